@@ -1,0 +1,195 @@
+package pft
+
+import (
+	"bytes"
+	"slices"
+)
+
+// Attempts on a packet may handle workFactor times its bytes, plus workFloor.
+// Past that, one last attempt follows after Wait. Only a damaged packet of
+// hundreds of fragments gets there, and it would otherwise cost time that grows
+// with the square of its size.
+const (
+	workFactor = 64
+	workFloor  = 4 << 20
+)
+
+// A slot is a packet's place in the output.
+type slot struct {
+	Packet      // Bytes is nil once the packet is withdrawn
+	held   bool // unproven; offline, that holds up the slots behind it
+	queued bool
+}
+
+// unproven is a repair that waits for proof.
+type unproven struct {
+	slot       *slot
+	share      *share
+	generation int32
+}
+
+func (r *Reassembler) enqueue(s *slot) {
+	if !s.queued {
+		s.queued = true
+		r.ready = append(r.ready, s)
+		r.now.packets++
+	}
+}
+
+// attemptFresh tries the share that has had fragments since its last attempt.
+func (r *Reassembler) attemptFresh() {
+	e, s := r.freshEntry, r.fresh
+	if s == nil {
+		return
+	}
+	r.fresh = nil
+	minSpare := 0
+	if e.unproven != nil && e.unproven.share == s && e.unproven.generation == s.generation {
+		minSpare, e.untried = provingSpare, true // only proof is news
+	}
+	if e.work > workFloor+workFactor*int64(e.cost) {
+		e.untried = true
+		r.awaitDecision(e)
+		return
+	}
+	r.attempt(e, s, minSpare)
+	r.pool.recount(e)
+}
+
+// conclude is for when no more fragments are to be awaited: those of the share
+// s have all come or, with s nil, time is up.
+func (r *Reassembler) conclude(e *entry, s *share) {
+	defer r.pool.recount(e)
+	var shares []*share
+	switch {
+	case s != nil:
+		shares = []*share{s}
+	case e.untried || r.fresh != nil && r.freshEntry == e:
+		shares, e.untried = slices.Clone(e.open), false
+	}
+	for _, tried := range shares {
+		found := r.attempt(e, tried, 0)
+		if e.open == nil {
+			return
+		}
+		// Later fragments contradict a repair that had no CRC behind it.
+		if u := e.unproven; !found && u != nil && u.share == tried && !u.slot.Header.CRC {
+			u.slot.Bytes, u.slot.held, e.unproven = nil, false, nil
+		}
+	}
+	if u := e.unproven; u != nil && (s == nil || s == u.share) {
+		r.finish(e, u.slot, u.share, true)
+	} else if s == nil && e.timers == &r.undecided {
+		e.stopTimer()
+		r.settle(e, true)
+	}
+}
+
+// attempt decodes what it can with the share s, and reports whether that gave a
+// packet, proven or not.
+func (r *Reassembler) attempt(e *entry, s *share, minSpare int) bool {
+	before := r.solver.work
+	found := r.bestSolution(e, s, minSpare)
+	e.work += r.solver.work - before
+	if found.bytes == nil {
+		return false
+	}
+
+	known := e.unproven != nil && bytes.Equal(e.unproven.slot.Bytes, found.bytes)
+	if known && !found.proven {
+		return true
+	}
+	if u := e.unproven; u != nil && !known && u.supersededBy(s) {
+		u.slot.held, e.unproven = false, nil
+		u.slot.Outcome = &Outcome{settled: true, repaired: true}
+		r.enqueue(u.slot)
+		e.stopTimer()
+	}
+	place := &slot{}
+	if e.unproven != nil {
+		place = e.unproven.slot
+	}
+	place.Packet = Packet{
+		Bytes: found.bytes, Header: found.header, Input: s.input, Time: s.began,
+		Fragmented: true, Pseq: e.pseq, Address: e.address,
+	}
+	if found.proven {
+		r.finish(e, place, s, found.usedFEC)
+		return true
+	}
+	if e.repair != nil && bytes.Equal(e.repair.packet, found.bytes) && e.unproven == nil {
+		return true // a copy of what has gone out already
+	}
+	place.held = true
+	e.unproven = &unproven{slot: place, share: s, generation: s.generation}
+	r.awaitDecision(e)
+	if r.config.Offline {
+		r.enqueue(place)
+	}
+	return true
+}
+
+// awaitDecision starts the wait for a last attempt. An entry has one timer, so
+// the wait for an earlier packet's Outcome ends here.
+func (r *Reassembler) awaitDecision(e *entry) {
+	r.settle(e, true)
+	e.startTimer(&r.undecided, r.now)
+}
+
+// supersededBy reports whether a packet from s is the next user of the Pseq
+// rather than a better reading of the same fragments.
+func (u *unproven) supersededBy(s *share) bool {
+	return u.slot.Header.CRC && s.input == u.share.input && (s != u.share || s.generation != u.generation)
+}
+
+// bestSolution tries s alone, then each reading of its conflicts, then s pooled
+// with other inputs. The bytes of the result are a copy.
+func (r *Reassembler) bestSolution(e *entry, s *share, minSpare int) (best solution) {
+	try := func(views []view, mixed bool) bool {
+		found := r.solver.solve(views, minSpare)
+		e.tooLarge = e.tooLarge || r.solver.tooLarge
+		// Bytes that may stem from two packets need more than framing to pass.
+		if found.bytes != nil && (found.checked || !mixed) && (found.proven || best.bytes == nil) {
+			best = found
+			best.bytes = bytes.Clone(found.bytes)
+		}
+		return best.proven
+	}
+	alone := func(p pick) []view {
+		r.views = append(r.views[:0], view{s, p})
+		return r.views
+	}
+	if try(alone(pickCurrent), false) ||
+		s.generation > 0 && try(alone(pickNewest), true) ||
+		s.replaced != nil && try(alone(pickFirst), true) {
+		return best
+	}
+
+	pooled := alone(pickNewest)
+	for _, other := range e.open {
+		if other.input != s.input && other.poolsWith(s.shape) {
+			pooled = append(pooled, view{other, pickNewest})
+		}
+	}
+	if len(pooled) > 1 && !try(pooled, true) {
+		slices.Reverse(pooled) // the wrong bytes may be those of s
+		try(pooled, true)
+	}
+	return best
+}
+
+// finish lets a packet out, and clears the entry for the next user of its Pseq.
+func (r *Reassembler) finish(e *entry, place *slot, s *share, usedFEC bool) {
+	place.held = false
+	r.enqueue(place)
+	r.pool.noteProgress(e.key, s.shape)
+	if r.freshEntry == e {
+		r.fresh = nil
+	}
+	shares := e.open
+	e.open, e.unproven, e.work, e.untried, e.finished = nil, nil, 0, false, true
+	if e.timers == &r.undecided {
+		e.stopTimer()
+	}
+	r.watchOutcome(e, &place.Packet, shares, usedFEC)
+}

@@ -1,0 +1,150 @@
+package pft
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/dcp/dcp/internal/rs"
+)
+
+// FEC is the strength of the protection. A value from 1 to [MaxFEC] is the
+// number of fragments that each packet can lose.
+type FEC int
+
+const (
+	// NoFEC sends no parity.
+	NoFEC FEC = 0
+	// SinglePacketFEC ("fec=sp") adds parity but forces no split. It repairs
+	// wrong bytes rather than lost fragments.
+	SinglePacketFEC FEC = -1
+	// MaxFEC is the greatest strength.
+	MaxFEC FEC = 9
+)
+
+const maxMTU = 1 << 14
+
+// A Config says how packets are cut. The zero value adds only a header, up to
+// the 16 KiB that a fragment can hold.
+type Config struct {
+	FEC FEC
+	// MTU is the largest fragment, header included. Zero is no limit.
+	MTU     int
+	Address Address
+}
+
+// Validate reports a setting under which no packet can be sent.
+func (c Config) Validate() error {
+	if c.FEC < SinglePacketFEC || c.FEC > MaxFEC {
+		return fmt.Errorf("%w: FEC strength %d", ErrConfig, c.FEC)
+	}
+	if size := c.header().Size(); c.MTU != 0 && c.MTU <= size {
+		return fmt.Errorf("%w: fragments of %d bytes leave no room after the %d-byte header", ErrConfig, c.MTU, size)
+	}
+	return nil
+}
+
+func (c Config) header() Header { return Header{FEC: c.FEC != NoFEC, Address: c.Address} }
+
+// A Layout is how one packet is cut.
+type Layout struct {
+	// Count is the number of fragments.
+	Count int
+	// FragmentSize is the size of a fragment, header included. Without FEC the
+	// last one may be shorter.
+	FragmentSize int
+	// TotalSize is the size of all fragments together.
+	TotalSize int
+
+	words, k, payloadSize int
+}
+
+// Layout applies the size rule of V1.4.1 (clause 7.2) to an AF packet of the
+// given size.
+func (c Config) Layout(packetSize int) (Layout, error) {
+	if err := c.Validate(); err != nil {
+		return Layout{}, err
+	}
+	if packetSize <= 0 {
+		return Layout{}, fmt.Errorf("%w: an empty packet", ErrConfig)
+	}
+	headerSize := c.header().Size()
+	largest := maxMTU - headerSize
+	if c.MTU != 0 {
+		largest = min(largest, c.MTU-headerSize)
+	}
+	var l Layout
+	toSend := packetSize
+	if c.FEC != NoFEC {
+		l.words = ceilDiv(packetSize, rs.MaxData)
+		l.k = ceilDiv(packetSize, l.words)
+		toSend = l.words * (l.k + rs.ParitySize)
+	}
+	if c.FEC > 0 {
+		largest = min(largest, l.words*(rs.ParitySize/int(c.FEC)))
+	}
+	if l.Count = ceilDiv(toSend, largest); l.Count > MaxFragments {
+		return Layout{}, fmt.Errorf("%w: %d bytes need more than %d fragments", ErrTooLarge, packetSize, MaxFragments)
+	}
+	l.payloadSize = ceilDiv(toSend, l.Count)
+	if c.FEC != NoFEC {
+		toSend = l.Count * l.payloadSize
+	}
+	l.FragmentSize = headerSize + l.payloadSize
+	l.TotalSize = l.Count*headerSize + toSend
+	return l, nil
+}
+
+func ceilDiv(a, b int) int { return (a + b - 1) / b }
+
+// An Encoder cuts AF packets into fragments. It keeps a buffer between calls,
+// so only one goroutine may use it at a time.
+type Encoder struct {
+	Config Config
+	block  []byte
+}
+
+// Append adds the fragments of an encoded AF packet to dst, back to back, as a
+// byte stream carries them. For datagrams, cut the added bytes with
+// slices.Chunk at the layout's FragmentSize. Nothing of packet is kept.
+func (e *Encoder) Append(dst []byte, pseq uint16, packet []byte) ([]byte, Layout, error) {
+	l, err := e.Config.Layout(len(packet))
+	if err != nil {
+		return dst, Layout{}, err
+	}
+	dst = slices.Grow(dst, l.TotalSize)
+	h := e.Config.header()
+	h.Pseq, h.Count = pseq, l.Count
+	if !h.FEC {
+		for payload := range slices.Chunk(packet, l.payloadSize) {
+			dst = append(h.append(dst, len(payload)), payload...)
+			h.Index++
+		}
+		return dst, l, nil
+	}
+
+	h.K, h.Z = uint8(l.k), uint8(l.words*l.k-len(packet))
+	block := e.protect(packet, l)
+	for ; h.Index < h.Count; h.Index++ {
+		dst = h.append(dst, l.payloadSize)
+		for j := h.Index; j < len(block); j += h.Count {
+			dst = append(dst, block[j])
+		}
+	}
+	return dst, l, nil
+}
+
+// protect returns the RS block (clause 7.3.1), filled up to whole fragments.
+func (e *Encoder) protect(packet []byte, l Layout) []byte {
+	e.block = resize(e.block, l.Count*l.payloadSize)
+	clear(e.block)
+	word := e.block
+	for chunk := range slices.Chunk(packet, l.k) {
+		copy(word, chunk)
+		parity := rs.Parity(chunk)
+		word = word[l.k+copy(word[l.k:], parity[:]):]
+	}
+	return e.block
+}
+
+// resize returns a buffer of n bytes with any content, reusing b if it can.
+func resize(b []byte, n int) []byte { return slices.Grow(b[:0], n)[:n] }

@@ -1,0 +1,199 @@
+package pft
+
+import (
+	"container/list"
+	"slices"
+	"time"
+
+	"github.com/dcp/dcp/internal/seqnum"
+)
+
+const (
+	// MaxPending is the most packets that a [Reassembler] keeps track of.
+	MaxPending = 1 << 14
+
+	// minPoolBytes is the memory for fragments, unless MaxPacket needs more.
+	minPoolBytes = 64 << 20
+	entryCost    = 320
+	// maxShapes is how many shapes one input can claim for one Pseq.
+	maxShapes = 16
+	// maxStreams is how many addresses the pool knows the progress of.
+	maxStreams = 256
+
+	// nearby is the distance in packets that counts as ordinary reordering.
+	nearby = 64
+	// minLifetime and offlineLifetime say how long an untouched entry is kept:
+	// long enough to tell a late packet from a lost one, and far shorter than a
+	// wrap of Pseq.
+	minLifetime     = 10 * time.Second
+	offlineLifetime = 1024
+)
+
+// A moment is a point both in time and in the run of packets. Offline only the
+// second has a meaning.
+type moment struct {
+	time    time.Time
+	packets int64
+}
+
+type key struct {
+	address Address
+	pseq    uint16
+}
+
+// An entry is everything known under one Pseq of one address.
+type entry struct {
+	key
+	open    []*share // fragments that have not given a packet yet
+	touched moment
+	cost    int
+	work    int64 // bytes that attempts on the open shares have handled
+
+	// finished means that a packet has come of this Pseq. Later fragments are
+	// then a candidate that counts for nothing unless it decodes too.
+	finished bool
+	// untried means that an attempt was put off or held to a higher bar.
+	untried  bool
+	tooLarge bool
+
+	unproven *unproven
+	repair   *repair
+
+	inPool, inTimers *list.Element
+	timers           *list.List // the one that inTimers belongs to
+	timerStart       moment
+}
+
+// progress is where a stream stood when it last gave a packet.
+type progress struct {
+	pseq  uint16
+	shape shape
+}
+
+// A pool holds the entries within its limits.
+type pool struct {
+	entries  map[key]*entry
+	byUse    list.List // least recently used first
+	bytes    int
+	maxBytes int
+	streams  map[Address]progress
+}
+
+func front(l *list.List) *entry {
+	if l.Len() == 0 {
+		return nil
+	}
+	e, _ := l.Front().Value.(*entry)
+	return e
+}
+
+// touch returns the entry for k, new if need be.
+func (p *pool) touch(k key, now moment) *entry {
+	e := p.entries[k]
+	if e == nil {
+		e = &entry{key: k}
+		e.inPool = p.byUse.PushBack(e)
+		p.entries[k] = e
+	}
+	p.byUse.MoveToBack(e.inPool)
+	e.touched = now
+	return e
+}
+
+func (p *pool) remove(e *entry) {
+	p.byUse.Remove(e.inPool)
+	delete(p.entries, e.key)
+	p.bytes -= e.cost
+}
+
+// recount brings the pool's total up to date after a change to e.
+func (p *pool) recount(e *entry) {
+	cost := entryCost + costOf(e.open)
+	if e.unproven != nil {
+		cost += len(e.unproven.slot.Bytes)
+	}
+	if e.repair != nil {
+		cost += len(e.repair.packet) + costOf(e.repair.shares)
+	}
+	p.bytes += cost - e.cost
+	e.cost = cost
+}
+
+func costOf(shares []*share) (cost int) {
+	for _, s := range shares {
+		cost += s.cost()
+	}
+	return cost
+}
+
+func (p *pool) noteProgress(k key, s shape) {
+	if _, known := p.streams[k.address]; !known && len(p.streams) == maxStreams {
+		clear(p.streams)
+	}
+	p.streams[k.address] = progress{k.pseq, s}
+}
+
+// victim returns the entry to give up, or nil while the pool is within its
+// limits. It passes over packets that a working stream is about to need, so
+// that a flood of partial packets pushes out only its own kind.
+func (p *pool) victim() *entry {
+	if p.bytes <= p.maxBytes && len(p.entries) <= MaxPending {
+		return nil
+	}
+	for range 4 * nearby {
+		e := front(&p.byUse)
+		last, known := p.streams[e.address]
+		if !known || len(e.open) == 0 || e.cost > p.maxBytes/4 || !seqnum.Near(e.pseq, last.pseq, nearby) {
+			break
+		}
+		p.byUse.MoveToBack(e.inPool)
+	}
+	return front(&p.byUse)
+}
+
+func findShare(shares []*share, input int, sh shape) *share {
+	for _, s := range shares {
+		if s.input == input && s.matches(sh) {
+			return s
+		}
+	}
+	return nil
+}
+
+// openShare adds a share to e, and reports whether the input had another shape
+// there. At the limit it replaces the least promising one: the one with the
+// fewest fragments, but not the shape that last worked on this stream.
+func (p *pool) openShare(e *entry, s *share) (conflict bool) {
+	familiar := p.streams[e.address].shape
+	shapes, weakest := 0, -1
+	for i, other := range e.open {
+		if other.input != s.input {
+			continue
+		}
+		shapes++
+		if other.shape != familiar && (weakest < 0 || other.held <= e.open[weakest].held) {
+			weakest = i
+		}
+	}
+	if shapes == maxShapes {
+		e.open = slices.Delete(e.open, weakest, weakest+1)
+	}
+	e.open = append(e.open, s)
+	return shapes > 0
+}
+
+// startTimer puts e at the end of timers, unless it is there already. Every
+// timer runs for the same time, so each list stays in the order of expiry.
+func (e *entry) startTimer(timers *list.List, now moment) {
+	if e.timers != timers {
+		e.stopTimer()
+		e.timers, e.inTimers, e.timerStart = timers, timers.PushBack(e), now
+	}
+}
+
+func (e *entry) stopTimer() {
+	if e.timers != nil {
+		e.timers.Remove(e.inTimers)
+		e.timers, e.inTimers = nil, nil
+	}
+}

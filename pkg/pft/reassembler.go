@@ -1,0 +1,340 @@
+package pft
+
+import (
+	"bytes"
+	"cmp"
+	"container/list"
+	"slices"
+	"time"
+
+	"github.com/dcp/dcp/internal/rs"
+	"github.com/dcp/dcp/pkg/af"
+)
+
+const (
+	// DefaultMaxPacket is the default for [ReassemblerConfig.MaxPacket].
+	DefaultMaxPacket = 1 << 20
+	// LargestMaxPacket is the most that [ReassemblerConfig.MaxPacket] can be.
+	LargestMaxPacket = 1 << 27
+	// DefaultWait is the default for [ReassemblerConfig.Wait].
+	DefaultWait = 250 * time.Millisecond
+)
+
+// A ReassemblerConfig sets up a [Reassembler]. Zero fields get their defaults.
+type ReassemblerConfig struct {
+	// MaxPacket is the size of the largest AF packet to accept.
+	MaxPacket int
+	// Wait is how long an unproven repair waits for a further fragment.
+	Wait time.Duration
+	// Offline is for input from a file. Waits then last 64 packets and times
+	// are only passed on, so the result does not depend on the speed of reading.
+	Offline bool
+	// NoRepair takes only packets whose data bytes all arrive (profile B).
+	NoRepair bool
+}
+
+// A Packet is an AF packet that has passed its checks.
+type Packet struct {
+	// Bytes is the whole packet. It belongs to the caller.
+	Bytes  []byte
+	Header af.Header
+	// Fragmented says that the packet came by PFT, with Pseq and Address.
+	Fragmented bool
+	Pseq       uint16
+	Address    Address
+	// Input is the number of the input that completed the packet, and Time is
+	// when the packet's first fragment arrived there.
+	Input int
+	Time  time.Time
+	// Outcome is nil unless FEC was used.
+	Outcome *Outcome
+}
+
+// Stats counts what a [Reassembler] could not use.
+type Stats struct {
+	// Incomplete packets were given up with too few fragments.
+	Incomplete uint64
+	// Damaged packets had all their fragments, with more wrong bytes than the
+	// FEC, if any, could correct.
+	Damaged uint64
+	// TooLarge packets turned out, in reassembly, to be larger than MaxPacket.
+	TooLarge uint64
+	// Evicted packets were given up early to stay within the memory limit.
+	Evicted uint64
+	// Conflicts are fragments that contradict an earlier one of their packet.
+	Conflicts uint64
+}
+
+// A Reassembler rebuilds AF packets from fragments in any order and of any
+// geometry, repairing every packet whose codewords each have
+// 2·errors + erasures ≤ 48.
+//
+// A repair that leaves a codeword with under two spare parity bytes has only
+// the AF CRC behind it. It is held back until a further fragment proves it, no
+// more can come, or Wait has passed.
+//
+// Fragments with different addresses never mix. Those of different inputs are
+// kept apart, and pooled only when no input suffices alone. Packets come out as
+// they become ready, and as often as they arrive: putting them in order and
+// dropping copies is left to the caller, or to package dcp.
+//
+// Memory is bounded by [MaxPending] packets and by 64 MiB, or 8 × MaxPacket if
+// that is more. Only one goroutine may use a Reassembler at a time.
+type Reassembler struct {
+	config ReassemblerConfig
+	pool   pool
+	solver solver
+	now    moment
+	stats  Stats
+
+	// fresh is the share with fragments that no attempt has seen. Putting the
+	// attempt off while more of them come spares a clean packet any repair.
+	fresh      *share
+	freshEntry *entry
+
+	undecided list.List // entries with an unproven packet or an attempt put off
+	unsettled list.List // entries whose Outcome is open
+	ready     []*slot
+	views     []view
+}
+
+// NewReassembler returns an empty Reassembler.
+func NewReassembler(config ReassemblerConfig) *Reassembler {
+	config.MaxPacket = min(cmp.Or(config.MaxPacket, DefaultMaxPacket), LargestMaxPacket)
+	config.Wait = cmp.Or(config.Wait, DefaultWait)
+	return &Reassembler{
+		config: config,
+		solver: solver{maxPacket: config.MaxPacket, noRepair: config.NoRepair},
+		pool: pool{
+			entries:  map[key]*entry{},
+			streams:  map[Address]progress{},
+			maxBytes: max(minPoolBytes, 8*config.MaxPacket),
+		},
+	}
+}
+
+// Push takes a fragment from the input with the given number, and copies what
+// it keeps. An error means that the fragment was refused. Call
+// [Reassembler.Collect] after pushing what is at hand.
+func (r *Reassembler) Push(now time.Time, input int, f Fragment) error {
+	if err := r.admit(f); err != nil {
+		return err
+	}
+	r.now.time = now
+	k, sh := key{f.Address, f.Pseq}, shapeOf(f)
+	if r.fresh != nil && !r.continuesFresh(k, input, f) {
+		r.attemptFresh()
+	}
+	r.expire()
+
+	e := r.pool.touch(k, r.now)
+	s := findShare(e.open, input, sh)
+	if belongs := r.absorb(e, input, f); !belongs || s != nil {
+		r.store(e, s, input, f)
+	}
+	r.pool.recount(e)
+	for e := r.pool.victim(); e != nil; e = r.pool.victim() {
+		r.drop(e, true)
+	}
+	return nil
+}
+
+// PushPacket takes an AF packet that came without PFT, and copies it, so that
+// it keeps its place among the others. The packet is the start of b, and n is
+// its size. The errors are those of [af.Parse], and [af.ErrTooLarge].
+func (r *Reassembler) PushPacket(now time.Time, input int, b []byte) (n int, err error) {
+	if _, size, err := af.ParseHeader(b); err == nil && size > int64(r.config.MaxPacket) {
+		return 0, af.ErrTooLarge
+	}
+	p, err := af.Parse(b)
+	if err != nil {
+		return 0, err
+	}
+	r.now.time = now
+	r.attemptFresh()
+	r.expire()
+	r.enqueue(&slot{Packet: Packet{Bytes: bytes.Clone(b[:p.Size()]), Header: p.Header, Input: input, Time: now}})
+	return p.Size(), nil
+}
+
+// admit refuses fragments that can only belong to a packet past the limits.
+func (r *Reassembler) admit(f Fragment) error {
+	if f.validate() != nil || len(f.Payload) > MaxPayload {
+		return ErrHeader
+	}
+	limit := int64(r.config.MaxPacket)
+	if f.FEC {
+		limit = int64(ceilDiv(r.config.MaxPacket, int(f.K))) * (int64(f.K) + rs.ParitySize)
+	}
+	if f.Count > MaxFragments || int64(f.Count-1)*int64(len(f.Payload)) >= limit {
+		return ErrTooLarge
+	}
+	return nil
+}
+
+func (r *Reassembler) continuesFresh(k key, input int, f Fragment) bool {
+	if r.freshEntry.key != k || r.fresh.input != input || !r.fresh.matches(shapeOf(f)) {
+		return false
+	}
+	held, same := r.fresh.compare(f)
+	return !held || same
+}
+
+// store adds a fragment to the open share s, or to a new one if s is nil.
+func (r *Reassembler) store(e *entry, s *share, input int, f Fragment) {
+	var conflict bool
+	if s == nil {
+		s = &share{shape: shapeOf(f), input: input, began: r.now.time}
+		conflict = r.pool.openShare(e, s)
+	} else {
+		held, same := s.compare(f)
+		conflict = held && !same
+		// The stream has moved on since, so this may be the Pseq used anew.
+		if r.now.packets > s.touched.packets && r.waited(s.touched) {
+			s.startGeneration(r.now.time)
+		}
+	}
+	if conflict && !e.finished {
+		r.stats.Conflicts++
+	}
+	s.touched = r.now
+	heldBefore := s.held
+	if !s.add(r.now.time, f) {
+		return
+	}
+	r.fresh, r.freshEntry = s, e
+	if s.current == s.count || s.complete() && heldBefore < s.count {
+		r.fresh = nil
+		r.conclude(e, s)
+	}
+}
+
+// Collect appends the packets that are ready to dst. Live, call it after every
+// burst of fragments and whenever the Deadline has come.
+func (r *Reassembler) Collect(dst []Packet, now time.Time) []Packet {
+	if !r.config.Offline {
+		r.now.time = now
+		r.attemptFresh()
+	}
+	r.expire()
+	n := 0
+	for ; n < len(r.ready) && !r.ready[n].held; n++ {
+		if r.ready[n].Bytes != nil {
+			dst = append(dst, r.ready[n].Packet)
+		}
+	}
+	r.ready = slices.Delete(r.ready, 0, n)
+	return dst
+}
+
+// Deadline tells when Collect next has work without a further Push. Offline
+// there never is one.
+func (r *Reassembler) Deadline() (deadline time.Time, ok bool) {
+	if r.config.Offline {
+		return time.Time{}, false
+	}
+	consider := func(t time.Time) {
+		if !ok || t.Before(deadline) {
+			deadline, ok = t, true
+		}
+	}
+	for _, timers := range [...]*list.List{&r.undecided, &r.unsettled} {
+		if e := front(timers); e != nil {
+			consider(e.timerStart.time.Add(r.config.Wait))
+		}
+	}
+	if e := front(&r.pool.byUse); e != nil {
+		consider(e.touched.time.Add(r.lifetime()))
+	}
+	return deadline, ok
+}
+
+// Concede stops waiting for proof of each held-back packet for which needed
+// returns true, so that the next Collect has it. Call it before giving up a gap.
+// The packet is only on loan to needed.
+func (r *Reassembler) Concede(needed func(Packet) bool) {
+	for element := r.undecided.Front(); element != nil; {
+		e, _ := element.Value.(*entry)
+		element = element.Next()
+		if e.unproven != nil && needed(e.unproven.slot.Packet) {
+			r.conclude(e, nil)
+		}
+	}
+}
+
+// Earlier returns how many packets before p the earliest one lies that is still
+// in reassembly, looking back 64 at most. It returns 0 if there is none.
+func (r *Reassembler) Earlier(p Packet) int {
+	for back := nearby; back > 0 && p.Fragmented; back-- {
+		if e := r.pool.entries[key{p.Address, p.Pseq - uint16(back)}]; e != nil && !e.finished {
+			return back
+		}
+	}
+	return 0
+}
+
+// Flush is for the end of the input. It appends every packet that can still be
+// had to dst, and gives up the rest.
+func (r *Reassembler) Flush(dst []Packet) []Packet {
+	r.attemptFresh()
+	for e := front(&r.pool.byUse); e != nil; e = front(&r.pool.byUse) {
+		r.drop(e, false)
+	}
+	return r.Collect(dst, r.now.time)
+}
+
+// Stats returns the counts so far.
+func (r *Reassembler) Stats() Stats { return r.stats }
+
+func (r *Reassembler) lifetime() time.Duration { return max(minLifetime, 4*r.config.Wait) }
+
+// waited reports whether Wait, or its offline equivalent, has passed since then.
+func (r *Reassembler) waited(then moment) bool {
+	if r.config.Offline {
+		return r.now.packets-then.packets > nearby
+	}
+	return r.now.time.Sub(then.time) >= r.config.Wait
+}
+
+func (r *Reassembler) outlived(e *entry) bool {
+	packets := r.now.packets - e.touched.packets
+	if r.config.Offline {
+		return packets > offlineLifetime
+	}
+	return packets > MaxPending || r.now.time.Sub(e.touched.time) >= r.lifetime()
+}
+
+func (r *Reassembler) expire() {
+	for e := front(&r.undecided); e != nil && r.waited(e.timerStart); e = front(&r.undecided) {
+		r.conclude(e, nil)
+	}
+	for e := front(&r.unsettled); e != nil && r.waited(e.timerStart); e = front(&r.unsettled) {
+		r.settle(e, true)
+	}
+	for e := front(&r.pool.byUse); e != nil && r.outlived(e); e = front(&r.pool.byUse) {
+		r.drop(e, false)
+	}
+}
+
+// drop forgets an entry, after getting from it what can be had.
+func (r *Reassembler) drop(e *entry, evicted bool) {
+	if r.fresh != nil && r.freshEntry == e {
+		r.attemptFresh()
+	}
+	if e.timers == &r.undecided {
+		r.conclude(e, nil)
+	}
+	r.settle(e, true)
+	r.pool.remove(e)
+	switch {
+	case e.finished:
+	case e.tooLarge:
+		r.stats.TooLarge++
+	case slices.ContainsFunc(e.open, (*share).complete):
+		r.stats.Damaged++
+	case evicted:
+		r.stats.Evicted++
+	default:
+		r.stats.Incomplete++
+	}
+}

@@ -1,0 +1,210 @@
+package pft
+
+import (
+	"bytes"
+	"time"
+
+	"github.com/dcp/dcp/internal/rs"
+)
+
+// A shape is how a sender cut a packet. Fragments of different shapes cannot
+// stand in for each other, even under one Pseq.
+type shape struct {
+	count int
+	// k, z and size are zero without FEC, where fragments may have any sizes.
+	k, z, size int
+}
+
+func shapeOf(f Fragment) shape {
+	if !f.FEC {
+		return shape{count: f.Count}
+	}
+	return shape{count: f.Count, k: int(f.K), z: int(f.Z), size: len(f.Payload)}
+}
+
+func (s shape) hasFEC() bool { return s.k != 0 }
+
+// matches allows for senders that leave out the interleaver's fill byte.
+func (s shape) matches(other shape) bool {
+	return s.count == other.count && s.k == other.k && s.z == other.z &&
+		s.size-other.size <= 1 && other.size-s.size <= 1
+}
+
+// poolsWith reports whether both shapes cut the same bytes. With FEC that is
+// the RS block, which does not depend on the number of fragments.
+func (s shape) poolsWith(other shape) bool {
+	return s.k == other.k && s.z == other.z && (s.hasFEC() || s.count == other.count)
+}
+
+// A span locates a payload in a share's arena.
+type span struct {
+	offset int32
+	size   uint16
+	held   bool
+}
+
+// The memory that bookkeeping takes, as counted against the pool's limit.
+const (
+	shareCost     = 256
+	denseSpanCost = 8
+	mapSpanCost   = 48
+)
+
+// A share is the fragments of one packet that one input brought in one shape.
+// Its memory grows with what has arrived, never with what a header claims.
+//
+// An index can arrive twice with different bytes: one copy is damaged, or the
+// sender has restarted and used the Pseq again. The share keeps the first and
+// the newest copy, and takes the conflict as the start of a new generation.
+type share struct {
+	shape
+	input   int
+	began   time.Time // of the current generation
+	touched moment
+
+	arena    []byte // payloads in order of arrival
+	dense    []span // by index, once enough has arrived to pay for it
+	sparse   map[int]span
+	replaced map[int]span // the first copy of each index that had a conflict
+
+	held       int   // distinct indexes
+	generation int32 // where in the arena the current generation starts
+	current    int   // distinct indexes in the current generation
+
+	// hardWord is the codeword that stopped the last attempt. The next attempt
+	// starts there, and so fails early if it is going to fail.
+	hardWord int
+}
+
+func (s *share) cost() int {
+	return shareCost + cap(s.arena) + denseSpanCost*len(s.dense) + mapSpanCost*(len(s.sparse)+len(s.replaced))
+}
+
+func (s *share) complete() bool { return s.held == s.count }
+
+func (s *share) newest(index int) span {
+	if s.dense != nil {
+		return s.dense[index]
+	}
+	return s.sparse[index]
+}
+
+func (s *share) payload(sp span) []byte { return s.arena[sp.offset:][:sp.size] }
+
+// compare reports whether the share holds that index, and with the same bytes.
+func (s *share) compare(f Fragment) (held, same bool) {
+	sp := s.newest(f.Index)
+	return sp.held, sp.held && bytes.Equal(s.payload(sp), f.Payload)
+}
+
+func (s *share) startGeneration(now time.Time) {
+	s.generation, s.current, s.began = int32(len(s.arena)), 0, now
+}
+
+// add copies the fragment, and reports whether that changed anything.
+func (s *share) add(now time.Time, f Fragment) bool {
+	old := s.newest(f.Index)
+	_, same := s.compare(f)
+	switch {
+	case !old.held:
+		s.held++
+	case old.offset >= s.generation && same:
+		return false
+	case old.offset >= s.generation:
+		s.startGeneration(now)
+	}
+	if old.held && !same && !s.replaced[f.Index].held {
+		if s.replaced == nil {
+			s.replaced = map[int]span{}
+		}
+		s.replaced[f.Index] = old
+	}
+	s.current++
+	s.place(f.Index, span{offset: int32(len(s.arena)), size: uint16(len(f.Payload)), held: true})
+	// The extra byte gives even empty payloads an order of arrival.
+	s.arena = append(append(s.arena, f.Payload...), 0)
+	return true
+}
+
+func (s *share) place(index int, sp span) {
+	const alwaysDense = 64
+	if s.dense == nil && s.count <= max(alwaysDense, s.held*mapSpanCost/denseSpanCost) {
+		s.dense = make([]span, s.count)
+		for i, earlier := range s.sparse {
+			s.dense[i] = earlier
+		}
+		s.sparse = nil
+	}
+	switch {
+	case s.dense != nil:
+		s.dense[index] = sp
+	case s.sparse != nil:
+		s.sparse[index] = sp
+	default:
+		s.sparse = map[int]span{index: sp}
+	}
+}
+
+// agrees reports whether the data bytes of a fragment with FEC are the packet's.
+// Parity is not compared, since some senders get it wrong.
+func (s *share) agrees(index int, payload, packet []byte) bool {
+	wordSize := s.k + rs.ParitySize
+	word, offset := index/wordSize, index%wordSize
+	wordStep, offsetStep := s.count/wordSize, s.count%wordSize
+	for _, b := range payload {
+		at := word*s.k + offset
+		if offset < s.k && at < len(packet) && packet[at] != b {
+			return false
+		}
+		if word, offset = word+wordStep, offset+offsetStep; offset >= wordSize {
+			word, offset = word+1, offset-wordSize
+		}
+	}
+	return true
+}
+
+// intact reports whether the share would have given the packet without FEC.
+func (s *share) intact(packet []byte) bool {
+	if !s.complete() {
+		return false
+	}
+	for index := range s.count {
+		if !s.agrees(index, s.payload(s.newest(index)), packet) {
+			return false
+		}
+	}
+	return true
+}
+
+// A pick chooses among the copies of an index.
+type pick uint8
+
+const (
+	pickCurrent pick = iota // only what the current generation brought
+	pickNewest
+	pickFirst
+)
+
+// A view is a share with one copy of each index.
+type view struct {
+	*share
+	pick pick
+}
+
+func (v view) at(index int) span {
+	sp := v.newest(index)
+	if v.pick == pickCurrent && sp.offset < v.generation {
+		return span{}
+	}
+	if v.pick == pickFirst && v.replaced[index].held {
+		return v.replaced[index]
+	}
+	return sp
+}
+
+func (v view) fragments() int {
+	if v.pick == pickCurrent {
+		return v.current
+	}
+	return v.held
+}
