@@ -1,0 +1,332 @@
+package engine_test
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/dcp/dcp/internal/engine"
+	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/internal/testenv"
+	"github.com/dcp/dcp/pkg/af"
+	"github.com/dcp/dcp/pkg/pft"
+)
+
+// A label is a packet: a letter for the sender's run, and the SEQ.
+type label struct {
+	run byte
+	seq uint16
+}
+
+// labels expands "a0-2 b7" into a0 a1 a2 b7.
+func labels(script string) (all []label) {
+	for word := range strings.FieldsSeq(script) {
+		var first, last uint16
+		if n, _ := fmt.Sscanf(word[1:], "%d-%d", &first, &last); n == 1 {
+			last = first
+		}
+		for seq := first; seq != last+1; seq++ {
+			all = append(all, label{word[0], seq})
+		}
+	}
+	return all
+}
+
+// packet has 96 bytes. With fec=2 that is six fragments, of which four decode
+// with nothing to spare.
+func (l label) packet() []byte {
+	return testenv.Must(af.New(l.seq, bytes.Repeat([]byte{l.run}, 84)).Append(nil))
+}
+
+func (l label) fragments(address pft.Address) [][]byte {
+	wire, layout, err := (&pft.Encoder{Config: pft.Config{FEC: 2, Address: address}}).Append(nil, l.seq, l.packet())
+	return slices.Collect(slices.Chunk(testenv.Must(wire, err), layout.FragmentSize))
+}
+
+type rig struct {
+	*engine.Engine
+	now time.Time
+	got []engine.Delivery
+}
+
+func newRig(offline bool, filters ...pft.Filter) *rig {
+	config := engine.Config{Filters: append(filters, pft.Filter{}, pft.Filter{})}
+	config.Offline = offline
+	epoch := time.Unix(1000, 0)
+	return &rig{Engine: engine.New(config, epoch), now: epoch}
+}
+
+func (r *rig) sendOn(input int, units ...[]byte) {
+	for _, unit := range units {
+		_ = r.Push(r.now, input, unit)
+		r.got = r.Collect(r.got, r.now)
+	}
+}
+
+// pass lets time go by, calling Collect only when the engine asks for it.
+func (r *rig) pass(d time.Duration) {
+	end := r.now.Add(d)
+	for due, ok := r.Deadline(); ok && !due.After(end); due, ok = r.Deadline() {
+		r.got = r.Collect(r.got, due)
+	}
+	r.now = end
+}
+
+// play sends a packet every 24 ms. A "|" is a second of silence.
+func (r *rig) play(script string) {
+	for i, part := range strings.Split(script, "|") {
+		if i > 0 {
+			r.pass(time.Second)
+		}
+		for _, l := range labels(part) {
+			r.sendOn(0, l.packet())
+			r.pass(24 * time.Millisecond)
+		}
+	}
+}
+
+func (r *rig) expect(t *testing.T, script string) {
+	t.Helper()
+	var got []label
+	for _, d := range r.got {
+		got = append(got, label{d.Bytes[af.HeaderSize], d.Header.Seq})
+	}
+	if !slices.Equal(got, labels(script)) {
+		t.Fatalf("got %v, want %s", got, script)
+	}
+}
+
+type counts struct{ lost, duplicate, late, restarts uint64 }
+
+func (r *rig) counts() counts {
+	s := r.Stats()
+	c := counts{duplicate: s.Duplicate, late: s.Late, restarts: s.Restarts}
+	for _, d := range r.got {
+		c.lost += uint64(d.LostBefore)
+	}
+	return c
+}
+
+func TestOrder(t *testing.T) {
+	const both, live, file = "", "live", "file"
+	for name, c := range map[string]struct {
+		only, in, out string
+		counts        counts
+	}{
+		"wrap":                   {both, "a65530-5", "a65530-5", counts{}},
+		"reordered at the wrap":  {both, "a65534 a1 a0 a65535 a2", "a65534-2", counts{}},
+		"duplicates":             {both, "a0-3 a2 a5 a5 a4", "a0-5", counts{duplicate: 2}},
+		"gap":                    {both, "a0-3 a6-99", "a0-3 a6-99", counts{lost: 2}},
+		"long gap":               {both, "a0-3 a504-600", "a0-3 a504-600", counts{lost: 500}},
+		"long gap, slow stream":  {live, "a0-3 a504 | a505 | a506", "a0-3 a504-506", counts{lost: 500}},
+		"late":                   {live, "a0 a2 | a1 a3", "a0 a2-3", counts{lost: 1, late: 1}},
+		"just in time":           {file, "a0 a2-65 a1", "a0-65", counts{}},
+		"just too late":          {file, "a0 a2-66 a1", "a0 a2-66", counts{lost: 1, late: 1}},
+		"reordered first":        {file, "a3 a1 a2 a0 a4", "a0-4", counts{}},
+		"restart":                {both, "a100-139 b0-39", "a100-139 b0-39", counts{restarts: 1}},
+		"restart, same numbers":  {both, "a0-39 b0-99", "a0-39 b0-99", counts{restarts: 1}},
+		"restart far ahead":      {both, "a0-99 b20000-20009", "a0-99 b20000-20009", counts{restarts: 1}},
+		"restart behind a gap":   {both, "a100-109 a111 b0-9", "a100-109 a111 b0-9", counts{lost: 1, restarts: 1}},
+		"restart, reordered":     {file, "a100-199 b1 b0 b2", "a100-199 b0-2", counts{restarts: 1}},
+		"restart over old gaps":  {both, "a0-4 a6-99 b0-9", "a0-4 a6-99 b0-9", counts{lost: 1, restarts: 1}},
+		"stray":                  {both, "a0-4 x40000 a5-9", "a0-4 x40000 a5-9", counts{}},
+		"stray just ahead":       {live, "a0-4 x900 | a5-9", "a0-4 x900 a5-9", counts{}},
+		"stray first":            {both, "x40000 a20000-20009", "x40000 a20000-20009", counts{}},
+		"SEQ that never counts":  {both, "a7 b7 c7 d7", "a7 b7 c7 d7", counts{}},
+		"duplicate of long ago":  {live, "a0 ||||||||||| a0", "a0 a0", counts{}},
+		"duplicate of a stray":   {both, "a0-4 x40000 x40000 a5", "a0-4 x40000 a5", counts{duplicate: 1}},
+		"one file twice, longer": {file, "a0-1999 a0-1999", "a0-1999 a0-1999", counts{restarts: 1}},
+	} {
+		for _, mode := range []string{live, file} {
+			if c.only != both && c.only != mode {
+				continue
+			}
+			t.Run(name+"/"+mode, func(t *testing.T) {
+				r := newRig(mode == file)
+				r.play(c.in + "|")
+				if mode == file {
+					r.got = r.Flush(r.got)
+				}
+				r.expect(t, c.out)
+				if got := r.counts(); got != c.counts {
+					t.Fatalf("got %+v, want %+v", got, c.counts)
+				}
+			})
+		}
+	}
+}
+
+func TestGapIsGivenUpExactlyAfterWait(t *testing.T) {
+	r := newRig(false)
+	r.sendOn(0, label{'a', 0}.packet(), label{'a', 2}.packet())
+	r.pass(pft.DefaultWait - 1)
+	r.expect(t, "a0")
+	r.pass(1)
+	r.expect(t, "a0 a2")
+	r.pass(100 * time.Millisecond)
+	r.sendOn(0, label{'a', 1}.packet())
+	if got := r.Stats().WorstLateness; got != 100*time.Millisecond {
+		t.Fatalf("late by %v", got)
+	}
+}
+
+func TestStartWaitsForAPacketInReassembly(t *testing.T) {
+	first, second := label{'a', 0}.fragments(pft.Address{}), label{'a', 1}.fragments(pft.Address{})
+	for pause, want := range map[time.Duration]string{0: "a0-1", time.Second: "a1"} {
+		r := newRig(false)
+		r.sendOn(0, first[0])
+		r.sendOn(0, second...)
+		r.expect(t, "")
+		r.pass(pause)
+		r.sendOn(0, first[1:]...)
+		r.expect(t, want)
+	}
+}
+
+func TestUnprovenRepairFillsItsGapInTime(t *testing.T) {
+	r := newRig(false)
+	r.sendOn(0, label{'a', 0}.fragments(pft.Address{})...)
+	r.sendOn(0, label{'a', 2}.fragments(pft.Address{})...)
+	r.pass(pft.DefaultWait / 2)
+	r.sendOn(0, label{'a', 1}.fragments(pft.Address{})[:4]...)
+	r.expect(t, "a0")
+	r.pass(pft.DefaultWait / 2)
+	r.expect(t, "a0-2")
+}
+
+func TestUnprovenRepairsKeepTheirPlaceInAFile(t *testing.T) {
+	const script = "a500-699 b0-199"
+	r := newRig(true)
+	for _, l := range labels(script) {
+		r.sendOn(0, l.fragments(pft.Address{})[:4+l.seq%3%2]...)
+	}
+	r.got = r.Flush(r.got)
+	r.expect(t, script)
+}
+
+func TestEachSourceKeepsItsOwnOrder(t *testing.T) {
+	one, two := pft.Address{Present: true, Source: 1}, pft.Address{Present: true, Source: 2}
+	for filter, want := range map[pft.Filter]string{
+		{}:                          "a0 b0 b1 a1 a2 b2",
+		{BySource: true, Source: 2}: "b0-2",
+	} {
+		r := newRig(false, filter)
+		for _, l := range labels("a0 b0 a2 b1 a1 b2") {
+			r.sendOn(0, l.fragments(map[byte]pft.Address{'a': one, 'b': two}[l.run])...)
+		}
+		r.expect(t, want)
+		if got := r.counts(); got != (counts{}) {
+			t.Fatalf("%+v", got)
+		}
+	}
+}
+
+func TestTwoPathsGiveOneStream(t *testing.T) {
+	r := newRig(false)
+	for _, l := range labels("a10-19") {
+		r.sendOn(0, l.packet())
+		r.sendOn(1, label{'a', l.seq - 3}.fragments(pft.Address{Present: true, Source: 5})...)
+	}
+	r.expect(t, "a10-19")
+}
+
+// Whatever a link does short of outlasting the wait, the packets that keep four
+// fragments come out, once and in order.
+func TestLossyReorderingLink(t *testing.T) {
+	type datagram struct {
+		at    time.Duration
+		bytes []byte
+	}
+	for seed := range uint64(20) {
+		rng, r := testenv.Rand(seed), newRig(seed%2 == 0)
+		var link []datagram
+		want := "a65400"
+		r.sendOn(0, label{'a', 65400}.packet())
+		for i, l := range labels("a65401-300") {
+			kept := 0
+			for _, fragment := range l.fragments(pft.Address{}) {
+				copies := []int{0, 1, 1, 2}[rng.IntN(4)]
+				for range copies {
+					link = append(link, datagram{time.Duration(24*i+rng.IntN(240)) * time.Millisecond, fragment})
+				}
+				kept += min(copies, 1)
+			}
+			if kept >= 4 {
+				want += fmt.Sprintf(" a%d", l.seq)
+			}
+		}
+		slices.SortStableFunc(link, func(a, b datagram) int { return cmp.Compare(a.at, b.at) })
+		start := r.now
+		for _, d := range link {
+			r.pass(start.Add(d.at).Sub(r.now))
+			r.sendOn(0, d.bytes)
+		}
+		r.got = r.Flush(r.got)
+		r.expect(t, want)
+	}
+}
+
+func TestBadDatagramsHaveCauses(t *testing.T) {
+	packet, fragment := label{'a', 0}.packet(), label{'a', 0}.fragments(pft.Address{Present: true, Source: 9})[0]
+	flipped := func(b []byte, i int) []byte { b = bytes.Clone(b); b[i] ^= 0x20; return b }
+	huge := testenv.Must(pft.Fragment{Header: pft.Header{Count: 1<<24 - 1}, Payload: []byte{1}}.Append(nil))
+	for cause, datagrams := range map[fault.Cause][][]byte{
+		fault.NotDCP:     {nil, []byte("A"), []byte("hello, world")},
+		fault.Truncated:  {packet[:50], fragment[:30]},
+		fault.AFCRC:      {flipped(packet, 30)},
+		fault.AFRevision: {flipped(packet, 8)},
+		fault.HeaderCRC:  {flipped(fragment, 3)},
+		fault.TooLarge:   {huge, []byte("AF\xff\xff\xff\xff\x00\x00\x90T")},
+		fault.Filtered:   {fragment},
+	} {
+		for _, datagram := range datagrams {
+			r := newRig(false, pft.Filter{BySource: true})
+			if err := r.Push(r.now, 0, datagram); err == nil || fault.Of(err) != cause {
+				t.Errorf("%x: %v, want %v", datagram, err, cause)
+			}
+		}
+	}
+}
+
+func TestPseqFollowsSEQUntilItWouldRepeat(t *testing.T) {
+	var counter engine.PseqCounter
+	var got []label
+	for _, l := range labels("a5-7 a9 a6-8 a8 a8 a100-1200 a100") {
+		got = append(got, label{'a', counter.Next(l.seq)})
+	}
+	if want := labels("a5-7 a9-14 a106-1206 a106"); !slices.Equal(got, want) {
+		t.Fatalf("got %v", got)
+	}
+}
+
+// FuzzOrder checks that every packet is accounted for, and none leaves twice.
+func FuzzOrder(f *testing.F) {
+	f.Add([]byte{0, 1, 0, 1, 0, 3, 0, 255, 1, 200, 0, 1, 2, 9, 0, 1}, true)
+	f.Add(testenv.Noise(testenv.Rand(1), 200), false)
+	f.Add(testenv.Noise(testenv.Rand(2), 200), true)
+	f.Fuzz(func(t *testing.T, script []byte, offline bool) {
+		r, sent, current := newRig(offline), uint64(0), label{run: 'a'}
+		for script = script[:min(len(script), 200)]; len(script) >= 2; script = script[2:] {
+			step := uint16(int8(script[1]))
+			current.seq += []uint16{step, step * 50, step % 3, 1}[script[0]%4]
+			current.run = 'a' + script[0]>>7
+			r.pass(time.Duration(script[0]>>2%4) * 30 * time.Millisecond)
+			r.sendOn(0, current.packet())
+			sent++
+		}
+		seen := map[string]bool{}
+		for _, d := range r.Flush(r.got) {
+			if seen[string(d.Bytes)] {
+				t.Fatalf("SEQ %d left twice", d.Header.Seq)
+			}
+			seen[string(d.Bytes)] = true
+		}
+		if s := r.Stats(); uint64(len(seen))+s.Duplicate+s.Late != sent {
+			t.Fatalf("sent %d, delivered %d, %+v", sent, len(seen), s)
+		}
+	})
+}

@@ -1,0 +1,73 @@
+package engine
+
+// maxRemembered keeps a stream's memory under half a wrap of SEQ, however fast
+// the stream is.
+const maxRemembered = 1 << 15
+
+// A record is a packet that was delivered, or a number that was given up.
+type record struct {
+	seq       uint16
+	delivered bool
+	digest    uint64
+}
+
+type datedRecord struct {
+	record
+	at tick
+}
+
+// A memory tells duplicate and late packets from new ones.
+type memory struct {
+	span    tick
+	records map[record]tick
+	byAge   []datedRecord
+	// givenUpInRun is emptied at a restart: what earlier runs gave up says
+	// nothing about its numbers.
+	givenUpInRun map[uint16]tick
+}
+
+func newMemory(span tick) memory {
+	return memory{span: span, records: map[record]tick{}, givenUpInRun: map[uint16]tick{}}
+}
+
+func (m *memory) delivered(w *waiter) bool {
+	_, found := m.records[record{w.seq(), true, w.digest}]
+	return found
+}
+
+func (m *memory) givenUp(seq uint16) bool {
+	_, found := m.givenUpInRun[seq]
+	return found
+}
+
+func (m *memory) noteDelivered(w *waiter, now tick) {
+	r := record{w.seq(), true, w.digest}
+	m.records[r] = now
+	delete(m.givenUpInRun, w.seq())
+	m.remember(r, now)
+}
+
+func (m *memory) noteGivenUp(seq uint16, now tick) {
+	m.givenUpInRun[seq] = now
+	m.remember(record{seq: seq}, now)
+}
+
+func (m *memory) forgetGivenUp() { clear(m.givenUpInRun) }
+
+func (m *memory) remember(r record, now tick) {
+	m.byAge = append(m.byAge, datedRecord{r, now})
+	m.expire(now)
+}
+
+func (m *memory) expire(now tick) {
+	for len(m.byAge) > maxRemembered || len(m.byAge) > 0 && now-m.byAge[0].at > m.span {
+		old := m.byAge[0]
+		m.byAge = m.byAge[1:]
+		// A later entry may have renewed the record.
+		if old.delivered && m.records[old.record] == old.at {
+			delete(m.records, old.record)
+		} else if !old.delivered && m.givenUpInRun[old.seq] == old.at {
+			delete(m.givenUpInRun, old.seq)
+		}
+	}
+}
