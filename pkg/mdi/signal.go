@@ -1,0 +1,141 @@
+package mdi
+
+import (
+	"encoding/binary"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/dcp/dcp/internal/crc16"
+	"github.com/dcp/dcp/pkg/tag"
+)
+
+// A Mode is a DRM robustness mode that [Signal] can make.
+type Mode uint8
+
+const (
+	// ModeB is 10 kHz of 64-QAM, with a frame every 400 ms.
+	ModeB Mode = iota
+	// ModeE ("DRM+") is 4-QAM, with a frame every 100 ms.
+	ModeE
+)
+
+const (
+	robustnessB = 1
+	robustnessE = 4
+	// leapSeconds is UTCO: the leap seconds since 2000, the last in 2016.
+	leapSeconds = 5
+	// service is the FAC's 44 service bits: ID 123456, audio, English.
+	service = 0x123456<<20 | 5<<13
+)
+
+// A channel is what differs between the modes.
+type channel struct {
+	period     time.Duration
+	revision   uint16
+	robustness byte
+	protection byte
+	streamSize int
+	sdcSize    int
+	// fac is the 20 channel bits for each frame of a super frame.
+	fac []uint64
+}
+
+func facBits(identity, rmFlag, occupancy, mscMode, toggle uint64) uint64 {
+	const oneAudioService = 4
+	return identity<<17 | rmFlag<<16 | occupancy<<13 | mscMode<<10 | oneAudioService<<5 | toggle<<1
+}
+
+var (
+	channelB = channel{
+		period: periodDRM, robustness: robustnessB, protection: 1, streamSize: 1048, sdcSize: 76,
+		fac: []uint64{facBits(0, 0, 3, 0, 0), facBits(1, 0, 3, 0, 0), facBits(2, 0, 3, 0, 0)},
+	}
+	channelE = channel{
+		period: periodModeE, revision: 1, robustness: robustnessE, protection: 3, streamSize: 931, sdcSize: 113,
+		fac: []uint64{facBits(0, 1, 0, 3, 0), facBits(1, 1, 0, 3, 1), facBits(1, 1, 0, 3, 0), facBits(2, 1, 0, 3, 1)},
+	}
+)
+
+// A Signal is a well-formed DRM multiplex with one audio service, labelled TEST.
+// Its stream is pseudo-random bytes, so a modulator accepts it but there is no
+// sound to decode.
+type Signal struct {
+	Mode Mode
+	// Start is when frame 0 is to go on air. If it is zero, tist is left out.
+	Start time.Time
+	// Seed chooses the stream's bytes.
+	Seed uint64
+}
+
+func (s Signal) channel() *channel {
+	if s.Mode == ModeE {
+		return &channelE
+	}
+	return &channelB
+}
+
+// Period returns the time from one frame to the next.
+func (s Signal) Period() time.Duration { return s.channel().period }
+
+// Frame returns the TAG packet of frame n, counting from 0. It is the caller's.
+func (s Signal) Frame(n uint64) tag.Packet {
+	c := s.channel()
+	phase := n % uint64(len(c.fac))
+	streams := binary.BigEndian.AppendUint32(nil, uint32(c.protection)<<24|uint32(c.streamSize))
+
+	items := []tag.Item{
+		tag.Protocol{Name: ProtocolMDI, Major: c.revision}.Item(),
+		tag.New("dlfc", binary.BigEndian.AppendUint32(nil, uint32(n))),
+		tag.New("fac_", c.facBlock(phase)),
+	}
+	if phase == 0 {
+		items = append(items, tag.New("sdc_", c.sdcBlock(streams)))
+	}
+	stream, rng := make([]byte, c.streamSize), rand.NewPCG(s.Seed, n)
+	for i := range stream {
+		stream[i] = byte(rng.Uint64())
+	}
+	items = append(items, tag.New("sdci", streams), tag.New("robm", []byte{c.robustness}), tag.New("str0", stream))
+	if !s.Start.IsZero() {
+		onAir := s.Start.Add(time.Duration(n) * c.period)
+		stamp := leapSeconds<<50 | uint64(onAir.Unix()-epoch+leapSeconds)<<10 | uint64(onAir.Nanosecond()/1e6)
+		items = append(items, tag.New("tist", binary.BigEndian.AppendUint64(nil, stamp)))
+	}
+	return tag.Packet{Items: items}
+}
+
+func (c *channel) facBlock(phase uint64) []byte {
+	block := binary.BigEndian.AppendUint64(nil, c.fac[phase]<<44|service)
+	if c.robustness == robustnessE {
+		// A second set of service bits, and four zero bits.
+		block = append(block, binary.BigEndian.AppendUint64(nil, service<<20)[:6]...)
+	}
+	return append(block, crc8(block))
+}
+
+func (c *channel) sdcBlock(streams []byte) []byte {
+	const afsIndex, label, audio, rate24kHz = 1, 1, 9, 3
+	// An entity is a length, then its type in the top half of a byte.
+	entity := func(body ...byte) []byte { return append([]byte{byte(len(body)-1) << 1}, body...) }
+	block := make([]byte, 1+c.sdcSize)
+	block[0] = afsIndex
+	copy(block[1:], slices.Concat(
+		entity(streams...), // type 0, the multiplex description
+		entity(label<<4, 'T', 'E', 'S', 'T'),
+		entity(audio<<4, rate24kHz, 0),
+	))
+	return crc16.Append(block, 0)
+}
+
+// crc8 is the FAC's CRC: x^8+x^4+x^3+x^2+1, starting from FF, inverted.
+func crc8(b []byte) byte {
+	register := byte(0xFF)
+	for _, c := range b {
+		register ^= c
+		for range 8 {
+			register = register<<1 ^ (register>>7)*0x1D
+		}
+	}
+	return ^register
+}
