@@ -1,0 +1,74 @@
+package fault
+
+import (
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+)
+
+// repeatAfter is the least time between two log lines of one kind.
+const repeatAfter = 10 * time.Second
+
+// A Throttle lets one event through every ten seconds. The zero value is ready.
+type Throttle struct{ last time.Time }
+
+// Allow reports whether an event may be logged now.
+func (t *Throttle) Allow() bool {
+	now := time.Now()
+	if !t.last.IsZero() && now.Sub(t.last) < repeatAfter {
+		return false
+	}
+	t.last = now
+	return true
+}
+
+// A Log counts every fault by cause, and logs few enough that a flood of bad
+// input is not a flood of lines. It is safe for concurrent use.
+type Log struct {
+	logger *slog.Logger
+	mu     sync.Mutex
+	causes map[Cause]*tally
+}
+
+type tally struct {
+	count uint64
+	Throttle
+}
+
+// NewLog returns a Log that writes to logger.
+func NewLog(logger *slog.Logger) *Log { return &Log{logger: logger, causes: map[Cause]*tally{}} }
+
+// Add counts a fault. where is called only if it is logged, and returns the end
+// of the sentence, such as "at byte 12".
+func (l *Log) Add(cause Cause, where func() string) {
+	l.mu.Lock()
+	t := l.causes[cause]
+	if t == nil {
+		t = &tally{}
+		l.causes[cause] = t
+	}
+	t.count++
+	count, allowed := t.count, t.Allow()
+	l.mu.Unlock()
+	if !allowed {
+		return
+	}
+	message := "skipped " + cause.Error()
+	if place := where(); place != "" {
+		message += ", " + place
+	}
+	if count > 1 {
+		message += fmt.Sprintf(" (%d so far)", count)
+	}
+	l.logger.Warn(message)
+}
+
+// AddTo adds the counts so far to a map by cause.
+func (l *Log) AddTo(counts map[string]uint64) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for cause, t := range l.causes {
+		counts[string(cause)] += t.count
+	}
+}

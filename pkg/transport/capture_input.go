@@ -1,0 +1,122 @@
+package transport
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/dcp/dcp/internal/capture"
+	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/pkg/af"
+	"github.com/dcp/dcp/pkg/pft"
+)
+
+// maxFlows is the most flows that are listed. A flow is the datagrams to one
+// address and port; the sender's port changes whenever it restarts.
+const maxFlows = 64
+
+func looksLikeDCP(payload []byte) bool {
+	if _, _, err := pft.ParseHeader(payload); err == nil {
+		return true
+	}
+	_, size, err := af.ParseHeader(payload)
+	return err == nil && size <= capture.MaxPayload
+}
+
+func (a Address) selects(flow netip.AddrPort) bool {
+	return a.port.or(flow.Port()) == flow.Port() && a.host.or(flow.Addr()) == flow.Addr()
+}
+
+// chooseFlow reads a whole capture to make sure that the address leaves one DCP
+// flow. Other content, and damage, are for the second reading to report.
+func (s *fileSource) chooseFlow(content io.Reader) error {
+	all, selected := countFlows(content), map[netip.AddrPort]int{}
+	address := s.in.address
+	for flow, datagrams := range all {
+		if address.selects(flow) {
+			selected[flow], s.flow = datagrams, some(flow)
+		}
+	}
+	switch {
+	case len(selected) > 1:
+		return fmt.Errorf("%w: the capture holds several DCP flows; choose one by adding to its name:%s", ErrAddress, listFlows(selected))
+	case len(selected) == 0 && len(all) > 0 && len(all) < maxFlows:
+		return fmt.Errorf("no DCP goes there; the capture holds:%s", listFlows(all))
+	default:
+		return nil
+	}
+}
+
+func countFlows(content io.Reader) map[netip.AddrPort]int {
+	flows := map[netip.AddrPort]int{}
+	reader, err := capture.NewReader(content)
+	for err == nil {
+		var d capture.Datagram
+		if d, err = reader.Next(); looksLikeDCP(d.Payload) && (len(flows) < maxFlows || flows[d.Dest] > 0) {
+			flows[d.Dest]++
+		}
+	}
+	return flows
+}
+
+func listFlows(flows map[netip.AddrPort]int) string {
+	hostsOnPort := map[uint16]int{}
+	for flow := range flows {
+		hostsOnPort[flow.Port()]++
+	}
+	var list strings.Builder
+	for _, flow := range slices.SortedFunc(maps.Keys(flows), netip.AddrPort.Compare) {
+		choice := fmt.Sprintf("?port=%d", flow.Port())
+		if hostsOnPort[flow.Port()] > 1 {
+			choice += "&host=" + flow.Addr().String()
+		}
+		fmt.Fprintf(&list, "\n  %s  (%d datagrams to %s)", choice, flows[flow], flow)
+	}
+	return list.String()
+}
+
+// readCapture yields one flow. In a pipe, which cannot be read twice, that is
+// the first DCP flow that the address selects.
+func (s *fileSource) readCapture(content io.Reader, yield func([]Unit) bool) error {
+	reader, err := capture.NewReader(content)
+	if err != nil {
+		return fmt.Errorf("the capture's header is damaged: %w", err)
+	}
+	for units := make([]Unit, 1); ; {
+		d, err := reader.Next()
+		if err != nil {
+			return s.endCapture(err)
+		}
+		if !s.in.address.selects(d.Dest) {
+			continue
+		}
+		if !s.flow.set && looksLikeDCP(d.Payload) {
+			s.flow = some(d.Dest)
+		}
+		if s.flow == some(d.Dest) {
+			if units[0] = (Unit{d.Payload, d.Time, d.Source}); !yield(units) {
+				return nil
+			}
+		} else if looksLikeDCP(d.Payload) {
+			s.in.faults.Add(fault.OtherFlow, func() string { return "to " + d.Dest.String() })
+		}
+	}
+}
+
+// endCapture takes a cut tail for an end, as when tcpdump was killed. Other
+// damage hides the rest of the file, which has no marks to search for.
+func (s *fileSource) endCapture(err error) error {
+	switch {
+	case errors.Is(err, io.EOF):
+		return nil
+	case errors.Is(err, io.ErrUnexpectedEOF):
+		s.in.faults.Add(fault.Truncated, func() string { return "at the end of the capture" })
+		return nil
+	default:
+		return fmt.Errorf("the capture cannot be read to its end: %w", err)
+	}
+}

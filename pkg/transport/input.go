@@ -1,0 +1,167 @@
+package transport
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"sync/atomic"
+	"time"
+
+	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/pkg/pft"
+)
+
+// InputOptions are the settings of an [Input] that are not in its address.
+type InputOptions struct {
+	// MaxPacket is the size of the largest AF packet, by default 1 MiB.
+	MaxPacket int
+	// Log gets notes on connections and on bad input. Nil discards them.
+	Log *slog.Logger
+}
+
+// A Unit is one datagram, or one AF packet or PFT fragment from a stream or a
+// file. A datagram has not been checked.
+type Unit struct {
+	Bytes []byte
+	// Time is when the unit arrived, was recorded or is due from a generator. It
+	// is zero in a file without times.
+	Time time.Time
+	// Peer is the sender, if there is one.
+	Peer netip.AddrPort
+}
+
+// InputStats are the counts of an [Input].
+type InputStats struct {
+	// Bytes is what has been read, and Size the size of a regular file.
+	Bytes, Size uint64
+	// Units is how many units it has yielded.
+	Units uint64
+	// SkippedBytes belonged to no unit.
+	SkippedBytes uint64
+	// Connections is how many TCP connections there have been.
+	Connections uint64
+	// Faults counts bad input by cause.
+	Faults map[string]uint64
+}
+
+// A source is one kind of input.
+type source interface {
+	// run yields batches until the end of the input, until ctx ends, or until
+	// yield returns false.
+	run(ctx context.Context, yield func([]Unit) bool) error
+	close() error
+}
+
+// A socket is a source with peers.
+type socket interface {
+	localAddr() netip.AddrPort
+	reply(peer netip.AddrPort, b []byte) error
+}
+
+// An Input is an open endpoint that yields units.
+type Input struct {
+	address   Address
+	live      bool
+	maxPacket int
+	log       *slog.Logger
+	faults    *fault.Log
+	source    source
+
+	size                               uint64
+	bytes, units, skipped, connections atomic.Uint64
+}
+
+// OpenInput opens a file or binds a socket. A TCP client connects in Run.
+func OpenInput(address Address, options InputOptions) (*Input, error) {
+	if err := address.CheckInput(); err != nil {
+		return nil, err
+	}
+	in := &Input{
+		address: address, live: address.Live(true),
+		maxPacket: cmp.Or(options.MaxPacket, pft.DefaultMaxPacket),
+		log:       logger(options.Log).With("input", address.String()),
+	}
+	in.faults = fault.NewLog(in.log)
+	var err error
+	switch address.kind {
+	case UDP:
+		in.source, err = listenUDP(in)
+	case TCP:
+		in.source, err = openTCPSource(in)
+	case Generator:
+		in.source, err = newGenerator(in)
+	default:
+		in.source, err = openFileSource(in)
+	}
+	if err != nil {
+		return nil, in.blame(err)
+	}
+	return in, nil
+}
+
+func logger(log *slog.Logger) *slog.Logger { return cmp.Or(log, slog.New(slog.DiscardHandler)) }
+
+func (in *Input) blame(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("input %s: %w", in.address, err)
+}
+
+// Run calls yield with the units that are at hand, again and again, until the
+// input ends, ctx ends, or yield returns false; none of those is an error. The
+// units are valid only during the call, and calls never overlap. Run may be
+// called once.
+func (in *Input) Run(ctx context.Context, yield func([]Unit) bool) error {
+	return in.blame(in.source.run(ctx, func(units []Unit) bool {
+		if len(units) == 0 {
+			return true
+		}
+		defer in.units.Add(uint64(len(units)))
+		return yield(units)
+	}))
+}
+
+// Live reports whether the input has a pace of its own; see [Address.Live].
+func (in *Input) Live() bool { return in.live }
+
+// LocalAddr returns the address that the input listens on, if it does.
+func (in *Input) LocalAddr() netip.AddrPort {
+	if s, ok := in.source.(socket); ok {
+		return s.localAddr()
+	}
+	return netip.AddrPort{}
+}
+
+// Reply sends bytes to the peer of a unit, over the socket that it came by.
+func (in *Input) Reply(peer netip.AddrPort, b []byte) error {
+	if s, ok := in.source.(socket); ok {
+		return in.blame(s.reply(peer, b))
+	}
+	return in.blame(errors.New("there is no peer to reply to"))
+}
+
+// Stats returns the counts so far. It may be called at any time.
+func (in *Input) Stats() InputStats {
+	stats := InputStats{
+		Bytes: in.bytes.Load(), Size: in.size, Units: in.units.Load(),
+		SkippedBytes: in.skipped.Load(), Connections: in.connections.Load(),
+		Faults: map[string]uint64{},
+	}
+	in.faults.AddTo(stats.Faults)
+	return stats
+}
+
+// Close releases the endpoint. Call it after Run has returned.
+func (in *Input) Close() error { return in.blame(in.source.close()) }
+
+func (in *Input) faultAt(cause fault.Cause, offset int64) {
+	in.faults.Add(cause, func() string { return fmt.Sprintf("at byte %d", offset) })
+}
+
+func (in *Input) faultFrom(cause fault.Cause, peer netip.AddrPort) {
+	in.faults.Add(cause, func() string { return "from " + peer.String() })
+}

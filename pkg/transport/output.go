@@ -1,0 +1,248 @@
+package transport
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/dcp/dcp/internal/fault"
+)
+
+// OutputOptions are the settings of an [Output] that are not in its address.
+type OutputOptions struct {
+	// Drop is for a source that cannot wait. When 16 MiB are queued, Write then
+	// drops the oldest packets, or a TCP client, rather than wait for room.
+	Drop bool
+	// Append adds to an existing fio_ file rather than replacing it.
+	Append bool
+	// Log gets notes on connections and on trouble. Nil discards them.
+	Log *slog.Logger
+}
+
+// A Burst is what one AF packet becomes on an output: the packet itself, or its
+// fragments back to back.
+type Burst struct {
+	Bytes []byte
+	// UnitSize is the size of each unit but the last. Zero means a single unit.
+	UnitSize int
+	// Time goes into recordings.
+	Time time.Time
+}
+
+func (b Burst) unitSize() int { return cmp.Or(b.UnitSize, len(b.Bytes)) }
+
+// OutputStats are the counts of an [Output]. A TCP server counts a packet once,
+// when it is queued for at least one client.
+type OutputStats struct {
+	// Packets, Units and Bytes have been sent.
+	Packets, Units, Bytes uint64
+	// Dropped packets met a full queue, an error, or no TCP connection.
+	Dropped uint64
+	// Connections is how many TCP connections there have been, and Clients how
+	// many there are.
+	Connections, Clients uint64
+}
+
+// A destination is one kind of output.
+type destination interface {
+	put(ctx context.Context, b Burst) error
+	// finish sends what is queued, for as long as ctx lasts, and closes.
+	finish(ctx context.Context) error
+}
+
+// An Output is an open endpoint that takes packets. It has its own queue and
+// goroutine, so that it holds up no other output.
+type Output struct {
+	address     Address
+	options     OutputOptions
+	log         *slog.Logger
+	destination destination
+
+	mu         sync.Mutex
+	stats      OutputStats
+	complaints fault.Throttle
+}
+
+// OpenOutput opens a file, binds a socket or starts to connect. A file that
+// exists is not emptied before the first packet or [Output.Close].
+func OpenOutput(address Address, options OutputOptions) (*Output, error) {
+	if err := address.CheckOutput(); err != nil {
+		return nil, err
+	}
+	out := &Output{address: address, options: options, log: logger(options.Log).With("output", address.String())}
+	var err error
+	switch address.kind {
+	case TCP:
+		out.destination, err = openFanOut(out)
+	case UDP:
+		out.destination, err = out.queueFor(openUDPSink(out))
+	default:
+		out.destination, err = out.queueFor(openFileSink(out))
+	}
+	if err != nil {
+		return nil, out.blame(err)
+	}
+	return out, nil
+}
+
+func (out *Output) blame(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("output %s: %w", out.address, pathless(err))
+}
+
+// Write queues one packet. The bytes must not change afterwards. An error other
+// than that of ctx means that the output has failed for good; a packet that a
+// network would not take is only counted as dropped.
+func (out *Output) Write(ctx context.Context, b Burst) error {
+	if len(b.Bytes) == 0 || b.UnitSize < 0 {
+		return out.blame(errors.New("an empty packet"))
+	}
+	if limit := out.address.maxUnit(); limit != 0 && b.unitSize() > limit {
+		out.drop(1, fmt.Sprintf("an AF packet of %d bytes does not fit a UDP datagram: use dcp.%s.pft", len(b.Bytes), out.address.kind))
+		return nil
+	}
+	return out.blame(out.destination.put(ctx, b))
+}
+
+// AwaitConnection returns once a TCP output has had its first connection, or ctx
+// has ended. Other outputs are always ready.
+func (out *Output) AwaitConnection(ctx context.Context) error {
+	if tcp, ok := out.destination.(*fanOut); ok {
+		select {
+		case <-tcp.connected:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return nil
+}
+
+// LocalAddr returns the address that the output listens on, if it does.
+func (out *Output) LocalAddr() netip.AddrPort {
+	if tcp, ok := out.destination.(*fanOut); ok {
+		return tcp.localAddr()
+	}
+	return netip.AddrPort{}
+}
+
+// Stats returns the counts so far. It may be called at any time.
+func (out *Output) Stats() OutputStats {
+	out.mu.Lock()
+	defer out.mu.Unlock()
+	return out.stats
+}
+
+// Close sends what is queued and releases the endpoint. When ctx ends, it drops
+// what a peer or a pipe has not taken; a regular file always gets everything.
+func (out *Output) Close(ctx context.Context) error { return out.blame(out.destination.finish(ctx)) }
+
+// Abandon is Close for a job that has failed: a file that has had no packet is
+// left as it was found.
+func (out *Output) Abandon(ctx context.Context) error {
+	if q, ok := out.destination.(*queued); ok {
+		if file, ok := q.sink.(*fileSink); ok {
+			file.abandoned.Store(true)
+		}
+	}
+	return out.Close(ctx)
+}
+
+func (out *Output) count(change func(*OutputStats)) {
+	out.mu.Lock()
+	defer out.mu.Unlock()
+	change(&out.stats)
+}
+
+func (out *Output) sent(b Burst) {
+	out.count(func(s *OutputStats) {
+		s.Packets++
+		s.Units += uint64((len(b.Bytes) + b.unitSize() - 1) / b.unitSize())
+		s.Bytes += uint64(len(b.Bytes))
+	})
+}
+
+// drop counts packets that were not sent, and logs the reason if there is one.
+func (out *Output) drop(packets int, reason string) {
+	if packets == 0 {
+		return
+	}
+	var complain bool
+	out.count(func(s *OutputStats) {
+		s.Dropped += uint64(packets)
+		complain = reason != "" && out.complaints.Allow()
+	})
+	if complain {
+		out.log.Warn("dropping packets: " + reason)
+	}
+}
+
+// queued is a sink behind an outbox.
+type queued struct {
+	out     *Output
+	sink    sink
+	box     *outbox
+	patient bool // a regular file, which is always waited for
+	done    chan struct{}
+	err     error // set before done is closed
+}
+
+func (out *Output) queueFor(s sink, err error) (destination, error) {
+	if err != nil {
+		return nil, err
+	}
+	q := &queued{out: out, sink: s, box: newOutbox(), patient: !out.address.Live(false), done: make(chan struct{})}
+	go func() {
+		defer close(q.done)
+		if q.err = q.box.drain(q.write); q.err != nil {
+			out.drop(q.box.abort(q.err), "")
+		}
+		q.err = cmp.Or(q.err, s.close())
+	}()
+	return q, nil
+}
+
+func (q *queued) write(b Burst, more bool) error {
+	err := q.sink.write(b)
+	if err == nil && !more {
+		err = q.sink.flush()
+	}
+	if err == nil {
+		q.out.sent(b)
+		return nil
+	}
+	if q.out.drop(1, ""); errors.Is(err, errNotSent) {
+		return nil
+	}
+	return err
+}
+
+func (q *queued) put(ctx context.Context, b Burst) error {
+	if !q.out.options.Drop {
+		return q.box.putWaiting(ctx, b)
+	}
+	dropped, err := q.box.putDropping(b)
+	q.out.drop(dropped, "the output cannot keep up")
+	return err
+}
+
+func (q *queued) finish(ctx context.Context) error {
+	q.box.finish()
+	if q.patient {
+		ctx = context.WithoutCancel(ctx)
+	}
+	select {
+	case <-q.done:
+		return q.err
+	case <-ctx.Done():
+		// A write to a full pipe cannot be interrupted, so it is left behind.
+		q.out.drop(q.box.abort(errClosed), "the output did not take them in time")
+		return nil
+	}
+}

@@ -1,0 +1,21 @@
+//go:build !linux
+
+package transport
+
+import "net"
+
+const canBindDevice = false
+
+func (socketOptions) apply(uintptr, string) error { return nil }
+
+// setReceiveBuffer returns the size that the system granted. These systems
+// refuse a size that is too large, rather than capping it.
+func setReceiveBuffer(conn *net.UDPConn, size int) (granted int, err error) {
+	const smallest = 64 << 10
+	for {
+		if err = conn.SetReadBuffer(size); err == nil || size <= smallest {
+			return size, err
+		}
+		size /= 2
+	}
+}
