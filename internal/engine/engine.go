@@ -170,6 +170,14 @@ func (e *Engine) Stats() Stats {
 	return e.stats
 }
 
+// Waiting returns the number of packets that wait for their turn.
+func (e *Engine) Waiting() (packets int) {
+	for _, l := range e.lanes {
+		packets += len(l.held)
+	}
+	return packets
+}
+
 // InputStats returns the counts of one input.
 func (e *Engine) InputStats(input int) InputStats { return e.inputs[input].stats }
 

@@ -1,0 +1,93 @@
+// Package command is what the three commands share: flags that read values as
+// people type them, signals, --version and the exit status.
+package command
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"syscall"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/dcp/dcp/internal/console"
+	"github.com/dcp/dcp/pkg/dcp"
+	"github.com/dcp/dcp/pkg/transport"
+	"github.com/dcp/dcp/profiles"
+)
+
+// ErrUsage marks a wrong call, whose exit status is 2.
+var ErrUsage = errors.New("wrong call")
+
+// Usage returns an error that wraps ErrUsage.
+func Usage(message string) error { return fmt.Errorf("%w: %s", ErrUsage, message) }
+
+// Run runs a command and returns its exit status. The context of its action
+// ends at SIGINT or SIGTERM; a second signal kills the process.
+func Run(app *cli.App, args []string) int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop)
+	// A closed pipe is then an error like any other, and the report is written.
+	signal.Ignore(syscall.SIGPIPE)
+
+	app.HideHelpCommand, app.HideVersion, app.DisableSliceFlagSeparator = true, true, true
+	app.OnUsageError = func(_ *cli.Context, err error, _ bool) error {
+		return Usage(fmt.Sprintf("%v (see %s --help)", err, app.Name))
+	}
+	app.Before = func(c *cli.Context) error {
+		if c.Args().Present() {
+			return Usage(fmt.Sprintf("unexpected argument %q: everything is given by a flag (see %s --help)", c.Args().First(), app.Name))
+		}
+		return nil
+	}
+	app.ExitErrHandler = func(*cli.Context, error) {}
+
+	err := app.RunContext(ctx, args)
+	if err == nil {
+		return 0
+	}
+	fmt.Fprintf(os.Stderr, "%s: %s\n", app.Name, console.Printable(err.Error()))
+	if errors.Is(err, ErrUsage) || errors.Is(err, transport.ErrAddress) || errors.Is(err, dcp.ErrConfig) {
+		return 2
+	}
+	return 1
+}
+
+// VersionFlag returns --version, which the action answers with PrintVersion.
+func VersionFlag() cli.Flag {
+	return &cli.BoolFlag{Name: "version", Usage: "print the version and the implementation parameters", DisableDefaultText: true}
+}
+
+// PrintVersion prints the version, and the limits under the given settings.
+func PrintVersion(c *cli.Context, profile profiles.Profile, maxPacket int) error {
+	version := "(devel)"
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		version = info.Main.Version
+	}
+	_, err := fmt.Fprintf(c.App.Writer, "%s %s\nETSI TS 102 821 V1.4.1, profile %s\n%s\n", c.App.Name, version, profile, profile.Parameters(maxPacket))
+	return err
+}
+
+// WriteReport writes JSON to a file, or to standard output for "-". It does
+// nothing for an empty path.
+func WriteReport[T any](path string, report T) (err error) {
+	if path == "" {
+		return nil
+	}
+	file := os.Stdout
+	if path != "-" {
+		if file, err = os.Create(path); err != nil {
+			return fmt.Errorf("--report: %w", err)
+		}
+		defer func() { err = errors.Join(err, file.Close()) }()
+	}
+	encoder := json.NewEncoder(file)
+	encoder.SetIndent("", "  ")
+	encoder.SetEscapeHTML(false)
+	return encoder.Encode(report)
+}

@@ -1,0 +1,72 @@
+package command
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/dcp/dcp/internal/quantity"
+)
+
+// value is a flag.Value. The library's own would read 010 as eight.
+type value[T any] struct {
+	dst   *T
+	parse func(string) (T, error)
+}
+
+func (v value[T]) String() string { return "" }
+
+func (v value[T]) Set(text string) error {
+	parsed, err := v.parse(text)
+	if err == nil {
+		*v.dst = parsed
+	}
+	return err
+}
+
+// Flag returns a flag that stores what parse makes of its text in dst. The word
+// in backquotes in usage names the value, and usage should give the default.
+func Flag[T any](name, usage string, dst *T, parse func(string) (T, error)) cli.Flag {
+	return &cli.GenericFlag{Name: name, Usage: usage, Value: value[T]{dst, parse}}
+}
+
+// Int returns a parser of whole numbers from low to high.
+func Int(low, high int64) func(string) (int64, error) {
+	return func(text string) (int64, error) { return quantity.Int(text, low, high) }
+}
+
+// Bytes returns a parser of sizes from low to high.
+func Bytes(low, high int) func(string) (int, error) {
+	return func(text string) (int, error) { return quantity.Bytes(text, low, high) }
+}
+
+// Duration returns a parser of durations from low to high.
+func Duration(low, high time.Duration) func(string) (time.Duration, error) {
+	return func(text string) (time.Duration, error) {
+		d, err := quantity.Duration(text)
+		if err == nil && d < low {
+			err = fmt.Errorf("the least is %v", low)
+		} else if err == nil && d > high {
+			err = fmt.Errorf("the most is %v", high)
+		}
+		return d, err
+	}
+}
+
+// ReportFlag returns --report. A path that cannot work is refused at once, not
+// at the end of a long run.
+func ReportFlag(dst *string) cli.Flag {
+	return Flag("report", "write a JSON report to `FILE` at exit; - is standard output", dst, func(path string) (string, error) {
+		if info, err := os.Stat(filepath.Dir(path)); err != nil || !info.IsDir() {
+			return "", errors.New("its directory does not exist")
+		}
+		if info, err := os.Stat(path); err == nil && info.IsDir() {
+			return "", errors.New("it is a directory")
+		}
+		return path, nil
+	})
+}

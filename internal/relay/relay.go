@@ -1,0 +1,182 @@
+// Package relay is what dcp-send and dcp-recv run: inputs, through a
+// dcp.Receiver and a dcp.Sender, to outputs.
+package relay
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/dcp/dcp/internal/command"
+	"github.com/dcp/dcp/internal/console"
+	"github.com/dcp/dcp/pkg/dcp"
+	"github.com/dcp/dcp/pkg/transport"
+	"github.com/dcp/dcp/profiles"
+)
+
+// flushGrace is how long a peer that has stopped reading can hold up the exit.
+const flushGrace = 2 * time.Second
+
+// A Job is one run of the relay.
+type Job struct {
+	Inputs, Outputs []transport.Address
+	// Count and For end the job early, unless they are zero.
+	Count int64
+	For   time.Duration
+	// Speed counts only if SpeedGiven.
+	Speed      float64
+	SpeedGiven bool
+	Wait       time.Duration
+	MaxPacket  int
+	Profile    profiles.Profile
+	Report     string
+}
+
+func isLink(a transport.Address) bool {
+	return a.Kind() == transport.UDP || a.Kind() == transport.TCP || a.Kind() == transport.Serial
+}
+
+func (j Job) liveInput() bool {
+	return slices.ContainsFunc(j.Inputs, func(a transport.Address) bool { return a.Live(true) })
+}
+
+func (j Job) speed() float64 {
+	if !j.SpeedGiven && slices.ContainsFunc(j.Outputs, isLink) {
+		return 1
+	}
+	return j.Speed
+}
+
+// drops reports whether a slow output loses packets rather than holding up the
+// rest. A pipe can wait, and does unless it feeds a link.
+func (j Job) drops() bool {
+	liveOutput := slices.ContainsFunc(j.Outputs, func(a transport.Address) bool { return a.Live(false) })
+	if !j.liveInput() {
+		return liveOutput && j.speed() != 0
+	}
+	return liveOutput && (j.Speed != 0 || slices.ContainsFunc(slices.Concat(j.Inputs, j.Outputs), isLink))
+}
+
+func texts(addresses []transport.Address) (all []string) {
+	for _, a := range addresses {
+		all = append(all, a.String())
+	}
+	return all
+}
+
+// A run is a Job with its endpoints open.
+type run struct {
+	Job
+	console  *console.Console
+	receiver *dcp.Receiver
+	sender   *dcp.Sender // nil if the packets are only counted
+	started  time.Time
+}
+
+// Run does the job until its inputs end, its limits are reached or ctx ends.
+func (j Job) Run(ctx context.Context, out *console.Console) error {
+	r := &run{Job: j, console: out, started: time.Now()}
+	err := r.open()
+	if err == nil {
+		err = r.relay(ctx)
+	}
+	report := r.report(err)
+	if err == nil || report.Packets.Delivered > 0 {
+		report.summarise(out.Log)
+	}
+	return errors.Join(err, command.WriteReport(j.Report, report))
+}
+
+// open takes the inputs first, so that a mistake there touches no output.
+func (r *run) open() (err error) {
+	r.receiver, err = dcp.NewReceiver(dcp.ReceiverConfig{
+		Wait: r.Wait, MaxPacket: r.MaxPacket, Profile: r.Profile,
+		Speed: r.speed(), PacePipes: r.SpeedGiven, Log: r.console.Log,
+	}, texts(r.Inputs)...)
+	if err != nil || len(r.Outputs) == 0 {
+		return err
+	}
+	r.sender, err = dcp.NewSender(dcp.SenderConfig{
+		Profile: r.Profile, MaxPacket: r.MaxPacket, Drop: r.drops(), Append: r.liveInput(), Log: r.console.Log,
+	}, texts(r.Outputs)...)
+	if err != nil {
+		return errors.Join(err, r.receiver.Close())
+	}
+	return nil
+}
+
+func (r *run) relay(ctx context.Context) error {
+	// reading ends first. flushing outlasts it by the grace.
+	reading, stopReading := context.WithCancel(ctx)
+	defer stopReading()
+	flushing, stopFlushing := context.WithCancel(context.WithoutCancel(ctx))
+	defer stopFlushing()
+	startGrace := func() { time.AfterFunc(flushGrace, stopFlushing) }
+	context.AfterFunc(reading, r.receiver.Stop)
+	context.AfterFunc(ctx, startGrace)
+	if r.For != 0 {
+		defer time.AfterFunc(r.For, func() { stopReading(); startGrace() }).Stop()
+	}
+	defer r.console.Watch(r.newStatus().line)()
+	go r.watchSilence(reading)
+
+	err := r.copy(reading, flushing)
+	if r.drops() {
+		startGrace()
+	}
+	var closeErr error
+	switch {
+	case r.sender == nil:
+	case err != nil:
+		closeErr = r.sender.Abandon(flushing)
+	default:
+		closeErr = r.sender.Close(flushing)
+	}
+	return cmp.Or(err, closeErr, r.receiver.Close())
+}
+
+func (r *run) copy(reading, flushing context.Context) error {
+	if r.sender != nil && !r.liveInput() {
+		if slices.ContainsFunc(r.Outputs, func(a transport.Address) bool { return a.Kind() == transport.TCP }) {
+			r.console.Log.Info("the stream starts when every TCP output has a connection")
+		}
+		_ = r.sender.AwaitConnections(reading) // if reading has ended, Receive says so
+	}
+	opening := announcer{log: r.console.Log, outputs: r.Outputs}
+	defer opening.announce()
+	for n := int64(0); r.Count == 0 || n < r.Count; n++ {
+		packet, err := r.receiver.Receive(flushing)
+		if err == nil && r.sender != nil {
+			opening.observe(packet)
+			err = r.sender.Forward(flushing, packet.Bytes, packet.Time)
+		}
+		if errors.Is(err, io.EOF) || errors.Is(err, context.Canceled) {
+			break
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// watchSilence says why nothing is delivered, soon and then once a minute.
+func (r *run) watchSilence(ctx context.Context) {
+	for pause := 3 * time.Second; r.liveInput(); pause = time.Minute {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(pause):
+		}
+		reasons := r.receiver.Diagnose()
+		if reasons == nil {
+			return
+		}
+		for _, reason := range reasons {
+			r.console.Log.Warn("nothing delivered yet from " + reason)
+		}
+	}
+}

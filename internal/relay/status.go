@@ -1,0 +1,48 @@
+package relay
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/dcp/dcp/internal/console"
+)
+
+// rateWindow is long enough to even out DRM's 400 ms frames.
+const rateWindow = 4 * time.Second
+
+type sample struct {
+	at      time.Time
+	packets uint64
+}
+
+// A status makes the line that a terminal shows.
+type status struct {
+	run     *run
+	samples []sample
+}
+
+func (r *run) newStatus() *status { return &status{run: r, samples: []sample{{at: r.started}}} }
+
+func (s *status) line() string {
+	stats, now := s.run.receiver.Stats(), time.Now()
+	for len(s.samples) > 1 && now.Sub(s.samples[0].at) > rateWindow {
+		s.samples = s.samples[1:]
+	}
+	rate := float64(stats.Delivered-s.samples[0].packets) / now.Sub(s.samples[0].at).Seconds()
+	s.samples = append(s.samples, sample{now, stats.Delivered})
+
+	line := fmt.Sprintf("%d packets (%.1f/s), %d repaired, %d lost", stats.Delivered, rate, stats.Repaired, stats.Lost)
+	if s.run.Count != 0 {
+		return console.Bar(stats.Delivered, uint64(s.run.Count)) + " " + line
+	}
+	var read, size uint64
+	for _, in := range stats.Inputs {
+		if in.Size == 0 {
+			return now.Sub(s.run.started).Round(time.Second).String() + " " + line
+		}
+		read, size = read+in.Bytes, size+in.Size
+	}
+	// The files are read ahead of what a paced job has played.
+	played := float64(stats.Delivered) / float64(max(stats.Delivered+stats.Waiting, 1))
+	return console.Bar(uint64(played*float64(read)), size) + " " + line
+}

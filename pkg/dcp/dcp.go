@@ -1,0 +1,86 @@
+// Package dcp sends and receives streams of the Distribution and Communications
+// Protocol, ETSI TS 102 821.
+//
+// A [Sender] wraps TAG items and writes them to any number of outputs. A
+// [Receiver] reads any number of inputs, repairs what it can, and delivers each
+// packet once and in order. Both take addresses such as
+//
+//	dcp.udp.pft://239.1.2.3:9998?fec=2&interface=eth1
+//
+// which docs/addresses.md describes.
+package dcp
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"time"
+
+	"github.com/dcp/dcp/pkg/af"
+	"github.com/dcp/dcp/pkg/pft"
+	"github.com/dcp/dcp/pkg/tag"
+	"github.com/dcp/dcp/pkg/transport"
+)
+
+var (
+	// ErrConfig is wrapped by errors about a setting. Those about an address
+	// wrap [transport.ErrAddress].
+	ErrConfig = errors.New("bad setting")
+	// ErrNoDCP is wrapped by the error of a file or pipe that has ended without
+	// one valid AF packet or PFT fragment.
+	ErrNoDCP = errors.New("holds no DCP")
+)
+
+// A Packet is an AF packet that has passed its checks. It belongs to the caller.
+type Packet struct {
+	// Packet has the header's fields, and the payload as a view of Bytes.
+	af.Packet
+	// Bytes is the whole packet, exactly as it was sent.
+	Bytes []byte
+	// Time is when the packet began to arrive, or its time in a recording. A
+	// file without times gets them from the payload's frame period.
+	Time time.Time
+	// Address is the PFT source and destination, if the fragments had them.
+	Address pft.Address
+}
+
+// Items parses the payload as a TAG packet. The values are views of Bytes.
+func (p Packet) Items() ([]tag.Item, error) {
+	if p.Type != af.TypeTAG {
+		return nil, fmt.Errorf("the payload is of type %q, not a TAG packet", p.Type)
+	}
+	packet, err := tag.Parse(p.Payload)
+	return packet.Items, err
+}
+
+func logger(log *slog.Logger) *slog.Logger { return cmp.Or(log, slog.New(slog.DiscardHandler)) }
+
+func checkMaxPacket(size int) error {
+	if size != 0 && (size < af.Overhead || size > pft.LargestMaxPacket) {
+		return fmt.Errorf("%w: MaxPacket %d is not from %d to %d", ErrConfig, size, af.Overhead, pft.LargestMaxPacket)
+	}
+	return nil
+}
+
+// parseAll parses and checks every address before any is opened.
+func parseAll(texts []string, check func(transport.Address) error, log *slog.Logger) ([]transport.Address, error) {
+	if len(texts) == 0 {
+		return nil, fmt.Errorf("%w: no address", ErrConfig)
+	}
+	var addresses []transport.Address
+	for _, text := range texts {
+		address, err := transport.ParseAddress(text)
+		if err == nil {
+			err = check(address)
+		}
+		if err != nil {
+			return nil, err
+		}
+		for _, warning := range address.Warnings() {
+			log.Warn(warning, "address", address.String())
+		}
+		addresses = append(addresses, address)
+	}
+	return addresses, nil
+}

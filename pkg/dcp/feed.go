@@ -1,0 +1,205 @@
+package dcp
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+	"sync"
+	"time"
+
+	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/internal/seqnum"
+	"github.com/dcp/dcp/pkg/af"
+	"github.com/dcp/dcp/pkg/pft"
+	"github.com/dcp/dcp/pkg/transport"
+)
+
+// feed runs the inputs into the engine until all have ended.
+func (r *Receiver) feed(ctx context.Context) {
+	errs := make([]error, len(r.inputs))
+	if r.offline && len(r.inputs) > 1 {
+		r.mergeFiles(ctx, errs)
+	} else {
+		var running sync.WaitGroup
+		for _, in := range r.inputs {
+			running.Go(func() { errs[in.number] = r.run(ctx, in, r.pusher(ctx, in)) })
+		}
+		running.Wait()
+	}
+
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.timer.Stop()
+	before := len(r.ready)
+	r.ready = r.engine.Flush(r.ready)
+	r.ended, r.err = true, errors.Join(errs...)
+	r.noteReady(before)
+}
+
+func (r *Receiver) run(ctx context.Context, in *input, yield func([]transport.Unit) bool) error {
+	if !in.Live() {
+		select {
+		case <-r.wanted:
+		case <-ctx.Done():
+			return nil
+		}
+	}
+	err := in.Run(ctx, yield)
+	if err == nil && ctx.Err() == nil {
+		r.mu.Lock()
+		stats := r.inputStats(in)
+		r.mu.Unlock()
+		if !stats.anyDCP() {
+			err = fmt.Errorf("input %s %w: %s", in.address, ErrNoDCP, stats.whyNoDCP())
+		}
+	}
+	if err != nil && !r.offline && len(r.inputs) > 1 {
+		r.config.Log.Error(err.Error()) // the others may go on for months
+	}
+	return err
+}
+
+// pusher returns what takes an input's units. Beside a live input, a file is
+// paced before the engine, to which it then is one more link.
+func (r *Receiver) pusher(ctx context.Context, in *input) func([]transport.Unit) bool {
+	isPipe := in.Live() && in.address.Path() != ""
+	if r.offline || r.config.Speed == 0 || in.Live() && (!isPipe || !r.config.PacePipes) {
+		return func(units []transport.Unit) bool { return r.push(in, units) }
+	}
+	pace, newest := pacer{speed: r.config.Speed}, uint16(0)
+	return func(units []transport.Unit) bool {
+		for i, unit := range units {
+			// Without times, each packet's first fragment sets the beat.
+			number, valid := numberOf(unit.Bytes)
+			if !unit.Time.IsZero() || valid && (pace.start.IsZero() || number != newest && !seqnum.Follows(newest, number, interleaving)) {
+				r.mu.Lock()
+				pace.step(unit.Time, r.period)
+				r.mu.Unlock()
+				newest = number
+			}
+			if !pace.wait(ctx, nil) || !r.push(in, units[i:i+1]) {
+				return false
+			}
+		}
+		return true
+	}
+}
+
+// interleaving is how far back a fragment is taken for that of an earlier packet.
+const interleaving = 64
+
+// numberOf returns the Pseq or SEQ of a unit.
+func numberOf(unit []byte) (number uint16, valid bool) {
+	if h, _, err := pft.ParseHeader(unit); err == nil {
+		return h.Pseq, true
+	}
+	h, _, err := af.ParseHeader(unit)
+	return h.Seq, err == nil
+}
+
+// mergeFiles always reads on in the file that is furthest behind, so that
+// recordings of two paths keep in step.
+func (r *Receiver) mergeFiles(ctx context.Context, errs []error) {
+	type file struct {
+		next  func() ([]transport.Unit, bool)
+		units []transport.Unit
+	}
+	files := make([]file, len(r.inputs))
+	for i, in := range r.inputs {
+		var stop func()
+		files[i].next, stop = iter.Pull(func(yield func([]transport.Unit) bool) { errs[i] = r.run(ctx, in, yield) })
+		defer stop()
+	}
+	for {
+		behind, lowest := -1, uint16(0)
+		for i := range files {
+			f := &files[i]
+			if len(f.units) == 0 {
+				if f.units, _ = f.next(); len(f.units) == 0 {
+					continue
+				}
+			}
+			number, valid := numberOf(f.units[0].Bytes)
+			if !valid {
+				behind = i
+				break
+			}
+			if behind < 0 || seqnum.Ahead(number, lowest) < 0 {
+				behind, lowest = i, number
+			}
+		}
+		if behind < 0 || !r.push(r.inputs[behind], files[behind].units[:1]) {
+			return
+		}
+		files[behind].units = files[behind].units[1:]
+	}
+}
+
+// push gives units to the engine, and reports whether more are wanted.
+func (r *Receiver) push(in *input, units []transport.Unit) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for r.backedUp() && !r.isStopped() {
+		r.changed.Wait()
+	}
+	now := time.Now()
+	for _, unit := range units {
+		at := now
+		if r.offline {
+			at = unit.Time
+		}
+		if err := r.engine.Push(at, in.number, unit.Bytes); err != nil {
+			in.faults.Add(fault.Of(err), func() string {
+				if unit.Peer.IsValid() {
+					return "from " + unit.Peer.String()
+				}
+				return ""
+			})
+		}
+	}
+	r.collect(now)
+	return !r.isStopped()
+}
+
+func (r *Receiver) backedUp() bool { return r.readyBytes > maxReady && !r.closing }
+
+// tick serves the engine's deadline.
+func (r *Receiver) tick() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	switch {
+	case r.ended:
+	case r.backedUp():
+		// What fills a gap may be waiting unread in an input.
+		r.timer.Reset(r.config.Wait)
+	default:
+		r.collect(time.Now())
+	}
+}
+
+func (r *Receiver) collect(now time.Time) {
+	before := len(r.ready)
+	r.ready = r.engine.Collect(r.ready, now)
+	r.noteReady(before)
+	if deadline, ok := r.engine.Deadline(); ok {
+		r.timer.Reset(time.Until(deadline))
+	}
+}
+
+// noteReady accounts for the packets from r.ready[first] on.
+func (r *Receiver) noteReady(first int) {
+	if r.closing {
+		r.ready = r.ready[:first]
+	}
+	for _, d := range r.ready[first:] {
+		r.readyBytes += len(d.Bytes) + packetCost
+	}
+	if len(r.ready) > first && !r.offline && r.config.Speed != 0 {
+		r.period = periodOf(r.ready[len(r.ready)-1].Bytes)
+	}
+	r.counts.observe(r.engine.Stats(), r.config)
+	if len(r.ready) > first || r.closing || r.ended {
+		r.changed.Broadcast()
+	}
+}
