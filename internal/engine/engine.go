@@ -9,18 +9,12 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/fault"
-	"github.com/dcp/dcp/internal/seqnum"
 	"github.com/dcp/dcp/pkg/pft"
 )
 
-const (
-	// minWaitingBytes is the memory for packets behind gaps, unless two of
-	// the largest packets need more.
-	minWaitingBytes = 64 << 20
-	// feederTimeout is how long an input that has gone quiet still counts as
-	// the one that delivers in sequence.
-	feederTimeout = 2 * time.Second
-)
+// feederTimeout is how long an input that has gone quiet still counts as the
+// one that delivers in sequence.
+const feederTimeout = 2 * time.Second
 
 // A Config sets up an Engine.
 type Config struct {
@@ -194,43 +188,7 @@ func (e *Engine) take(dst []Delivery) []Delivery {
 
 func (e *Engine) advance() {
 	e.order(e.pool.Collect(e.decoded[:0], e.now))
-	if e.config.Offline {
-		return
-	}
-	now := tick(e.now.Sub(e.epoch))
-	for l := e.longestWaiting(); l != nil && l.deadline() <= now; l = e.longestWaiting() {
-		if e.concede(l) {
-			continue
-		}
-		if first := l.held[l.next]; !l.started && first != nil {
-			// Those that the start has waited for in vain are late from now on.
-			for back := e.pool.Earlier(first.Packet); back > 0; back-- {
-				l.memory.noteGivenUp(l.next-uint16(back), now)
-			}
-		}
-		l.giveUpBeforeOldest(now)
-	}
-}
-
-// concede fills the gap before the lane's oldest packet with unproven repairs,
-// and reports whether there were any.
-func (e *Engine) concede(l *lane) bool {
-	before := l.oldest().seq()
-	e.pool.Concede(func(p pft.Packet) bool {
-		return e.findLane(p) == l && l.inRun(p.Header.Seq) && seqnum.Ahead(p.Header.Seq, before) < 0
-	})
-	packets := e.pool.Collect(e.decoded[:0], e.now)
-	e.order(packets)
-	return len(packets) > 0
-}
-
-func (e *Engine) longestWaiting() (longest *lane) {
-	for _, l := range e.lanes {
-		if w := l.oldest(); w != nil && (longest == nil || w.arrival < longest.oldest().arrival) {
-			longest = l
-		}
-	}
-	return longest
+	e.giveUpOverdue()
 }
 
 func (e *Engine) order(packets []pft.Packet) {
@@ -249,10 +207,10 @@ func (e *Engine) order(packets []pft.Packet) {
 }
 
 func (e *Engine) orderOne(p pft.Packet) {
-	l := e.laneFor(p)
 	e.arrivals++
-	l.used = e.arrivals
 	w := &waiter{Packet: p, digest: maphash.Bytes(e.seed, p.Bytes), arrival: e.arrivals}
+	l := e.laneFor(w)
+	l.used = e.arrivals
 	now := e.tickOf(l)
 	l.memory.expire(now)
 	inRun := l.inRun(w.seq())
@@ -273,23 +231,15 @@ func (e *Engine) orderOne(p pft.Packet) {
 		l.feeder, l.fed = p.Input, now
 	}
 
+	if e.config.Offline {
+		e.closeIdleLanes()
+	}
 	l.clock++
 	now = e.tickOf(l)
 	w.ready = now
 	l.add(w)
 	l.release(now)
-	for l.offline && l.deadline() <= now || len(l.queue) > maxWaiting {
-		l.giveUpBeforeOldest(now)
+	if e.config.Offline {
+		e.giveUpOverdue()
 	}
-	for e.waitingBytes() > max(minWaitingBytes, 2*e.config.MaxPacket) {
-		fullest := e.longestWaiting()
-		fullest.giveUpBeforeOldest(e.tickOf(fullest))
-	}
-}
-
-func (e *Engine) waitingBytes() (total int) {
-	for _, l := range e.lanes {
-		total += l.bytes
-	}
-	return total
 }

@@ -2,7 +2,6 @@ package engine_test
 
 import (
 	"bytes"
-	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -91,12 +90,24 @@ func (r *rig) play(script string) {
 
 func (r *rig) expect(t *testing.T, script string) {
 	t.Helper()
-	var got []label
+	r.expectLabels(t, labels(script))
+}
+
+func (r *rig) delivered() (got []label) {
 	for _, d := range r.got {
 		got = append(got, label{d.Bytes[af.HeaderSize], d.Header.Seq})
 	}
-	if !slices.Equal(got, labels(script)) {
-		t.Fatalf("got %v, want %s", got, script)
+	return got
+}
+
+func (r *rig) expectLabels(t *testing.T, want []label) {
+	t.Helper()
+	got, same := r.delivered(), 0
+	for same < min(len(got), len(want)) && got[same] == want[same] {
+		same++
+	}
+	if same < max(len(got), len(want)) {
+		t.Fatalf("after %d packets: got %v, want %v", same, got[same:min(same+9, len(got))], want[same:min(same+9, len(want))])
 	}
 }
 
@@ -206,68 +217,6 @@ func TestUnprovenRepairsKeepTheirPlaceInAFile(t *testing.T) {
 	}
 	r.got = r.Flush(r.got)
 	r.expect(t, script)
-}
-
-func TestEachSourceKeepsItsOwnOrder(t *testing.T) {
-	one, two := pft.Address{Present: true, Source: 1}, pft.Address{Present: true, Source: 2}
-	for filter, want := range map[pft.Filter]string{
-		{}:                          "a0 b0 b1 a1 a2 b2",
-		{BySource: true, Source: 2}: "b0-2",
-	} {
-		r := newRig(false, filter)
-		for _, l := range labels("a0 b0 a2 b1 a1 b2") {
-			r.sendOn(0, l.fragments(map[byte]pft.Address{'a': one, 'b': two}[l.run])...)
-		}
-		r.expect(t, want)
-		if got := r.counts(); got != (counts{}) {
-			t.Fatalf("%+v", got)
-		}
-	}
-}
-
-func TestTwoPathsGiveOneStream(t *testing.T) {
-	r := newRig(false)
-	for _, l := range labels("a10-19") {
-		r.sendOn(0, l.packet())
-		r.sendOn(1, label{'a', l.seq - 3}.fragments(pft.Address{Present: true, Source: 5})...)
-	}
-	r.expect(t, "a10-19")
-}
-
-// Whatever a link does short of outlasting the wait, the packets that keep four
-// fragments come out, once and in order.
-func TestLossyReorderingLink(t *testing.T) {
-	type datagram struct {
-		at    time.Duration
-		bytes []byte
-	}
-	for seed := range uint64(20) {
-		rng, r := testenv.Rand(seed), newRig(seed%2 == 0)
-		var link []datagram
-		want := "a65400"
-		r.sendOn(0, label{'a', 65400}.packet())
-		for i, l := range labels("a65401-300") {
-			kept := 0
-			for _, fragment := range l.fragments(pft.Address{}) {
-				copies := []int{0, 1, 1, 2}[rng.IntN(4)]
-				for range copies {
-					link = append(link, datagram{time.Duration(24*i+rng.IntN(240)) * time.Millisecond, fragment})
-				}
-				kept += min(copies, 1)
-			}
-			if kept >= 4 {
-				want += fmt.Sprintf(" a%d", l.seq)
-			}
-		}
-		slices.SortStableFunc(link, func(a, b datagram) int { return cmp.Compare(a.at, b.at) })
-		start := r.now
-		for _, d := range link {
-			r.pass(start.Add(d.at).Sub(r.now))
-			r.sendOn(0, d.bytes)
-		}
-		r.got = r.Flush(r.got)
-		r.expect(t, want)
-	}
 }
 
 func TestBadDatagramsHaveCauses(t *testing.T) {

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"math"
+	"time"
 
 	"github.com/dcp/dcp/internal/seqnum"
 	"github.com/dcp/dcp/pkg/pft"
@@ -13,7 +14,8 @@ const (
 	window = 64
 	// maxGap is the longest jump forward that counts as loss, not as a restart.
 	maxGap = 3000
-	// maxWaiting is the most packets that wait behind gaps in one stream.
+	// maxWaiting is the most packets that wait behind gaps in one stream, and the
+	// most numbers that they span: a quarter of a wrap.
 	maxWaiting = 1 << 14
 )
 
@@ -46,11 +48,13 @@ type orderer struct {
 	emit    func(w *waiter, lostBefore int)
 	memory  memory
 
-	started   bool   // the run's first number is settled
-	next      uint16 // the number to leave next; before the start, the lowest held
-	latest    uint16 // the number of the run's last arrival
-	runLength int
-	lost      int // given up since the last packet left
+	started    bool   // the run's first number is settled
+	next       uint16 // the number to leave next; before the start, the lowest held
+	latest     uint16 // the number of the run's last arrival
+	latestTime time.Time
+	furthest   uint16 // the highest number held, if any is
+	runLength  int
+	lost       int // given up since the last packet left
 
 	held  map[uint16]*waiter
 	queue []*waiter // the held and the strays, in order of arrival
@@ -69,12 +73,26 @@ func (o *orderer) inRun(seq uint16) bool {
 	if o.runLength == 0 {
 		return true
 	}
-	ahead := seqnum.Ahead(seq, o.next)
-	if ahead < 0 {
+	switch ahead := seqnum.Ahead(seq, o.next); {
+	case ahead >= 0:
+		return o.held[seq] == nil && ahead <= o.span()+maxGap
+	case o.offline:
 		return !o.started && seqnum.Ahead(o.latest, seq) <= window
+	default:
+		// A fast stream moves on by far more than a window while its start waits.
+		return !o.started && -ahead <= maxGap
 	}
-	return o.held[seq] == nil && (ahead <= maxGap || seqnum.Near(seq, o.latest, maxGap))
 }
+
+// span returns how far the held packets reach past the next number.
+func (o *orderer) span() int {
+	if len(o.held) == 0 {
+		return 0
+	}
+	return seqnum.Ahead(o.furthest, o.next)
+}
+
+func (o *orderer) overfull() bool { return len(o.queue) > maxWaiting || o.span() > maxWaiting }
 
 // followsStray reports whether a number is better explained as the second
 // packet of a new run than as part of the present one.
@@ -109,7 +127,14 @@ func (o *orderer) hold(w *waiter) {
 	if o.runLength == 0 || seqnum.Ahead(w.seq(), o.next) < 0 {
 		o.next = w.seq()
 	}
-	o.held[w.seq()], o.latest = w, w.seq()
+	if len(o.held) == 0 || seqnum.Ahead(w.seq(), o.furthest) > 0 {
+		o.furthest = w.seq()
+	}
+	// A repair that was held back for proof is not where the sender stands now.
+	if o.offline || o.runLength == 0 || !w.Time.Before(o.latestTime) {
+		o.latest, o.latestTime = w.seq(), w.Time
+	}
+	o.held[w.seq()] = w
 	o.runLength++
 }
 
@@ -211,6 +236,13 @@ func (o *orderer) giveUpBeforeOldest(now tick) {
 		o.giveUpTo(w.seq(), now)
 	}
 	o.release(now)
+}
+
+// giveUpAll lets out every packet that waits.
+func (o *orderer) giveUpAll(now tick) {
+	for o.oldest() != nil {
+		o.giveUpBeforeOldest(now)
+	}
 }
 
 func (o *orderer) isLone(w *waiter) bool {
