@@ -11,6 +11,7 @@ import (
 	"os/signal"
 	"runtime/debug"
 	"syscall"
+	"time"
 
 	"github.com/urfave/cli/v2"
 
@@ -72,6 +73,9 @@ func PrintVersion(c *cli.Context, profile profiles.Profile, maxPacket int) error
 	_, err := fmt.Fprintf(c.App.Writer, "%s %s\nETSI TS 102 821 V1.4.1, profile %s\n%s\n", c.App.Name, version, profile, profile.Parameters(maxPacket))
 	return err
 }
+
+// SecondsSince returns a run's length for its report, to the millisecond.
+func SecondsSince(start time.Time) float64 { return float64(time.Since(start).Milliseconds()) / 1000 }
 
 // WriteReport writes JSON to a file, or to standard output for "-". It does
 // nothing for an empty path.

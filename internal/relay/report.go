@@ -6,8 +6,8 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"time"
 
+	"github.com/dcp/dcp/internal/command"
 	"github.com/dcp/dcp/pkg/dcp"
 )
 
@@ -59,7 +59,7 @@ type outputReport struct {
 }
 
 func (r *run) report(failure error) report {
-	rep := report{Inputs: []inputReport{}, Outputs: []outputReport{}, Seconds: time.Since(r.started).Round(time.Millisecond).Seconds()}
+	rep := report{Inputs: []inputReport{}, Outputs: []outputReport{}, Seconds: command.SecondsSince(r.started)}
 	if failure != nil {
 		rep.Error = failure.Error()
 	}

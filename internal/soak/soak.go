@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/dcp/dcp/internal/command"
 	"github.com/dcp/dcp/internal/console"
 	"github.com/dcp/dcp/internal/gen"
 	"github.com/dcp/dcp/pkg/dcp"
@@ -79,7 +80,7 @@ func Run(ctx context.Context, config Config, out *console.Console) (Report, erro
 	report := judge.report(sent.Load(), link.kernelDropsAtReceiver)
 	report.Repaired, report.Datagrams, report.DatagramsLost = receiver.Stats().Repaired, link.sent, link.dropped
 	report.KernelDrops = link.kernelDropsAtLink + link.kernelDropsAtReceiver
-	report.Seconds = time.Since(started).Round(time.Millisecond).Seconds()
+	report.Seconds = command.SecondsSince(started)
 	return report, nil
 }
 

@@ -3,6 +3,7 @@ package dcp
 import (
 	"fmt"
 	"net/netip"
+	"path/filepath"
 	"strings"
 
 	"github.com/dcp/dcp/internal/fault"
@@ -61,6 +62,14 @@ func silence(address transport.Address, s InputStats) string {
 	default:
 		return "no datagrams; check the sender's host and port, and the firewall"
 	}
+}
+
+// jsonHint is for JSON Lines, the one format that is not known by its content.
+func jsonHint(address transport.Address) string {
+	if address.Kind() == transport.File && strings.HasPrefix(strings.ToLower(filepath.Ext(address.Path())), ".json") {
+		return "; for JSON Lines, put jsonl: before the path"
+	}
+	return ""
 }
 
 func namesGroup(address transport.Address) bool {

@@ -51,7 +51,7 @@ func (r *Receiver) run(ctx context.Context, in *input, yield func([]transport.Un
 		stats := r.inputStats(in)
 		r.mu.Unlock()
 		if !stats.anyDCP() {
-			err = fmt.Errorf("input %s %w: %s", in.address, ErrNoDCP, stats.whyNoDCP())
+			err = fmt.Errorf("input %s %w: %s", in.address, ErrNoDCP, stats.whyNoDCP()+jsonHint(in.address))
 		}
 	}
 	if err != nil && !r.offline && len(r.inputs) > 1 {
@@ -159,7 +159,8 @@ func (r *Receiver) push(in *input, units []transport.Unit) bool {
 		}
 	}
 	r.collect(now)
-	return !r.isStopped()
+	// A live input ends by itself when stopped, once it has given what it holds.
+	return in.Live() || !r.isStopped()
 }
 
 func (r *Receiver) backedUp() bool { return r.readyBytes > maxReady && !r.closing }

@@ -6,7 +6,9 @@ import (
 	"errors"
 	"io"
 	"os"
+	"path/filepath"
 	"slices"
+	"strings"
 	"sync/atomic"
 
 	"github.com/dcp/dcp/internal/capture"
@@ -33,6 +35,9 @@ type fileSink struct {
 
 func openFileSink(out *Output) (sink, error) {
 	s := &fileSink{out: out}
+	if hint := out.address.misleadingName(); hint != "" {
+		out.log.Warn("this file will be fio_, whatever its name suggests: " + hint)
+	}
 	if out.address.target == stdio {
 		s.file = os.Stdout
 		return s, nil
@@ -45,6 +50,17 @@ func openFileSink(out *Output) (sink, error) {
 	_, err = os.Lstat(out.address.target)
 	s.created = errors.Is(err, os.ErrNotExist)
 	return s, s.open()
+}
+
+// misleadingName tells how to get the format that an output's name suggests.
+func (a Address) misleadingName() string {
+	if a.kind != File || a.format.set {
+		return ""
+	}
+	const asLines = "for JSON Lines, put jsonl: before the path"
+	return map[string]string{
+		".json": asLines, ".jsonl": asLines, ".pcapng": "for a capture, end the name in .pcap",
+	}[strings.ToLower(filepath.Ext(a.target))]
 }
 
 func (s *fileSink) open() (err error) {

@@ -112,9 +112,9 @@ func (in *Input) blame(err error) error {
 }
 
 // Run calls yield with the units that are at hand, again and again, until the
-// input ends, ctx ends, or yield returns false; none of those is an error. The
-// units are valid only during the call, and calls never overlap. Run may be
-// called once.
+// input ends, ctx ends, or yield returns false; none of those is an error. After
+// ctx has ended it still yields what has already arrived. The units are valid
+// only during the call, and calls never overlap. Run may be called once.
 func (in *Input) Run(ctx context.Context, yield func([]Unit) bool) error {
 	return in.blame(in.source.run(ctx, func(units []Unit) bool {
 		if len(units) == 0 {

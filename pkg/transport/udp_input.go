@@ -20,6 +20,10 @@ const (
 	// maxDatagram fits any datagram, since a short buffer would cut one silently.
 	maxDatagram = 64 << 10
 	batchSize   = 32
+	// A stopped input reads on until the socket is empty, for maxDrain at most.
+	// drainPause is how long it takes to learn that it is empty.
+	maxDrain   = time.Second
+	drainPause = 20 * time.Millisecond
 	// hasControlMessages is false where x/net has neither those nor batches.
 	// There the system itself keeps groups apart.
 	hasControlMessages = runtime.GOOS != "windows"
@@ -159,30 +163,43 @@ func (s *udpSource) run(ctx context.Context, yield func([]Unit) bool) error {
 	for i := range messages {
 		messages[i] = ipv4.Message{Buffers: [][]byte{make([]byte, maxDatagram)}, OOB: make([]byte, controlSize)}
 	}
-	for units := make([]Unit, 0, batchSize); ; units = units[:0] {
+	units := make([]Unit, 0, batchSize)
+	for {
 		n, err := s.read(batcher, messages)
-		if ctx.Err() != nil && err != nil {
-			return nil //nolint:nilerr // stopping is what made the read fail
+		if err != nil && ctx.Err() != nil {
+			break
 		}
 		if err != nil {
 			return err
 		}
-		now := time.Now()
-		for _, m := range messages[:n] {
-			if !s.forThisGroup(m.OOB[:m.NN]) {
-				continue
-			}
-			if peer := addrPort(m.Addr); s.in.address.admits(peer) {
-				s.in.bytes.Add(uint64(m.N))
-				units = append(units, Unit{m.Buffers[0][:m.N], now, peer})
-			} else {
-				s.in.faultFrom(fault.NotAllowed, peer)
-			}
-		}
-		if !yield(units) {
+		if !yield(s.appendUnits(units, messages[:n])) {
 			return nil
 		}
 	}
+	// What the kernel has queued was received, and is not to be lost.
+	for end := time.Now().Add(maxDrain); time.Now().Before(end); {
+		_ = s.conn.SetReadDeadline(time.Now().Add(drainPause)) // the read reports it
+		if n, err := s.read(batcher, messages); err != nil || !yield(s.appendUnits(units, messages[:n])) || n < batchSize {
+			break
+		}
+	}
+	return nil
+}
+
+func (s *udpSource) appendUnits(units []Unit, messages []ipv4.Message) []Unit {
+	now := time.Now()
+	for _, m := range messages {
+		if !s.forThisGroup(m.OOB[:m.NN]) {
+			continue
+		}
+		if peer := addrPort(m.Addr); s.in.address.admits(peer) {
+			s.in.bytes.Add(uint64(m.N))
+			units = append(units, Unit{m.Buffers[0][:m.N], now, peer})
+		} else {
+			s.in.faultFrom(fault.NotAllowed, peer)
+		}
+	}
+	return units
 }
 
 func (s *udpSource) read(batcher *ipv4.PacketConn, messages []ipv4.Message) (n int, err error) {
