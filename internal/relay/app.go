@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"math"
 	"os"
+	"runtime/debug"
 	"time"
 
 	"github.com/urfave/cli/v2"
@@ -99,11 +100,21 @@ func act(c *cli.Context, end End, job Job) error {
 	if err := job.Validate(); err != nil {
 		return err
 	}
+	limitMemory(job)
 	level := slog.LevelInfo
 	if c.Bool("quiet") {
 		level = slog.LevelWarn
 	}
 	return job.Run(c.Context, console.New(os.Stderr, level))
+}
+
+// limitMemory has the collector work harder near what the job's queues can hold.
+// Left alone, it would let garbage double that.
+func limitMemory(job Job) {
+	const base, perEndpoint, packets = 144 << 20, 16 << 20, 20
+	if os.Getenv("GOMEMLIMIT") == "" {
+		debug.SetMemoryLimit(base + perEndpoint*int64(len(job.Inputs)+len(job.Outputs)) + packets*int64(job.MaxPacket))
+	}
 }
 
 func parseAddresses(all []string) (addresses []transport.Address, errs error) {

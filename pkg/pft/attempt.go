@@ -25,7 +25,7 @@ type slot struct {
 type unproven struct {
 	slot       *slot
 	share      *share
-	generation int32
+	generation int
 }
 
 func (r *Reassembler) enqueue(s *slot) {

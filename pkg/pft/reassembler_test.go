@@ -153,6 +153,18 @@ func TestConflictsCostNoGoodPacket(t *testing.T) {
 	}
 }
 
+func TestEndlessConflictsPushOutNothing(t *testing.T) {
+	rng, l := testenv.Rand(1), newLink(pft.ReassemblerConfig{})
+	packet := newPacket(rng, 1, 48_000)
+	good := cut(pft.Config{}, 0, packet)
+	l.send(good[:2]...)
+	for n := range 6000 { // more bytes than the pool holds
+		l.send(spoiled(good[1], n))
+	}
+	l.send(good[2])
+	l.expect(t, "the first copies", packet)
+}
+
 func TestPseqUsedAgain(t *testing.T) {
 	bothModes(t, func(t *testing.T, l *link) {
 		var want [][]byte

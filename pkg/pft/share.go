@@ -67,9 +67,11 @@ type share struct {
 	sparse   map[int]span
 	replaced map[int]span // the first copy of each index that had a conflict
 
-	held       int   // distinct indexes
-	generation int32 // where in the arena the current generation starts
-	current    int   // distinct indexes in the current generation
+	held         int   // distinct indexes
+	generation   int   // counts from 0
+	currentStart int32 // where in the arena the current generation starts
+	current      int   // distinct indexes in the current generation
+	waste        int   // bytes of the arena that later copies have superseded
 
 	// hardWord is the codeword that stopped the last attempt. The next attempt
 	// starts there, and so fails early if it is going to fail.
@@ -98,25 +100,52 @@ func (s *share) compare(f Fragment) (held, same bool) {
 }
 
 func (s *share) startGeneration(now time.Time) {
-	s.generation, s.current, s.began = int32(len(s.arena)), 0, now
+	if s.waste > len(s.arena)/2 {
+		s.compact()
+	}
+	s.generation++
+	s.currentStart, s.current, s.began = int32(len(s.arena)), 0, now
+}
+
+// compact drops superseded copies, so that endless conflicts under one Pseq take
+// no more memory than a few packets.
+func (s *share) compact() {
+	kept := make([]byte, 0, len(s.arena)-s.waste)
+	move := func(sp span) span {
+		if sp.held {
+			payload := s.payload(sp)
+			sp.offset, kept = int32(len(kept)), append(append(kept, payload...), 0)
+		}
+		return sp
+	}
+	for index, sp := range s.dense {
+		s.dense[index] = move(sp)
+	}
+	for _, spans := range [...]map[int]span{s.sparse, s.replaced} {
+		for index, sp := range spans {
+			spans[index] = move(sp)
+		}
+	}
+	s.arena, s.waste = kept, 0
 }
 
 // add copies the fragment, and reports whether that changed anything.
 func (s *share) add(now time.Time, f Fragment) bool {
-	old := s.newest(f.Index)
-	_, same := s.compare(f)
-	switch {
-	case !old.held:
-		s.held++
-	case old.offset >= s.generation && same:
-		return false
-	case old.offset >= s.generation:
+	held, same := s.compare(f)
+	if held && s.newest(f.Index).offset >= s.currentStart {
+		if same {
+			return false
+		}
 		s.startGeneration(now)
 	}
-	if old.held && !same && !s.replaced[f.Index].held {
-		if s.replaced == nil {
-			s.replaced = map[int]span{}
-		}
+	switch old := s.newest(f.Index); {
+	case !held:
+		s.held++
+	case same || s.replaced[f.Index].held:
+		s.waste += int(old.size) + 1
+	case s.replaced == nil:
+		s.replaced = map[int]span{f.Index: old}
+	default:
 		s.replaced[f.Index] = old
 	}
 	s.current++
@@ -193,7 +222,7 @@ type view struct {
 
 func (v view) at(index int) span {
 	sp := v.newest(index)
-	if v.pick == pickCurrent && sp.offset < v.generation {
+	if v.pick == pickCurrent && sp.offset < v.currentStart {
 		return span{}
 	}
 	if v.pick == pickFirst && v.replaced[index].held {
