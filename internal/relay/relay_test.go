@@ -1,0 +1,95 @@
+package relay
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/dcp/dcp/internal/console"
+	"github.com/dcp/dcp/internal/testenv"
+	"github.com/dcp/dcp/pkg/transport"
+)
+
+func job(inputs, outputs string) Job {
+	return Job{Inputs: testenv.Must(parseAddresses(strings.Fields(inputs))), Outputs: testenv.Must(parseAddresses(strings.Fields(outputs)))}
+}
+
+func TestDefaultPaceAndWhoWaits(t *testing.T) {
+	for _, c := range []struct {
+		inputs, outputs string
+		flatOut         bool
+		speed           float64
+		drops           bool
+	}{
+		{"a.af", "b.af", false, 0, false},
+		{"gen:mdi", "b.af udp://h:1", false, 1, true},
+		{"a.af", "tcp://h:1", true, 0, false},
+		{"udp://:1", "b.af", false, 0, false},
+		{"udp://:1", "tcp://h:1", true, 0, true},
+	} {
+		j := job(c.inputs, c.outputs)
+		if j.SpeedGiven = c.flatOut; j.speed() != c.speed || j.drops() != c.drops {
+			t.Errorf("%+v: speed %v, drops %v", c, j.speed(), j.drops())
+		}
+	}
+}
+
+func TestDescribeCost(t *testing.T) {
+	// 1233 bytes at m=5 are 29 fragments of 53 bytes, each behind 16 of header.
+	got := describeCost(testenv.Must(transport.ParseAddress("a.pft?fec=5")), 1233, 400*time.Millisecond)
+	if want := "packets of 1233 bytes as 29 fragments of 69 bytes each, overhead 62.3%, 2.50 packets/s, 72.5 fragments/s, 40.0 kbit/s"; got != want {
+		t.Fatalf("got %s", got)
+	}
+}
+
+// start runs a job in this process, where the race detector sees it. It returns
+// where the job listens, and a function that waits for its report.
+func start(ctx context.Context, t *testing.T, j Job) (listening func() string, wait func() report) {
+	dir, done := t.TempDir(), make(chan error, 1)
+	log := testenv.Must(os.Create(filepath.Join(dir, "log")))
+	t.Cleanup(func() { _ = log.Close() })
+	j.Report = filepath.Join(dir, "report.json")
+	go func() { done <- j.Run(ctx, console.New(log, slog.LevelInfo)) }()
+	listening = func() string {
+		var match [][]byte
+		testenv.Eventually(t, "a listener", func() bool {
+			match = regexp.MustCompile(`listening on (\S+) `).FindSubmatch(testenv.Must(os.ReadFile(log.Name())))
+			return match != nil
+		})
+		return string(match[1])
+	}
+	return listening, func() (r report) {
+		testenv.Check(t, <-done)
+		testenv.Check(t, json.Unmarshal(testenv.Must(os.ReadFile(j.Report)), &r))
+		return r
+	}
+}
+
+func TestChainOfRelays(t *testing.T) {
+	t.Chdir(t.TempDir())
+	ctx, cancel := context.WithTimeout(t.Context(), testenv.Patience)
+	defer cancel()
+	counted := func(inputs, outputs string) Job {
+		j := job(inputs, outputs)
+		j.Count, j.Wait = 10, testenv.Patience
+		return j
+	}
+	last, waitForLast := start(ctx, t, counted("udp://127.0.0.1:0", "got.af"))
+	first, waitForFirst := start(ctx, t, counted("gen:test?rate=500&seq=65530", "tcp://127.0.0.1:0 sent.af"))
+	_, waitForMiddle := start(ctx, t, counted("tcp://"+first(), "dcp.udp.pft://"+last()+"?fec=2"))
+	for _, wait := range []func() report{waitForFirst, waitForMiddle, waitForLast} {
+		if r := wait(); r.Packets != (packetReport{Delivered: 10}) || r.Outputs[0].Packets != 10 {
+			t.Errorf("%+v", r)
+		}
+	}
+	if !bytes.Equal(testenv.Must(os.ReadFile("got.af")), testenv.Must(os.ReadFile("sent.af"))) {
+		t.Fatal("the stream has changed")
+	}
+}

@@ -1,0 +1,72 @@
+package commands_test
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/dcp/dcp/internal/testenv"
+)
+
+// withMultiplex returns a shell that has a capture of a real multiplexer as
+// in.pcap, and the 40 AF packets in it.
+func withMultiplex(t *testing.T) (shell, []byte) {
+	t.Helper()
+	sh := newShell(t)
+	sh.write("in.pcap", testenv.ReadVector(t, "odr/large-udp-fec3.pcap"))
+	return sh, testenv.ReadVector(t, "odr/large.af")
+}
+
+func (s shell) expectCleanStream(want []byte) {
+	s.t.Helper()
+	s.expectFile("out.af", want)
+	if r := s.report("r.json"); r.Packets.Delivered != 40 || r.Packets.Repaired+r.Packets.Lost+r.Packets.Duplicate+r.Packets.Late+r.Restarts != 0 {
+		s.t.Errorf("%+v", r)
+	}
+}
+
+// The long wait keeps a busy machine from looking like a lossy link.
+const receiveMultiplex = "dcp-recv -o out.af --count 40 --wait 30s --report r.json -i "
+
+func TestRealMultiplexOverEveryLink(t *testing.T) {
+	for name, c := range map[string]struct {
+		senderListens  bool
+		listen, remote string
+	}{
+		"UDP":                   {false, "udp://127.0.0.1:0", "dcp.udp.pft://PEER?fec=2"},
+		"UDP with addresses":    {false, "udp://127.0.0.1:0?daddr=2", "DCP.UDP.PFT://PEER?saddr=1&daddr=2&maxpaklen=700"},
+		"UDP, bare AF":          {false, "dcp.udp.pft://127.0.0.1:0", "udp://PEER"},
+		"TCP, sender listens":   {true, "tcp://127.0.0.1:0", "tcp://PEER"},
+		"TCP, receiver listens": {false, "tcp://127.0.0.1:0?end=server", "dcp.tcp.pft://PEER?end=client&fec=sp"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			sh, want := withMultiplex(t)
+			first, second := receiveMultiplex, "dcp-send -i in.pcap --speed 2 -o "
+			if c.senderListens {
+				first, second = second, first
+			}
+			listener := sh.start(first + c.listen)
+			sh.run(second + strings.Replace(c.remote, "PEER", listener.listening(), 1)).says("41.67 packets/s")
+			listener.exits(0)
+			sh.expectCleanStream(want)
+		})
+	}
+}
+
+func TestRealMultiplexThroughAFile(t *testing.T) {
+	sh, want := withMultiplex(t)
+	sh.run("dcp-send -i in.pcap -o dcp.file.pft:out.pft?fec=3&saddr=1&daddr=2")
+	sh.run(receiveMultiplex + "out.pft")
+	sh.expectCleanStream(want)
+	sh.run(receiveMultiplex + "out.pft?daddr=3").says("filtered by address")
+	sh.expectFile("out.af", nil)
+}
+
+func TestSilentLinkEndsOnTimeAndSaysWhy(t *testing.T) {
+	sh := newShell(t)
+	sh.run("dcp-recv -i udp://127.0.0.1:0 --for 100ms --report r.json").says("no datagrams")
+	if r := sh.report("r.json"); len(r.Diagnosis) != 1 {
+		t.Fatalf("%+v", r)
+	}
+	sh.run("dcp-send -i gen:mdi -o tcp://127.0.0.1:0 --for 100ms").says("delivered 0")
+}
