@@ -78,7 +78,7 @@ func (s *fileSource) run(ctx context.Context, yield func([]Unit) bool) error {
 		err = s.in.split(content, s.in.newBareSplitter(netip.AddrPort{}), yield)
 	}
 	if ctx.Err() != nil {
-		return nil //nolint:nilerr // stopping is what made the read fail
+		return nil // stopping is what made the read fail
 	}
 	return pathless(err)
 }

@@ -114,11 +114,10 @@ func write(t *testing.T, out *transport.Output, all ...[]byte) {
 }
 
 // send opens an output, writes to it and closes it.
-func send(t *testing.T, address string, all ...[]byte) transport.OutputStats {
+func send(t *testing.T, address string, all ...[]byte) {
 	t.Helper()
 	out := openOutput(t, address, transport.OutputOptions{})
 	testenv.Check(t, out.AwaitConnection(t.Context()))
 	write(t, out, all...)
 	testenv.Check(t, out.Close(t.Context()))
-	return out.Stats()
 }
