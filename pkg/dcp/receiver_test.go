@@ -56,6 +56,10 @@ func sendDatagrams(t *testing.T, r *dcp.Receiver, datagrams ...[]byte) {
 		testenv.Must(conn.Write(datagram))
 	}
 	testenv.Check(t, conn.Close())
+	testenv.Eventually(t, "the datagrams", func() bool {
+		in := r.Stats().Inputs[0]
+		return in.Units+in.Faults["not_allowed"] == uint64(len(datagrams))
+	})
 }
 
 func TestEveryVector(t *testing.T) {
@@ -71,7 +75,6 @@ func TestEveryVector(t *testing.T) {
 func TestLiveLossIsRepairedOrCounted(t *testing.T) {
 	r, fec := newReceiver(t, dcp.ReceiverConfig{Wait: time.Hour}, "udp://127.0.0.1:0"), pft.Config{FEC: 2}
 	sendDatagrams(t, r, slices.Concat(fragments(fec, 0), fragments(fec, 2)[2:], fragments(fec, 3)[4:], fragments(fec, 4), fragments(fec, 1))...)
-	testenv.Eventually(t, "the datagrams", func() bool { return r.Stats().Waiting >= 3 })
 	r.Stop()
 	got, s := receiveAll(t, r), r.Stats()
 	if !bytes.Equal(got, slices.Concat(packet(0), packet(1), packet(2), packet(4))) || s.Repaired != 1 || s.Lost != 1 || s.Reassembly.Incomplete != 1 {
@@ -126,10 +129,6 @@ func TestDiagnosis(t *testing.T) {
 	} {
 		r := newReceiver(t, c.config, "udp://127.0.0.1:0"+c.query)
 		sendDatagrams(t, r, c.datagrams...)
-		testenv.Eventually(t, "the datagrams", func() bool {
-			in := r.Stats().Inputs[0]
-			return in.Units+in.Faults["not_allowed"] == uint64(len(c.datagrams))
-		})
 		if got := r.Diagnose(); len(got) != 1 || !strings.Contains(got[0], c.want) {
 			t.Errorf("got %q, want %q", got, c.want)
 		}
