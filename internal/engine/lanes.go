@@ -39,24 +39,11 @@ type member struct {
 	last    uint16 // the SEQ of its last packet
 }
 
-// streamOf returns the address that identifies a packet's stream. Behind a
-// filter, a broadcast is part of the stream that was asked for.
-func (e *Engine) streamOf(p pft.Packet) pft.Address {
-	address, filter := p.Address, e.inputs[p.Input].filter
-	if address.Present && filter.BySource {
-		address.Source = filter.Source
-	}
-	if address.Present && filter.ByDest {
-		address.Dest = filter.Dest
-	}
-	return address
-}
-
 // findLane returns the lane of a packet, or nil if it needs a new one. Several
 // inputs are paths of one stream, whatever addresses each uses, so the first
 // stream on each input shares the first lane.
 func (e *Engine) findLane(p pft.Packet) *lane {
-	address, in := e.streamOf(p), &e.inputs[p.Input]
+	address, in := p.Address, &e.inputs[p.Input]
 	for _, l := range e.lanes {
 		if l.member(address) != nil {
 			return l
@@ -91,7 +78,7 @@ func (l *lane) continuedBy(address pft.Address, seq uint16) bool {
 
 // laneFor returns the lane of a packet, new if need be.
 func (e *Engine) laneFor(w *waiter) *lane {
-	l, address, in := e.findLane(w.Packet), e.streamOf(w.Packet), &e.inputs[w.Input]
+	l, address, in := e.findLane(w.Packet), w.Address, &e.inputs[w.Input]
 	if !in.anyPacket {
 		in.anyPacket, in.firstStream = true, address
 	}

@@ -79,6 +79,19 @@ func TestUnaddressedStreamBesideAnother(t *testing.T) {
 	}
 }
 
+func TestBroadcastStreamBesideTheChosenOne(t *testing.T) {
+	r := newRig(false, pft.Filter{ByDest: true, Dest: 2})
+	var script []label
+	for _, a := range labels("a0-99") {
+		b := label{'b', 1000 + a.seq}
+		r.sendOn(0, a.fragments(pft.Address{Present: true, Source: 1, Dest: 2})...)
+		r.sendOn(0, b.fragments(pft.Address{Present: true, Source: 1, Dest: pft.Broadcast})...)
+		r.pass(24 * time.Millisecond)
+		script = append(script, a, b)
+	}
+	r.expectLabels(t, script)
+}
+
 func TestStreamThatEndsKeepsItsPlaceInAFile(t *testing.T) {
 	const script = "a0-9 a11 b0-199 c5-9"
 	r := newRig(true)
