@@ -110,7 +110,7 @@ func (r *Reassembler) attempt(e *entry, s *share, minSpare int) bool {
 		place = e.unproven.slot
 	}
 	place.Packet = Packet{
-		Bytes: found.bytes, Header: found.header, Input: s.input, Time: s.began,
+		Bytes: found.bytes, Header: found.header, Input: s.input, Time: s.began.time,
 		Fragmented: true, Pseq: e.pseq, Address: e.address,
 	}
 	if found.proven {
@@ -182,7 +182,7 @@ func (r *Reassembler) bestSolution(e *entry, s *share, minSpare int) (best solut
 func (r *Reassembler) finish(e *entry, place *slot, s *share, usedFEC bool) {
 	place.held = false
 	r.enqueue(place)
-	r.pool.noteProgress(e.key, s.shape)
+	r.pool.noteProgress(e, s, place.Packet)
 	if r.freshEntry == e {
 		r.fresh = nil
 	}

@@ -61,7 +61,7 @@ func (r *Reassembler) absorb(e *entry, input int, f Fragment) bool {
 		return false
 	}
 	wasComplete := s.complete()
-	s.add(r.now.time, f)
+	s.add(r.now, f)
 	if !wasComplete {
 		r.settleIfKnown(e)
 	}

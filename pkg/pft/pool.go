@@ -2,6 +2,7 @@ package pft
 
 import (
 	"container/list"
+	"hash/crc32"
 	"slices"
 	"time"
 
@@ -29,11 +30,12 @@ const (
 	offlineLifetime = 1024
 )
 
-// A moment is a point both in time and in the run of packets. Offline only the
-// second has a meaning.
+// A moment is a point both in time and in the run of packets and fragments.
+// Offline the time has no meaning.
 type moment struct {
-	time    time.Time
-	packets int64
+	time      time.Time
+	packets   int64
+	fragments int64
 }
 
 type key struct {
@@ -56,6 +58,9 @@ type entry struct {
 	untried  bool
 	tooLarge bool
 
+	// last is the packet without CRC that came of this Pseq, if one did.
+	last unchecked
+
 	unproven *unproven
 	repair   *repair
 
@@ -64,10 +69,20 @@ type entry struct {
 	timerStart       moment
 }
 
+// An unchecked identifies a packet without CRC.
+type unchecked struct {
+	digest uint32
+	input  int
+	began  int64 // the count of fragments at its first; zero for no packet
+}
+
 // progress is where a stream stood when it last gave a packet.
 type progress struct {
 	pseq  uint16
 	shape shape
+	// restarted is the count of fragments when the sender was last seen to use a
+	// Pseq anew.
+	restarted int64
 }
 
 // A pool holds the entries within its limits.
@@ -126,11 +141,23 @@ func costOf(shares []*share) (cost int) {
 	return cost
 }
 
-func (p *pool) noteProgress(k key, s shape) {
-	if _, known := p.streams[k.address]; !known && len(p.streams) == maxStreams {
+// noteProgress records that the share s of e gave a packet. Without a CRC nothing
+// would show a splice of fragments from before and after a restart, so for such
+// packets it watches for a Pseq that gives other bytes than it did.
+func (p *pool) noteProgress(e *entry, s *share, packet Packet) {
+	stream, known := p.streams[e.address]
+	if !known && len(p.streams) == maxStreams {
 		clear(p.streams)
 	}
-	p.streams[k.address] = progress{k.pseq, s}
+	stream.pseq, stream.shape = e.pseq, s.shape
+	if !packet.Header.CRC {
+		now := unchecked{crc32.ChecksumIEEE(packet.Bytes), s.input, s.began.fragments}
+		if e.last.began > 0 && e.last.began >= stream.restarted && e.last.input == now.input && e.last.digest != now.digest {
+			stream.restarted = now.began
+		}
+		e.last = now
+	}
+	p.streams[e.address] = stream
 }
 
 // victim returns the entry to give up, or nil while the pool is within its

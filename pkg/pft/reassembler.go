@@ -121,6 +121,7 @@ func (r *Reassembler) Push(now time.Time, input int, f Fragment) error {
 		return err
 	}
 	r.now.time = now
+	r.now.fragments++
 	k, sh := key{f.Address, f.Pseq}, shapeOf(f)
 	if r.fresh != nil && !r.continuesFresh(k, input, f) {
 		r.attemptFresh()
@@ -184,14 +185,14 @@ func (r *Reassembler) continuesFresh(k key, input int, f Fragment) bool {
 func (r *Reassembler) store(e *entry, s *share, input int, f Fragment) {
 	var conflict bool
 	if s == nil {
-		s = &share{shape: shapeOf(f), input: input, began: r.now.time}
+		s = &share{shape: shapeOf(f), input: input, began: r.now}
 		conflict = r.pool.openShare(e, s)
 	} else {
 		held, same := s.compare(f)
 		conflict = held && !same
-		// The stream has moved on since, so this may be the Pseq used anew.
-		if r.now.packets > s.touched.packets && r.waited(s.touched) {
-			s.startGeneration(r.now.time)
+		// The stream has moved on or restarted since, so this may be the Pseq used anew.
+		if r.now.packets > s.touched.packets && (r.waited(s.touched) || s.touched.fragments < r.pool.streams[e.address].restarted) {
+			s.startGeneration(r.now)
 		}
 	}
 	if conflict && !e.finished {
@@ -199,7 +200,7 @@ func (r *Reassembler) store(e *entry, s *share, input int, f Fragment) {
 	}
 	s.touched = r.now
 	heldBefore := s.held
-	if !s.add(r.now.time, f) {
+	if !s.add(r.now, f) {
 		return
 	}
 	r.fresh, r.freshEntry = s, e

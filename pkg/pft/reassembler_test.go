@@ -191,6 +191,27 @@ func TestStaleFragmentsNeverJoinAPacketWithoutCRC(t *testing.T) {
 	})
 }
 
+func TestRestartNeverFillsAnOldGapInAPacketWithoutCRC(t *testing.T) {
+	for lost := range 3 {
+		bothModes(t, func(t *testing.T, l *link) {
+			rng := testenv.Rand(1)
+			var want [][]byte
+			for n := range 30 {
+				packet := withoutCRC(newPacket(rng, uint16(n%10), 90))
+				fragments := cut(pft.Config{MTU: 44}, uint16(n%10), packet)
+				if n == 5 || n == 17 {
+					fragments = slices.Delete(fragments, lost, lost+1)
+				} else {
+					want = append(want, packet)
+				}
+				l.send(fragments...)
+			}
+			l.end()
+			l.expect(t, "three runs", want...)
+		})
+	}
+}
+
 func TestInputsPool(t *testing.T) {
 	packet := newPacket(testenv.Rand(1), 1, 3000)
 	weak, strong := cut(pft.Config{FEC: 2}, 0, packet), cut(pft.Config{FEC: 5}, 0, packet)

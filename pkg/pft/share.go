@@ -2,7 +2,6 @@ package pft
 
 import (
 	"bytes"
-	"time"
 
 	"github.com/dcp/dcp/internal/rs"
 )
@@ -59,7 +58,7 @@ const (
 type share struct {
 	shape
 	input   int
-	began   time.Time // of the current generation
+	began   moment // of the current generation
 	touched moment
 
 	arena    []byte // payloads in order of arrival
@@ -99,7 +98,7 @@ func (s *share) compare(f Fragment) (held, same bool) {
 	return sp.held, sp.held && bytes.Equal(s.payload(sp), f.Payload)
 }
 
-func (s *share) startGeneration(now time.Time) {
+func (s *share) startGeneration(now moment) {
 	if s.waste > len(s.arena)/2 {
 		s.compact()
 	}
@@ -130,7 +129,7 @@ func (s *share) compact() {
 }
 
 // add copies the fragment, and reports whether that changed anything.
-func (s *share) add(now time.Time, f Fragment) bool {
+func (s *share) add(now moment, f Fragment) bool {
 	held, same := s.compare(f)
 	if held && s.newest(f.Index).offset >= s.currentStart {
 		if same {
