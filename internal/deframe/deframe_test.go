@@ -172,6 +172,51 @@ func TestFragmentsThatCarryDCPAsData(t *testing.T) {
 	}
 }
 
+func TestDataThatEndsWithItsFragment(t *testing.T) {
+	outer := wrap(0, true, slices.Concat(packet(1), slices.Concat(fragments(pft.Config{MTU: 50}, 0, packet(2))...), packet(3)))
+	for mtu := 30; mtu < 400; mtu++ {
+		units := fragments(pft.Config{MTU: mtu}, 0, outer)
+		for _, live := range []bool{false, true} {
+			if got := run(slices.Concat(units...), live, !live, 5); !equal(got.units, units) {
+				t.Errorf("MTU %d, live %v: %d of %d units, %v", mtu, live, len(got.units), len(units), got.faults)
+			}
+		}
+	}
+}
+
+func TestFileWithoutCRCThatCarriesDCPAsData(t *testing.T) {
+	var units [][]byte
+	for seq := range uint16(3) {
+		units = append(units, wrap(seq, false, packet(seq+1)))
+	}
+	if got := run(slices.Concat(units...), false, true, 5); !equal(got.units, units) {
+		t.Errorf("got %x", got.units)
+	}
+}
+
+func TestLengthThatLiesUpToTheEndOfAFileWithoutCRC(t *testing.T) {
+	var units [][]byte
+	for seq := range uint16(100) {
+		units = append(units, wrap(seq+2, false, []byte("data")))
+		stream := slices.Concat(units...)
+		if got := run(slices.Concat(lyingPacket(len(stream)-2, false), stream), false, true, 5); !equal(got.units, units) {
+			t.Fatalf("%d of %d units", len(got.units), len(units))
+		}
+	}
+}
+
+func TestWrongByteInASingleFragmentIsLeftToTheFEC(t *testing.T) {
+	for at := range af.HeaderSize {
+		unit := fragments(pft.Config{FEC: pft.SinglePacketFEC}, 0, packet(0))[0]
+		unit[16+at] ^= 1
+		for _, live := range []bool{false, true} {
+			if got := run(unit, live, !live, 5); !equal(got.units, [][]byte{unit}) {
+				t.Errorf("byte %d, live %v: %v", at, live, got.faults)
+			}
+		}
+	}
+}
+
 func TestFaultsNameCauseAndOffset(t *testing.T) {
 	damaged := packet(2)
 	damaged[20] ^= 1

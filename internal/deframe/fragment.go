@@ -9,9 +9,6 @@ import (
 	"github.com/dcp/dcp/pkg/pft"
 )
 
-// maxChain bounds the units followed inside one fragment.
-const maxChain = 64
-
 // judgeFragment decides on a PFT candidate. Its length is protected but its
 // payload is not, so if the link dropped bytes it runs over the next unit. A
 // header inside the payload shows that, unless the packet carries DCP as data.
@@ -34,8 +31,10 @@ func (d *Deframer) judgeFragment(h header) error {
 	case !found:
 		// The header of an overrun unit can still straddle the end.
 		inner = min(max(from, h.end-pft.MaxHeaderSize+1), h.end)
-	case d.chainEndsAt(inner, h.end):
-		return fault.BadLength
+	case d.followChain(inner, h.end) == chainFits:
+		if err := d.judgeExactFit(h); err != nil {
+			return err
+		}
 	case !d.config.Live:
 		// A file has time to see what follows, and to the FEC a missing
 		// fragment costs half as much as a wrong one.
@@ -52,6 +51,25 @@ func (d *Deframer) judgeFragment(h header) error {
 	return nil
 }
 
+// judgeExactFit decides on a fragment whose payload ends with whole units. It has
+// run over them, unless they are data. Then the packet goes on, if only for its
+// CRC, in the very next fragment.
+func (d *Deframer) judgeExactFit(h header) error {
+	successor := h.fragment
+	if successor.Index++; successor.FEC || successor.Index == successor.Count {
+		return fault.BadLength
+	}
+	next, err := d.headerAt(h.end, d.end())
+	switch {
+	case errors.Is(err, errMore) && !d.ended:
+		return errMore
+	case err != nil || next.fragment != successor:
+		return fault.BadLength
+	default:
+		return nil
+	}
+}
+
 // opensPacket reports whether the payload starts with an AF header whose length
 // fits the PFT header.
 func (d *Deframer) opensPacket(h header, payload int64) (bool, error) {
@@ -59,13 +77,13 @@ func (d *Deframer) opensPacket(h header, payload int64) (bool, error) {
 	if f.Index != 0 || f.FEC && f.Count > 1 || size < af.HeaderSize {
 		return false, nil
 	}
+	if f.FEC {
+		// The AF header may be among the bytes that the FEC is there to correct.
+		return size%(int64(f.K)+rs.ParitySize) == 0, nil
+	}
 	_, packetSize, err := af.ParseHeader(d.from(payload))
 	if errors.Is(err, af.ErrShort) {
 		return false, errMore
-	}
-	if f.FEC {
-		wordSize := int64(f.K) + rs.ParitySize
-		return err == nil && packetSize == size/wordSize*int64(f.K)-int64(f.Z), nil
 	}
 	return err == nil && packetSize > int64(f.Count-1)*size && packetSize <= int64(f.Count)*size, nil
 }
@@ -88,19 +106,6 @@ func (d *Deframer) firstHeader(from, to int64) (at int64, found bool) {
 			return s.upTo, err == nil
 		}
 	}
-}
-
-// chainEndsAt reports whether units run back to back from start to exactly end.
-// Data never does that, since the AF CRC comes after it.
-func (d *Deframer) chainEndsAt(start, end int64) bool {
-	for range maxChain {
-		h, err := d.headerAt(start, end)
-		if err != nil || h.end >= end {
-			return err == nil && h.end == end
-		}
-		start = h.end
-	}
-	return false
 }
 
 // fragmentFollows reports whether a PFT header, or the end of the stream, is at

@@ -7,6 +7,7 @@ import (
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/seqnum"
 	"github.com/dcp/dcp/pkg/af"
+	"github.com/dcp/dcp/pkg/pft"
 )
 
 // witnessRange is how far past the last SEQ a witness may be.
@@ -18,7 +19,9 @@ const witnessRange = 64
 // continues the stream.
 func (d *Deframer) judgePacket(h header) error {
 	if (d.config.Live || !h.packet.CRC) && d.holdsWitness(h) {
-		return fault.BadLength
+		if err := d.judgeDespiteWitness(h); err != nil {
+			return err
+		}
 	}
 	if h.end > d.end() {
 		return errMore
@@ -35,16 +38,39 @@ func (d *Deframer) judgePacket(h header) error {
 	return nil
 }
 
+// judgeDespiteWitness is for a file, which has time to see whether the stream
+// goes on from the candidate's end. The witness was then data.
+func (d *Deframer) judgeDespiteWitness(h header) error {
+	var goesOn bool
+	switch {
+	case d.config.Live:
+	case h.end+pft.MaxHeaderSize > d.end() && !d.ended:
+		return errMore
+	case h.end == d.end():
+		goesOn = d.followChain(d.lookahead.witnessStart, h.end) == chainBreaks
+	case h.end < d.end():
+		next, err := d.headerAt(h.end, d.end())
+		goesOn = err == nil && !next.isFragment && next.packet.Seq == h.packet.Seq+1
+	}
+	if !goesOn {
+		return fault.BadLength
+	}
+	return nil
+}
+
 // judgeUnprotected looks for signs against a packet without CRC, which needs no
 // more than two zero bytes in the right place to pass.
 func (d *Deframer) judgeUnprotected(h header) error {
 	// The two zeros may be the top of the next packet's length.
 	for at := max(h.start+1, h.end-af.Overhead+1); at < h.end-2; at++ {
-		next, err := d.headerAt(at, d.end())
+		if d.from(at)[0] != af.Sync[0] {
+			continue
+		}
+		_, err := d.headerAt(at, d.end())
 		if errors.Is(err, errMore) && !d.ended {
 			return errMore
 		}
-		if err == nil && !next.isFragment {
+		if err == nil {
 			return fault.BadLength
 		}
 	}
