@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -109,6 +110,23 @@ func TestCutFrameIsNotACleanEnd(t *testing.T) {
 		if _, err := testenv.Must(capture.NewReader(bytes.NewReader(file[:size]))).Next(); !errors.Is(err, io.ErrUnexpectedEOF) {
 			t.Errorf("cut at %d: %v", size, err)
 		}
+	}
+}
+
+func TestBlocksThatHoldNoFrame(t *testing.T) {
+	file := cases["VLAN"].pcapng(t)
+	section := binary.LittleEndian.Uint32(file[4:])
+	with := func(block string) error {
+		blocks := bytes.Repeat(testenv.Hex(block), 1_000_000)
+		r := testenv.Must(capture.NewReader(bytes.NewReader(slices.Concat(file[:section], blocks, file[section:]))))
+		_, err := r.Next()
+		return err
+	}
+	if err := with("04000000 1c000000 0100 0600 7f000001 6100 0000 00000000 1c000000"); err != nil {
+		t.Errorf("behind host names: %v", err)
+	}
+	if err := with("01000000 14000000 0100 0000 00000000 14000000"); err == nil || !strings.Contains(err.Error(), "interface descriptions") {
+		t.Errorf("behind endless interfaces: %v", err)
 	}
 }
 

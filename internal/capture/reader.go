@@ -2,6 +2,7 @@
 package capture
 
 import (
+	"bufio"
 	"bytes"
 	"encoding/binary"
 	"errors"
@@ -94,6 +95,7 @@ func NewReader(source io.Reader) (*Reader, error) {
 }
 
 func (r *Reader) openNG() error {
+	r.source.R = &blockFilter{source: bufio.NewReader(r.source.R)}
 	// Without this option, frames of all but the first link type vanish.
 	ng, err := pcapgo.NewNgReader(&r.source, pcapgo.NgReaderOptions{WantMixedLinkType: true})
 	r.readFrame = func() ([]byte, gopacket.CaptureInfo, layers.LinkType, error) {
