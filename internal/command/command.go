@@ -28,11 +28,11 @@ var ErrUsage = errors.New("wrong call")
 func Usage(message string) error { return fmt.Errorf("%w: %s", ErrUsage, message) }
 
 // Run runs a command and returns its exit status. The context of its action
-// ends at SIGINT or SIGTERM; a second signal kills the process.
+// ends at SIGINT or SIGTERM; another, a second or more later, kills the process.
 func Run(app *cli.App, args []string) int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
-	context.AfterFunc(ctx, stop)
+	// timeout(1) and some supervisors send one signal twice, to the process and its group.
+	context.AfterFunc(ctx, func() { time.AfterFunc(time.Second, stop) })
 	// A closed pipe is then an error like any other, and the report is written.
 	signal.Ignore(syscall.SIGPIPE)
 

@@ -23,7 +23,7 @@ func (j Job) Validate() error {
 	}
 	var errs []error
 	for _, a := range j.Inputs {
-		errs = append(errs, a.CheckInput())
+		errs = append(errs, j.checkInput(a))
 	}
 	for _, a := range j.Outputs {
 		errs = append(errs, dcp.SenderConfig{Profile: j.Profile}.Check(a))
@@ -32,6 +32,18 @@ func (j Job) Validate() error {
 		}
 	}
 	return errors.Join(append(errs, j.checkOverlap())...)
+}
+
+func (j Job) checkInput(a transport.Address) error {
+	if a.Kind() != transport.Generator {
+		return a.CheckInput()
+	}
+	// A generator touches nothing, and knows the size of its packets.
+	in, err := transport.OpenInput(a, transport.InputOptions{MaxPacket: j.MaxPacket})
+	if err != nil {
+		return err
+	}
+	return in.Close()
 }
 
 // Warnings returns an error if any address has a parameter that is ignored.

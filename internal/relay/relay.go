@@ -8,6 +8,7 @@ import (
 	"errors"
 	"io"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/dcp/dcp/internal/command"
@@ -74,6 +75,8 @@ type run struct {
 	receiver *dcp.Receiver
 	sender   *dcp.Sender // nil if the packets are only counted
 	started  time.Time
+	// unconnected means that the job ended while it waited for a TCP peer.
+	unconnected bool
 }
 
 // Run does the job until its inputs end, its limits are reached or ctx ends.
@@ -109,12 +112,12 @@ func (r *run) open() (err error) {
 }
 
 func (r *run) relay(ctx context.Context) error {
-	// reading ends first. flushing outlasts it by the grace.
+	// reading ends first. flushing goes on for as long as the outputs move.
 	reading, stopReading := context.WithCancel(ctx)
 	defer stopReading()
 	flushing, stopFlushing := context.WithCancel(context.WithoutCancel(ctx))
 	defer stopFlushing()
-	startGrace := func() { time.AfterFunc(flushGrace, stopFlushing) }
+	startGrace := sync.OnceFunc(func() { go func() { r.awaitStall(flushing); stopFlushing() }() })
 	context.AfterFunc(reading, r.receiver.Stop)
 	context.AfterFunc(ctx, startGrace)
 	if r.For != 0 {
@@ -130,7 +133,7 @@ func (r *run) relay(ctx context.Context) error {
 	var closeErr error
 	switch {
 	case r.sender == nil:
-	case err != nil:
+	case err != nil || r.unconnected:
 		closeErr = r.sender.Abandon(flushing)
 	default:
 		closeErr = r.sender.Close(flushing)
@@ -143,7 +146,9 @@ func (r *run) copy(reading, flushing context.Context) error {
 		if slices.ContainsFunc(r.Outputs, func(a transport.Address) bool { return a.Kind() == transport.TCP }) {
 			r.console.Log.Info("the stream starts when every TCP output has a connection")
 		}
-		_ = r.sender.AwaitConnections(reading) // if reading has ended, Receive says so
+		if r.unconnected = r.sender.AwaitConnections(reading) != nil; r.unconnected {
+			return nil
+		}
 	}
 	opening := announcer{log: r.console.Log, outputs: r.Outputs}
 	defer opening.announce()
@@ -161,6 +166,25 @@ func (r *run) copy(reading, flushing context.Context) error {
 		}
 	}
 	return nil
+}
+
+// awaitStall returns when ctx ends, or no output has moved for flushGrace.
+func (r *run) awaitStall(ctx context.Context) {
+	if r.sender == nil {
+		<-ctx.Done()
+		return
+	}
+	var before []dcp.OutputStats
+	for moved := time.Now(); time.Since(moved) < flushGrace; {
+		if now := r.sender.Stats(); !slices.Equal(now, before) {
+			before, moved = now, time.Now()
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(flushGrace / 20):
+		}
+	}
 }
 
 // watchSilence says why nothing is delivered, soon and then once a minute.

@@ -67,6 +67,11 @@ func (r *run) report(failure error) report {
 		rep.addReceiver(r.receiver.Stats())
 		rep.Diagnosis = r.receiver.Diagnose()
 	}
+	if r.unconnected {
+		for i, in := range r.Inputs {
+			rep.Diagnosis[i] = fmt.Sprintf("%s: it was not started, since a TCP output has had no connection", in)
+		}
+	}
 	if r.sender != nil {
 		for _, s := range r.sender.Stats() {
 			rep.Outputs = append(rep.Outputs, outputReport{

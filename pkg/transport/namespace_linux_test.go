@@ -128,6 +128,7 @@ func TestTTLAndDSCPAreOnTheWire(t *testing.T) {
 			{"udp://239.1.2.3:9998?interface=tx1&ttl=16&dscp=EF", "rx1", 16, 46},
 			{"udp://[ff15::3%tx2]:9998?ttl=17&dscp=AF41", "rx2", 17, 34},
 			{"udp://127.0.0.1:9998?ttl=18&dscp=CS5", "lo", 18, 40},
+			{"udp://127.0.0.1:9998?ttl=0", "lo", 1, 0},
 			{"udp://[::1]:9998?ttl=19&dscp=1", "lo", 19, 1},
 			{"tcp://" + listener.LocalAddr().String() + "?end=client&dscp=10", "lo", 64, 10},
 		} {

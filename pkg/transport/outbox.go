@@ -89,6 +89,12 @@ func (o *outbox) putWaiting(ctx context.Context, b Burst) error {
 	return o.push(b)
 }
 
+func (o *outbox) backlog() int {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.bytes
+}
+
 // overflows reports whether putDropping would drop anything.
 func (o *outbox) overflows(b Burst) bool {
 	o.mu.Lock()

@@ -41,8 +41,11 @@ func (b Burst) unitSize() int { return cmp.Or(b.UnitSize, len(b.Bytes)) }
 type OutputStats struct {
 	// Packets, Units and Bytes have been sent.
 	Packets, Units, Bytes uint64
-	// Dropped packets met a full queue, an error, or no TCP connection.
+	// Dropped packets met a full queue, an error, or no TCP connection, or were
+	// still queued for a TCP client when it went.
 	Dropped uint64
+	// Queued is about how many bytes wait to be sent, over all clients.
+	Queued uint64
 	// Connections is how many TCP connections there have been, and Clients how
 	// many there are.
 	Connections, Clients uint64
@@ -51,6 +54,7 @@ type OutputStats struct {
 // A destination is one kind of output.
 type destination interface {
 	put(ctx context.Context, b Burst) error
+	backlog() int
 	// finish sends what is queued, for as long as ctx lasts, and closes.
 	finish(ctx context.Context) error
 }
@@ -134,9 +138,12 @@ func (out *Output) LocalAddr() netip.AddrPort {
 
 // Stats returns the counts so far. It may be called at any time.
 func (out *Output) Stats() OutputStats {
+	queued := out.destination.backlog()
 	out.mu.Lock()
 	defer out.mu.Unlock()
-	return out.stats
+	stats := out.stats
+	stats.Queued = uint64(queued)
+	return stats
 }
 
 // Close sends what is queued and releases the endpoint. When ctx ends, it drops
@@ -231,6 +238,8 @@ func (q *queued) put(ctx context.Context, b Burst) error {
 	q.out.drop(dropped, "the output cannot keep up")
 	return err
 }
+
+func (q *queued) backlog() int { return q.box.backlog() }
 
 func (q *queued) finish(ctx context.Context) error {
 	q.box.finish()

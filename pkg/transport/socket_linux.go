@@ -49,3 +49,16 @@ func setReceiveBuffer(conn *net.UDPConn, size int) (granted int, err error) {
 	}
 	return granted / 2, err // Linux reports double
 }
+
+// unacknowledged returns how many written bytes a TCP peer has yet to confirm.
+func unacknowledged(conn net.Conn) (bytes int, known bool) {
+	if tcp, ok := conn.(*net.TCPConn); ok {
+		if raw, err := tcp.SyscallConn(); err == nil {
+			_ = raw.Control(func(fd uintptr) { // on a closed socket it stays unknown
+				bytes, err = unix.IoctlGetInt(int(fd), unix.SIOCOUTQ)
+				known = err == nil
+			})
+		}
+	}
+	return bytes, known
+}

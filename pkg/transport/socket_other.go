@@ -19,3 +19,5 @@ func setReceiveBuffer(conn *net.UDPConn, size int) (granted int, err error) {
 		size /= 2
 	}
 }
+
+func unacknowledged(net.Conn) (bytes int, known bool) { return 0, false }

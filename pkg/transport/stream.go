@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"context"
 	"errors"
 	"io"
 	"net/netip"
@@ -73,6 +74,9 @@ func (in *Input) split(stream io.Reader, s splitter, yield func([]Unit) bool) er
 	var units []Unit
 	for {
 		n, err := stream.Read(buffer)
+		if errors.Is(err, context.Canceled) && !in.live {
+			return nil // the file is not cut short, only left unread
+		}
 		skipped := s.Skipped()
 		s.Write(buffer[:n])
 		if err != nil {

@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -19,6 +20,9 @@ const (
 	// firstDial is how long opening waits for a client's first attempt, so that
 	// a server that is up misses nothing.
 	firstDial = time.Second
+	// maxIdleLinger is how long the end of a stream waits for a peer that takes nothing.
+	maxIdleLinger = 2 * time.Second
+	lingerPoll    = 5 * time.Millisecond
 )
 
 var errStalled = errors.New("it has stopped reading, and its queue is full")
@@ -37,6 +41,7 @@ type fanOut struct {
 }
 
 type client struct {
+	conn   net.Conn
 	box    *outbox
 	hangUp context.CancelCauseFunc
 }
@@ -66,7 +71,7 @@ func (f *fanOut) feed(conn net.Conn) error {
 	ctx, hangUp := context.WithCancelCause(context.Background())
 	defer hangUp(nil)
 	context.AfterFunc(ctx, func() { _ = conn.Close() }) // Write reports it
-	c := &client{newOutbox(), hangUp}
+	c := &client{conn, newOutbox(), hangUp}
 	if !f.register(c) {
 		return nil
 	}
@@ -74,16 +79,56 @@ func (f *fanOut) feed(conn net.Conn) error {
 
 	// Closing with unread bytes would reset the connection, and the peer could
 	// lose the tail. The end of its bytes means nothing: it may still be reading.
-	go func() { _, _ = io.Copy(io.Discard, conn) }()
+	silent := make(chan struct{})
+	go func() {
+		defer close(silent)
+		_, _ = io.Copy(io.Discard, conn)
+	}()
 	err := c.box.drain(func(b Burst, _ bool) error {
 		_, err := conn.Write(b.Bytes)
 		return err
 	})
-	c.box.abort(errClosed)
-	if ctx.Err() != nil {
+	if err == nil {
+		linger(conn, silent)
 		return context.Cause(ctx)
 	}
+	err = cmp.Or(context.Cause(ctx), err)
+	f.out.drop(1+c.box.abort(errClosed), "a TCP client did not take them: "+err.Error())
 	return err
+}
+
+// linger keeps a connection open until the peer has the tail of the stream, or
+// can send no more. A byte that it sent to a closed socket would make the kernel
+// throw that tail away.
+func linger(conn net.Conn, silent <-chan struct{}) {
+	if tcp, ok := conn.(*net.TCPConn); ok {
+		_ = tcp.CloseWrite() // if it fails, so does the read behind silent
+	}
+	for last, moved := 0, time.Now(); time.Since(moved) < maxIdleLinger; {
+		left, known := unacknowledged(conn)
+		if known && left == 0 {
+			return
+		}
+		if left != last {
+			last, moved = left, time.Now()
+		}
+		select {
+		case <-silent:
+			return
+		case <-time.After(lingerPoll):
+		}
+	}
+}
+
+func (f *fanOut) backlog() (bytes int) {
+	f.mu.Lock()
+	clients := f.clients
+	f.mu.Unlock()
+	for _, c := range clients {
+		inKernel, _ := unacknowledged(c.conn)
+		bytes += c.box.backlog() + inKernel
+	}
+	return bytes
 }
 
 func (f *fanOut) register(c *client) bool {
@@ -136,7 +181,7 @@ func (f *fanOut) putTo(ctx context.Context, c *client, b Burst) bool {
 	// A stream with a silent hole is worse than a new connection.
 	if c.box.overflows(b) {
 		c.hangUp(errStalled)
-		c.box.abort(errStalled)
+		f.out.drop(c.box.abort(errStalled), "")
 	}
 	_, err := c.box.putDropping(b)
 	return err == nil

@@ -82,7 +82,7 @@ func (s *udpSink) setTTL(ttl int) error {
 	case host.Is4() && host.IsMulticast():
 		return ipv4.NewPacketConn(s.conn).SetMulticastTTL(ttl)
 	case host.Is4():
-		return ipv4.NewPacketConn(s.conn).SetTTL(ttl)
+		return ipv4.NewPacketConn(s.conn).SetTTL(max(ttl, 1)) // unicast has no TTL 0
 	case host.IsMulticast():
 		return ipv6.NewPacketConn(s.conn).SetMulticastHopLimit(ttl)
 	default:

@@ -1,8 +1,11 @@
 package commands_test
 
 import (
+	"io"
+	"net"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/dcp/dcp/internal/testenv"
 )
@@ -68,5 +71,41 @@ func TestSilentLinkEndsOnTimeAndSaysWhy(t *testing.T) {
 	if r := sh.report("r.json"); len(r.Diagnosis) != 1 {
 		t.Fatalf("%+v", r)
 	}
-	sh.run("dcp-send -i gen:mdi -o tcp://127.0.0.1:0 --for 100ms").says("delivered 0")
+	sh.write("old.af", []byte("precious"))
+	sh.run("dcp-send -i gen:mdi -o tcp://127.0.0.1:0 -o old.af --for 100ms").says("has had no connection", "delivered 0")
+	sh.expectFile("old.af", []byte("precious"))
+}
+
+func (p *process) connect() net.Conn {
+	conn := testenv.Must(net.Dial("tcp", p.listening()))
+	p.t.Cleanup(func() { _ = conn.Close() })
+	return conn
+}
+
+// The client needs longer for the stream than a stalled one is given.
+func TestSlowClientThatTalksGetsTheWholeStream(t *testing.T) {
+	for _, speed := range []string{"0", "1000"} {
+		t.Run("speed "+speed, func(t *testing.T) {
+			t.Parallel()
+			sender := newShell(t).start("dcp-send -i gen:test?size=6000 --count 2000 -o tcp://127.0.0.1:0 --speed " + speed)
+			conn := sender.connect()
+			var got int64
+			for err := error(nil); err == nil; time.Sleep(20 * time.Millisecond) {
+				var n int64
+				n, err = io.CopyN(io.Discard, conn, 64<<10)
+				got += n
+				_, _ = conn.Write([]byte("\n"))
+			}
+			if sender.exits(0); got != 2000*6000 {
+				t.Fatalf("got %d bytes\n%s", got, &sender.stderr)
+			}
+		})
+	}
+}
+
+func TestStalledClientIsLeftBehindAndCounted(t *testing.T) {
+	t.Parallel()
+	sender := newShell(t).start("dcp-send -i gen:test?size=6000 --count 2500 -o tcp://127.0.0.1:0 --speed 1000")
+	sender.connect()
+	sender.exits(0).says("packets not sent")
 }

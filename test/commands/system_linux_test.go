@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"syscall"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -38,6 +39,8 @@ func TestSignalsFlushAndARecordingGrows(t *testing.T) {
 		recorder := sh.start("dcp-recv -i udp://127.0.0.1:0 -o today.fio --report r.json")
 		sh.run("dcp-send -i gen:test --count 20 --speed 0 -o sent.af -o udp://" + recorder.listening())
 		testenv.Check(t, recorder.Process.Signal(signal))
+		time.Sleep(time.Millisecond)
+		_ = recorder.Process.Signal(signal) // as timeout(1) does
 		recorder.exits(0)
 		if r := sh.report("r.json"); r.Packets.Delivered != 20 {
 			t.Errorf("after %v: %+v", signal, r)
