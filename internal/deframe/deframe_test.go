@@ -13,6 +13,7 @@ import (
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
+	"github.com/dcp/dcp/pkg/tag"
 )
 
 type result struct {
@@ -181,6 +182,14 @@ func TestDataThatEndsWithItsFragment(t *testing.T) {
 				t.Errorf("MTU %d, live %v: %d of %d units, %v", mtu, live, len(got.units), len(units), got.faults)
 			}
 		}
+	}
+}
+
+func TestFirstLivePacketMayCarryFragments(t *testing.T) {
+	inner := slices.Concat(fragments(pft.Config{MTU: 50}, 0, packet(500))...)
+	outer := wrap(0, true, testenv.Must(tag.Packet{Items: []tag.Item{tag.Dummy(3), tag.New("data", inner)}}.Append(nil)))
+	if got := run(outer, true, false, 5); !equal(got.units, [][]byte{outer}) {
+		t.Errorf("got %x", got.units)
 	}
 }
 

@@ -77,13 +77,13 @@ func (d *Deframer) opensPacket(h header, payload int64) (bool, error) {
 	if f.Index != 0 || f.FEC && f.Count > 1 || size < af.HeaderSize {
 		return false, nil
 	}
-	if f.FEC {
-		// The AF header may be among the bytes that the FEC is there to correct.
-		return size%(int64(f.K)+rs.ParitySize) == 0, nil
-	}
 	_, packetSize, err := af.ParseHeader(d.from(payload))
 	if errors.Is(err, af.ErrShort) {
 		return false, errMore
+	}
+	if f.FEC {
+		// The AF header may be among the bytes that the FEC is there to correct.
+		return d.from(payload)[0] != pft.Sync[0] && size%(int64(f.K)+rs.ParitySize) == 0, nil
 	}
 	return err == nil && packetSize > int64(f.Count-1)*size && packetSize <= int64(f.Count)*size, nil
 }

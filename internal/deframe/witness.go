@@ -1,0 +1,134 @@
+package deframe
+
+import (
+	"container/heap"
+	"encoding/binary"
+	"errors"
+
+	"github.com/dcp/dcp/internal/seqnum"
+	"github.com/dcp/dcp/pkg/af"
+	"github.com/dcp/dcp/pkg/tag"
+)
+
+// The lookahead visits each sync word once, however many candidates overlap it,
+// and in the order in which a byte-by-byte reader would learn its verdict.
+type lookahead struct {
+	scanned  int64
+	suspects suspects
+	// The last witness condemns every candidate that contains it.
+	witnessStart, witnessEnd int64
+}
+
+// A suspect is a sync word to look at once the stream has reached due.
+type suspect struct{ start, due int64 }
+
+func (d *Deframer) holdsWitness(candidate header) bool {
+	l := &d.lookahead
+	limit := min(candidate.end, d.end())
+	l.scanned = max(l.scanned, candidate.start+1)
+	for candidate.start >= l.witnessStart || candidate.end < l.witnessEnd {
+		// Find the sync words before the next due time, so that events stay in order.
+		until := limit
+		if len(l.suspects) > 0 {
+			until = min(until, l.suspects[0].due)
+		}
+		var found bool
+		if l.scanned, found = d.findSync(l.scanned, until); found {
+			heap.Push(&l.suspects, suspect{l.scanned, l.scanned + af.Overhead})
+			l.scanned++
+			continue
+		}
+		if len(l.suspects) == 0 || l.suspects[0].due > limit {
+			return false
+		}
+		s := l.suspects[0]
+		if s.start > candidate.start {
+			witness, due := d.examine(s, candidate)
+			if witness {
+				l.witnessStart, l.witnessEnd = s.start, s.due
+			} else if due > s.due {
+				l.suspects[0].due = due
+				heap.Fix(&l.suspects, 0)
+				continue
+			}
+		}
+		heap.Pop(&l.suspects)
+	}
+	return true
+}
+
+// examine judges a suspect by the bytes before its due time. If those are not
+// enough, it returns a later due time.
+func (d *Deframer) examine(s suspect, outer header) (witness bool, due int64) {
+	candidate := outer.packet
+	h, err := d.headerAt(s.start, s.due)
+	if h.isFragment && err == nil && !d.history.anyUnit {
+		// It is not yet known whether this is a PFT stream or an AF packet that
+		// carries a fragment as data. A second one right behind decides.
+		if d.inItem(outer, h) {
+			return false, 0
+		}
+		if h.end >= s.due {
+			return false, h.end + af.Overhead
+		}
+		h, err = d.headerAt(h.end, s.due)
+		if !errors.Is(err, errMore) {
+			return err == nil && h.isFragment, 0
+		}
+	}
+	switch {
+	case errors.Is(err, errMore):
+		return false, s.due + 2 // header sizes are even
+	case err != nil:
+		return false, 0
+	case h.isFragment:
+		return d.history.lastWasFragment, 0
+	case h.end > s.due && candidate.CRC:
+		return false, h.end
+	}
+	previous := candidate
+	if d.history.anyPacket {
+		previous = d.history.lastPacket
+		// Any good CRC outweighs a candidate with neither CRC nor the next SEQ.
+		outweighs := h.packet.CRC && !candidate.CRC && candidate.Seq != previous.Seq+1
+		if !outweighs && !seqnum.Follows(h.packet.Seq, previous.Seq, witnessRange) {
+			return false, 0
+		}
+	}
+	// Against a candidate without CRC, a fitting header is as good as it gets.
+	// A witness without CRC is believed only in a stream of such packets.
+	return !candidate.CRC || (h.packet.CRC || !previous.CRC) && d.passesCRC(h), 0
+}
+
+// inItem reports whether the candidate's TAG items account for a unit inside it.
+func (d *Deframer) inItem(candidate, unit header) bool {
+	at := candidate.start + af.HeaderSize
+	for items := 0; items < maxChain && at+tag.HeaderSize <= unit.start; items++ {
+		bits := binary.BigEndian.Uint32(d.from(at + tag.HeaderSize - 4))
+		if at += tag.HeaderSize + (int64(bits)+7)/8; at >= unit.end {
+			return at < candidate.end
+		}
+	}
+	return false
+}
+
+// suspects is a heap, earliest due time first.
+type suspects []suspect
+
+func (s *suspects) Len() int      { return len(*s) }
+func (s *suspects) Swap(i, j int) { (*s)[i], (*s)[j] = (*s)[j], (*s)[i] }
+
+func (s *suspects) Less(i, j int) bool {
+	a, b := (*s)[i], (*s)[j]
+	return a.due < b.due || a.due == b.due && a.start < b.start
+}
+
+func (s *suspects) Push(x any) {
+	item, _ := x.(suspect)
+	*s = append(*s, item)
+}
+
+func (s *suspects) Pop() any {
+	*s = (*s)[:len(*s)-1]
+	return nil
+}
