@@ -13,11 +13,13 @@ import (
 const witnessRange = 64
 
 // judgePacket decides on an AF candidate. Nothing protects its length until the
-// CRC at its end. In a file that CRC decides. Live, or with no CRC, the
-// candidate is also given up as soon as it holds a witness: a whole unit that
-// continues the stream.
+// CRC at its end. In a file that CRC decides. Live, the candidate is also given
+// up as soon as it holds a witness: a whole unit that continues the stream.
 func (d *Deframer) judgePacket(h header) error {
-	if (d.config.Live || !h.packet.CRC) && d.holdsWitness(h) {
+	if d.config.Live && d.holdsWitness(h) {
+		return fault.BadLength
+	}
+	if !d.config.Live && !h.packet.CRC && d.holdsWitness(h) {
 		if err := d.judgeDespiteWitness(h); err != nil {
 			return err
 		}
@@ -37,12 +39,11 @@ func (d *Deframer) judgePacket(h header) error {
 	return nil
 }
 
-// judgeDespiteWitness is for a file, which has time to see whether the stream
-// goes on from the candidate's end. The witness was then data.
+// judgeDespiteWitness is for a packet without CRC in a file, which has time to
+// see whether the stream goes on from its end. The witness was then data.
 func (d *Deframer) judgeDespiteWitness(h header) error {
 	var goesOn bool
 	switch {
-	case d.config.Live:
 	case h.end+pft.MaxHeaderSize > d.end() && !d.ended:
 		return errMore
 	case h.end == d.end():

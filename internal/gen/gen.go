@@ -35,11 +35,16 @@ func TestPacket(seed, n uint64, size int) tag.Packet {
 	return tag.Packet{Items: append(items, tag.New("test", value[:room]))}
 }
 
-// Wrap returns the AF packet around a TAG packet.
-func Wrap(seq uint16, packet tag.Packet) ([]byte, error) {
+// Wrap returns the AF packet, with a CRC, around a TAG packet.
+func Wrap(seq uint16, packet tag.Packet) ([]byte, error) { return WrapWith(seq, true, packet) }
+
+// WrapWith is Wrap with the CRC on or off.
+func WrapWith(seq uint16, crc bool, packet tag.Packet) ([]byte, error) {
 	payload, err := packet.Append(nil)
 	if err != nil {
 		return nil, err
 	}
-	return af.New(seq, payload).Append(make([]byte, 0, len(payload)+af.Overhead))
+	wrapped := af.New(seq, payload)
+	wrapped.CRC = crc
+	return wrapped.Append(make([]byte, 0, wrapped.Size()))
 }

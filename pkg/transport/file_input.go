@@ -23,7 +23,7 @@ type fileSource struct {
 }
 
 func openFileSource(in *Input) (source, error) {
-	info, err := in.address.Stat(true)
+	info, err := in.address.stat(true)
 	if err != nil {
 		return nil, pathless(err)
 	}

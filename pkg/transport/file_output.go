@@ -24,6 +24,7 @@ const defaultCapturePort = 9998
 // a wrong path shows at once, but changes it only when there is a reason to.
 type fileSink struct {
 	out       *Output
+	format    format   // means nothing for JSON Lines
 	file      *os.File // nil for a named pipe, whose opening waits for a reader
 	created   bool
 	abandoned atomic.Bool
@@ -34,7 +35,7 @@ type fileSink struct {
 }
 
 func openFileSink(out *Output) (sink, error) {
-	s := &fileSink{out: out}
+	s := &fileSink{out: out, format: out.address.outputFormat()}
 	if hint := out.address.misleadingName(); hint != "" {
 		out.log.Warn("this file will be fio_, whatever its name suggests: " + hint)
 	}
@@ -42,7 +43,7 @@ func openFileSink(out *Output) (sink, error) {
 		s.file = os.Stdout
 		return s, nil
 	}
-	info, err := out.address.Stat(false)
+	info, err := out.address.stat(false)
 	if err == nil && info.Mode()&os.ModeNamedPipe != 0 {
 		return s, nil
 	}
@@ -74,7 +75,7 @@ func (s *fileSink) begin() (err error) {
 	case s.file == nil:
 		err = s.open()
 	case s.file == os.Stdout || a.Live(false):
-	case s.out.options.Append && a.kind == File && a.outputFormat() == formatFIO && isRecording(a.target):
+	case s.out.options.Append && a.kind == File && s.format == formatFIO && isRecording(a.target):
 		_, err = s.file.Seek(0, io.SeekEnd)
 	default:
 		err = s.file.Truncate(0)
@@ -83,7 +84,7 @@ func (s *fileSink) begin() (err error) {
 		return err
 	}
 	s.buffer = bufio.NewWriterSize(s.file, readSize)
-	if a.kind == File && a.outputFormat() == formatPcap {
+	if a.kind == File && s.format == formatPcap {
 		s.capture, err = capture.NewWriter(s.buffer, a.port.or(defaultCapturePort))
 	}
 	return err
@@ -127,15 +128,15 @@ func (s *fileSink) write(b Burst) error {
 
 // encode returns bytes that last until the next call.
 func (s *fileSink) encode(r fio.Record) (_ []byte, err error) {
-	switch a := s.out.address; {
-	case a.kind == JSONLines:
+	switch {
+	case s.out.address.kind == JSONLines:
 		packet, err := af.Parse(r.Unit)
 		if err != nil {
 			return nil, err
 		}
 		s.scratch, err = jsonl.Append(s.scratch[:0], packet, r.Time)
 		return s.scratch, err
-	case a.outputFormat() == formatFIO:
+	case s.format == formatFIO:
 		s.scratch, err = r.Append(s.scratch[:0])
 		return s.scratch, err
 	default:

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/gen"
-	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/mdi"
 	"github.com/dcp/dcp/pkg/tag"
 )
@@ -31,7 +30,7 @@ func newGenerator(in *Input) (source, error) {
 	// A new seed for each run keeps a restart from looking like duplicates.
 	g := generator{in, uint64(in.address.seed.or(rand.Int64()))}
 	makePacket, _ := g.schedule(time.Now())
-	first, err := gen.Wrap(0, makePacket(0))
+	first, err := g.wrap(0, makePacket(0))
 	if err == nil && len(first) > in.maxPacket {
 		err = fmt.Errorf("%w: packets of %d bytes are past the limit of %d (--max-packet)", ErrAddress, len(first), in.maxPacket)
 	}
@@ -48,17 +47,15 @@ func (g generator) schedule(start time.Time) (makePacket func(n uint64) tag.Pack
 	return func(n uint64) tag.Packet { return gen.TestPacket(g.seed, n, size) }, a.rate.or(defaultTestRate)
 }
 
+func (g generator) wrap(n uint64, packet tag.Packet) ([]byte, error) {
+	return gen.WrapWith(g.in.address.seq.value+uint16(n), g.in.address.crc.or(true), packet)
+}
+
 func (g generator) run(ctx context.Context, yield func([]Unit) bool) error {
 	start := time.Now()
 	makePacket, rate := g.schedule(start)
 	for n := uint64(0); ctx.Err() == nil; n++ {
-		payload, err := makePacket(n).Append(nil)
-		if err != nil {
-			return err
-		}
-		packet := af.New(g.in.address.seq.value+uint16(n), payload)
-		packet.CRC = g.in.address.crc.or(true)
-		wire, err := packet.Append(make([]byte, 0, packet.Size()))
+		wire, err := g.wrap(n, makePacket(n))
 		if err != nil {
 			return err
 		}

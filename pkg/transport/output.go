@@ -63,6 +63,7 @@ type destination interface {
 // goroutine, so that it holds up no other output.
 type Output struct {
 	address     Address
+	maxUnit     int
 	options     OutputOptions
 	log         *slog.Logger
 	destination destination
@@ -78,7 +79,7 @@ func OpenOutput(address Address, options OutputOptions) (*Output, error) {
 	if err := address.CheckOutput(); err != nil {
 		return nil, err
 	}
-	out := &Output{address: address, options: options, log: logger(options.Log).With("output", address.String())}
+	out := &Output{address: address, maxUnit: address.maxUnit(), options: options, log: logger(options.Log).With("output", address.String())}
 	var err error
 	switch address.kind {
 	case TCP:
@@ -108,7 +109,7 @@ func (out *Output) Write(ctx context.Context, b Burst) error {
 	if len(b.Bytes) == 0 || b.UnitSize < 0 {
 		return out.blame(errors.New("an empty packet"))
 	}
-	if limit := out.address.maxUnit(); limit != 0 && b.unitSize() > limit {
+	if out.maxUnit != 0 && b.unitSize() > out.maxUnit {
 		out.drop(1, fmt.Sprintf("an AF packet of %d bytes does not fit a UDP datagram: use dcp.%s.pft", len(b.Bytes), out.address.kind))
 		return nil
 	}

@@ -138,12 +138,12 @@ func (a Address) Live(input bool) bool {
 	if a.Path() == "" {
 		return a.kind != Generator
 	}
-	info, err := a.Stat(input)
+	info, err := a.stat(input)
 	return err == nil && !info.Mode().IsRegular()
 }
 
-// Stat describes the file behind the address; see [Address.Live] for input.
-func (a Address) Stat(input bool) (os.FileInfo, error) {
+// stat describes the file behind the address; see [Address.Live] for input.
+func (a Address) stat(input bool) (os.FileInfo, error) {
 	switch {
 	case a.Path() != stdio:
 		return os.Stat(a.Path())
