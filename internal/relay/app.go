@@ -7,13 +7,13 @@ import (
 	"math"
 	"os"
 	"runtime/debug"
+	"slices"
 	"time"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/dcp/dcp/internal/command"
 	"github.com/dcp/dcp/internal/console"
-	"github.com/dcp/dcp/internal/quantity"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/transport"
@@ -55,25 +55,23 @@ func App(end End) *cli.App {
 		Name: end.Name, Usage: end.Summary,
 		UsageText:   end.Examples,
 		Description: addressHelp,
-		Flags: []cli.Flag{
+		Flags: slices.Concat([]cli.Flag{
 			&cli.StringSliceFlag{Name: "in", Aliases: []string{"i"}, Usage: end.InputHelp},
 			&cli.StringSliceFlag{Name: "out", Aliases: []string{"o"}, Usage: end.OutputHelp},
 			command.Flag("count", "stop after `N` packets", &job.Count, command.Int(1, math.MaxInt64)),
 			command.Flag("for", "stop after `DURATION`, such as 90s", &job.For, command.Duration(time.Millisecond, math.MaxInt64)),
-			command.Flag("speed", "play files and generators at `X` times their pace; 0 is flat out (default: 1 to a network, else 0)", &job.Speed, parseSpeed),
-			command.Flag("wait", "give up a live gap after `DURATION` (default: 250ms)", &job.Wait, parseWait),
+		}, job.redundancy.flags(), job.replay.flags(), job.inspection.flags(), job.verification.flags(), []cli.Flag{
 			command.Flag("max-packet", "take AF packets of up to `BYTES` (default: 1MiB)", &job.MaxPacket, command.Bytes(af.Overhead, pft.LargestMaxPacket)),
 			command.Flag("profile", "keep to `PROFILE` A (everything), B (no FEC) or C (no PFT) (default: A)", &job.Profile, profiles.Parse),
 			command.ReportFlag(&job.Report),
 			&cli.BoolFlag{Name: "check", Usage: "validate the call and open nothing", DisableDefaultText: true},
 			&cli.BoolFlag{Name: "quiet", Aliases: []string{"q"}, Usage: "log only warnings and errors", DisableDefaultText: true},
 			command.VersionFlag(),
-		},
+		}),
 		Action: func(c *cli.Context) error {
 			if c.Bool("version") {
 				return command.PrintVersion(c, job.Profile, job.MaxPacket)
 			}
-			job.SpeedGiven = c.IsSet("speed")
 			return act(c, end, job)
 		},
 	}
@@ -123,20 +121,4 @@ func parseAddresses(all []string) (addresses []transport.Address, errs error) {
 		addresses, errs = append(addresses, address), errors.Join(errs, err)
 	}
 	return addresses, errs
-}
-
-func parseSpeed(text string) (float64, error) {
-	const slowest = 0.001
-	speed, err := quantity.Float(text, 0, 1e9)
-	if err == nil && speed != 0 && speed < slowest {
-		err = fmt.Errorf("the slowest is %v", slowest)
-	}
-	return speed, err
-}
-
-// parseWait makes 0 the shortest wait there is, since the library takes zero
-// for its default.
-func parseWait(text string) (time.Duration, error) {
-	wait, err := command.Duration(0, time.Hour)(text)
-	return max(wait, time.Nanosecond), err
 }

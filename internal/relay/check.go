@@ -21,7 +21,7 @@ func (j Job) Validate() error {
 	if len(j.Inputs) > maxEndpoints || len(j.Outputs) > maxEndpoints {
 		return command.Usage(fmt.Sprintf("the limit is %d inputs and %[1]d outputs", maxEndpoints))
 	}
-	var errs []error
+	errs := []error{j.checkRedundancy(), j.checkReplay(), j.checkInspection()}
 	for _, a := range j.Inputs {
 		errs = append(errs, j.checkInput(a))
 	}

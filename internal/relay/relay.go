@@ -25,15 +25,16 @@ const flushGrace = 2 * time.Second
 type Job struct {
 	Inputs, Outputs []transport.Address
 	// Count and For end the job early, unless they are zero.
-	Count int64
-	For   time.Duration
-	// Speed counts only if SpeedGiven.
-	Speed      float64
-	SpeedGiven bool
-	Wait       time.Duration
-	MaxPacket  int
-	Profile    profiles.Profile
-	Report     string
+	Count     int64
+	For       time.Duration
+	MaxPacket int
+	Profile   profiles.Profile
+	Report    string
+
+	redundancy
+	replay
+	inspection
+	verification
 }
 
 func isLink(a transport.Address) bool {
@@ -42,13 +43,6 @@ func isLink(a transport.Address) bool {
 
 func (j Job) liveInput() bool {
 	return slices.ContainsFunc(j.Inputs, func(a transport.Address) bool { return a.Live(true) })
-}
-
-func (j Job) speed() float64 {
-	if !j.SpeedGiven && slices.ContainsFunc(j.Outputs, isLink) {
-		return 1
-	}
-	return j.Speed
 }
 
 // drops reports whether a slow output loses packets rather than holding up the
@@ -71,10 +65,11 @@ func texts(addresses []transport.Address) (all []string) {
 // A run is a Job with its endpoints open.
 type run struct {
 	Job
-	console  *console.Console
-	receiver *dcp.Receiver
-	sender   *dcp.Sender // nil if the packets are only counted
-	started  time.Time
+	console   *console.Console
+	receiver  *dcp.Receiver
+	sender    *dcp.Sender // nil if the packets are only counted
+	started   time.Time
+	observers []observer
 	// unconnected means that the job ended while it waited for a TCP peer.
 	unconnected bool
 }
@@ -86,6 +81,7 @@ func (j Job) Run(ctx context.Context, out *console.Console) error {
 	if err == nil {
 		err = r.relay(ctx)
 	}
+	err = errors.Join(err, r.finishObservers())
 	report := r.report(err)
 	if err == nil || report.Packets.Delivered > 0 {
 		report.summarise(out.Log)
@@ -95,10 +91,12 @@ func (j Job) Run(ctx context.Context, out *console.Console) error {
 
 // open takes the inputs first, so that a mistake there touches no output.
 func (r *run) open() (err error) {
-	r.receiver, err = dcp.NewReceiver(dcp.ReceiverConfig{
-		Wait: r.Wait, MaxPacket: r.MaxPacket, Profile: r.Profile,
-		Speed: r.speed(), PacePipes: r.SpeedGiven, Log: r.console.Log,
-	}, texts(r.Inputs)...)
+	if err := r.openObservers(); err != nil {
+		return err
+	}
+	config := dcp.ReceiverConfig{MaxPacket: r.MaxPacket, Profile: r.Profile, Replay: r.replayConfig(), Tap: r.tap(), Log: r.console.Log}
+	r.redundancy.apply(&config)
+	r.receiver, err = dcp.NewReceiver(config, texts(r.Inputs)...)
 	if err != nil || len(r.Outputs) == 0 {
 		return err
 	}
@@ -154,6 +152,9 @@ func (r *run) copy(reading, flushing context.Context) error {
 	defer opening.announce()
 	for n := int64(0); r.Count == 0 || n < r.Count; n++ {
 		packet, err := r.receiver.Receive(flushing)
+		if err == nil {
+			err = r.observe(packet)
+		}
 		if err == nil && r.sender != nil {
 			opening.observe(packet)
 			err = r.sender.Forward(flushing, packet.Bytes, packet.Time)

@@ -4,14 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"iter"
 	"sync"
 	"time"
 
 	"github.com/dcp/dcp/internal/fault"
-	"github.com/dcp/dcp/internal/seqnum"
-	"github.com/dcp/dcp/pkg/af"
-	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/transport"
 )
 
@@ -60,82 +56,6 @@ func (r *Receiver) run(ctx context.Context, in *input, yield func([]transport.Un
 	return err
 }
 
-// pusher returns what takes an input's units. Beside a live input, a file is
-// paced before the engine, to which it then is one more link.
-func (r *Receiver) pusher(ctx context.Context, in *input) func([]transport.Unit) bool {
-	isPipe := in.Live() && in.address.Path() != ""
-	if r.offline || r.config.Speed == 0 || in.Live() && (!isPipe || !r.config.PacePipes) {
-		return func(units []transport.Unit) bool { return r.push(in, units) }
-	}
-	pace, newest := pacer{speed: r.config.Speed}, uint16(0)
-	return func(units []transport.Unit) bool {
-		for i, unit := range units {
-			// Without times, each packet's first fragment sets the beat.
-			number, valid := numberOf(unit.Bytes)
-			if !unit.Time.IsZero() || valid && (pace.start.IsZero() || number != newest && !seqnum.Follows(newest, number, interleaving)) {
-				r.mu.Lock()
-				pace.step(unit.Time, r.period)
-				r.mu.Unlock()
-				newest = number
-			}
-			if !pace.wait(ctx, nil) || !r.push(in, units[i:i+1]) {
-				return false
-			}
-		}
-		return true
-	}
-}
-
-// interleaving is how far back a fragment is taken for that of an earlier packet.
-const interleaving = 64
-
-// numberOf returns the Pseq or SEQ of a unit.
-func numberOf(unit []byte) (number uint16, valid bool) {
-	if h, _, err := pft.ParseHeader(unit); err == nil {
-		return h.Pseq, true
-	}
-	h, _, err := af.ParseHeader(unit)
-	return h.Seq, err == nil
-}
-
-// mergeFiles always reads on in the file that is furthest behind, so that
-// recordings of two paths keep in step.
-func (r *Receiver) mergeFiles(ctx context.Context, errs []error) {
-	type file struct {
-		next  func() ([]transport.Unit, bool)
-		units []transport.Unit
-	}
-	files := make([]file, len(r.inputs))
-	for i, in := range r.inputs {
-		var stop func()
-		files[i].next, stop = iter.Pull(func(yield func([]transport.Unit) bool) { errs[i] = r.run(ctx, in, yield) })
-		defer stop()
-	}
-	for {
-		behind, lowest := -1, uint16(0)
-		for i := range files {
-			f := &files[i]
-			if len(f.units) == 0 {
-				if f.units, _ = f.next(); len(f.units) == 0 {
-					continue
-				}
-			}
-			number, valid := numberOf(f.units[0].Bytes)
-			if !valid {
-				behind = i
-				break
-			}
-			if behind < 0 || seqnum.Ahead(number, lowest) < 0 {
-				behind, lowest = i, number
-			}
-		}
-		if behind < 0 || !r.push(r.inputs[behind], files[behind].units[:1]) {
-			return
-		}
-		files[behind].units = files[behind].units[1:]
-	}
-}
-
 // push gives units to the engine, and reports whether more are wanted.
 func (r *Receiver) push(in *input, units []transport.Unit) bool {
 	r.mu.Lock()
@@ -144,6 +64,9 @@ func (r *Receiver) push(in *input, units []transport.Unit) bool {
 		r.changed.Wait()
 	}
 	now := time.Now()
+	if r.config.Tap != nil {
+		r.config.Tap(in.number, units)
+	}
 	for _, unit := range units {
 		at := now
 		if r.offline {

@@ -36,10 +36,11 @@ type ReceiverConfig struct {
 	MaxPacket int
 	// Profile B repairs nothing, and C reads no PFT.
 	Profile profiles.Profile
-	// Speed is the pace of files and generators: 1 is real time, 0 is flat out.
-	Speed float64
-	// PacePipes applies Speed to pipes too.
-	PacePipes bool
+	Replay
+	// Tap, unless nil, sees the units of each input as they came, before any check.
+	// It must not block or call the Receiver. Calls never overlap, and the units are
+	// only on loan.
+	Tap func(input int, units []transport.Unit)
 	// Log gets notes on connections, loss and bad input. Nil discards them.
 	Log *slog.Logger
 }
@@ -157,13 +158,8 @@ func (r *Receiver) Receive(ctx context.Context) (Packet, error) {
 		Bytes:  d.Bytes, Time: d.Time, Address: d.Address,
 	}
 	if r.offline {
-		next := r.pacer
-		next.step(d.Time, periodOf(d.Bytes))
-		if !next.wait(ctx, r.stopped) {
-			return Packet{}, cmp.Or(ctx.Err(), io.EOF)
-		}
-		if r.pacer = next; p.Time.IsZero() {
-			p.Time = next.start.Add(next.elapsed)
+		if p, err = r.play(ctx, p); err != nil {
+			return Packet{}, err
 		}
 	}
 	r.mu.Lock()

@@ -148,7 +148,7 @@ func TestFileWithoutDCPIsAnError(t *testing.T) {
 func arrivals(t *testing.T, speed float64, address string, count int) (times []time.Duration) {
 	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
-		r, start := newReceiver(t, dcp.ReceiverConfig{Speed: speed}, address), time.Now()
+		r, start := newReceiver(t, dcp.ReceiverConfig{Replay: dcp.Replay{Speed: speed}}, address), time.Now()
 		for range count {
 			testenv.Must(r.Receive(t.Context()))
 			times = append(times, time.Since(start))
@@ -190,7 +190,7 @@ func TestPace(t *testing.T) {
 
 func TestEndedContextLosesNoPacket(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		r := newReceiver(t, dcp.ReceiverConfig{Speed: 1}, "gen:mdi")
+		r := newReceiver(t, dcp.ReceiverConfig{Replay: dcp.Replay{Speed: 1}}, "gen:mdi")
 		testenv.Must(r.Receive(t.Context()))
 		ctx, cancel := context.WithTimeout(t.Context(), time.Millisecond)
 		defer cancel()

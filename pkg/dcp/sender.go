@@ -181,7 +181,7 @@ func (out *output) write(ctx context.Context, packet af.Packet, wire []byte, at 
 			return err
 		}
 	}
-	burst := transport.Burst{Bytes: wire, Time: at}
+	burst := transport.Burst{Bytes: wire, Time: at, Period: periodOf(wire)}
 	if out.encoder != nil {
 		var layout pft.Layout
 		if burst.Bytes, layout, err = out.encoder.Append(nil, out.pseq.Next(packet.Seq), wire); err != nil {

@@ -75,7 +75,7 @@ func (s *fileSource) run(ctx context.Context, yield func([]Unit) bool) error {
 	} else if string(head) == fio.Magic {
 		err = s.in.split(content, s.in.newFIOSplitter(), yield)
 	} else {
-		err = s.in.split(content, s.in.newBareSplitter(netip.AddrPort{}), yield)
+		err = s.in.split(content, s.in.newLineSplitter(netip.AddrPort{}), yield)
 	}
 	if ctx.Err() != nil {
 		return nil // stopping is what made the read fail

@@ -91,6 +91,8 @@ func OpenInput(address Address, options InputOptions) (*Input, error) {
 		in.source, err = listenUDP(in)
 	case TCP:
 		in.source, err = openTCPSource(in)
+	case Serial:
+		in.source, err = openSerialSource(in)
 	case Generator:
 		in.source, err = newGenerator(in)
 	default:

@@ -32,6 +32,11 @@ type Burst struct {
 	UnitSize int
 	// Time goes into recordings.
 	Time time.Time
+	// Period is the time from this packet to the next, or zero if unknown.
+	Period time.Duration
+
+	// framedUnits is how many units a line codec has made into one.
+	framedUnits int
 }
 
 func (b Burst) unitSize() int { return cmp.Or(b.UnitSize, len(b.Bytes)) }
@@ -86,6 +91,8 @@ func OpenOutput(address Address, options OutputOptions) (*Output, error) {
 		out.destination, err = openFanOut(out)
 	case UDP:
 		out.destination, err = out.queueFor(openUDPSink(out))
+	case Serial:
+		out.destination, err = out.queueFor(openSerialSink(out))
 	default:
 		out.destination, err = out.queueFor(openFileSink(out))
 	}
@@ -113,7 +120,7 @@ func (out *Output) Write(ctx context.Context, b Burst) error {
 		out.drop(1, fmt.Sprintf("an AF packet of %d bytes does not fit a UDP datagram: use dcp.%s.pft", len(b.Bytes), out.address.kind))
 		return nil
 	}
-	return out.blame(out.destination.put(ctx, b))
+	return out.blame(out.destination.put(ctx, out.frame(b)))
 }
 
 // AwaitConnection returns once a TCP output has had its first connection, or ctx
@@ -171,7 +178,7 @@ func (out *Output) count(change func(*OutputStats)) {
 func (out *Output) sent(b Burst) {
 	out.count(func(s *OutputStats) {
 		s.Packets++
-		s.Units += uint64((len(b.Bytes) + b.unitSize() - 1) / b.unitSize())
+		s.Units += uint64(cmp.Or(b.framedUnits, (len(b.Bytes)+b.unitSize()-1)/b.unitSize()))
 		s.Bytes += uint64(len(b.Bytes))
 	})
 }

@@ -1,37 +1,20 @@
 package transport
 
 import (
-	"errors"
 	"fmt"
 	"maps"
 	"math"
 	"net/netip"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/xrash/smetrics"
 
-	"github.com/dcp/dcp/internal/gen"
 	"github.com/dcp/dcp/internal/quantity"
-	"github.com/dcp/dcp/pkg/mdi"
 	"github.com/dcp/dcp/pkg/pft"
 )
 
 type parameter struct{ name, value string }
-
-type format uint8
-
-const (
-	formatFIO format = iota
-	formatRaw
-	formatPcap
-)
-
-const (
-	genMDI  = "mdi"
-	genTest = "test"
-)
 
 // settings are the values of an address's parameters.
 type settings struct {
@@ -40,28 +23,11 @@ type settings struct {
 	fec          optional[pft.FEC]
 	maxpaklen    optional[int]
 
-	iface          string
-	ttl, dscp      optional[int]
-	receiveBuffer  optional[int]
-	sources, allow []netip.Prefix
-	server         optional[bool]
-
-	format optional[format]
-	port   optional[uint16]
-	host   optional[netip.Addr]
-
-	size   optional[int]
-	rate   optional[float64]
-	seq    optional[uint16]
-	seed   optional[int64]
-	mode   optional[mdi.Mode]
-	offset optional[time.Duration]
-
-	bitrate optional[int]
-	flow    optional[string]
-
-	// unsupported is a parameter that cannot be ignored without doing harm.
-	unsupported string
+	networkSettings
+	twoWaySettings
+	lineSettings
+	fileSettings
+	generatorSettings
 }
 
 // A rule says where a parameter applies and how to read its value.
@@ -74,56 +40,31 @@ func on(kinds ...Kind) func(Address) bool {
 	return func(a Address) bool { return slices.Contains(kinds, a.kind) }
 }
 
-func onGenerator(name string) func(Address) bool {
-	return func(a Address) bool { return a.kind == Generator && a.target == name }
-}
-
 var (
 	onLinks   = on(UDP, TCP, Serial, File)
 	onOutputs = on(UDP, TCP, Serial, File, JSONLines)
 	onNetwork = on(UDP, TCP)
 )
 
-var rules = map[string]rule{
+// rules has every parameter.
+var rules = func() map[string]rule {
+	all := map[string]rule{}
+	for _, group := range []map[string]rule{protocolRules, networkRules, twoWayRules, lineRules, fileRules, generatorRules} {
+		maps.Copy(all, group)
+	}
+	return all
+}()
+
+var protocolRules = map[string]rule{
 	"crc":       {on(UDP, TCP, Serial, File, JSONLines, Generator), func(s *settings, v string) error { return choose(&s.crc, v, booleans) }},
 	"saddr":     {onOutputs, func(s *settings, v string) error { return readInt(&s.saddr, v, 0, 0xFFFF) }},
 	"daddr":     {onOutputs, func(s *settings, v string) error { return readInt(&s.daddr, v, 0, 0xFFFF) }},
 	"fec":       {onOutputs, readFEC},
 	"maxpaklen": {onOutputs, func(s *settings, v string) error { return readInt(&s.maxpaklen, v, 0, math.MaxInt32) }},
-
-	"interface": {onNetwork, func(s *settings, v string) error { s.iface = v; return nil }},
-	"dscp":      {onNetwork, readDSCP},
-	"allow":     {onNetwork, func(s *settings, v string) error { return readPrefixes(&s.allow, v) }},
-	"end":       {onNetwork, func(s *settings, v string) error { return choose(&s.server, v, ends) }},
-	"ttl":       {on(UDP), func(s *settings, v string) error { return readInt(&s.ttl, v, 0, 255) }},
-	"rcvbuf":    {on(UDP), func(s *settings, v string) error { return store(&s.receiveBuffer)(quantity.Bytes(v, 1, 1<<29)) }},
-	"source":    {on(UDP), readSources},
-
-	"format": {on(File), func(s *settings, v string) error { return choose(&s.format, v, formats) }},
-	"port":   {on(File), func(s *settings, v string) error { return readInt(&s.port, v, 0, 0xFFFF) }},
-	"host":   {on(File), func(s *settings, v string) error { return store(&s.host)(parseIP(v)) }},
-
-	"bitrate":  {on(Serial), func(s *settings, v string) error { return readInt(&s.bitrate, v, 1, math.MaxInt32) }},
-	"flowctrl": {on(Serial), func(s *settings, v string) error { return choose(&s.flow, v, flowControls) }},
-
-	"seq":    {on(Generator), func(s *settings, v string) error { return readInt(&s.seq, v, 0, 0xFFFF) }},
-	"seed":   {on(Generator), func(s *settings, v string) error { return readInt(&s.seed, v, 0, math.MaxInt64) }},
-	"mode":   {onGenerator(genMDI), func(s *settings, v string) error { return choose(&s.mode, v, modes) }},
-	"offset": {onGenerator(genMDI), func(s *settings, v string) error { return store(&s.offset)(quantity.Duration(v)) }},
-	"rate":   {onGenerator(genTest), func(s *settings, v string) error { return store(&s.rate)(quantity.Float(v, 0.02, 1e9)) }},
-	"size": {onGenerator(genTest), func(s *settings, v string) error {
-		return store(&s.size)(quantity.Bytes(v, gen.MinTestSize, pft.LargestMaxPacket))
-	}},
-
-	"framing": {onLinks, func(s *settings, _ string) error { s.unsupported = "framing="; return nil }},
 }
 
 var (
-	booleans     = map[string]bool{"1": true, "t": true, "true": true, "0": false, "f": false, "false": false}
-	ends         = map[string]bool{"server": true, "client": false}
-	formats      = map[string]format{"fio": formatFIO, "raw": formatRaw, "pcap": formatPcap}
-	modes        = map[string]mdi.Mode{"b": mdi.ModeB, "e": mdi.ModeE}
-	flowControls = map[string]string{"none": "none", "xonxoff": "xonxoff", "rtscts": "rtscts", "hw": "rtscts"}
+	booleans = map[string]bool{"1": true, "t": true, "true": true, "0": false, "f": false, "false": false}
 	// synonyms are what other tools call a parameter.
 	synonyms = map[string]string{
 		"mtu": "maxpaklen", "pkt_size": "maxpaklen", "iface": "interface", "dev": "interface", "localaddr": "interface",
@@ -216,22 +157,6 @@ func readFEC(s *settings, value string) error {
 	return nil
 }
 
-func readDSCP(s *settings, value string) error {
-	names := map[string]int{"ef": 46}
-	for class := range 8 {
-		names[fmt.Sprintf("cs%d", class)] = 8 * class
-		for drop := 1; drop <= 3 && class >= 1 && class <= 4; drop++ {
-			names[fmt.Sprintf("af%d%d", class, drop)] = 8*class + 2*drop
-		}
-	}
-	if code, known := names[value]; known {
-		s.dscp = some(code)
-	} else if err := readInt(&s.dscp, value, 0, 63); err != nil {
-		return fmt.Errorf("%w, or a name such as EF, AF41 or CS5", err)
-	}
-	return nil
-}
-
 func parseIP(text string) (netip.Addr, error) {
 	ip, err := netip.ParseAddr(strings.Trim(text, "[] "))
 	if err != nil {
@@ -242,26 +167,3 @@ func parseIP(text string) (netip.Addr, error) {
 
 // bare strips what would keep an address from comparing equal to its plain form.
 func bare(ip netip.Addr) netip.Addr { return ip.Unmap().WithZone("") }
-
-func readPrefixes(dst *[]netip.Prefix, value string) error {
-	for item := range strings.SplitSeq(value, ",") {
-		prefix, err := netip.ParsePrefix(strings.TrimSpace(item))
-		if ip, ipErr := parseIP(item); ipErr == nil {
-			prefix, err = ip.Prefix(ip.BitLen())
-		}
-		if err != nil {
-			return fmt.Errorf("%q is neither an IP address nor a network such as 192.0.2.0/24", item)
-		}
-		if !slices.Contains(*dst, prefix) {
-			*dst = append(*dst, prefix)
-		}
-	}
-	return nil
-}
-
-func readSources(s *settings, value string) error {
-	if strings.Contains(value, "/") {
-		return errors.New("a source is one IP address; allow= takes networks")
-	}
-	return readPrefixes(&s.sources, value)
-}

@@ -46,7 +46,7 @@ func (s *tcpSource) run(ctx context.Context, yield func([]Unit) bool) error {
 		peer := addrPort(conn.RemoteAddr())
 		defer s.register(peer, conn)()
 		// Each connection has its own deframer, so partial data dies with it.
-		return s.in.split(meter{conn, s.in}, s.in.newBareSplitter(peer), yieldInTurn)
+		return s.in.split(meter{conn, s.in}, s.in.newLineSplitter(peer), yieldInTurn)
 	})
 	return nil
 }

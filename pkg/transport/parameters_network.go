@@ -1,0 +1,104 @@
+package transport
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/dcp/dcp/internal/quantity"
+)
+
+// networkSettings are the parameters of UDP and TCP.
+type networkSettings struct {
+	iface          string
+	ttl, dscp      optional[int]
+	receiveBuffer  optional[int]
+	sources, allow []netip.Prefix
+	server         optional[bool]
+}
+
+var networkRules = map[string]rule{
+	"interface": {onNetwork, func(s *settings, v string) error { s.iface = v; return nil }},
+	"dscp":      {onNetwork, readDSCP},
+	"allow":     {onNetwork, func(s *settings, v string) error { return readPrefixes(&s.allow, v) }},
+	"end":       {onNetwork, func(s *settings, v string) error { return choose(&s.server, v, ends) }},
+	"ttl":       {on(UDP), func(s *settings, v string) error { return readInt(&s.ttl, v, 0, 255) }},
+	"rcvbuf":    {on(UDP), func(s *settings, v string) error { return store(&s.receiveBuffer)(quantity.Bytes(v, 1, 1<<29)) }},
+	"source":    {on(UDP), readSources},
+}
+
+var ends = map[string]bool{"server": true, "client": false}
+
+func (a Address) checkNetwork(input bool) error {
+	switch ip, _ := netip.ParseAddr(a.target); {
+	case a.kind == TCP && ip.IsMulticast():
+		return errors.New("multicast needs UDP")
+	case a.isNetwork() && !a.listens(input) && (a.target == "" || a.dst.value == 0):
+		hint := ""
+		if a.kind == TCP {
+			hint = "; to listen instead, add end=server"
+		}
+		return errors.New("this end needs the other's host and port" + hint)
+	case input && a.kind == UDP && ip.IsValid() && slices.ContainsFunc(a.sources, func(source netip.Prefix) bool { return source.Addr().Is4() != ip.Is4() }):
+		return errors.New("source and group are of different IP versions")
+	default:
+		return nil
+	}
+}
+
+// listens reports whether that end of a network link waits for the other.
+func (a Address) listens(input bool) bool {
+	if a.kind == UDP {
+		return input
+	}
+	return a.server.or(!input)
+}
+
+// admits reports whether a peer passes allow=, source= and the source port.
+func (a Address) admits(peer netip.AddrPort) bool {
+	within := func(list []netip.Prefix) bool {
+		return list == nil || slices.ContainsFunc(list, func(p netip.Prefix) bool { return p.Contains(bare(peer.Addr())) })
+	}
+	return within(a.allow) && within(a.sources) && (a.src.value == 0 || a.src.value == peer.Port())
+}
+
+func readDSCP(s *settings, value string) error {
+	names := map[string]int{"ef": 46}
+	for class := range 8 {
+		names[fmt.Sprintf("cs%d", class)] = 8 * class
+		for drop := 1; drop <= 3 && class >= 1 && class <= 4; drop++ {
+			names[fmt.Sprintf("af%d%d", class, drop)] = 8*class + 2*drop
+		}
+	}
+	if code, known := names[value]; known {
+		s.dscp = some(code)
+	} else if err := readInt(&s.dscp, value, 0, 63); err != nil {
+		return fmt.Errorf("%w, or a name such as EF, AF41 or CS5", err)
+	}
+	return nil
+}
+
+func readPrefixes(dst *[]netip.Prefix, value string) error {
+	for item := range strings.SplitSeq(value, ",") {
+		prefix, err := netip.ParsePrefix(strings.TrimSpace(item))
+		if ip, ipErr := parseIP(item); ipErr == nil {
+			prefix, err = ip.Prefix(ip.BitLen())
+		}
+		if err != nil {
+			return fmt.Errorf("%q is neither an IP address nor a network such as 192.0.2.0/24", item)
+		}
+		if !slices.Contains(*dst, prefix) {
+			*dst = append(*dst, prefix)
+		}
+	}
+	return nil
+}
+
+func readSources(s *settings, value string) error {
+	if strings.Contains(value, "/") {
+		return errors.New("a source is one IP address; allow= takes networks")
+	}
+	return readPrefixes(&s.sources, value)
+}
