@@ -36,18 +36,7 @@ func Run(app *cli.App, args []string) int {
 	// A closed pipe is then an error like any other, and the report is written.
 	signal.Ignore(syscall.SIGPIPE)
 
-	app.HideHelpCommand, app.HideVersion, app.DisableSliceFlagSeparator = true, true, true
-	app.OnUsageError = func(_ *cli.Context, err error, _ bool) error {
-		return Usage(fmt.Sprintf("%v (see %s --help)", err, app.Name))
-	}
-	app.Before = func(c *cli.Context) error {
-		if c.Args().Present() {
-			return Usage(fmt.Sprintf("unexpected argument %q: everything is given by a flag (see %s --help)", c.Args().First(), app.Name))
-		}
-		return nil
-	}
-	app.ExitErrHandler = func(*cli.Context, error) {}
-
+	prepare(app)
 	err := app.RunContext(ctx, args)
 	if err == nil {
 		return 0
@@ -59,18 +48,50 @@ func Run(app *cli.App, args []string) int {
 	return 1
 }
 
+// prepare gives a command, and its subcommands, the habits that all share.
+func prepare(app *cli.App) {
+	app.HideHelpCommand, app.HideVersion, app.DisableSliceFlagSeparator = true, true, true
+	app.ExitErrHandler = func(*cli.Context, error) {}
+	app.OnUsageError, app.Action = wrongFlag(app.Name), withoutArguments(app.Name, app.Action)
+	for _, sub := range app.Commands {
+		name := app.Name + " " + sub.Name
+		sub.HideHelpCommand, sub.OnUsageError, sub.Action = true, wrongFlag(name), withoutArguments(name, sub.Action)
+	}
+	addDocuments(app)
+}
+
+func wrongFlag(name string) cli.OnUsageErrorFunc {
+	return func(_ *cli.Context, err error, _ bool) error {
+		return Usage(fmt.Sprintf("%v (see %s --help)", err, name))
+	}
+}
+
+func withoutArguments(name string, action cli.ActionFunc) cli.ActionFunc {
+	return func(c *cli.Context) error {
+		if c.Args().Present() {
+			return Usage(fmt.Sprintf("unexpected argument %q: everything is given by a flag (see %s --help)", c.Args().First(), name))
+		}
+		return action(c)
+	}
+}
+
 // VersionFlag returns --version, which the action answers with PrintVersion.
 func VersionFlag() cli.Flag {
 	return &cli.BoolFlag{Name: "version", Usage: "print the version and the implementation parameters", DisableDefaultText: true}
 }
 
+// Version returns the module's version from the build information. For a build
+// from a checkout, Go derives it from the last tag and the commit.
+func Version() string {
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		return info.Main.Version
+	}
+	return "(devel)"
+}
+
 // PrintVersion prints the version, and the limits under the given settings.
 func PrintVersion(c *cli.Context, profile profiles.Profile, maxPacket int) error {
-	version := "(devel)"
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
-		version = info.Main.Version
-	}
-	_, err := fmt.Fprintf(c.App.Writer, "%s %s\nETSI TS 102 821 V1.4.1, profile %s\n%s\n", c.App.Name, version, profile, profile.Parameters(maxPacket))
+	_, err := fmt.Fprintf(c.App.Writer, "%s %s\nETSI TS 102 821 V1.4.1, profile %s\n%s\n", c.App.Name, Version(), profile, profile.Parameters(maxPacket))
 	return err
 }
 
