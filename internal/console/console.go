@@ -11,6 +11,7 @@ import (
 	"sync"
 	"time"
 	"unicode"
+	"unicode/utf16"
 
 	"github.com/rs/zerolog"
 	"golang.org/x/term"
@@ -19,14 +20,14 @@ import (
 const refresh = 200 * time.Millisecond
 
 // A Console writes log lines and, on a terminal, keeps one status line below them.
+// Lines go through a bounded queue, so a destination that blocks or fails holds up
+// no caller. Call Flush before the program exits.
 type Console struct {
 	Log *slog.Logger
 
-	width func() int // 0 when the destination is not a terminal
-
-	mu    sync.Mutex
-	dst   io.Writer
-	shown string
+	width  func() int // 0 when the destination is not a terminal
+	escape func(string) string
+	queue  queue
 }
 
 // New returns a Console for a file, normally os.Stderr.
@@ -41,13 +42,26 @@ func New(file *os.File, level slog.Level) *Console {
 }
 
 func newConsole(dst io.Writer, level slog.Level, width func() int) *Console {
-	c := &Console{dst: dst, width: width}
+	c := &Console{width: width, escape: Printable}
 	writer := zerolog.ConsoleWriter{Out: c, NoColor: true, TimeFormat: time.TimeOnly}
+	if width() <= 0 {
+		writer.TimeFormat = time.DateTime // a log that is kept spans days
+	}
 	least := zerolog.InfoLevel
 	if level > slog.LevelInfo {
 		least = zerolog.WarnLevel
 	}
 	c.Log = slog.New(zerolog.NewSlogHandler(zerolog.New(writer).Level(least)))
+	c.queue.dst, c.queue.log = dst, c.Log
+	return c
+}
+
+// NewJSON returns a Console that writes one JSON object a line, with time, level
+// and msg, and never a status line.
+func NewJSON(dst io.Writer, level slog.Level) *Console {
+	c := &Console{width: func() int { return 0 }, escape: printableJSON}
+	c.Log = slog.New(slog.NewJSONHandler(c, &slog.HandlerOptions{Level: level}))
+	c.queue.dst, c.queue.log = dst, c.Log
 	return c
 }
 
@@ -56,40 +70,47 @@ func IsTerminal(file *os.File) bool { return term.IsTerminal(int(file.Fd())) }
 
 // Printable escapes all that could steer a terminal, but keeps line breaks.
 func Printable(text string) string {
+	return escape(text, func(r rune) string { return strings.Trim(strconv.QuoteRune(r), "'") })
+}
+
+func printableJSON(text string) string {
+	return escape(text, func(r rune) (escaped string) {
+		for _, unit := range utf16.AppendRune(nil, r) {
+			escaped += fmt.Sprintf(`\u%04x`, unit)
+		}
+		return escaped
+	})
+}
+
+func escape(text string, spell func(rune) string) string {
 	var b strings.Builder
 	for _, r := range text {
 		if r == '\n' || unicode.IsPrint(r) {
 			b.WriteRune(r)
 		} else {
-			b.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
+			b.WriteString(spell(r))
 		}
 	}
 	return b.String()
 }
 
-// Write puts whole lines above the status line.
+// Write queues whole lines, to go above the status line. It never waits or fails.
 func (c *Console) Write(lines []byte) (int, error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	_, err := io.WriteString(c.dst, erase(c.shown)+Printable(string(lines))+c.shown)
-	return len(lines), err
+	c.queue.add(c.escape(string(lines)))
+	c.Flush() // until every command flushes at its exit
+	return len(lines), nil
 }
 
-// erase uses no escape codes, so it works on every terminal.
-func erase(shown string) string {
-	if shown == "" {
-		return ""
-	}
-	return "\r" + strings.Repeat(" ", len(shown)) + "\r"
-}
+// Flush waits until the queued lines are written, for a second at most. The
+// Console can still be used afterwards.
+func (c *Console) Flush() { c.queue.flush() }
+
+// Suppressed returns how many lines met a full queue or a failed write.
+func (c *Console) Suppressed() uint64 { return c.queue.suppressed.Load() }
 
 func (c *Console) show(status string) {
 	// A line that wraps could not be erased.
-	status = status[:min(len(status), max(c.width()-1, 0))]
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	_, _ = io.WriteString(c.dst, erase(c.shown)+status) // there is nowhere to report it
-	c.shown = status
+	c.queue.setStatus(status[:min(len(status), max(c.width()-1, 0))])
 }
 
 // Watch shows the ASCII line that status returns, five times a second, until

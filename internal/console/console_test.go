@@ -27,11 +27,13 @@ func TestStatusLineStaysBelowTheLogAndFits(t *testing.T) {
 		stop := c.Watch(func() string { return Bar(1, 2) + " and more than fits" })
 		time.Sleep(refresh + 1)
 		c.Log.Warn("label \x1b[2J\u009b")
+		c.Flush()
 		lines := screen(output.String())
 		if len(lines) != 2 || !strings.HasSuffix(lines[0], `WRN label \x1b[2J\u009b`) || lines[1] != "[##########          ]  50% an" {
 			t.Errorf("got %q", lines)
 		}
-		if stop(); screen(output.String())[1] != "" {
+		stop()
+		if c.Flush(); screen(output.String())[1] != "" {
 			t.Errorf("left %q", screen(output.String()))
 		}
 	})

@@ -1,7 +1,6 @@
 package fault
 
 import (
-	"fmt"
 	"log/slog"
 	"sync"
 	"time"
@@ -23,8 +22,8 @@ func (t *Throttle) Allow() bool {
 	return true
 }
 
-// A Log counts every fault by cause, and logs few enough that a flood of bad
-// input is not a flood of lines. It is safe for concurrent use.
+// A Log counts every fault by cause, and logs each cause as a [Lasting], so that a
+// flood of bad input is not a flood of lines. It is safe for concurrent use.
 type Log struct {
 	logger *slog.Logger
 	mu     sync.Mutex
@@ -33,35 +32,34 @@ type Log struct {
 
 type tally struct {
 	count uint64
-	Throttle
+	*Lasting
 }
 
 // NewLog returns a Log that writes to logger.
 func NewLog(logger *slog.Logger) *Log { return &Log{logger: logger, causes: map[Cause]*tally{}} }
 
-// Add counts a fault. where is called only if it is logged, and returns the end
-// of the sentence, such as "at byte 12".
+// Add counts a fault. where is seldom called, and returns the end of the
+// sentence, such as "at byte 12".
 func (l *Log) Add(cause Cause, where func() string) {
 	l.mu.Lock()
 	t := l.causes[cause]
 	if t == nil {
-		t = &tally{}
+		t = &tally{Lasting: NewLasting(l.logger, "skipping "+cause.Error())}
+		t.opening = func(place string) string { return join("skipped "+cause.Error(), ", ", place) }
 		l.causes[cause] = t
 	}
 	t.count++
-	count, allowed := t.count, t.Allow()
 	l.mu.Unlock()
-	if !allowed {
-		return
+	t.Add(1, where)
+}
+
+// Close stops the totals of the faults that last. The counts stay.
+func (l *Log) Close() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, t := range l.causes {
+		t.Close()
 	}
-	message := "skipped " + cause.Error()
-	if place := where(); place != "" {
-		message += ", " + place
-	}
-	if count > 1 {
-		message += fmt.Sprintf(" (%d so far)", count)
-	}
-	l.logger.Warn(message)
 }
 
 // AddTo adds the counts so far to a map by cause.
