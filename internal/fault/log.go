@@ -25,6 +25,10 @@ func (t *Throttle) Allow() bool {
 // A Log counts every fault by cause, and logs each cause as a [Lasting], so that a
 // flood of bad input is not a flood of lines. It is safe for concurrent use.
 type Log struct {
+	// Singly is how many faults of each cause get a line each before that. Set it
+	// before the first Add.
+	Singly uint64
+
 	logger *slog.Logger
 	mu     sync.Mutex
 	causes map[Cause]*tally
@@ -49,8 +53,13 @@ func (l *Log) Add(cause Cause, where func() string) {
 		l.causes[cause] = t
 	}
 	t.count++
+	single := t.count < l.Singly
 	l.mu.Unlock()
-	t.Add(1, where)
+	if single {
+		l.logger.Warn(t.opening(where()))
+	} else {
+		t.Add(1, where)
+	}
 }
 
 // Close stops the totals of the faults that last. The counts stay.

@@ -14,6 +14,10 @@ import (
 	"github.com/dcp/dcp/pkg/pft"
 )
 
+// faultsNamed is how many damaged places of each kind in a file get a line of
+// their own, however fast it is read.
+const faultsNamed = 10
+
 // InputOptions are the settings of an [Input] that are not in its address.
 type InputOptions struct {
 	// MaxPacket is the size of the largest AF packet, by default 1 MiB.
@@ -35,6 +39,7 @@ type Unit struct {
 
 // InputStats are the counts of an [Input].
 type InputStats struct {
+	Health
 	// Bytes is what has been read, and Size the size of a regular file.
 	Bytes, Size uint64
 	// Units is how many units it has yielded.
@@ -43,6 +48,9 @@ type InputStats struct {
 	SkippedBytes uint64
 	// Connections is how many TCP connections there have been.
 	Connections uint64
+	// KernelDrops is how many datagrams reached this host but not the input, mostly
+	// for a full receive buffer. Only Linux tells.
+	KernelDrops uint64
 	// Faults counts bad input by cause.
 	Faults map[string]uint64
 }
@@ -69,9 +77,11 @@ type Input struct {
 	log       *slog.Logger
 	faults    *fault.Log
 	source    source
+	health    monitor
 
 	size                               uint64
 	bytes, units, skipped, connections atomic.Uint64
+	kernelDrops                        atomic.Uint64
 }
 
 // OpenInput opens a file or binds a socket. A TCP client connects in Run.
@@ -84,7 +94,9 @@ func OpenInput(address Address, options InputOptions) (*Input, error) {
 		maxPacket: cmp.Or(options.MaxPacket, pft.DefaultMaxPacket),
 		log:       logger(options.Log).With("input", address.String()),
 	}
-	in.faults = fault.NewLog(in.log)
+	if in.faults = fault.NewLog(in.log); !in.live {
+		in.faults.Singly = faultsNamed
+	}
 	var err error
 	switch address.kind {
 	case UDP:
@@ -101,6 +113,7 @@ func OpenInput(address Address, options InputOptions) (*Input, error) {
 	if err != nil {
 		return nil, in.blame(err)
 	}
+	in.health.opened()
 	return in, nil
 }
 
@@ -116,15 +129,20 @@ func (in *Input) blame(err error) error {
 // Run calls yield with the units that are at hand, again and again, until the
 // input ends, ctx ends, or yield returns false; none of those is an error. After
 // ctx has ended it still yields what has already arrived. The units are valid
-// only during the call, and calls never overlap. Run may be called once.
+// only during the call, and calls never overlap. Run may be called once, or
+// again on a regular file, which it then reads from the start.
 func (in *Input) Run(ctx context.Context, yield func([]Unit) bool) error {
-	return in.blame(in.source.run(ctx, func(units []Unit) bool {
+	in.health.resume()
+	err := in.source.run(ctx, func(units []Unit) bool {
 		if len(units) == 0 {
 			return true
 		}
+		in.health.moved()
 		defer in.units.Add(uint64(len(units)))
 		return yield(units)
-	}))
+	})
+	in.health.end(err)
+	return in.blame(err)
 }
 
 // Live reports whether the input has a pace of its own; see [Address.Live].
@@ -151,14 +169,18 @@ func (in *Input) Stats() InputStats {
 	stats := InputStats{
 		Bytes: in.bytes.Load(), Size: in.size, Units: in.units.Load(),
 		SkippedBytes: in.skipped.Load(), Connections: in.connections.Load(),
-		Faults: map[string]uint64{},
+		Health: in.health.get(), KernelDrops: in.kernelDrops.Load(), Faults: map[string]uint64{},
 	}
 	in.faults.AddTo(stats.Faults)
 	return stats
 }
 
 // Close releases the endpoint. Call it after Run has returned.
-func (in *Input) Close() error { return in.blame(in.source.close()) }
+func (in *Input) Close() error {
+	in.faults.Close()
+	in.health.end(nil)
+	return in.blame(in.source.close())
+}
 
 func (in *Input) faultAt(cause fault.Cause, offset int64) {
 	in.faults.Add(cause, func() string { return fmt.Sprintf("at byte %d", offset) })

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -44,16 +45,29 @@ func (b Burst) unitSize() int { return cmp.Or(b.UnitSize, len(b.Bytes)) }
 // OutputStats are the counts of an [Output]. A TCP server counts a packet once,
 // when it is queued for at least one client.
 type OutputStats struct {
+	Health
 	// Packets, Units and Bytes have been sent.
 	Packets, Units, Bytes uint64
 	// Dropped packets met a full queue, an error, or no TCP connection, or were
 	// still queued for a TCP client when it went.
 	Dropped uint64
+	// Overruns are those of the Dropped that met a full queue.
+	Overruns uint64
 	// Queued is about how many bytes wait to be sent, over all clients.
 	Queued uint64
 	// Connections is how many TCP connections there have been, and Clients how
 	// many there are.
 	Connections, Clients uint64
+	// ClientsDropped is how many TCP peers were cut off for not keeping up.
+	ClientsDropped uint64
+}
+
+// A Client is one peer of a TCP output.
+type Client struct {
+	Peer  netip.AddrPort
+	Since time.Time
+	// Bytes have been written to it, and about Queued wait.
+	Bytes, Queued uint64
 }
 
 // A destination is one kind of output.
@@ -72,10 +86,11 @@ type Output struct {
 	options     OutputOptions
 	log         *slog.Logger
 	destination destination
+	health      monitor
+	dropping    *fault.Lasting
 
-	mu         sync.Mutex
-	stats      OutputStats
-	complaints fault.Throttle
+	mu    sync.Mutex
+	stats OutputStats
 }
 
 // OpenOutput opens a file, binds a socket or starts to connect. A file that
@@ -85,6 +100,7 @@ func OpenOutput(address Address, options OutputOptions) (*Output, error) {
 		return nil, err
 	}
 	out := &Output{address: address, maxUnit: address.maxUnit(), options: options, log: logger(options.Log).With("output", address.String())}
+	out.dropping = fault.NewLasting(out.log, "dropping packets")
 	var err error
 	switch address.kind {
 	case TCP:
@@ -99,6 +115,7 @@ func OpenOutput(address Address, options OutputOptions) (*Output, error) {
 	if err != nil {
 		return nil, out.blame(err)
 	}
+	out.health.opened()
 	return out, nil
 }
 
@@ -150,13 +167,29 @@ func (out *Output) Stats() OutputStats {
 	out.mu.Lock()
 	defer out.mu.Unlock()
 	stats := out.stats
-	stats.Queued = uint64(queued)
+	stats.Health, stats.Queued = out.health.get(), uint64(queued)
 	return stats
+}
+
+// Clients lists up to limit peers of a TCP output, those furthest behind first.
+func (out *Output) Clients(limit int) []Client {
+	tcp, ok := out.destination.(*fanOut)
+	if !ok {
+		return nil
+	}
+	all := tcp.list()
+	slices.SortStableFunc(all, func(a, b Client) int { return cmp.Compare(b.Queued, a.Queued) })
+	return all[:min(len(all), max(limit, 0))]
 }
 
 // Close sends what is queued and releases the endpoint. When ctx ends, it drops
 // what a peer or a pipe has not taken; a regular file always gets everything.
-func (out *Output) Close(ctx context.Context) error { return out.blame(out.destination.finish(ctx)) }
+func (out *Output) Close(ctx context.Context) error {
+	err := out.destination.finish(ctx)
+	out.dropping.Close()
+	out.health.end(err)
+	return out.blame(err)
+}
 
 // Abandon is Close for a job that has failed: a file that has had no packet is
 // left as it was found.
@@ -176,6 +209,7 @@ func (out *Output) count(change func(*OutputStats)) {
 }
 
 func (out *Output) sent(b Burst) {
+	out.health.moved()
 	out.count(func(s *OutputStats) {
 		s.Packets++
 		s.Units += uint64(cmp.Or(b.framedUnits, (len(b.Bytes)+b.unitSize()-1)/b.unitSize()))
@@ -188,78 +222,17 @@ func (out *Output) drop(packets int, reason string) {
 	if packets == 0 {
 		return
 	}
-	var complain bool
-	out.count(func(s *OutputStats) {
-		s.Dropped += uint64(packets)
-		complain = reason != "" && out.complaints.Allow()
-	})
-	if complain {
-		out.log.Warn("dropping packets: " + reason)
+	out.count(func(s *OutputStats) { s.Dropped += uint64(packets) })
+	if reason != "" {
+		out.health.note(reason)
+		out.dropping.Add(uint64(packets), func() string { return reason })
 	}
 }
 
-// queued is a sink behind an outbox.
-type queued struct {
-	out     *Output
-	sink    sink
-	box     *outbox
-	patient bool // a regular file, which is always waited for
-	done    chan struct{}
-	err     error // set before done is closed
-}
-
-func (out *Output) queueFor(s sink, err error) (destination, error) {
-	if err != nil {
-		return nil, err
-	}
-	q := &queued{out: out, sink: s, box: newOutbox(), patient: !out.address.Live(false), done: make(chan struct{})}
-	go func() {
-		defer close(q.done)
-		if q.err = q.box.drain(q.write); q.err != nil {
-			out.drop(q.box.abort(q.err), "")
-		}
-		q.err = cmp.Or(q.err, s.close())
-	}()
-	return q, nil
-}
-
-func (q *queued) write(b Burst, more bool) error {
-	err := q.sink.write(b)
-	if err == nil && !more {
-		err = q.sink.flush()
-	}
-	if err == nil {
-		q.out.sent(b)
-		return nil
-	}
-	if q.out.drop(1, ""); errors.Is(err, errNotSent) {
-		return nil
-	}
-	return err
-}
-
-func (q *queued) put(ctx context.Context, b Burst) error {
-	if !q.out.options.Drop {
-		return q.box.putWaiting(ctx, b)
-	}
-	dropped, err := q.box.putDropping(b)
-	q.out.drop(dropped, "the output cannot keep up")
-	return err
-}
-
-func (q *queued) backlog() int { return q.box.backlog() }
-
-func (q *queued) finish(ctx context.Context) error {
-	q.box.finish()
-	if q.patient {
-		ctx = context.WithoutCancel(ctx)
-	}
-	select {
-	case <-q.done:
-		return q.err
-	case <-ctx.Done():
-		// A write to a full pipe cannot be interrupted, so it is left behind.
-		q.out.drop(q.box.abort(errClosed), "the output did not take them in time")
-		return nil
+// overrun is drop for packets that met a full queue.
+func (out *Output) overrun(packets int, reason string) {
+	if packets > 0 {
+		out.drop(packets, reason)
+		out.count(func(s *OutputStats) { s.Overruns += uint64(packets) })
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"net"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/dcp/dcp/internal/fault"
@@ -41,9 +42,11 @@ type fanOut struct {
 }
 
 type client struct {
-	conn   net.Conn
-	box    *outbox
-	hangUp context.CancelCauseFunc
+	conn    net.Conn
+	box     *outbox
+	hangUp  context.CancelCauseFunc
+	since   time.Time
+	written atomic.Uint64
 }
 
 func openFanOut(out *Output) (destination, error) {
@@ -71,7 +74,7 @@ func (f *fanOut) feed(conn net.Conn) error {
 	ctx, hangUp := context.WithCancelCause(context.Background())
 	defer hangUp(nil)
 	context.AfterFunc(ctx, func() { _ = conn.Close() }) // Write reports it
-	c := &client{conn, newOutbox(), hangUp}
+	c := &client{conn: conn, box: newOutbox(), hangUp: hangUp, since: time.Now()}
 	if !f.register(c) {
 		return nil
 	}
@@ -85,7 +88,8 @@ func (f *fanOut) feed(conn net.Conn) error {
 		_, _ = io.Copy(io.Discard, conn)
 	}()
 	err := c.box.drain(func(b Burst, _ bool) error {
-		_, err := conn.Write(b.Bytes)
+		n, err := conn.Write(b.Bytes)
+		c.written.Add(uint64(n))
 		return err
 	})
 	if err == nil {
@@ -129,6 +133,17 @@ func (f *fanOut) backlog() (bytes int) {
 		bytes += c.box.backlog() + inKernel
 	}
 	return bytes
+}
+
+func (f *fanOut) list() (all []Client) {
+	f.mu.Lock()
+	clients := f.clients
+	f.mu.Unlock()
+	for _, c := range clients {
+		inKernel, _ := unacknowledged(c.conn)
+		all = append(all, Client{addrPort(c.conn.RemoteAddr()), c.since, c.written.Load(), uint64(c.box.backlog() + inKernel)})
+	}
+	return all
 }
 
 func (f *fanOut) register(c *client) bool {
@@ -181,7 +196,8 @@ func (f *fanOut) putTo(ctx context.Context, c *client, b Burst) bool {
 	// A stream with a silent hole is worse than a new connection.
 	if c.box.overflows(b) {
 		c.hangUp(errStalled)
-		f.out.drop(c.box.abort(errStalled), "")
+		f.out.overrun(c.box.abort(errStalled), "")
+		f.out.count(func(s *OutputStats) { s.ClientsDropped++ })
 	}
 	_, err := c.box.putDropping(b)
 	return err == nil

@@ -194,7 +194,7 @@ func (s *udpSource) appendUnits(units []Unit, messages []ipv4.Message) []Unit {
 		}
 		if peer := addrPort(m.Addr); s.in.address.admits(peer) {
 			s.in.bytes.Add(uint64(m.N))
-			units = append(units, Unit{m.Buffers[0][:m.N], now, peer})
+			units = append(units, Unit{Bytes: m.Buffers[0][:m.N], Time: now, Peer: peer})
 		} else {
 			s.in.faultFrom(fault.NotAllowed, peer)
 		}

@@ -35,7 +35,8 @@ func TestUDPCarriesEachUnitAsADatagram(t *testing.T) {
 	if !units[0].Peer.Addr().IsLoopback() || units[0].Time.IsZero() {
 		t.Errorf("from %v at %v", units[0].Peer, units[0].Time)
 	}
-	if got, want := out.Stats(), (transport.OutputStats{Packets: 2, Units: 4, Bytes: uint64(7 + len(largest)), Dropped: 1}); got != want {
+	got := out.Stats()
+	if want := (transport.OutputStats{Health: got.Health, Packets: 2, Units: 4, Bytes: uint64(7 + len(largest)), Dropped: 1}); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 }

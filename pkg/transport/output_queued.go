@@ -1,0 +1,74 @@
+package transport
+
+import (
+	"cmp"
+	"context"
+	"errors"
+)
+
+// queued is a sink behind an outbox.
+type queued struct {
+	out     *Output
+	sink    sink
+	box     *outbox
+	patient bool // a regular file, which is always waited for
+	done    chan struct{}
+	err     error // set before done is closed
+}
+
+func (out *Output) queueFor(s sink, err error) (destination, error) {
+	if err != nil {
+		return nil, err
+	}
+	q := &queued{out: out, sink: s, box: newOutbox(), patient: !out.address.Live(false), done: make(chan struct{})}
+	go func() {
+		defer close(q.done)
+		if q.err = q.box.drain(q.write); q.err != nil {
+			out.health.end(q.err)
+			out.drop(q.box.abort(q.err), "")
+		}
+		q.err = cmp.Or(q.err, s.close())
+	}()
+	return q, nil
+}
+
+func (q *queued) write(b Burst, more bool) error {
+	err := q.sink.write(b)
+	if err == nil && !more {
+		err = q.sink.flush()
+	}
+	if err == nil {
+		q.out.sent(b)
+		return nil
+	}
+	if q.out.drop(1, ""); errors.Is(err, errNotSent) {
+		return nil
+	}
+	return err
+}
+
+func (q *queued) put(ctx context.Context, b Burst) error {
+	if !q.out.options.Drop {
+		return q.box.putWaiting(ctx, b)
+	}
+	dropped, err := q.box.putDropping(b)
+	q.out.overrun(dropped, "the output cannot keep up")
+	return err
+}
+
+func (q *queued) backlog() int { return q.box.backlog() }
+
+func (q *queued) finish(ctx context.Context) error {
+	q.box.finish()
+	if q.patient {
+		ctx = context.WithoutCancel(ctx)
+	}
+	select {
+	case <-q.done:
+		return q.err
+	case <-ctx.Done():
+		// A write to a full pipe cannot be interrupted, so it is left behind.
+		q.out.drop(q.box.abort(errClosed), "the output did not take them in time")
+		return nil
+	}
+}
