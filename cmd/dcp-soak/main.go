@@ -52,7 +52,9 @@ misordered packet, or on a recoverable one that was not delivered.`,
 }
 
 func run(c *cli.Context, config soak.Config, reportPath string) error {
-	report, err := soak.Run(c.Context, config, console.New(os.Stderr, slog.LevelInfo))
+	out := console.New(os.Stderr, slog.LevelInfo)
+	report, err := soak.Run(c.Context, config, out)
+	out.Flush()
 	if err != nil {
 		return err
 	}
