@@ -16,6 +16,31 @@ func TestCheckValue(t *testing.T) {
 	}
 }
 
+func TestEveryLengthAgreesWithTheShiftRegister(t *testing.T) {
+	rng := testenv.Rand(2)
+	for size := range 700 {
+		b := testenv.Noise(rng, size+size%7)[size%7:]
+		start := uint16(rng.Uint32())
+		want := start
+		for _, c := range b {
+			for bit := 7; bit >= 0; bit-- {
+				want = want<<1 ^ (want>>15^uint16(c>>bit&1))*0x1021
+			}
+		}
+		if got, plain := update(start, b), lookUp(start, b); got != want || plain != want {
+			t.Fatalf("%d bytes: %04X, and %04X from the tables, want %04X", size, got, plain, want)
+		}
+	}
+}
+
+func BenchmarkSum(b *testing.B) {
+	packet := testenv.Noise(testenv.Rand(3), 6000)
+	b.SetBytes(int64(len(packet)))
+	for b.Loop() {
+		Sum(packet)
+	}
+}
+
 func TestIndexAgreesWithValid(t *testing.T) {
 	rng := testenv.Rand(1)
 	buf := testenv.Noise(rng, 200_000)

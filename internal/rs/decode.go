@@ -1,20 +1,33 @@
 package rs
 
-// A polynomial has its constant term first. Its length is a whole number of
-// vector registers, which spares addScaled a scalar tail.
-type polynomial [64]byte
+import (
+	"bytes"
+	"crypto/subtle"
+)
 
-// syndromeRows[i][j] is what byte i of the remainder, at 1, adds to syndrome j.
-var syndromeRows = makeSyndromeRows()
+// A Decoder corrects words. It keeps what it worked out for the last list of
+// erasures, so words that lack the same positions are best decoded in a row.
+// The zero value is ready to use.
+type Decoder struct {
+	erased damage
 
-func makeSyndromeRows() *[ParitySize]polynomial {
-	var rows [ParitySize]polynomial
-	for i := range rows {
-		for j := range ParitySize {
-			rows[i][j] = exp[(ParitySize-1-i)*(j+1)%order]
-		}
-	}
-	return &rows
+	// Scratch space, which would otherwise be cleared for every word.
+	remainder, syndromes, evaluator row
+	values                          values
+}
+
+// A damage is a set of positions to correct in a word of k data bytes.
+type damage struct {
+	k, count          int
+	positions, places [ParitySize]uint8
+	locator           multiplicand
+	// weights are the logarithms of 1/locator′ at each place.
+	weights [ParitySize]uint16
+}
+
+// Decode is [Decoder.Decode] for a single word.
+func Decode(word []byte, erasures []uint8) (errors int, ok bool) {
+	return new(Decoder).Decode(word, erasures)
 }
 
 // Decode corrects word in place. erasures lists the distinct positions whose
@@ -24,87 +37,98 @@ func makeSyndromeRows() *[ParitySize]polynomial {
 // wrong bytes that it found outside the erasures. Past that bound it either
 // fails, leaving word as it was, or settles on another valid word. The chance
 // of that is at most 256^-spare, where spare = 48 - 2·errors - erasures.
-func Decode(word []byte, erasures []uint8) (errors int, ok bool) {
+func (d *Decoder) Decode(word []byte, erasures []uint8) (errors int, ok bool) {
 	if len(erasures) > ParitySize {
 		return 0, false
 	}
-	syndromes, clean := syndromesOf(word)
-	if clean {
+	// The remainder of the division by the generator has the word's values at
+	// the roots of the code, and is far shorter.
+	k, remainder := len(word)-ParitySize, d.remainder[:ParitySize]
+	parityOf(&d.remainder, word[:k])
+	if subtle.XORBytes(remainder, remainder, word[k:]); isZero(remainder) {
 		return 0, true
 	}
-	k := len(word) - ParitySize
+	combine(&d.syndromes, remainder, syndromeRows, 0, rowSize)
 
-	locator := polynomial{1}
-	for _, position := range erasures {
-		previous := locator
-		addScaledShifted(&locator, &previous, exp[powerAt(int(position), k)], 1)
+	if e := &d.erased; e.k != k || !bytes.Equal(e.positions[:e.count], erasures) {
+		e.setPositions(k, erasures)
+		e.locator.setLocator(e.places[:e.count])
+		d.weigh(e)
 	}
-	degree := extendLocator(&locator, &syndromes, len(erasures))
+	if d.correct(word, &d.erased) {
+		return 0, true
+	}
+
+	all := damage{locator: d.erased.locator}
+	degree := extendLocator(all.locator.terms(), &d.syndromes, len(erasures))
 	errors = degree - len(erasures)
 	if 2*errors+len(erasures) > ParitySize {
 		return 0, false
 	}
-
-	positions := erasures
-	if errors > 0 {
-		var found [ParitySize]uint8
-		if positions = appendRoots(found[:0], locator[:degree+1], k); len(positions) != degree {
-			return 0, false
-		}
+	if d.findRoots(&all, degree, k); all.count != degree {
+		return 0, false
 	}
-	correct(word, positions, &locator, &syndromes)
-	return errors, true
+	d.weigh(&all)
+	return errors, d.correct(word, &all)
 }
 
-// powerAt returns the power of x that a position in a word stands for.
-func powerAt(position, k int) int {
-	if position >= k {
-		position += MaxData - k
+var zeros row
+
+func isZero(b []byte) bool { return bytes.Equal(b, zeros[:len(b)]) }
+
+func (e *damage) setPositions(k int, positions []uint8) {
+	e.k, e.count = k, copy(e.positions[:], positions)
+	for i, position := range positions {
+		e.places[i] = placeOf(position, k)
 	}
-	return MaxWord - 1 - position
 }
 
-// inverseAt returns the logarithm of the locator's root for a position.
-func inverseAt(position, k int) int { return (order - powerAt(position, k)) % order }
-
-// syndromesOf evaluates the word at the generator's roots. The remainder of the
-// division by the generator has the same values there, and is far shorter.
-func syndromesOf(word []byte) (syndromes polynomial, clean bool) {
-	k := len(word) - ParitySize
-	expected := Parity(word[:k])
-	clean = true
-	for i, received := range word[k:] {
-		if r := received ^ expected[i]; r != 0 {
-			clean = false
-			addScaled(syndromes[:], syndromeRows[i][:], r)
-		}
+// weigh finds the denominators of Forney's formula. In characteristic 2 the
+// derivative keeps only the odd terms, and is a polynomial in x².
+func (d *Decoder) weigh(e *damage) {
+	var derivative [ParitySize / 2]byte
+	odd := derivative[:(e.count+1)/2]
+	for i := range odd {
+		odd[i] = e.locator.terms()[2*i+1]
 	}
-	return syndromes, clean
+	d.values.evaluate(odd, 2, e.k+ParitySize)
+	for i, place := range e.places[:e.count] {
+		e.weights[i] = order - log[d.values[place]]
+	}
 }
 
-// addScaledShifted adds c·x^shift·p to sum, dropping terms that do not fit.
-func addScaledShifted(sum, p *polynomial, c byte, shift int) {
-	var shifted polynomial
-	copy(shifted[shift:], p[:])
-	addScaled(sum[:], shifted[:], c)
+// correct applies Forney's formula, if the damage explains all the syndromes.
+// It does exactly when the evaluator has a lower degree than the locator.
+func (d *Decoder) correct(word []byte, e *damage) bool {
+	e.locator.times(&d.evaluator, d.syndromes[:ParitySize])
+	if !isZero(d.evaluator[e.count:ParitySize]) {
+		return false
+	}
+	d.values.evaluate(d.evaluator[:e.count], 1, len(word))
+	for i, position := range e.positions[:e.count] {
+		word[position] ^= scale(d.values[e.places[i]], e.weights[i])
+	}
+	return true
 }
 
 // extendLocator runs Berlekamp-Massey, starting from the erasure locator, and
 // returns the number of errors and erasures that explain the syndromes.
-func extendLocator(locator, syndromes *polynomial, erasures int) (degree int) {
+func extendLocator(locator, syndromes *row, erasures int) (degree int) {
 	degree = erasures
-	previous, previousDiscrepancy, shift := *locator, byte(1), 1
+	previous, previousDegree, previousDiscrepancy, shift := *locator, degree, byte(1), 1
 	for n := erasures; n < ParitySize; n++ {
 		var discrepancy byte
-		for i := 0; i <= degree; i++ {
-			discrepancy ^= mul(locator[i], syndromes[n-i])
+		for i, term := range locator[:degree+1] {
+			discrepancy ^= mul(term, syndromes[n-i])
 		}
 		if discrepancy != 0 {
-			before := *locator
-			addScaledShifted(locator, &previous, div(discrepancy, previousDiscrepancy), shift)
+			before, factor := *locator, log[div(discrepancy, previousDiscrepancy)]
+			for i, term := range previous[:previousDegree+1] {
+				locator[shift+i] ^= scale(term, factor)
+			}
 			if 2*degree <= n+erasures {
+				previous, previousDegree, previousDiscrepancy, shift = before, degree, discrepancy, 0
 				degree = n + 1 + erasures - degree
-				previous, previousDiscrepancy, shift = before, discrepancy, 0
 			}
 		}
 		shift++
@@ -112,32 +136,15 @@ func extendLocator(locator, syndromes *polynomial, erasures int) (degree int) {
 	return degree
 }
 
-// appendRoots searches only positions that are sent: a root among the 207-k
-// zeros shows that the word is beyond repair.
-func appendRoots(positions []uint8, locator []byte, k int) []uint8 {
-	for position := range k + ParitySize {
-		if evaluate(locator, inverseAt(position, k)) == 0 {
-			positions = append(positions, uint8(position))
+// findRoots lists the positions that e's locator marks. It searches only those
+// that are sent: a root among the 207-k zeros shows that the word is beyond repair.
+func (d *Decoder) findRoots(e *damage, degree, k int) {
+	d.values.evaluate(e.locator.terms()[:degree+1], 1, k+ParitySize)
+	e.k, e.count = k, 0
+	for place, value := range d.values[:k+ParitySize] {
+		if value == 0 {
+			e.positions[e.count], e.places[e.count] = positionOf(place, k), uint8(place)
+			e.count++
 		}
-	}
-	return positions
-}
-
-// correct applies Forney's formula at each of the locator's roots.
-func correct(word []byte, positions []uint8, locator, syndromes *polynomial) {
-	degree := len(positions)
-	var evaluator, derivative polynomial
-	for i := range degree {
-		addScaledShifted(&evaluator, syndromes, locator[i], i)
-	}
-	// In characteristic 2 the derivative keeps only the odd terms, and is a
-	// polynomial in x².
-	odd := (degree + 1) / 2
-	for i := range odd {
-		derivative[i] = locator[2*i+1]
-	}
-	for _, position := range positions {
-		root := inverseAt(int(position), len(word)-ParitySize)
-		word[position] ^= div(evaluate(evaluator[:degree], root), evaluate(derivative[:odd], 2*root%order))
 	}
 }

@@ -1,21 +1,21 @@
 package rs
 
-import "github.com/klauspost/reedsolomon"
-
 const (
 	fieldPolynomial = 0x11D
 	order           = 255 // of α = 2
+	// logZero stands for the logarithm of 0: any sum with it leads to a 0 in exp.
+	logZero = 2 * order
 )
 
 // exp[i] is α^i, written twice over so that the sum of two logarithms needs no
 // reduction. log is its inverse.
 var exp, log = makeLogTables()
 
-func makeLogTables() (powers *[2 * order]byte, logs *[256]byte) {
-	powers, logs = new([2 * order]byte), new([256]byte)
+func makeLogTables() (powers [1024]byte, logs [256]uint16) {
+	logs[0] = logZero
 	x := 1
 	for i := range order {
-		powers[i], powers[i+order], logs[x] = byte(x), byte(x), byte(i)
+		powers[i], powers[i+order], logs[x] = byte(x), byte(x), uint16(i)
 		if x <<= 1; x > 0xFF {
 			x ^= fieldPolynomial
 		}
@@ -23,37 +23,10 @@ func makeLogTables() (powers *[2 * order]byte, logs *[256]byte) {
 	return powers, logs
 }
 
-func mul(a, b byte) byte {
-	if a == 0 || b == 0 {
-		return 0
-	}
-	return exp[int(log[a])+int(log[b])]
-}
+// scale returns a·α^power, for a power up to 255 or logZero.
+func scale(a byte, power uint16) byte { return exp[(log[a]+power)%uint16(len(exp))] }
+
+func mul(a, b byte) byte { return scale(a, log[b]) }
 
 // div needs b ≠ 0.
-func div(a, b byte) byte {
-	if a == 0 {
-		return 0
-	}
-	return exp[int(log[a])+order-int(log[b])]
-}
-
-// addScaled adds c·src to dst, element by element.
-func addScaled(dst, src []byte, c byte) {
-	reedsolomon.LowLevel{}.GalMulSliceXor(c, src, dst)
-}
-
-// evaluate returns p(α^power), for p with its constant term first.
-func evaluate(p []byte, power int) byte {
-	var sum byte
-	shift := 0
-	for _, c := range p {
-		if c != 0 {
-			sum ^= exp[int(log[c])+shift]
-		}
-		if shift += power; shift >= order {
-			shift -= order
-		}
-	}
-	return sum
-}
+func div(a, b byte) byte { return scale(a, order-log[b]) }

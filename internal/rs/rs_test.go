@@ -16,8 +16,8 @@ func encode(data []byte) []byte {
 	return slices.Concat(data, parity[:])
 }
 
-// damage spoils distinct positions and returns those that count as erasures.
-func damage(rng *rand.Rand, word []byte, errors, erasures int) []uint8 {
+// spoil damages distinct positions and returns those that count as erasures.
+func spoil(rng *rand.Rand, word []byte, errors, erasures int) []uint8 {
 	var erased []uint8
 	for i, position := range rng.Perm(len(word))[:errors+erasures] {
 		if i < errors {
@@ -40,19 +40,41 @@ func TestGeneratorOfTheStandard(t *testing.T) {
 	}
 }
 
-func TestEveryMixUpToTheBoundForEveryK(t *testing.T) {
+func TestEveryMixUpToTheBoundForEveryK(t *testing.T) { everyKernel(t, everyMixUpToTheBound) }
+
+func everyMixUpToTheBound(t *testing.T) {
 	rng := testenv.Rand(1)
+	var decoder Decoder
 	for k := 1; k <= MaxData; k++ {
 		for errors := 0; errors <= ParitySize/2; errors++ {
 			room := ParitySize - 2*errors
 			for _, erasures := range []int{room, rng.IntN(room + 1)} {
 				want := encode(testenv.Noise(rng, k))
 				word := slices.Clone(want)
-				found, ok := Decode(word, damage(rng, word, errors, erasures))
+				found, ok := decoder.Decode(word, spoil(rng, word, errors, erasures))
 				if !ok || found != errors || !bytes.Equal(word, want) {
 					t.Fatalf("k=%d errors=%d erasures=%d: found %d, ok %v", k, errors, erasures, found, ok)
 				}
 			}
+		}
+	}
+}
+
+func TestDecoderReusesErasuresOnlyWhereTheyFit(t *testing.T) {
+	rng := testenv.Rand(5)
+	var decoder Decoder
+	erased := []uint8{3, 50, 51, 99, 100, 120}
+	for i := range 200 {
+		want := encode(testenv.Noise(rng, 99+i/4%3))
+		word := slices.Clone(want)
+		erased[0] = uint8(3 + i/5%2)
+		for _, position := range erased {
+			word[position] = byte(rng.Uint32())
+		}
+		errors := rng.IntN(2)
+		word[10] ^= byte(errors)
+		if found, ok := decoder.Decode(word, erased); !ok || found != errors || !bytes.Equal(word, want) {
+			t.Fatalf("word %d: found %d of %d errors, ok %v", i, found, errors, ok)
 		}
 	}
 }
@@ -62,7 +84,7 @@ func TestFailureLeavesTheWordAlone(t *testing.T) {
 	for range 300 {
 		word := encode(testenv.Noise(rng, 1+rng.IntN(MaxData)))
 		erasures := 2 * rng.IntN(10)
-		erased := damage(rng, word, (ParitySize-erasures)/2+1, erasures)
+		erased := spoil(rng, word, (ParitySize-erasures)/2+1, erasures)
 		before := slices.Clone(word)
 		if _, ok := Decode(word, erased); ok || !bytes.Equal(word, before) {
 			t.Fatalf("one error too many beside %d erasures: ok %v", erasures, ok)
@@ -74,7 +96,7 @@ func TestFailureLeavesTheWordAlone(t *testing.T) {
 // and hands it to klauspost/reedsolomon as a matrix.
 func libraryEncoder(tb testing.TB) reedsolomon.Encoder {
 	generator := []byte{1}
-	for root, x := 1, byte(2); root <= ParitySize; root, x = root+1, mul(x, 2) {
+	for root, x := 1, byte(2); root <= ParitySize; root, x = root+1, mulByBits(x, 2) {
 		next := append(slices.Clone(generator), 0)
 		addScaled(next[1:], generator, x)
 		generator = next
@@ -108,7 +130,9 @@ func shards(words int) [][]byte {
 	return all
 }
 
-func TestParityAgreesWithTheLibrary(t *testing.T) {
+func TestParityAgreesWithTheLibrary(t *testing.T) { everyKernel(t, parityAgreesWithTheLibrary) }
+
+func parityAgreesWithTheLibrary(t *testing.T) {
 	const words = 20
 	all := shards(words)
 	if err := libraryEncoder(t).Encode(all); err != nil {
@@ -142,25 +166,3 @@ func FuzzDecode(f *testing.F) {
 	})
 }
 
-// BenchmarkParity encodes the 29 words of a 6,000-byte packet.
-func BenchmarkParity(b *testing.B) {
-	const words = 29
-	b.Run("ours", func(b *testing.B) {
-		data := testenv.Noise(testenv.Rand(4), words*MaxData)
-		b.SetBytes(words * MaxData)
-		for b.Loop() {
-			for chunk := range slices.Chunk(data, MaxData) {
-				Parity(chunk)
-			}
-		}
-	})
-	b.Run("library", func(b *testing.B) {
-		encoder, all := libraryEncoder(b), shards(words)
-		b.SetBytes(words * MaxData)
-		for b.Loop() {
-			if err := encoder.Encode(all); err != nil {
-				b.Fatal(err)
-			}
-		}
-	})
-}

@@ -1,0 +1,23 @@
+//go:build !purego
+
+package rs
+
+import "github.com/klauspost/reedsolomon"
+
+const neon kernel = "NEON"
+
+func kernels() []kernel { return []kernel{neon, plainGo} }
+
+// suitsParity is false because the library takes a call for every data byte.
+func (kernel) suitsParity() bool { return false }
+
+func (k kernel) combine(sum *row, factors, rows []byte, first, stride int) {
+	if k == plainGo {
+		combineInGo(sum, factors, rows, first, stride)
+		return
+	}
+	*sum = row{}
+	for i, factor := range factors {
+		reedsolomon.LowLevel{}.GalMulSliceXor(factor, rows[first+i*stride:][:rowSize], sum[:])
+	}
+}
