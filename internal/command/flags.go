@@ -70,3 +70,34 @@ func ReportFlag(dst *string) cli.Flag {
 		return path, nil
 	})
 }
+
+// listFlag tells the help and the config file that a flag repeats.
+type listFlag struct{ *cli.GenericFlag }
+
+func (listFlag) IsSliceFlag() bool { return true }
+
+// listValue adds an item each time that it is set.
+type listValue[T any] struct{ value[[]T] }
+
+// aliasCopy is what the library copies from one spelling of a flag to the other.
+// Both share their list already, and no argument holds a NUL.
+const aliasCopy = "\x00alias"
+
+func (listValue[T]) Serialize() string { return aliasCopy }
+
+func (v listValue[T]) Set(text string) error {
+	if text == aliasCopy {
+		return nil
+	}
+	return v.value.Set(text)
+}
+
+// ListFlag is Flag for one that repeats, and has a one-letter alias. Unlike the
+// library's own, it never splits at a comma.
+func ListFlag[T any](name, alias, usage string, dst *[]T, parse func(string) (T, error)) cli.Flag {
+	add := func(text string) ([]T, error) {
+		item, err := parse(text)
+		return append(*dst, item), err
+	}
+	return listFlag{&cli.GenericFlag{Name: name, Aliases: []string{alias}, Usage: usage, Value: listValue[T]{value[[]T]{dst, add}}}}
+}

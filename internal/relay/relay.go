@@ -157,7 +157,7 @@ func (r *run) copy(reading, flushing context.Context) error {
 		}
 		if err == nil && r.sender != nil {
 			opening.observe(packet)
-			err = r.sender.Forward(flushing, packet.Bytes, packet.Time)
+			err = r.sender.Relay(flushing, packet)
 		}
 		if errors.Is(err, io.EOF) || errors.Is(err, context.Canceled) {
 			break

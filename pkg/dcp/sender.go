@@ -7,11 +7,10 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
-	"github.com/dcp/dcp/internal/engine"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/tag"
@@ -50,59 +49,41 @@ func (c SenderConfig) Check(address transport.Address) error {
 	}
 }
 
-// OutputStats are the counts of one output.
-type OutputStats struct {
-	transport.OutputStats
-	Address string
-	// Local is where the output listens, if it does.
-	Local netip.AddrPort
-}
-
-type output struct {
-	*transport.Output
-	address transport.Address
-	encoder *pft.Encoder // nil for bare AF
-	pseq    engine.PseqCounter
-	err     error // why it has failed
-}
-
 // A Sender writes one stream to its outputs. It is safe for concurrent use.
 type Sender struct {
-	config  SenderConfig
-	outputs []*output
+	config SenderConfig
+	// outputs is replaced whole, so that neither Stats nor SetOutputs waits for a
+	// Send that a slow output holds up.
+	outputs atomic.Pointer[[]*output]
+
+	changing sync.Mutex
+	closed   bool
 
 	mu  sync.Mutex
 	seq uint16
 }
 
-// NewSender opens the outputs.
+// NewSender opens the outputs. Without any, it discards what it is given until
+// [Sender.SetOutputs] names some.
 func NewSender(config SenderConfig, addresses ...string) (*Sender, error) {
 	if err := checkMaxPacket(config.MaxPacket); err != nil {
 		return nil, err
 	}
 	config.Log, config.MaxPacket = logger(config.Log), cmp.Or(config.MaxPacket, pft.DefaultMaxPacket)
-	parsed, err := parseAll(addresses, config.Check, config.Log)
-	if err != nil {
-		return nil, err
-	}
 	s := &Sender{config: config}
-	for _, address := range parsed {
-		out := &output{address: address}
-		if out.Output, err = transport.OpenOutput(address, transport.OutputOptions{Drop: config.Drop, Append: config.Append, Log: config.Log}); err != nil {
-			return nil, errors.Join(err, s.Abandon(context.Background()))
-		}
-		if fragmenting, ok := address.Fragmenting(); ok {
-			out.encoder = &pft.Encoder{Config: fragmenting}
-		}
-		s.outputs = append(s.outputs, out)
+	s.outputs.Store(new([]*output))
+	if err := s.SetOutputs(context.Background(), addresses...); err != nil {
+		return nil, err
 	}
 	return s, nil
 }
 
+func (s *Sender) current() []*output { return *s.outputs.Load() }
+
 // AwaitConnections returns once every TCP output has had its first connection.
 // What is sent to an output before that is dropped.
 func (s *Sender) AwaitConnections(ctx context.Context) error {
-	for _, out := range s.outputs {
+	for _, out := range s.current() {
 		if err := out.AwaitConnection(ctx); err != nil {
 			return err
 		}
@@ -139,12 +120,21 @@ func (s *Sender) Forward(ctx context.Context, wire []byte, at time.Time) error {
 	if packet.Size() != len(wire) {
 		return fmt.Errorf("%d bytes follow the AF packet", len(wire)-packet.Size())
 	}
-	if at.IsZero() {
-		at = time.Now()
+	return s.Relay(ctx, Packet{Packet: packet, Bytes: bytes.Clone(wire), Time: at})
+}
+
+// Relay is Forward for a packet from a [Receiver], which it neither checks again
+// nor copies. The packet's bytes must not change afterwards.
+func (s *Sender) Relay(ctx context.Context, p Packet) error {
+	if p.Size() != len(p.Bytes) {
+		return errors.New("the packet's Bytes do not match its payload")
+	}
+	if p.Time.IsZero() {
+		p.Time = time.Now()
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.write(ctx, packet, bytes.Clone(wire), at)
+	return s.write(ctx, p.Packet, p.Bytes, p.Time)
 }
 
 // write hands wire over to the outputs, which share it.
@@ -153,52 +143,32 @@ func (s *Sender) write(ctx context.Context, packet af.Packet, wire []byte, at ti
 		return fmt.Errorf("%w: %d bytes, and the limit is %d", af.ErrTooLarge, len(wire), s.config.MaxPacket)
 	}
 	s.seq = packet.Seq + 1
-	var failures []error
-	for _, out := range s.outputs {
-		if out.err == nil {
-			err := out.write(ctx, packet, wire, at)
-			if ctx.Err() != nil {
-				return ctx.Err()
-			}
-			if out.err = err; err != nil && len(s.outputs) > 1 {
+	outputs, working := s.current(), false
+	burst := transport.Burst{Bytes: wire, Time: at, Period: periodOf(wire)}
+	for _, out := range outputs {
+		if out.failure() != nil {
+			continue
+		}
+		err := out.write(ctx, packet, burst)
+		switch {
+		case ctx.Err() != nil:
+			return ctx.Err()
+		case err == nil || out.removed.Load():
+			working = true
+		default:
+			if out.fail(err); len(outputs) > 1 {
 				s.config.Log.Error(err.Error())
 			}
 		}
-		if out.err != nil {
-			failures = append(failures, out.err)
-		}
 	}
-	if len(failures) < len(s.outputs) {
+	if working {
 		return nil
 	}
-	return errors.Join(failures...)
-}
-
-func (out *output) write(ctx context.Context, packet af.Packet, wire []byte, at time.Time) (err error) {
-	if crc, given := out.address.CRC(); given && crc != packet.CRC {
-		packet.CRC = crc
-		if wire, err = packet.Append(nil); err != nil {
-			return err
-		}
+	var failures error
+	for _, out := range outputs {
+		failures = errors.Join(failures, out.failure())
 	}
-	burst := transport.Burst{Bytes: wire, Time: at, Period: periodOf(wire)}
-	if out.encoder != nil {
-		var layout pft.Layout
-		if burst.Bytes, layout, err = out.encoder.Append(nil, out.pseq.Next(packet.Seq), wire); err != nil {
-			return fmt.Errorf("output %s: %w", out.address, err)
-		}
-		burst.UnitSize = layout.FragmentSize
-	}
-	return out.Write(ctx, burst)
-}
-
-// Stats returns the counts so far, in the order of the addresses.
-func (s *Sender) Stats() []OutputStats {
-	var stats []OutputStats
-	for _, out := range s.outputs {
-		stats = append(stats, OutputStats{out.Stats(), out.address.String(), out.LocalAddr()})
-	}
-	return stats
+	return failures
 }
 
 // Close sends what is queued, releases the outputs, and returns the errors of
@@ -210,16 +180,8 @@ func (s *Sender) Close(ctx context.Context) error { return s.close(ctx, (*transp
 func (s *Sender) Abandon(ctx context.Context) error { return s.close(ctx, (*transport.Output).Abandon) }
 
 func (s *Sender) close(ctx context.Context, closeOne func(*transport.Output, context.Context) error) error {
-	errs := make([]error, len(s.outputs))
-	var closing sync.WaitGroup
-	for i, out := range s.outputs {
-		closing.Go(func() { errs[i] = closeOne(out.Output, ctx) })
-	}
-	closing.Wait()
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for i, out := range s.outputs {
-		errs[i] = cmp.Or(out.err, errs[i])
-	}
-	return errors.Join(errs...)
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	s.closed = true
+	return closeOutputs(ctx, s.current(), closeOne)
 }

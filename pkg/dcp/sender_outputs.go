@@ -1,0 +1,170 @@
+package dcp
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+
+	"github.com/dcp/dcp/internal/engine"
+	"github.com/dcp/dcp/pkg/af"
+	"github.com/dcp/dcp/pkg/pft"
+	"github.com/dcp/dcp/pkg/transport"
+)
+
+// OutputStats are the counts of one output.
+type OutputStats struct {
+	transport.OutputStats
+	Address string
+	// Local is where the output listens, if it does.
+	Local netip.AddrPort
+	// Err is why the output has failed for good, or nil.
+	Err error
+}
+
+type output struct {
+	*transport.Output
+	address transport.Address
+	encoder *pft.Encoder // nil for bare AF
+	pseq    engine.PseqCounter
+	err     atomic.Pointer[error]
+	removed atomic.Bool
+}
+
+func (out *output) fail(err error) { out.err.Store(&err) }
+
+func (out *output) failure() error {
+	if err := out.err.Load(); err != nil {
+		return *err
+	}
+	return nil
+}
+
+func (out *output) write(ctx context.Context, packet af.Packet, burst transport.Burst) (err error) {
+	if crc, given := out.address.CRC(); given && crc != packet.CRC {
+		packet.CRC = crc
+		if burst.Bytes, err = packet.Append(nil); err != nil {
+			return err
+		}
+	}
+	if out.encoder != nil {
+		var layout pft.Layout
+		if burst.Bytes, layout, err = out.encoder.Append(nil, out.pseq.Next(packet.Seq), burst.Bytes); err != nil {
+			return fmt.Errorf("output %s: %w", out.address, err)
+		}
+		burst.UnitSize = layout.FragmentSize
+	}
+	return out.Write(ctx, burst)
+}
+
+// Stats returns the counts so far, in the order of the addresses.
+func (s *Sender) Stats() []OutputStats {
+	var stats []OutputStats
+	for _, out := range s.current() {
+		stats = append(stats, OutputStats{out.Stats(), out.address.String(), out.LocalAddr(), out.failure()})
+	}
+	return stats
+}
+
+// SetOutputs changes the outputs of a running Sender. One whose address stays is
+// not touched: it keeps its queue, its clients and its counts. One that goes
+// sends what it has queued, for as long as ctx lasts.
+//
+// If a new output cannot be opened, nothing changes, except that an output that
+// held its port or file has been closed.
+func (s *Sender) SetOutputs(ctx context.Context, addresses ...string) (err error) {
+	var parsed []transport.Address
+	if len(addresses) > 0 {
+		if parsed, err = parseAll(addresses, s.config.Check, s.config.Log); err != nil {
+			return err
+		}
+	}
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	if s.closed {
+		return errors.New("the sender is closed")
+	}
+	next, going := make([]*output, len(parsed)), slices.Clone(s.current())
+	for i, address := range parsed {
+		if j := slices.IndexFunc(going, func(out *output) bool { return out.address.String() == address.String() }); j >= 0 {
+			next[i] = going[j]
+			going = slices.Delete(going, j, j+1)
+		}
+	}
+	var opened []*output
+	for i, address := range parsed {
+		if next[i] != nil {
+			continue
+		}
+		if next[i], err = s.openInPlaceOf(ctx, address, going); err != nil {
+			return errors.Join(err, closeOutputs(ctx, opened, (*transport.Output).Abandon))
+		}
+		opened = append(opened, next[i])
+	}
+	s.replace(ctx, next)
+	return nil
+}
+
+// openInPlaceOf opens an output, and closes those of going that are in its way.
+// On a network it tries without, which leaves no gap.
+func (s *Sender) openInPlaceOf(ctx context.Context, address transport.Address, going []*output) (*output, error) {
+	inTheWay := func(out *output) bool { return place(out.address) == place(address) && slices.Contains(going, out) }
+	if !slices.ContainsFunc(going, inTheWay) {
+		return s.open(address)
+	}
+	if address.Path() == "" {
+		if out, err := s.open(address); err == nil {
+			return out, nil
+		}
+	}
+	s.replace(ctx, slices.DeleteFunc(slices.Clone(s.current()), inTheWay))
+	return s.open(address)
+}
+
+// place names the file, or the protocol and port, that an address may occupy.
+func place(address transport.Address) string {
+	if address.Path() != "" {
+		return filepath.Clean(address.Path())
+	}
+	endpoint, _, _ := strings.Cut(address.String(), "?")
+	return string(address.Kind()) + endpoint[strings.LastIndex(endpoint, ":"):]
+}
+
+func (s *Sender) open(address transport.Address) (_ *output, err error) {
+	out := &output{address: address}
+	if fragmenting, ok := address.Fragmenting(); ok {
+		out.encoder = &pft.Encoder{Config: fragmenting}
+	}
+	out.Output, err = transport.OpenOutput(address, transport.OutputOptions{Drop: s.config.Drop, Append: s.config.Append, Log: s.config.Log})
+	return out, err
+}
+
+// replace makes next the outputs, and closes those that are not among them.
+func (s *Sender) replace(ctx context.Context, next []*output) {
+	gone := slices.DeleteFunc(slices.Clone(*s.outputs.Swap(&next)), func(out *output) bool { return slices.Contains(next, out) })
+	for _, out := range gone {
+		out.removed.Store(true)
+	}
+	if err := closeOutputs(ctx, gone, (*transport.Output).Close); err != nil {
+		s.config.Log.Error(err.Error())
+	}
+}
+
+func closeOutputs(ctx context.Context, outputs []*output, closeOne func(*transport.Output, context.Context) error) error {
+	errs := make([]error, len(outputs))
+	var closing sync.WaitGroup
+	for i, out := range outputs {
+		closing.Go(func() {
+			err := closeOne(out.Output, ctx)
+			errs[i] = cmp.Or(out.failure(), err)
+		})
+	}
+	closing.Wait()
+	return errors.Join(errs...)
+}
