@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"log/slog"
 	"os"
 	"os/signal"
 	"runtime/debug"
@@ -23,6 +24,9 @@ import (
 
 // ErrUsage marks a wrong call, whose exit status is 2.
 var ErrUsage = errors.New("wrong call")
+
+// ErrLogged marks an error that Run need not print.
+var ErrLogged = errors.New("logged")
 
 // Usage returns an error that wraps ErrUsage.
 func Usage(message string) error { return fmt.Errorf("%w: %s", ErrUsage, message) }
@@ -41,7 +45,12 @@ func Run(app *cli.App, args []string) int {
 	if err == nil {
 		return 0
 	}
-	fmt.Fprintf(os.Stderr, "%s: %s\n", app.Name, console.Printable(err.Error()))
+	if !errors.Is(err, ErrLogged) {
+		// A Console escapes the text, and gives up on a pipe that nobody reads.
+		out := console.New(os.Stderr, slog.LevelInfo)
+		_, _ = fmt.Fprintf(out, "%s: %v\n", app.Name, err)
+		out.Flush()
+	}
 	if errors.Is(err, ErrUsage) || errors.Is(err, transport.ErrAddress) || errors.Is(err, dcp.ErrConfig) {
 		return 2
 	}

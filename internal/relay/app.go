@@ -103,7 +103,9 @@ func act(c *cli.Context, end End, job Job) error {
 	if c.Bool("quiet") {
 		level = slog.LevelWarn
 	}
-	return job.Run(c.Context, console.New(os.Stderr, level))
+	out := console.New(os.Stderr, level)
+	defer out.Flush()
+	return job.Run(c.Context, out)
 }
 
 // limitMemory has the collector work harder near what the job's queues can hold.
