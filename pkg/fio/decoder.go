@@ -20,6 +20,9 @@ type Decoder struct {
 	// MaxUnit is the size of the largest unit, by default 1 MiB. Records more
 	// than 64 KiB larger are skipped, which bounds the Decoder's memory.
 	MaxUnit int
+	// Live means that a record must not wait for the bytes behind it, which tell
+	// whether it was torn and then filled up by the next.
+	Live bool
 	// OnDamage, if set, is told once of each stretch of bytes that is skipped,
 	// with the reason and its offset in the file.
 	OnDamage func(err error, offset int64)
@@ -27,10 +30,7 @@ type Decoder struct {
 	buf      []byte
 	base     int64 // the offset of buf[0] in the file
 	pos      int
-	frontier int // the furthest end of a record so far
-	// fallback is where to search on if no record follows the last one, which
-	// may then have been torn. Zero means nowhere.
-	fallback int
+	offset   int64
 	skipping bool
 	skipped  int64
 	ended    bool
@@ -39,11 +39,8 @@ type Decoder struct {
 // Write copies the next bytes of the file. It invalidates the records returned
 // so far, and never fails.
 func (d *Decoder) Write(b []byte) (int, error) {
-	// One byte more is kept so that a fallback never becomes zero.
-	if spent := cmp.Or(d.fallback, d.pos) - 1; spent > 0 && spent >= len(d.buf)/2 {
-		d.buf = d.buf[:copy(d.buf, d.buf[spent:])]
-		d.base += int64(spent)
-		d.pos, d.frontier, d.fallback = d.pos-spent, max(d.frontier-spent, 0), max(d.fallback-spent, 0)
+	if d.pos >= len(d.buf)/2 {
+		d.buf, d.base, d.pos = d.buf[:copy(d.buf, d.buf[d.pos:])], d.base+int64(d.pos), 0
 	}
 	d.buf = append(d.buf, b...)
 	return len(b), nil
@@ -55,60 +52,100 @@ func (d *Decoder) End() { d.ended = true }
 // Skipped returns the number of bytes so far that belonged to no record.
 func (d *Decoder) Skipped() int64 { return d.skipped }
 
+// Offset returns where in the file the last record from Next starts.
+func (d *Decoder) Offset() int64 { return d.offset }
+
 // Next returns the next record that has a unit, or false when that takes more
 // bytes. The unit is a view that lasts until the next Write.
 func (d *Decoder) Next() (Record, bool) {
 	for d.pos < len(d.buf) {
-		r, size, err := d.parse()
-		switch {
-		case errors.Is(err, ErrShort) && !d.ended:
+		b := d.buf[d.pos:]
+		r, size, err := d.parse(b)
+		if errors.Is(err, ErrShort) && !d.ended {
 			return Record{}, false
-		case err != nil:
-			d.skip(err)
+		}
+		if err != nil {
+			d.skip(err, 1+nextMagic(b[1:], len(b)-1))
 			continue
 		}
-		// Going back only into bytes not seen twice already keeps the time linear.
-		if d.fallback = 0; d.pos >= d.frontier {
-			d.fallback = d.pos + 1
+		switch tear, known := d.findTear(b, size); {
+		case !known:
+			return Record{}, false
+		case tear != 0:
+			d.skip(ErrShort, tear)
+			continue
 		}
-		d.pos += size
-		d.frontier, d.skipping = max(d.frontier, d.pos), false
-		if r.Unit != nil {
+		d.offset, d.skipping = d.base+int64(d.pos), false
+		if d.pos += size; r.Unit != nil {
 			return r, true
 		}
 	}
 	return Record{}, false
 }
 
-func (d *Decoder) parse() (Record, int, error) {
-	b := d.buf[d.pos:]
+func (d *Decoder) parse(b []byte) (Record, int, error) {
 	if len(b) >= tag.HeaderSize && string(b[:len(Magic)]) == Magic && valueSize(b) > cmp.Or(d.MaxUnit, defaultMaxUnit)+maxExtras {
 		return Record{}, 0, ErrTooLarge
 	}
 	return Parse(b)
 }
 
-// skip moves to the next place where a record could start.
-func (d *Decoder) skip(reason error) {
-	if d.fallback != 0 {
-		d.pos, d.fallback = d.fallback, 0
-		return
+func (d *Decoder) skip(reason error, size int) {
+	if !d.skipping && d.OnDamage != nil {
+		d.OnDamage(reason, d.base+int64(d.pos))
 	}
-	to := len(d.buf)
-	if n := bytes.IndexByte(d.buf[d.pos+1:], Magic[0]); n >= 0 {
-		to = d.pos + 1 + n
-	}
-	if from := max(d.pos, d.frontier); to > from {
-		if d.pos < from && errors.Is(reason, ErrDamaged) {
-			// The search has run out of the last record: judge what follows afresh.
-			d.pos = from
-			return
+	d.pos, d.skipped, d.skipping = d.pos+size, d.skipped+int64(size), true
+}
+
+// couldStart reports whether b is Magic as far as it goes.
+func couldStart(b []byte) bool {
+	n := min(len(b), len(Magic))
+	return string(b[:n]) == Magic[:n]
+}
+
+// nextMagic returns the first place before limit where a record could start, or limit.
+func nextMagic(b []byte, limit int) int {
+	for at := 0; ; at++ {
+		n := bytes.IndexByte(b[at:limit], Magic[0])
+		if n < 0 {
+			return limit
 		}
-		d.skipped += int64(to - from)
-		if !d.skipping && d.OnDamage != nil {
-			d.OnDamage(reason, d.base+int64(from))
+		if at += n; couldStart(b[at:]) {
+			return at
 		}
-		d.skipping = true
 	}
-	d.pos = to
+}
+
+// findTear tells whether the record b[:size] is the start of one record, filled up
+// by later ones. It returns where those begin, or zero.
+func (d *Decoder) findTear(b []byte, size int) (tear int, known bool) {
+	for at, tries := 0, 0; tries < maxItems; tries++ {
+		if at += 1 + nextMagic(b[at+1:], size-at-1); at == size {
+			break
+		}
+		if len(b) < size+len(Magic) && !d.ended && !d.Live {
+			return 0, false
+		}
+		if couldStart(b[size:]) {
+			// It ends where it should, so its unit may well carry records as data.
+			if resumedUpTo(b[at:size]) {
+				return at, true
+			}
+		} else if string(b[at:min(at+len(Magic), len(b))]) == Magic {
+			return at, true
+		}
+	}
+	return 0, true
+}
+
+// resumedUpTo reports whether b is whole records, the first from a restarted recorder.
+func resumedUpTo(b []byte) bool {
+	r, size, err := Parse(b)
+	if !Resumed(r.Time) {
+		return false
+	}
+	for b = b[size:]; err == nil && len(b) > 0; b = b[size:] {
+		_, size, err = Parse(b)
+	}
+	return err == nil
 }

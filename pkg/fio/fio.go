@@ -19,7 +19,10 @@ const Magic = "fio_"
 const (
 	nameUnit = "afpf"
 	nameTime = "time"
-	timeSize = 8
+	// nameInput is not in the standard, which lets readers pass over it.
+	nameInput = "inpt"
+	timeSize  = 8
+	inputSize = 2
 	// maxItems bounds the work that one record can ask for.
 	maxItems = 64
 )
@@ -38,7 +41,23 @@ type Record struct {
 	// Time is when the unit arrived or is to be played, or zero if not given.
 	// The standard leaves the origin free; it is mapped to the Unix epoch.
 	Time time.Time
+	// Input is which of several Inputs brought the unit, counting from 1. Both are
+	// zero in a recording of one stream.
+	Input, Inputs uint8
 }
+
+// resumeMark is the last six digits of the nanoseconds in a marked time. A mark
+// within the time needs no item of its own, which some readers would not take.
+const resumeMark = 102821
+
+// MarkResumed returns a time less than 1 ms before t that says: the recorder was
+// stopped before this record, so a replay need not keep the pause.
+func MarkResumed(t time.Time) time.Time {
+	return t.Add(-time.Duration((t.Nanosecond() + 1e6 - resumeMark) % 1e6))
+}
+
+// Resumed reports whether t has the mark of [MarkResumed].
+func Resumed(t time.Time) bool { return t.Nanosecond()%1e6 == resumeMark }
 
 // Append adds the encoded record to dst. It writes time before afpf and no
 // padding, which is the only form that some readers take.
@@ -46,6 +65,9 @@ func (r Record) Append(dst []byte) ([]byte, error) {
 	size := tag.HeaderSize + len(r.Unit)
 	if !r.Time.IsZero() {
 		size += tag.HeaderSize + timeSize
+	}
+	if r.Inputs != 0 {
+		size += tag.HeaderSize + inputSize
 	}
 	if size > math.MaxUint32/8 {
 		return dst, ErrTooLarge
@@ -56,7 +78,11 @@ func (r Record) Append(dst []byte) ([]byte, error) {
 		dst = binary.BigEndian.AppendUint32(dst, uint32(r.Time.Unix()))
 		dst = binary.BigEndian.AppendUint32(dst, uint32(r.Time.Nanosecond()))
 	}
-	return append(appendHeader(dst, nameUnit, len(r.Unit)), r.Unit...), nil
+	dst = append(appendHeader(dst, nameUnit, len(r.Unit)), r.Unit...)
+	if r.Inputs != 0 {
+		dst = append(appendHeader(dst, nameInput, inputSize), r.Input, r.Inputs)
+	}
+	return dst, nil
 }
 
 func appendHeader(dst []byte, name string, size int) []byte {
@@ -95,6 +121,8 @@ func Parse(b []byte) (r Record, size int, err error) {
 			r.Unit = value
 		case string(name) == nameTime && length == timeSize && binary.BigEndian.Uint32(value[4:]) < 1e9:
 			r.Time = time.Unix(int64(binary.BigEndian.Uint32(value)), int64(binary.BigEndian.Uint32(value[4:])))
+		case string(name) == nameInput && length == inputSize:
+			r.Input, r.Inputs = value[0], value[1]
 		}
 	}
 	if size > len(b) {

@@ -16,7 +16,8 @@ func decode(file []byte, writeSize int) (records []fio.Record, damage []error) {
 	d := fio.Decoder{OnDamage: func(err error, _ int64) { damage = append(damage, err) }}
 	drain := func() {
 		for r, ok := d.Next(); ok; r, ok = d.Next() {
-			records = append(records, fio.Record{Unit: bytes.Clone(r.Unit), Time: r.Time})
+			r.Unit = bytes.Clone(r.Unit)
+			records = append(records, r)
 		}
 	}
 	for b := range slices.Chunk(file, writeSize) {
@@ -72,8 +73,6 @@ func TestDamageCostsNoWholeRecord(t *testing.T) {
 	}
 	for _, junk := range bad {
 		records, _ := decode(slices.Concat(record(1), junk, record(2), record(3), record(4)), 7)
-		// A torn record can be filled up by the next. Its unit then fails its own CRC.
-		records = slices.DeleteFunc(records, func(r fio.Record) bool { return r.Time.Unix() == 9 })
 		if !bytes.Equal(encode(records...), slices.Concat(record(1), record(2), record(3), record(4))) {
 			t.Errorf("around %q: %d records", junk, len(records))
 		}
@@ -84,6 +83,64 @@ func TestCutTailIsReported(t *testing.T) {
 	records, damage := decode(slices.Concat(record(1), record(2)[:40]), 16)
 	if len(records) != 1 || len(damage) != 1 || !errors.Is(damage[0], fio.ErrShort) {
 		t.Fatalf("%d records, %v", len(records), damage)
+	}
+}
+
+func TestFileCutAtEveryByteGivesItsWholeRecords(t *testing.T) {
+	file := testenv.ReadVector(t, "dream/bbc-pft-addr-timed.fio")
+	all, _ := decode(file, len(file))
+	bounds := []int{0}
+	for n := range all {
+		bounds = append(bounds, len(encode(all[:n+1]...)))
+	}
+	for cut := range file {
+		next, clean := slices.BinarySearch(bounds, cut)
+		whole := next
+		if !clean {
+			whole--
+		}
+		if head, damage := decode(file[:cut], 1000); !bytes.Equal(encode(head...), file[:bounds[whole]]) || clean != (damage == nil) {
+			t.Fatalf("up to byte %d: %d records, %v", cut, len(head), damage)
+		}
+		if tail, damage := decode(file[cut:], 1000); !bytes.Equal(encode(tail...), file[bounds[next]:]) || clean != (damage == nil) {
+			t.Fatalf("from byte %d: %d records, %v", cut, len(tail), damage)
+		}
+	}
+}
+
+func TestTornRecordSwallowsNoneThatWereAppended(t *testing.T) {
+	long := encode(fio.Record{Unit: make([]byte, 300), Time: time.Unix(9, 0)})
+	appended := slices.Concat(encode(fio.Record{Unit: []byte("first"), Time: fio.MarkResumed(time.Unix(10, 0))}), record(11), record(12))
+	for cut := 1; cut < len(long); cut++ {
+		records, damage := decode(slices.Concat(record(1), long[:cut], appended), 13)
+		if !bytes.Equal(encode(records...), slices.Concat(record(1), appended)) || len(damage) != 1 {
+			t.Errorf("torn after %d bytes: %d records, %v", cut, len(records), damage)
+		}
+	}
+}
+
+func TestUnitThatCarriesARecordingStaysWhole(t *testing.T) {
+	carrier := encode(fio.Record{Unit: slices.Concat(record(1), record(2))})
+	file := slices.Concat(carrier, carrier)
+	if records, damage := decode(file, 5); damage != nil || !bytes.Equal(encode(records...), file) {
+		t.Fatalf("%d records, %v", len(records), damage)
+	}
+}
+
+func TestLiveDecoderDoesNotWaitForTheNextRecord(t *testing.T) {
+	d := fio.Decoder{Live: true}
+	testenv.Must(d.Write(record('f')))
+	if _, ok := d.Next(); !ok {
+		t.Fatal("no record")
+	}
+}
+
+func TestInputItemAndResumeMark(t *testing.T) {
+	got := encode(fio.Record{Unit: []byte{0xAB}, Time: fio.MarkResumed(time.Unix(2, 0)), Input: 2, Inputs: 3})
+	want := testenv.Hex("66696f5f 00000118  74696d65 00000040 00000001 3b8d1965  61667066 00000008 ab  696e7074 00000010 0203")
+	r, _, err := fio.Parse(got)
+	if !bytes.Equal(got, want) || err != nil || r.Input != 2 || r.Inputs != 3 || !fio.Resumed(r.Time) || fio.Resumed(time.Unix(2, 0)) {
+		t.Fatalf("%x gives %+v, %v", got, r, err)
 	}
 }
 

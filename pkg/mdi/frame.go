@@ -25,6 +25,8 @@ const (
 	epoch = 946684800
 	// ticksPerSecond is the unit of EDI's TSTA.
 	ticksPerSecond = 16_384_000
+	// The flag for ATST in the first byte of deti, and where ATST starts.
+	ediStampFlag, ediStampAt = 0x80, 6
 )
 
 // A Frame is the place of one TAG packet in its stream.
@@ -70,19 +72,15 @@ func inspectMDI(packet []byte) Frame {
 }
 
 func inspectEDI(packet []byte) Frame {
-	const (
-		stampFlag = 0x80
-		stampAt   = 6
-	)
 	frame := Frame{Protocol: ProtocolEDI, Period: periodDAB}
 	item, _ := tag.Find(packet, "deti")
 	deti := item.Value
-	if len(deti) < stampAt {
+	if len(deti) < ediStampAt {
 		return frame
 	}
 	frame.Counter, frame.CounterModulus = 250*uint64(deti[0]&0x1F)+uint64(deti[1]), 5000
-	if deti[0]&stampFlag != 0 && len(deti) >= stampAt+8 {
-		fields := binary.BigEndian.Uint64(deti[stampAt:])
+	if deti[0]&ediStampFlag != 0 && len(deti) >= ediStampAt+8 {
+		fields := binary.BigEndian.Uint64(deti[ediStampAt:])
 		frame.Time = airTime(int64(fields>>24&(1<<32-1)), int64(fields>>56), time.Duration(fields&(1<<24-1))*time.Second/ticksPerSecond)
 	}
 	return frame
