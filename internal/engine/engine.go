@@ -145,6 +145,12 @@ func (e *Engine) Flush(dst []Delivery) []Delivery {
 	return e.take(dst)
 }
 
+// Rewind is for after Flush. It forgets the stream, so that the same packets can
+// come again, and keeps the counts.
+func (e *Engine) Rewind() {
+	e.stats.Streams, e.lanes = 0, nil
+}
+
 // Deadline tells when Collect next has work without a further Push.
 func (e *Engine) Deadline() (deadline time.Time, ok bool) {
 	deadline, ok = e.pool.Deadline()

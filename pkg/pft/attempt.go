@@ -89,7 +89,7 @@ func (r *Reassembler) conclude(e *entry, s *share) {
 // packet, proven or not.
 func (r *Reassembler) attempt(e *entry, s *share, minSpare int) bool {
 	before := r.solver.work
-	found := r.bestSolution(e, s, minSpare)
+	found, pooled := r.bestSolution(e, s, minSpare)
 	e.work += r.solver.work - before
 	if found.bytes == nil {
 		return false
@@ -97,6 +97,7 @@ func (r *Reassembler) attempt(e *entry, s *share, minSpare int) bool {
 
 	known := e.unproven != nil && bytes.Equal(e.unproven.slot.Bytes, found.bytes)
 	if known && !found.proven {
+		e.unproven.slot.Pooled = e.unproven.slot.Pooled && pooled
 		return true
 	}
 	if u := e.unproven; u != nil && !known && u.supersededBy(s) {
@@ -110,8 +111,11 @@ func (r *Reassembler) attempt(e *entry, s *share, minSpare int) bool {
 		place = e.unproven.slot
 	}
 	place.Packet = Packet{
-		Bytes: found.bytes, Header: found.header, Input: s.input, Time: s.began.time,
-		Fragmented: true, Pseq: e.pseq, Address: e.address,
+		Bytes: found.bytes, Header: found.header, Input: e.input, Time: s.began.time, Ready: r.now.time,
+		Fragmented: true, Pseq: e.pseq, Address: e.address, Pooled: pooled,
+	}
+	if pooled {
+		place.Time = slices.MinFunc(r.views, func(a, b view) int { return a.began.time.Compare(b.began.time) }).began.time
 	}
 	if found.proven {
 		r.finish(e, place, s, found.usedFEC)
@@ -139,18 +143,18 @@ func (r *Reassembler) awaitDecision(e *entry) {
 // supersededBy reports whether a packet from s is the next user of the Pseq
 // rather than a better reading of the same fragments.
 func (u *unproven) supersededBy(s *share) bool {
-	return u.slot.Header.CRC && s.input == u.share.input && (s != u.share || s.generation != u.generation)
+	return u.slot.Header.CRC && (s != u.share || s.generation != u.generation)
 }
 
 // bestSolution tries s alone, then each reading of its conflicts, then s pooled
 // with other inputs. The bytes of the result are a copy.
-func (r *Reassembler) bestSolution(e *entry, s *share, minSpare int) (best solution) {
+func (r *Reassembler) bestSolution(e *entry, s *share, minSpare int) (best solution, pooled bool) {
 	try := func(views []view, mixed bool) bool {
 		found := r.solver.solve(views, minSpare)
 		e.tooLarge = e.tooLarge || r.solver.tooLarge
 		// Bytes that may stem from two packets need more than framing to pass.
 		if found.bytes != nil && (found.checked || !mixed) && (found.proven || best.bytes == nil) {
-			best = found
+			best, pooled = found, len(views) > 1
 			best.bytes = bytes.Clone(found.bytes)
 		}
 		return best.proven
@@ -162,32 +166,31 @@ func (r *Reassembler) bestSolution(e *entry, s *share, minSpare int) (best solut
 	if try(alone(pickCurrent), false) ||
 		s.generation > 0 && try(alone(pickNewest), true) ||
 		s.replaced != nil && try(alone(pickFirst), true) {
-		return best
+		return best, false
 	}
-
-	pooled := alone(pickNewest)
-	for _, other := range e.open {
-		if other.input != s.input && other.poolsWith(s.shape) {
-			pooled = append(pooled, view{other, pickNewest})
+	if all := r.pooledViews(e, s); len(all) > 1 && !try(all, true) {
+		slices.Reverse(all) // the wrong bytes may be those of s
+		if !try(all, true) && pickCurrentOnly(all) {
+			try(all, true)
 		}
 	}
-	if len(pooled) > 1 && !try(pooled, true) {
-		slices.Reverse(pooled) // the wrong bytes may be those of s
-		try(pooled, true)
-	}
-	return best
+	return best, pooled
 }
 
 // finish lets a packet out, and clears the entry for the next user of its Pseq.
 func (r *Reassembler) finish(e *entry, place *slot, s *share, usedFEC bool) {
 	place.held = false
 	r.enqueue(place)
+	if place.Pooled {
+		r.finishPooled(e, place, s, usedFEC)
+		return
+	}
 	r.pool.noteProgress(e, s, place.Packet)
 	if r.freshEntry == e {
 		r.fresh = nil
 	}
 	shares := e.open
-	e.open, e.unproven, e.work, e.untried, e.finished = nil, nil, 0, false, true
+	e.open, e.unproven, e.work, e.untried, e.finished, e.spent = nil, nil, 0, false, true, nil
 	if e.timers == &r.undecided {
 		e.stopTimer()
 	}

@@ -3,6 +3,8 @@ package pft
 import (
 	"bytes"
 	"slices"
+
+	"github.com/dcp/dcp/internal/rs"
 )
 
 // An Outcome tells whether a packet needed its FEC. A packet is decoded as soon
@@ -11,13 +13,25 @@ import (
 // settles the Outcome later: when they have come, or Wait after the packet.
 //
 // A nil Outcome is settled and not repaired.
-type Outcome struct{ settled, repaired bool }
+type Outcome struct {
+	settled, repaired bool
+	erased            int
+}
 
 // Settled reports whether Repaired has its final value.
 func (o *Outcome) Settled() bool { return o == nil || o.settled }
 
 // Repaired reports that a fragment never came or a data byte was wrong.
 func (o *Outcome) Repaired() bool { return o != nil && o.repaired }
+
+// Erased returns how many bytes of its worst codeword never came, of the 48 that
+// FEC can stand in for. A packet that no input could give alone has used them all.
+func (o *Outcome) Erased() int {
+	if o == nil {
+		return 0
+	}
+	return o.erased
+}
 
 // A repair is a packet that has gone out, and whose Outcome is open.
 type repair struct {
@@ -41,7 +55,7 @@ func (r *Reassembler) watchOutcome(e *entry, p *Packet, shares []*share, usedFEC
 	}
 	p.Outcome = e.repair.outcome
 	for _, s := range shares {
-		if s.hasFEC() && findShare(e.repair.shares, s.input, s.shape) == nil && len(e.repair.shares) < 4*maxShapes {
+		if s.hasFEC() && findShare(e.repair.shares, s.shape) == nil && len(e.repair.shares) < maxShapes {
 			e.repair.shares = append(e.repair.shares, s)
 		}
 	}
@@ -49,11 +63,11 @@ func (r *Reassembler) watchOutcome(e *entry, p *Packet, shares []*share, usedFEC
 }
 
 // absorb reports whether f is an outstanding fragment of the packet that e gave.
-func (r *Reassembler) absorb(e *entry, input int, f Fragment) bool {
+func (r *Reassembler) absorb(e *entry, f Fragment) bool {
 	if e.repair == nil {
 		return false
 	}
-	s := findShare(e.repair.shares, input, shapeOf(f))
+	s := findShare(e.repair.shares, shapeOf(f))
 	if s == nil {
 		return false
 	}
@@ -81,9 +95,41 @@ func (r *Reassembler) settle(e *entry, repaired bool) {
 		return
 	}
 	*e.repair.outcome = Outcome{settled: true, repaired: repaired}
+	if repaired {
+		e.repair.outcome.erased = worstErasures(fullest(e.repair.shares), len(e.repair.packet))
+		r.path(e.input).countMissing(e.repair.shares)
+	}
 	e.repair = nil
 	if e.timers == &r.unsettled {
 		e.stopTimer()
 	}
 	r.pool.recount(e)
+}
+
+// fullest returns the share with the most fragments, or nil if there is none.
+func fullest(shares []*share) *share {
+	if len(shares) == 0 {
+		return nil
+	}
+	return slices.MaxFunc(shares, func(a, b *share) int { return a.held - b.held })
+}
+
+// worstErasures counts the missing bytes of a packet's worst codeword.
+func worstErasures(s *share, packetSize int) (worst int) {
+	if s == nil {
+		return 0
+	}
+	// Every fragment has the same number of a codeword's bytes, and a run of
+	// fragments has one more. The runs repeat after count codewords at most.
+	wordSize := s.k + rs.ParitySize
+	for word := range min(ceilDiv(packetSize, s.k), s.count) {
+		erased := (s.count - s.held) * (wordSize / s.count)
+		for i := range wordSize % s.count {
+			if !s.newest((word*wordSize + i) % s.count).held {
+				erased++
+			}
+		}
+		worst = max(worst, erased)
+	}
+	return min(worst, rs.ParitySize)
 }

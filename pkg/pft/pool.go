@@ -18,7 +18,7 @@ const (
 	entryCost    = 320
 	// maxShapes is how many shapes one input can claim for one Pseq.
 	maxShapes = 16
-	// maxStreams is how many addresses the pool knows the progress of.
+	// maxStreams is how many origins the pool knows the progress of.
 	maxStreams = 256
 
 	// nearby is the distance in packets that counts as ordinary reordering.
@@ -38,12 +38,18 @@ type moment struct {
 	fragments int64
 }
 
-type key struct {
+// An origin is one stream on one input.
+type origin struct {
+	input   int
 	address Address
-	pseq    uint16
 }
 
-// An entry is everything known under one Pseq of one address.
+type key struct {
+	origin
+	pseq uint16
+}
+
+// An entry is everything known under one Pseq of one origin.
 type entry struct {
 	key
 	open    []*share // fragments that have not given a packet yet
@@ -61,6 +67,11 @@ type entry struct {
 	// last is the packet without CRC that came of this Pseq, if one did.
 	last unchecked
 
+	// spent is the share that has given its packet by pooling. It stays open, to
+	// show whether its path would have sufficed alone.
+	spent           *share
+	spentGeneration int
+
 	unproven *unproven
 	repair   *repair
 
@@ -72,7 +83,6 @@ type entry struct {
 // An unchecked identifies a packet without CRC.
 type unchecked struct {
 	digest uint32
-	input  int
 	began  int64 // the count of fragments at its first; zero for no packet
 }
 
@@ -91,7 +101,7 @@ type pool struct {
 	byUse    list.List // least recently used first
 	bytes    int
 	maxBytes int
-	streams  map[Address]progress
+	streams  map[origin]progress
 }
 
 func front(l *list.List) *entry {
@@ -145,19 +155,19 @@ func costOf(shares []*share) (cost int) {
 // would show a splice of fragments from before and after a restart, so for such
 // packets it watches for a Pseq that gives other bytes than it did.
 func (p *pool) noteProgress(e *entry, s *share, packet Packet) {
-	stream, known := p.streams[e.address]
+	stream, known := p.streams[e.origin]
 	if !known && len(p.streams) == maxStreams {
 		clear(p.streams)
 	}
 	stream.pseq, stream.shape = e.pseq, s.shape
 	if !packet.Header.CRC {
-		now := unchecked{crc32.ChecksumIEEE(packet.Bytes), s.input, s.began.fragments}
-		if e.last.began > 0 && e.last.began >= stream.restarted && e.last.input == now.input && e.last.digest != now.digest {
+		now := unchecked{crc32.ChecksumIEEE(packet.Bytes), s.began.fragments}
+		if e.last.began > 0 && e.last.began >= stream.restarted && e.last.digest != now.digest {
 			stream.restarted = now.began
 		}
 		e.last = now
 	}
-	p.streams[e.address] = stream
+	p.streams[e.origin] = stream
 }
 
 // victim returns the entry to give up, or nil while the pool is within its
@@ -169,7 +179,7 @@ func (p *pool) victim() *entry {
 	}
 	for range 4 * nearby {
 		e := front(&p.byUse)
-		last, known := p.streams[e.address]
+		last, known := p.streams[e.origin]
 		if !known || len(e.open) == 0 || e.cost > p.maxBytes/4 || !seqnum.Near(e.pseq, last.pseq, nearby) {
 			break
 		}
@@ -178,26 +188,22 @@ func (p *pool) victim() *entry {
 	return front(&p.byUse)
 }
 
-func findShare(shares []*share, input int, sh shape) *share {
+func findShare(shares []*share, sh shape) *share {
 	for _, s := range shares {
-		if s.input == input && s.matches(sh) {
+		if s.matches(sh) {
 			return s
 		}
 	}
 	return nil
 }
 
-// openShare adds a share to e, and reports whether the input had another shape
-// there. At the limit it replaces the least promising one: the one with the
+// openShare adds a share to e, and reports whether it had another shape.
+// At the limit it replaces the least promising one: the one with the
 // fewest fragments, but not the shape that last worked on this stream.
 func (p *pool) openShare(e *entry, s *share) (conflict bool) {
-	familiar := p.streams[e.address].shape
-	shapes, weakest := 0, -1
+	familiar := p.streams[e.origin].shape
+	shapes, weakest := len(e.open), -1
 	for i, other := range e.open {
-		if other.input != s.input {
-			continue
-		}
-		shapes++
 		if other.shape != familiar && (weakest < 0 || other.held <= e.open[weakest].held) {
 			weakest = i
 		}

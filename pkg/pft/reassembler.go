@@ -46,6 +46,11 @@ type Packet struct {
 	// when the packet's first fragment arrived there.
 	Input int
 	Time  time.Time
+	// Ready is when the packet became recoverable, which is before any wait for proof.
+	Ready time.Time
+	// Pooled says that it took the fragments of several inputs. Time is then the
+	// earliest on any of them.
+	Pooled bool
 	// Outcome is nil unless FEC was used.
 	Outcome *Outcome
 }
@@ -73,10 +78,11 @@ type Stats struct {
 // the AF CRC behind it. It is held back until a further fragment proves it, no
 // more can come, or Wait has passed.
 //
-// Fragments with different addresses never mix. Those of different inputs are
-// kept apart, and pooled only when no input suffices alone. Packets come out as
-// they become ready, and as often as they arrive: putting them in order and
-// dropping copies is left to the caller, or to package dcp.
+// Fragments with different addresses on one input never mix. Those of different
+// inputs are kept apart, and pooled while no input suffices alone; see
+// [Reassembler.Align]. Packets come out as they become ready, once for each input
+// that brings enough: putting them in order and dropping copies is left to the
+// caller, or to package dcp.
 //
 // Memory is bounded by [MaxPending] packets and by 64 MiB, or 8 × MaxPacket if
 // that is more. Only one goroutine may use a Reassembler at a time.
@@ -86,6 +92,7 @@ type Reassembler struct {
 	solver solver
 	now    moment
 	stats  Stats
+	paths  []*path
 
 	// fresh is the share with fragments that no attempt has seen. Putting the
 	// attempt off while more of them come spares a clean packet any repair.
@@ -96,6 +103,7 @@ type Reassembler struct {
 	unsettled list.List // entries whose Outcome is open
 	ready     []*slot
 	views     []view
+	partners  []*entry // of the views after the first
 }
 
 // NewReassembler returns an empty Reassembler.
@@ -107,7 +115,7 @@ func NewReassembler(config ReassemblerConfig) *Reassembler {
 		solver: solver{maxPacket: config.MaxPacket, noRepair: config.NoRepair},
 		pool: pool{
 			entries:  map[key]*entry{},
-			streams:  map[Address]progress{},
+			streams:  map[origin]progress{},
 			maxBytes: max(minPoolBytes, 8*config.MaxPacket),
 		},
 	}
@@ -122,16 +130,17 @@ func (r *Reassembler) Push(now time.Time, input int, f Fragment) error {
 	}
 	r.now.time = now
 	r.now.fragments++
-	k, sh := key{f.Address, f.Pseq}, shapeOf(f)
-	if r.fresh != nil && !r.continuesFresh(k, input, f) {
+	r.path(input).see(f.Address)
+	k, sh := key{origin{input, f.Address}, f.Pseq}, shapeOf(f)
+	if r.fresh != nil && !r.continuesFresh(k, f) {
 		r.attemptFresh()
 	}
 	r.expire()
 
 	e := r.pool.touch(k, r.now)
-	s := findShare(e.open, input, sh)
-	if belongs := r.absorb(e, input, f); !belongs || s != nil {
-		r.store(e, s, input, f)
+	s := findShare(e.open, sh)
+	if belongs := r.absorb(e, f); !belongs || s != nil {
+		r.store(e, s, f)
 	}
 	r.pool.recount(e)
 	for e := r.pool.victim(); e != nil; e = r.pool.victim() {
@@ -154,7 +163,7 @@ func (r *Reassembler) PushPacket(now time.Time, input int, b []byte) (n int, err
 	r.now.time = now
 	r.attemptFresh()
 	r.expire()
-	r.enqueue(&slot{Packet: Packet{Bytes: bytes.Clone(b[:p.Size()]), Header: p.Header, Input: input, Time: now}})
+	r.enqueue(&slot{Packet: Packet{Bytes: bytes.Clone(b[:p.Size()]), Header: p.Header, Input: input, Time: now, Ready: now}})
 	return p.Size(), nil
 }
 
@@ -173,8 +182,8 @@ func (r *Reassembler) admit(f Fragment) error {
 	return nil
 }
 
-func (r *Reassembler) continuesFresh(k key, input int, f Fragment) bool {
-	if r.freshEntry.key != k || r.fresh.input != input || !r.fresh.matches(shapeOf(f)) {
+func (r *Reassembler) continuesFresh(k key, f Fragment) bool {
+	if r.freshEntry.key != k || !r.fresh.matches(shapeOf(f)) {
 		return false
 	}
 	held, same := r.fresh.compare(f)
@@ -182,16 +191,16 @@ func (r *Reassembler) continuesFresh(k key, input int, f Fragment) bool {
 }
 
 // store adds a fragment to the open share s, or to a new one if s is nil.
-func (r *Reassembler) store(e *entry, s *share, input int, f Fragment) {
+func (r *Reassembler) store(e *entry, s *share, f Fragment) {
 	var conflict bool
 	if s == nil {
-		s = &share{shape: shapeOf(f), input: input, began: r.now}
+		s = &share{shape: shapeOf(f), input: e.input, began: r.now}
 		conflict = r.pool.openShare(e, s)
 	} else {
 		held, same := s.compare(f)
 		conflict = held && !same
 		// The stream has moved on or restarted since, so this may be the Pseq used anew.
-		if r.now.packets > s.touched.packets && (r.waited(s.touched) || s.touched.fragments < r.pool.streams[e.address].restarted) {
+		if r.now.packets > s.touched.packets && (r.waited(s.touched) || s.touched.fragments < r.pool.streams[e.origin].restarted) {
 			s.startGeneration(r.now)
 		}
 	}
@@ -267,11 +276,37 @@ func (r *Reassembler) Concede(needed func(Packet) bool) {
 // in reassembly, looking back 64 at most. It returns 0 if there is none.
 func (r *Reassembler) Earlier(p Packet) int {
 	for back := nearby; back > 0 && p.Fragmented; back-- {
-		if e := r.pool.entries[key{p.Address, p.Pseq - uint16(back)}]; e != nil && !e.finished {
-			return back
+		earlier := key{origin{p.Input, p.Address}, p.Pseq - uint16(back)}
+		for _, other := range r.paths {
+			if e := r.counterpart(earlier, other); e != nil && !e.finished {
+				return back
+			}
 		}
 	}
 	return 0
+}
+
+// Overtook reports whether a packet that may have been sent before p is in
+// reassembly and has had a fragment within Wait. Unlike Earlier, it holds across
+// a jump of Pseq.
+func (r *Reassembler) Overtook(p Packet) bool {
+	element := r.pool.byUse.Back()
+	for range 4 * nearby {
+		if element == nil {
+			break
+		}
+		e, _ := element.Value.(*entry)
+		if r.waited(e.touched) {
+			break
+		}
+		same, related := r.translate(key{origin{p.Input, p.Address}, p.Pseq}, r.path(e.input))
+		notBefore := p.Fragmented && same.origin == e.origin && e.pseq-same.pseq <= nearby
+		if related && same.address == e.address && !notBefore && slices.ContainsFunc(e.open, e.unspent) {
+			return true
+		}
+		element = element.Prev()
+	}
+	return false
 }
 
 // Flush is for the end of the input. It appends every packet that can still be
@@ -283,6 +318,9 @@ func (r *Reassembler) Flush(dst []Packet) []Packet {
 	}
 	return r.Collect(dst, r.now.time)
 }
+
+// SetWait changes [ReassemblerConfig.Wait], for the waits under way too.
+func (r *Reassembler) SetWait(wait time.Duration) { r.config.Wait = cmp.Or(wait, DefaultWait) }
 
 // Stats returns the counts so far.
 func (r *Reassembler) Stats() Stats { return r.stats }
@@ -327,6 +365,9 @@ func (r *Reassembler) drop(e *entry, evicted bool) {
 	}
 	r.settle(e, true)
 	r.pool.remove(e)
+	if !e.finished || e.spent != nil {
+		r.path(e.input).countMissing(e.open)
+	}
 	switch {
 	case e.finished:
 	case e.tooLarge:

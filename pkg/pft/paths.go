@@ -1,0 +1,137 @@
+package pft
+
+import "github.com/dcp/dcp/internal/rs"
+
+// A path is what is known of one input.
+type path struct {
+	input int
+	// address is that of the stream which it shares with other inputs: the one
+	// given to Align, or else its first.
+	address                Address
+	seen, several, aligned bool
+	offset                 uint16
+	isolated               bool
+	missing                uint64
+}
+
+func (r *Reassembler) path(input int) *path {
+	for _, p := range r.paths {
+		if p.input == input {
+			return p
+		}
+	}
+	r.paths = append(r.paths, &path{input: input})
+	return r.paths[len(r.paths)-1]
+}
+
+func (p *path) see(address Address) {
+	if !p.seen {
+		p.seen, p.address = true, address
+	}
+	p.several = p.several || address != p.address
+}
+
+func (p *path) countMissing(shares []*share) {
+	if s := fullest(shares); s != nil {
+		p.missing += uint64(s.count - s.held)
+	}
+}
+
+// Align says that a and b, from two inputs, are copies of one packet. Fragments
+// of those inputs then pool at the same distance in Pseq, and between those two
+// addresses. Until then they pool at equal Pseq: under equal addresses, or under
+// any two if each input has shown only one.
+func (r *Reassembler) Align(a, b Packet) {
+	if !a.Fragmented || !b.Fragmented || a.Input == b.Input {
+		return
+	}
+	// The lower number is the reference, so that three paths do not chase each other.
+	if a.Input > b.Input {
+		a, b = b, a
+	}
+	first, second := r.path(a.Input), r.path(b.Input)
+	first.address, first.aligned, second.address, second.aligned = a.Address, true, b.Address, true
+	second.offset = first.offset + b.Pseq - a.Pseq
+}
+
+// Isolate keeps the fragments of an input from pooling with those of others, or
+// lets them again. It is for an input that carries another stream.
+func (r *Reassembler) Isolate(input int, isolated bool) { r.path(input).isolated = isolated }
+
+// Forget drops what has been learnt and counted of an input, so that its number
+// can go to another.
+func (r *Reassembler) Forget(input int) { *r.path(input) = path{input: input} }
+
+// Missing returns how many fragments never came by an input, of the packets that
+// it brought a part of and that have been settled or given up.
+func (r *Reassembler) Missing(input int) uint64 { return r.path(input).missing }
+
+// translate returns the key that the same packet has on a path.
+func (r *Reassembler) translate(k key, to *path) (_ key, related bool) {
+	from := r.path(k.input)
+	if from == to {
+		return k, true
+	}
+	if k.address == from.address && (from.aligned || !from.several) && (to.aligned || !to.several) {
+		k.address, k.pseq = to.address, k.pseq-from.offset+to.offset
+	}
+	k.input = to.input
+	return k, !from.isolated && !to.isolated
+}
+
+// counterpart returns the entry of the same packet on a path, or nil.
+func (r *Reassembler) counterpart(k key, on *path) *entry {
+	if k, related := r.translate(k, on); related {
+		return r.pool.entries[k]
+	}
+	return nil
+}
+
+func (e *entry) unspent(s *share) bool { return e.spent != s || e.spentGeneration != s.generation }
+
+// pooledViews returns s, followed by what other inputs have of the same bytes.
+func (r *Reassembler) pooledViews(e *entry, s *share) []view {
+	r.views, r.partners = append(r.views[:0], view{s, pickNewest}), r.partners[:0]
+	if !e.unspent(s) {
+		return r.views
+	}
+	for _, other := range r.paths {
+		partner := r.counterpart(e.key, other)
+		if partner == nil || partner == e {
+			continue
+		}
+		for _, theirs := range partner.open {
+			if theirs.poolsWith(s.shape) && partner.unspent(theirs) {
+				r.views, r.partners = append(r.views, view{theirs, pickNewest}), append(r.partners, partner)
+			}
+		}
+	}
+	return r.views
+}
+
+// finishPooled notes that the shares of a packet have served, on every input.
+func (r *Reassembler) finishPooled(e *entry, place *slot, s *share, usedFEC bool) {
+	if usedFEC {
+		place.Outcome = &Outcome{settled: true, repaired: true, erased: rs.ParitySize}
+	}
+	for i, v := range r.pooledViews(e, s)[1:] {
+		r.partners[i].spend(v.share)
+	}
+	e.spend(s)
+	if e.unproven = nil; e.timers == &r.undecided {
+		e.stopTimer()
+	}
+	// The share may hold an unproven repair of its own, which pooling has hidden.
+	r.attempt(e, s, 0)
+}
+
+func (e *entry) spend(s *share) { e.spent, e.spentGeneration, e.finished = s, s.generation, true }
+
+// pickCurrentOnly hides what an earlier user of the Pseq has left in the views,
+// and reports whether there was any.
+func pickCurrentOnly(views []view) (changed bool) {
+	for i, v := range views {
+		changed, views[i].pick = changed || v.current < v.held, pickCurrent
+	}
+	return changed
+}
