@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/dcp/dcp/internal/interleave"
 	"github.com/dcp/dcp/internal/rs"
 )
 
@@ -101,6 +102,7 @@ func ceilDiv(a, b int) int { return (a + b - 1) / b }
 type Encoder struct {
 	Config Config
 	block  []byte
+	starts []int // of the payloads
 }
 
 // Append adds the fragments of an encoded AF packet to dst, back to back, as a
@@ -123,26 +125,26 @@ func (e *Encoder) Append(dst []byte, pseq uint16, packet []byte) ([]byte, Layout
 	}
 
 	h.K, h.Z = uint8(l.k), uint8(l.words*l.k-len(packet))
-	block := e.protect(packet, l)
+	e.starts = e.starts[:0]
 	for ; h.Index < h.Count; h.Index++ {
 		dst = h.append(dst, l.payloadSize)
-		for j := h.Index; j < len(block); j += h.Count {
-			dst = append(dst, block[j])
-		}
+		e.starts = append(e.starts, len(dst))
+		dst = dst[:len(dst)+l.payloadSize]
 	}
+	interleave.Split(dst, e.starts, e.protect(packet, l), l.payloadSize)
 	return dst, l, nil
 }
 
 // protect returns the RS block (clause 7.3.1), filled up to whole fragments.
 func (e *Encoder) protect(packet []byte, l Layout) []byte {
-	e.block = resize(e.block, l.Count*l.payloadSize)
-	clear(e.block)
+	e.block = resize(e.block, l.Count*l.payloadSize+interleave.Slack)
 	word := e.block
 	for chunk := range slices.Chunk(packet, l.k) {
-		copy(word, chunk)
-		parity := rs.Parity(chunk)
-		word = word[l.k+copy(word[l.k:], parity[:]):]
+		clear(word[copy(word, chunk):l.k])
+		*(*[rs.ParitySize]byte)(word[l.k:]) = rs.Parity(chunk)
+		word = word[l.k+rs.ParitySize:]
 	}
+	clear(word)
 	return e.block
 }
 

@@ -1,6 +1,8 @@
 package pft
 
 import (
+	"slices"
+
 	"github.com/dcp/dcp/internal/rs"
 	"github.com/dcp/dcp/pkg/af"
 )
@@ -21,32 +23,44 @@ type solution struct {
 	checked bool
 }
 
-// A solver turns views into a packet. Where several views hold a byte, the
-// earliest one in the list gives it.
+// smallBlock is a size of block that is quicker to join whole than to fetch one
+// codeword from by bytes.
+const smallBlock = 16 << 10
+
+// A solver turns views into a packet.
 type solver struct {
 	maxPacket int
 	noRepair  bool
+	tooLarge  bool // the last solve met a header past maxPacket
 
-	work     int64 // bytes handled so far
-	tooLarge bool  // the last solve met a header past maxPacket
-
-	views    []view
-	k        int
-	out      []byte
-	word     [rs.MaxWord]byte
-	erasures []uint8
+	block
+	decoder rs.Decoder
+	out     []byte
 }
 
 // solve tries the views. Repairs that cannot leave minSpare are not tried.
 func (s *solver) solve(views []view, minSpare int) solution {
-	s.views, s.k, s.tooLarge = views, views[0].k, false
-	if s.k == 0 {
-		return s.join()
+	s.open(views)
+	if s.tooLarge = false; s.k == 0 {
+		return s.concatenate()
+	}
+	// Where every fragment has data of the first codeword, counting them can
+	// settle an attempt.
+	first, lacksData := views[0], false
+	if missing := first.count - first.fragments(); len(views) == 1 && first.count <= s.k && missing > 0 {
+		if lacksData = true; s.noRepair || missing*(s.wordSize()/first.count) > rs.ParitySize {
+			return solution{}
+		}
+	}
+	if first.count*first.size <= smallBlock {
+		s.join()
 	}
 	// The data bytes go first, as they stand: that is faster, and right even
 	// when the sender's parity is wrong.
-	if plain := s.unrepaired(); plain.checked || s.noRepair {
-		return plain
+	if !lacksData {
+		if plain := s.unrepaired(); plain.checked || s.noRepair {
+			return plain
+		}
 	}
 	return s.repair(minSpare)
 }
@@ -60,8 +74,8 @@ func (s *solver) accept() solution {
 	return solution{bytes: s.out[:p.Size()], header: p.Header, proven: true, checked: p.CRC}
 }
 
-// join concatenates fragments without FEC.
-func (s *solver) join() solution {
+// concatenate is for fragments without FEC.
+func (s *solver) concatenate() solution {
 	available := 0
 	for _, v := range s.views {
 		available += v.fragments()
@@ -96,117 +110,71 @@ func (s *solver) appendFragment(index int) bool {
 	return false
 }
 
-// gather undoes the interleaving for the first n bytes of a codeword, and lists
-// those that no view holds in s.erasures.
-func (s *solver) gather(word, n int) {
-	s.work += int64(n)
-	s.erasures = s.erasures[:0]
-	start := word * (s.k + rs.ParitySize)
-
-	first := s.views[0]
-	index, row := start%first.count, start/first.count
-	for i := range n {
-		if sp := first.at(index); row < int(sp.size) {
-			s.word[i] = first.arena[int(sp.offset)+row]
-		} else if !s.gatherElsewhere(start+i, &s.word[i]) {
-			s.erasures = append(s.erasures, uint8(i))
+// readHeader fetches the data of the first codewords, sizes s.out by the AF
+// header that they hold, and returns how many codewords it took and how many
+// there are. The PFT headers cannot tell that number, because the interleaver's
+// fill can be longer than a codeword.
+func (s *solver) readHeader(fetch func(word int) []byte) (read, words int, h af.Header, ok bool) {
+	for s.out = s.out[:0]; len(s.out) < af.HeaderSize; read++ {
+		data := fetch(read)
+		if data == nil {
+			return 0, 0, h, false
 		}
-		if index++; index == first.count {
-			index, row = 0, row+1
-		}
-	}
-}
-
-func (s *solver) gatherElsewhere(position int, b *byte) bool {
-	for _, v := range s.views[1:] {
-		if sp, row := v.at(position%v.count), position/v.count; row < int(sp.size) {
-			*b = v.arena[int(sp.offset)+row]
-			return true
-		}
-	}
-	return false
-}
-
-// bytesHeld is an upper bound on what the views hold.
-func (s *solver) bytesHeld() (n int) {
-	for _, v := range s.views {
-		n += v.fragments() * (v.size + 1)
-	}
-	return n
-}
-
-// readHeader fetches the first codewords, sizes s.out by the AF header that
-// they hold, and returns the number of codewords. The PFT headers cannot tell
-// that number, because the interleaver's fill can be longer than a codeword.
-func (s *solver) readHeader(fetch func(word int) bool) (words int, h af.Header, ok bool) {
-	s.out = s.out[:0]
-	for word := 0; len(s.out) < af.HeaderSize; word++ {
-		if !fetch(word) {
-			return 0, h, false
-		}
-		s.out = append(s.out, s.word[:s.k]...)
+		s.out = append(s.out, data...)
 	}
 	h, size, err := af.ParseHeader(s.out)
 	if err != nil || size > int64(s.bytesHeld()) {
-		return 0, h, false
+		return 0, 0, h, false
 	}
 	if s.tooLarge = size > int64(s.maxPacket); s.tooLarge {
-		return 0, h, false
+		return 0, 0, h, false
 	}
 	words = ceilDiv(int(size), s.k)
-	s.out = resize(s.out, words*s.k)
-	return words, h, true
+	s.out = slices.Grow(s.out, words*s.k-len(s.out))[:words*s.k]
+	return read, words, h, true
 }
 
 // unrepaired takes the data bytes and ignores the parity.
 func (s *solver) unrepaired() solution {
-	fetch := func(word int) bool {
-		s.gather(word, s.k)
-		return len(s.erasures) == 0
-	}
-	words, _, ok := s.readHeader(fetch)
+	read, words, _, ok := s.readHeader(func(word int) []byte { return s.data(word, s.k) })
 	if !ok {
 		return solution{}
 	}
-	for word := range words {
-		if !fetch(word) {
+	if first := s.views[0]; first.fragments() == first.count {
+		s.join()
+	}
+	for word := read; word < words; word++ {
+		data := s.data(word, s.k)
+		if data == nil {
 			return solution{}
 		}
-		copy(s.out[word*s.k:], s.word[:s.k])
+		copy(s.out[word*s.k:], data)
 	}
 	return s.accept()
 }
 
 // repair decodes every codeword.
 func (s *solver) repair(minSpare int) solution {
-	wordSize := s.k + rs.ParitySize
 	leastSpare, undecoded := rs.ParitySize, false
-	fetch := func(word int) bool {
-		s.gather(word, wordSize)
-		errors, ok := rs.Decode(s.word[:wordSize], s.erasures)
-		if ok {
+	fetch := func(word int) []byte {
+		bytes := s.gather(word, s.wordSize())
+		if errors, ok := s.decoder.Decode(bytes, s.erasures); ok {
 			leastSpare = min(leastSpare, rs.ParitySize-2*errors-len(s.erasures))
-			return true
+			return bytes[:s.k]
 		}
 		// The fault may lie in the parity alone. The AF CRC will tell.
-		leastSpare, undecoded = 0, true
-		return len(s.erasures) == 0 || int(s.erasures[0]) >= s.k
+		if leastSpare, undecoded = 0, true; len(s.erasures) > 0 && int(s.erasures[0]) < s.k {
+			return nil
+		}
+		return bytes[:s.k]
 	}
-	words, h, ok := s.readHeader(fetch)
-	if !ok {
+	read, words, h, ok := s.readHeader(fetch)
+	if !ok || !s.withinReach(words, rs.ParitySize-minSpare) {
 		return solution{}
 	}
-
-	withinReach := func(word int) bool {
-		s.gather(word, wordSize)
-		return len(s.erasures) <= rs.ParitySize-minSpare
-	}
-	decode := func(word int) bool {
-		ok := fetch(word)
-		copy(s.out[word*s.k:], s.word[:s.k])
-		return ok
-	}
-	if !s.everyWord(words, withinReach) || !s.everyWord(words, decode) || undecoded && !h.CRC {
+	s.join()
+	decode := func(word int) bool { return word < read || copy(s.out[word*s.k:], fetch(word)) > 0 }
+	if !s.everyWord(words, decode) || undecoded && !h.CRC {
 		return solution{}
 	}
 	found := s.accept()
@@ -217,13 +185,32 @@ func (s *solver) repair(minSpare int) solution {
 	return found
 }
 
-// everyWord reports whether passes holds for all words.
+// withinReach reports whether no word has more erasures than the limit.
+func (s *solver) withinReach(words, limit int) bool {
+	passes := func(word int) bool { return s.countErasures(word) <= limit }
+	if !passes(s.views[0].hardWord % words) {
+		return false
+	}
+	s.survey()
+	return s.mostErasures(words) <= limit || s.everyWord(words, passes)
+}
+
+// everyWord reports whether passes holds for all words. Words that lie as many
+// apart as there are fragments lack the same positions, so it takes those in a
+// row, for the decoder's sake.
 func (s *solver) everyWord(words int, passes func(word int) bool) bool {
-	hard := &s.views[0].hardWord
-	for i := range words {
-		if word := (*hard + i) % words; !passes(word) {
-			*hard = word
-			return false
+	first := s.views[0]
+	start, period := first.hardWord%words, min(first.count, words)
+	for group := range period {
+		for word := start + group; word < start+words; word += period {
+			at := word
+			if at >= words {
+				at -= words
+			}
+			if !passes(at) {
+				first.hardWord = at
+				return false
+			}
 		}
 	}
 	return true

@@ -1,0 +1,181 @@
+package pft
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/dcp/dcp/internal/interleave"
+	"github.com/dcp/dcp/internal/rs"
+)
+
+// A block is the RS block that some views with FEC hold between them. Where
+// several hold a byte, the earliest one in the list gives it.
+//
+// It can fetch a codeword byte by byte, which suits an attempt that is about to
+// fail. To read them all, survey and join first deal with the first view at once.
+type block struct {
+	views []view
+	k     int
+	work  int64 // bytes handled so far
+
+	// word and erasures are what gather found.
+	word     [rs.MaxWord]byte
+	erasures []uint8
+
+	surveyed, joined bool
+	starts           []int // of the first view's payloads, by index
+	missing          []int // the indexes that it lacks, in order
+	rows             int   // the size of its shortest payload
+	bytes            []byte
+}
+
+func (b *block) open(views []view) {
+	b.views, b.k, b.surveyed, b.joined = views, views[0].k, false, false
+}
+
+func (b *block) wordSize() int { return b.k + rs.ParitySize }
+
+// survey lists the fragments of the first view, if it has most of them. That
+// condition keeps memory and work in proportion to what has arrived.
+func (b *block) survey() {
+	first := b.views[0]
+	if b.surveyed || 2*first.fragments() < first.count {
+		return
+	}
+	b.work += int64(first.count)
+	b.surveyed, b.starts, b.missing, b.rows = true, b.starts[:0], b.missing[:0], MaxPayload
+	for index := range first.count {
+		sp := first.at(index)
+		if sp.held {
+			b.rows = min(b.rows, int(sp.size))
+		} else {
+			b.missing = append(b.missing, index) // it gets the start of the arena, as good as any
+		}
+		b.starts = append(b.starts, int(sp.offset))
+	}
+}
+
+// join undoes the interleaving of the first view, if survey takes it on.
+func (b *block) join() {
+	if b.survey(); b.surveyed && !b.joined {
+		b.joined, b.bytes = true, resize(b.bytes, b.covered()+interleave.Slack)
+		interleave.Join(b.bytes, b.views[0].arena, b.starts, b.rows)
+	}
+}
+
+// covered is how much of the block the survey speaks for.
+func (b *block) covered() int { return b.rows * len(b.starts) }
+
+// mostErasures is an upper bound on the erasures in any of the first words.
+func (b *block) mostErasures(words int) int {
+	if !b.surveyed || words*b.wordSize() > b.covered() {
+		return b.wordSize()
+	}
+	return len(b.missing) * ceilDiv(b.wordSize(), len(b.starts))
+}
+
+// gather returns the first n bytes of a codeword, which the caller may change,
+// and lists those that no view holds in b.erasures.
+func (b *block) gather(word, n int) []byte {
+	start := word * b.wordSize()
+	if b.joined && start+n <= b.covered() {
+		copy(b.word[:n], b.bytes[start:])
+		b.listErasures(start, n)
+	} else {
+		b.gatherByBytes(start, n)
+	}
+	return b.word[:n]
+}
+
+// data returns the first n data bytes of a codeword, or nil if any is missing.
+func (b *block) data(word, n int) []byte {
+	if start := word * b.wordSize(); b.joined && len(b.missing) == 0 && start+n <= b.covered() {
+		b.work += int64(n)
+		return b.bytes[start : start+n]
+	}
+	if data := b.gather(word, n); len(b.erasures) == 0 {
+		return data
+	}
+	return nil
+}
+
+// countErasures returns how many bytes of a codeword no view holds.
+func (b *block) countErasures(word int) int {
+	if start := word * b.wordSize(); b.surveyed && start+b.wordSize() <= b.covered() {
+		b.listErasures(start, b.wordSize())
+	} else {
+		b.gatherByBytes(start, b.wordSize())
+	}
+	return len(b.erasures)
+}
+
+// listErasures goes through the n bytes from start that the first view lacks.
+func (b *block) listErasures(start, n int) {
+	b.work += int64(n)
+	missing, count, erasures := b.missing, len(b.starts), b.erasures[:0]
+	next, _ := slices.BinarySearch(missing, start%count)
+	for rowStart := -(start % count); len(missing) > 0; next++ {
+		if next == len(missing) {
+			next, rowStart = 0, rowStart+count
+		}
+		i := rowStart + missing[next]
+		if i >= n {
+			break
+		}
+		erasures = append(erasures, uint8(i))
+	}
+	if b.erasures = erasures; len(b.views) > 1 {
+		b.erasures = slices.DeleteFunc(erasures, func(i uint8) bool { return b.gatherElsewhere(start+int(i), &b.word[i]) })
+	}
+}
+
+func (b *block) gatherByBytes(start, n int) {
+	b.work += int64(n)
+	b.erasures = b.erasures[:0]
+	first := b.views[0]
+	index, row := start%first.count, start/first.count
+	for i := range n {
+		if sp := first.at(index); row < int(sp.size) {
+			b.word[i] = first.arena[int(sp.offset)+row]
+		} else if !b.gatherElsewhere(start+i, &b.word[i]) {
+			b.erasures = append(b.erasures, uint8(i))
+		}
+		if index++; index == first.count {
+			index, row = 0, row+1
+		}
+	}
+}
+
+func (b *block) gatherElsewhere(position int, to *byte) bool {
+	for _, v := range b.views[1:] {
+		if sp, row := v.at(position%v.count), position/v.count; row < int(sp.size) {
+			*to = v.arena[int(sp.offset)+row]
+			return true
+		}
+	}
+	return false
+}
+
+// bytesHeld is an upper bound on what the views hold.
+func (b *block) bytesHeld() (n int) {
+	for _, v := range b.views {
+		n += v.fragments() * (v.size + 1)
+	}
+	return n
+}
+
+// intact reports whether a share would have given the packet without FEC.
+func (b *block) intact(s *share, packet []byte) bool {
+	if !s.complete() {
+		return false
+	}
+	b.open(append(b.views[:0], view{s, pickNewest}))
+	b.join()
+	for word := range ceilDiv(len(packet), b.k) {
+		want := packet[word*b.k:]
+		if n := min(len(want), b.k); !bytes.Equal(b.data(word, n), want[:n]) {
+			return false
+		}
+	}
+	return true
+}
