@@ -36,20 +36,38 @@ func Float(text string, low, high float64) (float64, error) {
 // Bytes reads a size from low to high. K, KB and KiB all stand for 1024, and M,
 // MB and MiB for 1024².
 func Bytes(text string, low, high int) (int, error) {
-	digits := strings.TrimRight(clean(text), "kmib ")
-	factor := map[string]int64{"": 1, "b": 1, "k": 1 << 10, "kb": 1 << 10, "kib": 1 << 10, "m": 1 << 20, "mb": 1 << 20, "mib": 1 << 20}[strings.TrimSpace(clean(text)[len(digits):])]
-	n, err := Int(digits, 0, int64(high))
-	if n *= factor; err != nil || factor == 0 || n < int64(low) || n > int64(high) {
+	n, err := Size(text)
+	if err != nil || n < int64(low) || n > int64(high) {
 		return 0, fmt.Errorf("%q is not a size from %d to %d bytes (K and M may follow a whole number)", text, low, high)
 	}
 	return int(n), nil
 }
 
-// Duration reads a time such as 250ms or 1h30m. A bare number is refused, since
+// Size is Bytes without limits, for files. G and T go on in powers of 1024.
+func Size(text string) (int64, error) {
+	digits := strings.TrimRight(clean(text), "kmgtib ")
+	unit := strings.TrimSpace(clean(text)[len(digits):])
+	shift, known := map[string]int{"": 0, "k": 10, "ki": 10, "m": 20, "mi": 20, "g": 30, "gi": 30, "t": 40, "ti": 40}[strings.TrimSuffix(unit, "b")]
+	n, err := Int(digits, 0, math.MaxInt64>>shift)
+	if err != nil || !known {
+		return 0, fmt.Errorf("%q is not a size in bytes (K, M, G and T may follow a whole number)", text)
+	}
+	return n << shift, nil
+}
+
+// Duration reads a time such as 250ms, 1h30m or 7d. A bare number is refused, since
 // tools disagree on whether it is seconds or milliseconds.
 func Duration(text string) (time.Duration, error) {
-	d, err := time.ParseDuration(strings.ReplaceAll(clean(text), " ", ""))
-	if err != nil {
+	const day, maxDays = 24 * time.Hour, 100_000
+	rest := strings.ReplaceAll(clean(text), " ", "")
+	var days time.Duration
+	if digits, after, found := strings.Cut(rest, "d"); found {
+		if n, err := strconv.ParseUint(digits, 10, 32); err == nil && n <= maxDays {
+			days, rest = time.Duration(n)*day, "0s"+after
+		}
+	}
+	d, err := time.ParseDuration(rest)
+	if d += days; err != nil || d < days && days != 0 {
 		return 0, fmt.Errorf("%q is not a duration with a unit, such as 250ms, 10s or 1h30m", text)
 	}
 	return d, nil

@@ -41,3 +41,16 @@ func FuzzRanges(f *testing.F) {
 		}
 	})
 }
+
+func TestDaysAndLargeSizes(t *testing.T) {
+	for text, want := range map[string]time.Duration{"7d": 168 * time.Hour, "1D 1h30m": 1530 * time.Minute, "d": 0, "1d5": 0, "1d-1h": 0, "-1d": 0, "999999d": 0} {
+		if got, err := Duration(text); got != want || (err == nil) != (want != 0) {
+			t.Errorf("%q: %v, %v", text, got, err)
+		}
+	}
+	for text, want := range map[string]int64{"50G": 50 << 30, "2 TiB": 2 << 40, "9999999999T": 0, "1gg": 0, "1.5G": 0} {
+		if got, err := Size(text); got != want || (err == nil) != (want != 0) {
+			t.Errorf("%q: %v, %v", text, got, err)
+		}
+	}
+}

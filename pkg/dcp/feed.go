@@ -14,8 +14,8 @@ import (
 // feed runs the inputs into the engine until all have ended.
 func (r *Receiver) feed(ctx context.Context) {
 	errs := make([]error, len(r.inputs))
-	if r.offline && len(r.inputs) > 1 {
-		r.mergeFiles(ctx, errs)
+	if r.offline {
+		r.playFiles(ctx, errs)
 	} else {
 		var running sync.WaitGroup
 		for _, in := range r.inputs {
@@ -73,12 +73,7 @@ func (r *Receiver) push(in *input, units []transport.Unit) bool {
 			at = unit.Time
 		}
 		if err := r.engine.Push(at, in.number, unit.Bytes); err != nil {
-			in.faults.Add(fault.Of(err), func() string {
-				if unit.Peer.IsValid() {
-					return "from " + unit.Peer.String()
-				}
-				return ""
-			})
+			in.faults.Add(fault.Of(err), func() string { return placeOf(in, unit) })
 		}
 	}
 	r.collect(now)
@@ -116,6 +111,7 @@ func (r *Receiver) noteReady(first int) {
 	if r.closing {
 		r.ready = r.ready[:first]
 	}
+	r.ready = r.player.edit(r.ready, first)
 	for _, d := range r.ready[first:] {
 		r.readyBytes += len(d.Bytes) + packetCost
 	}

@@ -64,7 +64,7 @@ type Receiver struct {
 	wanted     chan struct{}
 	noteWanted func()
 	closeOnce  func() error
-	pacer      pacer // used only by Receive
+	player     player
 
 	mu         sync.Mutex
 	changed    sync.Cond
@@ -101,7 +101,7 @@ func NewReceiver(config ReceiverConfig, addresses ...string) (*Receiver, error) 
 		return nil, err
 	}
 
-	r := &Receiver{config: config, offline: true, wanted: make(chan struct{}), pacer: pacer{speed: config.Speed}}
+	r := &Receiver{config: config, offline: true, wanted: make(chan struct{})}
 	var filters []pft.Filter
 	for number, address := range parsed {
 		in, err := transport.OpenInput(address, transport.InputOptions{MaxPacket: config.MaxPacket, Log: config.Log})
@@ -111,6 +111,9 @@ func NewReceiver(config ReceiverConfig, addresses ...string) (*Receiver, error) 
 		r.inputs = append(r.inputs, &input{in, number, address, fault.NewLog(config.Log.With("input", address.String()))})
 		r.offline = r.offline && !in.Live()
 		filters = append(filters, address.Filter())
+	}
+	if err := r.preparePlayer(); err != nil {
+		return nil, errors.Join(err, r.closeInputs())
 	}
 	r.engine = engine.New(engine.Config{
 		ReassemblerConfig: pft.ReassemblerConfig{
@@ -158,7 +161,7 @@ func (r *Receiver) Receive(ctx context.Context) (Packet, error) {
 		Bytes:  d.Bytes, Time: d.Time, Address: d.Address,
 	}
 	if r.offline {
-		if p, err = r.play(ctx, p); err != nil {
+		if p, err = r.play(ctx, p, d.LostBefore); err != nil {
 			return Packet{}, err
 		}
 	}

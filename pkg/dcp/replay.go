@@ -6,6 +6,7 @@ import (
 	"io"
 	"iter"
 
+	"github.com/dcp/dcp/internal/engine"
 	"github.com/dcp/dcp/internal/seqnum"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
@@ -22,13 +23,13 @@ type Replay struct {
 
 // play waits until a packet from a file is due. If it fails, the packet is
 // offered again.
-func (r *Receiver) play(ctx context.Context, p Packet) (Packet, error) {
-	next := r.pacer
+func (r *Receiver) play(ctx context.Context, p Packet, _ int) (Packet, error) {
+	next := r.player.pacer
 	next.step(p.Time, periodOf(p.Bytes))
 	if !next.wait(ctx, r.stopped) {
 		return Packet{}, cmp.Or(ctx.Err(), io.EOF)
 	}
-	if r.pacer = next; p.Time.IsZero() {
+	if r.player.pacer = next; p.Time.IsZero() {
 		p.Time = next.start.Add(next.elapsed)
 	}
 	return p, nil
@@ -108,4 +109,28 @@ func (r *Receiver) mergeFiles(ctx context.Context, errs []error) {
 		}
 		files[behind].units = files[behind].units[1:]
 	}
+}
+
+type player struct{ pacer pacer }
+
+func (r *Receiver) preparePlayer() error {
+	r.player.pacer.speed = r.config.Speed
+	return nil
+}
+
+func (r *Receiver) playFiles(ctx context.Context, errs []error) {
+	if len(r.inputs) == 1 {
+		errs[0] = r.run(ctx, r.inputs[0], r.pusher(ctx, r.inputs[0]))
+		return
+	}
+	r.mergeFiles(ctx, errs)
+}
+
+func (*player) edit(ready []engine.Delivery, _ int) []engine.Delivery { return ready }
+
+func placeOf(_ *input, unit transport.Unit) string {
+	if unit.Peer.IsValid() {
+		return "from " + unit.Peer.String()
+	}
+	return ""
 }
