@@ -1,0 +1,58 @@
+package report
+
+import "time"
+
+// An Endpoint is what inputs and outputs have in common.
+type Endpoint struct {
+	// ID is Address, numbered if the stream has had that address before.
+	ID            string    `json:"id"`
+	Address       string    `json:"address"`
+	State         string    `json:"state"`
+	Since         time.Time `json:"since,omitzero"`
+	IdleSeconds   float64   `json:"idle_seconds"`
+	Bytes         uint64    `json:"bytes"`
+	Packets       uint64    `json:"packets"`
+	Connections   uint64    `json:"connections"`
+	Reconnects    uint64    `json:"reconnects"`
+	Failures      uint64    `json:"failures"`
+	LastError     string    `json:"last_error,omitempty"`
+	LastErrorTime time.Time `json:"last_error_time,omitzero"`
+}
+
+// The states of an endpoint that alarms look at. They are those of package transport.
+const (
+	Up        = "up"
+	Listening = "listening"
+	Ended     = "ended"
+	Broken    = "failed"
+)
+
+// An Input is one path of a stream.
+type Input struct {
+	Endpoint
+	Fragments    uint64            `json:"fragments"`
+	SkippedBytes uint64            `json:"skipped_bytes"`
+	KernelDrops  uint64            `json:"kernel_drops"`
+	Faults       map[string]uint64 `json:"faults"`
+}
+
+// An Output is one destination of a stream.
+type Output struct {
+	Endpoint
+	Recording      bool     `json:"recording,omitempty"`
+	Units          uint64   `json:"units"`
+	Dropped        uint64   `json:"dropped"`
+	Overruns       uint64   `json:"overruns"`
+	QueuedBytes    uint64   `json:"queued_bytes"`
+	Clients        uint64   `json:"clients"`
+	ClientsDropped uint64   `json:"clients_dropped"`
+	ClientList     []Client `json:"client_list,omitempty"`
+}
+
+// A Client is one peer of a server.
+type Client struct {
+	Peer        string    `json:"peer"`
+	Since       time.Time `json:"since"`
+	Bytes       uint64    `json:"bytes"`
+	QueuedBytes uint64    `json:"queued_bytes"`
+}

@@ -1,0 +1,117 @@
+package status
+
+import (
+	"slices"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/dcp/dcp/internal/alarm"
+	"github.com/dcp/dcp/internal/report"
+)
+
+func (m meter) stream(s report.Stream) {
+	m.flag("stream_up", "1 unless the stream has failed or has had no packet for 5 s.", s.Healthy())
+	m.gauge("stream_idle_seconds", "Time since the last delivered packet.", s.IdleSeconds)
+	m.counter("packets_delivered_total", "Packets passed to the outputs.", s.Packets.Delivered)
+	m.counter("packets_repaired_total", "Delivered packets that needed FEC.", s.Packets.Repaired)
+	m.counter("packets_lost_total", "SEQ numbers given up in the merged stream.", s.Packets.Lost)
+	m.counter("packets_duplicate_total", "Packets dropped as duplicates.", s.Packets.Duplicate)
+	m.counter("packets_late_total", "Packets that came after they were given up.", s.Packets.Late)
+	m.counter("sender_restarts_total", "Times that the sender's SEQ began anew.", s.Restarts)
+	for cause, count := range s.Reassembly.ByCause() {
+		m.with("cause", cause).counter("reassembly_faults_total", "Trouble in putting fragments together.", count)
+	}
+	m.fec(s.FEC)
+	if s.Payload != nil && s.Payload.NominalRate != 0 {
+		m.gauge("nominal_packets_per_second", "The rate that the MDI or EDI payload calls for.", s.Payload.NominalRate)
+	}
+	if s.Release != nil {
+		m.release(*s.Release)
+	}
+	if s.Switch != nil {
+		m.counter("switches_total", "Changes of the active source.", s.Switch.Switches)
+	}
+	for _, kind := range alarm.Kinds {
+		raised := slices.ContainsFunc(s.Alarms, func(a report.Alarm) bool { return a.Kind == kind.Name })
+		m.with("alarm", kind.Name).with("severity", kind.Severity).flag("alarm", "1 while the alarm is raised.", raised)
+	}
+	for _, in := range s.Inputs {
+		m := m.with("input", in.ID)
+		if m.input(in); s.Switch != nil {
+			m.flag("input_active", "1 for the source that is on air.", in.ID == s.Switch.Active)
+		}
+	}
+	for _, out := range s.Outputs {
+		m.with("output", out.ID).output(out)
+	}
+}
+
+func (m meter) fec(f report.FEC) {
+	const step = 8
+	buckets := map[float64]uint64{}
+	var count, sum uint64
+	for used, packets := range f.ParityUsed {
+		if count, sum = count+packets, sum+packets*uint64(used); used%step == 0 {
+			buckets[float64(used)] = count
+		}
+	}
+	description := m.describe("fec_parity_used_bytes", "Of 48 parity bytes, how many each packet's worst codeword needed.")
+	m.metrics <- prometheus.MustNewConstHistogram(description, count, float64(sum), buckets, m.values...)
+}
+
+func (m meter) release(r report.Release) {
+	for outcome, count := range map[string]uint64{"timed": r.Timed, "late": r.Late, "unstamped": r.Unstamped, "far_future": r.FarFuture} {
+		m.with("outcome", outcome).counter("release_packets_total", "Packets by how they met their time of release.", count)
+	}
+	if r.Timed+r.Late > 0 {
+		m.gauge("release_margin_seconds", "The least time to spare before release, in the last seconds.", r.MarginNow)
+		m.gauge("release_margin_min_seconds", "The least time to spare before release.", r.MarginMin)
+		m.gauge("release_margin_mean_seconds", "The mean time to spare before release.", r.MarginMean)
+		m.gauge("release_margin_max_seconds", "The most time to spare before release.", r.MarginMax)
+	}
+	if r.Clock != nil {
+		m.flag("clock_synchronised", "1 if the kernel holds the clock to be synchronised.", r.Clock.Synchronised)
+		m.gauge("clock_error_seconds", "The kernel's estimate of the clock's error.", r.Clock.ErrorSeconds)
+	}
+}
+
+func (m meter) endpoint(side string, e report.Endpoint) {
+	m.flag(side+"_up", "1 while the "+side+" is open and, on TCP, connected.", e.State == report.Up)
+	m.gauge(side+"_state_since_timestamp_seconds", "When the "+side+" entered its present state.", timestamp(e.Since))
+	m.gauge(side+"_idle_seconds", "Time since the "+side+" last carried anything.", e.IdleSeconds)
+	m.gauge(side+"_last_error_timestamp_seconds", "When the "+side+" last had an error, or 0.", timestamp(e.LastErrorTime))
+	m.counter(side+"_bytes_total", "Bytes that the "+side+" has carried.", e.Bytes)
+	m.counter(side+"_connections_total", "TCP connections that the "+side+" has had.", e.Connections)
+	m.counter(side+"_reconnects_total", "Times that the "+side+" came up again.", e.Reconnects)
+	m.counter(side+"_failures_total", "Times that the "+side+" went down.", e.Failures)
+}
+
+func timestamp(t time.Time) float64 {
+	if t.IsZero() {
+		return 0
+	}
+	return float64(t.UnixMilli()) / 1000
+}
+
+func (m meter) input(in report.Input) {
+	m.endpoint("input", in.Endpoint)
+	m.counter("input_packets_total", "Valid bare AF packets.", in.Packets)
+	m.counter("input_fragments_total", "Valid PFT fragments.", in.Fragments)
+	m.counter("input_skipped_bytes_total", "Bytes that belonged to no packet or fragment.", in.SkippedBytes)
+	m.counter("input_kernel_drops_total", "Datagrams lost to a full socket buffer.", in.KernelDrops)
+	for cause, count := range in.Faults {
+		m.with("cause", cause).counter("input_faults_total", "Bad input, by cause.", count)
+	}
+}
+
+func (m meter) output(out report.Output) {
+	m.endpoint("output", out.Endpoint)
+	m.counter("output_packets_total", "Packets sent.", out.Packets)
+	m.counter("output_units_total", "Bare packets or fragments sent.", out.Units)
+	m.counter("output_dropped_packets_total", "Packets not sent, for any reason.", out.Dropped)
+	m.counter("output_overrun_packets_total", "Packets lost to a full queue.", out.Overruns)
+	m.counter("output_clients_dropped_total", "Clients dropped for falling behind.", out.ClientsDropped)
+	m.gauge("output_clients", "Clients that are connected.", float64(out.Clients))
+	m.gauge("output_queued_bytes", "Bytes that wait to be sent.", float64(out.QueuedBytes))
+}

@@ -1,0 +1,43 @@
+// Strings become text nodes here and nowhere else, so text from the wire stays text.
+export function el(tag, attributes, ...children) {
+  const node = ["svg", "path"].includes(tag)
+    ? document.createElementNS("http://www.w3.org/2000/svg", tag)
+    : document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children.filter(Boolean));
+  return node;
+}
+
+export const byId = (id) => document.getElementById(id);
+
+// fill changes only what differs, which keeps focus and a selection elsewhere alive.
+export function fill(id, children) {
+  const old = byId(id), fresh = old.cloneNode();
+  fresh.append(...children.filter(Boolean));
+  patch(old, fresh);
+}
+
+function patch(old, fresh) {
+  const before = [...old.childNodes], after = [...fresh.childNodes];
+  after.forEach((node, i) => {
+    if (!before[i]) old.append(node);
+    else if (before[i].cloneNode().isEqualNode(node.cloneNode())) patch(before[i], node);
+    else before[i].replaceWith(node);
+  });
+  before.slice(after.length).forEach((node) => node.remove());
+}
+
+export const number = (n) => n.toLocaleString("en", { maximumFractionDigits: 1 });
+
+export function size(bytes) {
+  const power = Math.min(Math.floor(Math.log10(Math.max(bytes, 1)) / 3), 4);
+  return `${number(bytes / 1000 ** power)} ${["bytes", "kB", "MB", "GB", "TB"][power]}`;
+}
+
+export function duration(seconds) {
+  const units = [[2 * 86400, 86400, "days"], [2 * 3600, 3600, "h"], [120, 60, "min"], [-Infinity, 1, "s"]];
+  const [, unit, name] = units.find(([from]) => seconds >= from);
+  return `${Math.max(Math.floor(seconds / unit), 0)} ${name}`;
+}
+
+export const clock = (time) => new Date(time).toLocaleTimeString("en-GB");

@@ -1,0 +1,86 @@
+import { clock, duration, el, number, size } from "./dom.js";
+
+// Every tone has a sign and a word beside its colour.
+const signs = { good: "✓", warning: "▲", critical: "✕", idle: "○" };
+export const state = (tone, word) => el("span", { class: `state ${tone}` }, `${signs[tone]} ${word}`);
+
+const worst = (alarms) => ["critical", "warning"].find((severity) => alarms.some((alarm) => alarm.severity === severity));
+
+// condition returns the tone and the word for a whole stream.
+export function condition(stream) {
+  const tone = worst(stream.alarms ?? []);
+  switch (stream.state) {
+    case "running": return [tone ?? "good", { critical: "On air, with faults", warning: "On air, at risk" }[tone] ?? "On air"];
+    case "silent": return ["critical", "Off air"];
+    case "failed": return ["critical", "Failed"];
+    case "finished": return ["idle", "Finished"];
+    default: return ["idle", "Starting"];
+  }
+}
+
+// card leaves out the rows that have no value.
+function card([tone, word], title, rows) {
+  return el("div", { class: `card toned ${tone}` }, state(tone, word), title && el("code", {}, title),
+    el("dl", {}, ...rows.filter(([, value]) => value).flatMap(([name, value]) => [el("dt", {}, name), el("dd", {}, value)])));
+}
+
+const some = (count) => count > 0 && number(count);
+const milliseconds = (seconds) => `${number(1000 * seconds)} ms`;
+const counts = (byName) => Object.entries(byName).filter(([, n]) => n).map(([name, n]) => `${number(n)} ${name.replaceAll("_", " ")}`).join(", ");
+export const age = (data, time) => duration((Date.parse(data.time) - Date.parse(time)) / 1000);
+
+function endpoint(data, e, working, rows) {
+  const tone = worst((data.stream.alarms ?? []).filter((alarm) => alarm.subject === e.id));
+  let [usual, word] = ["warning", e.state];
+  if (e.state === "up") [usual, word] = e.idle_seconds < 5 && e.bytes ? ["good", working] : ["idle", `idle for ${duration(e.idle_seconds)}`];
+  if (e.state === "listening" || e.state === "ended") usual = "idle";
+  if (e.state === "failed") usual = "critical";
+  return card([tone ?? usual, word[0].toUpperCase() + word.slice(1)], e.id, [
+    ...rows,
+    ["Connected for", e.state === "up" && e.connections && age(data, e.since)],
+    ["Reconnects", some(e.reconnects)],
+    ["Last error", e.last_error && `${clock(e.last_error_time)} ${e.last_error}`],
+  ]);
+}
+
+export function input(data, e) {
+  const active = data.stream.switch?.active;
+  return endpoint(data, e, !active ? "receiving" : active === e.id ? "receiving, active" : "receiving, standby", [
+    ["Received", counts({ packets: e.packets, fragments: e.fragments }) || "nothing"],
+    ["Kernel drops", some(e.kernel_drops)],
+    ["Bad input", counts(e.faults ?? {})],
+  ]);
+}
+
+export function output(data, e) {
+  return endpoint(data, e, e.recording ? "writing" : "sending", [
+    ["Sent", `${number(e.packets)} packets, ${size(e.bytes)}`],
+    ["Not sent", some(e.dropped)],
+    ["Clients", some(e.clients)],
+    ["Clients dropped", some(e.clients_dropped)],
+  ]);
+}
+
+export function merge(s) {
+  const { delivered, repaired, lost, duplicate, late } = s.packets;
+  return card(condition(s), s.name, [
+    ["Delivered", number(delivered)],
+    ["Repaired", number(repaired)],
+    ["Lost", number(lost)],
+    ["Dropped", counts({ duplicate, late })],
+    ["Restarts", some(s.restarts)],
+    ["Switches", some(s.switch?.switches)],
+    ["Margin", s.release?.timed && milliseconds(s.release.margin_recent_seconds)],
+    ["Payload", s.payload && [s.payload.protocol, `${number(s.payload.size)} bytes`].filter(Boolean).join(", ")],
+    ["Info", s.payload?.info],
+  ]);
+}
+
+export function clients(data, e) {
+  const row = (tag, cells) => el("tr", {}, ...cells.map((cell) => el(tag, {}, cell)));
+  const unlisted = e.clients - e.client_list.length;
+  return el("div", { class: "card" }, el("code", {}, e.id),
+    el("table", {}, row("th", ["Peer", "For", "Sent", "Queued"]),
+      ...e.client_list.map((c) => row("td", [c.peer, age(data, c.since), size(c.bytes), size(c.queued_bytes)]))),
+    unlisted > 0 && el("p", { class: "faint" }, `and ${number(unlisted)} more, none of them further behind`));
+}
