@@ -97,7 +97,6 @@ func escape(text string, spell func(rune) string) string {
 // Write queues whole lines, to go above the status line. It never waits or fails.
 func (c *Console) Write(lines []byte) (int, error) {
 	c.queue.add(c.escape(string(lines)))
-	c.Flush() // until every command flushes at its exit
 	return len(lines), nil
 }
 
