@@ -5,14 +5,15 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/dcp/dcp/internal/spread"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/mdi"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/transport"
 )
 
-// An announcer logs each output's packet rate and overhead, as soon as the
-// stream shows them: at once for MDI and EDI, else within a second.
+// An announcer logs each output's packet rate, overhead and delay, as soon as
+// the stream shows them: at once for MDI and EDI, else within a second.
 type announcer struct {
 	log     *slog.Logger
 	outputs []transport.Address
@@ -66,14 +67,33 @@ func describeCost(output transport.Address, size int, period time.Duration) stri
 	}
 	text = fmt.Sprintf("packets of %d bytes as %s, overhead %.1f%%", size, text, 100*float64(layout.TotalSize-size)/float64(size))
 	if period <= 0 {
-		return text
+		return text + describeSpread(output, size, 0)
 	}
 	rate := float64(time.Second) / float64(period)
 	text += fmt.Sprintf(", %.2f packets/s", rate)
 	if fragments {
 		text += fmt.Sprintf(", %.1f fragments/s", rate*float64(layout.Count))
 	}
-	return text + ", " + bitRate(rate*float64(layout.TotalSize))
+	return text + ", " + bitRate(rate*float64(layout.TotalSize)) + describeSpread(output, size, period)
+}
+
+func describeSpread(output transport.Address, size int, period time.Duration) string {
+	config, _ := output.Fragmenting()
+	effect, err := spread.Predict(config, size, period, spread.Setting{Time: output.Spread(period)})
+	if err != nil || output.Kind() != transport.UDP {
+		return ""
+	}
+	// The outage is a promise, so it is rounded down.
+	const precision = 100 * time.Microsecond
+	text := fmt.Sprintf(", added delay %v", effect.Delay.Round(precision))
+	switch {
+	case effect.Delay == 0:
+		return text
+	case effect.Fragments == 0:
+		return text + ", survives no outage (set fec=1 or more)"
+	default:
+		return text + fmt.Sprintf(", survives an outage of %v", effect.Outage.Truncate(min(precision, effect.Outage)))
+	}
 }
 
 func bitRate(bytesPerSecond float64) string {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"log/slog"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 
@@ -104,6 +105,36 @@ func openOutput(t *testing.T, address string, options transport.OutputOptions) *
 	out, err := transport.OpenOutput(parse(address), options)
 	testenv.Check(t, err)
 	return out
+}
+
+// A writer is an Output with its log.
+type writer struct {
+	*transport.Output
+	log testenv.Log
+}
+
+// openLive opens an output as a live relay does.
+func openLive(t *testing.T, address string) *writer {
+	t.Helper()
+	w := &writer{}
+	w.Output = openOutput(t, address, transport.OutputOptions{Drop: true, Log: slog.New(slog.NewTextHandler(&w.log, nil))})
+	t.Cleanup(func() { testenv.Check(t, w.Close(t.Context())) })
+	return w
+}
+
+// reach writes until a reader gets something new.
+func (w *writer) reach(t *testing.T, r *reader) {
+	t.Helper()
+	before := r.Stats().Units
+	testenv.Eventually(t, "the stream", func() bool {
+		write(t, w.Output, packet(0, 100))
+		return r.Stats().Units > before
+	})
+}
+
+func awaitLog(t *testing.T, log *testenv.Log, text string) {
+	t.Helper()
+	testenv.Eventually(t, "the log to say "+text, func() bool { return strings.Contains(log.String(), text) })
 }
 
 func write(t *testing.T, out *transport.Output, all ...[]byte) {

@@ -166,6 +166,9 @@ func (in *Input) Reply(peer netip.AddrPort, b []byte) error {
 
 // Stats returns the counts so far. It may be called at any time.
 func (in *Input) Stats() InputStats {
+	if udp, ok := in.source.(interface{ countKernelDrops() }); ok {
+		udp.countKernelDrops()
+	}
 	stats := InputStats{
 		Bytes: in.bytes.Load(), Size: in.size, Units: in.units.Load(),
 		SkippedBytes: in.skipped.Load(), Connections: in.connections.Load(),

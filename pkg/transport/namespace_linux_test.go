@@ -46,7 +46,8 @@ func withTwoLinks(t *testing.T, body func()) {
 	})
 }
 
-// Whatever must not arrive is sent first, so that the right unit shows its absence.
+// Two groups share a port. Whatever must not arrive is sent first,
+// so that the right unit shows its absence.
 func TestMulticastGroupsAndInterfacesStayApart(t *testing.T) {
 	withTwoLinks(t, func() {
 		for _, family := range [][3]string{{"239.1.2.3", "239.1.2.4", "127.0.0.1"}, {"[ff15::3]", "[ff15::4]", "[::1]"}} {
@@ -66,6 +67,7 @@ func TestMulticastGroupsAndInterfacesStayApart(t *testing.T) {
 	})
 }
 
+// The host has several interfaces, and a group several sources.
 func TestSourceSpecificJoin(t *testing.T) {
 	withTwoLinks(t, func() {
 		for _, c := range []struct{ group, wanted, other string }{
@@ -76,6 +78,7 @@ func TestSourceSpecificJoin(t *testing.T) {
 				send(t, fmt.Sprintf("udp://%s:9998?interface=%s", c.group, source), []byte(source))
 			}
 			in.expect(t, []byte(c.wanted))
+			awaitLog(t, &in.log, "on interface rx1, only from "+c.wanted)
 			if faults := in.Stats().Faults; len(faults) > 0 {
 				t.Errorf("the kernel let the other source through: %v", faults)
 			}
@@ -172,7 +175,7 @@ func TestListenersBindWhatTheyName(t *testing.T) {
 	})
 }
 
-func TestReceiveBufferSize(t *testing.T) {
+func TestBurstThatOverflowsTheSocketCountsAsKernelDrops(t *testing.T) {
 	const sent = 300
 	small := open(t, "udp://127.0.0.1:0?rcvbuf=4K")
 	large := open(t, "udp://127.0.0.1:0?rcvbuf=200K")
@@ -184,4 +187,8 @@ func TestReceiveBufferSize(t *testing.T) {
 	if len(small.units) > 20 || len(large.units) != sent {
 		t.Fatalf("the buffers held %d and %d datagrams", len(small.units), len(large.units))
 	}
+	if lost, clean := small.Stats(), large.Stats(); lost.KernelDrops != uint64(sent-len(small.units)) || clean.KernelDrops != 0 || clean.LastError != "" {
+		t.Fatalf("%+v\n%+v", lost, clean)
+	}
+	awaitLog(t, &small.log, "raise rcvbuf=")
 }

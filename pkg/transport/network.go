@@ -1,7 +1,6 @@
 package transport
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"net"
@@ -9,26 +8,12 @@ import (
 	"slices"
 	"strings"
 	"syscall"
-	"time"
+
+	"golang.org/x/net/ipv4"
+	"golang.org/x/net/ipv6"
 )
 
-const resolveTimeout = 10 * time.Second
-
-// resolve returns the address of a host, IPv4 if it has one. An empty host gives
-// the zero address, which stands for all of this machine's.
-func resolve(host string) (netip.Addr, error) {
-	if ip, err := netip.ParseAddr(host); err == nil || host == "" {
-		return ip.Unmap(), nil
-	}
-	ctx, cancel := context.WithTimeout(context.Background(), resolveTimeout)
-	defer cancel()
-	ips, err := net.DefaultResolver.LookupNetIP(ctx, "ip", host)
-	if err != nil {
-		return netip.Addr{}, err
-	}
-	first4 := slices.IndexFunc(ips, func(ip netip.Addr) bool { return ip.Unmap().Is4() })
-	return ips[max(first4, 0)].Unmap(), nil
-}
+var errNoInterface = errors.New("no interface")
 
 // listenArgs returns the network and address that bind ip and nothing else. For
 // plain "udp" or "tcp", Go would widen 0.0.0.0 to IPv6 too.
@@ -87,7 +72,7 @@ func findNIC(name string) (nic, error) {
 		names = append(names, device.Name)
 	}
 	if found.device == nil {
-		return nic{}, fmt.Errorf("no interface has the name or address %q; there are: %s", name, strings.Join(names, ", "))
+		return nic{}, fmt.Errorf("%w has the name or address %q; there are: %s", errNoInterface, name, strings.Join(names, ", "))
 	}
 	return found, nil
 }
@@ -150,4 +135,18 @@ func (o socketOptions) control(network, _ string, conn syscall.RawConn) error {
 	var err error
 	controlErr := conn.Control(func(fd uintptr) { err = o.apply(fd, network) })
 	return errors.Join(controlErr, err)
+}
+
+func setDSCP(conn net.Conn, peer netip.Addr, dscp optional[int]) (err error) {
+	switch {
+	case !dscp.set:
+	case peer.Is4():
+		err = ipv4.NewConn(conn).SetTOS(dscp.value << 2)
+	default:
+		err = ipv6.NewConn(conn).SetTrafficClass(dscp.value << 2)
+	}
+	if err != nil {
+		return fmt.Errorf("dscp: %w", err)
+	}
+	return nil
 }

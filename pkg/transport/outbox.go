@@ -37,7 +37,8 @@ type outbox struct {
 	queue   []Burst
 	bytes   int
 	closing bool
-	err     error // why it takes no more
+	news    chan struct{} // see watch
+	err     error         // why it takes no more
 }
 
 func newOutbox() *outbox {
@@ -56,13 +57,25 @@ func (o *outbox) push(b Burst) error {
 	}
 	o.queue = append(o.queue, b)
 	o.bytes += len(b.Bytes) + burstCost
-	o.changed.Broadcast()
+	o.announce()
 	return nil
+}
+
+func (o *outbox) announce() {
+	o.changed.Broadcast()
+	select {
+	case o.news <- struct{}{}:
+	default:
+	}
 }
 
 func (o *outbox) pop() Burst {
 	b := o.queue[0]
-	o.queue[0], o.queue = Burst{}, o.queue[1:]
+	if o.queue[0] = (Burst{}); len(o.queue) == 1 {
+		o.queue = o.queue[:0] // so that a sink that keeps up costs no allocation
+	} else {
+		o.queue = o.queue[1:]
+	}
 	o.bytes -= len(b.Bytes) + burstCost
 	o.changed.Broadcast()
 	return b
@@ -119,7 +132,7 @@ func (o *outbox) finish() {
 	if o.closing = true; o.err == nil {
 		o.err = errClosed
 	}
-	o.changed.Broadcast()
+	o.announce()
 }
 
 // abort empties the queue for good, and returns how many bursts were in it.
@@ -128,7 +141,7 @@ func (o *outbox) abort(reason error) int {
 	defer o.mu.Unlock()
 	dropped := len(o.queue)
 	o.queue, o.bytes, o.closing, o.err = nil, 0, true, reason
-	o.changed.Broadcast()
+	o.announce()
 	return dropped
 }
 
@@ -144,6 +157,24 @@ func (o *outbox) take() (b Burst, ok, more bool) {
 	}
 	b = o.pop()
 	return b, true, len(o.queue) > 0
+}
+
+// watch returns a channel that tells when to poll again.
+func (o *outbox) watch() <-chan struct{} {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.news = make(chan struct{}, 1)
+	return o.news
+}
+
+// poll is take without the wait. finished says that no burst will ever come.
+func (o *outbox) poll() (b Burst, ok, finished bool) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if len(o.queue) == 0 {
+		return Burst{}, false, o.closing
+	}
+	return o.pop(), true, false
 }
 
 // drain passes the queue to write until it is finished or write fails. more

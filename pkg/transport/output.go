@@ -209,11 +209,15 @@ func (out *Output) count(change func(*OutputStats)) {
 }
 
 func (out *Output) sent(b Burst) {
+	out.tally(1, uint64(cmp.Or(b.framedUnits, (len(b.Bytes)+b.unitSize()-1)/b.unitSize())), uint64(len(b.Bytes)))
+}
+
+func (out *Output) tally(packets, units, bytes uint64) {
 	out.health.moved()
 	out.count(func(s *OutputStats) {
-		s.Packets++
-		s.Units += uint64(cmp.Or(b.framedUnits, (len(b.Bytes)+b.unitSize()-1)/b.unitSize()))
-		s.Bytes += uint64(len(b.Bytes))
+		s.Packets += packets
+		s.Units += units
+		s.Bytes += bytes
 	})
 }
 

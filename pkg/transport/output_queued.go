@@ -4,14 +4,24 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"sync"
 )
+
+// A pacedSink chooses when to send, so it reads the outbox itself and keeps the
+// output's counts. Its write is not called.
+type pacedSink interface {
+	// pace returns when box is finished and all is sent. Once hurry is closed, it
+	// sends without waiting.
+	pace(box *outbox, hurry <-chan struct{})
+}
 
 // queued is a sink behind an outbox.
 type queued struct {
 	out     *Output
 	sink    sink
 	box     *outbox
-	patient bool // a regular file, which is always waited for
+	patient bool   // a regular file, which is always waited for
+	hurry   func() // nil unless the sink is paced
 	done    chan struct{}
 	err     error // set before done is closed
 }
@@ -21,9 +31,15 @@ func (out *Output) queueFor(s sink, err error) (destination, error) {
 		return nil, err
 	}
 	q := &queued{out: out, sink: s, box: newOutbox(), patient: !out.address.Live(false), done: make(chan struct{})}
+	run := func() error { return q.box.drain(q.write) }
+	if paced, ok := s.(pacedSink); ok {
+		hurry := make(chan struct{})
+		q.hurry = sync.OnceFunc(func() { close(hurry) })
+		run = func() error { paced.pace(q.box, hurry); return nil }
+	}
 	go func() {
 		defer close(q.done)
-		if q.err = q.box.drain(q.write); q.err != nil {
+		if q.err = run(); q.err != nil {
 			out.health.end(q.err)
 			out.drop(q.box.abort(q.err), "")
 		}
@@ -67,6 +83,11 @@ func (q *queued) finish(ctx context.Context) error {
 	case <-q.done:
 		return q.err
 	case <-ctx.Done():
+		if q.hurry != nil {
+			q.hurry()
+			<-q.done
+			return q.err
+		}
 		// A write to a full pipe cannot be interrupted, so it is left behind.
 		q.out.drop(q.box.abort(errClosed), "the output did not take them in time")
 		return nil

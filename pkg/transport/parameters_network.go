@@ -6,8 +6,10 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/dcp/dcp/internal/quantity"
+	"github.com/dcp/dcp/internal/spread"
 )
 
 // networkSettings are the parameters of UDP and TCP.
@@ -17,6 +19,7 @@ type networkSettings struct {
 	receiveBuffer  optional[int]
 	sources, allow []netip.Prefix
 	server         optional[bool]
+	spread         spread.Setting
 }
 
 var networkRules = map[string]rule{
@@ -27,6 +30,7 @@ var networkRules = map[string]rule{
 	"ttl":       {on(UDP), func(s *settings, v string) error { return readInt(&s.ttl, v, 0, 255) }},
 	"rcvbuf":    {on(UDP), func(s *settings, v string) error { return store(&s.receiveBuffer)(quantity.Bytes(v, 1, 1<<29)) }},
 	"source":    {on(UDP), readSources},
+	"spread":    {on(UDP), func(s *settings, v string) (err error) { s.spread, err = spread.Parse(v); return err }},
 }
 
 var ends = map[string]bool{"server": true, "client": false}
@@ -43,10 +47,16 @@ func (a Address) checkNetwork(input bool) error {
 		return errors.New("this end needs the other's host and port" + hint)
 	case input && a.kind == UDP && ip.IsValid() && slices.ContainsFunc(a.sources, func(source netip.Prefix) bool { return source.Addr().Is4() != ip.Is4() }):
 		return errors.New("source and group are of different IP versions")
+	case !input && !a.pft && !a.spread.IsZero():
+		return errors.New("spread paces PFT fragments: use the scheme dcp.udp.pft")
 	default:
 		return nil
 	}
 }
+
+// Spread returns the time over which an output sends the fragments of a packet,
+// if packets come once a period. It is zero without the spread parameter.
+func (a Address) Spread(period time.Duration) time.Duration { return a.spread.Span(period) }
 
 // listens reports whether that end of a network link waits for the other.
 func (a Address) listens(input bool) bool {

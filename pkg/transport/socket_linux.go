@@ -1,9 +1,12 @@
 package transport
 
 import (
+	"cmp"
 	"fmt"
 	"net"
 	"strings"
+	"syscall"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -29,36 +32,52 @@ func (o socketOptions) apply(fd uintptr, network string) error {
 	return nil
 }
 
-// setReceiveBuffer returns the size that the kernel granted.
-func setReceiveBuffer(conn *net.UDPConn, size int) (granted int, err error) {
+// control calls use with the descriptor of a socket.
+func control(conn syscall.Conn, use func(fd int) error) error {
 	raw, err := conn.SyscallConn()
 	if err != nil {
-		return 0, err
+		return err
 	}
-	controlErr := raw.Control(func(fd uintptr) {
+	controlErr := raw.Control(func(fd uintptr) { err = use(int(fd)) })
+	return cmp.Or(controlErr, err)
+}
+
+// setReceiveBuffer returns the size that the kernel granted.
+func setReceiveBuffer(conn *net.UDPConn, size int) (granted int, err error) {
+	err = control(conn, func(fd int) (err error) {
 		// Only CAP_NET_ADMIN can pass net.core.rmem_max.
-		if err = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, size); err != nil {
-			err = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUF, size)
+		if err = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, size); err != nil {
+			err = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, size)
 		}
 		if err == nil {
-			granted, err = unix.GetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUF)
+			granted, err = unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF)
 		}
+		return err
 	})
-	if controlErr != nil {
-		return 0, controlErr
-	}
 	return granted / 2, err // Linux reports double
+}
+
+// kernelDrops returns how many datagrams a socket has turned away. SO_RXQ_OVFL
+// would tell only when a later datagram gets in.
+func kernelDrops(conn *net.UDPConn) (drops uint32, known bool) {
+	var info [unix.SK_MEMINFO_VARS]uint32
+	err := control(conn, func(fd int) error {
+		size := uint32(unsafe.Sizeof(info))
+		_, _, errno := unix.Syscall6(unix.SYS_GETSOCKOPT, uintptr(fd), unix.SOL_SOCKET, unix.SO_MEMINFO, uintptr(unsafe.Pointer(&info)), uintptr(unsafe.Pointer(&size)), 0)
+		if errno != 0 {
+			return errno
+		}
+		return nil
+	})
+	return info[unix.SK_MEMINFO_DROPS], err == nil
 }
 
 // unacknowledged returns how many written bytes a TCP peer has yet to confirm.
 func unacknowledged(conn net.Conn) (bytes int, known bool) {
-	if tcp, ok := conn.(*net.TCPConn); ok {
-		if raw, err := tcp.SyscallConn(); err == nil {
-			_ = raw.Control(func(fd uintptr) { // on a closed socket it stays unknown
-				bytes, err = unix.IoctlGetInt(int(fd), unix.SIOCOUTQ)
-				known = err == nil
-			})
-		}
-	}
+	tcp, ok := conn.(*net.TCPConn)
+	known = ok && control(tcp, func(fd int) (err error) {
+		bytes, err = unix.IoctlGetInt(fd, unix.SIOCOUTQ)
+		return err
+	}) == nil
 	return bytes, known
 }

@@ -21,3 +21,5 @@ func setReceiveBuffer(conn *net.UDPConn, size int) (granted int, err error) {
 }
 
 func unacknowledged(net.Conn) (bytes int, known bool) { return 0, false }
+
+func kernelDrops(*net.UDPConn) (drops uint32, known bool) { return 0, false }

@@ -42,7 +42,7 @@ func openTCPEnd(a Address, input bool, log *slog.Logger, faults *fault.Log) (*tc
 	if !a.listens(input) {
 		return end, nil
 	}
-	host, err := resolve(a.target)
+	host, err := resolve(context.Background(), a.target, netip.Addr{}, resolveTimeout)
 	if err != nil {
 		return nil, err
 	}
@@ -154,12 +154,5 @@ func (e *tcpEnd) keepDialling(ctx context.Context, use func(net.Conn)) {
 		}
 		// The jitter keeps many sites from calling a restarted server at once.
 		sleep(ctx, pause/2+rand.N(pause/2))
-	}
-}
-
-func sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/netip"
 	"runtime"
+	"sync"
 	"time"
 
 	"golang.org/x/net/ipv4"
@@ -29,108 +30,89 @@ const (
 	hasControlMessages = runtime.GOOS != "windows"
 )
 
-// A multicaster is what ipv4.PacketConn and ipv6.PacketConn have in common.
-type multicaster interface {
-	JoinGroup(device *net.Interface, group net.Addr) error
-	JoinSourceSpecificGroup(device *net.Interface, group, source net.Addr) error
-	SetMulticastInterface(device *net.Interface) error
-}
-
-func multicasterOf(conn *net.UDPConn, group netip.Addr) multicaster {
-	if group.Is4() {
-		return ipv4.NewPacketConn(conn)
-	}
-	return ipv6.NewPacketConn(conn)
-}
-
-func bindUDP(ip netip.Addr, port uint16, options socketOptions) (*net.UDPConn, error) {
-	network, address := listenArgs("udp", ip, port)
-	conn, err := (&net.ListenConfig{Control: options.control}).ListenPacket(context.Background(), network, address)
-	udp, _ := conn.(*net.UDPConn)
-	return udp, err
-}
+var errNoSocket = errors.New("the socket is not open")
 
 type udpSource struct {
-	in    *Input
-	conn  *net.UDPConn
-	group netip.Addr // zero for unicast
-	nic   nic
+	udpEnd
+	in       *Input
+	port     uint16 // the one that was bound, so that port 0 stays put
+	overflow *fault.Lasting
+
+	dropsMu sync.Mutex
+	// counted is the socket whose first drops are in the input's count.
+	counted *udpSocket
+	drops   uint32
 }
 
 func listenUDP(in *Input) (source, error) {
-	host, err := resolve(in.address.target)
-	if err != nil {
-		return nil, err
+	s := &udpSource{in: in, port: in.address.dst.value, overflow: fault.NewLasting(in.log, "losing datagrams in this host's kernel")}
+	s.udpEnd = udpEnd{
+		address: in.address, log: in.log, health: &in.health, broken: fault.NewLasting(in.log, "unable to receive"),
+		bind: s.bindFor, review: s.countKernelDrops,
 	}
-	s := &udpSource{in: in}
-	if s.nic, err = findNIC(in.address.interfaceFor(host)); err != nil {
-		return nil, err
-	}
-	if host.IsMulticast() {
-		s.group = bare(host)
-		s.conn, err = bindUDP(s.group, in.address.dst.value, socketOptions{})
-	} else {
-		s.conn, err = bindUDP(s.nic.listenIP(host), in.address.dst.value, s.nic.confine())
-	}
-	if err != nil {
-		return nil, err
-	}
-	if err := s.setUp(); err != nil {
-		return nil, errors.Join(err, s.close())
-	}
-	return s, nil
+	return s, s.open(true)
 }
 
-// interfaceFor lets the zone of an IPv6 group stand in for interface=.
-func (a Address) interfaceFor(host netip.Addr) string {
-	if a.iface == "" && host.IsMulticast() {
-		return host.Zone()
+func (s *udpSource) bindFor(path udpPath) (*net.UDPConn, error) {
+	local, options := path.nic.listenIP(path.host), path.nic.confine()
+	if path.host.IsMulticast() {
+		local, options = bare(path.host), socketOptions{}
 	}
-	return a.iface
+	return bindUDP(local, s.port, options, func(conn *net.UDPConn) error {
+		s.port = addrPort(conn.LocalAddr()).Port()
+		return s.setUp(conn, path)
+	})
 }
 
-func (s *udpSource) setUp() error {
-	wanted := s.in.address.receiveBuffer
-	granted, err := setReceiveBuffer(s.conn, wanted.or(defaultReceiveBuffer))
+func (s *udpSource) setUp(conn *net.UDPConn, path udpPath) error {
+	wanted := s.address.receiveBuffer
+	granted, err := setReceiveBuffer(conn, wanted.or(defaultReceiveBuffer))
 	if err != nil {
 		return err
 	}
 	if granted < wanted.value {
-		s.in.log.Warn(fmt.Sprintf("the receive buffer is %d bytes, not %d: raise the system's limit (net.core.rmem_max on Linux)", granted, wanted.value))
+		s.log.Warn(fmt.Sprintf("the receive buffer is %d bytes, not %d: raise the system's limit (net.core.rmem_max on Linux)", granted, wanted.value))
 	}
-	if !s.group.IsValid() {
-		s.in.log.Info("listening on " + s.localAddr().String())
+	group := bare(path.host)
+	if !group.IsMulticast() {
+		s.log.Info("listening on " + addrPort(conn.LocalAddr()).String())
 		return nil
 	}
-	if err := s.join(); err != nil {
-		if s.nic.device == nil {
-			return fmt.Errorf("joining %s: %w; if there is no route for multicast, name an interface=", s.group, err)
+	if err := s.join(conn, group, path.nic.device); err != nil {
+		if path.nic.device == nil {
+			return fmt.Errorf("joining %s: %w; if there is no route for multicast, name an interface=", group, err)
 		}
-		return fmt.Errorf("joining %s on %s: %w", s.group, s.nic.device.Name, err)
+		return fmt.Errorf("joining %s on %s: %w", group, path.nic.device.Name, err)
 	}
-	s.in.log.Info(fmt.Sprintf("listening to the group %s on %s", s.group, describeNIC(s.nic, s.group)))
+	line := fmt.Sprintf("listening to the group %s on %s", group, path.describeNIC())
+	separator := ", only from "
+	for _, source := range s.address.sources {
+		line += separator + source.Addr().String()
+		separator = ", "
+	}
+	s.log.Info(line)
 	return nil
 }
 
-func (s *udpSource) join() error {
+func (s *udpSource) join(conn *net.UDPConn, group netip.Addr, device *net.Interface) error {
 	if hasControlMessages {
 		var err error
-		if s.group.Is4() {
-			err = ipv4.NewPacketConn(s.conn).SetControlMessage(ipv4.FlagDst, true)
+		if group.Is4() {
+			err = ipv4.NewPacketConn(conn).SetControlMessage(ipv4.FlagDst, true)
 		} else {
-			err = ipv6.NewPacketConn(s.conn).SetControlMessage(ipv6.FlagDst|ipv6.FlagInterface, true)
+			err = ipv6.NewPacketConn(conn).SetControlMessage(ipv6.FlagDst|ipv6.FlagInterface, true)
 		}
 		if err != nil {
 			return err
 		}
 	}
-	conn, group := multicasterOf(s.conn, s.group), &net.UDPAddr{IP: s.group.AsSlice()}
+	member, address := multicasterOf(conn, group), &net.UDPAddr{IP: group.AsSlice()}
 	// Without source-specific joins, Address.admits still shuts other sources out.
-	if s.in.address.sources == nil || !hasControlMessages {
-		return conn.JoinGroup(s.nic.device, group)
+	if s.address.sources == nil || !hasControlMessages {
+		return member.JoinGroup(device, address)
 	}
-	for _, source := range s.in.address.sources {
-		if err := conn.JoinSourceSpecificGroup(s.nic.device, group, &net.UDPAddr{IP: source.Addr().AsSlice()}); err != nil {
+	for _, source := range s.address.sources {
+		if err := member.JoinSourceSpecificGroup(device, address, &net.UDPAddr{IP: source.Addr().AsSlice()}); err != nil {
 			return err
 		}
 	}
@@ -139,60 +121,72 @@ func (s *udpSource) join() error {
 
 // forThisGroup is needed because Go binds the wildcard address for a group, so
 // unicast to the port arrives too, and in IPv6 the group's other interfaces.
-func (s *udpSource) forThisGroup(control []byte) bool {
+func (p *udpPath) forThisGroup(control []byte) bool {
 	switch {
-	case !s.group.IsValid() || !hasControlMessages:
+	case !p.host.IsMulticast() || !hasControlMessages:
 		return true
-	case s.group.Is4():
+	case p.host.Is4():
 		var message ipv4.ControlMessage
-		return message.Parse(control) == nil && message.Dst.Equal(s.group.AsSlice())
+		return message.Parse(control) == nil && message.Dst.Equal(p.host.AsSlice())
 	default:
 		var message ipv6.ControlMessage
-		return message.Parse(control) == nil && message.Dst.Equal(s.group.AsSlice()) &&
-			(s.nic.device == nil || message.IfIndex == s.nic.device.Index)
+		return message.Parse(control) == nil && message.Dst.Equal(p.host.AsSlice()) &&
+			(p.nic.device == nil || message.IfIndex == p.nic.device.Index)
 	}
 }
 
 func (s *udpSource) run(ctx context.Context, yield func([]Unit) bool) error {
-	stop := context.AfterFunc(ctx, func() { _ = s.conn.SetReadDeadline(time.Now()) }) // fails only when closed
-	defer stop()
-
 	const controlSize = 128
-	// The batch calls are the same for both IP versions.
-	batcher, messages := ipv4.NewPacketConn(s.conn), make([]ipv4.Message, batchSize)
+	messages := make([]ipv4.Message, batchSize)
 	for i := range messages {
 		messages[i] = ipv4.Message{Buffers: [][]byte{make([]byte, maxDatagram)}, OOB: make([]byte, controlSize)}
 	}
+	for {
+		if socket := s.socket.Load(); socket != nil {
+			// Only a socket that has been replaced is closed under its reader.
+			if err := s.readFrom(ctx, socket, messages, yield); !errors.Is(err, net.ErrClosed) {
+				return err
+			}
+		}
+		if !sleep(ctx, drainPause) {
+			return nil
+		}
+	}
+}
+
+func (s *udpSource) readFrom(ctx context.Context, socket *udpSocket, messages []ipv4.Message, yield func([]Unit) bool) error {
+	stop := context.AfterFunc(ctx, func() { _ = socket.SetReadDeadline(time.Now()) }) // fails only when closed
+	defer stop()
 	units := make([]Unit, 0, batchSize)
 	for {
-		n, err := s.read(batcher, messages)
+		n, err := socket.read(messages)
 		if err != nil && ctx.Err() != nil {
 			break
 		}
 		if err != nil {
 			return err
 		}
-		if !yield(s.appendUnits(units, messages[:n])) {
+		if !yield(s.appendUnits(units, socket, messages[:n])) {
 			return nil
 		}
 	}
 	// What the kernel has queued was received, and is not to be lost.
 	for end := time.Now().Add(maxDrain); time.Now().Before(end); {
-		_ = s.conn.SetReadDeadline(time.Now().Add(drainPause)) // the read reports it
-		if n, err := s.read(batcher, messages); err != nil || !yield(s.appendUnits(units, messages[:n])) || n < batchSize {
+		_ = socket.SetReadDeadline(time.Now().Add(drainPause)) // the read reports it
+		if n, err := socket.read(messages); err != nil || !yield(s.appendUnits(units, socket, messages[:n])) || n < batchSize {
 			break
 		}
 	}
 	return nil
 }
 
-func (s *udpSource) appendUnits(units []Unit, messages []ipv4.Message) []Unit {
+func (s *udpSource) appendUnits(units []Unit, socket *udpSocket, messages []ipv4.Message) []Unit {
 	now := time.Now()
 	for _, m := range messages {
-		if !s.forThisGroup(m.OOB[:m.NN]) {
+		if !socket.forThisGroup(m.OOB[:m.NN]) {
 			continue
 		}
-		if peer := addrPort(m.Addr); s.in.address.admits(peer) {
+		if peer := addrPort(m.Addr); s.address.admits(peer) {
 			s.in.bytes.Add(uint64(m.N))
 			units = append(units, Unit{Bytes: m.Buffers[0][:m.N], Time: now, Peer: peer})
 		} else {
@@ -202,19 +196,47 @@ func (s *udpSource) appendUnits(units []Unit, messages []ipv4.Message) []Unit {
 	return units
 }
 
-func (s *udpSource) read(batcher *ipv4.PacketConn, messages []ipv4.Message) (n int, err error) {
+func (s *udpSocket) read(messages []ipv4.Message) (n int, err error) {
 	if hasControlMessages {
-		return batcher.ReadBatch(messages, 0)
+		return s.batcher.ReadBatch(messages, 0)
 	}
-	messages[0].N, messages[0].Addr, err = s.conn.ReadFrom(messages[0].Buffers[0])
+	messages[0].N, messages[0].Addr, err = s.ReadFrom(messages[0].Buffers[0])
 	return 1, err
 }
 
-func (s *udpSource) localAddr() netip.AddrPort { return addrPort(s.conn.LocalAddr()) }
+// countKernelDrops brings the input's count up to date.
+func (s *udpSource) countKernelDrops() {
+	s.dropsMu.Lock()
+	defer s.dropsMu.Unlock()
+	socket := s.socket.Load()
+	if socket == nil {
+		return
+	}
+	if socket != s.counted {
+		s.counted, s.drops = socket, 0
+	}
+	drops, known := kernelDrops(socket.UDPConn)
+	if !known || drops == s.drops {
+		return
+	}
+	const reason = "the receive buffer has overflowed; raise rcvbuf=, and net.core.rmem_max with it"
+	news := uint64(drops - s.drops) // right across the wrap of the kernel's count
+	s.drops = drops
+	s.in.kernelDrops.Add(news)
+	s.health.note(reason)
+	s.overflow.Add(news, func() string { return reason })
+}
 
 func (s *udpSource) reply(peer netip.AddrPort, b []byte) error {
-	_, err := s.conn.WriteToUDPAddrPort(b, peer)
+	socket := s.socket.Load()
+	if socket == nil {
+		return errNoSocket
+	}
+	_, err := socket.WriteToUDPAddrPort(b, peer)
 	return err
 }
 
-func (s *udpSource) close() error { return s.conn.Close() }
+func (s *udpSource) close() error {
+	defer s.overflow.Close()
+	return s.udpEnd.close()
+}

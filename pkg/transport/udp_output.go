@@ -1,40 +1,49 @@
 package transport
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net"
 	"net/netip"
+	"runtime"
 	"slices"
 
 	"golang.org/x/net/ipv4"
 	"golang.org/x/net/ipv6"
 
 	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/pkg/pft"
+)
+
+const (
+	// maxWriteBatch is how many datagrams go in one system call.
+	maxWriteBatch = 64
+	batchesWrites = runtime.GOOS == "linux"
 )
 
 // A udpSink's socket is not connected. On a connected one, every second write
 // would fail and send nothing while the receiver is down.
 type udpSink struct {
-	out  *Output
-	conn *net.UDPConn
-	dest netip.AddrPort
+	udpEnd
+	out *Output
 
+	units        [][]byte
+	writer       datagramWriter
 	warnedOfSize bool
-	errors       fault.Throttle
 }
 
 func openUDPSink(out *Output) (sink, error) {
-	a := out.address
-	host, err := resolve(a.target)
-	if err != nil {
-		return nil, err
+	s := &udpSink{out: out}
+	s.udpEnd = udpEnd{address: out.address, log: out.log, health: &out.health, broken: fault.NewLasting(out.log, "unable to send"), bind: s.bindFor}
+	if err := s.open(false); err != nil || out.address.spread.IsZero() {
+		return s, err
 	}
-	via, err := findNIC(a.interfaceFor(host))
-	if err != nil {
-		return nil, err
-	}
-	s := &udpSink{out: out, dest: netip.AddrPortFrom(host, a.dst.value)}
+	return newSpreadSink(s), nil
+}
+
+func (s *udpSink) bindFor(path udpPath) (*net.UDPConn, error) {
+	host, via := path.host, path.nic
 	local, options := via.local(unspecifiedLike(host), canBindDevice), via.confine()
 	if host.IsMulticast() {
 		// In IPv4 the source would otherwise be 0.0.0.0 on an interface with no
@@ -44,101 +53,132 @@ func openUDPSink(out *Output) (sink, error) {
 	if local.Is4() != host.Is4() {
 		return nil, errors.New("interface and host are of different IP versions")
 	}
-	if s.conn, err = bindUDP(local, a.src.value, options); err != nil {
-		return nil, err
-	}
-	if err := s.setUp(via); err != nil {
-		return nil, errors.Join(err, s.close())
-	}
-	return s, nil
+	return bindUDP(local, s.address.src.value, options, func(conn *net.UDPConn) error { return s.setUp(conn, path) })
 }
 
-func (s *udpSink) setUp(via nic) error {
-	a, host := s.out.address, s.dest.Addr()
-	if err := setDSCP(s.conn, host, a.dscp); err != nil {
+func (s *udpSink) setUp(conn *net.UDPConn, path udpPath) error {
+	a, host := s.address, path.host
+	if err := setDSCP(conn, host, a.dscp); err != nil {
 		return err
 	}
 	if a.ttl.set {
-		if err := s.setTTL(a.ttl.value); err != nil {
+		if err := setTTL(conn, host, a.ttl.value); err != nil {
 			return fmt.Errorf("ttl: %w", err)
+		}
+	}
+	if config, fragments := a.Fragmenting(); fragments {
+		if mtu, room := path.room(); mtu > 0 && min(cmp.Or(config.MTU, pft.MaxPayload), pft.MaxPayload) > room {
+			s.log.Warn(fmt.Sprintf("the MTU of %d leaves room for %d bytes; IP splits a larger fragment, which is lost if one piece is: lower maxpaklen=", mtu, room))
 		}
 	}
 	if !host.IsMulticast() {
 		return nil
 	}
-	if via.device != nil {
-		if err := multicasterOf(s.conn, host).SetMulticastInterface(via.device); err != nil {
+	if path.nic.device != nil {
+		if err := multicasterOf(conn, host).SetMulticastInterface(path.nic.device); err != nil {
 			return fmt.Errorf("interface: %w", err)
 		}
 	}
 	ttl := a.ttl.or(1)
 	note := map[int]string{0: ", which stays on this host", 1: ", which stops at the first router (set ttl= to go further)"}[ttl]
-	s.out.log.Info(fmt.Sprintf("multicast on %s with TTL %d%s", describeNIC(via, host), ttl, note))
+	s.log.Info(fmt.Sprintf("multicast on %s with TTL %d%s", path.describeNIC(), ttl, note))
 	return nil
 }
 
-func (s *udpSink) setTTL(ttl int) error {
-	switch host := s.dest.Addr(); {
-	case host.Is4() && host.IsMulticast():
-		return ipv4.NewPacketConn(s.conn).SetMulticastTTL(ttl)
-	case host.Is4():
-		return ipv4.NewPacketConn(s.conn).SetTTL(max(ttl, 1)) // unicast has no TTL 0
-	case host.IsMulticast():
-		return ipv6.NewPacketConn(s.conn).SetMulticastHopLimit(ttl)
-	default:
-		return ipv6.NewPacketConn(s.conn).SetHopLimit(ttl)
+// room returns the MTU of the path's interface, or zero, and the largest datagram
+// that fits it.
+func (p udpPath) room() (mtu, datagram int) {
+	const headers4, headers6 = 20 + 8, 40 + 8
+	device := p.nic.device
+	if device == nil {
+		device = routedNIC(p.host).device
 	}
-}
-
-func setDSCP(conn net.Conn, peer netip.Addr, dscp optional[int]) (err error) {
 	switch {
-	case !dscp.set:
-	case peer.Is4():
-		err = ipv4.NewConn(conn).SetTOS(dscp.value << 2)
+	case device == nil:
+		return 0, 0
+	case p.host.Is4():
+		return device.MTU, device.MTU - headers4
 	default:
-		err = ipv6.NewConn(conn).SetTrafficClass(dscp.value << 2)
+		return device.MTU, device.MTU - headers6
 	}
-	if err != nil {
-		return fmt.Errorf("dscp: %w", err)
-	}
-	return nil
 }
 
-// describeNIC names the interface that a group is sent or joined on.
-func describeNIC(given nic, group netip.Addr) string {
-	if given.device != nil {
-		return "interface " + given.device.Name
+func setTTL(conn *net.UDPConn, host netip.Addr, ttl int) error {
+	switch {
+	case host.Is4() && host.IsMulticast():
+		return ipv4.NewPacketConn(conn).SetMulticastTTL(ttl)
+	case host.Is4():
+		return ipv4.NewPacketConn(conn).SetTTL(max(ttl, 1)) // unicast has no TTL 0
+	case host.IsMulticast():
+		return ipv6.NewPacketConn(conn).SetMulticastHopLimit(ttl)
+	default:
+		return ipv6.NewPacketConn(conn).SetHopLimit(ttl)
 	}
-	// Connecting a UDP socket asks the routing table, and sends nothing.
-	if probe, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(netip.AddrPortFrom(group, 9))); err == nil {
-		defer func() { _ = probe.Close() }() // it was never used
-		if routed, err := findNIC(addrPort(probe.LocalAddr()).Addr().String()); err == nil {
-			return "interface " + routed.device.Name + " (chosen by the routing table)"
-		}
-	}
-	return "the routing table's choice of interface (set interface= to be sure)"
 }
 
 func (s *udpSink) write(b Burst) error {
-	if !s.out.address.pft && len(b.Bytes) > defaultDatagram && !s.warnedOfSize {
+	if !s.address.pft && len(b.Bytes) > defaultDatagram && !s.warnedOfSize {
 		s.warnedOfSize = true
-		s.out.log.Warn(fmt.Sprintf("an AF packet of %d bytes may not fit the link, and is lost whole if one IP fragment is: use dcp.udp.pft", len(b.Bytes)))
+		s.log.Warn(fmt.Sprintf("an AF packet of %d bytes may not fit the link, and is lost whole if one IP fragment is: use dcp.udp.pft", len(b.Bytes)))
 	}
-	var failure error
+	s.units = s.units[:0]
 	for unit := range slices.Chunk(b.Bytes, b.unitSize()) {
-		// The rest is still sent, since FEC may make up for this one.
-		if _, err := s.conn.WriteToUDPAddrPort(unit, s.dest); err != nil {
-			failure = err
+		s.units = append(s.units, unit)
+	}
+	if !s.send(s.units) {
+		return errNotSent
+	}
+	return nil
+}
+
+// send gives each unit to the output's peer, and reports whether all went.
+func (s *udpSink) send(units [][]byte) bool {
+	for socket := s.socket.Load(); socket != nil; socket = s.socket.Load() {
+		switch err := s.writer.write(socket, netip.AddrPortFrom(socket.host, s.address.dst.value), units); {
+		case err == nil:
+			s.recover()
+			return true
+		case !errors.Is(err, net.ErrClosed): // else it has just been replaced
+			s.fail(err)
+			return false
 		}
 	}
-	if failure == nil {
-		return nil
-	}
-	if s.errors.Allow() {
-		s.out.log.Warn("cannot send: " + failure.Error())
-	}
-	return errNotSent
+	return false
 }
 
 func (s *udpSink) flush() error { return nil }
-func (s *udpSink) close() error { return s.conn.Close() }
+
+// A datagramWriter sends several datagrams in one system call where it can. One
+// goroutine uses it.
+type datagramWriter struct {
+	messages [maxWriteBatch]ipv4.Message
+	peer     netip.AddrPort
+	address  *net.UDPAddr
+}
+
+// write returns the last error. The units behind a failed one are still sent,
+// since FEC may make up for it.
+func (w *datagramWriter) write(socket *udpSocket, peer netip.AddrPort, units [][]byte) (failure error) {
+	if w.peer != peer {
+		w.peer, w.address = peer, net.UDPAddrFromAddrPort(peer)
+	}
+	for len(units) > 0 {
+		n, err := w.writeSome(socket, units[:min(len(units), maxWriteBatch)])
+		if err != nil {
+			failure = err
+		}
+		units = units[max(n, 1):]
+	}
+	return failure
+}
+
+func (w *datagramWriter) writeSome(socket *udpSocket, units [][]byte) (int, error) {
+	if !batchesWrites || len(units) == 1 {
+		_, err := socket.WriteToUDPAddrPort(units[0], w.peer)
+		return 1, err
+	}
+	for i := range units {
+		w.messages[i] = ipv4.Message{Buffers: units[i : i+1], Addr: w.address}
+	}
+	return socket.batcher.WriteBatch(w.messages[:len(units)], 0)
+}

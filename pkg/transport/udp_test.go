@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"net"
 	"runtime"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -90,6 +91,59 @@ func TestLargeBareAFWarnsOnce(t *testing.T) {
 func TestUnknownInterfaceListsTheKnownOnes(t *testing.T) {
 	_, err := transport.OpenInput(parse("udp://127.0.0.1:0?interface=nosuch0"), transport.InputOptions{})
 	if known := testenv.Must(net.Interfaces())[0].Name; err == nil || !strings.Contains(err.Error(), known) {
+		t.Fatal(err)
+	}
+}
+
+func TestUDPPeerThatWasDownMissesNothingOnceItIsUp(t *testing.T) {
+	peer := listenUDP(t)
+	address := "udp://" + peer.LocalAddr().String()
+	testenv.Check(t, peer.Close())
+	out := openLive(t, address)
+	write(t, out.Output, packets(0, 3)...)
+	testenv.Eventually(t, "the writes", func() bool { return out.Stats().Packets == 3 })
+	in := read(t, address)
+	write(t, out.Output, packets(3, 6)...)
+	in.expect(t, packets(3, 6)...)
+}
+
+func TestBatchOfManyFragmentsArrivesWholeAndInOrder(t *testing.T) {
+	in, all := read(t, "udp://127.0.0.1:0"), packets(0, 150)
+	out := openLive(t, "dcp.udp.pft://"+in.LocalAddr().String())
+	testenv.Check(t, out.Write(t.Context(), transport.Burst{Bytes: slices.Concat(all...), UnitSize: 100}))
+	in.expect(t, all...)
+}
+
+func TestSpreadPacesFragmentsByThePeriodOfTheBurst(t *testing.T) {
+	in, all := read(t, "udp://127.0.0.1:0"), packets(0, 4)
+	out, began := openLive(t, "dcp.udp.pft://"+in.LocalAddr().String()+"?spread=200%"), time.Now()
+	testenv.Check(t, out.Write(t.Context(), transport.Burst{Bytes: slices.Concat(all...), UnitSize: 100, Period: 100 * time.Millisecond}))
+	testenv.Check(t, out.Close(t.Context()))
+	for i, unit := range in.expect(t, all...) {
+		if after := unit.Time.Sub(began); after < time.Duration(i+1)*50*time.Millisecond {
+			t.Errorf("fragment %d came after %v", i, after)
+		}
+	}
+	if s := out.Stats(); s.Packets != 1 || s.Units != 4 || s.Bytes != 400 || s.Dropped != 0 {
+		t.Errorf("%+v", s)
+	}
+}
+
+func TestSpreadOutputThatMustCloseSendsTheRestAtOnce(t *testing.T) {
+	in, all := read(t, "udp://127.0.0.1:0"), packets(0, 4)
+	out := openLive(t, "dcp.udp.pft://"+in.LocalAddr().String()+"?spread=10s")
+	testenv.Check(t, out.Write(t.Context(), transport.Burst{Bytes: slices.Concat(all...), UnitSize: 100}))
+	ended, end := context.WithCancel(t.Context())
+	end()
+	began := time.Now()
+	if testenv.Check(t, out.Close(ended)); time.Since(began) > 9*time.Second {
+		t.Error("it kept to the spread")
+	}
+	in.expect(t, all...)
+}
+
+func TestSpreadNeedsPFT(t *testing.T) {
+	if err := parse("udp://127.0.0.1:9998?spread=4").CheckOutput(); err == nil || !strings.Contains(err.Error(), "dcp.udp.pft") {
 		t.Fatal(err)
 	}
 }

@@ -1,0 +1,179 @@
+package transport_test
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+	"runtime"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+
+	"golang.org/x/net/dns/dnsmessage"
+	"golang.org/x/sys/unix"
+
+	"github.com/dcp/dcp/internal/testenv"
+	"github.com/dcp/dcp/pkg/transport"
+)
+
+// A nameServer gives the same addresses for every name, in rotation, and fails
+// while it has none.
+type nameServer struct {
+	mu      sync.Mutex
+	answers []string
+	queries int
+}
+
+// serveNames replaces the process's resolver, so it is for use in a namespace.
+func serveNames(t *testing.T) *nameServer {
+	conn, s := testenv.Must(net.ListenPacket("udp", "127.0.0.1:0")), &nameServer{}
+	t.Cleanup(func() { _ = conn.Close() })
+	net.DefaultResolver = &net.Resolver{PreferGo: true, Dial: func(context.Context, string, string) (net.Conn, error) {
+		return net.Dial("udp", conn.LocalAddr().String())
+	}}
+	go func() {
+		for buffer := make([]byte, 1500); ; {
+			var m dnsmessage.Message
+			n, peer, err := conn.ReadFrom(buffer)
+			if err != nil || m.Unpack(buffer[:n]) != nil {
+				return
+			}
+			s.answer(&m)
+			_, _ = conn.WriteTo(testenv.Must(m.Pack()), peer)
+		}
+	}()
+	return s
+}
+
+func (s *nameServer) answer(m *dnsmessage.Message) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	m.Response, m.RecursionAvailable = true, true
+	if s.answers == nil {
+		m.RCode = dnsmessage.RCodeServerFailure
+	}
+	if m.Questions[0].Type != dnsmessage.TypeA {
+		return
+	}
+	s.queries++
+	for i := range s.answers {
+		m.Answers = append(m.Answers, dnsmessage.Resource{
+			Header: dnsmessage.ResourceHeader{Name: m.Questions[0].Name, Class: dnsmessage.ClassINET},
+			Body:   &dnsmessage.AResource{A: netip.MustParseAddr(s.answers[(i+s.queries)%len(s.answers)]).As4()},
+		})
+	}
+}
+
+func (s *nameServer) set(answers ...string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.answers, s.queries = answers, 0
+}
+
+func (s *nameServer) awaitQueries(t *testing.T, n int) {
+	testenv.Eventually(t, "queries", func() bool {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		return s.queries >= n
+	})
+}
+
+func TestUDPOutputSurvivesDNSThatFailsAndANameThatChanges(t *testing.T) {
+	testenv.InNamespace(t, func() {
+		transport.CheckOften()
+		names, first, second := serveNames(t), read(t, "udp://127.0.0.2:9998"), read(t, "udp://127.0.0.3:9998")
+		out := openLive(t, "udp://site.test:9998")
+		write(t, out.Output, packet(0, 100))
+		testenv.Eventually(t, "the drop", func() bool { return out.Stats().Dropped == 1 })
+		if s := out.Stats(); s.State != transport.Down || !strings.Contains(s.LastError, "site.test") {
+			t.Fatalf("%+v", s)
+		}
+
+		names.set("127.0.0.2")
+		out.reach(t, first)
+		awaitLog(t, &out.log, "no longer unable to send")
+
+		names.set()
+		awaitLog(t, &out.log, "keeping to 127.0.0.2")
+		out.reach(t, first)
+
+		names.set("127.0.0.3", "127.0.0.2")
+		names.awaitQueries(t, 4)
+		if strings.Contains(out.log.String(), "has moved") {
+			t.Fatalf("it follows the rotation:\n%s", &out.log)
+		}
+
+		names.set("127.0.0.3")
+		out.reach(t, second)
+	})
+}
+
+func TestInterfaceIsDeletedAndRecreated(t *testing.T) {
+	testenv.InNamespace(t, func() {
+		transport.CheckOften()
+		for _, setting := range []string{"all/accept_local=1", "all/rp_filter=0", "default/rp_filter=0"} {
+			name, value, _ := strings.Cut(setting, "=")
+			testenv.Check(t, os.WriteFile("/proc/sys/net/ipv4/conf/"+name, []byte(value), 0))
+		}
+		create := func() {
+			testenv.IP(t, "link add tx type veth peer name rx")
+			for i, end := range []string{"tx", "rx"} {
+				testenv.IP(t, fmt.Sprintf("address add 192.0.2.%d/24 dev %s", i+1, end),
+					fmt.Sprintf("address add 2001:db8::%d/64 dev %s nodad", i+1, end), "link set "+end+" up")
+			}
+			testenv.IP(t, "route add 239.9.0.0/16 dev rx")
+		}
+		create()
+		var inputs []*reader
+		var outputs []*writer
+		for _, link := range [][2]string{
+			{"udp://239.1.2.3:9001?interface=rx", "udp://239.1.2.3:9001?interface=tx"},
+			{"udp://[ff15::3]:9002?interface=rx", "udp://[ff15::3]:9002?interface=tx"},
+			{"udp://0.0.0.0:9003?interface=rx", "udp://192.0.2.2:5000:9003?interface=tx"},
+			{"udp://239.9.2.3:9004", "udp://239.9.2.3:9004?interface=192.0.2.1"},
+		} {
+			inputs, outputs = append(inputs, read(t, link[0])), append(outputs, openLive(t, link[1]))
+		}
+		for i, out := range outputs {
+			out.reach(t, inputs[i])
+		}
+
+		testenv.IP(t, "link delete tx")
+		testenv.Eventually(t, "the state down", func() bool {
+			return inputs[0].Stats().State == transport.Down && !slices.ContainsFunc(outputs, func(w *writer) bool { return w.Stats().State != transport.Down })
+		})
+		create()
+		for i, out := range outputs {
+			out.reach(t, inputs[i])
+		}
+		awaitLog(t, &inputs[0].log, "no longer unable to receive")
+		if s := inputs[0].Stats(); s.State != transport.Up || s.Reconnects != 1 || s.Failures != 1 || s.LastError == "" {
+			t.Errorf("%+v", s)
+		}
+	})
+}
+
+func TestFragmentsPastTheMTUGetAWarning(t *testing.T) {
+	testenv.InNamespace(t, func() {
+		testenv.IP(t, "link set lo mtu 1400")
+		for query, warns := range map[string]bool{"": true, "?maxpaklen=1373": true, "?maxpaklen=1372": false, "?maxpaklen=0": true} {
+			if log := openLive(t, "dcp.udp.pft://127.0.0.1:9998"+query).log.String(); strings.Contains(log, "room for 1372 bytes") != warns {
+				t.Errorf("%q: %s", query, log)
+			}
+		}
+	})
+}
+
+// Only CAP_NET_ADMIN passes the cap, so the test gives it up.
+func TestCappedReceiveBufferGetsAWarning(t *testing.T) {
+	testenv.InNamespace(t, func() {
+		runtime.LockOSThread() // capabilities belong to a thread, which ends with the test
+		testenv.Check(t, unix.Capset(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &new([2]unix.CapUserData)[0]))
+		if log := read(t, "udp://127.0.0.1:0?rcvbuf=512M").log.String(); !strings.Contains(log, "not 536870912: raise the system's limit") {
+			t.Fatal(log)
+		}
+	})
+}

@@ -1,0 +1,89 @@
+package transport
+
+import (
+	"math"
+	"time"
+
+	"github.com/dcp/dcp/internal/spread"
+)
+
+// A spreadSink is a udpSink with spread=.
+type spreadSink struct {
+	*udpSink
+	spreader *spread.Spreader
+	due      []spread.Fragment
+	// spoilt has the unfinished packets of which a fragment was not sent.
+	spoilt map[uint64]bool
+}
+
+func newSpreadSink(s *udpSink) *spreadSink {
+	return &spreadSink{udpSink: s, spreader: spread.New(s.address.spread), spoilt: map[uint64]bool{}}
+}
+
+func (s *spreadSink) pace(box *outbox, hurry <-chan struct{}) {
+	news, timer := box.watch(), time.NewTimer(math.MaxInt64)
+	defer timer.Stop()
+	for hurried := false; ; {
+		now, finished := time.Now(), false
+		for !s.spreader.Full() {
+			b, ok, last := box.poll()
+			if finished = last; !ok {
+				break
+			}
+			s.spreader.Add(now, b.Bytes, b.UnitSize, b.Period)
+		}
+		full := s.spreader.Full()
+		if hurried {
+			s.emit(s.spreader.Flush(s.due[:0]))
+		} else {
+			s.emit(s.spreader.Due(s.due[:0], now))
+		}
+
+		deadline, waiting := s.spreader.Deadline()
+		switch {
+		case waiting:
+			timer.Reset(time.Until(deadline))
+		case finished:
+			return
+		case full:
+			continue
+		}
+		select {
+		case <-news:
+		case <-timer.C:
+		case <-hurry:
+			hurried = true
+		}
+	}
+}
+
+func (s *spreadSink) emit(due []spread.Fragment) {
+	if len(due) == 0 {
+		return
+	}
+	s.units = s.units[:0]
+	for _, f := range due {
+		s.units = append(s.units, f.Bytes)
+	}
+	whole := s.send(s.units)
+	var packets, bytes uint64
+	dropped := 0
+	for _, f := range due {
+		bytes += uint64(len(f.Bytes))
+		switch {
+		case !f.Last && !whole:
+			s.spoilt[f.Packet] = true
+		case !f.Last:
+		case whole && !s.spoilt[f.Packet]:
+			packets++
+		default:
+			dropped++
+			delete(s.spoilt, f.Packet)
+		}
+	}
+	if s.out.drop(dropped, ""); whole {
+		s.out.tally(packets, uint64(len(due)), bytes)
+	}
+	clear(due)
+	s.due = due
+}
