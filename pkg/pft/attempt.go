@@ -21,12 +21,14 @@ type slot struct {
 	queued bool
 }
 
-// unproven is a repair that waits for proof.
+// unproven is a repair that waits for proof, unless it is zero.
 type unproven struct {
 	slot       *slot
 	share      *share
 	generation int
 }
+
+func (u unproven) exists() bool { return u.slot != nil }
 
 func (r *Reassembler) enqueue(s *slot) {
 	if !s.queued {
@@ -44,7 +46,7 @@ func (r *Reassembler) attemptFresh() {
 	}
 	r.fresh = nil
 	minSpare := 0
-	if e.unproven != nil && e.unproven.share == s && e.unproven.generation == s.generation {
+	if e.unproven.exists() && e.unproven.share == s && e.unproven.generation == s.generation {
 		minSpare, e.untried = provingSpare, true // only proof is news
 	}
 	if e.work > workFloor+workFactor*int64(e.cost) {
@@ -69,15 +71,15 @@ func (r *Reassembler) conclude(e *entry, s *share) {
 	}
 	for _, tried := range shares {
 		found := r.attempt(e, tried, 0)
-		if e.open == nil {
+		if len(e.open) == 0 {
 			return
 		}
 		// Later fragments contradict a repair that had no CRC behind it.
-		if u := e.unproven; !found && u != nil && u.share == tried && !u.slot.Header.CRC {
-			u.slot.Bytes, u.slot.held, e.unproven = nil, false, nil
+		if u := e.unproven; !found && u.exists() && u.share == tried && !u.slot.Header.CRC {
+			u.slot.Bytes, u.slot.held, e.unproven = nil, false, unproven{}
 		}
 	}
-	if u := e.unproven; u != nil && (s == nil || s == u.share) {
+	if u := e.unproven; u.exists() && (s == nil || s == u.share) {
 		r.finish(e, u.slot, u.share, true)
 	} else if s == nil && e.timers == &r.undecided {
 		e.stopTimer()
@@ -95,21 +97,27 @@ func (r *Reassembler) attempt(e *entry, s *share, minSpare int) bool {
 		return false
 	}
 
-	known := e.unproven != nil && bytes.Equal(e.unproven.slot.Bytes, found.bytes)
+	known := e.unproven.exists() && bytes.Equal(e.unproven.slot.Bytes, found.bytes)
 	if known && !found.proven {
 		e.unproven.slot.Pooled = e.unproven.slot.Pooled && pooled
+		r.Recycle(found.bytes)
 		return true
 	}
-	if u := e.unproven; u != nil && !known && u.supersededBy(s) {
-		u.slot.held, e.unproven = false, nil
-		u.slot.Outcome = &Outcome{settled: true, repaired: true}
+	if u := e.unproven; u.exists() && !known && u.supersededBy(s) {
+		u.slot.held, e.unproven = false, unproven{}
+		u.slot.Outcome = r.stock.newOutcome(Outcome{settled: true, repaired: true})
 		r.enqueue(u.slot)
 		e.stopTimer()
 	}
-	place := &slot{}
-	if e.unproven != nil {
-		place = e.unproven.slot
+	if !found.proven && !e.unproven.exists() && e.repair != nil && bytes.Equal(e.repair.packet, found.bytes) {
+		r.Recycle(found.bytes)
+		return true // a copy of what has gone out already
 	}
+	place := e.unproven.slot
+	if place == nil {
+		place = r.stock.slots.Get()
+	}
+	r.Recycle(place.Bytes)
 	place.Packet = Packet{
 		Bytes: found.bytes, Header: found.header, Input: e.input, Time: s.began.time, Ready: r.now.time,
 		Fragmented: true, Pseq: e.pseq, Address: e.address, Pooled: pooled,
@@ -121,11 +129,8 @@ func (r *Reassembler) attempt(e *entry, s *share, minSpare int) bool {
 		r.finish(e, place, s, found.usedFEC)
 		return true
 	}
-	if e.repair != nil && bytes.Equal(e.repair.packet, found.bytes) && e.unproven == nil {
-		return true // a copy of what has gone out already
-	}
 	place.held = true
-	e.unproven = &unproven{slot: place, share: s, generation: s.generation}
+	e.unproven = unproven{slot: place, share: s, generation: s.generation}
 	r.awaitDecision(e)
 	if r.config.Offline {
 		r.enqueue(place)
@@ -142,7 +147,7 @@ func (r *Reassembler) awaitDecision(e *entry) {
 
 // supersededBy reports whether a packet from s is the next user of the Pseq
 // rather than a better reading of the same fragments.
-func (u *unproven) supersededBy(s *share) bool {
+func (u unproven) supersededBy(s *share) bool {
 	return u.slot.Header.CRC && (s != u.share || s.generation != u.generation)
 }
 
@@ -154,8 +159,9 @@ func (r *Reassembler) bestSolution(e *entry, s *share, minSpare int) (best solut
 		e.tooLarge = e.tooLarge || r.solver.tooLarge
 		// Bytes that may stem from two packets need more than framing to pass.
 		if found.bytes != nil && (found.checked || !mixed) && (found.proven || best.bytes == nil) {
+			r.Recycle(best.bytes)
 			best, pooled = found, len(views) > 1
-			best.bytes = bytes.Clone(found.bytes)
+			best.bytes = r.stock.buffers.Clone(found.bytes)
 		}
 		return best.proven
 	}
@@ -190,7 +196,7 @@ func (r *Reassembler) finish(e *entry, place *slot, s *share, usedFEC bool) {
 		r.fresh = nil
 	}
 	shares := e.open
-	e.open, e.unproven, e.work, e.untried, e.finished, e.spent = nil, nil, 0, false, true, nil
+	e.open, e.unproven, e.work, e.untried, e.finished, e.spent = shares[:0], unproven{}, 0, false, true, nil
 	if e.timers == &r.undecided {
 		e.stopTimer()
 	}

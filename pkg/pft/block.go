@@ -15,6 +15,7 @@ import (
 // fail. To read them all, survey and join first deal with the first view at once.
 type block struct {
 	views []view
+	alone [1]view // room for the views of intact
 	k     int
 	work  int64 // bytes handled so far
 
@@ -169,7 +170,8 @@ func (b *block) intact(s *share, packet []byte) bool {
 	if !s.complete() {
 		return false
 	}
-	b.open(append(b.views[:0], view{s, pickNewest}))
+	b.alone[0] = view{s, pickNewest}
+	b.open(b.alone[:])
 	b.join()
 	for word := range ceilDiv(len(packet), b.k) {
 		want := packet[word*b.k:]

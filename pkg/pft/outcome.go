@@ -47,23 +47,27 @@ func (r *Reassembler) watchOutcome(e *entry, p *Packet, shares []*share, usedFEC
 		r.settle(e, !again)
 	}
 	if !usedFEC {
+		r.stock.putShares(shares)
 		return
 	}
 	if !again {
-		e.repair = &repair{outcome: &Outcome{}, packet: bytes.Clone(p.Bytes)}
+		e.repair = r.stock.newRepair(p.Bytes)
 		e.startTimer(&r.unsettled, r.now)
 	}
 	p.Outcome = e.repair.outcome
 	for _, s := range shares {
 		if s.hasFEC() && findShare(e.repair.shares, s.shape) == nil && len(e.repair.shares) < maxShapes {
 			e.repair.shares = append(e.repair.shares, s)
+		} else {
+			r.stock.putShare(s)
 		}
 	}
+	clear(shares)
 	r.settleIfKnown(e)
 }
 
 // absorb reports whether f is an outstanding fragment of the packet that e gave.
-func (r *Reassembler) absorb(e *entry, f Fragment) bool {
+func (r *Reassembler) absorb(e *entry, f *Fragment) bool {
 	if e.repair == nil {
 		return false
 	}
@@ -75,7 +79,7 @@ func (r *Reassembler) absorb(e *entry, f Fragment) bool {
 		return false
 	}
 	wasComplete := s.complete()
-	s.add(r.now, f)
+	s.add(&r.now, f, &r.stock)
 	if !wasComplete {
 		r.settleIfKnown(e)
 	}
@@ -83,7 +87,7 @@ func (r *Reassembler) absorb(e *entry, f Fragment) bool {
 }
 
 func (r *Reassembler) settleIfKnown(e *entry) {
-	intact := func(s *share) bool { return s.intact(e.repair.packet) }
+	intact := func(s *share) bool { return r.solver.intact(s, e.repair.packet) }
 	if slices.ContainsFunc(e.repair.shares, intact) {
 		r.settle(e, false)
 	}
@@ -99,6 +103,7 @@ func (r *Reassembler) settle(e *entry, repaired bool) {
 		e.repair.outcome.erased = worstErasures(fullest(e.repair.shares), len(e.repair.packet))
 		r.path(e.input).countMissing(e.repair.shares)
 	}
+	r.stock.putRepair(e.repair)
 	e.repair = nil
 	if e.timers == &r.unsettled {
 		e.stopTimer()

@@ -96,8 +96,11 @@ func (r *Reassembler) pooledViews(e *entry, s *share) []view {
 		return r.views
 	}
 	for _, other := range r.paths {
+		if other.input == e.input {
+			continue
+		}
 		partner := r.counterpart(e.key, other)
-		if partner == nil || partner == e {
+		if partner == nil {
 			continue
 		}
 		for _, theirs := range partner.open {
@@ -112,13 +115,14 @@ func (r *Reassembler) pooledViews(e *entry, s *share) []view {
 // finishPooled notes that the shares of a packet have served, on every input.
 func (r *Reassembler) finishPooled(e *entry, place *slot, s *share, usedFEC bool) {
 	if usedFEC {
-		place.Outcome = &Outcome{settled: true, repaired: true, erased: rs.ParitySize}
+		place.Outcome = r.stock.newOutcome(Outcome{settled: true, repaired: true, erased: rs.ParitySize})
 	}
 	for i, v := range r.pooledViews(e, s)[1:] {
 		r.partners[i].spend(v.share)
 	}
 	e.spend(s)
-	if e.unproven = nil; e.timers == &r.undecided {
+	e.unproven = unproven{}
+	if e.timers == &r.undecided {
 		e.stopTimer()
 	}
 	// The share may hold an unproven repair of its own, which pooling has hidden.

@@ -1,7 +1,6 @@
 package pft
 
 import (
-	"container/list"
 	"hash/crc32"
 	"slices"
 	"time"
@@ -72,11 +71,11 @@ type entry struct {
 	spent           *share
 	spentGeneration int
 
-	unproven *unproven
+	unproven unproven
 	repair   *repair
 
-	inPool, inTimers *list.Element
-	timers           *list.List // the one that inTimers belongs to
+	inPool, inTimers link
+	timers           *list // the one that inTimers belongs to
 	timerStart       moment
 }
 
@@ -98,35 +97,33 @@ type progress struct {
 // A pool holds the entries within its limits.
 type pool struct {
 	entries  map[key]*entry
-	byUse    list.List // least recently used first
+	byUse    list // least recently used first
 	bytes    int
 	maxBytes int
 	streams  map[origin]progress
 }
 
-func front(l *list.List) *entry {
-	if l.Len() == 0 {
-		return nil
-	}
-	e, _ := l.Front().Value.(*entry)
-	return e
-}
-
 // touch returns the entry for k, new if need be.
-func (p *pool) touch(k key, now moment) *entry {
+func (p *pool) touch(k key, now *moment, spare *stock) *entry {
+	// Mostly a fragment is of the same packet as the one before.
+	if last := p.byUse.last; last != nil && last.entry.key == k {
+		last.entry.touched = *now
+		return last.entry
+	}
 	e := p.entries[k]
 	if e == nil {
-		e = &entry{key: k}
-		e.inPool = p.byUse.PushBack(e)
+		e = spare.newEntry(k)
+		p.byUse.pushBack(&e.inPool)
 		p.entries[k] = e
+	} else {
+		p.byUse.moveToBack(&e.inPool)
 	}
-	p.byUse.MoveToBack(e.inPool)
-	e.touched = now
+	e.touched = *now
 	return e
 }
 
 func (p *pool) remove(e *entry) {
-	p.byUse.Remove(e.inPool)
+	p.byUse.remove(&e.inPool)
 	delete(p.entries, e.key)
 	p.bytes -= e.cost
 }
@@ -134,7 +131,7 @@ func (p *pool) remove(e *entry) {
 // recount brings the pool's total up to date after a change to e.
 func (p *pool) recount(e *entry) {
 	cost := entryCost + costOf(e.open)
-	if e.unproven != nil {
+	if e.unproven.exists() {
 		cost += len(e.unproven.slot.Bytes)
 	}
 	if e.repair != nil {
@@ -178,14 +175,14 @@ func (p *pool) victim() *entry {
 		return nil
 	}
 	for range 4 * nearby {
-		e := front(&p.byUse)
+		e := p.byUse.front()
 		last, known := p.streams[e.origin]
 		if !known || len(e.open) == 0 || e.cost > p.maxBytes/4 || !seqnum.Near(e.pseq, last.pseq, nearby) {
 			break
 		}
-		p.byUse.MoveToBack(e.inPool)
+		p.byUse.moveToBack(&e.inPool)
 	}
-	return front(&p.byUse)
+	return p.byUse.front()
 }
 
 func findShare(shares []*share, sh shape) *share {
@@ -201,6 +198,10 @@ func findShare(shares []*share, sh shape) *share {
 // At the limit it replaces the least promising one: the one with the
 // fewest fragments, but not the shape that last worked on this stream.
 func (p *pool) openShare(e *entry, s *share) (conflict bool) {
+	if len(e.open) == 0 {
+		e.open = append(e.open, s)
+		return false
+	}
 	familiar := p.streams[e.origin].shape
 	shapes, weakest := len(e.open), -1
 	for i, other := range e.open {
@@ -212,21 +213,22 @@ func (p *pool) openShare(e *entry, s *share) (conflict bool) {
 		e.open = slices.Delete(e.open, weakest, weakest+1)
 	}
 	e.open = append(e.open, s)
-	return shapes > 0
+	return true
 }
 
 // startTimer puts e at the end of timers, unless it is there already. Every
 // timer runs for the same time, so each list stays in the order of expiry.
-func (e *entry) startTimer(timers *list.List, now moment) {
+func (e *entry) startTimer(timers *list, now moment) {
 	if e.timers != timers {
 		e.stopTimer()
-		e.timers, e.inTimers, e.timerStart = timers, timers.PushBack(e), now
+		e.timers, e.timerStart = timers, now
+		timers.pushBack(&e.inTimers)
 	}
 }
 
 func (e *entry) stopTimer() {
 	if e.timers != nil {
-		e.timers.Remove(e.inTimers)
-		e.timers, e.inTimers = nil, nil
+		e.timers.remove(&e.inTimers)
+		e.timers = nil
 	}
 }

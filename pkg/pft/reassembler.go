@@ -1,9 +1,7 @@
 package pft
 
 import (
-	"bytes"
 	"cmp"
-	"container/list"
 	"slices"
 	"time"
 
@@ -35,7 +33,7 @@ type ReassemblerConfig struct {
 
 // A Packet is an AF packet that has passed its checks.
 type Packet struct {
-	// Bytes is the whole packet. It belongs to the caller.
+	// Bytes is the whole packet. It belongs to the caller; see [Reassembler.Recycle].
 	Bytes  []byte
 	Header af.Header
 	// Fragmented says that the packet came by PFT, with Pseq and Address.
@@ -90,6 +88,7 @@ type Reassembler struct {
 	config ReassemblerConfig
 	pool   pool
 	solver solver
+	stock  stock
 	now    moment
 	stats  Stats
 	paths  []*path
@@ -99,8 +98,8 @@ type Reassembler struct {
 	fresh      *share
 	freshEntry *entry
 
-	undecided list.List // entries with an unproven packet or an attempt put off
-	unsettled list.List // entries whose Outcome is open
+	undecided list // entries with an unproven packet or an attempt put off
+	unsettled list // entries whose Outcome is open
 	ready     []*slot
 	views     []view
 	partners  []*entry // of the views after the first
@@ -125,22 +124,22 @@ func NewReassembler(config ReassemblerConfig) *Reassembler {
 // it keeps. An error means that the fragment was refused. Call
 // [Reassembler.Collect] after pushing what is at hand.
 func (r *Reassembler) Push(now time.Time, input int, f Fragment) error {
-	if err := r.admit(f); err != nil {
+	if err := r.admit(&f); err != nil {
 		return err
 	}
 	r.now.time = now
 	r.now.fragments++
 	r.path(input).see(f.Address)
-	k, sh := key{origin{input, f.Address}, f.Pseq}, shapeOf(f)
-	if r.fresh != nil && !r.continuesFresh(k, f) {
+	k, sh := key{origin{input, f.Address}, f.Pseq}, shapeOf(&f)
+	if r.fresh != nil && !r.continuesFresh(k, &f) {
 		r.attemptFresh()
 	}
 	r.expire()
 
-	e := r.pool.touch(k, r.now)
+	e := r.pool.touch(k, &r.now, &r.stock)
 	s := findShare(e.open, sh)
-	if belongs := r.absorb(e, f); !belongs || s != nil {
-		r.store(e, s, f)
+	if belongs := r.absorb(e, &f); !belongs || s != nil {
+		r.store(e, s, &f)
 	}
 	r.pool.recount(e)
 	for e := r.pool.victim(); e != nil; e = r.pool.victim() {
@@ -163,26 +162,28 @@ func (r *Reassembler) PushPacket(now time.Time, input int, b []byte) (n int, err
 	r.now.time = now
 	r.attemptFresh()
 	r.expire()
-	r.enqueue(&slot{Packet: Packet{Bytes: bytes.Clone(b[:p.Size()]), Header: p.Header, Input: input, Time: now, Ready: now}})
+	place := r.stock.slots.Get()
+	place.Packet = Packet{Bytes: r.stock.buffers.Clone(b[:p.Size()]), Header: p.Header, Input: input, Time: now, Ready: now}
+	r.enqueue(place)
 	return p.Size(), nil
 }
 
 // admit refuses fragments that can only belong to a packet past the limits.
-func (r *Reassembler) admit(f Fragment) error {
+func (r *Reassembler) admit(f *Fragment) error {
 	if f.validate() != nil || len(f.Payload) > MaxPayload {
 		return ErrHeader
 	}
-	limit := int64(r.config.MaxPacket)
-	if f.FEC {
+	limit, least := int64(r.config.MaxPacket), int64(f.Count-1)*int64(len(f.Payload))
+	if f.FEC && least >= limit {
 		limit = int64(ceilDiv(r.config.MaxPacket, int(f.K))) * (int64(f.K) + rs.ParitySize)
 	}
-	if f.Count > MaxFragments || int64(f.Count-1)*int64(len(f.Payload)) >= limit {
+	if f.Count > MaxFragments || least >= limit {
 		return ErrTooLarge
 	}
 	return nil
 }
 
-func (r *Reassembler) continuesFresh(k key, f Fragment) bool {
+func (r *Reassembler) continuesFresh(k key, f *Fragment) bool {
 	if r.freshEntry.key != k || !r.fresh.matches(shapeOf(f)) {
 		return false
 	}
@@ -191,16 +192,16 @@ func (r *Reassembler) continuesFresh(k key, f Fragment) bool {
 }
 
 // store adds a fragment to the open share s, or to a new one if s is nil.
-func (r *Reassembler) store(e *entry, s *share, f Fragment) {
+func (r *Reassembler) store(e *entry, s *share, f *Fragment) {
 	var conflict bool
 	if s == nil {
-		s = &share{shape: shapeOf(f), input: e.input, began: r.now}
+		s = r.stock.newShare(shapeOf(f), e.input, r.now)
 		conflict = r.pool.openShare(e, s)
 	} else {
 		held, same := s.compare(f)
 		conflict = held && !same
 		// The stream has moved on or restarted since, so this may be the Pseq used anew.
-		if r.now.packets > s.touched.packets && (r.waited(s.touched) || s.touched.fragments < r.pool.streams[e.origin].restarted) {
+		if r.now.packets > s.touched.packets && (r.waited(&s.touched) || s.touched.fragments < r.pool.streams[e.origin].restarted) {
 			s.startGeneration(r.now)
 		}
 	}
@@ -209,7 +210,7 @@ func (r *Reassembler) store(e *entry, s *share, f Fragment) {
 	}
 	s.touched = r.now
 	heldBefore := s.held
-	if !s.add(r.now, f) {
+	if !s.add(&r.now, f, &r.stock) {
 		return
 	}
 	r.fresh, r.freshEntry = s, e
@@ -232,8 +233,11 @@ func (r *Reassembler) Collect(dst []Packet, now time.Time) []Packet {
 		if r.ready[n].Bytes != nil {
 			dst = append(dst, r.ready[n].Packet)
 		}
+		r.stock.putSlot(r.ready[n])
 	}
-	r.ready = slices.Delete(r.ready, 0, n)
+	if n > 0 {
+		r.ready = slices.Delete(r.ready, 0, n)
+	}
 	return dst
 }
 
@@ -248,12 +252,12 @@ func (r *Reassembler) Deadline() (deadline time.Time, ok bool) {
 			deadline, ok = t, true
 		}
 	}
-	for _, timers := range [...]*list.List{&r.undecided, &r.unsettled} {
-		if e := front(timers); e != nil {
+	for _, timers := range [...]*list{&r.undecided, &r.unsettled} {
+		if e := timers.front(); e != nil {
 			consider(e.timerStart.time.Add(r.config.Wait))
 		}
 	}
-	if e := front(&r.pool.byUse); e != nil {
+	if e := r.pool.byUse.front(); e != nil {
 		consider(e.touched.time.Add(r.lifetime()))
 	}
 	return deadline, ok
@@ -263,10 +267,10 @@ func (r *Reassembler) Deadline() (deadline time.Time, ok bool) {
 // returns true, so that the next Collect has it. Call it before giving up a gap.
 // The packet is only on loan to needed.
 func (r *Reassembler) Concede(needed func(Packet) bool) {
-	for element := r.undecided.Front(); element != nil; {
-		e, _ := element.Value.(*entry)
-		element = element.Next()
-		if e.unproven != nil && needed(e.unproven.slot.Packet) {
+	for element := r.undecided.first; element != nil; {
+		e := element.entry
+		element = element.next
+		if e.unproven.exists() && needed(e.unproven.slot.Packet) {
 			r.conclude(e, nil)
 		}
 	}
@@ -290,13 +294,13 @@ func (r *Reassembler) Earlier(p Packet) int {
 // reassembly and has had a fragment within Wait. Unlike Earlier, it holds across
 // a jump of Pseq.
 func (r *Reassembler) Overtook(p Packet) bool {
-	element := r.pool.byUse.Back()
+	element := r.pool.byUse.last
 	for range 4 * nearby {
 		if element == nil {
 			break
 		}
-		e, _ := element.Value.(*entry)
-		if r.waited(e.touched) {
+		e := element.entry
+		if r.waited(&e.touched) {
 			break
 		}
 		same, related := r.translate(key{origin{p.Input, p.Address}, p.Pseq}, r.path(e.input))
@@ -304,7 +308,7 @@ func (r *Reassembler) Overtook(p Packet) bool {
 		if related && same.address == e.address && !notBefore && slices.ContainsFunc(e.open, e.unspent) {
 			return true
 		}
-		element = element.Prev()
+		element = element.previous
 	}
 	return false
 }
@@ -313,7 +317,7 @@ func (r *Reassembler) Overtook(p Packet) bool {
 // had to dst, and gives up the rest.
 func (r *Reassembler) Flush(dst []Packet) []Packet {
 	r.attemptFresh()
-	for e := front(&r.pool.byUse); e != nil; e = front(&r.pool.byUse) {
+	for e := r.pool.byUse.front(); e != nil; e = r.pool.byUse.front() {
 		r.drop(e, false)
 	}
 	return r.Collect(dst, r.now.time)
@@ -328,7 +332,7 @@ func (r *Reassembler) Stats() Stats { return r.stats }
 func (r *Reassembler) lifetime() time.Duration { return max(minLifetime, 4*r.config.Wait) }
 
 // waited reports whether Wait, or its offline equivalent, has passed since then.
-func (r *Reassembler) waited(then moment) bool {
+func (r *Reassembler) waited(then *moment) bool {
 	if r.config.Offline {
 		return r.now.packets-then.packets > nearby
 	}
@@ -344,13 +348,13 @@ func (r *Reassembler) outlived(e *entry) bool {
 }
 
 func (r *Reassembler) expire() {
-	for e := front(&r.undecided); e != nil && r.waited(e.timerStart); e = front(&r.undecided) {
+	for e := r.undecided.front(); e != nil && r.waited(&e.timerStart); e = r.undecided.front() {
 		r.conclude(e, nil)
 	}
-	for e := front(&r.unsettled); e != nil && r.waited(e.timerStart); e = front(&r.unsettled) {
+	for e := r.unsettled.front(); e != nil && r.waited(&e.timerStart); e = r.unsettled.front() {
 		r.settle(e, true)
 	}
-	for e := front(&r.pool.byUse); e != nil && r.outlived(e); e = front(&r.pool.byUse) {
+	for e := r.pool.byUse.front(); e != nil && r.outlived(e); e = r.pool.byUse.front() {
 		r.drop(e, false)
 	}
 }
@@ -379,4 +383,5 @@ func (r *Reassembler) drop(e *entry, evicted bool) {
 	default:
 		r.stats.Incomplete++
 	}
+	r.stock.putEntry(e)
 }

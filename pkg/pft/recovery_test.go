@@ -170,22 +170,3 @@ func TestBBCParityFault(t *testing.T) {
 		}
 	}
 }
-
-func BenchmarkReassemble(b *testing.B) {
-	packet := newPacket(testenv.Rand(5), 0, 6000)
-	fragments := cut(pft.Config{FEC: 2}, 0, packet)
-	for name, kept := range map[string][]pft.Fragment{"clean": fragments, "two lost": fragments[2:]} {
-		b.Run(name, func(b *testing.B) {
-			l, pseq := newLink(pft.ReassemblerConfig{Offline: true}), uint16(0)
-			b.SetBytes(int64(len(packet)))
-			for b.Loop() {
-				for _, f := range kept {
-					f.Pseq = pseq
-					l.send(f)
-				}
-				l.got = l.got[:0]
-				pseq++
-			}
-		})
-	}
-}

@@ -14,7 +14,7 @@ type shape struct {
 	k, z, size int
 }
 
-func shapeOf(f Fragment) shape {
+func shapeOf(f *Fragment) shape {
 	if !f.FEC {
 		return shape{count: f.Count}
 	}
@@ -78,13 +78,13 @@ type share struct {
 }
 
 func (s *share) cost() int {
-	return shareCost + cap(s.arena) + denseSpanCost*len(s.dense) + mapSpanCost*(len(s.sparse)+len(s.replaced))
+	return shareCost + cap(s.arena) + denseSpanCost*cap(s.dense) + mapSpanCost*(len(s.sparse)+len(s.replaced))
 }
 
 func (s *share) complete() bool { return s.held == s.count }
 
 func (s *share) newest(index int) span {
-	if s.dense != nil {
+	if len(s.dense) > 0 {
 		return s.dense[index]
 	}
 	return s.sparse[index]
@@ -93,7 +93,7 @@ func (s *share) newest(index int) span {
 func (s *share) payload(sp span) []byte { return s.arena[sp.offset:][:sp.size] }
 
 // compare reports whether the share holds that index, and with the same bytes.
-func (s *share) compare(f Fragment) (held, same bool) {
+func (s *share) compare(f *Fragment) (held, same bool) {
 	sp := s.newest(f.Index)
 	return sp.held, sp.held && bytes.Equal(s.payload(sp), f.Payload)
 }
@@ -129,14 +129,15 @@ func (s *share) compact() {
 }
 
 // add copies the fragment, and reports whether that changed anything.
-func (s *share) add(now moment, f Fragment) bool {
+func (s *share) add(now *moment, f *Fragment, spare *stock) bool {
 	held, same := s.compare(f)
 	if held && s.newest(f.Index).offset >= s.currentStart {
 		if same {
 			return false
 		}
-		s.startGeneration(now)
+		s.startGeneration(*now)
 	}
+	spare.makeRoom(s, len(f.Payload))
 	switch old := s.newest(f.Index); {
 	case !held:
 		s.held++
@@ -156,15 +157,15 @@ func (s *share) add(now moment, f Fragment) bool {
 
 func (s *share) place(index int, sp span) {
 	const alwaysDense = 64
-	if s.dense == nil && s.count <= max(alwaysDense, s.held*mapSpanCost/denseSpanCost) {
-		s.dense = make([]span, s.count)
+	if len(s.dense) == 0 && s.count <= max(alwaysDense, s.held*mapSpanCost/denseSpanCost) {
+		s.dense = append(s.dense, make([]span, s.count)...)
 		for i, earlier := range s.sparse {
 			s.dense[i] = earlier
 		}
 		s.sparse = nil
 	}
 	switch {
-	case s.dense != nil:
+	case len(s.dense) > 0:
 		s.dense[index] = sp
 	case s.sparse != nil:
 		s.sparse[index] = sp
@@ -186,19 +187,6 @@ func (s *share) agrees(index int, payload, packet []byte) bool {
 		}
 		if word, offset = word+wordStep, offset+offsetStep; offset >= wordSize {
 			word, offset = word+1, offset-wordSize
-		}
-	}
-	return true
-}
-
-// intact reports whether the share would have given the packet without FEC.
-func (s *share) intact(packet []byte) bool {
-	if !s.complete() {
-		return false
-	}
-	for index := range s.count {
-		if !s.agrees(index, s.payload(s.newest(index)), packet) {
-			return false
 		}
 	}
 	return true

@@ -1,0 +1,53 @@
+package reuse
+
+import "testing"
+
+func TestBuffersFitAndComeBack(t *testing.T) {
+	var stock Buffers
+	for n := 0; n < 2<<20; n += 1 + n/50 {
+		first := stock.Get(n)
+		if len(first) != 0 || cap(first) < n || cap(first) > max(64, n+n/2) {
+			t.Fatalf("for %d bytes: length %d, capacity %d", n, len(first), cap(first))
+		}
+		first = append(first, 1)
+		stock.Put(first)
+		again, other := append(stock.Get(n), 1), append(stock.Get(n), 1)
+		if &again[0] != &first[0] || &other[0] == &first[0] {
+			t.Fatalf("a buffer for %d bytes did not come back exactly once", n)
+		}
+	}
+	if huge := stock.Get(3 << 20); cap(huge) != 3<<20 {
+		t.Fatalf("capacity %d for 3 MiB", cap(huge))
+	}
+}
+
+func TestForeignBuffersAreNeverTooSmall(t *testing.T) {
+	for size := range 700 {
+		var stock Buffers
+		stock.Put(make([]byte, size))
+		if got := cap(stock.Get(size + 1)); got <= size {
+			t.Fatalf("capacity %d for %d bytes", got, size+1)
+		}
+	}
+}
+
+func TestLimits(t *testing.T) {
+	var (
+		buffers Buffers
+		objects Objects[int]
+	)
+	for range 2 * MaxObjects {
+		buffers.Put(make([]byte, 16<<10))
+		objects.Put(new(1))
+	}
+	kept, bytes := 0, 0
+	for *objects.Get() == 1 {
+		kept++
+	}
+	for _, class := range buffers.spare {
+		bytes += len(class) * 16 << 10
+	}
+	if kept != MaxObjects || bytes == 0 || bytes > MaxBytes {
+		t.Fatalf("kept %d objects and %d bytes", kept, bytes)
+	}
+}
