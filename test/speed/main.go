@@ -1,0 +1,185 @@
+//go:build linux
+
+// Speed measures the figures of docs/performance.md, and checks every result
+// that it times. It needs Debian's libfec-dev:
+//
+//	go run -tags libfec ./test/speed [-sizes 600,6000] [memory] [files] [links]
+package main
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"runtime"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/klauspost/cpuid/v2"
+	"golang.org/x/sys/unix"
+
+	"github.com/dcp/dcp/internal/rs"
+)
+
+var (
+	sizeList = flag.String("sizes", "600,2000,6000,60000", "sizes of AF packets")
+	budget   = flag.Duration("time", 500*time.Millisecond, "CPU time for each figure in memory")
+	onlyJob  = flag.String("job", "", "print only our own figure in memory for this job and one size")
+)
+
+func main() {
+	flag.Parse()
+	if err := run(flag.Args()); err != nil {
+		fmt.Fprintln(os.Stderr, "speed:", err)
+		os.Exit(1)
+	}
+}
+
+func run(parts []string) error {
+	var sizes []int
+	for text := range strings.SplitSeq(*sizeList, ",") {
+		size, err := strconv.Atoi(text)
+		if err != nil || size < 100 || size > batchBytes {
+			return fmt.Errorf("-sizes: %q is not a number from 100 to %d", text, batchBytes)
+		}
+		sizes = append(sizes, size)
+	}
+	if *onlyJob != "" {
+		rate, err := memoryRate(newOwnTrial, sizes[0], job(*onlyJob))
+		fmt.Println(rate)
+		return err
+	}
+	all := []string{"memory", "files", "links"}
+	if len(parts) == 0 {
+		parts = all
+	}
+	if slices.ContainsFunc(parts, func(part string) bool { return !slices.Contains(all, part) }) {
+		return fmt.Errorf("the parts are %s", strings.Join(all, ", "))
+	}
+	if libfecTrial == nil {
+		return errors.New("run this with -tags libfec")
+	}
+
+	path, err := os.MkdirTemp("", "dcp-speed")
+	if err != nil {
+		return err
+	}
+	dir := workshop(path)
+	return errors.Join(measure(dir, sizes, parts), os.RemoveAll(path))
+}
+
+func measure(dir workshop, sizes []int, parts []string) error {
+	if err := dir.build(); err != nil {
+		return err
+	}
+	fmt.Printf("%s, %s, %s kernel\n\n", cpuid.CPU.BrandName, runtime.Version(), rs.Kernel())
+	if memory, files := slices.Contains(parts, "memory"), slices.Contains(parts, "files"); memory || files {
+		if err := onOneCore(func() error { return printTable(dir, sizes, memory, files) }); err != nil {
+			return err
+		}
+	}
+	for _, l := range links {
+		if slices.Contains(parts, "links") {
+			if err := l.measure(dir); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// onOneCore keeps f, and the programs that it starts, on one core.
+func onOneCore(f func() error) error {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	var all, one unix.CPUSet
+	if err := unix.SchedGetaffinity(0, &all); err != nil {
+		return err
+	}
+	for core := 0; one.Count() == 0; core++ {
+		if all.IsSet(core) {
+			one.Set(core)
+		}
+	}
+	if err := unix.SchedSetaffinity(0, &one); err != nil {
+		return err
+	}
+	return errors.Join(f(), unix.SchedSetaffinity(0, &all))
+}
+
+func memoryRate(newTrial func(*workload, job) trial, size int, j job) (float64, error) {
+	return newTrial(newWorkload(size, batchBytes/size), j).rate(size, *budget)
+}
+
+// A column is one contender. The first is the one that the others are compared with.
+type column struct {
+	title string
+	rate  func(size int, j job) (float64, error)
+}
+
+func inMemory(title string, newTrial func(*workload, job) trial) column {
+	return column{title, func(size int, j job) (float64, error) { return memoryRate(newTrial, size, j) }}
+}
+
+func (dir workshop) puregoRate(size int, j job) (float64, error) {
+	cmd := dir.command("purego", "-job", string(j), "-sizes", strconv.Itoa(size), "-time", budget.String())
+	out, err := cmd.Output()
+	if err != nil {
+		return 0, failure(cmd, err)
+	}
+	return strconv.ParseFloat(strings.TrimSpace(string(out)), 64)
+}
+
+func printTable(dir workshop, sizes []int, memory, files bool) error {
+	columns := []column{inMemory("libfec", libfecTrial)}
+	if memory {
+		columns = append(columns, inMemory("klauspost", newLibraryTrial), inMemory("in memory", newOwnTrial),
+			column{"`purego`", dir.puregoRate}, inMemory("memory copy", newCopyTrial))
+	}
+	if files {
+		columns = append(columns, column{"whole command", func(size int, j job) (float64, error) {
+			return dir.fileRate(newWorkload(size, fileBytes/size), j)
+		}})
+	}
+	fmt.Print("AF megabytes a second of CPU time, and multiples of libfec\n\n| Bytes | Job |")
+	for _, c := range columns {
+		fmt.Printf(" %s |", c.title)
+	}
+	fmt.Printf("\n|--:|---|%s\n", strings.Repeat("--:|", len(columns)))
+	for _, size := range sizes {
+		for _, j := range jobs {
+			if err := printRow(columns, size, j); err != nil {
+				return err
+			}
+		}
+	}
+	fmt.Println()
+	return nil
+}
+
+func printRow(columns []column, size int, j job) error {
+	row, base := fmt.Sprintf("| %d | %s |", size, j), 0.0
+	for i, c := range columns {
+		rate, err := c.rate(size, j)
+		switch {
+		case err != nil:
+			return fmt.Errorf("%s, %s: %w", c.title, j, err)
+		case i == 0:
+			row, base = row+fmt.Sprintf(" %s |", rounded(rate)), rate
+		default:
+			row += fmt.Sprintf(" %s (%s×) |", rounded(rate), rounded(rate/base))
+		}
+	}
+	fmt.Println(row)
+	return nil
+}
+
+func rounded(x float64) string {
+	if x < 10 {
+		return fmt.Sprintf("%.2g", x)
+	}
+	return fmt.Sprintf("%.0f", x)
+}
