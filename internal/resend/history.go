@@ -1,0 +1,116 @@
+package resend
+
+import (
+	"time"
+
+	"github.com/dcp/dcp/internal/seqnum"
+)
+
+const (
+	maxHistoryBytes = 32 << 20
+	// unitCost and packetCost are the memory that each takes besides its bytes.
+	unitCost   = 48
+	packetCost = 160
+	// overtaking is how many packets may begin before an earlier one does, when
+	// fragments are spread over time.
+	overtaking = 64
+)
+
+// A History is what an output has lately sent.
+type History struct {
+	run          uint32
+	begun        bool
+	anyWhole     bool   // a packet has been sent in full, so span is known
+	newest, last uint16 // the highest number begun, and the highest sent in full
+	packets      map[uint16]*sent
+	queue        []*sent
+	bytes        int
+	packetSize   int // about that of the latest packet, in all its units
+	span         peak[time.Duration]
+}
+
+type sent struct {
+	number uint16
+	geometry
+	began  time.Time
+	units  [][]byte
+	enough []int // fragments that suffice, once someone has asked
+	bytes  int
+}
+
+// NewHistory returns an empty History. The seed should be random, so that
+// receivers can tell a restart.
+func NewHistory(seed uint32) *History { return &History{run: seed, packets: map[uint16]*sent{}} }
+
+// Add keeps a fragment or a bare AF packet that has just been sent. Its bytes
+// must not change afterwards. The fragments of a packet come in order.
+func (h *History) Add(now time.Time, datagram []byte) {
+	u, ok := parseUnit(datagram)
+	if !ok {
+		return
+	}
+	if u.Index == 0 {
+		h.begin(&sent{number: u.Pseq, geometry: u.geometry(), began: now, bytes: packetCost})
+		h.packetSize = u.Count * len(datagram)
+	}
+	p := h.packets[u.Pseq]
+	if p == nil || u.Index != len(p.units) {
+		return
+	}
+	p.units = append(p.units, datagram)
+	p.bytes += len(datagram) + unitCost
+	h.bytes += len(datagram) + unitCost
+	h.span.turn(now)
+	h.span.current = max(h.span.current, now.Sub(p.began))
+	if len(p.units) == p.count && seqnum.Ahead(p.number, h.last) > 0 {
+		h.last, h.anyWhole = p.number, true
+	}
+	h.trim(now)
+}
+
+func (h *History) begin(p *sent) {
+	overtaken := p.count > 1 && h.packets[p.number] == nil && seqnum.Follows(h.newest, p.number, overtaking)
+	switch {
+	case h.begun && seqnum.Follows(p.number, h.newest, maxGap):
+		h.newest = p.number
+	case !h.begun || !overtaken:
+		h.run = max(h.run+1, 1)
+		h.begun, h.newest, h.last, h.queue, h.bytes = true, p.number, p.number-1, nil, 0
+		clear(h.packets)
+	}
+	h.packets[p.number], h.queue = p, append(h.queue, p)
+	h.bytes += p.bytes
+}
+
+func (h *History) trim(now time.Time) {
+	for len(h.queue) > 0 {
+		p := h.queue[0]
+		if h.bytes <= maxHistoryBytes && now.Sub(p.began) <= maxAge && h.newest-p.number < maxPackets {
+			return
+		}
+		delete(h.packets, p.number)
+		h.queue[0], h.queue, h.bytes = nil, h.queue[1:], h.bytes-p.bytes
+	}
+}
+
+// sufficient returns the fragments to send for the whole packet.
+func (p *sent) sufficient() []int {
+	if p.enough == nil {
+		p.enough = p.needed(make([]bool, p.count))
+	}
+	return p.enough
+}
+
+// A peak is a figure for the present second and the one before.
+type peak[T int | time.Duration] struct {
+	current, previous T
+	since             time.Time
+}
+
+func (p *peak[T]) turn(now time.Time) {
+	if now.Sub(p.since) >= time.Second {
+		p.current, p.previous, p.since = 0, p.current, now
+	}
+}
+
+func (p *peak[T]) value() T { return max(p.current, p.previous) }

@@ -1,0 +1,265 @@
+package resend
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/dcp/dcp/internal/control"
+	"github.com/dcp/dcp/internal/seqnum"
+	"github.com/dcp/dcp/pkg/pft"
+	"github.com/dcp/dcp/pkg/txn"
+)
+
+const (
+	maxHeldBytes = 16 << 20
+	// maxHeadAge is how much older than the wait a head may be and still be
+	// fetched. headSlack is for two ends that start together.
+	maxHeadAge = time.Second
+	headSlack  = 50 * time.Millisecond
+)
+
+// A RequesterConfig sets up a [Requester].
+type RequesterConfig struct {
+	// Wait is how long the receiver waits for a gap, by default 250 ms.
+	Wait time.Duration
+	// NoRepair says that the receiver needs every fragment, FEC or not.
+	NoRepair bool
+	// Filter picks the fragments to follow.
+	Filter pft.Filter
+	// Seed should be random. It is the first transaction reference.
+	Seed uint32
+}
+
+// RequesterStats are the counts of a [Requester].
+type RequesterStats struct {
+	// Requests counts datagrams, those that only ask where the sender stands too.
+	Requests uint64
+	// Saved packets became recoverable after they had been asked for.
+	Saved uint64
+	// RoundTrip is 0 until the sender has answered.
+	RoundTrip time.Duration
+}
+
+// A Requester stands between one source and the engine. It passes the stream
+// on, and makes the requests for what is missing of it.
+//
+// It holds back the start of a run until the first packet is whole, because the
+// engine cannot know of a packet that was lost before all others.
+type Requester struct {
+	config    RequesterConfig
+	listening time.Time
+	now       time.Time
+	timing    timing
+	stats     RequesterStats
+	line      line
+
+	run     uint32
+	tracker *tracker // nil until the sender has answered
+
+	held       [][]byte
+	heldBytes  int
+	heldSince  time.Time
+	awaitsHead bool // the run of the held units is known, and tracked
+	begun      bool // units have been passed on
+}
+
+// NewRequester returns a Requester for an input that has listened since then.
+func NewRequester(config RequesterConfig, listening time.Time) *Requester {
+	return &Requester{
+		config: config, listening: listening,
+		timing: timing{wait: cmp.Or(config.Wait, pft.DefaultWait)},
+		line:   line{next: config.Seed},
+	}
+}
+
+// Push takes a datagram from the source, and appends to dst what the engine is
+// to have now, in one go: as a rule the datagram itself. It copies what it
+// holds back. An error means a malformed control message.
+func (r *Requester) Push(dst [][]byte, now time.Time, datagram []byte) ([][]byte, error) {
+	r.now = now
+	if control.Is(datagram) {
+		return r.pushResponse(dst, now, datagram)
+	}
+	u, ok := parseUnit(datagram)
+	if !ok || !r.config.Filter.Accepts(u.Address) {
+		return append(dst, datagram), nil
+	}
+	r.line.heard(now, len(datagram))
+	if r.tracker != nil {
+		r.tracker.forget(now)
+	}
+	tracked := r.tracker != nil && r.tracker.covers(u.Pseq)
+	if tracked {
+		r.tracker.add(now, u)
+	}
+	mayBeginRun := !tracked && (!r.begun || r.tracker != nil && !r.line.dead(now))
+	if !r.awaitsHead && !mayBeginRun {
+		return append(dst, datagram), nil
+	}
+	if r.held == nil {
+		r.heldSince = now
+	}
+	r.held, r.heldBytes = append(r.held, bytes.Clone(datagram)), r.heldBytes+len(datagram)+unitCost
+	return r.releaseIfDue(dst, now), nil
+}
+
+func (r *Requester) pushResponse(dst [][]byte, now time.Time, datagram []byte) ([][]byte, error) {
+	m, err := control.Parse(datagram)
+	if err != nil {
+		return dst, err
+	}
+	if m.Command != control.Resend || !m.Response || m.Kind != txn.Fetch {
+		return dst, fmt.Errorf("%w: %s of %q", control.ErrMalformed, m.Kind, m.Command)
+	}
+	s, err := parseStatus(m.Data)
+	if err != nil {
+		return dst, err
+	}
+	asked, ok := r.line.answer(now, m.Reference)
+	if !ok {
+		return dst, nil
+	}
+	r.timing.sample(now.Sub(asked))
+	r.timing.span = min(s.span, maxAge)
+	switch {
+	case s.run == 0:
+		r.line.askAgainSoon(now)
+		return dst, nil
+	case s.run != r.run:
+		r.beginRun(now, s)
+	case r.held != nil && !r.awaitsHead && !asked.Before(r.heldSince):
+		r.resume(now, s)
+		dst = r.Flush(dst)
+	case r.held == nil:
+		r.resume(now, s)
+	}
+	r.tracker.sentInFull(now, s.last)
+	return r.releaseIfDue(dst, now), nil
+}
+
+// beginRun follows the run from its first packet if the input was listening
+// when that was sent, and otherwise from the first that came.
+func (r *Requester) beginRun(now time.Time, s status) {
+	first, inTime := r.firstHeld(s), min(now.Sub(r.listening)+headSlack, r.timing.wait+maxHeadAge)
+	if r.held != nil && s.age <= inTime+r.timing.roundTrip && seqnum.Follows(first, s.first, maxGap-1) {
+		first = s.first
+	}
+	r.run, r.awaitsHead = s.run, r.held != nil
+	r.track(now, first)
+}
+
+// resume starts afresh if the run has moved out of sight, in a long outage.
+func (r *Requester) resume(now time.Time, s status) {
+	if !seqnum.Near(s.last, r.tracker.next(), maxGap) && !r.tracker.covers(s.last) {
+		r.track(now, r.firstHeld(s))
+	}
+}
+
+// firstHeld returns the lowest held number that fits the status, or else the
+// next one to be sent.
+func (r *Requester) firstHeld(s status) uint16 {
+	first := s.last + 1
+	for _, datagram := range r.held {
+		if u, _ := parseUnit(datagram); seqnum.Ahead(u.Pseq, first) < 0 && seqnum.Near(u.Pseq, s.last, maxPackets) {
+			first = u.Pseq
+		}
+	}
+	return first
+}
+
+func (r *Requester) track(now time.Time, first uint16) {
+	r.tracker = &tracker{timing: &r.timing, noRepair: r.config.NoRepair, saved: &r.stats.Saved, base: first}
+	for _, datagram := range r.held {
+		if u, _ := parseUnit(datagram); r.tracker.covers(u.Pseq) {
+			r.tracker.add(now, u)
+		}
+	}
+}
+
+// holdEnds comes sooner while the sender may be one that never answers.
+func (r *Requester) holdEnds() time.Time {
+	if r.awaitsHead {
+		return r.heldSince.Add(r.timing.wait)
+	}
+	return r.heldSince.Add(min(r.timing.wait, max(r.timing.wait/2, pft.DefaultWait), patience))
+}
+
+func (r *Requester) releaseIfDue(dst [][]byte, now time.Time) [][]byte {
+	headIsIn := r.awaitsHead && (len(r.tracker.packets) == 0 || r.tracker.packets[0].done)
+	if r.held != nil && (headIsIn || r.heldBytes > maxHeldBytes || !now.Before(r.holdEnds())) {
+		return r.Flush(dst)
+	}
+	return dst
+}
+
+// Flush appends what is held back to dst. Call it when the input ends.
+func (r *Requester) Flush(dst [][]byte) [][]byte {
+	if r.awaitsHead { // after a restart, the engine takes the first that it sees for the head
+		place := func(datagram []byte) int {
+			u, _ := parseUnit(datagram)
+			return seqnum.Ahead(u.Pseq, r.tracker.base)
+		}
+		slices.SortStableFunc(r.held, func(a, b []byte) int { return place(a) - place(b) })
+	}
+	dst = append(dst, r.held...)
+	r.held, r.heldBytes, r.awaitsHead, r.begun = nil, 0, false, true
+	return dst
+}
+
+// Poll appends to dst as Push does, and returns the requests to send to the
+// source. Call it whenever the Deadline has come.
+func (r *Requester) Poll(dst [][]byte, now time.Time) (units, requests [][]byte) {
+	r.now = now
+	var wants []want
+	var repeat bool
+	if due, ok := r.wantsDue(); ok && !now.Before(due) {
+		wants, repeat = r.tracker.due(now, maxWants*maxBurst)
+		r.line.asked = now
+	}
+	due, ok := r.line.fetchDue(&r.timing, r.held != nil && !r.awaitsHead)
+	requests = r.line.send(now, request{r.run, r.timing.roundTrip, wants}, ok && !now.Before(due), repeat)
+	r.stats.Requests += uint64(len(requests))
+	return r.releaseIfDue(dst, now), requests
+}
+
+func (r *Requester) wantsDue() (time.Time, bool) {
+	if r.tracker == nil || len(r.tracker.missing) == 0 {
+		return time.Time{}, false
+	}
+	due := later(r.tracker.wake, r.line.asked.Add(requestSpacing))
+	return due, !r.line.dead(due)
+}
+
+// Deadline tells when Poll next has work. Push may bring it forward.
+func (r *Requester) Deadline() (deadline time.Time, ok bool) {
+	consider := func(t time.Time, valid bool) {
+		if valid && (!ok || t.Before(deadline)) {
+			deadline, ok = t, true
+		}
+	}
+	consider(r.line.fetchDue(&r.timing, r.held != nil && !r.awaitsHead))
+	consider(r.wantsDue())
+	consider(r.holdEnds(), r.held != nil)
+	return later(deadline, r.now), ok
+}
+
+// Completed takes the SEQ of a packet that the receiver has from any input, and
+// its present wait. Calling it is optional.
+func (r *Requester) Completed(now time.Time, seq uint16, wait time.Duration) {
+	r.timing.wait = cmp.Or(wait, r.timing.wait)
+	if r.tracker != nil {
+		r.tracker.noteCompleted(now, seq)
+	}
+}
+
+// Unanswered reports that the source has long ignored all requests.
+func (r *Requester) Unanswered(now time.Time) bool { return r.line.dead(now) }
+
+// Stats returns the counts so far.
+func (r *Requester) Stats() RequesterStats {
+	r.stats.RoundTrip = r.timing.roundTrip
+	return r.stats
+}

@@ -1,0 +1,285 @@
+package resend
+
+import (
+	"slices"
+	"time"
+
+	"github.com/dcp/dcp/internal/seqnum"
+)
+
+const (
+	// maxOpenBytes bounds the sizes that unfinished packets claim, and with them
+	// both memory and work.
+	maxOpenBytes = 64 << 20
+	// afterlife is how long past its wait a packet's units still count as copies,
+	// rather than as the start of a new run.
+	afterlife = 2 * time.Second
+)
+
+// timing is what is known of the link.
+type timing struct {
+	wait      time.Duration
+	span      time.Duration // from a packet's first fragment to its last
+	roundTrip time.Duration
+	variation time.Duration
+}
+
+// sample smooths as TCP does (RFC 6298), from a bolder first guess.
+func (t *timing) sample(roundTrip time.Duration) {
+	if t.roundTrip == 0 {
+		t.roundTrip, t.variation = max(roundTrip, 1), roundTrip/8
+		return
+	}
+	t.variation += ((t.roundTrip - roundTrip).Abs() - t.variation) / 4
+	t.roundTrip += (roundTrip - t.roundTrip) / 8
+}
+
+// retry is the time between requests for one unit. It outlasts the sender's hold.
+func (t *timing) retry() time.Duration {
+	return max(t.roundTrip+holdMargin, minHold) + min(max(4*t.variation, holdMargin), t.wait/4)
+}
+
+// disorder is how long a unit may trail those sent after it.
+func (t *timing) disorder() time.Duration {
+	return min(5*time.Millisecond+2*t.variation, t.wait/4)
+}
+
+// A packet is what has arrived under one number.
+type packet struct {
+	number uint16
+	geometry
+	have     []bool // nil before the first unit, and once done
+	arrived  int
+	enough   int // how many will have arrived when the last request is served
+	seq      uint16
+	seqBytes int
+
+	noticed time.Time
+	due     time.Time // of the next request; zero while more is on its way
+	passed  time.Time // when a later packet showed, which starts the wait
+	asked   int
+	done    bool
+}
+
+// A tracker knows what is missing of one run.
+type tracker struct {
+	*timing
+	noRepair bool
+	saved    *uint64
+
+	base      uint16    // the number of packets[0]
+	packets   []*packet // one for each number
+	missing   []*packet // those with a due time
+	wake      time.Time // nothing is due before
+	openBytes int
+
+	// offset is Pseq minus SEQ, by which completed finds a packet.
+	offset      uint16
+	knowsOffset bool
+	completed   *[4096]completion
+}
+
+// A completion is a packet that the receiver has, perhaps from another input.
+type completion struct {
+	seq uint16
+	at  time.Time
+}
+
+func (t *tracker) next() uint16 { return t.base + uint16(len(t.packets)) }
+
+// covers reports whether a number can belong to the run.
+func (t *tracker) covers(number uint16) bool {
+	place := seqnum.Ahead(number, t.base)
+	return place >= 0 && place < len(t.packets)+maxGap
+}
+
+// extend adds the packets up to a number that the tracker covers.
+func (t *tracker) extend(now time.Time, number uint16) {
+	for seqnum.Ahead(number, t.next()) >= 0 {
+		if len(t.packets) > 0 {
+			previous := t.packets[len(t.packets)-1]
+			previous.passed = now
+			t.expect(previous, later(now, previous.noticed.Add(t.span)))
+		}
+		t.packets = append(t.packets, &packet{number: t.next(), noticed: now})
+	}
+}
+
+// expect notes the time by which all of a packet should have come.
+func (t *tracker) expect(p *packet, by time.Time) {
+	if p.done || !p.due.IsZero() {
+		return
+	}
+	p.due = by.Add(t.disorder())
+	if len(t.missing) == 0 || p.due.Before(t.wake) {
+		t.wake = p.due
+	}
+	t.missing = append(t.missing, p)
+}
+
+// sentInFull takes the sender's word for its newest packet.
+func (t *tracker) sentInFull(now time.Time, number uint16) {
+	if t.covers(number) {
+		t.extend(now, number)
+		t.expect(t.packets[number-t.base], now)
+	}
+}
+
+// add takes a unit that the tracker covers.
+func (t *tracker) add(now time.Time, u unit) {
+	t.extend(now, u.Pseq)
+	p := t.packets[u.Pseq-t.base]
+	if p.done {
+		return
+	}
+	if p.have == nil && !t.open(p, u.geometry()) || u.Count != p.count || p.have[u.Index] {
+		return
+	}
+	p.have[u.Index] = true
+	p.arrived++
+	t.learnOffset(p, u)
+	switch {
+	case p.arrived == p.count || p.arrived == p.enough && len(t.lacking(p)) == 0:
+		t.finish(p, true)
+	case u.Index == p.count-1:
+		t.expect(p, now)
+	}
+}
+
+func (t *tracker) open(p *packet, g geometry) bool {
+	if int64(g.count)*int64(g.size) > int64(maxOpenBytes-t.openBytes) {
+		t.finish(p, false)
+		return false
+	}
+	if t.noRepair {
+		g.k = 0
+	}
+	p.geometry, p.have = g, make([]bool, g.count)
+	t.openBytes += g.count * g.size
+	if p.asked > 0 {
+		p.enough = len(t.lacking(p)) // as the sender reckons for a whole packet
+	}
+	return true
+}
+
+func (t *tracker) lacking(p *packet) []int { return p.needed(slices.Clone(p.have)) }
+
+func (t *tracker) finish(p *packet, whole bool) {
+	if whole && p.asked > 0 {
+		*t.saved++
+	}
+	t.openBytes -= len(p.have) * p.size
+	p.done, p.have = true, nil
+}
+
+func (t *tracker) learnOffset(p *packet, u unit) {
+	for i := range 2 {
+		b, ok := u.packetByte(seqOffset + i)
+		if !ok {
+			continue
+		}
+		p.seq |= uint16(b) << (8 - 8*i)
+		if p.seqBytes++; p.seqBytes < 2 {
+			continue
+		}
+		if t.completed != nil && t.knowsOffset && t.offset != p.number-p.seq {
+			clear(t.completed[:])
+		}
+		t.offset, t.knowsOffset = p.number-p.seq, true
+	}
+}
+
+func (t *tracker) noteCompleted(now time.Time, seq uint16) {
+	if t.completed == nil {
+		t.completed = new([4096]completion)
+	}
+	t.completed[int(seq)%len(t.completed)] = completion{seq, now}
+}
+
+// pointless reports whether the receiver has the packet, or will have given it
+// up before an answer can come.
+func (t *tracker) pointless(now time.Time, p *packet) bool {
+	if now.Sub(p.noticed) > maxAge || !p.passed.IsZero() && now.Sub(p.passed)+t.roundTrip > t.wait+t.span {
+		return true
+	}
+	if t.completed == nil || !t.knowsOffset {
+		return false
+	}
+	seq := p.number - t.offset
+	c := t.completed[int(seq)%len(t.completed)]
+	return c.seq == seq && c.at.After(p.noticed.Add(-t.wait))
+}
+
+// due returns what to ask for now, up to about limit wants, and whether any of
+// it has been asked for before.
+func (t *tracker) due(now time.Time, limit int) (wants []want, repeat bool) {
+	if now.Before(t.wake) {
+		return nil, false
+	}
+	t.wake = now.Add(maxAge)
+	t.missing = slices.DeleteFunc(t.missing, func(p *packet) bool {
+		switch {
+		case p.done || now.Before(p.due):
+		case t.pointless(now, p):
+			t.finish(p, false)
+		case len(wants) < limit:
+			wants = t.ask(now, p, wants)
+			repeat = repeat || !p.done && p.asked > 1
+		}
+		if !p.done {
+			t.wake = earlier(t.wake, p.due)
+		}
+		return p.done
+	})
+	return wants, repeat
+}
+
+func (t *tracker) ask(now time.Time, p *packet, wants []want) []want {
+	if p.have == nil {
+		wants = appendWant(wants, p.number, wholePackets)
+	} else {
+		lacking := t.lacking(p)
+		if len(lacking) == 0 {
+			t.finish(p, true)
+			return wants
+		}
+		for _, index := range lacking {
+			wants = appendWant(wants, p.number, index)
+		}
+		p.enough = p.arrived + len(lacking)
+	}
+	p.asked++
+	p.due = now.Add(t.retry())
+	return wants
+}
+
+func appendWant(wants []want, number uint16, index int) []want {
+	if len(wants) > 0 {
+		w := &wants[len(wants)-1]
+		continues := number == w.number && index == w.index+w.count
+		if w.index == wholePackets {
+			continues = index == wholePackets && number == w.number+uint16(w.count)
+		}
+		if continues && w.count < maxWanted {
+			w.count++
+			return wants
+		}
+	}
+	return append(wants, want{number, index, 1})
+}
+
+// forget drops the packets that are too old to matter.
+func (t *tracker) forget(now time.Time) {
+	if len(t.missing) > 2*maxPackets { // nothing is asked of a sender that has stopped answering
+		t.missing = slices.DeleteFunc(t.missing, func(p *packet) bool { return p.done })
+	}
+	for len(t.packets) > 0 {
+		p := t.packets[0]
+		if age := now.Sub(p.noticed); len(t.packets) <= maxPackets && (age < t.wait+t.span+afterlife || !p.done && age < maxAge) {
+			return
+		}
+		t.finish(p, false)
+		t.packets[0], t.packets = nil, t.packets[1:]
+		t.base++
+	}
+}
