@@ -3,6 +3,7 @@ package transport_test
 import (
 	"context"
 	"fmt"
+	"io"
 	"net"
 	"net/netip"
 	"os"
@@ -11,6 +12,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"golang.org/x/net/dns/dnsmessage"
 	"golang.org/x/sys/unix"
@@ -111,6 +113,66 @@ func TestUDPOutputSurvivesDNSThatFailsAndANameThatChanges(t *testing.T) {
 	})
 }
 
+func TestTCPClientKeepsTryingAndResolvesAtEachDial(t *testing.T) {
+	testenv.InNamespace(t, func() {
+		names := serveNames(t)
+		in := read(t, "tcp://mux.test:9999")
+		awaitLog(t, &in.log, "without a connection")
+		if s := in.Stats(); s.State != transport.Connecting || !strings.Contains(s.LastError, "mux.test") {
+			t.Fatalf("%+v", s)
+		}
+		for _, host := range []string{"127.0.0.2", "127.0.0.3"} {
+			names.set(host)
+			testenv.Eventually(t, "a refusal", func() bool { return strings.Contains(in.Stats().LastError, host+":9999: connect") })
+			send(t, "tcp://"+host+":9999", packet(0, 100))
+		}
+		in.expect(t, packet(0, 100), packet(0, 100))
+		if s := in.Stats(); s.Connections != 2 || s.Reconnects != 1 {
+			t.Errorf("%+v", s)
+		}
+	})
+}
+
+func TestOutputNoticesAClientWhoseHostHasVanished(t *testing.T) {
+	testenv.InNamespace(t, func() {
+		out := openLive(t, "tcp://127.0.0.1:9999?timeout=300ms")
+		dial(t, "127.0.0.1:9999")
+		awaitClients(t, out.Output, 1)
+		testenv.IP(t, "link set lo down")
+		write(t, out.Output, packet(0, 100))
+		awaitClients(t, out.Output, 0)
+		if s := out.Stats(); s.ClientsDropped != 1 {
+			t.Errorf("%+v", s)
+		}
+	})
+}
+
+func TestStalledClientDoesNotDelayShutdown(t *testing.T) {
+	t.Parallel()
+	out := openLive(t, "tcp://127.0.0.1:0?timeout=0")
+	dial(t, out.LocalAddr().String())
+	healthy := dial(t, out.LocalAddr().String())
+	awaitClients(t, out.Output, 2)
+	large := packet(0, 1<<20)
+	for range 14 {
+		write(t, out.Output, large)
+		testenv.Must(io.CopyN(io.Discard, healthy, 1<<20))
+	}
+	// A stall shows only with time.
+	last, moved := uint64(0), time.Now()
+	testenv.Eventually(t, "a stall", func() bool {
+		if queued := out.Clients(1)[0].Queued; queued != last {
+			last, moved = queued, time.Now()
+		}
+		return time.Since(moved) > 2*time.Second
+	})
+	began := time.Now()
+	testenv.Check(t, out.Close(t.Context()))
+	if s := out.Stats(); time.Since(began) >= 2*time.Second || s.ClientsDropped != 1 || s.Dropped == 0 {
+		t.Errorf("after %v: %+v", time.Since(began), s)
+	}
+}
+
 func TestInterfaceIsDeletedAndRecreated(t *testing.T) {
 	testenv.InNamespace(t, func() {
 		transport.CheckOften()
@@ -137,6 +199,7 @@ func TestInterfaceIsDeletedAndRecreated(t *testing.T) {
 		} {
 			inputs, outputs = append(inputs, read(t, link[0])), append(outputs, openLive(t, link[1]))
 		}
+		inputs = append(inputs, read(t, "tcp://:9005?end=server&interface=rx"))
 		for i, out := range outputs {
 			out.reach(t, inputs[i])
 		}
@@ -149,6 +212,7 @@ func TestInterfaceIsDeletedAndRecreated(t *testing.T) {
 		for i, out := range outputs {
 			out.reach(t, inputs[i])
 		}
+		openLive(t, "tcp://192.0.2.2:9005?end=client&interface=tx").reach(t, inputs[4])
 		awaitLog(t, &inputs[0].log, "no longer unable to receive")
 		if s := inputs[0].Stats(); s.State != transport.Up || s.Reconnects != 1 || s.Failures != 1 || s.LastError == "" {
 			t.Errorf("%+v", s)

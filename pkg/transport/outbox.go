@@ -71,14 +71,19 @@ func (o *outbox) announce() {
 
 func (o *outbox) pop() Burst {
 	b := o.queue[0]
-	if o.queue[0] = (Burst{}); len(o.queue) == 1 {
-		o.queue = o.queue[:0] // so that a sink that keeps up costs no allocation
-	} else {
-		o.queue = o.queue[1:]
-	}
+	o.queue = withoutFirst(o.queue)
 	o.bytes -= len(b.Bytes) + burstCost
 	o.changed.Broadcast()
 	return b
+}
+
+// withoutFirst keeps the room of a queue that it empties, so that a reader that
+// keeps up costs no allocation.
+func withoutFirst[T any](queue []T) []T {
+	if clear(queue[:1]); len(queue) == 1 {
+		return queue[:0]
+	}
+	return queue[1:]
 }
 
 // putWaiting waits for room.
@@ -108,11 +113,14 @@ func (o *outbox) backlog() int {
 	return o.bytes
 }
 
-// overflows reports whether putDropping would drop anything.
-func (o *outbox) overflows(b Burst) bool {
+// offer drops nothing: a full queue fails with errOverrun, and takes no more.
+func (o *outbox) offer(b Burst) error {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	return o.full(liveQueue, b)
+	if o.err == nil && o.full(liveQueue, b) {
+		o.err = errOverrun
+	}
+	return o.push(b)
 }
 
 // putDropping makes room by dropping the oldest bursts, and counts them.

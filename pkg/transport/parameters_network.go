@@ -20,6 +20,8 @@ type networkSettings struct {
 	sources, allow []netip.Prefix
 	server         optional[bool]
 	spread         spread.Setting
+	preroll        prerollSetting
+	timeout        optional[time.Duration]
 }
 
 var networkRules = map[string]rule{
@@ -30,6 +32,8 @@ var networkRules = map[string]rule{
 	"ttl":       {on(UDP), func(s *settings, v string) error { return readInt(&s.ttl, v, 0, 255) }},
 	"rcvbuf":    {on(UDP), func(s *settings, v string) error { return store(&s.receiveBuffer)(quantity.Bytes(v, 1, 1<<29)) }},
 	"source":    {on(UDP), readSources},
+	"preroll":   {on(TCP), readPreroll},
+	"timeout":   {on(TCP), readTimeout},
 	"spread":    {on(UDP), func(s *settings, v string) (err error) { s.spread, err = spread.Parse(v); return err }},
 }
 
@@ -61,7 +65,7 @@ func (a Address) Spread(period time.Duration) time.Duration { return a.spread.Sp
 // listens reports whether that end of a network link waits for the other.
 func (a Address) listens(input bool) bool {
 	if a.kind == UDP {
-		return input
+		return a.server.or(input)
 	}
 	return a.server.or(!input)
 }
@@ -72,6 +76,15 @@ func (a Address) admits(peer netip.AddrPort) bool {
 		return list == nil || slices.ContainsFunc(list, func(p netip.Prefix) bool { return p.Contains(bare(peer.Addr())) })
 	}
 	return within(a.allow) && within(a.sources) && (a.src.value == 0 || a.src.value == peer.Port())
+}
+
+func readTimeout(s *settings, value string) error {
+	const shortest = 10 * time.Millisecond
+	d, err := quantity.Duration(value)
+	if err == nil && d != 0 && (d < shortest || d > maxTimeout) {
+		err = fmt.Errorf("%q is not from %v to %gh, or 0 for none", value, shortest, maxTimeout.Hours())
+	}
+	return store(&s.timeout)(d, err)
 }
 
 func readDSCP(s *settings, value string) error {

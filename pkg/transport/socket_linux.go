@@ -6,6 +6,7 @@ import (
 	"net"
 	"strings"
 	"syscall"
+	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -73,11 +74,30 @@ func kernelDrops(conn *net.UDPConn) (drops uint32, known bool) {
 }
 
 // unacknowledged returns how many written bytes a TCP peer has yet to confirm.
-func unacknowledged(conn net.Conn) (bytes int, known bool) {
-	tcp, ok := conn.(*net.TCPConn)
-	known = ok && control(tcp, func(fd int) (err error) {
+func unacknowledged(conn *net.TCPConn) (bytes int, known bool) {
+	err := control(conn, func(fd int) (err error) {
 		bytes, err = unix.IoctlGetInt(fd, unix.SIOCOUTQ)
 		return err
-	}) == nil
-	return bytes, known
+	})
+	return bytes, err == nil
+}
+
+// refusedFor returns how long a TCP peer has had no room for bytes that wait.
+func refusedFor(conn *net.TCPConn) (d time.Duration) {
+	_ = control(conn, func(fd int) error { // if it cannot be told, it is zero
+		info, err := unix.GetsockoptTCPInfo(fd, unix.IPPROTO_TCP, unix.TCP_INFO)
+		if err == nil && info.Notsent_bytes > 0 && info.Unacked == 0 {
+			d = time.Duration(info.Last_data_sent) * time.Millisecond
+		}
+		return err
+	})
+	return d
+}
+
+// setUserTimeout ends a connection whose peer confirms nothing for that long.
+// Zero leaves it to the system, which takes about a quarter of an hour.
+func setUserTimeout(conn *net.TCPConn, d time.Duration) error {
+	return control(conn, func(fd int) error {
+		return unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(d.Milliseconds()))
+	})
 }

@@ -2,7 +2,10 @@
 
 package transport
 
-import "net"
+import (
+	"net"
+	"time"
+)
 
 const canBindDevice = false
 
@@ -20,6 +23,10 @@ func setReceiveBuffer(conn *net.UDPConn, size int) (granted int, err error) {
 	}
 }
 
-func unacknowledged(net.Conn) (bytes int, known bool) { return 0, false }
+func unacknowledged(*net.TCPConn) (bytes int, known bool) { return 0, false }
+
+func refusedFor(*net.TCPConn) time.Duration { return 0 }
+
+func setUserTimeout(*net.TCPConn, time.Duration) error { return nil }
 
 func kernelDrops(*net.UDPConn) (drops uint32, known bool) { return 0, false }

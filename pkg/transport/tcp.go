@@ -1,9 +1,9 @@
 package transport
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"math/rand/v2"
 	"net"
@@ -21,74 +21,70 @@ const (
 	maxRedial   = time.Second
 )
 
+var errPeerClosed = errors.New("the peer has closed the connection")
+
+// keepAlive notices within 11 s that the host of an idle peer is gone.
+var keepAlive = net.KeepAliveConfig{Enable: true, Idle: 5 * time.Second, Interval: 2 * time.Second, Count: 3}
+
 // A tcpEnd makes the connections of one end of a TCP link, by listening or by
 // dialling. Which way the data flows is its user's business.
 type tcpEnd struct {
-	address  Address
-	log      *slog.Logger
-	faults   *fault.Log
-	nic      nic
-	listener net.Listener // nil for a client
+	address Address
+	log     *slog.Logger
+	faults  *fault.Log
+	health  *monitor
+	nic     nic
+	server  *tcpServer // nil for a client
 	// tried is closed once a client's first attempt to connect has failed.
 	tried chan struct{}
 }
 
-func openTCPEnd(a Address, input bool, log *slog.Logger, faults *fault.Log) (*tcpEnd, error) {
+func openTCPEnd(a Address, input bool, log *slog.Logger, faults *fault.Log, health *monitor) (*tcpEnd, error) {
 	via, err := findNIC(a.iface)
 	if err != nil {
 		return nil, err
 	}
-	end := &tcpEnd{address: a, log: log, faults: faults, nic: via, tried: make(chan struct{})}
-	if !a.listens(input) {
-		return end, nil
+	end := &tcpEnd{address: a, log: log, faults: faults, health: health, nic: via, tried: make(chan struct{})}
+	if a.listens(input) {
+		end.server, err = listenTCP(end)
+	} else {
+		health.set(Connecting)
 	}
-	host, err := resolve(context.Background(), a.target, netip.Addr{}, resolveTimeout)
-	if err != nil {
-		return nil, err
-	}
-	network, address := listenArgs("tcp", via.listenIP(host), a.dst.value)
-	if end.listener, err = (&net.ListenConfig{Control: via.confine().control}).Listen(context.Background(), network, address); err != nil {
-		return nil, err
-	}
-	log.Info("listening on " + end.localAddr().String())
-	return end, nil
+	return end, err
 }
 
 func (e *tcpEnd) localAddr() netip.AddrPort {
-	if e.listener == nil {
+	if e.server == nil {
 		return netip.AddrPort{}
 	}
-	return addrPort(e.listener.Addr())
+	return e.server.local
 }
 
 func (e *tcpEnd) close() error {
-	if e.listener == nil {
+	if e.server == nil {
 		return nil
 	}
-	return ignoreClosed(e.listener.Close())
+	return e.server.close()
 }
 
 // serve calls handle for each connection, at most limit at once, and closes the
 // connection when handle returns. It returns after ctx has ended and every
 // handle has returned.
-func (e *tcpEnd) serve(ctx context.Context, limit int, handle func(net.Conn) error) {
-	use := func(conn net.Conn) {
-		peer := addrPort(conn.RemoteAddr())
-		e.log.Info("connected to " + peer.String())
-		if err := setDSCP(conn, peer.Addr(), e.address.dscp); err != nil {
+func (e *tcpEnd) serve(ctx context.Context, limit int, handle func(*net.TCPConn) error) {
+	use := func(conn *net.TCPConn) error {
+		if err := setDSCP(conn, addrPort(conn.RemoteAddr()).Addr(), e.address.dscp); err != nil {
 			e.log.Warn(err.Error())
 		}
-		err := errors.Join(handle(conn), ignoreClosed(conn.Close()))
-		if ctx.Err() == nil && err != nil {
-			e.log.Warn(fmt.Sprintf("the connection to %s has ended: %v", peer, err))
-		} else if ctx.Err() == nil {
-			e.log.Info(fmt.Sprintf("the connection to %s has ended", peer))
+		if !e.address.timeout.set { // which may well be longer
+			_ = conn.SetKeepAliveConfig(keepAlive) // an old system keeps its own times
 		}
+		err := handle(conn)
+		return cmp.Or(err, ignoreClosed(conn.Close()))
 	}
-	if e.listener == nil {
+	if e.server == nil {
 		e.keepDialling(ctx, use)
 	} else {
-		e.keepAccepting(ctx, limit, use)
+		e.server.keepAccepting(ctx, limit, use)
 	}
 }
 
@@ -99,36 +95,8 @@ func ignoreClosed(err error) error {
 	return err
 }
 
-func (e *tcpEnd) keepAccepting(ctx context.Context, limit int, use func(net.Conn)) {
-	stop := context.AfterFunc(ctx, func() { _ = e.close() }) // Accept reports it
-	defer stop()
-	var running sync.WaitGroup
-	defer running.Wait()
-	var warnings fault.Throttle
-	for places := make(chan struct{}, limit); ctx.Err() == nil; {
-		conn, err := e.listener.Accept()
-		if err != nil { // out of descriptors, for instance
-			if ctx.Err() == nil && warnings.Allow() {
-				e.log.Warn(err.Error())
-			}
-			sleep(ctx, minRedial)
-			continue
-		}
-		switch peer := addrPort(conn.RemoteAddr()); {
-		case !e.address.admits(peer):
-			e.faults.Add(fault.NotAllowed, func() string { return "from " + peer.String() })
-		case len(places) < limit:
-			places <- struct{}{}
-			running.Go(func() { use(conn); <-places })
-			continue
-		case warnings.Allow():
-			e.log.Warn(fmt.Sprintf("refused %s: the limit is %d connections", peer, limit))
-		}
-		_ = conn.Close() // nothing has been sent on it
-	}
-}
-
-func (e *tcpEnd) keepDialling(ctx context.Context, use func(net.Conn)) {
+// dial resolves the name anew.
+func (e *tcpEnd) dial(ctx context.Context) (*net.TCPConn, error) {
 	options := e.nic.confine()
 	options.reusePort = e.address.src.value != 0
 	host, _ := netip.ParseAddr(e.address.target)
@@ -138,21 +106,50 @@ func (e *tcpEnd) keepDialling(ctx context.Context, use func(net.Conn)) {
 	} else if options.reusePort {
 		dialer.LocalAddr = &net.TCPAddr{Port: int(e.address.src.value)}
 	}
-	server := net.JoinHostPort(e.address.target, strconv.Itoa(int(e.address.dst.value)))
+	conn, err := dialer.DialContext(ctx, "tcp", net.JoinHostPort(e.address.target, strconv.Itoa(int(e.address.dst.value))))
+	tcp, _ := conn.(*net.TCPConn)
+	return tcp, err
+}
 
-	var warnings fault.Throttle
+func (e *tcpEnd) keepDialling(ctx context.Context, use func(*net.TCPConn) error) {
+	broken := fault.NewLasting(e.log, "without a connection")
+	defer broken.Close()
 	noteFailure := sync.OnceFunc(func() { close(e.tried) })
+	var last netip.AddrPort
 	for pause := minRedial; ctx.Err() == nil; pause = min(2*pause, maxRedial) {
-		conn, err := dialer.DialContext(ctx, "tcp", server)
+		conn, err := e.dial(ctx)
 		if err == nil {
+			broken.End()
+			e.health.set(Up)
+			if peer := addrPort(conn.RemoteAddr()); peer != last {
+				e.log.Info("connected to " + peer.String())
+				last = peer
+			}
 			began := time.Now()
-			if use(conn); time.Since(began) > maxRedial {
+			if err = cmp.Or(use(conn), errPeerClosed); time.Since(began) > maxRedial {
 				pause = minRedial
 			}
-		} else if noteFailure(); ctx.Err() == nil && warnings.Allow() {
-			e.log.Warn("cannot connect, and will keep trying: " + err.Error())
+		} else {
+			noteFailure()
 		}
-		// The jitter keeps many sites from calling a restarted server at once.
-		sleep(ctx, pause/2+rand.N(pause/2))
+		if ctx.Err() != nil {
+			return
+		}
+		e.health.note(err.Error())
+		e.health.set(Connecting)
+		broken.Begin(err.Error() + "; will keep trying")
+		// A silent peer may only have paused, and what it sends before the next
+		// connection is lost.
+		if !errors.Is(err, errSilent) {
+			// The jitter keeps many sites from calling a restarted server at once.
+			sleep(ctx, pause/2+rand.N(pause/2))
+		}
 	}
+}
+
+// reset closes a connection so that the peer knows at once, and the kernel keeps
+// nothing for it.
+func reset(conn *net.TCPConn) {
+	_ = conn.SetLinger(0) // both fail only if it is closed already
+	_ = conn.Close()
 }

@@ -3,6 +3,7 @@ package transport
 import (
 	"context"
 	"fmt"
+	"io"
 	"net"
 	"net/netip"
 	"sync"
@@ -17,13 +18,15 @@ const (
 
 type tcpSource struct {
 	*tcpEnd
-	in    *Input
+	in     *Input
+	rhythm rhythm // of a client, which has one connection at a time
+
 	mu    sync.Mutex
 	conns map[netip.AddrPort]net.Conn
 }
 
 func openTCPSource(in *Input) (source, error) {
-	end, err := openTCPEnd(in.address, true, in.log, in.faults)
+	end, err := openTCPEnd(in.address, true, in.log, in.faults, &in.health)
 	return &tcpSource{tcpEnd: end, in: in, conns: map[netip.AddrPort]net.Conn{}}, err
 }
 
@@ -40,15 +43,24 @@ func (s *tcpSource) run(ctx context.Context, yield func([]Unit) bool) error {
 		}
 		return wanted
 	}
-	s.serve(ctx, maxSenders, func(conn net.Conn) error {
+	s.serve(ctx, maxSenders, func(conn *net.TCPConn) error {
 		stop := context.AfterFunc(ctx, func() { _ = conn.Close() }) // Read reports it
 		defer stop()
 		peer := addrPort(conn.RemoteAddr())
 		defer s.register(peer, conn)()
 		// Each connection has its own deframer, so partial data dies with it.
-		return s.in.split(meter{conn, s.in}, s.in.newLineSplitter(peer), yieldInTurn)
+		return s.in.split(meter{s.watch(conn), s.in}, s.in.newLineSplitter(peer), yieldInTurn)
 	})
 	return nil
+}
+
+// watch applies timeout=. By default a server keeps a silent sender, which might
+// not call again.
+func (s *tcpSource) watch(conn *net.TCPConn) io.Reader {
+	if timeout := s.address.timeout; timeout.value == 0 && (timeout.set || s.server != nil) {
+		return conn
+	}
+	return &watchedReader{conn: conn, fixed: s.address.timeout.value, rhythm: &s.rhythm}
 }
 
 func (s *tcpSource) register(peer netip.AddrPort, conn net.Conn) (forget func()) {

@@ -1,14 +1,12 @@
 package transport
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"io"
 	"net"
 	"slices"
 	"sync"
-	"sync/atomic"
+	"syscall"
 	"time"
 
 	"github.com/dcp/dcp/internal/fault"
@@ -21,14 +19,9 @@ const (
 	// firstDial is how long opening waits for a client's first attempt, so that
 	// a server that is up misses nothing.
 	firstDial = time.Second
-	// maxIdleLinger is how long the end of a stream waits for a peer that takes nothing.
-	maxIdleLinger = 2 * time.Second
-	lingerPoll    = 5 * time.Millisecond
 )
 
-var errStalled = errors.New("it has stopped reading, and its queue is full")
-
-// A fanOut gives every TCP connection all packets from the moment it connects.
+// A fanOut gives every TCP connection its preroll, and all packets after it.
 type fanOut struct {
 	*tcpEnd
 	out       *Output
@@ -38,29 +31,23 @@ type fanOut struct {
 
 	mu      sync.Mutex
 	clients []*client // replaced, never changed, so that put needs no copy
+	history history
 	closing bool
 }
 
-type client struct {
-	conn    net.Conn
-	box     *outbox
-	hangUp  context.CancelCauseFunc
-	since   time.Time
-	written atomic.Uint64
-}
-
 func openFanOut(out *Output) (destination, error) {
-	end, err := openTCPEnd(out.address, false, out.log, fault.NewLog(out.log))
+	end, err := openTCPEnd(out.address, false, out.log, fault.NewLog(out.log), &out.health)
 	if err != nil {
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	f := &fanOut{tcpEnd: end, out: out, stop: stop, done: make(chan struct{}), connected: make(chan struct{})}
+	f.history.prerollSetting = out.address.preroll
 	go func() {
 		defer close(f.done)
 		end.serve(ctx, maxClients, f.feed)
 	}()
-	if end.listener == nil {
+	if end.server == nil {
 		select {
 		case <-f.connected:
 		case <-end.tried:
@@ -70,87 +57,69 @@ func openFanOut(out *Output) (destination, error) {
 	return f, nil
 }
 
-func (f *fanOut) feed(conn net.Conn) error {
-	ctx, hangUp := context.WithCancelCause(context.Background())
-	defer hangUp(nil)
-	context.AfterFunc(ctx, func() { _ = conn.Close() }) // Write reports it
-	c := &client{conn: conn, box: newOutbox(), hangUp: hangUp, since: time.Now()}
+func (f *fanOut) feed(conn *net.TCPConn) error {
+	// Keep-alive is idle while data is on its way, which for a stream is always.
+	// A source that can wait may well have a reader that pauses.
+	if timeout := f.address.timeout; timeout.set || f.out.options.Drop {
+		if err := setUserTimeout(conn, timeout.or(defaultTimeout)); err != nil {
+			return err
+		}
+	}
+	c := newClient(conn)
 	if !f.register(c) {
+		c.hangUp(nil)
 		return nil
 	}
-	defer f.forget(c)
-
-	// Closing with unread bytes would reset the connection, and the peer could
-	// lose the tail. The end of its bytes means nothing: it may still be reading.
-	silent := make(chan struct{})
-	go func() {
-		defer close(silent)
-		_, _ = io.Copy(io.Discard, conn)
-	}()
-	err := c.box.drain(func(b Burst, _ bool) error {
-		n, err := conn.Write(b.Bytes)
-		c.written.Add(uint64(n))
+	unsent, err := c.run()
+	switch {
+	case errors.Is(err, errOverrun):
+		f.out.overrun(unsent, "a TCP client was cut off: "+err.Error())
+	case errors.Is(err, errStalled) || errors.Is(err, syscall.ETIMEDOUT):
+		f.out.drop(unsent, "a TCP client was cut off: "+err.Error())
+	default:
+		f.out.drop(unsent, "")
+		f.forget(c, 0)
 		return err
-	})
-	if err == nil {
-		linger(conn, silent)
-		return context.Cause(ctx)
 	}
-	err = cmp.Or(context.Cause(ctx), err)
-	f.out.drop(1+c.box.abort(errClosed), "a TCP client did not take them: "+err.Error())
+	f.forget(c, 1)
 	return err
 }
 
-// linger keeps a connection open until the peer has the tail of the stream, or
-// can send no more. A byte that it sent to a closed socket would make the kernel
-// throw that tail away.
-func linger(conn net.Conn, silent <-chan struct{}) {
-	if tcp, ok := conn.(*net.TCPConn); ok {
-		_ = tcp.CloseWrite() // if it fails, so does the read behind silent
-	}
-	for last, moved := 0, time.Now(); time.Since(moved) < maxIdleLinger; {
-		left, known := unacknowledged(conn)
-		if known && left == 0 {
-			return
-		}
-		if left != last {
-			last, moved = left, time.Now()
-		}
-		select {
-		case <-silent:
-			return
-		case <-time.After(lingerPoll):
-		}
-	}
+func (f *fanOut) present() []*client {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.clients
 }
 
 func (f *fanOut) backlog() (bytes int) {
-	f.mu.Lock()
-	clients := f.clients
-	f.mu.Unlock()
-	for _, c := range clients {
-		inKernel, _ := unacknowledged(c.conn)
-		bytes += c.box.backlog() + inKernel
+	for _, c := range f.present() {
+		bytes += c.queued()
 	}
 	return bytes
 }
 
 func (f *fanOut) list() (all []Client) {
-	f.mu.Lock()
-	clients := f.clients
-	f.mu.Unlock()
-	for _, c := range clients {
-		inKernel, _ := unacknowledged(c.conn)
-		all = append(all, Client{addrPort(c.conn.RemoteAddr()), c.since, c.written.Load(), uint64(c.box.backlog() + inKernel)})
+	for _, c := range f.present() {
+		all = append(all, Client{Peer: addrPort(c.conn.RemoteAddr()), Since: c.since, Bytes: c.written.Load(), Queued: uint64(c.queued())})
 	}
 	return all
 }
 
+// register queues the preroll under the lock, so that it ends just where the
+// packets from put begin.
 func (f *fanOut) register(c *client) bool {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.closing {
 		return false
+	}
+	f.out.drop(f.history.expire(time.Now()), "")
+	for i := range f.history.past {
+		past := &f.history.past[i]
+		if c.box.offer(past.Burst) == nil && !past.taken {
+			past.taken = true
+			f.out.sent(past.Burst)
+		}
 	}
 	f.clients = append(slices.Clip(f.clients), c)
 	f.out.count(func(s *OutputStats) {
@@ -163,27 +132,33 @@ func (f *fanOut) register(c *client) bool {
 	return true
 }
 
-func (f *fanOut) forget(c *client) {
+func (f *fanOut) forget(c *client, cutOff uint64) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.clients = slices.DeleteFunc(slices.Clone(f.clients), func(other *client) bool { return other == c })
-	f.out.count(func(s *OutputStats) { s.Clients-- })
+	f.out.count(func(s *OutputStats) {
+		s.Clients--
+		s.ClientsDropped += cutOff
+	})
 }
 
 func (f *fanOut) put(ctx context.Context, b Burst) error {
 	f.mu.Lock()
-	clients, closing := f.clients, f.closing
-	f.mu.Unlock()
-	if closing {
+	if f.closing {
+		f.mu.Unlock()
 		return errClosed
 	}
+	clients := f.clients
+	f.out.drop(f.history.add(b, time.Now(), len(clients) > 0), "")
+	f.mu.Unlock()
+
 	taken := false
 	for _, c := range clients {
 		taken = f.putTo(ctx, c, b) || taken
 	}
 	if taken {
 		f.out.sent(b)
-	} else {
+	} else if len(clients) > 0 {
 		f.out.drop(1, "")
 	}
 	return ctx.Err()
@@ -193,13 +168,11 @@ func (f *fanOut) putTo(ctx context.Context, c *client, b Burst) bool {
 	if !f.out.options.Drop {
 		return c.box.putWaiting(ctx, b) == nil
 	}
+	err := c.box.offer(b)
 	// A stream with a silent hole is worse than a new connection.
-	if c.box.overflows(b) {
-		c.hangUp(errStalled)
-		f.out.overrun(c.box.abort(errStalled), "")
-		f.out.count(func(s *OutputStats) { s.ClientsDropped++ })
+	if errors.Is(err, errOverrun) {
+		c.hangUp(err)
 	}
-	_, err := c.box.putDropping(b)
 	return err == nil
 }
 
@@ -207,10 +180,18 @@ func (f *fanOut) finish(ctx context.Context) error {
 	f.mu.Lock()
 	clients := f.clients
 	f.closing = true
+	f.out.drop(f.history.clear(), "")
 	f.mu.Unlock()
 	f.stop()
+	var watching sync.WaitGroup
 	for _, c := range clients {
-		c.box.finish()
+		if c.box.finish(); f.out.options.Drop {
+			watching.Go(func() {
+				if c.stalls(func() bool { return false }) {
+					c.hangUp(errStalled)
+				}
+			})
+		}
 	}
 	select {
 	case <-f.done:
@@ -220,5 +201,7 @@ func (f *fanOut) finish(ctx context.Context) error {
 		}
 		<-f.done
 	}
+	watching.Wait()
+	f.faults.Close()
 	return f.close()
 }
