@@ -29,6 +29,26 @@ const (
 	OtherFlow  Cause = "other_flow"
 )
 
+// The verdicts of the line codecs, besides Truncated and BadLength, and a good
+// HDLC frame that is not for this link. docs/serial.md describes each.
+const (
+	Abort        Cause = "abort"
+	TooLong      Cause = "too_long"
+	Short        Cause = "short"
+	Unaligned    Cause = "unaligned"
+	BadCheck     Cause = "bad_check"
+	BadFraming   Cause = "bad_framing"
+	BadParity    Cause = "bad_parity"
+	BadStart     Cause = "bad_start"
+	BadEnd       Cause = "bad_end"
+	BadRow       Cause = "bad_row"
+	BadDiagonal  Cause = "bad_diagonal"
+	OtherStation Cause = "other_station"
+)
+
+// LineCauses are those that only a serial port or a line codec gives.
+var LineCauses = []Cause{Abort, TooLong, Short, Unaligned, BadCheck, BadFraming, BadParity, BadStart, BadEnd, BadRow, BadDiagonal, OtherStation}
+
 var descriptions = map[Cause]string{
 	NotDCP:     "bytes that are not DCP",
 	Truncated:  "a packet, fragment or record that is cut short",
@@ -36,7 +56,7 @@ var descriptions = map[Cause]string{
 	AFRevision: "an AF header whose revision is not 1.x",
 	HeaderCRC:  "a PFT header with a bad CRC",
 	BadHeader:  "a PFT header with impossible values",
-	BadLength:  "a length that runs over the packets behind it",
+	BadLength:  "a length that runs over the packets behind it or does not fit its frame",
 	TooLarge:   "a packet past the size limit (--max-packet)",
 	Filtered:   "a fragment whose PFT addresses do not match saddr and daddr",
 	NotAllowed: "a peer that allow=, source= or the source port shuts out",
@@ -44,6 +64,19 @@ var descriptions = map[Cause]string{
 	BadRecord:  "a damaged record",
 	TooDeep:    "TAG items nested past the limit",
 	OtherFlow:  "a datagram of another DCP flow (choose with port=)",
+
+	Abort:        "an HDLC frame that was aborted",
+	TooLong:      "a line frame past the size limit",
+	Short:        "an HDLC frame that is too short",
+	Unaligned:    "an HDLC frame that is not whole octets",
+	BadCheck:     "a line frame with a wrong check sequence",
+	BadFraming:   "an HDLC frame with a wrong stop or parity bit",
+	BadParity:    "a character with a wrong parity or stop bit",
+	BadStart:     "a line frame with a wrong start character",
+	BadEnd:       "a line frame with a wrong end character",
+	BadRow:       "a block with a wrong row check",
+	BadDiagonal:  "a block with a wrong diagonal check",
+	OtherStation: "an HDLC frame whose address and control differ from station= and control=",
 }
 
 // Error describes the cause as the object of a sentence.

@@ -19,7 +19,7 @@ const (
 	DefaultMaxFrame = 1 << 16
 
 	// largestMaxFrame keeps a count of bits within 32-bit int.
-	largestMaxFrame = 1 << 27
+	largestMaxFrame = 250 << 20
 	minFrameBits    = 16
 	flag            = 0x7E
 )
@@ -45,7 +45,7 @@ type Link struct {
 	// FCS is the generator, by default FCS16.
 	FCS FCS
 	// MaxFrame is the longest frame in octets, without FCS: by default
-	// DefaultMaxFrame, at most 128 MiB. It bounds a decoder's memory.
+	// DefaultMaxFrame, at most 250 MiB. It bounds a decoder's memory.
 	MaxFrame int
 	// AnyBitLength allows frames that are not whole octets on a synchronous line.
 	AnyBitLength bool
