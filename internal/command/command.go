@@ -25,8 +25,19 @@ import (
 // ErrUsage marks a wrong call, whose exit status is 2.
 var ErrUsage = errors.New("wrong call")
 
-// ErrLogged marks an error that Run need not print.
-var ErrLogged = errors.New("logged")
+// marked is an error with a mark that its text does not show.
+type marked struct{ err, mark error }
+
+func (m marked) Error() string   { return m.err.Error() }
+func (m marked) Unwrap() []error { return []error{m.err, m.mark} }
+
+var errLogged = errors.New("logged")
+
+// Wrong marks an error as that of a wrong call.
+func Wrong(err error) error { return marked{err, ErrUsage} }
+
+// Logged marks an error that Run need not print.
+func Logged(err error) error { return marked{err, errLogged} }
 
 // Usage returns an error that wraps ErrUsage.
 func Usage(message string) error { return fmt.Errorf("%w: %s", ErrUsage, message) }
@@ -45,7 +56,7 @@ func Run(app *cli.App, args []string) int {
 	if err == nil {
 		return 0
 	}
-	if !errors.Is(err, ErrLogged) {
+	if !errors.Is(err, errLogged) {
 		// A Console escapes the text, and gives up on a pipe that nobody reads.
 		out := console.New(os.Stderr, slog.LevelInfo)
 		_, _ = fmt.Fprintf(out, "%s: %v\n", app.Name, err)

@@ -1,9 +1,9 @@
 package relay
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
-	"log/slog"
 	"math"
 	"os"
 	"runtime/debug"
@@ -13,7 +13,6 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/dcp/dcp/internal/command"
-	"github.com/dcp/dcp/internal/console"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/transport"
@@ -48,72 +47,122 @@ type End struct {
 	Defaults func(inputs, outputs []string, report string) (in, out []string, err error)
 }
 
+// A call is a Job as it is given, on the command line or in a config file.
+type call struct {
+	Job
+	inputs, outputs []string
+}
+
+// flags are those of one stream, and so the keys of its table in a config file.
+// takeAddress may refuse an address early.
+func (c *call) flags(end End, takeAddress func(string) (string, error)) []cli.Flag {
+	c.MaxPacket = pft.DefaultMaxPacket
+	return slices.Concat([]cli.Flag{
+		command.ListFlag("in", "i", end.InputHelp, &c.inputs, takeAddress),
+		command.ListFlag("out", "o", end.OutputHelp, &c.outputs, takeAddress),
+		command.Flag("count", "stop after `N` packets", &c.Count, command.Int(1, math.MaxInt64)),
+		command.Flag("for", "stop after `DURATION`, such as 90s", &c.For, command.Duration(time.Millisecond, math.MaxInt64)),
+	}, c.redundancy.flags(), c.replay.flags(), c.inspection.flags(), c.verification.flags(), []cli.Flag{
+		command.Flag("max-packet", "take AF packets of up to `BYTES` (default: 1MiB)", &c.MaxPacket, command.Bytes(af.Overhead, pft.LargestMaxPacket)),
+		command.Flag("profile", "keep to `PROFILE` A (everything), B (no FEC) or C (no PFT) (default: A)", &c.Profile, profiles.Parse),
+		command.ReportFlag(&c.Report),
+	})
+}
+
+// job parses the addresses and validates the whole.
+func (c *call) job() (Job, error) {
+	j := c.Job
+	var inputErr, outputErr error
+	j.Inputs, inputErr = parseAddresses(c.inputs)
+	j.Outputs, outputErr = parseAddresses(c.outputs)
+	if err := errors.Join(inputErr, outputErr); err != nil {
+		return Job{}, err
+	}
+	return j, j.Validate()
+}
+
+func asGiven(text string) (string, error) { return text, nil }
+
 // App returns the command for one end of the link.
 func App(end End) *cli.App {
-	job := Job{MaxPacket: pft.DefaultMaxPacket}
+	var (
+		given      call
+		options    processOptions
+		configPath string
+	)
+	streamFlags := given.flags(end, asGiven)
 	return &cli.App{
 		Name: end.Name, Usage: end.Summary,
 		UsageText:   end.Examples,
 		Description: addressHelp,
-		Flags: slices.Concat([]cli.Flag{
-			&cli.StringSliceFlag{Name: "in", Aliases: []string{"i"}, Usage: end.InputHelp},
-			&cli.StringSliceFlag{Name: "out", Aliases: []string{"o"}, Usage: end.OutputHelp},
-			command.Flag("count", "stop after `N` packets", &job.Count, command.Int(1, math.MaxInt64)),
-			command.Flag("for", "stop after `DURATION`, such as 90s", &job.For, command.Duration(time.Millisecond, math.MaxInt64)),
-		}, job.redundancy.flags(), job.replay.flags(), job.inspection.flags(), job.verification.flags(), []cli.Flag{
-			command.Flag("max-packet", "take AF packets of up to `BYTES` (default: 1MiB)", &job.MaxPacket, command.Bytes(af.Overhead, pft.LargestMaxPacket)),
-			command.Flag("profile", "keep to `PROFILE` A (everything), B (no FEC) or C (no PFT) (default: A)", &job.Profile, profiles.Parse),
-			command.ReportFlag(&job.Report),
+		Flags: slices.Concat(streamFlags, options.flags(), []cli.Flag{
+			command.Flag("config", "run the streams that a TOML `FILE` names; SIGHUP reloads it", &configPath, asGiven),
 			&cli.BoolFlag{Name: "check", Usage: "validate the call and open nothing", DisableDefaultText: true},
-			&cli.BoolFlag{Name: "quiet", Aliases: []string{"q"}, Usage: "log only warnings and errors", DisableDefaultText: true},
 			command.VersionFlag(),
 		}),
 		Action: func(c *cli.Context) error {
-			if c.Bool("version") {
-				return command.PrintVersion(c, job.Profile, job.MaxPacket)
+			switch {
+			case c.Bool("version"):
+				return command.PrintVersion(c, given.Profile, given.MaxPacket)
+			case !c.IsSet("config"):
+				return actOnFlags(c, end, given, options)
 			}
-			return act(c, end, job)
+			for _, flag := range streamFlags {
+				if name := flag.Names()[0]; c.IsSet(name) && name != "for" && name != "report" {
+					return command.Usage(fmt.Sprintf("with --config, --%s belongs in the file, as %[1]s under a [stream.NAME]", name))
+				}
+			}
+			return actOnConfig(c, configPath, given.Job, options)
 		},
 	}
 }
 
-func act(c *cli.Context, end End, job Job) error {
-	inputs, outputs, err := end.Defaults(c.StringSlice("in"), c.StringSlice("out"), job.Report)
+func actOnFlags(c *cli.Context, end End, given call, options processOptions) (err error) {
+	if given.inputs, given.outputs, err = end.Defaults(given.inputs, given.outputs, given.Report); err != nil {
+		return err
+	}
+	job, err := given.job()
+	if c.Bool("check") {
+		return sayValid(c, "the call", errors.Join(err, job.Warnings()))
+	}
 	if err != nil {
 		return err
 	}
-	var inputErr, outputErr error
-	job.Inputs, inputErr = parseAddresses(inputs)
-	job.Outputs, outputErr = parseAddresses(outputs)
-	if err := errors.Join(inputErr, outputErr); err != nil {
-		return err
-	}
-	if c.Bool("check") {
-		if err := errors.Join(job.Validate(), job.Warnings()); err != nil {
-			return err
-		}
-		fmt.Fprintf(os.Stderr, "%s: the call is valid\n", end.Name)
-		return nil
-	}
-	if err := job.Validate(); err != nil {
-		return err
-	}
 	limitMemory(job)
-	level := slog.LevelInfo
-	if c.Bool("quiet") {
-		level = slog.LevelWarn
-	}
-	out := console.New(os.Stderr, level)
-	defer out.Flush()
-	return job.Run(c.Context, out)
+	return options.within(func(p *process) error { return p.runJob(c.Context, job) })
 }
 
-// limitMemory has the collector work harder near what the job's queues can hold.
+// actOnConfig takes For and Report from whole.
+func actOnConfig(c *cli.Context, path string, whole Job, options processOptions) error {
+	plan, err := loadPlan(path, whole.Report)
+	if err != nil {
+		return command.Wrong(err)
+	}
+	if c.Bool("check") {
+		return sayValid(c, path, plan.warnings)
+	}
+	// The command line has the last word.
+	options = processOptions{cmp.Or(options.status, plan.options.status), cmp.Or(options.log, plan.options.log), options.quiet || plan.options.quiet}
+	return options.within(func(p *process) error { return p.runService(c.Context, plan, whole) })
+}
+
+func sayValid(c *cli.Context, what string, err error) error {
+	if err == nil {
+		fmt.Fprintf(os.Stderr, "%s: %s is valid\n", c.App.Name, what)
+	}
+	return err
+}
+
+// limitMemory has the collector work harder near what the jobs' queues can hold.
 // Left alone, it would let garbage double that.
-func limitMemory(job Job) {
+func limitMemory(jobs ...Job) {
 	const base, perEndpoint, packets = 144 << 20, 16 << 20, 20
+	limit := int64(base)
+	for _, job := range jobs {
+		limit += perEndpoint*int64(len(job.Inputs)+len(job.Outputs)) + packets*int64(job.MaxPacket)
+	}
 	if os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(base + perEndpoint*int64(len(job.Inputs)+len(job.Outputs)) + packets*int64(job.MaxPacket))
+		debug.SetMemoryLimit(limit)
 	}
 }
 

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/console"
+	"github.com/dcp/dcp/internal/report"
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/transport"
 )
@@ -51,7 +52,7 @@ func TestDescribeCost(t *testing.T) {
 
 // start runs a job in this process, where the race detector sees it. It returns
 // where the job listens, and a function that waits for its report.
-func start(ctx context.Context, t *testing.T, j Job) (listening func() string, wait func() report) {
+func start(ctx context.Context, t *testing.T, j Job) (listening func() string, wait func() report.Stream) {
 	dir, done := t.TempDir(), make(chan error, 1)
 	log := testenv.Must(os.Create(filepath.Join(dir, "log")))
 	t.Cleanup(func() { _ = log.Close() })
@@ -65,7 +66,7 @@ func start(ctx context.Context, t *testing.T, j Job) (listening func() string, w
 		})
 		return string(match[1])
 	}
-	return listening, func() (r report) {
+	return listening, func() (r report.Stream) {
 		testenv.Check(t, <-done)
 		testenv.Check(t, json.Unmarshal(testenv.Must(os.ReadFile(j.Report)), &r))
 		return r
@@ -84,8 +85,8 @@ func TestChainOfRelays(t *testing.T) {
 	last, waitForLast := start(ctx, t, counted("udp://127.0.0.1:0", "got.af"))
 	first, waitForFirst := start(ctx, t, counted("gen:test?rate=500&seq=65530", "tcp://127.0.0.1:0 sent.af"))
 	_, waitForMiddle := start(ctx, t, counted("tcp://"+first(), "dcp.udp.pft://"+last()+"?fec=2"))
-	for _, wait := range []func() report{waitForFirst, waitForMiddle, waitForLast} {
-		if r := wait(); r.Packets != (packetReport{Delivered: 10}) || r.Outputs[0].Packets != 10 {
+	for _, wait := range []func() report.Stream{waitForFirst, waitForMiddle, waitForLast} {
+		if r := wait(); r.Packets != (report.Packets{Delivered: 10}) || r.Outputs[0].Packets != 10 {
 			t.Errorf("%+v", r)
 		}
 	}

@@ -1,133 +1,119 @@
 package relay
 
 import (
+	"cmp"
 	"fmt"
-	"log/slog"
-	"maps"
-	"slices"
 	"strings"
+	"time"
 
 	"github.com/dcp/dcp/internal/command"
+	"github.com/dcp/dcp/internal/console"
+	"github.com/dcp/dcp/internal/report"
+	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/dcp"
+	"github.com/dcp/dcp/pkg/mdi"
+	"github.com/dcp/dcp/pkg/tag"
+	"github.com/dcp/dcp/pkg/transport"
 )
 
-// The report's fields are promises; docs/report.md describes them.
-type report struct {
-	Packets    packetReport     `json:"packets"`
-	Restarts   uint64           `json:"restarts"`
-	Reassembly reassemblyReport `json:"reassembly"`
-	Inputs     []inputReport    `json:"inputs"`
-	Outputs    []outputReport   `json:"outputs"`
-	Seconds    float64          `json:"seconds"`
-	Diagnosis  []string         `json:"diagnosis,omitempty"`
-	Error      string           `json:"error,omitempty"`
-}
-
-type packetReport struct {
-	Delivered uint64 `json:"delivered"`
-	Repaired  uint64 `json:"repaired"`
-	Lost      uint64 `json:"lost"`
-	Duplicate uint64 `json:"duplicate"`
-	Late      uint64 `json:"late"`
-}
-
-type reassemblyReport struct {
-	Incomplete uint64 `json:"incomplete"`
-	Damaged    uint64 `json:"damaged"`
-	TooLarge   uint64 `json:"too_large"`
-	Evicted    uint64 `json:"evicted"`
-	Conflicts  uint64 `json:"conflicts"`
-}
-
-type inputReport struct {
-	Address      string            `json:"address"`
-	Bytes        uint64            `json:"bytes"`
-	Packets      uint64            `json:"packets"`
-	Fragments    uint64            `json:"fragments"`
-	SkippedBytes uint64            `json:"skipped_bytes"`
-	Connections  uint64            `json:"connections"`
-	Faults       map[string]uint64 `json:"faults"`
-}
-
-type outputReport struct {
-	Address     string `json:"address"`
-	Packets     uint64 `json:"packets"`
-	Units       uint64 `json:"units"`
-	Bytes       uint64 `json:"bytes"`
-	Dropped     uint64 `json:"dropped"`
-	Connections uint64 `json:"connections"`
-}
-
-func (r *run) report(failure error) report {
-	rep := report{Inputs: []inputReport{}, Outputs: []outputReport{}, Seconds: command.SecondsSince(r.started)}
-	if failure != nil {
-		rep.Error = failure.Error()
+// report may be called at any time, also while the run is being opened.
+func (r *run) report() report.Stream {
+	idle := time.Since(r.started) - time.Duration(r.lastPacket.Load())
+	s := report.Stream{
+		State: report.Starting, Inputs: []report.Input{}, Outputs: []report.Output{},
+		Seconds: command.SecondsSince(r.started), IdleSeconds: seconds(idle), Payload: r.payload.Load(),
 	}
-	if r.receiver != nil {
-		rep.addReceiver(r.receiver.Stats())
-		rep.Diagnosis = r.receiver.Diagnose()
+	if idle >= report.SilentAfter {
+		s.State = report.Silent
+	} else if s.Payload != nil {
+		s.State = report.Running
 	}
-	if r.unconnected {
-		for i, in := range r.Inputs {
-			rep.Diagnosis[i] = fmt.Sprintf("%s: it was not started, since a TCP output has had no connection", in)
+	if !r.opened.Load() {
+		return s
+	}
+	r.addReceiver(&s, r.receiver.Stats())
+	if s.Diagnosis = r.receiver.Diagnose(); r.unconnected.Load() {
+		s.Diagnosis = nil
+		for _, in := range s.Inputs {
+			s.Diagnosis = append(s.Diagnosis, in.Address+": it was not started, since a TCP output has had no connection")
 		}
 	}
-	if r.sender != nil {
-		for _, s := range r.sender.Stats() {
-			rep.Outputs = append(rep.Outputs, outputReport{
-				Address: s.Address, Packets: s.Packets, Units: s.Units, Bytes: s.Bytes, Dropped: s.Dropped, Connections: s.Connections,
-			})
-		}
+	ids := numbering{}
+	for _, out := range r.sender.Stats() {
+		s.Outputs = append(s.Outputs, r.outputReport(out, ids))
 	}
-	return rep
+	return s
 }
 
-func (rep *report) addReceiver(s dcp.ReceiverStats) {
-	rep.Packets = packetReport{Delivered: s.Delivered, Repaired: s.Repaired, Lost: s.Lost, Duplicate: s.Duplicate, Late: s.Late}
-	rep.Restarts = s.Restarts
-	pool := s.Reassembly
-	rep.Reassembly = reassemblyReport{
+// seconds rounds to the microsecond.
+func seconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1e6 }
+
+// A numbering tells equal addresses apart.
+type numbering map[string]int
+
+func (n numbering) id(address string) string {
+	if n[address]++; n[address] > 1 {
+		return fmt.Sprintf("%s (%d)", address, n[address])
+	}
+	return address
+}
+
+func (r *run) addReceiver(s *report.Stream, stats dcp.ReceiverStats) {
+	s.Packets = report.Packets{Delivered: stats.Delivered, Repaired: stats.Repaired, Lost: stats.Lost, Duplicate: stats.Duplicate, Late: stats.Late}
+	s.Restarts = stats.Restarts
+	pool := stats.Reassembly
+	s.Reassembly = report.Reassembly{
 		Incomplete: pool.Incomplete, Damaged: pool.Damaged, TooLarge: pool.TooLarge, Evicted: pool.Evicted, Conflicts: pool.Conflicts,
 	}
-	for _, in := range s.Inputs {
-		rep.Inputs = append(rep.Inputs, inputReport{
-			Address: in.Address, Bytes: in.Bytes, Packets: in.Packets, Fragments: in.Fragments,
-			SkippedBytes: in.SkippedBytes, Connections: in.Connections, Faults: in.Faults,
+	ids := numbering{}
+	for _, in := range stats.Inputs {
+		endpoint := r.endpointReport(in.Address, in.Health, ids)
+		endpoint.Bytes, endpoint.Packets, endpoint.Connections = in.Bytes, in.Packets, in.Connections
+		s.Inputs = append(s.Inputs, report.Input{
+			Endpoint: endpoint, Fragments: in.Fragments, SkippedBytes: in.SkippedBytes, KernelDrops: in.KernelDrops, Faults: in.Faults,
 		})
 	}
 }
 
-func (rep *report) summarise(log *slog.Logger) {
-	for _, in := range rep.Inputs {
-		if counts := listCounts(in.Faults); counts != "" {
-			log.Warn("bad input: "+counts, "input", in.Address)
-		}
+func (r *run) endpointReport(address string, h transport.Health, ids numbering) report.Endpoint {
+	return report.Endpoint{
+		ID: ids.id(address), Address: address, State: string(h.State), Since: h.Since,
+		IdleSeconds: seconds(time.Since(cmp.Or(h.LastUnit, h.Since, r.started))),
+		Reconnects:  h.Reconnects, Failures: h.Failures, LastError: h.LastError, LastErrorTime: h.LastErrorTime,
 	}
-	pool := rep.Reassembly
-	if counts := listCounts(map[string]uint64{
-		"incomplete": pool.Incomplete, "damaged": pool.Damaged, "too_large": pool.TooLarge, "evicted": pool.Evicted, "conflicts": pool.Conflicts,
-	}); counts != "" {
-		log.Warn("trouble in reassembly: " + counts)
-	}
-	for _, out := range rep.Outputs {
-		if out.Dropped > 0 {
-			log.Warn(fmt.Sprintf("packets not sent: %d", out.Dropped), "output", out.Address)
-		}
-	}
-	for _, reason := range rep.Diagnosis {
-		log.Warn("nothing delivered from " + reason)
-	}
-	p := rep.Packets
-	log.Info(fmt.Sprintf("delivered %d, repaired %d, lost %d, duplicate %d, late %d, restarts %d",
-		p.Delivered, p.Repaired, p.Lost, p.Duplicate, p.Late, rep.Restarts))
 }
 
-func listCounts(counts map[string]uint64) string {
-	var parts []string
-	for _, name := range slices.Sorted(maps.Keys(counts)) {
-		if counts[name] > 0 {
-			parts = append(parts, fmt.Sprintf("%s %d", name, counts[name]))
-		}
+func (r *run) outputReport(out dcp.OutputStats, ids numbering) report.Output {
+	endpoint := r.endpointReport(out.Address, out.Health, ids)
+	endpoint.Bytes, endpoint.Packets, endpoint.Connections = out.Bytes, out.Packets, out.Connections
+	if out.Err != nil {
+		endpoint.State, endpoint.LastError = string(transport.Failed), out.Err.Error()
 	}
-	return strings.Join(parts, ", ")
+	rep := report.Output{
+		Endpoint: endpoint, Recording: out.Kind == transport.File || out.Kind == transport.JSONLines,
+		Units: out.Units, Dropped: out.Dropped, Overruns: out.Overruns,
+		QueuedBytes: out.Queued, Clients: out.Clients, ClientsDropped: out.ClientsDropped,
+	}
+	for _, c := range out.Peers {
+		rep.ClientList = append(rep.ClientList, report.Client{Peer: c.Peer.String(), Since: c.Since, Bytes: c.Bytes, QueuedBytes: c.Queued})
+	}
+	return rep
+}
+
+// describe says what a packet carries. info is the text item of ETSI TS 102 820.
+func (r *run) describe(p dcp.Packet) *report.Payload {
+	const maxInfo = 200
+	payload := &report.Payload{Size: len(p.Bytes)}
+	if p.Type != af.TypeTAG {
+		return payload
+	}
+	pointer, _ := tag.Find(p.Payload, tag.NameProtocol)
+	protocol, _ := pointer.Protocol()
+	info, _ := tag.Find(p.Payload, "info")
+	payload.Protocol = console.Printable(protocol.Name)
+	payload.Info = console.Printable(strings.TrimRight(string(info.Value[:min(len(info.Value), maxInfo)]), "\x00"))
+	if frame, known := mdi.Inspect(p.Payload); known && (r.speed() == 1 || !r.SpeedGiven && r.liveLink()) {
+		payload.NominalRate = 1 / frame.Period.Seconds()
+	}
+	return payload
 }

@@ -15,15 +15,17 @@ type sample struct {
 	packets uint64
 }
 
-// A status makes the line that a terminal shows.
-type status struct {
+// A statusLine makes the line that a terminal shows.
+type statusLine struct {
 	run     *run
 	samples []sample
 }
 
-func (r *run) newStatus() *status { return &status{run: r, samples: []sample{{at: r.started}}} }
+func (r *run) newStatusLine() *statusLine {
+	return &statusLine{run: r, samples: []sample{{at: r.started}}}
+}
 
-func (s *status) line() string {
+func (s *statusLine) line() string {
 	stats, now := s.run.receiver.Stats(), time.Now()
 	for len(s.samples) > 1 && now.Sub(s.samples[0].at) > rateWindow {
 		s.samples = s.samples[1:]

@@ -8,7 +8,7 @@ const Parity = 48
 // FEC is how hard the Reed-Solomon code has had to work.
 type FEC struct {
 	// ParityUsed counts packets by their worst codeword's 2 × errors + erasures.
-	ParityUsed [Parity + 1]uint64
+	ParityUsed [Parity + 1]uint64 `json:"-"`
 }
 
 // Headroom returns the share of the parity that the worst packet since before

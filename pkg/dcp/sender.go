@@ -83,9 +83,12 @@ func (s *Sender) current() []*output { return *s.outputs.Load() }
 // AwaitConnections returns once every TCP output has had its first connection.
 // What is sent to an output before that is dropped.
 func (s *Sender) AwaitConnections(ctx context.Context) error {
-	for _, out := range s.current() {
-		if err := out.AwaitConnection(ctx); err != nil {
-			return err
+	for awaited := (*[]*output)(nil); awaited != s.outputs.Load(); {
+		awaited = s.outputs.Load()
+		for _, out := range *awaited {
+			if err := out.await(ctx); err != nil {
+				return err
+			}
 		}
 	}
 	return nil
@@ -153,7 +156,7 @@ func (s *Sender) write(ctx context.Context, packet af.Packet, wire []byte, at ti
 		switch {
 		case ctx.Err() != nil:
 			return ctx.Err()
-		case err == nil || out.removed.Load():
+		case err == nil || out.listed.Err() != nil:
 			working = true
 		default:
 			if out.fail(err); len(outputs) > 1 {

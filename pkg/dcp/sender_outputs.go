@@ -18,12 +18,17 @@ import (
 	"github.com/dcp/dcp/pkg/transport"
 )
 
+const listedPeers = 20
+
 // OutputStats are the counts of one output.
 type OutputStats struct {
 	transport.OutputStats
 	Address string
+	Kind    transport.Kind
 	// Local is where the output listens, if it does.
 	Local netip.AddrPort
+	// Peers are the 20 clients that are furthest behind.
+	Peers []transport.Client
 	// Err is why the output has failed for good, or nil.
 	Err error
 }
@@ -34,7 +39,9 @@ type output struct {
 	encoder *pft.Encoder // nil for bare AF
 	pseq    engine.PseqCounter
 	err     atomic.Pointer[error]
-	removed atomic.Bool
+	// listed ends when SetOutputs takes the output away.
+	listed context.Context
+	unlist context.CancelFunc
 }
 
 func (out *output) fail(err error) { out.err.Store(&err) }
@@ -42,6 +49,17 @@ func (out *output) fail(err error) { out.err.Store(&err) }
 func (out *output) failure() error {
 	if err := out.err.Load(); err != nil {
 		return *err
+	}
+	return nil
+}
+
+// await returns once the output has had a connection or has been taken away.
+func (out *output) await(ctx context.Context) error {
+	waiting, stop := context.WithCancel(ctx)
+	defer stop()
+	defer context.AfterFunc(out.listed, stop)()
+	if out.AwaitConnection(waiting) != nil {
+		return ctx.Err()
 	}
 	return nil
 }
@@ -67,7 +85,10 @@ func (out *output) write(ctx context.Context, packet af.Packet, burst transport.
 func (s *Sender) Stats() []OutputStats {
 	var stats []OutputStats
 	for _, out := range s.current() {
-		stats = append(stats, OutputStats{out.Stats(), out.address.String(), out.LocalAddr(), out.failure()})
+		stats = append(stats, OutputStats{
+			OutputStats: out.Stats(), Address: out.address.String(), Kind: out.address.Kind(),
+			Local: out.LocalAddr(), Peers: out.Clients(listedPeers), Err: out.failure(),
+		})
 	}
 	return stats
 }
@@ -138,6 +159,7 @@ func place(address transport.Address) string {
 
 func (s *Sender) open(address transport.Address) (_ *output, err error) {
 	out := &output{address: address}
+	out.listed, out.unlist = context.WithCancel(context.Background())
 	if fragmenting, ok := address.Fragmenting(); ok {
 		out.encoder = &pft.Encoder{Config: fragmenting}
 	}
@@ -149,7 +171,7 @@ func (s *Sender) open(address transport.Address) (_ *output, err error) {
 func (s *Sender) replace(ctx context.Context, next []*output) {
 	gone := slices.DeleteFunc(slices.Clone(*s.outputs.Swap(&next)), func(out *output) bool { return slices.Contains(next, out) })
 	for _, out := range gone {
-		out.removed.Store(true)
+		out.unlist()
 	}
 	if err := closeOutputs(ctx, gone, (*transport.Output).Close); err != nil {
 		s.config.Log.Error(err.Error())

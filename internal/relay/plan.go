@@ -1,0 +1,76 @@
+package relay
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/dcp/dcp/internal/config"
+	"github.com/dcp/dcp/pkg/transport"
+)
+
+// A plan is a config file that has passed every check.
+type plan struct {
+	path     string
+	options  processOptions
+	streams  []streamPlan
+	warnings error // which fail only --check
+}
+
+type streamPlan struct {
+	name string
+	job  Job
+	// settings spells all its keys but in and out.
+	settings string
+}
+
+// loadPlan opens no endpoint. reportPath is where the process will write its report.
+func loadPlan(path, reportPath string) (plan, error) {
+	file, err := config.Read(path)
+	if err != nil {
+		return plan{}, err
+	}
+	p := plan{path: path}
+	errs := []error{file.Process.Apply(p.options.flags(), new(call).flags(End{}, asGiven))}
+	all := Job{Report: reportPath}
+	for _, section := range file.Streams {
+		job, err := jobOf(section)
+		errs, p.warnings = append(errs, err), errors.Join(p.warnings, section.Blame(job.Warnings()))
+		p.streams = append(p.streams, streamPlan{section.Name, job, section.Text("in", "out")})
+		all.Inputs, all.Outputs = append(all.Inputs, job.Inputs...), append(all.Outputs, job.Outputs...)
+	}
+	if err := errors.Join(errs...); err != nil {
+		return plan{}, err
+	}
+	return p, all.checkOverlap()
+}
+
+func jobOf(section *config.Section) (Job, error) {
+	// An address is parsed here too, so that its error has its own line.
+	parses := func(text string) (string, error) {
+		_, err := transport.ParseAddress(text)
+		return text, err
+	}
+	var given call
+	if err := section.Apply(given.flags(End{}, parses), new(processOptions).flags()); err != nil {
+		return Job{}, err
+	}
+	if len(given.inputs) == 0 {
+		return Job{}, section.Blame(errors.New(`the stream has no input: add in = "ADDRESS"`))
+	}
+	job, err := given.job()
+	job.lasting = true
+	return job, section.Blame(err)
+}
+
+func (p streamPlan) equal(other streamPlan) bool {
+	return p.settings == other.settings && sameAddresses(p.job.Inputs, other.job.Inputs) && sameAddresses(p.job.Outputs, other.job.Outputs)
+}
+
+func sameAddresses(a, b []transport.Address) bool { return slices.Equal(texts(a), texts(b)) }
+
+// canBecome reports whether a run can take the other plan's endpoints as it goes.
+func (p streamPlan) canBecome(other streamPlan) bool {
+	a, b := p.job, other.job
+	return p.settings == other.settings && a.senderConfig() == b.senderConfig() &&
+		sameAddresses(a.Inputs, b.Inputs) && (a.speed() == b.speed() || a.onlyLinksIn())
+}

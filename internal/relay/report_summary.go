@@ -1,0 +1,44 @@
+package relay
+
+import (
+	"fmt"
+	"log/slog"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/dcp/dcp/internal/report"
+)
+
+// summarise logs the end of a run.
+func summarise(rep report.Stream, log *slog.Logger) {
+	for _, in := range rep.Inputs {
+		if counts := listCounts(in.Faults); counts != "" {
+			log.Warn("bad input: "+counts, "input", in.Address)
+		}
+	}
+	if counts := listCounts(rep.Reassembly.ByCause()); counts != "" {
+		log.Warn("trouble in reassembly: " + counts)
+	}
+	for _, out := range rep.Outputs {
+		if out.Dropped > 0 {
+			log.Warn(fmt.Sprintf("packets not sent: %d", out.Dropped), "output", out.Address)
+		}
+	}
+	for _, reason := range rep.Diagnosis {
+		log.Warn("nothing delivered from " + reason)
+	}
+	p := rep.Packets
+	log.Info(fmt.Sprintf("delivered %d, repaired %d, lost %d, duplicate %d, late %d, restarts %d",
+		p.Delivered, p.Repaired, p.Lost, p.Duplicate, p.Late, rep.Restarts))
+}
+
+func listCounts(counts map[string]uint64) string {
+	var parts []string
+	for _, name := range slices.Sorted(maps.Keys(counts)) {
+		if counts[name] > 0 {
+			parts = append(parts, fmt.Sprintf("%s %d", name, counts[name]))
+		}
+	}
+	return strings.Join(parts, ", ")
+}

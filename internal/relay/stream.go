@@ -1,0 +1,233 @@
+package relay
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/dcp/dcp/internal/command"
+	"github.com/dcp/dcp/internal/report"
+	"github.com/dcp/dcp/pkg/dcp"
+)
+
+const firstRetry, lastRetry = 250 * time.Millisecond, 8 * time.Second
+
+// A stream keeps one job of a config file going, through failures and reloads.
+type stream struct {
+	name    string
+	console streamConsole
+	stop    context.CancelFunc
+	stopped chan struct{}
+	given   streamPlan // the latest, for the service to compare with
+	orders  chan order
+	settled chan<- struct{}
+
+	// These belong to supervise.
+	order
+	pause time.Duration
+	// sender outlives a run that another will follow, and so do its clients and files.
+	sender       *dcp.Sender
+	senderConfig dcp.SenderConfig
+
+	mu      sync.Mutex
+	run     *run          // nil between runs
+	last    report.Stream // of the run before
+	trouble string
+	over    bool
+}
+
+// An order is a plan, and what to call when it has been tried.
+type order struct {
+	streamPlan
+	tried func()
+}
+
+func startStream(ctx context.Context, name string, out streamConsole, settled chan<- struct{}) *stream {
+	s := &stream{name: name, console: out, stopped: make(chan struct{}), orders: make(chan order, 1), settled: settled}
+	s.last = newRun(Job{}, out).report()
+	ctx, s.stop = context.WithCancel(ctx)
+	go s.supervise(ctx)
+	return s
+}
+
+// want gives the stream a plan, in place of any that it has not yet taken. It
+// returns a channel that is closed when the plan has been tried.
+func (s *stream) want(p streamPlan) <-chan struct{} {
+	tried := make(chan struct{})
+	select {
+	case <-s.orders:
+	default:
+	}
+	s.given = p
+	s.update(func() {
+		s.over = false
+		s.orders <- order{p, sync.OnceFunc(func() { close(tried) })}
+	})
+	return tried
+}
+
+func (s *stream) update(change func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	change()
+}
+
+func (s *stream) busy() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return !s.over
+}
+
+func (s *stream) report() report.Stream {
+	s.mu.Lock()
+	r, rep, trouble := s.run, s.last, s.trouble
+	s.mu.Unlock()
+	if r != nil {
+		rep = r.report()
+	}
+	rep.Name, rep.Error = s.name, trouble
+	return rep
+}
+
+// note records how the last step went, and logs a failure that is new.
+func (s *stream) note(err error, consequence string) {
+	var before, now string
+	if err != nil {
+		now = err.Error()
+	}
+	s.update(func() { before, s.trouble = s.trouble, now })
+	if now != "" && now != before {
+		s.console.Log.Error(consequence + ": " + now)
+	}
+	s.tried()
+}
+
+// retry returns when to try again, later each time.
+func (s *stream) retry() <-chan time.Time {
+	s.pause = min(max(2*s.pause, firstRetry), lastRetry)
+	return time.After(s.pause)
+}
+
+func (s *stream) supervise(ctx context.Context) {
+	defer close(s.stopped)
+	defer s.closeSender()
+	for retry := (<-chan time.Time)(nil); ; {
+		select {
+		case s.order = <-s.orders:
+			s.pause = 0
+		case <-retry:
+		case <-ctx.Done():
+			return
+		}
+		if retry = nil; s.attempt(ctx) {
+			retry = s.retry()
+			continue
+		}
+		s.closeSender()
+		s.update(func() { s.over = len(s.orders) == 0 })
+		select {
+		case s.settled <- struct{}{}:
+		default:
+		}
+	}
+}
+
+// attempt makes runs until one ends by itself, and reports whether to try again.
+// A job that has closed its outputs is not tried again, since that would replace
+// what it has written.
+func (s *stream) attempt(ctx context.Context) (again bool) {
+	for {
+		r := newRun(s.job, s.console)
+		err, replaced := r.open(s.openSender), false
+		if again = slices.ContainsFunc(slices.Concat(s.job.Inputs, s.job.Outputs), isLink); err == nil {
+			s.update(func() { s.run = r })
+			s.note(nil, "")
+			replaced, again, err = s.follow(ctx, r)
+		}
+		last, err := r.finish(err)
+		err = errors.Join(err, command.WriteReport(r.Report, last))
+		if replaced && ctx.Err() == nil {
+			continue
+		}
+		s.update(func() { s.run, s.last = nil, last })
+		switch {
+		case err == nil && r.opened.Load() && ctx.Err() != nil: // a change that never worked stays on record
+		case again:
+			s.note(err, "the stream has failed, and will be tried again")
+		default:
+			s.note(err, "the stream has failed")
+		}
+		return again
+	}
+}
+
+// follow relays, and carries out orders meanwhile. replaced means that it ended the
+// run for an order that needs a new one, and inputFailed that a new one may work.
+func (s *stream) follow(ctx context.Context, r *run) (replaced, inputFailed bool, err error) {
+	running, endRun := context.WithCancel(ctx)
+	defer endRun()
+	var replacing atomic.Bool
+	kept := false
+	r.keepsSender = func(failed bool) bool {
+		inputFailed = failed && r.liveLink()
+		kept = replacing.Load() || inputFailed
+		return kept
+	}
+	ended := make(chan error)
+	go func() { ended <- r.relay(running) }()
+
+	var retry <-chan time.Time
+	for opened := s.streamPlan; ; {
+		select {
+		case err = <-ended:
+			if !kept {
+				s.sender = nil
+			}
+			return replacing.Load(), inputFailed, err
+		case s.order = <-s.orders:
+			s.pause = 0
+		case <-retry:
+		}
+		if retry = nil; replacing.Load() || !opened.canBecome(s.streamPlan) {
+			replacing.Store(true)
+			endRun()
+			continue
+		}
+		err := s.setOutputs()
+		if s.note(err, "a change has failed, and will be tried again"); err != nil {
+			retry = s.retry()
+		}
+	}
+}
+
+func (s *stream) setOutputs() error {
+	flushing, cancel := context.WithTimeout(context.Background(), flushGrace)
+	defer cancel()
+	return s.sender.SetOutputs(flushing, texts(s.job.Outputs)...)
+}
+
+// openSender reuses the last run's sender if it can.
+func (s *stream) openSender(config dcp.SenderConfig, addresses ...string) (_ *dcp.Sender, err error) {
+	if s.sender != nil && config == s.senderConfig {
+		return s.sender, s.setOutputs()
+	}
+	s.closeSender()
+	s.sender, err = dcp.NewSender(config, addresses...)
+	s.senderConfig = config
+	return s.sender, err
+}
+
+func (s *stream) closeSender() {
+	if s.sender == nil {
+		return
+	}
+	flushing, cancel := context.WithTimeout(context.Background(), flushGrace)
+	defer cancel()
+	if err := s.sender.Abandon(flushing); err != nil {
+		s.console.Log.Error(err.Error())
+	}
+	s.sender = nil
+}
