@@ -39,6 +39,7 @@ func (p *process) runService(ctx context.Context, first plan, whole Job) error {
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
 	defer signal.Ignore(syscall.SIGHUP)
+	signalled := ctx
 	if whole.For != 0 {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, whole.For)
@@ -63,7 +64,7 @@ func (p *process) runService(ctx context.Context, first plan, whole Job) error {
 	stopWatching()
 	stopAll(s.current())
 	for _, st := range s.current() {
-		if failure := st.report().Error; failure != "" {
+		if failure := st.report().Error; failure != "" && signalled.Err() == nil {
 			err = errors.Join(err, fmt.Errorf("stream %s: %s", st.name, failure))
 		}
 	}
