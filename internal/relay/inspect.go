@@ -1,12 +1,223 @@
 package relay
 
-import "github.com/urfave/cli/v2"
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"sync/atomic"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/dcp/dcp/internal/analyze"
+	"github.com/dcp/dcp/internal/command"
+	"github.com/dcp/dcp/internal/console"
+	"github.com/dcp/dcp/internal/dump"
+	"github.com/dcp/dcp/pkg/dcp"
+	"github.com/dcp/dcp/pkg/transport"
+)
 
 // inspection is the flags that look into the stream.
-type inspection struct{}
+type inspection struct {
+	dump            dumpKind
+	analyze, asJSON bool
+	// analysis is the verdict, once the job has ended.
+	analysis *analyze.Report
+}
 
-func (o *inspection) flags() []cli.Flag { return nil }
+// A dumpKind is the value of --dump, which may be left out.
+type dumpKind string
 
-func (j Job) checkInspection() error { return nil }
+const (
+	dumpPackets   dumpKind = "packets"
+	dumpFragments dumpKind = "fragments"
+	dumpTags      dumpKind = "tags"
+)
 
-func (r *run) openInspection() error { return nil }
+func (k *dumpKind) IsBoolFlag() bool { return true }
+func (k *dumpKind) String() string   { return "" }
+
+func (k *dumpKind) Set(text string) error {
+	switch kind := dumpKind(strings.ToLower(strings.TrimSpace(text))); kind {
+	case "true":
+		*k = dumpPackets
+	case "false":
+		*k = ""
+	case dumpPackets, dumpFragments, dumpTags:
+		*k = kind
+	default:
+		return errors.New("choose packets, fragments or tags, and add --json for JSON Lines")
+	}
+	return nil
+}
+
+// A bareFlag shows in the help without a value, since one must follow an equals sign.
+type bareFlag struct{ *cli.GenericFlag }
+
+func (f bareFlag) TakesValue() bool { return false }
+func (f bareFlag) String() string   { return cli.FlagStringer(f) }
+
+func (o *inspection) flags() []cli.Flag {
+	return []cli.Flag{
+		bareFlag{&cli.GenericFlag{Name: "dump", Value: &o.dump, Usage: "print a line for each packet; --dump=fragments for each fragment, --dump=tags with the decoded items"}},
+		&cli.BoolFlag{Name: "analyze", Destination: &o.analyze, Usage: "end with a verdict on the stream, and exit 1 on loss or a breach of the standard", DisableDefaultText: true},
+		&cli.BoolFlag{Name: "json", Destination: &o.asJSON, Usage: "print --dump and --analyze as JSON Lines", DisableDefaultText: true},
+	}
+}
+
+// inspecting reports whether the job has a purpose without any output.
+func (o *inspection) inspecting() bool { return o.dump != "" || o.analyze }
+
+func (o *inspection) dumpsToTerminal() bool { return o.dump != "" && console.IsTerminal(os.Stdout) }
+
+// stdoutUser names what else the job writes to standard output, if anything.
+func (j Job) stdoutUser() string {
+	stdout := newUse("dump", "-", true)
+	for _, a := range j.Outputs {
+		if a.Path() != "" && newUse("output", a.Path(), true).collides(stdout) {
+			return fmt.Sprintf("the output %q", a)
+		}
+	}
+	if j.Report != "" && newUse("report", j.Report, true).collides(stdout) {
+		return "--report"
+	}
+	return ""
+}
+
+func (j Job) checkInspection() error {
+	if j.asJSON && !j.inspecting() {
+		return command.Usage("--json goes with --dump or --analyze; for the packets themselves use -o jsonl:-")
+	}
+	if j.dump == "" {
+		return nil
+	}
+	if user := j.stdoutUser(); user != "" {
+		return command.Usage("--dump prints to standard output, and so does " + user + ": send that to a file")
+	}
+	// The dump of a file that is appended to that file would never end.
+	for _, a := range j.Inputs {
+		if a.Path() != "" && newUse("input", a.Path(), false).collides(newUse("dump", "-", true)) {
+			return command.Usage(fmt.Sprintf("--dump would write into the input %q", a))
+		}
+	}
+	return nil
+}
+
+func (r *run) openInspection() error {
+	if r.dump != "" {
+		r.observers = append(r.observers, r.newDump())
+	}
+	if r.analyze {
+		r.observers = append(r.observers, r.newAnalysis())
+	}
+	return nil
+}
+
+func (r *run) newDump() observer {
+	out := newPrinter(os.Stdout, r.drops() || slices.ContainsFunc(r.Inputs, isLink), r.console.Log)
+	var lines []byte
+	var timed atomic.Bool // a file without times gets made-up ones, which are not shown
+	packets, fragments := dump.Packets{Tags: r.dump == dumpTags, JSON: r.asJSON}, dump.Fragments{JSON: r.asJSON, Limit: r.Count}
+	losses, live := r.newLossCounter(), r.liveInput()
+	return observer{
+		units: func(input int, units []transport.Unit) {
+			for _, u := range units {
+				if timed.Store(live || !u.Time.IsZero()); r.dump != dumpFragments {
+					return
+				}
+				lines = fragments.Append(lines[:0], dump.Unit{Input: input, Time: u.Time, Peer: u.Peer, Bytes: u.Bytes})
+				out.print(lines)
+			}
+		},
+		packet: func(p dcp.Packet) error {
+			if r.dump != dumpFragments {
+				shown := dump.Packet{Packet: p.Packet, Address: p.Address, LostBefore: losses(p)}
+				if timed.Load() {
+					shown.Time = p.Time
+				}
+				lines = packets.Append(lines[:0], shown)
+				out.print(lines)
+			}
+			if len(r.Outputs) > 0 || r.analyze {
+				return nil // the rest of the job goes on without its dump
+			}
+			return out.ended()
+		},
+		finish: out.close,
+	}
+}
+
+// newLossCounter returns a function that tells how many packets were given up
+// before each one. It asks the receiver only where SEQ has not counted on.
+func (r *run) newLossCounter() func(dcp.Packet) int {
+	var last dcp.Packet
+	var total uint64
+	return func(p dcp.Packet) int {
+		before := total
+		if p.Seq != last.Seq+1 || p.Address != last.Address {
+			total = r.receiver.Stats().Lost
+		}
+		last.Seq, last.Address = p.Seq, p.Address
+		return int(total - before)
+	}
+}
+
+func (r *run) newAnalysis() observer {
+	var inputs []analyze.Input
+	for _, a := range r.Inputs {
+		inputs = append(inputs, analyze.Input{Address: a.String(), Filter: a.Filter()})
+	}
+	analyzer, losses := analyze.New(inputs, r.Count), r.newLossCounter()
+	return observer{
+		units: func(input int, units []transport.Unit) {
+			for _, u := range units {
+				analyzer.Unit(input, analyze.Unit{Bytes: u.Bytes, Time: u.Time, Peer: u.Peer})
+			}
+		},
+		packet: func(p dcp.Packet) error {
+			analyzer.Packet(analyze.Packet{Packet: p.Packet, Time: p.Time, Address: p.Address, LostBefore: losses(p)})
+			return nil
+		},
+		finish: func() error {
+			if r.receiver == nil || r.sender == nil && len(r.Outputs) > 0 {
+				return nil // the job never started
+			}
+			stats := r.receiver.Stats()
+			totals := analyze.Totals{Repaired: stats.Repaired, Duplicate: stats.Duplicate, Late: stats.Late}
+			for _, in := range stats.Inputs {
+				totals.Faults = append(totals.Faults, in.Faults)
+			}
+			r.analysis = analyzer.Finish(totals)
+			err := r.printVerdict()
+			if r.analysis.Reason != "" {
+				err = errors.Join(fmt.Errorf("--analyze: %s", r.analysis.Reason), err)
+			}
+			return err
+		},
+	}
+}
+
+func (r *run) printVerdict() error {
+	text := []byte(r.analysis.Text())
+	if r.asJSON {
+		line, err := json.Marshal(struct {
+			Kind string `json:"kind"`
+			*analyze.Report
+		}{"analysis", r.analysis})
+		if err != nil {
+			return err
+		}
+		text = dump.AppendASCII(nil, line)
+	}
+	r.console.Flush()
+	dst := os.Stdout
+	if r.stdoutUser() != "" {
+		dst = os.Stderr
+	}
+	if _, err := dst.Write(text); err != nil && !readerLeft(err) {
+		return fmt.Errorf("--analyze: %w", err)
+	}
+	return nil
+}

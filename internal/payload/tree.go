@@ -1,0 +1,183 @@
+package payload
+
+import (
+	"encoding/hex"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/dcp/dcp/pkg/tag"
+)
+
+// previewSize is how many bytes are shown of a value that is not decoded.
+const previewSize = 16
+
+// A Kind says how to print the value of a Field.
+type Kind uint8
+
+const (
+	// Literal is a number, true or false, spelt as in JSON.
+	Literal Kind = iota
+	// Word is printable ASCII that this package chose.
+	Word
+	// Text comes from the wire. It should be UTF-8, but may be any bytes.
+	Text
+	// Name comes from the wire too, and is bytes that stand for themselves.
+	Name
+)
+
+// A Field is one decoded value.
+type Field struct {
+	Key, Value string
+	Kind       Kind
+}
+
+// Number returns a Literal field.
+func Number[T ~int | ~int64 | ~uint8 | ~uint16 | ~uint32](key string, n T) Field {
+	return Field{key, strconv.FormatInt(int64(n), 10), Literal}
+}
+
+// Flag returns a Literal field.
+func Flag(key string, set bool) Field { return Field{key, strconv.FormatBool(set), Literal} }
+
+// Spelt returns a Word field.
+func Spelt(key, value string) Field { return Field{key, value, Word} }
+
+func text(key, value string) Field { return Field{key, value, Text} }
+
+func hexID(key string, id uint32, digits int) Field {
+	return Spelt(key, fmt.Sprintf("0x%0*X", digits, id))
+}
+
+// Preview returns the first bytes of b in hexadecimal, with dots if there are more.
+func Preview(b []byte) Field {
+	if len(b) > previewSize {
+		return Spelt("hex", hex.EncodeToString(b[:previewSize])+"...")
+	}
+	return Spelt("hex", hex.EncodeToString(b))
+}
+
+// A Node is a TAG item, or a part of one such as a stream or a label.
+type Node struct {
+	// Item tells the two apart. An item's Name is four bytes from the wire, and
+	// a part's is a word.
+	Item bool
+	Name string
+	// Bits is the length of an item's value.
+	Bits     uint32
+	Fields   []Field
+	Children []Node
+}
+
+func part(name string, fields ...Field) Node { return Node{Name: name, Fields: fields} }
+
+func (n *Node) add(fields ...Field)             { n.Fields = append(n.Fields, fields...) }
+func (n *Node) addPart(name string, f ...Field) { n.Children = append(n.Children, part(name, f...)) }
+
+// Tree decodes a TAG packet. Besides its items, the result may end in the parts
+// "omitted" for items past MaxItems, and "padding" or "cut".
+func Tree(packet []byte) []Node {
+	t := tree{budget: MaxItems}
+	return t.level(packet, 0)
+}
+
+type tree struct {
+	family Family
+	// hierarchical is from the FAC, and changes the meaning of sdci.
+	hierarchical bool
+	// budget is how many more items may be shown, at all levels together.
+	budget int
+}
+
+func (t *tree) level(packet []byte, depth int) (nodes []Node) {
+	items, omitted, rest := split(nil, packet)
+	if protocol, family := protocolOf(items); depth == 0 || protocol.Name != "" {
+		defer func(outer Family) { t.family = outer }(t.family)
+		t.family = family
+	}
+	if it, ok := tag.Find(packet, "fac_"); ok {
+		channel, _ := parseFAC(it)
+		t.hierarchical = channel.hierarchical()
+	}
+	shown := min(len(items), t.budget)
+	t.budget -= shown
+	for _, it := range items[:shown] {
+		nodes = append(nodes, t.item(it, depth))
+	}
+	if omitted += len(items) - shown; omitted > 0 {
+		nodes = append(nodes, part("omitted", Number("count", omitted)))
+	}
+	if len(rest) > tag.MaxPadding {
+		r := bits{b: rest, at: 32}
+		nodes = append(nodes, part("cut", Field{"name", string(rest[:4]), Name},
+			Number("claimed_bits", r.take(32)), Number("bytes_left", len(rest)-tag.HeaderSize)))
+	} else if len(rest) > 0 {
+		nodes = append(nodes, part("padding", Number("bytes", len(rest))))
+	}
+	return nodes
+}
+
+func (t *tree) item(it tag.Item, depth int) Node {
+	n := Node{Item: true, Name: it.Name, Bits: it.Bits}
+	decoded := it.Bits == 0 || t.control(&n, it, depth)
+	switch {
+	case decoded:
+	case t.family != "" && it.Name == "info":
+		n.add(text("text", string(it.Value)))
+	case t.family == EDI && describeEDI(&n, it):
+	case t.family == RSCI && describeRSCI(&n, it):
+	case (t.family == MDI || t.family == RSCI) && describeMDI(&n, it, t.hierarchical):
+	case it.Bits%8 != 0:
+		n.add(Preview(it.Value))
+	default:
+		t.opaque(&n, it.Value, depth)
+	}
+	return n
+}
+
+// opaque shows a value of unknown meaning. Nothing on the wire marks it as
+// nested, so it is taken to be when it splits into items with printable names.
+func (t *tree) opaque(n *Node, value []byte, depth int) {
+	if depth+1 < tag.MaxDepth && t.budget > 0 {
+		items, _, rest := split(nil, value)
+		unprintable := func(it tag.Item) bool {
+			return strings.ContainsFunc(it.Name[:3], func(r rune) bool { return r < ' ' || r > '~' })
+		}
+		if len(items) > 0 && len(rest) <= tag.MaxPadding && !slices.ContainsFunc(items, unprintable) {
+			n.Children = t.level(value, depth+1)
+			return
+		}
+	}
+	if len(value) > 0 {
+		n.add(Preview(value))
+	}
+}
+
+var transactions = map[string]string{"*ts": "send", "*tf": "fetch", "*tu": "subscribe", "*tn": "unsubscribe", "*td": "delivery"}
+
+// control decodes the items of ETSI TS 102 821 itself: clause 5.2.2 and annex F.
+func (t *tree) control(n *Node, it tag.Item, depth int) bool {
+	const messageSize = 9
+	r := bits{b: it.Value}
+	if p, ok := it.Protocol(); ok {
+		n.add(Field{"protocol", p.Name, Name}, Spelt("revision", fmt.Sprintf("%d.%d", p.Major, p.Minor)))
+		return true
+	}
+	if it.Name == "*sta" && len(it.Value) >= 2 {
+		n.add(Number("class", r.take(4)), Number("code", r.take(12)), text("text", string(it.Value[2:])))
+		return true
+	}
+	kind, role := transactions[it.Name[:3]], "request"
+	if kind == "" || it.Name[3] != 'q' && it.Name[3] != 's' || len(it.Value) < messageSize {
+		return it.Name == tag.NameDummy
+	}
+	if it.Name[3] == 's' {
+		role = "response"
+	}
+	r.skip(32)
+	n.add(Spelt("transaction", kind), Spelt("role", role), Field{"command", string(it.Value[:4]), Name},
+		Number("reference", r.take(32)), hexID("flags", uint32(r.take(8)), 2))
+	t.opaque(n, it.Value[messageSize:], depth)
+	return true
+}
