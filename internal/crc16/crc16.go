@@ -11,10 +11,10 @@ const (
 )
 
 // tables[n][b] is the register after byte b and n zero bytes, so that lookUp
-// can take eight bytes a step.
+// can take 16 bytes a step.
 var tables = makeTables()
 
-func makeTables() (t [8][256]uint16) {
+func makeTables() (t [16][256]uint16) {
 	for b := range 256 {
 		register := uint16(b) << 8
 		for n := range t {
@@ -33,12 +33,14 @@ func timesX(register uint16) uint16 {
 
 func lookUp(register uint16, b []byte) uint16 {
 	t := &tables
-	for ; len(b) >= 8; b = b[8:] {
-		register = t[7][b[0]^byte(register>>8)] ^ t[6][b[1]^byte(register)] ^
-			t[5][b[2]] ^ t[4][b[3]] ^ t[3][b[4]] ^ t[2][b[5]] ^ t[1][b[6]] ^ t[0][b[7]]
+	// The terms that depend on the register come last, so that the others need not wait.
+	for ; len(b) >= 16; b = b[16:] {
+		register = t[0][b[15]] ^ t[1][b[14]] ^ t[2][b[13]] ^ t[3][b[12]] ^ t[4][b[11]] ^ t[5][b[10]] ^ t[6][b[9]] ^
+			t[7][b[8]] ^ t[8][b[7]] ^ t[9][b[6]] ^ t[10][b[5]] ^ t[11][b[4]] ^ t[12][b[3]] ^ t[13][b[2]] ^
+			t[14][b[1]^byte(register)] ^ t[15][b[0]^byte(register>>8)]
 	}
-	for ; len(b) >= 2; b = b[2:] {
-		register = t[1][b[0]^byte(register>>8)] ^ t[0][b[1]^byte(register)]
+	for ; len(b) >= 4; b = b[4:] {
+		register = t[0][b[3]] ^ t[1][b[2]] ^ t[2][b[1]^byte(register)] ^ t[3][b[0]^byte(register>>8)]
 	}
 	for _, c := range b {
 		register = register<<8 ^ t[0][c^byte(register>>8)]

@@ -1,68 +1,74 @@
 // Package interleave moves bytes between an RS block and the payloads of its
 // fragments (ETSI TS 102 821 clause 7.3.2). The block is a table with a column
 // for each fragment, stored row by row.
+//
+// It transposes strips of eight columns, a tile of rows at a time. Where strips
+// or tiles do not come out even, the last overlaps the one before.
 package interleave
 
 // Slack is how many bytes a block must have past its last row. Join may
 // overwrite them.
 const Slack = 8
 
+// A strip is where the payloads of eight neighbouring columns start.
+type strip [8]int
+
 // Split copies column i of the block to payloads[starts[i]:], for each i.
 func Split(payloads []byte, starts []int, block []byte, rows int) {
-	if len(starts) == 1 {
+	switch columns := len(starts); {
+	case columns == 1:
 		copy(payloads[starts[0]:][:rows], block[:rows])
-		return
+	case rows < tileRows:
+		for column, start := range starts {
+			for row := range rows {
+				payloads[start+row] = block[row*columns+column]
+			}
+		}
+	default:
+		checkBounds(payloads, starts, block, rows)
+		var s strip
+		for next := 0; next < columns; next += len(s) {
+			splitStrip(payloads, &s, block[s.cover(starts, next):], columns, rows)
+		}
 	}
-	split(payloads, starts, block, rows)
 }
 
 // Join fills column i of the block from payloads[starts[i]:], for each i.
 func Join(block, payloads []byte, starts []int, rows int) {
-	if len(starts) == 1 {
+	switch columns := len(starts); {
+	case columns == 1:
 		copy(block[:rows], payloads[starts[0]:][:rows])
-		return
-	}
-	join(block, payloads, starts, rows)
-}
-
-// band is how many rows the plain loops take at a time, so that the part of the
-// block that they stride through stays in the cache.
-const band = 256
-
-func splitInGo(payloads []byte, starts []int, block []byte, rows int) {
-	columns := len(starts)
-	for top := 0; top < rows; top += band {
+	case rows < tileRows:
 		for column, start := range starts {
-			pick(payloads[start+top:start+min(top+band, rows)], block[top*columns+column:], columns)
+			for row := range rows {
+				block[row*columns+column] = payloads[start+row]
+			}
+		}
+	default:
+		checkBounds(payloads, starts, block, rows)
+		var s strip
+		for next := 0; next < columns; next += len(s) {
+			joinStrip(payloads, &s, block[s.cover(starts, next):], columns, rows)
 		}
 	}
 }
 
-func joinInGo(block, payloads []byte, starts []int, rows int) {
-	columns := len(starts)
-	for top := 0; top < rows; top += band {
-		for column, start := range starts {
-			spread(block[top*columns+column:], payloads[start+top:start+min(top+band, rows)], columns)
-		}
+// checkBounds panics where assembly would stray.
+func checkBounds(payloads []byte, starts []int, block []byte, rows int) {
+	_ = block[rows*len(starts)+Slack-1]
+	for _, start := range starts {
+		_, _ = payloads[start], payloads[start+rows-1]
 	}
 }
 
-// Inlined, the next two lose their registers to the loops around them.
-
-//go:noinline
-func pick(payload, column []byte, stride int) {
-	at := 0
-	for i := range payload {
-		payload[i] = column[at]
-		at += stride
+// cover makes s a strip that has the column next, and returns its first column.
+// A block of fewer than eight columns gets the first again in place of the
+// others. That does no harm, because splitStrip writes the first column last,
+// and joinStrip writes each row over the excess of the one before.
+func (s *strip) cover(starts []int, next int) (first int) {
+	first = max(0, min(next, len(starts)-len(s)))
+	for i := copy(s[:], starts[first:]); i < len(s); i++ {
+		s[i] = starts[0]
 	}
-}
-
-//go:noinline
-func spread(column, payload []byte, stride int) {
-	at := 0
-	for _, b := range payload {
-		column[at] = b
-		at += stride
-	}
+	return first
 }

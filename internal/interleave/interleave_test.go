@@ -12,7 +12,7 @@ import (
 func TestEveryShapeAgreesWithTheDefinition(t *testing.T) {
 	rng := testenv.Rand(1)
 	for columns := 1; columns <= 35; columns++ {
-		for _, rows := range []int{0, 1, 15, 16, 17, 31, 32, 33, 68, band, 673} {
+		for _, rows := range []int{0, 1, 7, 8, 9, 15, 16, 17, 31, 32, 33, 68, 673} {
 			starts := rng.Perm(columns)
 			for i := range starts {
 				starts[i] = starts[i]*(rows+3) + 1

@@ -62,13 +62,13 @@
 	MOVQ  $0, LEFT       \
 	JNE   tile
 
-// func splitStrip(payloads *byte, starts *strip, block *byte, columns, rows int)
-TEXT ·splitStrip(SB), NOSPLIT, $0-40
-	MOVQ payloads+0(FP), PAYLOADS
-	MOVQ starts+8(FP), STARTS
-	MOVQ block+16(FP), BLOCK
-	MOVQ columns+24(FP), COLUMNS
-	MOVQ rows+32(FP), LEFT
+// func splitStrip(payloads []byte, starts *strip, block []byte, columns, rows int)
+TEXT ·splitStrip(SB), NOSPLIT, $0-72
+	MOVQ payloads_base+0(FP), PAYLOADS
+	MOVQ starts+24(FP), STARTS
+	MOVQ block_base+32(FP), BLOCK
+	MOVQ columns+56(FP), COLUMNS
+	MOVQ rows+64(FP), LEFT
 	SUBQ $16, LEFT
 
 tile:
@@ -95,13 +95,13 @@ tile:
 	NEXT_TILE
 	RET
 
-// func joinStrip(payloads *byte, starts *strip, block *byte, columns, rows int)
-TEXT ·joinStrip(SB), NOSPLIT, $0-40
-	MOVQ payloads+0(FP), PAYLOADS
-	MOVQ starts+8(FP), STARTS
-	MOVQ block+16(FP), BLOCK
-	MOVQ columns+24(FP), COLUMNS
-	MOVQ rows+32(FP), LEFT
+// func joinStrip(payloads []byte, starts *strip, block []byte, columns, rows int)
+TEXT ·joinStrip(SB), NOSPLIT, $0-72
+	MOVQ payloads_base+0(FP), PAYLOADS
+	MOVQ starts+24(FP), STARTS
+	MOVQ block_base+32(FP), BLOCK
+	MOVQ columns+56(FP), COLUMNS
+	MOVQ rows+64(FP), LEFT
 	SUBQ $16, LEFT
 
 tile:

@@ -2,22 +2,30 @@ package rs
 
 import "encoding/binary"
 
-// rowSize is two AVX2 registers, and room for any polynomial of the decoder.
+// rowSize is one AVX-512 register or two of AVX2, and room for any polynomial of the decoder.
 const rowSize = 64
 
 // A row is a vector of field elements. As a polynomial it has its constant term first.
 type row [rowSize]byte
 
 // A kernel is an implementation of combine.
-type kernel string
+type kernel uint8
 
-const plainGo kernel = "Go"
+const (
+	plainGo kernel = iota
+	neon
+	avx2
+	gfni
+	gfni512
+)
 
 // active is the best kernel that this processor can run. Only tests change it.
 var active = kernels()[0]
 
-// Kernel names the arithmetic in use: GFNI, AVX2, NEON or Go.
-func Kernel() string { return string(active) }
+// Kernel names the arithmetic in use.
+func Kernel() string {
+	return [...]string{plainGo: "Go", neon: "NEON", avx2: "AVX2", gfni: "GFNI", gfni512: "GFNI-512"}[active]
+}
 
 // combine sets sum to the sum of factors[i] times row i, which starts at
 // rows[first+i·stride]. Rows may overlap each other, but not sum.
@@ -40,13 +48,15 @@ type packedRow [rowSize / 8]uint64
 func combineInGo(sum *row, factors, rows []byte, first, stride int) {
 	var byLow, byHigh [16]packedRow
 	for _, factor := range factors {
-		r, low, high := (*row)(rows[first:]), &byLow[factor&15], &byHigh[factor>>4]
-		for i := 0; i < len(low)-3; i += 4 {
-			a, b := binary.LittleEndian.Uint64(r[8*i:]), binary.LittleEndian.Uint64(r[8*i+8:])
-			c, d := binary.LittleEndian.Uint64(r[8*i+16:]), binary.LittleEndian.Uint64(r[8*i+24:])
-			low[i], low[i+1], low[i+2], low[i+3] = low[i]^a, low[i+1]^b, low[i+2]^c, low[i+3]^d
-			high[i], high[i+1], high[i+2], high[i+3] = high[i]^a, high[i+1]^b, high[i+2]^c, high[i+3]^d
-		}
+		r, low, high := (*row)(rows[first:first+rowSize]), &byLow[factor&15], &byHigh[factor>>4]
+		addTwice(&low[0], &high[0], r[0:])
+		addTwice(&low[1], &high[1], r[8:])
+		addTwice(&low[2], &high[2], r[16:])
+		addTwice(&low[3], &high[3], r[24:])
+		addTwice(&low[4], &high[4], r[32:])
+		addTwice(&low[5], &high[5], r[40:])
+		addTwice(&low[6], &high[6], r[48:])
+		addTwice(&low[7], &high[7], r[56:])
 		first += stride
 	}
 	var total packedRow
@@ -55,6 +65,12 @@ func combineInGo(sum *row, factors, rows []byte, first, stride int) {
 	for i, eight := range total {
 		binary.LittleEndian.PutUint64(sum[8*i:], eight)
 	}
+}
+
+func addTwice(a, b *uint64, bytes []byte) {
+	eight := binary.LittleEndian.Uint64(bytes)
+	*a ^= eight
+	*b ^= eight
 }
 
 // appendNibble sets total to 16·total + Σ n·by[n].

@@ -4,13 +4,11 @@ package rs
 
 import "github.com/klauspost/cpuid/v2"
 
-const (
-	gfni kernel = "GFNI"
-	avx2 kernel = "AVX2"
-)
-
 // kernels lists those that this processor can run, the best first.
 func kernels() (usable []kernel) {
+	if cpuid.CPU.Supports(cpuid.AVX512F, cpuid.AVX512BW, cpuid.GFNI) {
+		usable = append(usable, gfni512)
+	}
 	if cpuid.CPU.Supports(cpuid.AVX2, cpuid.GFNI) {
 		usable = append(usable, gfni)
 	}
@@ -25,6 +23,8 @@ func (k kernel) suitsParity() bool { return k != plainGo }
 
 func (k kernel) combine(sum *row, factors, rows []byte, first, stride int) {
 	switch k {
+	case gfni512:
+		combineGFNI512(sum, factors, &rows[first], stride, &bitMatrices)
 	case gfni:
 		combineGFNI(sum, factors, &rows[first], stride, &bitMatrices)
 	case avx2:
@@ -62,7 +62,10 @@ func makeNibbleProducts() (products [256][2][16]byte) {
 	return products
 }
 
-// Both kernels need at least one factor.
+// The kernels need at least one factor.
+
+//go:noescape
+func combineGFNI512(sum *row, factors []byte, rows *byte, stride int, matrices *[256]uint64)
 
 //go:noescape
 func combineGFNI(sum *row, factors []byte, rows *byte, stride int, matrices *[256]uint64)

@@ -8,6 +8,57 @@
 #define STRIDE DX
 #define TABLE  BX
 
+// SCALE_ROW sets product to the next row times the factor at that offset.
+#define SCALE_ROW(offset, product) \
+	MOVBQZX             offset(FACTOR), AX                  \
+	VMOVDQU64           (ROW), product                      \
+	VGF2P8AFFINEQB.BCST $0, (TABLE)(AX*8), product, product \
+	ADDQ                STRIDE, ROW
+
+#define XOR_OF_THREE $0x96 // as a truth table
+
+// func combineGFNI512(sum *row, factors []byte, rows *byte, stride int, matrices *[256]uint64)
+TEXT ·combineGFNI512(SB), NOSPLIT, $0-56
+	MOVQ  factors_base+8(FP), FACTOR
+	MOVQ  factors_len+16(FP), LEFT
+	MOVQ  rows+32(FP), ROW
+	MOVQ  stride+40(FP), STRIDE
+	MOVQ  matrices+48(FP), TABLE
+	VPXOR X0, X0, X0
+	VPXOR X1, X1, X1
+	SUBQ  $4, LEFT
+	JB    rest
+
+	PCALIGN $32
+byFour:
+	SCALE_ROW(0, Z2)
+	SCALE_ROW(1, Z3)
+	SCALE_ROW(2, Z4)
+	SCALE_ROW(3, Z5)
+	VPTERNLOGQ XOR_OF_THREE, Z2, Z3, Z0
+	VPTERNLOGQ XOR_OF_THREE, Z4, Z5, Z1
+	ADDQ       $4, FACTOR
+	SUBQ       $4, LEFT
+	JAE        byFour
+
+rest:
+	ADDQ $4, LEFT
+	JZ   done
+
+byOne:
+	SCALE_ROW(0, Z2)
+	VPXORQ Z2, Z0, Z0
+	INCQ   FACTOR
+	DECQ   LEFT
+	JNZ    byOne
+
+done:
+	MOVQ      sum+0(FP), AX
+	VPXORQ    Z1, Z0, Z0
+	VMOVDQU64 Z0, (AX)
+	VZEROUPPER
+	RET
+
 // ADD_ROW_GFNI adds the next row, times its factor, to the halves of a sum.
 #define ADD_ROW_GFNI(front, back) \
 	MOVBQZX        (FACTOR), AX      \

@@ -4,8 +4,6 @@ package rs
 
 import "github.com/klauspost/reedsolomon"
 
-const neon kernel = "NEON"
-
 func kernels() []kernel { return []kernel{neon, plainGo} }
 
 // suitsParity is false because the library takes a call for every data byte.

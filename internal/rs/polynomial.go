@@ -59,11 +59,15 @@ func (m *multiplicand) times(product *row, factor []byte) {
 // setLocator makes m the product of 1 + α^-p·x over the places.
 func (m *multiplicand) setLocator(places []uint8) {
 	// Few terms multiply faster one by one, and many as vectors.
-	const group = 8
+	const largestGroup = 16
+	group := 6
+	if active == plainGo {
+		group = largestGroup
+	}
 	*m.terms() = row{1}
 	for first := true; len(places) > 0; first = false {
 		n := min(group, len(places))
-		factor := [group + 1]byte{1}
+		factor := [largestGroup + 1]byte{1}
 		for degree, place := range places[:n] {
 			for i := degree; i >= 0; i-- {
 				factor[i+1] ^= scale(factor[i], order-uint16(place))

@@ -165,4 +165,3 @@ func FuzzDecode(f *testing.F) {
 		}
 	})
 }
-

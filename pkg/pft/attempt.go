@@ -191,7 +191,7 @@ func (r *Reassembler) finish(e *entry, place *slot, s *share, usedFEC bool) {
 		r.finishPooled(e, place, s, usedFEC)
 		return
 	}
-	r.pool.noteProgress(e, s, place.Packet)
+	r.pool.noteProgress(e, s, &place.Packet)
 	if r.freshEntry == e {
 		r.fresh = nil
 	}

@@ -56,25 +56,30 @@ type Header struct {
 }
 
 // Size returns the length of the encoded header: 14, 16, 18 or 20.
-func (h Header) Size() int {
+func (h Header) Size() int { return headerSize(h.FEC, h.Address.Present) }
+
+func headerSize(fec, addressed bool) int {
 	size := minHeaderSize
-	if h.FEC {
+	if fec {
 		size += 2
 	}
-	if h.Address.Present {
+	if addressed {
 		size += 4
 	}
 	return size
 }
 
-func (h Header) validate() error {
+// The methods below take a pointer, because copying a Header just after its
+// fields were set costs more than all the rest of parsing it.
+
+func (h *Header) validate() error {
 	if h.Index < 0 || h.Index >= h.Count || h.Count > maxCount || h.FEC && (h.K == 0 || h.K > rs.MaxData) {
 		return ErrHeader
 	}
 	return nil
 }
 
-func (h Header) append(dst []byte, payloadSize int) []byte {
+func (h *Header) append(dst []byte, payloadSize int) []byte {
 	start, flags := len(dst), uint16(payloadSize)
 	if h.FEC {
 		flags |= flagFEC
@@ -95,28 +100,19 @@ func (h Header) append(dst []byte, payloadSize int) []byte {
 	return crc16.Append(dst, start)
 }
 
-// ParseHeader decodes and checks the header at the start of b, and returns the
-// size that it gives for the whole fragment.
-func ParseHeader(b []byte) (h Header, size int, err error) {
-	if n := min(len(b), len(Sync)); string(b[:n]) != Sync[:n] {
-		return Header{}, 0, ErrSync
+// parse fills in a zero header, and returns where its payload starts and ends.
+func (h *Header) parse(b []byte) (start, end int, err error) {
+	if len(b) > 0 && b[0] != Sync[0] || len(b) > 1 && b[1] != Sync[1] {
+		return 0, 0, ErrSync
 	}
 	if len(b) < minHeaderSize {
-		return Header{}, 0, ErrShort
+		return 0, 0, ErrShort
 	}
 	fields := binary.BigEndian.Uint64(b[4:])
-	h = Header{
-		Pseq:    binary.BigEndian.Uint16(b[2:]),
-		Index:   int(fields >> 40),
-		Count:   int(fields >> 16 & maxCount),
-		FEC:     fields&flagFEC != 0,
-		Address: Address{Present: fields&flagAddress != 0},
-	}
-	if len(b) < h.Size() {
-		return Header{}, 0, ErrShort
-	}
-	if !crc16.Valid(b[:h.Size()]) {
-		return Header{}, 0, ErrCRC
+	h.Pseq, h.Index, h.Count = binary.BigEndian.Uint16(b[2:]), int(fields>>40), int(fields>>16&maxCount)
+	h.FEC, h.Address.Present = fields&flagFEC != 0, fields&flagAddress != 0
+	if start = headerSize(h.FEC, h.Address.Present); len(b) < start {
+		return 0, 0, ErrShort
 	}
 	optional := b[12:]
 	if h.FEC {
@@ -126,10 +122,19 @@ func ParseHeader(b []byte) (h Header, size int, err error) {
 		h.Address.Source = binary.BigEndian.Uint16(optional)
 		h.Address.Dest = binary.BigEndian.Uint16(optional[2:])
 	}
-	if err := h.validate(); err != nil {
+	if !crc16.Valid(b[:start]) {
+		return 0, 0, ErrCRC
+	}
+	return start, start + int(fields&MaxPayload), h.validate()
+}
+
+// ParseHeader decodes and checks the header at the start of b, and returns the
+// size that it gives for the whole fragment.
+func ParseHeader(b []byte) (h Header, size int, err error) {
+	if _, size, err = h.parse(b); err != nil {
 		return Header{}, 0, err
 	}
-	return h, h.Size() + int(fields&MaxPayload), nil
+	return h, size, nil
 }
 
 // A Fragment is a header and its payload.
@@ -139,7 +144,7 @@ type Fragment struct {
 }
 
 // Size returns the length of the encoded fragment.
-func (f Fragment) Size() int { return f.Header.Size() + len(f.Payload) }
+func (f Fragment) Size() int { return headerSize(f.FEC, f.Address.Present) + len(f.Payload) }
 
 // Append adds the encoded fragment to dst.
 func (f Fragment) Append(dst []byte) ([]byte, error) {
@@ -154,13 +159,14 @@ func (f Fragment) Append(dst []byte) ([]byte, error) {
 
 // Parse decodes the fragment at the start of b; whatever follows it starts at
 // its Size. The payload is a view of b, and no checksum covers it at this layer.
-func Parse(b []byte) (Fragment, error) {
-	h, size, err := ParseHeader(b)
+func Parse(b []byte) (f Fragment, err error) {
+	start, end, err := f.parse(b)
+	if err == nil && end > len(b) {
+		err = ErrShort
+	}
 	if err != nil {
 		return Fragment{}, err
 	}
-	if size > len(b) {
-		return Fragment{}, ErrShort
-	}
-	return Fragment{h, b[h.Size():size:size]}, nil
+	f.Payload = b[start:end:end]
+	return f, nil
 }

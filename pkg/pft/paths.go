@@ -82,7 +82,7 @@ func (r *Reassembler) translate(k key, to *path) (_ key, related bool) {
 // counterpart returns the entry of the same packet on a path, or nil.
 func (r *Reassembler) counterpart(k key, on *path) *entry {
 	if k, related := r.translate(k, on); related {
-		return r.pool.entries[k]
+		return r.pool.entries[k.id()]
 	}
 	return nil
 }

@@ -48,6 +48,26 @@ type key struct {
 	pseq uint16
 }
 
+// An id is an origin or a key without padding, which a map hashes in one go.
+type id struct {
+	input int64
+	rest  uint64
+}
+
+func (o origin) id() id {
+	rest := uint64(o.address.Source)<<32 | uint64(o.address.Dest)<<16
+	if o.address.Present {
+		rest |= 1 << 48
+	}
+	return id{int64(o.input), rest}
+}
+
+func (k key) id() id {
+	whole := k.origin.id()
+	whole.rest |= uint64(k.pseq)
+	return whole
+}
+
 // An entry is everything known under one Pseq of one origin.
 type entry struct {
 	key
@@ -96,11 +116,11 @@ type progress struct {
 
 // A pool holds the entries within its limits.
 type pool struct {
-	entries  map[key]*entry
+	entries  map[id]*entry
 	byUse    list // least recently used first
 	bytes    int
 	maxBytes int
-	streams  map[origin]progress
+	streams  map[id]progress
 }
 
 // touch returns the entry for k, new if need be.
@@ -110,11 +130,11 @@ func (p *pool) touch(k key, now *moment, spare *stock) *entry {
 		last.entry.touched = *now
 		return last.entry
 	}
-	e := p.entries[k]
+	e := p.entries[k.id()]
 	if e == nil {
 		e = spare.newEntry(k)
 		p.byUse.pushBack(&e.inPool)
-		p.entries[k] = e
+		p.entries[k.id()] = e
 	} else {
 		p.byUse.moveToBack(&e.inPool)
 	}
@@ -124,7 +144,7 @@ func (p *pool) touch(k key, now *moment, spare *stock) *entry {
 
 func (p *pool) remove(e *entry) {
 	p.byUse.remove(&e.inPool)
-	delete(p.entries, e.key)
+	delete(p.entries, e.id())
 	p.bytes -= e.cost
 }
 
@@ -151,8 +171,8 @@ func costOf(shares []*share) (cost int) {
 // noteProgress records that the share s of e gave a packet. Without a CRC nothing
 // would show a splice of fragments from before and after a restart, so for such
 // packets it watches for a Pseq that gives other bytes than it did.
-func (p *pool) noteProgress(e *entry, s *share, packet Packet) {
-	stream, known := p.streams[e.origin]
+func (p *pool) noteProgress(e *entry, s *share, packet *Packet) {
+	stream, known := p.streams[e.origin.id()]
 	if !known && len(p.streams) == maxStreams {
 		clear(p.streams)
 	}
@@ -164,7 +184,7 @@ func (p *pool) noteProgress(e *entry, s *share, packet Packet) {
 		}
 		e.last = now
 	}
-	p.streams[e.origin] = stream
+	p.streams[e.origin.id()] = stream
 }
 
 // victim returns the entry to give up, or nil while the pool is within its
@@ -176,7 +196,7 @@ func (p *pool) victim() *entry {
 	}
 	for range 4 * nearby {
 		e := p.byUse.front()
-		last, known := p.streams[e.origin]
+		last, known := p.streams[e.origin.id()]
 		if !known || len(e.open) == 0 || e.cost > p.maxBytes/4 || !seqnum.Near(e.pseq, last.pseq, nearby) {
 			break
 		}
@@ -202,7 +222,7 @@ func (p *pool) openShare(e *entry, s *share) (conflict bool) {
 		e.open = append(e.open, s)
 		return false
 	}
-	familiar := p.streams[e.origin].shape
+	familiar := p.streams[e.origin.id()].shape
 	shapes, weakest := len(e.open), -1
 	for i, other := range e.open {
 		if other.shape != familiar && (weakest < 0 || other.held <= e.open[weakest].held) {

@@ -90,8 +90,10 @@ type Reassembler struct {
 	solver solver
 	stock  stock
 	now    moment
-	stats  Stats
-	paths  []*path
+	// expired is when the timers were last served.
+	expired moment
+	stats   Stats
+	paths   []*path
 
 	// fresh is the share with fragments that no attempt has seen. Putting the
 	// attempt off while more of them come spares a clean packet any repair.
@@ -113,8 +115,8 @@ func NewReassembler(config ReassemblerConfig) *Reassembler {
 		config: config,
 		solver: solver{maxPacket: config.MaxPacket, noRepair: config.NoRepair},
 		pool: pool{
-			entries:  map[key]*entry{},
-			streams:  map[origin]progress{},
+			entries:  map[id]*entry{},
+			streams:  map[id]progress{},
 			maxBytes: max(minPoolBytes, 8*config.MaxPacket),
 		},
 	}
@@ -129,6 +131,9 @@ func (r *Reassembler) Push(now time.Time, input int, f Fragment) error {
 	}
 	r.now.time = now
 	r.now.fragments++
+	if r.extendFresh(input, &f) {
+		return nil
+	}
 	r.path(input).see(f.Address)
 	k, sh := key{origin{input, f.Address}, f.Pseq}, shapeOf(&f)
 	if r.fresh != nil && !r.continuesFresh(k, &f) {
@@ -183,6 +188,20 @@ func (r *Reassembler) admit(f *Fragment) error {
 	return nil
 }
 
+// extendFresh is a short cut for the usual fragment: a new one of the packet that
+// came last, which does not complete it and needs no more memory.
+func (r *Reassembler) extendFresh(input int, f *Fragment) bool {
+	s, e := r.fresh, r.freshEntry
+	if s == nil || e.pseq != f.Pseq || e.input != input || e.address != f.Address || e.repair != nil ||
+		s.touched.fragments != r.now.fragments-1 || s.touched.packets != r.now.packets || r.moved() ||
+		!s.matches(shapeOf(f)) || !s.extend(f) {
+		return false
+	}
+	s.touched.fragments, e.touched.fragments = r.now.fragments, r.now.fragments
+	s.touched.time, e.touched.time = r.now.time, r.now.time
+	return true
+}
+
 func (r *Reassembler) continuesFresh(k key, f *Fragment) bool {
 	if r.freshEntry.key != k || !r.fresh.matches(shapeOf(f)) {
 		return false
@@ -201,7 +220,7 @@ func (r *Reassembler) store(e *entry, s *share, f *Fragment) {
 		held, same := s.compare(f)
 		conflict = held && !same
 		// The stream has moved on or restarted since, so this may be the Pseq used anew.
-		if r.now.packets > s.touched.packets && (r.waited(&s.touched) || s.touched.fragments < r.pool.streams[e.origin].restarted) {
+		if r.now.packets > s.touched.packets && (r.waited(&s.touched) || s.touched.fragments < r.pool.streams[e.origin.id()].restarted) {
 			s.startGeneration(r.now)
 		}
 	}
@@ -324,7 +343,9 @@ func (r *Reassembler) Flush(dst []Packet) []Packet {
 }
 
 // SetWait changes [ReassemblerConfig.Wait], for the waits under way too.
-func (r *Reassembler) SetWait(wait time.Duration) { r.config.Wait = cmp.Or(wait, DefaultWait) }
+func (r *Reassembler) SetWait(wait time.Duration) {
+	r.config.Wait, r.expired = cmp.Or(wait, DefaultWait), moment{}
+}
 
 // Stats returns the counts so far.
 func (r *Reassembler) Stats() Stats { return r.stats }
@@ -347,7 +368,19 @@ func (r *Reassembler) outlived(e *entry) bool {
 	return packets > MaxPending || r.now.time.Sub(e.touched.time) >= r.lifetime()
 }
 
+// expire serves the timers, unless nothing that they count has moved.
 func (r *Reassembler) expire() {
+	if r.moved() {
+		r.expireAll()
+	}
+}
+
+func (r *Reassembler) moved() bool {
+	return r.expired.packets != r.now.packets || !r.config.Offline && !r.expired.time.Equal(r.now.time)
+}
+
+func (r *Reassembler) expireAll() {
+	r.expired = r.now
 	for e := r.undecided.front(); e != nil && r.waited(&e.timerStart); e = r.undecided.front() {
 		r.conclude(e, nil)
 	}

@@ -148,11 +148,27 @@ func (s *share) add(now *moment, f *Fragment, spare *stock) bool {
 	default:
 		s.replaced[f.Index] = old
 	}
-	s.current++
-	s.place(f.Index, span{offset: int32(len(s.arena)), size: uint16(len(f.Payload)), held: true})
-	// The extra byte gives even empty payloads an order of arrival.
-	s.arena = append(append(s.arena, f.Payload...), 0)
+	s.place(f.Index, s.keep(f.Payload))
 	return true
+}
+
+// extend is add for a new index that leaves the share incomplete and its cost
+// as it is. It refuses any other.
+func (s *share) extend(f *Fragment) bool {
+	if s.held+1 >= len(s.dense) || s.dense[f.Index].held || len(s.arena)+len(f.Payload) >= cap(s.arena) {
+		return false
+	}
+	s.held++
+	s.dense[f.Index] = s.keep(f.Payload)
+	return true
+}
+
+func (s *share) keep(payload []byte) span {
+	sp := span{offset: int32(len(s.arena)), size: uint16(len(payload)), held: true}
+	s.current++
+	// The extra byte gives even empty payloads an order of arrival.
+	s.arena = append(append(s.arena, payload...), 0)
+	return sp
 }
 
 func (s *share) place(index int, sp span) {

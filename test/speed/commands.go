@@ -55,35 +55,27 @@ func cpuTimeOf(cmd *exec.Cmd) time.Duration {
 	return cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()
 }
 
-// fileRate returns the AF megabytes that a whole command turns from file to
-// file in a second of CPU time, the kernel's included. It is the best of three.
-func (dir workshop) fileRate(w *workload, j job) (rate float64, err error) {
+// fileGauge times a whole command from file to file, the kernel's part included.
+func (dir workshop) fileGauge(size int, j job) (gauge, error) {
+	w, encoder := newWorkload(size, fileBytes/size), &pft.Encoder{Config: config}
 	var fragments []byte
-	encoder := &pft.Encoder{Config: config}
 	for seq, packet := range w.packets {
 		fragments = w.appendFragments(fragments, encoder, uint16(seq), packet, j)
 	}
-	program, in, out, address := "dcp-recv", "in.pft", "out.af", "out.af"
+	program, out, address := "dcp-recv", "out.af", "out.af"
 	input, want := fragments, slices.Concat(w.packets...)
 	if j == encode {
-		program, in, out, address = "dcp-send", "in.af", "out.pft", "dcp.file.pft:out.pft?fec=2"
+		program, out, address = "dcp-send", "out.pft", "dcp.file.pft:out.pft?fec=2"
 		input, want = want, input
 	}
-	if err := os.WriteFile(dir.path(in), input, 0o600); err != nil {
-		return 0, err
-	}
-	for range 3 {
-		cmd := dir.command(program, "-i", in, "-o", address)
+	return func() (float64, error) {
+		cmd := dir.command(program, "-i", "in", "-o", address)
 		if err := cmd.Run(); err != nil {
 			return 0, failure(cmd, err)
 		}
-		rate = max(rate, megabytesPerSecond(len(w.packets)*w.size, cpuTimeOf(cmd)))
 		if got, _ := os.ReadFile(dir.path(out)); !bytes.Equal(got, want) {
 			return 0, fmt.Errorf("%s wrote other bytes than it should", cmd)
 		}
-		if err := os.Remove(dir.path(out)); err != nil {
-			return 0, err
-		}
-	}
-	return rate, os.Remove(dir.path(in))
+		return megabytesPerSecond(fileBytes/size*size, cpuTimeOf(cmd)), os.Remove(dir.path(out))
+	}, os.WriteFile(dir.path("in"), input, 0o600)
 }

@@ -23,9 +23,12 @@ import (
 	"github.com/dcp/dcp/internal/rs"
 )
 
+// rounds is how many readings a figure is the median of.
+const rounds = 5
+
 var (
 	sizeList = flag.String("sizes", "600,2000,6000,60000", "sizes of AF packets")
-	budget   = flag.Duration("time", 500*time.Millisecond, "CPU time for each figure in memory")
+	budget   = flag.Duration("time", 100*time.Millisecond, "CPU time for each reading in memory")
 	onlyJob  = flag.String("job", "", "print only our own figure in memory for this job and one size")
 )
 
@@ -47,7 +50,7 @@ func run(parts []string) error {
 		sizes = append(sizes, size)
 	}
 	if *onlyJob != "" {
-		rate, err := memoryRate(newOwnTrial, sizes[0], job(*onlyJob))
+		rate, err := memoryGauge(newOwnTrial, sizes[0], job(*onlyJob))()
 		fmt.Println(rate)
 		return err
 	}
@@ -110,39 +113,39 @@ func onOneCore(f func() error) error {
 	return errors.Join(f(), unix.SchedSetaffinity(0, &all))
 }
 
-func memoryRate(newTrial func(*workload, job) trial, size int, j job) (float64, error) {
-	return newTrial(newWorkload(size, batchBytes/size), j).rate(size, *budget)
+func memoryGauge(newTrial func(*workload, job) trial, size int, j job) gauge {
+	return newTrial(newWorkload(size, batchBytes/size), j).gauge(size, *budget)
 }
 
 // A column is one contender. The first is the one that the others are compared with.
 type column struct {
-	title string
-	rate  func(size int, j job) (float64, error)
+	title    string
+	newGauge func(size int, j job) (gauge, error)
 }
 
 func inMemory(title string, newTrial func(*workload, job) trial) column {
-	return column{title, func(size int, j job) (float64, error) { return memoryRate(newTrial, size, j) }}
+	return column{title, func(size int, j job) (gauge, error) { return memoryGauge(newTrial, size, j), nil }}
 }
 
-func (dir workshop) puregoRate(size int, j job) (float64, error) {
-	cmd := dir.command("purego", "-job", string(j), "-sizes", strconv.Itoa(size), "-time", budget.String())
-	out, err := cmd.Output()
-	if err != nil {
-		return 0, failure(cmd, err)
-	}
-	return strconv.ParseFloat(strings.TrimSpace(string(out)), 64)
+func (dir workshop) puregoGauge(size int, j job) (gauge, error) {
+	return func() (float64, error) {
+		cmd := dir.command("purego", "-job", string(j), "-sizes", strconv.Itoa(size), "-time", budget.String())
+		out, err := cmd.Output()
+		if err != nil {
+			return 0, failure(cmd, err)
+		}
+		return strconv.ParseFloat(strings.TrimSpace(string(out)), 64)
+	}, nil
 }
 
 func printTable(dir workshop, sizes []int, memory, files bool) error {
 	columns := []column{inMemory("libfec", libfecTrial)}
 	if memory {
 		columns = append(columns, inMemory("klauspost", newLibraryTrial), inMemory("in memory", newOwnTrial),
-			column{"`purego`", dir.puregoRate}, inMemory("memory copy", newCopyTrial))
+			column{"`purego`", dir.puregoGauge}, inMemory("memory copy", newCopyTrial))
 	}
 	if files {
-		columns = append(columns, column{"whole command", func(size int, j job) (float64, error) {
-			return dir.fileRate(newWorkload(size, fileBytes/size), j)
-		}})
+		columns = append(columns, column{"whole command", dir.fileGauge})
 	}
 	fmt.Print("AF megabytes a second of CPU time, and multiples of libfec\n\n| Bytes | Job |")
 	for _, c := range columns {
@@ -160,20 +163,30 @@ func printTable(dir workshop, sizes []int, memory, files bool) error {
 	return nil
 }
 
-func printRow(columns []column, size int, j job) error {
-	row, base := fmt.Sprintf("| %d | %s |", size, j), 0.0
+// printRow lets the contenders take turns, so that a change in the machine's
+// load meets them all.
+func printRow(columns []column, size int, j job) (err error) {
+	gauges, readings := make([]gauge, len(columns)), make([][]float64, len(columns))
 	for i, c := range columns {
-		rate, err := c.rate(size, j)
-		switch {
-		case err != nil:
-			return fmt.Errorf("%s, %s: %w", c.title, j, err)
-		case i == 0:
-			row, base = row+fmt.Sprintf(" %s |", rounded(rate)), rate
-		default:
-			row += fmt.Sprintf(" %s (%s×) |", rounded(rate), rounded(rate/base))
+		if gauges[i], err = c.newGauge(size, j); err != nil {
+			return err
 		}
 	}
-	fmt.Println(row)
+	for range rounds {
+		for i, read := range gauges {
+			rate, err := read()
+			if err != nil {
+				return fmt.Errorf("%s, %s: %w", columns[i].title, j, err)
+			}
+			readings[i] = append(readings[i], rate)
+		}
+	}
+	base := median(readings[0])
+	fmt.Printf("| %d | %s | %s |", size, j, rounded(base))
+	for _, rates := range readings[1:] {
+		fmt.Printf(" %s (%s×) |", rounded(median(rates)), rounded(median(rates)/base))
+	}
+	fmt.Println()
 	return nil
 }
 

@@ -5,13 +5,11 @@ package main
 import (
 	"bytes"
 	"fmt"
-	"runtime"
 	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
 
-	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/pft"
 )
 
@@ -36,22 +34,27 @@ func cpuTime() time.Duration {
 	return time.Duration(t.Nano())
 }
 
-// rate returns the AF megabytes a second of the median run within the budget.
-func (t trial) rate(size int, budget time.Duration) (float64, error) {
-	runtime.GC()
-	var times []time.Duration
-	for end := cpuTime() + budget; len(times) < 3 || cpuTime() < end; {
-		t.prepare()
-		began := cpuTime()
-		t.run()
-		times = append(times, cpuTime()-began)
-		if !t.right() {
-			return 0, fmt.Errorf("wrong result for packets of %d bytes", size)
+// A gauge takes one reading, in AF megabytes a second.
+type gauge func() (float64, error)
+
+// gauge reads the median run within the budget.
+func (t trial) gauge(size int, budget time.Duration) gauge {
+	return func() (float64, error) {
+		var rates []float64
+		for end := cpuTime() + budget; len(rates) == 0 || cpuTime() < end; {
+			t.prepare()
+			began := cpuTime()
+			t.run()
+			rates = append(rates, megabytesPerSecond(t.packets*size, cpuTime()-began))
+			if !t.right() {
+				return 0, fmt.Errorf("wrong result for packets of %d bytes", size)
+			}
 		}
+		return median(rates), nil
 	}
-	slices.Sort(times)
-	return megabytesPerSecond(t.packets*size, times[len(times)/2]), nil
 }
+
+func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
 
 func megabytesPerSecond(bytes int, took time.Duration) float64 {
 	return float64(bytes) / 1e6 / took.Seconds()
@@ -71,53 +74,51 @@ func newCopyTrial(w *workload, _ job) trial {
 	}
 }
 
-// newOwnTrial times all of package pft: headers, CRCs and interleaving too.
+// A stream takes packets through all of package pft: headers, CRCs and
+// interleaving too.
+type stream struct {
+	*workload
+	encoder     pft.Encoder
+	reassembler *pft.Reassembler
+	wire        []byte
+	ready       []pft.Packet
+
+	sent, delivered int
+	failed          bool
+}
+
+func (s *stream) cut(j job) {
+	s.wire = s.wire[:0]
+	for _, packet := range s.packets {
+		s.wire = s.appendFragments(s.wire, &s.encoder, uint16(s.sent), packet, j)
+		s.sent++
+	}
+}
+
+func (s *stream) reassemble() {
+	for burst := range slices.Chunk(s.wire, s.layout.TotalSize) {
+		for at := 0; at < len(burst); at += s.layout.FragmentSize {
+			f, err := pft.Parse(burst[at:])
+			if err != nil || s.reassembler.Push(time.Time{}, 0, f) != nil {
+				s.failed = true
+			}
+		}
+		s.ready = s.reassembler.Collect(s.ready[:0], time.Time{})
+		for i := range s.ready {
+			packet := s.ready[i].Bytes
+			s.failed = s.failed || !bytes.Equal(packet, s.packets[s.delivered%len(s.packets)])
+			s.delivered++
+			s.reassembler.Recycle(packet)
+		}
+	}
+}
+
 func newOwnTrial(w *workload, j job) trial {
-	encoder, reassembler := &pft.Encoder{Config: config}, pft.NewReassembler(pft.ReassemblerConfig{Offline: true})
-	var (
-		stream  []byte
-		pseq    uint16
-		ready   []pft.Packet
-		matched int
-	)
-	cut := func() {
-		stream = stream[:0]
-		for _, packet := range w.packets {
-			stream = w.appendFragments(stream, encoder, pseq, packet, j)
-			pseq++
-		}
-	}
-	compare := func() {
-		for _, p := range ready {
-			if bytes.Equal(p.Bytes, w.packets[p.Header.Seq]) {
-				matched++
-			}
-			reassembler.Recycle(p.Bytes)
-		}
-	}
-	reassemble := func() {
-		for rest := stream; len(rest) > 0; {
-			f := testenv.Must(pft.Parse(rest))
-			if err := reassembler.Push(time.Time{}, 0, f); err != nil {
-				panic(err)
-			}
-			ready = reassembler.Collect(ready[:0], time.Time{})
-			compare()
-			rest = rest[f.Size():]
-		}
-		ready = reassembler.Flush(ready[:0])
-		compare()
-	}
-	t := trial{packets: len(w.packets), prepare: cut, run: reassemble}
-	t.right = func() bool {
-		defer func() { matched = 0 }()
-		if j == encode {
-			reassemble()
-		}
-		return matched == len(w.packets)
-	}
+	s := &stream{workload: w, encoder: pft.Encoder{Config: config}, reassembler: pft.NewReassembler(pft.ReassemblerConfig{Offline: true})}
+	// A repair without spare parity waits for 64 more packets.
+	keptUp := func() bool { return !s.failed && s.sent-s.delivered <= 66 }
 	if j == encode {
-		t.prepare, t.run = func() {}, cut
+		return trial{len(w.packets), func() {}, func() { s.cut(j) }, func() bool { s.reassemble(); return keptUp() }}
 	}
-	return t
+	return trial{len(w.packets), func() { s.cut(j) }, s.reassemble, keptUp}
 }
