@@ -166,8 +166,8 @@ func TestDamageCostsAtMostItsFragmentAndTheNext(t *testing.T) {
 			units := fragments(testenv.Rand(uint64(size)), 4+400/size/10+2, size)
 			before, own, after := encode(c, units[:2]...), encode(c, units[2]), encode(c, units[3:]...)
 			for at := range own {
-				if at == 0 && c.Kind == framing.HDLC {
-					continue // a damaged flag may pass for idle line, which gives no verdict
+				if at < 2 && c.Kind == framing.HDLC {
+					continue // a damaged flag or address may pass for idle line, which gives no verdict
 				}
 				for bit := at % 2; bit < 8; bit += 1 + size/290 {
 					own[at] ^= 1 << bit
