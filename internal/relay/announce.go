@@ -22,10 +22,14 @@ type announcer struct {
 	packets, bytes int
 	first          time.Time
 	period         time.Duration
+	// outages has what was stated for each output, and size the last size looked at.
+	outages []time.Duration
+	size    int
 }
 
 func (a *announcer) observe(p dcp.Packet) {
 	if a.done {
+		a.revise(len(p.Bytes))
 		return
 	}
 	if a.packets == 0 {
@@ -51,6 +55,24 @@ func (a *announcer) announce() {
 	a.done = true
 	for _, output := range a.outputs {
 		a.log.Info(describeCost(output, a.bytes/a.packets, a.period), "output", output.String())
+		a.outages = append(a.outages, predict(output, a.bytes/a.packets, a.period).Outage)
+	}
+}
+
+// revise speaks again if packets of another size survive less than was stated.
+func (a *announcer) revise(size int) {
+	if size == a.size {
+		return
+	}
+	a.size = size
+	for i, output := range a.outputs {
+		if a.outages[i] == 0 {
+			continue
+		}
+		if outage := predict(output, size, a.period).Outage; outage < a.outages[i] {
+			a.outages[i] = outage
+			a.log.Info(describeCost(output, size, a.period), "output", output.String())
+		}
 	}
 }
 
@@ -77,12 +99,18 @@ func describeCost(output transport.Address, size int, period time.Duration) stri
 	return text + ", " + bitRate(rate*float64(layout.TotalSize)) + describeSpread(output, size, period)
 }
 
-func describeSpread(output transport.Address, size int, period time.Duration) string {
+func predict(output transport.Address, size int, period time.Duration) spread.Effect {
 	config, _ := output.Fragmenting()
-	effect, err := spread.Predict(config, size, period, spread.Setting{Time: output.Spread(period)})
-	if err != nil || output.Kind() != transport.UDP {
+	// A packet that cannot be cut survives nothing, and describeCost says why.
+	effect, _ := spread.Predict(config, size, period, spread.Setting{Time: output.Spread(period)})
+	return effect
+}
+
+func describeSpread(output transport.Address, size int, period time.Duration) string {
+	if output.Kind() != transport.UDP {
 		return ""
 	}
+	effect := predict(output, size, period)
 	// The outage is a promise, so it is rounded down.
 	const precision = 100 * time.Microsecond
 	text := fmt.Sprintf(", added delay %v", effect.Delay.Round(precision))

@@ -1,13 +1,17 @@
 package commands_test
 
 import (
+	"fmt"
 	"io"
 	"net"
+	"os"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/dcp/dcp/internal/testenv"
+	"github.com/dcp/dcp/pkg/pft"
 )
 
 // withMultiplex returns a shell that has a capture of a real multiplexer as
@@ -108,4 +112,77 @@ func TestStalledClientIsLeftBehindAndCounted(t *testing.T) {
 	sender := newShell(t).start("dcp-send -i gen:test?size=6000 --count 2500 -o tcp://127.0.0.1:0 --speed 1000")
 	sender.connect()
 	sender.exits(0).says("packets not sent")
+}
+
+// The link is cut by the sender's own schedule, which the fragments' numbers give,
+// so that a busy machine does not change what is lost.
+func TestBurstLossOfTheStatedLengthLosesNothing(t *testing.T) {
+	t.Parallel()
+	const period, span = 24 * time.Millisecond, 480 * time.Millisecond
+	sh, want := withMultiplex(t)
+	// Repairs without spare parity take the whole wait.
+	receiver := sh.start("dcp-recv -o out.af --count 40 --wait 2s -i udp://127.0.0.1:0")
+	link, to := testenv.Must(net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})), testenv.Must(net.ResolveUDPAddr("udp", receiver.listening()))
+	_ = link.SetReadBuffer(2 << 20) // whatever is granted helps on a busy machine
+	defer func() { _ = link.Close() }()
+	testenv.Check(t, link.SetDeadline(time.Now().Add(testenv.Patience)))
+	sender := sh.start("dcp-send -i in.pcap -o dcp.udp.pft://" + link.LocalAddr().String() + "?fec=3&spread=20")
+	var stated []string
+	testenv.Eventually(t, "the start-up line", func() bool {
+		stated = regexp.MustCompile(`added delay 480ms, survives an outage of (\S+)`).FindStringSubmatch(sender.stderr.String())
+		return stated != nil
+	})
+	outage := testenv.Must(time.ParseDuration(stated[1]))
+
+	var first uint16
+	cut, interleaved := map[uint16]bool{}, false
+	for n, buffer := 0, make([]byte, 1500); ; n++ {
+		size, _, err := link.ReadFrom(buffer)
+		testenv.Check(t, err)
+		f := testenv.Must(pft.Parse(buffer[:size]))
+		if n == 0 {
+			first = f.Pseq
+		}
+		interleaved = interleaved || f.Pseq != first && n < f.Count
+		due := time.Duration(f.Pseq-first)*period + span*time.Duration(f.Index+1)/time.Duration(f.Count)
+		if due >= 600*time.Millisecond && due < 600*time.Millisecond+outage {
+			cut[f.Pseq] = true
+		} else {
+			testenv.Must(link.WriteTo(buffer[:size], to))
+		}
+		if n+1 == 40*f.Count {
+			break
+		}
+	}
+	sender.exits(0)
+	receiver.exits(0)
+	sh.expectFile("out.af", want)
+	if outage < 3*period || len(cut) < 20 || !interleaved {
+		t.Errorf("an outage of %v hit %d packets", outage, len(cut))
+	}
+}
+
+func TestLogPipeThatIsFullOrClosedDelaysNoPacket(t *testing.T) {
+	for _, closed := range []bool{false, true} {
+		t.Run(fmt.Sprint("closed ", closed), func(t *testing.T) {
+			t.Parallel()
+			sh, want := withMultiplex(t)
+			reader, writer, err := os.Pipe()
+			testenv.Check(t, err)
+			defer func() { _, _ = reader.Close(), writer.Close() }()
+			if err := writer.SetWriteDeadline(time.Now().Add(100 * time.Millisecond)); err != nil {
+				t.Skip("a pipe cannot be filled here: ", err)
+			}
+			for err == nil {
+				_, err = writer.Write(make([]byte, 4096))
+			}
+			if closed {
+				testenv.Check(t, reader.Close())
+			}
+			sender := sh.command("dcp-send -i in.pcap -o out.af")
+			sender.Stderr = writer
+			sender.start().exits(0)
+			sh.expectFile("out.af", want)
+		})
+	}
 }
