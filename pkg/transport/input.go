@@ -22,6 +22,10 @@ const faultsNamed = 10
 type InputOptions struct {
 	// MaxPacket is the size of the largest AF packet, by default 1 MiB.
 	MaxPacket int
+	// Wait is how long the receiver at first waits for a gap, by default 250 ms,
+	// and NoRepair says that it uses no FEC. An input with resend=1 goes by both.
+	Wait     time.Duration
+	NoRepair bool
 	// Log gets notes on connections and on bad input. Nil discards them.
 	Log *slog.Logger
 }
@@ -53,6 +57,8 @@ type InputStats struct {
 	KernelDrops uint64
 	// Faults counts bad input by cause.
 	Faults map[string]uint64
+	// TwoWay is nil unless the input talks back to its sender.
+	TwoWay *TwoWayInputStats
 }
 
 // A source is one kind of input.

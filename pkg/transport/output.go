@@ -60,6 +60,8 @@ type OutputStats struct {
 	Connections, Clients uint64
 	// ClientsDropped is how many TCP peers were cut off for not keeping up.
 	ClientsDropped uint64
+	// TwoWay is nil unless the output listens to its receivers.
+	TwoWay *TwoWayOutputStats
 }
 
 // A Client is one peer of a TCP output.
