@@ -40,6 +40,9 @@ type Deframer struct {
 	skipping bool  // the present stretch of skipped bytes has been reported
 	skipped  int64
 
+	candidate      header
+	candidateValid bool
+
 	history   history
 	lookahead lookahead
 	inner     innerSearch
@@ -125,6 +128,9 @@ func (d *Deframer) findSync(from, to int64) (at int64, found bool) {
 		return from, false
 	}
 	b := d.buf[from-d.base : to-d.base]
+	if len(b) > 1 && b[1] == 'F' && startsSync(b[0]) {
+		return from, true
+	}
 	for i := 0; ; {
 		n := bytes.IndexByte(b[i+1:], 'F')
 		if n < 0 {
@@ -166,6 +172,11 @@ type header struct {
 
 // headerAt parses the header at a position, from the bytes before limit.
 func (d *Deframer) headerAt(start, limit int64) (h header, err error) {
+	err = d.parse(&h, start, limit)
+	return h, err
+}
+
+func (d *Deframer) parse(h *header, start, limit int64) (err error) {
 	b := d.buf[start-d.base : limit-d.base]
 	var size int64
 	if h.isFragment = len(b) > 0 && b[0] == pft.Sync[0]; h.isFragment {
@@ -178,23 +189,34 @@ func (d *Deframer) headerAt(start, limit int64) (h header, err error) {
 	} else if h.packet, size, err = af.ParseHeader(b); size > int64(d.config.MaxPacket) {
 		err = fault.TooLarge
 	}
-	if errors.Is(err, af.ErrShort) || errors.Is(err, pft.ErrShort) {
+	if err != nil && (errors.Is(err, af.ErrShort) || errors.Is(err, pft.ErrShort)) {
 		err = errMore
 	}
 	h.start, h.end = start, start+size
-	return h, err
+	return err
+}
+
+// consider makes d.candidate the header at a position. A fragment's header is
+// wanted twice: to close the fragment before it, and for its own sake.
+func (d *Deframer) consider(start int64) error {
+	if d.candidateValid && d.candidate.start == start {
+		return nil
+	}
+	err := d.parse(&d.candidate, start, d.end())
+	d.candidateValid = err == nil
+	return err
 }
 
 // judge returns the end of the unit that starts at a sync word, if it is one.
 func (d *Deframer) judge(start int64) (end int64, err error) {
-	h, err := d.headerAt(start, d.end())
-	switch {
-	case err != nil:
+	if err := d.consider(start); err != nil {
 		return 0, err
-	case h.isFragment:
+	}
+	h := &d.candidate
+	if h.isFragment {
 		err = d.judgeFragment(h)
-	default:
-		err = d.judgePacket(h)
+	} else {
+		err = d.judgePacket(*h)
 	}
 	if err == nil {
 		d.history.anyUnit, d.history.lastWasFragment = true, h.isFragment

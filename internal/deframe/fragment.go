@@ -12,7 +12,7 @@ import (
 // judgeFragment decides on a PFT candidate. Its length is protected but its
 // payload is not, so if the link dropped bytes it runs over the next unit. A
 // header inside the payload shows that, unless the packet carries DCP as data.
-func (d *Deframer) judgeFragment(h header) error {
+func (d *Deframer) judgeFragment(h *header) error {
 	from := h.start + int64(h.fragment.Size())
 	opens, err := d.opensPacket(h, from)
 	if err != nil {
@@ -38,7 +38,8 @@ func (d *Deframer) judgeFragment(h header) error {
 	case !d.config.Live:
 		// A file has time to see what follows, and to the FEC a missing
 		// fragment costs half as much as a wrong one.
-		follows, err := d.fragmentFollows(h.end)
+		next, err := d.headerAt(h.end, d.end())
+		follows, err := d.fragmentFollows(&next, err)
 		if err != nil {
 			return err
 		}
@@ -54,7 +55,7 @@ func (d *Deframer) judgeFragment(h header) error {
 // judgeExactFit decides on a fragment whose payload ends with whole units. It has
 // run over them, unless they are data. Then the packet goes on, if only for its
 // CRC, in the very next fragment.
-func (d *Deframer) judgeExactFit(h header) error {
+func (d *Deframer) judgeExactFit(h *header) error {
 	successor := h.fragment
 	if successor.Index++; successor.FEC || successor.Index == successor.Count {
 		return fault.BadLength
@@ -72,8 +73,8 @@ func (d *Deframer) judgeExactFit(h header) error {
 
 // opensPacket reports whether the payload starts with an AF header whose length
 // fits the PFT header.
-func (d *Deframer) opensPacket(h header, payload int64) (bool, error) {
-	f, size := h.fragment, h.end-payload
+func (d *Deframer) opensPacket(h *header, payload int64) (bool, error) {
+	f, size := &h.fragment, h.end-payload
 	if f.Index != 0 || f.FEC && f.Count > 1 || size < af.HeaderSize {
 		return false, nil
 	}
@@ -108,15 +109,14 @@ func (d *Deframer) firstHeader(from, to int64) (at int64, found bool) {
 	}
 }
 
-// fragmentFollows reports whether a PFT header, or the end of the stream, is at
-// a position.
-func (d *Deframer) fragmentFollows(at int64) (bool, error) {
-	h, err := d.headerAt(at, d.end())
-	if errors.Is(err, errMore) {
+// fragmentFollows reports whether the result of parsing is a PFT header, or the
+// end of the stream.
+func (d *Deframer) fragmentFollows(h *header, err error) (bool, error) {
+	if err != nil && errors.Is(err, errMore) {
 		if !d.ended {
 			return false, errMore
 		}
-		return at == d.end(), nil
+		return h.start == d.end(), nil
 	}
 	return err == nil && h.isFragment, nil
 }
@@ -127,7 +127,7 @@ func (d *Deframer) resolveFallback() bool {
 	if d.fallback == 0 {
 		return true
 	}
-	follows, err := d.fragmentFollows(d.pos)
+	follows, err := d.fragmentFollows(&d.candidate, d.consider(d.pos))
 	if err != nil {
 		return false
 	}

@@ -34,7 +34,7 @@ func (d *Deframer) holdsWitness(candidate header) bool {
 		}
 		var found bool
 		if l.scanned, found = d.findSync(l.scanned, until); found {
-			heap.Push(&l.suspects, suspect{l.scanned, l.scanned + af.Overhead})
+			l.suspects.add(suspect{l.scanned, l.scanned + af.Overhead})
 			l.scanned++
 			continue
 		}
@@ -121,6 +121,12 @@ func (s *suspects) Swap(i, j int) { (*s)[i], (*s)[j] = (*s)[j], (*s)[i] }
 func (s *suspects) Less(i, j int) bool {
 	a, b := (*s)[i], (*s)[j]
 	return a.due < b.due || a.due == b.due && a.start < b.start
+}
+
+// add is heap.Push without the allocation that an interface value takes.
+func (s *suspects) add(item suspect) {
+	*s = append(*s, item)
+	heap.Fix(s, len(*s)-1)
 }
 
 func (s *suspects) Push(x any) {

@@ -69,6 +69,11 @@ func (dir workshop) fileGauge(size int, j job) (gauge, error) {
 		input, want = want, input
 	}
 	return func() (float64, error) {
+		// The pages of the last output are then at hand. In a virtual machine,
+		// others can cost more to get from the host than the whole job.
+		if err := os.RemoveAll(dir.path(out)); err != nil {
+			return 0, err
+		}
 		cmd := dir.command(program, "-i", "in", "-o", address)
 		if err := cmd.Run(); err != nil {
 			return 0, failure(cmd, err)
@@ -76,6 +81,6 @@ func (dir workshop) fileGauge(size int, j job) (gauge, error) {
 		if got, _ := os.ReadFile(dir.path(out)); !bytes.Equal(got, want) {
 			return 0, fmt.Errorf("%s wrote other bytes than it should", cmd)
 		}
-		return megabytesPerSecond(fileBytes/size*size, cpuTimeOf(cmd)), os.Remove(dir.path(out))
+		return megabytesPerSecond(fileBytes/size*size, cpuTimeOf(cmd)), nil
 	}, os.WriteFile(dir.path("in"), input, 0o600)
 }
