@@ -44,8 +44,8 @@ linters:
               desc: the product has no cgo
         codecs-and-engine:
           files:
-            - "**/pkg/{af,fio,mdi,pft,tag}/*"
-            - "**/internal/{crc16,deframe,engine,rs,seqnum}/*"
+            - "**/pkg/{af,fio,mdi,pft,tag,txn}/*"
+            - "**/internal/{crc16,deframe,engine,framing,release,resend,rs,seqnum,spread,subscribe}/*"
             - "!$test"
           deny:
             - { pkg: os, desc: no I/O here }
@@ -53,13 +53,13 @@ linters:
             - { pkg: log, desc: no logging here }
             - { pkg: github.com/dcp/dcp/pkg/transport, desc: imports point one way }
         stand-alone:
-          files: ["**/profiles/*", "**/test/netem/*", "!$test"]
+          files: ["**/profiles/*", "**/legacy/**", "**/test/netem/*", "!$test"]
           deny:
             - { pkg: github.com/dcp/dcp, desc: these import nothing of ours }
   exclusions:
     rules:
       - linters: [forbidigo]
-        path-except: ^(pkg/(af|fio|mdi|pft|tag)|internal/(crc16|deframe|engine|rs|seqnum))/
+        path-except: ^(pkg/(af|fio|mdi|pft|tag|txn)|internal/(crc16|deframe|engine|framing|release|resend|rs|seqnum|spread|subscribe)|legacy)/
 
 formatters:
   enable: [gofmt, goimports]

@@ -5,24 +5,34 @@ package engine
 
 import (
 	"cmp"
-	"hash/maphash"
+	"slices"
 	"time"
 
 	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/internal/release"
 	"github.com/dcp/dcp/pkg/pft"
 )
 
-// feederTimeout is how long an input that has gone quiet still counts as the
-// one that delivers in sequence.
-const feederTimeout = 2 * time.Second
+// MaxInputs is the most inputs that an Engine has at once.
+const MaxInputs = 64
 
 // A Config sets up an Engine.
 type Config struct {
+	// With a Wait of zero, the Engine follows the links; see [Engine.Wait].
 	pft.ReassemblerConfig
 	// NoPFT refuses fragments (profile C).
 	NoPFT bool
 	// Filters has one address filter for each input.
 	Filters []pft.Filter
+	// ByCounter orders and merges by the payload's frame counter, not by SEQ.
+	ByCounter bool
+	// Switch, unless nil, takes one input at a time rather than merging them. It
+	// is for live inputs.
+	Switch *Switch
+	// Release tells when packets will be due, and so how long a gap can stay open.
+	Release release.Rule
+	// OnWhole, unless nil, is lent every copy of a packet as soon as it is whole.
+	OnWhole func(pft.Packet)
 }
 
 // A Delivery is a packet whose turn has come.
@@ -30,85 +40,110 @@ type Delivery struct {
 	pft.Packet
 	// LostBefore is how many numbers were given up just before it.
 	LostBefore int
-}
 
-// Stats counts what did not become a Delivery.
-type Stats struct {
-	Reassembly                pft.Stats
-	Duplicate, Late, Restarts uint64
-	// WorstLateness is the most by which a live packet missed its wait.
-	WorstLateness time.Duration
-	// Streams counts the PFT address pairs that have given packets.
-	Streams uint64
+	copies *copies // nil with a single path
 }
-
-// InputStats counts the valid units of one input.
-type InputStats struct{ Packets, Fragments uint64 }
 
 type input struct {
-	filter      pft.Filter
-	stats       InputStats
-	anyPacket   bool
-	firstStream pft.Address
+	number int
+	filter pft.Filter
+	merger *merger
+	stats  InputStats
+	path
 }
 
 // An Engine reassembles, repairs and orders. It is not safe for concurrent use.
 type Engine struct {
-	config Config
-	pool   *pft.Reassembler
-	inputs []input
-	lanes  []*lane
-	stats  Stats
-	seed   maphash.Seed
-
-	epoch, now time.Time
-	arrivals   uint64
-	decoded    []pft.Packet
-	out        []Delivery
+	config   Config
+	epoch    time.Time
+	inputs   []*input // by number; nil where there is none
+	mergers  []*merger
+	failover *failover // nil when the inputs are merged
+	retired  Stats     // of the mergers that are gone
+	batch    []Delivery
 }
 
 // New returns an Engine whose times count from epoch.
 func New(config Config, epoch time.Time) *Engine {
-	config.Wait = cmp.Or(config.Wait, pft.DefaultWait)
 	config.MaxPacket = cmp.Or(config.MaxPacket, pft.DefaultMaxPacket)
-	e := &Engine{
-		config: config, pool: pft.NewReassembler(config.ReassemblerConfig),
-		seed: maphash.MakeSeed(), epoch: epoch, now: epoch,
+	e := &Engine{config: config, epoch: epoch}
+	if config.Switch == nil {
+		e.mergers = []*merger{newMerger(config, epoch)}
+	} else {
+		e.failover = newFailover(config)
 	}
 	for _, filter := range config.Filters {
-		e.inputs = append(e.inputs, input{filter: filter})
+		e.AddInput(filter)
 	}
 	return e
+}
+
+// AddInput returns the number of a new input, which has the lowest priority.
+// There must be fewer than MaxInputs.
+func (e *Engine) AddInput(filter pft.Filter) int {
+	in := &input{number: slices.Index(e.inputs, nil), filter: filter}
+	if in.number < 0 {
+		in.number, e.inputs = len(e.inputs), append(e.inputs, nil)
+	}
+	e.inputs[in.number] = in
+	if e.failover != nil {
+		e.mergers = append(e.mergers, newMerger(e.config, e.epoch))
+		e.failover.add(in)
+	}
+	e.mergers[len(e.mergers)-1].add(in)
+	return in.number
+}
+
+// RemoveInput frees the number of an input. What it has brought still comes out.
+func (e *Engine) RemoveInput(number int) {
+	in := e.inputs[number]
+	if e.failover != nil {
+		in.merger.flush()
+		e.choose(in.merger)
+		e.failover.remove(in)
+		e.retired.add(in.merger.totals())
+		e.mergers = slices.DeleteFunc(e.mergers, func(m *merger) bool { return m == in.merger })
+	}
+	in.merger.remove(in)
+	e.inputs[number] = nil
+}
+
+// Prioritise puts all inputs in a new order for switching, the preferred one first.
+func (e *Engine) Prioritise(numbers []int) {
+	if e.failover != nil {
+		e.failover.prioritise(numbers)
+	}
 }
 
 // Push takes a datagram, or a unit from a stream, and copies what it keeps. An
 // error tells why all or part of it was dropped; see fault.Of.
 func (e *Engine) Push(now time.Time, input int, b []byte) error {
-	e.now = now
+	in := e.inputs[input]
+	in.merger.now = now
 	var refused error
 	for first := true; first || len(b) > 0; first = false {
-		n, err := e.pushUnit(input, b)
+		n, err := e.pushUnit(now, in, b)
 		if refused = cmp.Or(err, refused); n == 0 {
 			break
 		}
 		b = b[n:]
 	}
 	if e.config.Offline {
-		e.advance() // so that the result does not depend on when Collect is called
+		in.merger.advance() // so that the result does not depend on when Collect is called
 	}
 	return refused
 }
 
 // pushUnit returns the size of the unit at the start of b, or 0 if there is none.
-func (e *Engine) pushUnit(number int, b []byte) (int, error) {
-	in := &e.inputs[number]
+func (e *Engine) pushUnit(now time.Time, in *input, b []byte) (int, error) {
 	if len(b) < len(pft.Sync) {
 		return 0, fault.NotDCP
 	}
 	if b[0] != pft.Sync[0] {
-		n, err := e.pool.PushPacket(e.now, number, b)
+		n, err := in.merger.pool.PushPacket(now, in.number, b)
 		if err == nil {
 			in.stats.Packets++
+			in.heard = now
 		}
 		return n, err
 	}
@@ -121,8 +156,9 @@ func (e *Engine) pushUnit(number int, b []byte) (int, error) {
 	case !in.filter.Accepts(f.Address):
 		err = fault.Filtered
 	default:
-		if err = e.pool.Push(e.now, number, f); err == nil {
+		if err = in.merger.pool.Push(now, in.number, f); err == nil {
 			in.stats.Fragments++
+			in.heard = now
 		}
 	}
 	return f.Size(), err
@@ -131,121 +167,85 @@ func (e *Engine) pushUnit(number int, b []byte) (int, error) {
 // Collect appends the packets whose turn has come to dst. Call it after pushing
 // what is at hand, and whenever the Deadline has come.
 func (e *Engine) Collect(dst []Delivery, now time.Time) []Delivery {
-	e.now = now
-	e.advance()
+	for _, m := range e.mergers {
+		m.now = now
+		m.advance()
+	}
 	return e.take(dst)
 }
 
 // Flush is for the end of the input: it appends all that is left to dst.
 func (e *Engine) Flush(dst []Delivery) []Delivery {
-	e.order(e.pool.Flush(e.decoded[:0]))
-	for l := e.longestWaiting(); l != nil; l = e.longestWaiting() {
-		l.giveUpBeforeOldest(e.tickOf(l))
+	for _, m := range e.mergers {
+		m.flush()
 	}
-	return e.take(dst)
+	if dst = e.take(dst); e.failover != nil {
+		e.failover.flush()
+		dst = drain(dst, &e.failover.out)
+	}
+	return dst
+}
+
+func (e *Engine) take(dst []Delivery) []Delivery {
+	if e.failover == nil {
+		return drain(dst, &e.mergers[0].out)
+	}
+	for _, m := range e.mergers {
+		e.choose(m)
+	}
+	return drain(dst, &e.failover.out)
+}
+
+// choose passes what the merger of one multiplexer has put in order to the switch.
+func (e *Engine) choose(m *merger) {
+	e.batch = drain(e.batch[:0], &m.out)
+	for _, d := range e.batch {
+		e.failover.offer(m.inputs[0], d, m.now)
+	}
+	clear(e.batch)
+}
+
+func drain(dst []Delivery, queue *[]Delivery) []Delivery {
+	dst = append(dst, *queue...)
+	clear(*queue)
+	*queue = (*queue)[:0]
+	return dst
 }
 
 // Rewind is for after Flush. It forgets the stream, so that the same packets can
 // come again, and keeps the counts.
 func (e *Engine) Rewind() {
-	e.stats.Streams, e.lanes = 0, nil
+	for _, m := range e.mergers {
+		m.stats.Streams, m.lanes = 0, nil
+	}
 }
 
 // Deadline tells when Collect next has work without a further Push.
 func (e *Engine) Deadline() (deadline time.Time, ok bool) {
-	deadline, ok = e.pool.Deadline()
-	for _, l := range e.lanes {
-		if due := l.deadline(); due != never && !e.config.Offline {
-			if t := e.epoch.Add(time.Duration(due)); !ok || t.Before(deadline) {
-				deadline, ok = t, true
-			}
+	for _, m := range e.mergers {
+		if t, has := m.deadline(); has && (!ok || t.Before(deadline)) {
+			deadline, ok = t, true
 		}
 	}
 	return deadline, ok
 }
 
-// Stats returns the counts so far.
-func (e *Engine) Stats() Stats {
-	e.stats.Reassembly = e.pool.Stats()
-	return e.stats
+// Wait returns how long a gap is now waited for. Unless it is set, that is 250 ms
+// plus the lag of the slowest input, 2 s at most, and more for a sender that
+// spreads the fragments of a packet over a long time.
+func (e *Engine) Wait() (longest time.Duration) {
+	for _, m := range e.mergers {
+		longest = max(longest, m.wait)
+	}
+	return longest
 }
 
 // Waiting returns the number of packets that wait for their turn.
 func (e *Engine) Waiting() (packets int) {
-	for _, l := range e.lanes {
-		packets += len(l.held)
+	for _, m := range e.mergers {
+		for _, l := range m.lanes {
+			packets += len(l.held) + len(l.doubts.queue)
+		}
 	}
 	return packets
-}
-
-// InputStats returns the counts of one input.
-func (e *Engine) InputStats(input int) InputStats { return e.inputs[input].stats }
-
-func (e *Engine) emit(w *waiter, lostBefore int) {
-	e.out = append(e.out, Delivery{w.Packet, lostBefore})
-}
-
-func (e *Engine) take(dst []Delivery) []Delivery {
-	dst = append(dst, e.out...)
-	clear(e.out)
-	e.out = e.out[:0]
-	return dst
-}
-
-func (e *Engine) advance() {
-	e.order(e.pool.Collect(e.decoded[:0], e.now))
-	e.giveUpOverdue()
-}
-
-func (e *Engine) order(packets []pft.Packet) {
-	for _, p := range packets {
-		e.orderOne(p)
-	}
-	// Only now, when all that are ready together are in, can the first be told.
-	for _, l := range e.lanes {
-		if first := l.held[l.next]; !l.started && !l.offline && first != nil && e.pool.Earlier(first.Packet) == 0 {
-			l.started = true
-			l.release(e.tickOf(l))
-		}
-	}
-	clear(packets)
-	e.decoded = packets
-}
-
-func (e *Engine) orderOne(p pft.Packet) {
-	e.arrivals++
-	w := &waiter{Packet: p, digest: maphash.Bytes(e.seed, p.Bytes), arrival: e.arrivals}
-	l := e.laneFor(w)
-	l.used = e.arrivals
-	now := e.tickOf(l)
-	l.memory.expire(now)
-	inRun := l.inRun(w.seq())
-	switch {
-	case l.duplicate(w):
-		e.stats.Duplicate++
-		return
-	case l.late(w.seq()):
-		e.stats.Late++
-		if !l.offline {
-			e.stats.WorstLateness = max(e.stats.WorstLateness, time.Duration(now-l.memory.givenUpInRun[w.seq()]))
-		}
-		return
-	case !inRun && !l.offline && p.Input != l.feeder && now-l.fed < tick(feederTimeout):
-		e.stats.Late++ // another path, behind the one that delivers
-		return
-	case inRun:
-		l.feeder, l.fed = p.Input, now
-	}
-
-	if e.config.Offline {
-		e.closeIdleLanes()
-	}
-	l.clock++
-	now = e.tickOf(l)
-	w.ready = now
-	l.add(w)
-	l.release(now)
-	if e.config.Offline {
-		e.giveUpOverdue()
-	}
 }

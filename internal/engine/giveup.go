@@ -11,65 +11,74 @@ const minWaitingBytes = 64 << 20
 
 // giveUpOverdue gives up gaps that have had their time, or that hold up more
 // packets than there is room for.
-func (e *Engine) giveUpOverdue() {
-	for l := e.overdue(); l != nil; l = e.overdue() {
-		now := e.tickOf(l)
+func (m *merger) giveUpOverdue() {
+	for l := m.overdue(); l != nil; l = m.overdue() {
+		now := m.tickOf(l)
 		// From a file, unproven repairs hold up the packets behind them anyway.
-		if !l.offline && e.concede(l) {
+		if !l.offline && m.concede(l) {
 			continue
 		}
 		if first := l.held[l.next]; !l.offline && !l.started && first != nil {
 			// Those that the start has waited for in vain are late from now on.
-			for back := e.pool.Earlier(first.Packet); back > 0; back-- {
+			for back := m.pool.Earlier(first.Packet); back > 0; back-- {
 				l.memory.noteGivenUp(l.next-uint16(back), now)
 			}
 		}
-		l.giveUpBeforeOldest(now)
+		l.giveUpFirstGap(now)
 	}
 }
 
 // overdue returns a lane that has to give up its oldest gap, or nil.
-func (e *Engine) overdue() *lane {
-	longest, bytes := e.longestWaiting(), 0
-	if longest == nil || longest.deadline() <= e.tickOf(longest) {
+func (m *merger) overdue() *lane {
+	longest := m.longestWaiting()
+	if longest == nil || longest.deadline() <= m.tickOf(longest) {
 		return longest
 	}
-	for _, l := range e.lanes {
-		if l.overfull() || l.deadline() <= e.tickOf(l) {
+	for _, l := range m.lanes {
+		if l.overfull() || l.deadline() <= m.tickOf(l) {
 			return l
 		}
-		bytes += l.bytes
 	}
-	if bytes > max(minWaitingBytes, 2*e.config.MaxPacket) {
+	if m.waitingBytes() > m.maxWaitingBytes() {
 		return longest
 	}
 	return nil
 }
 
-// concede fills the gap before the lane's oldest packet with unproven repairs,
+func (m *merger) maxWaitingBytes() int { return max(minWaitingBytes, 2*m.config.MaxPacket) }
+
+func (m *merger) waitingBytes() (bytes int) {
+	for _, l := range m.lanes {
+		bytes += l.bytes + l.doubts.bytes
+	}
+	return bytes
+}
+
+// concede fills the gap before the lane's most urgent packet with unproven repairs,
 // and reports whether there were any.
-func (e *Engine) concede(l *lane) bool {
-	before := l.oldest().seq()
-	e.pool.Concede(func(p pft.Packet) bool {
-		return seqnum.Ahead(p.Header.Seq, before) < 0 && e.findLane(p) == l && l.inRun(p.Header.Seq)
+func (m *merger) concede(l *lane) bool {
+	before := l.urgent().number
+	m.pool.Concede(func(p pft.Packet) bool {
+		number := m.numberOf(p)
+		return seqnum.Ahead(number, before) < 0 && m.findLane(p) == l && l.inRun(number)
 	})
-	packets := e.pool.Collect(e.decoded[:0], e.now)
-	e.order(packets)
+	packets := m.pool.Collect(m.decoded[:0], m.now)
+	m.order(packets)
 	return len(packets) > 0
 }
 
 // closeIdleLanes is for files, where a lane's clock is its own packets. Without
 // it, the tail of a stream that has ended would leave at the end of the file.
-func (e *Engine) closeIdleLanes() {
-	for _, l := range e.lanes {
-		if e.arrivals-l.used >= window {
+func (m *merger) closeIdleLanes() {
+	for _, l := range m.lanes {
+		if m.arrivals-l.used >= window {
 			l.giveUpAll(l.clock)
 		}
 	}
 }
 
-func (e *Engine) longestWaiting() (longest *lane) {
-	for _, l := range e.lanes {
+func (m *merger) longestWaiting() (longest *lane) {
+	for _, l := range m.lanes {
 		if w := l.oldest(); w != nil && (longest == nil || w.arrival < longest.oldest().arrival) {
 			longest = l
 		}

@@ -27,9 +27,12 @@ type lane struct {
 	clock   tick   // offline: the packets so far
 	used    uint64 // the arrival number of its last packet
 
-	// feeder is the input that last brought a packet of the run, at fed.
-	feeder int
-	fed    tick
+	doubts doubts
+	// feeder is the input that last brought a new packet of the run. That packet
+	// came at fed, and would have come at fedSent by the fastest path.
+	feeder  *input
+	fed     tick
+	fedSent time.Time
 }
 
 // A member is an address in a lane. Members differ only in being absent or
@@ -42,18 +45,18 @@ type member struct {
 // findLane returns the lane of a packet, or nil if it needs a new one. Several
 // inputs are paths of one stream, whatever addresses each uses, so the first
 // stream on each input shares the first lane.
-func (e *Engine) findLane(p pft.Packet) *lane {
-	address, in := p.Address, &e.inputs[p.Input]
-	for _, l := range e.lanes {
+func (m *merger) findLane(p pft.Packet) *lane {
+	address, in := p.Address, m.input(p.Input)
+	for _, l := range m.lanes {
 		if l.member(address) != nil {
 			return l
 		}
 	}
-	if len(e.lanes) > 0 && (!in.anyPacket || in.firstStream == address) {
-		return e.lanes[0]
+	if len(m.lanes) > 0 && (!in.anyPacket || in.firstStream == address) {
+		return m.lanes[0]
 	}
-	for _, l := range e.lanes {
-		if l.continuedBy(address, p.Header.Seq) {
+	for _, l := range m.lanes {
+		if l.continuedBy(address, m.numberOf(p)) {
 			return l
 		}
 	}
@@ -61,7 +64,7 @@ func (e *Engine) findLane(p pft.Packet) *lane {
 }
 
 func (l *lane) member(address pft.Address) *member {
-	if i := slices.IndexFunc(l.members, func(m member) bool { return m.address == address }); i >= 0 {
+	if i := slices.IndexFunc(l.members, func(it member) bool { return it.address == address }); i >= 0 {
 		return &l.members[i]
 	}
 	return nil
@@ -71,72 +74,74 @@ func (l *lane) member(address pft.Address) *member {
 // out the addresses, or broadcasting.
 func (l *lane) continuedBy(address pft.Address, seq uint16) bool {
 	same := func(a, b uint16) bool { return a == b || a == pft.Broadcast || b == pft.Broadcast }
-	return l.runLength > 0 && seqnum.Follows(seq, l.latest, joiningGap) && !slices.ContainsFunc(l.members, func(m member) bool {
-		return m.address.Present && address.Present && (!same(m.address.Source, address.Source) || !same(m.address.Dest, address.Dest))
+	return l.runLength > 0 && seqnum.Follows(seq, l.latest, joiningGap) && !slices.ContainsFunc(l.members, func(it member) bool {
+		return it.address.Present && address.Present && (!same(it.address.Source, address.Source) || !same(it.address.Dest, address.Dest))
 	})
 }
 
 // laneFor returns the lane of a packet, new if need be.
-func (e *Engine) laneFor(w *waiter) *lane {
-	l, address, in := e.findLane(w.Packet), w.Address, &e.inputs[w.Input]
+func (m *merger) laneFor(w *waiter) *lane {
+	l, address, in := m.findLane(w.Packet), w.Address, w.in
 	if !in.anyPacket {
 		in.anyPacket, in.firstStream = true, address
 	}
 	if l == nil {
-		return e.openLane(member{address, w.seq()})
+		return m.openLane(member{address, w.number})
 	}
-	m := l.member(address)
+	known := l.member(address)
 	switch {
-	case m == nil && address != in.firstStream:
-		l.members = append(l.members, member{address, w.seq()})
-	case m == nil:
-	case len(l.members) > 1 && seqnum.Follows(w.seq(), m.last, window) && !l.inRun(w.seq()) && !l.duplicate(w):
+	case known == nil && address != in.firstStream:
+		l.members = append(l.members, member{address, w.number})
+	case known == nil:
+	case len(l.members) > 1 && seqnum.Follows(w.number, known.last, window) && !l.inRun(w.number) && !l.duplicate(w):
 		// It counts on, but another member has had the number: they are two senders.
-		e.split(l)
-		return e.laneFor(w)
+		m.split(l)
+		return m.laneFor(w)
 	default:
-		m.last = w.seq()
+		known.last = w.number
 	}
 	return l
 }
 
 // split gives each member of a lane its own.
-func (e *Engine) split(l *lane) {
-	l.giveUpAll(e.tickOf(l))
+func (m *merger) split(l *lane) {
+	m.resolveLane(l, true)
+	l.giveUpAll(m.tickOf(l))
 	l.memory.forgetGivenUp()
 	others := l.members[1:]
 	l.members, l.runLength, l.started, l.stray = l.members[:1:1], 0, false, nil
-	for _, m := range others {
-		e.openLane(m)
+	for _, other := range others {
+		m.openLane(other)
 	}
 }
 
 // openLane closes the lane that has been idle longest, if there are too many.
-func (e *Engine) openLane(first member) *lane {
-	if len(e.lanes) == maxLanes {
-		idle := slices.MinFunc(e.lanes[1:], func(a, b *lane) int { return cmp.Compare(a.used, b.used) })
-		idle.giveUpAll(e.tickOf(idle))
-		e.lanes = slices.DeleteFunc(e.lanes, func(l *lane) bool { return l == idle })
+func (m *merger) openLane(first member) *lane {
+	if len(m.lanes) == maxLanes {
+		idle := slices.MinFunc(m.lanes[1:], func(a, b *lane) int { return cmp.Compare(a.used, b.used) })
+		m.resolveLane(idle, true)
+		idle.giveUpAll(m.tickOf(idle))
+		m.lanes = slices.DeleteFunc(m.lanes, func(l *lane) bool { return l == idle })
 	}
-	l := &lane{members: []member{first}, used: e.arrivals, orderer: orderer{
-		offline: e.config.Offline,
-		wait:    tick(e.config.Wait),
-		memory:  newMemory(tick(max(minLiveMemory, 4*e.config.Wait))),
-		counts:  &e.stats,
-		emit:    e.emit,
+	l := &lane{members: []member{first}, used: m.arrivals, orderer: orderer{
+		offline: m.config.Offline,
+		wait:    tick(m.wait),
+		memory:  newMemory(tick(m.memorySpan())),
+		counts:  &m.stats,
+		emit:    m.emit,
 		held:    map[uint16]*waiter{},
 	}}
-	if e.config.Offline {
+	if m.config.Offline {
 		l.wait, l.memory.span = window, offlineMemory
 	}
-	e.lanes = append(e.lanes, l)
-	e.stats.Streams++
+	m.lanes = append(m.lanes, l)
+	m.stats.Streams++
 	return l
 }
 
-func (e *Engine) tickOf(l *lane) tick {
-	if e.config.Offline {
+func (m *merger) tickOf(l *lane) tick {
+	if m.config.Offline {
 		return l.clock
 	}
-	return tick(e.now.Sub(e.epoch))
+	return tick(m.now.Sub(m.epoch))
 }

@@ -31,7 +31,7 @@ func newMemory(span tick) memory {
 }
 
 func (m *memory) delivered(w *waiter) bool {
-	_, found := m.records[record{w.seq(), true, w.digest}]
+	_, found := m.records[record{w.number, true, w.digest}]
 	return found
 }
 
@@ -41,9 +41,9 @@ func (m *memory) givenUp(seq uint16) bool {
 }
 
 func (m *memory) noteDelivered(w *waiter, now tick) {
-	r := record{w.seq(), true, w.digest}
+	r := record{w.number, true, w.digest}
 	m.records[r] = now
-	delete(m.givenUpInRun, w.seq())
+	delete(m.givenUpInRun, w.number)
 	m.remember(r, now)
 }
 
@@ -53,6 +53,8 @@ func (m *memory) noteGivenUp(seq uint16, now tick) {
 }
 
 func (m *memory) forgetGivenUp() { clear(m.givenUpInRun) }
+
+func (m *memory) forgetDelivered() { clear(m.records) }
 
 func (m *memory) remember(r record, now tick) {
 	m.byAge = append(m.byAge, datedRecord{r, now})

@@ -28,14 +28,22 @@ const never tick = math.MaxInt64
 // A waiter is a packet that has not left yet.
 type waiter struct {
 	pft.Packet
-	digest  uint64
+	in *input
+	// number is its SEQ, or stands for its frame counter. With the digest it makes
+	// the packet's identity.
+	number uint16
+	digest uint64
+	// renumbered means that its input has just sent other bytes under that counter.
+	renumbered bool
+	copies     *copies
+	bringers   inputSet // while it is in doubt
+
 	ready   tick
+	due     tick // when timed release wants it, or 0
 	arrival uint64
 	stray   bool // outside the run; it waits only for those that came before it
 	gone    bool
 }
-
-func (w *waiter) seq() uint16 { return w.Header.Seq }
 
 // An orderer puts the packets of one stream in SEQ order.
 //
@@ -54,17 +62,20 @@ type orderer struct {
 	latestTime time.Time
 	furthest   uint16 // the highest number held, if any is
 	runLength  int
+	runs       int // counts the moves to a new one
 	lost       int // given up since the last packet left
 
 	held  map[uint16]*waiter
 	queue []*waiter // the held and the strays, in order of arrival
 	bytes int
-	stray *waiter // the last arrival, if it was outside the run
+	// soonest is the held packet that is due first, unless it is gone.
+	soonest *waiter
+	stray   *waiter // the last arrival, if it was outside the run
 }
 
 // duplicate reports whether that very packet has been seen.
 func (o *orderer) duplicate(w *waiter) bool {
-	held := o.held[w.seq()]
+	held := o.held[w.number]
 	return held != nil && held.digest == w.digest || o.memory.delivered(w)
 }
 
@@ -97,11 +108,11 @@ func (o *orderer) overfull() bool { return len(o.queue) > maxWaiting || o.span()
 // followsStray reports whether a number is better explained as the second
 // packet of a new run than as part of the present one.
 func (o *orderer) followsStray(seq uint16) bool {
-	if o.stray == nil || o.inRun(seq) && seq-o.next <= seq-o.stray.seq() && seq-o.next < maxGap {
+	if o.stray == nil || o.inRun(seq) && seq-o.next <= seq-o.stray.number && seq-o.next < maxGap {
 		return false
 	}
-	return seqnum.Follows(seq, o.stray.seq(), maxGap) ||
-		o.offline && !o.stray.gone && seqnum.Follows(o.stray.seq(), seq, window)
+	return seqnum.Follows(seq, o.stray.number, maxGap) ||
+		o.offline && !o.stray.gone && seqnum.Follows(o.stray.number, seq, window)
 }
 
 func (o *orderer) late(seq uint16) bool {
@@ -110,12 +121,12 @@ func (o *orderer) late(seq uint16) bool {
 
 // add takes a packet that is neither a duplicate nor late.
 func (o *orderer) add(w *waiter) {
-	if o.followsStray(w.seq()) {
+	if o.followsStray(w.number) {
 		o.moveRunToStray(w.ready)
 	}
 	o.queue = append(o.queue, w)
 	o.bytes += len(w.Bytes)
-	if o.stray = nil; o.inRun(w.seq()) {
+	if o.stray = nil; o.inRun(w.number) {
 		o.hold(w)
 	} else {
 		o.stray, w.stray = w, true
@@ -124,17 +135,23 @@ func (o *orderer) add(w *waiter) {
 }
 
 func (o *orderer) hold(w *waiter) {
-	if o.runLength == 0 || seqnum.Ahead(w.seq(), o.next) < 0 {
-		o.next = w.seq()
+	if o.runLength == 0 || seqnum.Ahead(w.number, o.next) < 0 {
+		o.next = w.number
 	}
-	if len(o.held) == 0 || seqnum.Ahead(w.seq(), o.furthest) > 0 {
-		o.furthest = w.seq()
+	if len(o.held) == 0 || seqnum.Ahead(w.number, o.furthest) > 0 {
+		o.furthest = w.number
+	}
+	if o.runLength > 0 && seqnum.Ahead(w.number, o.latest) < 0 && w.Time.After(o.latestTime) {
+		o.counts.Reordered++
+	}
+	if w.due != 0 && (o.soonest == nil || !o.soonest.gone && w.due < o.soonest.due) {
+		o.soonest = w
 	}
 	// A repair that was held back for proof is not where the sender stands now.
 	if o.offline || o.runLength == 0 || !w.Time.Before(o.latestTime) {
-		o.latest, o.latestTime = w.seq(), w.Time
+		o.latest, o.latestTime = w.number, w.Time
 	}
-	o.held[w.seq()] = w
+	o.held[w.number] = w
 	o.runLength++
 }
 
@@ -142,11 +159,11 @@ func (o *orderer) hold(w *waiter) {
 func (o *orderer) moveRunToStray(now tick) {
 	first := o.stray
 	for len(o.held) > 0 {
-		o.giveUpBeforeOldest(now)
+		o.giveUpFirstGap(now)
 	}
-	if first.gone && o.inRun(first.seq()) && o.runLength > 0 {
+	if first.gone && o.inRun(first.number) && o.runLength > 0 {
 		// It was not a restart but a long gap.
-		o.giveUpTo(first.seq(), now)
+		o.giveUpTo(first.number, now)
 	} else {
 		if o.runLength > 1 {
 			o.counts.Restarts++
@@ -154,8 +171,9 @@ func (o *orderer) moveRunToStray(now tick) {
 		o.memory.forgetGivenUp()
 	}
 	o.runLength, o.started, o.stray = 0, !o.offline, nil
+	o.runs++
 	if first.gone {
-		o.next, o.latest, o.runLength, o.started = first.seq()+1, first.seq(), 1, true
+		o.next, o.latest, o.runLength, o.started = first.number+1, first.number, 1, true
 		return
 	}
 	first.stray = false
@@ -190,7 +208,7 @@ func (o *orderer) releaseStrays() {
 }
 
 func (o *orderer) leaveRun(w *waiter, now tick) {
-	delete(o.held, w.seq())
+	delete(o.held, w.number)
 	o.memory.noteDelivered(w, now)
 	o.leave(w)
 }
@@ -209,31 +227,55 @@ func (o *orderer) oldest() *waiter {
 	return o.queue[0]
 }
 
-// deadline tells when the oldest packet has waited long enough.
+// urgent returns the packet that will wait no longer than any other.
+func (o *orderer) urgent() *waiter {
+	if o.soonest != nil && o.soonest.gone {
+		o.soonest = nil
+		for _, w := range o.queue {
+			if !w.gone && !w.stray && w.due != 0 && (o.soonest == nil || w.due < o.soonest.due) {
+				o.soonest = w
+			}
+		}
+	}
+	w := o.oldest()
+	if w != nil && o.soonest != nil && o.soonest.due < o.patienceOf(w) {
+		return o.soonest
+	}
+	return w
+}
+
+func (o *orderer) patienceOf(w *waiter) tick {
+	if w.due != 0 && !w.stray {
+		return w.due
+	}
+	return w.ready + o.wait
+}
+
+// deadline tells when a packet has waited long enough.
 func (o *orderer) deadline() tick {
-	if w := o.oldest(); w != nil {
-		return w.ready + o.wait
+	if w := o.urgent(); w != nil {
+		return o.patienceOf(w)
 	}
 	return never
 }
 
-// giveUpBeforeOldest lets out the packet that has waited longest, and with it
+// giveUpFirstGap lets out the most urgent packet, and with it
 // all before it. If that packet is far out on its own, it leaves as a stray.
-func (o *orderer) giveUpBeforeOldest(now tick) {
+func (o *orderer) giveUpFirstGap(now tick) {
 	o.releaseStrays()
-	switch w := o.oldest(); {
+	switch w := o.urgent(); {
 	case w == nil:
 	case w.stray:
 		o.leave(w)
 	case o.isLone(w):
-		if o.stray == nil && o.latest == w.seq() {
+		if o.stray == nil && o.latest == w.number {
 			o.stray = w
 		}
 		o.runLength--
 		o.leaveRun(w, now)
 	default:
 		o.started = true
-		o.giveUpTo(w.seq(), now)
+		o.giveUpTo(w.number, now)
 	}
 	o.release(now)
 }
@@ -241,16 +283,16 @@ func (o *orderer) giveUpBeforeOldest(now tick) {
 // giveUpAll lets out every packet that waits.
 func (o *orderer) giveUpAll(now tick) {
 	for o.oldest() != nil {
-		o.giveUpBeforeOldest(now)
+		o.giveUpFirstGap(now)
 	}
 }
 
 func (o *orderer) isLone(w *waiter) bool {
-	if seqnum.Ahead(w.seq(), o.next) <= window || seqnum.Ahead(o.latest, w.seq()) > 0 {
+	if seqnum.Ahead(w.number, o.next) <= window || seqnum.Ahead(o.latest, w.number) > 0 {
 		return false
 	}
 	for distance := uint16(1); distance <= window; distance++ {
-		if o.held[w.seq()-distance] != nil || o.held[w.seq()+distance] != nil {
+		if o.held[w.number-distance] != nil || o.held[w.number+distance] != nil {
 			return false
 		}
 	}

@@ -1,28 +1,68 @@
 package relay
 
 import (
+	"errors"
+	"strings"
 	"time"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/dcp/dcp/internal/command"
+	"github.com/dcp/dcp/internal/release"
 	"github.com/dcp/dcp/pkg/dcp"
 )
 
 // redundancy is the flags for order, several paths and timing.
 type redundancy struct {
-	Wait time.Duration
+	Wait    time.Duration
+	Sources dcp.Sources
+	Timing  dcp.Timing
 }
 
 func (o *redundancy) flags() []cli.Flag {
+	const maxOffset = 24 * time.Hour
+	seconds := command.Duration(time.Millisecond, release.MaxAhead)
 	return []cli.Flag{
-		command.Flag("wait", "give up a live gap after `DURATION` (default: 250ms)", &o.Wait, parseWait),
+		command.Flag("wait", "give up a live gap after `DURATION` (default: 250ms plus the slowest input's lag, at most 2s)", &o.Wait, parseWait),
+		command.Flag("key", "order and merge by `KEY`: seq, or counter for the MDI or EDI frame counter (default: seq)", &o.Sources.ByCounter, either("seq", "counter")),
+		&cli.BoolFlag{Name: "switch", Usage: "take one input at a time, and prefer the first", Destination: &o.Sources.Switch, DisableDefaultText: true},
+		command.Flag("switch-after", "leave an input that is silent or lags for `DURATION` (default: 250ms, or 2.5 frames if longer)", &o.Sources.SwitchAfter, seconds),
+		command.Flag("hold", "return to a preferred input once it has worked for `DURATION` (default: 10s)", &o.Sources.SwitchHold, command.Duration(time.Millisecond, 365*24*time.Hour)),
+		&cli.BoolFlag{Name: "renumber", Usage: "give the packets a SEQ that counts on, whichever source they come from", Destination: &o.Sources.Renumber, DisableDefaultText: true},
+		command.Flag("release", "send each packet at its MDI or EDI timestamp plus `OFFSET`, such as -500ms", &o.Timing.Offset, func(text string) (time.Duration, error) {
+			o.Timing.Release = true
+			return command.Duration(-maxOffset, maxOffset)(text)
+		}),
+		command.Flag("delay", "even out the jitter of packets without timestamps by holding them for `DURATION`", &o.Timing.Delay, command.Duration(0, release.MaxAhead)),
+		command.Flag("late", "`POLICY` for a packet that has missed its time: send or drop (default: send)", &o.Timing.DropLate, either("send", "drop")),
 	}
 }
 
-func (j Job) checkRedundancy() error { return nil }
+func (j Job) checkRedundancy() error {
+	switch sources, timing := j.redundancy.Sources, j.redundancy.Timing; {
+	case !sources.Switch && (sources.SwitchAfter != 0 || sources.SwitchHold != 0):
+		return command.Usage("--switch-after and --hold need --switch")
+	case timing.DropLate && !timing.Release && timing.Delay == 0:
+		return command.Usage("--late drop needs --release or --delay")
+	default:
+		return nil
+	}
+}
 
-func (o *redundancy) apply(config *dcp.ReceiverConfig) { config.Wait = o.Wait }
+func (o *redundancy) apply(config *dcp.ReceiverConfig) {
+	config.Wait, config.Sources, config.Timing = o.Wait, o.Sources, o.Timing
+}
+
+// either returns a parser of two words, which gives true for the second.
+func either(no, yes string) func(string) (bool, error) {
+	return func(text string) (bool, error) {
+		word := strings.ToLower(strings.TrimSpace(text))
+		if word != no && word != yes {
+			return false, errors.New("it is " + no + " or " + yes)
+		}
+		return word == yes, nil
+	}
+}
 
 // parseWait makes 0 the shortest wait there is, since the library takes zero
 // for its default.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/dcp/dcp/internal/fault"
@@ -15,7 +16,7 @@ import (
 func (r *Receiver) Diagnose() []string {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.counts.packets > 0 || len(r.ready) > 0 {
+	if r.counts.packets > 0 || len(r.ready)+r.timing.held() > 0 {
 		return nil
 	}
 	var reasons []string
@@ -45,7 +46,7 @@ func (r *Receiver) diagnose(in *input) string {
 	case s.count(fault.NotAllowed) > 0 && s.Bytes == 0:
 		return "filtered by address: allow=, source= or the source port shuts the sender out"
 	case s.Bytes > 0:
-		return "not DCP: " + s.whyNoDCP()
+		return "not DCP: " + s.whyNoDCP() + lineHint(in.address, s)
 	default:
 		return silence(in.address, s)
 	}
@@ -68,6 +69,13 @@ func silence(address transport.Address, s InputStats) string {
 func jsonHint(address transport.Address) string {
 	if address.Kind() == transport.File && strings.HasPrefix(strings.ToLower(filepath.Ext(address.Path())), ".json") {
 		return "; for JSON Lines, put jsonl: before the path"
+	}
+	return ""
+}
+
+func lineHint(address transport.Address, s InputStats) string {
+	if address.Kind() == transport.Serial || slices.ContainsFunc(fault.LineCauses, func(c fault.Cause) bool { return s.count(c) > 0 }) {
+		return "; check that both ends have the same bitrate=, parity= and framing="
 	}
 	return ""
 }

@@ -4,32 +4,61 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync"
+	"slices"
 	"time"
 
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/pkg/transport"
 )
 
-// feed runs the inputs into the engine until all have ended.
-func (r *Receiver) feed(ctx context.Context) {
-	errs := make([]error, len(r.inputs))
+// startFeeding runs the inputs into the engine until all have ended.
+func (r *Receiver) startFeeding(ctx context.Context) {
 	if r.offline {
-		r.playFiles(ctx, errs)
-	} else {
-		var running sync.WaitGroup
-		for _, in := range r.inputs {
-			running.Go(func() { errs[in.number] = r.run(ctx, in, r.pusher(ctx, in)) })
-		}
-		running.Wait()
+		go func() {
+			errs := make([]error, len(r.inputs))
+			r.playFiles(ctx, errs)
+			r.mu.Lock()
+			defer r.mu.Unlock()
+			r.end(errors.Join(errs...))
+		}()
+		return
 	}
-
+	r.start = func(in *input) {
+		ctx, stop := context.WithCancel(ctx)
+		in.stop, in.done = stop, make(chan struct{})
+		r.running++
+		go func() {
+			defer close(in.done)
+			defer stop()
+			in.err = r.run(ctx, in, r.pusher(ctx, in))
+			r.inputEnded()
+		}()
+	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	for _, in := range r.inputs {
+		r.start(in)
+	}
+}
+
+func (r *Receiver) inputEnded() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.running--; r.running > 0 {
+		return
+	}
+	var errs error
+	for _, in := range r.inputs {
+		errs = errors.Join(errs, in.err)
+	}
+	r.end(errs)
+}
+
+func (r *Receiver) end(err error) {
 	r.timer.Stop()
 	before := len(r.ready)
 	r.ready = r.engine.Flush(r.ready)
-	r.ended, r.err = true, errors.Join(errs...)
+	r.ended, r.err = true, err
 	r.noteReady(before)
 }
 
@@ -42,11 +71,10 @@ func (r *Receiver) run(ctx context.Context, in *input, yield func([]transport.Un
 		}
 	}
 	err := in.Run(ctx, yield)
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	if err == nil && ctx.Err() == nil {
-		r.mu.Lock()
-		stats := r.inputStats(in)
-		r.mu.Unlock()
-		if !stats.anyDCP() {
+		if stats := r.inputStats(in); !stats.anyDCP() {
 			err = fmt.Errorf("input %s %w: %s", in.address, ErrNoDCP, stats.whyNoDCP()+jsonHint(in.address))
 		}
 	}
@@ -65,7 +93,7 @@ func (r *Receiver) push(in *input, units []transport.Unit) bool {
 	}
 	now := time.Now()
 	if r.config.Tap != nil {
-		r.config.Tap(in.number, units)
+		r.config.Tap(slices.Index(r.inputs, in), units)
 	}
 	for _, unit := range units {
 		at := now
@@ -91,7 +119,7 @@ func (r *Receiver) tick() {
 	case r.ended:
 	case r.backedUp():
 		// What fills a gap may be waiting unread in an input.
-		r.timer.Reset(r.config.Wait)
+		r.timer.Reset(r.engine.Wait())
 	default:
 		r.collect(time.Now())
 	}
@@ -118,7 +146,7 @@ func (r *Receiver) noteReady(first int) {
 	if len(r.ready) > first && !r.offline && r.config.Speed != 0 {
 		r.period = periodOf(r.ready[len(r.ready)-1].Bytes)
 	}
-	r.counts.observe(r.engine.Stats(), r.config)
+	r.observeEngine()
 	if len(r.ready) > first || r.closing || r.ended {
 		r.changed.Broadcast()
 	}

@@ -4,19 +4,14 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io"
-	"log/slog"
 	"math"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/dcp/dcp/internal/engine"
-	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/pkg/af"
-	"github.com/dcp/dcp/pkg/pft"
-	"github.com/dcp/dcp/pkg/transport"
-	"github.com/dcp/dcp/profiles"
 )
 
 const (
@@ -28,23 +23,6 @@ const (
 	maxLinger = 2 * time.Second
 )
 
-// A ReceiverConfig sets up a [Receiver]. The zero value works.
-type ReceiverConfig struct {
-	// Wait is how long a live gap is waited for, by default 250 ms.
-	Wait time.Duration
-	// MaxPacket is the size of the largest AF packet, by default 1 MiB.
-	MaxPacket int
-	// Profile B repairs nothing, and C reads no PFT.
-	Profile profiles.Profile
-	Replay
-	// Tap, unless nil, sees the units of each input as they came, before any check.
-	// It must not block or call the Receiver. Calls never overlap, and the units are
-	// only on loan.
-	Tap func(input int, units []transport.Unit)
-	// Log gets notes on connections, loss and bad input. Nil discards them.
-	Log *slog.Logger
-}
-
 // A Receiver merges its inputs into one stream, and delivers every packet that
 // can be recovered, once and in order. Streams with different PFT addresses are
 // each kept in their own order; see [Packet.Address].
@@ -53,7 +31,6 @@ type ReceiverConfig struct {
 // at any time.
 type Receiver struct {
 	config ReceiverConfig
-	inputs []*input
 	// offline means that every input is a file or a generator. No clock then
 	// takes part in ordering, and packets are paced as they are received.
 	offline bool
@@ -65,9 +42,17 @@ type Receiver struct {
 	noteWanted func()
 	closeOnce  func() error
 	player     player
+	timing     *timing // nil if packets leave at once
+	nextSeq    uint16  // for Renumber; used only by next
+	// start runs an input of a live Receiver. mu must be held.
+	start func(*input)
+	// changing is held while the set of inputs changes.
+	changing sync.Mutex
 
 	mu         sync.Mutex
 	changed    sync.Cond
+	inputs     []*input
+	running    int // live inputs that have not ended
 	engine     *engine.Engine
 	timer      *time.Timer
 	ready      []engine.Delivery
@@ -76,51 +61,35 @@ type Receiver struct {
 	closing    bool          // nobody will receive what is still to come
 	ended      bool
 	err        error
-	counts     counts
-}
-
-type input struct {
-	*transport.Input
-	number  int
-	address transport.Address
-	faults  *fault.Log
+	counts     *counts
 }
 
 // NewReceiver opens the inputs. Live ones are read from now on, and files and
 // generators from the first Receive.
 func NewReceiver(config ReceiverConfig, addresses ...string) (*Receiver, error) {
-	if err := checkMaxPacket(config.MaxPacket); err != nil {
+	if err := config.check(); err != nil {
 		return nil, err
 	}
-	if config.Wait < 0 || config.Speed < 0 || math.IsNaN(config.Speed) {
-		return nil, fmt.Errorf("%w: Wait and Speed cannot be negative", ErrConfig)
-	}
-	config.Log, config.Wait = logger(config.Log), cmp.Or(config.Wait, pft.DefaultWait)
-	parsed, err := parseAll(addresses, transport.Address.CheckInput, config.Log)
+	config.Log = logger(config.Log)
+	parsed, err := parseInputs(config, addresses)
 	if err != nil {
 		return nil, err
 	}
-
-	r := &Receiver{config: config, offline: true, wanted: make(chan struct{})}
-	var filters []pft.Filter
-	for number, address := range parsed {
-		in, err := transport.OpenInput(address, transport.InputOptions{MaxPacket: config.MaxPacket, Log: config.Log})
-		if err != nil {
-			return nil, errors.Join(err, r.closeInputs())
-		}
-		r.inputs = append(r.inputs, &input{in, number, address, fault.NewLog(config.Log.With("input", address.String()))})
-		r.offline = r.offline && !in.Live()
-		filters = append(filters, address.Filter())
+	r := &Receiver{config: config, wanted: make(chan struct{}), counts: newCounts(config.Log)}
+	if r.inputs, err = r.openInputs(parsed); err != nil {
+		return nil, err
+	}
+	allFiles := !slices.ContainsFunc(r.inputs, (*input).Live)
+	if r.offline = allFiles && !config.Switch; allFiles && config.Switch {
+		r.config.Speed = cmp.Or(config.Speed, 1) // silence takes time
 	}
 	if err := r.preparePlayer(); err != nil {
-		return nil, errors.Join(err, r.closeInputs())
+		return nil, errors.Join(err, closeInputs(r.inputs))
 	}
-	r.engine = engine.New(engine.Config{
-		ReassemblerConfig: pft.ReassemblerConfig{
-			MaxPacket: config.MaxPacket, Wait: config.Wait, Offline: r.offline, NoRepair: !config.Profile.FEC(),
-		},
-		NoPFT: !config.Profile.PFT(), Filters: filters,
-	}, time.Now())
+	r.engine = engine.New(r.engineConfig(), time.Now())
+	for _, in := range r.inputs {
+		in.number = r.engine.AddInput(in.address.Filter())
+	}
 
 	r.changed.L = &r.mu
 	r.noteWanted = sync.OnceFunc(func() { close(r.wanted) })
@@ -129,7 +98,8 @@ func NewReceiver(config ReceiverConfig, addresses ...string) (*Receiver, error) 
 	ctx, stop := context.WithCancel(context.Background())
 	r.stop, r.stopped = stop, ctx.Done()
 	context.AfterFunc(ctx, r.wake)
-	go r.feed(ctx)
+	r.startTiming()
+	r.startFeeding(ctx)
 	return r, nil
 }
 
@@ -152,9 +122,18 @@ func (r *Receiver) isStopped() bool {
 // the errors of the inputs that failed. If ctx ends first, no packet is lost.
 func (r *Receiver) Receive(ctx context.Context) (Packet, error) {
 	r.noteWanted()
+	if r.timing != nil {
+		return r.receiveTimed(ctx)
+	}
+	p, _, err := r.next(ctx)
+	return p, err
+}
+
+// next takes a packet that is in order and, from a file, paced.
+func (r *Receiver) next(ctx context.Context) (Packet, engine.Delivery, error) {
 	d, err := r.peek(ctx)
 	if err != nil {
-		return Packet{}, err
+		return Packet{}, d, err
 	}
 	p := Packet{
 		Packet: af.Packet{Header: d.Header, Payload: payloadOf(d.Bytes)},
@@ -162,16 +141,28 @@ func (r *Receiver) Receive(ctx context.Context) (Packet, error) {
 	}
 	if r.offline {
 		if p, err = r.play(ctx, p, d.LostBefore); err != nil {
-			return Packet{}, err
+			return Packet{}, d, err
 		}
+	}
+	if r.config.Renumber {
+		p.renumber(r.nextSeq + uint16(d.LostBefore))
+		r.nextSeq = p.Seq + 1
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.ready[0], r.ready = engine.Delivery{}, r.ready[1:]
 	r.readyBytes -= len(d.Bytes) + packetCost
-	r.counts.delivered(d, r.config.Log)
+	if r.counts.lostBefore(d); r.timing == nil {
+		r.counts.delivered(d.Repair())
+	}
 	r.changed.Broadcast()
-	return p, nil
+	return p, d, nil
+}
+
+func (p *Packet) renumber(seq uint16) {
+	p.Seq = seq
+	p.Bytes, _ = p.Append(make([]byte, 0, len(p.Bytes))) // it was valid as it came
+	p.Payload = payloadOf(p.Bytes)
 }
 
 func payloadOf(packet []byte) []byte {
@@ -186,11 +177,9 @@ func (r *Receiver) peek(ctx context.Context) (engine.Delivery, error) {
 		defer context.AfterFunc(ctx, r.wake)()
 	}
 	for {
-		switch {
-		case ctx.Err() != nil:
-			return engine.Delivery{}, ctx.Err()
-		case r.closing || r.offline && r.isStopped():
-			return engine.Delivery{}, io.EOF
+		switch err := r.refusal(ctx); {
+		case err != nil:
+			return engine.Delivery{}, err
 		case len(r.ready) > 0:
 			return r.ready[0], nil
 		case r.ended:
@@ -200,8 +189,16 @@ func (r *Receiver) peek(ctx context.Context) (engine.Delivery, error) {
 	}
 }
 
+// refusal returns why no packet is to be returned, even if there is one.
+func (r *Receiver) refusal(ctx context.Context) error {
+	if ctx.Err() == nil && (r.closing || r.offline && r.isStopped()) {
+		return io.EOF
+	}
+	return ctx.Err()
+}
+
 // Stop ends the inputs early. Receive still returns all that live inputs have
-// brought, without waiting for gaps, and then io.EOF.
+// brought, without waiting for gaps or release times, and then io.EOF.
 func (r *Receiver) Stop() { r.stop() }
 
 // Close stops the inputs and releases them. It first reads on for up to Wait,
@@ -223,13 +220,9 @@ func (r *Receiver) close() error {
 	}
 	r.mu.Unlock()
 	r.stop()
-	return r.closeInputs()
-}
-
-func (r *Receiver) closeInputs() error {
-	var errs []error
-	for _, in := range r.inputs {
-		errs = append(errs, in.Close())
-	}
-	return errors.Join(errs...)
+	r.timing.close()
+	r.counts.close()
+	r.changing.Lock()
+	defer r.changing.Unlock()
+	return closeInputs(r.inputs)
 }

@@ -1,13 +1,11 @@
 package dcp
 
 import (
-	"fmt"
-	"log/slog"
 	"net/netip"
+	"slices"
 	"time"
 
-	"github.com/dcp/dcp/internal/engine"
-	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/internal/rs"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/transport"
 )
@@ -16,21 +14,49 @@ import (
 type ReceiverStats struct {
 	// Delivered packets have been returned by Receive.
 	Delivered uint64
-	// Repaired is how many of them needed FEC, because a fragment never came or
-	// a data byte was wrong. It is settled Wait after a packet's delivery.
+	// Repaired is how many of them needed FEC on every path, because a fragment never
+	// came or a data byte was wrong. It is settled Wait after a packet's delivery.
 	Repaired uint64
-	// Lost is how many SEQ numbers between them were given up.
+	// ParityUsed counts the settled packets by how many bytes of their worst codeword
+	// were missing on their best path. FEC can stand in for 48.
+	ParityUsed [rs.ParitySize + 1]uint64
+	// Pooled packets could be had from no input alone. It is settled like [InputStats.Lost].
+	Pooled uint64
+	// Lost is how many numbers between the delivered packets were given up.
 	Lost uint64
-	// Duplicate packets had the SEQ and the bytes of an earlier one. Late ones
-	// came after their number was given up.
+	// Duplicate packets had the SEQ and the bytes of an earlier one. Late ones came
+	// after their number was given up, or were at odds with the input that delivers.
 	Duplicate, Late uint64
+	// Reordered packets came after one that follows them, and were put back.
+	Reordered uint64
 	// Restarts is how often the sender's SEQ began anew.
 	Restarts uint64
-	// Waiting packets are whole, and wait for their turn or for Receive.
-	Waiting    uint64
+	// Waiting packets are whole, and wait for their turn, their time or Receive.
+	Waiting uint64
+	// Wait is how long a gap is now waited for.
+	Wait time.Duration
+	// Switches counts the changes of input under [Sources.Switch].
+	Switches   uint64
+	Release    ReleaseStats
 	Reassembly pft.Stats
 	// Inputs is in the order of the addresses.
 	Inputs []InputStats
+}
+
+// ReleaseStats are the counts of [Timing].
+type ReleaseStats struct {
+	// Timed packets had a time to leave at, and Late ones had missed it.
+	Timed, Late uint64
+	// Absent timestamps and those more than a minute ahead (FarAhead) give no time.
+	// Jumps did not carry on from the one before.
+	Absent, FarAhead, Jumps uint64
+	// ClockSteps counts the steps of the system clock of 100 ms or more.
+	ClockSteps uint64
+	// Dropped packets were late under DropLate. Early ones left for lack of memory.
+	Dropped, Early uint64
+	// A margin is the time that a packet had left when it was ready. RecentMargin is
+	// the least of the last second or two.
+	MinMargin, MeanMargin, MaxMargin, RecentMargin time.Duration
 }
 
 // InputStats are the counts of one input.
@@ -41,6 +67,16 @@ type InputStats struct {
 	Local netip.AddrPort
 	// Packets and Fragments are the valid bare AF packets and PFT fragments.
 	Packets, Fragments uint64
+	// MissingFragments never came, of packets of which the input brought a part.
+	MissingFragments uint64
+	// Whole packets could be had from this input alone, and Lost ones could not.
+	// Alone ones were whole on no other. With several inputs, Lost and Alone are
+	// settled 10 s after a packet, so that a late copy is no loss.
+	Whole, Lost, Alone uint64
+	// Lag is how far the input is behind the first of the others, or ahead if negative.
+	Lag time.Duration
+	// Active says that [Sources.Switch] takes this input.
+	Active bool
 }
 
 // Stats returns the counts so far. They are final after Close.
@@ -48,66 +84,44 @@ func (r *Receiver) Stats() ReceiverStats {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.counts.settle()
-	e := r.engine.Stats()
+	c, e := r.counts, r.engine.Stats()
 	stats := ReceiverStats{
-		Delivered: r.counts.packets, Repaired: r.counts.repaired, Lost: r.counts.lost,
-		Duplicate: e.Duplicate, Late: e.Late, Restarts: e.Restarts, Reassembly: e.Reassembly,
-		Waiting: uint64(len(r.ready) + r.engine.Waiting()),
+		Delivered: c.packets, Repaired: c.repaired, ParityUsed: c.parityUsed, Pooled: e.Pooled, Lost: c.lost,
+		Duplicate: e.Duplicate, Late: e.Late, Reordered: e.Reordered, Restarts: e.Restarts,
+		Waiting: uint64(len(r.ready) + r.engine.Waiting() + r.timing.held()), Wait: r.engine.Wait(),
+		Switches: e.Switches, Reassembly: e.Reassembly,
+	}
+	if r.timing != nil {
+		s := r.timing.queue.Stats()
+		stats.Release = ReleaseStats{
+			Timed: s.Timed, Late: s.Late, Absent: s.Absent, FarAhead: s.FarAhead, Jumps: s.Jumps, ClockSteps: s.ClockSteps,
+			Dropped: s.Dropped, Early: s.Early, MinMargin: s.MinMargin, MaxMargin: s.MaxMargin, RecentMargin: s.RecentMargin,
+			MeanMargin: time.Duration(s.MarginSum / float64(max(s.Timed, 1)) * float64(time.Second)),
+		}
 	}
 	for _, in := range r.inputs {
-		stats.Inputs = append(stats.Inputs, r.inputStats(in))
+		s := r.inputStats(in)
+		s.Active = in.number == e.Active
+		stats.Inputs = append(stats.Inputs, s)
 	}
 	return stats
 }
 
 func (r *Receiver) inputStats(in *input) InputStats {
-	valid := r.engine.InputStats(in.number)
-	stats := InputStats{in.Stats(), in.address.String(), in.LocalAddr(), valid.Packets, valid.Fragments}
+	e := r.engine.InputStats(in.number)
+	stats := InputStats{
+		InputStats: in.Stats(), Address: in.address.String(), Local: in.LocalAddr(),
+		Packets: e.Packets, Fragments: e.Fragments, MissingFragments: e.MissingFragments,
+		Whole: e.Whole, Lost: e.Lost, Alone: e.Alone, Lag: e.Lag,
+	}
 	in.faults.AddTo(stats.Faults)
 	return stats
 }
 
-// counts is what the Receiver adds to the engine's figures, and what it has
-// already said about them.
-type counts struct {
-	packets, repaired, lost uint64
-	unsettled               []*pft.Outcome
-
-	seen                           engine.Stats
-	lossLog, lateLog, restartedLog fault.Throttle
-}
-
-func (c *counts) delivered(d engine.Delivery, log *slog.Logger) {
-	c.packets++
-	if d.Outcome != nil {
-		c.unsettled = append(c.unsettled, d.Outcome)
+// inputName returns the address of the input with that number in the engine.
+func (r *Receiver) inputName(number int) string {
+	if i := slices.IndexFunc(r.inputs, func(in *input) bool { return in.number == number }); i >= 0 {
+		return r.inputs[i].address.String()
 	}
-	c.settle()
-	if c.lost += uint64(d.LostBefore); d.LostBefore > 0 && c.lossLog.Allow() {
-		log.Warn(fmt.Sprintf("packets lost before SEQ %d: %d (%d so far)", d.Header.Seq, d.LostBefore, c.lost))
-	}
-}
-
-// settle counts the repairs that are now certain, and reports whether all are.
-func (c *counts) settle() bool {
-	for ; len(c.unsettled) > 0 && c.unsettled[0].Settled(); c.unsettled = c.unsettled[1:] {
-		if c.unsettled[0].Repaired() {
-			c.repaired++
-		}
-	}
-	return len(c.unsettled) == 0
-}
-
-func (c *counts) observe(now engine.Stats, config ReceiverConfig) {
-	if now.Late > c.seen.Late && now.WorstLateness > 0 && c.lateLog.Allow() {
-		enough := (config.Wait + now.WorstLateness).Truncate(time.Millisecond) + time.Millisecond
-		config.Log.Warn(fmt.Sprintf("a packet came after its gap was given up (%d so far); --wait %v would have saved it", now.Late, enough))
-	}
-	if now.Restarts > c.seen.Restarts && c.restartedLog.Allow() {
-		config.Log.Info(fmt.Sprintf("the sender has restarted (%d so far)", now.Restarts))
-	}
-	if now.Streams > 1 && c.seen.Streams <= 1 {
-		config.Log.Warn("streams with different PFT addresses share an input, and all are delivered: choose one with saddr= or daddr=")
-	}
-	c.seen = now
+	return "no input"
 }

@@ -19,6 +19,7 @@ import (
 	"unicode"
 
 	"github.com/dcp/dcp/internal/quantity"
+	"github.com/dcp/dcp/internal/spelling"
 )
 
 // Errors about an address wrap one of these.
@@ -163,7 +164,7 @@ func looksLikeAMistake(path string) error {
 		if _, known := schemes["dcp."+name]; known {
 			meant = "dcp." + name
 		}
-		return fmt.Errorf("unknown scheme %q%s", name, suggest(meant, slices.Sorted(maps.Keys(schemes))))
+		return fmt.Errorf("unknown scheme %q%s", name, spelling.Suggest(meant, slices.Sorted(maps.Keys(schemes))))
 	}
 	return nil
 }

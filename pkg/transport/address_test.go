@@ -100,8 +100,6 @@ func TestRefusalsNameTheCause(t *testing.T) {
 		{true, "tcp://239.1.2.3:1", "needs UDP"},
 		{true, "gen:tone", "gen:mdi"},
 		{true, "gen:test?size=19", "from 20"},
-		{true, "dcp.ser:/dev/ttyS0", "not supported"},
-		{true, "a.af?framing=hdlc", "not supported"},
 		{false, "gen:mdi", "only be an input"},
 		{false, "udp://:1", "host and port"},
 		{false, "udp://h:1?fec=2", "dcp.udp.pft://h:1?fec=2"},

@@ -8,9 +8,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/xrash/smetrics"
-
 	"github.com/dcp/dcp/internal/quantity"
+	"github.com/dcp/dcp/internal/spelling"
 	"github.com/dcp/dcp/pkg/pft"
 )
 
@@ -113,17 +112,7 @@ func (a Address) suggestParameter(name string) string {
 	if meant, found := synonyms[name]; found {
 		name = meant
 	}
-	return suggest(name, names)
-}
-
-// suggest returns the end of a sentence about a word that is not among names.
-func suggest(word string, names []string) string {
-	distance := func(name string) int { return smetrics.WagnerFischer(word, name, 1, 1, 1) }
-	best := slices.MinFunc(names, func(a, b string) int { return distance(a) - distance(b) })
-	if distance(best) <= 2 {
-		return fmt.Sprintf(" (did you mean %q?)", best)
-	}
-	return " (known: " + strings.Join(names, ", ") + ")"
+	return spelling.Suggest(name, names)
 }
 
 // store returns a function that keeps the result of a parser in dst.

@@ -38,7 +38,6 @@ func TestWrongCallsExit2AndTouchNothing(t *testing.T) {
 		"dcp-send -i gen:mdi -o a.pft --profile C":       "no PFT",
 		"dcp-send -i gen:mdi -o a.pft?fce=2 --check":     `did you mean "fec"`,
 		"dcp-send -i gen:mdi -o a.af -o ./a.af":          "same file",
-		"dcp-send -i gen:mdi -o dcp.ser:/dev/ttyS0":      "not supported",
 		"dcp-send -i gen:test?size=2M -o a.af --check":   "--max-packet",
 		"dcp-soak --loss 5":                              "%",
 	} {

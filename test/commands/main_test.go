@@ -29,7 +29,7 @@ func TestMain(m *testing.M) {
 
 var install = sync.OnceValue(func() error {
 	// go test reuses a result unless a file that the test looked at has changed.
-	for _, dir := range []string{"cmd", "internal", "pkg", "profiles", "test/netem"} {
+	for _, dir := range []string{"cmd", "internal", "legacy", "pkg", "profiles", "test/netem"} {
 		_ = filepath.WalkDir(filepath.Join(root, dir), func(path string, _ fs.DirEntry, _ error) error {
 			_, err := os.Stat(path)
 			return err

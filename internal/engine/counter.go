@@ -1,0 +1,75 @@
+package engine
+
+import (
+	"github.com/dcp/dcp/pkg/mdi"
+	"github.com/dcp/dcp/pkg/pft"
+)
+
+// framesAhead returns how far one frame's counter lies past another's by the
+// shorter way round, if they count alike.
+func framesAhead(a, b mdi.Frame) (ahead int64, alike bool) {
+	modulus := a.CounterModulus
+	if modulus == 0 || modulus != b.CounterModulus {
+		return 0, false
+	}
+	return int64((a.Counter%modulus+modulus-b.Counter%modulus+modulus/2)%modulus) - int64(modulus/2), true
+}
+
+// A counterKey maps frame counters, which wrap at 5,000 in EDI, to numbers that
+// wrap at 16 bits like SEQ.
+type counterKey struct {
+	frame  mdi.Frame
+	number uint16
+}
+
+func (k counterKey) of(frame mdi.Frame) uint16 {
+	if ahead, ok := framesAhead(frame, k.frame); ok {
+		return k.number + uint16(ahead)
+	}
+	return uint16(frame.Counter)
+}
+
+// A counterHistory has the digests of one input's recent packets. Between inputs
+// the counter alone makes a duplicate, so only this shows a restart to a recent one.
+type counterHistory [1024]record
+
+// numberOf returns what a packet is ordered by.
+func (m *merger) numberOf(p pft.Packet) uint16 {
+	if m.config.ByCounter {
+		if frame := frameOf(p); frame.CounterModulus != 0 {
+			return m.counter.of(frame)
+		}
+	}
+	return p.Header.Seq
+}
+
+func (m *merger) keyByCounter(w *waiter) {
+	frame := frameOf(w.Packet)
+	if frame.CounterModulus == 0 {
+		m.stats.NoCounter++
+		return
+	}
+	if w.in.counted == nil {
+		w.in.counted = &counterHistory{}
+	}
+	w.number = m.counter.of(frame)
+	earlier := &w.in.counted[int(w.number)%len(w.in.counted)]
+	w.renumbered = earlier.delivered && earlier.seq == w.number && earlier.digest != w.digest
+	*earlier, w.digest = record{w.number, true, w.digest}, 0
+}
+
+// followCounter is told of each packet that the orderer has taken.
+func (m *merger) followCounter(l *lane, w *waiter, restarted bool) {
+	if frame := frameOf(w.Packet); frame.CounterModulus != 0 && !w.stray {
+		m.counter = counterKey{frame, w.number}
+	}
+	if !restarted {
+		return
+	}
+	// The old run's counters would make duplicates of the new one's packets.
+	l.memory.forgetDelivered()
+	clear(m.ledger.byPacket)
+	for _, in := range m.inputs {
+		in.counted = nil
+	}
+}

@@ -1,0 +1,146 @@
+package engine
+
+import (
+	"slices"
+
+	"github.com/dcp/dcp/internal/seqnum"
+	"github.com/dcp/dcp/pkg/pft"
+)
+
+// doubts are the live packets outside the run that the orderer has not been
+// given yet. The sender may have restarted, and then the end of the old run and
+// the start of the new one can still be on a slower path or in reassembly. Or one
+// path may be at odds with the others. A single clean path leaves no doubt.
+type doubts struct {
+	queue    []*waiter // in the order in which they were probably sent
+	byPacket map[record]*waiter
+	bytes    int
+	// brought counts, by input number, the packets in the queue that it has brought.
+	brought [MaxInputs]int
+}
+
+// has reports whether that very packet is in doubt, and notes who else has brought it.
+func (d *doubts) has(w *waiter) bool {
+	if len(d.queue) == 0 {
+		return false
+	}
+	same := d.byPacket[record{w.number, true, w.digest}]
+	if same != nil && !same.bringers.has(w.in) {
+		same.bringers.add(w.in)
+		d.brought[w.in.number]++
+	}
+	return same != nil
+}
+
+// continuedBy reports whether a packet follows one that its input has in doubt.
+func (d *doubts) continuedBy(w *waiter) bool {
+	if len(d.queue) == 0 || d.brought[w.in.number] == 0 {
+		return false
+	}
+	for _, last := range slices.Backward(d.queue) {
+		if last.bringers.has(w.in) {
+			return seqnum.Follows(w.number, last.number, joiningGap)
+		}
+	}
+	return false
+}
+
+func (d *doubts) add(w *waiter) {
+	at := len(d.queue)
+	for at > 0 && w.precedes(d.queue[at-1]) {
+		at--
+	}
+	if d.byPacket == nil {
+		d.byPacket = map[record]*waiter{}
+	}
+	d.queue, d.byPacket[record{w.number, true, w.digest}] = slices.Insert(d.queue, at, w), w
+	d.bytes += len(w.Bytes)
+	w.bringers.add(w.in)
+	d.brought[w.in.number]++
+}
+
+func (w *waiter) precedes(other *waiter) bool {
+	switch {
+	case w.number != other.number && seqnum.Near(w.number, other.number, window):
+		return seqnum.Ahead(w.number, other.number) < 0
+	case w.in == other.in:
+		return w.Time.Before(other.Time)
+	default:
+		return w.sent().Before(other.sent())
+	}
+}
+
+func (d *doubts) pop() *waiter {
+	w := d.queue[0]
+	d.queue[0], d.queue = nil, d.queue[1:]
+	delete(d.byPacket, record{w.number, true, w.digest})
+	d.bytes -= len(w.Bytes)
+	for number := 0; w.bringers>>number != 0; number++ {
+		d.brought[number] -= int(w.bringers >> number & 1)
+	}
+	return w
+}
+
+// deadline tells when a packet has been in doubt for the whole wait. Those that
+// have come since and go before it are few.
+func (d *doubts) deadline(wait tick) tick {
+	deadline := never
+	for _, w := range d.queue[:min(len(d.queue), window)] {
+		deadline = min(deadline, w.ready+wait)
+	}
+	return deadline
+}
+
+// fedByOther reports whether another input than the packet's delivers in sequence.
+func (l *lane) fedByOther(w *waiter) bool {
+	return l.feeder != nil && l.feeder != w.in && w.ready-l.fed < tick(feederTimeout)
+}
+
+func (m *merger) resolveDoubts(all bool) {
+	now := tick(m.now.Sub(m.epoch))
+	for _, l := range m.lanes {
+		if !all && l.doubts.deadline(l.wait) <= now {
+			first := l.doubts.queue[0]
+			m.pool.Concede(func(p pft.Packet) bool {
+				number := m.numberOf(p)
+				return m.findLane(p) == l && !seqnum.Follows(number, first.number, maxGap)
+			})
+			m.order(m.pool.Collect(m.decoded[:0], m.now))
+		}
+		m.resolveLane(l, all)
+	}
+}
+
+// resolveLane passes on the doubts that need wait no longer, or all.
+func (m *merger) resolveLane(l *lane, all bool) {
+	d, runs := &l.doubts, l.runs
+	for len(d.queue) > 0 {
+		w := d.queue[0]
+		followed := l.runs != runs && l.inRun(w.number)
+		overdue := all || d.deadline(l.wait) <= m.tickOf(l) || len(d.queue) > maxWaiting || m.waitingBytes() > m.maxWaitingBytes()
+		if !followed && !overdue && (!m.allPathsAgree(l) || m.pool.Overtook(w.Packet)) {
+			return
+		}
+		refused := !followed && l.contradicts(w)
+		if d.pop(); refused {
+			m.refuse(l, w)
+		} else {
+			m.admit(l, w)
+		}
+	}
+}
+
+// allPathsAgree reports whether every working input has left the run.
+func (m *merger) allPathsAgree(l *lane) bool {
+	return !slices.ContainsFunc(m.inputs, func(in *input) bool {
+		return l.doubts.brought[in.number] == 0 && m.now.Sub(in.heard) < feederTimeout && in.differing < foreignAfter
+	})
+}
+
+// contradicts reports whether the input that delivers has kept to the run since
+// a packet in doubt was sent. Only a proven path of this stream gets the benefit
+// of that input's silence.
+func (l *lane) contradicts(w *waiter) bool {
+	return l.fedByOther(w) && l.doubts.brought[l.feeder.number] == 0 &&
+		(!w.in.twin || tick(l.fedSent.Sub(w.sent())) > l.wait/2)
+}

@@ -1,0 +1,176 @@
+package engine
+
+import (
+	"math/bits"
+	"slices"
+	"time"
+
+	"github.com/dcp/dcp/internal/seqnum"
+	"github.com/dcp/dcp/pkg/pft"
+)
+
+// A path is what a merger has learnt of one input.
+type path struct {
+	since       uint64 // the merger's arrivals when the input was added
+	heard       time.Time
+	lastWhole   time.Time
+	anyPacket   bool
+	firstStream pft.Address
+	lag         lag
+
+	// last is the number of its last packet. jumped means that its numbers have
+	// broken off, and the stream has not followed yet.
+	last              uint16
+	anyNumber, jumped bool
+	// twin means that it has brought the same packet as another input, and
+	// differing counts the packets since then that contradicted another's.
+	twin      bool
+	differing int
+
+	counted *counterHistory
+}
+
+func (p *path) noteNumber(number uint16) {
+	p.jumped = p.jumped || p.anyNumber && !seqnum.Follows(number, p.last, maxGap)
+	p.last, p.anyNumber = number, true
+}
+
+// An inputSet has a bit for each input number.
+type inputSet uint64
+
+func (s inputSet) has(in *input) bool { return s>>in.number&1 != 0 }
+func (s *inputSet) add(in *input)     { *s |= 1 << in.number }
+
+// copies is what the paths have brought of one packet.
+type copies struct {
+	record
+	arrival uint64
+	ready   time.Time
+	// first is the earliest copy that one input gave alone, without its bytes.
+	first pft.Packet
+	whole inputSet
+
+	outcomes   []*pft.Outcome
+	withoutFEC bool
+	// closed means that the wait for a copy that needs no repair is over.
+	closed, delivered bool
+}
+
+func (c *copies) intact() bool {
+	return c.withoutFEC || slices.ContainsFunc(c.outcomes, func(o *pft.Outcome) bool { return o.Settled() && !o.Repaired() })
+}
+
+// A ledger has the copies of the packets that are remembered. A merger with one
+// input leaves it empty.
+type ledger struct {
+	byPacket map[record]*copies
+	byAge    []*copies
+	closed   int // how many of byAge are closed
+}
+
+// noteCopy enters a packet in the ledger, and reports whether to count it if it
+// is a duplicate. One that pooling gave was never sent as a copy of its own.
+func (m *merger) noteCopy(w *waiter) (counts bool) {
+	in := w.in
+	if in.lastWhole = m.now; len(m.inputs) == 1 {
+		in.stats.Whole++
+		return true
+	}
+	key := record{w.number, true, w.digest}
+	c := m.ledger.byPacket[key]
+	if c == nil || w.renumbered && c.whole.has(in) {
+		c = &copies{record: key, arrival: w.arrival, ready: m.now}
+		m.ledger.byPacket[key], m.ledger.byAge = c, append(m.ledger.byAge, c)
+	}
+	if w.copies = c; c.whole.has(in) {
+		return !w.Pooled
+	}
+	if w.Outcome == nil {
+		c.withoutFEC = true
+	} else if len(c.outcomes) < MaxInputs {
+		c.outcomes = append(c.outcomes, w.Outcome)
+	}
+	if w.Pooled {
+		in.lag.notePooled(w.Ready.Sub(w.Time), m.now)
+		in.twin = true
+		return false
+	}
+
+	in.stats.Whole++
+	others := c.whole
+	if c.whole.add(in); others == 0 {
+		c.first, c.first.Bytes = w.Packet, nil
+		return false
+	}
+	m.compare(c, w)
+	return true
+}
+
+// compare learns what two copies of a packet tell about their paths.
+func (m *merger) compare(c *copies, w *waiter) {
+	first := m.input(c.first.Input)
+	if !w.Ready.IsZero() && !c.first.Ready.IsZero() {
+		behind := w.Ready.Sub(c.first.Ready)
+		if w.in.lag.note(behind, m.now); bits.OnesCount64(uint64(c.whole)) == 2 {
+			first.lag.note(-behind, m.now)
+		}
+	}
+	for _, in := range [...]*input{first, w.in} {
+		in.twin, in.differing = true, 0
+		m.pool.Isolate(in.number, m.config.ByCounter)
+	}
+	m.pool.Align(c.first, w.Packet)
+}
+
+// settleCopies closes and forgets the ledger's entries that have had their time, or all.
+func (m *merger) settleCopies(all bool) {
+	older := func(c *copies, live time.Duration, offline uint64) bool {
+		if m.config.Offline {
+			return all || m.arrivals-c.arrival > offline*uint64(len(m.inputs))
+		}
+		return all || m.now.Sub(c.ready) >= live
+	}
+	book := &m.ledger
+	for ; book.closed < len(book.byAge); book.closed++ {
+		c := book.byAge[book.closed]
+		if !c.intact() && !older(c, m.wait, window) {
+			break
+		}
+		c.closed = true
+	}
+	for len(book.byAge) > maxRemembered || len(book.byAge) > 0 && older(book.byAge[0], m.memorySpan(), offlineMemory) {
+		c := book.byAge[0]
+		book.byAge[0], book.byAge, book.closed = nil, book.byAge[1:], max(book.closed-1, 0)
+		if c.closed = true; book.byPacket[c.record] == c {
+			delete(book.byPacket, c.record)
+		}
+		if c.delivered {
+			m.credit(c)
+		}
+	}
+}
+
+func (m *merger) closingDeadline() tick {
+	if book := &m.ledger; book.closed < len(book.byAge) {
+		return tick(book.byAge[book.closed].ready.Sub(m.epoch) + m.wait)
+	}
+	return never
+}
+
+// credit counts a delivered packet for or against each path.
+func (m *merger) credit(c *copies) {
+	if c.whole == 0 {
+		m.stats.Pooled++
+	}
+	for _, in := range m.inputs {
+		// At the end of a run, a slow path's last copies are still on their way.
+		onItsWay := !m.config.Offline && m.now.Sub(c.ready) < in.lag.peak() && m.now.Sub(in.heard) < feederTimeout
+		switch {
+		case c.arrival <= in.since:
+		case c.whole == 1<<in.number:
+			in.stats.Alone++
+		case !c.whole.has(in) && !onItsWay:
+			in.stats.Lost++
+		}
+	}
+}

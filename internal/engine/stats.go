@@ -1,0 +1,110 @@
+package engine
+
+import (
+	"time"
+
+	"github.com/dcp/dcp/pkg/pft"
+)
+
+// Stats counts what happened on the way to the deliveries.
+type Stats struct {
+	Reassembly                pft.Stats
+	Duplicate, Late, Restarts uint64
+	// Differing is how many of the late ones had the number of another input's
+	// packet, and other bytes.
+	Differing uint64
+	// Reordered packets came after one that follows them.
+	Reordered uint64
+	// Pooled packets were whole on no input.
+	Pooled uint64
+	// NoCounter packets had to be ordered by SEQ, in spite of Config.ByCounter.
+	NoCounter uint64
+	// Lateness is by how much the last late packet missed its wait, and
+	// WorstLateness the most by which any did.
+	Lateness, WorstLateness time.Duration
+	// Streams counts the PFT address pairs that have given packets.
+	Streams uint64
+
+	// Active is the input that the switch takes, or -1. Switches counts the changes,
+	// and SwitchCause is the reason for the last.
+	Active      int
+	Switches    uint64
+	SwitchCause SwitchCause
+}
+
+func (s *Stats) add(more Stats) {
+	s.Reassembly.Incomplete += more.Reassembly.Incomplete
+	s.Reassembly.Damaged += more.Reassembly.Damaged
+	s.Reassembly.TooLarge += more.Reassembly.TooLarge
+	s.Reassembly.Evicted += more.Reassembly.Evicted
+	s.Reassembly.Conflicts += more.Reassembly.Conflicts
+	s.Duplicate += more.Duplicate
+	s.Late += more.Late
+	s.Restarts += more.Restarts
+	s.Differing += more.Differing
+	s.Reordered += more.Reordered
+	s.Pooled += more.Pooled
+	s.NoCounter += more.NoCounter
+	s.Lateness, s.WorstLateness = max(s.Lateness, more.Lateness), max(s.WorstLateness, more.WorstLateness)
+	s.Streams = max(s.Streams, more.Streams)
+}
+
+// InputStats are the counts of one input.
+type InputStats struct {
+	// Packets and Fragments are its valid units.
+	Packets, Fragments uint64
+	// MissingFragments never came, of packets of which it brought a part.
+	MissingFragments uint64
+	// Whole packets could be had from this input alone, and Lost ones could not.
+	// Alone ones could be had from no other. With several inputs, Lost and Alone are
+	// settled when the packet is forgotten, so that a late copy is no loss.
+	Whole, Lost, Alone uint64
+	// Lag is how far it is behind the first of the others, or ahead if negative.
+	Lag time.Duration
+}
+
+// Stats returns the counts so far.
+func (e *Engine) Stats() Stats {
+	stats := e.retired
+	for _, m := range e.mergers {
+		stats.add(m.totals())
+	}
+	if stats.Active = -1; e.failover != nil && e.failover.active != nil {
+		stats.Active, stats.Switches, stats.SwitchCause = e.failover.active.number, e.failover.switches, e.failover.cause
+	}
+	return stats
+}
+
+// InputStats returns the counts of one input.
+func (e *Engine) InputStats(number int) InputStats {
+	in := e.inputs[number]
+	stats := in.stats
+	stats.MissingFragments, stats.Lag = in.merger.pool.Missing(number), in.lag.mean
+	return stats
+}
+
+// A Repair tells whether a delivered packet needed its FEC on every path. It
+// keeps none of the packet's bytes.
+type Repair struct {
+	outcome *pft.Outcome
+	copies  *copies
+}
+
+// Repair returns the packet's Repair, which the Engine settles later.
+func (d Delivery) Repair() Repair { return Repair{d.Outcome, d.copies} }
+
+// Result tells whether the packet was repaired, and how many bytes of its worst
+// codeword were missing on the best path. Neither is final until settled.
+func (r Repair) Result() (repaired bool, erased int, settled bool) {
+	if r.copies == nil {
+		return r.outcome.Repaired(), r.outcome.Erased(), r.outcome.Settled()
+	}
+	if r.copies.intact() {
+		return false, 0, true
+	}
+	erased, settled = r.outcome.Erased(), r.copies.closed
+	for _, outcome := range r.copies.outcomes {
+		erased, settled = min(erased, outcome.Erased()), settled && outcome.Settled()
+	}
+	return true, erased, settled
+}

@@ -1,0 +1,93 @@
+package dcp
+
+import (
+	"fmt"
+	"log/slog"
+	"math"
+	"time"
+
+	"github.com/dcp/dcp/internal/engine"
+	"github.com/dcp/dcp/internal/release"
+	"github.com/dcp/dcp/pkg/pft"
+	"github.com/dcp/dcp/pkg/transport"
+	"github.com/dcp/dcp/profiles"
+)
+
+// A ReceiverConfig sets up a [Receiver]. The zero value works.
+type ReceiverConfig struct {
+	// Wait is how long a live gap is waited for. By default that is 250 ms plus the
+	// measured lag of the slowest input, at most 2 s, and more if the sender spreads
+	// each packet over a long time.
+	Wait time.Duration
+	// MaxPacket is the size of the largest AF packet, by default 1 MiB.
+	MaxPacket int
+	// Profile B repairs nothing, and C reads no PFT.
+	Profile profiles.Profile
+	Sources
+	Timing
+	Replay
+	// Tap, unless nil, sees the units of each input as they came, before any check.
+	// It must not block or call the Receiver. Calls never overlap, and the units are
+	// only on loan.
+	Tap func(input int, units []transport.Unit)
+	// Log gets notes on connections, loss and bad input. Nil discards them. Its
+	// handler is called on the packets' path, so it should not block.
+	Log *slog.Logger
+}
+
+// Sources is for inputs from different multiplexers. The zero value takes the
+// inputs for paths from a single one.
+type Sources struct {
+	// Switch takes one input at a time, and prefers the earlier ones.
+	Switch bool
+	// SwitchAfter is how long the active input may be silent or lag while another
+	// delivers: by default 250 ms, or 2½ frames if that is more.
+	SwitchAfter time.Duration
+	// SwitchHold is how long a preferred input must work before it is taken again,
+	// by default 10 s.
+	SwitchHold time.Duration
+	// ByCounter orders and merges by the frame counter of MDI or EDI, not by SEQ.
+	ByCounter bool
+	// Renumber replaces each packet's SEQ, so that it counts on from 0 whichever
+	// source the packet came from. Lost packets still leave a gap.
+	Renumber bool
+}
+
+// Timing says when Receive returns a packet. The zero value is at once.
+type Timing struct {
+	// Release holds a packet until its MDI or EDI timestamp plus Offset, by the
+	// system clock.
+	Release bool
+	Offset  time.Duration
+	// DropLate drops a packet that has missed its time, rather than returning it at once.
+	DropLate bool
+	// Delay evens out the jitter of packets without a timestamp, by holding them for
+	// this long on average.
+	Delay time.Duration
+}
+
+func (t Timing) rule() release.Rule {
+	return release.Rule{Stamps: t.Release, Offset: t.Offset, DropLate: t.DropLate, Delay: t.Delay}
+}
+
+func (c ReceiverConfig) check() error {
+	if min(c.Wait, c.SwitchAfter, c.SwitchHold, c.Delay) < 0 || c.Speed < 0 || math.IsNaN(c.Speed) {
+		return fmt.Errorf("%w: Wait, SwitchAfter, SwitchHold, Delay and Speed cannot be negative", ErrConfig)
+	}
+	return checkMaxPacket(c.MaxPacket)
+}
+
+func (r *Receiver) engineConfig() engine.Config {
+	c := r.config
+	config := engine.Config{
+		ReassemblerConfig: pft.ReassemblerConfig{MaxPacket: c.MaxPacket, Wait: c.Wait, Offline: r.offline, NoRepair: !c.Profile.FEC()},
+		NoPFT:             !c.Profile.PFT(), ByCounter: c.ByCounter, Release: c.rule(),
+	}
+	if c.Switch {
+		config.Switch = &engine.Switch{After: c.SwitchAfter, Hold: c.SwitchHold}
+	}
+	if !r.offline {
+		config.OnWhole = r.noteWhole
+	}
+	return config
+}

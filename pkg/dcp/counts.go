@@ -1,0 +1,148 @@
+package dcp
+
+import (
+	"fmt"
+	"log/slog"
+	"time"
+
+	"github.com/dcp/dcp/internal/engine"
+	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/internal/release"
+	"github.com/dcp/dcp/internal/rs"
+)
+
+// counts is what the Receiver adds to the engine's figures, and what it has
+// already said about them.
+type counts struct {
+	packets, repaired, lost uint64
+	parityUsed              [rs.ParitySize + 1]uint64
+	unsettled               []engine.Repair
+
+	log         *slog.Logger
+	seen        engine.Stats
+	seenRelease release.Stats
+	faults      [lastingFaults]*fault.Lasting
+}
+
+type lastingFault int
+
+const (
+	losing lastingFault = iota
+	late
+	differing
+	restarting
+	noCounter
+	lateStamps
+	absentStamps
+	farStamps
+	jumpingStamps
+	clockSteps
+	early
+	lastingFaults
+)
+
+var lastingNames = [lastingFaults]string{
+	losing:        "losing packets",
+	late:          "getting packets too late",
+	differing:     "ignoring packets that differ between the inputs",
+	restarting:    "following restarts of the sender",
+	noCounter:     "ordering packets without a frame counter by SEQ",
+	lateStamps:    "getting packets after their release time",
+	absentStamps:  "releasing packets without a timestamp",
+	farStamps:     "ignoring timestamps that are more than a minute ahead",
+	jumpingStamps: "seeing timestamps jump",
+	clockSteps:    "seeing the system clock step",
+	early:         "releasing packets early for lack of memory",
+}
+
+func newCounts(log *slog.Logger) *counts {
+	c := &counts{log: log}
+	for i, name := range lastingNames {
+		c.faults[i] = fault.NewLasting(log, name)
+	}
+	return c
+}
+
+func (c *counts) close() {
+	for _, f := range c.faults {
+		f.Close()
+	}
+}
+
+func (c *counts) lostBefore(d engine.Delivery) {
+	if d.LostBefore > 0 {
+		lost, seq := d.LostBefore, d.Header.Seq
+		c.lost += uint64(lost)
+		c.faults[losing].Add(uint64(lost), func() string { return fmt.Sprintf("%d before SEQ %d", lost, seq) })
+	}
+}
+
+func (c *counts) delivered(repair engine.Repair) {
+	if c.packets++; !c.count(repair) {
+		c.unsettled = append(c.unsettled, repair)
+	}
+	c.settle()
+}
+
+// count reports whether the repair was settled, and so has been counted.
+func (c *counts) count(repair engine.Repair) bool {
+	repaired, erased, settled := repair.Result()
+	if settled {
+		if c.parityUsed[erased]++; repaired {
+			c.repaired++
+		}
+	}
+	return settled
+}
+
+// settle counts the repairs that are now certain, and reports whether all are.
+func (c *counts) settle() bool {
+	for len(c.unsettled) > 0 && c.count(c.unsettled[0]) {
+		c.unsettled[0], c.unsettled = engine.Repair{}, c.unsettled[1:]
+	}
+	return len(c.unsettled) == 0
+}
+
+// rise logs a fault whose count has risen.
+func (c *counts) rise(f lastingFault, before, now uint64, detail func() string) {
+	if now > before {
+		c.faults[f].Add(now-before, detail)
+	}
+}
+
+// observeEngine logs what has changed in the engine's figures.
+func (r *Receiver) observeEngine() {
+	c, now := r.counts, r.engine.Stats()
+	if now == c.seen {
+		return
+	}
+	if now.Lateness != c.seen.Lateness && now.Late > c.seen.Late {
+		c.rise(late, c.seen.Late, now.Late, func() string {
+			enough := (r.engine.Wait() + now.Lateness).Truncate(time.Millisecond) + time.Millisecond
+			return fmt.Sprintf("one came after its gap was given up; --wait %v would have saved it", enough)
+		})
+	}
+	c.rise(differing, c.seen.Differing, now.Differing, func() string { return "for two multiplexers, use --switch or --key counter" })
+	c.rise(restarting, c.seen.Restarts, now.Restarts, nil)
+	c.rise(noCounter, c.seen.NoCounter, now.NoCounter, nil)
+	if now.Streams > 1 && c.seen.Streams <= 1 {
+		c.log.Warn("streams with different PFT addresses share an input, and all are delivered: choose one with saddr= or daddr=")
+	}
+	if now.SwitchCause != "" && now.Active != c.seen.Active {
+		c.log.Warn(fmt.Sprintf("switched to %s, since %s", r.inputName(now.Active), now.SwitchCause))
+	}
+	c.seen = now
+}
+
+func (c *counts) observeRelease(now release.Stats) {
+	before := c.seenRelease
+	c.rise(lateStamps, before.Late, now.Late, func() string {
+		return fmt.Sprintf("by up to %v; check the offset or delay, and both clocks", (-now.RecentMargin).Round(time.Millisecond))
+	})
+	c.rise(absentStamps, before.Absent, now.Absent, nil)
+	c.rise(farStamps, before.FarAhead, now.FarAhead, func() string { return "check both clocks" })
+	c.rise(jumpingStamps, before.Jumps, now.Jumps, nil)
+	c.rise(clockSteps, before.ClockSteps, now.ClockSteps, nil)
+	c.rise(early, before.Early, now.Early, nil)
+	c.seenRelease = now
+}

@@ -1,0 +1,161 @@
+package dcp
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/dcp/dcp/internal/engine"
+	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/pkg/pft"
+	"github.com/dcp/dcp/pkg/transport"
+)
+
+type input struct {
+	*transport.Input
+	number  int // in the engine
+	address transport.Address
+	faults  *fault.Log
+
+	// In a live Receiver, stop ends the input's goroutine, and done is closed after that.
+	stop context.CancelFunc
+	done chan struct{}
+	err  error
+}
+
+// openInputs opens all or none.
+func (r *Receiver) openInputs(addresses []transport.Address) (inputs []*input, _ error) {
+	c := r.config
+	for _, address := range addresses {
+		in, err := transport.OpenInput(address, transport.InputOptions{MaxPacket: c.MaxPacket, Log: c.Log})
+		if err != nil {
+			return nil, errors.Join(err, closeInputs(inputs))
+		}
+		inputs = append(inputs, &input{Input: in, number: len(inputs), address: address, faults: fault.NewLog(c.Log.With("input", address.String()))})
+	}
+	return inputs, nil
+}
+
+func closeInputs(inputs []*input) (errs error) {
+	for _, in := range inputs {
+		in.faults.Close()
+		errs = errors.Join(errs, in.Close())
+	}
+	return errs
+}
+
+func parseInputs(config ReceiverConfig, addresses []string) ([]transport.Address, error) {
+	if len(addresses) > engine.MaxInputs {
+		return nil, fmt.Errorf("%w: the limit is %d inputs", ErrConfig, engine.MaxInputs)
+	}
+	return parseAll(addresses, transport.Address.CheckInput, config.Log)
+}
+
+// noteWhole tells the inputs what they need not ask for again.
+func (r *Receiver) noteWhole(p pft.Packet) {
+	for _, in := range r.inputs {
+		if in.number == p.Input || !r.config.Switch && !r.config.ByCounter {
+			in.Completed(p, r.engine.Wait())
+		}
+	}
+}
+
+// SetInputs changes the inputs of a live Receiver. Those whose address stays keep
+// their sockets and lose nothing. After an error the old inputs run on, although
+// one that had to give up its port for the attempt has been opened anew.
+func (r *Receiver) SetInputs(addresses ...string) error {
+	wanted, err := parseInputs(r.config, addresses)
+	if err != nil {
+		return err
+	}
+	r.changing.Lock()
+	defer r.changing.Unlock()
+	r.mu.Lock()
+	changeable := !r.offline && r.running > 0 && !r.closing && !r.isStopped()
+	if changeable {
+		r.running++ // so that the stream does not end between the old inputs and the new
+		defer r.inputEnded()
+	}
+	r.mu.Unlock()
+	if !changeable {
+		return fmt.Errorf("%w: only a live Receiver that has not ended can change its inputs", ErrConfig)
+	}
+
+	var before, fresh []transport.Address
+	for _, in := range r.inputs {
+		before = append(before, in.address)
+	}
+	unwanted := slices.Clone(r.inputs)
+	for _, address := range wanted {
+		if i := indexOfInput(unwanted, address); i >= 0 {
+			unwanted = slices.Delete(unwanted, i, i+1)
+		} else {
+			fresh = append(fresh, address)
+		}
+	}
+	opened, err := r.openInputs(fresh)
+	if err != nil && !slices.ContainsFunc(unwanted, func(in *input) bool { return in.LocalAddr().IsValid() }) {
+		return err
+	}
+	closeErr := r.retire(unwanted)
+	if err != nil {
+		// A new input may need the port of one that it replaces.
+		if opened, err = r.openInputs(fresh); err != nil {
+			return errors.Join(err, r.restore(unwanted, before))
+		}
+	}
+	r.enlist(opened, wanted)
+	return closeErr
+}
+
+func indexOfInput(inputs []*input, address transport.Address) int {
+	return slices.IndexFunc(inputs, func(in *input) bool { return in.address.String() == address.String() })
+}
+
+func (r *Receiver) restore(closed []*input, order []transport.Address) error {
+	var addresses []transport.Address
+	for _, in := range closed {
+		addresses = append(addresses, in.address)
+	}
+	opened, err := r.openInputs(addresses)
+	r.enlist(opened, order)
+	return err
+}
+
+// retire ends inputs, once they have given what they hold.
+func (r *Receiver) retire(inputs []*input) error {
+	for _, in := range inputs {
+		in.stop()
+	}
+	for _, in := range inputs {
+		<-in.done
+		r.mu.Lock()
+		r.engine.RemoveInput(in.number)
+		r.inputs = slices.DeleteFunc(r.inputs, func(other *input) bool { return other == in })
+		r.timer.Reset(0)
+		r.mu.Unlock()
+	}
+	return closeInputs(inputs)
+}
+
+// enlist starts inputs, and puts all in the order of the addresses.
+func (r *Receiver) enlist(inputs []*input, order []transport.Address) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, in := range inputs {
+		in.number = r.engine.AddInput(in.address.Filter())
+		r.start(in)
+	}
+	place := func(in *input) int {
+		return slices.IndexFunc(order, func(a transport.Address) bool { return a.String() == in.address.String() })
+	}
+	r.inputs = append(r.inputs, inputs...)
+	slices.SortStableFunc(r.inputs, func(a, b *input) int { return cmp.Compare(place(a), place(b)) })
+	var numbers []int
+	for _, in := range r.inputs {
+		numbers = append(numbers, in.number)
+	}
+	r.engine.Prioritise(numbers)
+}
