@@ -117,7 +117,7 @@ func TestTCPClientKeepsTryingAndResolvesAtEachDial(t *testing.T) {
 	testenv.InNamespace(t, func() {
 		names := serveNames(t)
 		in := read(t, "tcp://mux.test:9999")
-		awaitLog(t, &in.log, "without a connection")
+		awaitLog(t, &in.log, "disconnected")
 		if s := in.Stats(); s.State != transport.Connecting || !strings.Contains(s.LastError, "mux.test") {
 			t.Fatalf("%+v", s)
 		}

@@ -112,7 +112,7 @@ func (e *tcpEnd) dial(ctx context.Context) (*net.TCPConn, error) {
 }
 
 func (e *tcpEnd) keepDialling(ctx context.Context, use func(*net.TCPConn) error) {
-	broken := fault.NewLasting(e.log, "without a connection")
+	broken := fault.NewLasting(e.log, "disconnected")
 	defer broken.Close()
 	noteFailure := sync.OnceFunc(func() { close(e.tried) })
 	var last netip.AddrPort
