@@ -37,6 +37,8 @@ type Unit struct {
 	// Time is when the unit arrived, was recorded or is due from a generator. It
 	// is zero in a file without times.
 	Time time.Time
+	// Offset is where the unit's record starts in a fio_ file.
+	Offset int64
 	// Peer is the sender, if there is one.
 	Peer netip.AddrPort
 }
@@ -165,7 +167,7 @@ func (in *Input) LocalAddr() netip.AddrPort {
 // Reply sends bytes to the peer of a unit, over the socket that it came by.
 func (in *Input) Reply(peer netip.AddrPort, b []byte) error {
 	if s, ok := in.source.(socket); ok {
-		return in.blame(s.reply(peer, b))
+		return in.blame(s.reply(peer, in.frameReply(b)))
 	}
 	return in.blame(errors.New("there is no peer to reply to"))
 }

@@ -35,6 +35,9 @@ type Burst struct {
 	Time time.Time
 	// Period is the time from this packet to the next, or zero if unknown.
 	Period time.Duration
+	// Input is which of several Inputs, counting from 1, brought a tapped unit. It
+	// goes into fio_ files.
+	Input, Inputs int
 
 	// framedUnits is how many units a line codec has made into one.
 	framedUnits int
@@ -89,6 +92,7 @@ type Output struct {
 	log         *slog.Logger
 	destination destination
 	health      monitor
+	line        lineOutput
 	dropping    *fault.Lasting
 
 	mu    sync.Mutex
