@@ -23,9 +23,9 @@ dcp-send -i capture.pcap -o 'dcp.file.pft:out.pft?fec=3&saddr=1&daddr=2'`,
 	}), os.Args))
 }
 
-func defaults(inputs, outputs []string, _ string) (in, out []string, err error) {
+func defaults(inputs, outputs []string, _ string, inspecting bool) (in, out []string, err error) {
 	switch {
-	case len(outputs) == 0:
+	case len(outputs) == 0 && !inspecting:
 		return nil, nil, command.Usage("give an output with -o (see dcp-send --help)")
 	case len(inputs) > 0:
 		return inputs, outputs, nil

@@ -43,8 +43,9 @@ type End struct {
 	Name, Summary, Examples string
 	// InputHelp and OutputHelp describe -i and -o, with `ADDRESS` in each.
 	InputHelp, OutputHelp string
-	// Defaults fills in the addresses that were not given. report is --report.
-	Defaults func(inputs, outputs []string, report string) (in, out []string, err error)
+	// Defaults fills in the addresses that were not given. report is --report, and
+	// inspecting means that the job has a purpose without any output.
+	Defaults func(inputs, outputs []string, report string, inspecting bool) (in, out []string, err error)
 }
 
 // A call is a Job as it is given, on the command line or in a config file.
@@ -118,7 +119,7 @@ func App(end End) *cli.App {
 }
 
 func actOnFlags(c *cli.Context, end End, given call, options processOptions) (err error) {
-	if given.inputs, given.outputs, err = end.Defaults(given.inputs, given.outputs, given.Report); err != nil {
+	if given.inputs, given.outputs, err = end.Defaults(given.inputs, given.outputs, given.Report, given.inspecting()); err != nil {
 		return err
 	}
 	job, err := given.job()

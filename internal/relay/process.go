@@ -141,9 +141,7 @@ func (p *process) runJob(ctx context.Context, j Job) error {
 		if err = r.open(dcp.NewSender); err == nil {
 			p.notify(daemon.SdNotifyReady)
 			defer context.AfterFunc(ctx, func() { p.notify(daemon.SdNotifyStopping) })()
-			stopLine := p.console.Watch(r.newStatusLine().line)
-			err = r.relay(ctx)
-			stopLine()
+			err = r.relayWithStatusLine(ctx)
 		}
 		stopWatching()
 	}

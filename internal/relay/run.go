@@ -72,6 +72,7 @@ func (r *run) open(openSender func(dcp.SenderConfig, ...string) (*dcp.Sender, er
 func (r *run) finish(err error) (report.Stream, error) {
 	err = errors.Join(err, r.finishObservers())
 	last := r.report()
+	last.Analysis = r.analysis
 	if last.State = report.Finished; err != nil {
 		last.State, last.Error = report.Failed, err.Error()
 	}

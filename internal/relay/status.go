@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"context"
 	"fmt"
 	"time"
 
@@ -19,6 +20,13 @@ type sample struct {
 type statusLine struct {
 	run     *run
 	samples []sample
+}
+
+func (r *run) relayWithStatusLine(ctx context.Context) error {
+	if !r.dumpsToTerminal() {
+		defer r.console.Watch(r.newStatusLine().line)()
+	}
+	return r.relay(ctx)
 }
 
 func (r *run) newStatusLine() *statusLine {

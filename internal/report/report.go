@@ -3,7 +3,11 @@
 // docs/report.md describes them.
 package report
 
-import "time"
+import (
+	"time"
+
+	"github.com/dcp/dcp/internal/analyze"
+)
 
 // A Process is the report of dcp-send or dcp-recv. Its own Stream is the only
 // one or, with a config file, the sum of Streams.
@@ -41,22 +45,23 @@ const SilentAfter = 5 * time.Second
 
 // A Stream is some inputs, their merge, and its outputs.
 type Stream struct {
-	Name        string     `json:"name,omitempty"`
-	State       State      `json:"state,omitempty"`
-	Packets     Packets    `json:"packets"`
-	Restarts    uint64     `json:"restarts"`
-	Reassembly  Reassembly `json:"reassembly"`
-	FEC         FEC        `json:"fec"`
-	Release     *Release   `json:"release,omitempty"`
-	Switch      *Switch    `json:"switch,omitempty"`
-	Payload     *Payload   `json:"payload,omitempty"`
-	Inputs      []Input    `json:"inputs"`
-	Outputs     []Output   `json:"outputs"`
-	Seconds     float64    `json:"seconds"`
-	IdleSeconds float64    `json:"idle_seconds"`
-	Alarms      []Alarm    `json:"alarms,omitempty"`
-	Diagnosis   []string   `json:"diagnosis,omitempty"`
-	Error       string     `json:"error,omitempty"`
+	Name        string          `json:"name,omitempty"`
+	State       State           `json:"state,omitempty"`
+	Packets     Packets         `json:"packets"`
+	Restarts    uint64          `json:"restarts"`
+	Reassembly  Reassembly      `json:"reassembly"`
+	FEC         FEC             `json:"fec"`
+	Release     *Release        `json:"release,omitempty"`
+	Switch      *Switch         `json:"switch,omitempty"`
+	Payload     *Payload        `json:"payload,omitempty"`
+	Inputs      []Input         `json:"inputs"`
+	Outputs     []Output        `json:"outputs"`
+	Seconds     float64         `json:"seconds"`
+	IdleSeconds float64         `json:"idle_seconds"`
+	Alarms      []Alarm         `json:"alarms,omitempty"`
+	Analysis    *analyze.Report `json:"analysis,omitempty"`
+	Diagnosis   []string        `json:"diagnosis,omitempty"`
+	Error       string          `json:"error,omitempty"`
 }
 
 // Healthy reports whether the stream has had a packet lately, or has only just begun.
