@@ -31,15 +31,16 @@ func (out *Output) queueFor(s sink, err error) (destination, error) {
 		return nil, err
 	}
 	q := &queued{out: out, sink: s, box: newOutbox(), patient: !out.address.Live(false), done: make(chan struct{})}
-	run := func() error { return q.box.drain(q.write) }
-	if paced, ok := s.(pacedSink); ok {
-		hurry := make(chan struct{})
+	paced, _ := s.(pacedSink)
+	hurry := make(chan struct{})
+	if paced != nil {
 		q.hurry = sync.OnceFunc(func() { close(hurry) })
-		run = func() error { paced.pace(q.box, hurry); return nil }
 	}
 	go func() {
 		defer close(q.done)
-		if q.err = run(); q.err != nil {
+		if paced != nil {
+			paced.pace(q.box, hurry)
+		} else if q.err = q.box.drain(q.write); q.err != nil {
 			out.health.end(q.err)
 			out.drop(q.box.abort(q.err), "")
 		}
