@@ -1,74 +1,99 @@
 package capture
 
 import (
-	"bufio"
 	"encoding/binary"
 	"errors"
-	"io"
 )
 
-// maxDescriptions is the most bytes of interface descriptions in one section.
-const maxDescriptions = 1 << 20
+const (
+	// maxDescriptions is the most bytes of interface descriptions in one section.
+	maxDescriptions = 1 << 20
+	// maxIgnored is the largest block that is passed over.
+	maxIgnored = 16 << 20
 
-// A blockFilter passes on only the pcapng blocks that reading frames needs. The
+	smallestBlock = 12
+	// The types of block, other than magicNG, that reading frames needs.
+	descriptionBlock, oldFrameBlock, simpleFrameBlock, frameBlock = 1, 2, 3, 6
+)
+
+// A blockFilter passes on only whole pcapng blocks that reading frames needs. The
 // library keeps every interface, name and secret that it meets, without limit.
 type blockFilter struct {
-	source       *bufio.Reader
+	*scanner
 	order        binary.ByteOrder
-	left         int64 // of the block that is being passed on
-	descriptions int64
+	left         []byte // of the block that is being passed on
+	descriptions int
 }
 
 func (f *blockFilter) Read(b []byte) (int, error) {
-	for f.left == 0 {
+	for len(f.left) == 0 {
 		if err := f.nextBlock(); err != nil {
 			return 0, err
 		}
 	}
-	n, err := f.source.Read(b[:min(int64(len(b)), f.left)])
-	f.left -= int64(n)
-	return n, unexpected(err)
+	n := copy(b, f.left)
+	f.left = f.left[n:]
+	return n, nil
 }
 
-func unexpected(err error) error {
-	if errors.Is(err, io.EOF) {
-		return io.ErrUnexpectedEOF
+var errBadBlock = errors.New("damaged block")
+
+// peekBlock returns a block whose two lengths agree. One too large to look at comes
+// as its size alone, if it is of no use anyway.
+func (f *blockFilter) peekBlock() (block []byte, size int, order binary.ByteOrder, err error) {
+	const byteOrderMark = 0x1A2B3C4D
+	head, err := f.peek(smallestBlock)
+	if err != nil {
+		return nil, 0, nil, err
 	}
-	return err
+	if order = f.order; binary.BigEndian.Uint32(head) == magicNG {
+		if order = binary.LittleEndian; binary.BigEndian.Uint32(head[8:]) == byteOrderMark {
+			order = binary.BigEndian
+		}
+	}
+	length := order.Uint32(head[4:])
+	switch size = int(length); {
+	case length < smallestBlock || length%4 != 0 || length > maxIgnored || size > f.Size() && isNeeded(order.Uint32(head)):
+		return nil, 0, nil, errBadBlock
+	case size > f.Size():
+		return nil, size, order, nil
+	}
+	if block, err = f.peek(size); err == nil && order.Uint32(block[size-4:]) != length {
+		err = errBadBlock
+	}
+	return block, size, order, err
+}
+
+func isNeeded(kind uint32) bool {
+	return kind == magicNG || kind == descriptionBlock || kind == oldFrameBlock || kind == simpleFrameBlock || kind == frameBlock
+}
+
+func (f *blockFilter) atBlock() bool {
+	if head, err := f.Peek(4); err != nil || !isNeeded(f.order.Uint32(head)) {
+		return false
+	}
+	_, _, _, err := f.peekBlock()
+	return err == nil
 }
 
 func (f *blockFilter) nextBlock() error {
-	const (
-		smallest, byteOrderMark                   = 12, 0x1A2B3C4D
-		description, oldFrame, simpleFrame, frame = 1, 2, 3, 6
-	)
-	head, err := f.source.Peek(smallest)
-	if len(head) == 0 {
-		return err
+	block, size, order, err := f.peekBlock()
+	if errors.Is(err, errBadBlock) {
+		return f.search(f.atBlock)
 	}
 	if err != nil {
-		return unexpected(err)
+		return err
 	}
-	if binary.BigEndian.Uint32(head) == magicNG {
-		f.order, f.descriptions = binary.LittleEndian, 0
-		if binary.BigEndian.Uint32(head[8:]) == byteOrderMark {
-			f.order = binary.BigEndian
+	if f.order = order; block != nil && isNeeded(order.Uint32(block)) {
+		f.left = block
+		switch order.Uint32(block) {
+		case magicNG:
+			f.descriptions = 0
+		case descriptionBlock:
+			if f.descriptions += size; f.descriptions > maxDescriptions {
+				return errors.New("more than 1 MiB of interface descriptions")
+			}
 		}
 	}
-	size := int64(f.order.Uint32(head[4:]))
-	if size < smallest {
-		return errors.New("impossible block length")
-	}
-	switch f.order.Uint32(head) {
-	case description:
-		if f.descriptions += size; f.descriptions > maxDescriptions {
-			return errors.New("more than 1 MiB of interface descriptions")
-		}
-	case magicNG, oldFrame, simpleFrame, frame:
-	default:
-		_, err := io.CopyN(io.Discard, f.source, size)
-		return unexpected(err)
-	}
-	f.left = size
-	return nil
+	return f.skip(size)
 }

@@ -130,6 +130,27 @@ func TestBlocksThatHoldNoFrame(t *testing.T) {
 	}
 }
 
+func TestReadingGoesOnBehindDamage(t *testing.T) {
+	frame := ethernet("0800", ipv4(0, datagram))
+	of := func(n int) frames { return frames{layers.LinkTypeEthernet, slices.Repeat([][]byte{frame}, n)} }
+	for _, write := range []func(frames, testing.TB) []byte{frames.pcap, frames.pcapng} {
+		for _, junk := range [][]byte{make([]byte, 5000), testenv.Noise(testenv.Rand(2), 777)} {
+			file, at := write(of(5), t), len(write(of(2), t))
+			r := testenv.Must(capture.NewReader(bytes.NewReader(slices.Concat(file[:at], junk, file[at:]))))
+			var damage []int64
+			r.OnDamage = func(offset, size int64) { damage = append(damage, offset, size) }
+			for n := range 5 {
+				if d, err := r.Next(); err != nil || !bytes.Equal(d.Payload, payload) {
+					t.Fatalf("frame %d: %v", n, err)
+				}
+			}
+			if _, err := r.Next(); !errors.Is(err, io.EOF) || !slices.Equal(damage, []int64{int64(at), int64(len(junk))}) {
+				t.Errorf("%v, with damage at %v, want %d", err, damage, at)
+			}
+		}
+	}
+}
+
 func FuzzReader(f *testing.F) {
 	for _, c := range cases {
 		f.Add(c.pcap(f))

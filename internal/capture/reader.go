@@ -25,9 +25,6 @@ const (
 	magicNG = 0x0A0D0D0A
 	// maxFrame is the largest snap length of tcpdump and Wireshark.
 	maxFrame = 256 << 10
-	// maxGap is the most that is read in search of the next frame. It keeps a
-	// lying block length from pulling the rest of a file into memory.
-	maxGap = 16 << 20
 	// sweepEvery is how many IP fragments pass between sweeps. A partial datagram
 	// is dropped at the second sweep that finds it idle.
 	sweepEvery = 512
@@ -56,8 +53,11 @@ type Datagram struct {
 // A Reader yields the UDP datagrams of a capture. It verifies no checksum,
 // since those of loopback and of offloading interfaces are never filled in.
 type Reader struct {
-	source    io.LimitedReader
-	readFrame func() ([]byte, gopacket.CaptureInfo, layers.LinkType, error)
+	// OnDamage, if set, is told of each stretch of bytes that is skipped.
+	OnDamage func(offset, size int64)
+
+	source    scanner
+	readFrame func() ([]byte, time.Time, layers.LinkType, error)
 
 	ip4       *ip4defrag.IPv4Defragmenter
 	ip6       *ip6defrag.IPv6Defragmenter
@@ -67,47 +67,47 @@ type Reader struct {
 
 // NewReader reads the file header.
 func NewReader(source io.Reader) (*Reader, error) {
-	head := make([]byte, MagicSize)
-	if _, err := io.ReadFull(source, head); err != nil {
+	r := &Reader{ip4: ip4defrag.NewIPv4Defragmenter(), ip6: ip6defrag.NewIPv6Defragmenter()}
+	r.source = scanner{Reader: bufio.NewReaderSize(source, 2*maxFrame), onDamage: func(offset, size int64) {
+		if r.OnDamage != nil {
+			r.OnDamage(offset, size)
+		}
+	}}
+	head, err := r.source.peek(MagicSize)
+	switch {
+	case err != nil:
 		return nil, err
-	}
-	r := &Reader{
-		source: io.LimitedReader{R: io.MultiReader(bytes.NewReader(head), source), N: maxGap},
-		ip4:    ip4defrag.NewIPv4Defragmenter(),
-		ip6:    ip6defrag.NewIPv6Defragmenter(),
-	}
-	if binary.BigEndian.Uint32(head) == magicNG {
+	case !Recognise(head):
+		return nil, errors.New("not a capture")
+	case binary.BigEndian.Uint32(head) == magicNG:
 		return r, r.openNG()
 	}
-	classic, err := pcapgo.NewReader(&r.source)
+	file, err := newClassic(&r.source)
 	if err != nil {
 		return nil, err
 	}
-	classic.SetSnaplen(maxFrame)
-	r.readFrame = func() ([]byte, gopacket.CaptureInfo, layers.LinkType, error) {
-		frame, info, err := classic.ZeroCopyReadPacketData()
-		if errors.Is(err, io.EOF) && info.CaptureLength > 0 {
-			err = io.ErrUnexpectedEOF
-		}
-		return frame, info, classic.LinkType(), err
-	}
+	r.readFrame = file.readFrame
 	return r, nil
 }
 
 func (r *Reader) openNG() error {
-	r.source.R = &blockFilter{source: bufio.NewReader(r.source.R)}
 	// Without this option, frames of all but the first link type vanish.
-	ng, err := pcapgo.NewNgReader(&r.source, pcapgo.NgReaderOptions{WantMixedLinkType: true})
-	r.readFrame = func() ([]byte, gopacket.CaptureInfo, layers.LinkType, error) {
+	options := pcapgo.NgReaderOptions{WantMixedLinkType: true}
+	ng, err := pcapgo.NewNgReader(&blockFilter{scanner: &r.source, order: binary.LittleEndian}, options)
+	r.readFrame = func() ([]byte, time.Time, layers.LinkType, error) {
 		frame, info, err := ng.ZeroCopyReadPacketData()
 		if err != nil {
-			return nil, info, 0, err
+			return nil, time.Time{}, 0, err
 		}
 		link, _ := info.AncillaryData[0].(layers.LinkType)
-		return frame, info, link, nil
+		return frame, info.Timestamp, link, nil
 	}
 	return err
 }
+
+// Offset returns how far the file has been read: after an error, up to the frame
+// that caused it.
+func (r *Reader) Offset() int64 { return r.source.offset }
 
 // Next returns the next datagram, whose payload lasts until the next call. The
 // error is io.EOF at a clean end and io.ErrUnexpectedEOF in a cut frame.
@@ -119,13 +119,12 @@ func (r *Reader) Next() (d Datagram, err error) {
 		}
 	}()
 	for {
-		r.source.N = maxGap
-		frame, info, link, err := r.readFrame()
+		frame, at, link, err := r.readFrame()
 		if err != nil {
 			return Datagram{}, err
 		}
 		if d, ok := r.decode(frame, link); ok {
-			d.Time = info.Timestamp
+			d.Time = at
 			return d, nil
 		}
 	}
@@ -135,9 +134,32 @@ func decodeLazily(b []byte, first gopacket.Decoder) gopacket.Packet {
 	return gopacket.NewPacket(b, first, gopacket.DecodeOptions{Lazy: true, NoCopy: true})
 }
 
+// decodePlain takes the usual frame, a whole UDP datagram in IPv4 on Ethernet,
+// without the library's allocations.
+func decodePlain(frame []byte) (Datagram, bool) {
+	const ethernet, ipHeader, udpHeader, moreOrOffset = 14, 20, 8, 0x3FFF
+	if len(frame) < ethernet+ipHeader+udpHeader || string(frame[12:15]) != "\x08\x00\x45" {
+		return Datagram{}, false
+	}
+	ip, udp, number := frame[ethernet:], frame[ethernet+ipHeader:], binary.BigEndian.Uint16
+	size := int(number(udp[4:]))
+	if layers.IPProtocol(ip[9]) != layers.IPProtocolUDP || number(ip[6:])&moreOrOffset != 0 || size < udpHeader || size > len(udp) || int(number(ip[2:])) != ipHeader+size {
+		return Datagram{}, false
+	}
+	return Datagram{
+		Source:  netip.AddrPortFrom(netip.AddrFrom4([4]byte(ip[12:])), number(udp)),
+		Dest:    netip.AddrPortFrom(netip.AddrFrom4([4]byte(ip[16:])), number(udp[2:])),
+		Payload: udp[udpHeader:size:size],
+	}, true
+}
+
 func (r *Reader) decode(frame []byte, link layers.LinkType) (Datagram, bool) {
 	var first gopacket.Decoder = link
 	switch link {
+	case layers.LinkTypeEthernet:
+		if d, ok := decodePlain(frame); ok {
+			return d, true
+		}
 	case layers.LinkTypeIPv4:
 		first = layers.LayerTypeIPv4
 	case layers.LinkTypeIPv6:

@@ -23,7 +23,12 @@ type Writer struct {
 	udp      layers.UDP
 }
 
-// NewWriter writes the file header.
+// WriteHeader starts a file.
+func WriteHeader(dst io.Writer) error {
+	return pcapgo.NewWriter(dst).WriteFileHeader(maxFrame, layers.LinkTypeEthernet)
+}
+
+// NewWriter returns a Writer of the frames that follow a header.
 func NewWriter(dst io.Writer, port uint16) (*Writer, error) {
 	loopback, noMAC := net.IP{127, 0, 0, 1}, make(net.HardwareAddr, 6)
 	w := &Writer{
@@ -33,10 +38,7 @@ func NewWriter(dst io.Writer, port uint16) (*Writer, error) {
 		ip:       layers.IPv4{Version: 4, TTL: 64, Protocol: layers.IPProtocolUDP, SrcIP: loopback, DstIP: loopback},
 		udp:      layers.UDP{SrcPort: layers.UDPPort(port), DstPort: layers.UDPPort(port)},
 	}
-	if err := w.udp.SetNetworkLayerForChecksum(&w.ip); err != nil {
-		return nil, err
-	}
-	return w, w.file.WriteFileHeader(maxFrame, layers.LinkTypeEthernet)
+	return w, w.udp.SetNetworkLayerForChecksum(&w.ip)
 }
 
 // Write adds a datagram of at most MaxPayload bytes.

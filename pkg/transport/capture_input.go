@@ -33,8 +33,8 @@ func (a Address) selects(flow netip.AddrPort) bool {
 
 // chooseFlow reads a whole capture to make sure that the address leaves one DCP
 // flow. Other content, and damage, are for the second reading to report.
-func (s *fileSource) chooseFlow(content io.Reader) error {
-	all, selected := countFlows(content), map[netip.AddrPort]int{}
+func (s *fileSource) chooseFlow(file io.Reader) error {
+	all, selected := countFlows(file), map[netip.AddrPort]int{}
 	address := s.in.address
 	for flow, datagrams := range all {
 		if address.selects(flow) {
@@ -51,9 +51,14 @@ func (s *fileSource) chooseFlow(content io.Reader) error {
 	}
 }
 
-func countFlows(content io.Reader) map[netip.AddrPort]int {
+func countFlows(file io.Reader) map[netip.AddrPort]int {
+	// A capture shows in the first bytes, as it would in a pipe.
+	c, err := recognise(file, true, func() {})
+	if err != nil || c.format != formatPcap {
+		return nil
+	}
 	flows := map[netip.AddrPort]int{}
-	reader, err := capture.NewReader(content)
+	reader, err := capture.NewReader(c)
 	for err == nil {
 		var d capture.Datagram
 		if d, err = reader.Next(); looksLikeDCP(d.Payload) && (len(flows) < maxFlows || flows[d.Dest] > 0) {
@@ -86,10 +91,14 @@ func (s *fileSource) readCapture(content io.Reader, yield func([]Unit) bool) err
 	if err != nil {
 		return fmt.Errorf("the capture's header is damaged: %w", err)
 	}
+	reader.OnDamage = func(offset, size int64) {
+		s.in.skipped.Add(uint64(size))
+		s.in.damageAt(fault.BadRecord, offset)
+	}
 	for units := make([]Unit, 1); ; {
 		d, err := reader.Next()
 		if err != nil {
-			return s.endCapture(err)
+			return s.endCapture(err, reader.Offset())
 		}
 		if !s.in.address.selects(d.Dest) {
 			continue
@@ -107,16 +116,15 @@ func (s *fileSource) readCapture(content io.Reader, yield func([]Unit) bool) err
 	}
 }
 
-// endCapture takes a cut tail for an end, as when tcpdump was killed. Other
-// damage hides the rest of the file, which has no marks to search for.
-func (s *fileSource) endCapture(err error) error {
+// endCapture takes a cut tail for an end, as when tcpdump was killed.
+func (s *fileSource) endCapture(err error, offset int64) error {
 	switch {
 	case errors.Is(err, io.EOF):
 		return nil
 	case errors.Is(err, io.ErrUnexpectedEOF):
-		s.in.faults.Add(fault.Truncated, func() string { return "at the end of the capture" })
+		s.in.damageAt(fault.Truncated, offset)
 		return nil
 	default:
-		return fmt.Errorf("the capture cannot be read to its end: %w", err)
+		return fmt.Errorf("the capture cannot be read past byte %d: %w", offset, err)
 	}
 }

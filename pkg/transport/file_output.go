@@ -3,8 +3,6 @@ package transport
 import (
 	"bufio"
 	"cmp"
-	"errors"
-	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -23,34 +21,35 @@ const defaultCapturePort = 9998
 // A fileSink writes a file, a pipe or a device. It opens a file early, so that
 // a wrong path shows at once, but changes it only when there is a reason to.
 type fileSink struct {
-	out       *Output
-	format    format   // means nothing for JSON Lines
-	file      *os.File // nil for a named pipe, whose opening waits for a reader
-	created   bool
+	fileWriter
 	abandoned atomic.Bool
-
-	buffer  *bufio.Writer // nil until the sink has begun
-	capture *capture.Writer
-	scratch []byte
 }
 
+type fileWriter interface {
+	write(Burst) error
+	flush() error
+	// finish leaves a file that has had no packet as it was found, if abandoned.
+	finish(abandoned bool) error
+}
+
+func (s *fileSink) close() error { return s.finish(s.abandoned.Load()) }
+
 func openFileSink(out *Output) (sink, error) {
-	s := &fileSink{out: out, format: out.address.outputFormat()}
-	if hint := out.address.misleadingName(); hint != "" {
+	a := out.address
+	if hint := a.misleadingName(); hint != "" {
 		out.log.Warn("this file will be fio_, whatever its name suggests: " + hint)
 	}
-	if out.address.target == stdio {
-		s.file = os.Stdout
-		return s, nil
+	e, err := newEncoder(a)
+	if err != nil {
+		return nil, err
 	}
-	info, err := out.address.stat(false)
-	if err == nil && info.Mode()&os.ModeNamedPipe != 0 {
-		return s, nil
+	s := &fileSink{}
+	if a.target == stdio || a.Live(false) {
+		s.fileWriter, err = openPipeWriter(a, e)
+	} else {
+		s.fileWriter, err = openRecorder(out, e)
 	}
-	// Through a dangling link, the name exists although the file does not.
-	_, err = os.Lstat(out.address.target)
-	s.created = errors.Is(err, os.ErrNotExist)
-	return s, s.open()
+	return s, err
 }
 
 // misleadingName tells how to get the format that an output's name suggests.
@@ -61,111 +60,129 @@ func (a Address) misleadingName() string {
 	const asLines = "for JSON Lines, put jsonl: before the path"
 	return map[string]string{
 		".json": asLines, ".jsonl": asLines, ".pcapng": "for a capture, end the name in .pcap",
+		".gz": "gzip is read but not written",
 	}[strings.ToLower(filepath.Ext(a.target))]
 }
 
-func (s *fileSink) open() (err error) {
-	s.file, err = os.OpenFile(s.out.address.target, os.O_WRONLY|os.O_CREATE, 0o666)
-	return err
+// An encoder turns bursts into the bytes of a file.
+type encoder struct {
+	lines   bool
+	format  format // means nothing for JSON Lines
+	header  []byte // what an empty file begins with
+	capture *capture.Writer
+	frames  appender
 }
 
-func (s *fileSink) begin() (err error) {
-	a := s.out.address
-	switch {
-	case s.file == nil:
-		err = s.open()
-	case s.file == os.Stdout || a.Live(false):
-	case s.out.options.Append && a.kind == File && s.format == formatFIO && isRecording(a.target):
-		_, err = s.file.Seek(0, io.SeekEnd)
-	default:
-		err = s.file.Truncate(0)
-	}
-	if err != nil {
-		return err
-	}
-	s.buffer = bufio.NewWriterSize(s.file, readSize)
-	if a.kind == File && s.format == formatPcap {
-		s.capture, err = capture.NewWriter(s.buffer, a.port.or(defaultCapturePort))
-	}
-	return err
+type appender []byte
+
+func (a *appender) Write(b []byte) (int, error) {
+	*a = append(*a, b...)
+	return len(b), nil
 }
 
-// isRecording errs on the side of keeping a file that cannot be read.
-func isRecording(path string) bool {
-	file, err := os.Open(path)
-	if err != nil {
-		return true
+func newEncoder(a Address) (e *encoder, err error) {
+	e = &encoder{lines: a.kind == JSONLines, format: a.outputFormat()}
+	if !e.lines && e.format == formatPcap {
+		e.capture, err = capture.NewWriter(&e.frames, a.port.or(defaultCapturePort))
+		err = cmp.Or(err, capture.WriteHeader((*appender)(&e.header)))
 	}
-	defer func() { _ = file.Close() }() // it was only read
-	head := make([]byte, len(fio.Magic))
-	_, err = io.ReadFull(file, head)
-	return err == nil && string(head) == fio.Magic
+	return e, err
 }
 
-func (s *fileSink) write(b Burst) error {
-	if s.buffer == nil {
-		if err := s.begin(); err != nil {
-			return err
-		}
-	}
+func (e *encoder) writesRecords() bool { return !e.lines && e.format == formatFIO }
+
+func (e *encoder) append(dst []byte, b Burst) (_ []byte, err error) {
 	for unit := range slices.Chunk(b.Bytes, b.unitSize()) {
-		if s.capture != nil {
-			if err := s.capture.Write(b.Time, unit); err != nil {
-				return err
+		switch {
+		case e.lines:
+			var packet af.Packet
+			if packet, err = af.Parse(unit); err == nil {
+				dst, err = jsonl.Append(dst, packet, b.Time)
 			}
-			continue
+		case e.capture != nil:
+			e.frames = dst
+			err = e.capture.Write(b.Time, unit)
+			dst, e.frames = e.frames, nil
+		case e.format == formatFIO:
+			dst, err = fio.Record{Unit: unit, Time: b.Time, Input: uint8(b.Input), Inputs: uint8(b.Inputs)}.Append(dst)
+		default:
+			dst = append(dst, unit...)
 		}
-		encoded, err := s.encode(fio.Record{Unit: unit, Time: b.Time})
-		if err != nil {
-			return err
-		}
-		if _, err := s.buffer.Write(encoded); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// encode returns bytes that last until the next call.
-func (s *fileSink) encode(r fio.Record) (_ []byte, err error) {
-	switch {
-	case s.out.address.kind == JSONLines:
-		packet, err := af.Parse(r.Unit)
 		if err != nil {
 			return nil, err
 		}
-		s.scratch, err = jsonl.Append(s.scratch[:0], packet, r.Time)
-		return s.scratch, err
-	case s.format == formatFIO:
-		s.scratch, err = r.Append(s.scratch[:0])
-		return s.scratch, err
-	default:
-		return r.Unit, nil
 	}
+	return dst, nil
 }
 
-func (s *fileSink) flush() error {
-	if s.buffer == nil {
-		return nil
-	}
-	return s.buffer.Flush()
+// A pipeWriter writes standard output, a pipe or a device.
+type pipeWriter struct {
+	path    string
+	encoder *encoder
+	file    *os.File      // nil for a named pipe, whose opening waits for a reader
+	buffer  *bufio.Writer // nil until the first packet
 }
 
-func (s *fileSink) close() error {
-	if s.file == nil {
-		return nil
+func openPipeWriter(a Address, e *encoder) (*pipeWriter, error) {
+	w := &pipeWriter{path: a.target, encoder: e}
+	if a.target == stdio {
+		w.file = os.Stdout
+	} else if info, err := a.stat(false); err != nil || info.Mode()&os.ModeNamedPipe == 0 {
+		return w, w.open()
 	}
-	var err error
-	if s.buffer == nil && !s.abandoned.Load() {
-		err = s.begin() // an empty result, too, replaces the old one
+	return w, nil
+}
+
+func (w *pipeWriter) open() (err error) {
+	w.file, err = os.OpenFile(w.path, os.O_WRONLY, 0)
+	return err
+}
+
+func (w *pipeWriter) begin() error {
+	if w.file == nil {
+		if err := w.open(); err != nil {
+			return err
+		}
 	}
-	err = cmp.Or(err, s.flush())
-	if s.file == os.Stdout {
-		return err
+	w.buffer = bufio.NewWriterSize(w.file, writeSize)
+	_, err := w.buffer.Write(w.encoder.header)
+	return err
+}
+
+func (w *pipeWriter) write(b Burst) error {
+	if w.buffer == nil {
+		if err := w.begin(); err != nil {
+			return err
+		}
 	}
-	err = cmp.Or(err, s.file.Close())
-	if s.buffer == nil && s.created {
-		err = cmp.Or(err, os.Remove(s.out.address.target))
+	if w.buffer.Available() < 2*len(b.Bytes) {
+		if err := w.buffer.Flush(); err != nil {
+			return err
+		}
+	}
+	encoded, err := w.encoder.append(w.buffer.AvailableBuffer(), b)
+	if err == nil {
+		_, err = w.buffer.Write(encoded)
 	}
 	return err
+}
+
+func (w *pipeWriter) flush() error {
+	if w.buffer == nil {
+		return nil
+	}
+	return w.buffer.Flush()
+}
+
+func (w *pipeWriter) finish(abandoned bool) (err error) {
+	if w.file == nil {
+		return nil
+	}
+	if w.buffer == nil && !abandoned {
+		err = w.begin()
+	}
+	if err = cmp.Or(err, w.flush()); w.file == os.Stdout {
+		return err
+	}
+	return cmp.Or(err, w.file.Close())
 }

@@ -31,7 +31,7 @@ type bareSplitter struct {
 }
 
 func (in *Input) newBareSplitter(peer netip.AddrPort) splitter {
-	return bareSplitter{deframe.New(deframe.Config{MaxPacket: in.maxPacket, Live: in.live, OnFault: in.faultAt}), peer}
+	return bareSplitter{deframe.New(deframe.Config{MaxPacket: in.maxPacket, Live: in.live, OnFault: in.damageAt}), peer}
 }
 
 func (s bareSplitter) nextUnit() (Unit, bool) {
@@ -42,29 +42,42 @@ func (s bareSplitter) nextUnit() (Unit, bool) {
 	return unit, unit.Bytes != nil
 }
 
-type fioSplitter struct{ *fio.Decoder }
+func (in *Input) damageAt(cause fault.Cause, offset int64) {
+	in.faults.Add(cause, func() string { return in.place(offset) })
+}
 
-func (in *Input) newFIOSplitter() splitter {
-	return fioSplitter{&fio.Decoder{
+type fioSplitter struct {
+	*fio.Decoder
+	choice tapInput
+	inputs int // the most that a record has named
+}
+
+func (in *Input) newFIOSplitter() *fioSplitter {
+	return &fioSplitter{choice: in.address.tapInput, Decoder: &fio.Decoder{
+		Live:    in.live,
 		MaxUnit: max(in.maxPacket, pft.MaxHeaderSize+pft.MaxPayload),
 		OnDamage: func(err error, offset int64) {
 			switch {
 			case errors.Is(err, fio.ErrShort):
-				in.faultAt(fault.Truncated, offset)
+				in.damageAt(fault.Truncated, offset)
 			case errors.Is(err, fio.ErrTooLarge):
-				in.faultAt(fault.TooLarge, offset)
+				in.damageAt(fault.TooLarge, offset)
 			default:
-				in.faultAt(fault.BadRecord, offset)
+				in.damageAt(fault.BadRecord, offset)
 			}
 		},
 	}}
 }
 
-func (s fioSplitter) Write(b []byte) { _, _ = s.Decoder.Write(b) } // never fails
+func (s *fioSplitter) Write(b []byte) { _, _ = s.Decoder.Write(b) } // never fails
 
-func (s fioSplitter) nextUnit() (Unit, bool) {
-	record, ok := s.Next()
-	return Unit{Bytes: record.Unit, Time: record.Time}, ok
+func (s *fioSplitter) nextUnit() (Unit, bool) {
+	for record, ok := s.Next(); ok; record, ok = s.Next() {
+		if s.inputs = max(s.inputs, int(record.Inputs)); s.choice.selects(int(record.Input)) {
+			return Unit{Bytes: record.Unit, Time: record.Time, Offset: s.Offset()}, true
+		}
+	}
+	return Unit{}, false
 }
 
 // split yields the units of a stream. However the stream ends, what is whole in
