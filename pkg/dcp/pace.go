@@ -3,55 +3,36 @@ package dcp
 import (
 	"cmp"
 	"context"
+	"io"
+	"math"
 	"time"
 
-	"github.com/dcp/dcp/pkg/mdi"
+	"github.com/dcp/dcp/internal/replay"
+	"github.com/dcp/dcp/pkg/af"
+	"github.com/dcp/dcp/pkg/transport"
 )
 
-const (
-	// unknownPeriod is the pace of an untimed payload that is neither MDI nor EDI.
-	unknownPeriod = 24 * time.Millisecond
-	// A recorded time further ahead than maxPause or further back than
-	// maxStepBack is a break in the recording, which plays as one period.
-	maxPause    = time.Minute
-	maxStepBack = 5 * time.Second
-)
+func periodOf(packet []byte) time.Duration { return replay.Period(packet) }
 
-func periodOf(packet []byte) time.Duration {
-	frame, _ := mdi.Inspect(payloadOf(packet))
-	return frame.Period
-}
-
-// A pacer plays a recording at its own pace. Every due time counts from one
-// start, so the errors of sleeping do not add up.
+// A pacer sleeps until things are due. Every due time counts from one start, so
+// the errors of sleeping do not add up.
 type pacer struct {
-	speed    float64
-	start    time.Time
-	elapsed  time.Duration // in the recording
-	recorded time.Time     // the latest time in it so far
+	speed float64
+	start time.Time
 }
 
-// step moves on to the next packet. Its time and its period may each be zero.
-func (p *pacer) step(recorded time.Time, period time.Duration) {
-	switch pause := recorded.Sub(p.recorded); {
-	case p.start.IsZero():
+// wait reports whether it got as far as elapsed, a time in the recording.
+func (p *pacer) wait(ctx context.Context, stop <-chan struct{}, elapsed time.Duration) bool {
+	if p.start.IsZero() {
 		p.start = time.Now()
-	case recorded.IsZero() || p.recorded.IsZero() || pause > maxPause || pause < -maxStepBack:
-		p.elapsed += cmp.Or(period, unknownPeriod)
-	case pause < 0:
-		return // it was put back in order
-	default:
-		p.elapsed += pause
 	}
-	p.recorded = recorded
-}
-
-// wait sleeps until the packet is due, and reports whether it got that far.
-func (p *pacer) wait(ctx context.Context, stop <-chan struct{}) bool {
 	if p.speed == 0 {
 		return true
 	}
-	remaining := time.Until(p.start.Add(time.Duration(float64(p.elapsed) / p.speed)))
+	if p.speed != 1 {
+		elapsed = time.Duration(min(float64(elapsed)/p.speed, math.MaxInt64/2))
+	}
+	remaining := elapsed - time.Since(p.start)
 	if remaining <= 0 {
 		return true
 	}
@@ -62,4 +43,55 @@ func (p *pacer) wait(ctx context.Context, stop <-chan struct{}) bool {
 	case <-stop:
 	}
 	return false
+}
+
+// play waits until a packet from a file is due. If it fails, the packet is
+// offered again.
+func (r *Receiver) play(ctx context.Context, p Packet, lostBefore int) (Packet, error) {
+	config, player := r.config.Replay, &r.player
+	if config.Restamp || config.Interval != 0 {
+		lostBefore = 0
+	}
+	clock := player.clock
+	clock.Step(p.Time, cmp.Or(config.Interval, periodOf(p.Bytes)), lostBefore)
+	if !player.pacer.wait(ctx, r.stopped, clock.Elapsed) {
+		return Packet{}, cmp.Or(ctx.Err(), io.EOF)
+	}
+	if player.clock = clock; p.Time.IsZero() {
+		p.Time = player.pacer.start.Add(clock.Elapsed)
+	}
+	if config.Restamp {
+		player.restamper.Next = player.pacer.start.Add(config.Offset).Truncate(time.Millisecond).Add(clock.Elapsed)
+		if p.Type == af.TypeTAG && player.restamper.Restamp(p.Payload) {
+			replay.Seal(p.Bytes, p.Header)
+		} else if !player.warned {
+			player.warned = true
+			r.config.Log.Warn("only SEQ is rewritten in packets that are neither MDI nor EDI")
+		}
+	}
+	return p, nil
+}
+
+// pusher returns what takes an input's units. Beside a live input, a file is
+// paced before the engine, to which it then is one more link.
+func (r *Receiver) pusher(ctx context.Context, in *input) func([]transport.Unit) bool {
+	isPipe := in.Live() && in.address.Path() != ""
+	if r.config.Speed == 0 || in.Live() && (!isPipe || !r.config.PacePipes) {
+		return func(units []transport.Unit) bool { return r.push(in, units) }
+	}
+	push := r.pacedPush(ctx)
+	return func(units []transport.Unit) bool { return push(in, units) }
+}
+
+// pacedPush returns a push that waits until each unit is due.
+func (r *Receiver) pacedPush(ctx context.Context) func(*input, []transport.Unit) bool {
+	pace, clock := pacer{speed: r.config.Speed}, replay.NewUnitClock(r.config.Interval, r.config.MaxPacket)
+	return func(in *input, units []transport.Unit) bool {
+		for i, unit := range units {
+			if !pace.wait(ctx, nil, clock.Step(unit.Bytes, unit.Time)) || !r.push(in, units[i:i+1]) {
+				return false
+			}
+		}
+		return true
+	}
 }

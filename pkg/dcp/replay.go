@@ -1,136 +1,104 @@
 package dcp
 
 import (
-	"cmp"
-	"context"
-	"io"
-	"iter"
+	"fmt"
+	"time"
 
 	"github.com/dcp/dcp/internal/engine"
-	"github.com/dcp/dcp/internal/seqnum"
-	"github.com/dcp/dcp/pkg/af"
-	"github.com/dcp/dcp/pkg/pft"
+	"github.com/dcp/dcp/internal/replay"
+	"github.com/dcp/dcp/pkg/mdi"
 	"github.com/dcp/dcp/pkg/transport"
 )
 
-// A Replay says how files and generators are played. The zero value is flat out.
+// A Replay says how files and generators are played. The zero value is once, whole
+// and flat out. docs/recording.md has the details.
 type Replay struct {
 	// Speed is the pace: 1 is real time, 0 is flat out.
 	Speed float64
 	// PacePipes applies Speed to pipes too.
 	PacePipes bool
+	// PaceUnits paces each fragment before [ReceiverConfig.Tap] sees it, rather than
+	// each packet as it is received.
+	PaceUnits bool
+	// Interval, unless zero, is the time from one packet to the next, in place of
+	// recorded times and the payload's frame period.
+	Interval time.Duration
+
+	// The rest needs every input to be a regular file or a generator.
+
+	// From and To choose the packets from one moment up to, not including, another.
+	// Zero means the start and the end.
+	From, To Moment
+	// Loop plays that again and again, with SEQ counting on.
+	Loop bool
+	// Restamp makes MDI and EDI one unbroken live feed: counters go on, timestamps
+	// lie Offset ahead of the clock, and the frame period sets the pace. MDI frames
+	// outside whole super frames are left out.
+	Restamp bool
+	Offset  time.Duration
 }
 
-// play waits until a packet from a file is due. If it fails, the packet is
-// offered again.
-func (r *Receiver) play(ctx context.Context, p Packet, _ int) (Packet, error) {
-	next := r.player.pacer
-	next.step(p.Time, periodOf(p.Bytes))
-	if !next.wait(ctx, r.stopped) {
-		return Packet{}, cmp.Or(ctx.Err(), io.EOF)
-	}
-	if r.player.pacer = next; p.Time.IsZero() {
-		p.Time = next.start.Add(next.elapsed)
-	}
-	return p, nil
+// A Moment is a place in a recording.
+type Moment struct {
+	// Offset counts from the start of the recording. It is used if Time is zero.
+	Offset time.Duration
+	// Time is a recorded time. In the year 0, as [time.Parse] gives for a layout
+	// without a date, it is a time of day.
+	Time time.Time
 }
 
-// pusher returns what takes an input's units. Beside a live input, a file is
-// paced before the engine, to which it then is one more link.
-func (r *Receiver) pusher(ctx context.Context, in *input) func([]transport.Unit) bool {
-	isPipe := in.Live() && in.address.Path() != ""
-	if r.offline || r.config.Speed == 0 || in.Live() && (!isPipe || !r.config.PacePipes) {
-		return func(units []transport.Unit) bool { return r.push(in, units) }
-	}
-	pace, newest := pacer{speed: r.config.Speed}, uint16(0)
-	return func(units []transport.Unit) bool {
-		for i, unit := range units {
-			// Without times, each packet's first fragment sets the beat.
-			number, valid := numberOf(unit.Bytes)
-			if !unit.Time.IsZero() || valid && (pace.start.IsZero() || number != newest && !seqnum.Follows(newest, number, interleaving)) {
-				r.mu.Lock()
-				pace.step(unit.Time, r.period)
-				r.mu.Unlock()
-				newest = number
-			}
-			if !pace.wait(ctx, nil) || !r.push(in, units[i:i+1]) {
-				return false
-			}
-		}
-		return true
-	}
-}
-
-// interleaving is how far back a fragment is taken for that of an earlier packet.
-const interleaving = 64
-
-// numberOf returns the Pseq or SEQ of a unit.
-func numberOf(unit []byte) (number uint16, valid bool) {
-	if h, _, err := pft.ParseHeader(unit); err == nil {
-		return h.Pseq, true
-	}
-	h, _, err := af.ParseHeader(unit)
-	return h.Seq, err == nil
-}
-
-// mergeFiles always reads on in the file that is furthest behind, so that
-// recordings of two paths keep in step.
-func (r *Receiver) mergeFiles(ctx context.Context, errs []error) {
-	type file struct {
-		next  func() ([]transport.Unit, bool)
-		units []transport.Unit
-	}
-	files := make([]file, len(r.inputs))
-	for i, in := range r.inputs {
-		var stop func()
-		files[i].next, stop = iter.Pull(func(yield func([]transport.Unit) bool) { errs[i] = r.run(ctx, in, yield) })
-		defer stop()
-	}
-	for {
-		behind, lowest := -1, uint16(0)
-		for i := range files {
-			f := &files[i]
-			if len(f.units) == 0 {
-				if f.units, _ = f.next(); len(f.units) == 0 {
-					continue
-				}
-			}
-			number, valid := numberOf(f.units[0].Bytes)
-			if !valid {
-				behind = i
-				break
-			}
-			if behind < 0 || seqnum.Ahead(number, lowest) < 0 {
-				behind, lowest = i, number
-			}
-		}
-		if behind < 0 || !r.push(r.inputs[behind], files[behind].units[:1]) {
-			return
-		}
-		files[behind].units = files[behind].units[1:]
+// Check reports what is wrong with the settings, given whether any input is live.
+func (c Replay) Check(liveInput bool) error {
+	from, to := replay.Moment(c.From), replay.Moment(c.To)
+	dated := from.Time.Year() > 1 && to.Time.Year() > 1
+	switch {
+	case c.Interval < 0 || from.Offset < 0 || to.Offset < 0:
+		return fmt.Errorf("%w: an interval or a place in a recording cannot be negative", ErrConfig)
+	case dated && !to.Time.After(from.Time) || from.Time.IsZero() && to.Time.IsZero() && to.Offset != 0 && to.Offset <= from.Offset:
+		return fmt.Errorf("%w: --to must lie after --from", ErrConfig)
+	case liveInput && (c.Loop || c.Restamp || !from.IsZero() || !to.IsZero()):
+		return fmt.Errorf("%w: --from, --to, --loop and --restamp are for regular files and generators, but an input is a link or a pipe", ErrConfig)
+	default:
+		return nil
 	}
 }
 
-type player struct{ pacer pacer }
+// A player is the state of a replay.
+type player struct {
+	// These belong to Receive.
+	pacer     pacer
+	clock     replay.Clock
+	restamper mdi.Restamper
+	warned    bool
+
+	// These are under the Receiver's lock.
+	editor  *replay.Editor // nil if an input is live
+	waiting []engine.Delivery
+}
 
 func (r *Receiver) preparePlayer() error {
-	r.player.pacer.speed = r.config.Speed
-	return nil
-}
-
-func (r *Receiver) playFiles(ctx context.Context, errs []error) {
-	if len(r.inputs) == 1 {
-		errs[0] = r.run(ctx, r.inputs[0], r.pusher(ctx, r.inputs[0]))
-		return
+	c := r.config.Replay
+	if !c.PaceUnits {
+		r.player.pacer.speed = c.Speed
 	}
-	r.mergeFiles(ctx, errs)
-}
-
-func (*player) edit(ready []engine.Delivery, _ int) []engine.Delivery { return ready }
-
-func placeOf(_ *input, unit transport.Unit) string {
-	if unit.Peer.IsValid() {
-		return "from " + unit.Peer.String()
+	if r.offline {
+		r.player.editor = &replay.Editor{From: replay.Moment(c.From), To: replay.Moment(c.To), Interval: c.Interval, Loop: c.Loop, Seamless: c.Restamp}
 	}
-	return ""
+	return c.Check(!r.offline)
 }
+
+// edit puts the packets from ready[first] on through the editor.
+func (p *player) edit(ready []engine.Delivery, first int) []engine.Delivery {
+	if p.editor == nil {
+		return ready
+	}
+	p.waiting = append(p.waiting[:0], ready[first:]...)
+	ready = ready[:first]
+	for _, d := range p.waiting {
+		ready = p.editor.Add(ready, d)
+	}
+	clear(p.waiting)
+	return ready
+}
+
+func placeOf(in *input, unit transport.Unit) string { return in.Place(unit) }

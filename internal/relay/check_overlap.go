@@ -1,0 +1,114 @@
+package relay
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/dcp/dcp/internal/command"
+	"github.com/dcp/dcp/internal/series"
+	"github.com/dcp/dcp/pkg/transport"
+)
+
+// A use is a file, or the files of a pattern, that a job reads or writes.
+type use struct {
+	role, path string
+	writes     bool
+	info       os.FileInfo // nil if the file does not exist
+	// full is where the file is or would be. For a pattern it is one of its names.
+	full string
+	// covers tells whether a pattern takes in a full path. It is nil for one file.
+	covers func(string) bool
+}
+
+func newUse(role, path string, writes bool) use {
+	u := use{role: role, path: path, writes: writes}
+	switch {
+	case path != "-":
+		u.info, _ = os.Stat(path)
+		u.full = fullPath(path)
+	case writes:
+		u.info, _ = os.Stdout.Stat()
+	default:
+		u.info, _ = os.Stdin.Stat()
+	}
+	return u
+}
+
+func useOf(role string, a transport.Address, writes bool) use {
+	u := newUse(role, a.Path(), writes)
+	switch pattern := u.full; {
+	case writes && a.Rotates() || !writes && series.IsPattern(u.path) && series.HasTime(u.path):
+		names := series.NewPattern(pattern)
+		u.info, u.full, u.covers = nil, names.Name(time.Now(), 1), names.Matches
+	case !writes && series.IsPattern(u.path):
+		u.covers = func(path string) bool {
+			match, _ := filepath.Match(pattern, path)
+			return match
+		}
+	}
+	return u
+}
+
+func (u use) collides(other use) bool {
+	switch {
+	case u.path == "-" && other.path == "-" && u.writes == other.writes:
+		return true // one stream cannot serve two
+	case !u.writes && !other.writes:
+		return false
+	case u.covers != nil || other.covers != nil:
+		return u.covers != nil && u.covers(other.full) || other.covers != nil && other.covers(u.full)
+	case u.info != nil && other.info != nil:
+		// Devices such as /dev/null, terminals and sockets can be shared.
+		return os.SameFile(u.info, other.info) && (u.info.Mode().IsRegular() || u.info.Mode()&os.ModeNamedPipe != 0)
+	default:
+		return u.info == nil && other.info == nil && u.full == other.full
+	}
+}
+
+// fullPath resolves the links in as much of a path as exists.
+func fullPath(path string) string {
+	path, _ = filepath.Abs(path)
+	if resolved, err := filepath.EvalSymlinks(path); err == nil {
+		return resolved
+	}
+	if dir := filepath.Dir(path); dir != path {
+		return filepath.Join(fullPath(dir), filepath.Base(path))
+	}
+	return path
+}
+
+func (j Job) uses() (all []use) {
+	for _, a := range j.Inputs {
+		if a.Path() != "" {
+			all = append(all, useOf("input", a, false))
+		}
+	}
+	for _, a := range j.Outputs {
+		if a.Path() != "" {
+			all = append(all, useOf("output", a, true))
+		}
+	}
+	all = append(all, useOf("tap", j.Tap, true), newUse("report", j.Report, true))
+	return slices.DeleteFunc(all, func(u use) bool { return u.path == "" })
+}
+
+// checkOverlap compares the files themselves, so that links, other spellings and
+// redirections do not hide an output that would overwrite an input.
+func checkOverlap(uses []use) error {
+	for i, later := range uses {
+		for _, earlier := range uses[:i] {
+			if !later.collides(earlier) {
+				continue
+			}
+			reason := "they are the same file"
+			if later.covers != nil || earlier.covers != nil {
+				reason = "the pattern takes in the same file"
+			}
+			return command.Usage(fmt.Sprintf("the %s %q would overwrite or share the %s %q: %s", later.role, later.path, earlier.role, earlier.path, reason))
+		}
+	}
+	return nil
+}

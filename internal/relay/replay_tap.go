@@ -1,0 +1,101 @@
+package relay
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/dcp/dcp/internal/command"
+	"github.com/dcp/dcp/internal/console"
+	"github.com/dcp/dcp/pkg/dcp"
+	"github.com/dcp/dcp/pkg/pft"
+	"github.com/dcp/dcp/pkg/transport"
+)
+
+func (j Job) checkTap() error {
+	switch config, _ := j.Tap.Fragmenting(); {
+	case j.Tap.Kind() == "":
+		return nil
+	case j.Tap.Kind() != transport.File && j.Tap.Kind() != transport.UDP:
+		return command.Usage("--tap takes a file or a udp:// address")
+	case config.FEC != pft.NoFEC || config.Address.Present:
+		return command.Usage("--tap passes fragments on as they come, so fec, saddr and daddr do not apply")
+	default:
+		return cmp.Or(j.Tap.CheckOutput(), checkTerminal(j.Tap))
+	}
+}
+
+// openTap also turns an input that is a tap back into the inputs that it recorded.
+func (r *run) openTap() (err error) {
+	var inputs []transport.Address
+	for _, a := range r.Inputs {
+		inputs = append(inputs, a.TapInputs()...)
+	}
+	if r.Inputs = inputs; len(inputs) > maxEndpoints {
+		return command.Usage(fmt.Sprintf("the limit is %d inputs, counting each that a tap has recorded", maxEndpoints))
+	}
+	if r.Tap.Kind() == "" {
+		return nil
+	}
+	log, live := r.console.Log, r.liveInput()
+	for _, warning := range r.Tap.Warnings() {
+		log.Warn(warning, "address", r.Tap.String())
+	}
+	drop := slices.ContainsFunc(inputs, isLink) || r.drops() || isLink(r.Tap) && r.speed() != 0
+	if r.tapOutput, err = transport.OpenOutput(r.Tap, transport.OutputOptions{Drop: drop, Append: live, Log: log}); err != nil {
+		return err
+	}
+	t := &tap{output: r.tapOutput, console: r.console, inputs: len(inputs), live: live}
+	r.observers = append(r.observers, observer{units: t.record, finish: t.finish})
+	return nil
+}
+
+// tapStats returns the counts of --tap, if there is one.
+func (r *run) tapStats() (dcp.OutputStats, bool) {
+	if r.tapOutput == nil {
+		return dcp.OutputStats{}, false
+	}
+	return dcp.OutputStats{OutputStats: r.tapOutput.Stats(), Address: r.Tap.String()}, true
+}
+
+// A tap writes the units of all inputs to one output.
+type tap struct {
+	output  *transport.Output
+	console *console.Console
+	inputs  int
+	live    bool
+
+	used   bool
+	failed sync.Once
+}
+
+func (t *tap) record(input int, units []transport.Unit) {
+	for _, unit := range units {
+		if len(unit.Bytes) == 0 {
+			continue
+		}
+		burst := transport.Burst{Bytes: bytes.Clone(unit.Bytes), Time: unit.Time}
+		if t.used = true; t.live && burst.Time.IsZero() {
+			burst.Time = time.Now()
+		}
+		if t.inputs > 1 {
+			burst.Input, burst.Inputs = input+1, t.inputs
+		}
+		if err := t.output.Write(context.Background(), burst); err != nil {
+			t.failed.Do(func() { t.console.Log.Error(err.Error()) })
+		}
+	}
+}
+
+func (t *tap) finish() error {
+	ctx, cancel := context.WithTimeout(context.Background(), flushGrace)
+	defer cancel()
+	if !t.used {
+		return t.output.Abandon(ctx)
+	}
+	return t.output.Close(ctx)
+}
