@@ -27,7 +27,7 @@ func (j Job) Validate() error {
 	for _, a := range j.Outputs {
 		errs = append(errs, dcp.SenderConfig{Profile: j.Profile}.Check(a), checkTerminal(a))
 	}
-	return errors.Join(append(errs, checkOverlap(j.uses()))...)
+	return errors.Join(append(errs, j.checkOverlap())...)
 }
 
 func checkTerminal(output transport.Address) error {

@@ -95,6 +95,8 @@ func (j Job) uses() (all []use) {
 	return slices.DeleteFunc(all, func(u use) bool { return u.path == "" })
 }
 
+func (j Job) checkOverlap() error { return checkOverlap(j.uses()) }
+
 // checkOverlap compares the files themselves, so that links, other spellings and
 // redirections do not hide an output that would overwrite an input.
 func checkOverlap(uses []use) error {

@@ -5,12 +5,12 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"log/slog"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/dcp/dcp/internal/command"
-	"github.com/dcp/dcp/internal/console"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/transport"
@@ -49,7 +49,7 @@ func (r *run) openTap() (err error) {
 	if r.tapOutput, err = transport.OpenOutput(r.Tap, transport.OutputOptions{Drop: drop, Append: live, Log: log}); err != nil {
 		return err
 	}
-	t := &tap{output: r.tapOutput, console: r.console, inputs: len(inputs), live: live}
+	t := &tap{output: r.tapOutput, log: log, inputs: len(inputs), live: live}
 	r.observers = append(r.observers, observer{units: t.record, finish: t.finish})
 	return nil
 }
@@ -64,10 +64,10 @@ func (r *run) tapStats() (dcp.OutputStats, bool) {
 
 // A tap writes the units of all inputs to one output.
 type tap struct {
-	output  *transport.Output
-	console *console.Console
-	inputs  int
-	live    bool
+	output *transport.Output
+	log    *slog.Logger
+	inputs int
+	live   bool
 
 	used   bool
 	failed sync.Once
@@ -86,7 +86,7 @@ func (t *tap) record(input int, units []transport.Unit) {
 			burst.Input, burst.Inputs = input+1, t.inputs
 		}
 		if err := t.output.Write(context.Background(), burst); err != nil {
-			t.failed.Do(func() { t.console.Log.Error(err.Error()) })
+			t.failed.Do(func() { t.log.Error(err.Error()) })
 		}
 	}
 }

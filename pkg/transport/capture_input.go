@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/dcp/dcp/internal/capture"
+	"github.com/dcp/dcp/internal/control"
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
@@ -20,6 +21,9 @@ import (
 const maxFlows = 64
 
 func looksLikeDCP(payload []byte) bool {
+	if control.Is(payload) {
+		return false
+	}
 	if _, _, err := pft.ParseHeader(payload); err == nil {
 		return true
 	}
@@ -100,7 +104,7 @@ func (s *fileSource) readCapture(content io.Reader, yield func([]Unit) bool) err
 		if err != nil {
 			return s.endCapture(err, reader.Offset())
 		}
-		if !s.in.address.selects(d.Dest) {
+		if !s.in.address.selects(d.Dest) || control.Is(d.Payload) {
 			continue
 		}
 		if !s.flow.set && looksLikeDCP(d.Payload) {
