@@ -92,6 +92,9 @@ func newEncoder(a Address) (e *encoder, err error) {
 func (e *encoder) writesRecords() bool { return !e.lines && e.format == formatFIO }
 
 func (e *encoder) append(dst []byte, b Burst) (_ []byte, err error) {
+	if !e.lines && e.format == formatRaw {
+		return append(dst, b.Bytes...), nil
+	}
 	for unit := range slices.Chunk(b.Bytes, b.unitSize()) {
 		switch {
 		case e.lines:
@@ -103,10 +106,8 @@ func (e *encoder) append(dst []byte, b Burst) (_ []byte, err error) {
 			e.frames = dst
 			err = e.capture.Write(b.Time, unit)
 			dst, e.frames = e.frames, nil
-		case e.format == formatFIO:
-			dst, err = fio.Record{Unit: unit, Time: b.Time, Input: uint8(b.Input), Inputs: uint8(b.Inputs)}.Append(dst)
 		default:
-			dst = append(dst, unit...)
+			dst, err = fio.Record{Unit: unit, Time: b.Time, Input: uint8(b.Input), Inputs: uint8(b.Inputs)}.Append(dst)
 		}
 		if err != nil {
 			return nil, err
