@@ -1,5 +1,101 @@
 package transport
 
-func openSerialSource(*Input) (source, error) { return nil, ErrUnsupported }
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"log/slog"
+	"time"
 
-func openSerialSink(*Output) (sink, error) { return nil, ErrUnsupported }
+	"go.bug.st/serial"
+
+	"github.com/dcp/dcp/internal/fault"
+)
+
+const (
+	// portTick is the longest that a read or write of a port waits.
+	portTick = 100 * time.Millisecond
+	// reopenEvery is how often a device that has gone is looked for.
+	reopenEvery = 250 * time.Millisecond
+)
+
+// A port is an open serial device. Read and Write may do less than asked, or
+// nothing, and still return nil.
+type port interface {
+	io.ReadWriteCloser
+	// unsent returns how many written bytes the driver still holds.
+	unsent() int
+	// marksErrors reports whether what is read needs a markSplitter.
+	marksErrors() bool
+}
+
+// A device is a serial port that may be unplugged and come back.
+type device struct {
+	address Address
+	health  *monitor
+	gone    *fault.Lasting
+	port    port // nil while it is gone
+	retryAt time.Time
+}
+
+func openDevice(a Address, log *slog.Logger, health *monitor) (*device, error) {
+	p, err := openPort(a)
+	if err != nil {
+		return nil, explainPortError(err)
+	}
+	mode := a.portMode()
+	log.Info(fmt.Sprintf("serial port at %d bit/s, 8%c%d, flowctrl=%s, framing=%s",
+		mode.BaudRate, "NOE"[mode.Parity], a.stopBits.or(1), a.flow.or(flowNone), a.framing().Kind))
+	return &device{address: a, health: health, gone: fault.NewLasting(log, "waiting for the serial port"), port: p}, nil
+}
+
+func explainPortError(err error) error {
+	portErr, ok := errors.AsType[*serial.PortError](err)
+	switch {
+	case errors.Is(err, fs.ErrPermission):
+		return fmt.Errorf("%w; on most systems the user must be in the group dialout", pathless(err))
+	case ok && portErr.Code() == serial.InvalidSerialPort:
+		return fmt.Errorf("it is no serial port, or does not take these settings (%w)", err)
+	case errors.Is(err, io.EOF):
+		return errors.New("the device has gone")
+	default:
+		return pathless(err)
+	}
+}
+
+// lose closes a port that has failed.
+func (d *device) lose(err error) {
+	if d.port != nil {
+		_ = d.port.Close() // it has failed already
+	}
+	err = explainPortError(err)
+	d.port, d.retryAt = nil, time.Now().Add(reopenEvery)
+	d.health.down(err)
+	d.gone.Begin(err.Error())
+}
+
+// ready reports whether the port is open, and reopens it if that is due.
+func (d *device) ready() bool {
+	if d.port == nil && !time.Now().Before(d.retryAt) {
+		p, err := openPort(d.address)
+		if err != nil {
+			d.lose(err)
+			return false
+		}
+		d.port = p
+		d.health.set(Up)
+		d.gone.End()
+	}
+	return d.port != nil
+}
+
+func (d *device) close() error {
+	d.gone.Close()
+	if d.port == nil {
+		return nil
+	}
+	p := d.port
+	d.port = nil
+	return p.Close()
+}

@@ -1,0 +1,91 @@
+package transport
+
+import (
+	"bytes"
+	"context"
+	"io"
+	"net/netip"
+	"time"
+)
+
+type serialSource struct {
+	*device
+	in *Input
+}
+
+func openSerialSource(in *Input) (source, error) {
+	d, err := openDevice(in.address, in.log, &in.health)
+	return &serialSource{d, in}, err
+}
+
+func (s *serialSource) run(ctx context.Context, yield func([]Unit) bool) error {
+	for s.ready() || ctx.Err() == nil {
+		if s.port == nil {
+			select {
+			case <-ctx.Done():
+			case <-time.After(reopenEvery):
+			}
+			continue
+		}
+		// Each opening has its own decoder, so partial data dies with it.
+		framed := s.in.newFramedSplitter(netip.AddrPort{})
+		var cut splitter = framed
+		if s.port.marksErrors() {
+			cut = &markSplitter{framedSplitter: framed}
+		}
+		wanted, reader := true, &portReader{ctx: ctx, port: s.port}
+		_ = s.in.split(meter{reader, s.in}, cut, func(units []Unit) bool { // reader keeps the error
+			wanted = yield(units)
+			return wanted
+		})
+		if !wanted || ctx.Err() != nil {
+			break
+		}
+		s.lose(reader.err)
+	}
+	return nil
+}
+
+// A portReader ends with the first read that starts after its context has ended.
+type portReader struct {
+	ctx  context.Context
+	port port
+	err  error
+}
+
+func (r *portReader) Read(b []byte) (n int, err error) {
+	stopping := r.ctx.Err() != nil
+	if n, r.err = r.port.Read(b); stopping {
+		return n, io.EOF
+	}
+	return n, r.err
+}
+
+// A markSplitter reads what termios(3) makes of a line under PARMRK: FF 00 comes
+// before a character with a wrong parity or stop bit, and a good FF is doubled.
+type markSplitter struct {
+	*framedSplitter
+	seen int // how many bytes of a mark
+}
+
+func (s *markSplitter) Write(b []byte) {
+	const mark = 0xFF
+	s.forgetUnits()
+	for len(b) > 0 {
+		n := 1
+		switch {
+		case s.seen == 2:
+			s.BadCharacter(b[0])
+			s.seen = 0
+		case s.seen == 0 && b[0] == mark, s.seen == 1 && b[0] == 0:
+			s.seen++
+		default:
+			if n += bytes.IndexByte(b[1:], mark); n == 0 {
+				n = len(b)
+			}
+			s.Decoder.Write(b[:n])
+			s.seen = 0
+		}
+		b = b[n:]
+	}
+}

@@ -1,0 +1,61 @@
+package transport
+
+import (
+	"fmt"
+	"math"
+	"time"
+)
+
+const (
+	// loadWindow is how much of a stream its need is averaged over.
+	loadWindow = 500 * time.Millisecond
+	// plainExcess is more than packets of one stream differ by, so that the first
+	// packet alone can show it. A need must grow by as much to be told again.
+	plainExcess = 1.1
+)
+
+// A lineLoad measures the bit rate that a stream needs.
+type lineLoad struct {
+	bits    float64
+	elapsed time.Duration
+	last    time.Time // of the packet before, whose size is size
+	size    int
+	told    float64 // the need in the latest warning
+}
+
+// add returns the need in bit/s when it has a new figure, and otherwise 0. A
+// packet's time is its period. If it has none and is paced, it is the time until
+// the next.
+func (l *lineLoad) add(b Burst, characterBits int, paced bool, bitrate float64) float64 {
+	switch gap := b.Time.Sub(l.last); {
+	case b.Period > 0:
+		l.bits, l.elapsed = l.bits+float64(len(b.Bytes)*characterBits), l.elapsed+b.Period
+	case paced && !l.last.IsZero() && gap >= 0:
+		l.bits, l.elapsed = l.bits+float64(l.size*characterBits), l.elapsed+gap
+	}
+	first := l.size == 0
+	l.last, l.size = b.Time, len(b.Bytes)
+	need := l.bits / l.elapsed.Seconds()
+	switch {
+	case l.elapsed >= loadWindow:
+		l.bits, l.elapsed = 0, 0
+		return need
+	case first && need > plainExcess*bitrate:
+		return need
+	default:
+		return 0
+	}
+}
+
+// watchLoad warns of a stream that will not fit the line.
+func (out *Output) watchLoad(b Burst) {
+	load, bitrate := &out.line.load, out.address.portMode().BaudRate
+	need := load.add(b, out.address.characterBits(), out.options.Drop, float64(bitrate))
+	if need <= max(float64(bitrate), plainExcess*load.told) {
+		return
+	}
+	load.told = need
+	warning := fmt.Sprintf("the stream will not fit the line: it needs %.0f bit/s, but bitrate is %d", math.Ceil(need), bitrate)
+	out.health.note(warning)
+	out.log.Warn(warning)
+}
