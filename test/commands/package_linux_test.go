@@ -1,0 +1,84 @@
+package commands_test
+
+import (
+	"debug/elf"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"testing"
+
+	"github.com/dcp/dcp/internal/testenv"
+)
+
+// script runs bash with the checkout in $root, and returns what it printed.
+func (s shell) script(text string, needs ...string) string {
+	s.t.Helper()
+	for _, program := range needs {
+		testenv.Program(s.t, program)
+	}
+	bash := exec.CommandContext(s.t.Context(), testenv.Program(s.t, "bash"), "-euo", "pipefail", "-c", text)
+	bash.Dir, bash.Env = s.dir, append(os.Environ(), "root="+root)
+	output, err := bash.CombinedOutput()
+	if err != nil {
+		s.t.Fatalf("%s: %v\n%s", text, err, output)
+	}
+	return string(output)
+}
+
+// doesMainJob sends the test signal with FEC from one installed command to the other.
+func (s shell) doesMainJob(bin string) {
+	s.t.Helper()
+	recv := s.start(s.path(bin+"/dcp-recv") + " -i udp://127.0.0.1:0 -o got.af --count 10")
+	s.run(s.path(bin+"/dcp-send") + " -i gen:mdi --speed 50 --count 10 -o sent.af -o dcp.udp.pft://" + recv.listening() + "?fec=2")
+	recv.exits(0)
+	if s.expectFile("got.af", s.read("sent.af")); len(testenv.SplitAF(s.read("got.af"))) != 10 {
+		s.t.Error("not all packets were sent")
+	}
+}
+
+func needsCheckout(t *testing.T) {
+	if _, err := os.Stat(filepath.Join(root, ".git")); err != nil {
+		testenv.Missing(t, "this is not a git checkout")
+	}
+}
+
+func TestPackageWorksUnpacked(t *testing.T) {
+	needsCheckout(t)
+	s := newShell(t)
+	s.script(`"$root/packaging/build" dist linux/`+runtime.GOARCH+`
+		(cd dist && sha256sum --check SHA256SUMS)
+		dpkg-deb --extract dist/*.deb tree
+		tar -xzf dist/*.tar.gz
+		cmp dcp_*/bin/dcp-recv tree/usr/bin/dcp-recv
+		cd tree
+		test -s usr/share/man/man1/dcp-soak.1.gz -a -s usr/share/bash-completion/completions/dcp-send
+		usr/bin/dcp-recv --config etc/dcp/dcp.toml --check`, "dpkg-deb", "git")
+	s.doesMainJob("tree/usr/bin")
+
+	binary := testenv.Must(elf.Open(s.path("tree/usr/bin/dcp-recv")))
+	defer func() { _ = binary.Close() }()
+	if libraries := testenv.Must(binary.ImportedLibraries()); len(libraries) > 0 {
+		t.Errorf("it is not static: %v", libraries)
+	}
+	if complaints := s.script(`sed "s|/usr/bin|$PWD/tree&|" tree/lib/systemd/system/dcp.service >dcp.service
+		systemd-analyze verify --man=no --recursive-errors=no ./dcp.service
+		systemd-analyze security --offline=true --threshold=25 dcp.service >/dev/null`, "systemd-analyze"); strings.Contains(complaints, "dcp.service") {
+		t.Error(complaints)
+	}
+}
+
+func TestInstallFromGitURL(t *testing.T) {
+	needsCheckout(t)
+	s := newShell(t)
+	version := s.script(`git -c advice.detachedHead=false clone --quiet "file://$root" clone
+		git -C clone tag v0.99.0
+		(cd clone && GOBIN=$PWD/../bin CGO_ENABLED=0 go install -trimpath ./cmd/...)
+		rm -rf clone
+		bin/dcp-send --version`, "git")
+	if !strings.Contains(version, "dcp-send v0.99.0\n") {
+		t.Errorf("--version does not name the tag: %s", version)
+	}
+	s.doesMainJob("bin")
+}

@@ -1,0 +1,104 @@
+package commands_test
+
+import (
+	"context"
+	"encoding/json"
+	"io"
+	"net/http"
+	"regexp"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/dcp/dcp/internal/testenv"
+	"github.com/dcp/dcp/pkg/dcp"
+	"github.com/dcp/dcp/pkg/tag"
+)
+
+// logged waits for the log to match a pattern, and returns its last group.
+func (p *process) logged(pattern string) string {
+	p.t.Helper()
+	var match []string
+	testenv.Eventually(p.t, "a log line like "+pattern, func() bool {
+		match = regexp.MustCompile(pattern).FindStringSubmatch(p.stderr.String())
+		return match != nil
+	})
+	return match[len(match)-1]
+}
+
+func (p *process) statusURL() string { return p.logged(`status page at (http://[^ "\n]+/)`) }
+
+func (p *process) request(method, path string) (status int, body string) {
+	p.t.Helper()
+	response, err := http.DefaultClient.Do(testenv.Must(http.NewRequestWithContext(p.t.Context(), method, p.statusURL()+path, nil)))
+	testenv.Check(p.t, err)
+	defer func() { _ = response.Body.Close() }()
+	return response.StatusCode, string(testenv.Must(io.ReadAll(response.Body)))
+}
+
+// serves waits until a path answers with a status and a text.
+func (p *process) serves(path string, status int, text string) (body string) {
+	p.t.Helper()
+	testenv.Eventually(p.t, path+" to say "+text, func() bool {
+		var got int
+		got, body = p.request(http.MethodGet, path)
+		return got == status && strings.Contains(body, text)
+	})
+	return body
+}
+
+// announce sends an info item every 20 ms until stop is called.
+func announce(t *testing.T, text string, addresses ...string) (stop func()) {
+	sender := testenv.Must(dcp.NewSender(dcp.SenderConfig{}, addresses...))
+	ctx, cancel := context.WithTimeout(t.Context(), 2*testenv.Patience)
+	var sending sync.WaitGroup
+	sending.Go(func() {
+		for n := time.Now().UnixNano(); sender.Send(ctx, tag.New("info", []byte(text)), tag.New("time", []byte(time.Duration(n).String()))) == nil; n++ {
+			time.Sleep(20 * time.Millisecond)
+		}
+	})
+	stop = func() { cancel(); sending.Wait(); _ = sender.Close(context.Background()) }
+	t.Cleanup(stop)
+	return stop
+}
+
+func TestStatusRoutes(t *testing.T) {
+	t.Parallel()
+	s := newShell(t)
+	recv := s.start("dcp-recv -i udp://127.0.0.1:0 -o got.af --status 0 --log json")
+	if !strings.HasPrefix(recv.statusURL(), "http://127.0.0.1:") {
+		t.Errorf("a bare port has bound %s", recv.statusURL())
+	}
+	s.run("dcp-send -i gen:test?rate=200 --count 20 -o dcp.udp.pft://" + recv.listening() + "?fec=2")
+	recv.serves("metrics", http.StatusOK, "\ndcp_packets_delivered_total 20\n")
+	var live report
+	if testenv.Check(t, json.Unmarshal([]byte(recv.serves("status.json", http.StatusOK, "")), &live)); live.Packets.Delivered != 20 {
+		t.Errorf("%+v", live)
+	}
+	for _, path := range []string{"", "metrics", "status.json", "healthz"} {
+		if status, _ := recv.request(http.MethodPost, path); status != http.StatusMethodNotAllowed {
+			t.Errorf("POST /%s gives %d", path, status)
+		}
+	}
+	taken := strings.TrimSuffix(strings.TrimPrefix(recv.statusURL(), "http://"), "/")
+	s.start("dcp-send -i gen:mdi -o got.af --status " + taken).exits(1).says("--status")
+
+	recv.serves("healthz", http.StatusServiceUnavailable, "silent")
+	recv.serves("metrics", http.StatusOK, `dcp_alarm{alarm="silent",severity="critical"} 1`)
+	announce(t, "back", "udp://"+recv.listening())
+	recv.serves("healthz", http.StatusOK, "ok")
+	recv.serves("metrics", http.StatusOK, `dcp_alarm{alarm="silent",severity="critical"} 0`)
+	recv.logged("alarm cleared")
+
+	var silent int
+	for line := range strings.Lines(recv.stderr.String()) {
+		var entry struct{ Alarm string }
+		if testenv.Check(t, json.Unmarshal([]byte(line), &entry)); entry.Alarm == "silent" {
+			silent++
+		}
+	}
+	if silent != 2 {
+		t.Errorf("want the alarm raised once and cleared once:\n%s", &recv.stderr)
+	}
+}
