@@ -14,7 +14,7 @@ import (
 func story(trouble func(second int, s *report.Stream)) string {
 	endpoint := func(id string) report.Endpoint { return report.Endpoint{ID: id, State: report.Up} }
 	s := report.Stream{
-		Payload: &report.Payload{NominalRate: 1 / 0.024}, Switch: &report.Switch{},
+		Payload: &report.Payload{NominalRate: 1 / 0.024},
 		Inputs:  []report.Input{{Endpoint: endpoint("a")}, {Endpoint: endpoint("b")}},
 		Outputs: []report.Output{{Endpoint: endpoint("tx")}, {Endpoint: endpoint("rec"), Recording: true}},
 	}
@@ -63,7 +63,7 @@ func TestEachAlarmIsRaisedAndClearedOnce(t *testing.T) {
 		"102+repairs 168-repairs":             func(_ int, s *report.Stream) { s.Packets.Repaired += 8 },
 		"103+margin 160-margin":               func(_ int, s *report.Stream) { s.Release.MarginNow = 0.3 },
 		"110+clock 160-clock":                 func(_ int, s *report.Stream) { s.Release.Clock.ErrorSeconds = 0.011 },
-		"102+flapping 429-flapping":           func(_ int, s *report.Stream) { s.Switch.Switches++ },
+		"102+flapping 429-flapping":           func(_ int, s *report.Stream) { s.Switches++ },
 		"102+flapping/a 429-flapping/a":       func(_ int, s *report.Stream) { s.Inputs[0].Reconnects++ },
 		"100+stream_failed 133-stream_failed": func(_ int, s *report.Stream) { s.Error = "no port" },
 		"100+headroom 190-headroom": func(second int, s *report.Stream) { // about the threshold

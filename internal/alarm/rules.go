@@ -23,22 +23,28 @@ func (b *Board) judgeStream(s report.Stream) {
 	b.judge(silent, "", s.State == report.Silent, flowing, func() string {
 		return strings.Join(append([]string{fmt.Sprintf("no packet for %.0f s", s.IdleSeconds)}, s.Diagnosis...), "; ")
 	})
-	_, lost := b.follow(loss, "", s.Packets.Lost)
-	b.judge(loss, "", lost > 0, true, func() string { return fmt.Sprintf("packets are lost beyond repair (%d so far)", s.Packets.Lost) })
+	b.judgeLoss(s)
 	b.judgeRate(s, flowing)
 	b.judgeFEC(s)
 	if s.Release != nil {
 		b.judgeRelease(*s.Release, flowing)
 	}
-	if s.Switch != nil {
-		b.judgeFlapping("", s.Switch.Switches, "switches between sources")
-	}
+	b.judgeFlapping("", s.Switches, "switches between sources")
 	for _, in := range s.Inputs {
 		b.judgeInput(in, flowing && len(s.Inputs) > 1)
 	}
 	for _, out := range s.Outputs {
 		b.judgeOutput(out)
 	}
+}
+
+func (b *Board) judgeLoss(s report.Stream) {
+	total := s.Packets.Lost
+	if s.Release != nil {
+		total += s.Release.Dropped
+	}
+	_, lost := b.follow(loss, "", total)
+	b.judge(loss, "", lost > 0, true, func() string { return fmt.Sprintf("packets are missing from the output (%d so far)", total) })
 }
 
 func (b *Board) judgeRate(s report.Stream, flowing bool) {
@@ -69,7 +75,7 @@ func (b *Board) judgeFEC(s report.Stream) {
 }
 
 func (b *Board) judgeRelease(r report.Release, flowing bool) {
-	known := flowing && r.Timed+r.Late > 0
+	known := flowing && r.Timed > 0
 	b.judge(lowMargin, "", known && r.MarginNow < max(r.MarginMean/2, 0), known && r.MarginNow >= max(r.MarginMean*2/3, 0), func() string {
 		if r.MarginNow < 0 {
 			return fmt.Sprintf("packets come %.0f ms after their time of release", -1000*r.MarginNow)

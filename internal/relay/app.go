@@ -30,7 +30,9 @@ const addressHelp = `Addresses (quote them, since & means something to the shell
 Parameters follow as ?name=value&name=value:
   .pft        fec=0|sp|1..9  maxpaklen=BYTES  saddr=N  daddr=N
   UDP         interface=NAME  ttl=N  dscp=N  source=IP  rcvbuf=BYTES  allow=CIDR
+              spread=DURATION|PERIODS|P%  resend=1  end=server|client
   TCP         end=server|client  interface=NAME  dscp=N  allow=CIDR
+              preroll=DURATION|PACKETS  timeout=DURATION
   files       format=fio|raw|pcap  port=N (the flow in a capture)
   gen:mdi     mode=B|E  offset=DURATION  seq=N  seed=N
   gen:test    size=BYTES  rate=PER_SECOND  seq=N  seed=N
@@ -157,10 +159,16 @@ func sayValid(c *cli.Context, what string, err error) error {
 // limitMemory has the collector work harder near what the jobs' queues can hold.
 // Left alone, it would let garbage double that.
 func limitMemory(jobs ...Job) {
-	const base, perEndpoint, packets = 144 << 20, 16 << 20, 20
+	const base, perEndpoint, packets, pool = 144 << 20, 16 << 20, 20, 64 << 20
 	limit := int64(base)
 	for _, job := range jobs {
 		limit += perEndpoint*int64(len(job.Inputs)+len(job.Outputs)) + packets*int64(job.MaxPacket)
+		if job.timed() {
+			limit += pool
+		}
+		if job.Sources.Switch {
+			limit += pool * int64(len(job.Inputs))
+		}
 	}
 	if os.Getenv("GOMEMLIMIT") == "" {
 		debug.SetMemoryLimit(limit)

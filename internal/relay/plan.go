@@ -71,6 +71,11 @@ func sameAddresses(a, b []transport.Address) bool { return slices.Equal(texts(a)
 // canBecome reports whether a run can take the other plan's endpoints as it goes.
 func (p streamPlan) canBecome(other streamPlan) bool {
 	a, b := p.job, other.job
-	return p.settings == other.settings && a.senderConfig() == b.senderConfig() &&
-		sameAddresses(a.Inputs, b.Inputs) && (a.speed() == b.speed() || a.onlyLinksIn())
+	if p.settings != other.settings || a.senderConfig() != b.senderConfig() {
+		return false
+	}
+	if a.onlyLinksIn() && b.onlyLinksIn() && !a.analyze {
+		return true
+	}
+	return sameAddresses(a.Inputs, b.Inputs) && (a.speed() == b.speed() || a.onlyLinksIn())
 }

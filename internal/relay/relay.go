@@ -43,6 +43,8 @@ func (j Job) onlyLinksIn() bool {
 	return !slices.ContainsFunc(j.Inputs, func(a transport.Address) bool { return !isLink(a) })
 }
 
+func (j Job) timed() bool { return j.Timing.Release || j.Timing.Delay != 0 }
+
 // drops reports whether a slow output loses packets rather than holding up the
 // rest. A pipe can wait, and does unless it feeds a link.
 func (j Job) drops() bool {
@@ -51,9 +53,9 @@ func (j Job) drops() bool {
 	}
 	liveOutput := slices.ContainsFunc(j.Outputs, func(a transport.Address) bool { return a.Live(false) })
 	if !j.liveInput() {
-		return liveOutput && j.speed() != 0
+		return liveOutput && (j.speed() != 0 || j.timed())
 	}
-	return liveOutput && (j.Speed != 0 || slices.ContainsFunc(slices.Concat(j.Inputs, j.Outputs), isLink))
+	return liveOutput && (j.Speed != 0 || j.timed() || slices.ContainsFunc(slices.Concat(j.Inputs, j.Outputs), isLink))
 }
 
 func (j Job) senderConfig() dcp.SenderConfig {

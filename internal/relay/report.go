@@ -60,19 +60,45 @@ func (n numbering) id(address string) string {
 
 func (r *run) addReceiver(s *report.Stream, stats dcp.ReceiverStats) {
 	s.Packets = report.Packets{Delivered: stats.Delivered, Repaired: stats.Repaired, Lost: stats.Lost, Duplicate: stats.Duplicate, Late: stats.Late}
-	s.Restarts = stats.Restarts
+	s.Restarts, s.Reordered, s.Pooled, s.Switches = stats.Restarts, stats.Reordered, stats.Pooled, stats.Switches
+	s.WaitSeconds, s.FEC.ParityUsed, s.Release = seconds(stats.Wait), stats.ParityUsed, r.releaseReport(stats.Release)
 	pool := stats.Reassembly
 	s.Reassembly = report.Reassembly{
 		Incomplete: pool.Incomplete, Damaged: pool.Damaged, TooLarge: pool.TooLarge, Evicted: pool.Evicted, Conflicts: pool.Conflicts,
 	}
 	ids := numbering{}
 	for _, in := range stats.Inputs {
-		endpoint := r.endpointReport(in.Address, in.Health, ids)
-		endpoint.Bytes, endpoint.Packets, endpoint.Connections = in.Bytes, in.Packets, in.Connections
-		s.Inputs = append(s.Inputs, report.Input{
-			Endpoint: endpoint, Fragments: in.Fragments, SkippedBytes: in.SkippedBytes, KernelDrops: in.KernelDrops, Faults: in.Faults,
-		})
+		s.Inputs = append(s.Inputs, r.inputReport(in, ids))
 	}
+}
+
+func (r *run) releaseReport(s dcp.ReleaseStats) *report.Release {
+	if !r.timed() {
+		return nil
+	}
+	rep := &report.Release{
+		Timed: s.Timed, Late: s.Late, Absent: s.Absent, FarAhead: s.FarAhead, Jumps: s.Jumps, Dropped: s.Dropped, Early: s.Early, ClockSteps: s.ClockSteps,
+		MarginMin: seconds(s.MinMargin), MarginMean: seconds(s.MeanMargin), MarginMax: seconds(s.MaxMargin), MarginNow: seconds(s.RecentMargin),
+	}
+	if r.Timing.Release {
+		rep.Clock = readClock()
+	}
+	return rep
+}
+
+func (r *run) inputReport(in dcp.InputStats, ids numbering) report.Input {
+	endpoint := r.endpointReport(in.Address, in.Health, ids)
+	endpoint.Bytes, endpoint.Packets, endpoint.Connections = in.Bytes, in.Packets, in.Connections
+	rep := report.Input{
+		Endpoint: endpoint, Fragments: in.Fragments, SkippedBytes: in.SkippedBytes, KernelDrops: in.KernelDrops, Faults: in.Faults,
+		MissingFragments: in.MissingFragments, Whole: in.Whole, Lost: in.Lost, Alone: in.Alone, LagSeconds: seconds(in.Lag), Active: in.Active,
+	}
+	if t := in.TwoWay; t != nil {
+		rep.TwoWay = &report.TwoWayInput{
+			Subscribed: t.Subscribed, RoundTripSeconds: seconds(t.RoundTrip), Requests: t.Requests, Saved: t.Saved, Malformed: t.Malformed,
+		}
+	}
+	return rep
 }
 
 func (r *run) endpointReport(address string, h transport.Health, ids numbering) report.Endpoint {
@@ -94,6 +120,12 @@ func (r *run) outputReport(out dcp.OutputStats, ids numbering) report.Output {
 		Units: out.Units, Dropped: out.Dropped, Overruns: out.Overruns,
 		QueuedBytes: out.Queued, Clients: out.Clients, ClientsDropped: out.ClientsDropped,
 	}
+	if t := out.TwoWay; t != nil {
+		rep.TwoWay = &report.TwoWayOutput{
+			Subscribers: t.Subscribers, RoundTripSeconds: seconds(t.RoundTrip), Requests: t.Requests,
+			ResentUnits: t.ResentUnits, ResentBytes: t.ResentBytes, OverBudget: t.OverBudget, Refused: t.Refused, Malformed: t.Malformed,
+		}
+	}
 	for _, c := range out.Peers {
 		rep.ClientList = append(rep.ClientList, report.Client{Peer: c.Peer.String(), Since: c.Since, Bytes: c.Bytes, QueuedBytes: c.Queued})
 	}
@@ -112,7 +144,7 @@ func (r *run) describe(p dcp.Packet) *report.Payload {
 	info, _ := tag.Find(p.Payload, "info")
 	payload.Protocol = console.Printable(protocol.Name)
 	payload.Info = console.Printable(strings.TrimRight(string(info.Value[:min(len(info.Value), maxInfo)]), "\x00"))
-	if frame, known := mdi.Inspect(p.Payload); known && (r.speed() == 1 || !r.SpeedGiven && r.liveLink()) {
+	if frame, known := mdi.Inspect(p.Payload); known && (r.speed() == 1 || r.onlyLinksIn()) {
 		payload.NominalRate = 1 / frame.Period.Seconds()
 	}
 	return payload

@@ -16,6 +16,9 @@ func summarise(rep report.Stream, log *slog.Logger) {
 		if counts := listCounts(in.Faults); counts != "" {
 			log.Warn("bad input: "+counts, "input", in.Address)
 		}
+		if len(rep.Inputs) > 1 {
+			log.Info(fmt.Sprintf("this path: whole %d, lost %d, alone %d, lag %.1f ms", in.Whole, in.Lost, in.Alone, 1000*in.LagSeconds), "input", in.Address)
+		}
 	}
 	if counts := listCounts(rep.Reassembly.ByCause()); counts != "" {
 		log.Warn("trouble in reassembly: " + counts)
@@ -27,6 +30,14 @@ func summarise(rep report.Stream, log *slog.Logger) {
 	}
 	for _, reason := range rep.Diagnosis {
 		log.Warn("nothing delivered from " + reason)
+	}
+	if r := rep.Release; r != nil {
+		if counts := listCounts(r.ByCause()); counts != "" {
+			log.Warn("trouble in timed release: " + counts)
+		}
+		if r.Timed > 0 {
+			log.Info(fmt.Sprintf("margin before release: least %.1f ms, mean %.1f ms, most %.1f ms", 1000*r.MarginMin, 1000*r.MarginMean, 1000*r.MarginMax))
+		}
 	}
 	p := rep.Packets
 	log.Info(fmt.Sprintf("delivered %d, repaired %d, lost %d, duplicate %d, late %d, restarts %d",

@@ -197,6 +197,9 @@ func (s *stream) follow(ctx context.Context, r *run) (replaced, inputFailed bool
 			continue
 		}
 		err := s.setOutputs()
+		if s.job.onlyLinksIn() {
+			err = errors.Join(err, r.receiver.SetInputs(texts(s.job.Inputs)...))
+		}
 		if s.note(err, "a change has failed, and will be tried again"); err != nil {
 			retry = s.retry()
 		}

@@ -34,6 +34,23 @@ type Input struct {
 	SkippedBytes uint64            `json:"skipped_bytes"`
 	KernelDrops  uint64            `json:"kernel_drops"`
 	Faults       map[string]uint64 `json:"faults"`
+
+	MissingFragments uint64       `json:"missing_fragments"`
+	Whole            uint64       `json:"whole"`
+	Lost             uint64       `json:"lost"`
+	Alone            uint64       `json:"alone"`
+	LagSeconds       float64      `json:"lag_seconds"`
+	Active           bool         `json:"active"`
+	TwoWay           *TwoWayInput `json:"two_way,omitempty"`
+}
+
+// TwoWayInput is an input's part in resending and subscriptions.
+type TwoWayInput struct {
+	Subscribed       bool    `json:"subscribed"`
+	RoundTripSeconds float64 `json:"round_trip_seconds"`
+	Requests         uint64  `json:"requests"`
+	Saved            uint64  `json:"saved"`
+	Malformed        uint64  `json:"malformed"`
 }
 
 // An Output is one destination of a stream.
@@ -47,6 +64,20 @@ type Output struct {
 	Clients        uint64   `json:"clients"`
 	ClientsDropped uint64   `json:"clients_dropped"`
 	ClientList     []Client `json:"client_list,omitempty"`
+
+	TwoWay *TwoWayOutput `json:"two_way,omitempty"`
+}
+
+// TwoWayOutput is an output's part in resending and subscriptions.
+type TwoWayOutput struct {
+	Subscribers      uint64  `json:"subscribers"`
+	RoundTripSeconds float64 `json:"round_trip_seconds"`
+	Requests         uint64  `json:"requests"`
+	ResentUnits      uint64  `json:"resent_units"`
+	ResentBytes      uint64  `json:"resent_bytes"`
+	OverBudget       uint64  `json:"over_budget"`
+	Refused          uint64  `json:"refused"`
+	Malformed        uint64  `json:"malformed"`
 }
 
 // A Client is one peer of a server.

@@ -7,7 +7,7 @@ const Parity = 48
 
 // FEC is how hard the Reed-Solomon code has had to work.
 type FEC struct {
-	// ParityUsed counts packets by their worst codeword's 2 × errors + erasures.
+	// ParityUsed counts packets by the parity bytes that their worst codeword needed.
 	ParityUsed [Parity + 1]uint64 `json:"-"`
 }
 

@@ -49,10 +49,13 @@ type Stream struct {
 	State       State           `json:"state,omitempty"`
 	Packets     Packets         `json:"packets"`
 	Restarts    uint64          `json:"restarts"`
+	Reordered   uint64          `json:"reordered"`
+	Pooled      uint64          `json:"pooled"`
+	Switches    uint64          `json:"switches"`
+	WaitSeconds float64         `json:"wait_seconds,omitempty"`
 	Reassembly  Reassembly      `json:"reassembly"`
 	FEC         FEC             `json:"fec"`
 	Release     *Release        `json:"release,omitempty"`
-	Switch      *Switch         `json:"switch,omitempty"`
 	Payload     *Payload        `json:"payload,omitempty"`
 	Inputs      []Input         `json:"inputs"`
 	Outputs     []Output        `json:"outputs"`
@@ -94,8 +97,12 @@ func (r Reassembly) ByCause() map[string]uint64 {
 type Release struct {
 	Timed      uint64  `json:"timed"`
 	Late       uint64  `json:"late"`
-	Unstamped  uint64  `json:"unstamped"`
-	FarFuture  uint64  `json:"far_future"`
+	Absent     uint64  `json:"absent"`
+	FarAhead   uint64  `json:"far_ahead"`
+	Jumps      uint64  `json:"jumps"`
+	Dropped    uint64  `json:"dropped"`
+	Early      uint64  `json:"early"`
+	ClockSteps uint64  `json:"clock_steps"`
 	MarginMin  float64 `json:"margin_min_seconds"`
 	MarginMean float64 `json:"margin_mean_seconds"`
 	MarginMax  float64 `json:"margin_max_seconds"`
@@ -103,16 +110,15 @@ type Release struct {
 	Clock      *Clock  `json:"clock,omitempty"`
 }
 
+// ByCause returns the counts of trouble under their names in the JSON.
+func (r Release) ByCause() map[string]uint64 {
+	return map[string]uint64{"late": r.Late, "absent": r.Absent, "far_ahead": r.FarAhead, "jumps": r.Jumps, "dropped": r.Dropped, "early": r.Early}
+}
+
 // Clock is what the kernel says of the system's clock.
 type Clock struct {
 	Synchronised bool    `json:"synchronised"`
 	ErrorSeconds float64 `json:"error_seconds"`
-}
-
-// Switch is the choice between multiplexers.
-type Switch struct {
-	Active   string `json:"active"`
-	Switches uint64 `json:"switches"`
 }
 
 // A Payload describes a recent packet. Its text comes from the wire.
@@ -138,17 +144,13 @@ type Alarm struct {
 func Sum(streams []Stream) Stream {
 	sum := Stream{Inputs: []Input{}, Outputs: []Output{}}
 	for _, s := range streams {
-		sum.Packets.Delivered += s.Packets.Delivered
-		sum.Packets.Repaired += s.Packets.Repaired
-		sum.Packets.Lost += s.Packets.Lost
-		sum.Packets.Duplicate += s.Packets.Duplicate
-		sum.Packets.Late += s.Packets.Late
-		sum.Restarts += s.Restarts
-		sum.Reassembly.Incomplete += s.Reassembly.Incomplete
-		sum.Reassembly.Damaged += s.Reassembly.Damaged
-		sum.Reassembly.TooLarge += s.Reassembly.TooLarge
-		sum.Reassembly.Evicted += s.Reassembly.Evicted
-		sum.Reassembly.Conflicts += s.Reassembly.Conflicts
+		p, r := &sum.Packets, &sum.Reassembly
+		p.Delivered, p.Repaired, p.Lost = p.Delivered+s.Packets.Delivered, p.Repaired+s.Packets.Repaired, p.Lost+s.Packets.Lost
+		p.Duplicate, p.Late = p.Duplicate+s.Packets.Duplicate, p.Late+s.Packets.Late
+		r.Incomplete, r.Damaged, r.TooLarge = r.Incomplete+s.Reassembly.Incomplete, r.Damaged+s.Reassembly.Damaged, r.TooLarge+s.Reassembly.TooLarge
+		r.Evicted, r.Conflicts = r.Evicted+s.Reassembly.Evicted, r.Conflicts+s.Reassembly.Conflicts
+		sum.Restarts, sum.Switches = sum.Restarts+s.Restarts, sum.Switches+s.Switches
+		sum.Reordered, sum.Pooled = sum.Reordered+s.Reordered, sum.Pooled+s.Pooled
 		for used, packets := range s.FEC.ParityUsed {
 			sum.FEC.ParityUsed[used] += packets
 		}

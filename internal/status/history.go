@@ -74,7 +74,7 @@ func (h *history) add(now time.Time, s report.Stream) {
 	if share, known := s.FEC.Headroom(h.fec); known {
 		p.Headroom = figure(100 * share)
 	}
-	if s.Release != nil && s.Release.Timed+s.Release.Late > 0 && s.Packets.Delivered != h.packets.Delivered {
+	if s.Release != nil && s.Release.Timed > 0 && s.Packets.Delivered != h.packets.Delivered {
 		p.Margin = figure(1000 * s.Release.MarginNow)
 	}
 	h.at, h.packets, h.fec = now, s.Packets, s.FEC

@@ -18,6 +18,10 @@ func (m meter) stream(s report.Stream) {
 	m.counter("packets_lost_total", "SEQ numbers given up in the merged stream.", s.Packets.Lost)
 	m.counter("packets_duplicate_total", "Packets dropped as duplicates.", s.Packets.Duplicate)
 	m.counter("packets_late_total", "Packets that came after they were given up.", s.Packets.Late)
+	m.counter("packets_reordered_total", "Packets that were put back in order.", s.Reordered)
+	m.counter("packets_pooled_total", "Packets that no input could deliver alone.", s.Pooled)
+	m.counter("switches_total", "Changes of the active source.", s.Switches)
+	m.gauge("wait_seconds", "How long a gap is waited for.", s.WaitSeconds)
 	m.counter("sender_restarts_total", "Times that the sender's SEQ began anew.", s.Restarts)
 	for cause, count := range s.Reassembly.ByCause() {
 		m.with("cause", cause).counter("reassembly_faults_total", "Trouble in putting fragments together.", count)
@@ -29,18 +33,12 @@ func (m meter) stream(s report.Stream) {
 	if s.Release != nil {
 		m.release(*s.Release)
 	}
-	if s.Switch != nil {
-		m.counter("switches_total", "Changes of the active source.", s.Switch.Switches)
-	}
 	for _, kind := range alarm.Kinds {
 		raised := slices.ContainsFunc(s.Alarms, func(a report.Alarm) bool { return a.Kind == kind.Name })
 		m.with("alarm", kind.Name).with("severity", kind.Severity).flag("alarm", "1 while the alarm is raised.", raised)
 	}
 	for _, in := range s.Inputs {
-		m := m.with("input", in.ID)
-		if m.input(in); s.Switch != nil {
-			m.flag("input_active", "1 for the source that is on air.", in.ID == s.Switch.Active)
-		}
+		m.with("input", in.ID).input(in)
 	}
 	for _, out := range s.Outputs {
 		m.with("output", out.ID).output(out)
@@ -61,10 +59,12 @@ func (m meter) fec(f report.FEC) {
 }
 
 func (m meter) release(r report.Release) {
-	for outcome, count := range map[string]uint64{"timed": r.Timed, "late": r.Late, "unstamped": r.Unstamped, "far_future": r.FarFuture} {
-		m.with("outcome", outcome).counter("release_packets_total", "Packets by how they met their time of release.", count)
+	m.counter("release_timed_packets_total", "Packets that had a time to leave at.", r.Timed)
+	m.counter("release_clock_steps_total", "Steps of the system's clock.", r.ClockSteps)
+	for cause, count := range r.ByCause() {
+		m.with("cause", cause).counter("release_faults_total", "Packets that did not simply leave at their time.", count)
 	}
-	if r.Timed+r.Late > 0 {
+	if r.Timed > 0 {
 		m.gauge("release_margin_seconds", "The least time to spare before release, in the last seconds.", r.MarginNow)
 		m.gauge("release_margin_min_seconds", "The least time to spare before release.", r.MarginMin)
 		m.gauge("release_margin_mean_seconds", "The mean time to spare before release.", r.MarginMean)
@@ -103,6 +103,19 @@ func (m meter) input(in report.Input) {
 	for cause, count := range in.Faults {
 		m.with("cause", cause).counter("input_faults_total", "Bad input, by cause.", count)
 	}
+	m.counter("input_missing_fragments_total", "Fragments that never came, of packets that came in part.", in.MissingFragments)
+	m.counter("input_whole_packets_total", "Packets that this input could deliver by itself.", in.Whole)
+	m.counter("input_lost_packets_total", "Packets that this input could not deliver by itself.", in.Lost)
+	m.counter("input_alone_packets_total", "Packets that were whole on no other input.", in.Alone)
+	m.gauge("input_lag_seconds", "How far the input is behind the first of the others; negative if ahead.", in.LagSeconds)
+	m.flag("input_active", "1 for the input that --switch takes.", in.Active)
+	if t := in.TwoWay; t != nil {
+		m.flag("input_subscribed", "1 while the input holds a lease from its server.", t.Subscribed)
+		m.gauge("input_round_trip_seconds", "The time to the sender and back.", t.RoundTripSeconds)
+		m.counter("input_requests_total", "Requests sent to the sender.", t.Requests)
+		m.counter("input_saved_packets_total", "Packets saved by resending.", t.Saved)
+		m.counter("input_malformed_messages_total", "Control messages that could not be read.", t.Malformed)
+	}
 }
 
 func (m meter) output(out report.Output) {
@@ -114,4 +127,14 @@ func (m meter) output(out report.Output) {
 	m.counter("output_clients_dropped_total", "Clients dropped for falling behind.", out.ClientsDropped)
 	m.gauge("output_clients", "Clients that are connected.", float64(out.Clients))
 	m.gauge("output_queued_bytes", "Bytes that wait to be sent.", float64(out.QueuedBytes))
+	if t := out.TwoWay; t != nil {
+		m.gauge("output_subscribers", "Subscribers that hold a lease.", float64(t.Subscribers))
+		m.gauge("output_round_trip_seconds", "The longest round trip that receivers report.", t.RoundTripSeconds)
+		m.counter("output_requests_total", "Requests from receivers.", t.Requests)
+		m.counter("output_resent_units_total", "Bare packets or fragments sent again.", t.ResentUnits)
+		m.counter("output_resent_bytes_total", "Bytes sent again.", t.ResentBytes)
+		m.counter("output_over_budget_requests_total", "Requests not served in full, for want of budget.", t.OverBudget)
+		m.counter("output_refused_messages_total", "Messages refused for their peer, their cookie or lack of room.", t.Refused)
+		m.counter("output_malformed_messages_total", "Datagrams that were no valid request.", t.Malformed)
+	}
 }

@@ -72,7 +72,7 @@ func TestReloadUnderTrafficLosesNothing(t *testing.T) {
 		fmt.Sprintf(top+extra+changing+still, "", ", 'part.fio'"),
 		top + still + "wiat = '1s'\n",
 		fmt.Sprintf(top+still+changing, "", ", 'no/such/directory.af'"),
-		fmt.Sprintf(top+still+changing, secondPath, ""),
+		fmt.Sprintf(top+still+changing, ", 'udp://127.0.0.2:0'", ""),
 		fmt.Sprintf(top+still+changing, "", ""),
 	} {
 		grows(t, heard["changing"])
@@ -97,8 +97,6 @@ func TestReloadUnderTrafficLosesNothing(t *testing.T) {
 		t.Errorf("%+v", r)
 	}
 }
-
-const secondPath = ""
 
 func TestClientsAndFilesOutliveAChangedSetting(t *testing.T) {
 	t.Parallel()

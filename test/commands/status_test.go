@@ -70,7 +70,8 @@ func TestStatusRoutes(t *testing.T) {
 	if !strings.HasPrefix(recv.statusURL(), "http://127.0.0.1:") {
 		t.Errorf("a bare port has bound %s", recv.statusURL())
 	}
-	s.run("dcp-send -i gen:test?rate=200 --count 20 -o dcp.udp.pft://" + recv.listening() + "?fec=2")
+	input := recv.logged(`listening on ([\d.:]+)`)
+	s.run("dcp-send -i gen:test?rate=200 --count 20 -o dcp.udp.pft://" + input + "?fec=2")
 	recv.serves("metrics", http.StatusOK, "\ndcp_packets_delivered_total 20\n")
 	var live report
 	if testenv.Check(t, json.Unmarshal([]byte(recv.serves("status.json", http.StatusOK, "")), &live)); live.Packets.Delivered != 20 {
@@ -86,7 +87,7 @@ func TestStatusRoutes(t *testing.T) {
 
 	recv.serves("healthz", http.StatusServiceUnavailable, "silent")
 	recv.serves("metrics", http.StatusOK, `dcp_alarm{alarm="silent",severity="critical"} 1`)
-	announce(t, "back", "udp://"+recv.listening())
+	announce(t, "back", "udp://"+input)
 	recv.serves("healthz", http.StatusOK, "ok")
 	recv.serves("metrics", http.StatusOK, `dcp_alarm{alarm="silent",severity="critical"} 0`)
 	recv.logged("alarm cleared")

@@ -44,11 +44,17 @@ function endpoint(data, e, working, rows) {
 }
 
 export function input(data, e) {
-  const active = data.stream.switch?.active;
-  return endpoint(data, e, !active ? "receiving" : active === e.id ? "receiving, active" : "receiving, standby", [
+  const paths = data.stream.inputs, several = paths.length > 1, switching = paths.some((path) => path.active);
+  return endpoint(data, e, !switching ? "receiving" : e.active ? "receiving, active" : "receiving, standby", [
     ["Received", counts({ packets: e.packets, fragments: e.fragments }) || "nothing"],
+    ["Missed", counts({ packets: e.lost, fragments: e.missing_fragments })],
+    ["Only here", several && counts({ packets: e.alone })],
+    [e.lag_seconds < 0 ? "Lead" : "Lag", several && e.lag_seconds && milliseconds(Math.abs(e.lag_seconds))],
     ["Kernel drops", some(e.kernel_drops)],
     ["Bad input", counts(e.faults ?? {})],
+    ["Subscribed", e.two_way?.subscribed && "yes"],
+    ["Round trip", e.two_way?.round_trip_seconds && milliseconds(e.two_way.round_trip_seconds)],
+    ["Resend", e.two_way && counts({ requests: e.two_way.requests, packets_saved: e.two_way.saved })],
   ]);
 }
 
@@ -56,8 +62,10 @@ export function output(data, e) {
   return endpoint(data, e, e.recording ? "writing" : "sending", [
     ["Sent", `${number(e.packets)} packets, ${size(e.bytes)}`],
     ["Not sent", some(e.dropped)],
-    ["Clients", some(e.clients)],
+    [e.two_way ? "Subscribers" : "Clients", some(e.two_way?.subscribers ?? e.clients)],
     ["Clients dropped", some(e.clients_dropped)],
+    ["Round trip", e.two_way?.round_trip_seconds && milliseconds(e.two_way.round_trip_seconds)],
+    ["Resend", e.two_way && counts({ requests: e.two_way.requests, units_resent: e.two_way.resent_units, over_budget: e.two_way.over_budget })],
   ]);
 }
 
@@ -67,9 +75,10 @@ export function merge(s) {
     ["Delivered", number(delivered)],
     ["Repaired", number(repaired)],
     ["Lost", number(lost)],
+    ["From several paths", some(s.pooled)],
     ["Dropped", counts({ duplicate, late })],
     ["Restarts", some(s.restarts)],
-    ["Switches", some(s.switch?.switches)],
+    ["Switches", some(s.switches)],
     ["Margin", s.release?.timed && milliseconds(s.release.margin_recent_seconds)],
     ["Payload", s.payload && [s.payload.protocol, `${number(s.payload.size)} bytes`].filter(Boolean).join(", ")],
     ["Info", s.payload?.info],

@@ -1,0 +1,23 @@
+package relay
+
+import (
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/dcp/dcp/internal/report"
+)
+
+// readClock returns what the time daemon has told the kernel, or nil if the
+// kernel will not say.
+func readClock() *report.Clock {
+	var t unix.Timex // no mode is set, so nothing changes
+	if _, err := unix.Adjtimex(&t); err != nil {
+		return nil
+	}
+	offset := time.Duration(t.Offset).Abs()
+	if t.Status&unix.STA_NANO == 0 {
+		offset *= time.Microsecond
+	}
+	return &report.Clock{Synchronised: t.Status&unix.STA_UNSYNC == 0, ErrorSeconds: seconds(max(offset, time.Duration(t.Esterror)*time.Microsecond))}
+}

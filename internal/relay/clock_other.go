@@ -1,0 +1,7 @@
+//go:build !linux
+
+package relay
+
+import "github.com/dcp/dcp/internal/report"
+
+func readClock() *report.Clock { return nil }
