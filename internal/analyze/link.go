@@ -183,7 +183,7 @@ func (l *link) place(p *piece) bool {
 
 func (l *link) startRun(p *piece) {
 	if n := len(l.runs); n > 0 && !p.key.bare && l.runs[n-1].key == p.key && l.runs[n-1].head() == p.number {
-		if g := l.runs[n-1].group(p.number); g != nil && g.complete() && g.shape == p.shape {
+		if g := l.runs[n-1].group(p.number); g != nil && g.complete() {
 			l.suspects.add(rulePseq, l.here(p.time), func() string { return fmt.Sprintf("it stays at %d", p.number) })
 		}
 	}

@@ -116,7 +116,7 @@ func (r *run) begin(p *piece) *group {
 	if ahead == 1 && before != nil && !p.time.IsZero() && !before.time.IsZero() && !p.time.Before(before.time) {
 		l.noteInterval(p.time.Sub(before.time), at)
 	}
-	if l.first.IsZero() {
+	if !p.time.IsZero() && (l.first.IsZero() || p.time.Before(l.first)) {
 		l.first = p.time
 	}
 	if p.time.After(l.latest) {

@@ -103,7 +103,7 @@ func (r *Report) rate() string {
 	}
 	text := fmt.Sprintf("%s, %.2f packets/s of %s, for %s", bitRate(r.BitsPerSecond), r.PacketsPerSecond, size, brief(seconds(r.Seconds)))
 	if r.Start == "" {
-		text += " (by the frame period: the input has no times)"
+		text += " (by frame period)"
 	}
 	return text
 }
@@ -179,11 +179,12 @@ func (l Link) form() string {
 			text = fmt.Sprintf("PFT, %s of %d bytes, RSk %d, RSz %d", count(int64(g.Fragments), "fragment"), g.Size, g.K, g.Z)
 		}
 		if len(l.Geometries) > 1 {
-			text += " in " + share(g.Packets, l.Packets) + " of packets"
+			text += " (and " + count(int64(len(l.Geometries)-1), "other") + ")"
 		}
-		if parts = append(parts, text); l.BitsPerSecond > 0 {
-			parts = append(parts, bitRate(l.BitsPerSecond))
+		if l.BitsPerSecond > 0 {
+			text = bitRate(l.BitsPerSecond) + " of " + text
 		}
+		parts = append(parts, text)
 	}
 	if l.BarePackets > 0 {
 		parts = append(parts, "AF without PFT")
