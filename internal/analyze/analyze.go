@@ -7,7 +7,6 @@
 package analyze
 
 import (
-	"hash/maphash"
 	"net/netip"
 	"time"
 
@@ -57,7 +56,7 @@ type Analyzer struct {
 // New returns an Analyzer. limit, unless zero, is how many packets of each input
 // count, which keeps out what is read ahead of the last packet that is wanted.
 func New(inputs []Input, limit int64) *Analyzer {
-	a := &Analyzer{linkSide: linkSide{seed: maphash.MakeSeed(), limit: limit}}
+	a := &Analyzer{linkSide: linkSide{limit: limit}}
 	for number, in := range inputs {
 		a.links = append(a.links, &link{Input: in, linkSide: &a.linkSide, number: number + 1, geometries: map[geometry]int64{}})
 	}

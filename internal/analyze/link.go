@@ -2,7 +2,7 @@ package analyze
 
 import (
 	"fmt"
-	"hash/maphash"
+	"hash/crc32"
 	"slices"
 	"time"
 
@@ -21,9 +21,10 @@ const (
 	minStall = 250 * time.Millisecond
 )
 
+var digestTable = crc32.MakeTable(crc32.Castagnoli)
+
 // linkSide is what the links share.
 type linkSide struct {
-	seed     maphash.Seed
 	limit    int64
 	store    store
 	checker  checker
@@ -88,7 +89,7 @@ func (l *link) take(u Unit) {
 			}
 			l.findings.add(rule, l.here(u.Time), nil)
 		}
-		p.time, p.digest = u.Time, uint32(maphash.Bytes(l.seed, p.payload))|1
+		p.time, p.digest = u.Time, crc32.Checksum(p.payload, digestTable)|1
 		if l.Filter.Accepts(p.key.address) && l.place(&p) {
 			l.countPiece(&p, size)
 		}

@@ -148,7 +148,7 @@ func (r *run) closeOldest(following int) {
 	}
 	edge := min(r.lag+1, maxEdge)
 	atStart, atEnd := r.closed <= int64(edge), following < edge
-	if r.lag > 0 && (atStart || atEnd) {
+	if r.lag > 0 && (r.closed-r.gap <= int64(edge) || atEnd) {
 		r.gap = 0 // where packets mix, a whole one may lie outside the run
 	}
 	r.closeGap(g)
