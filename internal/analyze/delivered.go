@@ -38,7 +38,6 @@ type stream struct {
 	reader  payload.Reader
 	packets int64
 	seq     uint16
-	arrived time.Time
 	// jumped means that the last packet was out of sequence, and may be a stray.
 	jumped bool
 
@@ -81,7 +80,7 @@ func (d *delivered) take(p Packet) {
 	}
 	d.smallest, d.largest = min(d.smallest, p.Size()), max(d.largest, p.Size())
 	d.packets, d.bytes = d.packets+1, d.bytes+int64(p.Size())
-	s.packets, s.seq, s.arrived = s.packets+1, p.Seq, p.Time
+	s.packets, s.seq = s.packets+1, p.Seq
 
 	for _, flaw := range frame.Flaws {
 		d.findings.add(flaw.Rule, at, func() string {

@@ -15,18 +15,12 @@ import (
 
 // A clock turns places into what the report says of them.
 type clock struct {
-	start, end time.Time // zero if the inputs have no times
-	period     time.Duration
-}
-
-// covers reports whether t is by the same clock as the units. The packets of a
-// recording that comes through a pipe have the time of day instead.
-func (c clock) covers(t time.Time) bool {
-	return !c.start.IsZero() && t.After(c.start.Add(-time.Minute)) && t.Before(c.end.Add(time.Minute))
+	start  time.Time // zero if the inputs have no times
+	period time.Duration
 }
 
 func (c clock) place(p place) Place {
-	if !c.covers(p.time) {
+	if c.start.IsZero() || p.time.IsZero() {
 		return Place{Packet: p.packet, Offset: rounded(float64(p.packet) * c.period.Seconds())}
 	}
 	return Place{p.packet, rounded(p.time.Sub(c.start).Seconds()), p.time.UTC().Format("2006-01-02T15:04:05.000Z")}
@@ -53,7 +47,7 @@ func (a *Analyzer) Finish(totals Totals) *Report {
 	slices.SortStableFunc(d.streams, func(a, b *stream) int { return cmp.Compare(b.packets, a.packets) })
 	c := a.measureTime(r)
 	for _, s := range d.streams {
-		r.Streams = append(r.Streams, s.report(c.covers(s.arrived)))
+		r.Streams = append(r.Streams, s.report(!c.start.IsZero()))
 	}
 	for i, l := range a.links {
 		for len(l.runs) > 0 {
@@ -96,18 +90,19 @@ func (a *Analyzer) measureTime(r *Report) (c clock) {
 		c.period, frames = d.streams[0].frame.Period, d.streams[0].packets+d.lost
 	}
 	r.Seconds = float64(frames) * c.period.Seconds()
+	var end time.Time
 	var lastShare float64 // the last packet has its share of time too
 	for _, l := range a.links {
 		if !l.first.IsZero() && (c.start.IsZero() || l.first.Before(c.start)) {
 			c.start = l.first
 		}
-		if l.latest.After(c.end) {
-			c.end, lastShare = l.latest, l.intervals.mean/1e9
+		if l.latest.After(end) {
+			end, lastShare = l.latest, l.intervals.mean/1e9
 		}
 	}
 	r.Start = c.place(place{time: c.start}).Time
-	if c.end.After(c.start) {
-		r.Seconds = c.end.Sub(c.start).Seconds() + lastShare
+	if end.After(c.start) {
+		r.Seconds = end.Sub(c.start).Seconds() + lastShare
 	}
 	r.PacketsPerSecond, r.BitsPerSecond = perSecond(d.packets, r.Seconds), math.Round(perSecond(8*d.bytes, r.Seconds))
 	r.Seconds = rounded(r.Seconds)

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"sync/atomic"
+	"time"
 
 	"github.com/urfave/cli/v2"
 
@@ -90,6 +91,9 @@ func (j Job) checkInspection() error {
 	if j.asJSON && !j.inspecting() {
 		return command.Usage("--json goes with --dump or --analyze; for the packets themselves use -o jsonl:-")
 	}
+	if j.analyze && j.Loop {
+		return command.Usage("--analyze judges a recording once: leave out --loop, or analyze where the loop is received")
+	}
 	if j.dump == "" {
 		return nil
 	}
@@ -170,6 +174,8 @@ func (r *run) newAnalysis() observer {
 		inputs = append(inputs, analyze.Input{Address: a.String(), Filter: a.Filter()})
 	}
 	analyzer, losses := analyze.New(inputs, r.Count), r.newLossCounter()
+	// A pipe's packets have the time of day, while its units have that of a recording, or none.
+	piped := slices.ContainsFunc(r.Inputs, func(a transport.Address) bool { return a.Live(true) && !isLink(a) })
 	return observer{
 		units: func(input int, units []transport.Unit) {
 			for _, u := range units {
@@ -177,11 +183,14 @@ func (r *run) newAnalysis() observer {
 			}
 		},
 		packet: func(p dcp.Packet) error {
+			if piped {
+				p.Time = time.Time{}
+			}
 			analyzer.Packet(analyze.Packet{Packet: p.Packet, Time: p.Time, Address: p.Address, LostBefore: losses(p)})
 			return nil
 		},
 		finish: func() error {
-			if r.receiver == nil || r.sender == nil && len(r.Outputs) > 0 {
+			if !r.opened.Load() {
 				return nil // the job never started
 			}
 			stats := r.receiver.Stats()

@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -37,7 +38,7 @@ func newPrinter(dst io.Writer, drops bool, log *slog.Logger) *printer {
 	return p
 }
 
-// print queues all of lines, or none.
+// print queues all of lines, or none. They must end in a line break.
 func (p *printer) print(lines []byte) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -78,7 +79,9 @@ func (p *printer) write(dst io.Writer) {
 func (p *printer) writeBatch(dst io.Writer, batch []byte) error {
 	const piece = 32 << 10
 	for len(batch) > 0 {
-		n, err := dst.Write(batch[:min(len(batch), piece)])
+		// A piece is whole lines, since several streams may share the destination.
+		end := min(len(batch), piece) - 1
+		n, err := dst.Write(batch[:end+bytes.IndexByte(batch[end:], '\n')+1])
 		if err != nil {
 			return err
 		}

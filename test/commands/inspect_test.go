@@ -139,6 +139,7 @@ func TestInspectionKeepsApartFromPacketData(t *testing.T) {
 		sh.start("dcp-recv -i in.af " + flags).exits(2).says("standard output")
 	}
 	sh.start("dcp-recv -i in.af --dump=tag").exits(2).says("packets, fragments or tags")
+	sh.start("dcp-recv -i in.af --analyze --loop").exits(2).says("leave out --loop")
 	sh.start("dcp-recv -i in.af --json").exits(2).says("--dump or --analyze")
 
 	relay := sh.run("dcp-recv -i in.af --analyze -o -")
