@@ -33,7 +33,8 @@ Parameters follow as ?name=value&name=value:
               spread=DURATION|PERIODS|P%  resend=1  end=server|client
   TCP         end=server|client  interface=NAME  dscp=N  allow=CIDR
               preroll=DURATION|PACKETS  timeout=DURATION
-  files       format=fio|raw|pcap  port=N (the flow in a capture)
+  files       format=fio|raw|pcap  rotate=1h|500MB  keep=7d|50GB
+              port=N (the flow in a capture)  input=N (of a tap)
   gen:mdi     mode=B|E  offset=DURATION  seq=N  seed=N
   gen:test    size=BYTES  rate=PER_SECOND  seq=N  seed=N
   any output  crc=0|1

@@ -31,17 +31,17 @@ func loadPlan(path, reportPath string) (plan, error) {
 	}
 	p := plan{path: path}
 	errs := []error{file.Process.Apply(p.options.flags(), new(call).flags(End{}, asGiven))}
-	all := Job{Report: reportPath}
+	uses := Job{Report: reportPath}.uses()
 	for _, section := range file.Streams {
 		job, err := jobOf(section)
 		errs, p.warnings = append(errs, err), errors.Join(p.warnings, section.Blame(job.Warnings()))
 		p.streams = append(p.streams, streamPlan{section.Name, job, section.Text("in", "out")})
-		all.Inputs, all.Outputs = append(all.Inputs, job.Inputs...), append(all.Outputs, job.Outputs...)
+		uses = append(uses, job.uses()...)
 	}
 	if err := errors.Join(errs...); err != nil {
 		return plan{}, err
 	}
-	return p, all.checkOverlap()
+	return p, checkOverlap(uses)
 }
 
 func jobOf(section *config.Section) (Job, error) {
@@ -74,7 +74,8 @@ func (p streamPlan) canBecome(other streamPlan) bool {
 	if p.settings != other.settings || a.senderConfig() != b.senderConfig() {
 		return false
 	}
-	if a.onlyLinksIn() && b.onlyLinksIn() && !a.analyze {
+	// A tap and an analysis number the inputs when they begin.
+	if a.onlyLinksIn() && b.onlyLinksIn() && !a.analyze && a.Tap.Kind() == "" {
 		return true
 	}
 	return sameAddresses(a.Inputs, b.Inputs) && (a.speed() == b.speed() || a.onlyLinksIn())

@@ -42,6 +42,12 @@ func (r *run) report() report.Stream {
 	for _, out := range r.sender.Stats() {
 		s.Outputs = append(s.Outputs, r.outputReport(out, ids))
 	}
+	if tap, tapped := r.tapStats(); tapped {
+		tap.Kind = r.Tap.Kind()
+		out := r.outputReport(tap, ids)
+		out.Tap = true
+		s.Outputs = append(s.Outputs, out)
+	}
 	return s
 }
 

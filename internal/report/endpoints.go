@@ -57,6 +57,7 @@ type TwoWayInput struct {
 type Output struct {
 	Endpoint
 	Recording      bool     `json:"recording,omitempty"`
+	Tap            bool     `json:"tap,omitempty"`
 	Units          uint64   `json:"units"`
 	Dropped        uint64   `json:"dropped"`
 	Overruns       uint64   `json:"overruns"`

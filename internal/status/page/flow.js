@@ -59,7 +59,7 @@ export function input(data, e) {
 }
 
 export function output(data, e) {
-  return endpoint(data, e, e.recording ? "writing" : "sending", [
+  return endpoint(data, e, (e.recording ? "writing" : "sending") + (e.tap ? " the tap" : ""), [
     ["Sent", `${number(e.packets)} packets, ${size(e.bytes)}`],
     ["Not sent", some(e.dropped)],
     [e.two_way ? "Subscribers" : "Clients", some(e.two_way?.subscribers ?? e.clients)],
