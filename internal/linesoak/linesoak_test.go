@@ -82,7 +82,7 @@ func TestEstimatesAgainstTheCodecs(t *testing.T) {
 	for kind, c := range map[framing.Kind]struct {
 		p      float64
 		rounds int
-	}{framing.Iterative: {6e-3, 30_000}, framing.HDLCAsync: {2e-2, 100_000}} {
+	}{framing.Iterative: {6e-3, 100_000}, framing.HDLCAsync: {2e-2, 100_000}} {
 		l, wrong := newLine(kind, 33), 0
 		frames := l.sampleFrames()
 		line, sent := slices.Concat(frames...), map[string]bool{}
