@@ -171,6 +171,7 @@ func (m *merger) orderOne(p pft.Packet) {
 	case l.fedByOther(w) && !w.in.jumped && !w.Pooled:
 		m.refuse(l, w) // its input counts on, so this is no restart
 	default:
+		m.stats.Late -= l.doubts.revive(w, l)
 		l.doubts.add(w)
 		m.resolveLane(l, false)
 	}
@@ -223,8 +224,9 @@ func (m *merger) noteLate(l *lane, w *waiter) {
 	}
 	m.stats.Lateness = time.Duration(w.ready - l.memory.givenUpInRun[w.number])
 	m.stats.WorstLateness = max(m.stats.WorstLateness, m.stats.Lateness)
+	l.doubts.keepLate(w)
 	// Paths that never bring the same packet show their lag only in this way.
-	if w.in != l.feeder {
+	if w.in != l.feeder && !w.in.lag.compared {
 		w.in.lag.notePeak(m.wait+m.stats.Lateness, m.now)
 	}
 }

@@ -50,10 +50,12 @@ func (q *Queue[T]) Add(item T, a Arrival) bool {
 // jump the queue is not in order of time, so all of it is looked at.
 func (q *Queue[T]) pullForward(due time.Time, period time.Duration, jumped bool) {
 	for i := len(q.items) - 1; i >= 0; i-- {
-		if h := &q.items[i]; h.due.After(due) {
-			h.due = due.Add(-time.Duration(q.index-h.index) * period)
-		} else if !jumped {
+		h := &q.items[i]
+		if !jumped && !h.due.After(due) {
 			return
+		}
+		if inRhythm := due.Add(-time.Duration(q.index-h.index) * period); inRhythm.Before(h.due) {
+			h.due = inRhythm
 		}
 	}
 }

@@ -9,7 +9,7 @@ import (
 )
 
 func TestReceiverNeedsNoSettingForALongSpread(t *testing.T) {
-	for _, l := range []link{{2, 600, 24 * ms, "1s"}} {
+	for _, l := range []link{{2, 600, 24 * ms, "1s"}, {2, 600, 24 * ms, "2s"}, {3, 600, 100 * ms, "4s"}, {1, 600, 400 * ms, "10s"}} {
 		t.Run(fmt.Sprint(l), func(t *testing.T) {
 			effect := l.predict()
 			packets, sent := l.send(3*effect.Delay + time.Second)
