@@ -53,7 +53,7 @@ linters:
             - { pkg: log, desc: no logging here }
             - { pkg: github.com/dcp/dcp/pkg/transport, desc: imports point one way }
         stand-alone:
-          files: ["**/profiles/*", "**/legacy/**", "**/test/netem/*", "!$test"]
+          files: ["**/profiles/*", "**/legacy/{hdlc,iec,iterative}/*", "**/test/netem/*", "!$test"]
           deny:
             - { pkg: github.com/dcp/dcp, desc: these import nothing of ours }
   exclusions:

@@ -9,19 +9,6 @@ import (
 // repeatAfter is the least time between two log lines of one kind.
 const repeatAfter = 10 * time.Second
 
-// A Throttle lets one event through every ten seconds. The zero value is ready.
-type Throttle struct{ last time.Time }
-
-// Allow reports whether an event may be logged now.
-func (t *Throttle) Allow() bool {
-	now := time.Now()
-	if !t.last.IsZero() && now.Sub(t.last) < repeatAfter {
-		return false
-	}
-	t.last = now
-	return true
-}
-
 // A Log counts every fault by cause, and logs each cause as a [Lasting], so that a
 // flood of bad input is not a flood of lines. It is safe for concurrent use.
 type Log struct {

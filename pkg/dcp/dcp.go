@@ -43,6 +43,8 @@ type Packet struct {
 	Time time.Time
 	// Address is the PFT source and destination, if the fragments had them.
 	Address pft.Address
+	// LostBefore is how many packets were given up just before it.
+	LostBefore int
 }
 
 // Items parses the payload as a TAG packet. The values are views of Bytes.

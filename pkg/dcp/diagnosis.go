@@ -46,7 +46,7 @@ func (r *Receiver) diagnose(in *input) string {
 	case s.count(fault.NotAllowed) > 0 && s.Bytes == 0:
 		return "filtered by address: allow=, source= or the source port shuts the sender out"
 	case s.Bytes > 0:
-		return "not DCP: " + s.whyNoDCP() + lineHint(in.address, s)
+		return "not DCP: " + s.whyNoDCP(in.address)
 	default:
 		return silence(in.address, s)
 	}
@@ -75,7 +75,7 @@ func jsonHint(address transport.Address) string {
 
 func lineHint(address transport.Address, s InputStats) string {
 	if address.Kind() == transport.Serial || slices.ContainsFunc(fault.LineCauses, func(c fault.Cause) bool { return s.count(c) > 0 }) {
-		return "; check that both ends have the same bitrate=, parity= and framing="
+		return "; check that both ends have the same framing=, and on a serial line bitrate= and parity="
 	}
 	return ""
 }
@@ -91,7 +91,7 @@ func (s InputStats) anyDCP() bool {
 	return s.Packets+s.Fragments+s.count(fault.Filtered)+s.count(fault.Profile) > 0
 }
 
-func (s InputStats) whyNoDCP() string {
+func (s InputStats) whyNoDCP(address transport.Address) string {
 	if s.Bytes == 0 {
 		return "it is empty"
 	}
@@ -105,5 +105,5 @@ func (s InputStats) whyNoDCP() string {
 	if seen != nil {
 		reason += ", only " + strings.Join(seen, " and ")
 	}
-	return reason
+	return reason + lineHint(address, s)
 }

@@ -11,6 +11,9 @@ import (
 	"github.com/dcp/dcp/pkg/transport"
 )
 
+// faultsNamed is how many faults of each cause in a file get a line with their place.
+const faultsNamed = 10
+
 // startFeeding runs the inputs into the engine until all have ended.
 func (r *Receiver) startFeeding(ctx context.Context) {
 	if r.offline {
@@ -64,6 +67,7 @@ func (r *Receiver) end(err error) {
 
 func (r *Receiver) run(ctx context.Context, in *input, yield func([]transport.Unit) bool) error {
 	if !in.Live() {
+		in.faults.Singly = faultsNamed
 		select {
 		case <-r.wanted:
 		case <-ctx.Done():
@@ -75,7 +79,7 @@ func (r *Receiver) run(ctx context.Context, in *input, yield func([]transport.Un
 	defer r.mu.Unlock()
 	if err == nil && ctx.Err() == nil {
 		if stats := r.inputStats(in); !stats.anyDCP() {
-			err = fmt.Errorf("input %s %w: %s", in.address, ErrNoDCP, stats.whyNoDCP()+jsonHint(in.address))
+			err = fmt.Errorf("input %s %w: %s", in.address, ErrNoDCP, stats.whyNoDCP(in.address)+jsonHint(in.address))
 		}
 	}
 	if err != nil && !r.offline && len(r.inputs) > 1 {
@@ -101,7 +105,7 @@ func (r *Receiver) push(in *input, units []transport.Unit) bool {
 			at = unit.Time
 		}
 		if err := r.engine.Push(at, in.number, unit.Bytes); err != nil {
-			in.faults.Add(fault.Of(err), func() string { return placeOf(in, unit) })
+			in.faults.Add(fault.Of(err), func() string { return in.Place(unit) })
 		}
 	}
 	r.collect(now)
@@ -142,9 +146,6 @@ func (r *Receiver) noteReady(first int) {
 	r.ready = r.player.edit(r.ready, first)
 	for _, d := range r.ready[first:] {
 		r.readyBytes += len(d.Bytes) + packetCost
-	}
-	if len(r.ready) > first && !r.offline && r.config.Speed != 0 {
-		r.period = periodOf(r.ready[len(r.ready)-1].Bytes)
 	}
 	r.observeEngine()
 	if len(r.ready) > first || r.closing || r.ended {

@@ -57,7 +57,6 @@ type Receiver struct {
 	timer      *time.Timer
 	ready      []engine.Delivery
 	readyBytes int
-	period     time.Duration // of the last packet, for pacing live
 	closing    bool          // nobody will receive what is still to come
 	ended      bool
 	err        error
@@ -137,7 +136,7 @@ func (r *Receiver) next(ctx context.Context) (Packet, engine.Delivery, error) {
 	}
 	p := Packet{
 		Packet: af.Packet{Header: d.Header, Payload: payloadOf(d.Bytes)},
-		Bytes:  d.Bytes, Time: d.Time, Address: d.Address,
+		Bytes:  d.Bytes, Time: d.Time, Address: d.Address, LostBefore: d.LostBefore,
 	}
 	if r.offline {
 		if p, err = r.play(ctx, p, d.LostBefore); err != nil {

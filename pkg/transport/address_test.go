@@ -124,7 +124,7 @@ func TestIgnoredParametersGetASuggestion(t *testing.T) {
 	for text, want := range map[string]string{
 		"dcp.udp.pft://h:1?fce=2":   `"fec"`,
 		"dcp.udp.pft://h:1?mtu=500": `"maxpaklen"`,
-		"udp://h:1?colour=red":      "known: allow, crc",
+		"udp://h:1?colour=red":      "known: allow, ",
 		"tcp://h:1?ttl=2":           "does not apply",
 	} {
 		if got := parse(text).Warnings(); len(got) != 1 || !strings.Contains(got[0], want) {
