@@ -8,7 +8,8 @@ import (
 const (
 	// maxDescriptions is the most bytes of interface descriptions in one section.
 	maxDescriptions = 1 << 20
-	// maxIgnored is the largest block that is passed over.
+	// maxIgnored is the largest block that is passed over, and the most that the
+	// library may read for one frame, whatever lengths its options claim.
 	maxIgnored = 16 << 20
 
 	smallestBlock = 12
@@ -58,10 +59,23 @@ func (f *blockFilter) peekBlock() (block []byte, size int, order binary.ByteOrde
 	case size > f.Size():
 		return nil, size, order, nil
 	}
-	if block, err = f.peek(size); err == nil && order.Uint32(block[size-4:]) != length {
+	if block, err = f.peek(size); err == nil && (order.Uint32(block[size-4:]) != length || !holdsItsFrame(block, order)) {
 		err = errBadBlock
 	}
 	return block, size, order, err
+}
+
+// holdsItsFrame checks the length by which the library allocates.
+func holdsItsFrame(block []byte, order binary.ByteOrder) bool {
+	const capturedAt, overhead = 20, 32
+	switch order.Uint32(block) {
+	case frameBlock, oldFrameBlock:
+		return len(block) >= overhead && order.Uint32(block[capturedAt:]) <= uint32(len(block)-overhead)
+	case simpleFrameBlock:
+		return order.Uint32(block[8:]) <= maxFrame
+	default:
+		return true
+	}
 }
 
 func isNeeded(kind uint32) bool {
@@ -90,6 +104,10 @@ func (f *blockFilter) nextBlock() error {
 		case magicNG:
 			f.descriptions = 0
 		case descriptionBlock:
+			// The library allocates the snap length, too.
+			if snap := block[min(12, size):]; len(snap) >= 4 && order.Uint32(snap) > maxFrame {
+				order.PutUint32(snap, maxFrame)
+			}
 			if f.descriptions += size; f.descriptions > maxDescriptions {
 				return errors.New("more than 1 MiB of interface descriptions")
 			}

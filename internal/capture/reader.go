@@ -93,8 +93,10 @@ func NewReader(source io.Reader) (*Reader, error) {
 func (r *Reader) openNG() error {
 	// Without this option, frames of all but the first link type vanish.
 	options := pcapgo.NgReaderOptions{WantMixedLinkType: true}
-	ng, err := pcapgo.NewNgReader(&blockFilter{scanner: &r.source, order: binary.LittleEndian}, options)
+	blocks := &io.LimitedReader{R: &blockFilter{scanner: &r.source, order: binary.LittleEndian}, N: maxIgnored}
+	ng, err := pcapgo.NewNgReader(blocks, options)
 	r.readFrame = func() ([]byte, time.Time, layers.LinkType, error) {
+		blocks.N = maxIgnored
 		frame, info, err := ng.ZeroCopyReadPacketData()
 		if err != nil {
 			return nil, time.Time{}, 0, err

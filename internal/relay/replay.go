@@ -50,7 +50,7 @@ func (o *replay) flags() []cli.Flag {
 			return m, err
 		}),
 		&cli.BoolFlag{Name: "loop", Usage: "play files again and again, with SEQ counting on", Destination: &o.Loop, DisableDefaultText: true},
-		&cli.GenericFlag{Name: "restamp", Usage: "play MDI or EDI as a live feed, with timestamps 2s ahead of the clock; --restamp=5s sets another `OFFSET`", Value: &o.Restamp},
+		bareFlag{&cli.GenericFlag{Name: "restamp", Usage: "play MDI or EDI as a live feed, with timestamps 2s ahead of the clock; --restamp=5s sets another offset", Value: &o.Restamp}},
 		command.Flag("tap", "record what each input brings, exactly as it comes, to `FILE`, or pass it on to a udp:// address", &o.Tap, transport.ParseAddress),
 	}
 }
@@ -87,8 +87,8 @@ func (j Job) checkReplay() error {
 
 func (j Job) replayConfig() dcp.Replay {
 	return dcp.Replay{
-		Speed: j.speed(), PacePipes: j.SpeedGiven, PaceUnits: isLink(j.Tap), Interval: j.Interval,
-		From: j.From, To: j.To, Loop: j.Loop, Restamp: j.Restamp.on, Offset: j.Restamp.offset,
+		Speed: j.speed(), PacePipes: j.SpeedGiven || j.Interval != 0, PaceUnits: isLink(j.Tap), Interval: j.Interval,
+		From: j.From, To: j.To, Loop: j.Loop, Restamp: j.Restamp.on, Ahead: j.Restamp.offset,
 	}
 }
 

@@ -82,7 +82,8 @@ func (t *tap) record(input int, units []transport.Unit) {
 		if t.used = true; t.live && burst.Time.IsZero() {
 			burst.Time = time.Now()
 		}
-		if t.inputs > 1 {
+		// A reload may have added inputs.
+		if t.inputs = max(t.inputs, input+1); t.inputs > 1 {
 			burst.Input, burst.Inputs = input+1, t.inputs
 		}
 		if err := t.output.Write(context.Background(), burst); err != nil {

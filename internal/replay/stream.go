@@ -61,9 +61,10 @@ type Stream struct {
 	byTime bool
 }
 
-// Together returns a Stream of all inputs, which go by their numbers alone.
-func Together(inputs int) Stream {
-	s := Stream{Paths: make([]Path, inputs)}
+// Together returns a Stream of all inputs, without a look at them. byTime is for
+// those whose numbers are unrelated.
+func Together(inputs int, byTime bool) Stream {
+	s := Stream{Paths: make([]Path, inputs), byTime: byTime}
 	for i := range s.Paths {
 		s.Paths[i].Input = i
 	}

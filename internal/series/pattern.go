@@ -58,7 +58,8 @@ func NewPattern(path string) Pattern {
 		stem = strings.ReplaceAll(stem, "%", "%%") + defaultFields
 	}
 	p := Pattern{stem: tokens.FindAllString(stem, -1), extension: extension}
-	quote := func(text string) string { return regexp.QuoteMeta(strings.ToValidUTF8(text, "\uFFFD")) }
+	// The round trip through runes is for names that are not UTF-8.
+	quote := func(text string) string { return regexp.QuoteMeta(string([]rune(text))) }
 	p.names = regexp.MustCompile("^" + p.spell(func(f field) string { return f.expression }, quote) + `(?:_\d{4,9})?` + quote(extension) + "$")
 	return p
 }

@@ -139,6 +139,7 @@ func TestFind(t *testing.T) {
 func FuzzPattern(f *testing.F) {
 	f.Add("r/%Y/a%%%H.fio")
 	f.Add("7d,10mb")
+	f.Add("a.\xb3\xd5")
 	f.Fuzz(func(t *testing.T, text string) {
 		_, _ = series.ParseLimit(text)
 		if p := series.NewPattern(text); p.Root() == "" || !p.Matches(p.Name(noon, 3)) {

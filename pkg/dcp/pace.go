@@ -61,7 +61,7 @@ func (r *Receiver) play(ctx context.Context, p Packet, lostBefore int) (Packet, 
 		p.Time = player.pacer.start.Add(clock.Elapsed)
 	}
 	if config.Restamp {
-		player.restamper.Next = player.pacer.start.Add(config.Offset).Truncate(time.Millisecond).Add(clock.Elapsed)
+		player.restamper.Next = player.pacer.start.Add(config.Ahead).Truncate(time.Millisecond).Add(clock.Elapsed)
 		if p.Type == af.TypeTAG && player.restamper.Restamp(p.Payload) {
 			replay.Seal(p.Bytes, p.Header)
 		} else if !player.warned {

@@ -32,10 +32,10 @@ type Replay struct {
 	// Loop plays that again and again, with SEQ counting on.
 	Loop bool
 	// Restamp makes MDI and EDI one unbroken live feed: counters go on, timestamps
-	// lie Offset ahead of the clock, and the frame period sets the pace. MDI frames
+	// lie Ahead of the clock, and the frame period sets the pace. MDI frames
 	// outside whole super frames are left out.
 	Restamp bool
-	Offset  time.Duration
+	Ahead   time.Duration
 }
 
 // A Moment is a place in a recording.

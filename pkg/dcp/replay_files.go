@@ -37,19 +37,20 @@ func (r *Receiver) playFiles(ctx context.Context, errs []error) {
 		g.push = r.pacedPush(ctx)
 	}
 	streams := r.plan(ctx)
-	for passes := 1; g.pass(ctx, streams, passes == 1) && r.config.Loop; passes++ {
+	for again := g.pass(ctx, streams, true); again && r.config.Loop; {
+		again = g.pass(ctx, streams, false)
 	}
 }
 
 func (r *Receiver) plan(ctx context.Context) []replay.Stream {
 	var files []replay.File
 	for _, in := range r.inputs {
-		if in.address.Kind() == transport.Generator {
-			return []replay.Stream{replay.Together(len(r.inputs))}
+		if in.address.Kind() == transport.Generator || r.config.Switch {
+			return []replay.Stream{replay.Together(len(r.inputs), r.config.Switch || r.config.ByCounter)}
 		}
 		files = append(files, replay.File{Source: in.address.Path(), Units: r.preview(ctx, in.address)})
 	}
-	return replay.Plan(files, r.config.MaxPacket, false)
+	return replay.Plan(files, r.config.MaxPacket, r.config.ByCounter)
 }
 
 // preview reads a file without counting or logging. Errors are for the real reading.

@@ -190,11 +190,29 @@ func TestSeveralFilesAreOneStream(t *testing.T) {
 	}
 }
 
+func TestFilesOfTwoMultiplexersMergeByCounter(t *testing.T) {
+	var files [2][]byte
+	for n := range 600 {
+		for i, seq := range []int{n, n + 40_000} {
+			if n/100 != 2+2*i {
+				files[i] = append(files[i], testenv.Must(gen.Wrap(uint16(seq), mdi.Signal{Seed: uint64(i)}.Frame(uint64(n))))...)
+			}
+		}
+	}
+	r := newReceiver(t, dcp.ReceiverConfig{Sources: dcp.Sources{ByCounter: true}}, testenv.File(t, "a", files[0]), testenv.File(t, "b", files[1]))
+	got := testenv.SplitAF(receiveAll(t, r))
+	for n, wire := range got {
+		if frame, _ := mdi.Inspect(testenv.Must(af.Parse(wire)).Payload); frame.Counter != uint64(n) || len(got) != 600 {
+			t.Fatalf("packet %d of %d has the counter %d", n, len(got), frame.Counter)
+		}
+	}
+}
+
 func TestLoopKeepsSEQAndRhythm(t *testing.T) {
 	for path, period := range map[string]time.Duration{
-		testenv.Vector(t, "dream/bbc-raw-fec2.pft"):                                           400 * time.Millisecond,
-		testenv.File(t, "a.fio", timed(lateEvening, 7*time.Millisecond, tinyRun(1, 0, 5)...)): 7 * time.Millisecond,
-		testenv.File(t, "one.fio", timed(lateEvening, 0, tiny(1, 0))):                         24 * time.Millisecond,
+		testenv.Vector(t, "dream/bbc-raw-fec2.pft"):                                                                400 * time.Millisecond,
+		testenv.File(t, "a.fio", timed(lateEvening, 7*time.Millisecond, packet(0), packet(1), packet(2))):          7 * time.Millisecond,
+		testenv.File(t, "one.fio", timed(lateEvening, 0, testenv.Must(gen.Wrap(9, gen.TestPacket(1, 0, 20_000))))): 24 * time.Millisecond,
 	} {
 		once, _ := replay(t, dcp.Replay{}, -1, path)
 		got, stats := replay(t, dcp.Replay{Speed: 1, Loop: true}, 200, path)
@@ -222,7 +240,7 @@ func TestRestampGivesOneLiveFeed(t *testing.T) {
 		testenv.Vector(t, "odr/large-udp-fec3.pcap"), testenv.Vector(t, "dream/bbc-af-timed.fio"),
 		signal(mdi.ModeB, 1, 2, 3, 4, 5, 6, 8, 9, 10, 11, 12), signal(mdi.ModeE, 3, 4, 5, 6, 7, 8, 9),
 	} {
-		got, _ := replay(t, dcp.Replay{Speed: 1, Loop: true, Restamp: true, Offset: 2 * time.Second}, 100, path)
+		got, _ := replay(t, dcp.Replay{Speed: 1, Loop: true, Restamp: true, Ahead: 2 * time.Second}, 100, path)
 		first, _ := mdi.Inspect(got[0].Payload)
 		for n, p := range got {
 			wire := testenv.Must(af.Parse(p.Bytes))

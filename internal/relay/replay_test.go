@@ -1,0 +1,19 @@
+package relay
+
+import (
+	"testing"
+
+	"github.com/dcp/dcp/pkg/dcp"
+)
+
+func FuzzParseMoment(f *testing.F) {
+	for _, seed := range []string{"90s", "1d2h", "14:32", "2026-01-31 14:32:05.5 +01:00", "0001-01-01", "-5s"} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		m, err := parseMoment(text)
+		if err == nil && (dcp.Replay{From: m}.Check(false) != nil || m.Offset != 0 && !m.Time.IsZero()) {
+			t.Fatalf("%q gives %+v", text, m)
+		}
+	})
+}
