@@ -1,4 +1,4 @@
-// Package gen makes the packets of gen:test and gen:mdi.
+// Package gen makes the packets of gen:test, and checks them.
 package gen
 
 import (
@@ -12,8 +12,11 @@ import (
 const (
 	// MinTestSize is an AF packet around one empty item.
 	MinTestSize = af.Overhead + tag.HeaderSize
+	// MinMarkedSize has room for the seed and the packet's number.
+	MinMarkedSize = MinTestSize + markSize
 
 	testProtocol = "DTST"
+	testItem     = "test"
 	// markSize is the seed and the packet's number.
 	markSize = 16
 )
@@ -32,7 +35,7 @@ func TestPacket(seed, n uint64, size int) tag.Packet {
 	for rng := rand.NewPCG(seed, n); len(value) < room; {
 		value = binary.BigEndian.AppendUint64(value, rng.Uint64())
 	}
-	return tag.Packet{Items: append(items, tag.New("test", value[:room]))}
+	return tag.Packet{Items: append(items, tag.New(testItem, value[:room]))}
 }
 
 // Wrap returns the AF packet, with a CRC, around a TAG packet.
