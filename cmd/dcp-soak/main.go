@@ -1,78 +1,129 @@
-// Command dcp-soak runs a DCP sender and receiver over a lossy link, compares
-// every byte, and prints a verdict.
+// Command dcp-soak runs a DCP sender and receiver over a bad link, compares every
+// byte, and prints a verdict. Its subcommands impair the link between other
+// programs, and advise on settings.
 package main
 
 import (
-	"errors"
 	"fmt"
 	"log/slog"
 	"math"
 	"os"
-	"strconv"
-	"strings"
+	"slices"
+	"time"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/dcp/dcp/internal/command"
 	"github.com/dcp/dcp/internal/console"
 	"github.com/dcp/dcp/internal/gen"
-	"github.com/dcp/dcp/internal/quantity"
+	"github.com/dcp/dcp/internal/linesoak"
 	"github.com/dcp/dcp/internal/soak"
+	"github.com/dcp/dcp/internal/spread"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/profiles"
+	"github.com/dcp/dcp/test/netem"
 )
 
-func main() {
-	config := soak.Config{Packets: 5000, Size: 5084, FEC: "2", Loss: 0.05, Seed: 1, MaxLoss: 1}
-	var reportPath string
-	os.Exit(command.Run(&cli.App{
-		Name:      "dcp-soak",
-		Usage:     "prove DCP's FEC under packet loss",
-		UsageText: "dcp-soak\ndcp-soak --packets 20000 --size 1200 --fec 3 --loss 15% --seed 7 --report soak.json",
-		Description: `Sends numbered packets through UDP on loopback, loses datagrams at random, and compares
-every byte that comes out. The verdict fails, with exit status 1, on a wrong, repeated or
-misordered packet, or on a recoverable one that was not delivered.`,
-		Flags: []cli.Flag{
-			command.Flag("packets", "send `N` packets (default: 5000)", &config.Packets, command.Int(1, math.MaxInt64)),
-			command.Flag("size", "make each AF packet `BYTES` long (default: 5084)", &config.Size, command.Bytes(gen.MinTestSize, pft.DefaultMaxPacket)),
-			command.Flag("fec", "survive `M` lost fragments a packet: 0 to 9, or sp (default: 2)", &config.FEC, parseFEC),
-			command.Flag("loss", "lose `P%` of the datagrams (default: 5%)", &config.Loss, quantity.Percent),
-			command.Flag("seed", "choose the data and the damage by `S` (default: 1)", &config.Seed, command.Int(0, math.MaxInt64)),
-			command.Flag("max-loss", "also fail if more than `P%` of the packets are lost", &config.MaxLoss, quantity.Percent),
-			command.ReportFlag(&reportPath),
-			command.VersionFlag(),
-		},
+const defaultLoss = 0.05
+
+func main() { os.Exit(command.Run(newApp(), os.Args)) }
+
+// soakOptions are the flags of the main command.
+type soakOptions struct {
+	streamOptions
+	linkOptions
+	verdictOptions
+	fec, fec2 pft.FEC
+	path2     *netem.Config
+	length    time.Duration
+}
+
+func newApp() *cli.App {
+	o := &soakOptions{fec: 2, streamOptions: newStreamOptions(), verdictOptions: verdictOptions{maxLoss: 1}}
+	o.config.Packets = 5000
+	return &cli.App{
+		Name:  "dcp-soak",
+		Usage: "prove a link, a setting or a device under packet loss",
+		UsageText: `dcp-soak
+dcp-soak --packets 20000 --size 1200 --fec 3 --loss 15% --seed 7 --report soak.json
+dcp-soak --virtual --for 24h --preset microwave --spread 200ms --max-loss 0.001% --html soak.html
+dcp-soak proxy|advise|line --help`,
+		Description: `Sends packets through a sender, a bad link and a receiver, and compares every byte that
+comes out. The verdict fails, with exit status 1, on a wrong, repeated or misordered packet,
+or on a recoverable one that was not delivered. With no flag for the link, it loses 5%.
+
+` + presetHelp(),
+		Commands: []*cli.Command{proxyCommand(), adviseCommand(), linesoak.Command()},
+		Flags: slices.Concat([]cli.Flag{
+			&cli.BoolFlag{Name: "virtual", Usage: "run on a simulated clock, as fast as the CPU allows, not on loopback sockets", Destination: &o.config.Virtual, DisableDefaultText: true},
+			command.Flag("packets", "send `N` packets (default: 5000)", &o.config.Packets, command.Int(1, math.MaxInt64)),
+			command.Flag("for", "send a stream that lasts `DURATION`; on loopback, in real time", &o.length, command.Duration(time.Millisecond, math.MaxInt64)),
+		}, o.streamOptions.flags(), []cli.Flag{
+			command.Flag("fec", "survive `M` lost fragments a packet: 0 to 9, or sp (default: 2)", &o.fec, parseFEC),
+			command.Flag("spread", "send each packet's fragments over `SPAN`: 200ms, or 4 periods", &o.config.Spread, spread.Parse),
+			command.Flag("restart-every", "restart the sender after every `N` packets", &o.config.RestartEvery, command.Int(10, math.MaxInt64)),
+			command.Flag("path2", "send on a second path too, described in one `LINK`: 'loss 10% delay 80ms'", &o.path2, parseLink),
+			command.Flag("fec2", "use `M` as the second path's fec (default: as --fec)", &o.fec2, parseFEC),
+		}, o.linkOptions.flags(), o.verdictOptions.flags(), []cli.Flag{command.VersionFlag()}),
 		Action: func(c *cli.Context) error {
 			if c.Bool("version") {
 				return command.PrintVersion(c, profiles.A, pft.DefaultMaxPacket)
 			}
-			return run(c, config, reportPath)
+			return withConsole(o.run)(c)
 		},
-	}, os.Args))
+	}
 }
 
-func run(c *cli.Context, config soak.Config, reportPath string) error {
-	out := console.New(os.Stderr, slog.LevelInfo)
-	report, err := soak.Run(c.Context, config, out)
-	out.Flush()
+func withConsole(run func(*cli.Context, *console.Console) error) cli.ActionFunc {
+	return func(c *cli.Context) error {
+		out := console.New(os.Stderr, slog.LevelInfo)
+		defer out.Flush()
+		return run(c, out)
+	}
+}
+
+func (o *soakOptions) check(c *cli.Context) error {
+	switch {
+	case c.IsSet("for") && c.IsSet("packets"):
+		return command.Usage("give --for or --packets, not both")
+	case c.IsSet("fec2") && o.path2 == nil:
+		return command.Usage("--fec2 needs --path2")
+	case o.config.RestartEvery > 0 && o.config.Size < gen.MinMarkedSize:
+		return command.Usage(fmt.Sprintf("--restart-every needs a --size of %d or more, so that the runs differ", gen.MinMarkedSize))
+	default:
+		return checkFiles(o.files(), append(o.inputs, o.patternFile)...)
+	}
+}
+
+func (o *soakOptions) run(c *cli.Context, out *console.Console) error {
+	if err := o.check(c); err != nil {
+		return err
+	}
+	config, _, err := o.soakConfig(c, &o.linkOptions, out.Log)
 	if err != nil {
 		return err
 	}
-	text := os.Stdout
-	if reportPath == "-" {
-		text = os.Stderr
+	if config.Paths[0].FEC = o.fec; !o.described() {
+		config.Paths[0].Link.Loss = defaultLoss
 	}
-	_, err = fmt.Fprint(text, report)
-	if !report.Passed() {
-		err = errors.New(report.Reason)
+	if !c.IsSet("fec2") {
+		o.fec2 = o.fec
 	}
-	return errors.Join(err, command.WriteReport(reportPath, report))
-}
+	if o.path2 != nil {
+		config.Paths = append(config.Paths, soak.Path{FEC: o.fec2, Link: *o.path2})
+	}
+	if o.length > 0 {
+		config.Period = config.FramePeriod()
+		config.Packets = max(int64(o.length/config.Period), 1)
+	}
+	config.Wait, config.MaxLoss = o.wait, o.maxLoss
 
-func parseFEC(text string) (string, error) {
-	if strings.EqualFold(strings.TrimSpace(text), "sp") {
-		return "sp", nil
+	s, err := soak.New(config)
+	if err != nil {
+		return err
 	}
-	strength, err := quantity.Int(text, 0, int64(pft.MaxFEC))
-	return strconv.FormatInt(strength, 10), err
+	if length := config.RealTime(); length > 10*time.Second {
+		out.Log.Info(fmt.Sprintf("this soak keeps to the clock, and takes %v; --virtual does not wait", length.Round(time.Second)))
+	}
+	return o.conclude(c.Context, out, s)
 }

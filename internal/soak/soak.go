@@ -1,116 +1,242 @@
-// Package soak proves the sender and the receiver over a lossy UDP link on
-// loopback, comparing every byte.
+// Package soak proves the sender and the receiver over a bad link, comparing
+// every byte.
+//
+// A soak plans each datagram on the stream's own clock, with the sender's state
+// machines, and decides its fate there. So a seed gives the same damage whether
+// the ends are those state machines or a Sender and a Receiver on sockets.
 package soak
 
 import (
-	"cmp"
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"sync"
+	"math"
 	"sync/atomic"
 	"time"
 
 	"github.com/dcp/dcp/internal/command"
 	"github.com/dcp/dcp/internal/console"
-	"github.com/dcp/dcp/internal/gen"
-	"github.com/dcp/dcp/pkg/dcp"
+	"github.com/dcp/dcp/internal/soak/ledger"
+	"github.com/dcp/dcp/internal/soak/report"
+	"github.com/dcp/dcp/internal/spread"
 	"github.com/dcp/dcp/pkg/pft"
-	"github.com/dcp/dcp/test/netem"
 )
 
-// A Config is one soak.
-type Config struct {
-	Packets int64
-	// Size is that of the whole AF packet.
-	Size int
-	// FEC is the value of the sender's fec parameter.
-	FEC string
-	// Loss is the share of datagrams that the link drops, from 0 to 1.
-	Loss float64
-	Seed int64
-	// MaxLoss is the share of packets that may be lost without failing.
-	MaxLoss float64
+const (
+	never time.Duration = math.MaxInt64
+	// patience is how long past its wait a packet may take before it counts as missed.
+	patience = 10 * time.Second
+)
+
+// epoch is stream time 0 for the state machines.
+var epoch = time.Unix(1e9, 0)
+
+// A delivery is a packet that came out of the receiver.
+type delivery struct {
+	seq   uint16
+	bytes []byte
+	at    time.Duration
 }
 
-// Command returns the command that repeats the soak with the same damage.
-func (c Config) Command() string {
-	return fmt.Sprintf("dcp-soak --packets %d --size %d --fec %s --loss %.10g%% --seed %d", c.Packets, c.Size, c.FEC, 100*c.Loss, c.Seed)
+// ends are the sender and the receiver under test.
+type ends interface {
+	// advance waits for a stream time.
+	advance(ctx context.Context, streamTime time.Duration)
+	// now reads the receiver's clock.
+	now() time.Duration
+	// send gives packet n to the sender.
+	send(n int64, packet []byte) error
+	// departed returns a planned datagram as the sender sent it, or nil if the
+	// kernel has dropped it.
+	departed(path int, planned []byte) []byte
+	// arrive gives a datagram to the receiver.
+	arrive(path int, datagram []byte) error
+	// request gives a datagram to the sender.
+	request(path int, datagram []byte) error
+	// talk returns the datagrams that are not in the plan: the sender's answers and
+	// the receiver's requests. They are valid until the next call of any method.
+	talk(path int) (answers, requests [][]byte)
+	// collect appends what the receiver has delivered.
+	collect(dst []delivery) []delivery
+	// deadline is the stream time at which the receiver next has work, or never.
+	deadline() time.Duration
+	// close ends both. A last collect follows.
+	close() (drops, error)
 }
 
-func (c Config) packet(n int64) ([]byte, error) {
-	return gen.Wrap(uint16(n), gen.TestPacket(uint64(c.Seed), uint64(n), c.Size))
+// drops are datagrams that overflowed a socket.
+type drops struct{ atLink, atReceiver uint64 }
+
+// A Soak is one run.
+type Soak struct {
+	config Config
+	ends   ends
+	books  *ledger.Ledger
+	paths  []*path
+	// bySeq has the last two packets of each SEQ, as their numbers plus 1.
+	bySeq [][2]int64
+
+	now        time.Duration // stream time
+	deliveries []delivery
+
+	resend                  report.Resend
+	streamBytes, extraBytes uint64
+
+	// These are read while the soak runs.
+	counted, repaired, lost atomic.Uint64
 }
 
-// Run does the soak. If ctx ends first, the report covers what was sent.
-func Run(ctx context.Context, config Config, out *console.Console) (Report, error) {
-	started, maxPacket := time.Now(), max(config.Size, pft.DefaultMaxPacket)
-	receiver, err := dcp.NewReceiver(dcp.ReceiverConfig{MaxPacket: maxPacket}, "dcp.udp.pft://127.0.0.1:0")
+// New checks a configuration, and opens nothing yet.
+func New(config Config) (*Soak, error) {
+	if err := config.validate(); err != nil {
+		return nil, err
+	}
+	wait := config.wait()
+	if !config.Virtual {
+		wait -= min(wait/4, 50*time.Millisecond) // the receiver's clock is not read at the same instant
+	}
+	s := &Soak{config: config, bySeq: make([][2]int64, 1<<16), books: ledger.New(ledger.Config{
+		Paths: len(config.Paths), Wait: wait, Patience: 2*config.wait() + patience, FetchesStart: config.Resend,
+		Interval: config.FramePeriod() * time.Duration(min(max(config.Packets/20, 1), 50)),
+	})}
+	for i, p := range config.Paths {
+		s.paths = append(s.paths, &path{
+			Soak: s, number: i, encoder: pft.Encoder{Config: config.fragmenting(i)}, spreader: spread.New(config.Spread),
+			link: s.books.NewLink(fmt.Sprint("path ", i+1), p.Link, config.Seed, false),
+		})
+	}
+	for i, p := range s.paths {
+		if config.Resend {
+			p.back = s.books.NewLink(fmt.Sprint("path ", i+1, " back"), WayBack(config.Paths[i].Link, config.Back), config.Seed, true)
+		}
+	}
+	return s, nil
+}
+
+// Status returns a line with a progress bar.
+func (s *Soak) Status() string {
+	counted := s.counted.Load()
+	return fmt.Sprintf("%s %d packets, %d repaired, %d lost", console.Bar(counted, uint64(s.config.Packets)), counted, s.repaired.Load(), s.lost.Load())
+}
+
+// Run does the soak, once. If ctx ends first, the report covers what was sent.
+func (s *Soak) Run(ctx context.Context) (report.Report, error) {
+	if s.config.Virtual {
+		return s.runWith(ctx, newVirtual(s.config))
+	}
+	ends, err := openLoopback(s.config)
 	if err != nil {
-		return Report{}, err
+		return report.Report{}, err
 	}
-	judge := &judge{config: config}
-	link, err := openLink(receiver, netem.NewRandomLoss(config.Loss, uint64(config.Seed)), judge)
-	if err != nil {
-		return Report{}, errors.Join(err, receiver.Close())
-	}
-	sender, err := dcp.NewSender(dcp.SenderConfig{MaxPacket: maxPacket}, fmt.Sprintf("dcp.udp.pft://%s?fec=%s", link.entrance(), config.FEC))
-	if err != nil {
-		return Report{}, errors.Join(err, link.close(), receiver.Close())
-	}
-
-	var sent atomic.Int64
-	defer out.Watch(func() string {
-		stats := receiver.Stats()
-		return fmt.Sprintf("%s %d delivered, %d repaired, %d lost", console.Bar(uint64(sent.Load()), uint64(config.Packets)), stats.Delivered, stats.Repaired, stats.Lost)
-	})()
-	var receiving sync.WaitGroup
-	var receiveErr error
-	receiving.Go(func() { receiveErr = receive(context.WithoutCancel(ctx), receiver, judge) })
-
-	sendErr := send(ctx, config, sender, link, &sent)
-	sendErr = errors.Join(sendErr, sender.Close(context.WithoutCancel(ctx)), link.close())
-	receiver.Stop()
-	receiving.Wait()
-	if err := cmp.Or(sendErr, receiveErr, receiver.Close()); err != nil {
-		return Report{}, err
-	}
-
-	report := judge.report(sent.Load(), link.kernelDropsAtReceiver)
-	report.Repaired, report.Datagrams, report.DatagramsLost = receiver.Stats().Repaired, link.sent, link.dropped
-	report.KernelDrops = link.kernelDropsAtLink + link.kernelDropsAtReceiver
-	report.Seconds = command.SecondsSince(started)
-	return report, nil
+	return s.runWith(ctx, ends)
 }
 
-// send takes one packet at a time across the link.
-func send(ctx context.Context, config Config, sender *dcp.Sender, link *link, sent *atomic.Int64) error {
-	for n := int64(0); n < config.Packets && ctx.Err() == nil; n++ {
-		packet, err := config.packet(n)
-		if err != nil {
+func (s *Soak) runWith(ctx context.Context, e ends) (report.Report, error) {
+	started := time.Now()
+	s.ends = e
+	sent, err := s.play(ctx)
+	dropped, closeErr := e.close()
+	if err := errors.Join(err, closeErr); err != nil {
+		return report.Report{}, err
+	}
+	s.collect()
+
+	r := s.books.Close()
+	r.Mode, r.Command, r.Interrupted = report.Loopback, s.config.Command(), sent < s.config.Packets
+	if s.config.Virtual {
+		r.Mode = report.Virtual
+	}
+	if sent > 0 {
+		r.StreamSeconds = (s.config.streamTime(sent-1) + s.config.FramePeriod()).Seconds()
+	}
+	r.Seconds, r.KernelDrops = command.SecondsSince(started), dropped.atLink+dropped.atReceiver
+	if s.config.Resend {
+		r.Resend = &s.resend
+		r.Resend.Extra = float64(s.extraBytes) / float64(max(s.streamBytes, 1))
+	}
+	r.Judge(s.config.MaxLoss, dropped.atReceiver)
+	return r, nil
+}
+
+// play goes from one event to the next until none is left.
+func (s *Soak) play(ctx context.Context) (sent int64, err error) {
+	for end := time.Duration(0); ; s.collect() {
+		due := never
+		if sent < s.config.Packets && ctx.Err() == nil {
+			due = s.config.streamTime(sent)
+		}
+		next := due
+		// A receiver that asks again has work for ever.
+		if work := s.ends.deadline(); due != never || work <= end || !s.config.Resend {
+			next = min(next, work)
+		}
+		for _, p := range s.paths {
+			next = min(next, p.deadline())
+		}
+		if next == never {
+			return sent, nil
+		}
+		s.now = max(s.now, next)
+		s.ends.advance(ctx, s.now)
+		if due <= s.now && ctx.Err() == nil {
+			if err := s.send(sent); err != nil {
+				return sent, err
+			}
+			sent, end = sent+1, s.now+s.config.downtime()
+		}
+		for _, p := range s.paths {
+			if err := p.step(); err != nil {
+				return sent, err
+			}
+		}
+	}
+}
+
+func (s *Soak) send(n int64) error {
+	wire, err := s.config.packet(n)
+	if err == nil {
+		err = s.ends.send(n, wire)
+	}
+	if err != nil {
+		return err
+	}
+	if s.config.restartsAt(n) {
+		s.books.Restart()
+	}
+	users := &s.bySeq[s.config.seq(n)]
+	packet := s.books.Open(s.now, s.ends.now(), len(wire), users[0]-1)
+	*users = [2]int64{n + 1, users[0]}
+	for _, p := range s.paths {
+		if err := p.plan(packet, wire); err != nil {
 			return err
 		}
-		if err := sender.Forward(context.WithoutCancel(ctx), packet, time.Time{}); err != nil {
-			return err
-		}
-		if err := link.carry(n, len(packet)); err != nil {
-			return err
-		}
-		sent.Add(1)
 	}
 	return nil
 }
 
-func receive(ctx context.Context, receiver *dcp.Receiver, judge *judge) error {
-	for {
-		packet, err := receiver.Receive(ctx)
-		if errors.Is(err, io.EOF) {
-			return nil
-		}
-		if err != nil {
-			return err
-		}
-		judge.delivered(packet.Seq, packet.Bytes)
+func (s *Soak) collect() {
+	s.deliveries = s.ends.collect(s.deliveries[:0])
+	for _, d := range s.deliveries {
+		s.books.Deliver(s.identify(d), d.at)
 	}
+	clear(s.deliveries)
+	s.books.Settle(s.ends.now())
+	if counted, repaired, lost := s.books.Counts(); counted != s.counted.Load() {
+		s.counted.Store(counted)
+		s.repaired.Store(repaired)
+		s.lost.Store(lost)
+	}
+}
+
+// identify returns the number of the packet with those very bytes, or -1.
+func (s *Soak) identify(d delivery) int64 {
+	for _, user := range s.bySeq[d.seq] {
+		if user > 0 {
+			if want, err := s.config.packet(user - 1); err == nil && bytes.Equal(d.bytes, want) {
+				return user - 1
+			}
+		}
+	}
+	return -1
 }

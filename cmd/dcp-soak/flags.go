@@ -1,0 +1,138 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"math"
+	"strings"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/dcp/dcp/internal/command"
+	"github.com/dcp/dcp/internal/gen"
+	"github.com/dcp/dcp/internal/quantity"
+	"github.com/dcp/dcp/internal/soak"
+	"github.com/dcp/dcp/internal/soak/recording"
+	"github.com/dcp/dcp/pkg/pft"
+	"github.com/dcp/dcp/test/netem"
+)
+
+func asIs(text string) (string, error) { return text, nil }
+
+func parseFEC(text string) (pft.FEC, error) {
+	if strings.EqualFold(strings.TrimSpace(text), "sp") {
+		return pft.SinglePacketFEC, nil
+	}
+	strength, err := quantity.Int(text, 0, int64(pft.MaxFEC))
+	return pft.FEC(strength), err
+}
+
+func parseLink(text string) (*netem.Config, error) {
+	link, err := netem.Parse(text)
+	return &link, err
+}
+
+// streamOptions describe what is sent.
+type streamOptions struct {
+	config soak.Config
+	inputs []string
+}
+
+func newStreamOptions() streamOptions { return streamOptions{config: soak.Config{Size: 5084}} }
+
+func (o *streamOptions) flags() []cli.Flag {
+	const leastMTU = pft.MaxHeaderSize + 1
+	return []cli.Flag{
+		command.Flag("size", "make each AF packet `BYTES` long (default: 5084)", &o.config.Size, command.Bytes(gen.MinTestSize, pft.DefaultMaxPacket)),
+		command.ListFlag("in", "i", "send the packets of a recording or a capture `FILE`, again and again", &o.inputs, asIs),
+		command.Flag("period", "send a packet every `DURATION` (default: the recording's, or 24ms)", &o.config.Period, command.Duration(10*time.Microsecond, time.Minute)),
+		command.Flag("maxpaklen", "keep datagrams within `BYTES` (default: 1400)", &o.config.MTU, command.Bytes(leastMTU, pft.MaxPayload)),
+		&cli.BoolFlag{Name: "resend", Usage: "set resend=1 on both ends", Destination: &o.config.Resend, DisableDefaultText: true},
+	}
+}
+
+// soakConfig reads the files that the flags name.
+func (o *streamOptions) soakConfig(c *cli.Context, link *linkOptions, log *slog.Logger) (config soak.Config, pattern *recording.Pattern, err error) {
+	switch config = o.config; {
+	case len(o.inputs) > 1:
+		err = command.Usage("give one recording with -i")
+	case len(o.inputs) == 1 && c.IsSet("size"):
+		err = command.Usage("give --size or a recording with -i, not both")
+	case link.back != nil && !config.Resend:
+		err = command.Usage("--back needs --resend: nothing else goes back")
+	case len(o.inputs) == 1:
+		config.Recording, err = recording.Read(c.Context, o.inputs[0], log)
+	}
+	if err != nil {
+		return config, nil, err
+	}
+	model, pattern, err := link.model(c.Context, log)
+	config.Paths, config.PatternFile, config.Back, config.Seed = []soak.Path{{Link: model}}, link.patternFile, link.back, link.seed
+	return config, pattern, err
+}
+
+// linkOptions describe the link, in the words of tc-netem.
+type linkOptions struct {
+	settings    []netem.Setting
+	patternFile string
+	back        *netem.Config
+	seed        int64
+}
+
+func (o *linkOptions) flags() (flags []cli.Flag) {
+	for _, f := range [][2]string{
+		{"preset", "start from the link of that `NAME`: lan, microwave, satellite or cellular"},
+		{"loss", "lose `P%` of the datagrams; in bursts: '2% burst 4' or 'gemodel P R 1-H 1-K'"},
+		{"outage", "lose everything for a `TIME`: '300ms at 10s', '300ms every 1m' or '300ms random 1m'"},
+		{"drop", "lose the datagrams in a `LIST`, counted from 1: 3,7,10-12"},
+		{"delay", "delay datagrams by a `TIME`, perhaps with jitter: '50ms 10ms'"},
+		{"reorder", "hold `P%` of the datagrams back, by 10ms or as in '5% 30ms'"},
+		{"duplicate", "pass `P%` of the datagrams twice"},
+		{"corrupt", "flip one bit in `P%` of the datagrams"},
+		{"ber", "flip that `SHARE` of all bits: 1e-6"},
+		{"rate", "send no faster than `RATE`: 2mbit"},
+		{"limit", "queue `N` datagrams at most for --rate (default: 1000)"},
+	} {
+		flags = append(flags, command.Flag(f[0], f[1], &o.settings, func(value string) ([]netem.Setting, error) {
+			return append(o.settings, netem.Setting{Name: f[0], Value: value}), new(netem.Config).Set(f[0], value)
+		}))
+	}
+	o.seed = 1
+	return append(flags,
+		command.Flag("pattern", "lose what the real link lost in a capture or recording `FILE`", &o.patternFile, asIs),
+		command.Flag("back", "describe the way back in one `LINK`: 'loss 1% delay 20ms' (default: as the way there)", &o.back, parseLink),
+		command.Flag("seed", "choose the data and the damage by `S` (default: 1)", &o.seed, command.Int(0, math.MaxInt64)),
+	)
+}
+
+func presetHelp() string {
+	text := "The presets are illustrations, not measurements:"
+	for _, preset := range netem.Presets() {
+		text += fmt.Sprintf("\n  %-10s %s", preset.Name, preset.Value)
+	}
+	return text
+}
+
+func (o *linkOptions) described() bool { return len(o.settings) > 0 || o.patternFile != "" }
+
+// model applies a preset first, wherever it was typed.
+func (o *linkOptions) model(ctx context.Context, log *slog.Logger) (link netem.Config, _ *recording.Pattern, _ error) {
+	for _, presets := range []bool{true, false} {
+		for _, s := range o.settings {
+			if presets == (s.Name == "preset") {
+				_ = link.Set(s.Name, s.Value) // the flag has checked it
+			}
+		}
+	}
+	if link.Limit > 0 && link.Rate == 0 {
+		return link, nil, command.Usage("--limit is the queue of --rate, which is not given")
+	}
+	if o.patternFile == "" {
+		return link, nil, nil
+	}
+	pattern, err := recording.ReadPattern(ctx, o.patternFile, log)
+	link.Pattern = pattern.Lost
+	return link, &pattern, err
+}

@@ -1,0 +1,114 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/dcp/dcp/internal/command"
+	"github.com/dcp/dcp/internal/console"
+	"github.com/dcp/dcp/internal/quantity"
+	"github.com/dcp/dcp/internal/soak/report"
+	"github.com/dcp/dcp/pkg/transport"
+)
+
+// verdictOptions say how a run is judged and reported.
+type verdictOptions struct {
+	wait              time.Duration
+	maxLoss           float64
+	json, junit, html string
+}
+
+func (o *verdictOptions) flags() []cli.Flag {
+	return []cli.Flag{
+		command.Flag("wait", "the receiver waits `DURATION` for a gap (default: 250ms)", &o.wait, command.Duration(time.Millisecond, time.Minute)),
+		command.Flag("max-loss", "also fail if more than `P%` of the packets are lost", &o.maxLoss, quantity.Percent),
+		command.ReportFlag(&o.json),
+		command.Flag("junit", "write the verdict to `FILE` as JUnit XML", &o.junit, parseOutputPath),
+		command.Flag("html", "write a page with plots to `FILE`", &o.html, parseOutputPath),
+	}
+}
+
+// parseOutputPath checks a path as --report does.
+func parseOutputPath(text string) (path string, err error) {
+	if flag, ok := command.ReportFlag(&path).(*cli.GenericFlag); ok {
+		err = flag.Value.Set(text)
+	}
+	return path, err
+}
+
+// checkFiles refuses reports that would replace an input, or each other.
+func checkFiles(reports []string, inputs ...string) error {
+	var taken []string
+	for _, input := range inputs {
+		if address, err := transport.ParseAddress(input); err == nil {
+			taken = append(taken, address.Path())
+		}
+	}
+	for _, path := range slices.DeleteFunc(reports, func(path string) bool { return path == "" }) {
+		if slices.ContainsFunc(taken, func(other string) bool { return sameFile(path, other) }) {
+			return command.Usage(fmt.Sprintf("%q is also an input or another report", path))
+		}
+		taken = append(taken, path)
+	}
+	return nil
+}
+
+func sameFile(a, b string) bool {
+	first, firstErr := os.Stat(a)
+	second, secondErr := os.Stat(b)
+	return a == b || cmp.Or(firstErr, secondErr) == nil && os.SameFile(first, second)
+}
+
+func (o *verdictOptions) files() []string { return []string{o.json, o.junit, o.html} }
+
+// A job is a soak or a proxy.
+type job interface {
+	Run(context.Context) (report.Report, error)
+	Status() string
+}
+
+// conclude runs a job, and reports on it.
+func (o *verdictOptions) conclude(ctx context.Context, out *console.Console, j job) error {
+	stop := out.Watch(j.Status)
+	r, err := j.Run(ctx)
+	stop()
+	if out.Flush(); r.Verdict == "" {
+		return err
+	}
+	if !r.Passed() {
+		err = errors.Join(err, errors.New(r.Reason))
+	}
+	return errors.Join(err, printText(r, o.files()...), command.WriteReport(o.json, r), writeFile(o.junit, r.WriteJUnit), writeFile(o.html, r.WriteHTML))
+}
+
+// printText leaves standard output to a report that wants it.
+func printText(text fmt.Stringer, reports ...string) error {
+	file := os.Stdout
+	if slices.Contains(reports, "-") {
+		file = os.Stderr
+	}
+	_, err := fmt.Fprint(file, console.Printable(text.String()))
+	return err
+}
+
+func writeFile(path string, write func(io.Writer) error) error {
+	switch path {
+	case "":
+		return nil
+	case "-":
+		return write(os.Stdout)
+	}
+	file, err := os.Create(path)
+	if err != nil {
+		return err
+	}
+	return errors.Join(write(file), file.Close())
+}

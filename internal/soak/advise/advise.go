@@ -1,0 +1,159 @@
+// Package advise works out which fec, maxpaklen and spread a link needs.
+package advise
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/dcp/dcp/internal/command"
+	"github.com/dcp/dcp/internal/soak"
+	"github.com/dcp/dcp/internal/soak/recording"
+	"github.com/dcp/dcp/pkg/pft"
+	"github.com/dcp/dcp/test/netem"
+)
+
+const (
+	// maxFragments bounds the work, which grows with its square.
+	maxFragments = 300
+	// maxMeeting is how many settings that meet the target are listed.
+	maxMeeting = 3
+	// maxSizes is the most packet sizes of a recording that are worked out.
+	maxSizes = 8
+	// simulatedBytes is the length of a simulation, unless Packets gives one.
+	simulatedBytes = 50 << 20
+)
+
+// How a figure was found, from the best to the weakest.
+const (
+	exact     = "exact"
+	sampled   = "sampled"
+	estimated = "estimated"
+	simulated = "simulated"
+)
+
+// A Question is a stream, a link and what is wanted of them.
+type Question struct {
+	// Soak has the stream, the largest fragment, the seed, and the link as its only
+	// path. Its Packets is the length of a simulation, or 0.
+	Soak soak.Config
+	// Pattern, if there is one, adds the losses of a real link.
+	Pattern *recording.Pattern
+	// Target is the least mean time between lost packets.
+	Target time.Duration
+	// MaxBandwidth is in bits a second, or 0 for no limit.
+	MaxBandwidth float64
+	MaxDelay     time.Duration
+	// To is the HOST:PORT of the address to paste.
+	To string
+}
+
+// A setting is one way to send.
+type setting struct {
+	pft.Config
+	span time.Duration
+	wait time.Duration // of the receiver, or 0 if the default suffices
+}
+
+// An adviser answers one Question.
+type adviser struct {
+	Question
+	link   netem.Config
+	period time.Duration
+	// sizes gives the share of the packets that has each size.
+	sizes     map[int]float64
+	largest   int
+	someSizes bool // not all of a recording's
+}
+
+// Answer tries the settings within the limits, and picks the cheapest that meets
+// the target, or else the one that comes nearest.
+func Answer(ctx context.Context, q Question) (Advice, error) {
+	a, notes, err := newAdviser(q)
+	if err != nil {
+		return Advice{}, err
+	}
+	advice := Advice{
+		Link: a.link.String(), Size: a.largest, PeriodSeconds: a.period.Seconds(), TargetSeconds: q.Target.Seconds(), Notes: notes,
+	}
+	meeting := 0
+	for _, config := range a.cuts() {
+		option, fits, err := a.bestDelay(ctx, config)
+		if err != nil {
+			return Advice{}, err
+		}
+		if fits {
+			advice.Options = append(advice.Options, option)
+		}
+		if option.Meets {
+			meeting++
+		}
+		// A simulation that saw no loss cannot tell stronger settings from this one.
+		if option.Bound || meeting == maxMeeting {
+			break
+		}
+	}
+	if len(advice.Options) == 0 {
+		return Advice{}, command.Usage(fmt.Sprintf("no setting fits: the stream takes %s before any header, and a packet may have %d fragments at most",
+			formatRate(8*a.mean(func(size int) float64 { return float64(size) })/a.period.Seconds()), maxFragments))
+	}
+	best := slices.MinFunc(advice.Options, compareOptions)
+	advice.Meets, advice.Address, advice.Proof = best.Meets, best.address(q.To), a.soakOf(best.setting).Command()
+	advice.WaitSeconds, advice.Resend = best.WaitSeconds, best.Resend
+	advice.Options[slices.Index(advice.Options, best)].Chosen = true
+	return advice, nil
+}
+
+func compareOptions(a, b Option) int {
+	if a.Meets && b.Meets || a.Loss == b.Loss {
+		return cmp.Compare(a.BitsPerSecond, b.BitsPerSecond)
+	}
+	return cmp.Compare(a.Loss, b.Loss)
+}
+
+func newAdviser(q Question) (a *adviser, notes []string, err error) {
+	a = &adviser{Question: q, link: q.Soak.Paths[0].Link, period: q.Soak.FramePeriod(), sizes: map[int]float64{}}
+	if len(a.link.Drop) > 0 || slices.ContainsFunc(a.link.Outages, func(o netem.Outage) bool { return o.Every == 0 }) {
+		return nil, nil, command.Usage("a mean time between losses needs faults that recur: give --outage with every or random, and no --drop")
+	}
+	notes = []string{}
+	if q.Pattern != nil {
+		fitted, note := fit(q.Pattern.Lost, cmp.Or(q.Pattern.Spacing, time.Duration(float64(a.period)/q.Pattern.PerPacket)))
+		a.link.Pattern, a.link.Outages = nil, slices.Concat(a.link.Outages, fitted.Outages)
+		a.link.Loss += (1 - a.link.Loss) * fitted.Loss
+		notes = append(notes, note)
+	}
+	if a.link.Rate > 0 {
+		a.MaxBandwidth = min(cmp.Or(a.MaxBandwidth, a.link.Rate), a.link.Rate)
+	}
+
+	all := []int{q.Soak.Size}
+	if q.Soak.Recording != nil {
+		all = nil
+		for _, p := range q.Soak.Recording.Packets {
+			all = append(all, p.Size())
+		}
+		slices.Sort(all)
+	}
+	if a.someSizes = len(slices.Compact(slices.Clone(all))) > maxSizes; a.someSizes {
+		for i := range maxSizes {
+			all[i] = all[(i+1)*len(all)/maxSizes-1]
+		}
+		all = all[:maxSizes]
+	}
+	for _, size := range all {
+		a.sizes[size] += 1 / float64(len(all))
+	}
+	a.largest = all[len(all)-1]
+	return a, notes, nil
+}
+
+func (a *adviser) mean(of func(size int) float64) (sum float64) {
+	for _, size := range slices.Sorted(maps.Keys(a.sizes)) {
+		sum += a.sizes[size] * of(size)
+	}
+	return sum
+}

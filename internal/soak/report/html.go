@@ -1,0 +1,111 @@
+package report
+
+import (
+	_ "embed"
+	"fmt"
+	"html/template"
+	"io"
+	"slices"
+	"strconv"
+)
+
+//go:embed page.html
+var pageTemplate string
+
+// WriteHTML writes the report as one page, which has no script and loads nothing.
+func (r Report) WriteHTML(w io.Writer) error {
+	page, err := template.New("page").Parse(pageTemplate)
+	if err != nil {
+		return err
+	}
+	return page.Execute(w, struct {
+		Report
+		Conclusion string
+		Rows       []row
+		Plots      []plot
+	}{r, r.conclusion(), r.rows(), []plot{r.lossPlot(), r.burstPlot(), r.headroomPlot(), r.delayPlot(), r.memoryPlot()}})
+}
+
+// overTime returns a value for each interval, and the intervals' times.
+func (r Report) overTime(value func(Interval) float64) (values []float64, labels []string) {
+	unit, name := 1.0, " s"
+	if r.StreamSeconds > 3*3600 {
+		unit, name = 3600, " h"
+	} else if r.StreamSeconds > 600 {
+		unit, name = 60, " min"
+	}
+	for _, interval := range r.Timeline {
+		values, labels = append(values, value(interval)), append(labels, Round(interval.Second/unit)+name)
+	}
+	return values, labels
+}
+
+func (r Report) lossPlot() plot {
+	injected, labels := r.overTime(func(i Interval) float64 { return 100 * share(i.DatagramsLost, i.Datagrams) })
+	repaired, _ := r.overTime(func(i Interval) float64 { return 100 * share(i.Repaired, i.Packets) })
+	lost, _ := r.overTime(func(i Interval) float64 { return 100 * share(i.Lost, i.Packets) })
+	return chart{
+		title: "Loss and repair over time", note: "Shares of what was sent in each interval.", unit: "%", wide: true, labels: labels,
+		series: []series{{"datagrams lost by the link", "injected", injected}, {"packets repaired", "good", repaired}, {"packets lost", "bad", lost}},
+	}.plot()
+}
+
+func (r Report) memoryPlot() plot {
+	heap, labels := r.overTime(func(i Interval) float64 { return float64(i.HeapBytes) / (1 << 20) })
+	return chart{
+		title: "Memory", note: "The live heap of the whole process.", unit: " MiB", labels: labels,
+		series: []series{{"heap", "plain", heap}},
+	}.plot()
+}
+
+func (r Report) burstPlot() plot {
+	c := chart{title: "Burst lengths", note: "How often a link lost that many datagrams in a row.", bars: true, logarithmic: true}
+	var counts []float64
+	for _, link := range r.Links {
+		for i, bucket := range link.Bursts {
+			if i == len(counts) {
+				counts, c.labels = append(counts, 0), append(c.labels, bucket.label())
+			}
+			counts[i] += float64(bucket.Count)
+		}
+	}
+	c.series = []series{{"bursts", "injected", counts}}
+	return c.plot()
+}
+
+func (r Report) headroomPlot() plot {
+	c := chart{title: "FEC headroom", note: "Packets by the parity bytes, of 48, that their worst codeword left unused.", bars: true, logarithmic: true}
+	short, spare := make([]float64, len(r.Headroom)), make([]float64, len(r.Headroom))
+	for i, bucket := range r.Headroom {
+		if bucket.From < 0 {
+			short[i], c.labels = float64(bucket.Count), append(c.labels, "< 0")
+		} else {
+			spare[i], c.labels = float64(bucket.Count), append(c.labels, bucket.label())
+		}
+	}
+	c.series = []series{{"repairable or whole", "good", spare}}
+	if slices.ContainsFunc(short, func(n float64) bool { return n > 0 }) {
+		c.series = append(c.series, series{"beyond repair", "bad", short})
+	}
+	return c.plot()
+}
+
+func (r Report) delayPlot() plot {
+	c := chart{title: "Delay percentiles", note: "From the sender's input to the receiver's output.", unit: " ms", bars: true}
+	if r.Delivery == nil {
+		c.note = "From a packet's first datagram until enough of them had left the proxy."
+	}
+	var delays []float64
+	for _, p := range r.Delay {
+		delays, c.labels = append(delays, p.Milliseconds), append(c.labels, fmt.Sprint(p.Percent, "%"))
+	}
+	c.series = []series{{"delay", "plain", delays}}
+	return c.plot()
+}
+
+func (b Bucket) label() string {
+	if b.From == b.To {
+		return strconv.FormatInt(b.From, 10)
+	}
+	return fmt.Sprintf("%d–%d", b.From, b.To)
+}

@@ -1,0 +1,154 @@
+// Package report is the result of a soak or of a proxy's run, as text, JSON,
+// JUnit XML and HTML. docs/qualifying.md describes the fields.
+package report
+
+import (
+	"fmt"
+	"strconv"
+)
+
+// The modes of a run.
+const (
+	Loopback = "loopback"
+	Virtual  = "virtual"
+	Proxy    = "proxy"
+)
+
+const (
+	pass = "pass"
+	fail = "fail"
+)
+
+// A Report is the result of a run.
+type Report struct {
+	Verdict     string `json:"verdict"`
+	Reason      string `json:"reason,omitempty"`
+	Command     string `json:"command"`
+	Mode        string `json:"mode"`
+	Interrupted bool   `json:"interrupted"`
+
+	Sent        uint64 `json:"sent"`
+	Recoverable uint64 `json:"recoverable"`
+	Late        uint64 `json:"late"`
+	Repaired    uint64 `json:"repaired"`
+	Lost        uint64 `json:"lost"`
+	// Delivery is nil for a proxy, which cannot see its receiver.
+	*Delivery
+	Resend *Resend `json:"resend,omitempty"`
+
+	Datagrams     uint64 `json:"datagrams"`
+	DatagramsLost uint64 `json:"datagrams_lost"`
+	KernelDrops   uint64 `json:"kernel_drops"`
+	Links         []Link `json:"links"`
+
+	Headroom []Bucket     `json:"headroom"`
+	Delay    []Percentile `json:"delay"`
+	Timeline []Interval   `json:"timeline"`
+
+	Seconds       float64 `json:"seconds"`
+	StreamSeconds float64 `json:"stream_seconds"`
+	Checks        []Check `json:"checks"`
+}
+
+// Delivery is what came out of the receiver.
+type Delivery struct {
+	Delivered  uint64 `json:"delivered"`
+	Wrong      uint64 `json:"wrong"`
+	Repeated   uint64 `json:"repeated"`
+	Misordered uint64 `json:"misordered"`
+	Missed     uint64 `json:"missed"`
+	Restarts   uint64 `json:"restarts"`
+}
+
+// Resend is the traffic that asking again caused.
+type Resend struct {
+	Requests  uint64 `json:"requests"`
+	Fragments uint64 `json:"fragments"`
+	// Extra is all else that the sender sent, as a share of the stream's bytes.
+	Extra float64 `json:"extra"`
+}
+
+// A Link is one direction of one path.
+type Link struct {
+	Name       string   `json:"name"`
+	Model      string   `json:"model"`
+	Datagrams  uint64   `json:"datagrams"`
+	Bytes      uint64   `json:"bytes"`
+	Lost       uint64   `json:"lost"`
+	Duplicated uint64   `json:"duplicated"`
+	Corrupted  uint64   `json:"corrupted"`
+	Reordered  uint64   `json:"reordered"`
+	Bursts     []Bucket `json:"bursts"`
+}
+
+// A Bucket counts the values from From to To, both included.
+type Bucket struct {
+	From  int64  `json:"from"`
+	To    int64  `json:"to"`
+	Count uint64 `json:"count"`
+}
+
+// A Percentile is the delay that a share of the packets stayed within.
+type Percentile struct {
+	Percent      float64 `json:"percent"`
+	Milliseconds float64 `json:"ms"`
+}
+
+// An Interval counts what was sent in one stretch of the stream.
+type Interval struct {
+	Second        float64 `json:"second"`
+	Datagrams     uint64  `json:"datagrams"`
+	DatagramsLost uint64  `json:"datagrams_lost"`
+	Packets       uint64  `json:"packets"`
+	Repaired      uint64  `json:"repaired"`
+	Lost          uint64  `json:"lost"`
+	HeapBytes     uint64  `json:"heap_bytes"`
+}
+
+// A Check is one part of the verdict. It has passed if Failure is empty.
+type Check struct {
+	Name    string `json:"name"`
+	Failure string `json:"failure,omitempty"`
+}
+
+// Passed reports whether the verdict is "pass".
+func (r Report) Passed() bool { return r.Verdict == pass }
+
+// Judge fills in the verdict. maxLoss is the share of packets that may be lost,
+// and each of excused datagrams, which the kernel dropped at the receiver's
+// socket, excuses one missed packet.
+func (r *Report) Judge(maxLoss float64, excused uint64) {
+	r.Verdict, r.Reason, r.Checks = pass, "", nil
+	check := func(name string, failed bool, failure string, count uint64) {
+		c := Check{Name: name}
+		if failed {
+			c.Failure = fmt.Sprintf("%s: %d", failure, count)
+			if r.Passed() {
+				r.Verdict, r.Reason = fail, c.Failure
+			}
+		}
+		r.Checks = append(r.Checks, c)
+	}
+	if r.Delivery != nil {
+		r.Missed -= min(r.Missed, excused)
+		check("every byte is right", r.Wrong > 0, "packets with wrong bytes were delivered", r.Wrong)
+		check("no packet comes twice", r.Repeated > 0, "packets were delivered twice", r.Repeated)
+		check("packets come in order", r.Misordered > 0, "packets were delivered out of order", r.Misordered)
+		check("every recoverable packet comes", r.Missed > 0, "recoverable packets were not delivered", r.Missed)
+	}
+	if maxLoss < 1 {
+		check("there is a stream", r.Sent == 0, "--max-loss cannot be judged without packets", 0)
+		check("loss is within "+Percent(maxLoss), float64(r.Lost) > maxLoss*float64(r.Sent), "more packets were lost than --max-loss allows", r.Lost)
+	}
+}
+
+// Percent writes a share with three significant digits, and no exponent.
+func Percent(share float64) string { return Round(100*share) + "%" }
+
+// Round writes a number with three significant digits, and no exponent.
+func Round(x float64) string {
+	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(x, 'g', 3, 64), 64) // it has just been written
+	return strconv.FormatFloat(rounded, 'f', -1, 64)
+}
+
+func share(part, whole uint64) float64 { return float64(part) / float64(max(whole, 1)) }

@@ -1,0 +1,110 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+	"time"
+)
+
+// A row is one count with its explanation.
+type row struct {
+	Name  string
+	Count uint64
+	Note  string
+}
+
+func (r Report) rows() []row {
+	rows := []row{{"sent", r.Sent, fmt.Sprintf("packets in %v of stream", duration(r.StreamSeconds))}}
+	add := func(wanted bool, name string, count uint64, note string) {
+		if wanted {
+			rows = append(rows, row{name, count, note})
+		}
+	}
+	for _, l := range r.Links {
+		add(l.Datagrams > 0, l.Name, l.Datagrams, l.damage())
+	}
+	add(r.KernelDrops > 0, "kernel drops", r.KernelDrops, "datagrams overflowed a socket buffer")
+	if r.Resend != nil {
+		add(true, "resent", r.Resend.Fragments, fmt.Sprintf("fragments for %d requests: %s more traffic", r.Resend.Requests, Percent(r.Resend.Extra)))
+	}
+	add(true, "recoverable", r.Recoverable, "counted from the loss pattern alone")
+	add(r.Late > 0, "late", r.Late, "came, but after --wait or before the stream's start")
+	add(true, "repaired", r.Repaired, "needed FEC")
+	add(true, "lost", r.Lost, Percent(share(r.Lost, r.Sent))+" of the packets")
+	if d := r.Delivery; d != nil {
+		add(true, "delivered", d.Delivered, r.delays())
+		add(d.Restarts > 0, "restarts", d.Restarts, "of the sender")
+		rows = append(rows, row{"wrong", d.Wrong, ""}, row{"repeated", d.Repeated, ""}, row{"misordered", d.Misordered, ""}, row{"missed", d.Missed, ""})
+	}
+	return rows
+}
+
+func (l Link) damage() string {
+	text := fmt.Sprintf("datagrams: %d lost (%s)", l.Lost, Percent(share(l.Lost, l.Datagrams)))
+	for _, other := range []row{{Name: "duplicated", Count: l.Duplicated}, {Name: "corrupted", Count: l.Corrupted}, {Name: "reordered", Count: l.Reordered}} {
+		if other.Count > 0 {
+			text += fmt.Sprintf(", %d %s", other.Count, other.Name)
+		}
+	}
+	return text
+}
+
+func (r Report) delays() string {
+	var parts []string
+	for _, p := range r.Delay {
+		if name := map[float64]string{50: "half", 99: "99%", 100: "all"}[p.Percent]; name != "" {
+			parts = append(parts, fmt.Sprintf("%s within %s ms", name, Round(p.Milliseconds)))
+		}
+	}
+	return strings.Join(parts, ", ")
+}
+
+func duration(seconds float64) time.Duration {
+	d := time.Duration(seconds * float64(time.Second))
+	if d > time.Minute {
+		return d.Round(time.Second)
+	}
+	return d.Round(time.Millisecond)
+}
+
+// conclusion is the verdict as a sentence.
+func (r Report) conclusion() string {
+	text := "every recoverable packet was delivered, once, in order and unchanged"
+	switch {
+	case r.Sent == 0:
+		text = "no packet was sent, so nothing is proved"
+	case r.Delivery == nil:
+		text = fmt.Sprintf("a flawless receiver has had %d of the %d packets", r.Recoverable, r.Sent)
+	}
+	if text = cmp.Or(r.Reason, text); r.Interrupted {
+		text += " (interrupted)"
+	}
+	return text
+}
+
+// String returns the report for a person to read.
+func (r Report) String() string {
+	var b strings.Builder
+	b.WriteString(r.Command + "\n\n")
+	for _, row := range r.rows() {
+		b.WriteString(strings.TrimRight(fmt.Sprintf("%-12s %9d  %s", row.Name, row.Count, row.Note), " ") + "\n")
+	}
+	fmt.Fprintf(&b, "\n%s: %s\n", strings.ToUpper(r.Verdict), r.conclusion())
+	if !r.Passed() {
+		b.WriteString("Repeat it with: " + r.Command + "\n")
+	}
+	return b.String()
+}
+
+// CommandLine joins words so that a shell reads them back as they are.
+func CommandLine(words ...string) string {
+	const plain = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789%+,-./:=@_"
+	quoted := make([]string, len(words))
+	for i, word := range words {
+		if quoted[i] = word; word == "" || strings.Trim(word, plain) != "" {
+			quoted[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+		}
+	}
+	return strings.Join(quoted, " ")
+}
