@@ -2,14 +2,22 @@ package transport
 
 import "time"
 
-// maxLineLag is how far a live stream may fall behind on a serial line. The
-// outbox's own limit would be many minutes there.
-const maxLineLag = 5 * time.Second
+const (
+	// maxLineLag is how far a live stream may fall behind on a serial line. The
+	// outbox's own limit would be many minutes there.
+	maxLineLag = 5 * time.Second
+	// driverBuffer is the most that a driver is taken to hold without a sign of progress.
+	driverBuffer = 8 << 10
+)
 
+// A serialSink is a pacedSink, so that closing the output waits for the port to close.
 type serialSink struct {
 	*device
-	out       *Output
-	busySince time.Time // zero while nothing is queued
+	out   *Output
+	hurry <-chan struct{}
+	// busySince is zero while nothing is queued. By emptyAt the driver should have
+	// sent all that it has been given.
+	busySince, emptyAt time.Time
 }
 
 func openSerialSink(out *Output) (sink, error) {
@@ -17,38 +25,68 @@ func openSerialSink(out *Output) (sink, error) {
 	return &serialSink{device: d, out: out}, err
 }
 
-// abandoned reports whether Close has stopped waiting for the sink.
-func (s *serialSink) abandoned() bool { return s.health.get().State == Ended }
+// pace drops what is left once hurry is closed, since a line cannot be hurried.
+func (s *serialSink) pace(box *outbox, hurry <-chan struct{}) {
+	s.hurry = hurry
+	_ = box.drain(func(b Burst, more bool) error { // never fails
+		if s.busySince.IsZero() {
+			s.busySince = time.Now()
+		}
+		switch lagging := time.Since(s.busySince) > maxLineLag && s.lineTime(box.backlog()) > maxLineLag; {
+		case lagging && s.out.options.Drop:
+			s.out.overrun(1, "the serial line cannot keep up")
+		case s.write(b) == nil:
+			s.out.sent(b)
+		case s.hurried():
+			s.out.drop(1, "the serial line did not take them in time")
+		default:
+			s.out.drop(1, "") // the device has logged why
+		}
+		if !more {
+			s.busySince = time.Time{}
+		}
+		return nil
+	})
+}
 
-// lagging reports whether the line has been busy for long, and has as much again to do.
-func (s *serialSink) lagging() bool {
-	if s.busySince.IsZero() {
-		s.busySince = time.Now()
+func (s *serialSink) hurried() bool {
+	select {
+	case <-s.hurry:
+		return true
+	default:
+		return false
 	}
-	queued := float64(s.out.destination.backlog()) * float64(s.address.characterBits()) / float64(s.address.portMode().BaudRate)
-	return time.Since(s.busySince) > maxLineLag && queued > maxLineLag.Seconds()
+}
+
+func (s *serialSink) lineTime(bytes int) time.Duration {
+	bits := float64(bytes) * float64(s.address.characterBits())
+	return time.Duration(bits / float64(s.address.portMode().BaudRate) * float64(time.Second))
+}
+
+// progress notes that the driver has taken n more bytes. A slow line counts as
+// moving while it works on them, so that nobody takes it for a stalled one.
+func (s *serialSink) progress(n int) {
+	left := min(max(time.Until(s.emptyAt), 0)+s.lineTime(n), s.lineTime(driverBuffer))
+	if s.emptyAt = time.Now().Add(left); left > 0 {
+		s.health.moved()
+	}
 }
 
 func (s *serialSink) write(b Burst) error {
-	live := s.out.options.Drop
-	if live && s.lagging() {
-		s.out.count(func(stats *OutputStats) { stats.Overruns++ })
-		s.out.dropping.Add(1, func() string { return "the serial line cannot keep up" })
-		return errNotSent
-	}
 	for rest := b.Bytes; len(rest) > 0; {
 		switch {
-		case s.abandoned():
+		case s.hurried():
 			return errNotSent
 		case s.ready():
 			n, err := s.port.Write(rest)
-			if rest = rest[max(n, 0):]; err != nil {
+			if err != nil {
 				s.lose(err)
 				rest = b.Bytes
-			} else if n > 0 {
-				s.health.moved() // one packet can take longer than a stall is allowed to
+				continue
 			}
-		case live:
+			rest = rest[n:]
+			s.progress(n)
+		case s.out.options.Drop:
 			return errNotSent
 		default:
 			time.Sleep(portTick)
@@ -57,22 +95,13 @@ func (s *serialSink) write(b Burst) error {
 	return nil
 }
 
-func (s *serialSink) flush() error {
-	s.busySince = time.Time{}
-	return nil
-}
+func (s *serialSink) flush() error { return nil }
 
 // close lets the driver send what it holds.
 func (s *serialSink) close() error {
-	for before := -1; s.port != nil && !s.abandoned(); time.Sleep(portTick / 10) {
-		left := s.port.unsent()
-		if left == 0 {
-			break
-		}
-		if left != before {
-			s.health.moved()
-		}
-		before = left
+	for s.port != nil && !s.hurried() && s.port.unsent() > 0 {
+		s.progress(0)
+		time.Sleep(portTick / 10)
 	}
 	return s.device.close()
 }
