@@ -49,7 +49,7 @@ linters:
             - "!$test"
           deny:
             - { pkg: os, desc: no I/O here }
-            - { pkg: net, desc: no I/O here }
+            - { pkg: net$, desc: no I/O here }
             - { pkg: log, desc: no logging here }
             - { pkg: github.com/dcp/dcp/pkg/transport, desc: imports point one way }
         stand-alone:

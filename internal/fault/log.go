@@ -3,11 +3,7 @@ package fault
 import (
 	"log/slog"
 	"sync"
-	"time"
 )
-
-// repeatAfter is the least time between two log lines of one kind.
-const repeatAfter = 10 * time.Second
 
 // A Log counts every fault by cause, and logs each cause as a [Lasting], so that a
 // flood of bad input is not a flood of lines. It is safe for concurrent use.

@@ -39,7 +39,7 @@ func (o *redundancy) flags() []cli.Flag {
 }
 
 func (j Job) checkRedundancy() error {
-	switch sources, timing := j.redundancy.Sources, j.redundancy.Timing; {
+	switch sources, timing := j.Sources, j.Timing; {
 	case !sources.Switch && (sources.SwitchAfter != 0 || sources.SwitchHold != 0):
 		return command.Usage("--switch-after and --hold need --switch")
 	case timing.DropLate && !timing.Release && timing.Delay == 0:

@@ -57,7 +57,7 @@ type Receiver struct {
 	timer      *time.Timer
 	ready      []engine.Delivery
 	readyBytes int
-	closing    bool          // nobody will receive what is still to come
+	closing    bool // nobody will receive what is still to come
 	ended      bool
 	err        error
 	counts     *counts

@@ -31,9 +31,9 @@ func BenchmarkReleaseError(b *testing.B) {
 		}
 	}()
 	go func() {
-		for start, n := time.Now(), time.Duration(0); ; n++ {
-			time.Sleep(time.Until(start.Add(n * interval)))
-			if multiplexer.Send(ctx, mdi.Signal{Start: start.Add(margin + n*interval)}.Frame(0).Items...) != nil {
+		for due := time.Now(); ; due = due.Add(interval) {
+			time.Sleep(time.Until(due))
+			if multiplexer.Send(ctx, mdi.Signal{Start: due.Add(margin)}.Frame(0).Items...) != nil {
 				return
 			}
 		}
