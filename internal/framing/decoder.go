@@ -236,8 +236,8 @@ func (d *textDecoder) block(b iterative.Block, err error) {
 		return
 	}
 	last := len(b.Text) - 1
-	text := append(d.text, b.Text[1:last]...) //nolint:gocritic // d.text gets the remainder below
-	whole := len(text)
+	d.text = append(d.text, b.Text[1:last]...)
+	text, whole := d.text, len(d.text)
 	if b.Text[last] == iterative.ETB {
 		whole -= whole % 4
 	}

@@ -105,7 +105,8 @@ func (c Code) Append(dst, block []byte) ([]byte, error) {
 		return dst, ErrInput
 	}
 	var s sums
-	line, heading, size := append(dst, c.Character(block[0])), block[0] == SOH, len(block)
+	line, heading, size := dst, block[0] == SOH, len(block)
+	line = append(line, c.Character(block[0]))
 	for _, char := range block[1:last] {
 		line = append(line, c.Character(char))
 		switch {

@@ -43,7 +43,7 @@ func (s *serialSource) run(ctx context.Context, yield func([]Unit) bool) error {
 		}
 		s.lose(reader.err)
 	}
-	return nil
+	return nil //nolint:nilerr // the end of ctx is no error
 }
 
 // A portReader ends with the first read that starts after its context has ended.
