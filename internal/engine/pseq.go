@@ -1,5 +1,7 @@
 package engine
 
+import "github.com/dcp/dcp/internal/reuse"
+
 // pseqHistory is how many of an output's Pseq values are kept from reuse.
 const pseqHistory = 1024
 
@@ -9,29 +11,36 @@ const pseqHistory = 1024
 // offset changes so that Pseq counts on. The zero value is ready to use.
 type PseqCounter struct {
 	offset, previous uint16
-	recent           [pseqHistory]uint16
-	sent             uint64
-	uses             map[uint16]int
+	// recent is the history, which for a steady stream is a single range.
+	recent reuse.Queue[pseqRange]
+	kept   int
 }
+
+type pseqRange struct{ first, length uint16 }
 
 // Next returns the Pseq for the packet with that SEQ.
 func (c *PseqCounter) Next(seq uint16) uint16 {
-	if c.uses == nil {
-		c.uses = map[uint16]int{}
-	}
-	if c.uses[seq+c.offset] > 0 {
-		c.offset = c.previous + 1 - seq
-	}
-	c.previous = seq + c.offset
-
-	oldest := &c.recent[c.sent%pseqHistory]
-	if c.sent >= pseqHistory {
-		if c.uses[*oldest]--; c.uses[*oldest] == 0 {
-			delete(c.uses, *oldest)
+	ranges := c.recent.Items()
+	for _, r := range ranges {
+		if seq+c.offset-r.first < r.length {
+			c.offset = c.previous + 1 - seq
+			break
 		}
 	}
-	*oldest = c.previous
-	c.uses[c.previous]++
-	c.sent++
-	return c.previous
+	pseq := seq + c.offset
+	if len(ranges) > 0 && pseq == c.previous+1 {
+		ranges[len(ranges)-1].length++
+	} else {
+		c.recent.Push(pseqRange{pseq, 1})
+	}
+	c.previous = pseq
+
+	if c.kept < pseqHistory {
+		c.kept++
+	} else if oldest := &c.recent.Items()[0]; oldest.length > 1 {
+		*oldest = pseqRange{oldest.first + 1, oldest.length - 1}
+	} else {
+		c.recent.Pop()
+	}
+	return pseq
 }

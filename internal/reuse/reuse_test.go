@@ -51,3 +51,24 @@ func TestLimits(t *testing.T) {
 		t.Fatalf("kept %d objects and %d bytes", kept, bytes)
 	}
 }
+
+func TestQueueKeepsOrderInBoundedRoom(t *testing.T) {
+	var queue Queue[int]
+	pushed, popped := 0, 0
+	for round := range 5000 {
+		for queue.Len() < 10+round%7 {
+			queue.Push(pushed, pushed+1)
+			pushed += 2
+		}
+		for queue.Len() > round%11 {
+			first := queue.Items()[0]
+			if got := queue.Pop(); first != popped || got != popped {
+				t.Fatalf("saw %d and got %d, want %d", first, got, popped)
+			}
+			popped++
+		}
+	}
+	if cap(queue.all) > 80 {
+		t.Fatalf("17 items took room for %d", cap(queue.all))
+	}
+}
