@@ -50,11 +50,15 @@ func Parse(datagram []byte) (txn.Message, error) {
 // A Writer numbers the messages of one end. The zero value is ready to use.
 type Writer struct{ seq uint16 }
 
-// Encode returns the datagram of a message, filled up to minSize bytes. The
-// message's kind and command must be valid.
+// Encode returns the datagram of a message, filled up to at least minSize bytes.
+// The message's kind and command must be valid.
 func (w *Writer) Encode(m txn.Message, minSize int) []byte {
 	items := []tag.Item{protocol.Item(), Must(m.Item())}
-	payload := Must(tag.Packet{Items: items}.PadTo(minSize - af.Overhead).Append(nil))
+	if missing := minSize - af.Overhead - items[0].Size() - items[1].Size(); missing > 0 {
+		// Wireshark takes bare padding for a malformed item.
+		items = append(items, tag.Dummy(max(missing-tag.HeaderSize, 0)))
+	}
+	payload := Must(tag.Packet{Items: items}.Append(nil))
 	w.seq++
 	return Must(af.New(w.seq-1, payload).Append(nil))
 }

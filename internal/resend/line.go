@@ -87,10 +87,10 @@ func (l *line) askAgainSoon(now time.Time) {
 func (l *line) fetchDue(t *timing, urgent bool) (time.Time, bool) {
 	routine := l.fetched.Add(routineFetch)
 	switch {
-	case l.answered.IsZero() && l.credit < responseSize:
+	case l.answered.IsZero() && l.credit < bareFetchSize:
 		return time.Time{}, false
 	case urgent:
-		return l.fetched.Add(max(urgentFetch, t.wait/40)), true
+		return l.fetched.Add(min(max(urgentFetch, t.wait/40), 2*urgentFetch)), true
 	case l.answered.IsZero() || l.dead(l.fetched):
 		return routine, routine.Sub(later(l.data, l.answered)) < maxAge
 	case !l.unanswered.IsZero():
@@ -128,7 +128,7 @@ func (l *line) send(now time.Time, r request, needsStatus, repeat bool) (datagra
 func (l *line) noteFetch(now time.Time, reference uint32) {
 	l.count++
 	l.fetches[l.count%len(l.fetches)] = fetch{reference, now}
-	l.fetched, l.credit = now, max(l.credit-responseSize, 0)
+	l.fetched, l.credit = now, max(l.credit-bareFetchSize, 0)
 	if l.unanswered.IsZero() {
 		l.unanswered = now
 	}

@@ -95,7 +95,7 @@ func (c scenario) run(t *testing.T) outcome {
 	encoder, spreader := pft.Encoder{Config: pft.Config{FEC: c.fec, MTU: 1400}}, spread.New(spread.Setting{Time: c.spread})
 	var pseq engine.PseqCounter
 	ended := time.Duration(c.packets-1)*c.period + c.spread
-	for n := 0; s.now < ended+maxLinger+c.wait; s.now += time.Millisecond {
+	for n := 0; s.now < ended+maxLinger+time.Second; s.now += time.Millisecond {
 		now := epoch.Add(s.now)
 		for ; n < c.packets && time.Duration(n)*c.period <= s.now; n++ {
 			packet := c.packet(n)

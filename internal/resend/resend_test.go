@@ -51,7 +51,11 @@ func TestAFifthLostEachWay(t *testing.T) {
 
 func TestHeadAndTailOfShortStreams(t *testing.T) {
 	for seed := range uint64(100) {
-		scenario{packets: 30, size: 500 + 30*int(seed), bare: seed%4 == 0, fec: pft.FEC(seed % 3), down: lossy, up: lossy, seed: seed}.losesNothing(t)
+		wait := time.Second
+		if seed%3 == 0 { // without FEC, so that no repair waits for proof
+			wait = time.Minute
+		}
+		scenario{wait: wait, packets: 30, size: 500 + 30*int(seed), bare: seed%4 == 0, fec: pft.FEC(seed % 3), down: lossy, up: lossy, seed: seed}.losesNothing(t)
 	}
 }
 
@@ -147,7 +151,7 @@ func TestAPlainSenderIsHardlyAsked(t *testing.T) {
 }
 
 func TestAnUnknownSourceGetsNoMoreThanItSent(t *testing.T) {
-	r, packet, sent := NewRequester(RequesterConfig{}, epoch), scenario{size: 200}.packet(0), 0
+	r, packet, sent := NewRequester(RequesterConfig{}, epoch), scenario{size: 174}.packet(0), 0
 	_, _ = r.Push(nil, epoch, packet) // it is no control message
 	for now, ok := r.Deadline(); ok; now, ok = r.Deadline() {
 		_, requests := r.Poll(nil, now)

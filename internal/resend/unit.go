@@ -17,8 +17,8 @@ func parseUnit(datagram []byte) (unit, bool) {
 	if f, err := pft.Parse(datagram); err == nil {
 		return unit{f}, true
 	}
-	h, size, err := af.ParseHeader(datagram)
-	return unit{pft.Fragment{Header: pft.Header{Pseq: h.Seq, Count: 1}, Payload: datagram}}, err == nil && size <= int64(len(datagram))
+	p, err := af.Parse(datagram)
+	return unit{pft.Fragment{Header: pft.Header{Pseq: p.Seq, Count: 1}, Payload: datagram}}, err == nil
 }
 
 // packetByte returns one of the first bytes of the AF packet, if the unit has it.

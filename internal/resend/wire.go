@@ -38,6 +38,8 @@ const (
 	statusSize       = 12
 	// responseSize is that of the datagram around a status.
 	responseSize = 57
+	// bareFetchSize is that of a fetch that wants nothing, filled up to earn one.
+	bareFetchSize = 59
 )
 
 // A want is count fragments of one packet from index on, or count whole packets.

@@ -29,7 +29,7 @@ type input struct {
 func (r *Receiver) openInputs(addresses []transport.Address) (inputs []*input, _ error) {
 	c := r.config
 	for _, address := range addresses {
-		in, err := transport.OpenInput(address, transport.InputOptions{MaxPacket: c.MaxPacket, Log: c.Log})
+		in, err := transport.OpenInput(address, transport.InputOptions{MaxPacket: c.MaxPacket, Wait: c.Wait, NoRepair: !c.Profile.FEC(), Log: c.Log})
 		if err != nil {
 			return nil, errors.Join(err, closeInputs(inputs))
 		}

@@ -41,6 +41,9 @@ type Unit struct {
 	Offset int64
 	// Peer is the sender, if there is one.
 	Peer netip.AddrPort
+
+	// control is what the system told of a datagram; see routeBack.
+	control []byte
 }
 
 // InputStats are the counts of an [Input].
@@ -52,7 +55,7 @@ type InputStats struct {
 	Units uint64
 	// SkippedBytes belonged to no unit.
 	SkippedBytes uint64
-	// Connections is how many TCP connections there have been.
+	// Connections is how many TCP connections or subscriptions there have been.
 	Connections uint64
 	// KernelDrops is how many datagrams reached this host but not the input, mostly
 	// for a full receive buffer. Only Linux tells.
@@ -108,7 +111,7 @@ func OpenInput(address Address, options InputOptions) (*Input, error) {
 	var err error
 	switch address.kind {
 	case UDP:
-		in.source, err = listenUDP(in)
+		in.source, err = openUDPSource(in, options)
 	case TCP:
 		in.source, err = openTCPSource(in)
 	case Serial:
@@ -142,7 +145,7 @@ func (in *Input) blame(err error) error {
 func (in *Input) Run(ctx context.Context, yield func([]Unit) bool) error {
 	in.health.resume()
 	err := in.source.run(ctx, func(units []Unit) bool {
-		if len(units) == 0 {
+		if units = withoutControl(units); len(units) == 0 {
 			return true
 		}
 		in.health.moved()
@@ -183,6 +186,9 @@ func (in *Input) Stats() InputStats {
 		Health: in.health.get(), KernelDrops: in.kernelDrops.Load(), Faults: map[string]uint64{},
 	}
 	in.faults.AddTo(stats.Faults)
+	if source, ok := in.source.(*twoWaySource); ok {
+		stats.TwoWay = source.currentStats()
+	}
 	return stats
 }
 

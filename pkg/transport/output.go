@@ -67,7 +67,7 @@ type OutputStats struct {
 	TwoWay *TwoWayOutputStats
 }
 
-// A Client is one peer of a TCP output.
+// A Client is one peer of a TCP output, or one subscriber.
 type Client struct {
 	Peer  netip.AddrPort
 	Since time.Time
@@ -91,6 +91,7 @@ type Output struct {
 	options     OutputOptions
 	log         *slog.Logger
 	destination destination
+	audience    *audience // nil unless the receivers talk back over UDP
 	health      monitor
 	line        lineOutput
 	dropping    *fault.Lasting
@@ -146,17 +147,23 @@ func (out *Output) Write(ctx context.Context, b Burst) error {
 	return out.blame(out.destination.put(ctx, out.frame(b)))
 }
 
-// AwaitConnection returns once a TCP output has had its first connection, or ctx
-// has ended. Other outputs are always ready.
+// AwaitConnection returns once a TCP output has had its first connection, a UDP
+// server its first subscriber, or ctx has ended. Other outputs are always ready.
 func (out *Output) AwaitConnection(ctx context.Context) error {
+	var connected <-chan struct{}
 	if tcp, ok := out.destination.(*fanOut); ok {
-		select {
-		case <-tcp.connected:
-		case <-ctx.Done():
-			return ctx.Err()
-		}
+		connected = tcp.connected
+	} else if out.address.BySubscription(false) {
+		connected = out.audience.joined
+	} else {
+		return nil
 	}
-	return nil
+	select {
+	case <-connected:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 }
 
 // LocalAddr returns the address that the output listens on, if it does.
@@ -164,33 +171,47 @@ func (out *Output) LocalAddr() netip.AddrPort {
 	if tcp, ok := out.destination.(*fanOut); ok {
 		return tcp.localAddr()
 	}
+	if out.address.BySubscription(false) {
+		return out.audience.sink.localAddr()
+	}
 	return netip.AddrPort{}
 }
 
 // Stats returns the counts so far. It may be called at any time.
 func (out *Output) Stats() OutputStats {
 	queued := out.destination.backlog()
+	var twoWay *TwoWayOutputStats
+	if out.audience != nil {
+		twoWay = out.audience.currentStats()
+	}
 	out.mu.Lock()
 	defer out.mu.Unlock()
 	stats := out.stats
-	stats.Health, stats.Queued = out.health.get(), uint64(queued)
+	stats.Health, stats.Queued, stats.TwoWay = out.health.get(), uint64(queued), twoWay
 	return stats
 }
 
-// Clients lists up to limit peers of a TCP output, those furthest behind first.
+// Clients lists up to limit peers of a TCP output or a UDP server, those furthest
+// behind first.
 func (out *Output) Clients(limit int) []Client {
-	tcp, ok := out.destination.(*fanOut)
-	if !ok {
-		return nil
+	var all []Client
+	if tcp, ok := out.destination.(*fanOut); ok {
+		all = tcp.list()
+	} else if out.audience != nil {
+		all = out.audience.subscribers()
 	}
-	all := tcp.list()
 	slices.SortStableFunc(all, func(a, b Client) int { return cmp.Compare(b.Queued, a.Queued) })
 	return all[:min(len(all), max(limit, 0))]
 }
 
 // Close sends what is queued and releases the endpoint. When ctx ends, it drops
 // what a peer or a pipe has not taken; a regular file always gets everything.
+// With resend=1 it stays for 1 to 3 s, or until ctx ends, to resend the tail.
 func (out *Output) Close(ctx context.Context) error {
+	if out.audience != nil {
+		defer out.audience.hurry()
+		defer context.AfterFunc(ctx, out.audience.hurry)()
+	}
 	err := out.destination.finish(ctx)
 	out.dropping.Close()
 	out.health.end(err)

@@ -69,6 +69,8 @@ type udpEnd struct {
 	bind func(udpPath) (*net.UDPConn, error)
 	// review, if set, is called at each check, and before a socket is closed.
 	review func()
+	// idle, if set, gives the state of a sound end that may have no peer yet.
+	idle func() State
 
 	socket   atomic.Pointer[udpSocket] // nil while there is none
 	name     hostName
@@ -155,14 +157,49 @@ func (e *udpEnd) replace(next *udpSocket) error {
 	return old.Close()
 }
 
+// dial opens a socket from which to send to the path's host.
+func (e *udpEnd) dial(path udpPath, setUp func(*net.UDPConn) error) (*net.UDPConn, error) {
+	host, via := path.host, path.nic
+	local, options := via.local(unspecifiedLike(host), canBindDevice), via.confine()
+	if host.IsMulticast() {
+		// In IPv4 the source would otherwise be 0.0.0.0 on an interface with no
+		// route. IPv6 picks the address whose scope fits the group.
+		local, options = via.local(unspecifiedLike(host), host.Is6()), socketOptions{}
+	}
+	if local.Is4() != host.Is4() {
+		return nil, errors.New("interface and host are of different IP versions")
+	}
+	return bindUDP(local, e.address.src.value, options, setUp)
+}
+
+// mark applies dscp= and ttl= to what a socket sends to the host.
+func (e *udpEnd) mark(conn *net.UDPConn, host netip.Addr) error {
+	if err := setDSCP(conn, host, e.address.dscp); err != nil || !e.address.ttl.set {
+		return err
+	}
+	if err := setTTL(conn, host, e.address.ttl.value); err != nil {
+		return fmt.Errorf("ttl: %w", err)
+	}
+	return nil
+}
+
 func (e *udpEnd) fail(err error) {
 	e.health.down(err)
 	e.broken.Begin(err.Error())
 }
 
 func (e *udpEnd) recover() {
-	e.health.set(Up)
+	state := Up
+	if e.idle != nil {
+		state = e.idle()
+	}
+	e.health.set(state)
 	e.broken.End()
+}
+
+// peerOf returns the other end, for an end that does not listen.
+func (e *udpEnd) peerOf(socket *udpSocket) netip.AddrPort {
+	return netip.AddrPortFrom(socket.host, e.address.dst.value)
 }
 
 func (e *udpEnd) localAddr() netip.AddrPort {

@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/netip"
 	"runtime"
+	"strings"
 	"sync"
 	"time"
 
@@ -21,6 +22,7 @@ const (
 	// maxDatagram fits any datagram, since a short buffer would cut one silently.
 	maxDatagram = 64 << 10
 	batchSize   = 32
+	controlSize = 128
 	// A stopped input reads on until the socket is empty, for maxDrain at most.
 	// drainPause is how long it takes to learn that it is empty.
 	maxDrain   = time.Second
@@ -44,13 +46,13 @@ type udpSource struct {
 	drops   uint32
 }
 
-func listenUDP(in *Input) (source, error) {
+func newUDPSource(in *Input) *udpSource {
 	s := &udpSource{in: in, port: in.address.dst.value, overflow: fault.NewLasting(in.log, "losing datagrams in this host's kernel")}
 	s.udpEnd = udpEnd{
 		address: in.address, log: in.log, health: &in.health, broken: fault.NewLasting(in.log, "unable to receive"),
 		bind: s.bindFor, review: s.countKernelDrops,
 	}
-	return s, s.open(true)
+	return s
 }
 
 func (s *udpSource) bindFor(path udpPath) (*net.UDPConn, error) {
@@ -64,7 +66,7 @@ func (s *udpSource) bindFor(path udpPath) (*net.UDPConn, error) {
 	})
 }
 
-func (s *udpSource) setUp(conn *net.UDPConn, path udpPath) error {
+func (s *udpSource) setBuffer(conn *net.UDPConn) error {
 	wanted := s.address.receiveBuffer
 	granted, err := setReceiveBuffer(conn, wanted.or(defaultReceiveBuffer))
 	if err != nil {
@@ -73,8 +75,20 @@ func (s *udpSource) setUp(conn *net.UDPConn, path udpPath) error {
 	if granted < wanted.value {
 		s.log.Warn(fmt.Sprintf("the receive buffer is %d bytes, not %d: raise the system's limit (net.core.rmem_max on Linux)", granted, wanted.value))
 	}
+	return nil
+}
+
+func (s *udpSource) setUp(conn *net.UDPConn, path udpPath) error {
+	if err := s.setBuffer(conn); err != nil {
+		return err
+	}
 	group := bare(path.host)
 	if !group.IsMulticast() {
+		if s.address.resend.value {
+			if err := askForDestinations(conn); err != nil {
+				return err
+			}
+		}
 		s.log.Info("listening on " + addrPort(conn.LocalAddr()).String())
 		return nil
 	}
@@ -85,10 +99,12 @@ func (s *udpSource) setUp(conn *net.UDPConn, path udpPath) error {
 		return fmt.Errorf("joining %s on %s: %w", group, path.nic.device.Name, err)
 	}
 	line := fmt.Sprintf("listening to the group %s on %s", group, path.describeNIC())
-	separator := ", only from "
+	var sources []string
 	for _, source := range s.address.sources {
-		line += separator + source.Addr().String()
-		separator = ", "
+		sources = append(sources, source.Addr().String())
+	}
+	if sources != nil {
+		line += ", only from " + strings.Join(sources, ", ")
 	}
 	s.log.Info(line)
 	return nil
@@ -136,7 +152,23 @@ func (p *udpPath) forThisGroup(control []byte) bool {
 }
 
 func (s *udpSource) run(ctx context.Context, yield func([]Unit) bool) error {
-	const controlSize = 128
+	return s.receive(ctx, s.counting(yield))
+}
+
+// counting adds what is yielded to the input's bytes. Datagrams that are held
+// back, or are control messages, would otherwise look like bytes that are not DCP.
+func (s *udpSource) counting(yield func([]Unit) bool) func([]Unit) bool {
+	return func(units []Unit) bool {
+		size := 0
+		for _, unit := range units {
+			size += len(unit.Bytes)
+		}
+		s.in.bytes.Add(uint64(size))
+		return yield(units)
+	}
+}
+
+func (s *udpSource) receive(ctx context.Context, yield func([]Unit) bool) error {
 	messages := make([]ipv4.Message, batchSize)
 	for i := range messages {
 		messages[i] = ipv4.Message{Buffers: [][]byte{make([]byte, maxDatagram)}, OOB: make([]byte, controlSize)}
@@ -186,14 +218,20 @@ func (s *udpSource) appendUnits(units []Unit, socket *udpSocket, messages []ipv4
 		if !socket.forThisGroup(m.OOB[:m.NN]) {
 			continue
 		}
-		if peer := addrPort(m.Addr); s.address.admits(peer) {
-			s.in.bytes.Add(uint64(m.N))
-			units = append(units, Unit{Bytes: m.Buffers[0][:m.N], Time: now, Peer: peer})
+		if peer := addrPort(m.Addr); s.admits(socket, peer) {
+			units = append(units, Unit{Bytes: m.Buffers[0][:m.N], Time: now, Peer: peer, control: m.OOB[:m.NN]})
 		} else {
 			s.in.faultFrom(fault.NotAllowed, peer)
 		}
 	}
 	return units
+}
+
+func (s *udpSource) admits(socket *udpSocket, peer netip.AddrPort) bool {
+	if s.address.BySubscription(true) {
+		return bare(peer.Addr()) == bare(socket.host) && peer.Port() == s.address.dst.value
+	}
+	return s.address.admits(peer)
 }
 
 func (s *udpSocket) read(messages []ipv4.Message) (n int, err error) {

@@ -26,7 +26,8 @@ const (
 // would fail and send nothing while the receiver is down.
 type udpSink struct {
 	udpEnd
-	out *Output
+	out      *Output
+	audience *audience // nil on a one-way link
 
 	units        [][]byte
 	writer       datagramWriter
@@ -36,34 +37,37 @@ type udpSink struct {
 func openUDPSink(out *Output) (sink, error) {
 	s := &udpSink{out: out}
 	s.udpEnd = udpEnd{address: out.address, log: out.log, health: &out.health, broken: fault.NewLasting(out.log, "unable to send"), bind: s.bindFor}
-	if err := s.open(false); err != nil || out.address.spread.IsZero() {
-		return s, err
+	s.audience = newAudience(s)
+	var err error
+	if out.address.BySubscription(false) {
+		err = s.openServer()
+	} else {
+		err = s.open(false)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if out.audience = s.audience; s.audience != nil {
+		s.audience.listen()
+	}
+	if out.address.spread.IsZero() {
+		return s, nil
 	}
 	return newSpreadSink(s), nil
 }
 
 func (s *udpSink) bindFor(path udpPath) (*net.UDPConn, error) {
-	host, via := path.host, path.nic
-	local, options := via.local(unspecifiedLike(host), canBindDevice), via.confine()
-	if host.IsMulticast() {
-		// In IPv4 the source would otherwise be 0.0.0.0 on an interface with no
-		// route. IPv6 picks the address whose scope fits the group.
-		local, options = via.local(unspecifiedLike(host), host.Is6()), socketOptions{}
-	}
-	if local.Is4() != host.Is4() {
-		return nil, errors.New("interface and host are of different IP versions")
-	}
-	return bindUDP(local, s.address.src.value, options, func(conn *net.UDPConn) error { return s.setUp(conn, path) })
+	return s.dial(path, func(conn *net.UDPConn) error { return s.setUp(conn, path) })
 }
 
 func (s *udpSink) setUp(conn *net.UDPConn, path udpPath) error {
 	a, host := s.address, path.host
-	if err := setDSCP(conn, host, a.dscp); err != nil {
+	if err := s.mark(conn, host); err != nil {
 		return err
 	}
-	if a.ttl.set {
-		if err := setTTL(conn, host, a.ttl.value); err != nil {
-			return fmt.Errorf("ttl: %w", err)
+	if s.audience != nil {
+		if err := askForDestinations(conn); err != nil {
+			return err
 		}
 	}
 	if config, fragments := a.Fragmenting(); fragments {
@@ -133,8 +137,13 @@ func (s *udpSink) write(b Burst) error {
 
 // send gives each unit to the output's peer, and reports whether all went.
 func (s *udpSink) send(units [][]byte) bool {
+	if s.audience != nil {
+		if members := s.audience.record(units); s.audience.server != nil {
+			return s.sendToSubscribers(members, units)
+		}
+	}
 	for socket := s.socket.Load(); socket != nil; socket = s.socket.Load() {
-		switch err := s.writer.write(socket, netip.AddrPortFrom(socket.host, s.address.dst.value), units); {
+		switch err := s.writer.write(socket, s.peerOf(socket), units); {
 		case err == nil:
 			s.recover()
 			return true
@@ -148,20 +157,32 @@ func (s *udpSink) send(units [][]byte) bool {
 
 func (s *udpSink) flush() error { return nil }
 
+func (s *udpSink) close() error {
+	if s.audience != nil {
+		return s.audience.close()
+	}
+	return s.udpEnd.close()
+}
+
 // A datagramWriter sends several datagrams in one system call where it can. One
 // goroutine uses it.
 type datagramWriter struct {
 	messages [maxWriteBatch]ipv4.Message
-	peer     netip.AddrPort
+	to       route
 	address  *net.UDPAddr
 }
 
 // write returns the last error. The units behind a failed one are still sent,
 // since FEC may make up for it.
-func (w *datagramWriter) write(socket *udpSocket, peer netip.AddrPort, units [][]byte) (failure error) {
-	if w.peer != peer {
-		w.peer, w.address = peer, net.UDPAddrFromAddrPort(peer)
+func (w *datagramWriter) write(socket *udpSocket, peer netip.AddrPort, units [][]byte) error {
+	return w.writeBy(socket, route{peer: peer}, units)
+}
+
+func (w *datagramWriter) writeBy(socket *udpSocket, to route, units [][]byte) (failure error) {
+	if w.to.peer != to.peer {
+		w.address = net.UDPAddrFromAddrPort(to.peer)
 	}
+	w.to = to
 	for len(units) > 0 {
 		n, err := w.writeSome(socket, units[:min(len(units), maxWriteBatch)])
 		if err != nil {
@@ -174,11 +195,10 @@ func (w *datagramWriter) write(socket *udpSocket, peer netip.AddrPort, units [][
 
 func (w *datagramWriter) writeSome(socket *udpSocket, units [][]byte) (int, error) {
 	if !batchesWrites || len(units) == 1 {
-		_, err := socket.WriteToUDPAddrPort(units[0], w.peer)
-		return 1, err
+		return 1, w.to.send(socket.UDPConn, units[0])
 	}
 	for i := range units {
-		w.messages[i] = ipv4.Message{Buffers: units[i : i+1], Addr: w.address}
+		w.messages[i] = ipv4.Message{Buffers: units[i : i+1], OOB: w.to.control, Addr: w.address}
 	}
 	return socket.batcher.WriteBatch(w.messages[:len(units)], 0)
 }

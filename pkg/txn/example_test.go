@@ -1,3 +1,4 @@
+//nolint:forbidigo // the examples are the callers that own sockets and the clock
 package txn_test
 
 import (
@@ -80,7 +81,8 @@ func Example_udp() {
 		_ = conn.SetReadDeadline(deadline) // the read reports a failure
 		n, err := conn.Read(buffer)
 		if err != nil && !errors.Is(err, os.ErrDeadlineExceeded) {
-			log.Fatal(err)
+			fmt.Println(err)
+			return
 		}
 		for _, response := range messagesIn(buffer[:n]) {
 			if news, _ := client.Handle(time.Now(), response); news {
