@@ -125,6 +125,9 @@ func (s *udpSink) write(b Burst) error {
 		s.warnedOfSize = true
 		s.log.Warn(fmt.Sprintf("an AF packet of %d bytes may not fit the link, and is lost whole if one IP fragment is: use dcp.udp.pft", len(b.Bytes)))
 	}
+	if s.address.resend.value {
+		b.Bytes = slices.Clone(b.Bytes) // the history keeps them, and the queue uses them again
+	}
 	s.units = s.units[:0]
 	for unit := range slices.Chunk(b.Bytes, b.unitSize()) {
 		s.units = append(s.units, unit)
