@@ -39,12 +39,12 @@ func recognise(file io.Reader, live bool, cut func()) (content, error) {
 		head = &lookahead{source: &gunzip{Reader: unzipped, cut: cut}}
 		head.fill(capture.MagicSize)
 	}
-	for {
-		if format, certain := formatOf(head.bytes); certain || live || head.err != nil || len(head.bytes) >= maxSearch {
-			return content{head, format}, nil
-		}
+	format, certain := formatOf(head.bytes)
+	if !certain && !live && head.err == nil {
 		head.fill(maxSearch)
+		format, _ = formatOf(head.bytes)
 	}
+	return content{head, format}, nil
 }
 
 // formatOf also knows a fio_ file that starts in mid-record or with damage.

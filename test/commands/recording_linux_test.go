@@ -85,6 +85,18 @@ func writeRecording(b *testing.B, records, size int, step time.Duration) string 
 	return path
 }
 
+// peakMiB follows a child until it ends. The figure of wait4 includes the parent's memory.
+func peakMiB(pid int) (peak float64) {
+	for ; ; time.Sleep(10 * time.Millisecond) {
+		status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
+		_, figure, running := strings.Cut(string(status), "VmHWM:")
+		if !running {
+			return peak / 1024
+		}
+		testenv.Must(fmt.Sscan(figure, &peak))
+	}
+}
+
 // BenchmarkLongRecording copies DAB-sized records from one fio_ file to another.
 func BenchmarkLongRecording(b *testing.B) {
 	const packetSize, recordSize = 5201, 5233
@@ -96,13 +108,15 @@ func BenchmarkLongRecording(b *testing.B) {
 			b.SetBytes(int64(records * recordSize))
 			for b.Loop() {
 				relay := exec.CommandContext(b.Context(), filepath.Join(binaries, "dcp-recv"), "-q", "-i", path, "-o", path+".copy")
-				testenv.Check(b, relay.Run())
+				testenv.Check(b, relay.Start())
+				peak := peakMiB(relay.Process.Pid)
+				testenv.Check(b, relay.Wait())
 				if size := testenv.Must(os.Stat(path + ".copy")).Size(); size != int64(records*recordSize) {
 					b.Fatalf("the copy has %d bytes", size)
 				}
-				state := relay.ProcessState
-				b.ReportMetric(float64(state.UserTime()+state.SystemTime())/float64(records*recordSize), "CPU-s/GB")
-				b.ReportMetric(float64(state.SysUsage().(*syscall.Rusage).Maxrss)/1024, "peak-MiB")
+				b.ReportMetric(float64(relay.ProcessState.UserTime())/float64(records*recordSize), "user-s/GB")
+				b.ReportMetric(float64(relay.ProcessState.SystemTime())/float64(records*recordSize), "system-s/GB")
+				b.ReportMetric(peak, "peak-MiB")
 			}
 		})
 	}
