@@ -246,6 +246,6 @@ func (d *textDecoder) block(b iterative.Block, err error) {
 		d.reject(fault.NotDCP, b.From)
 		return
 	}
-	d.text = append(text[:0], text[whole:]...)
+	d.text = text[:copy(text, text[whole:])]
 	d.add(d.piece, b.From, b.To)
 }
