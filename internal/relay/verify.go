@@ -2,6 +2,7 @@ package relay
 
 import (
 	"fmt"
+	"sync"
 
 	"github.com/urfave/cli/v2"
 
@@ -12,7 +13,14 @@ import (
 
 // verification is the flag that checks test packets.
 type verification struct {
-	Verify bool
+	Verify   bool
+	verifier *sharedVerifier
+}
+
+// A sharedVerifier can be read while it checks.
+type sharedVerifier struct {
+	gen.Verifier
+	mu sync.Mutex
 }
 
 func (o *verification) flags() []cli.Flag {
@@ -26,18 +34,32 @@ func (r *run) openVerification() error {
 	if !r.Verify {
 		return nil
 	}
-	var verifier gen.Verifier
+	verifier := &sharedVerifier{}
+	r.verifier = verifier
 	var throttle fault.Throttle
 	r.observers = append(r.observers, observer{
 		packet: func(p dcp.Packet) error {
+			verifier.mu.Lock()
+			defer verifier.mu.Unlock()
 			if !verifier.Check(p.Packet) && throttle.Allow() {
 				r.console.Log.Error(fmt.Sprintf("--verify: SEQ %d fails (so far %d wrong, %d repeated or out of order)", p.Seq, verifier.Wrong, verifier.Misordered))
 			}
 			return nil
 		},
-		finish: func() error { return r.judgeVerification(verifier.Counts) },
+		finish: func() error { return r.judgeVerification(*r.verified()) },
 	})
 	return nil
+}
+
+// verified returns the findings so far, or nil without --verify.
+func (r *run) verified() *gen.Counts {
+	if r.verifier == nil {
+		return nil
+	}
+	r.verifier.mu.Lock()
+	defer r.verifier.mu.Unlock()
+	counts := r.verifier.Counts
+	return &counts
 }
 
 func (r *run) judgeVerification(c gen.Counts) error {

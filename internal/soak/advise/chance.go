@@ -194,7 +194,7 @@ type walk struct {
 	// rest[i][n] is the chance, from each state, that n fragments from i on are lost,
 	// and more[i][n] that n or more are.
 	rest, more [][]vector
-	lost []int
+	lost       []int
 }
 
 func newWalk(c code, steps []step) *walk {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -16,18 +17,20 @@ const (
 	labelWidth = 6.5
 )
 
-// A series has one value for each label of its chart. Class chooses its colour.
+// A series has one value for each bar or interval. Class chooses its colour.
 type series struct {
 	Name, Class string
 	values      []float64
 }
 
-// A chart is data to be drawn, as lines or as bars.
+// A chart is data to be drawn: as bars if it has labels, and else as lines that
+// span so many seconds.
 type chart struct {
-	title, note, unit       string
-	labels                  []string
-	series                  []series
-	bars, logarithmic, wide bool
+	title, note, unit string
+	labels            []string
+	seconds           float64
+	series            []series
+	logarithmic, wide bool
 }
 
 // A plot is a chart in coordinates, for the page's template.
@@ -60,7 +63,8 @@ func (c chart) plot() plot {
 	if c.wide {
 		p.Width = wideWidth
 	}
-	if p.Right = p.Width - plotMargin; len(c.labels) == 0 {
+	count := len(c.series[0].values)
+	if p.Right = p.Width - plotMargin; count == 0 {
 		return p
 	}
 	if len(c.series) > 1 {
@@ -68,35 +72,68 @@ func (c chart) plot() plot {
 	}
 	y, ticks := c.scale()
 	p.YTicks = ticks
-	slot := float64(p.Right-p.Left) / float64(len(c.labels))
+	slot := float64(p.Right-p.Left) / float64(count)
 	x := func(i int) float64 { return tenths(plotLeft + slot*(float64(i)+0.5)) }
+	if c.labels == nil {
+		c.drawLines(&p, x, y)
+	} else {
+		c.drawBars(&p, slot, x, y)
+	}
+	return p
+}
 
+func (c chart) drawLines(p *plot, x func(int) float64, y func(float64) float64) {
+	length, unit := c.seconds, " s"
+	if c.seconds > 3*3600 {
+		length, unit = c.seconds/3600, " h"
+	} else if c.seconds > 600 {
+		length, unit = c.seconds/60, " min"
+	}
+	if length > 0 {
+		for at, step := 0.0, roundStep(length, float64(p.Width/80)); at <= length; at += step {
+			p.XTicks = append(p.XTicks, tick{tenths(plotLeft + at/length*float64(p.Right-p.Left)), Round(at) + unit})
+		}
+	}
+	for _, s := range c.series {
+		var points strings.Builder
+		// The first point is there twice, so that a single one shows as a dot.
+		fmt.Fprintf(&points, "%v,%v", x(0), y(s.values[0]))
+		for i, value := range s.values {
+			fmt.Fprintf(&points, " %v,%v", x(i), y(value))
+		}
+		p.Lines = append(p.Lines, line{s.Class, points.String()})
+	}
+}
+
+func (c chart) drawBars(p *plot, slot float64, x func(int) float64, y func(float64) float64) {
 	room := 0.0
 	for _, label := range c.labels {
 		room = max(room, labelWidth*float64(len([]rune(label))))
 	}
-	if !c.bars {
-		room *= 2
-	}
 	for i := 0; i < len(c.labels); i += int(math.Ceil(room / slot)) {
 		p.XTicks = append(p.XTicks, tick{x(i), c.labels[i]})
 	}
-
+	width := tenths(min(0.8*slot, 60))
 	for _, s := range c.series {
-		var points strings.Builder
 		for i, value := range s.values {
-			if !c.bars {
-				fmt.Fprintf(&points, "%v,%v ", x(i), y(value))
-			} else if width := tenths(min(0.8*slot, 60)); value > 0 {
-				tip := fmt.Sprintf("%s: %s%s", c.labels[i], Round(value), c.unit)
+			if value > 0 {
+				tip := fmt.Sprintf("%s: %s%s", c.labels[i], strconv.FormatFloat(value, 'f', -1, 64), c.unit)
 				p.Bars = append(p.Bars, bar{s.Class, tip, tenths(x(i) - width/2), y(value), width, tenths(plotBottom - y(value))})
 			}
 		}
-		if !c.bars {
-			p.Lines = append(p.Lines, line{s.Class, points.String()})
+	}
+}
+
+// roundStep returns the least of 1, 2 and 5 times a power of ten that covers a
+// length in so many steps.
+func roundStep(length, steps float64) float64 {
+	step := math.Pow10(int(math.Floor(math.Log10(length / steps))))
+	for _, factor := range []float64{2, 2.5, 2} {
+		if length/step > steps {
+			step *= factor
 		}
 	}
-	return p
+	return step
 }
 
 // scale returns the height of each value, and round values to mark.
@@ -119,12 +156,7 @@ func (c chart) scale() (y func(float64) float64, ticks []tick) {
 		}
 		return y, ticks
 	}
-	step := math.Pow10(int(math.Floor(math.Log10(highest / 5))))
-	for _, factor := range []float64{2, 2.5, 2} {
-		if highest/step > 5 {
-			step *= factor
-		}
-	}
+	step := roundStep(highest, 5)
 	steps := math.Ceil(highest / step)
 	y = func(value float64) float64 { return height(value / (steps * step)) }
 	for i := range int(steps) + 1 {

@@ -26,45 +26,46 @@ func (r Report) WriteHTML(w io.Writer) error {
 	}{r, r.conclusion(), r.rows(), []plot{r.lossPlot(), r.burstPlot(), r.headroomPlot(), r.delayPlot(), r.memoryPlot()}})
 }
 
-// overTime returns a value for each interval, and the intervals' times.
-func (r Report) overTime(value func(Interval) float64) (values []float64, labels []string) {
-	unit, name := 1.0, " s"
-	if r.StreamSeconds > 3*3600 {
-		unit, name = 3600, " h"
-	} else if r.StreamSeconds > 600 {
-		unit, name = 60, " min"
-	}
+// overTime returns a series with a value for each interval.
+func (r Report) overTime(name, class string, value func(Interval) float64) series {
+	s := series{Name: name, Class: class}
 	for _, interval := range r.Timeline {
-		values, labels = append(values, value(interval)), append(labels, Round(interval.Second/unit)+name)
+		s.values = append(s.values, value(interval))
 	}
-	return values, labels
+	return s
+}
+
+// seconds returns the time that the timeline covers.
+func (r Report) seconds() float64 {
+	if len(r.Timeline) < 2 {
+		return r.StreamSeconds
+	}
+	return float64(len(r.Timeline)) * r.Timeline[1].Second
 }
 
 func (r Report) lossPlot() plot {
-	injected, labels := r.overTime(func(i Interval) float64 { return 100 * share(i.DatagramsLost, i.Datagrams) })
-	repaired, _ := r.overTime(func(i Interval) float64 { return 100 * share(i.Repaired, i.Packets) })
-	lost, _ := r.overTime(func(i Interval) float64 { return 100 * share(i.Lost, i.Packets) })
 	return chart{
-		title: "Loss and repair over time", note: "Shares of what was sent in each interval.", unit: "%", wide: true, labels: labels,
-		series: []series{{"datagrams lost by the link", "injected", injected}, {"packets repaired", "good", repaired}, {"packets lost", "bad", lost}},
+		title: "Loss and repair over time", note: "Shares of what was sent in each interval.", unit: "%", wide: true, seconds: r.seconds(),
+		series: []series{
+			r.overTime("datagrams lost by the link", "injected", func(i Interval) float64 { return 100 * share(i.DatagramsLost, i.Datagrams) }),
+			r.overTime("packets repaired", "good", func(i Interval) float64 { return 100 * share(i.Repaired, i.Packets) }),
+			r.overTime("packets lost", "bad", func(i Interval) float64 { return 100 * share(i.Lost, i.Packets) }),
+		},
 	}.plot()
 }
 
 func (r Report) memoryPlot() plot {
-	heap, labels := r.overTime(func(i Interval) float64 { return float64(i.HeapBytes) / (1 << 20) })
-	return chart{
-		title: "Memory", note: "The live heap of the whole process.", unit: " MiB", labels: labels,
-		series: []series{{"heap", "plain", heap}},
-	}.plot()
+	heap := r.overTime("heap", "plain", func(i Interval) float64 { return float64(i.HeapBytes) / (1 << 20) })
+	return chart{title: "Memory", note: "The live heap of the whole process.", unit: " MiB", seconds: r.seconds(), series: []series{heap}}.plot()
 }
 
 func (r Report) burstPlot() plot {
-	c := chart{title: "Burst lengths", note: "How often a link lost that many datagrams in a row.", bars: true, logarithmic: true}
+	c := chart{title: "Burst lengths", note: "How often a link lost up to that many datagrams in a row.", logarithmic: true}
 	var counts []float64
 	for _, link := range r.Links {
 		for i, bucket := range link.Bursts {
 			if i == len(counts) {
-				counts, c.labels = append(counts, 0), append(c.labels, bucket.label())
+				counts, c.labels = append(counts, 0), append(c.labels, strconv.FormatInt(bucket.To, 10))
 			}
 			counts[i] += float64(bucket.Count)
 		}
@@ -74,7 +75,7 @@ func (r Report) burstPlot() plot {
 }
 
 func (r Report) headroomPlot() plot {
-	c := chart{title: "FEC headroom", note: "Packets by the parity bytes, of 48, that their worst codeword left unused.", bars: true, logarithmic: true}
+	c := chart{title: "FEC headroom", note: "Packets by the parity bytes, of 48, that their worst codeword left unused.", logarithmic: true}
 	short, spare := make([]float64, len(r.Headroom)), make([]float64, len(r.Headroom))
 	for i, bucket := range r.Headroom {
 		if bucket.From < 0 {
@@ -91,7 +92,7 @@ func (r Report) headroomPlot() plot {
 }
 
 func (r Report) delayPlot() plot {
-	c := chart{title: "Delay percentiles", note: "From the sender's input to the receiver's output.", unit: " ms", bars: true}
+	c := chart{title: "Delay percentiles", note: "From the sender's input to the receiver's output.", unit: " ms"}
 	if r.Delivery == nil {
 		c.note = "From a packet's first datagram until enough of them had left the proxy."
 	}
