@@ -36,17 +36,20 @@ func (r *run) openVerification() error {
 	}
 	verifier := &sharedVerifier{}
 	r.verifier = verifier
-	var throttle fault.Throttle
+	failing := fault.NewLasting(r.console.Log, "getting packets that fail --verify")
 	r.observers = append(r.observers, observer{
 		packet: func(p dcp.Packet) error {
 			verifier.mu.Lock()
 			defer verifier.mu.Unlock()
-			if !verifier.Check(p.Packet) && throttle.Allow() {
-				r.console.Log.Error(fmt.Sprintf("--verify: SEQ %d fails (so far %d wrong, %d repeated or out of order)", p.Seq, verifier.Wrong, verifier.Misordered))
+			if !verifier.Check(p.Packet) {
+				failing.Add(1, func() string { return fmt.Sprint("SEQ ", p.Seq) })
 			}
 			return nil
 		},
-		finish: func() error { return r.judgeVerification(*r.verified()) },
+		finish: func() error {
+			failing.Close()
+			return r.judgeVerification(*r.verified())
+		},
 	})
 	return nil
 }

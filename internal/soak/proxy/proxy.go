@@ -96,7 +96,6 @@ type packetKey struct {
 // A Proxy is one run, with its sockets open.
 type Proxy struct {
 	config Config
-	log    *slog.Logger
 	in     *transport.Input
 	exit   exit
 
@@ -108,7 +107,7 @@ type Proxy struct {
 	first     time.Time
 	last      time.Duration
 	overflows uint64
-	errorLog  fault.Throttle
+	unsent    *fault.Lasting
 
 	// These are read while the proxy runs.
 	datagrams, lost atomic.Uint64
@@ -133,7 +132,7 @@ func Open(config Config, log *slog.Logger) (*Proxy, error) {
 	wait := cmp.Or(config.Wait, pft.DefaultWait)
 	books := ledger.New(ledger.Config{Paths: 1, Wait: wait, Patience: wait + spread.MaxSpan, Passive: true, Interval: 100 * time.Millisecond})
 	return &Proxy{
-		config: config, log: log, in: in, exit: exit, books: books,
+		config: config, in: in, exit: exit, books: books, unsent: fault.NewLasting(log, "unable to pass datagrams on"),
 		forward: books.NewLink("forward", config.Link, config.Seed, false),
 		back:    books.NewLink("back", soak.WayBack(config.Link, config.Back), config.Seed, true),
 	}, nil
@@ -175,6 +174,7 @@ func (p *Proxy) Run(ctx context.Context) (report.Report, error) {
 	close(done)
 	closeErr := p.exit.close()
 	readers.Wait()
+	p.unsent.Close()
 
 	r := p.books.Close()
 	r.Mode, r.Command, r.Interrupted = report.Proxy, p.config.Command(), ctx.Err() != nil && p.config.For != 0
@@ -266,7 +266,7 @@ func (p *Proxy) pass(until time.Duration) {
 
 // note logs a failed write. The next may work, as when a cable is put back.
 func (p *Proxy) note(err error) {
-	if err != nil && p.errorLog.Allow() {
-		p.log.Warn(err.Error())
+	if err != nil {
+		p.unsent.Add(1, err.Error)
 	}
 }
