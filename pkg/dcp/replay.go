@@ -7,7 +7,6 @@ import (
 	"github.com/dcp/dcp/internal/engine"
 	"github.com/dcp/dcp/internal/replay"
 	"github.com/dcp/dcp/pkg/mdi"
-	"github.com/dcp/dcp/pkg/transport"
 )
 
 // A Replay says how files and generators are played. The zero value is once, whole
@@ -100,5 +99,3 @@ func (p *player) edit(ready []engine.Delivery, first int) []engine.Delivery {
 	clear(p.waiting)
 	return ready
 }
-
-func placeOf(in *input, unit transport.Unit) string { return in.Place(unit) }
