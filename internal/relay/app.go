@@ -122,7 +122,7 @@ func App(end End) *cli.App {
 }
 
 func actOnFlags(c *cli.Context, end End, given call, options processOptions) (err error) {
-	if given.inputs, given.outputs, err = end.Defaults(given.inputs, given.outputs, given.Report, given.inspecting()); err != nil {
+	if given.inputs, given.outputs, err = end.Defaults(given.inputs, given.outputs, given.Report, given.inspecting() || given.Verify); err != nil {
 		return err
 	}
 	job, err := given.job()

@@ -157,7 +157,7 @@ func unlessEnd(err error) error {
 // awaitStall returns when ctx ends, or no output has moved for flushGrace.
 func awaitStall(ctx context.Context, sender *dcp.Sender) {
 	still := func(a, b dcp.OutputStats) bool {
-		return a.Bytes == b.Bytes && a.Queued == b.Queued && a.Dropped == b.Dropped
+		return a.Bytes == b.Bytes && a.Queued == b.Queued && a.Dropped == b.Dropped && a.LastUnit.Equal(b.LastUnit)
 	}
 	var before []dcp.OutputStats
 	for moved := time.Now(); len(sender.Stats()) == 0 || time.Since(moved) < flushGrace; {

@@ -17,7 +17,9 @@ function verdict(streams) {
   if (streams.length === 1) return condition(streams[0]);
   const tones = streams.map((s) => condition(s)[0]), due = streams.filter((s) => s.state !== "finished");
   const onAir = due.filter((s) => s.state === "running").length;
-  return [["critical", "warning", "good", "idle"].find((tone) => tones.includes(tone)), `${onAir} of ${due.length} streams on air`];
+  const troubled = due.filter((s) => s.state === "running" && s.alarms?.length).length;
+  const words = `${onAir} of ${due.length} streams on air` + (troubled ? `, ${troubled} in trouble` : "");
+  return [["critical", "warning", "good", "idle"].find((tone) => tones.includes(tone)), words];
 }
 
 function alarms(data) {
