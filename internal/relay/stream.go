@@ -85,7 +85,7 @@ func (s *stream) report() report.Stream {
 	s.mu.Lock()
 	r, rep, trouble := s.run, s.last, s.trouble
 	s.mu.Unlock()
-	if r != nil {
+	if r != nil && (r.opened.Load() || trouble == "") {
 		rep = r.report()
 	}
 	rep.Name, rep.Error = s.name, trouble
@@ -141,15 +141,18 @@ func (s *stream) supervise(ctx context.Context) {
 func (s *stream) attempt(ctx context.Context) (again bool) {
 	for {
 		r := newRun(s.job, s.console)
+		s.update(func() { s.run = r })
 		err, replaced := r.open(s.openSender), false
 		if again = slices.ContainsFunc(slices.Concat(s.job.Inputs, s.job.Outputs), isLink); err == nil {
-			s.update(func() { s.run = r })
 			s.note(nil, "")
 			replaced, again, err = s.follow(ctx, r)
 		}
 		last, err := r.finish(err)
 		err = errors.Join(err, command.WriteReport(r.Report, last))
 		if replaced && ctx.Err() == nil {
+			if err != nil {
+				s.console.Log.Error(err.Error())
+			}
 			continue
 		}
 		s.update(func() { s.run, s.last = nil, last })
