@@ -32,10 +32,11 @@ func (r *run) report() report.Stream {
 		return s
 	}
 	r.addReceiver(&s, r.receiver.Stats())
+	s.Verify = r.verified()
 	if s.Diagnosis = r.receiver.Diagnose(); r.unconnected.Load() {
 		s.Diagnosis = nil
 		for _, in := range s.Inputs {
-			s.Diagnosis = append(s.Diagnosis, in.Address+": it was not started, since a TCP output has had no connection")
+			s.Diagnosis = append(s.Diagnosis, in.Address+": it was not started, since an output has had no connection")
 		}
 	}
 	ids := numbering{}

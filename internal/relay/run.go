@@ -113,10 +113,13 @@ func (r *run) relay(ctx context.Context) error {
 }
 
 func (r *run) copy(reading, flushing context.Context) (inputFailed bool, err error) {
-	if !r.liveInput() && slices.ContainsFunc(r.Outputs, func(a transport.Address) bool { return a.Kind() == transport.TCP }) {
-		r.console.Log.Info("the stream starts when every TCP output has a connection")
-	}
 	if !r.liveInput() {
+		if slices.ContainsFunc(r.Outputs, func(a transport.Address) bool { return a.Kind() == transport.TCP }) {
+			r.console.Log.Info("the stream starts when every TCP output has a connection")
+		}
+		if slices.ContainsFunc(r.Outputs, func(a transport.Address) bool { return a.BySubscription(false) }) {
+			r.console.Log.Info("the stream starts when every UDP server has a subscriber")
+		}
 		r.unconnected.Store(true)
 		if r.sender.AwaitConnections(reading) != nil {
 			return false, nil //nolint:nilerr // the job was stopped, which is no failure

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/analyze"
+	"github.com/dcp/dcp/internal/gen"
 )
 
 // A Process is the report of dcp-send or dcp-recv. Its own Stream is the only
@@ -62,6 +63,7 @@ type Stream struct {
 	Seconds     float64         `json:"seconds"`
 	IdleSeconds float64         `json:"idle_seconds"`
 	Alarms      []Alarm         `json:"alarms,omitempty"`
+	Verify      *gen.Counts     `json:"verify,omitempty"`
 	Analysis    *analyze.Report `json:"analysis,omitempty"`
 	Diagnosis   []string        `json:"diagnosis,omitempty"`
 	Error       string          `json:"error,omitempty"`

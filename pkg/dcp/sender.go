@@ -80,8 +80,9 @@ func NewSender(config SenderConfig, addresses ...string) (*Sender, error) {
 
 func (s *Sender) current() []*output { return *s.outputs.Load() }
 
-// AwaitConnections returns once every TCP output has had its first connection.
-// What is sent to an output before that is dropped.
+// AwaitConnections returns once every TCP output has had its first connection,
+// and every UDP server its first subscriber. What is sent to an output before
+// that is dropped.
 func (s *Sender) AwaitConnections(ctx context.Context) error {
 	for awaited := (*[]*output)(nil); awaited != s.outputs.Load(); {
 		awaited = s.outputs.Load()
