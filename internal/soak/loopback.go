@@ -220,7 +220,9 @@ func (l *loopback) arrive(path int, datagram []byte) error {
 	return nil
 }
 
-// awaitReceiver waits until the receiver has at most that many datagrams unread.
+// awaitReceiver waits until the receiver has at most that many datagrams unread. With
+// resend it cannot tell, since the input keeps answers to itself; but then the pace
+// is that of a real stream.
 func (l *loopback) awaitReceiver(path int, unread uint64) {
 	r := l.relays[path]
 	for began := time.Now(); !l.deaf; {
@@ -228,7 +230,7 @@ func (l *loopback) awaitReceiver(path int, unread uint64) {
 		// Only Linux counts its drops. Elsewhere, what never comes is taken for one.
 		r.dropped = max(r.dropped, input.KernelDrops)
 		switch waited := time.Since(began); {
-		case input.Units+r.dropped+unread >= r.forwarded:
+		case input.Units+r.dropped+unread >= r.forwarded || l.config.Resend:
 			return
 		case waited > transitLimit && runtime.GOOS != "linux":
 			r.dropped = r.forwarded - input.Units

@@ -97,7 +97,7 @@ func New(config Config) (*Soak, error) {
 		wait -= min(wait/4, 50*time.Millisecond) // the receiver's clock is not read at the same instant
 	}
 	s := &Soak{config: config, bySeq: make([][2]int64, 1<<16), books: ledger.New(ledger.Config{
-		Paths: len(config.Paths), Wait: wait, Patience: 2*config.wait() + patience, FetchesStart: config.Resend,
+		Paths: len(config.Paths), Wait: wait, Patience: 2*config.wait() + patience,
 		Interval: config.FramePeriod() * time.Duration(min(max(config.Packets/20, 1), 50)),
 	})}
 	for i, p := range config.Paths {
@@ -168,7 +168,7 @@ func (s *Soak) play(ctx context.Context) (sent int64, err error) {
 		}
 		next := due
 		// A receiver that asks again has work for ever.
-		if work := s.ends.deadline(); due != never || work <= end || !s.config.Resend {
+		if work := s.ends.deadline(); due != never || !s.config.Resend || work <= end && s.counted.Load() < uint64(sent) {
 			next = min(next, work)
 		}
 		for _, p := range s.paths {

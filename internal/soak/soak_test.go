@@ -24,7 +24,7 @@ func soak(t *testing.T, config Config) report.Report {
 	config.MaxLoss = 1
 	r, err := testenv.Must(New(config)).Run(t.Context())
 	testenv.Check(t, err)
-	if !r.Passed() || r.Sent != uint64(config.Packets) || r.Delivered < r.Recoverable {
+	if !r.Passed() || r.Sent != uint64(config.Packets) || r.Delivered+r.Late < r.Recoverable {
 		t.Fatal(r)
 	}
 	return r
@@ -68,7 +68,7 @@ func TestEveryRecoverablePacketComes(t *testing.T) {
 		{Paths: slices.Concat(over(0, "loss 30%"), over(0, "loss 40% reorder 10% 50ms")), MTU: 500},
 	} {
 		config.Packets, config.Size, config.Virtual = 1500, 1200, true
-		if r := soak(t, config); r.Lost == 0 || r.Delivered > r.Recoverable+r.Late || r.Recoverable < r.Sent/4 {
+		if r := soak(t, config); r.Lost == 0 || r.Delivered+r.Late != r.Recoverable || r.Recoverable < r.Sent/4 {
 			t.Error(r)
 		}
 	}
@@ -171,6 +171,14 @@ func TestResend(t *testing.T) {
 	}
 	config.Packets, config.Paths = 2000, over(0, "outage 300ms every 10s delay 25ms")
 	if r := soak(t, config); r.Lost != 0 || r.DatagramsLost < 48 {
+		t.Error(r)
+	}
+}
+
+func TestResendOnLoopback(t *testing.T) {
+	t.Parallel()
+	r := soak(t, Config{Packets: 100, Size: 2000, Period: 5 * ms, Paths: over(0, "loss 15% drop 1-2 delay 5ms"), Wait: time.Second, Resend: true})
+	if r.Lost != 0 || r.Resend.Fragments < 20 {
 		t.Error(r)
 	}
 }

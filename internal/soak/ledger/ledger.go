@@ -15,6 +15,8 @@ import (
 
 const (
 	never time.Duration = math.MaxInt64
+	// A receiver remembers the numbers that it gave up for minMemory, or for four waits.
+	minMemory = 10 * time.Second
 	// remembered is how many closed packets can still be told from wrong ones.
 	remembered = 1 << 17
 	// maxBytes bounds the open packets of a passive ledger.
@@ -32,10 +34,8 @@ type Config struct {
 	// or a later one is delivered.
 	Patience time.Duration
 	// Passive means that deliveries cannot be seen. A packet then counts as
-	// delivered when it is recoverable.
+	// delivered when it is recoverable in time.
 	Passive bool
-	// FetchesStart means that the receiver asks for what came before its first packet.
-	FetchesStart bool
 	// Interval is the shortest interval of the timeline.
 	Interval time.Duration
 }
@@ -53,7 +53,8 @@ type Packet struct {
 	ready, givenUp time.Duration
 	// blocks has one for each path, and then one for all paths pooled.
 	blocks []*block
-	// looksLate means that the previous run of the sender lost a packet of this SEQ.
+	// looksLate means that the previous run of the sender has just lost a packet of
+	// this SEQ. The receiver may take this one for that.
 	looksLate       bool
 	arrived, closed bool
 	fate
@@ -65,6 +66,8 @@ type fate struct {
 	// early means that the receiver had begun the run with a later packet. It then
 	// owes this one no delivery, and no place in the order.
 	early bool
+	// second is when the packet was sent.
+	second uint32
 }
 
 // A Ledger follows each packet from Open until it is counted. Its times are those
@@ -105,8 +108,10 @@ func (l *Ledger) Restart() {
 // known. previous is the number of the last packet with the same SEQ, or -1.
 func (l *Ledger) Open(streamTime, now time.Duration, size int, previous int64) *Packet {
 	p := &Packet{Number: l.count, size: size, streamTime: streamTime, sent: now, touched: now, ready: never, givenUp: never}
-	if earlier := l.fateOf(previous); earlier != nil && previous < l.runStart {
-		p.looksLate = !earlier.delivered
+	p.second = uint32(now / time.Second)
+	if earlier := l.fateOf(previous); earlier != nil && previous < l.runStart && !earlier.delivered {
+		const transit = 5 * time.Second
+		p.looksLate = now-time.Duration(earlier.second)*time.Second < max(minMemory, 4*l.config.Wait)+l.config.Wait+transit
 	}
 	l.open, l.count, l.bytes = append(l.open, p), l.count+1, l.bytes+packetCost
 	return p
@@ -182,7 +187,7 @@ func (l *Ledger) becomeReady(p *Packet, now time.Duration) {
 			earlier.givenUp = now + l.config.Wait
 		}
 	}
-	if l.runStarted || l.config.FetchesStart || p.Number < l.runStart {
+	if l.runStarted || p.Number < l.runStart {
 		return
 	}
 	if p.early = p.looksLate; p.early {
@@ -238,8 +243,9 @@ func (l *Ledger) Settle(now time.Duration) {
 func (l *Ledger) closeFirst() {
 	p := l.open[0]
 	l.open[0], l.open, p.closed = nil, l.open[1:], true
-	recoverable := p.ready < p.givenUp && !p.early
-	if l.config.Passive && recoverable {
+	recoverable, inTime := p.ready != never, p.ready < p.givenUp
+	owed := inTime && !p.early && !p.looksLate
+	if l.config.Passive && inTime {
 		p.delivered = true
 		l.delays.add(p.ready - p.sent)
 	}
@@ -253,10 +259,10 @@ func (l *Ledger) closeFirst() {
 	repaired, lost := count(p.delivered && protected && headroom < parity), count(!p.delivered)
 	l.result.Sent++
 	l.result.Recoverable += count(recoverable)
-	l.result.Late += count(!recoverable && p.ready != never)
+	l.result.Late += count(recoverable && !owed && !p.delivered)
 	l.result.Repaired += repaired
 	l.result.Lost += lost
-	l.delivery.Missed += count(recoverable && !p.delivered)
+	l.delivery.Missed += count(owed && !p.delivered)
 
 	interval := l.timeline.at(p.streamTime)
 	interval.Packets++

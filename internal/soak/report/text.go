@@ -29,7 +29,7 @@ func (r Report) rows() []row {
 		add(true, "resent", r.Resend.Fragments, fmt.Sprintf("fragments for %d requests: %s more traffic", r.Resend.Requests, Percent(r.Resend.Extra)))
 	}
 	add(true, "recoverable", r.Recoverable, "counted from the loss pattern alone")
-	add(r.Late > 0, "late", r.Late, "came, but after --wait or before the stream's start")
+	add(r.Late > 0, "late", r.Late, "of those came too late for their turn: try a longer --wait")
 	add(true, "repaired", r.Repaired, "needed FEC")
 	add(true, "lost", r.Lost, Percent(share(r.Lost, r.Sent))+" of the packets")
 	if d := r.Delivery; d != nil {
@@ -75,7 +75,7 @@ func (r Report) conclusion() string {
 	case r.Sent == 0:
 		text = "no packet was sent, so nothing is proved"
 	case r.Delivery == nil:
-		text = fmt.Sprintf("a flawless receiver has had %d of the %d packets", r.Recoverable, r.Sent)
+		text = fmt.Sprintf("a flawless receiver has had %d of the %d packets", r.Recoverable-r.Late, r.Sent)
 	}
 	if text = cmp.Or(r.Reason, text); r.Interrupted {
 		text += " (interrupted)"
