@@ -77,7 +77,7 @@ func TestJumps(t *testing.T) {
 // edi returns a frame with a timestamp, in seconds and whole milliseconds.
 func edi(seq, counter int, leap, seconds, ms uint64, more ...tag.Item) af.Packet {
 	deti := binary.BigEndian.AppendUint64([]byte{0x80 | byte(counter%5000/250), byte(counter % 250), 0xFF, 0x40, 0, 0}, leap<<56|seconds<<24|ms*16384)
-	items := append(more, tag.Protocol{Name: "DETI"}.Item(), tag.New("deti", deti))
+	items := append([]tag.Item{tag.Protocol{Name: "DETI"}.Item(), tag.New("deti", deti)}, more...)
 	return af.New(uint16(seq), testenv.Must(tag.Packet{Items: items}.Append(nil)))
 }
 
@@ -141,7 +141,7 @@ func TestWeeksOfTroubleFitOneScreenAndLittleMemory(t *testing.T) {
 		}
 	}
 	expect(t, "the loss in the timeline", inTimeline, int64(lost))
-	if len(r.Timeline) > maxIncidents*int(kinds) || r.Seconds < 7*86400/2 || !strings.Contains(r.Text(), "Breach    TS 102 693") {
+	if len(r.Timeline) > maxIncidents*(int(kinds)+8*3) || r.Seconds < 7*86400/2 || !strings.Contains(r.Text(), "Breach    TS 102 693") {
 		t.Errorf("%d incidents:\n%s", len(r.Timeline), r.Text())
 	}
 }
@@ -157,7 +157,7 @@ func TestTheGravestIncidentsAreShown(t *testing.T) {
 		}
 	}
 	r := b.finish()
-	if text := r.Text(); len(r.Timeline) < 25 || !strings.Contains(text, "55 packets lost before") || !strings.Contains(text, "more: see --report") {
+	if text := r.Text(); len(r.Timeline) < 25 || !strings.Contains(text, "20m0.4s  56 packets lost within 22.8s") || !strings.Contains(text, "more: see --report") {
 		t.Error(text)
 	}
 }

@@ -112,8 +112,11 @@ func (d *delivered) checkSequence(s *stream, p Packet, frame *payload.Frame, at 
 	}
 	if s.jumped = restarted; lost > 0 {
 		d.lost, s.lostSince = d.lost+lost, s.lostSince+lost
-		d.gaps.add(lost)
-		d.timeline[kindLoss].add(at, lost, func() string { return fmt.Sprintf("%s lost before SEQ %d", count(lost, "packet"), p.Seq) })
+		end := place{at.packet + lost, at.time}
+		if d.gaps.add(lost); !at.time.IsZero() {
+			at.time = at.time.Add(-time.Duration(lost) * frame.Period) // when the first was due
+		}
+		d.timeline[kindLoss].addSpan(at, end, lost, func() string { return fmt.Sprintf("%s lost before SEQ %d", count(lost, "packet"), p.Seq) })
 	}
 	return restarted
 }

@@ -25,10 +25,9 @@ var digestTable = crc32.MakeTable(crc32.Castagnoli)
 
 // linkSide is what the links share.
 type linkSide struct {
-	limit    int64
-	store    store
-	checker  checker
-	timeline timeline
+	limit   int64
+	store   store
+	checker checker
 }
 
 // A link is what is known of one input.
@@ -57,6 +56,7 @@ type link struct {
 	intervals, withStalls spread
 	stalls                int64
 
+	timeline timeline
 	// findings are certain. suspects could each be damage on the link or a restart,
 	// and count only if they are too many for that.
 	findings, suspects tallies

@@ -67,6 +67,19 @@ func TestLossBurstsAndTheWorstPacket(t *testing.T) {
 	expect(t, "reason", r.Reason, "1 packet lost")
 }
 
+func TestAnOutageIsPlacedAtItsStart(t *testing.T) {
+	b := newBench(t)
+	for _, n := range []int{0, 1, 2, 53, 54} {
+		b.send(timeOf(n), cutUp(fec2, n, encode(frame(n)))...)
+		b.deliver(n, map[int]int{53: 50}[n])
+	}
+	r := b.finish()
+	expect(t, "the incidents", incidents(r), "input 1 misses 500 fragments; 50 packets lost before SEQ 53")
+	for _, in := range r.Timeline {
+		expect(t, "the place", in.First, Place{3, 1.2, "2026-01-01T00:00:01.200Z"})
+	}
+}
+
 // Whatever a link does, and wherever it is joined and left, the sender is not blamed.
 func TestNoLinkMakesABreach(t *testing.T) {
 	rapid.Check(t, func(rt *rapid.T) {

@@ -156,8 +156,10 @@ type Incident struct {
 	Events int64  `json:"events"`
 	// Amount counts lost packets or missing fragments, or else events.
 	Amount int64 `json:"amount"`
-	First  Place `json:"first"`
-	Last   Place `json:"last"`
+	// Input counts from 1, and is 0 for the delivered stream.
+	Input int   `json:"input,omitempty"`
+	First Place `json:"first"`
+	Last  Place `json:"last"`
 
 	gravity kind
 }

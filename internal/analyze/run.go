@@ -3,6 +3,7 @@ package analyze
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/dcp/dcp/internal/rs"
 	"github.com/dcp/dcp/internal/seqnum"
@@ -38,6 +39,7 @@ type run struct {
 	// What follows is about the packets that have been closed.
 	closed   int64
 	previous struct {
+		place
 		seq   uint16
 		known bool
 	}
@@ -152,7 +154,7 @@ func (r *run) closeOldest(following int) {
 		r.gap = 0 // where packets mix, a whole one may lie outside the run
 	}
 	r.closeGap(g)
-	r.previous.seq, r.previous.known = g.seq, g.hasSeq
+	r.previous.place, r.previous.seq, r.previous.known = g.place, g.seq, g.hasSeq
 	if g.complete() {
 		r.endBurst()
 	} else {
@@ -177,8 +179,9 @@ func (r *run) closeGap(g *group) {
 	missing := gap * int64(g.shape.count)
 	l.missing, l.unrecoverable, r.burst = l.missing+missing, l.unrecoverable+gap, r.burst+missing
 	if !r.key.bare {
-		l.noteMissing(g.place, missing)
-		l.noteLoad(load{place: g.place, pseq: g.number - 1, missing: g.shape.count, bytes: g.shape.k + rs.ParitySize}, g.shape)
+		first := place{r.previous.packet + 1, r.previous.time.Add(g.time.Sub(r.previous.time) / time.Duration(gap+1))}
+		l.noteMissing(first, g.place, missing)
+		l.noteLoad(load{place: first, pseq: g.number - uint16(gap), missing: g.shape.count, bytes: g.shape.k + rs.ParitySize}, g.shape)
 	}
 }
 
@@ -205,7 +208,7 @@ func (r *run) countMissing(g *group, atStart, atEnd bool) {
 		return
 	}
 	l.missing += int64(len(lost))
-	l.noteMissing(g.place, int64(len(lost)))
+	l.noteMissing(g.place, g.place, int64(len(lost)))
 	erased := l.checker.erasures(g.shape, lost)
 	l.noteLoad(load{place: g.place, pseq: g.number, missing: len(lost), bytes: erased}, g.shape)
 	if (!g.shape.fec() || erased > rs.ParitySize) && !atStart && !atEnd {
@@ -220,8 +223,8 @@ func (r *run) endBurst() {
 	}
 }
 
-func (l *link) noteMissing(at place, fragments int64) {
-	l.timeline[kindFragments].add(at, fragments, func() string {
+func (l *link) noteMissing(first, last place, fragments int64) {
+	l.timeline[kindFragments].addSpan(first, last, fragments, func() string {
 		return fmt.Sprintf("input %d misses %s", l.number, count(fragments, "fragment"))
 	})
 }

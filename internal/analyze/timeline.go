@@ -59,8 +59,10 @@ func (t *track) near(a, b place) bool {
 }
 
 // add calls detail only if the event starts an incident.
-func (t *track) add(at place, amount int64, detail func() string) {
-	next := incident{first: at, last: at, events: 1, amount: amount}
+func (t *track) add(at place, amount int64, detail func() string) { t.addSpan(at, at, amount, detail) }
+
+func (t *track) addSpan(first, last place, amount int64, detail func() string) {
+	next := incident{first: first, last: last, events: 1, amount: amount}
 	if n := len(t.incidents); n > 0 && t.join(&t.incidents[n-1], next) {
 		return
 	}
@@ -84,7 +86,7 @@ func (t *track) join(earlier *incident, later incident) bool {
 	}
 	earlier.events += later.events
 	earlier.amount += later.amount
-	// Inputs report a little out of step with each other.
+	// Packets are not examined in the order of their numbers.
 	if later.last.packet >= earlier.last.packet {
 		earlier.last = later.last
 	}

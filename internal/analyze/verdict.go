@@ -58,6 +58,7 @@ func (a *Analyzer) Finish(totals Totals) *Report {
 			faults = totals.Faults[i]
 		}
 		l.judge(r, c, faults)
+		r.addTimeline(&l.timeline, l.number, c)
 		r.Inputs = append(r.Inputs, l.report(c, r.Seconds))
 	}
 	for _, t := range d.findings {
@@ -74,8 +75,7 @@ func (a *Analyzer) Finish(totals Totals) *Report {
 	if len(a.links) == 1 && a.links[0].runCount == 1 && a.linkSide.limit == 0 && r.SeqJumps == 0 {
 		r.Lost = max(r.Lost, a.links[0].unrecoverable)
 	}
-	r.addTimeline(&d.timeline, c)
-	r.addTimeline(&a.linkSide.timeline, c)
+	r.addTimeline(&d.timeline, 0, c)
 	slices.SortStableFunc(r.Timeline, func(a, b Incident) int {
 		return cmp.Or(cmp.Compare(a.First.Offset, b.First.Offset), cmp.Compare(a.First.Packet, b.First.Packet))
 	})
@@ -191,11 +191,11 @@ func (r *Report) addFinding(t *tally, input int, c clock) {
 	}
 }
 
-func (r *Report) addTimeline(t *timeline, c clock) {
+func (r *Report) addTimeline(t *timeline, input int, c clock) {
 	for k := range kinds {
 		for _, in := range t[k].incidents {
 			entry := Incident{
-				Kind: kindNames[k].id, Text: in.detail, Events: in.events, Amount: in.amount,
+				Kind: kindNames[k].id, Text: in.detail, Events: in.events, Amount: in.amount, Input: input,
 				First: c.place(in.first), Last: c.place(in.last), gravity: k,
 			}
 			if in.events > 1 {
@@ -203,6 +203,9 @@ func (r *Report) addTimeline(t *timeline, c clock) {
 				if span := entry.Last.Offset - entry.First.Offset; span > 0 {
 					entry.Text += " within " + brief(seconds(span))
 				}
+			}
+			if in.events > 1 && input > 0 {
+				entry.Text = fmt.Sprintf("input %d: %s", input, entry.Text)
 			}
 			r.Timeline = append(r.Timeline, entry)
 		}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/dcp/dcp/internal/fault"
@@ -110,11 +111,11 @@ func appendFrame(fields []payload.Field, f *payload.Frame, content payload.Conte
 		fields = append(fields, payload.Field{Key: "label", Value: label, Kind: payload.Text})
 	}
 	if len(f.Flaws) > 0 {
-		ids := f.Flaws[0].Rule.ID
-		for _, flaw := range f.Flaws[1:] {
-			ids += "," + flaw.Rule.ID
+		var ids []string
+		for _, flaw := range f.Flaws {
+			ids = append(ids, flaw.Rule.ID)
 		}
-		fields = append(fields, payload.Spelt("flaws", ids))
+		fields = append(fields, payload.Spelt("flaws", strings.Join(ids, ",")))
 	}
 	return fields
 }

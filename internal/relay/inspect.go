@@ -124,7 +124,7 @@ func (r *run) newDump() observer {
 	var lines []byte
 	var timed atomic.Bool // a file without times gets made-up ones, which are not shown
 	packets, fragments := dump.Packets{Tags: r.dump == dumpTags, JSON: r.asJSON}, dump.Fragments{JSON: r.asJSON, Limit: r.Count}
-	losses, live := r.newLossCounter(), r.liveInput()
+	live := r.liveInput()
 	return observer{
 		units: func(input int, units []transport.Unit) {
 			for _, u := range units {
@@ -137,7 +137,7 @@ func (r *run) newDump() observer {
 		},
 		packet: func(p dcp.Packet) error {
 			if r.dump != dumpFragments {
-				shown := dump.Packet{Packet: p.Packet, Address: p.Address, LostBefore: losses(p)}
+				shown := dump.Packet{Packet: p.Packet, Address: p.Address, LostBefore: p.LostBefore}
 				if timed.Load() {
 					shown.Time = p.Time
 				}
@@ -153,44 +153,26 @@ func (r *run) newDump() observer {
 	}
 }
 
-// newLossCounter returns a function that tells how many packets were given up
-// before each one. It asks the receiver only where SEQ has not counted on.
-func (r *run) newLossCounter() func(dcp.Packet) int {
-	var last dcp.Packet
-	var total uint64
-	return func(p dcp.Packet) int {
-		before := total
-		if p.Seq != last.Seq+1 || p.Address != last.Address {
-			total = r.receiver.Stats().Lost
-		}
-		last.Seq, last.Address = p.Seq, p.Address
-		return int(total - before)
-	}
-}
-
 func (r *run) newAnalysis() observer {
 	var inputs []analyze.Input
 	for _, a := range r.Inputs {
 		inputs = append(inputs, analyze.Input{Address: a.String(), Filter: a.Filter()})
 	}
-	analyzer, losses := analyze.New(inputs, r.Count), r.newLossCounter()
+	analyzer := analyze.New(inputs, r.Count)
 	// A pipe's packets have the time of day, while its units have that of a recording, or none.
 	piped := slices.ContainsFunc(r.Inputs, func(a transport.Address) bool { return a.Live(true) && !isLink(a) })
+	queue := newUnitQueue(analyzer)
 	return observer{
-		units: func(input int, units []transport.Unit) {
-			for _, u := range units {
-				analyzer.Unit(input, analyze.Unit{Bytes: u.Bytes, Time: u.Time, Peer: u.Peer})
-			}
-		},
+		units: queue.add,
 		packet: func(p dcp.Packet) error {
 			if piped {
 				p.Time = time.Time{}
 			}
-			analyzer.Packet(analyze.Packet{Packet: p.Packet, Time: p.Time, Address: p.Address, LostBefore: losses(p)})
+			analyzer.Packet(analyze.Packet{Packet: p.Packet, Time: p.Time, Address: p.Address, LostBefore: p.LostBefore})
 			return nil
 		},
 		finish: func() error {
-			if !r.opened.Load() {
+			if queue.close(); !r.opened.Load() {
 				return nil // the job never started
 			}
 			stats := r.receiver.Stats()
