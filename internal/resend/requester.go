@@ -29,6 +29,8 @@ type RequesterConfig struct {
 	NoRepair bool
 	// Filter picks the fragments to follow.
 	Filter pft.Filter
+	// Restarted says that the engine has had a stream before this source's.
+	Restarted bool
 	// Seed should be random. It is the first transaction reference.
 	Seed uint32
 }
@@ -95,7 +97,7 @@ func (r *Requester) Push(dst [][]byte, now time.Time, datagram []byte) ([][]byte
 	if tracked {
 		r.tracker.add(now, u)
 	}
-	mayBeginRun := !tracked && (!r.begun || r.tracker != nil && !r.line.dead(now))
+	mayBeginRun := !tracked && (!r.begun || r.tracker != nil && !r.line.dead(now) && !r.tracker.straggles(now, u.Pseq))
 	if !r.awaitsHead && !mayBeginRun {
 		return append(dst, datagram), nil
 	}
@@ -171,7 +173,8 @@ func (r *Requester) firstHeld(s status) uint16 {
 }
 
 func (r *Requester) track(now time.Time, first uint16) {
-	r.tracker = &tracker{timing: &r.timing, noRepair: r.config.NoRepair, saved: &r.stats.Saved, base: first}
+	r.tracker = &tracker{timing: &r.timing, noRepair: r.config.NoRepair, saved: &r.stats.Saved, base: first, began: now}
+	r.tracker.wholeHead = r.awaitsHead && (r.begun || r.config.Restarted)
 	for _, datagram := range r.held {
 		if u, _ := parseUnit(datagram); r.tracker.covers(u.Pseq) {
 			r.tracker.add(now, u)

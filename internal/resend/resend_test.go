@@ -76,6 +76,7 @@ func TestLossesAreMadeGood(t *testing.T) {
 		"no repair":           {packets: 200, size: 3000, fec: 2, noRepair: true, down: "loss 5% " + far},
 		"restart upstream":    {packets: 400, seq: restart(30000), down: far + " outage 30ms at 4790ms"},
 		"bare restart":        {packets: 400, seq: restart(0), bare: true, down: far + " outage 30ms at 4790ms"},
+		"restart with FEC":    {packets: 400, size: 6000, fec: 2, seq: restart(30000), down: far, shared: "drop 2201,2202"},
 		"gaps upstream":       {packets: 300, seq: func(n int) uint16 { return uint16(n + n/10*5) }, down: lossy},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -131,6 +132,19 @@ func TestNeededSuffices(t *testing.T) {
 		}
 		if len(pool.Flush(nil)) != 1 {
 			t.Fatalf("%d bytes by %+v: %v does not suffice", len(packet), encoder.Config, have)
+		}
+	}
+}
+
+// The first answer overtakes packets, and comes after the start has been let out.
+func TestStragglersAreNotHeldBack(t *testing.T) {
+	for seed := range uint64(30) {
+		c := scenario{packets: 100, wait: 250 * time.Millisecond, down: "delay 400ms 100ms", up: "delay 400ms", seed: seed, plainSender: true}
+		c.down += " reorder 10% 60ms"
+		without := c.run(t).sites[0].delivered
+		c.plainSender = false
+		if with := c.run(t).sites[0].delivered; with < without {
+			t.Errorf("seed %d: %d packets, and %d if the sender does not answer", seed, with, without)
 		}
 	}
 }

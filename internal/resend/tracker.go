@@ -66,6 +66,10 @@ type tracker struct {
 	*timing
 	noRepair bool
 	saved    *uint64
+	began    time.Time
+	// wholeHead fetches every fragment of packets[0]. After a restart, a repair
+	// that waited for proof would leave behind the packets that follow it.
+	wholeHead bool
 
 	base      uint16    // the number of packets[0]
 	packets   []*packet // one for each number
@@ -91,6 +95,12 @@ func (t *tracker) next() uint16 { return t.base + uint16(len(t.packets)) }
 func (t *tracker) covers(number uint16) bool {
 	place := seqnum.Ahead(number, t.base)
 	return place >= 0 && place < len(t.packets)+maxGap
+}
+
+// straggles reports whether a number is likely one that was on its way when the
+// tracker began, for which the engine may be waiting.
+func (t *tracker) straggles(now time.Time, number uint16) bool {
+	return now.Sub(t.began) < t.wait+t.span+afterlife && seqnum.Follows(t.base, number, maxGap)
 }
 
 // extend adds the packets up to a number that the tracker covers.
@@ -151,7 +161,7 @@ func (t *tracker) open(p *packet, g geometry) bool {
 		t.finish(p, false)
 		return false
 	}
-	if t.noRepair {
+	if t.noRepair || t.wholeHead && p == t.packets[0] {
 		g.k = 0
 	}
 	p.geometry, p.have = g, make([]bool, g.count)
@@ -280,6 +290,6 @@ func (t *tracker) forget(now time.Time) {
 		}
 		t.finish(p, false)
 		t.packets[0], t.packets = nil, t.packets[1:]
-		t.base++
+		t.base, t.wholeHead = t.base+1, false
 	}
 }

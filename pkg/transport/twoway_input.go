@@ -196,7 +196,7 @@ func (s *twoWaySource) senderOf(now time.Time, unit Unit, isContent bool) *sende
 	}
 	s.config.Seed = rand.Uint32()
 	from := &sender{resend.NewRequester(s.config, s.opened), routeBack(unit.Peer, unit.control), now}
-	s.senders = append(s.senders, from)
+	s.senders, s.config.Restarted = append(s.senders, from), true
 	return from
 }
 
