@@ -129,7 +129,7 @@ func (m *merger) resolveDoubts(all bool) {
 			first := l.doubts.queue[0]
 			m.pool.Concede(func(p pft.Packet) bool {
 				number := m.numberOf(p)
-				return m.findLane(p) == l && !seqnum.Follows(number, first.number, maxGap)
+				return m.findLane(&p) == l && !seqnum.Follows(number, first.number, maxGap)
 			})
 			m.order(m.pool.Collect(m.decoded[:0], m.now))
 		}

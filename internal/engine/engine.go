@@ -212,6 +212,16 @@ func drain(dst []Delivery, queue *[]Delivery) []Delivery {
 	return dst
 }
 
+// Recycle takes back the Bytes of a Delivery that nothing uses any more.
+func (e *Engine) Recycle(packet []byte) {
+	switch {
+	case e.failover == nil:
+		e.mergers[0].pool.Recycle(packet)
+	case e.failover.active != nil:
+		e.failover.active.merger.pool.Recycle(packet)
+	}
+}
+
 // Rewind is for after Flush. It forgets the stream, so that the same packets can
 // come again, and keeps the counts.
 func (e *Engine) Rewind() {

@@ -18,7 +18,7 @@ func (m *merger) giveUpOverdue() {
 		if !l.offline && m.concede(l) {
 			continue
 		}
-		if first := l.held[l.next]; !l.offline && !l.started && first != nil {
+		if first := l.held.at(l.next); !l.offline && !l.started && first != nil {
 			// Those that the start has waited for in vain are late from now on.
 			for back := m.pool.Earlier(first.Packet); back > 0; back-- {
 				l.memory.noteGivenUp(l.next-uint16(back), now)
@@ -60,7 +60,7 @@ func (m *merger) concede(l *lane) bool {
 	before := l.urgent().number
 	m.pool.Concede(func(p pft.Packet) bool {
 		number := m.numberOf(p)
-		return seqnum.Ahead(number, before) < 0 && m.findLane(p) == l && l.inRun(number)
+		return seqnum.Ahead(number, before) < 0 && m.findLane(&p) == l && l.inRun(number)
 	})
 	packets := m.pool.Collect(m.decoded[:0], m.now)
 	m.order(packets)

@@ -45,7 +45,7 @@ type member struct {
 // findLane returns the lane of a packet, or nil if it needs a new one. Several
 // inputs are paths of one stream, whatever addresses each uses, so the first
 // stream on each input shares the first lane.
-func (m *merger) findLane(p pft.Packet) *lane {
+func (m *merger) findLane(p *pft.Packet) *lane {
 	address, in := p.Address, m.input(p.Input)
 	for _, l := range m.lanes {
 		if l.member(address) != nil {
@@ -56,7 +56,7 @@ func (m *merger) findLane(p pft.Packet) *lane {
 		return m.lanes[0]
 	}
 	for _, l := range m.lanes {
-		if l.continuedBy(address, m.numberOf(p)) {
+		if l.continuedBy(address, m.numberOf(*p)) {
 			return l
 		}
 	}
@@ -81,7 +81,7 @@ func (l *lane) continuedBy(address pft.Address, seq uint16) bool {
 
 // laneFor returns the lane of a packet, new if need be.
 func (m *merger) laneFor(w *waiter) *lane {
-	l, address, in := m.findLane(w.Packet), w.Address, w.in
+	l, address, in := m.findLane(&w.Packet), w.Address, w.in
 	if !in.anyPacket {
 		in.anyPacket, in.firstStream = true, address
 	}
@@ -128,8 +128,9 @@ func (m *merger) openLane(first member) *lane {
 		wait:    tick(m.wait),
 		memory:  newMemory(tick(m.memorySpan())),
 		counts:  &m.stats,
+		spare:   &m.waiters,
 		emit:    m.emit,
-		held:    map[uint16]*waiter{},
+		held:    heldSet{},
 	}}
 	if m.config.Offline {
 		l.wait, l.memory.span = window, offlineMemory

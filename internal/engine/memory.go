@@ -1,5 +1,7 @@
 package engine
 
+import "github.com/dcp/dcp/internal/reuse"
+
 // maxRemembered keeps a stream's memory under half a wrap of SEQ, however fast
 // the stream is.
 const maxRemembered = 1 << 15
@@ -11,6 +13,10 @@ type record struct {
 	digest    uint64
 }
 
+// key is as good as the record, since a digest is random or zero, and is far
+// quicker to look up.
+func (r record) key() uint64 { return r.digest + uint64(r.seq) }
+
 type datedRecord struct {
 	record
 	at tick
@@ -19,19 +25,19 @@ type datedRecord struct {
 // A memory tells duplicate and late packets from new ones.
 type memory struct {
 	span    tick
-	records map[record]tick
-	byAge   []datedRecord
+	records map[uint64]tick
+	byAge   reuse.Queue[datedRecord]
 	// givenUpInRun is emptied at a restart: what earlier runs gave up says
 	// nothing about its numbers.
 	givenUpInRun map[uint16]tick
 }
 
 func newMemory(span tick) memory {
-	return memory{span: span, records: map[record]tick{}, givenUpInRun: map[uint16]tick{}}
+	return memory{span: span, records: map[uint64]tick{}, givenUpInRun: map[uint16]tick{}}
 }
 
 func (m *memory) delivered(w *waiter) bool {
-	_, found := m.records[record{w.number, true, w.digest}]
+	_, found := m.records[record{w.number, true, w.digest}.key()]
 	return found
 }
 
@@ -42,7 +48,7 @@ func (m *memory) givenUp(seq uint16) bool {
 
 func (m *memory) noteDelivered(w *waiter, now tick) {
 	r := record{w.number, true, w.digest}
-	m.records[r] = now
+	m.records[r.key()] = now
 	delete(m.givenUpInRun, w.number)
 	m.remember(r, now)
 }
@@ -57,17 +63,16 @@ func (m *memory) forgetGivenUp() { clear(m.givenUpInRun) }
 func (m *memory) forgetDelivered() { clear(m.records) }
 
 func (m *memory) remember(r record, now tick) {
-	m.byAge = append(m.byAge, datedRecord{r, now})
+	m.byAge.Push(datedRecord{r, now})
 	m.expire(now)
 }
 
 func (m *memory) expire(now tick) {
-	for len(m.byAge) > maxRemembered || len(m.byAge) > 0 && now-m.byAge[0].at > m.span {
-		old := m.byAge[0]
-		m.byAge = m.byAge[1:]
+	for m.byAge.Len() > maxRemembered || m.byAge.Len() > 0 && now-m.byAge.Items()[0].at > m.span {
+		old := m.byAge.Pop()
 		// A later entry may have renewed the record.
-		if old.delivered && m.records[old.record] == old.at {
-			delete(m.records, old.record)
+		if old.delivered && m.records[old.key()] == old.at {
+			delete(m.records, old.key())
 		} else if !old.delivered && m.givenUpInRun[old.seq] == old.at {
 			delete(m.givenUpInRun, old.seq)
 		}

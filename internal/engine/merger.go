@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dcp/dcp/internal/reuse"
 	"github.com/dcp/dcp/internal/seqnum"
 	"github.com/dcp/dcp/pkg/pft"
 )
@@ -35,6 +36,7 @@ type merger struct {
 	epoch, now time.Time
 	arrivals   uint64
 	decoded    []pft.Packet
+	waiters    reuse.Objects[waiter]
 	out        []Delivery
 }
 
@@ -74,7 +76,11 @@ func (m *merger) totals() Stats {
 }
 
 func (m *merger) advance() {
-	m.order(m.pool.Collect(m.decoded[:0], m.now))
+	packets := m.pool.Collect(m.decoded[:0], m.now)
+	if m.config.Offline && len(packets) == 0 {
+		return // only packets move a file's clock
+	}
+	m.order(packets)
 	if !m.config.Offline {
 		m.concedeDue()
 		m.resolveDoubts(false)
@@ -120,15 +126,15 @@ func (m *merger) emit(w *waiter, lostBefore int) {
 }
 
 func (m *merger) order(packets []pft.Packet) {
-	for _, p := range packets {
-		m.orderOne(p)
+	for i := range packets {
+		m.orderOne(&packets[i])
 	}
 	// Only now, when all that are ready together are in, can the first be told.
 	for _, l := range m.lanes {
 		if l.started || l.offline {
 			continue
 		}
-		if first := l.held[l.next]; first != nil && m.pool.Earlier(first.Packet) == 0 {
+		if first := l.held.at(l.next); first != nil && m.pool.Earlier(first.Packet) == 0 {
 			l.started = true
 			l.release(m.tickOf(l))
 		}
@@ -137,12 +143,13 @@ func (m *merger) order(packets []pft.Packet) {
 	m.decoded = packets
 }
 
-func (m *merger) orderOne(p pft.Packet) {
+func (m *merger) orderOne(p *pft.Packet) {
 	if m.config.OnWhole != nil {
-		m.config.OnWhole(p)
+		m.config.OnWhole(*p)
 	}
 	m.arrivals++
-	w := &waiter{Packet: p, in: m.input(p.Input), number: p.Header.Seq, digest: maphash.Bytes(m.seed, p.Bytes), arrival: m.arrivals}
+	w := m.waiters.Get()
+	*w = waiter{Packet: *p, in: m.input(p.Input), number: p.Header.Seq, digest: maphash.Bytes(m.seed, p.Bytes), arrival: m.arrivals}
 	if m.config.ByCounter {
 		m.keyByCounter(w)
 	}
@@ -160,6 +167,8 @@ func (m *merger) orderOne(p pft.Packet) {
 			m.stats.Duplicate++
 		}
 		w.in.jumped = w.in.jumped && (l.stray != nil || len(l.doubts.queue) > 0)
+		m.pool.Recycle(w.Bytes)
+		m.waiters.Put(w)
 	case live && w.in.differing >= foreignAfter && l.fedByOther(w):
 		m.refuse(l, w)
 	case live && l.doubts.continuedBy(w):
@@ -184,7 +193,7 @@ func (m *merger) admit(l *lane, w *waiter) {
 	}
 	l.clock++
 	w.ready = m.tickOf(l)
-	w.due = m.dueOf(w.Packet)
+	w.due = m.dueOf(&w.Packet)
 	runs := l.runs
 	l.add(w)
 	if !w.stray {
@@ -204,7 +213,7 @@ func (m *merger) admit(l *lane, w *waiter) {
 func (m *merger) refuse(l *lane, w *waiter) {
 	m.stats.Late++
 	w.in.jumped = false
-	if l.held[w.number] == nil && !seqnum.Follows(l.next, w.number, l.runLength) && w.in.differing < foreignAfter {
+	if l.held.at(w.number) == nil && !seqnum.Follows(l.next, w.number, l.runLength) && w.in.differing < foreignAfter {
 		return
 	}
 	m.stats.Differing++

@@ -4,8 +4,8 @@ import (
 	"math"
 	"time"
 
+	"github.com/dcp/dcp/internal/reuse"
 	"github.com/dcp/dcp/internal/seqnum"
-	"github.com/dcp/dcp/pkg/pft"
 )
 
 const (
@@ -25,26 +25,6 @@ type tick int64
 
 const never tick = math.MaxInt64
 
-// A waiter is a packet that has not left yet.
-type waiter struct {
-	pft.Packet
-	in *input
-	// number is its SEQ, or stands for its frame counter. With the digest it makes
-	// the packet's identity.
-	number uint16
-	digest uint64
-	// renumbered means that its input has just sent other bytes under that counter.
-	renumbered bool
-	copies     *copies
-	bringers   inputSet // while it is in doubt
-
-	ready   tick
-	due     tick // when timed release wants it, or 0
-	arrival uint64
-	stray   bool // outside the run; it waits only for those that came before it
-	gone    bool
-}
-
 // An orderer puts the packets of one stream in SEQ order.
 //
 // A run is packets whose numbers count on. A packet outside the run is a stray:
@@ -55,6 +35,7 @@ type orderer struct {
 	counts  *Stats
 	emit    func(w *waiter, lostBefore int)
 	memory  memory
+	spare   *reuse.Objects[waiter]
 
 	started    bool   // the run's first number is settled
 	next       uint16 // the number to leave next; before the start, the lowest held
@@ -65,8 +46,8 @@ type orderer struct {
 	runs       int // counts the moves to a new one
 	lost       int // given up since the last packet left
 
-	held  map[uint16]*waiter
-	queue []*waiter // the held and the strays, in order of arrival
+	held  heldSet
+	queue reuse.Queue[*waiter] // the held and the strays, in order of arrival
 	bytes int
 	// soonest is the held packet that is due first, unless it is gone.
 	soonest *waiter
@@ -75,7 +56,7 @@ type orderer struct {
 
 // duplicate reports whether that very packet has been seen.
 func (o *orderer) duplicate(w *waiter) bool {
-	held := o.held[w.number]
+	held := o.held.at(w.number)
 	return held != nil && held.digest == w.digest || o.memory.delivered(w)
 }
 
@@ -86,7 +67,7 @@ func (o *orderer) inRun(seq uint16) bool {
 	}
 	switch ahead := seqnum.Ahead(seq, o.next); {
 	case ahead >= 0:
-		return o.held[seq] == nil && ahead <= o.span()+maxGap
+		return o.held.at(seq) == nil && ahead <= o.span()+maxGap
 	case o.offline:
 		return !o.started && seqnum.Ahead(o.latest, seq) <= window
 	default:
@@ -103,7 +84,7 @@ func (o *orderer) span() int {
 	return seqnum.Ahead(o.furthest, o.next)
 }
 
-func (o *orderer) overfull() bool { return len(o.queue) > maxWaiting || o.span() > maxWaiting }
+func (o *orderer) overfull() bool { return o.queue.Len() > maxWaiting || o.span() > maxWaiting }
 
 // followsStray reports whether a number is better explained as the second
 // packet of a new run than as part of the present one.
@@ -124,7 +105,7 @@ func (o *orderer) add(w *waiter) {
 	if o.followsStray(w.number) {
 		o.moveRunToStray(w.ready)
 	}
-	o.queue = append(o.queue, w)
+	o.queue.Push(w)
 	o.bytes += len(w.Bytes)
 	if o.stray = nil; o.inRun(w.number) {
 		o.hold(w)
@@ -151,7 +132,7 @@ func (o *orderer) hold(w *waiter) {
 	if o.offline || o.runLength == 0 || !w.Time.Before(o.latestTime) {
 		o.latest, o.latestTime = w.number, w.Time
 	}
-	o.held[w.number] = w
+	o.held.put(w)
 	o.runLength++
 }
 
@@ -184,7 +165,7 @@ func (o *orderer) moveRunToStray(now tick) {
 func (o *orderer) release(now tick) {
 	for {
 		o.releaseStrays()
-		w := o.held[o.next]
+		w := o.held.at(o.next)
 		if w == nil || !o.started {
 			return
 		}
@@ -194,8 +175,8 @@ func (o *orderer) release(now tick) {
 }
 
 func (o *orderer) releaseStrays() {
-	for len(o.queue) > 0 {
-		w := o.queue[0]
+	for o.queue.Len() > 0 {
+		w := o.queue.Items()[0]
 		// From a file, the last stray may yet prove to open a run, in any order.
 		if !w.gone && (!w.stray || w == o.stray && o.offline) {
 			return
@@ -203,12 +184,17 @@ func (o *orderer) releaseStrays() {
 		if !w.gone {
 			o.leave(w)
 		}
-		o.queue[0], o.queue = nil, o.queue[1:]
+		if o.queue.Pop(); w == o.soonest {
+			o.soonest = longGone
+		}
+		if w != o.stray {
+			o.spare.Put(w)
+		}
 	}
 }
 
 func (o *orderer) leaveRun(w *waiter, now tick) {
-	delete(o.held, w.number)
+	o.held.remove(w)
 	o.memory.noteDelivered(w, now)
 	o.leave(w)
 }
@@ -221,17 +207,17 @@ func (o *orderer) leave(w *waiter) {
 
 // oldest returns the packet that has waited longest, after a release.
 func (o *orderer) oldest() *waiter {
-	if len(o.queue) == 0 {
+	if o.queue.Len() == 0 {
 		return nil
 	}
-	return o.queue[0]
+	return o.queue.Items()[0]
 }
 
 // urgent returns the packet that will wait no longer than any other.
 func (o *orderer) urgent() *waiter {
 	if o.soonest != nil && o.soonest.gone {
 		o.soonest = nil
-		for _, w := range o.queue {
+		for _, w := range o.queue.Items() {
 			if !w.gone && !w.stray && w.due != 0 && (o.soonest == nil || w.due < o.soonest.due) {
 				o.soonest = w
 			}
@@ -292,7 +278,7 @@ func (o *orderer) isLone(w *waiter) bool {
 		return false
 	}
 	for distance := uint16(1); distance <= window; distance++ {
-		if o.held[w.number-distance] != nil || o.held[w.number+distance] != nil {
+		if o.held.at(w.number-distance) != nil || o.held.at(w.number+distance) != nil {
 			return false
 		}
 	}
@@ -301,7 +287,7 @@ func (o *orderer) isLone(w *waiter) bool {
 
 func (o *orderer) giveUpTo(seq uint16, now tick) {
 	for ; o.next != seq; o.next++ {
-		if w := o.held[o.next]; w != nil {
+		if w := o.held.at(o.next); w != nil {
 			o.leaveRun(w, now)
 			o.releaseStrays()
 		} else {

@@ -94,18 +94,18 @@ func (m *merger) adaptWait(w *waiter) {
 
 // dueOf returns when timed release will want a packet, or 0 if its timestamp does
 // not say so or has passed.
-func (m *merger) dueOf(p pft.Packet) tick {
+func (m *merger) dueOf(p *pft.Packet) tick {
 	if margin, ok := m.marginOf(p); ok && margin > 0 {
 		return tick(m.now.Sub(m.epoch) + margin)
 	}
 	return 0
 }
 
-func (m *merger) marginOf(p pft.Packet) (time.Duration, bool) {
+func (m *merger) marginOf(p *pft.Packet) (time.Duration, bool) {
 	if !m.config.Release.Stamps || m.config.Offline {
 		return 0, false
 	}
-	return m.config.Release.Margin(frameOf(p), m.now)
+	return m.config.Release.Margin(frameOf(*p), m.now)
 }
 
 // dueSoon is how early a repair stops waiting for proof, so that it leaves on time.
@@ -130,7 +130,7 @@ func (m *merger) firstDueRepair() tick {
 }
 
 func (m *merger) repairDue(p pft.Packet) tick {
-	if margin, ok := m.marginOf(p); ok && margin+m.now.Sub(p.Ready) > 0 {
+	if margin, ok := m.marginOf(&p); ok && margin+m.now.Sub(p.Ready) > 0 {
 		return tick(m.now.Sub(m.epoch) + margin - dueSoon)
 	}
 	return never

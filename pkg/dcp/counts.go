@@ -8,6 +8,7 @@ import (
 	"github.com/dcp/dcp/internal/engine"
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/release"
+	"github.com/dcp/dcp/internal/reuse"
 	"github.com/dcp/dcp/internal/rs"
 )
 
@@ -16,7 +17,7 @@ import (
 type counts struct {
 	packets, repaired, lost uint64
 	parityUsed              [rs.ParitySize + 1]uint64
-	unsettled               []engine.Repair
+	unsettled               reuse.Queue[engine.Repair]
 
 	log         *slog.Logger
 	seen        engine.Stats
@@ -79,7 +80,7 @@ func (c *counts) lostBefore(d engine.Delivery) {
 
 func (c *counts) delivered(repair engine.Repair) {
 	if c.packets++; !c.count(repair) {
-		c.unsettled = append(c.unsettled, repair)
+		c.unsettled.Push(repair)
 	}
 	c.settle()
 }
@@ -97,10 +98,10 @@ func (c *counts) count(repair engine.Repair) bool {
 
 // settle counts the repairs that are now certain, and reports whether all are.
 func (c *counts) settle() bool {
-	for len(c.unsettled) > 0 && c.count(c.unsettled[0]) {
-		c.unsettled[0], c.unsettled = engine.Repair{}, c.unsettled[1:]
+	for c.unsettled.Len() > 0 && c.count(c.unsettled.Items()[0]) {
+		c.unsettled.Pop()
 	}
-	return len(c.unsettled) == 0
+	return c.unsettled.Len() == 0
 }
 
 // rise logs a fault whose count has risen.

@@ -16,7 +16,7 @@ import (
 func (r *Receiver) Diagnose() []string {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.counts.packets > 0 || len(r.ready)+r.timing.held() > 0 {
+	if r.counts.packets > 0 || r.ready.Len()+r.timing.held() > 0 {
 		return nil
 	}
 	var reasons []string

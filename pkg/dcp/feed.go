@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dcp/dcp/internal/engine"
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/pkg/transport"
 )
@@ -59,10 +60,8 @@ func (r *Receiver) inputEnded() {
 
 func (r *Receiver) end(err error) {
 	r.timer.Stop()
-	before := len(r.ready)
-	r.ready = r.engine.Flush(r.ready)
 	r.ended, r.err = true, err
-	r.noteReady(before)
+	r.noteReady(r.engine.Flush(r.collected))
 }
 
 func (r *Receiver) run(ctx context.Context, in *input, yield func([]transport.Unit) bool) error {
@@ -99,13 +98,13 @@ func (r *Receiver) push(in *input, units []transport.Unit) bool {
 	if r.config.Tap != nil {
 		r.config.Tap(slices.Index(r.inputs, in), units)
 	}
-	for _, unit := range units {
-		at := now
+	for i := range units {
+		unit, at := &units[i], now
 		if r.offline {
 			at = unit.Time
 		}
 		if err := r.engine.Push(at, in.number, unit.Bytes); err != nil {
-			in.faults.Add(fault.Of(err), func() string { return in.Place(unit) })
+			in.faults.Add(fault.Of(err), func() string { return in.Place(*unit) })
 		}
 	}
 	r.collect(now)
@@ -113,7 +112,9 @@ func (r *Receiver) push(in *input, units []transport.Unit) bool {
 	return in.Live() || !r.isStopped()
 }
 
-func (r *Receiver) backedUp() bool { return r.readyBytes > maxReady && !r.closing }
+func (r *Receiver) backedUp() bool {
+	return !r.closing && (r.readyBytes > maxReady || r.offline && r.readyBytes > maxReadyOffline)
+}
 
 // tick serves the engine's deadline.
 func (r *Receiver) tick() {
@@ -130,25 +131,26 @@ func (r *Receiver) tick() {
 }
 
 func (r *Receiver) collect(now time.Time) {
-	before := len(r.ready)
-	r.ready = r.engine.Collect(r.ready, now)
-	r.noteReady(before)
+	r.noteReady(r.engine.Collect(r.collected, now))
 	if deadline, ok := r.engine.Deadline(); ok {
 		r.timer.Reset(time.Until(deadline))
 	}
 }
 
-// noteReady accounts for the packets from r.ready[first] on.
-func (r *Receiver) noteReady(first int) {
+// noteReady queues packets for Receive. They are in r.collected's memory.
+func (r *Receiver) noteReady(packets []engine.Delivery) {
 	if r.closing {
-		r.ready = r.ready[:first]
+		packets = packets[:0]
 	}
-	r.ready = r.player.edit(r.ready, first)
-	for _, d := range r.ready[first:] {
-		r.readyBytes += len(d.Bytes) + packetCost
+	packets = r.player.edit(packets)
+	for i := range packets {
+		r.readyBytes += len(packets[i].Bytes) + packetCost
 	}
+	r.ready.Push(packets...)
 	r.observeEngine()
-	if len(r.ready) > first || r.closing || r.ended {
+	if len(packets) > 0 || r.closing || r.ended {
 		r.changed.Broadcast()
 	}
+	clear(packets)
+	r.collected = packets[:0]
 }

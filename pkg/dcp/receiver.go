@@ -11,12 +11,15 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/engine"
+	"github.com/dcp/dcp/internal/reuse"
 	"github.com/dcp/dcp/pkg/af"
 )
 
 const (
 	// maxReady is how many bytes may wait for Receive before the inputs wait.
-	maxReady = 4 << 20
+	// Files can wait at no cost, so they get an amount that stays in the cache.
+	maxReady        = 4 << 20
+	maxReadyOffline = 256 << 10
 	// packetCost is the memory that a waiting packet takes besides its bytes.
 	packetCost = 128
 	// maxLinger bounds how long Close reads on to learn what was repaired.
@@ -55,12 +58,16 @@ type Receiver struct {
 	running    int // live inputs that have not ended
 	engine     *engine.Engine
 	timer      *time.Timer
-	ready      []engine.Delivery
+	collected  []engine.Delivery // on their way to ready
+	ready      reuse.Queue[engine.Delivery]
 	readyBytes int
 	closing    bool // nobody will receive what is still to come
 	ended      bool
 	err        error
 	counts     *counts
+	// watched is the Done of the context that wakes Receive, until unwatch.
+	watched <-chan struct{}
+	unwatch func() bool
 }
 
 // NewReceiver opens the inputs. Live ones are read from now on, and files and
@@ -149,12 +156,15 @@ func (r *Receiver) next(ctx context.Context) (Packet, engine.Delivery, error) {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.ready[0], r.ready = engine.Delivery{}, r.ready[1:]
+	r.ready.Pop()
 	r.readyBytes -= len(d.Bytes) + packetCost
 	if r.counts.lostBefore(d); r.timing == nil {
 		r.counts.delivered(d.Repair())
 	}
-	r.changed.Broadcast()
+	// A file reads on in long runs rather than for every packet.
+	if !r.offline || r.readyBytes <= maxReadyOffline/2 {
+		r.changed.Broadcast()
+	}
 	return p, d, nil
 }
 
@@ -172,20 +182,44 @@ func payloadOf(packet []byte) []byte {
 func (r *Receiver) peek(ctx context.Context) (engine.Delivery, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if len(r.ready) == 0 {
-		defer context.AfterFunc(ctx, r.wake)()
+	if r.ready.Len() == 0 {
+		r.watch(ctx)
 	}
 	for {
 		switch err := r.refusal(ctx); {
 		case err != nil:
 			return engine.Delivery{}, err
-		case len(r.ready) > 0:
-			return r.ready[0], nil
+		case r.ready.Len() > 0:
+			return r.ready.Items()[0], nil
 		case r.ended:
 			return engine.Delivery{}, cmp.Or(r.err, io.EOF)
 		}
 		r.changed.Wait()
 	}
+}
+
+// watch has the end of ctx wake those who wait. Callers mostly bring the same
+// context for every packet, so the arrangement stays until another comes.
+func (r *Receiver) watch(ctx context.Context) {
+	if done := ctx.Done(); done != nil && done != r.watched && !r.closing {
+		r.stopWatching()
+		r.watched, r.unwatch = done, context.AfterFunc(ctx, r.wake)
+	}
+}
+
+func (r *Receiver) stopWatching() {
+	if r.unwatch != nil {
+		r.unwatch()
+	}
+}
+
+// Recycle gives back the memory of a packet from Receive, so that a later packet
+// needs none. It is optional. Nothing may use the packet's Bytes or Payload
+// afterwards, and no packet may be given back twice.
+func (r *Receiver) Recycle(p Packet) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.engine.Recycle(p.Bytes)
 }
 
 // refusal returns why no packet is to be returned, even if there is one.
@@ -209,6 +243,7 @@ func (r *Receiver) close() error {
 	defer linger.Stop()
 	r.mu.Lock()
 	r.closing = true
+	r.stopWatching()
 	r.changed.Broadcast()
 	r.timer.Reset(0)
 	for !r.ended {

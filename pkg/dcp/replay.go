@@ -86,13 +86,13 @@ func (r *Receiver) preparePlayer() error {
 	return c.Check(!r.offline)
 }
 
-// edit puts the packets from ready[first] on through the editor.
-func (p *player) edit(ready []engine.Delivery, first int) []engine.Delivery {
+// edit puts the packets through the editor, and reuses their slice.
+func (p *player) edit(ready []engine.Delivery) []engine.Delivery {
 	if p.editor == nil {
 		return ready
 	}
-	p.waiting = append(p.waiting[:0], ready[first:]...)
-	ready = ready[:first]
+	p.waiting = append(p.waiting[:0], ready...)
+	ready = ready[:0]
 	for _, d := range p.waiting {
 		ready = p.editor.Add(ready, d)
 	}

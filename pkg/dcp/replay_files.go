@@ -83,9 +83,7 @@ func (g *reading) pass(ctx context.Context, streams []replay.Stream, isFirst boo
 	}
 
 	g.mu.Lock()
-	before := len(g.ready)
-	g.ready = g.engine.Flush(g.ready)
-	g.noteReady(before)
+	g.noteReady(g.engine.Flush(g.collected))
 	pass := g.player.editor.EndPass()
 	if g.config.Loop {
 		g.engine.Rewind()

@@ -88,7 +88,7 @@ func (r *Receiver) Stats() ReceiverStats {
 	stats := ReceiverStats{
 		Delivered: c.packets, Repaired: c.repaired, ParityUsed: c.parityUsed, Pooled: e.Pooled, Lost: c.lost,
 		Duplicate: e.Duplicate, Late: e.Late, Reordered: e.Reordered, Restarts: e.Restarts,
-		Waiting: uint64(len(r.ready) + r.engine.Waiting() + r.timing.held()), Wait: r.engine.Wait(),
+		Waiting: uint64(r.ready.Len() + r.engine.Waiting() + r.timing.held()), Wait: r.engine.Wait(),
 		Switches: e.Switches, Reassembly: e.Reassembly,
 	}
 	if r.timing != nil {

@@ -65,9 +65,9 @@ func (r *Receiver) holdNext(unpaced bool) bool {
 }
 
 func (r *Receiver) receiveTimed(ctx context.Context) (Packet, error) {
-	defer context.AfterFunc(ctx, r.wake)()
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	r.watch(ctx)
 	for t := r.timing; ; r.changed.Wait() {
 		if err := r.refusal(ctx); err != nil {
 			return Packet{}, err

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"sync"
+
+	"github.com/dcp/dcp/internal/reuse"
 )
 
 const (
@@ -34,7 +36,7 @@ type sink interface {
 type outbox struct {
 	mu      sync.Mutex
 	changed sync.Cond
-	queue   []Burst
+	queue   reuse.Queue[Burst]
 	bytes   int
 	closing bool
 	news    chan struct{} // see watch
@@ -48,14 +50,14 @@ func newOutbox() *outbox {
 }
 
 func (o *outbox) full(limit int, b Burst) bool {
-	return len(o.queue) > 0 && o.bytes+len(b.Bytes) > limit
+	return o.queue.Len() > 0 && o.bytes+len(b.Bytes) > limit
 }
 
 func (o *outbox) push(b Burst) error {
 	if o.err != nil {
 		return o.err
 	}
-	o.queue = append(o.queue, b)
+	o.queue.Push(b)
 	o.bytes += len(b.Bytes) + burstCost
 	o.announce()
 	return nil
@@ -70,20 +72,12 @@ func (o *outbox) announce() {
 }
 
 func (o *outbox) pop() Burst {
-	b := o.queue[0]
-	o.queue = withoutFirst(o.queue)
-	o.bytes -= len(b.Bytes) + burstCost
-	o.changed.Broadcast()
-	return b
-}
-
-// withoutFirst keeps the room of a queue that it empties, so that a reader that
-// keeps up costs no allocation.
-func withoutFirst[T any](queue []T) []T {
-	if clear(queue[:1]); len(queue) == 1 {
-		return queue[:0]
+	b := o.queue.Pop()
+	// A writer that waits goes on in long runs rather than for every packet.
+	if o.bytes -= len(b.Bytes) + burstCost; o.bytes <= waitingQueue/2 {
+		o.changed.Broadcast()
 	}
-	return queue[1:]
+	return b
 }
 
 // putWaiting waits for room.
@@ -147,8 +141,8 @@ func (o *outbox) finish() {
 func (o *outbox) abort(reason error) int {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	dropped := len(o.queue)
-	o.queue, o.bytes, o.closing, o.err = nil, 0, true, reason
+	dropped := o.queue.Len()
+	o.queue, o.bytes, o.closing, o.err = reuse.Queue[Burst]{}, 0, true, reason
 	o.announce()
 	return dropped
 }
@@ -157,14 +151,14 @@ func (o *outbox) abort(reason error) int {
 func (o *outbox) take() (b Burst, ok, more bool) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	for len(o.queue) == 0 {
+	for o.queue.Len() == 0 {
 		if o.closing {
 			return Burst{}, false, false
 		}
 		o.changed.Wait()
 	}
 	b = o.pop()
-	return b, true, len(o.queue) > 0
+	return b, true, o.queue.Len() > 0
 }
 
 // watch returns a channel that tells when to poll again.
@@ -179,7 +173,7 @@ func (o *outbox) watch() <-chan struct{} {
 func (o *outbox) poll() (b Burst, ok, finished bool) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if len(o.queue) == 0 {
+	if o.queue.Len() == 0 {
 		return Burst{}, false, o.closing
 	}
 	return o.pop(), true, false

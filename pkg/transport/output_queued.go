@@ -5,6 +5,8 @@ import (
 	"context"
 	"errors"
 	"sync"
+
+	"github.com/dcp/dcp/internal/reuse"
 )
 
 // A pacedSink chooses when to send, so it reads the outbox itself and keeps the
@@ -24,6 +26,9 @@ type queued struct {
 	hurry   func() // nil unless the sink is paced
 	done    chan struct{}
 	err     error // set before done is closed
+
+	spareMu sync.Mutex
+	spare   reuse.Buffers
 }
 
 func (out *Output) queueFor(s sink, err error) (destination, error) {
@@ -50,6 +55,7 @@ func (out *Output) queueFor(s sink, err error) (destination, error) {
 }
 
 func (q *queued) write(b Burst, more bool) error {
+	defer q.recycle(b.Bytes)
 	err := q.sink.write(b)
 	if err == nil && !more {
 		err = q.sink.flush()
@@ -64,7 +70,17 @@ func (q *queued) write(b Burst, more bool) error {
 	return err
 }
 
+func (q *queued) recycle(written []byte) {
+	q.spareMu.Lock()
+	defer q.spareMu.Unlock()
+	q.spare.Put(written)
+}
+
 func (q *queued) put(ctx context.Context, b Burst) error {
+	q.spareMu.Lock()
+	own := q.spare.Get(len(b.Bytes))
+	q.spareMu.Unlock()
+	b.Bytes = append(own, b.Bytes...)
 	if !q.out.options.Drop {
 		return q.box.putWaiting(ctx, b)
 	}

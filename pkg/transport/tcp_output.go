@@ -114,8 +114,8 @@ func (f *fanOut) register(c *client) bool {
 		return false
 	}
 	f.out.drop(f.history.expire(time.Now()), "")
-	for i := range f.history.past {
-		past := &f.history.past[i]
+	for i := range f.history.past.Len() {
+		past := &f.history.past.Items()[i]
 		if c.box.offer(past.Burst) == nil && !past.taken {
 			past.taken = true
 			f.out.sent(past.Burst)
@@ -143,6 +143,7 @@ func (f *fanOut) forget(c *client, cutOff uint64) {
 }
 
 func (f *fanOut) put(ctx context.Context, b Burst) error {
+	b.Bytes = slices.Clone(b.Bytes) // all clients share it
 	f.mu.Lock()
 	if f.closing {
 		f.mu.Unlock()

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/dcp/dcp/internal/reuse"
+
 	"github.com/dcp/dcp/internal/quantity"
 )
 
@@ -34,7 +36,7 @@ func readPreroll(s *settings, value string) error {
 // A history is the latest packets of an output, which a new client gets first.
 type history struct {
 	prerollSetting
-	past  []pastBurst
+	past  reuse.Queue[pastBurst]
 	bytes int
 }
 
@@ -46,23 +48,23 @@ type pastBurst struct {
 
 // add returns how many packets have gone without any client having had them.
 func (h *history) add(b Burst, now time.Time, taken bool) (missed int) {
-	h.past = append(h.past, pastBurst{b, now, taken})
+	h.past.Push(pastBurst{b, now, taken})
 	h.bytes += len(b.Bytes) + burstCost
 	return h.expire(now)
 }
 
 // expire is like add, without a packet.
 func (h *history) expire(now time.Time) (missed int) {
-	for len(h.past) > 0 {
-		oldest := h.past[0]
-		if h.bytes <= maxPrerollBytes && (len(h.past) <= h.packets || now.Sub(oldest.at) < h.time) {
+	for h.past.Len() > 0 {
+		oldest := h.past.Items()[0]
+		if h.bytes <= maxPrerollBytes && (h.past.Len() <= h.packets || now.Sub(oldest.at) < h.time) {
 			break
 		}
 		if !oldest.taken {
 			missed++
 		}
 		h.bytes -= len(oldest.Bytes) + burstCost
-		h.past = withoutFirst(h.past)
+		h.past.Pop()
 	}
 	return missed
 }

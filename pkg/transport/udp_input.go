@@ -189,9 +189,13 @@ func (s *udpSource) receive(ctx context.Context, yield func([]Unit) bool) error 
 func (s *udpSource) readFrom(ctx context.Context, socket *udpSocket, messages []ipv4.Message, yield func([]Unit) bool) error {
 	stop := context.AfterFunc(ctx, func() { _ = socket.SetReadDeadline(time.Now()) }) // fails only when closed
 	defer stop()
+	read, err := newDatagramReader(socket, messages)
+	if err != nil {
+		return err
+	}
 	units := make([]Unit, 0, batchSize)
 	for {
-		n, err := socket.read(messages)
+		n, err := read()
 		if err != nil && ctx.Err() != nil {
 			break
 		}
@@ -205,7 +209,7 @@ func (s *udpSource) readFrom(ctx context.Context, socket *udpSocket, messages []
 	// What the kernel has queued was received, and is not to be lost.
 	for end := time.Now().Add(maxDrain); time.Now().Before(end); {
 		_ = socket.SetReadDeadline(time.Now().Add(drainPause)) // the read reports it
-		if n, err := socket.read(messages); err != nil || !yield(s.appendUnits(units, socket, messages[:n])) || n < batchSize {
+		if n, err := read(); err != nil || !yield(s.appendUnits(units, socket, messages[:n])) || n < batchSize {
 			break
 		}
 	}
@@ -214,7 +218,8 @@ func (s *udpSource) readFrom(ctx context.Context, socket *udpSocket, messages []
 
 func (s *udpSource) appendUnits(units []Unit, socket *udpSocket, messages []ipv4.Message) []Unit {
 	now := time.Now()
-	for _, m := range messages {
+	for i := range messages {
+		m := &messages[i]
 		if !socket.forThisGroup(m.OOB[:m.NN]) {
 			continue
 		}
@@ -232,14 +237,6 @@ func (s *udpSource) admits(socket *udpSocket, peer netip.AddrPort) bool {
 		return bare(peer.Addr()) == bare(socket.host) && peer.Port() == s.address.dst.value
 	}
 	return s.address.admits(peer)
-}
-
-func (s *udpSocket) read(messages []ipv4.Message) (n int, err error) {
-	if hasControlMessages {
-		return s.batcher.ReadBatch(messages, 0)
-	}
-	messages[0].N, messages[0].Addr, err = s.ReadFrom(messages[0].Buffers[0])
-	return 1, err
 }
 
 // countKernelDrops brings the input's count up to date.

@@ -1,0 +1,33 @@
+package engine
+
+import "github.com/dcp/dcp/pkg/pft"
+
+// A waiter is a packet that has not left yet.
+type waiter struct {
+	pft.Packet
+	in *input
+	// number is its SEQ, or stands for its frame counter. With the digest it makes
+	// the packet's identity.
+	number uint16
+	digest uint64
+	// renumbered means that its input has just sent other bytes under that counter.
+	renumbered bool
+	copies     *copies
+	bringers   inputSet // while it is in doubt
+
+	ready   tick
+	due     tick // when timed release wants it, or 0
+	arrival uint64
+	stray   bool // outside the run; it waits only for those that came before it
+	gone    bool
+}
+
+// longGone stands in for a waiter that has left and been used again.
+var longGone = &waiter{gone: true}
+
+// A heldSet finds waiters by number. Maps have no fast path for 16-bit keys.
+type heldSet map[uint32]*waiter
+
+func (s heldSet) at(number uint16) *waiter { return s[uint32(number)] }
+func (s heldSet) put(w *waiter)            { s[uint32(w.number)] = w }
+func (s heldSet) remove(w *waiter)         { delete(s, uint32(w.number)) }
