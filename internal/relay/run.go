@@ -146,6 +146,7 @@ func (r *run) copy(reading, flushing context.Context) (inputFailed bool, err err
 		if err != nil {
 			return false, unlessEnd(err)
 		}
+		r.receiver.Recycle(packet)
 	}
 	return false, nil
 }

@@ -1,7 +1,6 @@
 package dcp
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -59,8 +58,9 @@ type Sender struct {
 	changing sync.Mutex
 	closed   bool
 
-	mu  sync.Mutex
-	seq uint16
+	mu      sync.Mutex
+	seq     uint16
+	scratch scratch
 }
 
 // NewSender opens the outputs. Without any, it discards what it is given until
@@ -99,16 +99,19 @@ func (s *Sender) AwaitConnections(ctx context.Context) error {
 // them. It fails if the packet is invalid, if ctx ends, or if every output has
 // failed. The failure of only some is logged, and returned by Close.
 func (s *Sender) Send(ctx context.Context, items ...tag.Item) error {
-	payload, err := tag.Packet{Items: items}.Append(nil)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	payload, err := tag.Packet{Items: items}.Append(s.scratch.payload[:0])
 	if err != nil {
 		return err
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
 	packet := af.New(s.seq, payload)
-	wire, err := packet.Append(nil)
+	wire, err := packet.Append(s.scratch.packet[:0])
 	if err != nil {
 		return err
+	}
+	if len(wire) <= s.config.MaxPacket {
+		s.scratch.payload, s.scratch.packet = payload, wire
 	}
 	return s.write(ctx, packet, wire, time.Now())
 }
@@ -124,11 +127,10 @@ func (s *Sender) Forward(ctx context.Context, wire []byte, at time.Time) error {
 	if packet.Size() != len(wire) {
 		return fmt.Errorf("%d bytes follow the AF packet", len(wire)-packet.Size())
 	}
-	return s.Relay(ctx, Packet{Packet: packet, Bytes: bytes.Clone(wire), Time: at})
+	return s.Relay(ctx, Packet{Packet: packet, Bytes: wire, Time: at})
 }
 
-// Relay is Forward for a packet from a [Receiver], which it neither checks again
-// nor copies. The packet's bytes must not change afterwards.
+// Relay is Forward for a packet from a [Receiver], which it does not check again.
 func (s *Sender) Relay(ctx context.Context, p Packet) error {
 	if p.Size() != len(p.Bytes) {
 		return errors.New("the packet's Bytes do not match its payload")
@@ -141,7 +143,7 @@ func (s *Sender) Relay(ctx context.Context, p Packet) error {
 	return s.write(ctx, p.Packet, p.Bytes, p.Time)
 }
 
-// write hands wire over to the outputs, which share it.
+// write gives wire to the outputs, each of which copies what it needs.
 func (s *Sender) write(ctx context.Context, packet af.Packet, wire []byte, at time.Time) error {
 	if len(wire) > s.config.MaxPacket {
 		return fmt.Errorf("%w: %d bytes, and the limit is %d", af.ErrTooLarge, len(wire), s.config.MaxPacket)
@@ -153,7 +155,7 @@ func (s *Sender) write(ctx context.Context, packet af.Packet, wire []byte, at ti
 		if out.failure() != nil {
 			continue
 		}
-		err := out.write(ctx, packet, burst)
+		err := out.write(ctx, &s.scratch, packet, burst)
 		switch {
 		case ctx.Err() != nil:
 			return ctx.Err()

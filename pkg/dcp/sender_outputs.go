@@ -64,19 +64,23 @@ func (out *output) await(ctx context.Context) error {
 	return nil
 }
 
-func (out *output) write(ctx context.Context, packet af.Packet, burst transport.Burst) (err error) {
+// scratch holds a packet at each stage of its encoding.
+type scratch struct{ payload, packet, otherCRC, fragments []byte }
+
+func (out *output) write(ctx context.Context, room *scratch, packet af.Packet, burst transport.Burst) (err error) {
 	if crc, given := out.address.CRC(); given && crc != packet.CRC {
 		packet.CRC = crc
-		if burst.Bytes, err = packet.Append(nil); err != nil {
+		if burst.Bytes, err = packet.Append(room.otherCRC[:0]); err != nil {
 			return err
 		}
+		room.otherCRC = burst.Bytes
 	}
 	if out.encoder != nil {
 		var layout pft.Layout
-		if burst.Bytes, layout, err = out.encoder.Append(nil, out.pseq.Next(packet.Seq), burst.Bytes); err != nil {
+		if burst.Bytes, layout, err = out.encoder.Append(room.fragments[:0], out.pseq.Next(packet.Seq), burst.Bytes); err != nil {
 			return fmt.Errorf("output %s: %w", out.address, err)
 		}
-		burst.UnitSize = layout.FragmentSize
+		room.fragments, burst.UnitSize = burst.Bytes, layout.FragmentSize
 	}
 	return out.Write(ctx, burst)
 }

@@ -8,8 +8,9 @@ const (
 	outcomeBatch = 256
 	// keptSpans is the longest index that stays with a spent share.
 	keptSpans = 128
-	// firstArena is the most room that a share takes on the word of a header.
-	firstArena = 1024
+	// firstArena and trustedArena are the most room that a share takes ahead of
+	// need, on the word of one header and of several.
+	firstArena, trustedArena = 1 << 10, 128 << 10
 )
 
 // A stock is what a Reassembler has used and can use again.
@@ -94,8 +95,10 @@ func (k *stock) makeRoom(s *share, size int) {
 		return
 	}
 	room := 2 * need
-	if rest := int64(s.count-s.held) * int64(size+1); s.hasFEC() && s.generation == 0 && rest > 0 {
-		room = int(min(int64(max(room, firstArena)), int64(len(s.arena))+rest))
+	// With FEC all payloads have one size, so the headers tell how much is to come.
+	if whole := int64(len(s.arena)) + int64(s.count-s.held)*int64(size+1); s.hasFEC() && s.generation == 0 && !s.complete() &&
+		(whole <= firstArena || s.held > 0 && whole <= min(8*int64(need), trustedArena)) {
+		room = int(whole)
 	}
 	grown := append(k.buffers.Get(room), s.arena...)
 	k.buffers.Put(s.arena)

@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -39,6 +40,8 @@ type udpSource struct {
 	in       *Input
 	port     uint16 // the one that was bound, so that port 0 stays put
 	overflow *fault.Lasting
+	// lastAccepted is the control message of the last datagram for this group.
+	lastAccepted []byte
 
 	dropsMu sync.Mutex
 	// counted is the socket whose first drops are in the input's count.
@@ -193,6 +196,7 @@ func (s *udpSource) readFrom(ctx context.Context, socket *udpSocket, messages []
 	if err != nil {
 		return err
 	}
+	s.lastAccepted = nil
 	units := make([]Unit, 0, batchSize)
 	for {
 		n, err := read()
@@ -220,8 +224,12 @@ func (s *udpSource) appendUnits(units []Unit, socket *udpSocket, messages []ipv4
 	now := time.Now()
 	for i := range messages {
 		m := &messages[i]
-		if !socket.forThisGroup(m.OOB[:m.NN]) {
-			continue
+		// Parsing allocates, and one stream's datagrams all say the same.
+		if control := m.OOB[:m.NN]; len(control) == 0 || !bytes.Equal(control, s.lastAccepted) {
+			if !socket.forThisGroup(control) {
+				continue
+			}
+			s.lastAccepted = append(s.lastAccepted[:0], control...)
 		}
 		if peer := addrPort(m.Addr); s.admits(socket, peer) {
 			units = append(units, Unit{Bytes: m.Buffers[0][:m.N], Time: now, Peer: peer, control: m.OOB[:m.NN]})
