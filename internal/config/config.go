@@ -93,6 +93,9 @@ func Parse(path string, data []byte) (*File, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
+	if !bytes.Contains(data, []byte("\n")) {
+		data = bytes.ReplaceAll(data, []byte("\r"), []byte("\n"))
+	}
 	if err := checkSyntax(path, data); err != nil {
 		return nil, err
 	}
@@ -144,6 +147,8 @@ func syntaxHint(line, message string) string {
 	switch {
 	case strings.ContainsAny(line, "“”‘’„"):
 		return `; use straight quotes, " or '`
+	case strings.ContainsAny(line, "\u00a0\u202f\u200b"):
+		return "; the line has a no-break or zero-width space, so type it again"
 	case strings.Contains(message, "escape"):
 		return "; put a path with backslashes in single quotes"
 	case strings.Contains(message, "already") && strings.Contains(line, "="):

@@ -60,6 +60,7 @@ func TestEverySpellingMeansTheSame(t *testing.T) {
 	for name, text := range map[string]string{
 		"clean":        sample,
 		"BOM and CRLF": "\ufeff" + windows,
+		"CR":           strings.ReplaceAll(sample, "\n", "\r"),
 		"UTF-16":       testenv.Must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(windows)),
 		"letter case":  strings.NewReplacer("max-packet", "Max_Packet", "[stream", "[STREAM").Replace(sample),
 		"inline":       "quiet = true\nstream.north = {in = ['a', 'b,c'], max-packet = '4K'}\nstream.'Süd 2'.in = 'C:\\feeds\\d'\nstream.'Süd 2'.wait = '1s'",
@@ -84,6 +85,7 @@ func TestMistakesAreNamedWithTheirLine(t *testing.T) {
 		`max-packet = “4K”`:      "straight quotes",
 		`max-packet = "C:\dir"`:  "single quotes",
 		"\n[streams.east]":       `line 11: unknown table "streams" (did you mean "stream"?)`,
+		"max-packet =\u00a01":    "no-break",
 		"[[feed]]":               "line 10: write [stream.NAME]",
 		"[stream]\nin = 'a'":     "line 11: the stream has no name",
 		"[stream.a.b]":           "line 10: a stream holds no table",
