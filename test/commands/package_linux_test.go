@@ -74,7 +74,7 @@ func TestInstallFromGitURL(t *testing.T) {
 	s := newShell(t)
 	version := s.script(`git -c advice.detachedHead=false clone --quiet "file://$root" clone
 		git -C clone tag v0.99.0
-		(cd clone && GOBIN=$PWD/../bin CGO_ENABLED=0 go install -trimpath ./cmd/...)
+		(cd clone && GOBIN=$PWD/../bin CGO_ENABLED=0 go install -buildvcs=auto -trimpath ./cmd/...)
 		rm -rf clone
 		bin/dcp-send --version`, "git")
 	if !strings.Contains(version, "dcp-send v0.99.0\n") {

@@ -29,6 +29,9 @@ function patch(old, fresh) {
 
 export const number = (n) => n.toLocaleString("en", { maximumFractionDigits: 1 });
 
+// amount takes a name in the plural.
+export const amount = (n, name) => `${number(n)} ${n === 1 ? name.replace(/^(\w{2,})s( |$)/, "$1$2") : name}`;
+
 export function size(bytes) {
   const power = Math.min(Math.floor(Math.log10(Math.max(bytes, 1)) / 3), 4);
   return `${number(bytes / 1000 ** power)} ${["bytes", "kB", "MB", "GB", "TB"][power]}`;

@@ -1,4 +1,4 @@
-import { clock, duration, el, number, size } from "./dom.js";
+import { amount, clock, duration, el, number, size } from "./dom.js";
 
 // Every tone has a sign and a word beside its colour.
 const signs = { good: "✓", warning: "▲", critical: "✕", idle: "○" };
@@ -10,7 +10,7 @@ const worst = (alarms) => ["critical", "warning"].find((severity) => alarms.some
 export function condition(stream) {
   const tone = worst(stream.alarms ?? []);
   switch (stream.state) {
-    case "running": return [tone ?? "good", { critical: "On air, with faults", warning: "On air, at risk" }[tone] ?? "On air"];
+    case "running": return [tone ?? "good", { critical: "On air, faulty", warning: "On air, at risk" }[tone] ?? "On air"];
     case "silent": return ["critical", "Off air"];
     case "failed": return ["critical", "Failed"];
     case "finished": return ["idle", "Finished"];
@@ -26,7 +26,7 @@ function card([tone, word], title, rows) {
 
 const some = (count) => count > 0 && number(count);
 const milliseconds = (seconds) => `${number(1000 * seconds)} ms`;
-const counts = (byName) => Object.entries(byName).filter(([, n]) => n).map(([name, n]) => `${number(n)} ${name.replaceAll("_", " ")}`).join(", ");
+const counts = (byName) => Object.entries(byName).filter(([, n]) => n).map(([name, n]) => amount(n, name.replaceAll("_", " "))).join(", ");
 export const age = (data, time) => duration((Date.parse(data.time) - Date.parse(time)) / 1000);
 
 function endpoint(data, e, working, rows) {
@@ -60,7 +60,7 @@ export function input(data, e) {
 
 export function output(data, e) {
   return endpoint(data, e, (e.recording ? "writing" : "sending") + (e.tap ? " the tap" : ""), [
-    ["Sent", `${number(e.packets)} packets, ${size(e.bytes)}`],
+    ["Sent", `${amount(e.packets, "packets")}, ${size(e.bytes)}`],
     ["Not sent", some(e.dropped)],
     [e.two_way ? "Subscribers" : "Clients", some(e.two_way?.subscribers ?? e.clients)],
     ["Clients dropped", some(e.clients_dropped)],

@@ -1,4 +1,4 @@
-import { el, number } from "./dom.js";
+import { amount, el, number } from "./dom.js";
 
 const latest = (points, key) => points.at(-1)[key];
 const total = (points, key) => points.reduce((sum, point) => sum + point[key], 0);
@@ -30,7 +30,7 @@ function plot(s, points, now, span) {
     joined = value !== null;
   }
   const figure = values.length ? s.summary(points, s.key) : null;
-  const summary = figure === null ? "–" : `${number(figure)} ${s.unit}`;
+  const summary = figure === null ? "–" : amount(figure, s.unit);
   return el("figure", { class: "card", id: `plot-${s.key}` },
     el("figcaption", {}, s.title, el("b", {}, summary)),
     el("div", { class: "axis" }, values.length ? number(top) : points.length && s.absent || "no data yet"),
