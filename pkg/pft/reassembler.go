@@ -5,7 +5,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/dcp/dcp/internal/rs"
 	"github.com/dcp/dcp/pkg/af"
 )
 
@@ -173,78 +172,13 @@ func (r *Reassembler) PushPacket(now time.Time, input int, b []byte) (n int, err
 	return p.Size(), nil
 }
 
-// admit refuses fragments that can only belong to a packet past the limits.
-func (r *Reassembler) admit(f *Fragment) error {
-	if f.validate() != nil || len(f.Payload) > MaxPayload {
-		return ErrHeader
-	}
-	limit, least := int64(r.config.MaxPacket), int64(f.Count-1)*int64(len(f.Payload))
-	if f.FEC && least >= limit {
-		limit = int64(ceilDiv(r.config.MaxPacket, int(f.K))) * (int64(f.K) + rs.ParitySize)
-	}
-	if f.Count > MaxFragments || least >= limit {
-		return ErrTooLarge
-	}
-	return nil
-}
-
-// extendFresh is a short cut for the usual fragment: a new one of the packet that
-// came last, which does not complete it and needs no more memory.
-func (r *Reassembler) extendFresh(input int, f *Fragment) bool {
-	s, e := r.fresh, r.freshEntry
-	if s == nil || e.pseq != f.Pseq || e.input != input || e.address != f.Address || e.repair != nil ||
-		s.touched.fragments != r.now.fragments-1 || s.touched.packets != r.now.packets || r.moved() ||
-		!s.matches(shapeOf(f)) || !s.extend(f) {
-		return false
-	}
-	s.touched.fragments, e.touched.fragments = r.now.fragments, r.now.fragments
-	s.touched.time, e.touched.time = r.now.time, r.now.time
-	return true
-}
-
-func (r *Reassembler) continuesFresh(k key, f *Fragment) bool {
-	if r.freshEntry.key != k || !r.fresh.matches(shapeOf(f)) {
-		return false
-	}
-	held, same := r.fresh.compare(f)
-	return !held || same
-}
-
-// store adds a fragment to the open share s, or to a new one if s is nil.
-func (r *Reassembler) store(e *entry, s *share, f *Fragment) {
-	var conflict bool
-	if s == nil {
-		s = r.stock.newShare(shapeOf(f), e.input, r.now)
-		conflict = r.pool.openShare(e, s)
-	} else {
-		held, same := s.compare(f)
-		conflict = held && !same
-		// The stream has moved on or restarted since, so this may be the Pseq used anew.
-		if r.now.packets > s.touched.packets && (r.waited(&s.touched) || s.touched.fragments < r.pool.streams[e.origin.id()].restarted) {
-			s.startGeneration(r.now)
-		}
-	}
-	if conflict && !e.finished {
-		r.stats.Conflicts++
-	}
-	s.touched = r.now
-	heldBefore := s.held
-	if !s.add(&r.now, f, &r.stock) {
-		return
-	}
-	r.fresh, r.freshEntry = s, e
-	if s.current == s.count || s.complete() && heldBefore < s.count {
-		r.fresh = nil
-		r.conclude(e, s)
-	}
-}
-
 // Collect appends the packets that are ready to dst. Live, call it after every
 // burst of fragments and whenever the Deadline has come.
 func (r *Reassembler) Collect(dst []Packet, now time.Time) []Packet {
 	if !r.config.Offline {
-		r.now.time = now
-		r.attemptFresh()
+		if r.now.time = now; !r.awaitsRestOfCopy() {
+			r.attemptFresh()
+		}
 	}
 	r.expire()
 	n := 0
@@ -270,6 +204,9 @@ func (r *Reassembler) Deadline() (deadline time.Time, ok bool) {
 		if !ok || t.Before(deadline) {
 			deadline, ok = t, true
 		}
+	}
+	if r.fresh != nil {
+		consider(r.fresh.touched.time.Add(copyPatience))
 	}
 	for _, timers := range [...]*list{&r.undecided, &r.unsettled} {
 		if e := timers.front(); e != nil {

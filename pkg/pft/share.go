@@ -67,6 +67,7 @@ type share struct {
 	replaced map[int]span // the first copy of each index that had a conflict
 
 	held         int   // distinct indexes
+	reach        int   // the highest index, plus one
 	generation   int   // counts from 0
 	currentStart int32 // where in the arena the current generation starts
 	current      int   // distinct indexes in the current generation
@@ -148,7 +149,7 @@ func (s *share) add(now *moment, f *Fragment, spare *stock) bool {
 	default:
 		s.replaced[f.Index] = old
 	}
-	s.place(f.Index, s.keep(f.Payload))
+	s.place(f.Index, s.keep(f))
 	return true
 }
 
@@ -159,15 +160,15 @@ func (s *share) extend(f *Fragment) bool {
 		return false
 	}
 	s.held++
-	s.dense[f.Index] = s.keep(f.Payload)
+	s.dense[f.Index] = s.keep(f)
 	return true
 }
 
-func (s *share) keep(payload []byte) span {
-	sp := span{offset: int32(len(s.arena)), size: uint16(len(payload)), held: true}
-	s.current++
+func (s *share) keep(f *Fragment) span {
+	sp := span{offset: int32(len(s.arena)), size: uint16(len(f.Payload)), held: true}
+	s.current, s.reach = s.current+1, max(s.reach, f.Index+1)
 	// The extra byte gives even empty payloads an order of arrival.
-	s.arena = append(append(s.arena, payload...), 0)
+	s.arena = append(append(s.arena, f.Payload...), 0)
 	return sp
 }
 

@@ -74,6 +74,27 @@ func TestSteadyStreamAllocatesNothing(t *testing.T) {
 	}
 }
 
+func TestCleanCopyIsNotRepaired(t *testing.T) {
+	packet := newPacket(testenv.Rand(1), 0, 6000)
+	fragments := cut(pft.Config{FEC: 2}, 0, packet)
+	l, allButLast := newLink(pft.ReassemblerConfig{}), fragments[:len(fragments)-1]
+	l.sendOn(0, fragments...)
+	l.sendOn(1, fragments...)
+	if l.expect(t, "two clean paths", packet, packet); l.got[0].Outcome == nil || l.got[1].Outcome != nil {
+		t.Fatal("FEC should have served the first copy early, and the second not at all")
+	}
+	l.sendOn(2, fragments[1:]...)
+	l.expect(t, "a copy with a gap", packet, packet, packet)
+
+	l.sendOn(3, allButLast...)
+	deadline, _ := l.Deadline()
+	if deadline.Sub(l.now) > 5*time.Millisecond {
+		t.Fatalf("a copy without its tail waits %v", deadline.Sub(l.now))
+	}
+	l.pass(deadline.Sub(l.now))
+	l.expect(t, "a copy without its tail", packet, packet, packet, packet)
+}
+
 // BenchmarkRoundTrip encodes and reassembles. Live, each fragment comes alone.
 func BenchmarkRoundTrip(b *testing.B) {
 	for _, size := range []int{600, 6000} {

@@ -1,0 +1,93 @@
+package pft
+
+import (
+	"time"
+
+	"github.com/dcp/dcp/internal/rs"
+)
+
+// copyPatience is how long the next fragment of a copy is waited for, rather
+// than repairing. It is well within the 5 ms that a recoverable packet may take.
+const copyPatience = time.Millisecond
+
+// admit refuses fragments that can only belong to a packet past the limits.
+func (r *Reassembler) admit(f *Fragment) error {
+	if f.validate() != nil || len(f.Payload) > MaxPayload {
+		return ErrHeader
+	}
+	limit, least := int64(r.config.MaxPacket), int64(f.Count-1)*int64(len(f.Payload))
+	if f.FEC && least >= limit {
+		limit = int64(ceilDiv(r.config.MaxPacket, int(f.K))) * (int64(f.K) + rs.ParitySize)
+	}
+	if f.Count > MaxFragments || least >= limit {
+		return ErrTooLarge
+	}
+	return nil
+}
+
+// extendFresh is a short cut for the usual fragment: a new one of the packet that
+// came last, which does not complete it and needs no more memory.
+func (r *Reassembler) extendFresh(input int, f *Fragment) bool {
+	s, e := r.fresh, r.freshEntry
+	if s == nil || e.pseq != f.Pseq || e.input != input || e.address != f.Address || e.repair != nil ||
+		s.touched.fragments != r.now.fragments-1 || s.touched.packets != r.now.packets || r.moved() ||
+		!s.matches(shapeOf(f)) || !s.extend(f) {
+		return false
+	}
+	s.touched.fragments, e.touched.fragments = r.now.fragments, r.now.fragments
+	s.touched.time, e.touched.time = r.now.time, r.now.time
+	return true
+}
+
+func (r *Reassembler) continuesFresh(k key, f *Fragment) bool {
+	if r.freshEntry.key != k || !r.fresh.matches(shapeOf(f)) {
+		return false
+	}
+	held, same := r.fresh.compare(f)
+	return !held || same
+}
+
+// store adds a fragment to the open share s, or to a new one if s is nil.
+func (r *Reassembler) store(e *entry, s *share, f *Fragment) {
+	var conflict bool
+	if s == nil {
+		s = r.stock.newShare(shapeOf(f), e.input, r.now)
+		conflict = r.pool.openShare(e, s)
+	} else {
+		held, same := s.compare(f)
+		conflict = held && !same
+		// The stream has moved on or restarted since, so this may be the Pseq used anew.
+		if r.now.packets > s.touched.packets && (r.waited(&s.touched) || s.touched.fragments < r.pool.streams[e.origin.id()].restarted) {
+			s.startGeneration(r.now)
+		}
+	}
+	if conflict && !e.finished {
+		r.stats.Conflicts++
+	}
+	s.touched = r.now
+	heldBefore := s.held
+	if !s.add(&r.now, f, &r.stock) {
+		return
+	}
+	r.fresh, r.freshEntry = s, e
+	if s.current == s.count || s.complete() && heldBefore < s.count {
+		r.fresh = nil
+		r.conclude(e, s)
+	}
+}
+
+// awaitsRestOfCopy reports whether the fresh share is coming in without a gap,
+// and another input has given its packet already. Nobody is then waiting for it,
+// and it will most likely need no repair.
+func (r *Reassembler) awaitsRestOfCopy() bool {
+	s, e := r.fresh, r.freshEntry
+	if s == nil || len(r.paths) == 1 || s.held != s.reach || r.now.time.Sub(s.touched.time) >= copyPatience {
+		return false
+	}
+	for _, other := range r.paths {
+		if first := r.counterpart(e.key, other); first != nil && first != e && first.finished {
+			return true
+		}
+	}
+	return false
+}
