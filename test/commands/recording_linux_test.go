@@ -30,7 +30,7 @@ func (p *process) limitFiles(size uint64) {
 
 func TestFullDiskLeavesLiveOutputsRunningAndRecordingResumes(t *testing.T) {
 	sh, modulator := newShell(t), udpSink(t)
-	p := sh.start("dcp-recv -i udp://127.0.0.1:0 -o a.fio --report r.json -o udp://" + modulator.LocalAddr().String())
+	p := sh.start("dcp-recv -i udp://127.0.0.1:0 -o a.fio --report r.json --status 127.0.0.1:0 -o udp://" + modulator.LocalAddr().String())
 	link, sent := p.udpInputs(1)[0], 0
 	relayUntil := func(what string, done func() bool) {
 		testenv.Eventually(t, what, func() bool {
@@ -45,6 +45,10 @@ func TestFullDiskLeavesLiveOutputsRunningAndRecordingResumes(t *testing.T) {
 	relayUntil("a record", func() bool { return len(sh.records("a.fio")) > 0 })
 	p.limitFiles(uint64(sent*1000 + 2500))
 	relayUntil("the alarm", func() bool { return strings.Contains(p.stderr.String(), "unable to record: file too large") })
+	relayUntil("the alarm in the status", func() bool {
+		_, status := p.request("GET", "status.json")
+		return strings.Contains(status, `"recording_failed"`)
+	})
 	failedAt := sent
 	relayUntil("more packets", func() bool { return sent > failedAt+10 })
 	p.limitFiles(unix.RLIM_INFINITY)
@@ -58,8 +62,10 @@ func TestFullDiskLeavesLiveOutputsRunningAndRecordingResumes(t *testing.T) {
 	if len(sh.read("a.fio")) != 1000*len(records) || len(records) >= sent || !bytes.Equal(records[len(records)-1].Unit, numbered(sent-1, 968)) {
 		t.Errorf("%d records of %d packets, in %d bytes", len(records), sent, len(sh.read("a.fio")))
 	}
-	if want := fmt.Sprintf(`"dropped": %d`, sent-len(records)); !bytes.Contains(sh.read("r.json"), []byte(want)) {
-		t.Errorf("no %s in %s", want, sh.read("r.json"))
+	for _, want := range []string{fmt.Sprintf(`"dropped": %d`, sent-len(records)), `"failures": 1`, `"last_error": "file too large"`} {
+		if !bytes.Contains(sh.read("r.json"), []byte(want)) {
+			t.Errorf("no %s in %s", want, sh.read("r.json"))
+		}
 	}
 }
 
