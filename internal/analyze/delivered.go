@@ -107,7 +107,7 @@ func (d *delivered) checkSequence(s *stream, p Packet, frame *payload.Frame, at 
 		} else {
 			restarted = true
 			d.seqJumps++
-			d.timeline[kindRestart].add(at, 1, func() string { return fmt.Sprintf("SEQ jumps from %d to %d", s.seq, p.Seq) })
+			d.timeline[kindRestart].add(at, func() string { return fmt.Sprintf("SEQ jumps from %d to %d", s.seq, p.Seq) })
 		}
 	}
 	if s.jumped = restarted; lost > 0 {
@@ -149,7 +149,7 @@ func (d *delivered) follow(s *stream, frame *payload.Frame, at place, restarted 
 	}
 	note := func(k kind, detail func() string) {
 		if !restarted {
-			d.timeline[k].add(at, 1, detail)
+			d.timeline[k].add(at, detail)
 		}
 	}
 	if last.Mode != "" && frame.Mode != "" && (frame.Family != last.Family || frame.Mode != last.Mode || frame.Streams != last.Streams) {

@@ -148,7 +148,7 @@ func (l *link) checkCode(g *group) {
 			l.unrecoverable++
 		}
 		l.noteLoad(load{place: g.place, pseq: g.number, bytes: 2 * wrong}, shape)
-		l.timeline[kindDamage].add(g.place, 1, func() string { return fmt.Sprintf("input %d: wrong bytes in Pseq %d", l.number, g.number) })
+		l.timeline[kindDamage].add(g.place, func() string { return fmt.Sprintf("input %d: wrong bytes in Pseq %d", l.number, g.number) })
 	}
 }
 

@@ -141,7 +141,7 @@ func (l *link) invalid(b []byte, err error, now time.Time) {
 		l.suspects.add(ruleCRCField, at, nil)
 	default:
 		l.damaged++
-		l.timeline[kindDamage].add(at, 1, func() string { return fmt.Sprintf("input %d: %v", l.number, cause) })
+		l.timeline[kindDamage].add(at, func() string { return fmt.Sprintf("input %d: %v", l.number, cause) })
 	}
 }
 
@@ -220,5 +220,5 @@ func (l *link) noteInterval(interval time.Duration, at place) {
 	}
 	l.stalls++
 	at.time = at.time.Add(-interval)
-	l.timeline[kindStall].add(at, 1, func() string { return fmt.Sprintf("input %d stalls for %s", l.number, brief(interval)) })
+	l.timeline[kindStall].add(at, func() string { return fmt.Sprintf("input %d stalls for %s", l.number, brief(interval)) })
 }

@@ -58,8 +58,8 @@ func (t *track) near(a, b place) bool {
 	return max(packets, -packets)>>t.coarseness <= nearPackets && elapsed>>t.coarseness <= nearTime
 }
 
-// add calls detail only if the event starts an incident.
-func (t *track) add(at place, amount int64, detail func() string) { t.addSpan(at, at, amount, detail) }
+// add counts one event. It calls detail only if the event starts an incident.
+func (t *track) add(at place, detail func() string) { t.addSpan(at, at, 1, detail) }
 
 func (t *track) addSpan(first, last place, amount int64, detail func() string) {
 	next := incident{first: first, last: last, events: 1, amount: amount}
