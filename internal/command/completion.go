@@ -37,63 +37,63 @@ complete -o default -F %s %s
 }
 
 func zshCompletion(app *cli.App) string {
-	escape := strings.NewReplacer("[", `\[`, "]", `\]`, ":", `\:`, `\`, `\\`).Replace
-	arguments := func(flags []cli.Flag) string {
-		call := "_arguments"
-		for _, o := range options(flags) {
-			value := ""
-			if o.takesPath() {
-				value = ":" + o.value + ":_files"
-			} else if o.value != "" {
-				value = ":" + escape(o.value) + ": "
-			}
-			for _, spelling := range o.spellings {
-				call += " \\\n    " + quote("*"+spelling+"["+escape(o.usage)+"]"+value)
-			}
-		}
-		return call
-	}
-	script := "#compdef " + app.Name + "\ncase $words[2] in\n"
-	var names []string
+	var b strings.Builder
+	fmt.Fprintf(&b, "#compdef %s\ncase $words[2] in\n", app.Name)
+	var names, commands []string
 	for _, sub := range app.VisibleCommands() {
 		names = append(names, sub.Name)
-		script += fmt.Sprintf("  %s) shift words; (( CURRENT-- )); %s ;;\n", sub.Name, arguments(sub.VisibleFlags()))
+		commands = []string{quote("1::command:(" + strings.Join(names, " ") + ")")}
+		fmt.Fprintf(&b, "  %s) shift words; (( CURRENT-- )); %s ;;\n", sub.Name, zshArguments(sub.VisibleFlags()))
 	}
-	script += "  *) " + arguments(app.VisibleFlags())
-	if names != nil {
-		script += " \\\n    " + quote("1::command:("+strings.Join(names, " ")+")")
+	fmt.Fprintf(&b, "  *) %s ;;\nesac\n", zshArguments(app.VisibleFlags(), commands...))
+	return b.String()
+}
+
+func zshArguments(flags []cli.Flag, specs ...string) string {
+	escape := strings.NewReplacer("[", `\[`, "]", `\]`, ":", `\:`, `\`, `\\`).Replace
+	for _, o := range options(flags) {
+		value := ""
+		if o.takesPath() {
+			value = ":" + o.value + ":_files"
+		} else if o.value != "" {
+			value = ":" + escape(o.value) + ": "
+		}
+		for _, spelling := range o.spellings {
+			specs = append(specs, quote("*"+spelling+"["+escape(o.usage)+"]"+value))
+		}
 	}
-	return script + " ;;\nesac\n"
+	return "_arguments " + strings.Join(specs, " \\\n    ")
 }
 
 func fishCompletion(app *cli.App) string {
-	script := "complete -c " + app.Name + " -f\n"
+	var b strings.Builder
+	fmt.Fprintf(&b, "complete -c %s -f\n", app.Name)
 	add := func(condition string, flags []cli.Flag) {
 		for _, o := range options(flags) {
-			script += "complete -c " + app.Name + condition
+			b.WriteString("complete -c " + app.Name + condition)
 			for _, spelling := range o.spellings {
 				if long, isLong := strings.CutPrefix(spelling, "--"); isLong {
-					script += " -l " + long
+					b.WriteString(" -l " + long)
 				} else {
-					script += " -s " + spelling[1:]
+					b.WriteString(" -s " + spelling[1:])
 				}
 			}
 			if o.takesPath() {
-				script += " -r -F"
+				b.WriteString(" -r -F")
 			} else if o.value != "" {
-				script += " -x"
+				b.WriteString(" -x")
 			}
-			script += " -d " + quote(o.usage) + "\n"
+			b.WriteString(" -d " + quote(o.usage) + "\n")
 		}
 	}
 	atTop := ""
 	for _, sub := range app.VisibleCommands() {
 		atTop = " -n __fish_use_subcommand"
-		script += fmt.Sprintf("complete -c %s%s -a %s -d %s\n", app.Name, atTop, sub.Name, quote(sub.Usage))
+		fmt.Fprintf(&b, "complete -c %s%s -a %s -d %s\n", app.Name, atTop, sub.Name, quote(sub.Usage))
 		add(" -n "+quote("__fish_seen_subcommand_from "+sub.Name), sub.VisibleFlags())
 	}
 	add(atTop, app.VisibleFlags())
-	return script
+	return b.String()
 }
 
 // quote makes one word of text, in all three shells.

@@ -22,6 +22,7 @@ import (
 const addressHelp = `Addresses (quote them, since & means something to the shell):
   dcp.udp[.pft]://HOST:PORT   unicast or multicast; udp:// for short
   dcp.tcp[.pft]://HOST:PORT   an output listens, an input connects; tcp:// for short
+  dcp.ser[.pft]:DEVICE        a serial port
   dcp.file[.pft]:PATH, PATH   .af and .pft are bare, .pcap is a capture, others fio_
   -                           standard input or output
   jsonl:PATH                  TAG packets as JSON Lines
@@ -33,8 +34,10 @@ Parameters follow as ?name=value&name=value:
               spread=DURATION|PERIODS|P%  resend=1  end=server|client
   TCP         end=server|client  interface=NAME  dscp=N  allow=CIDR
               preroll=DURATION|PACKETS  timeout=DURATION
+  serial      bitrate=N  parity=none|even|odd  stopbits=1|2  flowctrl=none|rtscts|xonxoff
   files       format=fio|raw|pcap  rotate=1h|500MB  keep=7d|50GB
               port=N (the flow in a capture)  input=N (of a tap)
+  line codes  framing=hdlc|hdlc-async|ft1.1|ft1.2|ft2|ft3|iterative, on serial, TCP or a bare file
   gen:mdi     mode=B|E  offset=DURATION  seq=N  seed=N
   gen:test    size=BYTES  rate=PER_SECOND  seq=N  seed=N
   any output  crc=0|1

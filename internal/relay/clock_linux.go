@@ -15,9 +15,10 @@ func readClock() *report.Clock {
 	if _, err := unix.Adjtimex(&t); err != nil {
 		return nil
 	}
-	offset := time.Duration(t.Offset).Abs()
-	if t.Status&unix.STA_NANO == 0 {
-		offset *= time.Microsecond
+	unit := time.Microsecond
+	if t.Status&unix.STA_NANO != 0 {
+		unit = time.Nanosecond
 	}
+	offset := (time.Duration(t.Offset) * unit).Abs()
 	return &report.Clock{Synchronised: t.Status&unix.STA_UNSYNC == 0, ErrorSeconds: seconds(max(offset, time.Duration(t.Esterror)*time.Microsecond))}
 }

@@ -18,7 +18,7 @@ import (
 
 func TestParseAddress(t *testing.T) {
 	for text, want := range map[string]string{
-		"9821": "127.0.0.1:9821", ":9821": "127.0.0.1:9821", " 0.0.0.0:080 ": "0.0.0.0:80", "[::1]:1": "[::1]:1",
+		"9821": "127.0.0.1:9821", ":9821": "127.0.0.1:9821", "0.0.0.0:080\r": "0.0.0.0:80", "[::1]:1": "[::1]:1",
 		"HTTP://Localhost:9821/": "localhost:9821", "": "", "localhost": "", "::1": "", "h:65536": "", "h:http": "",
 	} {
 		if got, err := ParseAddress(text); got != want || (err == nil) != (want != "") {
