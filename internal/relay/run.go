@@ -55,7 +55,7 @@ func (r *run) open(openSender func(dcp.SenderConfig, ...string) (*dcp.Sender, er
 		return err
 	}
 	config := dcp.ReceiverConfig{MaxPacket: r.MaxPacket, Profile: r.Profile, Replay: r.replayConfig(), Tap: r.tap(), Log: r.console.Log}
-	r.redundancy.apply(&config)
+	r.apply(&config)
 	if r.receiver, err = dcp.NewReceiver(config, texts(r.Inputs)...); err != nil {
 		return err
 	}
@@ -122,7 +122,7 @@ func (r *run) copy(reading, flushing context.Context) (inputFailed bool, err err
 		}
 		r.unconnected.Store(true)
 		if r.sender.AwaitConnections(reading) != nil {
-			return false, nil //nolint:nilerr // the job was stopped, which is no failure
+			return false, nil
 		}
 		r.unconnected.Store(false)
 	}
