@@ -22,7 +22,8 @@ const (
 	// stream's usual pause, and then less often, but within the sender's linger.
 	minSilence = 150 * time.Millisecond
 	maxSilence = 450 * time.Millisecond
-	// patience is how long requests go on without any answer.
+	// patience is how long requests go on to a source that has never answered.
+	// One that has gets maxAge.
 	patience = 3 * time.Second
 )
 
@@ -62,7 +63,11 @@ func (l *line) heard(now time.Time, size int) {
 }
 
 func (l *line) dead(now time.Time) bool {
-	return !l.unanswered.IsZero() && now.Sub(l.unanswered) > patience
+	limit := maxAge
+	if l.answered.IsZero() {
+		limit = patience
+	}
+	return !l.unanswered.IsZero() && now.Sub(l.unanswered) > limit
 }
 
 // answer returns when the fetch with that reference was sent, unless it or a
@@ -94,7 +99,7 @@ func (l *line) fetchDue(t *timing, urgent bool) (time.Time, bool) {
 	case l.answered.IsZero() || l.dead(l.fetched):
 		return routine, routine.Sub(later(l.data, l.answered)) < maxAge
 	case !l.unanswered.IsZero():
-		return l.fetched.Add(t.retry()), true
+		return l.fetched.Add(max(t.retry(), min(l.fetched.Sub(l.unanswered)/16, busyFetch))), true
 	default:
 		silence := min(max(l.fetched.Sub(l.data), l.pause.value()*5/4, minSilence), maxSilence)
 		return earlier(routine, later(l.data, l.fetched).Add(silence)), true

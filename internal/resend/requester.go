@@ -58,14 +58,16 @@ type Requester struct {
 	stats     RequesterStats
 	line      line
 
-	run     uint32
-	tracker *tracker // nil until the sender has answered
+	run      uint32
+	tracker  *tracker // nil until the sender has answered
+	previous *tracker // of the run before
 
 	held       [][]byte
 	heldBytes  int
 	heldSince  time.Time
 	awaitsHead bool // the run of the held units is known, and tracked
 	begun      bool // units have been passed on
+	gaveUp     bool // units of an unknown run have been, so its head is past fetching
 }
 
 // NewRequester returns a Requester for an input that has listened since then.
@@ -94,11 +96,13 @@ func (r *Requester) Push(dst [][]byte, now time.Time, datagram []byte) ([][]byte
 		r.tracker.forget(now)
 	}
 	tracked := r.tracker != nil && r.tracker.covers(u.Pseq)
+	if tracked && r.tracker.packetFor(now, u.Pseq).barred {
+		return dst, nil
+	}
 	if tracked {
 		r.tracker.add(now, u)
 	}
-	mayBeginRun := !tracked && (!r.begun || r.tracker != nil && !r.line.dead(now) && !r.tracker.straggles(now, u.Pseq))
-	if !r.awaitsHead && !mayBeginRun {
+	if tracked && !r.awaitsHead || !tracked && !r.mayBeginRun(now, u.Pseq) {
 		return append(dst, datagram), nil
 	}
 	if r.held == nil {
@@ -106,6 +110,17 @@ func (r *Requester) Push(dst [][]byte, now time.Time, datagram []byte) ([][]byte
 	}
 	r.held, r.heldBytes = append(r.held, bytes.Clone(datagram)), r.heldBytes+len(datagram)+unitCost
 	return r.releaseIfDue(dst, now), nil
+}
+
+// mayBeginRun tells of a number outside the run whether to hold it back until
+// the sender has been asked. What was on its way when the run was first tracked
+// is not held, since the engine may be waiting for it.
+func (r *Requester) mayBeginRun(now time.Time, number uint16) bool {
+	if r.tracker == nil || r.gaveUp {
+		return !r.gaveUp
+	}
+	straggles := seqnum.Follows(r.tracker.base, number, maxGap) || r.previous != nil && r.previous.covers(number)
+	return !r.line.dead(now) && (!straggles || now.Sub(r.tracker.began) > r.timing.wait+r.timing.span+afterlife)
 }
 
 func (r *Requester) pushResponse(dst [][]byte, now time.Time, datagram []byte) ([][]byte, error) {
@@ -138,6 +153,7 @@ func (r *Requester) pushResponse(dst [][]byte, now time.Time, datagram []byte) (
 	case r.held == nil:
 		r.resume(now, s)
 	}
+	r.gaveUp = false
 	r.tracker.sentInFull(now, s.last)
 	return r.releaseIfDue(dst, now), nil
 }
@@ -149,7 +165,7 @@ func (r *Requester) beginRun(now time.Time, s status) {
 	if r.held != nil && s.age <= inTime+r.timing.roundTrip && seqnum.Follows(first, s.first, maxGap-1) {
 		first = s.first
 	}
-	r.run, r.awaitsHead = s.run, r.held != nil
+	r.run, r.awaitsHead, r.previous = s.run, r.held != nil, r.tracker
 	r.track(now, first)
 }
 
@@ -200,13 +216,20 @@ func (r *Requester) releaseIfDue(dst [][]byte, now time.Time) [][]byte {
 
 // Flush appends what is held back to dst. Call it when the input ends.
 func (r *Requester) Flush(dst [][]byte) [][]byte {
-	if r.awaitsHead { // after a restart, the engine takes the first that it sees for the head
-		place := func(datagram []byte) int {
-			u, _ := parseUnit(datagram)
-			return seqnum.Ahead(u.Pseq, r.tracker.base)
-		}
-		slices.SortStableFunc(r.held, func(a, b []byte) int { return place(a) - place(b) })
+	if r.held == nil {
+		return dst
 	}
+	if r.awaitsHead {
+		r.tracker.barHead()
+	}
+	// After a restart, the engine takes the first packet that it sees for the head.
+	first, _ := parseUnit(r.held[0])
+	place := func(datagram []byte) int {
+		u, _ := parseUnit(datagram)
+		return seqnum.Ahead(u.Pseq, first.Pseq)
+	}
+	slices.SortStableFunc(r.held, func(a, b []byte) int { return place(a) - place(b) })
+	r.gaveUp = !r.awaitsHead
 	dst = append(dst, r.held...)
 	r.held, r.heldBytes, r.awaitsHead, r.begun = nil, 0, false, true
 	return dst
@@ -222,10 +245,15 @@ func (r *Requester) Poll(dst [][]byte, now time.Time) (units, requests [][]byte)
 		wants, repeat = r.tracker.due(now, maxWants*maxBurst)
 		r.line.asked = now
 	}
-	due, ok := r.line.fetchDue(&r.timing, r.held != nil && !r.awaitsHead)
+	due, ok := r.line.fetchDue(&r.timing, r.unsure())
 	requests = r.line.send(now, request{r.run, r.timing.roundTrip, wants}, ok && !now.Before(due), repeat)
 	r.stats.Requests += uint64(len(requests))
 	return r.releaseIfDue(dst, now), requests
+}
+
+// unsure reports that units of an unknown run have lately come.
+func (r *Requester) unsure() bool {
+	return r.held != nil && !r.awaitsHead || r.gaveUp && r.tracker != nil && r.line.fetched.Sub(r.heldSince) < patience
 }
 
 func (r *Requester) wantsDue() (time.Time, bool) {
@@ -243,7 +271,7 @@ func (r *Requester) Deadline() (deadline time.Time, ok bool) {
 			deadline, ok = t, true
 		}
 	}
-	consider(r.line.fetchDue(&r.timing, r.held != nil && !r.awaitsHead))
+	consider(r.line.fetchDue(&r.timing, r.unsure()))
 	consider(r.wantsDue())
 	consider(r.holdEnds(), r.held != nil)
 	return later(deadline, r.now), ok

@@ -149,6 +149,18 @@ func TestStragglersAreNotHeldBack(t *testing.T) {
 	}
 }
 
+func TestAHeadThatComesTooLateIsNotDeliveredOutOfOrder(t *testing.T) {
+	for _, c := range []scenario{
+		{down: far + " outage 30ms at 4790ms", up: far + " outage 700ms at 4790ms"},
+		{down: "delay 300ms outage 30ms at 5090ms", up: "delay 190ms", wait: 1100 * time.Millisecond},
+	} {
+		c.packets, c.seq = 400, func(n int) uint16 { return uint16(n + n/200*30000) }
+		if got := c.run(t).sites[0].delivered; got < 398 {
+			t.Errorf("%d packets", got)
+		}
+	}
+}
+
 func TestManyReceiversAreAnsweredOnce(t *testing.T) {
 	o := scenario{packets: 100, receivers: 20, shared: "drop 10,40,70", down: "delay 25ms 2ms", up: far}.losesNothing(t)
 	if o.sender.Units != 3 {

@@ -58,7 +58,8 @@ type packet struct {
 	due     time.Time // of the next request; zero while more is on its way
 	passed  time.Time // when a later packet showed, which starts the wait
 	asked   int
-	done    bool
+	// A packet is done when it is whole or given up. A barred one is not passed on.
+	done, whole, barred bool
 }
 
 // A tracker knows what is missing of one run.
@@ -97,10 +98,22 @@ func (t *tracker) covers(number uint16) bool {
 	return place >= 0 && place < len(t.packets)+maxGap
 }
 
-// straggles reports whether a number is likely one that was on its way when the
-// tracker began, for which the engine may be waiting.
-func (t *tracker) straggles(now time.Time, number uint16) bool {
-	return now.Sub(t.began) < t.wait+t.span+afterlife && seqnum.Follows(t.base, number, maxGap)
+// packetFor takes a number that the tracker covers.
+func (t *tracker) packetFor(now time.Time, number uint16) *packet {
+	t.extend(now, number)
+	return t.packets[number-t.base]
+}
+
+// barHead gives up what is missing before the first whole packet, which is about
+// to leave. The engine would deliver it out of order, unless it has seen part of
+// it at the very start.
+func (t *tracker) barHead() {
+	first := slices.IndexFunc(t.packets, func(p *packet) bool { return p.whole })
+	for _, p := range t.packets[:max(first, 0)] {
+		if p.barred = p.arrived == 0 || t.wholeHead; p.barred {
+			t.finish(p, false)
+		}
+	}
 }
 
 // extend adds the packets up to a number that the tracker covers.
@@ -130,15 +143,13 @@ func (t *tracker) expect(p *packet, by time.Time) {
 // sentInFull takes the sender's word for its newest packet.
 func (t *tracker) sentInFull(now time.Time, number uint16) {
 	if t.covers(number) {
-		t.extend(now, number)
-		t.expect(t.packets[number-t.base], now)
+		t.expect(t.packetFor(now, number), now)
 	}
 }
 
 // add takes a unit that the tracker covers.
 func (t *tracker) add(now time.Time, u unit) {
-	t.extend(now, u.Pseq)
-	p := t.packets[u.Pseq-t.base]
+	p := t.packetFor(now, u.Pseq)
 	if p.done {
 		return
 	}
@@ -179,7 +190,7 @@ func (t *tracker) finish(p *packet, whole bool) {
 		*t.saved++
 	}
 	t.openBytes -= len(p.have) * p.size
-	p.done, p.have = true, nil
+	p.done, p.whole, p.have = true, whole, nil
 }
 
 func (t *tracker) learnOffset(p *packet, u unit) {
