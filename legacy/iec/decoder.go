@@ -1,5 +1,7 @@
 package iec
 
+import "slices"
+
 // maxFrame is more than the octets of the longest frame.
 const maxFrame = 320
 
@@ -9,7 +11,8 @@ const maxFrame = 320
 // for, so it delivers nothing after an error until [Decoder.Idle].
 //
 // The search gives a verdict only where a frame was due or a header is sound,
-// and none for chance start characters. It is weaker than the idle rule: if the
+// and none for chance start characters. A header with one wrong field still shows
+// where the next frame is due. The search is weaker than the idle rule: if the
 // first block of a frame is a full one, any later block that follows a chance
 // start character passes for it.
 type Decoder struct {
@@ -22,6 +25,8 @@ type Decoder struct {
 	position int64  // of held[0]
 	due      int64  // where the next frame starts, or the last bad one if that is not known
 	hunting  bool
+	// perhaps is where the next frame may start after one with a damaged header.
+	perhaps []int64
 }
 
 // NewDecoder returns a Decoder that is ready for a frame.
@@ -59,7 +64,7 @@ func (d *Decoder) BadCharacter(reason Verdict) {
 // frame in progress gets ErrTruncated, and the decoder is ready for another.
 func (d *Decoder) Idle() {
 	d.scan(ErrTruncated)
-	d.hunting, d.due = false, d.position
+	d.hunting, d.due, d.perhaps = false, d.position, d.perhaps[:0]
 }
 
 func (d *Decoder) stopped() bool { return d.hunting && d.link.Format == FT11 }
@@ -72,6 +77,9 @@ func (d *Decoder) scan(unfinished Verdict) {
 		step := len(b)
 		if !d.stopped() {
 			r := d.link.parse(b, d.scratch)
+			if d.lostAtFrame(r) && len(b) < d.link.headerSize() && unfinished == "" {
+				r = r.with(ErrTruncated, d.link.headerSize()) // the rest of the header may give its length
+			}
 			if r.verdict == ErrTruncated {
 				if unfinished == "" {
 					d.need = r.size
@@ -79,24 +87,36 @@ func (d *Decoder) scan(unfinished Verdict) {
 				}
 				r = r.with(unfinished, len(b))
 			}
-			step = d.settle(r)
+			step = d.settle(r, b)
 		}
 		b, d.position = b[step:], d.position+int64(step)
 	}
 	d.held = d.held[:copy(d.held, b)]
 }
 
-// settle reports a reading, and returns how many octets to go on by.
-func (d *Decoder) settle(r reading) int {
+// lostAtFrame reports whether a frame may start here, and r fails without giving its size.
+func (d *Decoder) lostAtFrame(r reading) bool {
+	return r.verdict != "" && r.extent == 0 && (d.position == d.due || slices.Contains(d.perhaps, d.position))
+}
+
+// settle reports a reading of b, and returns how many octets to go on by.
+func (d *Decoder) settle(r reading, b []byte) int {
+	var guesses []int
+	if d.lostAtFrame(r) {
+		guesses = d.link.guessExtents(b)
+	}
 	r.From, r.To = d.position, d.position+int64(r.size)
 	switch {
 	case r.Single && d.hunting:
 	case r.verdict == "":
-		d.hunting, d.due = false, r.To
+		d.hunting, d.due, d.perhaps = false, r.To, d.perhaps[:0]
 		d.handle(r.Frame, nil)
 		return r.size
-	case r.From == d.due || r.From > d.due && r.trusted:
-		d.hunting, d.due = true, r.From+int64(r.extent)
+	case r.From == d.due || r.From > d.due && r.trusted || guesses != nil:
+		d.hunting, d.due, d.perhaps = true, r.From+int64(r.extent), d.perhaps[:0]
+		for _, extent := range guesses {
+			d.perhaps = append(d.perhaps, r.From+int64(extent))
+		}
 		d.handle(r.Frame, r.verdict)
 	}
 	return 1

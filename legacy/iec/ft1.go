@@ -35,7 +35,7 @@ func (l Link) parseFT11(b []byte) (r reading) {
 }
 
 func (l Link) parseFT12(b []byte) (r reading) {
-	const header = 4
+	const header = headerFT12
 	switch r.Start = uint16(b[0]); {
 	case b[0] == SingleE5 || b[0] == SingleA2:
 		r.Single = true

@@ -39,6 +39,7 @@ const (
 	startFixed    = 0x10
 	startVariable = 0x68
 	endCharacter  = 0x16
+	headerFT12    = 4
 	maxFT11       = 127
 	maxLength     = 255
 	dnp3Header    = 6

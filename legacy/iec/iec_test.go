@@ -93,6 +93,28 @@ func TestEachBadFrameGetsOneVerdict(t *testing.T) {
 	}
 }
 
+func TestDamagedHeadersInARowAreEachCounted(t *testing.T) {
+	for link, header := range map[iec.Link]int{
+		{Format: iec.FT12}: 4, {Format: iec.FT2}: 3, {Format: iec.FT3}: 5, {Format: iec.FT3, Header: 4}: 8, {Format: iec.DNP3}: 10,
+	} {
+		frame := func(size, wrong int) []byte {
+			b := testenv.Must(link.Append(nil, bytes.Repeat([]byte{'a'}, size)))
+			if wrong >= 0 {
+				b[wrong] ^= 0x40
+			}
+			return b
+		}
+		for first := range header {
+			for second := range header {
+				line := slices.Concat(frame(200, first), frame(9, second), frame(30, first), frame(5, -1))
+				if got := decodeOctets(link, line, 3); len(got.verdicts) != 3 || len(got.frames) != 1 {
+					t.Errorf("%+v, octets %d and %d: %q and %d frames", link, first, second, got.verdicts, len(got.frames))
+				}
+			}
+		}
+	}
+}
+
 func TestTheIdleTimeAfterAnErrorIsExact(t *testing.T) {
 	for want, link := range map[int]iec.Link{
 		22: {Format: iec.FT11}, 33: {Format: iec.FT12}, 8 * 48: {Format: iec.FT2}, 8 * 54: {Format: iec.FT3},
