@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/internal/seqnum"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
 )
@@ -70,15 +71,36 @@ func (a *assembler) add(piece []byte, from, to int64) bool {
 	return true
 }
 
-// interrupts reports whether piece starts a unit while another, which lost a frame
-// without a trace, is unfinished. A header alone does not show that, since DCP
-// may be carried as data.
+// interrupts reports whether piece starts a unit while another is unfinished,
+// because that lost a frame without a trace or has a wrong length. A header alone
+// does not show that, since DCP may be carried as data.
 func (a *assembler) interrupts(piece []byte) bool {
-	if len(a.unit) == 0 || a.size != 0 && a.last >= a.first && int64(len(a.unit)+len(piece)) <= a.size {
+	if len(a.unit) == 0 {
 		return false
 	}
-	_, err := a.unitSize(piece)
-	return err == nil
+	if _, err := a.unitSize(piece); err != nil {
+		return false
+	}
+	fits := a.size != 0 && a.last >= a.first && int64(len(a.unit)+len(piece)) <= a.size
+	return !fits || comesSoonAfter(piece, a.unit)
+}
+
+// comesSoonAfter reports whether the header of next is one that the sender of
+// unit was about to send.
+func comesSoonAfter(next, unit []byte) bool {
+	const soon = 4
+	if next[0] != unit[0] {
+		return false
+	}
+	// unitSize has passed both headers.
+	if unit[0] != pft.Sync[0] {
+		n, _, _ := af.ParseHeader(next)
+		u, _, _ := af.ParseHeader(unit)
+		return seqnum.Follows(n.Seq, u.Seq, soon)
+	}
+	n, _, _ := pft.ParseHeader(next)
+	u, _, _ := pft.ParseHeader(unit)
+	return seqnum.Follows(n.Pseq, u.Pseq, soon) || n.Pseq == u.Pseq && n.Count == u.Count && n.Index > u.Index
 }
 
 // fail reports a bad frame, which costs the unit in progress.

@@ -201,8 +201,32 @@ func TestAFrameThatVanishesCostsNoMore(t *testing.T) {
 						line = testenv.Must(c.Link().Append(line, piece))
 					}
 				}
-				expectCost(t, fmt.Sprint(c.Kind, " without frame ", lost), units, decode(c, append(line, encode(c, units[3:]...)...), 99))
+				// Two halves of fragments, joined, would cost FEC more than both being lost.
+				got := decode(c, append(line, encode(c, units[3:]...)...), 99)
+				if !reflect.DeepEqual(got.units, slices.Concat(units[:2], units[3:])) || len(got.faults) != 1 {
+					t.Errorf("%s without frame %d of %d bytes: %d units, faults %v", c.Kind, lost, size, len(got.units), got.faults)
+				}
 			}
+		}
+	}
+}
+
+// FT1.1 without parity passes any damage, and no check covers an AF header alone.
+func TestAWrongLengthInFT11DoesNotStallTheStream(t *testing.T) {
+	c := framing.Default(framing.FT11)
+	for _, size := range []int{24, 60, 127, 254} {
+		var units [][]byte
+		for seq := range 20 {
+			units = append(units, packet(seq, make([]byte, size-12)))
+		}
+		before, own, after := encode(c, units[:2]...), encode(c, units[2]), encode(c, units[3:]...)
+		for bit := range 8 * 7 { // the frame's length, SYNC and LEN
+			own[bit/8] ^= 1 << (bit % 8)
+			expectCost(t, fmt.Sprint("a wrong bit ", bit), units, decode(c, slices.Concat(before, own, after), 99))
+			own[bit/8] ^= 1 << (bit % 8)
+		}
+		for at := 1; at < len(own); at++ {
+			expectCost(t, fmt.Sprint("a cut at byte ", at), units, decode(c, slices.Concat(before, own[:at], after), 99))
 		}
 	}
 }

@@ -102,7 +102,9 @@ func (d *ft11Decoder) frame(f iec.Frame, err error) {
 		d.fail(causeOf[iec.Verdict](err), from)
 		d.search()
 	case len(f.Data) == 0 && len(d.unit) == 0:
-		d.at, d.searchFrom = to, to
+		// These too may be zeros in a unit that began inside the frame before.
+		const lookBack = 256
+		d.at, d.searchFrom = to, max(d.searchFrom, to-lookBack)
 	case len(f.Data) == 0:
 		// Inside a unit, that is what a wrong length makes of zeros.
 		d.reject(fault.BadLength, from)
