@@ -3,6 +3,7 @@ package linesoak
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"math"
 	"os"
 	"path/filepath"
@@ -108,5 +109,26 @@ func TestEstimatesAgainstTheCodecs(t *testing.T) {
 		if t.Logf("%s: %d wrong frames pass, and the estimate is %.0f", kind, wrong, want); float64(wrong) < want/3 || float64(wrong) > want*3 {
 			t.Fail()
 		}
+	}
+}
+
+// Too few wrong frames pass a 16-bit FCS to be counted here. So this counts those
+// that reach it with a wrong length, which at a low error rate are nearly all that can pass.
+func TestHDLCEstimateAtALowErrorRate(t *testing.T) {
+	const p, size, rounds, perRound = 1e-4, 127, 100, 1000
+	l, rng, noise, moved := newLine(framing.HDLC, size), testenv.Rand(1), netem.NewBitErrors(p, 1), 0.0
+	encoder := testenv.Must(framing.NewEncoder(l.Config))
+	decoder := testenv.Must(hdlc.NewDecoder(hdlc.Link{}, func(f hdlc.Frame, err error) {
+		if errors.Is(err, hdlc.ErrCheck) && f.Bits != 8*(2+size) {
+			moved++
+		}
+	}))
+	for range rounds {
+		line := testenv.Must(encoder.Append(nil, slices.Chunk(testenv.Noise(rng, perRound*size), size)))
+		testenv.Must(decoder.Write(noise.Apply(nil, netem.Datagram{Bytes: line})[0].Bytes))
+	}
+	figures, _ := l.theory(p)
+	if got := moved / (rounds * perRound) / (1 << 16); got < figures.Residual/2 || got > 2*figures.Residual {
+		t.Errorf("the count gives %.2g, and the estimate is %.2g", got, figures.Residual)
 	}
 }

@@ -21,6 +21,7 @@ type lineLoad struct {
 	last    time.Time // of the packet before, whose size is size
 	size    int
 	told    float64 // the need in the latest warning
+	stated  bool    // whether the log has any figure
 }
 
 // add returns the need in bit/s when it has a new figure, and otherwise 0. A
@@ -47,11 +48,14 @@ func (l *lineLoad) add(b Burst, characterBits int, paced bool, bitrate float64) 
 	}
 }
 
-// watchLoad warns of a stream that will not fit the line.
+// watchLoad says what the stream needs, and warns if it will not fit the line.
 func (out *Output) watchLoad(b Burst) {
 	load, bitrate := &out.line.load, out.address.portMode().BaudRate
 	need := load.add(b, out.address.characterBits(), out.options.Drop, float64(bitrate))
-	if need <= max(float64(bitrate), plainExcess*load.told) {
+	if !load.stated && need > 0 && need <= float64(bitrate) {
+		out.log.Info(fmt.Sprintf("on the line the stream needs %.0f of %d bit/s", math.Ceil(need), bitrate))
+	}
+	if load.stated = load.stated || need > 0; need <= max(float64(bitrate), plainExcess*load.told) {
 		return
 	}
 	load.told = need

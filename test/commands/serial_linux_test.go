@@ -55,6 +55,7 @@ func TestALineThatIsTooSlowIsNamedAtOnce(t *testing.T) {
 	go func() { _, _ = io.Copy(io.Discard, port) }()
 	// 5201 bytes of 10 bits every 24 ms.
 	sh.run("dcp-send -i in.af --count 1 -o dcp.ser:port?bitrate=115200").says("it needs 2167084 bit/s")
+	sh.run("dcp-send -i in.af --speed 1 --count 30 -o dcp.ser:port?bitrate=4000000&parity=odd").says("needs 2383792 of 4000000 bit/s")
 	sh.start("dcp-send -i in.af -o dcp.ser:port?flowctrl=xonxoff").exits(2).says("cannot hide them")
 	sh.start("dcp-send -i in.af -o dcp.ser:absent").exits(1).says("no such file")
 }
