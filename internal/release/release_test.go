@@ -153,6 +153,24 @@ func TestDelayTakesOutJitter(t *testing.T) {
 	}
 }
 
+func TestDelayKeepsItsRhythmThroughAStallAndFollowsAPause(t *testing.T) {
+	const delay, stall, first = 300 * ms, 30 * period, 300
+	for _, catchesUp := range []bool{true, false} {
+		arrivals := stream(400)
+		for n := first; n < len(arrivals); n++ {
+			at := arrivals[n].Now.Add(stall)
+			if catchesUp {
+				at = start.Add(time.Duration(max(n, first+30)) * period)
+			}
+			arrivals[n].Began, arrivals[n].Now = at, at
+		}
+		held, _ := play(release.Rule{Delay: delay}, arrivals)
+		if held[first] != 0 || (held[first+30]-delay).Abs() > 10*ms {
+			t.Errorf("catching up %v: held for %v, and then for %v", catchesUp, held[first], held[first+30])
+		}
+	}
+}
+
 func TestFullQueueReleasesEarly(t *testing.T) {
 	arrivals := stream(50)
 	for n := range arrivals {

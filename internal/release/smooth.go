@@ -2,8 +2,12 @@ package release
 
 import "time"
 
-// smoothing is over how many packets arrival times are averaged.
-const smoothing = 256
+const (
+	// smoothing is over how many packets arrival times are averaged.
+	smoothing = 256
+	// settledAfter is how many packets make a fit that is worth keeping through a stall.
+	settledAfter = 8
+)
 
 // A smoother estimates when packets would arrive over a link without jitter. It
 // fits a line to their times, so it follows a sender whose clock drifts.
@@ -11,10 +15,12 @@ type smoother struct {
 	samples float64
 	last    time.Time
 	period  float64 // in nanoseconds
+	// behind is how late the last packet was, if that was past the limit.
+	behind time.Duration
 }
 
 // next returns the estimate for a packet. One that is off by more than limit
-// starts a new fit.
+// starts a new fit, unless it may be part of the rush that follows a stall.
 func (s *smoother) next(a Arrival, limit time.Duration) time.Time {
 	steps := float64(1 + a.Lost)
 	if a.Frame.Period != 0 {
@@ -22,6 +28,11 @@ func (s *smoother) next(a Arrival, limit time.Duration) time.Time {
 	}
 	predicted := s.last.Add(time.Duration(steps * s.period))
 	miss := a.Began.Sub(predicted)
+	settled, behind := s.samples > settledAfter, s.behind
+	if s.behind = 0; settled && miss > limit && (behind == 0 || miss < behind-time.Duration(s.period/4)) {
+		s.last, s.behind = predicted, miss
+		return predicted
+	}
 	if s.samples == 0 || miss.Abs() > limit && (s.samples > 1 || a.Frame.Period != 0) {
 		s.samples, s.last = 1, a.Began
 		return s.last
