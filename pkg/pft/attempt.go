@@ -179,6 +179,11 @@ func (r *Reassembler) bestSolution(e *entry, s *share, minSpare int) (best solut
 		if !try(all, true) && pickCurrentOnly(all) {
 			try(all, true)
 		}
+		// Of three inputs or more, a bad one can spoil either order.
+		for left := 0; len(all) > 2 && left < len(all) && !best.proven; left++ {
+			all[0], all[left] = all[left], all[0]
+			try(all[1:], true)
+		}
 	}
 	return best, pooled
 }

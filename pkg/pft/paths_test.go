@@ -58,6 +58,21 @@ func TestPoolingHidesNoPathsOwnPacket(t *testing.T) {
 	}
 }
 
+func TestABadInputSpoilsNoPoolingOfTheOthers(t *testing.T) {
+	for _, inputs := range [][3]int{{0, 1, 2}, {0, 2, 1}, {1, 0, 2}, {1, 2, 0}, {2, 0, 1}, {2, 1, 0}} {
+		rng, l := testenv.Rand(1), newLink(pft.ReassemblerConfig{})
+		packet := newPacket(rng, 1, 3000)
+		fragments := cut(pft.Config{FEC: 2}, 1, packet)
+		for _, f := range fragments {
+			f.Payload = testenv.Noise(rng, len(f.Payload))
+			l.sendOn(inputs[0], f)
+		}
+		l.sendOn(inputs[1], fragments[1:len(fragments)/2]...)
+		l.sendOn(inputs[2], fragments[len(fragments)/2:]...)
+		l.expect(t, "two halves beside noise", packet)
+	}
+}
+
 func TestOutcomeTellsTheParityUsed(t *testing.T) {
 	const k = 200
 	packet := newPacket(testenv.Rand(1), 1, 15*k)
