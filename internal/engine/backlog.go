@@ -16,7 +16,8 @@ const (
 	backlogFrames = 4096
 	backlogBytes  = 16 << 20
 	// Multiplexers are aligned if their counters are at most alignedSkew apart, or
-	// alignedFrames if that is more, and their timestamps agree within alignedStamps.
+	// alignedFrames if that is more, and any timestamps agree within alignedStamps.
+	// Those that do vouch for a whole backlogSpan.
 	alignedSkew   = 2 * time.Second
 	alignedFrames = 8
 	alignedStamps = time.Second
@@ -34,6 +35,9 @@ type frame struct {
 func (f frame) maxSkew() int64 {
 	if f.Frame.CounterModulus == 0 {
 		return backlogFrames
+	}
+	if !f.Frame.Time.IsZero() {
+		return int64(backlogSpan / f.Frame.Period)
 	}
 	return max(alignedFrames, int64(alignedSkew/f.Frame.Period))
 }

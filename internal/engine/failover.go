@@ -165,7 +165,7 @@ func (f *failover) consider(s *source, now time.Time) {
 // outlasts reports whether a source has gone on for long enough since the active
 // one fell silent. A pause of both is no reason to change.
 func (f *failover) outlasts(s *source) bool {
-	since := s.since(f.active.lastWhole)
+	since := s.since(f.active.lastNew)
 	if len(since) == 0 || s.newest().at.Sub(since[0].at) < max(f.patience(s), f.patience(f.active)) {
 		return false
 	}

@@ -33,6 +33,7 @@ type lane struct {
 	feeder  *input
 	fed     tick
 	fedSent time.Time
+	period  average // from one packet to the next
 }
 
 // A member is an address in a lane. Members differ only in being absent or

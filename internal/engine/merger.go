@@ -158,11 +158,18 @@ func (m *merger) orderOne(p *pft.Packet) {
 	w.ready = m.tickOf(l)
 	l.memory.expire(w.ready)
 	isCopy := m.noteCopy(w)
+	if !l.offline {
+		m.judgeRhythm(l, w)
+	}
 	m.adaptWait(w)
 	w.in.noteNumber(w.number)
 
+	known := l.doubts.has(w) || !w.renumbered && l.duplicate(w)
+	if !known {
+		w.in.lastNew = m.now
+	}
 	switch live := !l.offline; {
-	case l.doubts.has(w) || !w.renumbered && l.duplicate(w):
+	case known:
 		if isCopy {
 			m.stats.Duplicate++
 		}
@@ -213,7 +220,11 @@ func (m *merger) admit(l *lane, w *waiter) {
 func (m *merger) refuse(l *lane, w *waiter) {
 	m.stats.Late++
 	w.in.jumped = false
-	if l.held.at(w.number) == nil && !seqnum.Follows(l.next, w.number, l.runLength) && w.in.differing < foreignAfter {
+	reach := l.runLength
+	if w.in.twin {
+		reach = min(reach, l.memory.byAge.Len()) // further back, a true copy would be unknown too
+	}
+	if l.held.at(w.number) == nil && !seqnum.Follows(l.next, w.number, reach) && w.in.differing < foreignAfter {
 		return
 	}
 	m.stats.Differing++

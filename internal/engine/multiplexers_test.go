@@ -112,6 +112,22 @@ func TestSwitchLeavesAMultiplexerThatStaysLate(t *testing.T) {
 	}
 }
 
+func TestSwitchLeavesAMultiplexerThatRepeatsOnePacket(t *testing.T) {
+	r := rigWith(engine.Config{Switch: &engine.Switch{}})
+	r.run(timeline{}.addEDI(0, 0, "m0-49"+strings.Repeat(" m49", 50), time.Time{}).addEDI(1, ms, "s0-99", time.Time{}))
+	if got := r.frames(); got != "m0-49 s50-99" {
+		t.Fatalf("got %s", got)
+	}
+}
+
+func TestTimestampsAlignASpareThatIsSecondsBehind(t *testing.T) {
+	r, stamp := rigWith(engine.Config{Switch: &engine.Switch{}}), onAir.Add(6*time.Second)
+	r.run(timeline{}.addEDI(0, 0, "m0-299", stamp).addEDI(1, 5*time.Second, "s0-399", stamp))
+	if got := r.frames(); got != "m0-299 s300-399" {
+		t.Fatalf("got %s", got)
+	}
+}
+
 func TestSwitchBetweenTwoPathsWithoutACounter(t *testing.T) {
 	for _, lag := range []time.Duration{-100 * ms, 700 * ms} {
 		r := rigWith(engine.Config{Switch: &engine.Switch{}})
@@ -149,6 +165,17 @@ func TestUnderTimedReleaseAGapIsOpenUntilTheNextPacketIsDue(t *testing.T) {
 		if r.pass(1); r.frames() != "m0-0 m2-3" {
 			t.Fatalf("when it is due: %s", r.frames())
 		}
+	}
+}
+
+func TestUnderADelayAGapIsOpenForThreeQuartersOfIt(t *testing.T) {
+	for _, delay := range []time.Duration{100 * ms, 2 * time.Second} {
+		r := rigWith(engine.Config{Release: release.Rule{Delay: delay}})
+		r.run(timeline{}.add(0, 0, "a0 _0 a2"))
+		r.pass(delay*3/4 - 1)
+		r.expect(t, "a0")
+		r.pass(1)
+		r.expect(t, "a0 a2")
 	}
 }
 

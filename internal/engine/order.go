@@ -274,7 +274,7 @@ func (o *orderer) giveUpAll(now tick) {
 }
 
 func (o *orderer) isLone(w *waiter) bool {
-	if seqnum.Ahead(w.number, o.next) <= window || seqnum.Ahead(o.latest, w.number) > 0 {
+	if ahead := seqnum.Ahead(w.number, o.next); ahead <= 0 || ahead <= window && !w.sudden || seqnum.Ahead(o.latest, w.number) > 0 {
 		return false
 	}
 	for distance := uint16(1); distance <= window; distance++ {

@@ -14,6 +14,7 @@ type path struct {
 	since       uint64 // the merger's arrivals when the input was added
 	heard       time.Time
 	lastWhole   time.Time
+	lastNew     time.Time // of a packet that was no duplicate
 	anyPacket   bool
 	firstStream pft.Address
 	lag         lag
@@ -72,7 +73,7 @@ type ledger struct {
 // is a duplicate. One that pooling gave was never sent as a copy of its own.
 func (m *merger) noteCopy(w *waiter) (counts bool) {
 	in := w.in
-	if in.lastWhole = m.now; len(m.inputs) == 1 {
+	if len(m.inputs) == 1 {
 		in.stats.Whole++
 		return true
 	}

@@ -74,6 +74,18 @@ func TestTwoPaths(t *testing.T) {
 	}
 }
 
+func TestAPathThatStalledIsNotTakenForAnotherStream(t *testing.T) {
+	r, stalled := newRig(false), timeline{}.add(1, ms, "a0-699")
+	for i := 50; i < 600; i++ {
+		stalled[i].at = stalled[600].at
+	}
+	r.run(stalled.add(0, 0, "a0-699"))
+	r.expect(t, "a0-699")
+	if got := r.Stats(); got.Differing != 0 || got.Late == 0 {
+		t.Fatalf("got %+v", got)
+	}
+}
+
 func TestRestartOnOnePathIsFollowedAtOnce(t *testing.T) {
 	r := newRig(false)
 	for _, l := range labels("a0-39 b30") {

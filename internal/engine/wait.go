@@ -92,8 +92,8 @@ func (m *merger) adaptWait(w *waiter) {
 	}
 }
 
-// dueOf returns when timed release will want a packet, or 0 if its timestamp does
-// not say so or has passed.
+// dueOf returns when timed release will want a packet, or 0 if that is not known or
+// has passed.
 func (m *merger) dueOf(p *pft.Packet) tick {
 	if margin, ok := m.marginOf(p); ok && margin > 0 {
 		return tick(m.now.Sub(m.epoch) + margin)
@@ -102,10 +102,17 @@ func (m *merger) dueOf(p *pft.Packet) tick {
 }
 
 func (m *merger) marginOf(p *pft.Packet) (time.Duration, bool) {
-	if !m.config.Release.Stamps || m.config.Offline {
+	rule := m.config.Release
+	if !rule.Timed() || m.config.Offline {
 		return 0, false
 	}
-	return m.config.Release.Margin(frameOf(*p), m.now)
+	if rule.Stamps {
+		if margin, ok := rule.Margin(frameOf(*p), m.now); ok {
+			return margin, true
+		}
+	}
+	// The last quarter of the delay is left for the packet's own jitter.
+	return p.Time.Add(rule.Delay * 3 / 4).Sub(m.now), rule.Delay > 0
 }
 
 // dueSoon is how early a repair stops waiting for proof, so that it leaves on time.
@@ -114,7 +121,7 @@ const dueSoon = 5 * time.Millisecond
 // concedeDue lets out the unproven repairs that timed release is about to want.
 // Those that were late from the start wait for their proof.
 func (m *merger) concedeDue() {
-	if !m.config.Release.Stamps {
+	if !m.config.Release.Timed() {
 		return
 	}
 	m.pool.Concede(func(p pft.Packet) bool { return m.repairDue(p) <= tick(m.now.Sub(m.epoch)) })
@@ -123,7 +130,7 @@ func (m *merger) concedeDue() {
 
 func (m *merger) firstDueRepair() tick {
 	first := never
-	if m.config.Release.Stamps {
+	if m.config.Release.Timed() {
 		m.pool.Concede(func(p pft.Packet) bool { first = min(first, m.repairDue(p)); return false })
 	}
 	return first

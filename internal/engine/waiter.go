@@ -19,6 +19,7 @@ type waiter struct {
 	due     tick // when timed release wants it, or 0
 	arrival uint64
 	stray   bool // outside the run; it waits only for those that came before it
+	sudden  bool // it came far too early for its number
 	gone    bool
 }
 

@@ -1,0 +1,42 @@
+package engine
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/dcp/dcp/internal/seqnum"
+)
+
+// smallJump is how far ahead a packet may be without its time being questioned.
+const smallJump = 4
+
+// judgeRhythm compares a live packet's number with the time that has passed. One
+// that comes too early is from a faster path, or a stray. Taking it for the end of
+// a gap would make late packets of all that are still to come before it.
+func (m *merger) judgeRhythm(l *lane, w *waiter) {
+	in, newcomer := w.in, m.now.Sub(w.in.lastWhole) > feederTimeout
+	if in.lastWhole = m.now; l.feeder == nil || !l.inRun(w.number) {
+		return
+	}
+	if first := l.oldest(); first != nil && first.in != in && w.number == l.next && !in.lag.compared {
+		in.lag.notePeak(time.Duration(w.ready-first.ready), m.now)
+	}
+	jump, elapsed := seqnum.Ahead(w.number, l.latest), w.Time.Sub(l.latestTime)
+	if jump == 1 && in == l.feeder {
+		l.period.add(elapsed)
+	}
+	if jump <= 1 {
+		return
+	}
+	expected := time.Duration(jump) * cmp.Or(l.period.mean, frameOf(w.Packet).Period)
+	lead, explained := expected-elapsed, time.Duration(0)
+	switch {
+	case !l.fedByOther(w):
+	case newcomer:
+		l.feeder.lag.notePeak(lead, m.now)
+		explained = maxLagWait
+	default:
+		explained = l.feeder.lag.peak()
+	}
+	w.sudden = jump > smallJump && lead-explained > expected/2
+}
