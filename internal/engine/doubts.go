@@ -17,9 +17,6 @@ type doubts struct {
 	bytes    int
 	// brought counts, by input number, the packets in the queue that it has brought.
 	brought [MaxInputs]int
-	// late is the last few packets whose numbers had been given up. They may yet
-	// prove to be the first of a new run.
-	late []*waiter
 }
 
 // has reports whether that very packet is in doubt, and notes who else has brought it.
@@ -60,26 +57,6 @@ func (d *doubts) add(w *waiter) {
 	d.bytes += len(w.Bytes)
 	w.bringers.add(w.in)
 	d.brought[w.in.number]++
-}
-
-func (d *doubts) keepLate(w *waiter) {
-	if len(d.late) == joiningGap {
-		d.late = slices.Delete(d.late, 0, 1)
-	}
-	d.late = append(d.late, w)
-}
-
-// revive takes back the late packets that lead up to a packet outside the run,
-// unless the run has gone on since, and returns how many there were.
-func (d *doubts) revive(w *waiter, l *lane) (revived uint64) {
-	for _, late := range d.late {
-		if seqnum.Follows(w.number, late.number, joiningGap) && w.ready-late.ready < tick(feederTimeout) && !l.fedSince(late) && !d.has(late) {
-			d.add(late)
-			revived++
-		}
-	}
-	d.late = nil
-	return revived
 }
 
 // fedSince reports whether the run has had a packet that was clearly sent later.

@@ -28,6 +28,7 @@ type lane struct {
 	used    uint64 // the arrival number of its last packet
 
 	doubts doubts
+	latecomers
 	// feeder is the input that last brought a new packet of the run. That packet
 	// came at fed, and would have come at fedSent by the fastest path.
 	feeder  *input

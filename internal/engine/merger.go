@@ -180,14 +180,14 @@ func (m *merger) orderOne(p *pft.Packet) {
 		m.refuse(l, w)
 	case live && l.doubts.continuedBy(w):
 		l.doubts.add(w)
-	case l.late(w.number):
+	case (l.late(w.number) || l.overtakenAtStart(w)) && !l.onlyLateFor(w):
 		m.noteLate(l, w)
 	case !live || l.inRun(w.number):
 		m.admit(l, w)
 	case l.fedByOther(w) && !w.in.jumped && !w.Pooled:
 		m.refuse(l, w) // its input counts on, so this is no restart
 	default:
-		m.stats.Late -= l.doubts.revive(w, l)
+		m.stats.Late -= l.revive(w)
 		l.doubts.add(w)
 		m.resolveLane(l, false)
 	}
@@ -205,7 +205,7 @@ func (m *merger) admit(l *lane, w *waiter) {
 	l.add(w)
 	if !w.stray {
 		l.feeder, l.fed, l.fedSent = w.in, w.ready, w.sent()
-		w.in.jumped, w.in.differing = false, 0
+		w.in.jumped, w.in.differing, l.lateInARow = false, 0, 0
 	}
 	if m.config.ByCounter {
 		m.followCounter(l, w, l.runs != runs)
@@ -231,22 +231,5 @@ func (m *merger) refuse(l *lane, w *waiter) {
 	if w.in.differing++; w.in.differing == foreignAfter {
 		w.in.twin = false
 		m.pool.Isolate(w.in.number, true)
-	}
-}
-
-func (m *merger) noteLate(l *lane, w *waiter) {
-	if w.copies != nil && w.copies.arrival != w.arrival {
-		return // counted when another path brought it
-	}
-	m.stats.Late++
-	if l.offline {
-		return
-	}
-	m.stats.Lateness = time.Duration(w.ready - l.memory.givenUpInRun[w.number])
-	m.stats.WorstLateness = max(m.stats.WorstLateness, m.stats.Lateness)
-	l.doubts.keepLate(w)
-	// Paths that never bring the same packet show their lag only in this way.
-	if w.in != l.feeder && !w.in.lag.compared {
-		w.in.lag.notePeak(m.wait+m.stats.Lateness, m.now)
 	}
 }

@@ -38,6 +38,8 @@ type orderer struct {
 	spare   *reuse.Objects[waiter]
 
 	started    bool   // the run's first number is settled
+	first      uint16 // that number
+	opened     tick   // when it came
 	next       uint16 // the number to leave next; before the start, the lowest held
 	latest     uint16 // the number of the run's last arrival
 	latestTime time.Time
@@ -117,7 +119,7 @@ func (o *orderer) add(w *waiter) {
 
 func (o *orderer) hold(w *waiter) {
 	if o.runLength == 0 || seqnum.Ahead(w.number, o.next) < 0 {
-		o.next = w.number
+		o.next, o.first, o.opened = w.number, w.number, w.ready
 	}
 	if len(o.held) == 0 || seqnum.Ahead(w.number, o.furthest) > 0 {
 		o.furthest = w.number
@@ -155,6 +157,7 @@ func (o *orderer) moveRunToStray(now tick) {
 	o.runs++
 	if first.gone {
 		o.next, o.latest, o.runLength, o.started = first.number+1, first.number, 1, true
+		o.first, o.opened = first.number, now
 		return
 	}
 	first.stray = false

@@ -170,6 +170,7 @@ func (m *merger) credit(c *copies) {
 		case c.arrival <= in.since:
 		case c.whole == 1<<in.number:
 			in.stats.Alone++
+		case m.config.Offline && !in.twin: // files that share no packet follow each other
 		case !c.whole.has(in) && !onItsWay:
 			in.stats.Lost++
 		}
