@@ -27,6 +27,9 @@ const (
 	// wrap of Pseq.
 	minLifetime     = 10 * time.Second
 	offlineLifetime = 1024
+	// sweepDelay is how long dropping an old entry is left to the next fragment,
+	// so that a working stream needs no timer for it.
+	sweepDelay = time.Second
 )
 
 // A moment is a point both in time and in the run of packets and fragments.

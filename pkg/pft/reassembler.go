@@ -214,7 +214,7 @@ func (r *Reassembler) Deadline() (deadline time.Time, ok bool) {
 		}
 	}
 	if e := r.pool.byUse.front(); e != nil {
-		consider(e.touched.time.Add(r.lifetime()))
+		consider(e.touched.time.Add(r.lifetime() + sweepDelay))
 	}
 	return deadline, ok
 }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"runtime"
 	"slices"
 
 	"golang.org/x/net/ipv4"
@@ -14,12 +13,6 @@ import (
 
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/pkg/pft"
-)
-
-const (
-	// maxWriteBatch is how many datagrams go in one system call.
-	maxWriteBatch = 64
-	batchesWrites = runtime.GOOS == "linux"
 )
 
 // A udpSink's socket is not connected. On a connected one, every second write
@@ -167,14 +160,6 @@ func (s *udpSink) close() error {
 	return s.udpEnd.close()
 }
 
-// A datagramWriter sends several datagrams in one system call where it can. One
-// goroutine uses it.
-type datagramWriter struct {
-	messages [maxWriteBatch]ipv4.Message
-	to       route
-	address  *net.UDPAddr
-}
-
 // write returns the last error. The units behind a failed one are still sent,
 // since FEC may make up for it.
 func (w *datagramWriter) write(socket *udpSocket, peer netip.AddrPort, units [][]byte) error {
@@ -182,26 +167,12 @@ func (w *datagramWriter) write(socket *udpSocket, peer netip.AddrPort, units [][
 }
 
 func (w *datagramWriter) writeBy(socket *udpSocket, to route, units [][]byte) (failure error) {
-	if w.to.peer != to.peer {
-		w.address = net.UDPAddrFromAddrPort(to.peer)
-	}
-	w.to = to
 	for len(units) > 0 {
-		n, err := w.writeSome(socket, units[:min(len(units), maxWriteBatch)])
+		n, err := w.writeSome(socket, to, units)
 		if err != nil {
 			failure = err
 		}
 		units = units[max(n, 1):]
 	}
 	return failure
-}
-
-func (w *datagramWriter) writeSome(socket *udpSocket, units [][]byte) (int, error) {
-	if !batchesWrites || len(units) == 1 {
-		return 1, w.to.send(socket.UDPConn, units[0])
-	}
-	for i := range units {
-		w.messages[i] = ipv4.Message{Buffers: units[i : i+1], OOB: w.to.control, Addr: w.address}
-	}
-	return socket.batcher.WriteBatch(w.messages[:len(units)], 0)
 }

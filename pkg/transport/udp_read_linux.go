@@ -5,7 +5,6 @@ import (
 	"net"
 	"os"
 	"strconv"
-	"unsafe"
 
 	"golang.org/x/net/ipv4"
 	"golang.org/x/sys/unix"
@@ -14,25 +13,12 @@ import (
 // maxKnownPeers is how many senders a reader keeps the decoded address of.
 const maxKnownPeers = 256
 
-// mmsghdr is the kernel's struct of that name.
-type mmsghdr struct {
-	unix.Msghdr
-	received uint32
-}
-
-// A sockaddr is a sockaddr_in or a sockaddr_in6.
-type sockaddr [unix.SizeofSockaddrInet6]byte
-
-// A datagramReader calls recvmmsg itself, because ReadBatch of x/net allocates
-// twice for every datagram and sets up every header again for every call.
+// A datagramReader takes several datagrams with one recvmmsg.
 type datagramReader struct {
-	headers []mmsghdr
-	names   []sockaddr
-	peers   map[sockaddr]*net.UDPAddr
-	zones   map[int]string // by the index of the interface
-
-	count int
-	errno unix.Errno
+	mmsgCall
+	names []sockaddr
+	peers map[sockaddr]*net.UDPAddr
+	zones map[int]string // by the index of the interface
 }
 
 // newDatagramReader returns a function that waits for datagrams, puts them in
@@ -43,8 +29,9 @@ func newDatagramReader(socket *udpSocket, messages []ipv4.Message) (func() (int,
 		return nil, err
 	}
 	r := &datagramReader{
-		headers: make([]mmsghdr, len(messages)), names: make([]sockaddr, len(messages)),
-		peers: map[sockaddr]*net.UDPAddr{}, zones: map[int]string{},
+		mmsgCall: mmsgCall{number: unix.SYS_RECVMMSG, headers: make([]mmsghdr, len(messages))},
+		names:    make([]sockaddr, len(messages)),
+		peers:    map[sockaddr]*net.UDPAddr{}, zones: map[int]string{},
 	}
 	for i, m := range messages {
 		h := &r.headers[i]
@@ -63,22 +50,12 @@ func newDatagramReader(socket *udpSocket, messages []ipv4.Message) (func() (int,
 		}
 		for i := range r.count {
 			h, m := &r.headers[i], &messages[i]
-			m.N, m.NN, m.Addr = int(h.received), int(h.Controllen), r.peer(&r.names[i])
+			m.N, m.NN, m.Addr = int(h.size), int(h.Controllen), r.peer(&r.names[i])
 			h.Namelen = uint32(len(r.names[i]))
 			h.SetControllen(len(m.OOB))
 		}
 		return r.count, nil
 	}, nil
-}
-
-// try reports false if there is nothing to read yet.
-func (r *datagramReader) try(fd uintptr) bool {
-	for {
-		n, _, errno := unix.Syscall6(unix.SYS_RECVMMSG, fd, uintptr(unsafe.Pointer(&r.headers[0])), uintptr(len(r.headers)), 0, 0, 0)
-		if r.count, r.errno = int(n), errno; errno != unix.EINTR {
-			return errno != unix.EAGAIN
-		}
-	}
 }
 
 func (r *datagramReader) peer(name *sockaddr) *net.UDPAddr {
