@@ -21,7 +21,7 @@ func (m *merger) judgeRhythm(l *lane, w *waiter) {
 	if first := l.oldest(); first != nil && first.in != in && w.number == l.next && !in.lag.compared {
 		in.lag.notePeak(time.Duration(w.ready-first.ready), m.now)
 	}
-	jump, elapsed := seqnum.Ahead(w.number, l.latest), w.Time.Sub(l.latestTime)
+	jump, elapsed := seqnum.Ahead(w.number, l.front()), w.Time.Sub(l.latestTime)
 	if jump == 1 && in == l.feeder {
 		l.period.add(elapsed)
 	}
@@ -38,5 +38,13 @@ func (m *merger) judgeRhythm(l *lane, w *waiter) {
 	default:
 		explained = l.feeder.lag.peak()
 	}
-	w.sudden = jump > smallJump && lead-explained > expected/2
+	w.sudden = jump > smallJump && lead-explained > max(expected/2, m.wait)
+}
+
+// front returns the highest number of the run so far.
+func (o *orderer) front() uint16 {
+	if len(o.held) == 0 {
+		return o.next - 1
+	}
+	return o.furthest
 }

@@ -32,6 +32,18 @@ func TestAStrayJustAheadCostsNoPacket(t *testing.T) {
 	}
 }
 
+func TestAPacketOvertakenAtTheStartIsLateAfterTheWaitToo(t *testing.T) {
+	r := newRig(false)
+	r.play("a3-19 a2 a20-29|")
+	r.expect(t, "a3-29")
+}
+
+func TestJitterMakesNoStray(t *testing.T) {
+	r := newRig(false)
+	r.play("a0-9 a11-19 a10 a25|a20 a26")
+	r.expect(t, "a0-19 a25-26")
+}
+
 // A receiver that starts amid a stream hears both paths at once, and may hear the
 // slow one first.
 func TestAFasterPathThatJoinsCostsNoPacket(t *testing.T) {
