@@ -117,8 +117,12 @@ func (f *failover) resume(s *source) (news []frame, ahead func(frame) int64) {
 		for first > 0 && ahead(s.frames[first-1]) > 0 && (first == len(s.frames) || ahead(s.frames[first-1]) < ahead(s.frames[first])) {
 			first--
 		}
-		if distance := ahead(s.frames[min(first, len(s.frames)-1)]); max(distance, -distance) <= newest.maxSkew() {
+		distance := ahead(s.frames[min(first, len(s.frames)-1)])
+		if max(distance, -distance) <= newest.maxSkew() {
 			return unsent(s.frames[first:]), ahead
+		}
+		if distance > 0 && first > 0 && -ahead(s.frames[first-1]) <= newest.maxSkew() {
+			return unsent(s.frames[first:]), ahead // it was aligned before an outage of its own
 		}
 	}
 	return unsent(s.since(last.at)), nil

@@ -71,21 +71,22 @@ func TestSwitch(t *testing.T) {
 		out         string
 		switches    uint64
 	}{
-		"both work":                  {"m0-99", "s0-99", -5 * ms, "m0-99", 0},
-		"the spare outlives by lag":  {"m0-99", "s0-99", time.Second, "m0-99", 0},
-		"one frame is lost":          {"m0-49 _0 m51-99", "s0-99", ms, "m0-49 m51-99", 0},
-		"both pause":                 {"m0-49 _0-99 m150-199", "s0-49 _0-99 s150-199", -5 * ms, "m0-49 m150-199", 0},
-		"no main":                    {"", "s0-99", 0, "s0-99", 0},
-		"main dies":                  {"m0-49", "s0-99", ms, "m0-49 s50-99", 1},
-		"main dies, spare leads":     {"m0-49", "s0-99", -200 * ms, "m0-49 s50-99", 1},
-		"main dies, spare lags":      {"m0-49", "s0-99", 900 * ms, "m0-49 s50-99", 1},
-		"main dies at the very end":  {"m0-96", "s0-99", ms, "m0-96 s97-99", 1},
-		"main dies at the wrap":      {"m4950-4998", "s4950-5049", ms, "m4950-4998 s4999-5049", 1},
-		"not aligned":                {"m0-49", "s2000-2099", -ms, "m0-49 s2050-2099", 1},
-		"main returns":               {"m0-49 _0-49 m100-299", "s0-299", -100 * ms, "m0-49 s50-198 m199-299", 2},
-		"main returns, and leads":    {"m0-49 _0-49 m100-299", "s0-299", 100 * ms, "m0-49 s50-189 m190-299", 2},
-		"main flaps":                 {"m0-49 _0-29 m80-139 _0-29 m170-229 _0-29 m260-299", "s0-299", ms, "m0-49 s50-299", 1},
-		"the spare dies in the hold": {"m0-49 _0-29 m80-149", "s0-99", ms, "m0-49 s50-99 m100-149", 2},
+		"both work":                   {"m0-99", "s0-99", -5 * ms, "m0-99", 0},
+		"the spare outlives by lag":   {"m0-99", "s0-99", time.Second, "m0-99", 0},
+		"one frame is lost":           {"m0-49 _0 m51-99", "s0-99", ms, "m0-49 m51-99", 0},
+		"both pause":                  {"m0-49 _0-99 m150-199", "s0-49 _0-99 s150-199", -5 * ms, "m0-49 m150-199", 0},
+		"no main":                     {"", "s0-99", 0, "s0-99", 0},
+		"main dies":                   {"m0-49", "s0-99", ms, "m0-49 s50-99", 1},
+		"main dies, spare leads":      {"m0-49", "s0-99", -200 * ms, "m0-49 s50-99", 1},
+		"main dies, spare lags":       {"m0-49", "s0-99", 900 * ms, "m0-49 s50-99", 1},
+		"main dies at the very end":   {"m0-96", "s0-99", ms, "m0-96 s97-99", 1},
+		"main dies at the wrap":       {"m4950-4998", "s4950-5049", ms, "m4950-4998 s4999-5049", 1},
+		"not aligned":                 {"m0-49", "s2000-2099", -ms, "m0-49 s2050-2099", 1},
+		"main returns":                {"m0-49 _0-49 m100-299", "s0-299", -100 * ms, "m0-49 s50-198 m199-299", 2},
+		"main returns, and leads":     {"m0-49 _0-49 m100-299", "s0-299", 100 * ms, "m0-49 s50-189 m190-299", 2},
+		"both die, the spare is back": {"m0-49", "s0-44 _0-154 s200-299", 900 * ms, "m0-49 s200-299", 1},
+		"main flaps":                  {"m0-49 _0-29 m80-139 _0-29 m170-229 _0-29 m260-299", "s0-299", ms, "m0-49 s50-299", 1},
+		"the spare dies in the hold":  {"m0-49 _0-29 m80-149", "s0-99", ms, "m0-49 s50-99 m100-149", 2},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := rigWith(engine.Config{Switch: &engine.Switch{Hold: 2 * time.Second}})
