@@ -11,6 +11,9 @@ type counter struct {
 	position int64
 	packets  int // about how many there have been
 	highest  int64
+	// runEnd is the highest position before the jump back that the last unit made, if it did.
+	runEnd    int64
+	restarted bool
 }
 
 func (c *counter) positionOf(number uint16) int64 {
@@ -23,7 +26,9 @@ func (c *counter) step(unit []byte) bool {
 	if !valid {
 		return false
 	}
-	if c.position = c.positionOf(number); c.packets == 0 || c.position > c.highest || c.highest-c.position > interleaving {
+	c.position = c.positionOf(number)
+	c.runEnd, c.restarted = c.highest, c.packets > 0 && c.highest-c.position > interleaving
+	if c.packets == 0 || c.position > c.highest || c.restarted {
 		c.packets, c.highest = c.packets+1, c.position
 	}
 	return true
@@ -80,5 +85,15 @@ func (s Stream) Behind(a, b *Path) bool {
 			return later < 0
 		}
 	}
+	if a.valid && b.valid && a.awaits(b) != b.awaits(a) {
+		return b.awaits(a)
+	}
 	return b.valid && (!a.valid || ahead < 0)
+}
+
+// awaits reports whether p has come to a restart while the other still has the end
+// of the old run. It may be a stray, so the other goes no further than can be reordered.
+func (p *Path) awaits(other *Path) bool {
+	past := other.counter.position + other.shift - p.counter.runEnd - p.shift
+	return p.counter.restarted && !other.counter.restarted && max(past, -past) < interleaving
 }

@@ -169,6 +169,7 @@ func TestSeveralFilesAreOneStream(t *testing.T) {
 		return timed(lateEvening.Add(time.Duration(n)*step), step, units...)
 	}
 	long := tinyRun(1, 0, 70_000)
+	second := tinyRun(2, 0, 300)
 	holed := slices.Concat(long[:69_000], long[69_500:])
 	for name, c := range map[string]struct {
 		a, b []byte
@@ -181,6 +182,7 @@ func TestSeveralFilesAreOneStream(t *testing.T) {
 		"behind more than a wrap":  {bare(long), bare(tinyRun(2, 100, 400)), slices.Concat(long, tinyRun(2, 100, 400))},
 		"a path that starts late":  {bare(holed), bare(long[68_000:]), long},
 		"and is named first":       {bare(long[68_000:]), bare(holed), long},
+		"paths across a restart":   {bare(slices.Concat(long[:480], second[20:])), bare(slices.Concat(long[:500], second[:100])), slices.Concat(long[:500], second)},
 		"paths with unlike clocks": {slices.Concat(at(0, long[:300]), at(500, long[500:900])), at(90_000, long[200:1000]), long[:1000]},
 	} {
 		got, stats := replay(t, dcp.Replay{}, -1, testenv.File(t, "a", c.a), testenv.File(t, "b", c.b))
