@@ -21,6 +21,9 @@ type use struct {
 	full string
 	// covers tells whether a pattern takes in a full path. It is nil for one file.
 	covers func(string) bool
+	// files are those of a pattern that exist. They are kept by the time of their last
+	// change, so that two long series need not be compared each with each.
+	files map[int64][]os.FileInfo
 }
 
 func newUse(role, path string, writes bool) use {
@@ -39,17 +42,45 @@ func newUse(role, path string, writes bool) use {
 
 func useOf(role string, a transport.Address, writes bool) use {
 	u := newUse(role, a.Path(), writes)
-	switch pattern := u.full; {
-	case writes && a.Rotates() || !writes && series.IsPattern(u.path) && series.HasTime(u.path):
-		names := series.NewPattern(pattern)
-		u.info, u.full, u.covers = nil, names.Name(time.Now(), 1), names.Matches
+	var paths []string
+	switch {
+	case writes && a.Rotates():
+		paths = series.NewPattern(u.path).Paths()
 	case !writes && series.IsPattern(u.path):
+		paths, _ = series.Find(u.path) // a bad pattern is for the input to report
+	default:
+		return u
+	}
+	u.info, u.files = nil, map[int64][]os.FileInfo{}
+	for _, path := range paths {
+		if info, err := os.Stat(path); err == nil {
+			changed := info.ModTime().UnixNano()
+			u.files[changed] = append(u.files[changed], info)
+		}
+	}
+	if pattern := u.full; writes || series.HasTime(u.path) {
+		names := series.NewPattern(pattern)
+		u.full, u.covers = names.Name(time.Now(), 1), names.Matches
+	} else {
 		u.covers = func(path string) bool {
 			match, _ := filepath.Match(pattern, path)
 			return match
 		}
 	}
 	return u
+}
+
+// takesIn reports whether a pattern has one of the other's files, or is going to.
+func (u use) takesIn(other use) bool {
+	has := func(info os.FileInfo) bool {
+		return slices.ContainsFunc(u.files[info.ModTime().UnixNano()], func(own os.FileInfo) bool { return os.SameFile(own, info) })
+	}
+	for _, files := range other.files {
+		if slices.ContainsFunc(files, has) {
+			return true
+		}
+	}
+	return u.covers != nil && u.covers(other.full) || other.info != nil && has(other.info)
 }
 
 func (u use) collides(other use) bool {
@@ -59,7 +90,7 @@ func (u use) collides(other use) bool {
 	case !u.writes && !other.writes:
 		return false
 	case u.covers != nil || other.covers != nil:
-		return u.covers != nil && u.covers(other.full) || other.covers != nil && other.covers(u.full)
+		return u.takesIn(other) || other.takesIn(u)
 	case u.info != nil && other.info != nil:
 		// Devices such as /dev/null, terminals and sockets can be shared.
 		return os.SameFile(u.info, other.info) && (u.info.Mode().IsRegular() || u.info.Mode()&os.ModeNamedPipe != 0)

@@ -102,7 +102,7 @@ func (j Job) checkInspection() error {
 	}
 	// The dump of a file that is appended to that file would never end.
 	for _, a := range j.Inputs {
-		if a.Path() != "" && newUse("input", a.Path(), false).collides(newUse("dump", "-", true)) {
+		if a.Path() != "" && useOf("input", a, false).collides(newUse("dump", "-", true)) {
 			return command.Usage(fmt.Sprintf("--dump would write into the input %q", a))
 		}
 	}
@@ -160,7 +160,7 @@ func (r *run) newAnalysis() observer {
 	}
 	analyzer := analyze.New(inputs, r.Count)
 	// A pipe's packets have the time of day, while its units have that of a recording, or none.
-	piped := slices.ContainsFunc(r.Inputs, func(a transport.Address) bool { return a.Live(true) && !isLink(a) })
+	piped := slices.ContainsFunc(r.Inputs, isPipe)
 	queue := newUnitQueue(analyzer)
 	return observer{
 		units: queue.add,

@@ -82,12 +82,17 @@ func (j Job) checkReplay() error {
 	if err := j.replayConfig().Check(j.liveInput()); err != nil {
 		return command.Usage(strings.TrimPrefix(err.Error(), dcp.ErrConfig.Error()+": "))
 	}
+	if j.Interval != 0 && !j.SpeedGiven && slices.ContainsFunc(j.Inputs, isPipe) {
+		return command.Usage("a pipe is paced only if --speed is given: add --speed 1 to --interval")
+	}
 	return j.checkTap()
 }
 
+func isPipe(input transport.Address) bool { return input.Live(true) && !isLink(input) }
+
 func (j Job) replayConfig() dcp.Replay {
 	return dcp.Replay{
-		Speed: j.speed(), PacePipes: j.SpeedGiven || j.Interval != 0, PaceUnits: isLink(j.Tap), Interval: j.Interval,
+		Speed: j.speed(), PacePipes: j.SpeedGiven, PaceUnits: isLink(j.Tap), Interval: j.Interval,
 		From: j.From, To: j.To, Loop: j.Loop, Restamp: j.Restamp.on, Ahead: j.Restamp.offset,
 	}
 }

@@ -1,10 +1,24 @@
 package relay
 
 import (
+	"os"
 	"testing"
+	"time"
 
+	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/dcp"
+	"github.com/dcp/dcp/pkg/transport"
 )
+
+func TestPipeIsPacedOnlyWithSpeed(t *testing.T) {
+	for _, given := range []bool{false, true} {
+		job := Job{Inputs: []transport.Address{testenv.Must(transport.ParseAddress(os.DevNull))}}
+		job.Interval, job.Speed, job.SpeedGiven = time.Second, 1, given
+		if err := job.checkReplay(); (err == nil) != given || job.replayConfig().PacePipes != given {
+			t.Errorf("with --speed %v: %v", given, err)
+		}
+	}
+}
 
 func FuzzParseMoment(f *testing.F) {
 	for _, seed := range []string{"90s", "1d2h", "14:32", "2026-01-31 14:32:05.5 +01:00", "0001-01-01", "-5s"} {

@@ -20,6 +20,9 @@ const (
 	// defaultFields go before the extension of a name that has none of its own.
 	defaultFields = "-%Y%m%d-%H%M%S"
 	gzipSuffix    = ".gz"
+	// partPrefix keeps a part number apart from a time in the name of another file,
+	// such as a-20260131_1432.fio, which keep= must not take for its own.
+	partPrefix = "_part"
 )
 
 var (
@@ -39,7 +42,7 @@ func HasTime(path string) bool {
 }
 
 // A Pattern is a path with time fields. A file of it may have a part number before
-// its extension, as in a-20260131_0002.fio.
+// its extension, as in a-20260131_part0002.fio.
 type Pattern struct {
 	stem      []string // tokens
 	extension string
@@ -60,7 +63,7 @@ func NewPattern(path string) Pattern {
 	p := Pattern{stem: tokens.FindAllString(stem, -1), extension: extension}
 	// The round trip through runes is for names that are not UTF-8.
 	quote := func(text string) string { return regexp.QuoteMeta(string([]rune(text))) }
-	p.names = regexp.MustCompile("^" + p.spell(func(f field) string { return f.expression }, quote) + `(?:_\d{4,9})?` + quote(extension) + "$")
+	p.names = regexp.MustCompile("^" + p.spell(func(f field) string { return f.expression }, quote) + "(?:" + partPrefix + `\d{4,9})?` + quote(extension) + "$")
 	return p
 }
 
@@ -80,7 +83,7 @@ func (p Pattern) spell(ofField func(field) string, ofText func(string) string) s
 func (p Pattern) Name(at time.Time, part int) string {
 	name := p.spell(func(f field) string { return at.UTC().Format(f.layout) }, func(text string) string { return text })
 	if part > 1 {
-		name += fmt.Sprintf("_%04d", part)
+		name += fmt.Sprintf("%s%04d", partPrefix, part)
 	}
 	return name + p.extension
 }

@@ -82,14 +82,12 @@ func (r *Rotation) lastPart(name string) (last int) {
 	entries, _ := os.ReadDir(filepath.Dir(name))
 	for _, entry := range entries {
 		rest, found := strings.CutPrefix(entry.Name(), stem)
-		if !found || !strings.HasPrefix(strings.TrimLeft(rest, "_0123456789"), r.Pattern.extension) {
-			continue
-		}
 		part := 1
-		if number, numbered := strings.CutPrefix(rest, "_"); numbered {
-			part, _ = strconv.Atoi(digits.FindString(number))
+		if number, numbered := strings.CutPrefix(rest, partPrefix); numbered {
+			rest = strings.TrimLeft(number, "0123456789")
+			part, _ = strconv.Atoi(strings.TrimSuffix(number, rest))
 		}
-		if part < 1e9 {
+		if found && strings.HasPrefix(rest, r.Pattern.extension) && part < 1e9 {
 			last = max(last, part)
 		}
 	}
@@ -112,8 +110,13 @@ func (p Pattern) files() (all []file) {
 	return all
 }
 
-// HasFiles reports whether anything has been recorded under the pattern.
-func (p Pattern) HasFiles() bool { return len(p.files()) > 0 }
+// Paths returns what has been recorded under the pattern: the files that Prune may delete.
+func (p Pattern) Paths() (paths []string) {
+	for _, f := range p.files() {
+		paths = append(paths, f.path)
+	}
+	return paths
+}
 
 // Prune deletes the oldest files until the rest are within Keep, and returns their
 // paths. It spares the present file, and leaves room for it to reach Every.Size.

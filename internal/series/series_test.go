@@ -32,8 +32,8 @@ func tree(t *testing.T) (paths []string) {
 
 func TestNames(t *testing.T) {
 	for pattern, want := range map[string]string{
-		"a.fio": "a-20260131-120405_0002.fio", "a": "a-20260131-120405_0002", "50%.fio": "50%-20260131-120405_0002.fio",
-		"%Y/%j/%H%M%%.fio": "2026/031/1204%_0002.fio", "./a.%F": "a.2026-01-31_0002", "[x]%d%q.af": "[x]31%q_0002.af",
+		"a.fio": "a-20260131-120405_part0002.fio", "a": "a-20260131-120405_part0002", "50%.fio": "50%-20260131-120405_part0002.fio",
+		"%Y/%j/%H%M%%.fio": "2026/031/1204%_part0002.fio", "./a.%F": "a.2026-01-31_part0002", "[x]%d%q.af": "[x]31%q_part0002.af",
 	} {
 		p := series.NewPattern(pattern)
 		if got := p.Name(noon.In(time.FixedZone("", 3600)), 2); filepath.ToSlash(got) != want || !p.Matches(got) || !p.Matches(p.Name(noon, 1)) {
@@ -62,9 +62,9 @@ func TestRotation(t *testing.T) {
 		want    string
 	}{
 		{"%H%M", series.Limit{Age: time.Hour}, []int{0, 55, 56, 55, 300, 0}, "1200 - 1300 - 1700 1200"},
-		{"%d", series.Limit{Age: time.Hour}, []int{0, 60, 61, 720}, "31 31_0002 - 01"},
+		{"%d", series.Limit{Age: time.Hour}, []int{0, 60, 61, 720}, "31 31_part0002 - 01"},
 		{"%H", series.Limit{}, []int{0, 55, 56, 55}, "12 - 13 -"},
-		{"%H", series.Limit{Size: 250}, []int{0, 1, 2, 56}, "12 - 12_0002 13"},
+		{"%H", series.Limit{Size: 250}, []int{0, 1, 2, 56}, "12 - 12_part0002 13"},
 		{"%M%S", series.Limit{Size: 250}, []int{0, 1, 2, 3}, "0405 - 0605 -"},
 	} {
 		r, size := series.Rotation{Pattern: series.NewPattern(c.pattern), Every: c.every}, int64(0)
@@ -85,14 +85,15 @@ func TestRotation(t *testing.T) {
 func TestRestartNeverReplacesAFile(t *testing.T) {
 	t.Chdir(t.TempDir())
 	create(t, "a12.fio", 10, noon)
-	create(t, "a12_0007.fio", 10, noon)
+	create(t, "a12_part0007.fio", 10, noon)
+	create(t, "a12_1432.fio", 10, noon)
 	create(t, "b12.fio.gz", 10, noon)
 	for _, c := range []struct {
 		pattern string
 		size    int64
 		resume  bool
 		want    string
-	}{{"a%H.fio", 0, true, "a12_0007.fio"}, {"a%H.fio", 0, false, "a12_0008.fio"}, {"a%H.fio", 10, true, "a12_0008.fio"}, {"b%H.fio", 0, true, "b12_0002.fio"}} {
+	}{{"a%H.fio", 0, true, "a12_part0007.fio"}, {"a%H.fio", 0, false, "a12_part0008.fio"}, {"a%H.fio", 10, true, "a12_part0008.fio"}, {"b%H.fio", 0, true, "b12_part0002.fio"}} {
 		r := series.Rotation{Pattern: series.NewPattern(c.pattern), Every: series.Limit{Size: c.size}}
 		if got := r.Next(noon, c.resume); got != c.want {
 			t.Errorf("%+v: %s", c, got)
@@ -101,7 +102,7 @@ func TestRestartNeverReplacesAFile(t *testing.T) {
 }
 
 func TestKeepDeletesOnlyTheOldestOfItsOwn(t *testing.T) {
-	strangers := []string{"r/28/a24.fio", "r/28/a01.fio.gz", "r/28/a1.fio", "r/28/a01_copy.fio", "r/28/ba01.fio", "r/28/a02.fio/x", "r/a01.fio", "r/32/a01.fio"}
+	strangers := []string{"r/28/a24.fio", "r/28/a01.fio.gz", "r/28/a1.fio", "r/28/a01_copy.fio", "r/28/a01_1432.fio", "r/28/ba01.fio", "r/28/a02.fio/x", "r/a01.fio", "r/32/a01.fio"}
 	for keep, gone := range map[series.Limit][]string{
 		{Age: 36 * time.Hour}:           {"r/28/a12.fio", "r/29", "r/29/a12.fio"},
 		{Size: 300}:                     {"r/28/a12.fio"},
@@ -126,10 +127,10 @@ func TestKeepDeletesOnlyTheOldestOfItsOwn(t *testing.T) {
 
 func TestFind(t *testing.T) {
 	t.Chdir(t.TempDir())
-	for _, path := range []string{"a10.fio", "a10_0002.fio", "a9.fio", "a11.fio.gz", "a12.fio", "a12.fio.gz", "a13.fio/x"} {
+	for _, path := range []string{"a10.fio", "a10_part0002.fio", "a9.fio", "a11.fio.gz", "a12.fio", "a12.fio.gz", "a13.fio/x"} {
 		create(t, path, 1, noon)
 	}
-	for pattern, want := range map[string]string{"a*.fio": "a9.fio a10.fio a10_0002.fio a12.fio", "a%H.fio": "a10.fio a10_0002.fio a11.fio.gz a12.fio"} {
+	for pattern, want := range map[string]string{"a*.fio": "a9.fio a10.fio a10_part0002.fio a12.fio", "a%H.fio": "a10.fio a10_part0002.fio a11.fio.gz a12.fio"} {
 		if got := testenv.Must(series.Find(pattern)); strings.Join(got, " ") != want {
 			t.Errorf("%s: %v", pattern, got)
 		}

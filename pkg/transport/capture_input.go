@@ -111,7 +111,7 @@ func (s *fileSource) readCapture(content io.Reader, yield func([]Unit) bool) err
 			s.flow = some(d.Dest)
 		}
 		if s.flow == some(d.Dest) {
-			if units[0] = (Unit{Bytes: d.Payload, Time: d.Time, Peer: d.Source}); !yield(units) {
+			if units[0] = (Unit{Bytes: d.Payload, Time: unmarked(d.Time), Peer: d.Source}); !yield(units) {
 				return nil
 			}
 		} else if looksLikeDCP(d.Payload) {

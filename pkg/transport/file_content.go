@@ -25,13 +25,16 @@ const (
 type content struct {
 	io.Reader
 	format format
+	zipped bool
 }
 
 // recognise looks at the start of a file. In a live one it waits for no more than
 // four bytes. cut is called if gzip data ends too soon.
 func recognise(file io.Reader, live bool, cut func()) (content, error) {
 	head := &lookahead{source: file}
-	if head.fill(capture.MagicSize); bytes.HasPrefix(head.bytes, []byte(gzipMagic)) {
+	head.fill(capture.MagicSize)
+	zipped := bytes.HasPrefix(head.bytes, []byte(gzipMagic))
+	if zipped {
 		unzipped, err := gzip.NewReader(head)
 		if err != nil {
 			return content{}, fmt.Errorf("its gzip header is damaged: %w", err)
@@ -44,7 +47,7 @@ func recognise(file io.Reader, live bool, cut func()) (content, error) {
 		head.fill(maxSearch)
 		format, _ = formatOf(head.bytes)
 	}
-	return content{head, format}, nil
+	return content{head, format, zipped}, nil
 }
 
 // formatOf also knows a fio_ file that starts in mid-record or with damage.

@@ -67,6 +67,8 @@ func (r *recorder) write(b Burst) error {
 	}
 	if r.markNext && r.encoder.writesRecords() && !b.Time.IsZero() {
 		b.Time = fio.MarkResumed(b.Time)
+	} else if r.out.options.Append {
+		b.Time = unmarked(b.Time)
 	}
 	before := len(r.pending)
 	all, err := r.encoder.append(r.pending, b)
@@ -90,6 +92,15 @@ func (r *recorder) write(b Burst) error {
 	r.unstored.Units += uint64(cmp.Or(b.framedUnits, (len(b.Bytes)+b.unitSize()-1)/b.unitSize()))
 	r.unstored.Bytes += uint64(len(b.Bytes))
 	return nil
+}
+
+// unmarked is for a time read from a clock, of which one in a million would pass
+// for the end of a recorder's pause.
+func unmarked(t time.Time) time.Time {
+	if fio.Resumed(t) {
+		return t.Add(time.Nanosecond)
+	}
+	return t
 }
 
 func (r *recorder) refusal() error {

@@ -95,12 +95,45 @@ func TestRestartedRecorderLosesNothingStored(t *testing.T) {
 	}
 }
 
-func TestRecorderRefusesToSpoilAnotherFormat(t *testing.T) {
-	for _, content := range [][]byte{recording(t, "a.af", 2), recording(t, "a.pcap", 2), zip(recording(t, "a.fio", 2))} {
-		path := testenv.File(t, "a.fio", content)
-		_, err := transport.OpenOutput(parse(path), transport.OutputOptions{Append: true})
-		if err == nil || !bytes.Equal(testenv.Must(os.ReadFile(path)), content) {
-			t.Errorf("%q: %v", content[:4], err)
+func TestLiveRecorderReplacesWhatIsNoRecording(t *testing.T) {
+	want := recording(t, "a.fio", 3)
+	for _, old := range [][]byte{recording(t, "a.af", 1), recording(t, "a.af", 9), recording(t, "a.pcap", 2), zip(recording(t, "a.af", 2)), []byte("notes\n")} {
+		path := testenv.File(t, "a.fio", old)
+		if record(t, path, true, 0, 3); !bytes.Equal(testenv.Must(os.ReadFile(path)), want) {
+			t.Errorf("%q is not replaced", old[:4])
+		}
+
+		path = testenv.File(t, "2026.fio", old)
+		t.Chdir(filepath.Dir(path))
+		record(t, "%Y.fio", true, 0, 3)
+		if readAll(t, "2026_part0002.fio").expect(t, packets(0, 3)...); !bytes.Equal(testenv.Must(os.ReadFile(path)), old) {
+			t.Errorf("a rotating output has changed %q", old[:4])
+		}
+	}
+}
+
+func TestLiveRecorderKeepsWhatMayBeARecording(t *testing.T) {
+	old := append(make([]byte, 3<<20), recording(t, "a.fio", 2)...)
+	path := testenv.File(t, "a.fio", old)
+	if record(t, path, true, 2, 3); !bytes.HasPrefix(testenv.Must(os.ReadFile(path)), old) {
+		t.Error("a recording with a long damaged start is replaced")
+	}
+
+	old = zip(recording(t, "a.fio", 2))
+	path = testenv.File(t, "a.fio", old)
+	if _, err := transport.OpenOutput(parse(path), transport.OutputOptions{Append: true}); err == nil || !bytes.Equal(testenv.Must(os.ReadFile(path)), old) {
+		t.Errorf("a compressed recording: %v", err)
+	}
+}
+
+func TestOnlyAStopMarksALiveRecord(t *testing.T) {
+	for _, live := range []bool{true, false} {
+		path := filepath.Join(t.TempDir(), "a.fio")
+		out := openOutput(t, path, transport.OutputOptions{Append: live})
+		testenv.Check(t, out.Write(t.Context(), transport.Burst{Bytes: packet(0, 100), Time: fio.MarkResumed(recordedAt)}))
+		testenv.Check(t, out.Close(t.Context()))
+		if units := readAll(t, path).expect(t, packet(0, 100)); fio.Resumed(units[0].Time) == live {
+			t.Errorf("live %v: the time is %v", live, units[0].Time)
 		}
 	}
 }

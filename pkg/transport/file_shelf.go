@@ -46,7 +46,7 @@ func openShelf(out *Output, e *encoder, live bool) (*shelf, error) {
 	var err error
 	if a.Rotates() {
 		s.rotation = &series.Rotation{Pattern: series.NewPattern(a.target), Every: a.rotate, Keep: a.keep}
-		s.continues = s.appends && s.rotation.Pattern.HasFiles()
+		s.continues = s.appends && len(s.rotation.Pattern.Paths()) > 0
 		err = tryDirectory(s.rotation.Pattern.Root())
 	} else {
 		err = s.tryFile(a.target)
@@ -72,20 +72,31 @@ func (s *shelf) tryFile(path string) error {
 	if err := s.open(); err != nil {
 		return err
 	}
-	if s.continues = s.appends && s.size > 0; s.continues && holdsOtherFormat(path) {
-		return errors.Join(errors.New("it holds a capture, bare packets or gzip data, to which records cannot be added: move it, or choose another name"), s.release())
+	if !s.appends || s.size == 0 {
+		return nil
 	}
+	records, zipped := mayHoldRecords(path)
+	if records && zipped {
+		return errors.Join(errors.New("it is a compressed recording, to which records cannot be added: unpack it, or choose another name"), s.release())
+	}
+	s.appends, s.continues = records, records
 	return nil
 }
 
-func holdsOtherFormat(path string) (other bool) {
-	_ = withFile(path, func(file *os.File) error {
-		head, err := io.ReadAll(io.LimitReader(file, maxSearch))
+// mayHoldRecords is false only for a file that is certainly no recording.
+func mayHoldRecords(path string) (records, zipped bool) {
+	err := withFile(path, func(file *os.File) error {
+		c, err := recognise(file, true, func() {})
+		if err != nil {
+			zipped = true
+			return err
+		}
+		head, err := io.ReadAll(io.LimitReader(c, maxSearch))
 		format, certain := formatOf(head)
-		other = certain && format != formatFIO || bytes.HasPrefix(head, []byte(gzipMagic))
+		records, zipped = format == formatFIO || !certain && len(head) == maxSearch, c.zipped
 		return err
 	})
-	return other
+	return records || err != nil, zipped
 }
 
 func (s *shelf) open() error {
@@ -132,8 +143,12 @@ func (s *shelf) rotate(at time.Time) {
 		s.log.Error("the end of a file may be lost: "+pathless(err).Error(), "file", s.path)
 	}
 	s.path, s.size, s.pruned = s.rotation.Next(at, s.appends && s.path == ""), 0, time.Time{}
-	if info, err := os.Stat(s.path); err == nil {
-		s.size = info.Size()
+	if info, err := os.Stat(s.path); err == nil && info.Size() > 0 {
+		if records, zipped := mayHoldRecords(s.path); records && !zipped {
+			s.size = info.Size()
+		} else {
+			s.path = s.rotation.Next(at, false)
+		}
 	}
 }
 
