@@ -108,11 +108,11 @@ func (o *linkOptions) flags() (flags []cli.Flag) {
 }
 
 func presetHelp() string {
-	text := "The presets are illustrations, not measurements:"
+	lines := []string{"The presets are illustrations, not measurements:"}
 	for _, preset := range netem.Presets() {
-		text += fmt.Sprintf("\n  %-10s %s", preset.Name, preset.Value)
+		lines = append(lines, fmt.Sprintf("  %-10s %s", preset.Name, preset.Value))
 	}
-	return text
+	return strings.Join(lines, "\n")
 }
 
 func (o *linkOptions) described() bool { return len(o.settings) > 0 || o.patternFile != "" }

@@ -43,7 +43,8 @@ func FuzzVerifier(f *testing.F) {
 	f.Add(packet(1, 2, 100).Payload)
 	f.Fuzz(func(t *testing.T, payload []byte) {
 		var v Verifier
-		if v.Check(af.New(0, payload)) == v.Check(af.New(0, payload)) && v.Wrong != 2 {
+		right := v.Check(af.New(0, payload))
+		if again := v.Check(af.New(0, payload)); again || right != (v.Misordered == 1) {
 			t.Fatalf("%+v", v.Counts)
 		}
 	})

@@ -22,6 +22,8 @@ const (
 	// maxUnderWay is the most packets between the sender and their delivery. A
 	// receiver holds twice as many behind a gap.
 	maxUnderWay = 8000
+	// maxQueued keeps a packet in a slow link's queue within a wrap of SEQ of the sender.
+	maxQueued = 50_000
 	// maxStream keeps stream times far from overflow.
 	maxStream = 100 * 365 * 24 * time.Hour
 )
@@ -136,8 +138,14 @@ func (c Config) validate() error {
 		largest = c.Recording.Largest()
 	}
 	for path := range c.Paths {
-		if _, err := c.fragmenting(path).Layout(largest); err != nil {
+		layout, err := c.fragmenting(path).Layout(largest)
+		if err != nil {
 			return command.Usage(err.Error())
+		}
+		link := c.Paths[path].Link
+		queuedBits := 8 * float64(cmp.Or(link.Limit, netem.DefaultLimit)) * float64(layout.FragmentSize+netem.Overhead)
+		if link.Rate > 0 && queuedBits/link.Rate > maxQueued*period.Seconds() {
+			return command.Usage(fmt.Sprintf("the queue of --rate takes longer than %d packets to drain: lower --limit", maxQueued))
 		}
 	}
 	return nil

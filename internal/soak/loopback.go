@@ -115,8 +115,8 @@ func (l *loopback) receive() {
 
 func (l *loopback) now() time.Duration { return time.Since(l.started) }
 
-func (l *loopback) deadline() time.Duration {
-	if l.config.Resend {
+func (l *loopback) deadline(asking bool) time.Duration {
+	if asking && l.config.Resend {
 		return l.streamTime + poll
 	}
 	return never

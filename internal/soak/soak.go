@@ -60,7 +60,8 @@ type ends interface {
 	// collect appends what the receiver has delivered.
 	collect(dst []delivery) []delivery
 	// deadline is the stream time at which the receiver next has work, or never.
-	deadline() time.Duration
+	// Asking for resends counts only if asking is set, since that goes on for ever.
+	deadline(asking bool) time.Duration
 	// close ends both. A last collect follows.
 	close() (drops, error)
 }
@@ -166,11 +167,8 @@ func (s *Soak) play(ctx context.Context) (sent int64, err error) {
 		if sent < s.config.Packets && ctx.Err() == nil {
 			due = s.config.streamTime(sent)
 		}
-		next := due
-		// A receiver that asks again has work for ever.
-		if work := s.ends.deadline(); due != never || !s.config.Resend || work <= end && s.counted.Load() < uint64(sent) {
-			next = min(next, work)
-		}
+		asking := due != never || s.now < end && s.counted.Load() < uint64(sent)
+		next := min(due, s.ends.deadline(asking))
 		for _, p := range s.paths {
 			next = min(next, p.deadline())
 		}

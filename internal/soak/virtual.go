@@ -125,7 +125,7 @@ func (v *virtual) collect(dst []delivery) []delivery {
 	return dst
 }
 
-func (v *virtual) deadline() time.Duration {
+func (v *virtual) deadline(asking bool) time.Duration {
 	next := never
 	consider := func(due time.Time, ok bool) {
 		if ok {
@@ -134,7 +134,9 @@ func (v *virtual) deadline() time.Duration {
 	}
 	consider(v.engine.Deadline())
 	for _, r := range v.resenders {
-		consider(r.requester.Deadline())
+		if asking {
+			consider(r.requester.Deadline())
+		}
 	}
 	return next
 }

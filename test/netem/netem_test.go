@@ -142,10 +142,10 @@ func TestRateLimit(t *testing.T) {
 	all := through("rate 250kbit limit 10")
 	lost, _ := losses(all)
 	near(t, "the loss at four times the rate", float64(len(lost)), 0.75*count, 0.001)
-	var passed, longest time.Duration
+	var busy, longest time.Duration
 	for i, fate := range all {
 		for _, d := range fate {
-			if passed++; d.Time != passed*4*time.Millisecond {
+			if busy += 4 * time.Millisecond; d.Time != busy {
 				t.Fatalf("datagram %d leaves at %v", i, d.Time)
 			}
 			longest = max(longest, d.Time-time.Duration(i)*spacing)

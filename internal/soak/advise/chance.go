@@ -67,12 +67,12 @@ type slot struct {
 // schedule asks the sender's own spreader about a packet in mid-stream.
 func schedule(count int, period, span time.Duration) (slots []slot) {
 	spreader, epoch := spread.New(spread.Setting{Time: span}), time.Unix(0, 0)
-	chosen, added, place := uint64(span/period)+1, time.Duration(0), 0
+	chosen, next, place := uint64(span/period)+1, epoch, 0
 	for len(slots) < count {
 		due, ok := spreader.Deadline()
-		if next := epoch.Add(added * period); !ok || !next.After(due) {
+		if !ok || !next.After(due) {
 			spreader.Add(next, make([]byte, count), 1, period)
-			added++
+			next = next.Add(period)
 			continue
 		}
 		for _, f := range spreader.Due(nil, due) {

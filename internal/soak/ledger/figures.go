@@ -22,13 +22,7 @@ func (t *timeline) at(streamTime time.Duration) *report.Interval {
 	for streamTime/t.width >= maxIntervals {
 		joined := make([]report.Interval, (len(t.intervals)+1)/2, maxIntervals)
 		for i, half := range t.intervals {
-			whole := &joined[i/2]
-			whole.Datagrams += half.Datagrams
-			whole.DatagramsLost += half.DatagramsLost
-			whole.Packets += half.Packets
-			whole.Repaired += half.Repaired
-			whole.Lost += half.Lost
-			whole.HeapBytes = max(whole.HeapBytes, half.HeapBytes)
+			join(&joined[i/2], half)
 		}
 		t.intervals, t.width = joined, 2*t.width
 	}
@@ -39,7 +33,21 @@ func (t *timeline) at(streamTime time.Duration) *report.Interval {
 	return &t.intervals[i]
 }
 
+func join(whole *report.Interval, part report.Interval) {
+	whole.Datagrams += part.Datagrams
+	whole.DatagramsLost += part.DatagramsLost
+	whole.Packets += part.Packets
+	whole.Repaired += part.Repaired
+	whole.Lost += part.Lost
+	whole.HeapBytes = max(whole.HeapBytes, part.HeapBytes)
+}
+
 func (t *timeline) report() []report.Interval {
+	// The last packets' datagrams may spill into an interval of their own.
+	if last := len(t.intervals) - 1; last > 0 && t.intervals[last].Packets == 0 {
+		join(&t.intervals[last-1], t.intervals[last])
+		t.intervals = t.intervals[:last]
+	}
 	for i := range t.intervals {
 		t.intervals[i].Second = (time.Duration(i) * t.width).Seconds()
 	}

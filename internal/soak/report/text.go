@@ -41,13 +41,13 @@ func (r Report) rows() []row {
 }
 
 func (l Link) damage() string {
-	text := fmt.Sprintf("datagrams: %d lost (%s)", l.Lost, Percent(share(l.Lost, l.Datagrams)))
+	parts := []string{fmt.Sprintf("datagrams: %d lost (%s)", l.Lost, Percent(share(l.Lost, l.Datagrams)))}
 	for _, other := range []row{{Name: "duplicated", Count: l.Duplicated}, {Name: "corrupted", Count: l.Corrupted}, {Name: "reordered", Count: l.Reordered}} {
 		if other.Count > 0 {
-			text += fmt.Sprintf(", %d %s", other.Count, other.Name)
+			parts = append(parts, fmt.Sprintf("%d %s", other.Count, other.Name))
 		}
 	}
-	return text
+	return strings.Join(parts, ", ")
 }
 
 func (r Report) delays() string {
@@ -76,6 +76,8 @@ func (r Report) conclusion() string {
 		text = "no packet was sent, so nothing is proved"
 	case r.Delivery == nil:
 		text = fmt.Sprintf("a flawless receiver has had %d of the %d packets", r.Recoverable-r.Late, r.Sent)
+	case r.Late > 0:
+		text = "every recoverable packet that came in time was delivered, once, in order and unchanged"
 	}
 	if text = cmp.Or(r.Reason, text); r.Interrupted {
 		text += " (interrupted)"
