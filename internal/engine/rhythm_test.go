@@ -12,7 +12,7 @@ var periods = []time.Duration{ms, 24 * ms, 100 * ms, 400 * ms}
 // paced gives the packets of a timeline another period than 24 ms, and a lag.
 func (tl timeline) paced(period, lag time.Duration) timeline {
 	for i := range tl {
-		tl[i].at = tl[i].at/(24*ms)*period + lag
+		tl[i].at = time.Duration(tl[i].at.Milliseconds()/24)*period + lag
 	}
 	return tl
 }
