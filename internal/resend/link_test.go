@@ -33,6 +33,10 @@ type scenario struct {
 	seed             uint64
 	// seq numbers the packets, by default from just before the wrap.
 	seq func(n int) uint16
+	// restartAt is a packet before which the sender starts anew on the same port,
+	// after a pause.
+	restartAt int
+	pause     time.Duration
 }
 
 type outcome struct {
@@ -79,6 +83,13 @@ func (c scenario) packet(n int) []byte {
 	return control.Must(gen.Wrap(seq, gen.TestPacket(c.seed, uint64(n), c.size)))
 }
 
+func (c scenario) sentAt(n int) time.Duration {
+	if c.restartAt > 0 && n >= c.restartAt {
+		return time.Duration(n)*c.period + c.pause
+	}
+	return time.Duration(n) * c.period
+}
+
 func (c scenario) run(t *testing.T) outcome {
 	t.Helper()
 	c.size, c.period, c.wait = cmp.Or(c.size, 1000), cmp.Or(c.period, 24*time.Millisecond), cmp.Or(c.wait, time.Second)
@@ -94,10 +105,14 @@ func (c scenario) run(t *testing.T) outcome {
 	}
 	encoder, spreader := pft.Encoder{Config: pft.Config{FEC: c.fec, MTU: 1400}}, spread.New(spread.Setting{Time: c.spread})
 	var pseq engine.PseqCounter
-	ended := time.Duration(c.packets-1)*c.period + c.spread
+	ended := c.sentAt(c.packets-1) + c.spread
 	for n := 0; s.now < ended+maxLinger+time.Second; s.now += time.Millisecond {
 		now := epoch.Add(s.now)
-		for ; n < c.packets && time.Duration(n)*c.period <= s.now; n++ {
+		for ; n < c.packets && c.sentAt(n) <= s.now; n++ {
+			if n > 0 && n == c.restartAt {
+				s.history, pseq = NewHistory(1000), engine.PseqCounter{}
+				s.responder = NewResponder(ResponderConfig{}, s.history)
+			}
 			packet := c.packet(n)
 			if c.bare {
 				s.send(packet)

@@ -66,6 +66,7 @@ type Requester struct {
 	heldBytes  int
 	heldSince  time.Time
 	awaitsHead bool // the run of the held units is known, and tracked
+	reused     bool // a number of the run has come again with other bytes, so all is held
 	begun      bool // units have been passed on
 	gaveUp     bool // units of an unknown run have been, so its head is past fetching
 }
@@ -96,14 +97,22 @@ func (r *Requester) Push(dst [][]byte, now time.Time, datagram []byte) ([][]byte
 		r.tracker.forget(now)
 	}
 	tracked := r.tracker != nil && r.tracker.covers(u.Pseq)
-	if tracked && r.tracker.packetFor(now, u.Pseq).barred {
-		return dst, nil
+	if !tracked && !r.mayBeginRun(now, u.Pseq) {
+		return append(dst, datagram), nil
 	}
 	if tracked {
-		r.tracker.add(now, u)
-	}
-	if tracked && !r.awaitsHead || !tracked && !r.mayBeginRun(now, u.Pseq) {
-		return append(dst, datagram), nil
+		p := r.tracker.packetFor(now, u.Pseq)
+		if p.marks.note(u) && !r.awaitsHead && !r.gaveUp && !r.line.dead(now) {
+			r.reused = true
+		}
+		if !r.reused {
+			if p.barred {
+				return dst, nil
+			}
+			if r.tracker.add(now, u); !r.awaitsHead {
+				return append(dst, datagram), nil
+			}
+		}
 	}
 	if r.held == nil {
 		r.heldSince = now
@@ -146,9 +155,10 @@ func (r *Requester) pushResponse(dst [][]byte, now time.Time, datagram []byte) (
 		r.line.askAgainSoon(now)
 		return dst, nil
 	case s.run != r.run:
-		r.beginRun(now, s)
+		r.beginRun(now, asked, s)
 	case r.held != nil && !r.awaitsHead && !asked.Before(r.heldSince):
 		r.resume(now, s)
+		r.trackHeld(now)
 		dst = r.Flush(dst)
 	case r.held == nil:
 		r.resume(now, s)
@@ -160,12 +170,13 @@ func (r *Requester) pushResponse(dst [][]byte, now time.Time, datagram []byte) (
 
 // beginRun follows the run from its first packet if the input was listening
 // when that was sent, and otherwise from the first that came.
-func (r *Requester) beginRun(now time.Time, s status) {
+func (r *Requester) beginRun(now, asked time.Time, s status) {
+	nonePassed := r.held != nil || r.line.data.Before(asked.Add(-s.age))
 	first, inTime := r.firstHeld(s), min(now.Sub(r.listening)+headSlack, r.timing.wait+maxHeadAge)
-	if r.held != nil && s.age <= inTime+r.timing.roundTrip && seqnum.Follows(first, s.first, maxGap-1) {
-		first = s.first
+	r.run, r.awaitsHead, r.reused, r.previous = s.run, r.held != nil, false, r.tracker
+	if nonePassed && s.age <= inTime+r.timing.roundTrip && seqnum.Follows(first, s.first, maxGap-1) {
+		first, r.awaitsHead = s.first, true
 	}
-	r.run, r.awaitsHead, r.previous = s.run, r.held != nil, r.tracker
 	r.track(now, first)
 }
 
@@ -191,8 +202,13 @@ func (r *Requester) firstHeld(s status) uint16 {
 func (r *Requester) track(now time.Time, first uint16) {
 	r.tracker = &tracker{timing: &r.timing, noRepair: r.config.NoRepair, saved: &r.stats.Saved, base: first, began: now}
 	r.tracker.wholeHead = r.awaitsHead && (r.begun || r.config.Restarted)
+	r.trackHeld(now)
+}
+
+func (r *Requester) trackHeld(now time.Time) {
 	for _, datagram := range r.held {
 		if u, _ := parseUnit(datagram); r.tracker.covers(u.Pseq) {
+			r.tracker.packetFor(now, u.Pseq).marks.note(u)
 			r.tracker.add(now, u)
 		}
 	}
@@ -231,7 +247,7 @@ func (r *Requester) Flush(dst [][]byte) [][]byte {
 	slices.SortStableFunc(r.held, func(a, b []byte) int { return place(a) - place(b) })
 	r.gaveUp = !r.awaitsHead
 	dst = append(dst, r.held...)
-	r.held, r.heldBytes, r.awaitsHead, r.begun = nil, 0, false, true
+	r.held, r.heldBytes, r.awaitsHead, r.reused, r.begun = nil, 0, false, false, true
 	return dst
 }
 

@@ -90,6 +90,31 @@ func TestLossesAreMadeGood(t *testing.T) {
 	}
 }
 
+func TestARestartOntoRecentNumbersIsFollowed(t *testing.T) {
+	for seed := range uint64(12) {
+		scenario{
+			packets: 60, restartAt: 30, pause: 800 * time.Millisecond, seq: func(n int) uint16 { return uint16(n % 30) },
+			size: 3000, bare: seed%3 == 0, fec: pft.FEC(seed % 3 / 2), down: "loss 10% " + far, up: far, seed: seed,
+		}.losesNothing(t)
+	}
+}
+
+func TestAHeadIsFetchedWhenTheStatusIsTheFirstSignOfARestart(t *testing.T) {
+	scenario{
+		packets: 12, restartAt: 10, period: 600 * time.Millisecond, pause: time.Second,
+		seq: func(n int) uint16 { return uint16(n + n/10*30000) }, down: far + " outage 10ms at 6995ms", up: far,
+	}.losesNothing(t)
+}
+
+// After the restart the first packet lacks a spare fragment, and the second needs
+// two. They come just after the hold has ended.
+func TestAHeadThatTheEngineWaitsForIsNotBarred(t *testing.T) {
+	scenario{
+		packets: 40, size: 6000, fec: 2, wait: 250 * time.Millisecond, seq: func(n int) uint16 { return uint16(n + n/20*30000) },
+		shared: "drop 221,232-235", down: "delay 70ms", up: "delay 70ms",
+	}.losesNothing(t)
+}
+
 func TestOnlyWhatFECNeedsIsSentAgain(t *testing.T) {
 	// With fec=2, 6,000 bytes make 11 fragments, of which any 9 suffice.
 	for _, c := range []struct {
@@ -293,7 +318,7 @@ func FuzzBothEnds(f *testing.F) {
 	f.Add([]byte("\x00\x01\xFF\xFC\x01\x05\x20\x09........\x01\x09\x00\x00\x00\x01\xFF\xFA\x00\x09\x00\x00\x00\x00..\x02\x09\x00\x00\x00\x01\x00\x00\xFF\xFA\xFF\xFF\xFF\x00\x09."))
 	f.Fuzz(func(t *testing.T, script []byte) {
 		r, history, responder := answered(t, scenario{size: 100}.packet(0))
-		now, in, out := epoch, 0, 0
+		now, in, out, barred := epoch, 0, 0, 0
 		for step := range slices.Chunk(script[:len(script)/16*16], 16) {
 			now = now.Add(time.Duration(step[1]) * time.Duration(step[1]) * 100 * time.Microsecond)
 			var datagram []byte
@@ -313,6 +338,9 @@ func FuzzBothEnds(f *testing.F) {
 			if _, response, _ := responder.Handle(now, netip.AddrPort{}, datagram); len(response) > len(datagram) {
 				t.Fatalf("%d bytes in answer to %d", len(response), len(datagram))
 			}
+			if u, ok := parseUnit(datagram); ok && step[0]%3 == 0 && r.tracker.covers(u.Pseq) && r.tracker.packetFor(now, u.Pseq).barred {
+				barred++
+			}
 			units, _ := r.Push(nil, now, datagram)
 			units, requests := r.Poll(units, now)
 			out += len(units)
@@ -322,7 +350,7 @@ func FuzzBothEnds(f *testing.F) {
 				}
 			}
 		}
-		if out += len(r.Flush(nil)); out != in {
+		if out += len(r.Flush(nil)); out > in || out < in-barred {
 			t.Fatalf("%d units in, %d out", in, out)
 		}
 	})

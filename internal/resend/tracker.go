@@ -59,7 +59,8 @@ type packet struct {
 	passed  time.Time // when a later packet showed, which starts the wait
 	asked   int
 	// A packet is done when it is whole or given up. A barred one is not passed on.
-	done, whole, barred bool
+	done, barred bool
+	marks        marks
 }
 
 // A tracker knows what is missing of one run.
@@ -104,15 +105,13 @@ func (t *tracker) packetFor(now time.Time, number uint16) *packet {
 	return t.packets[number-t.base]
 }
 
-// barHead gives up what is missing before the first whole packet, which is about
-// to leave. The engine would deliver it out of order, unless it has seen part of
-// it at the very start.
+// barHead gives up the packets before the first of which anything has come. The
+// engine cannot know to wait for them, and would deliver them out of order.
 func (t *tracker) barHead() {
-	first := slices.IndexFunc(t.packets, func(p *packet) bool { return p.whole })
+	first := slices.IndexFunc(t.packets, func(p *packet) bool { return p.arrived > 0 })
 	for _, p := range t.packets[:max(first, 0)] {
-		if p.barred = p.arrived == 0 || t.wholeHead; p.barred {
-			t.finish(p, false)
-		}
+		p.barred = true
+		t.finish(p, false)
 	}
 }
 
@@ -190,7 +189,7 @@ func (t *tracker) finish(p *packet, whole bool) {
 		*t.saved++
 	}
 	t.openBytes -= len(p.have) * p.size
-	p.done, p.whole, p.have = true, whole, nil
+	p.done, p.have = true, nil
 }
 
 func (t *tracker) learnOffset(p *packet, u unit) {

@@ -1,6 +1,8 @@
 package resend
 
 import (
+	"hash/crc32"
+
 	"github.com/dcp/dcp/internal/rs"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
@@ -31,6 +33,20 @@ func (u unit) packetByte(offset int) (byte, bool) {
 		return 0, false
 	}
 	return u.Payload[offset], true
+}
+
+// marks are checksums of a packet's first units, or 0 for those not seen. They
+// tell a copy from a packet of a new run that has the same number.
+type marks [8]uint32
+
+// note reports whether another unit has come in this one's place before.
+func (m *marks) note(u unit) (differs bool) {
+	if u.Index >= len(m) {
+		return false
+	}
+	earlier := m[u.Index]
+	m[u.Index] = crc32.ChecksumIEEE(u.Payload) | 1
+	return earlier != 0 && earlier != m[u.Index]
 }
 
 // A geometry is how a packet was cut.
