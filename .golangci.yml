@@ -45,7 +45,7 @@ linters:
         codecs-and-engine:
           files:
             - "**/pkg/{af,fio,mdi,pft,tag,txn}/*"
-            - "**/internal/{crc16,deframe,engine,framing,release,resend,rs,seqnum,spread,subscribe}/*"
+            - "**/internal/{alarm,analyze,control,crc16,deframe,dump,engine,framing,interleave,payload,release,replay,resend,rs,seqnum,spread,subscribe}/*"
             - "!$test"
           deny:
             - { pkg: os, desc: no I/O here }
@@ -59,7 +59,7 @@ linters:
   exclusions:
     rules:
       - linters: [forbidigo]
-        path-except: ^(pkg/(af|fio|mdi|pft|tag|txn)|internal/(crc16|deframe|engine|framing|release|resend|rs|seqnum|spread|subscribe)|legacy)/
+        path-except: ^(pkg/(af|fio|mdi|pft|tag|txn)|internal/(alarm|analyze|control|crc16|deframe|dump|engine|framing|interleave|payload|release|replay|resend|rs|seqnum|spread|subscribe)|legacy)/
 
 formatters:
   enable: [gofmt, goimports]
