@@ -33,8 +33,8 @@ func (o socketOptions) apply(fd uintptr, network string) error {
 	return nil
 }
 
-// control calls use with the descriptor of a socket.
-func control(conn syscall.Conn, use func(fd int) error) error {
+// withDescriptor calls use with the descriptor of a socket.
+func withDescriptor(conn syscall.Conn, use func(fd int) error) error {
 	raw, err := conn.SyscallConn()
 	if err != nil {
 		return err
@@ -45,7 +45,7 @@ func control(conn syscall.Conn, use func(fd int) error) error {
 
 // setReceiveBuffer returns the size that the kernel granted.
 func setReceiveBuffer(conn *net.UDPConn, size int) (granted int, err error) {
-	err = control(conn, func(fd int) (err error) {
+	err = withDescriptor(conn, func(fd int) (err error) {
 		// Only CAP_NET_ADMIN can pass net.core.rmem_max.
 		if err = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, size); err != nil {
 			err = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, size)
@@ -62,7 +62,7 @@ func setReceiveBuffer(conn *net.UDPConn, size int) (granted int, err error) {
 // would tell only when a later datagram gets in.
 func kernelDrops(conn *net.UDPConn) (drops uint32, known bool) {
 	var info [unix.SK_MEMINFO_VARS]uint32
-	err := control(conn, func(fd int) error {
+	err := withDescriptor(conn, func(fd int) error {
 		size := uint32(unsafe.Sizeof(info))
 		_, _, errno := unix.Syscall6(unix.SYS_GETSOCKOPT, uintptr(fd), unix.SOL_SOCKET, unix.SO_MEMINFO, uintptr(unsafe.Pointer(&info)), uintptr(unsafe.Pointer(&size)), 0)
 		if errno != 0 {
@@ -75,7 +75,7 @@ func kernelDrops(conn *net.UDPConn) (drops uint32, known bool) {
 
 // unacknowledged returns how many written bytes a TCP peer has yet to confirm.
 func unacknowledged(conn *net.TCPConn) (bytes int, known bool) {
-	err := control(conn, func(fd int) (err error) {
+	err := withDescriptor(conn, func(fd int) (err error) {
 		bytes, err = unix.IoctlGetInt(fd, unix.SIOCOUTQ)
 		return err
 	})
@@ -84,7 +84,7 @@ func unacknowledged(conn *net.TCPConn) (bytes int, known bool) {
 
 // refusedFor returns how long a TCP peer has had no room for bytes that wait.
 func refusedFor(conn *net.TCPConn) (d time.Duration) {
-	_ = control(conn, func(fd int) error { // if it cannot be told, it is zero
+	_ = withDescriptor(conn, func(fd int) error { // if it cannot be told, it is zero
 		info, err := unix.GetsockoptTCPInfo(fd, unix.IPPROTO_TCP, unix.TCP_INFO)
 		if err == nil && info.Notsent_bytes > 0 && info.Unacked == 0 {
 			d = time.Duration(info.Last_data_sent) * time.Millisecond
@@ -97,7 +97,7 @@ func refusedFor(conn *net.TCPConn) (d time.Duration) {
 // setUserTimeout ends a connection whose peer confirms nothing for that long.
 // Zero leaves it to the system, which takes about a quarter of an hour.
 func setUserTimeout(conn *net.TCPConn, d time.Duration) error {
-	return control(conn, func(fd int) error {
+	return withDescriptor(conn, func(fd int) error {
 		return unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(d.Milliseconds()))
 	})
 }

@@ -11,7 +11,7 @@ import (
 	"golang.org/x/net/ipv4"
 	"golang.org/x/net/ipv6"
 
-	controlmsg "github.com/dcp/dcp/internal/control"
+	"github.com/dcp/dcp/internal/control"
 	"github.com/dcp/dcp/pkg/pft"
 )
 
@@ -26,7 +26,7 @@ func (in *Input) Completed(p pft.Packet, wait time.Duration) {
 
 // withoutControl drops the messages of a two-way link, which are never content.
 func withoutControl(units []Unit) []Unit {
-	isControl := func(u Unit) bool { return controlmsg.Is(u.Bytes) }
+	isControl := func(u Unit) bool { return control.Is(u.Bytes) }
 	if !slices.ContainsFunc(units, isControl) {
 		return units
 	}

@@ -7,7 +7,7 @@ import (
 	"net"
 	"time"
 
-	controlmsg "github.com/dcp/dcp/internal/control"
+	"github.com/dcp/dcp/internal/control"
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/subscribe"
 )
@@ -42,8 +42,8 @@ func (s *twoWaySource) server() (route, bool) {
 
 // takeAnswer reports false for a valid control message that is about resends.
 func (s *twoWaySource) takeAnswer(now time.Time, datagram []byte) (handled bool, err error) {
-	message, err := controlmsg.Parse(datagram)
-	if err != nil || s.subscription == nil || message.Command == controlmsg.Resend {
+	message, err := control.Parse(datagram)
+	if err != nil || s.subscription == nil || message.Command == control.Resend {
 		return err != nil, err
 	}
 	afresh, err := s.subscription.Handle(now, message)

@@ -12,7 +12,7 @@ import (
 	"sync"
 	"time"
 
-	controlmsg "github.com/dcp/dcp/internal/control"
+	"github.com/dcp/dcp/internal/control"
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/resend"
 )
@@ -91,7 +91,7 @@ func (s *twoWaySource) run(ctx context.Context, yield func([]Unit) bool) error {
 	if s.asker != nil {
 		asking.Go(func() {
 			readEach(s.asker, func(datagram, _ []byte, peer netip.AddrPort) {
-				if controlmsg.Is(datagram) {
+				if control.Is(datagram) {
 					s.step(func(now time.Time) { s.take(now, Unit{Bytes: datagram, Peer: peer}) })
 				}
 			})
@@ -155,7 +155,7 @@ func (s *twoWaySource) arm() {
 }
 
 func (s *twoWaySource) take(now time.Time, unit Unit) {
-	isControl := controlmsg.Is(unit.Bytes)
+	isControl := control.Is(unit.Bytes)
 	var err error
 	if isControl {
 		var handled bool

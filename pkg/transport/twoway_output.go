@@ -10,13 +10,17 @@ import (
 	"sync"
 	"time"
 
-	controlmsg "github.com/dcp/dcp/internal/control"
+	"github.com/dcp/dcp/internal/control"
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/resend"
 	"github.com/dcp/dcp/internal/subscribe"
 )
 
-var errStranger = errors.New("it is neither the output's destination nor in allow=")
+var (
+	errNotAllowed  = errors.New("it is not in allow=")
+	errOtherSource = errors.New("it is not the source that the address names")
+	errStranger    = errors.New("it is not the output's destination; to heed it, name it in allow=")
+)
 
 // An audience is the receivers of a UDP output that listens to them: its fixed
 // destination with resend=1, or its subscribers.
@@ -125,10 +129,10 @@ func (a *audience) serve(socket *udpSocket, from route, datagram []byte) {
 }
 
 func (a *audience) handle(from route, destination netip.AddrPort, datagram []byte) (units [][]byte, response []byte, err error) {
-	if !a.admits(from.peer, destination) {
-		return nil, nil, errStranger
+	if err := a.admit(from.peer, destination); err != nil {
+		return nil, nil, err
 	}
-	message, err := controlmsg.Parse(datagram)
+	message, err := control.Parse(datagram)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -138,7 +142,7 @@ func (a *audience) handle(from route, destination netip.AddrPort, datagram []byt
 	a.expire(now)
 	place := 0
 	if a.server != nil {
-		if message.Command != controlmsg.Resend {
+		if message.Command != control.Resend {
 			response, err = a.handleSubscription(now, from, datagram)
 			return nil, response, err
 		}
@@ -151,23 +155,27 @@ func (a *audience) handle(from route, destination netip.AddrPort, datagram []byt
 	return a.members[place].responder.Handle(now, from.peer, datagram)
 }
 
-// admits lets a unicast destination ask from another port of its host, or, if
-// it has several addresses, from its port on another.
-func (a *audience) admits(peer, destination netip.AddrPort) bool {
-	address := a.sink.address
+// admit lets a unicast destination ask from another port of its host, or, if it
+// has several addresses, from its port on another.
+func (a *audience) admit(peer, destination netip.AddrPort) error {
+	address, host := a.sink.address, bare(peer.Addr())
 	switch {
-	case a.server != nil:
-		return address.admits(peer)
 	case address.allow != nil:
-		return slices.ContainsFunc(address.allow, func(p netip.Prefix) bool { return p.Contains(bare(peer.Addr())) })
-	default:
-		return destination.Addr().IsMulticast() || bare(peer.Addr()) == bare(destination.Addr()) || peer.Port() == destination.Port()
+		if !slices.ContainsFunc(address.allow, func(p netip.Prefix) bool { return p.Contains(host) }) {
+			return errNotAllowed
+		}
+	case a.server == nil && !destination.Addr().IsMulticast() && host != bare(destination.Addr()) && peer.Port() != destination.Port():
+		return errStranger
 	}
+	if a.server != nil && !address.admits(peer) {
+		return errOtherSource
+	}
+	return nil
 }
 
 func (a *audience) count(peer netip.AddrPort, err error) {
 	counter, log := &a.stats.Refused, a.refusals
-	if errors.Is(err, controlmsg.ErrMalformed) {
+	if errors.Is(err, control.ErrMalformed) {
 		counter, log = &a.stats.Malformed, a.malformed
 	}
 	log.Add(1, func() string { return fmt.Sprintf("from %s: %s", peer, err) })

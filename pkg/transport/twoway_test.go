@@ -163,6 +163,7 @@ func TestRequestsFromOutsideAllowGetNothing(t *testing.T) {
 	server, outsider := openLive(t, "udp://127.0.0.1:0?end=server&allow=192.0.2.0/24"), newTalker(t)
 	outsider.tell(server.LocalAddr(), subscription(make([]byte, 16)))
 	awaitOutput(t, server.Output, "a refusal", func(s transport.TwoWayOutputStats) bool { return s.Refused == 1 })
+	awaitLog(t, &server.log, "it is not in allow=")
 	write(t, server.Output, packet(0, 100))
 
 	sender := openResending(t, outsider, "&allow=192.0.2.0/24")
