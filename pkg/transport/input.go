@@ -26,6 +26,8 @@ type InputOptions struct {
 	// and NoRepair says that it uses no FEC. An input with resend=1 goes by both.
 	Wait     time.Duration
 	NoRepair bool
+	// KeepControl yields the messages of a two-way link too, as a proxy needs.
+	KeepControl bool
 	// Log gets notes on connections and on bad input. Nil discards them.
 	Log *slog.Logger
 }
@@ -82,13 +84,14 @@ type socket interface {
 
 // An Input is an open endpoint that yields units.
 type Input struct {
-	address   Address
-	live      bool
-	maxPacket int
-	log       *slog.Logger
-	faults    *fault.Log
-	source    source
-	health    monitor
+	address     Address
+	live        bool
+	keepControl bool
+	maxPacket   int
+	log         *slog.Logger
+	faults      *fault.Log
+	source      source
+	health      monitor
 
 	size                               uint64
 	bytes, units, skipped, connections atomic.Uint64
@@ -101,7 +104,7 @@ func OpenInput(address Address, options InputOptions) (*Input, error) {
 		return nil, err
 	}
 	in := &Input{
-		address: address, live: address.Live(true),
+		address: address, live: address.Live(true), keepControl: options.KeepControl,
 		maxPacket: cmp.Or(options.MaxPacket, pft.DefaultMaxPacket),
 		log:       logger(options.Log).With("input", address.String()),
 	}
@@ -145,7 +148,10 @@ func (in *Input) blame(err error) error {
 func (in *Input) Run(ctx context.Context, yield func([]Unit) bool) error {
 	in.health.resume()
 	err := in.source.run(ctx, func(units []Unit) bool {
-		if units = withoutControl(units); len(units) == 0 {
+		if !in.keepControl {
+			units = withoutControl(units)
+		}
+		if len(units) == 0 {
 			return true
 		}
 		in.health.moved()

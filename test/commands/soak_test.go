@@ -105,6 +105,18 @@ func TestProxyVerifyPatternAndAdvice(t *testing.T) {
 	sh.paste(advice.Proof + " --packets 1000 --max-loss 3%").exits(0)
 }
 
+func TestResendWorksThroughTheProxy(t *testing.T) {
+	sh := newShell(t)
+	receiver := sh.start("dcp-recv --verify --count 100 --wait 5s -o out.af -i udp://127.0.0.1:0?resend=1")
+	proxy := sh.start("dcp-soak proxy -i udp://127.0.0.1:0 --loss 10% --wait 5s --max-loss 0% --report p.json -o udp://" + receiver.listening())
+	sh.start("dcp-send -i gen:test?rate=400 --count 100 -o dcp.udp.pft://" + proxy.listening() + "?resend=1").exits(0)
+	receiver.exits(0).says("100 packets right")
+	proxy.interrupt().exits(0)
+	if r := sh.soakReport("p.json"); r.Sent != 100 || r.DatagramsLost == 0 {
+		t.Error(r)
+	}
+}
+
 func TestProxyImpairsAnyUDPInBothDirections(t *testing.T) {
 	sh := newShell(t)
 	listen := func() *net.UDPConn {

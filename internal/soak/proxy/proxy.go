@@ -121,7 +121,7 @@ func Open(config Config, log *slog.Logger) (*Proxy, error) {
 	for _, warning := range append(config.In.Warnings(), config.Out.Warnings()...) {
 		log.Warn(warning)
 	}
-	in, err := transport.OpenInput(config.In, transport.InputOptions{Log: log})
+	in, err := transport.OpenInput(config.In, transport.InputOptions{KeepControl: true, Log: log})
 	if err != nil {
 		return nil, err
 	}
