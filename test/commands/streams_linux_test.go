@@ -27,18 +27,24 @@ func Benchmark200Streams(b *testing.B) {
 		testenv.Check(b, cmd.Start())
 		return cmd, log
 	}
-	stop := func(name string, cmd *exec.Cmd) (delivered int) {
+	stop := func(name string, cmd *exec.Cmd) (delivered, kernelDrops int, seconds float64) {
 		peak := residentKiB(cmd.Process.Pid, "VmHWM")
 		testenv.Check(b, cmd.Process.Signal(syscall.SIGTERM))
 		testenv.Check(b, cmd.Wait())
 		var r struct {
 			Packets struct{ Delivered int }
+			Inputs  []struct {
+				KernelDrops int `json:"kernel_drops"`
+			}
 			Seconds float64
 		}
 		testenv.Check(b, json.Unmarshal(testenv.Must(os.ReadFile(filepath.Join(dir, name+".json"))), &r))
 		b.ReportMetric((cmd.ProcessState.UserTime()+cmd.ProcessState.SystemTime()).Seconds()/r.Seconds, name+"-cores")
 		b.ReportMetric(peak/1024, name+"-MiB")
-		return r.Packets.Delivered
+		for _, in := range r.Inputs {
+			kernelDrops += in.KernelDrops
+		}
+		return r.Packets.Delivered, kernelDrops, r.Seconds
 	}
 
 	var config string
@@ -59,8 +65,10 @@ func Benchmark200Streams(b *testing.B) {
 	for b.Loop() {
 		time.Sleep(time.Second)
 	}
-	sent := stop("dcp-send", send)
-	b.ReportMetric(float64(sent)*6000*8/1e6/streams/b.Elapsed().Seconds(), "Mbit/s/stream")
-	b.ReportMetric(float64(sent-stop("dcp-recv", recv)), "missing-packets")
+	sent, _, seconds := stop("dcp-send", send)
+	received, kernelDrops, _ := stop("dcp-recv", recv)
+	b.ReportMetric(float64(sent)*6000*8/1e6/streams/seconds, "Mbit/s/stream")
+	b.ReportMetric(float64(sent-received), "missing-packets")
+	b.ReportMetric(float64(kernelDrops), "kernel-drops")
 	b.ReportMetric(0, "ns/op")
 }
