@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/dcp/dcp/internal/capture"
-	message "github.com/dcp/dcp/internal/control"
+	"github.com/dcp/dcp/internal/control"
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
@@ -21,7 +21,7 @@ import (
 const maxFlows = 64
 
 func looksLikeDCP(payload []byte) bool {
-	if message.Is(payload) {
+	if control.Is(payload) {
 		return false
 	}
 	if _, _, err := pft.ParseHeader(payload); err == nil {
@@ -104,7 +104,7 @@ func (s *fileSource) readCapture(content io.Reader, yield func([]Unit) bool) err
 		if err != nil {
 			return s.endCapture(err, reader.Offset())
 		}
-		if !s.in.address.selects(d.Dest) || message.Is(d.Payload) {
+		if !s.in.address.selects(d.Dest) || control.Is(d.Payload) {
 			continue
 		}
 		if !s.flow.set && looksLikeDCP(d.Payload) {
