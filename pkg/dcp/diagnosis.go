@@ -1,6 +1,7 @@
 package dcp
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"path/filepath"
@@ -58,6 +59,8 @@ func silence(address transport.Address, s InputStats) string {
 		return "no connection"
 	case address.Kind() != transport.UDP:
 		return "no data"
+	case address.BySubscription(true) && s.TwoWay != nil && !s.TwoWay.Subscribed:
+		return "not subscribed: " + cmp.Or(s.LastError, "the server has not answered yet")
 	case namesGroup(address):
 		return "no datagrams; check interface=, the sender's ttl=, firewall rules for IGMP or MLD, and reverse-path filtering (rp_filter)"
 	default:
