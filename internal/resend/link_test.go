@@ -96,9 +96,12 @@ func (c scenario) run(t *testing.T) outcome {
 	s := &simulation{scenario: c, t: t, history: NewHistory(7), common: impairment(t, c.shared, c.seed)}
 	s.responder = NewResponder(ResponderConfig{Multicast: c.receivers > 1}, s.history)
 	for i := range uint64(max(c.receivers, 1)) {
+		requester := NewRequester(RequesterConfig{Wait: c.wait, NoRepair: c.noRepair}, epoch)
+		config := engine.Config{ReassemblerConfig: pft.ReassemblerConfig{Wait: c.wait, NoRepair: c.noRepair}, Filters: []pft.Filter{{}}}
+		config.OnWhole = func(p pft.Packet) { requester.Completed(epoch.Add(s.now), p.Header.Seq, c.wait) }
 		s.sites = append(s.sites, &site{
-			requester: NewRequester(RequesterConfig{Wait: c.wait, NoRepair: c.noRepair}, epoch),
-			engine:    engine.New(engine.Config{ReassemblerConfig: pft.ReassemblerConfig{Wait: c.wait, NoRepair: c.noRepair}, Filters: []pft.Filter{{}}}, epoch),
+			requester: requester,
+			engine:    engine.New(config, epoch),
 			down:      netem.NewLink[struct{}](impairment(t, c.down, 1000*c.seed+2*i+1)),
 			up:        netem.NewLink[struct{}](impairment(t, c.up, 1000*c.seed+2*i+2)),
 		})

@@ -101,8 +101,12 @@ func (r *Requester) Push(dst [][]byte, now time.Time, datagram []byte) ([][]byte
 		return append(dst, datagram), nil
 	}
 	if tracked {
+		if r.reused && seqnum.Ahead(u.Pseq, r.tracker.next()) >= 0 {
+			r.trackHeld(now) // the run goes on, so it was a damaged copy
+			dst = r.Flush(dst)
+		}
 		p := r.tracker.packetFor(now, u.Pseq)
-		if p.marks.note(u) && !r.awaitsHead && !r.gaveUp && !r.line.dead(now) {
+		if p.marks.note(u) && p.done && !r.awaitsHead && !r.gaveUp && !r.line.dead(now) {
 			r.reused = true
 		}
 		if !r.reused {
@@ -201,7 +205,8 @@ func (r *Requester) firstHeld(s status) uint16 {
 
 func (r *Requester) track(now time.Time, first uint16) {
 	r.tracker = &tracker{timing: &r.timing, noRepair: r.config.NoRepair, saved: &r.stats.Saved, base: first, began: now}
-	r.tracker.wholeHead = r.awaitsHead && (r.begun || r.config.Restarted)
+	r.tracker.restarted = r.begun || r.config.Restarted
+	r.tracker.wholeHead = r.awaitsHead && r.tracker.restarted
 	r.trackHeld(now)
 }
 

@@ -99,6 +99,17 @@ func TestARestartOntoRecentNumbersIsFollowed(t *testing.T) {
 	}
 }
 
+// A damaged copy also has other bytes under a known number.
+func TestADamagedCopyHoldsTheStreamOnlyUntilItGoesOn(t *testing.T) {
+	r, _, _ := answered(t, RequesterConfig{}, fragment(0))
+	damaged := fragment(0)
+	damaged[len(damaged)-1]++
+	units, _ := r.Push(nil, epoch, damaged) // neither is a control message
+	if units, _ = r.Push(units, epoch, fragment(1)); len(units) != 2 {
+		t.Errorf("%d of 2 units were passed on", len(units))
+	}
+}
+
 func TestAHeadIsFetchedWhenTheStatusIsTheFirstSignOfARestart(t *testing.T) {
 	scenario{
 		packets: 12, restartAt: 10, period: 600 * time.Millisecond, pause: time.Second,
@@ -214,8 +225,8 @@ func TestAnUnknownSourceGetsNoMoreThanItSent(t *testing.T) {
 }
 
 // answered returns a Requester that has had a packet and the sender's status.
-func answered(t testing.TB, first []byte) (*Requester, *History, *Responder) {
-	history, r := NewHistory(0), NewRequester(RequesterConfig{}, epoch)
+func answered(t testing.TB, config RequesterConfig, first []byte) (*Requester, *History, *Responder) {
+	history, r := NewHistory(0), NewRequester(config, epoch)
 	responder := NewResponder(ResponderConfig{}, history)
 	history.Add(epoch, first)
 	responder.Sent(epoch, len(first))
@@ -229,20 +240,26 @@ func answered(t testing.TB, first []byte) (*Requester, *History, *Responder) {
 }
 
 func TestWhatAnotherInputBroughtIsNotAskedFor(t *testing.T) {
-	fragment := func(n int) []byte {
-		wire, _, _ := (&pft.Encoder{}).Append(nil, uint16(500+n), scenario{size: 100}.packet(n))
-		return wire
+	for restarted, asks := range map[bool]want{
+		false: {502, wholePackets, 1},
+		true:  {501, wholePackets, 2}, // that SEQ may be the old run's
+	} {
+		r, _, _ := answered(t, RequesterConfig{Restarted: restarted}, fragment(0))
+		_, _ = r.Push(nil, epoch, fragment(3)) // it is no control message
+		r.Completed(epoch, 65531, 0)
+		_, requests := r.Poll(nil, epoch.Add(10*time.Millisecond))
+		if len(requests) != 1 {
+			t.Fatalf("%d requests", len(requests))
+		}
+		if asked, _ := parseRequest(control.Must(control.Parse(requests[0])).Data); !slices.Equal(asked.wants, []want{asks}) {
+			t.Errorf("restarted %t: asked for %+v", restarted, asked.wants)
+		}
 	}
-	r, _, _ := answered(t, fragment(0))
-	_, _ = r.Push(nil, epoch, fragment(3)) // it is no control message
-	r.Completed(epoch, 65531, 0)
-	_, requests := r.Poll(nil, epoch.Add(10*time.Millisecond))
-	if len(requests) != 1 {
-		t.Fatalf("%d requests", len(requests))
-	}
-	if asked, _ := parseRequest(control.Must(control.Parse(requests[0])).Data); !slices.Equal(asked.wants, []want{{502, wholePackets, 1}}) {
-		t.Errorf("asked for %+v", asked.wants)
-	}
+}
+
+func fragment(n int) []byte {
+	wire, _, _ := (&pft.Encoder{}).Append(nil, uint16(500+n), scenario{size: 100}.packet(n))
+	return wire
 }
 
 func fetchOf(r request) []byte {
@@ -251,7 +268,7 @@ func fetchOf(r request) []byte {
 
 func TestAFloodStaysWithinTheBudget(t *testing.T) {
 	c := scenario{size: 1000}
-	_, history, responder := answered(t, c.packet(0))
+	_, history, responder := answered(t, RequesterConfig{}, c.packet(0))
 	var stream, extra int
 	for n := 1; n <= 2000; n++ {
 		now := epoch.Add(time.Duration(n) * 10 * time.Millisecond)
@@ -294,7 +311,7 @@ func TestWireFormat(t *testing.T) {
 }
 
 func TestMalformedRequests(t *testing.T) {
-	_, _, responder := answered(t, scenario{size: 100}.packet(0))
+	_, _, responder := answered(t, RequesterConfig{}, scenario{size: 100}.packet(0))
 	good, w := fetchOf(request{}), new(control.Writer)
 	for name, datagram := range map[string][]byte{
 		"empty":      nil,
@@ -317,7 +334,7 @@ func TestMalformedRequests(t *testing.T) {
 func FuzzBothEnds(f *testing.F) {
 	f.Add([]byte("\x00\x01\xFF\xFC\x01\x05\x20\x09........\x01\x09\x00\x00\x00\x01\xFF\xFA\x00\x09\x00\x00\x00\x00..\x02\x09\x00\x00\x00\x01\x00\x00\xFF\xFA\xFF\xFF\xFF\x00\x09."))
 	f.Fuzz(func(t *testing.T, script []byte) {
-		r, history, responder := answered(t, scenario{size: 100}.packet(0))
+		r, history, responder := answered(t, RequesterConfig{}, scenario{size: 100}.packet(0))
 		now, in, out, barred := epoch, 0, 0, 0
 		for step := range slices.Chunk(script[:len(script)/16*16], 16) {
 			now = now.Add(time.Duration(step[1]) * time.Duration(step[1]) * 100 * time.Microsecond)

@@ -69,6 +69,8 @@ type tracker struct {
 	noRepair bool
 	saved    *uint64
 	began    time.Time
+	// restarted says that the engine has had another run before this one.
+	restarted bool
 	// wholeHead fetches every fragment of packets[0]. After a restart, a repair
 	// that waited for proof would leave behind the packets that follow it.
 	wholeHead bool
@@ -210,6 +212,9 @@ func (t *tracker) learnOffset(p *packet, u unit) {
 }
 
 func (t *tracker) noteCompleted(now time.Time, seq uint16) {
+	if t.restarted && now.Sub(t.began) < 2*t.wait {
+		return // it may be a repair of the old run that has waited for proof
+	}
 	if t.completed == nil {
 		t.completed = new([4096]completion)
 	}
