@@ -2,6 +2,7 @@ package pft
 
 import (
 	"bytes"
+	"slices"
 
 	"github.com/dcp/dcp/internal/rs"
 )
@@ -175,7 +176,8 @@ func (s *share) keep(f *Fragment) span {
 func (s *share) place(index int, sp span) {
 	const alwaysDense = 64
 	if len(s.dense) == 0 && s.count <= max(alwaysDense, s.held*mapSpanCost/denseSpanCost) {
-		s.dense = append(s.dense, make([]span, s.count)...)
+		s.dense = slices.Grow(s.dense, s.count)[:s.count]
+		clear(s.dense)
 		for i, earlier := range s.sparse {
 			s.dense[i] = earlier
 		}
