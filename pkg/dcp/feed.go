@@ -61,7 +61,17 @@ func (r *Receiver) inputEnded() {
 func (r *Receiver) end(err error) {
 	r.timer.Stop()
 	r.ended, r.err = true, err
+	r.flush()
+}
+
+// flush takes all that the engine has left. Where the reading of files stopped
+// early, a packet in each may be incomplete only because its rest was not read.
+func (r *Receiver) flush() {
+	before := r.engine.Stats().Reassembly.Incomplete
 	r.noteReady(r.engine.Flush(r.collected))
+	if r.offline && (r.closing || r.isStopped()) {
+		r.unread += min(r.engine.Stats().Reassembly.Incomplete-before, uint64(len(r.inputs)))
+	}
 }
 
 func (r *Receiver) run(ctx context.Context, in *input, yield func([]transport.Unit) bool) error {

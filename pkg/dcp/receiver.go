@@ -61,7 +61,8 @@ type Receiver struct {
 	collected  []engine.Delivery // on their way to ready
 	ready      reuse.Queue[engine.Delivery]
 	readyBytes int
-	closing    bool // nobody will receive what is still to come
+	unread     uint64 // incomplete packets that are no fault; see flush
+	closing    bool   // nobody will receive what is still to come
 	ended      bool
 	err        error
 	counts     *counts

@@ -83,7 +83,7 @@ func (g *reading) pass(ctx context.Context, streams []replay.Stream, isFirst boo
 	}
 
 	g.mu.Lock()
-	g.noteReady(g.engine.Flush(g.collected))
+	g.flush()
 	pass := g.player.editor.EndPass()
 	if g.config.Loop {
 		g.engine.Rewind()

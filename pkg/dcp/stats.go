@@ -85,6 +85,7 @@ func (r *Receiver) Stats() ReceiverStats {
 	defer r.mu.Unlock()
 	r.counts.settle()
 	c, e := r.counts, r.engine.Stats()
+	e.Reassembly.Incomplete -= r.unread
 	stats := ReceiverStats{
 		Delivered: c.packets, Repaired: c.repaired, ParityUsed: c.parityUsed, Pooled: e.Pooled, Lost: c.lost,
 		Duplicate: e.Duplicate, Late: e.Late, Reordered: e.Reordered, Restarts: e.Restarts,

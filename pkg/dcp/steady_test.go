@@ -8,14 +8,8 @@ import (
 
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/dcp"
+	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/tag"
-)
-
-const (
-	// warmUp packets fill every memory of a file's receiver, and counted ones follow.
-	warmUp, counted = 1500, 1000
-	// growth allows for tables and queues that still grow, which is rare.
-	growth = counted / 5
 )
 
 // A numbered makes packets that all differ, and checks those that come back.
@@ -51,28 +45,27 @@ func (n *numbered) receive(t *testing.T, receiver *dcp.Receiver) {
 	n.received++
 }
 
-func allocationsOf(step func()) float64 {
-	for range warmUp - counted {
-		step()
-	}
-	return testing.AllocsPerRun(1, func() { // which runs it once more beforehand
-		for range counted {
+// allocationsOf returns the mean over n steps, after n more to fill the tables.
+func allocationsOf(n int, step func()) float64 {
+	return testing.AllocsPerRun(1, func() {
+		for range n {
 			step()
 		}
-	})
+	}) / float64(n)
 }
 
 func TestFilesAllocateNothingForEachPacket(t *testing.T) {
 	n, path := newNumbered(), filepath.Join(t.TempDir(), "steady.pft")
 	sender := testenv.Must(dcp.NewSender(dcp.SenderConfig{}, "dcp.file.pft:"+path+"?fec=2"))
-	sending := allocationsOf(func() { n.send(t, sender) })
+	sending := allocationsOf(8000, func() { n.send(t, sender) })
 	testenv.Check(t, sender.Close(t.Context()))
 
 	receiver := testenv.Must(dcp.NewReceiver(dcp.ReceiverConfig{}, path))
-	receiving := allocationsOf(func() { n.receive(t, receiver) })
+	receiving := allocationsOf(8000, func() { n.receive(t, receiver) })
 	testenv.Check(t, receiver.Close())
-	if sending > growth || receiving > growth {
-		t.Fatalf("%d packets took %v allocations to send, and %v to receive", counted, sending, receiving)
+	// A queue may fill for the first time at any moment, with about 1,000 packets.
+	if sending > 0.2 || receiving > 0.2 {
+		t.Fatalf("a packet took %v allocations to send, and %v to receive", sending, receiving)
 	}
 }
 
@@ -80,13 +73,26 @@ func TestLiveLinkAllocatesNothingForEachPacket(t *testing.T) {
 	n, receiver := newNumbered(), newReceiver(t, dcp.ReceiverConfig{}, "udp://127.0.0.1:0")
 	address := fmt.Sprintf("dcp.udp.pft://%s?fec=2", receiver.Stats().Inputs[0].Local)
 	sender := testenv.Must(dcp.NewSender(dcp.SenderConfig{}, address))
-	allocations := allocationsOf(func() {
+	allocations := allocationsOf(1000, func() {
 		n.send(t, sender)
 		n.receive(t, receiver)
 	})
 	testenv.Check(t, sender.Close(t.Context()))
-	// For its first 10 s, a live receiver makes a new entry for each Pseq.
-	if allocations > 2*counted+growth {
-		t.Fatalf("%d packets took %v allocations", counted, allocations)
+	// For its first 10 s, a live receiver makes a new entry for each Pseq: two allocations.
+	if allocations > 2.5 {
+		t.Fatalf("a packet took %v allocations", allocations)
+	}
+}
+
+func TestFileLeftUnreadHasNoIncompletePacket(t *testing.T) {
+	var stream []byte
+	for n := range 3000 {
+		stream = append(stream, bytes.Join(fragments(pft.Config{MTU: 50}, n), nil)...)
+	}
+	r := newReceiver(t, dcp.ReceiverConfig{}, testenv.File(t, "long.pft", stream))
+	testenv.Must(r.Receive(t.Context()))
+	testenv.Check(t, r.Close())
+	if s := r.Stats(); s.Reassembly != (pft.Stats{}) || s.Inputs[0].Bytes == uint64(len(stream)) {
+		t.Fatalf("%d of %d bytes read: %+v", s.Inputs[0].Bytes, len(stream), s.Reassembly)
 	}
 }
