@@ -121,7 +121,7 @@ func (m *merger) resolveLane(l *lane, all bool) {
 		w := d.queue[0]
 		followed := l.runs != runs && l.inRun(w.number)
 		overdue := all || d.deadline(l.wait) <= m.tickOf(l) || len(d.queue) > maxWaiting || m.waitingBytes() > m.maxWaitingBytes()
-		if !followed && !overdue && (!m.allPathsAgree(l) || m.pool.Overtook(w.Packet)) {
+		if !followed && !overdue && m.mayBePreceded(l, w) {
 			return
 		}
 		refused := !followed && l.contradicts(w)
@@ -131,6 +131,35 @@ func (m *merger) resolveLane(l *lane, all bool) {
 			m.admit(l, w)
 		}
 	}
+}
+
+// mayBePreceded reports whether a packet that was sent before one in doubt can still come.
+func (m *merger) mayBePreceded(l *lane, w *waiter) bool {
+	if m.tickOf(l) < l.settlesAt(w) || !m.allPathsAgree(l) || m.pool.Overtook(w.Packet) {
+		return true
+	}
+	// An old run's repair that waits for proof can have any Pseq.
+	unproven := false
+	m.pool.Concede(func(p pft.Packet) bool { unproven = unproven || p.Ready.Before(w.Time); return false })
+	return unproven
+}
+
+// settlesAt tells when a packet in doubt has outlasted the reordering that the
+// link has lately shown.
+func (l *lane) settlesAt(w *waiter) tick {
+	if w.Ready.Sub(l.disorder.peakFrom) > 2*peakSpan {
+		return w.ready
+	}
+	return w.ready + tick(2*l.disorder.peak())
+}
+
+// doubtDeadline tells when the first packet in doubt is next to be looked at.
+func (l *lane) doubtDeadline(now tick) tick {
+	deadline := l.doubts.deadline(l.wait)
+	if deadline != never && l.settlesAt(l.doubts.queue[0]) > now {
+		return min(deadline, l.settlesAt(l.doubts.queue[0]))
+	}
+	return deadline
 }
 
 // allPathsAgree reports whether every working input has left the run.

@@ -29,6 +29,7 @@ type lane struct {
 
 	doubts doubts
 	latecomers
+	disorder lag // by how long packets have been overtaken
 	// feeder is the input that last brought a new packet of the run. That packet
 	// came at fed, and would have come at fedSent by the fastest path.
 	feeder  *input

@@ -104,7 +104,7 @@ func (m *merger) deadline() (deadline time.Time, ok bool) {
 	}
 	soonest := min(m.closingDeadline(), m.firstDueRepair())
 	for _, l := range m.lanes {
-		soonest = min(soonest, l.deadline(), l.doubts.deadline(l.wait))
+		soonest = min(soonest, l.deadline(), l.doubtDeadline(m.tickOf(l)))
 	}
 	deadline, ok = m.pool.Deadline()
 	if t := m.epoch.Add(time.Duration(soonest)); soonest != never && (!ok || t.Before(deadline)) {

@@ -218,3 +218,17 @@ func TestInputsComeAndGo(t *testing.T) {
 		t.Fatalf("got %+v", got)
 	}
 }
+
+func TestOldRunsUnprovenRepairLeavesBeforeTheNewRun(t *testing.T) {
+	r := newRig(false)
+	for _, l := range labels("a0-28") {
+		r.sendOn(0, l.fragments(pft.Address{})...)
+	}
+	r.sendOn(0, label{'a', 29}.fragments(pft.Address{})[:4]...)
+	r.pass(100 * ms)
+	for _, l := range labels("b0-39") {
+		r.sendOn(0, l.fragments(pft.Address{})...)
+		r.pass(24 * ms)
+	}
+	r.expect(t, "a0-29 b0-39")
+}

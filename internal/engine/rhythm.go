@@ -21,6 +21,9 @@ func (m *merger) judgeRhythm(l *lane, w *waiter) {
 	if first := l.oldest(); first != nil && first.in != in && w.number == l.next && !in.lag.compared {
 		in.lag.notePeak(time.Duration(w.ready-first.ready), m.now)
 	}
+	if first := l.oldest(); first != nil && seqnum.Ahead(w.number, first.number) < 0 {
+		l.disorder.notePeak(w.Ready.Sub(first.Ready), m.now)
+	}
 	jump, elapsed := seqnum.Ahead(w.number, l.front()), w.Time.Sub(l.latestTime)
 	if jump == 1 && in == l.feeder {
 		l.period.add(elapsed)
