@@ -26,6 +26,7 @@ const (
 type loopback struct {
 	config     Config
 	started    time.Time
+	watch      stopwatch
 	receiver   *dcp.Receiver
 	relays     []*relay
 	lastPath   int
@@ -62,6 +63,7 @@ func openLoopback(c Config) (_ *loopback, err error) {
 	sending, stop := context.WithCancel(context.Background())
 	l.stopSending, l.started = stop, time.Now()
 	l.reading.Go(l.receive)
+	l.reading.Go(func() { l.watch.run(l.closed) })
 	if err = l.openRelays(); err == nil {
 		l.sender, err = dcp.NewSender(dcp.SenderConfig{}, l.outputs...)
 	}
@@ -77,7 +79,7 @@ func openLoopback(c Config) (_ *loopback, err error) {
 
 func (l *loopback) openRelays() error {
 	for i, input := range l.receiver.Stats().Inputs {
-		r, err := openRelay(input.Local)
+		r, err := openRelay(input.Local, &l.watch)
 		if err != nil {
 			return err
 		}
@@ -114,6 +116,8 @@ func (l *loopback) receive() {
 }
 
 func (l *loopback) now() time.Duration { return time.Since(l.started) }
+
+func (l *loopback) awake() time.Duration { return l.watch.read() }
 
 func (l *loopback) deadline(asking bool) time.Duration {
 	if asking && l.config.Resend {
@@ -225,11 +229,11 @@ func (l *loopback) arrive(path int, datagram []byte) error {
 // is that of a real stream.
 func (l *loopback) awaitReceiver(path int, unread uint64) {
 	r := l.relays[path]
-	for began := time.Now(); !l.deaf; {
+	for began, awake := time.Now(), l.awake(); !l.deaf; {
 		input := l.receiver.Stats().Inputs[path]
 		// Only Linux counts its drops. Elsewhere, what never comes is taken for one.
 		r.dropped = max(r.dropped, input.KernelDrops)
-		switch waited := time.Since(began); {
+		switch waited := l.awake() - awake; {
 		case input.Units+r.dropped+unread >= r.forwarded || l.config.Resend:
 			return
 		case waited > transitLimit && runtime.GOOS != "linux":
@@ -238,12 +242,24 @@ func (l *loopback) awaitReceiver(path int, unread uint64) {
 		case waited > patience:
 			l.deaf = true
 			return
-		case waited > time.Millisecond:
+		case time.Since(began) > time.Millisecond:
 			time.Sleep(time.Millisecond)
 		default:
 			runtime.Gosched() // a sleep would last a whole millisecond
 		}
 	}
+}
+
+func (l *loopback) overflows() (dropped uint64) {
+	for path, r := range l.relays {
+		unread := r.forwarded
+		if runtime.GOOS != "linux" {
+			unread = 0 // a drop shows only once all else has been read
+		}
+		l.awaitReceiver(path, unread)
+		dropped += r.dropped
+	}
+	return dropped
 }
 
 func (l *loopback) collect(dst []delivery) []delivery {
@@ -253,20 +269,22 @@ func (l *loopback) collect(dst []delivery) []delivery {
 	return dst
 }
 
-func (l *loopback) close() (dropped drops, _ error) {
+func (l *loopback) close() (droppedAtLinks uint64, _ error) {
 	l.stopSending()
 	l.sending.Wait()
 	errs := []error{l.sendErr, l.closeSender()}
 	if l.sent < l.planned {
 		errs = append(errs, fmt.Errorf("the sender has sent %d datagrams, not %d", l.sent, l.planned))
 	}
-	close(l.closed)
-	for path, r := range l.relays {
+	for path := range l.relays {
 		l.awaitReceiver(path, 0)
+	}
+	close(l.closed)
+	for _, r := range l.relays {
 		errs = append(errs, r.conn.Close())
-		dropped.atLink, dropped.atReceiver = dropped.atLink+r.missing, dropped.atReceiver+r.dropped
+		droppedAtLinks += r.missing
 	}
 	l.receiver.Stop()
 	l.reading.Wait()
-	return dropped, errors.Join(append(errs, l.receiveErr, l.receiver.Close())...)
+	return droppedAtLinks, errors.Join(append(errs, l.receiveErr, l.receiver.Close())...)
 }

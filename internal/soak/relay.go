@@ -28,8 +28,9 @@ type relay struct {
 	// stream has the sender's fragments, and ahead those that the plan has not reached.
 	stream chan fragment
 	ahead  map[fragmentID][]byte
-	// silentSince is when the wait for a missing fragment began.
-	silentSince time.Time
+	// silence is how long the wait for a missing fragment has lasted, by watch.
+	silence time.Duration
+	watch   *stopwatch
 
 	missing, forwarded, dropped uint64
 
@@ -55,13 +56,13 @@ type message struct {
 	isRequest bool
 }
 
-func openRelay(exit netip.AddrPort) (*relay, error) {
+func openRelay(exit netip.AddrPort, watch *stopwatch) (*relay, error) {
 	conn, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
 	if err != nil {
 		return nil, err
 	}
 	_ = conn.SetReadBuffer(relayBuffer) // with less, the report may show kernel drops
-	return &relay{conn: conn, exit: exit, stream: make(chan fragment, maxKept), ahead: map[fragmentID][]byte{}}, nil
+	return &relay{conn: conn, exit: exit, watch: watch, stream: make(chan fragment, maxKept), ahead: map[fragmentID][]byte{}}, nil
 }
 
 // read sorts what comes until the socket is closed. A packet's fragments are first
@@ -107,7 +108,7 @@ func (r *relay) take(planned []byte, span time.Duration) []byte {
 		f, ok := r.next(span + transitLimit)
 		if !ok {
 			if r.missing++; h.Index == h.Count-1 {
-				r.silentSince = time.Time{}
+				r.silence = 0
 			}
 			return nil
 		}
@@ -117,7 +118,7 @@ func (r *relay) take(planned []byte, span time.Duration) []byte {
 	}
 	datagram := r.ahead[wanted]
 	delete(r.ahead, wanted)
-	r.silentSince = time.Time{}
+	r.silence = 0
 	return datagram
 }
 
@@ -125,15 +126,14 @@ func (r *relay) next(limit time.Duration) (fragment, bool) {
 	if len(r.stream) > 0 {
 		return <-r.stream, true
 	}
-	if r.silentSince.IsZero() {
-		r.silentSince = time.Now()
+	for began := r.watch.read() - r.silence; r.silence < limit; r.silence = r.watch.read() - began {
+		select {
+		case f := <-r.stream:
+			return f, true
+		case <-time.After(tick):
+		}
 	}
-	select {
-	case f := <-r.stream:
-		return f, true
-	case <-time.After(limit - time.Since(r.silentSince)):
-		return fragment{}, false
-	}
+	return fragment{}, false
 }
 
 // talk returns the messages that had come by then. Later ones might hold a packet

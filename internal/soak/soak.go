@@ -45,6 +45,8 @@ type ends interface {
 	advance(ctx context.Context, streamTime time.Duration)
 	// now reads the receiver's clock.
 	now() time.Duration
+	// awake is now, less the time for which the process was stopped.
+	awake() time.Duration
 	// send gives packet n to the sender.
 	send(n int64, packet []byte) error
 	// departed returns a planned datagram as the sender sent it, or nil if the
@@ -62,12 +64,12 @@ type ends interface {
 	// deadline is the stream time at which the receiver next has work, or never.
 	// Asking for resends counts only if asking is set, since that goes on for ever.
 	deadline(asking bool) time.Duration
-	// close ends both. A last collect follows.
-	close() (drops, error)
+	// overflows counts the datagrams that the kernel has dropped at the receiver.
+	overflows() uint64
+	// close ends both, and counts the datagrams that the kernel has dropped before
+	// the links. A last collect follows.
+	close() (droppedAtLinks uint64, _ error)
 }
-
-// drops are datagrams that overflowed a socket.
-type drops struct{ atLink, atReceiver uint64 }
 
 // A Soak is one run.
 type Soak struct {
@@ -80,6 +82,7 @@ type Soak struct {
 
 	now        time.Duration // stream time
 	deliveries []delivery
+	overflows  uint64
 
 	resend                  report.Resend
 	streamBytes, extraBytes uint64
@@ -137,7 +140,7 @@ func (s *Soak) runWith(ctx context.Context, e ends) (report.Report, error) {
 	started := time.Now()
 	s.ends = e
 	sent, err := s.play(ctx)
-	dropped, closeErr := e.close()
+	droppedAtLinks, closeErr := e.close()
 	if err := errors.Join(err, closeErr); err != nil {
 		return report.Report{}, err
 	}
@@ -151,12 +154,12 @@ func (s *Soak) runWith(ctx context.Context, e ends) (report.Report, error) {
 	if sent > 0 {
 		r.StreamSeconds = (s.config.streamTime(sent-1) + s.config.FramePeriod()).Seconds()
 	}
-	r.Seconds, r.KernelDrops = command.SecondsSince(started), dropped.atLink+dropped.atReceiver
+	r.Seconds, r.KernelDrops = command.SecondsSince(started), droppedAtLinks+s.overflows
 	if s.config.Resend {
 		r.Resend = &s.resend
 		r.Resend.Extra = float64(s.extraBytes) / float64(max(s.streamBytes, 1))
 	}
-	r.Judge(s.config.MaxLoss, dropped.atReceiver)
+	r.Judge(s.config.MaxLoss)
 	return r, nil
 }
 
@@ -219,7 +222,11 @@ func (s *Soak) collect() {
 		s.books.Deliver(s.identify(d), d.at)
 	}
 	clear(s.deliveries)
-	s.books.Settle(s.ends.now())
+	if overflows := s.ends.overflows(); overflows > s.overflows {
+		s.books.Overflow(overflows - s.overflows)
+		s.overflows = overflows
+	}
+	s.books.Settle(s.ends.awake())
 	if counted, repaired, lost := s.books.Counts(); counted != s.counted.Load() {
 		s.counted.Store(counted)
 		s.repaired.Store(repaired)

@@ -98,7 +98,9 @@ type faulty struct {
 	fault func(d delivery) (now, afterNext []delivery)
 	count int
 	held  []delivery
-	drops drops
+	// The kernel drops a datagram at the receiver with delivery overflowAt, and atLink before the link.
+	overflowAt int
+	atLink     uint64
 }
 
 func (f *faulty) collect(dst []delivery) []delivery {
@@ -114,9 +116,16 @@ func (f *faulty) collect(dst []delivery) []delivery {
 	return dst
 }
 
-func (f *faulty) close() (drops, error) {
+func (f *faulty) overflows() uint64 {
+	if f.overflowAt > 0 && f.count >= f.overflowAt {
+		return 1
+	}
+	return 0
+}
+
+func (f *faulty) close() (uint64, error) {
 	_, err := f.ends.close()
-	return f.drops, err
+	return f.atLink, err
 }
 
 func TestVerdictFailsForAFaultyReceiver(t *testing.T) {
@@ -132,8 +141,8 @@ func TestVerdictFailsForAFaultyReceiver(t *testing.T) {
 		"past the limit":  {faulty{fault: pass}, 40, 0.024, "--max-loss"},
 		"drops":           {faulty{fault: drop}, 40, 1, "not delivered: 1"},
 		"drops the last":  {faulty{fault: drop}, 21, 1, "not delivered: 1"},
-		"kernel drops":    {faulty{fault: drop, drops: drops{atReceiver: 1}}, 40, 1, ""},
-		"drops elsewhere": {faulty{fault: drop, drops: drops{atLink: 1}}, 40, 1, "not delivered: 1"},
+		"kernel drops":    {faulty{fault: drop, overflowAt: 20}, 40, 1, ""},
+		"drops elsewhere": {faulty{fault: drop, atLink: 1}, 40, 1, "not delivered: 1"},
 		"corrupts":        {faulty{fault: func(d delivery) (_, _ []delivery) { d.bytes[500] ^= 1; return pass(d) }}, 40, 1, "wrong bytes"},
 		"truncates":       {faulty{fault: func(d delivery) (_, _ []delivery) { d.bytes = d.bytes[:999]; return pass(d) }}, 40, 1, "wrong bytes"},
 		"repeats":         {faulty{fault: func(d delivery) (_, _ []delivery) { return []delivery{d}, []delivery{d} }}, 40, 1, "twice: 1"},
@@ -149,6 +158,17 @@ func TestVerdictFailsForAFaultyReceiver(t *testing.T) {
 			if r.Passed() != (c.reason == "") || !strings.Contains(r.Reason, c.reason) || strings.Contains(r.String(), "Repeat it with: dcp-soak") == r.Passed() {
 				t.Errorf("%s:\n%v", name, r)
 			}
+		}
+	}
+}
+
+func TestKernelDropsExcuseOnlyPacketsOfTheirTime(t *testing.T) {
+	for overflowAt, excused := range map[int]uint64{3: 0, 20: 1, 39: 0} {
+		config := Config{Packets: 40, Size: 1000, Paths: over(0, ""), MaxLoss: 1, Virtual: true}
+		receiver := &faulty{ends: newVirtual(config), fault: func(delivery) (_, _ []delivery) { return nil, nil }, overflowAt: overflowAt}
+		r := testenv.Must(testenv.Must(New(config)).runWith(t.Context(), receiver))
+		if r.Excused != excused || r.Missed != 1-excused || r.Passed() != (excused == 1) || strings.Contains(r.String(), "every recoverable") {
+			t.Errorf("a drop at %d:\n%v", overflowAt, r)
 		}
 	}
 }

@@ -54,11 +54,13 @@ func newVirtual(c Config) *virtual {
 
 func (v *virtual) advance(_ context.Context, streamTime time.Duration) { v.clock = streamTime }
 
-func (v *virtual) now() time.Duration { return v.clock }
-func (v *virtual) time() time.Time    { return epoch.Add(v.clock) }
+func (v *virtual) now() time.Duration   { return v.clock }
+func (v *virtual) awake() time.Duration { return v.clock }
+func (v *virtual) overflows() uint64    { return 0 }
+func (v *virtual) time() time.Time      { return epoch.Add(v.clock) }
 
 // close does not flush: a live receiver has only its deadlines.
-func (v *virtual) close() (drops, error) { return drops{}, nil }
+func (v *virtual) close() (uint64, error) { return 0, nil }
 
 func (v *virtual) send(n int64, _ []byte) error {
 	for _, r := range v.resenders {

@@ -87,7 +87,7 @@ func TestProxyVerifyPatternAndAdvice(t *testing.T) {
 	sh.run("dcp-soak --virtual --packets 200 --size 1000 --pattern link.pcap --report pattern.json")
 
 	seen := sh.soakReport("proxy.json")
-	if got := sh.report("r.json").Packets; seen.Sent != 200 || seen.Lost == 0 || uint64(got.Delivered) != seen.Recoverable || seen.Delivery != nil {
+	if got := sh.report("r.json").Packets; seen.Sent != 200 || seen.Lost == 0 || uint64(got.Delivered) != seen.Recoverable || seen.Delivered != seen.Recoverable || seen.Wrong != 0 {
 		t.Errorf("the receiver has %+v\n%v", got, seen)
 	}
 	for _, name := range []string{"model.json", "pattern.json"} {

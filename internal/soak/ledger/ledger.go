@@ -56,6 +56,8 @@ type Packet struct {
 	// this SEQ. The receiver may take this one for that.
 	looksLate       bool
 	arrived, closed bool
+	// damaged means that wrong bytes of it have arrived.
+	damaged bool
 	fate
 }
 
@@ -83,6 +85,9 @@ type Ledger struct {
 	passed     int64 // packets before this have been delivered or overtaken
 	runStart   int64
 	runStarted bool
+	// Kernel drops can still excuse that many of the packets before excusable.
+	excuses   uint64
+	excusable int64
 
 	result   report.Report
 	delivery report.Delivery
@@ -143,6 +148,7 @@ func (l *Ledger) Arrive(p *Packet, now time.Duration, path int, sent, got []byte
 	f, _ := FragmentOf(sent)
 	var damaged []byte
 	if !bytes.Equal(sent, got) {
+		p.damaged = true
 		headerSize := min(f.Header.Size(), len(sent))
 		if !bytes.HasPrefix(got, sent[:headerSize]) {
 			return // its CRC makes that a lost fragment
@@ -204,14 +210,23 @@ func (l *Ledger) becomeReady(p *Packet, now time.Duration) {
 	}
 }
 
+// Overflow notes that the kernel has dropped datagrams that had arrived. Each may
+// have cost one of the packets that are open, but none that is sent later.
+func (l *Ledger) Overflow(datagrams uint64) {
+	if l.count-int64(len(l.open)) >= l.excusable {
+		l.excuses = 0
+	}
+	l.excuses, l.excusable = l.excuses+datagrams, l.count
+}
+
 // Deliver notes that the receiver has delivered the bytes of that packet. A
 // number of -1 stands for bytes that were never sent.
 func (l *Ledger) Deliver(number int64, now time.Duration) {
-	l.delivery.Delivered++
+	l.result.Delivered++
 	f := l.fateOf(number)
 	switch {
 	case f == nil:
-		l.delivery.Wrong++
+		l.result.Wrong++
 		return
 	case f.delivered:
 		l.delivery.Repeated++

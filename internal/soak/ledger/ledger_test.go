@@ -94,7 +94,7 @@ func TestLateAndEarlyPacketsAreNotOwed(t *testing.T) {
 	for _, number := range []int64{1, 0, 4} {
 		l.Deliver(number, 0)
 	}
-	if r := l.Close(); r.Recoverable != 5 || r.Late != 1 || *r.Delivery != (report.Delivery{Delivered: 3, Missed: 1}) {
+	if r := l.Close(); r.Recoverable != 5 || r.Late != 1 || r.Delivered != 3 || *r.Delivery != (report.Delivery{Missed: 1}) {
 		t.Errorf("%v", r)
 	}
 }

@@ -26,6 +26,7 @@ func (l *Ledger) closeFirst() {
 	owed := inTime && !p.early && !p.looksLate
 	if l.config.Passive && inTime {
 		p.delivered = true
+		l.result.Delivered++
 		l.delays.add(p.ready - p.sent)
 	}
 	l.fates[p.Number%remembered] = p.fate
@@ -41,7 +42,15 @@ func (l *Ledger) closeFirst() {
 	l.result.Late += count(recoverable && !owed && !p.delivered)
 	l.result.Repaired += repaired
 	l.result.Lost += lost
-	l.delivery.Missed += count(owed && !p.delivered)
+	l.result.Wrong += count(l.config.Passive && p.damaged && !recoverable)
+	switch {
+	case !owed || p.delivered:
+	case p.Number < l.excusable && l.excuses > 0:
+		l.excuses--
+		l.delivery.Excused++
+	default:
+		l.delivery.Missed++
+	}
 
 	interval := l.timeline.at(p.streamTime)
 	interval.Packets++

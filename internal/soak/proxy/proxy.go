@@ -179,7 +179,7 @@ func (p *Proxy) Run(ctx context.Context) (report.Report, error) {
 	r := p.books.Close()
 	r.Mode, r.Command, r.Interrupted = report.Proxy, p.config.Command(), ctx.Err() != nil && p.config.For != 0
 	r.KernelDrops, r.Seconds, r.StreamSeconds = p.in.Stats().KernelDrops+p.overflows, command.SecondsSince(started), p.last.Seconds()
-	r.Judge(p.config.MaxLoss, 0)
+	r.Judge(p.config.MaxLoss)
 	return r, errors.Join(readErr, closeErr, p.in.Close())
 }
 
@@ -254,10 +254,10 @@ func (p *Proxy) packetOf(d datagram, now time.Duration) *ledger.Packet {
 // pass sends on what has arrived by then.
 func (p *Proxy) pass(until time.Duration) {
 	for a, ok := p.forward.Receive(until); ok; a, ok = p.forward.Receive(until) {
-		if a.Packet != nil {
+		err := p.exit.send(a.Got)
+		if p.note(err); err == nil && a.Packet != nil {
 			p.books.Arrive(a.Packet, time.Since(p.first), 0, a.Sent, a.Got)
 		}
-		p.note(p.exit.send(a.Got))
 	}
 	for a, ok := p.back.Receive(until); ok; a, ok = p.back.Receive(until) {
 		p.note(p.in.Reply(p.sender, a.Got))

@@ -32,6 +32,10 @@ type Report struct {
 	Late        uint64 `json:"late"`
 	Repaired    uint64 `json:"repaired"`
 	Lost        uint64 `json:"lost"`
+	// A proxy counts what it has passed on: Delivered packets were recoverable in
+	// time, and Wrong ones had damaged bytes and were not recoverable.
+	Delivered uint64 `json:"delivered"`
+	Wrong     uint64 `json:"wrong"`
 	// Delivery is nil for a proxy, which cannot see its receiver.
 	*Delivery
 	Resend *Resend `json:"resend,omitempty"`
@@ -50,13 +54,12 @@ type Report struct {
 	Checks        []Check `json:"checks"`
 }
 
-// Delivery is what came out of the receiver.
+// Delivery is what only the output of the receiver shows.
 type Delivery struct {
-	Delivered  uint64 `json:"delivered"`
-	Wrong      uint64 `json:"wrong"`
 	Repeated   uint64 `json:"repeated"`
 	Misordered uint64 `json:"misordered"`
 	Missed     uint64 `json:"missed"`
+	Excused    uint64 `json:"excused"`
 	Restarts   uint64 `json:"restarts"`
 }
 
@@ -114,10 +117,8 @@ type Check struct {
 // Passed reports whether the verdict is "pass".
 func (r Report) Passed() bool { return r.Verdict == pass }
 
-// Judge fills in the verdict. maxLoss is the share of packets that may be lost,
-// and each of excused datagrams, which the kernel dropped at the receiver's
-// socket, excuses one missed packet.
-func (r *Report) Judge(maxLoss float64, excused uint64) {
+// Judge fills in the verdict. maxLoss is the share of packets that may be lost.
+func (r *Report) Judge(maxLoss float64) {
 	r.Verdict, r.Reason, r.Checks = pass, "", nil
 	check := func(name string, failed bool, failure string, count uint64) {
 		c := Check{Name: name}
@@ -130,7 +131,6 @@ func (r *Report) Judge(maxLoss float64, excused uint64) {
 		r.Checks = append(r.Checks, c)
 	}
 	if r.Delivery != nil {
-		r.Missed -= min(r.Missed, excused)
 		check("every byte is right", r.Wrong > 0, "packets with wrong bytes were delivered", r.Wrong)
 		check("no packet comes twice", r.Repeated > 0, "packets were delivered twice", r.Repeated)
 		check("packets come in order", r.Misordered > 0, "packets were delivered out of order", r.Misordered)

@@ -13,13 +13,13 @@ const hostile = `</pre><script>alert(1)</script> & 'x'`
 
 func failed() Report {
 	r := Report{
-		Command: hostile, Mode: Virtual, Sent: 100, Lost: 3, StreamSeconds: 2, Delivery: &Delivery{Wrong: 1},
+		Command: hostile, Mode: Virtual, Sent: 100, Lost: 3, StreamSeconds: 2, Wrong: 1, Delivery: &Delivery{},
 		Links:    []Link{{Name: "path 1", Datagrams: 10, Bursts: []Bucket{{1, 1, 100}, {2, 2, 0}, {3, 3, 1}}}},
 		Headroom: []Bucket{{-1, -1, 3}, {0, 5, 97}},
 		Delay:    []Percentile{{50, 10}, {100, 40}},
 		Timeline: []Interval{{Packets: 50, Lost: 3, HeapBytes: 1 << 20}, {Second: 1, Packets: 50, Repaired: 10, HeapBytes: 1 << 20}},
 	}
-	r.Judge(0.02, 0)
+	r.Judge(0.02)
 	return r
 }
 
@@ -39,7 +39,7 @@ func TestJUnitHasACaseForEachCheck(t *testing.T) {
 
 func TestPageStandsAloneAndKeepsTextAsText(t *testing.T) {
 	empty := Report{Mode: Proxy}
-	empty.Judge(1, 0)
+	empty.Judge(1)
 	for plots, r := range map[int]Report{5: failed(), 0: empty} {
 		var text strings.Builder
 		testenv.Check(t, r.WriteHTML(&text))

@@ -33,9 +33,13 @@ func (r Report) rows() []row {
 	add(true, "repaired", r.Repaired, "needed FEC")
 	add(true, "lost", r.Lost, Percent(share(r.Lost, r.Sent))+" of the packets")
 	if d := r.Delivery; d != nil {
-		add(true, "delivered", d.Delivered, r.delays())
+		add(true, "delivered", r.Delivered, r.delays())
+		add(d.Excused > 0, "excused", d.Excused, "recoverable packets were lost while the kernel dropped datagrams")
 		add(d.Restarts > 0, "restarts", d.Restarts, "of the sender")
-		rows = append(rows, row{"wrong", d.Wrong, ""}, row{"repeated", d.Repeated, ""}, row{"misordered", d.Misordered, ""}, row{"missed", d.Missed, ""})
+		rows = append(rows, row{"wrong", r.Wrong, ""}, row{"repeated", d.Repeated, ""}, row{"misordered", d.Misordered, ""}, row{"missed", d.Missed, ""})
+	} else {
+		add(true, "delivered", r.Delivered, "left the proxy whole or repairable, and in time")
+		add(true, "wrong", r.Wrong, "left it damaged beyond repair: the receiver must drop them")
 	}
 	return rows
 }
@@ -75,7 +79,11 @@ func (r Report) conclusion() string {
 	case r.Sent == 0:
 		text = "no packet was sent, so nothing is proved"
 	case r.Delivery == nil:
-		text = fmt.Sprintf("a flawless receiver has had %d of the %d packets", r.Recoverable-r.Late, r.Sent)
+		text = fmt.Sprintf("a flawless receiver has had %d of the %d packets", r.Delivered, r.Sent)
+	case r.Delivered == 0:
+		text = "no packet came through, so nothing is proved"
+	case r.Excused > 0:
+		text = fmt.Sprintf("kernel drops excuse %d recoverable packets that were not delivered; a quieter machine would prove more", r.Excused)
 	case r.Late > 0:
 		text = "every recoverable packet that came in time was delivered, once, in order and unchanged"
 	}
