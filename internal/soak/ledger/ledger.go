@@ -55,6 +55,7 @@ type Packet struct {
 	// looksLate means that the previous run of the sender has just lost a packet of
 	// this SEQ. The receiver may take this one for that.
 	looksLate       bool
+	startsRun       bool
 	arrived, closed bool
 	// damaged means that wrong bytes of it have arrived.
 	damaged bool
@@ -85,6 +86,7 @@ type Ledger struct {
 	passed     int64 // packets before this have been delivered or overtaken
 	runStart   int64
 	runStarted bool
+	restart    restart
 	// Kernel drops can still excuse that many of the packets before excusable.
 	excuses   uint64
 	excusable int64
@@ -112,7 +114,7 @@ func (l *Ledger) Restart() {
 // known. previous is the number of the last packet with the same SEQ, or -1.
 func (l *Ledger) Open(streamTime, now time.Duration, size int, previous int64) *Packet {
 	p := &Packet{Number: l.count, size: size, streamTime: streamTime, sent: now, touched: now, ready: never, givenUp: never}
-	p.second = uint32(now / time.Second)
+	p.second, p.startsRun = uint32(now/time.Second), l.count == l.runStart
 	if earlier := l.fateOf(previous); earlier != nil && previous < l.runStart && !earlier.delivered {
 		const transit = 5 * time.Second
 		p.looksLate = now-time.Duration(earlier.second)*time.Second < max(minMemory, 4*l.config.Wait)+l.config.Wait+transit

@@ -99,6 +99,27 @@ func TestLateAndEarlyPacketsAreNotOwed(t *testing.T) {
 	}
 }
 
+func TestASEQOfTheOldRunExcusesOnlyUntilTheRestartIsPlain(t *testing.T) {
+	l, whole := newLedger(), fragments(0)[0]
+	// Both runs lose SEQ 1 and 4: the first on the link, the second in the receiver.
+	for n := range int64(10) {
+		if n == 5 {
+			l.Restart()
+		}
+		now, lost := time.Duration(n)*ms, n%5 == 1 || n%5 == 4
+		p := l.Open(now, now, size, n-5)
+		if !lost || n >= 5 {
+			l.Arrive(p, now, 0, whole, whole)
+		}
+		if !lost {
+			l.Deliver(n, now)
+		}
+	}
+	if r := l.Close(); r.Recoverable != 8 || r.Late != 1 || r.Missed != 1 {
+		t.Error(r)
+	}
+}
+
 func TestFiguresKeepTheirTotals(t *testing.T) {
 	l := newLedger()
 	link := l.NewLink("link", testenv.Must(netem.Parse("drop 1-5,10-17,20-28,100000")), 0, false)

@@ -23,7 +23,7 @@ func (l *Ledger) closeFirst() {
 	p := l.open[0]
 	l.open[0], l.open, p.closed = nil, l.open[1:], true
 	recoverable, inTime := p.ready != never, p.ready < p.givenUp
-	owed := inTime && !p.early && !p.looksLate
+	owed := l.restart.owes(p, inTime && !p.early)
 	if l.config.Passive && inTime {
 		p.delivered = true
 		l.result.Delivered++
@@ -56,6 +56,31 @@ func (l *Ledger) closeFirst() {
 	interval.Packets++
 	interval.Repaired += repaired
 	interval.Lost += lost
+}
+
+// A restart is plain to a receiver once it has had two packets in a row that it
+// cannot take for late ones of the old run. Then none has that excuse any more.
+type restart struct {
+	inARow int
+	shown  time.Duration
+}
+
+// owes takes the packets in order, each with whether it is owed but for its SEQ.
+func (r *restart) owes(p *Packet, due bool) bool {
+	const enough = 2
+	if p.startsRun {
+		*r = restart{}
+	}
+	switch {
+	case r.inARow == enough:
+		return due && (!p.looksLate || p.ready >= r.shown)
+	case due && !p.looksLate:
+		r.inARow, r.shown = r.inARow+1, max(r.shown, p.ready)
+		return true
+	default:
+		r.inARow = 0
+		return false
+	}
 }
 
 // release takes back the packet's blocks, and returns the best headroom among

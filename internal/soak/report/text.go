@@ -29,7 +29,11 @@ func (r Report) rows() []row {
 		add(true, "resent", r.Resend.Fragments, fmt.Sprintf("fragments for %d requests: %s more traffic", r.Resend.Requests, Percent(r.Resend.Extra)))
 	}
 	add(true, "recoverable", r.Recoverable, "counted from the loss pattern alone")
-	add(r.Late > 0, "late", r.Late, "of those came too late for their turn: try a longer --wait")
+	late := "of those came too late for their turn: try a longer --wait"
+	if r.Delivery != nil && r.Restarts > 0 {
+		late = "of those came too late for their turn, or seemed to after a restart"
+	}
+	add(r.Late > 0, "late", r.Late, late)
 	add(true, "repaired", r.Repaired, "needed FEC")
 	add(true, "lost", r.Lost, Percent(share(r.Lost, r.Sent))+" of the packets")
 	if d := r.Delivery; d != nil {
