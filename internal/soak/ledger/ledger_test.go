@@ -106,7 +106,7 @@ func TestASEQOfTheOldRunExcusesOnlyUntilTheRestartIsPlain(t *testing.T) {
 		if n == 5 {
 			l.Restart()
 		}
-		now, lost := time.Duration(n)*ms, n%5 == 1 || n%5 == 4
+		now, lost := time.Duration(n)*200*ms, n%5 == 1 || n%5 == 4
 		p := l.Open(now, now, size, n-5)
 		if !lost || n >= 5 {
 			l.Arrive(p, now, 0, whole, whole)

@@ -23,7 +23,7 @@ func (l *Ledger) closeFirst() {
 	p := l.open[0]
 	l.open[0], l.open, p.closed = nil, l.open[1:], true
 	recoverable, inTime := p.ready != never, p.ready < p.givenUp
-	owed := l.restart.owes(p, inTime && !p.early)
+	owed := l.restart.owes(p, inTime && !p.early, l.config.Wait)
 	if l.config.Passive && inTime {
 		p.delivered = true
 		l.result.Delivered++
@@ -59,21 +59,22 @@ func (l *Ledger) closeFirst() {
 }
 
 // A restart is plain to a receiver once it has had two packets in a row that it
-// cannot take for late ones of the old run. Then none has that excuse any more.
+// cannot take for late ones of the old run. It may take one wait to follow it, and
+// then no packet has that excuse any more.
 type restart struct {
 	inARow int
 	shown  time.Duration
 }
 
 // owes takes the packets in order, each with whether it is owed but for its SEQ.
-func (r *restart) owes(p *Packet, due bool) bool {
+func (r *restart) owes(p *Packet, due bool, wait time.Duration) bool {
 	const enough = 2
 	if p.startsRun {
 		*r = restart{}
 	}
 	switch {
 	case r.inARow == enough:
-		return due && (!p.looksLate || p.ready >= r.shown)
+		return due && (!p.looksLate || p.ready > r.shown+wait)
 	case due && !p.looksLate:
 		r.inARow, r.shown = r.inARow+1, max(r.shown, p.ready)
 		return true
