@@ -28,7 +28,7 @@ func Kernel() string {
 }
 
 // combine sets sum to the sum of factors[i] times row i, which starts at
-// rows[first+i·stride]. Rows may overlap each other, but not sum.
+// rows[first+i·stride]. Rows may overlap each other and sum.
 func combine(sum *row, factors, rows []byte, first, stride int) {
 	if len(factors) == 0 {
 		*sum = row{}

@@ -14,8 +14,9 @@ func (k kernel) combine(sum *row, factors, rows []byte, first, stride int) {
 		combineInGo(sum, factors, rows, first, stride)
 		return
 	}
-	*sum = row{}
+	var total row
 	for i, factor := range factors {
-		reedsolomon.LowLevel{}.GalMulSliceXor(factor, rows[first+i*stride:][:rowSize], sum[:])
+		reedsolomon.LowLevel{}.GalMulSliceXor(factor, rows[first+i*stride:][:rowSize], total[:])
 	}
+	*sum = total
 }

@@ -56,30 +56,33 @@ func (m *multiplicand) times(product *row, factor []byte) {
 	combine(product, factor, m[:], rowSize, -1)
 }
 
-// setLocator makes m the product of 1 + α^-p·x over the places.
+// setLocator makes m the product of 1 + α^-p·x over the places. A few of those
+// multiply faster term by term, and many as vectors.
 func (m *multiplicand) setLocator(places []uint8) {
-	// Few terms multiply faster one by one, and many as vectors.
-	const largestGroup = 16
-	group := 6
-	if active == plainGo {
-		group = largestGroup
-	}
 	*m.terms() = row{1}
-	for first := true; len(places) > 0; first = false {
-		n := min(group, len(places))
-		factor := [largestGroup + 1]byte{1}
+	var factor [13]byte
+	for ; active != plainGo && len(places) >= 4; places = places[4:] {
+		setQuartic((*[5]byte)(factor[:]), (*[4]uint8)(places))
+		m.times(m.terms(), factor[:5])
+	}
+	for len(places) > 0 {
+		n := min(len(factor)-1, len(places))
+		factor = [len(factor)]byte{1}
 		for degree, place := range places[:n] {
 			for i := degree; i >= 0; i-- {
 				factor[i+1] ^= scale(factor[i], order-uint16(place))
 			}
 		}
+		m.times(m.terms(), factor[:n+1])
 		places = places[n:]
-		if first {
-			copy(m.terms()[:], factor[:])
-			continue
-		}
-		var product row
-		m.times(&product, factor[:n+1])
-		*m.terms() = product
 	}
+}
+
+// setQuartic is the locator of four places, as the product of two quadratics.
+func setQuartic(terms *[5]byte, places *[4]uint8) {
+	a, b, c, d := order-uint16(places[0]), order-uint16(places[1]), order-uint16(places[2]), order-uint16(places[3])
+	sum1, product1 := exp[a]^exp[b], exp[(a+b)%order]
+	sum2, product2 := exp[c]^exp[d], exp[(c+d)%order]
+	terms[0], terms[1], terms[2] = 1, sum1^sum2, product1^product2^mul(sum1, sum2)
+	terms[3], terms[4] = mul(sum1, product2)^mul(sum2, product1), mul(product1, product2)
 }

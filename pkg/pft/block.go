@@ -22,6 +22,7 @@ type block struct {
 	// word and erasures are what gather found.
 	word     [rs.MaxWord]byte
 	erasures []uint8
+	listed   stretch // that erasures are of, unless it is zero
 
 	surveyed, joined bool
 	starts           []int // of the first view's payloads, by index
@@ -30,8 +31,11 @@ type block struct {
 	bytes            []byte
 }
 
+// A stretch is bytes of a block from one that lies in the fragment with that index.
+type stretch struct{ index, length int }
+
 func (b *block) open(views []view) {
-	b.views, b.k, b.surveyed, b.joined = views, views[0].k, false, false
+	b.views, b.k, b.surveyed, b.joined, b.listed = views, views[0].k, false, false, stretch{}
 }
 
 func (b *block) wordSize() int { return b.k + rs.ParitySize }
@@ -114,8 +118,13 @@ func (b *block) countErasures(word int) int {
 func (b *block) listErasures(start, n int) {
 	b.work += int64(n)
 	missing, count, erasures := b.missing, len(b.starts), b.erasures[:0]
-	next, _ := slices.BinarySearch(missing, start%count)
-	for rowStart := -(start % count); len(missing) > 0; next++ {
+	stretch := stretch{start % count, n}
+	if stretch == b.listed && len(b.views) == 1 {
+		return
+	}
+	b.listed = stretch
+	next, _ := slices.BinarySearch(missing, stretch.index)
+	for rowStart := -stretch.index; len(missing) > 0; next++ {
 		if next == len(missing) {
 			next, rowStart = 0, rowStart+count
 		}
@@ -132,7 +141,7 @@ func (b *block) listErasures(start, n int) {
 
 func (b *block) gatherByBytes(start, n int) {
 	b.work += int64(n)
-	b.erasures = b.erasures[:0]
+	b.erasures, b.listed = b.erasures[:0], stretch{}
 	first := b.views[0]
 	index, row := start%first.count, start/first.count
 	for i := range n {
