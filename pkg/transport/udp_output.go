@@ -121,6 +121,7 @@ func (s *udpSink) write(b Burst) error {
 	if s.address.resend.value {
 		b.Bytes = slices.Clone(b.Bytes) // the history keeps them, and the queue uses them again
 	}
+	s.writer.behind = s.out.options.Drop && s.out.destination.backlog() > waitingQueue
 	s.units = s.units[:0]
 	for unit := range slices.Chunk(b.Bytes, b.unitSize()) {
 		s.units = append(s.units, unit)

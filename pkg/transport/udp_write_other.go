@@ -2,8 +2,8 @@
 
 package transport
 
-// A datagramWriter has nothing to keep where datagrams go one by one.
-type datagramWriter struct{}
+// A datagramWriter sends datagrams one by one, whether or not it is behind.
+type datagramWriter struct{ behind bool }
 
 // writeSome sends the first of the units.
 func (*datagramWriter) writeSome(socket *udpSocket, to route, units [][]byte) (int, error) {
