@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -69,7 +70,9 @@ func (o *adviseOptions) run(c *cli.Context, out *console.Console) (err error) {
 		return err
 	}
 	advice, err := advise.Answer(c.Context, q)
-	if err != nil {
+	if errors.Is(err, context.Canceled) {
+		return errors.New("interrupted before the advice was complete")
+	} else if err != nil {
 		return err
 	}
 	out.Flush()

@@ -114,12 +114,16 @@ func (c Config) paced() bool {
 	return paced
 }
 
-// RealTime returns how long the soak takes, if it keeps to the clock, and else 0.
+// RealTime returns how long the soak waits for the clock.
 func (c Config) RealTime() time.Duration {
-	if c.Virtual || !c.paced() {
+	switch restarts, _ := c.run(c.Packets - 1); {
+	case c.Virtual:
 		return 0
+	case c.paced():
+		return c.streamTime(c.Packets - 1)
+	default:
+		return time.Duration(restarts) * c.downtime()
 	}
-	return c.streamTime(c.Packets)
 }
 
 func (c Config) validate() error {

@@ -130,9 +130,12 @@ func (l *loopback) advance(ctx context.Context, streamTime time.Duration) {
 	if l.config.Resend {
 		ctx = context.WithoutCancel(ctx) // what has been sent needs its time to be fetched
 	}
-	if l.streamTime = streamTime; l.config.paced() {
+	if l.config.paced() {
 		l.sleep(ctx, streamTime)
+	} else if streamTime-l.streamTime > l.config.FramePeriod() { // the sender is down
+		l.sleep(ctx, l.now()+l.config.downtime())
 	}
+	l.streamTime = streamTime
 }
 
 func (l *loopback) sleep(ctx context.Context, until time.Duration) {
@@ -169,7 +172,6 @@ func (l *loopback) send(n int64, packet []byte) error {
 		if err := l.restart(); err != nil {
 			return err
 		}
-		time.Sleep(l.config.downtime())
 	}
 	return l.sender.Forward(context.Background(), packet, time.Time{})
 }

@@ -203,6 +203,29 @@ func TestResendOnLoopback(t *testing.T) {
 	}
 }
 
+func TestTimeInWhichTheProcessIsStoppedIsNoLoss(t *testing.T) {
+	t.Parallel()
+	r := &relay{watch: &stopwatch{}, stream: make(chan fragment, 1)}
+	time.AfterFunc(3*tick, func() { r.stream <- fragment{} })
+	if _, ok := r.next(ms); !ok {
+		t.Error("the relay gives up while its watch stands still")
+	}
+	go r.watch.run(t.Context().Done())
+	if _, ok := r.next(ms); ok {
+		t.Error("a fragment comes from nowhere")
+	}
+}
+
+func TestInterruptEndsTheSendersDowntime(t *testing.T) {
+	t.Parallel()
+	ctx, cancel := context.WithTimeout(t.Context(), 200*ms)
+	defer cancel()
+	config := Config{Packets: 20, Size: 100, Paths: over(0, ""), RestartEvery: 10, Wait: time.Minute, MaxLoss: 1}
+	if r := testenv.Must(testenv.Must(New(config)).Run(ctx)); !r.Passed() || !r.Interrupted || r.Sent > 10 {
+		t.Error(r)
+	}
+}
+
 func TestInterruptedSoakReports(t *testing.T) {
 	for _, config := range []Config{{Virtual: true}, {}, {Period: ms}} {
 		config.Packets, config.Size, config.Paths, config.MaxLoss = 1e9, 100, over(1, "loss 10%"), 1

@@ -120,6 +120,19 @@ func TestASEQOfTheOldRunExcusesOnlyUntilTheRestartIsPlain(t *testing.T) {
 	}
 }
 
+func TestPassiveLedgerCountsWhatWasPassedOn(t *testing.T) {
+	l, whole := New(Config{Paths: 1, Wait: ms, Passive: true, Interval: ms}), fragments(0)[0]
+	damaged := append(bytes.Clone(whole[:len(whole)-1]), 1)
+	for _, got := range [][]byte{whole, damaged, nil, whole} {
+		if p := l.Open(0, 0, 0, -1); got != nil {
+			l.Arrive(p, 0, 0, whole, got)
+		}
+	}
+	if r := l.Close(); r.Sent != 4 || r.Delivered != 2 || r.Wrong != 1 || r.Lost != 2 {
+		t.Error(r)
+	}
+}
+
 func TestFiguresKeepTheirTotals(t *testing.T) {
 	l := newLedger()
 	link := l.NewLink("link", testenv.Must(netem.Parse("drop 1-5,10-17,20-28,100000")), 0, false)

@@ -7,6 +7,8 @@ import (
 	"io"
 	"slices"
 	"strconv"
+
+	"github.com/dcp/dcp/internal/console"
 )
 
 //go:embed page.html
@@ -18,6 +20,7 @@ func (r Report) WriteHTML(w io.Writer) error {
 	if err != nil {
 		return err
 	}
+	r.Command = console.Printable(r.Command) // a file name may hold any bytes
 	return page.Execute(w, struct {
 		Report
 		Conclusion string

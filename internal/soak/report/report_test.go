@@ -38,13 +38,13 @@ func TestJUnitHasACaseForEachCheck(t *testing.T) {
 }
 
 func TestPageStandsAloneAndKeepsTextAsText(t *testing.T) {
-	empty := Report{Mode: Proxy}
+	empty := Report{Mode: Proxy, Command: "a\x01\xff"}
 	empty.Judge(1)
 	for plots, r := range map[int]Report{5: failed(), 0: empty} {
 		var text strings.Builder
 		testenv.Check(t, r.WriteHTML(&text))
 		page := text.String()
-		for _, unwanted := range []string{"<script", "src=", "href=", "url(", "NaN", "Inf", "ZgotmplZ"} {
+		for _, unwanted := range []string{"<script", "src=", "href=", "url(", "NaN", "Inf", "ZgotmplZ", "\x01", "\xff"} {
 			if strings.Contains(page, unwanted) {
 				t.Errorf("the page has %s", unwanted)
 			}
