@@ -34,6 +34,17 @@ func (k kernel) combine(sum *row, factors, rows []byte, first, stride int) {
 	}
 }
 
+// combineWide is combine for rows of 256 bytes from the start of rows. It reports
+// false if the kernel has no quicker way than a quarter at a time.
+func (k kernel) combineWide(sum *values, factors, rows []byte, stride int) bool {
+	if k != gfni512 || len(factors) == 0 {
+		return false
+	}
+	_ = rows[(len(factors)-1)*stride+len(sum)-1]
+	combineWideGFNI512(sum, factors, &rows[0], stride, &bitMatrices)
+	return true
+}
+
 // bitMatrices[c] is multiplication by c as an 8×8 matrix of bits, in the layout
 // of GF2P8AFFINEQB: byte 7-i says which bits of the input go into bit i.
 var bitMatrices = makeBitMatrices()
@@ -66,6 +77,9 @@ func makeNibbleProducts() (products [256][2][16]byte) {
 
 //go:noescape
 func combineGFNI512(sum *row, factors []byte, rows *byte, stride int, matrices *[256]uint64)
+
+//go:noescape
+func combineWideGFNI512(sum *values, factors []byte, rows *byte, stride int, matrices *[256]uint64)
 
 //go:noescape
 func combineGFNI(sum *row, factors []byte, rows *byte, stride int, matrices *[256]uint64)

@@ -59,6 +59,45 @@ done:
 	VZEROUPPER
 	RET
 
+// ADD_QUARTER adds 64 bytes of the next row, times the matrix in Z4, to sum.
+#define ADD_QUARTER(offset, sum) \
+	VMOVDQU64      offset(ROW), Z5 \
+	VGF2P8AFFINEQB $0, Z4, Z5, Z5  \
+	VPXORQ         Z5, sum, sum
+
+// func combineWideGFNI512(sum *values, factors []byte, rows *byte, stride int, matrices *[256]uint64)
+TEXT ·combineWideGFNI512(SB), NOSPLIT, $0-56
+	MOVQ  factors_base+8(FP), FACTOR
+	MOVQ  factors_len+16(FP), LEFT
+	MOVQ  rows+32(FP), ROW
+	MOVQ  stride+40(FP), STRIDE
+	MOVQ  matrices+48(FP), TABLE
+	VPXOR X0, X0, X0
+	VPXOR X1, X1, X1
+	VPXOR X2, X2, X2
+	VPXOR X3, X3, X3
+
+	PCALIGN $32
+next:
+	MOVBQZX      (FACTOR), AX
+	VPBROADCASTQ (TABLE)(AX*8), Z4
+	ADD_QUARTER(0, Z0)
+	ADD_QUARTER(64, Z1)
+	ADD_QUARTER(128, Z2)
+	ADD_QUARTER(192, Z3)
+	INCQ         FACTOR
+	ADDQ         STRIDE, ROW
+	DECQ         LEFT
+	JNZ          next
+
+	MOVQ      sum+0(FP), AX
+	VMOVDQU64 Z0, (AX)
+	VMOVDQU64 Z1, 64(AX)
+	VMOVDQU64 Z2, 128(AX)
+	VMOVDQU64 Z3, 192(AX)
+	VZEROUPPER
+	RET
+
 // ADD_ROW_GFNI adds the next row, times its factor, to the halves of a sum.
 #define ADD_ROW_GFNI(front, back) \
 	MOVBQZX        (FACTOR), AX      \

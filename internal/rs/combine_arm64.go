@@ -9,6 +9,8 @@ func kernels() []kernel { return []kernel{neon, plainGo} }
 // suitsParity is false because the library takes a call for every data byte.
 func (kernel) suitsParity() bool { return false }
 
+func (kernel) combineWide(*values, []byte, []byte, int) bool { return false }
+
 func (k kernel) combine(sum *row, factors, rows []byte, first, stride int) {
 	if k == plainGo {
 		combineInGo(sum, factors, rows, first, stride)

@@ -73,6 +73,25 @@ func TestCombineAgreesWithTheDefinition(t *testing.T) {
 	})
 }
 
+func TestEvaluateAgreesWithHornersRule(t *testing.T) {
+	everyKernel(t, func(t *testing.T) {
+		rng := testenv.Rand(7)
+		for n := range ParitySize + 2 {
+			terms, got := testenv.Noise(rng, n), values(testenv.Noise(rng, 256))
+			got.evaluate(terms, 1, MaxWord)
+			for place, x := 0, byte(1); place < MaxWord; place, x = place+1, mulByBits(x, 2) {
+				var want byte
+				for _, term := range slices.Backward(terms) {
+					want = mulByBits(want, x) ^ term
+				}
+				if got[place] != want {
+					t.Fatalf("%d terms at α^%d: got %d, want %d", n, place, got[place], want)
+				}
+			}
+		}
+	})
+}
+
 func TestCombineStaysWithinItsRows(t *testing.T) {
 	for _, stride := range []int{-1, 1} {
 		func() {

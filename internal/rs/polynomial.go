@@ -40,6 +40,9 @@ func makePowers(rows, columns int, logOfX func(column int) int) []byte {
 // evaluate finds Σ terms[i]·x^(step·i) at the first n places, or a few more.
 // With vectors that is cheaper than picking out the places that matter.
 func (v *values) evaluate(terms []byte, step, n int) {
+	if active.combineWide(v, terms, powerRows, step*len(v)) {
+		return
+	}
 	for place := 0; place < n; place += rowSize {
 		combine((*row)(v[place:]), terms, powerRows, place, step*len(v))
 	}
