@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -93,6 +94,52 @@ func TestReadersDoNotMultiplyTheSampling(t *testing.T) {
 		}
 		if readers.Wait(); samples.Load() != 20 {
 			t.Errorf("3000 requests in a second took %d samples", samples.Load())
+		}
+	})
+}
+
+// A stalledReader takes the header of an answer, and then nothing until it is let go.
+type stalledReader struct {
+	http.ResponseWriter
+	stalled, letGo chan struct{}
+}
+
+func (r stalledReader) Write(b []byte) (int, error) {
+	r.stalled <- struct{}{}
+	<-r.letGo
+	return r.ResponseWriter.Write(b)
+}
+
+func TestStalledReadersHoldUpNoPacketAndNoOtherReader(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var packetPath sync.Mutex // which a sample shares with the packets
+		var process report.Process
+		monitor := NewMonitor(func() report.Process {
+			packetPath.Lock()
+			defer packetPath.Unlock()
+			return process
+		}, slog.New(slog.DiscardHandler))
+		events := &Events{} // a packet's goroutine may log
+		routes := (&Server{monitor: monitor, events: events, turn: make(chan struct{}, 1)}).routes()
+		stalled, letGo := make(chan struct{}, 1), make(chan struct{})
+		defer close(letGo)
+
+		for _, path := range []string{"/metrics", "/status.json", "/page.json", "/healthz"} {
+			go routes.ServeHTTP(stalledReader{httptest.NewRecorder(), stalled, letGo}, httptest.NewRequest(http.MethodGet, path, nil))
+			<-stalled
+			for name, lock := range map[string]*sync.Mutex{"the packets": &packetPath, "the log": &events.mu, "the alarms": &monitor.mu} {
+				if !lock.TryLock() {
+					t.Fatalf("a stalled reader of %s holds up %s", path, name)
+				}
+				lock.Unlock()
+			}
+			process.Packets.Delivered++
+			time.Sleep(maxAge)
+			answer := httptest.NewRecorder()
+			routes.ServeHTTP(answer, httptest.NewRequest(http.MethodGet, "/metrics", nil))
+			if want := fmt.Sprintf("\ndcp_packets_delivered_total %d\n", process.Packets.Delivered); !strings.Contains(answer.Body.String(), want) {
+				t.Errorf("beside a stalled reader of %s, the metrics lack %q", path, want)
+			}
 		}
 	})
 }
