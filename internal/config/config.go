@@ -11,6 +11,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
@@ -26,7 +27,11 @@ const (
 	streamTable = "stream"
 )
 
-var validName = regexp.MustCompile(`^[\pL\pN][\pL\pM\pN_. -]{0,63}$`)
+var (
+	validName   = regexp.MustCompile(`^[\pL\pN][\pL\pM\pN_. -]{0,63}$`)
+	commentLike = regexp.MustCompile(`^\s*(;|//)`)
+	switchLike  = regexp.MustCompile(`=\s*(True|TRUE|False|FALSE|(?i:yes|no|on|off))\s*(#|$)`)
+)
 
 // A File is what a config file says, in its own order.
 type File struct {
@@ -149,6 +154,12 @@ func syntaxHint(line, message string) string {
 		return `; use straight quotes, " or '`
 	case strings.ContainsAny(line, "\u00a0\u202f\u200b"):
 		return "; the line has a no-break or zero-width space, so type it again"
+	case !utf8.ValidString(line):
+		return "; save the file as UTF-8"
+	case commentLike.MatchString(line):
+		return "; a comment starts with #"
+	case switchLike.MatchString(line):
+		return "; a switch is true or false, in lower case"
 	case strings.Contains(message, "escape"):
 		return "; put a path with backslashes in single quotes"
 	case strings.Contains(message, "already") && strings.Contains(line, "="):
@@ -248,6 +259,10 @@ func values(node *unstable.Node) (all []string, err error) {
 	case unstable.Integer, unstable.Float:
 		return []string{strings.ReplaceAll(string(node.Data), "_", "")}, nil
 	default:
+		// TOML takes "C:\temp\new" for a tab and a line feed.
+		if bytes.ContainsAny(bytes.TrimSpace(node.Data), "\b\t\n\f\r\x1b") {
+			return nil, fmt.Errorf("%q holds a control character; put a path with backslashes in single quotes", node.Data)
+		}
 		return []string{string(node.Data)}, nil
 	}
 }

@@ -75,6 +75,11 @@ func TestMistakesAreNamedWithTheirLine(t *testing.T) {
 	for added, want := range map[string]string{
 		`wiat = "1s"`:            `line 10: unknown key "wiat" (did you mean "wait"?)`,
 		`inputs = "a"`:           `line 10: unknown key "inputs" (did you mean "in"?)`,
+		`fec = 2`:                `line 10: unknown key "fec" (did you mean the parameter of an address`,
+		`out = "C:\temp\new"`:    `line 10: out: "C:\temp\new" holds a control character`,
+		`loop = True`:            "line 10: unexpected character U+0054 'T' at start of value; a switch is true or false",
+		"; main feed":            "a comment starts with #",
+		"# caf\xe9":              "save the file as UTF-8",
 		`colour = 1`:             `line 10: unknown key "colour" (known: in, max-packet, wait)`,
 		`quiet = false`:          "line 10: quiet belongs to the whole process",
 		`WAIT = "2s"`:            "line 10: wait is already set in line 9",

@@ -15,6 +15,9 @@ import (
 // synonyms are the words that people try for a key.
 var synonyms = map[string]string{"input": "in", "inputs": "in", "source": "in", "output": "out", "outputs": "out", "destination": "out"}
 
+// parameters are those parts of an address that people try as a key.
+var parameters = []string{"fec", "maxpaklen", "spread", "resend", "interface", "ttl", "dscp", "allow", "preroll", "bitrate", "rotate", "keep"}
+
 // Apply sets flags as a command line would, and reports every key that it cannot.
 // elsewhere is the flags of the other kind of section.
 func (s *Section) Apply(flags, elsewhere []cli.Flag) error {
@@ -73,6 +76,8 @@ func (s *Section) unknown(key string, flags, elsewhere []cli.Flag) error {
 		return fmt.Errorf("%s belongs to a stream: put it below a [stream.NAME]", key)
 	case find(elsewhere, key) != nil:
 		return fmt.Errorf("%s belongs to the whole process: put it above the first [stream.NAME]", key)
+	case slices.Contains(parameters, key):
+		return fmt.Errorf(`unknown key %q (did you mean the parameter of an address, as in "ADDRESS?%[1]s=…"?)`, key)
 	}
 	meant, names := strings.TrimLeft(key, "-"), []string(nil)
 	for _, f := range flags {
