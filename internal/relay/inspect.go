@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -109,6 +110,22 @@ func (j Job) checkInspection() error {
 	return nil
 }
 
+// named puts the name of a config file's stream on every line, since all share
+// standard output.
+func (j Job) named(lines []byte) (named []byte) {
+	if j.name == "" {
+		return lines
+	}
+	for line := range bytes.Lines(lines) {
+		if j.asJSON { // a name holds nothing that JSON must escape
+			named = dump.AppendASCII(named, fmt.Appendf(nil, `{"stream":"%s",%s`, j.name, line[1:len(line)-1]))
+		} else {
+			named = fmt.Appendf(named, "[%s] %s", j.name, line)
+		}
+	}
+	return named
+}
+
 func (r *run) openInspection() error {
 	if r.dump != "" {
 		r.observers = append(r.observers, r.newDump())
@@ -132,7 +149,7 @@ func (r *run) newDump() observer {
 					return
 				}
 				lines = fragments.Append(lines[:0], dump.Unit{Input: input, Time: u.Time, Peer: u.Peer, Bytes: u.Bytes})
-				out.print(lines)
+				out.print(r.named(lines))
 			}
 		},
 		packet: func(p dcp.Packet) error {
@@ -142,7 +159,7 @@ func (r *run) newDump() observer {
 					shown.Time = p.Time
 				}
 				lines = packets.Append(lines[:0], shown)
-				out.print(lines)
+				out.print(r.named(lines))
 			}
 			if len(r.Outputs) > 0 || r.analyze {
 				return nil // the rest of the job goes on without its dump
@@ -207,7 +224,7 @@ func (r *run) printVerdict() error {
 	if r.stdoutUser() != "" {
 		dst = os.Stderr
 	}
-	if _, err := dst.Write(text); err != nil && !readerLeft(err) {
+	if _, err := dst.Write(r.named(text)); err != nil && !readerLeft(err) {
 		return fmt.Errorf("--analyze: %w", err)
 	}
 	return nil

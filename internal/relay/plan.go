@@ -31,15 +31,19 @@ func loadPlan(path, reportPath string) (plan, error) {
 	}
 	p := plan{path: path}
 	errs := []error{file.Process.Apply(p.options.flags(), new(call).flags(End{}, asGiven))}
-	uses := Job{Report: reportPath}.uses()
+	uses := append(Job{Report: reportPath}.uses(), newUse("config file", path, false))
 	for _, section := range file.Streams {
 		job, err := jobOf(section)
-		errs, p.warnings = append(errs, err), errors.Join(p.warnings, section.Blame(job.Warnings()))
+		errs, p.warnings = append(errs, err), errors.Join(p.warnings, section.Blame(job.Warnings()), section.Blame(sharedPorts(job, p.streams)))
 		p.streams = append(p.streams, streamPlan{section.Name, job, section.Text("in", "out")})
 		uses = append(uses, job.uses()...)
 	}
 	if err := errors.Join(errs...); err != nil {
 		return plan{}, err
+	}
+	// Any number of streams can print, since their lines are named.
+	if slices.ContainsFunc(p.streams, func(s streamPlan) bool { return s.job.inspecting() && s.job.stdoutUser() == "" }) {
+		uses = append(uses, newUse("dump or analysis", "-", true))
 	}
 	return p, checkOverlap(uses)
 }
@@ -58,7 +62,7 @@ func jobOf(section *config.Section) (Job, error) {
 		return Job{}, section.Blame(errors.New(`the stream has no input: add in = "ADDRESS"`))
 	}
 	job, err := given.job()
-	job.lasting = true
+	job.name, job.lasting = section.Name, true
 	return job, section.Blame(err)
 }
 
@@ -71,7 +75,7 @@ func sameAddresses(a, b []transport.Address) bool { return slices.Equal(texts(a)
 // canBecome reports whether a run can take the other plan's endpoints as it goes.
 func (p streamPlan) canBecome(other streamPlan) bool {
 	a, b := p.job, other.job
-	if p.settings != other.settings || a.senderConfig() != b.senderConfig() {
+	if len(b.Inputs) == 0 || p.settings != other.settings || a.senderConfig() != b.senderConfig() {
 		return false
 	}
 	// A tap and an analysis number the inputs when they begin.

@@ -20,6 +20,8 @@ type Job struct {
 	MaxPacket int
 	Profile   profiles.Profile
 	Report    string
+	// name is that of the job's stream in a config file.
+	name string
 	// lasting means that a reload may give the job other endpoints.
 	lasting bool
 

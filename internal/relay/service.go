@@ -126,13 +126,26 @@ func (s *service) apply(ctx context.Context, next plan) (added, changed, removed
 	stopAll(going)
 	limitMemory(jobs...)
 
+	// Two streams that swap ports would else each wait for the other's.
+	var yielded []<-chan struct{}
+	for i, st := range streams {
+		if st == nil || st.given.equal(next.streams[i]) {
+			continue
+		}
+		if rest, yields := st.given.yielding(next.streams); yields {
+			yielded = append(yielded, st.want(rest))
+			st.again.Store(true)
+		}
+	}
+	awaitTried(ctx, yielded)
+
 	var tried []<-chan struct{}
 	for i, wanted := range next.streams {
 		switch {
 		case streams[i] == nil:
 			added++
 			streams[i] = startStream(ctx, wanted.name, streamConsole{s.console, s.log.With(status.StreamKey, wanted.name)}, s.settled)
-		case streams[i].given.equal(wanted):
+		case streams[i].given.equal(wanted) && !streams[i].again.Load():
 			continue
 		default:
 			changed++
@@ -142,7 +155,11 @@ func (s *service) apply(ctx context.Context, next plan) (added, changed, removed
 	s.mu.Lock()
 	s.streams = streams
 	s.mu.Unlock()
+	awaitTried(ctx, tried)
+	return added, changed, len(going)
+}
 
+func awaitTried(ctx context.Context, tried []<-chan struct{}) {
 	patience, cancel := context.WithTimeout(ctx, openPatience)
 	defer cancel()
 	for _, done := range tried {
@@ -151,7 +168,6 @@ func (s *service) apply(ctx context.Context, next plan) (added, changed, removed
 		case <-patience.Done():
 		}
 	}
-	return added, changed, len(going)
 }
 
 func stopAll(streams []*stream) {

@@ -22,12 +22,18 @@ type stream struct {
 	stop    context.CancelFunc
 	stopped chan struct{}
 	given   streamPlan // the latest, for the service to compare with
+	// again means that even the same plan is to be given once more.
+	again   atomic.Bool
 	orders  chan order
 	settled chan<- struct{}
 
 	// These belong to supervise.
 	order
 	pause time.Duration
+	// working is the last plan that opened, to go back to if a new one does not.
+	working streamPlan
+	// lastPacket outlives a run, so that reopening does not hide a silence.
+	lastPacket time.Time
 	// sender outlives a run that another will follow, and so do its clients and files.
 	sender       *dcp.Sender
 	senderConfig dcp.SenderConfig
@@ -62,6 +68,7 @@ func (s *stream) want(p streamPlan) <-chan struct{} {
 	default:
 	}
 	s.given = p
+	s.again.Store(false)
 	s.update(func() {
 		s.over = false
 		s.orders <- order{p, sync.OnceFunc(func() { close(tried) })}
@@ -127,6 +134,7 @@ func (s *stream) supervise(ctx context.Context) {
 			continue
 		}
 		s.closeSender()
+		s.working, s.lastPacket = streamPlan{}, time.Time{}
 		s.update(func() { s.over = len(s.orders) == 0 })
 		select {
 		case s.settled <- struct{}{}:
@@ -140,12 +148,14 @@ func (s *stream) supervise(ctx context.Context) {
 // what it has written.
 func (s *stream) attempt(ctx context.Context) (again bool) {
 	for {
-		r := newRun(s.job, s.console)
-		s.update(func() { s.run = r })
-		err, replaced := r.open(s.openSender), false
+		if len(s.job.Inputs) == 0 && !s.standBy(ctx) {
+			return false
+		}
+		r, err := s.open()
+		replaced := false
 		if again = slices.ContainsFunc(slices.Concat(s.job.Inputs, s.job.Outputs), isLink); err == nil {
-			s.note(nil, "")
 			replaced, again, err = s.follow(ctx, r)
+			s.lastPacket = r.started.Add(time.Duration(r.lastPacket.Load()))
 		}
 		last, err := r.finish(err)
 		err = errors.Join(err, command.WriteReport(r.Report, last))
@@ -167,6 +177,50 @@ func (s *stream) attempt(ctx context.Context) (again bool) {
 	}
 }
 
+// standBy keeps the outputs of a plan without inputs, until the next order comes.
+func (s *stream) standBy(ctx context.Context) (ordered bool) {
+	if s.working = (streamPlan{}); s.sender != nil {
+		_ = s.setOutputs(texts(s.job.Outputs)) // one that does not open is for the next plan to report
+	}
+	s.tried()
+	select {
+	case s.order = <-s.orders:
+		return len(s.job.Inputs) > 0 || s.standBy(ctx)
+	case <-ctx.Done():
+		return false
+	}
+}
+
+// open falls back on the working plan, so that a mistake takes no link off the air.
+// It leaves the change to the next reload, since each try can cost packets.
+func (s *stream) open() (*run, error) {
+	r, err := s.openRun(s.job)
+	if err == nil {
+		s.working = s.streamPlan
+		s.note(nil, "")
+	}
+	if err == nil || !s.working.job.liveLink() || s.working.equal(s.streamPlan) {
+		return r, err
+	}
+	err = errors.Join(err, r.finishObservers())
+	r, oldErr := s.openRun(s.working.job)
+	if oldErr != nil {
+		return r, err
+	}
+	s.again.Store(true)
+	s.note(err, "a change has failed, and the stream runs as before until the next reload")
+	return r, nil
+}
+
+func (s *stream) openRun(job Job) (*run, error) {
+	r := newRun(job, s.console)
+	if !s.lastPacket.IsZero() {
+		r.lastPacket.Store(int64(s.lastPacket.Sub(r.started)))
+	}
+	s.update(func() { s.run = r })
+	return r, r.open(s.openSender)
+}
+
 // follow relays, and carries out orders meanwhile. replaced means that it ended the
 // run for an order that needs a new one, and inputFailed that a new one may work.
 func (s *stream) follow(ctx context.Context, r *run) (replaced, inputFailed bool, err error) {
@@ -183,7 +237,7 @@ func (s *stream) follow(ctx context.Context, r *run) (replaced, inputFailed bool
 	go func() { ended <- r.relay(running) }()
 
 	var retry <-chan time.Time
-	for opened := s.streamPlan; ; {
+	for opened := s.working; ; {
 		select {
 		case err = <-ended:
 			if !kept {
@@ -199,26 +253,28 @@ func (s *stream) follow(ctx context.Context, r *run) (replaced, inputFailed bool
 			endRun()
 			continue
 		}
-		err := s.setOutputs()
+		err := s.setOutputs(texts(s.job.Outputs))
 		if s.job.onlyLinksIn() {
 			err = errors.Join(err, r.receiver.SetInputs(texts(s.job.Inputs)...))
 		}
 		if s.note(err, "a change has failed, and will be tried again"); err != nil {
 			retry = s.retry()
+		} else {
+			s.working = s.streamPlan
 		}
 	}
 }
 
-func (s *stream) setOutputs() error {
+func (s *stream) setOutputs(addresses []string) error {
 	flushing, cancel := context.WithTimeout(context.Background(), flushGrace)
 	defer cancel()
-	return s.sender.SetOutputs(flushing, texts(s.job.Outputs)...)
+	return s.sender.SetOutputs(flushing, addresses...)
 }
 
 // openSender reuses the last run's sender if it can.
 func (s *stream) openSender(config dcp.SenderConfig, addresses ...string) (_ *dcp.Sender, err error) {
 	if s.sender != nil && config == s.senderConfig {
-		return s.sender, s.setOutputs()
+		return s.sender, s.setOutputs(addresses)
 	}
 	s.closeSender()
 	s.sender, err = dcp.NewSender(config, addresses...)

@@ -148,6 +148,9 @@ func TestWrongConfigIsAWrongCall(t *testing.T) {
 		"[stream.a]\nin = 'gen:mdi'\nout = 'dcp.udp.pft://h:1?fce=2'":                `did you mean "fec"`,
 		"[stream.a]\nin = 'gen:mdi'\nout = 'a.af'\n[stream.b]\nin = './a.af'":        "the same file",
 		"[stream.a]\nin = 'gen:mdi'\nreport = 'r'\n[stream.b]\nin = 'x'\nreport='r'": "the same file",
+		"[stream.a]\nin = 'gen:mdi'\nout = 'dcp.toml'":                               "the config file",
+		"[stream.a]\nin = 'gen:mdi'\nout = '-'\n[stream.b]\nin = 'x'\ndump = true":   "the dump or analysis",
+		"[stream.a]\nin = 'udp://:9998'\n[stream.b]\nin = 'udp://127.0.0.1:9998'":    "port 9998, and so does the stream a",
 		"in = 'gen:mdi'\n[stream.a]":                                                 "line 1: in belongs to a stream",
 	} {
 		s.write("dcp.toml", []byte(text))
