@@ -154,11 +154,10 @@ func (u unproven) supersededBy(s *share) bool {
 // bestSolution tries s alone, then each reading of its conflicts, then s pooled
 // with other inputs. The bytes of the result are a copy.
 func (r *Reassembler) bestSolution(e *entry, s *share, minSpare int) (best solution, pooled bool) {
-	try := func(views []view, mixed bool) bool {
-		found := r.solver.solve(views, minSpare)
+	try := func(views []view) bool {
+		found := r.solver.solve(views, minSpare, r.barFor(e, views))
 		e.tooLarge = e.tooLarge || r.solver.tooLarge
-		// Bytes that may stem from two packets need more than framing to pass.
-		if found.bytes != nil && (found.checked || !mixed) && (found.proven || best.bytes == nil) {
+		if found.bytes != nil && (found.proven || best.bytes == nil) {
 			r.Recycle(best.bytes)
 			best, pooled = found, len(views) > 1
 			best.bytes = r.stock.buffers.Clone(found.bytes)
@@ -169,23 +168,36 @@ func (r *Reassembler) bestSolution(e *entry, s *share, minSpare int) (best solut
 		r.views = append(r.views[:0], view{s, p})
 		return r.views
 	}
-	if try(alone(pickCurrent), false) ||
-		s.generation > 0 && try(alone(pickNewest), true) ||
-		s.replaced != nil && try(alone(pickFirst), true) {
+	if try(alone(pickCurrent)) ||
+		s.generation > 0 && try(alone(pickNewest)) ||
+		s.replaced != nil && try(alone(pickFirst)) {
 		return best, false
 	}
-	if all := r.pooledViews(e, s); len(all) > 1 && !try(all, true) {
+	if all := r.pooledViews(e, s); len(all) > 1 && !try(all) {
 		slices.Reverse(all) // the wrong bytes may be those of s
-		if !try(all, true) && pickCurrentOnly(all) {
-			try(all, true)
+		if !try(all) && pickCurrentOnly(all) {
+			try(all)
 		}
 		// Of three inputs or more, a bad one can spoil either order.
 		for left := 0; len(all) > 2 && left < len(all) && !best.proven; left++ {
 			all[0], all[left] = all[left], all[0]
-			try(all[1:], true)
+			try(all[1:])
 		}
 	}
 	return best, pooled
+}
+
+// barFor weighs the risk that the views hold fragments of different packets.
+func (r *Reassembler) barFor(e *entry, views []view) (level bar) {
+	if len(views) > 1 {
+		level = someCheck
+	}
+	for _, v := range views {
+		if v.pick != pickCurrent && v.generation > 0 || v.input != e.input && r.pool.restartedSince(e, v.share) {
+			return noObjection
+		}
+	}
+	return level
 }
 
 // finish lets a packet out, and clears the entry for the next user of its Pseq.

@@ -56,9 +56,9 @@ func (r *Reassembler) store(e *entry, s *share, f *Fragment) {
 	} else {
 		held, same := s.compare(f)
 		conflict = held && !same
-		// The stream has moved on or restarted since, so this may be the Pseq used anew.
-		if r.now.packets > s.touched.packets && (r.waited(&s.touched) || s.touched.fragments < r.pool.streams[e.origin.id()].restarted) {
-			s.startGeneration(r.now)
+		r.separateRuns(e, s)
+		if conflict && s.paused && s.newest(f.Index).offset < s.currentStart {
+			s.forgetEarlier()
 		}
 	}
 	if conflict && !e.finished {
@@ -74,6 +74,30 @@ func (r *Reassembler) store(e *entry, s *share, f *Fragment) {
 		r.fresh = nil
 		r.conclude(e, s)
 	}
+}
+
+// separateRuns is called before s takes a fragment. If the stream has moved on or
+// restarted since its last, this may be the Pseq used anew.
+func (r *Reassembler) separateRuns(e *entry, s *share) {
+	if r.now.packets == s.touched.packets {
+		return
+	}
+	waited, restarted := r.waited(&s.touched), r.pool.restartedSince(e, s)
+	if waited || restarted {
+		s.startGeneration(r.now)
+		s.paused = waited
+	}
+	if (restarted || e.finished) && r.longAgo(s) {
+		s.forgetEarlier()
+	}
+}
+
+// maxSkew is how much more than Wait can lie between two fragments of one packet
+// that is still of use.
+const maxSkew = 2 * time.Second
+
+func (r *Reassembler) longAgo(s *share) bool {
+	return r.waited(&s.touched) && (r.config.Offline || r.now.time.Sub(s.touched.time) > r.config.Wait+maxSkew)
 }
 
 // awaitsRestOfCopy reports whether the fresh share is coming in without a gap,

@@ -104,7 +104,8 @@ func (r *Reassembler) pooledViews(e *entry, s *share) []view {
 			continue
 		}
 		for _, theirs := range partner.open {
-			if theirs.poolsWith(s.shape) && partner.unspent(theirs) {
+			ofOldRun := r.longAgo(theirs) && r.pool.restartedSince(e, theirs)
+			if theirs.poolsWith(s.shape) && partner.unspent(theirs) && !ofOldRun {
 				r.views, r.partners = append(r.views, view{theirs, pickNewest}), append(r.partners, partner)
 			}
 		}

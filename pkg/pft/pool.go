@@ -1,6 +1,7 @@
 package pft
 
 import (
+	"encoding/binary"
 	"hash/crc32"
 	"slices"
 	"time"
@@ -86,8 +87,8 @@ type entry struct {
 	untried  bool
 	tooLarge bool
 
-	// last is the packet without CRC that came of this Pseq, if one did.
-	last unchecked
+	// last is the packet that came of this Pseq, if one did.
+	last fingerprint
 
 	// spent is the share that has given its packet by pooling. It stays open, to
 	// show whether its path would have sufficed alone.
@@ -102,8 +103,8 @@ type entry struct {
 	timerStart       moment
 }
 
-// An unchecked identifies a packet without CRC.
-type unchecked struct {
+// A fingerprint identifies a packet.
+type fingerprint struct {
 	digest uint32
 	began  int64 // the count of fragments at its first; zero for no packet
 }
@@ -171,23 +172,33 @@ func costOf(shares []*share) (cost int) {
 	return cost
 }
 
-// noteProgress records that the share s of e gave a packet. Without a CRC nothing
-// would show a splice of fragments from before and after a restart, so for such
-// packets it watches for a Pseq that gives other bytes than it did.
+// noteProgress records that the share s of e gave a packet. A CRC is a weak guard
+// against a splice of fragments from before and after a restart, so it watches for
+// a Pseq that gives other bytes than it did.
 func (p *pool) noteProgress(e *entry, s *share, packet *Packet) {
 	stream, known := p.streams[e.origin.id()]
 	if !known && len(p.streams) == maxStreams {
 		clear(p.streams)
 	}
 	stream.pseq, stream.shape = e.pseq, s.shape
-	if !packet.Header.CRC {
-		now := unchecked{crc32.ChecksumIEEE(packet.Bytes), s.began.fragments}
-		if e.last.began > 0 && e.last.began >= stream.restarted && e.last.digest != now.digest {
-			stream.restarted = now.began
-		}
-		e.last = now
+	now := fingerprint{digestOf(packet), s.began.fragments}
+	if e.last.began > 0 && e.last.began >= stream.restarted && e.last.digest != now.digest {
+		stream.restarted = now.began
 	}
-	p.streams[e.origin.id()] = stream
+	e.last, p.streams[e.origin.id()] = now, stream
+}
+
+func digestOf(p *Packet) uint32 {
+	if p.Header.CRC {
+		return uint32(p.Header.Seq)<<16 | uint32(binary.BigEndian.Uint16(p.Bytes[len(p.Bytes)-2:]))
+	}
+	return crc32.ChecksumIEEE(p.Bytes)
+}
+
+// restartedSince reports whether the sender of e has used a Pseq anew since s last
+// had a fragment.
+func (p *pool) restartedSince(e *entry, s *share) bool {
+	return s.touched.fragments < p.streams[e.origin.id()].restarted
 }
 
 // victim returns the entry to give up, or nil while the pool is within its

@@ -2,6 +2,7 @@ package pft
 
 import (
 	"bytes"
+	"maps"
 	"slices"
 
 	"github.com/dcp/dcp/internal/rs"
@@ -74,6 +75,9 @@ type share struct {
 	current      int   // distinct indexes in the current generation
 	waste        int   // bytes of the arena that later copies have superseded
 
+	// paused means that the current generation began after Wait without a fragment.
+	paused bool
+
 	// hardWord is the codeword that stopped the last attempt. The next attempt
 	// starts there, and so fails early if it is going to fail.
 	hardWord int
@@ -105,7 +109,19 @@ func (s *share) startGeneration(now moment) {
 		s.compact()
 	}
 	s.generation++
+	s.paused = false
 	s.currentStart, s.current, s.began = int32(len(s.arena)), 0, now
+}
+
+// forgetEarlier drops all but the current generation, as being of another packet.
+func (s *share) forgetEarlier() {
+	for index, sp := range s.dense {
+		if sp.offset < s.currentStart {
+			s.dense[index] = span{}
+		}
+	}
+	maps.DeleteFunc(s.sparse, func(_ int, sp span) bool { return sp.offset < s.currentStart })
+	s.held, s.replaced, s.waste = s.current, nil, max(s.waste, int(s.currentStart))
 }
 
 // compact drops superseded copies, so that endless conflicts under one Pseq take

@@ -38,8 +38,29 @@ type solver struct {
 	out     []byte
 }
 
+// A bar is what a reading of the fragments has to clear.
+type bar uint8
+
+const (
+	// anyCheck is for fragments that came together on one input.
+	anyCheck bar = iota
+	// someCheck is for bytes that may stem from two packets: framing is not enough.
+	someCheck
+	// noObjection is for bytes that may stem from two runs of the sender. A CRC
+	// passes one splice in 65,536, so the parity, if any, must not contradict it.
+	noObjection
+)
+
 // solve tries the views. Repairs that cannot leave minSpare are not tried.
-func (s *solver) solve(views []view, minSpare int) solution {
+func (s *solver) solve(views []view, minSpare int, level bar) solution {
+	found := s.read(views, minSpare, level == noObjection && !s.noRepair)
+	if level >= someCheck && !found.checked {
+		return solution{}
+	}
+	return found
+}
+
+func (s *solver) read(views []view, minSpare int, heedParity bool) solution {
 	s.open(views)
 	if s.tooLarge = false; s.k == 0 {
 		return s.concatenate()
@@ -57,12 +78,12 @@ func (s *solver) solve(views []view, minSpare int) solution {
 	}
 	// The data bytes go first, as they stand: that is faster, and right even
 	// when the sender's parity is wrong.
-	if !lacksData {
+	if !lacksData && !heedParity {
 		if plain := s.unrepaired(); plain.checked || s.noRepair {
 			return plain
 		}
 	}
-	return s.repair(minSpare)
+	return s.repair(minSpare, heedParity)
 }
 
 // accept checks the packet at the start of s.out.
@@ -154,7 +175,7 @@ func (s *solver) unrepaired() solution {
 }
 
 // repair decodes every codeword.
-func (s *solver) repair(minSpare int) solution {
+func (s *solver) repair(minSpare int, heedParity bool) solution {
 	leastSpare, undecoded := rs.ParitySize, false
 	fetch := func(word int) []byte {
 		bytes := s.gather(word, s.wordSize())
@@ -174,7 +195,7 @@ func (s *solver) repair(minSpare int) solution {
 	}
 	s.join()
 	decode := func(word int) bool { return word < read || copy(s.out[word*s.k:], fetch(word)) > 0 }
-	if !s.everyWord(words, decode) || undecoded && !h.CRC {
+	if !s.everyWord(words, decode) || undecoded && (heedParity || !h.CRC) {
 		return solution{}
 	}
 	found := s.accept()
