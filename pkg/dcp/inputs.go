@@ -96,7 +96,11 @@ func (r *Receiver) SetInputs(addresses ...string) error {
 		}
 	}
 	opened, err := r.openInputs(fresh)
-	if err != nil && !slices.ContainsFunc(unwanted, func(in *input) bool { return in.LocalAddr().IsValid() }) {
+	inTheWay := func(in *input) bool {
+		held := fmt.Sprintf("%s:%d", in.address.Kind(), in.LocalAddr().Port())
+		return in.LocalAddr().IsValid() && slices.ContainsFunc(fresh, func(a transport.Address) bool { return place(a) == held })
+	}
+	if err != nil && !slices.ContainsFunc(unwanted, inTheWay) {
 		return err
 	}
 	closeErr := r.retire(unwanted)
