@@ -2,12 +2,15 @@ package relay
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"math"
 	"os"
+	"os/signal"
 	"runtime/debug"
 	"slices"
+	"syscall"
 	"time"
 
 	"github.com/urfave/cli/v2"
@@ -136,7 +139,18 @@ func actOnFlags(c *cli.Context, end End, given call, options processOptions) (er
 		return err
 	}
 	limitMemory(job)
-	return options.within(func(p *process) error { return p.runJob(c.Context, job) })
+	ctx, stop := endAtHangUp(c.Context)
+	defer stop()
+	return options.within(func(p *process) error { return p.runJob(ctx, job) })
+}
+
+// endAtHangUp makes a closed terminal end the job in good order, unless nohup
+// has asked that it run on.
+func endAtHangUp(ctx context.Context) (context.Context, context.CancelFunc) {
+	if signal.Ignored(syscall.SIGHUP) {
+		return context.WithCancel(ctx)
+	}
+	return signal.NotifyContext(ctx, syscall.SIGHUP)
 }
 
 // actOnConfig takes For and Report from whole.

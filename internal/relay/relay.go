@@ -31,18 +31,14 @@ type Job struct {
 	verification
 }
 
-func isLink(a transport.Address) bool {
-	return a.Kind() == transport.UDP || a.Kind() == transport.TCP || a.Kind() == transport.Serial
-}
-
 func (j Job) liveInput() bool {
 	return slices.ContainsFunc(j.Inputs, func(a transport.Address) bool { return a.Live(true) })
 }
 
-func (j Job) liveLink() bool { return slices.ContainsFunc(j.Inputs, isLink) }
+func (j Job) liveLink() bool { return slices.ContainsFunc(j.Inputs, transport.Address.IsLink) }
 
 func (j Job) onlyLinksIn() bool {
-	return !slices.ContainsFunc(j.Inputs, func(a transport.Address) bool { return !isLink(a) })
+	return !slices.ContainsFunc(j.Inputs, func(a transport.Address) bool { return !a.IsLink() })
 }
 
 func (j Job) timed() bool { return j.Timing.Release || j.Timing.Delay != 0 }
@@ -57,7 +53,7 @@ func (j Job) drops() bool {
 	if !j.liveInput() {
 		return liveOutput && (j.speed() != 0 || j.timed())
 	}
-	return liveOutput && (j.Speed != 0 || j.timed() || slices.ContainsFunc(slices.Concat(j.Inputs, j.Outputs), isLink))
+	return liveOutput && (j.Speed != 0 || j.timed() || slices.ContainsFunc(slices.Concat(j.Inputs, j.Outputs), transport.Address.IsLink))
 }
 
 func (j Job) senderConfig() dcp.SenderConfig {

@@ -88,17 +88,17 @@ func (j Job) checkReplay() error {
 	return j.checkTap()
 }
 
-func isPipe(input transport.Address) bool { return input.Live(true) && !isLink(input) }
+func isPipe(input transport.Address) bool { return input.Live(true) && !input.IsLink() }
 
 func (j Job) replayConfig() dcp.Replay {
 	return dcp.Replay{
-		Speed: j.speed(), PacePipes: j.SpeedGiven, PaceUnits: isLink(j.Tap), Interval: j.Interval,
+		Speed: j.speed(), PacePipes: j.SpeedGiven, PaceUnits: j.Tap.IsLink(), Interval: j.Interval,
 		From: j.From, To: j.To, Loop: j.Loop, Restamp: j.Restamp.on, Ahead: j.Restamp.offset,
 	}
 }
 
 func (j Job) speed() float64 {
-	if !j.SpeedGiven && (slices.ContainsFunc(j.Outputs, isLink) || isLink(j.Tap)) {
+	if !j.SpeedGiven && (slices.ContainsFunc(j.Outputs, transport.Address.IsLink) || j.Tap.IsLink()) {
 		return 1
 	}
 	return j.Speed

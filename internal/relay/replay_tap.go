@@ -45,7 +45,7 @@ func (r *run) openTap() (err error) {
 	for _, warning := range r.Tap.Warnings() {
 		log.Warn(warning, "address", r.Tap.String())
 	}
-	drop := slices.ContainsFunc(inputs, isLink) || r.drops() || isLink(r.Tap) && r.speed() != 0
+	drop := slices.ContainsFunc(inputs, transport.Address.IsLink) || r.drops() || r.Tap.IsLink() && r.speed() != 0
 	if r.tapOutput, err = transport.OpenOutput(r.Tap, transport.OutputOptions{Drop: drop, Append: live, Log: log}); err != nil {
 		return err
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/dcp/dcp/internal/command"
 	"github.com/dcp/dcp/internal/report"
 	"github.com/dcp/dcp/pkg/dcp"
+	"github.com/dcp/dcp/pkg/transport"
 )
 
 const firstRetry, lastRetry = 250 * time.Millisecond, 8 * time.Second
@@ -153,7 +154,7 @@ func (s *stream) attempt(ctx context.Context) (again bool) {
 		}
 		r, err := s.open()
 		replaced := false
-		if again = slices.ContainsFunc(slices.Concat(s.job.Inputs, s.job.Outputs), isLink); err == nil {
+		if again = slices.ContainsFunc(slices.Concat(s.job.Inputs, s.job.Outputs), transport.Address.IsLink); err == nil {
 			replaced, again, err = s.follow(ctx, r)
 			s.lastPacket = r.started.Add(time.Duration(r.lastPacket.Load()))
 		}

@@ -25,15 +25,20 @@ type input struct {
 	err  error
 }
 
-// openInputs opens all or none.
-func (r *Receiver) openInputs(addresses []transport.Address) (inputs []*input, _ error) {
+// openInputs opens all or none; see openAll.
+func (r *Receiver) openInputs(addresses []transport.Address, redundant bool) ([]*input, error) {
 	c := r.config
-	for _, address := range addresses {
-		in, err := transport.OpenInput(address, transport.InputOptions{MaxPacket: c.MaxPacket, Wait: c.Wait, NoRepair: !c.Profile.FEC(), Log: c.Log})
+	inputs, err := openAll(addresses, redundant, func(address transport.Address, awaitDevice bool) (*input, error) {
+		in, err := transport.OpenInput(address, transport.InputOptions{
+			MaxPacket: c.MaxPacket, Wait: c.Wait, NoRepair: !c.Profile.FEC(), AwaitDevice: awaitDevice, Log: c.Log,
+		})
 		if err != nil {
-			return nil, errors.Join(err, closeInputs(inputs))
+			return nil, err
 		}
-		inputs = append(inputs, &input{Input: in, number: len(inputs), address: address, faults: fault.NewLog(c.Log.With("input", address.String()))})
+		return &input{Input: in, address: address, faults: fault.NewLog(c.Log.With("input", address.String()))}, nil
+	})
+	if err != nil {
+		return nil, errors.Join(err, closeInputs(inputs))
 	}
 	return inputs, nil
 }
@@ -95,7 +100,7 @@ func (r *Receiver) SetInputs(addresses ...string) error {
 			fresh = append(fresh, address)
 		}
 	}
-	opened, err := r.openInputs(fresh)
+	opened, err := r.openInputs(fresh, false)
 	inTheWay := func(in *input) bool {
 		held := fmt.Sprintf("%s:%d", in.address.Kind(), in.LocalAddr().Port())
 		return in.LocalAddr().IsValid() && slices.ContainsFunc(fresh, func(a transport.Address) bool { return place(a) == held })
@@ -106,7 +111,7 @@ func (r *Receiver) SetInputs(addresses ...string) error {
 	closeErr := r.retire(unwanted)
 	if err != nil {
 		// A new input may need the port of one that it replaces.
-		if opened, err = r.openInputs(fresh); err != nil {
+		if opened, err = r.openInputs(fresh, false); err != nil {
 			return errors.Join(err, r.restore(unwanted, before))
 		}
 	}
@@ -123,7 +128,7 @@ func (r *Receiver) restore(closed []*input, order []transport.Address) error {
 	for _, in := range closed {
 		addresses = append(addresses, in.address)
 	}
-	opened, err := r.openInputs(addresses)
+	opened, err := r.openInputs(addresses, true)
 	r.enlist(opened, order)
 	return err
 }

@@ -72,7 +72,8 @@ type Receiver struct {
 }
 
 // NewReceiver opens the inputs. Live ones are read from now on, and files and
-// generators from the first Receive.
+// generators from the first Receive. As long as one network or serial input opens,
+// others may still lack their interface or device.
 func NewReceiver(config ReceiverConfig, addresses ...string) (*Receiver, error) {
 	if err := config.check(); err != nil {
 		return nil, err
@@ -83,7 +84,7 @@ func NewReceiver(config ReceiverConfig, addresses ...string) (*Receiver, error) 
 		return nil, err
 	}
 	r := &Receiver{config: config, wanted: make(chan struct{}), counts: newCounts(config.Log)}
-	if r.inputs, err = r.openInputs(parsed); err != nil {
+	if r.inputs, err = r.openInputs(parsed, true); err != nil {
 		return nil, err
 	}
 	allFiles := !slices.ContainsFunc(r.inputs, (*input).Live)

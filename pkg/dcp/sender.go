@@ -64,7 +64,8 @@ type Sender struct {
 }
 
 // NewSender opens the outputs. Without any, it discards what it is given until
-// [Sender.SetOutputs] names some.
+// [Sender.SetOutputs] names some. With Drop, as long as one network or serial
+// output opens, others may still lack their interface or device.
 func NewSender(config SenderConfig, addresses ...string) (*Sender, error) {
 	if err := checkMaxPacket(config.MaxPacket); err != nil {
 		return nil, err

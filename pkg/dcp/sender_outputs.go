@@ -116,21 +116,27 @@ func (s *Sender) SetOutputs(ctx context.Context, addresses ...string) (err error
 		return errors.New("the sender is closed")
 	}
 	next, going := make([]*output, len(parsed)), slices.Clone(s.current())
+	var fresh []transport.Address
 	for i, address := range parsed {
 		if j := slices.IndexFunc(going, func(out *output) bool { return out.address.String() == address.String() }); j >= 0 {
 			next[i] = going[j]
 			going = slices.Delete(going, j, j+1)
+		} else {
+			fresh = append(fresh, address)
 		}
 	}
-	var opened []*output
-	for i, address := range parsed {
-		if next[i] != nil {
-			continue
+	// A change is strict, so that a mistake leaves the working outputs in place.
+	redundant := s.config.Drop && len(s.current()) == 0
+	opened, err := openAll(fresh, redundant, func(address transport.Address, awaitDevice bool) (*output, error) {
+		return s.openInPlaceOf(ctx, address, awaitDevice, going)
+	})
+	if err != nil {
+		return errors.Join(err, closeOutputs(ctx, opened, (*transport.Output).Abandon))
+	}
+	for i := range next {
+		if next[i] == nil {
+			next[i], opened = opened[0], opened[1:]
 		}
-		if next[i], err = s.openInPlaceOf(ctx, address, going); err != nil {
-			return errors.Join(err, closeOutputs(ctx, opened, (*transport.Output).Abandon))
-		}
-		opened = append(opened, next[i])
 	}
 	s.replace(ctx, next)
 	return nil
@@ -138,18 +144,18 @@ func (s *Sender) SetOutputs(ctx context.Context, addresses ...string) (err error
 
 // openInPlaceOf opens an output, and closes those of going that are in its way.
 // On a network it tries without, which leaves no gap.
-func (s *Sender) openInPlaceOf(ctx context.Context, address transport.Address, going []*output) (*output, error) {
+func (s *Sender) openInPlaceOf(ctx context.Context, address transport.Address, awaitDevice bool, going []*output) (*output, error) {
 	inTheWay := func(out *output) bool { return place(out.address) == place(address) && slices.Contains(going, out) }
 	if !slices.ContainsFunc(going, inTheWay) {
-		return s.open(address)
+		return s.open(address, awaitDevice)
 	}
 	if address.Path() == "" {
-		if out, err := s.open(address); err == nil {
+		if out, err := s.open(address, awaitDevice); err == nil {
 			return out, nil
 		}
 	}
 	s.replace(ctx, slices.DeleteFunc(slices.Clone(s.current()), inTheWay))
-	return s.open(address)
+	return s.open(address, awaitDevice)
 }
 
 // place names the file, or the protocol and port, that an address may occupy.
@@ -161,13 +167,15 @@ func place(address transport.Address) string {
 	return string(address.Kind()) + endpoint[strings.LastIndex(endpoint, ":"):]
 }
 
-func (s *Sender) open(address transport.Address) (_ *output, err error) {
+func (s *Sender) open(address transport.Address, awaitDevice bool) (_ *output, err error) {
 	out := &output{address: address}
 	out.listed, out.unlist = context.WithCancel(context.Background())
 	if fragmenting, ok := address.Fragmenting(); ok {
 		out.encoder = &pft.Encoder{Config: fragmenting}
 	}
-	out.Output, err = transport.OpenOutput(address, transport.OutputOptions{Drop: s.config.Drop, Append: s.config.Append, Log: s.config.Log})
+	out.Output, err = transport.OpenOutput(address, transport.OutputOptions{
+		Drop: s.config.Drop, Append: s.config.Append, AwaitDevice: awaitDevice, Log: s.config.Log,
+	})
 	return out, err
 }
 

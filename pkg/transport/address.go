@@ -269,6 +269,9 @@ func (a Address) String() string {
 // Kind returns the type of endpoint.
 func (a Address) Kind() Kind { return a.kind }
 
+// IsLink reports whether the endpoint is a network or a serial line.
+func (a Address) IsLink() bool { return a.kind == UDP || a.kind == TCP || a.kind == Serial }
+
 // Path returns the path of a file, or "-" for standard input or output. It is
 // empty for an address that is not a file.
 func (a Address) Path() string {

@@ -28,6 +28,9 @@ type InputOptions struct {
 	NoRepair bool
 	// KeepControl yields the messages of a two-way link too, as a proxy needs.
 	KeepControl bool
+	// AwaitDevice opens the input even though its serial port or its interface is
+	// not there yet, and keeps looking. A TCP server cannot do that.
+	AwaitDevice bool
 	// Log gets notes on connections and on bad input. Nil discards them.
 	Log *slog.Logger
 }
@@ -87,6 +90,7 @@ type Input struct {
 	address     Address
 	live        bool
 	keepControl bool
+	awaitDevice bool
 	maxPacket   int
 	log         *slog.Logger
 	faults      *fault.Log
@@ -104,7 +108,7 @@ func OpenInput(address Address, options InputOptions) (*Input, error) {
 		return nil, err
 	}
 	in := &Input{
-		address: address, live: address.Live(true), keepControl: options.KeepControl,
+		address: address, live: address.Live(true), keepControl: options.KeepControl, awaitDevice: options.AwaitDevice,
 		maxPacket: cmp.Or(options.MaxPacket, pft.DefaultMaxPacket),
 		log:       logger(options.Log).With("input", address.String()),
 	}

@@ -21,6 +21,8 @@ type OutputOptions struct {
 	Drop bool
 	// Append adds to an existing fio_ file rather than replacing it.
 	Append bool
+	// AwaitDevice is as in [InputOptions].
+	AwaitDevice bool
 	// Log gets notes on connections and on trouble. Nil discards them.
 	Log *slog.Logger
 }

@@ -39,15 +39,26 @@ type device struct {
 	retryAt time.Time
 }
 
-func openDevice(a Address, log *slog.Logger, health *monitor) (*device, error) {
+func openDevice(a Address, await bool, log *slog.Logger, health *monitor) (*device, error) {
 	p, err := openPort(a)
-	if err != nil {
+	if err != nil && (!await || !portAbsent(err)) {
 		return nil, explainPortError(err)
 	}
 	mode := a.portMode()
 	log.Info(fmt.Sprintf("serial port at %d bit/s, 8%c%d, flowctrl=%s, framing=%s",
 		mode.BaudRate, "NOE"[mode.Parity], a.stopBits.or(1), a.flow.or(flowNone), a.framing().Kind))
-	return &device{address: a, health: health, gone: fault.NewLasting(log, "waiting for the serial port"), port: p}, nil
+	d := &device{address: a, health: health, gone: fault.NewLasting(log, "waiting for the serial port")}
+	if err != nil {
+		d.lose(err)
+	} else {
+		d.port = p
+	}
+	return d, nil
+}
+
+func portAbsent(err error) bool {
+	portErr, ok := errors.AsType[*serial.PortError](err)
+	return errors.Is(err, fs.ErrNotExist) || ok && portErr.Code() == serial.PortNotFound
 }
 
 func explainPortError(err error) error {

@@ -14,7 +14,7 @@ type serialSource struct {
 }
 
 func openSerialSource(in *Input) (source, error) {
-	d, err := openDevice(in.address, in.log, &in.health)
+	d, err := openDevice(in.address, in.awaitDevice, in.log, &in.health)
 	return &serialSource{d, in}, err
 }
 

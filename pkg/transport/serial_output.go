@@ -21,7 +21,7 @@ type serialSink struct {
 }
 
 func openSerialSink(out *Output) (sink, error) {
-	d, err := openDevice(out.address, out.log, &out.health)
+	d, err := openDevice(out.address, out.options.AwaitDevice, out.log, &out.health)
 	return &serialSink{device: d, out: out}, err
 }
 

@@ -33,23 +33,22 @@ type tcpEnd struct {
 	log     *slog.Logger
 	faults  *fault.Log
 	health  *monitor
-	nic     nic
 	server  *tcpServer // nil for a client
 	// tried is closed once a client's first attempt to connect has failed.
 	tried chan struct{}
 }
 
-func openTCPEnd(a Address, input bool, log *slog.Logger, faults *fault.Log, health *monitor) (*tcpEnd, error) {
+func openTCPEnd(a Address, input, awaitDevice bool, log *slog.Logger, faults *fault.Log, health *monitor) (*tcpEnd, error) {
 	via, err := findNIC(a.iface)
-	if err != nil {
+	if err != nil && (!awaitDevice || a.listens(input)) {
 		return nil, err
 	}
-	end := &tcpEnd{address: a, log: log, faults: faults, health: health, nic: via, tried: make(chan struct{})}
-	if a.listens(input) {
-		end.server, err = listenTCP(end)
-	} else {
+	end := &tcpEnd{address: a, log: log, faults: faults, health: health, tried: make(chan struct{})}
+	if !a.listens(input) {
 		health.set(Connecting)
+		return end, nil
 	}
+	end.server, err = listenTCP(end, via)
 	return end, err
 }
 
@@ -95,13 +94,17 @@ func ignoreClosed(err error) error {
 	return err
 }
 
-// dial resolves the name anew.
+// dial looks up the name and the interface anew.
 func (e *tcpEnd) dial(ctx context.Context) (*net.TCPConn, error) {
-	options := e.nic.confine()
+	via, err := findNIC(e.address.iface)
+	if err != nil {
+		return nil, err
+	}
+	options := via.confine()
 	options.reusePort = e.address.src.value != 0
 	host, _ := netip.ParseAddr(e.address.target)
 	dialer := net.Dialer{Timeout: dialTimeout, Control: options.control}
-	if local := e.nic.local(host, canBindDevice); local != host {
+	if local := via.local(host, canBindDevice); local != host {
 		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(local, e.address.src.value))
 	} else if options.reusePort {
 		dialer.LocalAddr = &net.TCPAddr{Port: int(e.address.src.value)}

@@ -26,7 +26,7 @@ type tcpSource struct {
 }
 
 func openTCPSource(in *Input) (source, error) {
-	end, err := openTCPEnd(in.address, true, in.log, in.faults, &in.health)
+	end, err := openTCPEnd(in.address, true, in.awaitDevice, in.log, in.faults, &in.health)
 	return &tcpSource{tcpEnd: end, in: in, conns: map[netip.AddrPort]net.Conn{}}, err
 }
 

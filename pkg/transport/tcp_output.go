@@ -36,7 +36,7 @@ type fanOut struct {
 }
 
 func openFanOut(out *Output) (destination, error) {
-	end, err := openTCPEnd(out.address, false, out.log, fault.NewLog(out.log), &out.health)
+	end, err := openTCPEnd(out.address, false, out.options.AwaitDevice, out.log, fault.NewLog(out.log), &out.health)
 	if err != nil {
 		return nil, err
 	}

@@ -36,7 +36,7 @@ type tcpServer struct {
 	named    int
 }
 
-func listenTCP(end *tcpEnd) (*tcpServer, error) {
+func listenTCP(end *tcpEnd, via nic) (*tcpServer, error) {
 	host, err := resolve(context.Background(), end.address.target, netip.Addr{}, resolveTimeout)
 	if err != nil {
 		return nil, err
@@ -46,7 +46,7 @@ func listenTCP(end *tcpEnd) (*tcpServer, error) {
 		refusing: fault.NewLasting(end.log, "refusing connections"),
 		crowd:    fault.NewLasting(end.log, "leaving connections out of the log"),
 	}
-	if err := s.listen(end.nic, end.nic.listenIP(host), end.address.dst.value); err != nil {
+	if err := s.listen(via, via.listenIP(host), end.address.dst.value); err != nil {
 		return nil, err
 	}
 	s.local = addrPort(s.listener.Addr())

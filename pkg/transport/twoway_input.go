@@ -74,9 +74,9 @@ func openUDPSource(in *Input, options InputOptions) (source, error) {
 	if err := s.open(true); err != nil {
 		return nil, err
 	}
-	if socket := s.socket.Load(); socket != nil && socket.host.IsMulticast() {
+	if s.firstHost.IsMulticast() {
 		var err error
-		if s.asker, err = bindUDP(unspecifiedLike(socket.host), 0, socketOptions{}, func(*net.UDPConn) error { return nil }); err != nil {
+		if s.asker, err = bindUDP(unspecifiedLike(s.firstHost), 0, socketOptions{}, func(*net.UDPConn) error { return nil }); err != nil {
 			return nil, errors.Join(err, s.close())
 		}
 	}

@@ -65,6 +65,8 @@ type udpEnd struct {
 	log     *slog.Logger
 	health  *monitor
 	broken  *fault.Lasting
+	// awaitDevice lets it open without its interface.
+	awaitDevice bool
 	// bind opens and sets up a socket.
 	bind func(udpPath) (*net.UDPConn, error)
 	// review, if set, is called at each check, and before a socket is closed.
@@ -72,10 +74,11 @@ type udpEnd struct {
 	// idle, if set, gives the state of a sound end that may have no peer yet.
 	idle func() State
 
-	socket   atomic.Pointer[udpSocket] // nil while there is none
-	name     hostName
-	stop     context.CancelFunc
-	watching sync.WaitGroup
+	socket    atomic.Pointer[udpSocket] // nil while there is none
+	name      hostName
+	firstHost netip.Addr // what the name gave at the opening, if anything
+	stop      context.CancelFunc
+	watching  sync.WaitGroup
 }
 
 // open fails for what is likely a mistake in the address. A peer's name that does
@@ -88,9 +91,13 @@ func (e *udpEnd) open(listens bool) error {
 		patience = resolveTimeout
 	}
 	host, err := e.name.address(ctx, patience)
+	mayPass := !listens
 	if err == nil {
+		e.firstHost = host
 		err = e.moveTo(host)
-	} else if !listens {
+		mayPass = e.awaitDevice && errors.Is(err, errNoInterface)
+	}
+	if err != nil && mayPass {
 		e.fail(err)
 		err = nil
 	}

@@ -53,7 +53,7 @@ func newUDPSource(in *Input) *udpSource {
 	s := &udpSource{in: in, port: in.address.dst.value, overflow: fault.NewLasting(in.log, "losing datagrams in this host's kernel")}
 	s.udpEnd = udpEnd{
 		address: in.address, log: in.log, health: &in.health, broken: fault.NewLasting(in.log, "unable to receive"),
-		bind: s.bindFor, review: s.countKernelDrops,
+		bind: s.bindFor, review: s.countKernelDrops, awaitDevice: in.awaitDevice,
 	}
 	return s
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"regexp"
 	"syscall"
 	"testing"
@@ -35,8 +36,9 @@ func TestRealMultiplexByMulticast(t *testing.T) {
 func TestSignalsFlushAndARecordingGrows(t *testing.T) {
 	sh := newShell(t)
 	var want []byte
-	for _, signal := range []os.Signal{os.Interrupt, syscall.SIGTERM} {
-		recorder := sh.start("dcp-recv -i udp://127.0.0.1:0 -o today.fio --report r.json")
+	for _, signal := range []os.Signal{os.Interrupt, syscall.SIGTERM, syscall.SIGHUP} {
+		// The tests themselves may run under nohup.
+		recorder := sh.start("env --default-signal=HUP " + filepath.Join(binaries, "dcp-recv") + " -i udp://127.0.0.1:0 -o today.fio --report r.json")
 		sh.run("dcp-send -i gen:test --count 20 --speed 0 -o sent.af -o udp://" + recorder.listening())
 		testenv.Check(t, recorder.Process.Signal(signal))
 		time.Sleep(time.Millisecond)
@@ -49,6 +51,17 @@ func TestSignalsFlushAndARecordingGrows(t *testing.T) {
 	}
 	sh.run("dcp-recv -i today.fio -o out.af")
 	sh.expectFile("out.af", want)
+}
+
+func TestNohupKeepsAReceiverRunning(t *testing.T) {
+	t.Parallel()
+	sh := newShell(t)
+	receiver := sh.start("nohup " + filepath.Join(binaries, "dcp-recv") + " -i udp://127.0.0.1:0 -o out.af --count 20")
+	address := receiver.listening()
+	testenv.Check(t, receiver.Process.Signal(syscall.SIGHUP))
+	sh.run("dcp-send -i gen:test?rate=100 --count 20 -o sent.af -o udp://" + address)
+	receiver.exits(0)
+	sh.expectFile("out.af", sh.read("sent.af"))
 }
 
 func TestTerminalShowsProgress(t *testing.T) {

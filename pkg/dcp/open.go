@@ -1,0 +1,47 @@
+package dcp
+
+import (
+	"slices"
+
+	"github.com/dcp/dcp/pkg/transport"
+)
+
+// openAll opens an endpoint for each address, in their order. With an error it
+// returns those that did open, for the caller to close.
+//
+// If redundant, links that fail get a second try in which they may await their
+// device, so that one dead path does not keep a site off the air. That takes a link
+// that did open: without one, a mistake is more likely.
+func openAll[E comparable](addresses []transport.Address, redundant bool, open func(a transport.Address, awaitDevice bool) (E, error)) ([]E, error) {
+	var none E
+	endpoints := make([]E, len(addresses))
+	fail := func(err error) ([]E, error) {
+		return slices.DeleteFunc(endpoints, func(e E) bool { return e == none }), err
+	}
+	var firstErr error
+	anyLink := false
+	for i, address := range addresses {
+		switch endpoint, err := open(address, false); {
+		case err == nil:
+			endpoints[i], anyLink = endpoint, anyLink || address.IsLink()
+		case !redundant || !address.IsLink():
+			return fail(err)
+		case firstErr == nil:
+			firstErr = err
+		}
+	}
+	if firstErr != nil && !anyLink {
+		return fail(firstErr)
+	}
+	for i, address := range addresses {
+		if endpoints[i] != none {
+			continue
+		}
+		endpoint, err := open(address, true)
+		if err != nil {
+			return fail(err)
+		}
+		endpoints[i] = endpoint
+	}
+	return endpoints, nil
+}
