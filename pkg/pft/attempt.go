@@ -188,7 +188,8 @@ func (r *Reassembler) bestSolution(e *entry, s *share, minSpare int) (best solut
 }
 
 // barFor weighs the risk that the views hold fragments of different packets.
-func (r *Reassembler) barFor(e *entry, views []view) (level bar) {
+func (r *Reassembler) barFor(e *entry, views []view) bar {
+	level := anyCheck
 	if len(views) > 1 {
 		level = someCheck
 	}
