@@ -11,10 +11,25 @@ import (
 
 // Suggest returns the end of a sentence about a word that is not among names.
 func Suggest(word string, names []string) string {
-	distance := func(name string) int { return smetrics.WagnerFischer(word, name, 1, 1, 1) }
+	distance := func(name string) int {
+		// The likeliest slip of all: "fce" is "fec", though "fcs" is one edit away.
+		if swapsNeighbours(word, name) {
+			return 0
+		}
+		return smetrics.WagnerFischer(word, name, 1, 1, 1)
+	}
 	best := slices.MinFunc(names, func(a, b string) int { return distance(a) - distance(b) })
 	if distance(best) <= 2 {
 		return fmt.Sprintf(" (did you mean %q?)", best)
 	}
 	return " (known: " + strings.Join(names, ", ") + ")"
+}
+
+func swapsNeighbours(word, name string) bool {
+	for i := 1; i < len(word); i++ {
+		if word[:i-1]+word[i:i+1]+word[i-1:i]+word[i+1:] == name {
+			return true
+		}
+	}
+	return false
 }

@@ -181,10 +181,10 @@ func TestInterfaceIsDeletedAndRecreated(t *testing.T) {
 			testenv.Check(t, os.WriteFile("/proc/sys/net/ipv4/conf/"+name, []byte(value), 0))
 		}
 		create := func() {
-			testenv.IP(t, "link add tx type veth peer name rx")
+			testenv.IP(t, "link add name tx type veth peer name rx")
 			for i, end := range []string{"tx", "rx"} {
 				testenv.IP(t, fmt.Sprintf("address add 192.0.2.%d/24 dev %s", i+1, end),
-					fmt.Sprintf("address add 2001:db8::%d/64 dev %s nodad", i+1, end), "link set "+end+" up")
+					fmt.Sprintf("address add 2001:db8::%d/64 dev %s nodad", i+1, end), "link set dev "+end+" up")
 			}
 			testenv.IP(t, "route add 239.9.0.0/16 dev rx")
 		}
@@ -204,7 +204,7 @@ func TestInterfaceIsDeletedAndRecreated(t *testing.T) {
 			out.reach(t, inputs[i])
 		}
 
-		testenv.IP(t, "link delete tx")
+		testenv.IP(t, "link delete dev tx")
 		testenv.Eventually(t, "the state down", func() bool {
 			return inputs[0].Stats().State == transport.Down && !slices.ContainsFunc(outputs, func(w *writer) bool { return w.Stats().State != transport.Down })
 		})
