@@ -28,6 +28,8 @@ const (
 	// drainPause is how long it takes to learn that it is empty.
 	maxDrain   = time.Second
 	drainPause = 20 * time.Millisecond
+	// burstPause is the silence that ends the fragments of a packet.
+	burstPause = 5 * time.Millisecond
 	// hasControlMessages is false where x/net has neither those nor batches.
 	// There the system itself keeps groups apart.
 	hasControlMessages = runtime.GOOS != "windows"
@@ -211,10 +213,15 @@ func (s *udpSource) readFrom(ctx context.Context, socket *udpSocket, messages []
 		}
 	}
 	// What the kernel has queued was received, and is not to be lost.
-	for end := time.Now().Add(maxDrain); time.Now().Before(end); {
-		_ = socket.SetReadDeadline(time.Now().Add(drainPause)) // the read reports it
-		if n, err := read(); err != nil || !yield(s.appendUnits(units, socket, messages[:n])) || n < batchSize {
+	for pause, end := drainPause, time.Now().Add(maxDrain); time.Now().Before(end); {
+		_ = socket.SetReadDeadline(time.Now().Add(pause)) // the read reports it
+		n, err := read()
+		if err != nil || !yield(s.appendUnits(units, socket, messages[:n])) {
 			break
+		}
+		if n < batchSize && pause == drainPause {
+			// The socket is empty, but this read may have woken at a packet's first fragment.
+			pause, end = burstPause, time.Now().Add(drainPause)
 		}
 	}
 	return nil

@@ -78,6 +78,29 @@ func TestStoppedInputYieldsWhatTheKernelHolds(t *testing.T) {
 	in.expect(t, packets(0, 100)...)
 }
 
+func TestStoppedInputReadsTheRestOfABurst(t *testing.T) {
+	const fragments = 6
+	stopped, stop := context.WithCancel(t.Context())
+	stop()
+	// A machine that stalls between two fragments ends the burst, so one try cannot decide.
+	for range 20 {
+		in, peer, got := open(t, "udp://127.0.0.1:0"), listenUDP(t), 0
+		sendNext := func() { testenv.Must(peer.WriteToUDPAddrPort([]byte("fragment"), in.LocalAddr())) }
+		sendNext()
+		testenv.Check(t, in.Run(stopped, func(units []transport.Unit) bool {
+			if got += len(units); got < fragments {
+				time.Sleep(time.Millisecond) // so that the input has seen the stop
+				sendNext()
+			}
+			return true
+		}))
+		if got == fragments {
+			return
+		}
+	}
+	t.Fatal("every burst was cut")
+}
+
 func TestLargeBareAFWarnsOnce(t *testing.T) {
 	var log testenv.Log
 	out := openOutput(t, "udp://"+listenUDP(t).LocalAddr().String(), transport.OutputOptions{Log: slog.New(slog.NewTextHandler(&log, nil))})
