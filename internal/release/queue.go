@@ -35,7 +35,7 @@ func (q *Queue[T]) Add(item T, a Arrival) bool {
 		}
 	}
 	if p.trusted {
-		q.pullForward(p.due, a.Frame.Period, !p.vouched.IsZero())
+		q.pullForward(p, a.Frame.Period)
 	}
 	if p.late && q.rule.DropLate {
 		q.stats.Dropped++
@@ -48,13 +48,19 @@ func (q *Queue[T]) Add(item T, a Arrival) bool {
 
 // pullForward keeps earlier packets from holding up one that is due. After a
 // jump the queue is not in order of time, so all of it is looked at.
-func (q *Queue[T]) pullForward(due time.Time, period time.Duration, jumped bool) {
+func (q *Queue[T]) pullForward(p placement, period time.Duration) {
+	jumped := !p.vouched.IsZero()
 	for i := len(q.items) - 1; i >= 0; i-- {
 		h := &q.items[i]
-		if !jumped && !h.due.After(due) {
-			return
+		if !h.due.After(p.due) {
+			if !jumped {
+				return
+			}
+			if h.index == p.vouchedIndex {
+				continue // its own stamp has just been borne out
+			}
 		}
-		if inRhythm := due.Add(-time.Duration(q.index-h.index) * period); inRhythm.Before(h.due) {
+		if inRhythm := p.due.Add(-time.Duration(q.index-h.index) * period); inRhythm.Before(h.due) {
 			h.due = inRhythm
 		}
 	}

@@ -66,6 +66,15 @@ func TestPacketsLeaveAtTheirStampPlusTheOffset(t *testing.T) {
 	}
 }
 
+func TestStampsCloserThanTheFramePeriodHold(t *testing.T) {
+	arrivals := stream(50)
+	for n := range arrivals {
+		arrivals[n].Frame.Period = 400 * ms
+	}
+	held, _ := play(release.Rule{Stamps: true}, arrivals)
+	expectHeld(t, held, margin)
+}
+
 func TestOneBadStampHoldsUpNothing(t *testing.T) {
 	type counts struct{ absent, late, far uint64 }
 	for name, c := range map[string]struct {
