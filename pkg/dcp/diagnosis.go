@@ -76,6 +76,13 @@ func jsonHint(address transport.Address) string {
 	return ""
 }
 
+func tapHint(address transport.Address) string {
+	if text := address.String(); strings.Contains(text, "?input=") || strings.Contains(text, "&input=") {
+		return "; check that the tap has recorded the input that input= names"
+	}
+	return ""
+}
+
 func lineHint(address transport.Address, s InputStats) string {
 	if address.Kind() == transport.Serial || slices.ContainsFunc(fault.LineCauses, func(c fault.Cause) bool { return s.count(c) > 0 }) {
 		return "; check that both ends have the same framing=, and on a serial line bitrate= and parity="
@@ -108,5 +115,5 @@ func (s InputStats) whyNoDCP(address transport.Address) string {
 	if seen != nil {
 		reason += ", only " + strings.Join(seen, " and ")
 	}
-	return reason + lineHint(address, s)
+	return reason + lineHint(address, s) + tapHint(address)
 }

@@ -150,6 +150,7 @@ func TestTapReplaysEachInputsLossAndOrder(t *testing.T) {
 			}
 		}
 	}
+	sh.start("dcp-recv -i copy.fio?input=4 -o out.af").exits(1).says("the input that input= names")
 }
 
 func TestFromAndToCutOneFileIntoAnother(t *testing.T) {
