@@ -42,8 +42,10 @@ func zshCompletion(app *cli.App) string {
 	var names, commands []string
 	for _, sub := range app.VisibleCommands() {
 		names = append(names, sub.Name)
-		commands = []string{quote("1::command:(" + strings.Join(names, " ") + ")")}
 		fmt.Fprintf(&b, "  %s) shift words; (( CURRENT-- )); %s ;;\n", sub.Name, zshArguments(sub.VisibleFlags()))
+	}
+	if names != nil {
+		commands = []string{quote("1::command:(" + strings.Join(names, " ") + ")")}
 	}
 	fmt.Fprintf(&b, "  *) %s ;;\nesac\n", zshArguments(app.VisibleFlags(), commands...))
 	return b.String()

@@ -18,10 +18,11 @@ func (m *merger) judgeRhythm(l *lane, w *waiter) {
 	if in.lastWhole = m.now; l.feeder == nil || !l.inRun(w.number) {
 		return
 	}
-	if first := l.oldest(); first != nil && first.in != in && w.number == l.next && !in.lag.compared {
+	first := l.oldest()
+	if first != nil && first.in != in && w.number == l.next && !in.lag.compared {
 		in.lag.notePeak(time.Duration(w.ready-first.ready), m.now)
 	}
-	if first := l.oldest(); first != nil && seqnum.Ahead(w.number, first.number) < 0 {
+	if first != nil && seqnum.Ahead(w.number, first.number) < 0 {
 		l.disorder.notePeak(w.Ready.Sub(first.Ready), m.now)
 	}
 	jump, elapsed := seqnum.Ahead(w.number, l.front()), w.Time.Sub(l.latestTime)

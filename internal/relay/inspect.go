@@ -137,7 +137,7 @@ func (r *run) openInspection() error {
 }
 
 func (r *run) newDump() observer {
-	out := newPrinter(os.Stdout, r.drops() || slices.ContainsFunc(r.Inputs, transport.Address.IsLink), r.console.Log)
+	out := newPrinter(os.Stdout, r.drops() || r.liveLink(), r.console.Log)
 	var lines []byte
 	var timed atomic.Bool // a file without times gets made-up ones, which are not shown
 	packets, fragments := dump.Packets{Tags: r.dump == dumpTags, JSON: r.asJSON}, dump.Fragments{JSON: r.asJSON, Limit: r.Count}

@@ -37,6 +37,10 @@ func (j Job) liveInput() bool {
 
 func (j Job) liveLink() bool { return slices.ContainsFunc(j.Inputs, transport.Address.IsLink) }
 
+func (j Job) linkOut() bool { return slices.ContainsFunc(j.Outputs, transport.Address.IsLink) }
+
+func (j Job) anyLink() bool { return j.liveLink() || j.linkOut() }
+
 func (j Job) onlyLinksIn() bool {
 	return !slices.ContainsFunc(j.Inputs, func(a transport.Address) bool { return !a.IsLink() })
 }
@@ -53,7 +57,7 @@ func (j Job) drops() bool {
 	if !j.liveInput() {
 		return liveOutput && (j.speed() != 0 || j.timed())
 	}
-	return liveOutput && (j.Speed != 0 || j.timed() || slices.ContainsFunc(slices.Concat(j.Inputs, j.Outputs), transport.Address.IsLink))
+	return liveOutput && (j.Speed != 0 || j.timed() || j.anyLink())
 }
 
 func (j Job) senderConfig() dcp.SenderConfig {

@@ -98,7 +98,7 @@ func (j Job) replayConfig() dcp.Replay {
 }
 
 func (j Job) speed() float64 {
-	if !j.SpeedGiven && (slices.ContainsFunc(j.Outputs, transport.Address.IsLink) || j.Tap.IsLink()) {
+	if !j.SpeedGiven && (j.linkOut() || j.Tap.IsLink()) {
 		return 1
 	}
 	return j.Speed

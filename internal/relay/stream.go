@@ -3,7 +3,6 @@ package relay
 import (
 	"context"
 	"errors"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -11,7 +10,6 @@ import (
 	"github.com/dcp/dcp/internal/command"
 	"github.com/dcp/dcp/internal/report"
 	"github.com/dcp/dcp/pkg/dcp"
-	"github.com/dcp/dcp/pkg/transport"
 )
 
 const firstRetry, lastRetry = 250 * time.Millisecond, 8 * time.Second
@@ -154,7 +152,7 @@ func (s *stream) attempt(ctx context.Context) (again bool) {
 		}
 		r, err := s.open()
 		replaced := false
-		if again = slices.ContainsFunc(slices.Concat(s.job.Inputs, s.job.Outputs), transport.Address.IsLink); err == nil {
+		if again = s.job.anyLink(); err == nil {
 			replaced, again, err = s.follow(ctx, r)
 			s.lastPacket = r.started.Add(time.Duration(r.lastPacket.Load()))
 		}

@@ -108,12 +108,7 @@ func TestRefusalsNameTheCause(t *testing.T) {
 		{false, "dcp.udp.pft://h:1?fec", "needs a value"},
 		{false, "dcp.udp.pft://h:1?fec=1&maxpaklen=16", "no room"},
 	} {
-		a, err := transport.ParseAddress(c.text)
-		if err == nil && c.input {
-			err = a.CheckInput()
-		} else if err == nil {
-			err = a.CheckOutput()
-		}
+		err := checkAddress(c.text, c.input)
 		if !errors.Is(err, transport.ErrAddress) || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%q: %v; want %q in it", c.text, err, c.want)
 		}

@@ -14,6 +14,19 @@ import (
 	"github.com/dcp/dcp/pkg/transport"
 )
 
+// checkAddress returns what is wrong with the address of an input, or else an output.
+func checkAddress(text string, input bool) error {
+	address, err := transport.ParseAddress(text)
+	switch {
+	case err != nil:
+		return err
+	case input:
+		return address.CheckInput()
+	default:
+		return address.CheckOutput()
+	}
+}
+
 func packet(n, size int) []byte {
 	return testenv.Must(gen.Wrap(uint16(n), gen.TestPacket(1, uint64(n), size)))
 }

@@ -119,7 +119,7 @@ func (a *audience) serve(socket *udpSocket, from route, datagram []byte) {
 	}
 	units, response, err := a.handle(from, to.peer, datagram)
 	// What cannot be sent is asked for again.
-	_ = a.writer.writeBy(socket, to, units)
+	_ = a.writer.write(socket, to, units)
 	if response != nil {
 		_ = from.send(socket.UDPConn, response)
 	}

@@ -47,7 +47,7 @@ func (s *udpSink) sendToSubscribers(members []*member, units [][]byte) (sent boo
 		return false
 	}
 	for _, m := range members {
-		if err := s.writer.writeBy(socket, m.route, units); err != nil {
+		if err := s.writer.write(socket, m.route, units); err != nil {
 			s.health.note(err.Error())
 		} else {
 			sent = true
@@ -117,12 +117,13 @@ func (a *audience) remove(peer netip.AddrPort, why string) {
 }
 
 func (a *audience) subscribers() (clients []Client) {
+	if a.server == nil {
+		return nil
+	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	for _, m := range a.members {
-		if a.server != nil {
-			clients = append(clients, Client{Peer: m.peer, Since: m.since, Bytes: m.bytes})
-		}
+		clients = append(clients, Client{Peer: m.peer, Since: m.since, Bytes: m.bytes})
 	}
 	return clients
 }

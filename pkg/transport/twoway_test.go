@@ -270,12 +270,7 @@ func TestTwoWayParameters(t *testing.T) {
 		{false, "udp://host:9000?subscribers=2", "end=server"},
 		{false, "udp://:9000?end=server&subscribers=0", "1024"},
 	} {
-		address, err := transport.ParseAddress(c.address)
-		if err == nil && c.input {
-			err = address.CheckInput()
-		} else if err == nil {
-			err = address.CheckOutput()
-		}
+		err := checkAddress(c.address, c.input)
 		if (err == nil) != (c.want == "") || err != nil && !strings.Contains(strings.Replace(err.Error(), c.address, "", 1), c.want) {
 			t.Errorf("%s: %v", c.address, err)
 		}

@@ -26,7 +26,7 @@ func BenchmarkUDPWrite(b *testing.B) {
 			var w datagramWriter
 			for to := addrPort(peer.LocalAddr()); b.Loop(); {
 				for from := 0; from < count; from += batch {
-					if err := w.write(socket, to, units[from:from+batch]); err != nil {
+					if err := w.write(socket, route{peer: to}, units[from:from+batch]); err != nil {
 						b.Fatal(err)
 					}
 				}

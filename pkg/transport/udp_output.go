@@ -143,7 +143,7 @@ func (s *udpSink) send(units [][]byte) bool {
 		}
 	}
 	for socket := s.socket.Load(); socket != nil; socket = s.socket.Load() {
-		switch err := s.writer.write(socket, s.peerOf(socket), units); {
+		switch err := s.writer.write(socket, route{peer: s.peerOf(socket)}, units); {
 		case err == nil:
 			s.recover()
 			return true
@@ -166,11 +166,7 @@ func (s *udpSink) close() error {
 
 // write returns the last error. The units behind a failed one are still sent,
 // since FEC may make up for it.
-func (w *datagramWriter) write(socket *udpSocket, peer netip.AddrPort, units [][]byte) error {
-	return w.writeBy(socket, route{peer: peer}, units)
-}
-
-func (w *datagramWriter) writeBy(socket *udpSocket, to route, units [][]byte) (failure error) {
+func (w *datagramWriter) write(socket *udpSocket, to route, units [][]byte) (failure error) {
 	for len(units) > 0 {
 		n, err := w.writeSome(socket, to, units)
 		if err != nil {
