@@ -133,7 +133,7 @@ func (f *failover) offer(in *input, d Delivery, now time.Time) {
 // isLate reports whether a frame has missed its time, or has lagged, where
 // another source's has not.
 func (f *failover) isLate(s *source, next frame) bool {
-	margin, stamped := f.rule.Margin(next.Frame, next.at)
+	margin, stamped := f.rule.Margin(next.Frame, f.rule.Wall(next.at))
 	s.onTime = stamped && margin >= 0
 	return slices.ContainsFunc(f.sources, func(other *source) bool {
 		if other == s || !f.works(other, next.at) {

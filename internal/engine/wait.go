@@ -107,7 +107,7 @@ func (m *merger) marginOf(p *pft.Packet) (time.Duration, bool) {
 		return 0, false
 	}
 	if rule.Stamps {
-		if margin, ok := rule.Margin(frameOf(*p), m.now); ok {
+		if margin, ok := rule.Margin(frameOf(*p), rule.Wall(m.now)); ok {
 			return margin, true
 		}
 	}

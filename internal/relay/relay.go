@@ -24,6 +24,9 @@ type Job struct {
 	name string
 	// lasting means that a reload may give the job other endpoints.
 	lasting bool
+	// network and clock are nil for the system's.
+	network transport.Network
+	clock   dcp.Clock
 
 	redundancy
 	replay
@@ -61,7 +64,7 @@ func (j Job) drops() bool {
 }
 
 func (j Job) senderConfig() dcp.SenderConfig {
-	return dcp.SenderConfig{Profile: j.Profile, MaxPacket: j.MaxPacket, Drop: j.drops(), Append: j.liveInput()}
+	return dcp.SenderConfig{Profile: j.Profile, MaxPacket: j.MaxPacket, Drop: j.drops(), Append: j.liveInput(), Network: j.network}
 }
 
 func texts(addresses []transport.Address) (all []string) {

@@ -55,6 +55,7 @@ func (r *run) open(openSender func(dcp.SenderConfig, ...string) (*dcp.Sender, er
 		return err
 	}
 	config := dcp.ReceiverConfig{MaxPacket: r.MaxPacket, Profile: r.Profile, Replay: r.replayConfig(), Tap: r.tap(), Log: r.console.Log}
+	config.Network, config.Clock = r.network, r.clock
 	r.apply(&config)
 	if r.receiver, err = dcp.NewReceiver(config, texts(r.Inputs)...); err != nil {
 		return err

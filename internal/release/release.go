@@ -28,6 +28,8 @@ type Rule struct {
 	DropLate bool
 	// Delay is for packets that no timestamp places.
 	Delay time.Duration
+	// Clock, unless nil, replaces the system clock.
+	Clock Clock
 }
 
 // Timed reports whether the rule holds anything back.

@@ -33,6 +33,16 @@ type ReceiverConfig struct {
 	// Log gets notes on connections, loss and bad input. Nil discards them. Its
 	// handler is called on the packets' path, so it should not block.
 	Log *slog.Logger
+	// Network, unless nil, replaces the system's UDP and TCP.
+	Network transport.Network
+	// Clock, unless nil, replaces the system clock for [Timing.Release].
+	Clock Clock
+}
+
+// A Clock tells the time of day, which may step while a [Receiver]'s timers run on.
+type Clock interface {
+	// Wall returns what the clock shows at a moment that time.Now gave.
+	Wall(now time.Time) time.Time
 }
 
 // Sources is for inputs from different multiplexers. The zero value takes the
@@ -66,8 +76,9 @@ type Timing struct {
 	Delay time.Duration
 }
 
-func (t Timing) rule() release.Rule {
-	return release.Rule{Stamps: t.Release, Offset: t.Offset, DropLate: t.DropLate, Delay: t.Delay}
+func (c ReceiverConfig) rule() release.Rule {
+	t := c.Timing
+	return release.Rule{Stamps: t.Release, Offset: t.Offset, DropLate: t.DropLate, Delay: t.Delay, Clock: c.Clock}
 }
 
 func (c ReceiverConfig) check() error {

@@ -30,7 +30,7 @@ func (r *Receiver) openInputs(addresses []transport.Address, redundant bool) ([]
 	c := r.config
 	inputs, err := openAll(addresses, redundant, func(address transport.Address, awaitDevice bool) (*input, error) {
 		in, err := transport.OpenInput(address, transport.InputOptions{
-			MaxPacket: c.MaxPacket, Wait: c.Wait, NoRepair: !c.Profile.FEC(), AwaitDevice: awaitDevice, Log: c.Log,
+			MaxPacket: c.MaxPacket, Wait: c.Wait, NoRepair: !c.Profile.FEC(), AwaitDevice: awaitDevice, Log: c.Log, Network: c.Network,
 		})
 		if err != nil {
 			return nil, err

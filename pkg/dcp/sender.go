@@ -30,6 +30,8 @@ type SenderConfig struct {
 	Append bool
 	// Log gets notes on connections and on trouble. Nil discards them.
 	Log *slog.Logger
+	// Network, unless nil, replaces the system's UDP and TCP.
+	Network transport.Network
 }
 
 // Check reports why a Sender with this configuration would refuse an address.

@@ -174,7 +174,7 @@ func (s *Sender) open(address transport.Address, awaitDevice bool) (_ *output, e
 		out.encoder = &pft.Encoder{Config: fragmenting}
 	}
 	out.Output, err = transport.OpenOutput(address, transport.OutputOptions{
-		Drop: s.config.Drop, Append: s.config.Append, AwaitDevice: awaitDevice, Log: s.config.Log,
+		Drop: s.config.Drop, Append: s.config.Append, AwaitDevice: awaitDevice, Log: s.config.Log, Network: s.config.Network,
 	})
 	return out, err
 }

@@ -50,7 +50,7 @@ func (r *Receiver) holdNext(unpaced bool) bool {
 	defer r.mu.Unlock()
 	t, now := r.timing, time.Now()
 	if t.err = err; err == nil {
-		arrival := release.Arrival{Frame: frame, Lost: d.LostBefore, Size: len(p.Bytes), Began: p.Time, Now: now, Wall: now.Round(0)}
+		arrival := release.Arrival{Frame: frame, Lost: d.LostBefore, Size: len(p.Bytes), Began: p.Time, Now: now, Wall: r.config.rule().Wall(now)}
 		if r.offline {
 			arrival.Began = now
 		}

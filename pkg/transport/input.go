@@ -33,6 +33,8 @@ type InputOptions struct {
 	AwaitDevice bool
 	// Log gets notes on connections and on bad input. Nil discards them.
 	Log *slog.Logger
+	// Network, unless nil, replaces the system's UDP and TCP.
+	Network Network
 }
 
 // A Unit is one datagram, or one AF packet or PFT fragment from a stream or a
@@ -88,6 +90,7 @@ type socket interface {
 // An Input is an open endpoint that yields units.
 type Input struct {
 	address     Address
+	network     Network
 	live        bool
 	keepControl bool
 	awaitDevice bool
@@ -108,7 +111,7 @@ func OpenInput(address Address, options InputOptions) (*Input, error) {
 		return nil, err
 	}
 	in := &Input{
-		address: address, live: address.Live(true), keepControl: options.KeepControl, awaitDevice: options.AwaitDevice,
+		address: address, network: options.Network, live: address.Live(true), keepControl: options.KeepControl, awaitDevice: options.AwaitDevice,
 		maxPacket: cmp.Or(options.MaxPacket, pft.DefaultMaxPacket),
 		log:       logger(options.Log).With("input", address.String()),
 	}

@@ -25,6 +25,8 @@ type OutputOptions struct {
 	AwaitDevice bool
 	// Log gets notes on connections and on trouble. Nil discards them.
 	Log *slog.Logger
+	// Network, unless nil, replaces the system's UDP and TCP.
+	Network Network
 }
 
 // A Burst is what one AF packet becomes on an output: the packet itself, or its

@@ -3,6 +3,7 @@ package transport
 import (
 	"cmp"
 	"fmt"
+	"io"
 	"net"
 	"strings"
 	"syscall"
@@ -33,9 +34,14 @@ func (o socketOptions) apply(fd uintptr, network string) error {
 	return nil
 }
 
-// withDescriptor calls use with the descriptor of a socket.
-func withDescriptor(conn syscall.Conn, use func(fd int) error) error {
-	raw, err := conn.SyscallConn()
+// withDescriptor calls use with the descriptor of a socket. One of a Network has
+// none, and is left alone.
+func withDescriptor(conn io.Closer, use func(fd int) error) error {
+	system, ok := conn.(syscall.Conn)
+	if !ok {
+		return nil
+	}
+	raw, err := system.SyscallConn()
 	if err != nil {
 		return err
 	}
@@ -60,7 +66,7 @@ func setReceiveBuffer(conn *net.UDPConn, size int) (granted int, err error) {
 
 // kernelDrops returns how many datagrams a socket has turned away. SO_RXQ_OVFL
 // would tell only when a later datagram gets in.
-func kernelDrops(conn *net.UDPConn) (drops uint32, known bool) {
+func kernelDrops(conn udpConn) (drops uint32, known bool) {
 	var info [unix.SK_MEMINFO_VARS]uint32
 	err := withDescriptor(conn, func(fd int) error {
 		size := uint32(unsafe.Sizeof(info))
@@ -74,7 +80,7 @@ func kernelDrops(conn *net.UDPConn) (drops uint32, known bool) {
 }
 
 // unacknowledged returns how many written bytes a TCP peer has yet to confirm.
-func unacknowledged(conn *net.TCPConn) (bytes int, known bool) {
+func unacknowledged(conn net.Conn) (bytes int, known bool) {
 	err := withDescriptor(conn, func(fd int) (err error) {
 		bytes, err = unix.IoctlGetInt(fd, unix.SIOCOUTQ)
 		return err
@@ -83,7 +89,7 @@ func unacknowledged(conn *net.TCPConn) (bytes int, known bool) {
 }
 
 // refusedFor returns how long a TCP peer has had no room for bytes that wait.
-func refusedFor(conn *net.TCPConn) (d time.Duration) {
+func refusedFor(conn net.Conn) (d time.Duration) {
 	_ = withDescriptor(conn, func(fd int) error { // if it cannot be told, it is zero
 		info, err := unix.GetsockoptTCPInfo(fd, unix.IPPROTO_TCP, unix.TCP_INFO)
 		if err == nil && info.Notsent_bytes > 0 && info.Unacked == 0 {
@@ -96,7 +102,7 @@ func refusedFor(conn *net.TCPConn) (d time.Duration) {
 
 // setUserTimeout ends a connection whose peer confirms nothing for that long.
 // Zero leaves it to the system, which takes about a quarter of an hour.
-func setUserTimeout(conn *net.TCPConn, d time.Duration) error {
+func setUserTimeout(conn net.Conn, d time.Duration) error {
 	return withDescriptor(conn, func(fd int) error {
 		return unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(d.Milliseconds()))
 	})

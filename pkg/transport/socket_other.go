@@ -23,10 +23,10 @@ func setReceiveBuffer(conn *net.UDPConn, size int) (granted int, err error) {
 	}
 }
 
-func unacknowledged(*net.TCPConn) (bytes int, known bool) { return 0, false }
+func unacknowledged(net.Conn) (bytes int, known bool) { return 0, false }
 
-func refusedFor(*net.TCPConn) time.Duration { return 0 }
+func refusedFor(net.Conn) time.Duration { return 0 }
 
-func setUserTimeout(*net.TCPConn, time.Duration) error { return nil }
+func setUserTimeout(net.Conn, time.Duration) error { return nil }
 
-func kernelDrops(*net.UDPConn) (drops uint32, known bool) { return 0, false }
+func kernelDrops(udpConn) (drops uint32, known bool) { return 0, false }

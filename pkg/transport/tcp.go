@@ -30,6 +30,7 @@ var keepAlive = net.KeepAliveConfig{Enable: true, Idle: 5 * time.Second, Interva
 // dialling. Which way the data flows is its user's business.
 type tcpEnd struct {
 	address Address
+	network Network // nil for the system's
 	log     *slog.Logger
 	faults  *fault.Log
 	health  *monitor
@@ -38,12 +39,12 @@ type tcpEnd struct {
 	tried chan struct{}
 }
 
-func openTCPEnd(a Address, input, awaitDevice bool, log *slog.Logger, faults *fault.Log, health *monitor) (*tcpEnd, error) {
+func openTCPEnd(a Address, network Network, input, awaitDevice bool, log *slog.Logger, faults *fault.Log, health *monitor) (*tcpEnd, error) {
 	via, err := findNIC(a.iface)
 	if err != nil && (!awaitDevice || a.listens(input)) {
 		return nil, err
 	}
-	end := &tcpEnd{address: a, log: log, faults: faults, health: health, tried: make(chan struct{})}
+	end := &tcpEnd{address: a, network: network, log: log, faults: faults, health: health, tried: make(chan struct{})}
 	if !a.listens(input) {
 		health.set(Connecting)
 		return end, nil
@@ -69,13 +70,10 @@ func (e *tcpEnd) close() error {
 // serve calls handle for each connection, at most limit at once, and closes the
 // connection when handle returns. It returns after ctx has ended and every
 // handle has returned.
-func (e *tcpEnd) serve(ctx context.Context, limit int, handle func(*net.TCPConn) error) {
-	use := func(conn *net.TCPConn) error {
-		if err := setDSCP(conn, addrPort(conn.RemoteAddr()).Addr(), e.address.dscp); err != nil {
-			e.log.Warn(err.Error())
-		}
-		if !e.address.timeout.set { // which may well be longer
-			_ = conn.SetKeepAliveConfig(keepAlive) // an old system keeps its own times
+func (e *tcpEnd) serve(ctx context.Context, limit int, handle func(net.Conn) error) {
+	use := func(conn net.Conn) error {
+		if system, ok := conn.(*net.TCPConn); ok {
+			e.setUp(system)
 		}
 		err := handle(conn)
 		return cmp.Or(err, ignoreClosed(conn.Close()))
@@ -87,6 +85,15 @@ func (e *tcpEnd) serve(ctx context.Context, limit int, handle func(*net.TCPConn)
 	}
 }
 
+func (e *tcpEnd) setUp(conn *net.TCPConn) {
+	if err := setDSCP(conn, addrPort(conn.RemoteAddr()).Addr(), e.address.dscp); err != nil {
+		e.log.Warn(err.Error())
+	}
+	if !e.address.timeout.set { // which may well be longer
+		_ = conn.SetKeepAliveConfig(keepAlive) // an old system keeps its own times
+	}
+}
+
 func ignoreClosed(err error) error {
 	if errors.Is(err, net.ErrClosed) {
 		return nil
@@ -95,7 +102,13 @@ func ignoreClosed(err error) error {
 }
 
 // dial looks up the name and the interface anew.
-func (e *tcpEnd) dial(ctx context.Context) (*net.TCPConn, error) {
+func (e *tcpEnd) dial(ctx context.Context) (net.Conn, error) {
+	target := net.JoinHostPort(e.address.target, strconv.Itoa(int(e.address.dst.value)))
+	if e.network != nil {
+		ctx, cancel := context.WithTimeout(ctx, dialTimeout)
+		defer cancel()
+		return e.network.DialTCP(ctx, target)
+	}
 	via, err := findNIC(e.address.iface)
 	if err != nil {
 		return nil, err
@@ -109,12 +122,10 @@ func (e *tcpEnd) dial(ctx context.Context) (*net.TCPConn, error) {
 	} else if options.reusePort {
 		dialer.LocalAddr = &net.TCPAddr{Port: int(e.address.src.value)}
 	}
-	conn, err := dialer.DialContext(ctx, "tcp", net.JoinHostPort(e.address.target, strconv.Itoa(int(e.address.dst.value))))
-	tcp, _ := conn.(*net.TCPConn)
-	return tcp, err
+	return dialer.DialContext(ctx, "tcp", target)
 }
 
-func (e *tcpEnd) keepDialling(ctx context.Context, use func(*net.TCPConn) error) {
+func (e *tcpEnd) keepDialling(ctx context.Context, use func(net.Conn) error) {
 	broken := fault.NewLasting(e.log, "disconnected")
 	defer broken.Close()
 	noteFailure := sync.OnceFunc(func() { close(e.tried) })
@@ -152,7 +163,9 @@ func (e *tcpEnd) keepDialling(ctx context.Context, use func(*net.TCPConn) error)
 
 // reset closes a connection so that the peer knows at once, and the kernel keeps
 // nothing for it.
-func reset(conn *net.TCPConn) {
-	_ = conn.SetLinger(0) // both fail only if it is closed already
+func reset(conn net.Conn) {
+	if system, ok := conn.(*net.TCPConn); ok {
+		_ = system.SetLinger(0) // both fail only if it is closed already
+	}
 	_ = conn.Close()
 }

@@ -25,7 +25,7 @@ var (
 
 // A client is one connection of a TCP output.
 type client struct {
-	conn    *net.TCPConn
+	conn    net.Conn
 	box     *outbox
 	since   time.Time
 	written atomic.Uint64
@@ -34,7 +34,7 @@ type client struct {
 	hangUp context.CancelCauseFunc
 }
 
-func newClient(conn *net.TCPConn) *client {
+func newClient(conn net.Conn) *client {
 	c := &client{conn: conn, box: newOutbox(), since: time.Now()}
 	c.ctx, c.hangUp = context.WithCancelCause(context.Background())
 	return c
@@ -101,7 +101,9 @@ func (c *client) listen(silent chan<- struct{}) {
 // can send no more. A byte that it sent to a closed socket would make the kernel
 // throw that tail away.
 func (c *client) linger(silent <-chan struct{}) {
-	_ = c.conn.CloseWrite() // if it fails, so does the read behind silent
+	if halves, ok := c.conn.(interface{ CloseWrite() error }); ok {
+		_ = halves.CloseWrite() // if it fails, so does the read behind silent
+	}
 	c.stalls(func() bool {
 		select {
 		case <-silent:

@@ -26,7 +26,7 @@ type tcpSource struct {
 }
 
 func openTCPSource(in *Input) (source, error) {
-	end, err := openTCPEnd(in.address, true, in.awaitDevice, in.log, in.faults, &in.health)
+	end, err := openTCPEnd(in.address, in.network, true, in.awaitDevice, in.log, in.faults, &in.health)
 	return &tcpSource{tcpEnd: end, in: in, conns: map[netip.AddrPort]net.Conn{}}, err
 }
 
@@ -43,7 +43,7 @@ func (s *tcpSource) run(ctx context.Context, yield func([]Unit) bool) error {
 		}
 		return wanted
 	}
-	s.serve(ctx, maxSenders, func(conn *net.TCPConn) error {
+	s.serve(ctx, maxSenders, func(conn net.Conn) error {
 		stop := context.AfterFunc(ctx, func() { _ = conn.Close() }) // Read reports it
 		defer stop()
 		peer := addrPort(conn.RemoteAddr())
@@ -56,7 +56,7 @@ func (s *tcpSource) run(ctx context.Context, yield func([]Unit) bool) error {
 
 // watch applies timeout=. By default a server keeps a silent sender, which might
 // not call again.
-func (s *tcpSource) watch(conn *net.TCPConn) io.Reader {
+func (s *tcpSource) watch(conn net.Conn) io.Reader {
 	if timeout := s.address.timeout; timeout.value == 0 && (timeout.set || s.server != nil) {
 		return conn
 	}

@@ -36,7 +36,7 @@ type fanOut struct {
 }
 
 func openFanOut(out *Output) (destination, error) {
-	end, err := openTCPEnd(out.address, false, out.options.AwaitDevice, out.log, fault.NewLog(out.log), &out.health)
+	end, err := openTCPEnd(out.address, out.options.Network, false, out.options.AwaitDevice, out.log, fault.NewLog(out.log), &out.health)
 	if err != nil {
 		return nil, err
 	}
@@ -57,7 +57,7 @@ func openFanOut(out *Output) (destination, error) {
 	return f, nil
 }
 
-func (f *fanOut) feed(conn *net.TCPConn) error {
+func (f *fanOut) feed(conn net.Conn) error {
 	// Keep-alive is idle while data is on its way, which for a stream is always.
 	// A source that can wait may well have a reader that pauses.
 	if timeout := f.address.timeout; timeout.set || f.out.options.Drop {

@@ -28,7 +28,7 @@ type tcpServer struct {
 	refusing, crowd *fault.Lasting
 
 	mu       sync.Mutex
-	listener *net.TCPListener
+	listener net.Listener
 	index    int // of the device that the listener is bound to, or 0
 	closed   bool
 	open     int
@@ -55,17 +55,24 @@ func listenTCP(end *tcpEnd, via nic) (*tcpServer, error) {
 }
 
 func (s *tcpServer) listen(via nic, ip netip.Addr, port uint16) error {
-	network, address := listenArgs("tcp", ip, port)
-	listener, err := (&net.ListenConfig{Control: via.confine().control}).Listen(context.Background(), network, address)
+	listener, err := s.bind(via, ip, port)
 	if err != nil {
 		return err
 	}
-	s.listener, _ = listener.(*net.TCPListener)
-	if canBindDevice && via.confine().device != "" {
+	s.listener = listener
+	if canBindDevice && s.end.network == nil && via.confine().device != "" {
 		s.index = via.device.Index
 	}
 	s.end.log.Info("listening on " + addrPort(listener.Addr()).String())
 	return nil
+}
+
+func (s *tcpServer) bind(via nic, ip netip.Addr, port uint16) (net.Listener, error) {
+	if s.end.network != nil {
+		return s.end.network.ListenTCP(netip.AddrPortFrom(ip, port))
+	}
+	network, address := listenArgs("tcp", ip, port)
+	return (&net.ListenConfig{Control: via.confine().control}).Listen(context.Background(), network, address)
 }
 
 // followDevice listens anew if the interface has been deleted and made again.
@@ -90,20 +97,21 @@ func (s *tcpServer) followDevice() error {
 	return old.Close()
 }
 
-func (s *tcpServer) accept() (*net.TCPConn, error) {
+func (s *tcpServer) accept() (net.Conn, error) {
 	for s.index != 0 {
-		_ = s.listener.SetDeadline(time.Now().Add(recheck)) // Accept reports it
-		if conn, err := s.listener.AcceptTCP(); !errors.Is(err, os.ErrDeadlineExceeded) {
+		system, _ := s.listener.(*net.TCPListener)      // only those are bound to a device
+		_ = system.SetDeadline(time.Now().Add(recheck)) // Accept reports it
+		if conn, err := s.listener.Accept(); !errors.Is(err, os.ErrDeadlineExceeded) {
 			return conn, err
 		}
 		if err := s.followDevice(); err != nil {
 			return nil, err
 		}
 	}
-	return s.listener.AcceptTCP()
+	return s.listener.Accept()
 }
 
-func (s *tcpServer) keepAccepting(ctx context.Context, limit int, use func(*net.TCPConn) error) {
+func (s *tcpServer) keepAccepting(ctx context.Context, limit int, use func(net.Conn) error) {
 	stop := context.AfterFunc(ctx, func() { _ = s.close() }) // Accept reports it
 	defer stop()
 	var running sync.WaitGroup

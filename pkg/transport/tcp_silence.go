@@ -56,7 +56,7 @@ func (r *rhythm) timeout() time.Duration {
 
 // A watchedReader reads a connection, and fails when the peer stays silent.
 type watchedReader struct {
-	conn  *net.TCPConn
+	conn  net.Conn
 	fixed time.Duration
 	// rhythm is used if fixed is zero.
 	rhythm *rhythm

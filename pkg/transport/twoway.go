@@ -74,7 +74,7 @@ func routeBack(peer netip.AddrPort, received []byte) route {
 	}
 }
 
-func (r route) send(conn *net.UDPConn, datagram []byte) error {
+func (r route) send(conn udpConn, datagram []byte) error {
 	if r.control != nil {
 		// It fails for an address that has gone, or that was a broadcast.
 		if _, _, err := conn.WriteMsgUDPAddrPort(datagram, r.control, r.peer); err == nil {
@@ -86,7 +86,7 @@ func (r route) send(conn *net.UDPConn, datagram []byte) error {
 }
 
 // readEach calls handle for each datagram until the socket is closed.
-func readEach(conn *net.UDPConn, handle func(datagram, received []byte, peer netip.AddrPort)) {
+func readEach(conn udpConn, handle func(datagram, received []byte, peer netip.AddrPort)) {
 	buffer, received := make([]byte, maxDatagram), make([]byte, controlSize)
 	for {
 		n, controlBytes, _, peer, err := conn.ReadMsgUDPAddrPort(buffer, received)

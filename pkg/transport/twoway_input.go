@@ -31,7 +31,7 @@ type twoWaySource struct {
 	opened time.Time
 	// asker is the socket for a group's requests. On the group's own port, which
 	// is shared, the answers could reach another receiver on this host.
-	asker                 *net.UDPConn
+	asker                 udpConn
 	malformed, unanswered *fault.Lasting
 
 	// yielding makes the reader, the timer and the asker take turns. It is taken
@@ -75,10 +75,11 @@ func openUDPSource(in *Input, options InputOptions) (source, error) {
 		return nil, err
 	}
 	if s.firstHost.IsMulticast() {
-		var err error
-		if s.asker, err = bindUDP(unspecifiedLike(s.firstHost), 0, socketOptions{}, func(*net.UDPConn) error { return nil }); err != nil {
+		asker, err := bindUDP(unspecifiedLike(s.firstHost), 0, socketOptions{}, func(*net.UDPConn) error { return nil })
+		if err != nil {
 			return nil, errors.Join(err, s.close())
 		}
+		s.asker = asker
 	}
 	return s, nil
 }
@@ -247,7 +248,7 @@ func (s *twoWaySource) tick() {
 func (s *twoWaySource) ask(to route, requests ...[]byte) {
 	conn := s.asker
 	if socket := s.socket.Load(); conn == nil && socket != nil {
-		conn = socket.UDPConn
+		conn = socket.udpConn
 	}
 	for _, request := range requests {
 		if conn == nil || request == nil {

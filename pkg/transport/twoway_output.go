@@ -85,7 +85,7 @@ func (a *audience) listen() {
 	a.reading.Go(func() {
 		for ok := true; ok; ok = sleep(a.hurried, drainPause) {
 			if socket := a.sink.socket.Load(); socket != nil {
-				readEach(socket.UDPConn, func(datagram, received []byte, peer netip.AddrPort) {
+				readEach(socket.udpConn, func(datagram, received []byte, peer netip.AddrPort) {
 					a.serve(socket, routeBack(peer, received), datagram)
 				})
 			}
@@ -121,7 +121,7 @@ func (a *audience) serve(socket *udpSocket, from route, datagram []byte) {
 	// What cannot be sent is asked for again.
 	_ = a.writer.write(socket, to, units)
 	if response != nil {
-		_ = from.send(socket.UDPConn, response)
+		_ = from.send(socket.udpConn, response)
 	}
 	if err != nil {
 		a.count(from.peer, err)

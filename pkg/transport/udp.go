@@ -51,9 +51,9 @@ func (a Address) interfaceFor(host netip.Addr) string {
 
 // A udpSocket is an open socket. Its fields never change.
 type udpSocket struct {
-	*net.UDPConn
+	udpConn
 	udpPath
-	// batcher serves both IP versions, whose batch calls are the same.
+	// batcher serves both IP versions, whose batch calls are the same. It is nil on a Network.
 	batcher *ipv4.PacketConn
 }
 
@@ -62,6 +62,7 @@ type udpSocket struct {
 // interface is deleted and comes back.
 type udpEnd struct {
 	address Address
+	network Network // nil for the system's
 	log     *slog.Logger
 	health  *monitor
 	broken  *fault.Lasting
@@ -76,6 +77,7 @@ type udpEnd struct {
 
 	socket    atomic.Pointer[udpSocket] // nil while there is none
 	name      hostName
+	listens   bool
 	firstHost netip.Addr // what the name gave at the opening, if anything
 	stop      context.CancelFunc
 	watching  sync.WaitGroup
@@ -86,6 +88,7 @@ type udpEnd struct {
 func (e *udpEnd) open(listens bool) error {
 	ctx, stop := context.WithCancel(context.Background())
 	e.stop, e.name = stop, hostName{name: e.address.target, log: e.log}
+	e.listens = listens
 	patience := firstLookup
 	if listens {
 		patience = resolveTimeout
@@ -140,15 +143,15 @@ func (e *udpEnd) moveTo(host netip.Addr) error {
 	case err != nil:
 		return err
 	}
-	conn, err := e.bind(path)
+	socket, err := e.openSocket(path)
 	if err != nil && old != nil { // the old socket may hold the port
 		_ = e.replace(nil) // it is of no use either way
-		conn, err = e.bind(path)
+		socket, err = e.openSocket(path)
 	}
 	if err != nil {
 		return err
 	}
-	_ = e.replace(&udpSocket{conn, path, ipv4.NewPacketConn(conn)}) // as above
+	_ = e.replace(socket) // as above
 	e.recover()
 	return nil
 }

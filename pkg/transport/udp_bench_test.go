@@ -18,7 +18,7 @@ func BenchmarkUDPWrite(b *testing.B) {
 	loopback := &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)}
 	conn, peer := testenv.Must(net.ListenUDP("udp4", loopback)), testenv.Must(net.ListenUDP("udp4", loopback))
 	defer func() { _, _ = conn.Close(), peer.Close() }()
-	socket, units := &udpSocket{UDPConn: conn, batcher: ipv4.NewPacketConn(conn)}, slices.Collect(slices.Chunk(make([]byte, count*size), size))
+	socket, units := &udpSocket{udpConn: conn, batcher: ipv4.NewPacketConn(conn)}, slices.Collect(slices.Chunk(make([]byte, count*size), size))
 	for _, batch := range []int{1, count} {
 		b.Run(fmt.Sprint("batch=", batch), func(b *testing.B) {
 			b.ReportAllocs()

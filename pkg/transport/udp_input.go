@@ -54,7 +54,7 @@ type udpSource struct {
 func newUDPSource(in *Input) *udpSource {
 	s := &udpSource{in: in, port: in.address.dst.value, overflow: fault.NewLasting(in.log, "losing datagrams in this host's kernel")}
 	s.udpEnd = udpEnd{
-		address: in.address, log: in.log, health: &in.health, broken: fault.NewLasting(in.log, "unable to receive"),
+		address: in.address, network: in.network, log: in.log, health: &in.health, broken: fault.NewLasting(in.log, "unable to receive"),
 		bind: s.bindFor, review: s.countKernelDrops, awaitDevice: in.awaitDevice,
 	}
 	return s
@@ -175,6 +175,9 @@ func (s *udpSource) counting(yield func([]Unit) bool) func([]Unit) bool {
 
 func (s *udpSource) receive(ctx context.Context, yield func([]Unit) bool) error {
 	messages := make([]ipv4.Message, batchSize)
+	if s.network != nil {
+		messages = messages[:1] // it has no batches
+	}
 	for i := range messages {
 		messages[i] = ipv4.Message{Buffers: [][]byte{make([]byte, maxDatagram)}, OOB: make([]byte, controlSize)}
 	}
@@ -265,7 +268,7 @@ func (s *udpSource) countKernelDrops() {
 	if socket != s.counted {
 		s.counted, s.drops = socket, 0
 	}
-	drops, known := kernelDrops(socket.UDPConn)
+	drops, known := kernelDrops(socket.udpConn)
 	if !known || drops == s.drops {
 		return
 	}

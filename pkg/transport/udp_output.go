@@ -30,7 +30,7 @@ type udpSink struct {
 func openUDPSink(out *Output) (sink, error) {
 	s := &udpSink{out: out}
 	s.udpEnd = udpEnd{
-		address: out.address, log: out.log, health: &out.health, broken: fault.NewLasting(out.log, "unable to send"),
+		address: out.address, network: out.options.Network, log: out.log, health: &out.health, broken: fault.NewLasting(out.log, "unable to send"),
 		bind: s.bindFor, awaitDevice: out.options.AwaitDevice,
 	}
 	s.audience = newAudience(s)

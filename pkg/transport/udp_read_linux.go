@@ -24,7 +24,11 @@ type datagramReader struct {
 // newDatagramReader returns a function that waits for datagrams, puts them in
 // messages and tells how many there are.
 func newDatagramReader(socket *udpSocket, messages []ipv4.Message) (func() (int, error), error) {
-	raw, err := socket.SyscallConn()
+	system, ok := socket.udpConn.(*net.UDPConn)
+	if !ok {
+		return singleReader(socket, messages), nil
+	}
+	raw, err := system.SyscallConn()
 	if err != nil {
 		return nil, err
 	}

@@ -2,6 +2,7 @@ package transport
 
 import (
 	"encoding/binary"
+	"net"
 	"net/netip"
 	"os"
 	"syscall"
@@ -32,11 +33,12 @@ type datagramWriter struct {
 
 // writeSome sends at least one of the units, unless it fails.
 func (w *datagramWriter) writeSome(socket *udpSocket, to route, units [][]byte) (n int, err error) {
-	if to.peer.Addr().Zone() != "" {
-		return 1, to.send(socket.UDPConn, units[0]) // package net knows the zones
+	system, ok := socket.udpConn.(*net.UDPConn)
+	if !ok || to.peer.Addr().Zone() != "" {
+		return 1, to.send(socket.udpConn, units[0]) // package net knows the zones, and a Network has no batches
 	}
 	if w.socket != socket {
-		if w.raw, err = socket.SyscallConn(); err != nil {
+		if w.raw, err = system.SyscallConn(); err != nil {
 			return 0, err
 		}
 		w.socket, w.try, w.canSegment = socket, w.call.try, knowsSegments(w.raw)

@@ -30,7 +30,7 @@ func TestEveryWayOfWritingGivesTheSameDatagrams(t *testing.T) {
 			}
 
 			w := datagramWriter{behind: c.behind}
-			testenv.Check(t, w.write(&udpSocket{UDPConn: conn}, route{peer: addrPort(peer.LocalAddr())}, units))
+			testenv.Check(t, w.write(&udpSocket{udpConn: conn}, route{peer: addrPort(peer.LocalAddr())}, units))
 			if want := knowsSegments(raw) && !c.refused; w.canSegment != want {
 				t.Errorf("canSegment is %v", w.canSegment)
 			}

@@ -7,5 +7,5 @@ type datagramWriter struct{ behind bool }
 
 // writeSome sends the first of the units.
 func (*datagramWriter) writeSome(socket *udpSocket, to route, units [][]byte) (int, error) {
-	return 1, to.send(socket.UDPConn, units[0])
+	return 1, to.send(socket.udpConn, units[0])
 }
