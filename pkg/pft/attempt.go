@@ -26,6 +26,8 @@ type unproven struct {
 	slot       *slot
 	share      *share
 	generation int
+	// trusted means that it has a CRC, and came by links with checksums of their own.
+	trusted bool
 }
 
 func (u unproven) exists() bool { return u.slot != nil }
@@ -131,6 +133,11 @@ func (r *Reassembler) attempt(e *entry, s *share, minSpare int) bool {
 	}
 	place.held = true
 	e.unproven = unproven{slot: place, share: s, generation: s.generation}
+	if pooled {
+		e.unproven.trusted = found.header.CRC && r.trustworthy(r.views...)
+	} else {
+		e.unproven.trusted = found.header.CRC && r.trustworthy(view{share: s})
+	}
 	r.awaitDecision(e)
 	if r.config.Offline {
 		r.enqueue(place)

@@ -64,6 +64,7 @@ func (r *Reassembler) store(e *entry, s *share, f *Fragment) {
 	if conflict && !e.finished {
 		r.stats.Conflicts++
 	}
+	r.path(e.input).habit.note(s, f.Index, r.now.time)
 	s.touched = r.now
 	heldBefore := s.held
 	if !s.add(&r.now, f, &r.stock) {

@@ -78,6 +78,8 @@ func (r *Reassembler) absorb(e *entry, f *Fragment) bool {
 	if _, same := s.compare(f); same || !s.agrees(f.Index, f.Payload, e.repair.packet) {
 		return false
 	}
+	r.path(e.input).habit.note(s, f.Index, r.now.time)
+	s.touched.time = r.now.time
 	wasComplete := s.complete()
 	s.add(&r.now, f, &r.stock)
 	if !wasComplete {

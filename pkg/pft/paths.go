@@ -1,6 +1,11 @@
 package pft
 
-import "github.com/dcp/dcp/internal/rs"
+import (
+	"maps"
+	"slices"
+
+	"github.com/dcp/dcp/internal/rs"
+)
 
 // A path is what is known of one input.
 type path struct {
@@ -12,16 +17,20 @@ type path struct {
 	offset                 uint16
 	isolated               bool
 	missing                uint64
+	checksummed            bool
+	habit                  habit
 }
 
 func (r *Reassembler) path(input int) *path {
-	for _, p := range r.paths {
-		if p.input == input {
-			return p
-		}
+	if len(r.paths) > 0 && r.paths[0].input == input {
+		return r.paths[0]
 	}
-	r.paths = append(r.paths, &path{input: input})
-	return r.paths[len(r.paths)-1]
+	p := r.byInput[input]
+	if p == nil {
+		p = &path{input: input}
+		r.paths, r.byInput[input] = append(r.paths, p), p
+	}
+	return p
 }
 
 func (p *path) see(address Address) {
@@ -59,8 +68,20 @@ func (r *Reassembler) Align(a, b Packet) {
 func (r *Reassembler) Isolate(input int, isolated bool) { r.path(input).isolated = isolated }
 
 // Forget drops what has been learnt and counted of an input, so that its number
-// can go to another.
-func (r *Reassembler) Forget(input int) { *r.path(input) = path{input: input} }
+// can go to another. Its partial packets are given up, lest they join the other's.
+// The next Collect has those that can still be had.
+func (r *Reassembler) Forget(input int) {
+	for element := r.pool.byUse.first; element != nil; {
+		e := element.entry
+		element = element.next
+		if e.input == input {
+			r.drop(e, false)
+		}
+	}
+	maps.DeleteFunc(r.pool.streams, func(stream id, _ progress) bool { return stream.input == int64(input) })
+	r.paths = slices.DeleteFunc(r.paths, func(p *path) bool { return p.input == input })
+	delete(r.byInput, input)
+}
 
 // Missing returns how many fragments never came by an input, of the packets that
 // it brought a part of and that have been settled or given up.

@@ -73,7 +73,7 @@ type Stats struct {
 //
 // A repair that leaves a codeword with under two spare parity bytes has only
 // the AF CRC behind it. It is held back until a further fragment proves it, no
-// more can come, or Wait has passed.
+// more can come, or Wait has passed; see [Reassembler.NoteChecksums].
 //
 // Fragments with different addresses on one input never mix. Those of different
 // inputs are kept apart, and pooled while no input suffices alone; see
@@ -93,6 +93,7 @@ type Reassembler struct {
 	expired moment
 	stats   Stats
 	paths   []*path
+	byInput map[int]*path
 
 	// fresh is the share with fragments that no attempt has seen. Putting the
 	// attempt off while more of them come spares a clean packet any repair.
@@ -111,8 +112,9 @@ func NewReassembler(config ReassemblerConfig) *Reassembler {
 	config.MaxPacket = min(cmp.Or(config.MaxPacket, DefaultMaxPacket), LargestMaxPacket)
 	config.Wait = cmp.Or(config.Wait, DefaultWait)
 	return &Reassembler{
-		config: config,
-		solver: solver{maxPacket: config.MaxPacket, noRepair: config.NoRepair},
+		config:  config,
+		byInput: map[int]*path{},
+		solver:  solver{maxPacket: config.MaxPacket, noRepair: config.NoRepair},
 		pool: pool{
 			entries:  map[id]*entry{},
 			streams:  map[id]progress{},
@@ -179,6 +181,7 @@ func (r *Reassembler) Collect(dst []Packet, now time.Time) []Packet {
 		if r.now.time = now; !r.awaitsRestOfCopy() {
 			r.attemptFresh()
 		}
+		r.concludeHopeless()
 	}
 	r.expire()
 	n := 0
@@ -207,6 +210,9 @@ func (r *Reassembler) Deadline() (deadline time.Time, ok bool) {
 	}
 	if r.fresh != nil {
 		consider(r.fresh.touched.time.Add(copyPatience))
+	}
+	if e, at := r.firstHopeless(); e != nil {
+		consider(at)
 	}
 	for _, timers := range [...]*list{&r.undecided, &r.unsettled} {
 		if e := timers.front(); e != nil {
