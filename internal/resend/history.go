@@ -14,6 +14,8 @@ const (
 	// overtaking is how many packets may begin before an earlier one does, when
 	// fragments are spread over time.
 	overtaking = 64
+	// minStall is the shortest silence that may be a stall rather than pacing.
+	minStall = 50 * time.Millisecond
 )
 
 // A History is what an output has lately sent.
@@ -27,6 +29,10 @@ type History struct {
 	bytes        int
 	packetSize   int // about that of the latest packet, in all its units
 	span         peak[time.Duration]
+
+	added   time.Time           // the latest unit
+	pause   peak[time.Duration] // between units
+	resumed time.Time           // after the latest stall
 }
 
 type sent struct {
@@ -49,6 +55,7 @@ func (h *History) Add(now time.Time, datagram []byte) {
 	if !ok {
 		return
 	}
+	h.notePause(now)
 	if u.Index == 0 {
 		h.begin(&sent{number: u.Pseq, geometry: u.geometry(), began: now, bytes: packetCost})
 		h.packetSize = u.Count * len(datagram)
@@ -60,12 +67,28 @@ func (h *History) Add(now time.Time, datagram []byte) {
 	p.units = append(p.units, datagram)
 	p.bytes += len(datagram) + unitCost
 	h.bytes += len(datagram) + unitCost
-	h.span.turn(now)
-	h.span.current = max(h.span.current, now.Sub(p.began))
+	if !p.began.Before(h.resumed) {
+		h.span.turn(now)
+		h.span.current = max(h.span.current, now.Sub(p.began))
+	}
 	if len(p.units) == p.count && seqnum.Ahead(p.number, h.last) > 0 {
 		h.last, h.anyWhole = p.number, true
 	}
 	h.trim(now)
+}
+
+// notePause watches for a stall. The packets that one has cut in two say nothing of
+// the span, and receivers would wait that long before asking for the next.
+func (h *History) notePause(now time.Time) {
+	if !h.added.IsZero() {
+		pause := now.Sub(h.added)
+		if usual := h.pause.value(); (h.anyWhole || usual > 0) && pause > 2*usual+minStall {
+			h.resumed = now
+		}
+		h.pause.turn(now)
+		h.pause.current = max(h.pause.current, pause)
+	}
+	h.added = now
 }
 
 func (h *History) begin(p *sent) {

@@ -100,6 +100,8 @@ func (l *line) fetchDue(t *timing, urgent bool) (time.Time, bool) {
 		return routine, routine.Sub(later(l.data, l.answered)) < maxAge
 	case !l.unanswered.IsZero():
 		return l.fetched.Add(max(t.retry(), min(l.fetched.Sub(l.unanswered)/16, busyFetch))), true
+	case t.doubted != 0:
+		return l.answered.Add(urgentFetch), true
 	default:
 		silence := min(max(l.fetched.Sub(l.data), l.pause.value()*5/4, minSilence), maxSilence)
 		return earlier(routine, later(l.data, l.fetched).Add(silence)), true

@@ -37,7 +37,15 @@ type scenario struct {
 	// after a pause.
 	restartAt int
 	pause     time.Duration
+	// An end that is frozen does nothing, and then finds all that has come for it.
+	senderFrozen, receiverFrozen interval
+	// strayAhead, unless 0, is how far ahead a fragment lies that comes after packet 100.
+	strayAhead uint16
 }
+
+type interval struct{ from, length time.Duration }
+
+func (i interval) has(t time.Duration) bool { return t >= i.from && t < i.from+i.length }
 
 type outcome struct {
 	sites                           []*site
@@ -54,6 +62,7 @@ type site struct {
 	down, up  *netem.Link[struct{}]
 	delivered int
 	next      int // the lowest packet that may still come
+	lastLost  int // the highest packet that was passed over, or 0
 	firstAt   time.Duration
 }
 
@@ -111,7 +120,12 @@ func (c scenario) run(t *testing.T) outcome {
 	ended := c.sentAt(c.packets-1) + c.spread
 	for n := 0; s.now < ended+maxLinger+time.Second; s.now += time.Millisecond {
 		now := epoch.Add(s.now)
-		for ; n < c.packets && c.sentAt(n) <= s.now; n++ {
+		awake := !c.senderFrozen.has(s.now)
+		for ; awake && n < c.packets && c.sentAt(n) <= s.now; n++ {
+			if n == 100 && c.strayAhead != 0 {
+				stray, layout, _ := encoder.Append(nil, uint16(65530+n)+c.strayAhead, c.packet(-1))
+				s.broadcast(stray[:layout.FragmentSize])
+			}
 			if n > 0 && n == c.restartAt {
 				s.history, pseq = NewHistory(1000), engine.PseqCounter{}
 				s.responder = NewResponder(ResponderConfig{}, s.history)
@@ -124,12 +138,18 @@ func (c scenario) run(t *testing.T) outcome {
 			fragments, layout, _ := encoder.Append(nil, pseq.Next(uint16(packet[6])<<8|uint16(packet[7])), packet)
 			spreader.Add(now, fragments, layout.FragmentSize, c.period)
 		}
-		for _, fragment := range spreader.Due(nil, now) {
-			s.send(fragment.Bytes)
+		if awake {
+			for _, fragment := range spreader.Due(nil, now) {
+				s.send(fragment.Bytes)
+			}
 		}
 		for i, site := range s.sites {
-			s.serve(i, site, !c.plainSender && now.Before(s.responder.LingerUntil(epoch.Add(ended))))
-			s.receive(site)
+			if awake {
+				s.serve(i, site, !c.plainSender && now.Before(s.responder.LingerUntil(epoch.Add(ended))))
+			}
+			if !c.receiverFrozen.has(s.now) {
+				s.receive(site)
+			}
 		}
 	}
 	s.sender = s.responder.Stats()
@@ -193,6 +213,7 @@ func (s *simulation) receive(site *site) {
 	}
 	for _, d := range site.engine.Collect(nil, now) {
 		for !bytes.Equal(d.Bytes, s.packet(site.next)) {
+			site.lastLost = site.next
 			if site.next++; site.next >= s.packets {
 				s.t.Fatalf("at %s, SEQ %d is wrong or out of order", s.now, d.Header.Seq)
 			}

@@ -152,7 +152,7 @@ func (r *Requester) pushResponse(dst [][]byte, now time.Time, datagram []byte) (
 	if !ok {
 		return dst, nil
 	}
-	r.timing.sample(now.Sub(asked))
+	r.timing.answered(asked, now)
 	r.timing.span = min(s.span, maxAge)
 	switch {
 	case s.run == 0:
@@ -168,6 +168,7 @@ func (r *Requester) pushResponse(dst [][]byte, now time.Time, datagram []byte) (
 		r.resume(now, s)
 	}
 	r.gaveUp = false
+	r.tracker.retract(now, asked, s.last)
 	r.tracker.sentInFull(now, s.last)
 	return r.releaseIfDue(dst, now), nil
 }
@@ -178,15 +179,17 @@ func (r *Requester) beginRun(now, asked time.Time, s status) {
 	nonePassed := r.held != nil || r.line.data.Before(asked.Add(-s.age))
 	first, inTime := r.firstHeld(s), min(now.Sub(r.listening)+headSlack, r.timing.wait+maxHeadAge)
 	r.run, r.awaitsHead, r.reused, r.previous = s.run, r.held != nil, false, r.tracker
-	if nonePassed && s.age <= inTime+r.timing.roundTrip && seqnum.Follows(first, s.first, maxGap-1) {
+	if nonePassed && s.age <= inTime+cmp.Or(r.timing.roundTrip, min(r.timing.doubted, r.timing.wait)) && seqnum.Follows(first, s.first, maxGap-1) {
 		first, r.awaitsHead = s.first, true
 	}
 	r.track(now, first)
 }
 
-// resume starts afresh if the run has moved out of sight, in a long outage.
+// resume starts afresh if the run has moved out of sight, in a long outage, or if a
+// stray has led the tracker past it.
 func (r *Requester) resume(now time.Time, s status) {
-	if !seqnum.Near(s.last, r.tracker.next(), maxGap) && !r.tracker.covers(s.last) {
+	misled := r.timing.doubted == 0 && seqnum.Ahead(s.last+overtaking, r.tracker.base) < 0
+	if misled || !seqnum.Near(s.last, r.tracker.next(), maxGap) && !r.tracker.covers(s.last) {
 		r.track(now, r.firstHeld(s))
 	}
 }
@@ -298,10 +301,13 @@ func (r *Requester) Deadline() (deadline time.Time, ok bool) {
 	return later(deadline, r.now), ok
 }
 
+// SetWait takes the receiver's present wait.
+func (r *Requester) SetWait(wait time.Duration) { r.timing.wait = cmp.Or(wait, r.timing.wait) }
+
 // Completed takes the SEQ of a packet that the receiver has from any input, and
 // its present wait. Calling it is optional.
 func (r *Requester) Completed(now time.Time, seq uint16, wait time.Duration) {
-	r.timing.wait = cmp.Or(wait, r.timing.wait)
+	r.SetWait(wait)
 	if r.tracker != nil {
 		r.tracker.noteCompleted(now, seq)
 	}

@@ -1,10 +1,12 @@
 package resend
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
 	"github.com/dcp/dcp/internal/seqnum"
+	"github.com/dcp/dcp/pkg/pft"
 )
 
 const (
@@ -22,11 +24,36 @@ type timing struct {
 	span      time.Duration // from a packet's first fragment to its last
 	roundTrip time.Duration
 	variation time.Duration
+	// doubted is a round trip that was too long to believe, or 0, and doubtedAt
+	// is when it ended.
+	doubted   time.Duration
+	doubtedAt time.Time
 }
 
-// sample smooths as TCP does (RFC 6298), from a bolder first guess.
-func (t *timing) sample(roundTrip time.Duration) {
+// answered takes the time that an answer took. One that is far slower than usual
+// may have lain with a frozen sender or receiver, so it counts only if a fetch that
+// was made after it fares no better.
+func (t *timing) answered(asked, now time.Time) {
+	roundTrip, plausible := now.Sub(asked), 2*t.roundTrip+4*t.variation+minHold
 	if t.roundTrip == 0 {
+		plausible = min(t.wait, pft.DefaultWait)
+	}
+	switch {
+	case roundTrip <= plausible:
+		t.sample(roundTrip)
+		t.doubted = 0
+	case t.doubted == 0:
+		t.doubted, t.doubtedAt = roundTrip, now
+	case !asked.Before(t.doubtedAt):
+		t.sample(min(roundTrip, t.doubted))
+		t.doubted = 0
+	}
+}
+
+// sample smooths as TCP does (RFC 6298), from a bolder first guess. An estimate
+// that stands in the way of requests is dropped as soon as the link does far better.
+func (t *timing) sample(roundTrip time.Duration) {
+	if t.roundTrip == 0 || t.roundTrip > max(t.wait/4, 4*roundTrip) {
 		t.roundTrip, t.variation = max(roundTrip, 1), roundTrip/8
 		return
 	}
@@ -36,7 +63,7 @@ func (t *timing) sample(roundTrip time.Duration) {
 
 // retry is the time between requests for one unit. It outlasts the sender's hold.
 func (t *timing) retry() time.Duration {
-	return max(t.roundTrip+holdMargin, minHold) + min(max(4*t.variation, holdMargin), t.wait/4)
+	return max(cmp.Or(t.roundTrip, min(t.doubted, t.wait/4))+holdMargin, minHold) + min(max(4*t.variation, holdMargin), t.wait/4)
 }
 
 // disorder is how long a unit may trail those sent after it.
@@ -145,6 +172,35 @@ func (t *tracker) expect(p *packet, by time.Time) {
 func (t *tracker) sentInFull(now time.Time, number uint16) {
 	if t.covers(number) {
 		t.expect(t.packetFor(now, number), now)
+	}
+}
+
+// retract undoes what a stray unit from ahead has made of the run. It takes the
+// sender's word, in answer to a fetch made at asked, that last is its newest packet.
+// The numbers in between would otherwise be given up before they are sent.
+func (t *tracker) retract(now, asked time.Time, last uint16) {
+	sent := seqnum.Ahead(last+1, t.base)
+	if sent < 0 || sent+1 >= len(t.packets) {
+		return
+	}
+	strayCame := t.packets[sent+1].noticed
+	if asked.Sub(strayCame) < 2*t.span {
+		return // it may be a true packet that is still being sent
+	}
+	for _, p := range t.packets[sent:] {
+		t.finish(p, false)
+	}
+	clear(t.packets[sent:])
+	t.packets = t.packets[:sent]
+	for i, p := range t.packets {
+		switch {
+		case p.noticed.Before(strayCame) || p.barred:
+		case p.done && p.arrived == 0:
+			t.packets[i] = &packet{number: p.number, noticed: now, passed: now}
+			t.expect(t.packets[i], now)
+		default:
+			p.passed = now
+		}
 	}
 }
 

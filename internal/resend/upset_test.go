@@ -1,0 +1,63 @@
+package resend
+
+import (
+	"fmt"
+	"testing"
+	"time"
+)
+
+// nearby leaves time for many requests within the default wait.
+var nearby = scenario{packets: 400, period: 24 * time.Millisecond, size: 3000, wait: 250 * time.Millisecond, down: "loss 5% delay 5ms", up: "delay 5ms"}
+
+func TestResendGoesOnAfterAFreeze(t *testing.T) {
+	for _, length := range []time.Duration{300 * time.Millisecond, time.Second, 4 * time.Second} {
+		t.Run(fmt.Sprint(length), func(t *testing.T) {
+			// The moments differ, so that the freeze catches a fetch or its answer on the way.
+			for seed := range uint64(12) {
+				frozen := interval{time.Duration(seed*seed) * 17 * time.Millisecond, length}
+				sender, receiver := nearby, nearby
+				sender.seed, sender.senderFrozen = seed, frozen
+				receiver.seed, receiver.receiverFrozen = seed, frozen
+				spreading := sender
+				spreading.spread = 20 * time.Millisecond
+				for name, c := range map[string]scenario{"sender": sender, "receiver": receiver, "spreading sender": spreading} {
+					// A gap that is open as the freeze begins outlasts the wait.
+					got := c.run(t).sites[0]
+					if got.next != c.packets || c.sentAt(got.lastLost) > frozen.from {
+						t.Errorf("%s frozen at %v: %d of %d packets, and lost number %d", name, frozen.from, got.delivered, c.packets, got.lastLost)
+					}
+				}
+			}
+		})
+	}
+}
+
+func TestAStrayFromAheadDoesNotStopResend(t *testing.T) {
+	for _, ahead := range []uint16{3, 20, 400, 2900, 20_000, 65_000} {
+		c := nearby
+		c.strayAhead = ahead
+		if got := c.run(t).sites[0].delivered; got != c.packets {
+			t.Errorf("a stray %d ahead: %d of %d packets", ahead, got, c.packets)
+		}
+	}
+}
+
+func TestALastingRiseOfTheRoundTripIsBelieved(t *testing.T) {
+	timing, now := timing{wait: time.Second}, epoch
+	answer := func(roundTrip time.Duration) {
+		now = now.Add(roundTrip)
+		timing.answered(now.Add(-roundTrip), now)
+	}
+	answer(10 * time.Millisecond)
+	answer(4 * time.Second)
+	answer(10 * time.Millisecond)
+	if timing.roundTrip != 10*time.Millisecond {
+		t.Errorf("one stale answer made it %v", timing.roundTrip)
+	}
+	for range 30 {
+		answer(200 * time.Millisecond)
+	}
+	if timing.roundTrip < 190*time.Millisecond {
+		t.Errorf("thirty slow answers made it only %v", timing.roundTrip)
+	}
+}
