@@ -45,10 +45,11 @@ type Delivery struct {
 }
 
 type input struct {
-	number int
-	filter pft.Filter
-	merger *merger
-	stats  InputStats
+	number      int
+	filter      pft.Filter
+	merger      *merger
+	stats       InputStats
+	checksummed bool
 	path
 }
 
@@ -93,6 +94,10 @@ func (e *Engine) AddInput(filter pft.Filter) int {
 	e.mergers[len(e.mergers)-1].add(in)
 	return in.number
 }
+
+// NoteChecksums says that an input's link drops what it damages; see
+// [pft.Reassembler.NoteChecksums].
+func (e *Engine) NoteChecksums(number int) { e.inputs[number].checksummed = true }
 
 // RemoveInput frees the number of an input. What it has brought still comes out.
 func (e *Engine) RemoveInput(number int) {
@@ -156,6 +161,9 @@ func (e *Engine) pushUnit(now time.Time, in *input, b []byte) (int, error) {
 	case !in.filter.Accepts(f.Address):
 		err = fault.Filtered
 	default:
+		if in.checksummed {
+			in.merger.pool.NoteChecksums(in.number)
+		}
 		if err = in.merger.pool.Push(now, in.number, f); err == nil {
 			in.stats.Fragments++
 			in.heard = now

@@ -15,6 +15,9 @@ import (
 // faultsNamed is how many faults of each cause in a file get a line with their place.
 const faultsNamed = 10
 
+// minRecheck keeps a Receiver whose inputs are held up from spinning when Wait is tiny.
+const minRecheck = 10 * time.Millisecond
+
 // startFeeding runs the inputs into the engine until all have ended.
 func (r *Receiver) startFeeding(ctx context.Context) {
 	if r.offline {
@@ -30,6 +33,10 @@ func (r *Receiver) startFeeding(ctx context.Context) {
 	r.start = func(in *input) {
 		ctx, stop := context.WithCancel(ctx)
 		in.stop, in.done = stop, make(chan struct{})
+		context.AfterFunc(ctx, func() { r.letEnd(in) })
+		if in.address.Checksummed() {
+			r.engine.NoteChecksums(in.number)
+		}
 		r.running++
 		go func() {
 			defer close(in.done)
@@ -43,6 +50,14 @@ func (r *Receiver) startFeeding(ctx context.Context) {
 	for _, in := range r.inputs {
 		r.start(in)
 	}
+}
+
+// letEnd has an input that was stopped give what it holds, however full the queue is.
+func (r *Receiver) letEnd(in *input) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	in.stopping = true
+	r.changed.Broadcast()
 }
 
 func (r *Receiver) inputEnded() {
@@ -101,13 +116,13 @@ func (r *Receiver) run(ctx context.Context, in *input, yield func([]transport.Un
 func (r *Receiver) push(in *input, units []transport.Unit) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for r.backedUp() && !r.isStopped() {
+	for r.backedUp() && !r.isStopped() && !in.stopping {
 		r.changed.Wait()
 	}
-	now := time.Now()
 	if r.config.Tap != nil {
-		r.config.Tap(slices.Index(r.inputs, in), units)
+		r.tap(in, units)
 	}
+	now := time.Now()
 	for i := range units {
 		unit, at := &units[i], now
 		if r.offline {
@@ -122,6 +137,18 @@ func (r *Receiver) push(in *input, units []transport.Unit) bool {
 	return in.Live() || !r.isStopped()
 }
 
+// tap lets go of mu while Tap runs, so that a slow one holds up only the inputs.
+func (r *Receiver) tap(in *input, units []transport.Unit) {
+	index := slices.Index(r.inputs, in)
+	r.tapping++
+	r.mu.Unlock()
+	r.tapTurn.Lock()
+	defer r.tapTurn.Unlock() // once mu is held, so that the engine gets the tap's order
+	r.config.Tap(index, units)
+	r.mu.Lock()
+	r.tapping--
+}
+
 func (r *Receiver) backedUp() bool {
 	return !r.closing && (r.readyBytes > maxReady || r.offline && r.readyBytes > maxReadyOffline)
 }
@@ -132,9 +159,10 @@ func (r *Receiver) tick() {
 	defer r.mu.Unlock()
 	switch {
 	case r.ended:
+	case r.tapping > 0: // the push collects, once Tap has returned
 	case r.backedUp():
 		// What fills a gap may be waiting unread in an input.
-		r.timer.Reset(r.engine.Wait())
+		r.timer.Reset(max(r.engine.Wait(), minRecheck))
 	default:
 		r.collect(time.Now())
 	}

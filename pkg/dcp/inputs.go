@@ -23,6 +23,8 @@ type input struct {
 	stop context.CancelFunc
 	done chan struct{}
 	err  error
+	// stopping follows stop, under the Receiver's mu.
+	stopping bool
 }
 
 // openInputs opens all or none; see openAll.

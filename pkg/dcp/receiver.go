@@ -51,11 +51,14 @@ type Receiver struct {
 	start func(*input)
 	// changing is held while the set of inputs changes.
 	changing sync.Mutex
+	// tapTurn is held during a call of Tap. It is taken before mu.
+	tapTurn sync.Mutex
 
 	mu         sync.Mutex
 	changed    sync.Cond
 	inputs     []*input
 	running    int // live inputs that have not ended
+	tapping    int // inputs that are in Tap, or wait for it
 	engine     *engine.Engine
 	timer      *time.Timer
 	collected  []engine.Delivery // on their way to ready

@@ -60,7 +60,8 @@ type Sender struct {
 	changing sync.Mutex
 	closed   bool
 
-	mu      sync.Mutex
+	// turn holds a token during a Send. Unlike a mutex, it lets a waiting Send give up.
+	turn    chan struct{}
 	seq     uint16
 	scratch scratch
 }
@@ -73,7 +74,7 @@ func NewSender(config SenderConfig, addresses ...string) (*Sender, error) {
 		return nil, err
 	}
 	config.Log, config.MaxPacket = logger(config.Log), cmp.Or(config.MaxPacket, pft.DefaultMaxPacket)
-	s := &Sender{config: config}
+	s := &Sender{turn: make(chan struct{}, 1), config: config}
 	s.outputs.Store(new([]*output))
 	if err := s.SetOutputs(context.Background(), addresses...); err != nil {
 		return nil, err
@@ -101,9 +102,14 @@ func (s *Sender) AwaitConnections(ctx context.Context) error {
 // Send sends the items as one packet with the next SEQ, and keeps nothing of
 // them. It fails if the packet is invalid, if ctx ends, or if every output has
 // failed. The failure of only some is logged, and returned by Close.
+//
+// If ctx has ended already, no output gets the packet. If it ends while Send waits
+// for a full output, every output that has room still does.
 func (s *Sender) Send(ctx context.Context, items ...tag.Item) error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
+	if err := s.takeTurn(ctx); err != nil {
+		return err
+	}
+	defer s.endTurn()
 	payload, err := tag.Packet{Items: items}.Append(s.scratch.payload[:0])
 	if err != nil {
 		return err
@@ -141,10 +147,26 @@ func (s *Sender) Relay(ctx context.Context, p Packet) error {
 	if p.Time.IsZero() {
 		p.Time = time.Now()
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
+	if err := s.takeTurn(ctx); err != nil {
+		return err
+	}
+	defer s.endTurn()
 	return s.write(ctx, p.Packet, p.Bytes, p.Time)
 }
+
+func (s *Sender) takeTurn(ctx context.Context) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	select {
+	case s.turn <- struct{}{}:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (s *Sender) endTurn() { <-s.turn }
 
 // write gives wire to the outputs, each of which copies what it needs.
 func (s *Sender) write(ctx context.Context, packet af.Packet, wire []byte, at time.Time) error {
@@ -152,7 +174,7 @@ func (s *Sender) write(ctx context.Context, packet af.Packet, wire []byte, at ti
 		return fmt.Errorf("%w: %d bytes, and the limit is %d", af.ErrTooLarge, len(wire), s.config.MaxPacket)
 	}
 	s.seq = packet.Seq + 1
-	outputs, working := s.current(), false
+	outputs, working, missed := s.current(), false, false
 	burst := transport.Burst{Bytes: wire, Time: at, Period: periodOf(wire)}
 	for _, out := range outputs {
 		if out.failure() != nil {
@@ -160,8 +182,8 @@ func (s *Sender) write(ctx context.Context, packet af.Packet, wire []byte, at ti
 		}
 		err := out.write(ctx, &s.scratch, packet, burst)
 		switch {
-		case ctx.Err() != nil:
-			return ctx.Err()
+		case err != nil && errors.Is(err, ctx.Err()):
+			missed = true
 		case err == nil || out.listed.Err() != nil:
 			working = true
 		default:
@@ -169,6 +191,9 @@ func (s *Sender) write(ctx context.Context, packet af.Packet, wire []byte, at ti
 				s.config.Log.Error(err.Error())
 			}
 		}
+	}
+	if missed {
+		return ctx.Err()
 	}
 	if working {
 		return nil

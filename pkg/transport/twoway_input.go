@@ -271,8 +271,12 @@ func (s *twoWaySource) completed(seq uint16, wait time.Duration) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	// With several senders, nothing tells whose SEQ it is.
-	if s.config.Wait = wait; len(s.senders) == 1 {
+	if len(s.senders) == 1 {
 		s.senders[0].Completed(time.Now(), seq, wait)
+	}
+	s.config.Wait = wait
+	for _, from := range s.senders {
+		from.SetWait(wait)
 	}
 }
 
