@@ -76,5 +76,5 @@ func (o *adviseOptions) run(c *cli.Context, out *console.Console) (err error) {
 		return err
 	}
 	out.Flush()
-	return errors.Join(printText(advice, o.json), command.WriteReport(o.json, advice))
+	return errors.Join(printText(c.Context, advice, o.json), command.WriteReport(c.Context, o.json, advice))
 }

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"slices"
 	"time"
@@ -86,29 +85,15 @@ func (o *verdictOptions) conclude(ctx context.Context, out *console.Console, j j
 	if !r.Passed() {
 		err = errors.Join(err, errors.New(r.Reason))
 	}
-	return errors.Join(err, printText(r, o.files()...), command.WriteReport(o.json, r), writeFile(o.junit, r.WriteJUnit), writeFile(o.html, r.WriteHTML))
+	return errors.Join(err, printText(ctx, r, o.files()...), command.WriteReport(ctx, o.json, r),
+		command.WriteFile(ctx, o.junit, r.WriteJUnit), command.WriteFile(ctx, o.html, r.WriteHTML))
 }
 
 // printText leaves standard output to a report that wants it.
-func printText(text fmt.Stringer, reports ...string) error {
+func printText(ctx context.Context, text fmt.Stringer, reports ...string) error {
 	file := os.Stdout
 	if slices.Contains(reports, "-") {
 		file = os.Stderr
 	}
-	_, err := fmt.Fprint(file, console.Printable(text.String()))
-	return err
-}
-
-func writeFile(path string, write func(io.Writer) error) error {
-	switch path {
-	case "":
-		return nil
-	case "-":
-		return write(os.Stdout)
-	}
-	file, err := os.Create(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(write(file), file.Close())
+	return command.Print(ctx, file, console.Printable(text.String()))
 }

@@ -4,7 +4,6 @@ package command
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -45,6 +44,9 @@ func Usage(message string) error { return fmt.Errorf("%w: %s", ErrUsage, message
 // Run runs a command and returns its exit status. The context of its action
 // ends at SIGINT or SIGTERM; another, a second or more later, kills the process.
 func Run(app *cli.App, args []string) int {
+	// Go would end a panic or a SIGABRT with the status of a wrong call, after which
+	// a supervisor does not restart. This way the process dies by the signal.
+	debug.SetTraceback("crash")
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// timeout(1) and some supervisors send one signal twice, to the process and its group.
 	context.AfterFunc(ctx, func() { time.AfterFunc(time.Second, stop) })
@@ -117,22 +119,3 @@ func PrintVersion(c *cli.Context, profile profiles.Profile, maxPacket int) error
 
 // SecondsSince returns a run's length for its report, to the millisecond.
 func SecondsSince(start time.Time) float64 { return float64(time.Since(start).Milliseconds()) / 1000 }
-
-// WriteReport writes JSON to a file, or to standard output for "-". It does
-// nothing for an empty path.
-func WriteReport[T any](path string, report T) (err error) {
-	if path == "" {
-		return nil
-	}
-	file := os.Stdout
-	if path != "-" {
-		if file, err = os.Create(path); err != nil {
-			return fmt.Errorf("--report: %w", err)
-		}
-		defer func() { err = errors.Join(err, file.Close()) }()
-	}
-	encoder := json.NewEncoder(file)
-	encoder.SetIndent("", "  ")
-	encoder.SetEscapeHTML(false)
-	return encoder.Encode(report)
-}

@@ -57,8 +57,8 @@ gives the share of packets delivered for each fec. It opens no port.`,
 			if reportPath == "-" {
 				text = os.Stderr
 			}
-			_, err = fmt.Fprint(text, r)
-			return errors.Join(err, command.WriteReport(reportPath, r))
+			err = command.Print(c.Context, text, fmt.Sprint(r))
+			return errors.Join(err, command.WriteReport(c.Context, reportPath, r))
 		},
 	}
 }

@@ -137,7 +137,7 @@ func (r *run) openInspection() error {
 }
 
 func (r *run) newDump() observer {
-	out := newPrinter(os.Stdout, r.drops() || r.liveLink(), r.console.Log)
+	out := newPrinter(r.ending.asked, os.Stdout, r.drops() || r.liveLink(), r.console.Log)
 	var lines []byte
 	var timed atomic.Bool // a file without times gets made-up ones, which are not shown
 	packets, fragments := dump.Packets{Tags: r.dump == dumpTags, JSON: r.asJSON}, dump.Fragments{JSON: r.asJSON, Limit: r.Count}
@@ -224,7 +224,8 @@ func (r *run) printVerdict() error {
 	if r.stdoutUser() != "" {
 		dst = os.Stderr
 	}
-	if _, err := dst.Write(r.named(text)); err != nil && !readerLeft(err) {
+	err := command.Print(r.ending.asked, dst, string(r.named(text)))
+	if err != nil && !readerLeft(err) {
 		return fmt.Errorf("--analyze: %w", err)
 	}
 	return nil

@@ -2,6 +2,7 @@ package relay
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -13,15 +14,18 @@ import (
 )
 
 // maxUnprinted is how many bytes of a dump may wait for a slow reader.
-const maxUnprinted = 1 << 20
+// maxLastLines is for when the job is ending, and waits for room no longer.
+const maxUnprinted, maxLastLines = 1 << 20, 16 << 20
 
 // A printer writes a dump from a goroutine of its own, so that lines appear at
 // once when they are few, and go out in large writes when they are many.
 type printer struct {
 	// drops leaves out what the reader has no time for, instead of holding up a link.
 	drops bool
-	log   *slog.Logger
-	wrote chan struct{} // signals progress, and is closed at the end
+	// ending is done once the job is to stop.
+	ending context.Context
+	log    *slog.Logger
+	wrote  chan struct{} // signals progress, and is closed at the end
 
 	mu      sync.Mutex
 	changed sync.Cond
@@ -31,19 +35,33 @@ type printer struct {
 	err     error
 }
 
-func newPrinter(dst io.Writer, drops bool, log *slog.Logger) *printer {
-	p := &printer{drops: drops, log: log, wrote: make(chan struct{}, 1)}
+func newPrinter(ending context.Context, dst io.Writer, drops bool, log *slog.Logger) *printer {
+	p := &printer{drops: drops, ending: ending, log: log, wrote: make(chan struct{}, 1)}
 	p.changed.L = &p.mu
+	context.AfterFunc(ending, func() {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		p.changed.Broadcast()
+	})
 	go p.write(dst)
 	return p
+}
+
+func (p *printer) impatient() bool { return p.drops || p.ending.Err() != nil }
+
+func (p *printer) room() int {
+	if !p.drops && p.ending.Err() != nil {
+		return maxLastLines
+	}
+	return maxUnprinted
 }
 
 // print queues all of lines, or none. They must end in a line break.
 func (p *printer) print(lines []byte) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for len(p.queued) >= maxUnprinted && p.err == nil {
-		if p.drops {
+	for len(p.queued) >= p.room() && p.err == nil {
+		if p.impatient() {
 			if p.dropped++; p.dropped == 1 {
 				p.log.Warn("the reader of --dump does not keep up, so lines are left out")
 			}
@@ -104,22 +122,26 @@ func (p *printer) ended() error {
 	return nil
 }
 
-// close writes what is queued. A printer that drops gives a stuck reader flushGrace.
+// close writes what is queued. An impatient printer gives a stuck reader flushGrace.
 func (p *printer) close() error {
 	p.mu.Lock()
 	p.closed = true
 	p.changed.Broadcast()
 	p.mu.Unlock()
-	for writing := true; writing; {
+	stuck := false
+	for writing := true; writing && !stuck; {
 		select {
 		case _, writing = <-p.wrote:
 		case <-time.After(flushGrace):
-			writing = !p.drops
+			stuck = p.impatient()
 		}
 	}
 
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	if stuck {
+		p.log.Warn("the reader of --dump has stalled, so the dump lacks its end")
+	}
 	if p.dropped > 0 {
 		p.log.Warn(fmt.Sprintf("packets or fragments left out of --dump: %d", p.dropped))
 	}

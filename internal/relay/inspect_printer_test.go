@@ -20,7 +20,7 @@ func TestPrinterWaitsForASlowReaderOrDrops(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			var log testenv.Log
 			reader, writer := io.Pipe()
-			p, finished := newPrinter(writer, drops, slog.New(slog.NewTextHandler(&log, nil))), make(chan struct{})
+			p, finished := newPrinter(t.Context(), writer, drops, slog.New(slog.NewTextHandler(&log, nil))), make(chan struct{})
 			go func() {
 				for range lines {
 					p.print(line)
@@ -55,7 +55,7 @@ func TestPrinterEndsWithoutItsReader(t *testing.T) {
 			if cause != nil {
 				reader.CloseWithError(cause)
 			}
-			p := newPrinter(writer, true, slog.New(slog.DiscardHandler))
+			p := newPrinter(t.Context(), writer, true, slog.New(slog.DiscardHandler))
 			p.print([]byte("a line\n"))
 			err := p.close()
 			if (err != nil) != errors.Is(cause, syscall.ENOSPC) || (p.ended() != nil) != (cause != nil) {

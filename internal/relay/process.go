@@ -111,7 +111,7 @@ func (p *process) watch(sample func() report.Process, alarms bool) (stop func(),
 // feedWatchdog takes a snapshot first, which needs the locks of every stream's
 // packet path. So a deadlock gets the process restarted, and a silent feed does not.
 func (p *process) feedWatchdog(ctx context.Context, every time.Duration, monitor *status.Monitor) {
-	for ticks := time.Tick(every); ; {
+	for ticks := time.Tick(every); ctx.Err() == nil; {
 		select {
 		case <-ticks:
 			monitor.Snapshot()
@@ -119,13 +119,6 @@ func (p *process) feedWatchdog(ctx context.Context, every time.Duration, monitor
 		case <-ctx.Done():
 			return
 		}
-	}
-}
-
-// notify tells systemd, if that is what started the process.
-func (p *process) notify(state string) {
-	if _, err := daemon.SdNotify(false, state); err != nil {
-		p.log.Warn("systemd could not be told " + state + ": " + err.Error())
 	}
 }
 
@@ -145,7 +138,8 @@ func (p *process) runJob(ctx context.Context, j Job) error {
 		}
 		stopWatching()
 	}
+	defer r.ending.follow(ctx)()
 	last, err := r.finish(err)
 	p.console.Flush()
-	return errors.Join(err, command.WriteReport(j.Report, p.report(last)))
+	return errors.Join(err, command.WriteReport(r.ending.asked, j.Report, p.report(last)))
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"slices"
@@ -49,7 +50,7 @@ func (r *run) openTap() (err error) {
 	if r.tapOutput, err = transport.OpenOutput(r.Tap, transport.OutputOptions{Drop: drop, Append: live, Log: log}); err != nil {
 		return err
 	}
-	t := &tap{output: r.tapOutput, log: log, inputs: len(inputs), live: live}
+	t := &tap{output: r.tapOutput, log: log, inputs: len(inputs), live: live, overdue: r.ending.overdue}
 	r.observers = append(r.observers, observer{units: t.record, finish: t.finish})
 	return nil
 }
@@ -68,9 +69,11 @@ type tap struct {
 	log    *slog.Logger
 	inputs int
 	live   bool
+	// overdue ends the wait for a reader that has stalled.
+	overdue context.Context
 
-	used   bool
-	failed sync.Once
+	used, stalled bool
+	failed        sync.Once
 }
 
 func (t *tap) record(input int, units []transport.Unit) {
@@ -86,7 +89,11 @@ func (t *tap) record(input int, units []transport.Unit) {
 		if t.inputs = max(t.inputs, input+1); t.inputs > 1 {
 			burst.Input, burst.Inputs = input+1, t.inputs
 		}
-		if err := t.output.Write(context.Background(), burst); err != nil {
+		err := t.output.Write(t.overdue, burst)
+		if errors.Is(err, context.Canceled) {
+			t.stalled = true
+			t.failed.Do(func() { t.log.Warn("the reader of --tap has stalled, so the tap lacks its end") })
+		} else if err != nil {
 			t.failed.Do(func() { t.log.Error(err.Error()) })
 		}
 	}
@@ -95,6 +102,9 @@ func (t *tap) record(input int, units []transport.Unit) {
 func (t *tap) finish() error {
 	ctx, cancel := context.WithTimeout(context.Background(), flushGrace)
 	defer cancel()
+	if t.stalled {
+		cancel() // it has had its time
+	}
 	if !t.used {
 		return t.output.Abandon(ctx)
 	}

@@ -34,6 +34,7 @@ type run struct {
 	sender    *dcp.Sender
 	started   time.Time
 	observers []observer
+	ending    *ending
 	// keepsSender, unless nil, is asked at the end whether the sender is to stay
 	// open for another run.
 	keepsSender func(inputFailed bool) bool
@@ -46,7 +47,9 @@ type run struct {
 	payload     atomic.Pointer[report.Payload]
 }
 
-func newRun(j Job, out streamConsole) *run { return &run{Job: j, console: out, started: time.Now()} }
+func newRun(j Job, out streamConsole) *run {
+	return &run{Job: j, console: out, started: time.Now(), ending: newEnding()}
+}
 
 // open takes the inputs first, so that a mistake there touches no output.
 // openSender is given the addresses of the outputs.
@@ -71,6 +74,9 @@ func (r *run) open(openSender func(dcp.SenderConfig, ...string) (*dcp.Sender, er
 
 // finish ends a run, whether it was opened or not, and returns its last report.
 func (r *run) finish(err error) (report.Stream, error) {
+	if r.drops() || r.liveLink() {
+		r.ending.ask() // a live job waits for no reader
+	}
 	err = errors.Join(err, r.finishObservers())
 	last := r.report()
 	last.Analysis = r.analysis
@@ -94,8 +100,10 @@ func (r *run) relay(ctx context.Context) error {
 	context.AfterFunc(reading, r.receiver.Stop)
 	defer context.AfterFunc(ctx, startGrace)()
 	if r.For != 0 {
+		r.ending.due = time.Now().Add(r.For)
 		defer time.AfterFunc(r.For, func() { stopReading(); startGrace() }).Stop()
 	}
+	defer r.ending.follow(ctx)()
 	go r.watchSilence(reading)
 
 	inputFailed, err := r.copy(reading, flushing)

@@ -69,7 +69,7 @@ func (p *process) runService(ctx context.Context, first plan, whole Job) error {
 		}
 	}
 	p.console.Flush()
-	return errors.Join(err, command.WriteReport(whole.Report, s.report()))
+	return errors.Join(err, command.WriteReport(ctx, whole.Report, s.report()))
 }
 
 func (s *service) current() []*stream {

@@ -156,8 +156,10 @@ func (s *stream) attempt(ctx context.Context) (again bool) {
 			replaced, again, err = s.follow(ctx, r)
 			s.lastPacket = r.started.Add(time.Duration(r.lastPacket.Load()))
 		}
+		stopFollowing := r.ending.follow(ctx)
 		last, err := r.finish(err)
-		err = errors.Join(err, command.WriteReport(r.Report, last))
+		err = errors.Join(err, command.WriteReport(r.ending.asked, r.Report, last))
+		stopFollowing()
 		if replaced && ctx.Err() == nil {
 			if err != nil {
 				s.console.Log.Error(err.Error())

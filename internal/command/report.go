@@ -1,0 +1,77 @@
+package command
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"time"
+)
+
+// readerGrace is how long a last write may take once the command is to end.
+const readerGrace = 2 * time.Second
+
+var errNotRead = errors.New("its reader did not take it in time")
+
+// deliver runs a write that a reader may hold up. A write to a full pipe cannot be
+// interrupted, so it is left behind if it is still stuck some time after ctx has ended.
+func deliver(ctx context.Context, write func() error) error {
+	done := make(chan error, 1)
+	go func() { done <- write() }()
+	select {
+	case err := <-done:
+		return err
+	case <-ctx.Done():
+	}
+	select {
+	case err := <-done:
+		return err
+	case <-time.After(readerGrace):
+		return errNotRead
+	}
+}
+
+// Print writes text, and gives up on a stalled reader once ctx has ended.
+func Print(ctx context.Context, dst io.Writer, text string) error {
+	return deliver(ctx, func() error {
+		_, err := io.WriteString(dst, text)
+		return err
+	})
+}
+
+// WriteFile writes to a file, or to standard output for "-". It does nothing for
+// an empty path. Only a regular file is waited for long after ctx has ended.
+func WriteFile(ctx context.Context, path string, write func(io.Writer) error) error {
+	switch path {
+	case "":
+		return nil
+	case "-":
+		return deliver(ctx, func() error { return write(os.Stdout) })
+	}
+	if info, err := os.Stat(path); err != nil || info.Mode().IsRegular() {
+		ctx = context.WithoutCancel(ctx)
+	}
+	return deliver(ctx, func() error {
+		file, err := os.Create(path)
+		if err != nil {
+			return err
+		}
+		return errors.Join(write(file), file.Close())
+	})
+}
+
+// WriteReport writes JSON as WriteFile does.
+func WriteReport[T any](ctx context.Context, path string, report T) error {
+	err := WriteFile(ctx, path, func(dst io.Writer) error {
+		encoder := json.NewEncoder(dst)
+		encoder.SetIndent("", "  ")
+		encoder.SetEscapeHTML(false)
+		return encoder.Encode(report)
+	})
+	if err != nil {
+		return fmt.Errorf("--report: %w", err)
+	}
+	return nil
+}
