@@ -40,8 +40,12 @@ func summarise(rep report.Stream, log *slog.Logger) {
 		}
 	}
 	p := rep.Packets
-	log.Info(fmt.Sprintf("delivered %d, repaired %d, lost %d, duplicate %d, late %d, restarts %d",
-		p.Delivered, p.Repaired, p.Lost, p.Duplicate, p.Late, rep.Restarts))
+	line := fmt.Sprintf("delivered %d, repaired %d, lost %d, duplicate %d, late %d, restarts %d",
+		p.Delivered, p.Repaired, p.Lost, p.Duplicate, p.Late, rep.Restarts)
+	if r := rep.Release; r != nil && r.Dropped > 0 {
+		line += fmt.Sprintf(", dropped %d that had missed their time", r.Dropped)
+	}
+	log.Info(line)
 }
 
 func listCounts(counts map[string]uint64) string {

@@ -1,6 +1,10 @@
 package release
 
-import "time"
+import (
+	"cmp"
+	"slices"
+	"time"
+)
 
 const (
 	// MaxBytes is the memory of a Queue. Past it, the oldest packets leave early.
@@ -10,10 +14,9 @@ const (
 )
 
 type held[T any] struct {
-	item  T
-	due   time.Time
-	index int64
-	cost  int
+	placement
+	item T
+	cost int
 }
 
 // A Queue holds packets, in their order, until each is due.
@@ -28,42 +31,98 @@ func NewQueue[T any](rule Rule) *Queue[T] { return &Queue[T]{schedule: schedule{
 
 // Add takes the next packet, and reports whether it was kept.
 func (q *Queue[T]) Add(item T, a Arrival) bool {
+	q.followClock(a)
 	p := q.place(a)
-	for i := len(q.items) - 1; i >= 0 && !p.vouched.IsZero() && q.items[i].index >= p.vouchedIndex; i-- {
-		if q.items[i].index == p.vouchedIndex {
-			q.items[i].due = p.vouched
-		}
-	}
-	if p.trusted {
-		q.pullForward(p, a.Frame.Period)
+	if p.settles != nil {
+		q.settle(*p.settles)
 	}
 	if p.late && q.rule.DropLate {
 		q.stats.Dropped++
 		return false
 	}
-	q.items = append(q.items, held[T]{item, p.due, q.index, a.Size + itemCost})
+	if p.leads {
+		q.makeWay(p)
+	}
+	for _, line := range q.abandoned(p, a) {
+		q.hurry(line, p.due)
+	}
+	q.items = append(q.items, held[T]{item: item, placement: p, cost: a.Size + itemCost})
 	q.bytes += a.Size + itemCost
 	return true
 }
 
-// pullForward keeps earlier packets from holding up one that is due. After a
-// jump the queue is not in order of time, so all of it is looked at.
-func (q *Queue[T]) pullForward(p placement, period time.Duration) {
-	jumped := !p.vouched.IsZero()
-	for i := len(q.items) - 1; i >= 0; i-- {
-		h := &q.items[i]
-		if !h.due.After(p.due) {
-			if !jumped {
-				return
-			}
-			if h.index == p.vouchedIndex {
-				continue // its own stamp has just been borne out
-			}
-		}
-		if inRhythm := p.due.Add(-time.Duration(q.index-h.index) * period); inRhythm.Before(h.due) {
-			h.due = inRhythm
+// followClock moves the held packets with a step of the clock, unless that puts
+// them further ahead than a timestamp is believed.
+func (q *Queue[T]) followClock(a Arrival) {
+	step := a.Wall.Sub(q.last.Wall) - a.Now.Sub(q.last.Now)
+	if q.last.Now.IsZero() || !q.rule.Stamps || step.Abs() < minClockStep {
+		return
+	}
+	q.stats.ClockSteps++
+	if _, believed := q.rule.Margin(a.Frame, a.Wall); !believed {
+		return
+	}
+	// Packets in rhythm or after a delay were not placed by the clock.
+	for i := range q.items {
+		if h := &q.items[i]; h.line != nil && h.line.stamped {
+			h.due, h.slot.due = h.due.Add(-step), h.slot.due.Add(-step)
 		}
 	}
+	for _, line := range q.lines {
+		line.due = line.due.Add(-step)
+	}
+}
+
+// settle applies the verdict on a packet that was in doubt, if it is still held.
+func (q *Queue[T]) settle(v verdict) {
+	i, found := slices.BinarySearchFunc(q.items, v.index, func(h held[T], index int64) int { return cmp.Compare(h.index, index) })
+	switch {
+	case !found:
+	case v.late && q.rule.DropLate:
+		q.stats.Dropped++
+		q.bytes -= q.items[i].cost
+		q.items = slices.Delete(q.items, i, i+1)
+	default:
+		q.items[i].due, q.items[i].late = v.due, v.late
+	}
+}
+
+// makeWay keeps the packets of other timelines from holding up the stream's own.
+// None is moved further than it has to be.
+func (q *Queue[T]) makeWay(p placement) {
+	limit := p.due
+	for i := len(q.items) - 1; i >= 0; i-- {
+		switch h := &q.items[i]; {
+		case h.line == p.line && h.leads:
+			return // it has made way for itself
+		case h.line == p.line:
+			if !h.late {
+				limit = earlier(limit, h.due)
+			}
+		case h.line != nil && h.line.stamped && !p.line.stamped:
+			// A timestamp outranks the lack of one.
+		case h.slot.line == p.line && (h.line == nil || !h.line.believed):
+			h.due = earlier(h.slot.due, limit)
+		default:
+			h.due = earlier(h.due, limit)
+		}
+	}
+}
+
+// hurry has the packets of a timeline leave by a given time.
+func (q *Queue[T]) hurry(line *timeline, by time.Time) {
+	for i := range q.items {
+		if h := &q.items[i]; h.line == line {
+			h.due = earlier(h.due, by)
+		}
+	}
+}
+
+func earlier(a, b time.Time) time.Time {
+	if b.Before(a) {
+		return b
+	}
+	return a
 }
 
 // Len returns the number of packets that are held.
@@ -92,4 +151,4 @@ func (q *Queue[T]) Take(now time.Time) T {
 }
 
 // Stats returns the counts so far.
-func (q *Queue[T]) Stats() Stats { return q.stats }
+func (q *Queue[T]) Stats() Stats { return q.stats.Stats }

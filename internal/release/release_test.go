@@ -23,7 +23,7 @@ func stream(packets int) []release.Arrival {
 	all := make([]release.Arrival, packets)
 	for n := range all {
 		now := start.Add(time.Duration(n) * period)
-		all[n] = release.Arrival{Frame: mdi.Frame{Period: period, Time: now.Add(margin)}, Began: now, Now: now, Wall: now}
+		all[n] = release.Arrival{Frame: mdi.Frame{Period: period, Time: now.Add(margin)}, Seq: uint16(n), Began: now, Ready: now, Now: now, Wall: now}
 	}
 	return all
 }
@@ -150,7 +150,7 @@ func TestDelayTakesOutJitter(t *testing.T) {
 		for n := range arrivals {
 			// The sender's clock is 100 ppm slow.
 			at := arrivals[n].Now.Add(time.Duration(n)*period/10_000 + time.Duration(rng.Int64N(int64(jitter))))
-			arrivals[n] = release.Arrival{Frame: mdi.Frame{Period: knownPeriod}, Began: at, Now: at, Wall: at}
+			arrivals[n] = release.Arrival{Frame: mdi.Frame{Period: knownPeriod}, Seq: uint16(n), Began: at, Ready: at, Now: at, Wall: at}
 		}
 		held, _ := play(release.Rule{Delay: delay}, arrivals)
 		for n := 300; n < len(held); n++ {
@@ -171,7 +171,7 @@ func TestDelayKeepsItsRhythmThroughAStallAndFollowsAPause(t *testing.T) {
 			if catchesUp {
 				at = start.Add(time.Duration(max(n, first+30)) * period)
 			}
-			arrivals[n].Began, arrivals[n].Now = at, at
+			arrivals[n].Began, arrivals[n].Ready, arrivals[n].Now = at, at, at
 		}
 		held, _ := play(release.Rule{Delay: delay}, arrivals)
 		if held[first] != 0 || (held[first+30]-delay).Abs() > 10*ms {

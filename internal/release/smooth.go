@@ -15,24 +15,27 @@ type smoother struct {
 	samples float64
 	last    time.Time
 	period  float64 // in nanoseconds
-	// behind is how late the last packet was, if that was past the limit.
+	// behind is how late the last packet was, if it was held up by a stall.
 	behind time.Duration
 }
 
-// next returns the estimate for a packet. One that is off by more than limit
-// starts a new fit, unless it may be part of the rush that follows a stall.
-func (s *smoother) next(a Arrival, limit time.Duration) time.Time {
-	steps := float64(1 + a.Lost)
+// next returns the estimate for a packet that lies some steps past the last. One
+// that is off by more than limit starts a new fit, unless it may be part of the
+// rush that follows a stall.
+func (s *smoother) next(a Arrival, places int64, limit time.Duration) time.Time {
+	steps := float64(places)
 	if a.Frame.Period != 0 {
 		s.period = float64(a.Frame.Period)
 	}
 	predicted := s.last.Add(time.Duration(steps * s.period))
 	miss := a.Began.Sub(predicted)
-	settled, behind := s.samples > settledAfter, s.behind
-	if s.behind = 0; settled && miss > limit && (behind == 0 || miss < behind-time.Duration(s.period/4)) {
+	stalled := s.behind == 0 && s.samples > settledAfter && miss > limit
+	rushing := s.behind != 0 && miss > time.Duration(s.period/2) && miss < s.behind-time.Duration(s.period/4)
+	if stalled || rushing {
 		s.last, s.behind = predicted, miss
 		return predicted
 	}
+	s.behind = 0
 	if s.samples == 0 || miss.Abs() > limit && (s.samples > 1 || a.Frame.Period != 0) {
 		s.samples, s.last = 1, a.Began
 		return s.last

@@ -138,7 +138,7 @@ func (r *Receiver) observeEngine() {
 func (c *counts) observeRelease(now release.Stats) {
 	before := c.seenRelease
 	c.rise(lateStamps, before.Late, now.Late, func() string {
-		return fmt.Sprintf("by up to %v; check the offset or delay, and both clocks", (-now.RecentMargin).Round(time.Millisecond))
+		return fmt.Sprintf("the last by %v; check the offset or delay, and both clocks", now.Lateness.Round(time.Millisecond))
 	})
 	c.rise(absentStamps, before.Absent, now.Absent, nil)
 	c.rise(farStamps, before.FarAhead, now.FarAhead, func() string { return "check both clocks" })

@@ -97,7 +97,7 @@ func (r *Receiver) Stats() ReceiverStats {
 		stats.Release = ReleaseStats{
 			Timed: s.Timed, Late: s.Late, Absent: s.Absent, FarAhead: s.FarAhead, Jumps: s.Jumps, ClockSteps: s.ClockSteps,
 			Dropped: s.Dropped, Early: s.Early, MinMargin: s.MinMargin, MaxMargin: s.MaxMargin, RecentMargin: s.RecentMargin,
-			MeanMargin: time.Duration(s.MarginSum / float64(max(s.Timed, 1)) * float64(time.Second)),
+			MeanMargin: s.MeanMargin,
 		}
 	}
 	for _, in := range r.inputs {

@@ -50,9 +50,12 @@ func (r *Receiver) holdNext(unpaced bool) bool {
 	defer r.mu.Unlock()
 	t, now := r.timing, time.Now()
 	if t.err = err; err == nil {
-		arrival := release.Arrival{Frame: frame, Lost: d.LostBefore, Size: len(p.Bytes), Began: p.Time, Now: now, Wall: r.config.rule().Wall(now)}
+		arrival := release.Arrival{
+			Frame: frame, Seq: d.Header.Seq, Lost: d.LostBefore, Size: len(p.Bytes),
+			Began: p.Time, Ready: d.Ready, Now: now, Wall: r.config.rule().Wall(now), Unpaced: unpaced,
+		}
 		if r.offline {
-			arrival.Began = now
+			arrival.Seq, arrival.Began, arrival.Ready = p.Seq, now, now
 		}
 		t.queue.Add(timedPacket{p, d.Repair()}, arrival)
 		r.counts.observeRelease(t.queue.Stats())
