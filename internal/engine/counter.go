@@ -52,7 +52,6 @@ func (m *merger) keyByCounter(w *waiter) {
 	if w.in.counted == nil {
 		w.in.counted = &counterHistory{}
 	}
-	w.number = m.counter.of(frame)
 	earlier := &w.in.counted[int(w.number)%len(w.in.counted)]
 	w.renumbered = earlier.delivered && earlier.seq == w.number && earlier.digest != w.digest
 	*earlier, w.digest = record{w.number, true, w.digest}, 0
@@ -67,9 +66,5 @@ func (m *merger) followCounter(l *lane, w *waiter, restarted bool) {
 		return
 	}
 	// The old run's counters would make duplicates of the new one's packets.
-	l.memory.forgetDelivered()
-	clear(m.ledger.byPacket)
-	for _, in := range m.inputs {
-		in.counted = nil
-	}
+	m.forgetRun(l)
 }

@@ -32,6 +32,11 @@ func (d *doubts) has(w *waiter) bool {
 	return same != nil
 }
 
+// holds is has without the note.
+func (d *doubts) holds(w *waiter) bool {
+	return len(d.queue) > 0 && d.byPacket[record{w.number, true, w.digest}] != nil
+}
+
 // continuedBy reports whether a packet follows one that its input has in doubt.
 func (d *doubts) continuedBy(w *waiter) bool {
 	if len(d.queue) == 0 || d.brought[w.in.number] == 0 {

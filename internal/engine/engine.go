@@ -5,11 +5,13 @@ package engine
 
 import (
 	"cmp"
+	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/release"
+	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
 )
 
@@ -31,7 +33,10 @@ type Config struct {
 	Switch *Switch
 	// Release tells when packets will be due, and so how long a gap can stay open.
 	Release release.Rule
-	// OnWhole, unless nil, is lent every copy of a packet as soon as it is whole.
+	// SenderAfter is how long the feed may be silent before another sender takes over.
+	// The default is that of Switch.After.
+	SenderAfter time.Duration
+	// OnWhole, unless nil, is lent every copy of a packet that the stream has accepted.
 	OnWhole func(pft.Packet)
 }
 
@@ -45,11 +50,11 @@ type Delivery struct {
 }
 
 type input struct {
-	number      int
-	filter      pft.Filter
-	merger      *merger
-	stats       InputStats
-	checksummed bool
+	number int
+	filter pft.Filter
+	rules  InputRules
+	merger *merger
+	stats  InputStats
 	path
 }
 
@@ -69,7 +74,7 @@ func New(config Config, epoch time.Time) *Engine {
 	config.MaxPacket = cmp.Or(config.MaxPacket, pft.DefaultMaxPacket)
 	e := &Engine{config: config, epoch: epoch}
 	if config.Switch == nil {
-		e.mergers = []*merger{newMerger(config, epoch)}
+		e.mergers = []*merger{newMerger(config, epoch, &e.inputs)}
 	} else {
 		e.failover = newFailover(config)
 	}
@@ -88,16 +93,15 @@ func (e *Engine) AddInput(filter pft.Filter) int {
 	}
 	e.inputs[in.number] = in
 	if e.failover != nil {
-		e.mergers = append(e.mergers, newMerger(e.config, e.epoch))
+		e.mergers = append(e.mergers, newMerger(e.config, e.epoch, &e.inputs))
 		e.failover.add(in)
 	}
 	e.mergers[len(e.mergers)-1].add(in)
 	return in.number
 }
 
-// NoteChecksums says that an input's link drops what it damages; see
-// [pft.Reassembler.NoteChecksums].
-func (e *Engine) NoteChecksums(number int) { e.inputs[number].checksummed = true }
+// SetRules is for an input that has brought nothing yet.
+func (e *Engine) SetRules(number int, rules InputRules) { e.inputs[number].rules = rules }
 
 // RemoveInput frees the number of an input. What it has brought still comes out.
 func (e *Engine) RemoveInput(number int) {
@@ -120,14 +124,19 @@ func (e *Engine) Prioritise(numbers []int) {
 	}
 }
 
-// Push takes a datagram, or a unit from a stream, and copies what it keeps. An
-// error tells why all or part of it was dropped; see fault.Of.
+// Push is PushFrom for a link without addresses.
 func (e *Engine) Push(now time.Time, input int, b []byte) error {
+	return e.PushFrom(now, input, netip.AddrPort{}, b)
+}
+
+// PushFrom takes a datagram, or a unit from a stream, and copies what it keeps. An
+// error tells why all or part of it was dropped; see fault.Of.
+func (e *Engine) PushFrom(now time.Time, input int, peer netip.AddrPort, b []byte) error {
 	in := e.inputs[input]
 	in.merger.now = now
 	var refused error
 	for first := true; first || len(b) > 0; first = false {
-		n, err := e.pushUnit(now, in, b)
+		n, err := e.pushUnit(now, in, peer, b)
 		if refused = cmp.Or(err, refused); n == 0 {
 			break
 		}
@@ -140,12 +149,16 @@ func (e *Engine) Push(now time.Time, input int, b []byte) error {
 }
 
 // pushUnit returns the size of the unit at the start of b, or 0 if there is none.
-func (e *Engine) pushUnit(now time.Time, in *input, b []byte) (int, error) {
+func (e *Engine) pushUnit(now time.Time, in *input, peer netip.AddrPort, b []byte) (int, error) {
 	if len(b) < len(pft.Sync) {
 		return 0, fault.NotDCP
 	}
+	if b[0] != pft.Sync[0] && b[0] != af.Sync[0] {
+		return 0, fault.NotDCP
+	}
 	if b[0] != pft.Sync[0] {
-		n, err := in.merger.pool.PushPacket(now, in.number, b)
+		from := in.merger.senderOf(in, peer, pft.Address{})
+		n, err := in.merger.pool.PushPacket(now, from.poolInput, b)
 		if err == nil {
 			in.stats.Packets++
 			in.heard = now
@@ -161,10 +174,9 @@ func (e *Engine) pushUnit(now time.Time, in *input, b []byte) (int, error) {
 	case !in.filter.Accepts(f.Address):
 		err = fault.Filtered
 	default:
-		if in.checksummed {
-			in.merger.pool.NoteChecksums(in.number)
-		}
-		if err = in.merger.pool.Push(now, in.number, f); err == nil {
+		from := in.merger.senderOf(in, peer, f.Address)
+		err = in.merger.pool.Push(now, from.poolInput, f)
+		if err == nil {
 			in.stats.Fragments++
 			in.heard = now
 		}

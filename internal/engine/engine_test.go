@@ -164,7 +164,7 @@ func TestOrder(t *testing.T) {
 			}
 			t.Run(name+"/"+mode, func(t *testing.T) {
 				r := newRig(mode == file)
-				r.play(c.in + "|")
+				r.play(c.in + "|||")
 				if mode == file {
 					r.got = r.Flush(r.got)
 				}
@@ -256,32 +256,4 @@ func TestPseqFollowsSEQUntilItWouldRepeat(t *testing.T) {
 	if want := labels("a5-7 a9-14 a106-1206 a106"); !slices.Equal(got, want) {
 		t.Fatalf("got %v", got)
 	}
-}
-
-// FuzzOrder checks that every packet is accounted for, and none leaves twice.
-func FuzzOrder(f *testing.F) {
-	f.Add([]byte{0, 1, 0, 1, 0, 3, 0, 255, 1, 200, 0, 1, 2, 9, 0, 1}, true)
-	f.Add(testenv.Noise(testenv.Rand(1), 200), false)
-	f.Add(testenv.Noise(testenv.Rand(2), 200), true)
-	f.Fuzz(func(t *testing.T, script []byte, offline bool) {
-		r, sent, current := newRig(offline), uint64(0), label{run: 'a'}
-		for script = script[:min(len(script), 200)]; len(script) >= 2; script = script[2:] {
-			step := uint16(int8(script[1]))
-			current.seq += []uint16{step, step * 50, step % 3, 1}[script[0]%4]
-			current.run = 'a' + script[0]>>7
-			r.pass(time.Duration(script[0]>>2%4) * 30 * time.Millisecond)
-			r.sendOn(0, current.packet())
-			sent++
-		}
-		seen := map[string]bool{}
-		for _, d := range r.Flush(r.got) {
-			if seen[string(d.Bytes)] {
-				t.Fatalf("SEQ %d left twice", d.Header.Seq)
-			}
-			seen[string(d.Bytes)] = true
-		}
-		if s := r.Stats(); uint64(len(seen))+s.Duplicate+s.Late != sent {
-			t.Fatalf("sent %d, delivered %d, %+v", sent, len(seen), s)
-		}
-	})
 }

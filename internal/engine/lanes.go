@@ -27,6 +27,7 @@ type lane struct {
 	clock   tick   // offline: the packets so far
 	used    uint64 // the arrival number of its last packet
 
+	feeds  []*feed
 	doubts doubts
 	latecomers
 	disorder lag // by how long packets have been overtaken
@@ -122,7 +123,9 @@ func (m *merger) split(l *lane) {
 func (m *merger) openLane(first member) *lane {
 	if len(m.lanes) == maxLanes {
 		idle := slices.MinFunc(m.lanes[1:], func(a, b *lane) int { return cmp.Compare(a.used, b.used) })
+		m.closeFeeds(idle)
 		m.resolveLane(idle, true)
+		m.countLatecomers(idle, len(idle.kept))
 		idle.giveUpAll(m.tickOf(idle))
 		m.lanes = slices.DeleteFunc(m.lanes, func(l *lane) bool { return l == idle })
 	}

@@ -24,10 +24,12 @@ type merger struct {
 	config Config
 	pool   *pft.Reassembler
 	inputs []*input
-	lanes  []*lane
-	ledger ledger
-	stats  Stats
-	seed   maphash.Seed
+	// allInputs has those of the other multiplexers too.
+	allInputs *[]*input
+	lanes     []*lane
+	ledger    ledger
+	stats     Stats
+	seed      maphash.Seed
 
 	wait     time.Duration
 	assembly average // from a packet's first fragment until it is ready
@@ -40,28 +42,35 @@ type merger struct {
 	out        []Delivery
 }
 
-func newMerger(config Config, epoch time.Time) *merger {
+func newMerger(config Config, epoch time.Time, allInputs *[]*input) *merger {
 	return &merger{
 		config: config, pool: pft.NewReassembler(config.ReassemblerConfig), seed: maphash.MakeSeed(),
 		wait: cmp.Or(config.Wait, pft.DefaultWait), epoch: epoch, now: epoch,
-		ledger: ledger{byPacket: map[record]*copies{}},
+		ledger: ledger{byPacket: map[record]*copies{}}, allInputs: allInputs,
 	}
 }
 
 func (m *merger) add(in *input) {
 	in.merger, in.since, m.inputs = m, m.arrivals, append(m.inputs, in)
-	// Sources whose SEQs differ send different bytes.
-	m.pool.Isolate(in.number, m.config.ByCounter)
 }
 
 func (m *merger) remove(in *input) {
 	m.advance()
 	m.inputs = slices.DeleteFunc(m.inputs, func(other *input) bool { return other == in })
-	m.pool.Forget(in.number)
+	for len(in.senders) > 0 {
+		m.forgetSender(in.senders[0])
+	}
+	for number := range in.poolInputs {
+		m.pool.Forget(number)
+	}
+	for _, l := range m.lanes {
+		l.feeds = slices.DeleteFunc(l.feeds, func(f *feed) bool { return f.input == in })
+	}
 }
 
-// input returns a stand-in for one that has been removed.
-func (m *merger) input(number int) *input {
+// input returns the input of a packet from the pool, or a stand-in if that has been removed.
+func (m *merger) input(poolInput int) *input {
+	number := inputOf(poolInput)
 	for _, in := range m.inputs {
 		if in.number == number {
 			return in
@@ -83,7 +92,9 @@ func (m *merger) advance() {
 	m.order(packets)
 	if !m.config.Offline {
 		m.concedeDue()
+		m.reviewFeeds()
 		m.resolveDoubts(false)
+		m.settleLatecomers()
 	}
 	m.giveUpOverdue()
 	m.settleCopies(false)
@@ -91,6 +102,10 @@ func (m *merger) advance() {
 
 func (m *merger) flush() {
 	m.order(m.pool.Flush(m.decoded[:0]))
+	for _, l := range m.lanes {
+		m.closeFeeds(l)
+		m.countLatecomers(l, len(l.kept))
+	}
 	m.resolveDoubts(true)
 	for l := m.longestWaiting(); l != nil; l = m.longestWaiting() {
 		l.giveUpFirstGap(m.tickOf(l))
@@ -104,7 +119,7 @@ func (m *merger) deadline() (deadline time.Time, ok bool) {
 	}
 	soonest := min(m.closingDeadline(), m.firstDueRepair())
 	for _, l := range m.lanes {
-		soonest = min(soonest, l.deadline(), l.doubtDeadline(m.tickOf(l)))
+		soonest = min(soonest, l.deadline(), l.doubtDeadline(m.tickOf(l)), l.latecomerDeadline(), m.challengeDeadline(l))
 	}
 	deadline, ok = m.pool.Deadline()
 	if t := m.epoch.Add(time.Duration(soonest)); soonest != never && (!ok || t.Before(deadline)) {
@@ -114,7 +129,8 @@ func (m *merger) deadline() (deadline time.Time, ok bool) {
 }
 
 func (m *merger) emit(w *waiter, lostBefore int) {
-	m.out = append(m.out, Delivery{w.Packet, lostBefore, w.copies})
+	m.out = append(m.out, Delivery{Packet: w.fromInput(), LostBefore: lostBefore, copies: w.copies})
+	m.remember(w)
 	for _, in := range m.inputs {
 		in.stats.Lost += uint64(lostBefore)
 	}
@@ -144,19 +160,37 @@ func (m *merger) order(packets []pft.Packet) {
 }
 
 func (m *merger) orderOne(p *pft.Packet) {
-	if m.config.OnWhole != nil {
-		m.config.OnWhole(*p)
-	}
-	m.arrivals++
+	in := m.input(p.Input)
 	w := m.waiters.Get()
-	*w = waiter{Packet: *p, in: m.input(p.Input), number: p.Header.Seq, digest: maphash.Bytes(m.seed, p.Bytes), arrival: m.arrivals}
+	*w = waiter{Packet: *p, in: in, from: senderOfPacket(in, p), number: m.numberOf(*p), digest: maphash.Bytes(m.seed, p.Bytes)}
+	w.content = w.digest
+	l := m.laneFor(w)
+	// A file without addresses is read whole, and so are multiplexers in one capture.
+	if m.config.Offline && (!w.from.peer.IsValid() || m.config.ByCounter) {
+		m.place(l, w)
+		return
+	}
+	w.frame = frameOf(*p)
+	in.frames = in.frames || w.frame.Protocol != ""
+	in.otherPayload = in.otherPayload || w.frame.Protocol == ""
+	l.memory.expire(m.tickOf(l))
+	w.feed = m.feedFor(l, in)
+	m.screen(w.feed, w)
+}
+
+// place finds a packet's place in the order of its lane.
+func (m *merger) place(l *lane, w *waiter) {
+	m.arrivals++
+	w.arrival, l.used = m.arrivals, m.arrivals
+	w.ready = m.tickOf(l)
+	l.memory.expire(w.ready)
+	w.number = m.numberOf(w.Packet)
+	if !w.repeated && !w.old {
+		m.bridgeOutage(l, w)
+	}
 	if m.config.ByCounter {
 		m.keyByCounter(w)
 	}
-	l := m.laneFor(w)
-	l.used = m.arrivals
-	w.ready = m.tickOf(l)
-	l.memory.expire(w.ready)
 	isCopy := m.noteCopy(w)
 	if !l.offline {
 		m.judgeRhythm(l, w)
@@ -164,33 +198,66 @@ func (m *merger) orderOne(p *pft.Packet) {
 	m.adaptWait(w)
 	w.in.noteNumber(w.number)
 
-	known := l.doubts.has(w) || !w.renumbered && l.duplicate(w)
+	known := l.doubts.has(w) || w.repeated || !w.renumbered && l.duplicate(w)
 	if !known {
 		w.in.lastNew = m.now
 	}
 	switch live := !l.offline; {
 	case known:
-		if isCopy {
+		// The ledger forgets sooner than the feed does.
+		if isCopy || w.repeated && !w.Pooled && w.copies.arrival == w.arrival {
 			m.stats.Duplicate++
 		}
+		if m.config.ByCounter && !w.repeated {
+			m.remember(w) // its frame has gone out, in another multiplexer's bytes
+		}
 		w.in.jumped = w.in.jumped && (l.stray != nil || len(l.doubts.queue) > 0)
-		m.pool.Recycle(w.Bytes)
-		m.waiters.Put(w)
+		m.noteWhole(w)
+		m.recycle(w)
 	case live && w.in.differing >= foreignAfter && l.fedByOther(w):
 		m.refuse(l, w)
 	case live && l.doubts.continuedBy(w):
 		l.doubts.add(w)
-	case (l.late(w.number) || l.overtakenAtStart(w)) && !l.onlyLateFor(w):
+	case (l.late(w.number) || l.overtakenAtStart(w)) && (w.old || !l.onlyLateFor(w)):
 		m.noteLate(l, w)
 	case !live || l.inRun(w.number):
 		m.admit(l, w)
+	case w.old && len(l.doubts.queue) == 0:
+		m.noteLate(l, w)
 	case l.fedByOther(w) && !w.in.jumped && !w.Pooled:
 		m.refuse(l, w) // its input counts on, so this is no restart
 	default:
-		m.stats.Late -= l.revive(w)
+		m.revive(l, w)
 		l.doubts.add(w)
 		m.resolveLane(l, false)
 	}
+}
+
+// fromInput returns the packet under the number of its input, not that in the pool.
+func (w *waiter) fromInput() pft.Packet {
+	p := w.Packet
+	p.Input = w.in.number
+	return p
+}
+
+// noteWhole is for packets of the stream only. A foreign one must not keep the
+// stream's own, under the same Pseq, from being asked for again.
+func (m *merger) noteWhole(w *waiter) {
+	if m.config.OnWhole != nil {
+		m.config.OnWhole(w.fromInput())
+	}
+}
+
+// remember keeps a live packet from being delivered again.
+func (m *merger) remember(w *waiter) {
+	if !m.config.Offline {
+		w.feed.history.add(w.content)
+	}
+}
+
+func (m *merger) recycle(w *waiter) {
+	m.pool.Recycle(w.Bytes)
+	m.waiters.Put(w)
 }
 
 // admit gives a packet to the orderer.
@@ -205,7 +272,12 @@ func (m *merger) admit(l *lane, w *waiter) {
 	l.add(w)
 	if !w.stray {
 		l.feeder, l.fed, l.fedSent = w.in, w.ready, w.sent()
-		w.in.jumped, w.in.differing, l.lateInARow = false, 0, 0
+		w.in.jumped, l.lateInARow = false, 0
+		m.setDiffering(w.in, 0)
+		m.noteWhole(w)
+	}
+	if l.runs != runs && w.behindFront {
+		w.feed.restart(w.position()) // what looked late was a restart
 	}
 	if m.config.ByCounter {
 		m.followCounter(l, w, l.runs != runs)
@@ -228,8 +300,17 @@ func (m *merger) refuse(l *lane, w *waiter) {
 		return
 	}
 	m.stats.Differing++
-	if w.in.differing++; w.in.differing == foreignAfter {
-		w.in.twin = false
-		m.pool.Isolate(w.in.number, true)
+	m.setDiffering(w.in, w.in.differing+1)
+}
+
+// setDiffering keeps an input that carries another stream out of the pool.
+func (m *merger) setDiffering(in *input, count int) {
+	wasForeign := in.differing >= foreignAfter
+	in.differing = count
+	if isForeign := count >= foreignAfter; isForeign != wasForeign {
+		in.twin = in.twin && !isForeign
+		for _, s := range in.senders {
+			m.isolate(s)
+		}
 	}
 }

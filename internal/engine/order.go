@@ -6,6 +6,7 @@ import (
 
 	"github.com/dcp/dcp/internal/reuse"
 	"github.com/dcp/dcp/internal/seqnum"
+	"github.com/dcp/dcp/pkg/mdi"
 )
 
 const (
@@ -37,16 +38,17 @@ type orderer struct {
 	memory  memory
 	spare   *reuse.Objects[waiter]
 
-	started    bool   // the run's first number is settled
-	first      uint16 // that number
-	opened     tick   // when it came
-	next       uint16 // the number to leave next; before the start, the lowest held
-	latest     uint16 // the number of the run's last arrival
-	latestTime time.Time
-	furthest   uint16 // the highest number held, if any is
-	runLength  int
-	runs       int // counts the moves to a new one
-	lost       int // given up since the last packet left
+	started     bool   // the run's first number is settled
+	first       uint16 // that number
+	opened      tick   // when it came
+	next        uint16 // the number to leave next; before the start, the lowest held
+	latest      uint16 // the number of the run's last arrival
+	latestTime  time.Time
+	latestFrame mdi.Frame
+	furthest    uint16 // the highest number held, if any is
+	runLength   int
+	runs        int // counts the moves to a new one
+	lost        int // given up since the last packet left
 
 	held  heldSet
 	queue reuse.Queue[*waiter] // the held and the strays, in order of arrival
@@ -132,7 +134,7 @@ func (o *orderer) hold(w *waiter) {
 	}
 	// A repair that was held back for proof is not where the sender stands now.
 	if o.offline || o.runLength == 0 || !w.Time.Before(o.latestTime) {
-		o.latest, o.latestTime = w.number, w.Time
+		o.latest, o.latestTime, o.latestFrame = w.number, w.Time, w.frame
 	}
 	o.held.put(w)
 	o.runLength++
@@ -277,7 +279,7 @@ func (o *orderer) giveUpAll(now tick) {
 }
 
 func (o *orderer) isLone(w *waiter) bool {
-	if ahead := seqnum.Ahead(w.number, o.next); ahead <= 0 || ahead <= window && !w.sudden || seqnum.Ahead(o.latest, w.number) > 0 {
+	if ahead := seqnum.Ahead(w.number, o.next); ahead <= 0 || w.expected || ahead <= window && !w.sudden || seqnum.Ahead(o.latest, w.number) > 0 {
 		return false
 	}
 	for distance := uint16(1); distance <= window; distance++ {

@@ -29,6 +29,13 @@ type path struct {
 	differing int
 
 	counted *counterHistory
+
+	senders    []*sender
+	lastSender *sender
+	ranks      int // how many senders have shared a PFT address, at most
+	// frames means that it has brought MDI or EDI, and otherPayload anything else.
+	frames, otherPayload bool
+	lastGood             time.Time // when it last brought a packet of its feed
 }
 
 func (p *path) noteNumber(number uint16) {
@@ -117,8 +124,8 @@ func (m *merger) compare(c *copies, w *waiter) {
 		}
 	}
 	for _, in := range [...]*input{first, w.in} {
-		in.twin, in.differing = true, 0
-		m.pool.Isolate(in.number, m.config.ByCounter)
+		in.twin = true
+		m.setDiffering(in, 0)
 	}
 	m.pool.Align(c.first, w.Packet)
 }

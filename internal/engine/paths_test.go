@@ -81,7 +81,7 @@ func TestAPathThatStalledIsNotTakenForAnotherStream(t *testing.T) {
 	}
 	r.run(stalled.add(0, 0, "a0-699"))
 	r.expect(t, "a0-699")
-	if got := r.Stats(); got.Differing != 0 || got.Late == 0 {
+	if got := r.Stats(); got.Differing != 0 || got.Late != 0 || got.Restarts != 0 {
 		t.Fatalf("got %+v", got)
 	}
 }

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"net/netip"
 	"time"
 
 	"github.com/dcp/dcp/pkg/pft"
@@ -13,6 +14,11 @@ type Stats struct {
 	// Differing is how many of the late ones had the number of another input's
 	// packet, and other bytes.
 	Differing uint64
+	// Foreign packets were not of the feed: another sender's, or strays.
+	Foreign uint64
+	// Takeovers is how often another sender has become the feed, and Successor the last.
+	Takeovers uint64
+	Successor netip.AddrPort
 	// Reordered packets came after one that follows them.
 	Reordered uint64
 	// Pooled packets were whole on no input.
@@ -42,6 +48,11 @@ func (s *Stats) add(more Stats) {
 	s.Late += more.Late
 	s.Restarts += more.Restarts
 	s.Differing += more.Differing
+	s.Foreign += more.Foreign
+	s.Takeovers += more.Takeovers
+	if more.Successor.IsValid() {
+		s.Successor = more.Successor
+	}
 	s.Reordered += more.Reordered
 	s.Pooled += more.Pooled
 	s.NoCounter += more.NoCounter
@@ -59,6 +70,9 @@ type InputStats struct {
 	// Alone ones could be had from no other. With several inputs, Lost and Alone are
 	// settled when the packet is forgotten, so that a late copy is no loss.
 	Whole, Lost, Alone uint64
+	// Foreign packets were not of the feed, and the last of them came from ForeignPeer.
+	Foreign     uint64
+	ForeignPeer netip.AddrPort
 	// Lag is how far it is behind the first of the others, or ahead if negative.
 	Lag time.Duration
 }
@@ -79,7 +93,10 @@ func (e *Engine) Stats() Stats {
 func (e *Engine) InputStats(number int) InputStats {
 	in := e.inputs[number]
 	stats := in.stats
-	stats.MissingFragments, stats.Lag = in.merger.pool.Missing(number), in.lag.mean
+	stats.Lag = in.lag.mean
+	for poolInput := range in.poolInputs {
+		stats.MissingFragments += in.merger.pool.Missing(poolInput)
+	}
 	return stats
 }
 

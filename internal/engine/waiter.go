@@ -1,11 +1,24 @@
 package engine
 
-import "github.com/dcp/dcp/pkg/pft"
+import (
+	"time"
+
+	"github.com/dcp/dcp/pkg/mdi"
+	"github.com/dcp/dcp/pkg/pft"
+)
 
 // A waiter is a packet that has not left yet.
 type waiter struct {
 	pft.Packet
-	in *input
+	in    *input
+	from  *sender
+	feed  *feed // nil if it has not been screened
+	frame mdi.Frame
+	// content is the digest of its bytes.
+	content uint64
+	// repeated means that the feed has had that very packet, old that it is known to
+	// lie behind the front of the feed's run, and behindFront that it seems to.
+	repeated, old, behindFront bool
 	// number is its SEQ, or stands for its frame counter. With the digest it makes
 	// the packet's identity.
 	number uint16
@@ -15,12 +28,15 @@ type waiter struct {
 	copies     *copies
 	bringers   inputSet // while it is in doubt
 
-	ready   tick
-	due     tick // when timed release wants it, or 0
-	arrival uint64
-	stray   bool // outside the run; it waits only for those that came before it
-	sudden  bool // it came far too early for its number
-	gone    bool
+	ready    tick
+	due      tick // when timed release wants it, or 0
+	arrival  uint64
+	lateness time.Duration // how long after its gap was given up it came
+	stray    bool          // outside the run; it waits only for those that came before it
+	sudden   bool          // it came far too early for its number
+	// expected means that the silence before it explains its number.
+	expected bool
+	gone     bool
 }
 
 // longGone stands in for a waiter that has left and been used again.

@@ -1,0 +1,297 @@
+package engine
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/dcp/dcp/internal/seqnum"
+)
+
+const (
+	// maxHeld and maxHeldBytes limit the packets that are held of one sender.
+	maxHeld      = 4096
+	maxHeldBytes = 4 << 20
+	// replaySilence is how long nothing new must have come before packets that come
+	// again can be a deliberate replay.
+	replaySilence = 10 * time.Second
+	// pacedSteps is how many packets in a row must follow at the stream's pace before
+	// old ones are taken for a new run. A backlog or a preroll comes in bursts.
+	pacedSteps = 3
+)
+
+// A challenge is the packets that a sender has brought outside the feed. They are
+// delivered if the sender proves to be a path of the feed, or if the feed falls silent.
+// Otherwise they are counted and dropped.
+type challenge struct {
+	held      []*waiter
+	heldBytes int
+	// unlike means that one of them cannot be of the feed's run.
+	unlike bool
+	// steadySince is its first packet since the feed's last, and since any pause of its own.
+	steadySince time.Time
+	// paced counts the last packets in a row that came a period apart or more, and
+	// paceFrom is the first of those that count on.
+	paced    int
+	paceFrom position
+}
+
+func (c *challenge) newest() *waiter { return c.held[len(c.held)-1] }
+
+// mayBeReplay reports whether a packet of the past can begin a new run.
+func (m *merger) mayBeReplay(f *feed, w *waiter) bool {
+	return !m.config.Offline && w.Ready.Sub(f.fedAt) >= replaySilence && !w.from.rewoundAt.Before(f.fedAt) &&
+		(w.repeated || !f.wants(m, w))
+}
+
+// silenceLimit is how long the feed may be silent before another sender takes over.
+func (m *merger) silenceLimit(f *feed) time.Duration {
+	return cmp.Or(m.config.SenderAfter, max(minSilence, f.period()*5/2))
+}
+
+func (m *merger) hold(f *feed, w *waiter) {
+	s, here := w.from, w.position()
+	countsOn := len(s.held) > 0 && seqnum.Follows(here.seq, s.last.seq, window)
+	if w.repeated && !countsOn {
+		m.dropHeld(s, len(s.held))
+	}
+	if len(s.held) == 0 {
+		f.challengers = append(f.challengers, s)
+	}
+	if !countsOn {
+		s.paced, s.paceFrom = 0, here
+	} else if here.at.Sub(s.last.at) >= m.paceOf(f, s)/2 {
+		s.paced++
+	} else {
+		s.paced = 0
+	}
+	if !s.steadySince.After(f.fedAt) || here.at.Sub(s.last.at) > m.silenceLimit(f) {
+		s.steadySince = here.at
+	}
+	s.unlike = s.unlike || !f.mayBeFasterPath(here)
+	s.held = append(s.held, w)
+	s.heldBytes += len(w.Bytes)
+}
+
+// mayBeFasterPath reports whether a packet can be one that the feed has yet to bring,
+// or one from just before its start.
+func (f *feed) mayBeFasterPath(p position) bool {
+	if f.timeline == nil || f.period() == 0 {
+		return false
+	}
+	r := p.relativeTo(f.timeline.front)
+	return r.fits() && !f.timeline.has(p.seq) && (time.Duration(r.ahead)*f.period()).Abs() <= minLiveMemory
+}
+
+// paceOf returns the period that a deliberate replay would have.
+func (m *merger) paceOf(f *feed, s *sender) time.Duration {
+	const burst = time.Millisecond
+	switch measured := f.lane.period.mean; {
+	case s.in.rules.Preroll:
+		return max(f.period(), burst)
+	case measured < burst:
+		return 0 // the stream itself came flat out
+	default:
+		return min(measured, f.period())
+	}
+}
+
+func (m *merger) keepsPace(f *feed, s *sender) bool {
+	last := s.newest().position()
+	expected := time.Duration(seqnum.Ahead(last.seq, s.paceFrom.seq)) * m.paceOf(f, s)
+	return s.paced >= pacedSteps && last.at.Sub(s.paceFrom.at) >= expected*3/4
+}
+
+// review settles what can be settled of the packets that a feed holds.
+func (m *merger) review(f *feed, now time.Time) {
+	for _, s := range slices.Clone(f.challengers) {
+		m.reviewHeld(f, s, now)
+	}
+	for {
+		s, due := m.nextChallenger(f)
+		if s == nil || now.Before(due) {
+			break
+		}
+		m.takeOver(f, s)
+	}
+	for _, s := range slices.Clone(f.challengers) {
+		for s.overfull() {
+			m.dropHeld(s, 1)
+		}
+	}
+}
+
+func (c *challenge) overfull() bool {
+	return len(c.held) > maxHeld || len(c.held) > 1 && c.heldBytes > maxHeldBytes
+}
+
+// reviewHeld compares a sender's oldest packets with what the feed has brought since.
+func (m *merger) reviewHeld(f *feed, s *sender, now time.Time) {
+	for len(s.held) > 0 {
+		w := s.held[0]
+		switch {
+		case w.repeated || !m.provesPath(f, w):
+			if now.Before(m.expiryOf(f, w)) {
+				return
+			}
+			m.dropHeld(s, 1)
+		case s.member:
+			m.readmit(f, m.takeHeld(s, 1)[0])
+		default:
+			m.join(f, s)
+		}
+	}
+}
+
+// provesPath reports whether the feed has since brought a copy of a held packet, or has
+// left a gap that it fits.
+func (m *merger) provesPath(f *feed, w *waiter) bool {
+	if m.isRepeat(f, w) {
+		return true
+	}
+	if f.timeline == nil || f.timeline.has(w.Header.Seq) {
+		return false
+	}
+	s, r := w.from, w.position().relativeTo(f.timeline.front)
+	credible := s.member && r.counterFits || r.fits() && !s.unlike && !s.rival
+	return r.ahead < 0 && credible && (f.wants(m, w) || r.fits() && len(f.lane.doubts.queue) > 0)
+}
+
+// expiryOf tells when a held packet can be given up. That is at once if the feed has
+// worked for long enough since to show that it does so without the packet.
+func (m *merger) expiryOf(f *feed, w *waiter) time.Time {
+	s, grace := w.from, m.wait
+	if !s.unlike && !s.rival {
+		grace = m.memorySpan()
+	}
+	if m.lastWorked(f, s).Sub(w.Ready) > grace {
+		return time.Time{}
+	}
+	return s.newest().Ready.Add(max(feederTimeout, 3*f.period(), grace) + m.silenceLimit(f))
+}
+
+// lastWorked tells when the feed last worked, as far as a sender is concerned. Where the
+// inputs are different multiplexers, a rival has to outlast them all.
+func (m *merger) lastWorked(f *feed, s *sender) time.Time {
+	last := f.fedAt
+	if !s.rival || s.former || m.config.Offline {
+		return last
+	}
+	for _, in := range *m.allInputs {
+		if in != nil && (in.merger != m || f.input != nil) && in.lastGood.After(last) {
+			last = in.lastGood
+		}
+	}
+	return last
+}
+
+// nextChallenger returns the sender that is first to take over if the feed stays silent.
+func (m *merger) nextChallenger(f *feed) (first *sender, soonest time.Time) {
+	for _, s := range f.challengers {
+		if due, ok := m.takeOverTime(f, s); ok && (first == nil || due.Before(soonest)) {
+			first, soonest = s, due
+		}
+	}
+	return first, soonest
+}
+
+// takeOverTime tells when a sender's held packets become the feed, if they can.
+func (m *merger) takeOverTime(f *feed, s *sender) (due time.Time, ok bool) {
+	newest, limit := s.newest(), m.silenceLimit(f)
+	if newest.repeated || newest.old && m.mayBeReplay(f, newest) {
+		return newest.Ready, m.keepsPace(f, s) || !f.guarded && !s.in.rules.Preroll
+	}
+	if f.timeline == nil || newest.old || s.onFeed || f.fedAt.Sub(newest.Ready) > m.wait {
+		return time.Time{}, false
+	}
+	if s.overfull() && s.held[0].Ready.After(f.fedAt) && !s.rival {
+		return newest.Ready, true
+	}
+	due = m.silentSince(f, s).Add(limit)
+	first := s.held[0].position().relativeTo(f.timeline.front)
+	switch {
+	case s.rival:
+		// It must show that it goes on alone. After a pause of both, or of this
+		// process, it may merely be the first to be read.
+		alone := slices.MaxFunc([]time.Time{s.steadySince, m.lastWorked(f, s).Add(f.period())}, time.Time.Compare)
+		if newest.Ready.Sub(alone) < limit-f.period() {
+			return time.Time{}, false
+		}
+	case s.member && !m.hasWorkingPartner(f, s):
+		due = earliest(due, f.overdueAt(1))
+	case !s.unlike && first.ahead > 0:
+		due = earliest(due, f.overdueAt(first.ahead))
+	}
+	if !m.config.Offline && newest.position().relativeTo(f.timeline.front).stale && !m.keepsPace(f, s) {
+		// Old packets in a burst are a new run only if many come, and nothing newer follows.
+		return slices.MaxFunc([]time.Time{due, newest.Ready.Add(limit)}, time.Time.Compare), len(s.held) > joiningGap
+	}
+	return due, true
+}
+
+// silentSince tells when the feed fell silent. Fragments that give no packet show for a
+// while that its sender is still there.
+func (m *merger) silentSince(f *feed, challenger *sender) time.Time {
+	if challenger.member || f.feeder == nil || !f.feeder.heard.After(f.fedAt) {
+		return f.fedAt
+	}
+	return earliest(f.feeder.heard, f.fedAt.Add(feederTimeout))
+}
+
+func earliest(a, b time.Time) time.Time {
+	if b.Before(a) {
+		return b
+	}
+	return a
+}
+
+// catchUp is for files, which have no timers: it does what was due before a packet.
+func (m *merger) catchUp(f *feed, now time.Time) {
+	if limit := m.silenceLimit(f); f.fedAt.Sub(now) > limit {
+		f.fedAt = now.Add(-limit) // captures that were joined out of order
+	}
+	if len(f.challengers) > 0 {
+		m.review(f, now)
+	}
+}
+
+// reviewFeeds serves the deadlines of a live merger's feeds.
+func (m *merger) reviewFeeds() {
+	for _, l := range m.lanes {
+		for _, f := range l.feeds {
+			if len(f.challengers) > 0 {
+				m.review(f, m.now)
+			}
+		}
+	}
+}
+
+// challengeDeadline tells when reviewFeeds next has work in a lane.
+func (m *merger) challengeDeadline(l *lane) tick {
+	soonest := never
+	for _, f := range l.feeds {
+		if s, due := m.nextChallenger(f); s != nil {
+			soonest = min(soonest, tick(due.Sub(m.epoch)))
+		}
+		for _, s := range f.challengers {
+			soonest = min(soonest, tick(max(m.expiryOf(f, s.held[0]).Sub(m.epoch), 0)))
+		}
+	}
+	return soonest
+}
+
+// closeFeeds is for the end of a lane. A sender that began only after the feed's last
+// packet is its restart, although the silence was not long enough to show that.
+func (m *merger) closeFeeds(l *lane) {
+	for _, f := range l.feeds {
+		for len(f.challengers) > 0 {
+			s := f.challengers[0]
+			_, credible := m.takeOverTime(f, s)
+			if credible && !s.rival && (s.held[0].Ready.After(f.fedAt) || !s.unlike) {
+				m.takeOver(f, s)
+			} else {
+				m.dropHeld(s, len(s.held))
+			}
+		}
+	}
+}

@@ -1,0 +1,284 @@
+package engine
+
+import (
+	"slices"
+	"time"
+
+	"github.com/dcp/dcp/internal/seqnum"
+)
+
+// A feed stands before a lane's orderer, and keeps from it what must not go on air:
+// the packets of a second sender, old ones, and those that have been delivered before.
+//
+// Its members are the senders that bring one and the same stream. A packet from any
+// other sender, or one that breaks the run, is held until it is known whether the
+// feed goes on without it; see challenge.go.
+type feed struct {
+	lane *lane
+	// input is nil if all inputs are paths of one multiplexer.
+	input   *input
+	history history
+
+	// guarded is set by the first packet of a payload that has one sender at a time.
+	guarded  bool
+	timeline *timeline
+	previous position // the front of the run before
+	// feeder brought the last packet that moved the feed on, at fedAt.
+	feeder    *sender
+	fedAt     time.Time
+	strayedAt time.Time // when a break of the run was last let through unproven
+
+	challengers []*sender // those with held packets
+}
+
+// A standing is what a feed knows of a sender.
+type standing struct {
+	feed *feed
+	// member means that it brings the feed, and former that it did until another
+	// took over. A rival has been seen to send something else while the feed worked.
+	member, former, rival bool
+	lastGood              time.Time // when it last brought a packet of the feed
+
+	// last is its last packet, and onFeed tells whether that was one of the feed.
+	last   position
+	onFeed bool
+	// rewoundAt is when its numbers last broke off, or began.
+	rewoundAt time.Time
+
+	challenge
+}
+
+// feedFor returns the feed that a packet is offered to.
+func (m *merger) feedFor(l *lane, in *input) *feed {
+	// Multiplexers that are merged by counter each have their own run, and files need
+	// not be of the same time.
+	if !m.config.ByCounter && !m.config.Offline {
+		in = nil
+	}
+	for _, f := range l.feeds {
+		if f.input == in {
+			return f
+		}
+	}
+	l.feeds = append(l.feeds, &feed{lane: l, input: in})
+	return l.feeds[len(l.feeds)-1]
+}
+
+// screen passes a whole packet on to be put in order, holds it, or drops it.
+func (m *merger) screen(f *feed, w *waiter) {
+	s := w.from
+	if s.feed != f {
+		m.dropHeld(s, len(s.held))
+		s.standing = standing{feed: f}
+	}
+	if m.config.Offline {
+		m.catchUp(f, w.Ready)
+	}
+	if s.last.at.IsZero() || !seqnum.Follows(w.Header.Seq, s.last.seq, maxGap) {
+		s.rewoundAt = w.Ready
+	}
+	if w.Ready.Sub(s.last.at) > minLiveMemory {
+		s.rival = false // the address may have gone to another program
+	}
+	f.guarded = f.guarded || w.frame.Protocol != "" || s.in.rules.Senders == OneSender
+
+	s.onFeed = m.judge(f, w)
+	if len(f.challengers) > 0 {
+		m.review(f, m.feedTime(s.last.at))
+	}
+}
+
+// judge does the work of screen, and reports whether the packet is of the feed.
+func (m *merger) judge(f *feed, w *waiter) (ofFeed bool) {
+	s, here := w.from, w.position()
+	defer func() { s.last = here }()
+
+	w.repeated = m.isRepeat(f, w)
+	w.old = !w.repeated && m.isOld(f, w)
+	switch {
+	case (w.repeated || w.old) && m.mayBeReplay(f, w):
+		m.hold(f, w)
+		return false
+	case w.repeated:
+		m.join(f, s)
+		s.lastGood = w.Ready
+		m.place(f.lane, w)
+	case !f.guarded || s.in.rules.Senders == AllSenders:
+		if !w.old {
+			f.fedAt = w.Ready
+		}
+		m.place(f.lane, w)
+	case f.timeline == nil || !s.member && f.hasPeer(s):
+		m.join(f, s)
+		m.acceptAfterBreak(f, w)
+	case s.member && m.fitsRun(f, w):
+		m.acceptInRun(f, w)
+	case s.member && here.isNextFrame(f.timeline.front) && !m.hasWorkingPartner(f, s):
+		m.acceptAfterBreak(f, w)
+	case (s.member || s.former) && f.endsPreviousRun(w):
+		m.place(f.lane, w)
+	case s.member && m.isTrusted(f, s):
+		m.acceptAfterBreak(f, w)
+	case s.member && m.mayStray(f, w):
+		f.strayedAt = w.Ready
+		m.place(f.lane, w)
+		return false
+	default:
+		m.hold(f, w)
+		return false
+	}
+	return true
+}
+
+// isRepeat reports whether that very packet has been taken before.
+func (m *merger) isRepeat(f *feed, w *waiter) bool {
+	l := f.lane
+	// A sender whose SEQ never counts may have the same to say again.
+	neverCounts := !f.guarded && !w.in.rules.Preroll && l.runLength <= 1 && w.Header.Seq == w.from.last.seq
+	if !neverCounts && f.history.has(w.content) {
+		return true
+	}
+	return !m.config.ByCounter && (l.duplicate(w) || l.doubts.holds(w))
+}
+
+// isOld reports whether a packet is known to be one of this run that lies behind its
+// front, so that it can fill a gap but not begin a new run.
+func (m *merger) isOld(f *feed, w *waiter) bool {
+	s := w.from
+	countsOn := s.onFeed && seqnum.Follows(w.Header.Seq, s.last.seq, window)
+	if f.timeline == nil {
+		return countsOn && s.in.twin && !s.in.jumped && s.in.differing == 0 && seqnum.Ahead(w.number, f.lane.next) < 0
+	}
+	r := w.position().relativeTo(f.timeline.front)
+	return r.ahead < 0 && !f.timeline.has(w.Header.Seq) && (r.proven() || r.counterFits && countsOn && s.member)
+}
+
+// fitsRun reports whether a member's packet has a place in the feed's run.
+func (m *merger) fitsRun(f *feed, w *waiter) bool {
+	s, here, front := w.from, w.position(), f.timeline.front
+	r := here.relativeTo(front)
+	switch {
+	case w.old:
+		return true
+	case r.ahead <= 0:
+		plausible := r.counterFits || !r.stale
+		return !f.timeline.has(here.seq) && (plausible && f.wants(m, w) || r.fits() && -r.ahead <= window)
+	case r.proven():
+		return true
+	case s.onFeed && here.seq == s.last.seq+1:
+		// A looped recording counts on, whatever its frames say.
+		return r.counterFits || !m.hasWorkingPartner(f, s) || len(s.held) == 0 && f.feeder == s
+	}
+	period := f.period()
+	inTime := here.reachedFrom(front, period, m.wait) || s.onFeed && here.reachedFrom(s.last, period, m.wait)
+	return inTime && !r.stale && (r.counterFits || r.ahead <= smallJump && !m.hasWorkingPartner(f, s))
+}
+
+// wants reports whether the lane has a gap for the packet.
+func (f *feed) wants(m *merger, w *waiter) bool { return f.lane.inRun(m.numberOf(w.Packet)) }
+
+// endsPreviousRun reports whether a slow path is bringing the end of the run before,
+// while the new one still waits for that.
+func (f *feed) endsPreviousRun(w *waiter) bool {
+	return len(f.lane.doubts.queue) > 0 && f.ofPreviousRun(w)
+}
+
+func (f *feed) ofPreviousRun(w *waiter) bool {
+	r := w.position().relativeTo(f.previous)
+	return !f.previous.at.IsZero() && r.fits() && r.ahead >= -maxGap && r.ahead <= maxGap
+}
+
+// isTrusted reports whether all that a member brings is delivered. One sender in a
+// capture is read whole, and so is a lone pipe or serial line.
+func (m *merger) isTrusted(f *feed, s *sender) bool {
+	return m.config.Offline || !s.peer.IsValid() && !m.hasWorkingPartner(f, s)
+}
+
+// mayStray reports whether a packet that breaks the run can go to the orderer without
+// proof. One alone moves nothing there, and so a restart is followed at once.
+func (m *merger) mayStray(f *feed, w *waiter) bool {
+	return len(w.from.held) == 0 && w.Ready.Sub(f.strayedAt) > minLiveMemory && w.Ready.Before(f.overdueAt(1)) &&
+		!w.position().relativeTo(f.timeline.front).stale && !m.hasWorkingPartner(f, w.from)
+}
+
+// acceptAfterBreak passes on a member's packet that may begin a new run.
+func (m *merger) acceptAfterBreak(f *feed, w *waiter) {
+	here := w.position()
+	if f.timeline == nil {
+		f.timeline = &timeline{front: here}
+	}
+	r := here.relativeTo(f.timeline.front)
+	if !r.fits() || f.timeline.has(here.seq) || r.ahead < -window {
+		f.restart(here)
+	}
+	m.acceptInRun(f, w)
+}
+
+// acceptInRun passes on a member's packet that has a place in the run.
+func (m *merger) acceptInRun(f *feed, w *waiter) {
+	s, here := w.from, w.position()
+	f.timeline.add(here)
+	w.behindFront = f.timeline.front.seq != here.seq
+	if !w.behindFront && !w.Ready.Before(f.fedAt) {
+		f.feeder = s
+		f.fedAt = w.Ready
+	}
+	s.lastGood = w.Ready
+	s.in.lastGood = w.Ready
+	m.place(f.lane, w)
+}
+
+func (f *feed) restart(first position) {
+	f.previous = f.timeline.front
+	f.timeline.restart(first)
+}
+
+// period is the time from one packet to the next, or 0 if that is not known.
+func (f *feed) period() time.Duration {
+	if f.timeline != nil && f.timeline.front.frame.Period != 0 {
+		return f.timeline.front.frame.Period
+	}
+	return f.lane.period.mean
+}
+
+// overdueAt tells when the packet that lies so far past the front should have come.
+func (f *feed) overdueAt(ahead int) time.Time {
+	return f.fedAt.Add(time.Duration(ahead)*f.period() + f.period()/2)
+}
+
+// hasPeer reports whether the sender's address is a member under another PFT address,
+// as when it broadcasts.
+func (f *feed) hasPeer(s *sender) bool {
+	return slices.ContainsFunc(s.in.senders, func(other *sender) bool {
+		return other.feed == f && other.member && other.peer == s.peer
+	})
+}
+
+// hasWorkingPartner reports whether another member has kept to the run lately.
+func (m *merger) hasWorkingPartner(f *feed, s *sender) bool {
+	for other := range m.senders {
+		if other != s && other.feed == f && other.member && other.onFeed && f.fedAt.Sub(other.lastGood) < feederTimeout {
+			return true
+		}
+	}
+	return false
+}
+
+// senders lists the senders of all inputs.
+func (m *merger) senders(yield func(*sender) bool) {
+	for _, in := range m.inputs {
+		for _, s := range in.senders {
+			if !yield(s) {
+				return
+			}
+		}
+	}
+}
+
+// feedTime returns the present. In a file that is the time of the packet at hand.
+func (m *merger) feedTime(packet time.Time) time.Time {
+	if m.config.Offline {
+		return packet
+	}
+	return m.now
+}

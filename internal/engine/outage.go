@@ -1,0 +1,73 @@
+package engine
+
+import (
+	"math"
+	"time"
+)
+
+// openAfterOutage is how many numbers before the first packet after an outage are
+// still waited for. A slower path or a preroll may resume that much earlier.
+const openAfterOutage = 1024
+
+// bridgeOutage counts a jump of the numbers as loss, not as a restart, if the silence
+// before it explains it. The jump may be of any length, wraps included.
+func (m *merger) bridgeOutage(l *lane, w *waiter) {
+	silence := w.Time.Sub(l.latestTime)
+	distance, modulus := int64(w.number-l.latest), int64(1<<16)
+	if l.runLength < 2 || l.latestTime.IsZero() || distance <= window && silence < feederTimeout {
+		return
+	}
+	frame := frameOf(w.Packet)
+	frames, counted := framesAhead(frame, l.latestFrame)
+	if m.config.ByCounter && counted {
+		modulus = int64(frame.CounterModulus)
+		distance = (frames + modulus) % modulus
+	}
+
+	jump, explained := jumpIn(silence, l.period.mean, distance, modulus)
+	if !explained {
+		jump, explained = jumpIn(silence, frame.Period, distance, modulus)
+	}
+	// Timestamps that agree with the numbers to the frame know better than the time of
+	// arrival, which a backlog or a preroll shifts.
+	if !frame.Time.IsZero() && !l.latestFrame.Time.IsZero() {
+		byStamps := int64(frame.Time.Sub(l.latestFrame.Time).Round(frame.Period) / frame.Period)
+		if (byStamps-distance)%modulus == 0 && time.Duration(byStamps)*frame.Period <= 2*silence+minLiveMemory {
+			jump, explained = byStamps, true
+		}
+	}
+	if !explained || jump <= window {
+		return
+	}
+
+	w.expected = true
+	if m.config.ByCounter && counted {
+		w.number = l.latest + uint16(jump)
+		m.counter = counterKey{frame, w.number}
+	}
+	if jump > maxGap {
+		m.resolveLane(l, true)
+		l.skip(int(jump), w.number, m.tickOf(l))
+	}
+}
+
+// jumpIn returns the jump of a number that fits a silence to within 10%, given how far
+// the number has moved apart from its wraps.
+func jumpIn(silence, period time.Duration, distance, modulus int64) (jump int64, ok bool) {
+	if period <= 0 || silence <= 0 {
+		return 0, false
+	}
+	expected := float64(silence) / float64(period)
+	wraps := max(math.Round((expected-float64(distance))/float64(modulus)), 0)
+	jump = distance + int64(wraps)*modulus
+	return jump, jump < math.MaxInt32 && math.Abs(float64(jump)-expected) <= expected/10
+}
+
+// skip gives up most of a long gap, which ends at a number that lies jump past the latest.
+func (o *orderer) skip(jump int, end uint16, now tick) {
+	latest := o.latest
+	o.giveUpAll(now)
+	o.lost += jump - int(o.next-latest) - openAfterOutage
+	o.next, o.started, o.stray = end-openAfterOutage, true, nil
+	o.memory.forgetGivenUp()
+}
