@@ -34,9 +34,6 @@ func (r *Receiver) startFeeding(ctx context.Context) {
 		ctx, stop := context.WithCancel(ctx)
 		in.stop, in.done = stop, make(chan struct{})
 		context.AfterFunc(ctx, func() { r.letEnd(in) })
-		if in.address.Checksummed() {
-			r.engine.NoteChecksums(in.number)
-		}
 		r.running++
 		go func() {
 			defer close(in.done)
@@ -128,7 +125,7 @@ func (r *Receiver) push(in *input, units []transport.Unit) bool {
 		if r.offline {
 			at = unit.Time
 		}
-		if err := r.engine.Push(at, in.number, unit.Bytes); err != nil {
+		if err := r.engine.PushFrom(at, in.number, unit.Peer, unit.Bytes); err != nil {
 			in.faults.Add(fault.Of(err), func() string { return in.Place(*unit) })
 		}
 	}

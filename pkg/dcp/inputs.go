@@ -60,6 +60,18 @@ func parseInputs(config ReceiverConfig, addresses []string) ([]transport.Address
 	return parseAll(addresses, transport.Address.CheckInput, config.Log)
 }
 
+func (r *Receiver) addToEngine(in *input) {
+	rules := engine.InputRules{Preroll: in.address.Kind() == transport.TCP, Checksums: !r.offline && in.address.Checksummed()}
+	switch one, given := in.address.OneSender(); {
+	case one:
+		rules.Senders = engine.OneSender
+	case given:
+		rules.Senders = engine.AllSenders
+	}
+	in.number = r.engine.AddInput(in.address.Filter())
+	r.engine.SetRules(in.number, rules)
+}
+
 // noteWhole tells the inputs what they need not ask for again.
 func (r *Receiver) noteWhole(p pft.Packet) {
 	for _, in := range r.inputs {
@@ -156,7 +168,7 @@ func (r *Receiver) enlist(inputs []*input, order []transport.Address) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, in := range inputs {
-		in.number = r.engine.AddInput(in.address.Filter())
+		r.addToEngine(in)
 		r.start(in)
 	}
 	place := func(in *input) int {

@@ -99,7 +99,7 @@ func NewReceiver(config ReceiverConfig, addresses ...string) (*Receiver, error) 
 	}
 	r.engine = engine.New(r.engineConfig(), time.Now())
 	for _, in := range r.inputs {
-		in.number = r.engine.AddInput(in.address.Filter())
+		r.addToEngine(in)
 	}
 
 	r.changed.L = &r.mu

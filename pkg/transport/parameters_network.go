@@ -14,14 +14,14 @@ import (
 
 // networkSettings are the parameters of UDP and TCP.
 type networkSettings struct {
-	iface          string
-	ttl, dscp      optional[int]
-	receiveBuffer  optional[int]
-	sources, allow []netip.Prefix
-	server         optional[bool]
-	spread         spread.Setting
-	preroll        prerollSetting
-	timeout        optional[time.Duration]
+	iface             string
+	ttl, dscp         optional[int]
+	receiveBuffer     optional[int]
+	sources, allow    []netip.Prefix
+	server, oneSender optional[bool]
+	spread            spread.Setting
+	preroll           prerollSetting
+	timeout           optional[time.Duration]
 }
 
 var networkRules = map[string]rule{
@@ -29,6 +29,7 @@ var networkRules = map[string]rule{
 	"dscp":      {onNetwork, readDSCP},
 	"allow":     {onNetwork, func(s *settings, v string) error { return readPrefixes(&s.allow, v) }},
 	"end":       {onNetwork, func(s *settings, v string) error { return choose(&s.server, v, ends) }},
+	"senders":   {on(UDP, TCP, File), func(s *settings, v string) error { return choose(&s.oneSender, v, senderCounts) }},
 	"ttl":       {on(UDP), func(s *settings, v string) error { return readInt(&s.ttl, v, 0, 255) }},
 	"rcvbuf":    {on(UDP), func(s *settings, v string) error { return store(&s.receiveBuffer)(quantity.Bytes(v, 1, 1<<29)) }},
 	"source":    {on(UDP), readSources},
@@ -37,7 +38,10 @@ var networkRules = map[string]rule{
 	"spread":    {on(UDP), func(s *settings, v string) (err error) { s.spread, err = spread.Parse(v); return err }},
 }
 
-var ends = map[string]bool{"server": true, "client": false}
+var (
+	ends         = map[string]bool{"server": true, "client": false}
+	senderCounts = map[string]bool{"one": true, "all": false}
+)
 
 func (a Address) checkNetwork(input bool) error {
 	switch ip, _ := netip.ParseAddr(a.target); {
@@ -51,6 +55,8 @@ func (a Address) checkNetwork(input bool) error {
 		return errors.New("this end needs the other's host and port" + hint)
 	case input && a.kind == UDP && ip.IsValid() && slices.ContainsFunc(a.sources, func(source netip.Prefix) bool { return source.Addr().Is4() != ip.Is4() }):
 		return errors.New("source and group are of different IP versions")
+	case !input && a.oneSender.set:
+		return errors.New("senders is for inputs")
 	case !input && !a.pft && !a.spread.IsZero():
 		return errors.New("spread paces PFT fragments: use the scheme dcp.udp.pft")
 	default:

@@ -92,6 +92,10 @@ func (a Address) Filter() pft.Filter {
 // CRC returns the value of the crc parameter, and whether it was given.
 func (a Address) CRC() (on, given bool) { return a.crc.value, a.crc.set }
 
+// OneSender reports whether the senders parameter asks for one sender at a time, and
+// whether it was given.
+func (a Address) OneSender() (one, given bool) { return a.oneSender.value, a.oneSender.set }
+
 // maxUnit returns the largest unit that an output can carry, or 0 for any.
 func (a Address) maxUnit() int {
 	if a.kind == UDP || a.kind == File && a.outputFormat() == formatPcap {
