@@ -107,6 +107,10 @@ func (b *Board) judgeInput(in report.Input, covered bool) {
 	b.judge(pathDown, in.ID, covered && quiet >= report.SilentAfter, !c.grew[0].IsZero() && quiet < flowingWithin, func() string {
 		return fmt.Sprintf("this path has brought no DCP for %.0f s, and the others carry the stream", quiet.Seconds())
 	})
+	_, foreign := b.follow(foreignSender, in.ID, in.Foreign)
+	b.judge(foreignSender, in.ID, foreign > 0, true, func() string {
+		return fmt.Sprintf("packets from %s are not of the feed, and are ignored (%d so far)", cmp.Or(in.ForeignPeer, "this input"), in.Foreign)
+	})
 	_, drops := b.follow(overrun, in.ID, in.KernelDrops)
 	b.judge(overrun, in.ID, drops > 0, true, func() string {
 		return fmt.Sprintf("the socket's buffer overflows (%d datagrams so far)", in.KernelDrops)

@@ -40,7 +40,7 @@ type Packet struct {
 
 // Totals are what only the receiver knows.
 type Totals struct {
-	Repaired, Duplicate, Late uint64
+	Repaired, Duplicate, Late, Foreign uint64
 	// Faults counts each input's bad bytes by cause, as package fault names them.
 	Faults []map[string]uint64
 }

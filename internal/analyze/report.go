@@ -22,6 +22,7 @@ type Report struct {
 	Repaired  int64  `json:"repaired"`
 	Duplicate int64  `json:"duplicate"`
 	Late      int64  `json:"late"`
+	Foreign   int64  `json:"foreign"`
 
 	SeqJumps       int64 `json:"seq_jumps"`
 	CounterJumps   int64 `json:"counter_jumps"`

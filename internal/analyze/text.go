@@ -113,7 +113,7 @@ func (r *Report) packets() string {
 	if r.Lost > 0 {
 		lost = list(" ", fmt.Sprintf("%d lost (%s)", r.Lost, share(r.Lost, r.Lost+r.Delivered)), r.Gaps.text("gap"))
 	}
-	return list(", ", fmt.Sprintf("%d delivered", r.Delivered), some(r.Repaired, "repaired"), some(r.Duplicate, "duplicate"), some(r.Late, "late"), lost)
+	return list(", ", fmt.Sprintf("%d delivered", r.Delivered), some(r.Repaired, "repaired"), some(r.Duplicate, "duplicate"), some(r.Late, "late"), some(r.Foreign, "foreign"), lost)
 }
 
 func (b Bursts) text(noun string) string {

@@ -40,7 +40,7 @@ func (a *Analyzer) Finish(totals Totals) *Report {
 	d := &a.delivered
 	r := &Report{
 		Delivered: d.packets, Smallest: d.smallest, Largest: d.largest, Lost: d.lost, Gaps: d.gaps.report(),
-		Repaired: int64(totals.Repaired), Duplicate: int64(totals.Duplicate), Late: int64(totals.Late),
+		Repaired: int64(totals.Repaired), Duplicate: int64(totals.Duplicate), Late: int64(totals.Late), Foreign: int64(totals.Foreign),
 		SeqJumps: d.seqJumps, CounterJumps: d.counterJumps, TimestampJumps: d.timestampJumps,
 		Streams: []Stream{}, Breaches: []Finding{}, Warnings: []Finding{}, Timeline: []Incident{},
 	}
@@ -221,6 +221,9 @@ func (r *Report) decide() {
 	}
 	if r.Lost > 0 {
 		reasons = append(reasons, count(r.Lost, "packet")+" lost")
+	}
+	if r.Foreign > 0 {
+		reasons = append(reasons, count(r.Foreign, "packet")+" from a second sender")
 	}
 	if n := len(r.Breaches); n == 1 {
 		reasons = append(reasons, "1 breach of the standard")

@@ -178,6 +178,7 @@ func (m *merger) discard(f *feed, w *waiter) (foreign bool) {
 	default:
 		foreign = true
 		m.stats.Foreign++
+		m.stats.ForeignPeer = s.peer
 		s.in.stats.Foreign++
 		s.in.stats.ForeignPeer = s.peer
 	}

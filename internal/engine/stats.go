@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"net/netip"
 	"time"
 
@@ -15,7 +16,9 @@ type Stats struct {
 	// packet, and other bytes.
 	Differing uint64
 	// Foreign packets were not of the feed: another sender's, or strays.
-	Foreign uint64
+	// The last came from ForeignPeer.
+	Foreign     uint64
+	ForeignPeer netip.AddrPort
 	// Takeovers is how often another sender has become the feed, and Successor the last.
 	Takeovers uint64
 	Successor netip.AddrPort
@@ -50,9 +53,8 @@ func (s *Stats) add(more Stats) {
 	s.Differing += more.Differing
 	s.Foreign += more.Foreign
 	s.Takeovers += more.Takeovers
-	if more.Successor.IsValid() {
-		s.Successor = more.Successor
-	}
+	s.ForeignPeer = cmp.Or(more.ForeignPeer, s.ForeignPeer)
+	s.Successor = cmp.Or(more.Successor, s.Successor)
 	s.Reordered += more.Reordered
 	s.Pooled += more.Pooled
 	s.NoCounter += more.NoCounter

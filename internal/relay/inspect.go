@@ -193,7 +193,7 @@ func (r *run) newAnalysis() observer {
 				return nil // the job never started
 			}
 			stats := r.receiver.Stats()
-			totals := analyze.Totals{Repaired: stats.Repaired, Duplicate: stats.Duplicate, Late: stats.Late}
+			totals := analyze.Totals{Repaired: stats.Repaired, Duplicate: stats.Duplicate, Late: stats.Late, Foreign: stats.Foreign}
 			for _, in := range stats.Inputs {
 				totals.Faults = append(totals.Faults, in.Faults)
 			}

@@ -26,7 +26,7 @@ func (o *redundancy) flags() []cli.Flag {
 		command.Flag("wait", "give up a live gap after `DURATION` (default: 250ms plus the slowest input's lag, at most 2s)", &o.Wait, parseWait),
 		command.Flag("key", "order and merge by `KEY`: seq, or counter for the MDI or EDI frame counter (default: seq)", &o.Sources.ByCounter, either("seq", "counter")),
 		&cli.BoolFlag{Name: "switch", Usage: "take one input at a time, and prefer the first", Destination: &o.Sources.Switch, DisableDefaultText: true},
-		command.Flag("switch-after", "leave an input that is silent or lags for `DURATION` (default: 250ms, or 2.5 frames if longer)", &o.Sources.SwitchAfter, seconds),
+		command.Flag("switch-after", "leave a sender that is silent, or an input that lags, for `DURATION` (default: 250ms, or 2.5 frames if longer)", &o.Sources.SwitchAfter, seconds),
 		command.Flag("hold", "return to a preferred input once it has worked for `DURATION` (default: 10s)", &o.Sources.SwitchHold, command.Duration(time.Millisecond, 365*24*time.Hour)),
 		&cli.BoolFlag{Name: "renumber", Usage: "give the packets a SEQ that counts on, whichever source they come from", Destination: &o.Sources.Renumber, DisableDefaultText: true},
 		command.Flag("release", "send each packet at its MDI or EDI timestamp plus `OFFSET`, such as -500ms", &o.Timing.Offset, func(text string) (time.Duration, error) {
@@ -40,8 +40,8 @@ func (o *redundancy) flags() []cli.Flag {
 
 func (j Job) checkRedundancy() error {
 	switch sources, timing := j.Sources, j.Timing; {
-	case !sources.Switch && (sources.SwitchAfter != 0 || sources.SwitchHold != 0):
-		return command.Usage("--switch-after and --hold need --switch")
+	case !sources.Switch && sources.SwitchHold != 0:
+		return command.Usage("--hold needs --switch")
 	case timing.DropLate && !timing.Release && timing.Delay == 0:
 		return command.Usage("--late drop needs --release or --delay")
 	default:

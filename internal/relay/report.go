@@ -66,7 +66,7 @@ func (n numbering) id(address string) string {
 }
 
 func (r *run) addReceiver(s *report.Stream, stats dcp.ReceiverStats) {
-	s.Packets = report.Packets{Delivered: stats.Delivered, Repaired: stats.Repaired, Lost: stats.Lost, Duplicate: stats.Duplicate, Late: stats.Late}
+	s.Packets = report.Packets{Delivered: stats.Delivered, Repaired: stats.Repaired, Lost: stats.Lost, Duplicate: stats.Duplicate, Late: stats.Late, Foreign: stats.Foreign}
 	s.Restarts, s.Reordered, s.Pooled, s.Switches = stats.Restarts, stats.Reordered, stats.Pooled, stats.Switches
 	s.WaitSeconds, s.FEC.ParityUsed, s.Release = seconds(stats.Wait), stats.ParityUsed, r.releaseReport(stats.Release)
 	pool := stats.Reassembly
@@ -99,6 +99,10 @@ func (r *run) inputReport(in dcp.InputStats, ids numbering) report.Input {
 	rep := report.Input{
 		Endpoint: endpoint, Fragments: in.Fragments, SkippedBytes: in.SkippedBytes, KernelDrops: in.KernelDrops, Faults: in.Faults,
 		MissingFragments: in.MissingFragments, Whole: in.Whole, Lost: in.Lost, Alone: in.Alone, LagSeconds: seconds(in.Lag), Active: in.Active,
+	}
+	rep.Foreign = in.Foreign
+	if in.ForeignPeer.IsValid() {
+		rep.ForeignPeer = in.ForeignPeer.String()
 	}
 	if t := in.TwoWay; t != nil {
 		rep.TwoWay = &report.TwoWayInput{

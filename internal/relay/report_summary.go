@@ -42,6 +42,9 @@ func summarise(rep report.Stream, log *slog.Logger) {
 	p := rep.Packets
 	line := fmt.Sprintf("delivered %d, repaired %d, lost %d, duplicate %d, late %d, restarts %d",
 		p.Delivered, p.Repaired, p.Lost, p.Duplicate, p.Late, rep.Restarts)
+	if p.Foreign > 0 {
+		line += fmt.Sprintf(", foreign %d", p.Foreign)
+	}
 	if r := rep.Release; r != nil && r.Dropped > 0 {
 		line += fmt.Sprintf(", dropped %d that had missed their time", r.Dropped)
 	}

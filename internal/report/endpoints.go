@@ -39,6 +39,8 @@ type Input struct {
 	Whole            uint64       `json:"whole"`
 	Lost             uint64       `json:"lost"`
 	Alone            uint64       `json:"alone"`
+	Foreign          uint64       `json:"foreign"`
+	ForeignPeer      string       `json:"foreign_peer,omitempty"`
 	LagSeconds       float64      `json:"lag_seconds"`
 	Active           bool         `json:"active"`
 	TwoWay           *TwoWayInput `json:"two_way,omitempty"`

@@ -79,6 +79,7 @@ type Packets struct {
 	Lost      uint64 `json:"lost"`
 	Duplicate uint64 `json:"duplicate"`
 	Late      uint64 `json:"late"`
+	Foreign   uint64 `json:"foreign"`
 }
 
 // Reassembly counts the packets that could not be put together.
@@ -149,6 +150,7 @@ func Sum(streams []Stream) Stream {
 		p, r := &sum.Packets, &sum.Reassembly
 		p.Delivered, p.Repaired, p.Lost = p.Delivered+s.Packets.Delivered, p.Repaired+s.Packets.Repaired, p.Lost+s.Packets.Lost
 		p.Duplicate, p.Late = p.Duplicate+s.Packets.Duplicate, p.Late+s.Packets.Late
+		p.Foreign += s.Packets.Foreign
 		r.Incomplete, r.Damaged, r.TooLarge = r.Incomplete+s.Reassembly.Incomplete, r.Damaged+s.Reassembly.Damaged, r.TooLarge+s.Reassembly.TooLarge
 		r.Evicted, r.Conflicts = r.Evicted+s.Reassembly.Evicted, r.Conflicts+s.Reassembly.Conflicts
 		sum.Restarts, sum.Switches = sum.Restarts+s.Restarts, sum.Switches+s.Switches

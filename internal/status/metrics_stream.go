@@ -18,6 +18,7 @@ func (m meter) stream(s report.Stream) {
 	m.counter("packets_lost_total", "SEQ numbers given up in the merged stream.", s.Packets.Lost)
 	m.counter("packets_duplicate_total", "Packets dropped as duplicates.", s.Packets.Duplicate)
 	m.counter("packets_late_total", "Packets that came after they were given up.", s.Packets.Late)
+	m.counter("packets_foreign_total", "Packets that were not of the feed, such as a second sender's.", s.Packets.Foreign)
 	m.counter("packets_reordered_total", "Packets that were put back in order.", s.Reordered)
 	m.counter("packets_pooled_total", "Packets that no input could deliver alone.", s.Pooled)
 	m.counter("switches_total", "Changes of the active source.", s.Switches)

@@ -51,7 +51,8 @@ type Sources struct {
 	// Switch takes one input at a time, and prefers the earlier ones.
 	Switch bool
 	// SwitchAfter is how long the active input may be silent or lag while another
-	// delivers: by default 250 ms, or 2½ frames if that is more.
+	// delivers: by default 250 ms, or 2½ frames if that is more. Even without Switch,
+	// it is how long the feed may be silent before a second sender takes over.
 	SwitchAfter time.Duration
 	// SwitchHold is how long a preferred input must work before it is taken again,
 	// by default 10 s.
@@ -92,7 +93,7 @@ func (r *Receiver) engineConfig() engine.Config {
 	c := r.config
 	config := engine.Config{
 		ReassemblerConfig: pft.ReassemblerConfig{MaxPacket: c.MaxPacket, Wait: c.Wait, Offline: r.offline, NoRepair: !c.Profile.FEC()},
-		NoPFT:             !c.Profile.PFT(), ByCounter: c.ByCounter, Release: c.rule(),
+		NoPFT:             !c.Profile.PFT(), ByCounter: c.ByCounter, SenderAfter: c.SwitchAfter, Release: c.rule(),
 	}
 	if c.Switch {
 		config.Switch = &engine.Switch{After: c.SwitchAfter, Hold: c.SwitchHold}

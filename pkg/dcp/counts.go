@@ -3,6 +3,7 @@ package dcp
 import (
 	"fmt"
 	"log/slog"
+	"net/netip"
 	"time"
 
 	"github.com/dcp/dcp/internal/engine"
@@ -31,6 +32,8 @@ const (
 	losing lastingFault = iota
 	late
 	differing
+	foreign
+	takingOver
 	restarting
 	noCounter
 	lateStamps
@@ -46,6 +49,8 @@ var lastingNames = [lastingFaults]string{
 	losing:        "losing packets",
 	late:          "getting packets too late",
 	differing:     "ignoring packets that differ between the inputs",
+	foreign:       "ignoring packets that are not of the feed",
+	takingOver:    "changing to another sender after silence",
 	restarting:    "following restarts of the sender",
 	noCounter:     "ordering packets without a frame counter by SEQ",
 	lateStamps:    "getting packets after their release time",
@@ -124,6 +129,10 @@ func (r *Receiver) observeEngine() {
 		})
 	}
 	c.rise(differing, c.seen.Differing, now.Differing, func() string { return "for two multiplexers, use --switch or --key counter" })
+	c.rise(foreign, c.seen.Foreign, now.Foreign, func() string {
+		return "from " + senderName(now.ForeignPeer) + "; for two multiplexers, use two inputs and --switch"
+	})
+	c.rise(takingOver, c.seen.Takeovers, now.Takeovers, func() string { return "now " + senderName(now.Successor) })
 	c.rise(restarting, c.seen.Restarts, now.Restarts, nil)
 	c.rise(noCounter, c.seen.NoCounter, now.NoCounter, nil)
 	if now.Streams > 1 && c.seen.Streams <= 1 {
@@ -133,6 +142,13 @@ func (r *Receiver) observeEngine() {
 		c.log.Warn(fmt.Sprintf("switched to %s, since %s", r.inputName(now.Active), now.SwitchCause))
 	}
 	c.seen = now
+}
+
+func senderName(peer netip.AddrPort) string {
+	if !peer.IsValid() {
+		return "an input without addresses"
+	}
+	return peer.String()
 }
 
 func (c *counts) observeRelease(now release.Stats) {

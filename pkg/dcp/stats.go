@@ -27,6 +27,8 @@ type ReceiverStats struct {
 	// Duplicate packets had the SEQ and the bytes of an earlier one. Late ones came
 	// after their number was given up, or were at odds with the input that delivers.
 	Duplicate, Late uint64
+	// Foreign packets were not of the feed: a second sender's, or old ones from its own.
+	Foreign uint64
 	// Reordered packets came after one that follows them, and were put back.
 	Reordered uint64
 	// Restarts is how often the sender's SEQ began anew.
@@ -73,6 +75,10 @@ type InputStats struct {
 	// Alone ones were whole on no other. With several inputs, Lost and Alone are
 	// settled 10 s after a packet, so that a late copy is no loss.
 	Whole, Lost, Alone uint64
+	// Foreign is this input's part of [ReceiverStats.Foreign]. The last such packet came
+	// from ForeignPeer.
+	Foreign     uint64
+	ForeignPeer netip.AddrPort
 	// Lag is how far the input is behind the first of the others, or ahead if negative.
 	Lag time.Duration
 	// Active says that [Sources.Switch] takes this input.
@@ -88,7 +94,7 @@ func (r *Receiver) Stats() ReceiverStats {
 	e.Reassembly.Incomplete -= r.unread
 	stats := ReceiverStats{
 		Delivered: c.packets, Repaired: c.repaired, ParityUsed: c.parityUsed, Pooled: e.Pooled, Lost: c.lost,
-		Duplicate: e.Duplicate, Late: e.Late, Reordered: e.Reordered, Restarts: e.Restarts,
+		Duplicate: e.Duplicate, Late: e.Late, Foreign: e.Foreign, Reordered: e.Reordered, Restarts: e.Restarts,
 		Waiting: uint64(r.ready.Len() + r.engine.Waiting() + r.timing.held()), Wait: r.engine.Wait(),
 		Switches: e.Switches, Reassembly: e.Reassembly,
 	}
@@ -113,7 +119,7 @@ func (r *Receiver) inputStats(in *input) InputStats {
 	stats := InputStats{
 		InputStats: in.Stats(), Address: in.address.String(), Local: in.LocalAddr(),
 		Packets: e.Packets, Fragments: e.Fragments, MissingFragments: e.MissingFragments,
-		Whole: e.Whole, Lost: e.Lost, Alone: e.Alone, Lag: e.Lag,
+		Whole: e.Whole, Lost: e.Lost, Alone: e.Alone, Foreign: e.Foreign, ForeignPeer: e.ForeignPeer, Lag: e.Lag,
 	}
 	in.faults.AddTo(stats.Faults)
 	return stats

@@ -96,7 +96,7 @@ func TestReleaseHoldsFramesUntilTheirStamps(t *testing.T) {
 func TestRedundancyFlagsAreChecked(t *testing.T) {
 	s := newShell(t)
 	for flags, message := range map[string]string{
-		"--hold 5s": "need --switch", "--late drop": "needs --release", "--key dlfc": "seq or counter", "--release 5": "unit",
+		"--hold 5s": "needs --switch", "--late drop": "needs --release", "--key dlfc": "seq or counter", "--release 5": "unit",
 	} {
 		s.start("dcp-recv -i udp://127.0.0.1:0 -o out.af --check " + flags).exits(2).says(message)
 	}
