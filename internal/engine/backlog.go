@@ -1,8 +1,6 @@
 package engine
 
 import (
-	"slices"
-	"sort"
 	"time"
 
 	"github.com/dcp/dcp/internal/seqnum"
@@ -10,127 +8,154 @@ import (
 )
 
 const (
-	// A backlog reaches back for backlogSpan more than Switch.After, within the
-	// other two limits.
+	// A backlog keeps a frame for backlogSpan more than Switch.After once it has come
+	// and is due, within the other two limits.
 	backlogSpan   = 10 * time.Second
 	backlogFrames = 4096
 	backlogBytes  = 16 << 20
-	// Multiplexers are aligned if their counters are at most alignedSkew apart, or
-	// alignedFrames if that is more, and any timestamps agree within alignedStamps.
-	// Those that do vouch for a whole backlogSpan.
-	alignedSkew   = 2 * time.Second
-	alignedFrames = 8
-	alignedStamps = time.Second
+	// newRunAfter is how many frames in a row show that a break in the counter or the
+	// timestamps was no stray.
+	newRunAfter = 3
 )
 
 // A frame is a packet from one multiplexer.
 type frame struct {
 	Delivery // Bytes is nil once it has been passed on
-	Frame    mdi.Frame
-	at       time.Time
-	digest   uint64
-	size     int
+	// Frame has the timestamp that the run calls for, if the packet's own is wrong.
+	Frame mdi.Frame
+	from  *source
+	// at is when it was ready, or the one before it if that was later. due is when
+	// timed release wants it, if its timestamp tells.
+	at, due time.Time
+	digest  uint64
+	size    int
+	// late means that it missed its time, or lagged, where another source's did not.
+	late bool
+	// stray means that it does not carry on from the source's other frames.
+	stray bool
 }
 
-func (f frame) maxSkew() int64 {
-	if f.Frame.CounterModulus == 0 {
-		return backlogFrames
+func (f *frame) stamped() bool { return !f.Frame.Time.IsZero() }
+
+// countsOn reports whether a frame's number follows another's, with at most so
+// many packets in between besides the lost ones.
+func (f *frame) countsOn(before *frame, between int) bool {
+	modulus := int64(f.Frame.CounterModulus)
+	if modulus == 0 && before.Frame.CounterModulus == 0 {
+		return uint16(f.Header.Seq-before.Header.Seq) <= uint16(min(f.LostBefore+between+1, 1<<16-1))
 	}
-	if !f.Frame.Time.IsZero() {
-		return int64(backlogSpan / f.Frame.Period)
-	}
-	return max(alignedFrames, int64(alignedSkew/f.Frame.Period))
+	ahead, alike := framesAhead(f.Frame, before.Frame)
+	return alike && ahead != 0 && (ahead+modulus)%modulus <= int64(f.LostBefore+between+1)
+}
+
+// stampsOn reports whether a frame's timestamp has moved on from another's by no
+// more than the time has, give or take some jitter.
+func (f *frame) stampsOn(before *frame) bool {
+	step := f.Frame.Time.Sub(before.Frame.Time)
+	return f.stamped() && before.stamped() && step > 0 && step <= f.at.Sub(before.at)+minSilence
 }
 
 // A backlog is the recent frames of a multiplexer. It has those that the active
-// one failed to bring before its silence was noticed.
+// one failed to bring before that was noticed.
 type backlog struct {
-	frames []frame
+	frames []*frame
 	bytes  int
+	// head is the newest frame that is no stray, or nil.
+	head *frame
+	// strays counts the frames since head, and inARow the last of them that follow
+	// each other. misstamped counts the frames up to head whose stamps were put right.
+	strays, inARow, misstamped int
 }
 
-func (b *backlog) push(f frame, after time.Duration) {
+// push reports whether the frame has confirmed a new run.
+func (b *backlog) push(f *frame, after time.Duration) (restarted bool) {
+	if n := len(b.frames); n > 0 && f.at.Before(b.frames[n-1].at) {
+		f.at = b.frames[n-1].at
+	}
+	restarted = b.classify(f)
 	f.size = len(f.Bytes)
 	b.frames, b.bytes = append(b.frames, f), b.bytes+f.size
-	for len(b.frames) > 1 && (len(b.frames) > backlogFrames || b.bytes > backlogBytes || f.at.Sub(b.frames[0].at) > backlogSpan+after) {
-		b.bytes -= b.frames[0].size
-		b.frames[0], b.frames = frame{}, b.frames[1:]
+	horizon := f.at.Add(-backlogSpan - after)
+	for len(b.frames) > 1 {
+		oldest := b.frames[0]
+		if len(b.frames) <= backlogFrames && b.bytes <= backlogBytes && (oldest.at.After(horizon) || oldest.due.After(horizon)) {
+			break
+		}
+		b.bytes -= oldest.size
+		b.frames[0], b.frames = nil, b.frames[1:]
 	}
+	return restarted
 }
 
-func (b *backlog) newest() *frame { return &b.frames[len(b.frames)-1] }
+// classify keeps strays and single wrong stamps from telling where a source stands.
+func (b *backlog) classify(f *frame) (restarted bool) {
+	switch {
+	case b.head == nil:
+	case f.countsOn(b.head, b.strays):
+		b.mendStamp(f)
+	case f.stampsOn(b.head):
+	default:
+		if b.strays == 0 || !f.countsOn(b.frames[len(b.frames)-1], 0) {
+			b.inARow = 0
+		}
+		b.strays++
+		b.inARow++
+		if b.inARow < newRunAfter {
+			f.stray = true
+			return false
+		}
+		for _, earlier := range b.frames[max(len(b.frames)-newRunAfter+1, 0):] {
+			earlier.stray = false
+		}
+		restarted = true
+	}
+	b.head, b.strays = f, 0
+	return restarted
+}
+
+func (b *backlog) mendStamp(f *frame) {
+	ahead, counted := framesAhead(f.Frame, b.head.Frame)
+	expected := b.head.Frame.Time.Add(time.Duration(ahead) * f.Frame.Period)
+	wrong := counted && b.head.stamped() && !f.stampsOn(b.head) && f.Frame.Time.Sub(expected).Abs() >= f.Frame.Period
+	if !wrong || b.misstamped == newRunAfter-1 {
+		b.misstamped = 0
+		return
+	}
+	b.misstamped++
+	f.Frame.Time = expected
+}
 
 // period returns the time from one frame to the next, or 0 if it is not known.
 func (b *backlog) period() time.Duration {
 	switch n := len(b.frames); {
-	case n > 0 && b.newest().Frame.Period != 0:
-		return b.newest().Frame.Period
+	case n > 0 && b.head.Frame.Period != 0:
+		return b.head.Frame.Period
 	case n > 1:
-		return b.newest().at.Sub(b.frames[0].at) / time.Duration(n-1)
+		return b.frames[n-1].at.Sub(b.frames[0].at) / time.Duration(n-1)
 	default:
 		return 0
 	}
 }
 
-func (b *backlog) since(t time.Time) []frame {
-	return b.frames[sort.Search(len(b.frames), func(i int) bool { return b.frames[i].at.After(t) }):]
-}
-
-// find returns the frame with the same counter and timestamp or, without a
-// counter, the same bytes.
-func (b *backlog) find(f frame) *frame {
+// find returns the frame with the same counter and no other timestamp or, without
+// a counter, the same bytes.
+func (b *backlog) find(f *frame) *frame {
 	for i := len(b.frames) - 1; i >= 0; i-- {
-		other := &b.frames[i]
+		other := b.frames[i]
+		if other.stray {
+			continue
+		}
 		ahead, counted := framesAhead(other.Frame, f.Frame)
 		if !counted {
 			ahead = int64(seqnum.Ahead(other.Header.Seq, f.Header.Seq))
 		}
-		if ahead == 0 && (other.digest == f.digest || counted && stampsAgree(other.Frame, f.Frame, 0)) {
+		sameTime := !other.stamped() || !f.stamped() || other.Frame.Time.Sub(f.Frame.Time).Abs() < f.Frame.Period
+		if ahead == 0 && (other.digest == f.digest || counted && sameTime) {
 			return other
 		}
 		if ahead <= 0 {
 			break
 		}
-	}
-	return nil
-}
-
-func stampsAgree(a, b mdi.Frame, ahead int64) bool {
-	return a.Time.IsZero() || b.Time.IsZero() || (a.Time.Sub(b.Time)-time.Duration(ahead)*a.Period).Abs() <= alignedStamps
-}
-
-// resume returns the frames of a source that carry on from the last one passed.
-// If the source is aligned with that one, ahead tells how far past it a frame lies.
-func (f *failover) resume(s *source) (news []frame, ahead func(frame) int64) {
-	if len(s.frames) == 0 {
-		return nil, nil
-	}
-	last, newest := f.last, *s.newest()
-	if distance, counted := framesAhead(newest.Frame, last.Frame); counted && stampsAgree(newest.Frame, last.Frame, distance) {
-		ahead = func(next frame) int64 { n, _ := framesAhead(next.Frame, last.Frame); return n }
-	} else if !counted && (s.find(last) != nil || f.active.find(newest) != nil) {
-		// Two paths from one sender are aligned by SEQ.
-		ahead = func(next frame) int64 { return int64(seqnum.Ahead(next.Header.Seq, last.Header.Seq)) }
-	}
-	if ahead != nil {
-		first := len(s.frames)
-		for first > 0 && ahead(s.frames[first-1]) > 0 && (first == len(s.frames) || ahead(s.frames[first-1]) < ahead(s.frames[first])) {
-			first--
-		}
-		distance := ahead(s.frames[min(first, len(s.frames)-1)])
-		if max(distance, -distance) <= newest.maxSkew() {
-			return unsent(s.frames[first:]), ahead
-		}
-		if distance > 0 && first > 0 && -ahead(s.frames[first-1]) <= newest.maxSkew() {
-			return unsent(s.frames[first:]), ahead // it was aligned before an outage of its own
-		}
-	}
-	return unsent(s.since(last.at)), nil
-}
-
-func unsent(frames []frame) []frame {
-	if first := slices.IndexFunc(frames, func(f frame) bool { return f.Bytes != nil }); first >= 0 {
-		return frames[first:]
 	}
 	return nil
 }

@@ -76,7 +76,7 @@ func New(config Config, epoch time.Time) *Engine {
 	if config.Switch == nil {
 		e.mergers = []*merger{newMerger(config, epoch, &e.inputs)}
 	} else {
-		e.failover = newFailover(config)
+		e.failover = newFailover(*config.Switch, config.Release)
 	}
 	for _, filter := range config.Filters {
 		e.AddInput(filter)
@@ -94,7 +94,7 @@ func (e *Engine) AddInput(filter pft.Filter) int {
 	e.inputs[in.number] = in
 	if e.failover != nil {
 		e.mergers = append(e.mergers, newMerger(e.config, e.epoch, &e.inputs))
-		e.failover.add(in)
+		e.failover.add(in.number)
 	}
 	e.mergers[len(e.mergers)-1].add(in)
 	return in.number
@@ -108,8 +108,8 @@ func (e *Engine) RemoveInput(number int) {
 	in := e.inputs[number]
 	if e.failover != nil {
 		in.merger.flush()
-		e.choose(in.merger)
-		e.failover.remove(in)
+		e.choose()
+		e.failover.remove(number, in.merger.now)
 		e.retired.add(in.merger.totals())
 		e.mergers = slices.DeleteFunc(e.mergers, func(m *merger) bool { return m == in.merger })
 	}
@@ -210,19 +210,8 @@ func (e *Engine) take(dst []Delivery) []Delivery {
 	if e.failover == nil {
 		return drain(dst, &e.mergers[0].out)
 	}
-	for _, m := range e.mergers {
-		e.choose(m)
-	}
+	e.choose()
 	return drain(dst, &e.failover.out)
-}
-
-// choose passes what the merger of one multiplexer has put in order to the switch.
-func (e *Engine) choose(m *merger) {
-	e.batch = drain(e.batch[:0], &m.out)
-	for _, d := range e.batch {
-		e.failover.offer(m.inputs[0], d, m.now)
-	}
-	clear(e.batch)
 }
 
 func drain(dst []Delivery, queue *[]Delivery) []Delivery {
@@ -238,7 +227,7 @@ func (e *Engine) Recycle(packet []byte) {
 	case e.failover == nil:
 		e.mergers[0].pool.Recycle(packet)
 	case e.failover.active != nil:
-		e.failover.active.merger.pool.Recycle(packet)
+		e.inputs[e.failover.active.number].merger.pool.Recycle(packet)
 	}
 }
 
@@ -252,6 +241,9 @@ func (e *Engine) Rewind() {
 
 // Deadline tells when Collect next has work without a further Push.
 func (e *Engine) Deadline() (deadline time.Time, ok bool) {
+	if e.failover != nil {
+		deadline, ok = e.failover.fillAt, !e.failover.fillAt.IsZero()
+	}
 	for _, m := range e.mergers {
 		if t, has := m.deadline(); has && (!ok || t.Before(deadline)) {
 			deadline, ok = t, true

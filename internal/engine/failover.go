@@ -14,8 +14,6 @@ const (
 	DefaultHold = 10 * time.Second
 	// minSilence is the default for Switch.After, unless frames are long.
 	minSilence = 250 * time.Millisecond
-	// lastingLateness is how long every frame must be late before the switch acts.
-	lastingLateness = time.Second
 )
 
 // A Switch takes one input at a time. Zero fields get their defaults.
@@ -24,8 +22,11 @@ type Switch struct {
 	// while another one delivers. The default is 250 ms, or 2½ frames if that is more.
 	After time.Duration
 	// Hold is how long a preferred input must work before it is taken again. It is
-	// also the least time between two changes, unless the active input falls silent.
+	// also the least time between two changes, unless the active input falls silent,
+	// or loses packets while another loses none.
 	Hold time.Duration
+	// On has the faults for which an input is left, by default all.
+	On []SwitchCause
 }
 
 // A SwitchCause is the reason for a change of input.
@@ -35,21 +36,13 @@ type SwitchCause string
 const (
 	Silence   SwitchCause = "the other has fallen silent"
 	Lateness  SwitchCause = "the other is late"
+	Loss      SwitchCause = "the other keeps losing packets"
 	Preferred SwitchCause = "it is preferred and works again"
 	Removed   SwitchCause = "the other has been removed"
 )
 
-// A source is one multiplexer.
-type source struct {
-	*input
-	backlog
-	// workingSince is the start of its present spell without silence or lateness,
-	// and lateSince that of its lateness, if it is late.
-	workingSince, lateSince time.Time
-	onTime                  bool // its last frame came before its timestamp
-}
-
-// A failover passes on the packets of one source at a time.
+// A failover passes on the packets of one source at a time. This file decides
+// which; splice.go joins their frames.
 type failover struct {
 	Switch
 	rule    release.Rule
@@ -61,43 +54,52 @@ type failover struct {
 	cause      SwitchCause
 	switchedAt time.Time
 
-	last frame // the last that was passed on
-	// catchingUp is set until the active source has got past the last frame. It
-	// tells how far a frame lies past that.
-	catchingUp func(frame) int64
-	out        []Delivery
+	splice
 }
 
-func newFailover(config Config) *failover {
-	f := &failover{Switch: *config.Switch, rule: config.Release, seed: maphash.MakeSeed()}
+func newFailover(config Switch, rule release.Rule) *failover {
+	f := &failover{Switch: config, rule: rule, seed: maphash.MakeSeed()}
 	f.Hold = cmp.Or(f.Hold, DefaultHold)
 	return f
 }
 
-func (f *failover) add(in *input) {
-	f.sources = append(f.sources, &source{input: in})
+func (f *failover) actsOn(cause SwitchCause) bool {
+	return len(f.On) == 0 || slices.Contains(f.On, cause)
+}
+
+func (f *failover) add(number int) {
+	f.sources = append(f.sources, &source{number: number})
 	f.active = cmp.Or(f.active, f.sources[0])
 }
 
-func (f *failover) source(in *input) *source {
-	return f.sources[slices.IndexFunc(f.sources, func(s *source) bool { return s.input == in })]
+func (f *failover) source(number int) *source {
+	return f.sources[slices.IndexFunc(f.sources, func(s *source) bool { return s.number == number })]
 }
 
-func (f *failover) remove(in *input) {
-	gone := f.source(in)
+func (f *failover) remove(number int, now time.Time) {
+	gone := f.source(number)
 	f.sources = slices.DeleteFunc(f.sources, func(s *source) bool { return s == gone })
 	switch {
 	case gone != f.active:
 	case len(f.sources) == 0:
 		f.active = nil
 	default:
-		working := slices.IndexFunc(f.sources, func(s *source) bool { return f.works(s, in.merger.now) })
-		f.change(f.sources[max(working, 0)], Removed, in.merger.now)
+		f.change(cmp.Or(f.standby(func(s *source) bool { return f.works(s, now) }), f.sources[0]), Removed, now)
 	}
 }
 
 func (f *failover) prioritise(numbers []int) {
 	slices.SortFunc(f.sources, func(a, b *source) int { return slices.Index(numbers, a.number) - slices.Index(numbers, b.number) })
+}
+
+// standby returns the most preferred source that fits and is not active, or nil.
+func (f *failover) standby(fits func(*source) bool) *source {
+	for _, s := range f.sources {
+		if s != f.active && fits(s) {
+			return s
+		}
+	}
+	return nil
 }
 
 // patience is Switch.After for a source.
@@ -106,104 +108,188 @@ func (f *failover) patience(s *source) time.Duration {
 }
 
 func (f *failover) works(s *source, now time.Time) bool {
-	return len(s.frames) > 0 && now.Sub(s.newest().at) <= f.patience(s)
+	return s.head != nil && now.Sub(s.lastNew) <= f.patience(s)
 }
 
-// offer takes a packet that is in order among those of its input.
-func (f *failover) offer(in *input, d Delivery, now time.Time) {
-	s := f.source(in)
-	next := frame{Delivery: d, Frame: frameOf(d.Packet), at: now, digest: maphash.Bytes(f.seed, d.Bytes)}
-	// A gap that was waited for is no silence.
-	if len(s.frames) == 0 || now.Sub(s.newest().at) > f.patience(s)+in.merger.wait {
-		s.workingSince = now
+func (f *failover) settled(now time.Time) bool {
+	return f.switchedAt.IsZero() || now.Sub(f.switchedAt) >= f.Hold
+}
+
+// offer takes the packets that an input has put in order, and its outlook after
+// them. The active input is to come last, so that the others can fill its gaps.
+func (f *failover) offer(number int, packets []Delivery, ahead outlook, now time.Time) {
+	s := f.source(number)
+	f.hear(s, ahead)
+	for _, d := range packets {
+		s.givenUp += int64(d.LostBefore)
 	}
-	if !f.isLate(s, next) {
-		s.lateSince = time.Time{}
-	} else if s.workingSince = now; s.lateSince.IsZero() {
-		s.lateSince = now
-	}
-	s.push(next, f.After)
-	if s == f.active {
-		f.pass(s.newest())
-	} else {
-		f.consider(s, now)
+	s.noteGaps(now)
+	for _, d := range packets {
+		f.take(s, d, now)
 	}
 }
 
-// isLate reports whether a frame has missed its time, or has lagged, where
-// another source's has not.
-func (f *failover) isLate(s *source, next frame) bool {
-	margin, stamped := f.rule.Margin(next.Frame, f.rule.Wall(next.at))
-	s.onTime = stamped && margin >= 0
+// hear keeps the time for which sources have worked, and have outlasted the active one.
+func (f *failover) hear(s *source, ahead outlook) {
+	before := s.lastNew
+	s.outlook = ahead
+	pause := s.lastNew.Sub(before)
+	if pause == 0 {
+		return
+	}
+	if pause > f.patience(s) {
+		s.workingSince = s.lastNew
+	}
+	switch {
+	case s == f.active:
+		for _, other := range f.sources {
+			other.outlasted = 0
+		}
+	case before.After(f.active.lastNew):
+		// A pause of its own, or of this process, is not delivery.
+		s.outlasted += min(pause, max(f.patience(s)/4, s.period()*3/2))
+	}
+}
+
+func (f *failover) take(s *source, d Delivery, now time.Time) {
+	next := &frame{Delivery: d, Frame: frameOf(d.Packet), from: s, at: d.Ready, digest: maphash.Bytes(f.seed, d.Bytes)}
+	margin, stamped := f.rule.Margin(next.Frame, f.rule.Wall(d.Ready))
+	if stamped && f.rule.Stamps {
+		next.due = d.Ready.Add(margin)
+	}
+	if s.push(next, f.After) {
+		f.forgetPairings(s)
+	}
+	if !next.stray {
+		s.onTime = stamped && margin >= 0
+		next.late = f.lags(next, now) && !s.onTime || stamped && !s.onTime && f.anotherIsOnTime(s, now)
+		f.noteLateness(s, next)
+	}
+	switch {
+	case s == f.active:
+		f.passActive(next, now)
+	case !next.stray && f.works(f.active, now):
+		s.compare(f.active)
+	}
+}
+
+// forgetPairings is for a source that has restarted.
+func (f *failover) forgetPairings(restarted *source) {
+	for _, s := range f.sources {
+		if s == restarted || restarted == f.active {
+			s.pairing, s.alignment = unknown, Alignment{}
+		}
+	}
+}
+
+func (f *failover) anotherIsOnTime(s *source, now time.Time) bool {
+	return slices.ContainsFunc(f.sources, func(other *source) bool { return other != s && other.onTime && f.works(other, now) })
+}
+
+// lags reports whether another source had the same frame much earlier.
+func (f *failover) lags(next *frame, now time.Time) bool {
 	return slices.ContainsFunc(f.sources, func(other *source) bool {
-		if other == s || !f.works(other, next.at) {
+		if other == next.from || !f.works(other, now) {
 			return false
 		}
-		if stamped && (s.onTime || other.onTime) {
-			return !s.onTime
-		}
 		same := other.find(next)
-		return same != nil && next.at.Sub(same.at) > f.patience(s)
+		return same != nil && next.Ready.Sub(same.Ready) > f.patience(next.from)
 	})
 }
 
-// consider is called when a source on standby has brought a packet.
-func (f *failover) consider(s *source, now time.Time) {
-	active, settled := f.active, f.switchedAt.IsZero() || now.Sub(f.switchedAt) >= f.Hold
-	switch {
-	case f.outlasts(s):
-		best := slices.IndexFunc(f.sources, func(other *source) bool { return other != active && f.works(other, now) })
-		f.change(f.sources[best], Silence, now)
-	case !settled || !s.lateSince.IsZero():
-	case !active.lateSince.IsZero() && now.Sub(active.lateSince) >= lastingLateness:
-		f.change(s, Lateness, now)
-	case slices.Index(f.sources, s) < slices.Index(f.sources, active) && now.Sub(s.workingSince) >= f.Hold:
-		f.change(s, Preferred, now)
+func (f *failover) noteLateness(s *source, next *frame) {
+	if !next.late {
+		s.lateSince = time.Time{}
+		return
 	}
+	if !s.late() {
+		s.lateSince = next.at
+	}
+	if f.actsOn(Lateness) {
+		s.workingSince = next.at
+	}
+}
+
+// advance changes the source if there is cause, and fills what is due. Call it
+// after offering, and at the deadline.
+func (f *failover) advance(now time.Time) {
+	if f.active == nil {
+		return
+	}
+	if to, cause := f.choice(now); to != nil {
+		f.change(to, cause, now)
+	}
+	f.fillDue(now)
+}
+
+// choice returns the source to change to, or nil.
+func (f *failover) choice(now time.Time) (*source, SwitchCause) {
+	active, settled := f.active, f.settled(now)
+	sound := func(s *source) bool { return f.works(s, now) && !s.late() }
+	if survivor := f.standby(f.outlasts); survivor != nil && (f.actsOn(Silence) || f.last == nil) {
+		whole := f.standby(func(s *source) bool { return sound(s) && !s.lastinglyLossy(now) })
+		return cmp.Or(whole, f.standby(sound), survivor), Silence
+	}
+	if f.actsOn(Lateness) && settled && active.lastinglyLate() {
+		if to := f.standby(sound); to != nil {
+			return to, Lateness
+		}
+	}
+	if f.actsOn(Loss) && active.lastinglyLossy(now) {
+		if to := f.standby(func(s *source) bool { return sound(s) && f.losesLess(s, now) }); to != nil {
+			return to, Loss
+		}
+	}
+	return f.standby(func(s *source) bool { return settled && f.recovered(s, now) }), Preferred
 }
 
 // outlasts reports whether a source has gone on for long enough since the active
-// one fell silent. A pause of both is no reason to change.
+// one fell silent, and has a frame to add. A pause of both is no reason to change.
 func (f *failover) outlasts(s *source) bool {
-	since := s.since(f.active.lastNew)
-	if len(since) == 0 || s.newest().at.Sub(since[0].at) < max(f.patience(s), f.patience(f.active)) {
-		return false
-	}
-	news, _ := f.resume(s)
-	return len(news) > 0
+	return s.outlasted >= max(f.patience(s), f.patience(f.active)) && len(f.resume(s)) > 0
+}
+
+// losesLess reports whether a source has lost at most half as much as the active
+// one. Within the hold it must have lost nothing, or two bad ones would take turns.
+func (f *failover) losesLess(s *source, now time.Time) bool {
+	since := f.active.gaps[0].at
+	lost := s.lostSince(since)
+	return now.Sub(s.workingSince) >= lasting && (lost == 0 || f.settled(now) && 2*lost <= f.active.lostSince(since))
+}
+
+// recovered reports whether a source is preferred, and has worked for the hold.
+func (f *failover) recovered(s *source, now time.Time) bool {
+	stillLossy := f.actsOn(Loss) && s.lossy && now.Sub(s.lastGap) < f.Hold
+	return slices.Index(f.sources, s) < slices.Index(f.sources, f.active) &&
+		f.works(s, now) && s.lastNew.Sub(s.workingSince) >= f.Hold && !stillLossy
 }
 
 func (f *failover) change(to *source, cause SwitchCause, now time.Time) {
-	news, ahead := f.resume(to)
-	if !f.last.at.IsZero() {
+	if f.last != nil {
 		f.switches++
 	}
-	f.active, f.cause, f.switchedAt, f.catchingUp = to, cause, now, ahead
-	for i := range news {
-		f.pass(&news[i])
+	news, from := f.resume(to), f.active
+	from.pairing, from.alignment, from.matched = to.pairing, to.alignment, to.matched
+	from.alignment.Offset = -to.alignment.Offset
+	f.active, f.cause, f.switchedAt, to.lossy = to, cause, now, false
+	for _, s := range f.sources {
+		s.outlasted = 0
+	}
+	for _, next := range news {
+		f.pass(next)
 	}
 }
 
-// pass lets a frame of the active source out, unless another source's has been.
-func (f *failover) pass(next *frame) {
-	d := next.Delivery
-	next.Bytes = nil // they are the caller's now
-	if f.catchingUp != nil {
-		switch ahead := f.catchingUp(*next); {
-		case ahead > 0 && ahead <= next.maxSkew():
-			d.LostBefore = int(ahead - 1)
-		case ahead <= 0 && ahead >= -next.maxSkew():
-			return
-		}
-	}
-	f.last, f.catchingUp, f.out = *next, nil, append(f.out, d)
-}
-
-// flush passes on what only a source on standby has brought, if it is known to be new.
+// flush passes on what a source on standby has brought since the active one
+// stopped, if it is known to be new.
 func (f *failover) flush() {
 	for _, s := range f.sources {
-		if news, ahead := f.resume(s); s != f.active && len(news) > 0 && (ahead != nil || f.last.at.IsZero()) {
-			f.change(s, Silence, s.newest().at)
+		if s == f.active || s.lastNew.Sub(f.active.lastNew) <= s.period()*3/2 {
+			continue
+		}
+		news := f.resume(s)
+		if len(news) > 0 && (f.last == nil || f.actsOn(Silence) && f.between(f.last, news[0]).by != byArrival) {
+			f.change(s, Silence, s.lastNew)
 		}
 	}
 }

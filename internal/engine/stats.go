@@ -39,6 +39,8 @@ type Stats struct {
 	Active      int
 	Switches    uint64
 	SwitchCause SwitchCause
+	// Filled counts the frames that inputs on standby have stood in with.
+	Filled uint64
 }
 
 func (s *Stats) add(more Stats) {
@@ -77,6 +79,8 @@ type InputStats struct {
 	ForeignPeer netip.AddrPort
 	// Lag is how far it is behind the first of the others, or ahead if negative.
 	Lag time.Duration
+	// Alignment is for an input on standby.
+	Alignment Alignment
 }
 
 // Stats returns the counts so far.
@@ -85,8 +89,12 @@ func (e *Engine) Stats() Stats {
 	for _, m := range e.mergers {
 		stats.add(m.totals())
 	}
-	if stats.Active = -1; e.failover != nil && e.failover.active != nil {
-		stats.Active, stats.Switches, stats.SwitchCause = e.failover.active.number, e.failover.switches, e.failover.cause
+	stats.Active = -1
+	if f := e.failover; f != nil {
+		stats.Switches, stats.SwitchCause, stats.Filled = f.switches, f.cause, f.filled
+		if f.active != nil {
+			stats.Active = f.active.number
+		}
 	}
 	return stats
 }
@@ -95,6 +103,9 @@ func (e *Engine) Stats() Stats {
 func (e *Engine) InputStats(number int) InputStats {
 	in := e.inputs[number]
 	stats := in.stats
+	if f := e.failover; f != nil && f.active.number != number {
+		stats.Alignment = f.source(number).alignment
+	}
 	stats.Lag = in.lag.mean
 	for poolInput := range in.poolInputs {
 		stats.MissingFragments += in.merger.pool.Missing(poolInput)

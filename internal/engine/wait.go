@@ -111,8 +111,7 @@ func (m *merger) marginOf(p *pft.Packet) (time.Duration, bool) {
 			return margin, true
 		}
 	}
-	// The last quarter of the delay is left for the packet's own jitter.
-	return p.Time.Add(rule.Delay * 3 / 4).Sub(m.now), rule.Delay > 0
+	return p.Time.Add(rule.GapDelay()).Sub(m.now), rule.Delay > 0
 }
 
 // dueSoon is how early a repair stops waiting for proof, so that it leaves on time.

@@ -35,6 +35,10 @@ type Rule struct {
 // Timed reports whether the rule holds anything back.
 func (r Rule) Timed() bool { return r.Stamps || r.Delay > 0 }
 
+// GapDelay is how long a gap stays open under Delay. The last quarter is left for
+// the jitter of the packet behind it.
+func (r Rule) GapDelay() time.Duration { return r.Delay * 3 / 4 }
+
 // Margin returns the time that a frame has left, if it has a timestamp that can
 // be believed.
 func (r Rule) Margin(frame mdi.Frame, wall time.Time) (margin time.Duration, ok bool) {

@@ -1,0 +1,159 @@
+package engine
+
+import "time"
+
+// A splice is the stream that a failover makes of its sources' frames.
+type splice struct {
+	// last is the last frame that was passed on and was no stray, or nil.
+	last *frame
+	// withheld means that frames of the active source have been kept back since.
+	withheld bool
+	// filled counts the frames that came from a source on standby.
+	filled uint64
+	// fillAt is when the next of those is due, or zero.
+	fillAt time.Time
+	out    []Delivery
+}
+
+// passActive keeps back a frame that timed release would only drop, so that
+// another source's can take its place.
+func (f *failover) passActive(next *frame, now time.Time) {
+	doomed := next.late && f.rule.DropLate && !next.due.IsZero() && next.due.Before(next.Ready)
+	if doomed && f.last != nil && f.actsOn(Lateness) && (f.settled(now) || f.last.from != next.from) {
+		f.withheld = true
+		return
+	}
+	f.pass(next)
+}
+
+// pass lets a frame of the active source out, unless another source's has been.
+func (f *failover) pass(next *frame) {
+	if next.stray {
+		f.out = append(f.out, next.Delivery)
+		next.Bytes = nil
+		return
+	}
+	lost, isNew := f.lostBefore(next)
+	for isNew && lost > 0 {
+		filler := f.filler()
+		if filler == nil || f.between(filler, next).frames <= 0 {
+			break
+		}
+		f.fill(filler)
+		lost, isNew = f.lostBefore(next)
+	}
+	if isNew {
+		f.emit(next, lost)
+	}
+}
+
+// lostBefore returns how many frames are missing between the last one and another,
+// and whether that lies past it at all.
+func (f *failover) lostBefore(next *frame) (lost int, isNew bool) {
+	if f.last == nil || f.last.from == next.from && !f.withheld {
+		return next.LostBefore, true
+	}
+	d := f.between(f.last, next)
+	if d.by != byArrival {
+		return int(d.frames - 1), d.frames > 0
+	}
+	period := next.from.period()
+	if period == 0 {
+		return 0, true
+	}
+	// Jitter must not pass for loss, so this rounds down.
+	return max(int((next.at.Sub(f.last.at)+period/4)/period)-1, 0), true
+}
+
+func (f *failover) emit(next *frame, lost int) {
+	next.LostBefore = lost
+	f.out = append(f.out, next.Delivery)
+	next.Bytes = nil // they are the caller's now
+	f.last, f.withheld = next, false
+}
+
+// mayBorrow reports whether aligned sources on standby fill the active one's gaps.
+// Where no release time says that a frame is needed, a lone gap is left.
+func (f *failover) mayBorrow() bool {
+	return f.actsOn(Loss) && (f.rule.Timed() || len(f.active.gaps) > 1)
+}
+
+// filler returns the frame that follows the last one most closely, among those of
+// aligned sources and those that were withheld, or nil.
+func (f *failover) filler() (best *frame) {
+	var least int64
+	for _, s := range f.sources {
+		if s != f.last.from && s != f.active && !f.mayBorrow() || s == f.active && !f.withheld {
+			continue
+		}
+		news := f.resume(s)
+		if len(news) == 0 {
+			continue
+		}
+		d := f.between(f.last, news[0])
+		fits := d.aligned || d.by == byNumber && s == f.active
+		if fits && (best == nil || d.frames < least || d.frames == least && best.late && !news[0].late) {
+			best, least = news[0], d.frames
+		}
+	}
+	return best
+}
+
+func (f *failover) fill(next *frame) {
+	steps := f.between(f.last, next).frames
+	if next.from != f.active {
+		f.filled++
+		// It takes the place of the active source's frame in the rhythm of arrivals too.
+		next.Time = f.last.Time.Add(time.Duration(steps) * f.active.period())
+	}
+	f.emit(next, int(steps-1))
+	f.withheld = true // the active source's next frame has to be measured
+}
+
+// fillDue passes on the frames that timed release wants now, and that only a source
+// on standby has brought in time.
+func (f *failover) fillDue(now time.Time) {
+	f.fillAt = time.Time{}
+	// Without a gap, the active source may only be late.
+	if f.last == nil || !f.rule.Timed() || !f.mayBorrow() || f.active.missing == 0 && !f.actsOn(Lateness) {
+		return
+	}
+	for {
+		next, due := f.nextDue()
+		if next == nil {
+			return
+		}
+		if due.After(now) {
+			f.fillAt = due
+			return
+		}
+		f.fill(next)
+	}
+}
+
+// nextDue returns the first frame that can stand in on time, and that time.
+func (f *failover) nextDue() (first *frame, firstDue time.Time) {
+	for _, s := range f.sources {
+		if s == f.active {
+			continue
+		}
+		for _, next := range f.resume(s) {
+			d := f.between(f.last, next)
+			if !d.aligned {
+				break
+			}
+			due := next.due
+			if due.IsZero() && f.rule.Delay > 0 {
+				due = f.last.Time.Add(time.Duration(d.frames)*s.period() + f.rule.GapDelay())
+			}
+			if due.Before(next.Ready) {
+				continue
+			}
+			if first == nil || due.Before(firstDue) {
+				first, firstDue = next, due
+			}
+			break
+		}
+	}
+	return first, firstDue
+}

@@ -1,0 +1,42 @@
+package engine
+
+import (
+	"time"
+)
+
+// choose passes what the mergers of the multiplexers have put in order to the switch.
+func (e *Engine) choose() {
+	var active *merger
+	var now time.Time
+	for _, m := range e.mergers {
+		if m.now.After(now) {
+			now = m.now
+		}
+		if m.inputs[0].number == e.failover.active.number {
+			active = m
+		} else {
+			e.offer(m)
+		}
+	}
+	if active != nil {
+		e.offer(active)
+	}
+	e.failover.advance(now)
+}
+
+func (e *Engine) offer(m *merger) {
+	e.batch = drain(e.batch[:0], &m.out)
+	e.failover.offer(m.inputs[0].number, e.batch, m.outlook(), m.now)
+	clear(e.batch)
+}
+
+// outlook is for a merger with one input.
+func (m *merger) outlook() outlook {
+	ahead := outlook{lastNew: m.inputs[0].lastNew}
+	for _, l := range m.lanes {
+		if len(l.held) > 0 {
+			ahead.missing += max(l.span()+1-len(l.held), 0)
+		}
+	}
+	return ahead
+}
