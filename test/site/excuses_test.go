@@ -1,0 +1,51 @@
+package site
+
+// An excuse is a rule by which the oracle asks less than the promises' plain words,
+// because no receiver could decide the case, or the promise itself leaves it open.
+// There are no others.
+type excuse string
+
+// These excuse a frame that did not go out.
+const (
+	// It was not recoverable, or only after its gap could be given up. A later run
+	// closes the gaps of an earlier one.
+	cameTooLate excuse = "came after its gap was given up"
+	// Nothing of it had come when a later frame began the stream or the run.
+	beforeTheStart excuse = "lies before the start"
+	// Under --late drop it was ready after its time, or had no time that could be
+	// trusted: its stamp was wild, or among the first of a new timeline; or, under
+	// --delay, the link had shown a jitter of a quarter of the delay.
+	missedItsTime excuse = "missed its time"
+	// A restart gave it a number that had been given up, or lies just before the start.
+	looksLate excuse = "looks late"
+	// Fewer than proofFrames of its run came, so it cannot be told from strays. The
+	// first proofFrames of a deliberate replay cannot be told from a backlog.
+	unproven excuse = "is of a run without proof"
+	// The other party had the air, or was heard before this one had proved a silence.
+	contested excuse = "came while another sender was heard"
+	// Under --switch its input was not the active one. See checkFailover for when
+	// it had to be.
+	onStandby excuse = "came on an input that stood by"
+)
+
+// These excuse a frame that went out, or its time.
+const (
+	// A stray, or a lone old packet that had never gone out, may go out wherever it
+	// comes, as long as it moves no other.
+	harmless excuse = "is a stray"
+	// The first proofFrames after a break (the start, a restart, a new address, a change
+	// of source, or a gap of more than proofFrames) may wait for --switch-after and
+	// the wait, and until proofFrames of them have come.
+	awaitsProof excuse = "waited for proof"
+	// A frame with a wild stamp, or among the first of a new timeline, may leave at any
+	// time up to its place on either timeline. Around a clock step either time counts.
+	noTrueTime excuse = "had no time that could be trusted"
+	// A frame may leave early to make way for one of a timeline that the sender keeps
+	// to, if that goes out.
+	madeWay excuse = "made way for a new timeline"
+	// Only silence moves the switch within --hold of a change.
+	withinHold excuse = "failed within --hold of a change"
+)
+
+// proofFrames is how many frames in a row show that they are a stream.
+const proofFrames = 4

@@ -1,0 +1,415 @@
+package site
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/netip"
+	"os"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/dcp/dcp/internal/control"
+	"github.com/dcp/dcp/pkg/af"
+	"github.com/dcp/dcp/pkg/pft"
+)
+
+var (
+	errRefused = errors.New("connection refused")
+	errReset   = errors.New("connection reset")
+)
+
+// A network joins the hosts of a scenario, and keeps the record. mu guards all of it.
+type network struct {
+	*record
+	began time.Time
+
+	mu        sync.Mutex
+	sockets   map[endpoint]*udpSocket
+	listeners map[endpoint]*listener
+	lastPort  uint16
+	tries     map[try]uint64
+}
+
+type endpoint struct {
+	host byte
+	port uint16
+}
+
+// A try is one datagram's content on one path.
+type try struct {
+	frame          *frame
+	path, fragment int
+}
+
+func (n *network) now() moment { return time.Since(n.began) }
+
+func (n *network) sleepUntil(t moment) { time.Sleep(t - n.now()) }
+
+func (n *network) route(to netip.AddrPort) (*path, endpoint) {
+	ip := to.Addr().As4()
+	return n.paths[ip[2]], endpoint{ip[3], to.Port()}
+}
+
+// A host is the transport.Network of one process.
+type host struct {
+	*network
+	number  byte
+	freezes []span
+	// sent has the frames of a sender by SEQ, which is also their Pseq.
+	sent  map[uint16]*frame
+	dead  bool
+	boxes []*inbox
+	conns []*tcpConn
+}
+
+// crash ends the process without a word on UDP, and frees its ports.
+func (h *host) crash() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	for _, box := range h.boxes {
+		box.shut()
+	}
+	for _, conn := range h.conns {
+		conn.hangUp()
+	}
+	h.dead = true
+}
+
+func (h *host) bind(port uint16) (endpoint, *inbox) {
+	if port == 0 {
+		h.lastPort++
+		port = h.lastPort
+	}
+	box := &inbox{host: h, news: make(chan struct{}, 1)}
+	h.boxes = append(h.boxes, box)
+	return endpoint{h.number, port}, box
+}
+
+// identify tells what a sender's datagram or write carries. A write is a whole frame.
+func (h *host) identify(p *path, b []byte) piece {
+	if control.Is(b) || h.sent == nil {
+		return piece{}
+	}
+	var c piece
+	var seq uint16
+	if p.pft {
+		header, size, _ := pft.ParseHeader(b)
+		if seq = header.Pseq; !p.tcp {
+			c = piece{fragment: header.Index, fragments: header.Count, size: size - header.Size(), fec: header.FEC}
+		}
+	} else {
+		seq = must(af.Parse(b)).Seq
+	}
+	if c.frame = h.sent[seq]; c.frame == nil {
+		panic(fmt.Sprintf("no frame has the number %d", seq))
+	}
+	return c
+}
+
+// A parcel is a datagram, some bytes of a connection or their end, or a new connection.
+type parcel struct {
+	arrival
+	bytes []byte
+	err   error
+	conn  *tcpConn
+}
+
+// An inbox has what is on its way to a socket, in the order in which it will come.
+type inbox struct {
+	*host
+	parcels  []parcel
+	news     chan struct{}
+	timer    *time.Timer
+	deadline time.Time
+	closed   bool
+}
+
+func (b *inbox) wake() {
+	select {
+	case b.news <- struct{}{}:
+	default:
+	}
+}
+
+func (b *inbox) put(p parcel) {
+	p.at = after(b.freezes, p.at)
+	i := len(b.parcels)
+	for i > 0 && b.parcels[i-1].at > p.at {
+		i--
+	}
+	if b.parcels = slices.Insert(b.parcels, i, p); i == 0 {
+		b.wake()
+	}
+}
+
+// take waits for the next parcel, and reads up to room of its bytes.
+func (b *inbox) take(room int) (parcel, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for {
+		now, next := b.now(), never
+		if len(b.parcels) > 0 {
+			next = b.parcels[0].at
+		}
+		switch {
+		case b.closed:
+			return parcel{}, net.ErrClosed
+		case next <= now:
+			return b.pop(room)
+		case !b.deadline.IsZero() && b.deadline.Sub(b.began) <= now:
+			return parcel{}, os.ErrDeadlineExceeded
+		case !b.deadline.IsZero():
+			next = min(next, b.deadline.Sub(b.began))
+		}
+		if b.timer == nil {
+			b.timer = time.NewTimer(never)
+		}
+		b.timer.Reset(next - now)
+		b.mu.Unlock()
+		select {
+		case <-b.news:
+		case <-b.timer.C:
+		}
+		b.mu.Lock()
+	}
+}
+
+func (b *inbox) pop(room int) (parcel, error) {
+	p := b.parcels[0]
+	switch {
+	case p.err != nil:
+	case len(p.bytes) > room:
+		p.bytes, b.parcels[0].bytes = p.bytes[:room], p.bytes[room:]
+	default:
+		b.parcels = b.parcels[1:]
+		b.note(p)
+	}
+	return p, p.err
+}
+
+func (b *inbox) note(p parcel) {
+	if p.frame != nil {
+		b.arrivals = append(b.arrivals, p.arrival)
+	}
+}
+
+// shut notes what lies unread too, so that a receiver gains nothing by not reading.
+func (b *inbox) shut() {
+	for _, p := range b.parcels {
+		if p.at < b.now() {
+			b.note(p)
+		}
+	}
+	b.closed, b.parcels = true, nil
+	b.wake()
+}
+
+func (b *inbox) Close() error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.shut()
+	return nil
+}
+
+func (b *inbox) SetReadDeadline(t time.Time) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.deadline = t
+	b.wake()
+	return nil
+}
+
+func (b *inbox) SetDeadline(t time.Time) error { return b.SetReadDeadline(t) }
+
+// SetWriteDeadline has nothing to do, since no write waits.
+func (*inbox) SetWriteDeadline(time.Time) error { return nil }
+
+type udpSocket struct {
+	*inbox
+	local endpoint
+}
+
+func (h *host) ListenUDP(local netip.AddrPort) (net.PacketConn, error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	at, box := h.bind(local.Port())
+	h.sockets[at] = &udpSocket{box, at}
+	return h.sockets[at], nil
+}
+
+func (s *udpSocket) LocalAddr() net.Addr {
+	return &net.UDPAddr{IP: net.IPv4zero, Port: int(s.local.port)}
+}
+
+func (s *udpSocket) ReadFrom(b []byte) (int, net.Addr, error) {
+	p, err := s.take(len(b))
+	return copy(b, p.bytes), net.UDPAddrFromAddrPort(p.from), err
+}
+
+func (s *udpSocket) WriteTo(b []byte, address net.Addr) (int, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	udp, _ := address.(*net.UDPAddr)
+	switch to := netip.AddrPortFrom(udp.AddrPort().Addr().Unmap(), udp.AddrPort().Port()); {
+	case s.dead:
+	case to == modulator:
+		s.depart(s.now(), bytes.Clone(b))
+	default:
+		s.send(b, to)
+	}
+	return len(b), nil
+}
+
+func (s *udpSocket) send(b []byte, address netip.AddrPort) {
+	on, to := s.route(address)
+	now, port := after(s.freezes, s.now()), s.local.port
+	if to.host == siteHost {
+		port += on.natShift(now)
+	} else {
+		to.port -= on.natShift(now)
+	}
+	a := arrival{piece: s.identify(on, b), path: on, from: on.address(s.number, port), at: on.arrival(s.seed, now)}
+	if a.frame != nil && !a.frame.source.intruder {
+		s.lastSource[on] = a.from
+	}
+	if socket := s.sockets[to]; !s.loses(a, now) && socket != nil && !socket.closed {
+		socket.put(parcel{arrival: a, bytes: bytes.Clone(b)})
+	}
+}
+
+func (n *network) loses(a arrival, now moment) bool {
+	if within(a.path.outages, now) {
+		return true
+	}
+	for i, l := range a.path.losses {
+		if !l.has(now) {
+			continue
+		}
+		key, id := try{a.frame, a.path.number, a.fragment}, uint64(now)
+		if a.frame != nil {
+			id = uint64(a.frame.id)
+		}
+		n.tries[key]++
+		spared := l.once && (a.frame == nil || n.tries[key] > 1)
+		if !spared && luck(100, n.seed, uint64(i), uint64(a.path.number), id, uint64(a.fragment), n.tries[key]) < uint64(l.percent) {
+			return true
+		}
+	}
+	return false
+}
+
+type listener struct {
+	*inbox
+	port uint16
+}
+
+func (h *host) ListenTCP(local netip.AddrPort) (net.Listener, error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	at, box := h.bind(local.Port())
+	h.listeners[at] = &listener{box, at.port}
+	return h.listeners[at], nil
+}
+
+func (l *listener) Addr() net.Addr { return &net.TCPAddr{IP: net.IPv4zero, Port: int(l.port)} }
+
+func (l *listener) Accept() (net.Conn, error) {
+	p, err := l.take(0)
+	if err != nil {
+		return nil, err
+	}
+	return p.conn, nil
+}
+
+// A tcpConn loses nothing, and breaks when its path is out.
+type tcpConn struct {
+	*inbox
+	path  *path
+	local netip.AddrPort
+	peer  *tcpConn
+	// last is when the latest write arrives, and breaks when the connection ends.
+	last, breaks moment
+}
+
+func (h *host) DialTCP(ctx context.Context, address string) (net.Conn, error) {
+	target := netip.MustParseAddrPort(address)
+	on, to := h.route(target)
+	// Where nothing answers, a dial takes all its time.
+	answered := after(slices.Concat(on.stalls, h.skipped), h.now()) + 2*on.delay
+	select {
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	case <-time.After(answered - h.now()):
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	server := h.listeners[to]
+	if h.dead || server == nil || server.closed || within(on.outages, h.now()) {
+		return nil, errRefused
+	}
+	near, far := h.connect(on, 0), server.connect(on, to.port)
+	near.peer, far.peer = far, near
+	server.put(parcel{conn: far, arrival: arrival{at: h.now()}})
+	return near, nil
+}
+
+func (h *host) connect(on *path, port uint16) *tcpConn {
+	at, box := h.bind(port)
+	c := &tcpConn{inbox: box, path: on, local: on.address(at.host, at.port), breaks: never}
+	for _, out := range on.outages {
+		if out.from > h.now() {
+			c.breaks = min(c.breaks, out.from)
+		}
+	}
+	if c.breaks != never {
+		c.put(parcel{err: errReset, arrival: arrival{at: c.breaks}})
+	}
+	h.conns = append(h.conns, c)
+	return c
+}
+
+func (c *tcpConn) LocalAddr() net.Addr  { return net.TCPAddrFromAddrPort(c.local) }
+func (c *tcpConn) RemoteAddr() net.Addr { return net.TCPAddrFromAddrPort(c.peer.local) }
+
+func (c *tcpConn) Read(b []byte) (int, error) {
+	p, err := c.take(len(b))
+	return copy(b, p.bytes), err
+}
+
+func (c *tcpConn) Write(b []byte) (int, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	switch {
+	case c.closed:
+		return 0, net.ErrClosed
+	case c.peer.closed:
+		return 0, errReset
+	case len(b) > 0:
+		c.send(parcel{bytes: bytes.Clone(b), arrival: arrival{piece: c.identify(c.path, b), path: c.path, from: c.local}})
+	}
+	return len(b), nil
+}
+
+func (c *tcpConn) send(p parcel) {
+	c.last = max(c.last, c.path.arrival(c.seed, after(c.freezes, c.now())))
+	if p.at = c.last; p.at < c.breaks && !c.peer.closed {
+		c.peer.put(p)
+	}
+}
+
+func (c *tcpConn) hangUp() { c.send(parcel{err: io.EOF}) }
+
+func (c *tcpConn) Close() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !c.closed {
+		c.hangUp()
+	}
+	c.shut()
+	return nil
+}

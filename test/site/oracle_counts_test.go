@@ -1,0 +1,182 @@
+package site
+
+import (
+	"fmt"
+	"reflect"
+	"strings"
+)
+
+// A tally is the range in which a count has to lie.
+type tally struct{ least, most int64 }
+
+func (t *tally) add(least, most int64) {
+	t.least += least
+	t.most += most
+}
+
+// checkCounts holds the site to promise 12.
+func (o *oracle) checkCounts() {
+	o.checkNoneFalls()
+	if len(o.violations) > 0 {
+		return // the counts of a stream that is wrong tell nothing more
+	}
+	final := o.samples[len(o.samples)-1]
+	expect := func(name string, count uint64, truth tally) {
+		if int64(count) < truth.least || int64(count) > truth.most {
+			o.fail("count of "+name, final.at, "%s is %d, and the truth is from %d to %d", name, count, truth.least, truth.most)
+		}
+	}
+	missing, restarts, switches := o.tallyBreaks()
+	var unsent, late, strays, refused int64
+	for _, x := range o.fates {
+		due, _ := o.due(x)
+		if x.injected < never {
+			strays++
+		}
+		if came(x) && x.left == never {
+			unsent++
+		}
+		if came(x) && (x.sure >= due-tolerance || x.wild || x.fresh || x.newAddress || x.index < proofFrames) {
+			late++
+		}
+		if x.source.intruder && x.owed < never && x.left == never {
+			refused++
+		}
+	}
+	expect("Delivered", final.Delivered, tally{int64(len(o.departures)), int64(len(o.departures))})
+	expect("Dropped", final.Release.Dropped, tally{0, unsent + strays})
+	if o.dropLate {
+		// Frames that are dropped at an end of a run, and strays, leave no gap.
+		expect("Lost and Dropped", final.Lost+final.Release.Dropped, tally{missing.least, missing.most + o.unsentAtEnds() + strays})
+	} else {
+		expect("Lost", final.Lost, missing)
+	}
+	if o.release && len(o.intrusions) == 0 {
+		expect("Release.Late", final.Release.Late, tally{0, late + strays})
+	}
+	if len(o.intrusions) == 0 {
+		expect("Restarts", final.Restarts, restarts)
+		expect("Switches", final.Switches, switches)
+	}
+	if foreign := reflect.ValueOf(final.ReceiverStats).FieldByName("Foreign"); foreign.IsValid() && !o.dropLate {
+		expect("Foreign", foreign.Uint(), tally{refused / 2, unsent + strays})
+	}
+}
+
+// tallyBreaks counts what lies between the frames that went out.
+func (o *oracle) tallyBreaks() (missing, restarts, switches tally) {
+	for i, x := range o.onAir[min(1, len(o.onAir)):] {
+		before := o.onAir[i]
+		slots := int64((x.air - before.air).Abs() / o.period)
+		switch between := o.missingBetween(before, x); {
+		case between >= 0:
+			missing.add(between, between)
+		case before.source != x.source && !before.source.intruder && !x.source.intruder:
+			// Across a pause of a multiplexer, air time passes and no frame is missing.
+			missing.add(0, slots)
+			switches.add(1, 1)
+		default:
+			jump := o.mayPassForLoss(before, x, slots)
+			missing.add(0, jump)
+			if jump == 0 && o.mode == merging {
+				restarts.least++
+			}
+		}
+	}
+	runs := map[*run]bool{}
+	for _, x := range only(o.all, came) {
+		runs[x.run] = x.number > 0
+	}
+	for _, restarted := range runs {
+		if restarted {
+			restarts.most++
+		}
+	}
+	if o.mode == switching {
+		// The switch can move and move back without a frame going out.
+		switches.most += 2 * int64(len(o.troubles))
+	}
+	return missing, restarts, switches
+}
+
+// mayPassForLoss returns the jump at a restart if it cannot be told from a gap: it is
+// just ahead of the old count, or the silence explains it. Else it returns 0.
+func (o *oracle) mayPassForLoss(before, x *fate, slots int64) int64 {
+	const justAhead = 3000
+	modulus, jump := int64(1<<16), int64(x.seq-before.seq)
+	if o.mode == byCounter {
+		modulus = o.counterModulus
+		jump = ((x.count-before.count)%modulus + modulus) % modulus
+	}
+	if wrapped := jump + max(slots-jump+modulus/2, 0)/modulus*modulus; max(wrapped-slots, slots-wrapped) <= slots/5 {
+		return max(wrapped, slots)
+	}
+	if jump <= justAhead {
+		return max(jump, slots, 1)
+	}
+	if slots > proofFrames && o.lostAtEnds(before, x) {
+		return slots
+	}
+	return 0
+}
+
+// lostAtEnds reports whether frames that did not go out lie between two runs. The
+// receiver may have seen enough of them to count them.
+func (o *oracle) lostAtEnds(before, x *fate) bool {
+	return len(only(o.all, func(y *fate) bool { return y.air > before.air && y.air < x.air && y.first < never })) > 0
+}
+
+// unsentAtEnds counts the frames before the first that went out of each run, and after the last.
+func (o *oracle) unsentAtEnds() (frames int64) {
+	sent, made := map[*run]span{}, map[*run]int64{}
+	for _, x := range o.onAir {
+		indices, seen := sent[x.run]
+		if !seen {
+			indices.from = moment(x.index)
+		}
+		indices.to = moment(x.index + 1)
+		sent[x.run] = indices
+	}
+	for _, x := range o.all {
+		made[x.run] = x.index + 1
+	}
+	for r, count := range made {
+		frames += count - int64(sent[r].to-sent[r].from)
+	}
+	return frames
+}
+
+// checkNoneFalls looks at every unsigned field of the counts, so that it covers new ones too.
+func (o *oracle) checkNoneFalls() {
+	for i := 1; i < len(o.samples); i++ {
+		if name, was, is := fallen(reflect.ValueOf(&o.samples[i-1].ReceiverStats).Elem(), reflect.ValueOf(&o.samples[i].ReceiverStats).Elem()); was > is {
+			o.fail("counter fell", o.samples[i].at, "%s fell from %d to %d", strings.TrimPrefix(name, "."), was, is)
+		}
+	}
+}
+
+// gauges are the unsigned fields that are no counters.
+var gauges = map[string]bool{"Waiting": true, "Pending": true, "Bytes": true}
+
+func fallen(before, now reflect.Value) (name string, was, is uint64) {
+	switch before.Kind() {
+	case reflect.Uint64:
+		return "", before.Uint(), now.Uint()
+	case reflect.Struct:
+		for i := range before.NumField() {
+			if name, was, is = fallen(before.Field(i), now.Field(i)); was > is {
+				if field := before.Type().Field(i); field.IsExported() && !gauges[field.Name] {
+					return "." + field.Name + name, was, is
+				}
+			}
+		}
+	case reflect.Slice, reflect.Array:
+		for i := range min(before.Len(), now.Len()) {
+			if name, was, is = fallen(before.Index(i), now.Index(i)); was > is {
+				return fmt.Sprintf("[%d]%s", i, name), was, is
+			}
+		}
+	default:
+	}
+	return "", 0, 0
+}

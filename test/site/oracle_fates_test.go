@@ -1,0 +1,227 @@
+package site
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+	"time"
+)
+
+// A fate is what became of a frame. A moment that did not come is never.
+type fate struct {
+	*frame
+	pieces []arrival
+	// Its first piece came at first. No receiver could have it before ready, every
+	// receiver has it at owed, and at sure it is no longer provisional.
+	first, ready, owed, sure moment
+	// injected is when the first copy came that its multiplexer did not send.
+	injected moment
+	// newAddress means that it is among the first from one of its addresses.
+	newAddress bool
+	// fresh means that it is among the first of a new timeline, and formerLead is
+	// the lead of the one before.
+	fresh      bool
+	formerLead time.Duration
+	// proved is when proofFrames had come, counting from this one.
+	proved moment
+	// transit has the least and most time that the frames of its rhythm have taken.
+	transit span
+	left    moment
+}
+
+func (o *oracle) findFates() {
+	for _, f := range o.frames {
+		x := &fate{frame: f, first: never, ready: never, owed: never, sure: never, injected: never, left: never}
+		if o.fates[f] = x; !f.stray {
+			o.all = append(o.all, x)
+		}
+	}
+	slices.SortStableFunc(o.all, func(a, b *fate) int { return cmp.Compare(a.air, b.air) })
+	framesFrom := map[netip.AddrPort]int{}
+	for _, a := range o.arrivals {
+		x := o.fates[a.frame]
+		if a.injected {
+			x.injected = min(x.injected, a.at)
+			continue
+		}
+		if !slices.ContainsFunc(x.pieces, func(b arrival) bool { return b.from == a.from }) {
+			framesFrom[a.from]++
+			x.newAddress = x.newAddress || framesFrom[a.from] <= proofFrames
+		}
+		x.pieces = append(x.pieces, a)
+	}
+	o.findReadiness()
+	for _, m := range o.multiplexers {
+		o.findTimelines(o.framesOf(m))
+	}
+	if o.delay > 0 {
+		o.findRhythms()
+	}
+}
+
+func (o *oracle) framesOf(m *multiplexer) []*fate {
+	return only(o.all, func(x *fate) bool { return x.source == m })
+}
+
+func only[T any](all []T, wanted func(T) bool) (some []T) {
+	for _, x := range all {
+		if wanted(x) {
+			some = append(some, x)
+		}
+	}
+	return some
+}
+
+func came(x *fate) bool { return x.ready < never }
+
+// findReadiness applies promises 1, 2 and 6, and the wait of promise 4.
+func (o *oracle) findReadiness() {
+	const defaultWait, mostDefaultWait, orderlyHold = 250 * ms, 2 * time.Second, 50 * ms
+	var lag time.Duration
+	for _, x := range only(o.all, func(x *fate) bool { return len(x.pieces) > 0 }) {
+		x.first = x.pieces[0].at
+		x.ready, x.sure = recovery(x.pieces)
+		if paths := x.source.paths; len(paths) == 1 {
+			x.owed = x.ready
+		} else {
+			// Only fragments with FEC have to pool.
+			x.owed, x.sure = recovery(only(x.pieces, func(a arrival) bool { return a.fec && !a.path.sharesPort }))
+			for _, p := range paths {
+				ready, sure := recovery(only(x.pieces, func(a arrival) bool { return a.path == p }))
+				x.owed, x.sure = min(x.owed, ready), min(x.sure, sure)
+			}
+		}
+		if len(o.paths) > 1 {
+			lag = max(lag, x.pieces[len(x.pieces)-1].at-x.slot)
+		}
+	}
+	o.leastWait, o.mostWait = cmp.Or(o.wait, defaultWait), cmp.Or(o.wait, min(defaultWait+lag, mostDefaultWait))
+	if o.wait == 0 && slices.ContainsFunc(o.paths, func(p *path) bool { return p.spread > 0 }) {
+		o.mostWait = mostDefaultWait // spread fragments that a stall has parted look spread further
+	}
+	first := o.paths[0]
+	orderly := len(o.paths) == 1 && first.jitter < o.period && first.spread == 0 && !first.resend && len(first.stalls) == 0 && len(o.multiplexers) == 1
+	for _, x := range o.all {
+		hold := o.mostWait
+		if orderly && x.index >= 2*proofFrames {
+			hold = orderlyHold
+		}
+		x.sure = min(x.sure, x.owed+hold)
+	}
+}
+
+// recovery returns when the pieces of a frame made it recoverable, and when they left
+// two parity bytes to spare. The geometry is that of ETSI TS 102 821 clause 7.2.2.
+func recovery(pieces []arrival) (ready, sure moment) {
+	const parity, mostData = 48, 207
+	ready = never
+	if len(pieces) == 0 {
+		return never, never
+	}
+	size := len(pieces[0].frame.bytes)
+	codewords := (size + mostData - 1) / mostData
+	data := (size + codewords - 1) / codewords
+	known, missing := make([]bool, codewords*(data+parity)), slices.Repeat([]int{data + parity}, codewords)
+	dataKnown := 0
+	learn := func(place int) {
+		if known[place] {
+			return
+		}
+		word, within := place/(data+parity), place%(data+parity)
+		known[place] = true
+		missing[word]--
+		if within < data && word*data+within < size {
+			dataKnown++
+		}
+	}
+	for _, p := range pieces {
+		switch {
+		case p.fragments == 0:
+			return min(ready, p.at), p.at
+		case p.fec:
+			for place := p.fragment; place < len(known); place += p.fragments {
+				learn(place)
+			}
+		default:
+			start := p.fragment * p.size
+			if p.fragment == p.fragments-1 {
+				start = size - p.size
+			}
+			for i := start; i < start+p.size; i++ {
+				learn(i/data*(data+parity) + i%data)
+			}
+		}
+		switch worst := slices.Max(missing); {
+		case worst <= parity-2 || dataKnown == size:
+			return min(ready, p.at), p.at
+		case worst <= parity:
+			ready = min(ready, p.at)
+		}
+	}
+	return ready, never
+}
+
+func (o *oracle) findTimelines(frames []*fate) {
+	frames = only(frames, came)
+	for i, x := range frames {
+		x.formerLead = x.lead
+		for _, before := range frames[max(i-proofFrames+1, 0):i] {
+			if before.lead != x.lead {
+				x.fresh, x.formerLead = true, before.lead
+			}
+		}
+		for _, next := range frames[i:min(i+proofFrames, len(frames))] {
+			x.proved = max(x.proved, min(next.sure, next.ready+o.mostWait))
+		}
+	}
+}
+
+// beat is a frame's place in the rhythm that --delay fits.
+func (o *oracle) beat(x *fate) moment {
+	if o.hasSpare() {
+		return x.air
+	}
+	return time.Duration(x.index) * o.period
+}
+
+// findRhythms gives each frame the transit times that the receiver has seen by the
+// time that it leaves.
+func (o *oracle) findRhythms() {
+	rhythms := map[*run][]*fate{}
+	for _, x := range only(o.all, came) {
+		key := x.run
+		if o.hasSpare() && !x.source.intruder {
+			key = nil
+		}
+		rhythms[key] = append(rhythms[key], x)
+	}
+	for _, frames := range rhythms {
+		transit, seen := span{never, -never}, 0
+		for _, x := range frames {
+			for ; seen < len(frames) && frames[seen].air <= x.air+2*o.delay; seen++ {
+				next := frames[seen]
+				transit = span{min(transit.from, next.first-o.beat(next)), max(transit.to, next.sure-o.beat(next))}
+			}
+			x.transit = transit
+		}
+	}
+}
+
+// steady reports whether a frame's rhythm leaves no doubt of its time under --delay.
+func (o *oracle) steady(x *fate) bool { return x.transit.to-x.transit.from < o.delay/4 }
+
+// due returns the earliest and latest moment at which a frame is due under --release,
+// which differ only around a clock step. A wild stamp counts as if it were right.
+func (o *oracle) due(x *fate) (earliest, latest moment) {
+	const longestHold = 8 * time.Second
+	byTrueClock := x.slot + x.lead + o.offset
+	earliest = byTrueClock - o.clockError(x.first-ms)
+	latest = earliest
+	for _, step := range o.steps {
+		if step.at >= x.first && step.at <= max(x.sure, x.slot)+longestHold {
+			stepped := byTrueClock - o.clockError(step.at)
+			earliest, latest = min(earliest, stepped), max(latest, stepped)
+		}
+	}
+	return earliest, latest
+}

@@ -1,0 +1,196 @@
+package site
+
+import (
+	"cmp"
+	"slices"
+	"time"
+)
+
+// checkLoss holds the site to promises 1, 5, 10 and 11: each frame goes out, or one
+// of another multiplexer in its place, unless there is an excuse.
+func (o *oracle) checkLoss() {
+	for _, lane := range o.lanes() {
+		closes := o.gapClosings(lane)
+		sent := only(o.onAir, func(x *fate) bool { return x.source.intruder == lane[0].source.intruder })
+		starts := o.starts(lane)
+		for i, x := range lane {
+			before, next := neighbours(sent, x)
+			switch {
+			case x.left < never || o.standsIn(before, x) || o.standsIn(next, x):
+			case x.owed >= closes[i]-tolerance:
+				o.excuse(cameTooLate)
+			case o.liesBefore(x, starts[x.run]) || o.liesBefore(x, starts[nil]):
+				o.excuse(beforeTheStart)
+			case o.mayBeDropped(x):
+				o.excuse(missedItsTime)
+			case x.source.intruder && len(o.intrusions) == 0 && o.feedHeardSoonAfter(x) || o.isContested(x):
+				o.excuse(contested)
+			case o.mode == switching && !o.wasActive(x, before, next):
+				o.excuse(onStandby)
+			case o.isUnproven(x):
+				o.excuse(unproven)
+			case o.looksLate(x):
+				o.excuse(looksLate)
+			default:
+				o.fail("dropped", x.owed, "%v was ready at %s and never went out; its gap was open until %s", x.frame, clock(x.owed), clock(closes[i]))
+			}
+		}
+	}
+}
+
+// feedHeardSoonAfter is the usual case of isContested, and quicker.
+func (o *oracle) feedHeardSoonAfter(x *fate) bool {
+	i, _ := slices.BinarySearchFunc(o.arrivals, x.first, func(a arrival, t moment) int { return cmp.Compare(a.at, t) })
+	j := slices.IndexFunc(o.arrivals[i:], func(a arrival) bool { return !a.frame.source.intruder })
+	return j >= 0 && o.arrivals[i+j].at < x.sure+o.switchAfter()
+}
+
+// lanes returns the sets of frames that the receiver puts in order together.
+func (o *oracle) lanes() (lanes [][]*fate) {
+	for _, m := range o.multiplexers {
+		switch {
+		case m.intruder || o.mode == switching:
+			lanes = append(lanes, o.framesOf(m))
+		case m == o.main():
+			lanes = append(lanes, only(o.all, func(x *fate) bool { return !x.source.intruder }))
+		}
+	}
+	return only(lanes, func(lane []*fate) bool { return len(lane) > 0 })
+}
+
+// neighbours returns the frames that went out just before and after x's place, or nil.
+func neighbours(sent []*fate, x *fate) (before, next *fate) {
+	i, _ := slices.BinarySearchFunc(sent, x.air, func(a *fate, air moment) int { return cmp.Compare(a.air, air) })
+	if i > 0 {
+		before = sent[i-1]
+	}
+	if i < len(sent) {
+		next = sent[i]
+	}
+	return before, next
+}
+
+// standsIn reports whether a frame that went out takes the air time of x, to less than a frame.
+func (o *oracle) standsIn(sent, x *fate) bool {
+	return sent != nil && (sent == x || sent.source != x.source && (sent.air-x.air).Abs() < o.period)
+}
+
+// gapClosings returns when the receiver may at the earliest give up each frame.
+func (o *oracle) gapClosings(lane []*fate) []moment {
+	closes := make([]moment, len(lane))
+	closing, firstReady := never, never
+	for i, x := range slices.Backward(lane) {
+		if i+1 < len(lane) && lane[i+1].run != x.run && (o.mode != byCounter || !o.hasSpare()) {
+			closing = firstReady
+		}
+		closes[i] = closing
+		if came(x) {
+			closing, firstReady = min(closing, o.waitsUntil(x)), min(firstReady, x.ready)
+		}
+	}
+	return closes
+}
+
+// waitsUntil is how long a frame must wait for a gap in front of it.
+func (o *oracle) waitsUntil(x *fate) moment {
+	switch {
+	case o.release && (x.wild || x.fresh):
+		return x.ready
+	case o.release:
+		due, _ := o.due(x)
+		return max(x.ready, due)
+	case o.delay > 0:
+		return x.first + o.delay*3/4
+	default:
+		return x.ready + o.leastWait
+	}
+}
+
+// starts returns the first ready frame of each run, and under nil that of the feed.
+func (o *oracle) starts(lane []*fate) map[*run]*fate {
+	starts := map[*run]*fate{}
+	note := func(key *run, x *fate) {
+		if starts[key] == nil || x.ready < starts[key].ready {
+			starts[key] = x
+		}
+	}
+	for _, x := range lane {
+		note(x.run, x)
+	}
+	for _, x := range o.all {
+		note(nil, x)
+	}
+	return starts
+}
+
+func (o *oracle) liesBefore(x, start *fate) bool {
+	return x.air < start.air && (x.first >= start.ready || x.owed >= start.ready+o.leastWait)
+}
+
+func (o *oracle) mayBeDropped(x *fate) bool {
+	switch {
+	case !o.dropLate:
+		return false
+	case o.release:
+		due, _ := o.due(x)
+		return x.wild || x.fresh || x.sure >= due-tolerance
+	default:
+		return !o.steady(x)
+	}
+}
+
+func (o *oracle) isUnproven(x *fate) bool {
+	run := only(o.all, func(other *fate) bool { return other.run == x.run && other.owed < never })
+	return len(run) < proofFrames || x.replay && x.index < proofFrames
+}
+
+// looksLate reports whether a restart has landed on a number that the receiver
+// remembers as given up, by promise 5.
+func (o *oracle) looksLate(x *fate) bool {
+	const beforeStart = 64
+	if x.number == 0 {
+		return false
+	}
+	modulus, number := int64(1<<16), func(x *fate) int64 { return int64(x.seq) }
+	if o.mode == byCounter {
+		modulus, number = o.counterModulus, func(x *fate) int64 { return x.count }
+	}
+	var last *fate
+	for _, old := range o.framesOf(x.source) {
+		if old.number >= x.number || old.left == never {
+			continue
+		}
+		behind := ((number(old)-number(x))%modulus + modulus) % modulus
+		missing := int64(beforeStart)
+		if last != nil && last.run == old.run {
+			missing = old.index - last.index - 1
+		}
+		if last = old; behind > 0 && behind <= missing && x.ready < old.left+max(10*time.Second, 4*o.mostWait) {
+			return true
+		}
+	}
+	return false
+}
+
+// checkResends asks for each frame that a link with resend=1 lost once, on a day that
+// was otherwise calm just then.
+func (o *oracle) checkResends() {
+	const patience = time.Second // five round trips at the worst
+	for _, p := range o.paths {
+		for _, l := range p.losses {
+			for _, x := range o.framesOf(p.source) {
+				around := span{x.slot - patience/2, x.slot + o.period + patience}
+				if !l.once || !l.has(x.slot) || x.ready < around.to || o.wait < patience || o.delay > 0 || x.left < never {
+					continue
+				}
+				if due, _ := o.due(x); o.release && due < around.to {
+					continue
+				}
+				troubles := only(o.troubles, func(s span) bool { return s.meets(span{x.slot - 3*patience, around.to}) })
+				if len(troubles) <= 1 && !slices.ContainsFunc(p.source.freezes, around.meets) && around.to < o.ending && around.to < p.source.runs.to {
+					o.fail("not fetched", around.to, "%v was lost once on path %d, and had not been fetched by %s", x.frame, p.number, clock(around.to))
+				}
+			}
+		}
+	}
+}

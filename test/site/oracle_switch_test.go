@@ -1,0 +1,184 @@
+package site
+
+import (
+	"slices"
+	"time"
+)
+
+const (
+	// soundTransit is the longest that a frame of a sound input takes.
+	soundTransit = 200 * ms
+	// lateFor is how long all frames of an input must be late before it is left.
+	lateFor = time.Second
+)
+
+// lossWindow is the time within which an input with lasting loss is left.
+func (o *oracle) lossWindow() time.Duration { return max(2*time.Second, 40*o.period) }
+
+// sound reports whether a multiplexer's input gave no cause at all to be left: each
+// frame of those slots came, promptly and in time, and from one run and address.
+func (o *oracle) sound(m *multiplexer, slots span) bool {
+	if o.soundSpans == nil {
+		o.soundSpans = map[*multiplexer][]span{}
+	}
+	spans, known := o.soundSpans[m]
+	if !known {
+		spans = o.findSoundSpans(m)
+		o.soundSpans[m] = spans
+	}
+	slots.from = max(slots.from, m.runs.from+proofFrames*o.period)
+	return slices.ContainsFunc(spans, func(s span) bool { return s.from <= slots.from && slots.to <= s.to })
+}
+
+func (o *oracle) findSoundSpans(m *multiplexer) (spans []span) {
+	for _, x := range o.framesOf(m) {
+		due, _ := o.due(x)
+		switch last := len(spans) - 1; {
+		case x.sure > x.slot+soundTransit || x.wild || x.newAddress || o.release && x.sure >= due:
+		case last >= 0 && spans[last].to == x.slot:
+			spans[last].to += o.period
+		default:
+			spans = append(spans, span{x.slot, x.slot + o.period})
+		}
+	}
+	return spans
+}
+
+// changeEnds is when a change of input between two frames must be over.
+func (o *oracle) changeEnds(before, x *fate) moment {
+	if o.mode != switching || before == nil || before.source == x.source {
+		return 0
+	}
+	ends := max(before.sure, x.sure) + o.proofTime() + 2*o.period
+	wentOn := slices.ContainsFunc(o.framesOf(before.source), func(next *fate) bool { return next.air > before.air && next.first < ends })
+	if wentOn && !o.sound(before.source, span{before.slot - o.lossWindow(), ends}) {
+		ends += o.lossWindow() // it was left for loss or lateness
+	}
+	return ends
+}
+
+// wasActive reports whether the switch had to pass on a frame that lies between two
+// that it did pass on.
+func (o *oracle) wasActive(x, before, next *fate) bool {
+	switch {
+	case before == nil:
+		return next == nil || next.source == x.source
+	case next == nil || next.source == before.source:
+		// Under --late drop another input may have been active, and all its frames late.
+		return before.source == x.source && (!o.dropLate || next != nil && next.air-before.air < lateFor)
+	case next.source != x.source || x.sure > next.ready:
+		return false
+	}
+	// The frames that the last input missed follow from the new one, which keeps 10 s.
+	due, _ := o.due(x)
+	inTime := !o.dropLate || o.release && due > o.changeEnds(before, x)
+	return inTime && o.sound(x.source, span{x.slot, next.slot + o.period}) && next.left < x.ready+10*time.Second
+}
+
+// A failure is a time in which an input has to be left if the others are sound.
+type failure struct {
+	cause string
+	// It began and ended with the span, and was beyond doubt at plain.
+	span
+	plain moment
+}
+
+// checkFailover holds the site to promise 11, and to when the switch is to move.
+func (o *oracle) checkFailover() {
+	if o.mode != switching {
+		return
+	}
+	for _, p := range o.paths {
+		frames := o.framesOf(p.source)
+		for _, f := range slices.Concat(o.silences(frames), o.latenesses(frames), o.lastingLosses(p, frames)) {
+			o.checkFailure(p.source, f)
+		}
+	}
+	for i, x := range o.onAir[min(1, len(o.onAir)):] {
+		before, main := o.onAir[i], o.main()
+		if before.source == main && x.source != main && !x.source.intruder && o.sound(main, span{before.slot - o.lossWindow(), max(x.slot, before.slot) + o.proofTime()}) {
+			o.fail("needless change", x.left, "%v followed %v, although the main was sound", x.frame, before.frame)
+		}
+		worked := span{x.slot - o.holdTime() - max(2500*ms, 15*o.period), x.slot}
+		if x.source != main && len(o.intrusions) == 0 && !x.source.intruder && worked.from > main.runs.from && o.sound(main, worked) {
+			o.fail("no return", x.ready, "%v went out, although the main had been sound %v", x.frame, worked)
+		}
+	}
+}
+
+func (o *oracle) silences(frames []*fate) (failures []failure) {
+	var heard moment
+	for _, x := range only(frames, came) {
+		if plain := heard + o.switchAfter() + 2*o.period + soundTransit; heard > 0 && x.first > plain {
+			failures = append(failures, failure{"silence", span{heard, x.first}, plain})
+		}
+		heard = max(heard, min(x.sure, x.ready+o.mostWait))
+	}
+	return append(failures, failure{"silence", span{heard, o.ending}, heard + o.switchAfter() + 2*o.period + soundTransit})
+}
+
+func (o *oracle) latenesses(frames []*fate) (failures []failure) {
+	going := false
+	for _, x := range only(frames, came) {
+		_, due := o.due(x)
+		late := o.release && x.ready > due || !o.stamped && x.ready > x.slot+soundTransit+o.switchAfter()
+		switch {
+		case late && going:
+			failures[len(failures)-1].to = min(x.ready, x.slot+o.lossWindow())
+		case late:
+			failures = append(failures, failure{"lateness", span{x.ready, x.ready}, x.sure + lateFor + 3*o.period + o.mostWait})
+		}
+		going = late
+	}
+	return failures
+}
+
+// lastingLosses are those that cost at least 15% of the frames in each half of the window.
+func (o *oracle) lastingLosses(p *path, frames []*fate) (failures []failure) {
+	half := o.lossWindow() / 2
+	lossy := func(from moment) bool {
+		lost := only(frames, func(x *fate) bool { return span{from, from + half}.has(x.slot) && !came(x) })
+		return int64(len(lost))*100 >= 15*o.slotsIn(half)
+	}
+	for _, l := range p.losses {
+		if lossy(l.from) && lossy(l.from+half) {
+			failures = append(failures, failure{"loss", span{l.from, l.to - half}, l.from + 2*half + soundTransit})
+		}
+	}
+	return failures
+}
+
+// checkFailure asks that the others' frames go out in time while an input fails.
+func (o *oracle) checkFailure(failed *multiplexer, f failure) {
+	others := only(o.paths, func(p *path) bool { return p.source != failed })
+	slack := tolerance + 2*o.delay
+	for _, p := range others {
+		if f.plain >= f.to || !o.sound(p.source, span{f.from - o.lossWindow(), min(f.to, o.ending-o.period)}) || len(o.intrusions) > 0 {
+			return
+		}
+		// Another may be active that sends the same air time later.
+		slack = max(slack, tolerance+2*o.delay+soundTransit+(p.source.lead-others[0].source.lead).Abs()+o.period)
+	}
+	for i, x := range o.onAir[min(1, len(o.onAir)):] {
+		if f.cause != "silence" && x.source != o.onAir[i].source && x.source == failed && x.left > f.from-o.holdTime() && x.ready < f.plain {
+			o.excuse(withinHold)
+			return
+		}
+	}
+	for _, x := range o.framesOf(others[0].source) {
+		due, latest := o.due(x)
+		if !o.release {
+			due, latest = 0, 0
+		}
+		owed := x.sure > f.plain || f.cause == "silence" && x.sure > f.from+soundTransit && (!o.dropLate || due > f.plain)
+		if !owed || x.sure+o.switchAfter()+2*o.period+slack > f.to || o.delay > 0 && o.dropLate {
+			continue
+		}
+		by := max(f.plain, x.sure, latest) + slack
+		before, next := neighbours(o.onAir, x)
+		if !slices.ContainsFunc([]*fate{before, next}, func(sent *fate) bool { return o.standsIn(sent, x) && sent.left <= by }) {
+			o.fail("no change on "+f.cause, by, "%s failed %v, but neither %v, ready at %s, nor another for its air time had left by %s",
+				failed.name, f.span, x.frame, clock(x.sure), clock(by))
+		}
+	}
+}

@@ -1,0 +1,109 @@
+package site
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/dcp/dcp/pkg/dcp"
+)
+
+// A record is all that the oracle knows of a day.
+type record struct {
+	*scenario
+	frames []*frame
+	// byID has more than one frame where packets are played again.
+	byID       map[uint32][]*frame
+	lastSource map[*path]netip.AddrPort
+	arrivals   []arrival
+	departures []departure
+	// samples are the receiver's counts through the day. The last are final.
+	samples []sample
+	log     []line
+	err     error
+}
+
+// A piece is a whole frame, or one of its fragments.
+type piece struct {
+	frame *frame
+	// fragments is zero for a whole frame.
+	fragment, fragments, size int
+	fec                       bool
+}
+
+// An arrival is a piece that has reached one of the site's sockets.
+type arrival struct {
+	piece
+	at   moment
+	path *path
+	from netip.AddrPort
+	// injected means that the frame's multiplexer did not send this copy.
+	injected bool
+}
+
+// A departure is a packet that the site has sent to its modulator.
+type departure struct {
+	at    moment
+	frame *frame // nil if it is none that was sent
+	bytes []byte
+}
+
+type sample struct {
+	at moment
+	dcp.ReceiverStats
+}
+
+type line struct {
+	at   moment
+	text string
+}
+
+func (r *record) add(frames ...*frame) {
+	r.frames = append(r.frames, frames...)
+	for _, f := range frames {
+		r.byID[f.id] = append(r.byID[f.id], f)
+	}
+}
+
+func (r *record) depart(at moment, packet []byte) {
+	d := departure{at: at, bytes: packet}
+	if id, ok := idOf(packet); ok {
+		for _, f := range r.byID[id] {
+			if f.slot <= at {
+				d.frame = f
+			}
+		}
+	}
+	r.departures = append(r.departures, d)
+}
+
+// trace tells what happened in a span. Fragments that come together share a line.
+func (r *record) trace(during span) string {
+	lines := slices.Clone(r.log)
+	for i, a := range r.arrivals {
+		switch {
+		case !during.has(a.at):
+		case i > 0 && r.arrivals[i-1].frame == a.frame && r.arrivals[i-1].at == a.at && r.arrivals[i-1].path == a.path:
+			lines[len(lines)-1].text += fmt.Sprintf(" %d", a.fragment)
+		default:
+			text := fmt.Sprintf("in   path %d from %v: %v, counter %d, stamp %s", a.path.number, a.from, a.frame, a.frame.count%r.counterModulus, clock(a.frame.stamp))
+			if a.fragments > 0 {
+				text += fmt.Sprintf(", of %d fragments: %d", a.fragments, a.fragment)
+			}
+			lines = append(lines, line{a.at, text})
+		}
+	}
+	for _, d := range r.departures {
+		lines = append(lines, line{d.at, fmt.Sprintf("OUT  %v", d.frame)})
+	}
+	slices.SortStableFunc(lines, func(a, b line) int { return cmp.Compare(a.at, b.at) })
+	var text strings.Builder
+	for _, l := range lines {
+		if during.has(l.at) {
+			fmt.Fprintf(&text, "%10s %s\n", clock(l.at), l.text)
+		}
+	}
+	return text.String()
+}

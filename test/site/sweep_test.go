@@ -1,0 +1,100 @@
+package site
+
+import (
+	"flag"
+	"fmt"
+	"maps"
+	"runtime"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+)
+
+var (
+	firstSeed = flag.Uint64("seed", 1, "the first seed")
+	seedCount = flag.Uint64("seeds", 0, "how many seeds to run (default: 150, or 1 with -seed)")
+	tracing   = flag.Duration("around", time.Second, "how far to trace before and after a violation")
+	verbose   = flag.Bool("trace-day", false, "print arrivals, departures and the log around the first violation")
+	detailed  = flag.Int("tell", 5, "how many failing seeds to tell in full; the rest get a line each")
+)
+
+// quickSample is how many seeds run by default.
+const quickSample = 150
+
+func seedsToRun() uint64 {
+	count := uint64(quickSample)
+	flag.Visit(func(f *flag.Flag) {
+		if f.Name == "seed" {
+			count = 1
+		}
+	})
+	if *seedCount > 0 {
+		return *seedCount
+	}
+	return count
+}
+
+func TestSweep(t *testing.T) {
+	// One thread wakes goroutines sooner, and nearly always in the same order.
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	defer debug.SetGCPercent(debug.SetGCPercent(800))
+	count, failed := seedsToRun(), 0
+	seedsByKind, excused := map[string][]uint64{}, map[excuse]int{}
+	var frames int
+	for seed := *firstSeed; seed < *firstSeed+count; seed++ {
+		o := liveAndJudge(t, seed)
+		frames += len(o.departures)
+		for e, n := range o.excused {
+			excused[e] += n
+		}
+		if len(o.violations) == 0 {
+			continue
+		}
+		first := o.violations[0]
+		seedsByKind[first.kind] = append(seedsByKind[first.kind], seed)
+		if failed++; failed <= *detailed {
+			t.Errorf("seed %d:\n%s", seed, o.account())
+		} else {
+			t.Errorf("seed %d: %s: %s", seed, first.kind, first.text)
+		}
+	}
+	var table strings.Builder
+	fmt.Fprintf(&table, "%d of %d seeds failed; %d frames went out\n", failed, count, frames)
+	for _, kind := range slices.Sorted(maps.Keys(seedsByKind)) {
+		seeds := seedsByKind[kind]
+		fmt.Fprintf(&table, "%6d  %-26s seeds %v\n", len(seeds), kind, seeds[:min(len(seeds), 10)])
+	}
+	if testing.Verbose() {
+		for _, e := range slices.Sorted(maps.Keys(excused)) {
+			fmt.Fprintf(&table, "%8d excused: %s\n", excused[e], e)
+		}
+	}
+	t.Log(table.String())
+}
+
+func liveAndJudge(t *testing.T, seed uint64) *oracle {
+	t.Helper()
+	// A receiver that spins or deadlocks stops the fake clock.
+	watchdog := time.AfterFunc(time.Minute, func() {
+		debug.SetTraceback("all")
+		panic(fmt.Sprintf("seed %d does not end:\n%v", seed, draw(seed)))
+	})
+	defer watchdog.Stop()
+	return judge(live(t, draw(seed)))
+}
+
+// account tells the scenario, what went wrong, and how to see it again.
+func (o *oracle) account() string {
+	var text strings.Builder
+	fmt.Fprintln(&text, o.scenario)
+	for _, v := range o.violations {
+		fmt.Fprintf(&text, "%s at %s: %s\n", strings.ToUpper(v.kind), clock(v.at), v.text)
+	}
+	if at := o.violations[0].at; *verbose {
+		text.WriteString(o.trace(span{at - *tracing, at + *tracing}))
+	}
+	fmt.Fprintf(&text, "repeat: go test ./test/site -run Sweep -seed %d -trace-day", o.seed)
+	return text.String()
+}
