@@ -27,6 +27,7 @@ func story(trouble func(second int, s *report.Stream)) string {
 		s.FEC.ParityUsed[0] += 42
 		for i := range s.Inputs {
 			s.Inputs[i].Fragments += 400
+			s.Inputs[i].Aligned = new(true)
 		}
 		for i := range s.Outputs {
 			s.Outputs[i].State = report.Up
@@ -57,6 +58,7 @@ func TestEachAlarmIsRaisedAndClearedOnce(t *testing.T) {
 		},
 		"105+path_down/b 140-path_down/b":     func(_ int, s *report.Stream) { s.Inputs[1].Fragments -= 400 },
 		"100+foreign/a 160-foreign/a":         func(_ int, s *report.Stream) { s.Inputs[0].Foreign++ },
+		"103+unaligned/b 140-unaligned/b":     func(_ int, s *report.Stream) { s.Inputs[1].Aligned = new(false) },
 		"105+rate 148-rate":                   func(_ int, s *report.Stream) { s.Packets.Delivered -= 21 },
 		"101+loss 160-loss":                   func(second int, s *report.Stream) { s.Packets.Lost += uint64(second % 2) },
 		"100+overrun/a 160-overrun/a":         func(_ int, s *report.Stream) { s.Inputs[0].KernelDrops++ },

@@ -111,6 +111,7 @@ func (b *Board) judgeInput(in report.Input, covered bool) {
 	b.judge(foreignSender, in.ID, foreign > 0, true, func() string {
 		return fmt.Sprintf("packets from %s are not of the feed, and are ignored (%d so far)", cmp.Or(in.ForeignPeer, "this input"), in.Foreign)
 	})
+	b.judge(unaligned, in.ID, in.Unaligned(), true, in.Misalignment)
 	_, drops := b.follow(overrun, in.ID, in.KernelDrops)
 	b.judge(overrun, in.ID, drops > 0, true, func() string {
 		return fmt.Sprintf("the socket's buffer overflows (%d datagrams so far)", in.KernelDrops)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/urfave/cli/v2"
@@ -92,12 +93,12 @@ func (v listValue[T]) Set(text string) error {
 	return v.value.Set(text)
 }
 
-// ListFlag is Flag for one that repeats, and has a one-letter alias. Unlike the
-// library's own, it never splits at a comma.
+// ListFlag is Flag for one that repeats, and may have a one-letter alias. Unlike
+// the library's own, it never splits at a comma.
 func ListFlag[T any](name, alias, usage string, dst *[]T, parse func(string) (T, error)) cli.Flag {
 	add := func(text string) ([]T, error) {
 		item, err := parse(text)
 		return append(*dst, item), err
 	}
-	return listFlag{&cli.GenericFlag{Name: name, Aliases: []string{alias}, Usage: usage, Value: listValue[T]{value[[]T]{dst, add}}}}
+	return listFlag{&cli.GenericFlag{Name: name, Aliases: strings.Fields(alias), Usage: usage, Value: listValue[T]{value[[]T]{dst, add}}}}
 }

@@ -2,6 +2,7 @@ package relay
 
 import (
 	"errors"
+	"fmt"
 	"strings"
 	"time"
 
@@ -17,6 +18,8 @@ type redundancy struct {
 	Wait    time.Duration
 	Sources dcp.Sources
 	Timing  dcp.Timing
+	// SwitchOn has an item for each time that the flag is given.
+	SwitchOn []dcp.SwitchCauses
 }
 
 func (o *redundancy) flags() []cli.Flag {
@@ -27,6 +30,7 @@ func (o *redundancy) flags() []cli.Flag {
 		command.Flag("key", "order and merge by `KEY`: seq, or counter for the MDI or EDI frame counter (default: seq)", &o.Sources.ByCounter, either("seq", "counter")),
 		&cli.BoolFlag{Name: "switch", Usage: "take one input at a time, and prefer the first", Destination: &o.Sources.Switch, DisableDefaultText: true},
 		command.Flag("switch-after", "leave a sender that is silent, or an input that lags, for `DURATION` (default: 250ms, or 2.5 frames if longer)", &o.Sources.SwitchAfter, seconds),
+		command.ListFlag("switch-on", "", "leave an input for these `CAUSES` only (default: silence,late,loss)", &o.SwitchOn, parseCauses),
 		command.Flag("hold", "return to a preferred input once it has worked for `DURATION` (default: 10s)", &o.Sources.SwitchHold, command.Duration(time.Millisecond, 365*24*time.Hour)),
 		&cli.BoolFlag{Name: "renumber", Usage: "give the packets a SEQ that counts on, whichever source they come from", Destination: &o.Sources.Renumber, DisableDefaultText: true},
 		command.Flag("release", "send each packet at its MDI or EDI timestamp plus `OFFSET`, such as -500ms", &o.Timing.Offset, func(text string) (time.Duration, error) {
@@ -42,6 +46,8 @@ func (j Job) checkRedundancy() error {
 	switch sources, timing := j.Sources, j.Timing; {
 	case !sources.Switch && sources.SwitchHold != 0:
 		return command.Usage("--hold needs --switch")
+	case !sources.Switch && len(j.SwitchOn) > 0:
+		return command.Usage("--switch-on needs --switch")
 	case timing.DropLate && !timing.Release && timing.Delay == 0:
 		return command.Usage("--late drop needs --release or --delay")
 	default:
@@ -51,6 +57,23 @@ func (j Job) checkRedundancy() error {
 
 func (o *redundancy) apply(config *dcp.ReceiverConfig) {
 	config.Wait, config.Sources, config.Timing = o.Wait, o.Sources, o.Timing
+	for _, causes := range o.SwitchOn {
+		config.SwitchOn |= causes
+	}
+}
+
+func parseCauses(text string) (set dcp.SwitchCauses, err error) {
+	causes := map[string]dcp.SwitchCauses{"silence": dcp.SwitchOnSilence, "late": dcp.SwitchOnLate, "loss": dcp.SwitchOnLoss}
+	for word := range strings.FieldsSeq(strings.ReplaceAll(strings.ToLower(text), ",", " ")) {
+		if causes[word] == 0 {
+			return 0, fmt.Errorf("%q is not silence, late or loss", word)
+		}
+		set |= causes[word]
+	}
+	if set == 0 {
+		return 0, errors.New("it is one or more of silence, late and loss")
+	}
+	return set, nil
 }
 
 // either returns a parser of two words, which gives true for the second.

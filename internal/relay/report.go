@@ -68,6 +68,7 @@ func (n numbering) id(address string) string {
 func (r *run) addReceiver(s *report.Stream, stats dcp.ReceiverStats) {
 	s.Packets = report.Packets{Delivered: stats.Delivered, Repaired: stats.Repaired, Lost: stats.Lost, Duplicate: stats.Duplicate, Late: stats.Late, Foreign: stats.Foreign}
 	s.Restarts, s.Reordered, s.Pooled, s.Switches = stats.Restarts, stats.Reordered, stats.Pooled, stats.Switches
+	s.Filled = stats.Filled
 	s.WaitSeconds, s.FEC.ParityUsed, s.Release = seconds(stats.Wait), stats.ParityUsed, r.releaseReport(stats.Release)
 	pool := stats.Reassembly
 	s.Reassembly = report.Reassembly{
@@ -103,6 +104,9 @@ func (r *run) inputReport(in dcp.InputStats, ids numbering) report.Input {
 	rep.Foreign = in.Foreign
 	if in.ForeignPeer.IsValid() {
 		rep.ForeignPeer = in.ForeignPeer.String()
+	}
+	if a := in.Alignment; a.Known {
+		rep.Aligned, rep.StampOffsetSeconds = &a.Aligned, seconds(a.Offset)
 	}
 	if t := in.TwoWay; t != nil {
 		rep.TwoWay = &report.TwoWayInput{

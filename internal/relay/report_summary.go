@@ -19,6 +19,12 @@ func summarise(rep report.Stream, log *slog.Logger) {
 		if len(rep.Inputs) > 1 {
 			log.Info(fmt.Sprintf("this path: whole %d, lost %d, alone %d, lag %.1f ms", in.Whole, in.Lost, in.Alone, 1000*in.LagSeconds), "input", in.Address)
 		}
+		if in.Unaligned() {
+			log.Warn(in.Misalignment(), "input", in.Address)
+		}
+	}
+	if rep.Filled > 0 {
+		log.Info(fmt.Sprintf("frames filled in from a spare: %d", rep.Filled))
 	}
 	if counts := listCounts(rep.Reassembly.ByCause()); counts != "" {
 		log.Warn("trouble in reassembly: " + counts)

@@ -1,6 +1,9 @@
 package report
 
-import "time"
+import (
+	"fmt"
+	"time"
+)
 
 // An Endpoint is what inputs and outputs have in common.
 type Endpoint struct {
@@ -44,6 +47,22 @@ type Input struct {
 	LagSeconds       float64      `json:"lag_seconds"`
 	Active           bool         `json:"active"`
 	TwoWay           *TwoWayInput `json:"two_way,omitempty"`
+
+	// Aligned is nil unless the input is on standby, and has been compared with the active one.
+	Aligned            *bool   `json:"aligned,omitempty"`
+	StampOffsetSeconds float64 `json:"stamp_offset_seconds,omitempty"`
+}
+
+// Unaligned reports whether the input is known not to be aligned with the active one.
+func (in Input) Unaligned() bool { return in.Aligned != nil && !*in.Aligned }
+
+// Misalignment says in words how an unaligned input differs.
+func (in Input) Misalignment() string {
+	const text = "this spare is not aligned with the active input: "
+	if in.StampOffsetSeconds == 0 {
+		return text + "it numbers its frames differently"
+	}
+	return text + fmt.Sprintf("at equal frame counters its timestamps differ by %+.3f s", in.StampOffsetSeconds)
 }
 
 // TwoWayInput is an input's part in resending and subscriptions.

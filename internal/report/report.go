@@ -53,6 +53,7 @@ type Stream struct {
 	Reordered   uint64          `json:"reordered"`
 	Pooled      uint64          `json:"pooled"`
 	Switches    uint64          `json:"switches"`
+	Filled      uint64          `json:"filled"`
 	WaitSeconds float64         `json:"wait_seconds,omitempty"`
 	Reassembly  Reassembly      `json:"reassembly"`
 	FEC         FEC             `json:"fec"`
@@ -155,6 +156,7 @@ func Sum(streams []Stream) Stream {
 		r.Evicted, r.Conflicts = r.Evicted+s.Reassembly.Evicted, r.Conflicts+s.Reassembly.Conflicts
 		sum.Restarts, sum.Switches = sum.Restarts+s.Restarts, sum.Switches+s.Switches
 		sum.Reordered, sum.Pooled = sum.Reordered+s.Reordered, sum.Pooled+s.Pooled
+		sum.Filled += s.Filled
 		for used, packets := range s.FEC.ParityUsed {
 			sum.FEC.ParityUsed[used] += packets
 		}

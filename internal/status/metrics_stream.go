@@ -22,6 +22,7 @@ func (m meter) stream(s report.Stream) {
 	m.counter("packets_reordered_total", "Packets that were put back in order.", s.Reordered)
 	m.counter("packets_pooled_total", "Packets that no input could deliver alone.", s.Pooled)
 	m.counter("switches_total", "Changes of the active source.", s.Switches)
+	m.counter("packets_filled_total", "Packets from a spare in place of those that the active source lacked.", s.Filled)
 	m.gauge("wait_seconds", "How long a gap is waited for.", s.WaitSeconds)
 	m.counter("sender_restarts_total", "Times that the sender's SEQ began anew.", s.Restarts)
 	for cause, count := range s.Reassembly.ByCause() {
@@ -110,6 +111,10 @@ func (m meter) input(in report.Input) {
 	m.counter("input_alone_packets_total", "Packets that were whole on no other input.", in.Alone)
 	m.gauge("input_lag_seconds", "How far the input is behind the first of the others; negative if ahead.", in.LagSeconds)
 	m.flag("input_active", "1 for the input that --switch takes.", in.Active)
+	if in.Aligned != nil {
+		m.flag("input_aligned", "1 if this spare is aligned with the active input.", *in.Aligned)
+		m.gauge("input_stamp_offset_seconds", "By how much this spare's timestamps are later at equal frame counters.", in.StampOffsetSeconds)
+	}
 	if t := in.TwoWay; t != nil {
 		m.flag("input_subscribed", "1 while the input holds a lease from its server.", t.Subscribed)
 		m.gauge("input_round_trip_seconds", "The time to the sender and back.", t.RoundTripSeconds)

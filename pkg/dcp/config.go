@@ -57,11 +57,36 @@ type Sources struct {
 	// SwitchHold is how long a preferred input must work before it is taken again,
 	// by default 10 s.
 	SwitchHold time.Duration
+	// SwitchOn has the faults for which an input is left. Zero means all.
+	SwitchOn SwitchCauses
 	// ByCounter orders and merges by the frame counter of MDI or EDI, not by SEQ.
 	ByCounter bool
 	// Renumber replaces each packet's SEQ, so that it counts on from 0 whichever
 	// source the packet came from. Lost packets still leave a gap.
 	Renumber bool
+}
+
+// SwitchCauses is a set of faults that move [Sources.Switch] to another input.
+type SwitchCauses uint
+
+// The causes combine with |.
+const (
+	// SwitchOnSilence leaves an input that has brought nothing for SwitchAfter.
+	SwitchOnSilence SwitchCauses = 1 << iota
+	// SwitchOnLate leaves an input whose frames have been late for a second.
+	SwitchOnLate
+	// SwitchOnLoss leaves an input that keeps losing packets. It also lets an aligned
+	// input fill the gaps of the active one.
+	SwitchOnLoss
+)
+
+func (set SwitchCauses) list() (causes []engine.SwitchCause) {
+	for bit, cause := range []engine.SwitchCause{engine.Silence, engine.Lateness, engine.Loss} {
+		if set&(1<<bit) != 0 {
+			causes = append(causes, cause)
+		}
+	}
+	return causes
 }
 
 // Timing says when Receive returns a packet. The zero value is at once.
@@ -86,6 +111,9 @@ func (c ReceiverConfig) check() error {
 	if min(c.Wait, c.SwitchAfter, c.SwitchHold, c.Delay) < 0 || c.Speed < 0 || math.IsNaN(c.Speed) {
 		return fmt.Errorf("%w: Wait, SwitchAfter, SwitchHold, Delay and Speed cannot be negative", ErrConfig)
 	}
+	if c.SwitchOn&^(SwitchOnSilence|SwitchOnLate|SwitchOnLoss) != 0 {
+		return fmt.Errorf("%w: SwitchOn has an unknown cause", ErrConfig)
+	}
 	return checkMaxPacket(c.MaxPacket)
 }
 
@@ -96,7 +124,7 @@ func (r *Receiver) engineConfig() engine.Config {
 		NoPFT:             !c.Profile.PFT(), ByCounter: c.ByCounter, SenderAfter: c.SwitchAfter, Release: c.rule(),
 	}
 	if c.Switch {
-		config.Switch = &engine.Switch{After: c.SwitchAfter, Hold: c.SwitchHold}
+		config.Switch = &engine.Switch{After: c.SwitchAfter, Hold: c.SwitchHold, On: c.SwitchOn.list()}
 	}
 	if !r.offline {
 		config.OnWhole = r.noteWhole

@@ -38,7 +38,10 @@ type ReceiverStats struct {
 	// Wait is how long a gap is now waited for.
 	Wait time.Duration
 	// Switches counts the changes of input under [Sources.Switch].
-	Switches   uint64
+	Switches uint64
+	// Filled packets came from an input on standby, in place of one that the active
+	// input lacked.
+	Filled     uint64
 	Release    ReleaseStats
 	Reassembly pft.Stats
 	// Inputs is in the order of the addresses.
@@ -57,7 +60,7 @@ type ReleaseStats struct {
 	// Dropped packets were late under DropLate. Early ones left for lack of memory.
 	Dropped, Early uint64
 	// A margin is the time that a packet had left when it was ready. RecentMargin is
-	// the least of the last second or two.
+	// the least of the last second or two. Strays are left out.
 	MinMargin, MeanMargin, MaxMargin, RecentMargin time.Duration
 }
 
@@ -83,6 +86,20 @@ type InputStats struct {
 	Lag time.Duration
 	// Active says that [Sources.Switch] takes this input.
 	Active bool
+	// Alignment is for an input on standby.
+	Alignment Alignment
+}
+
+// An Alignment compares an input on standby with the active one, as of the last time
+// that both worked.
+type Alignment struct {
+	// Known is false until they have.
+	Known bool
+	// Aligned means that equal frame counters have timestamps within one frame or,
+	// without timestamps, come at about the same time.
+	Aligned bool
+	// Offset is by how much its timestamps are later at equal frame counters.
+	Offset time.Duration
 }
 
 // Stats returns the counts so far. They are final after Close.
@@ -96,7 +113,7 @@ func (r *Receiver) Stats() ReceiverStats {
 		Delivered: c.packets, Repaired: c.repaired, ParityUsed: c.parityUsed, Pooled: e.Pooled, Lost: c.lost,
 		Duplicate: e.Duplicate, Late: e.Late, Foreign: e.Foreign, Reordered: e.Reordered, Restarts: e.Restarts,
 		Waiting: uint64(r.ready.Len() + r.engine.Waiting() + r.timing.held()), Wait: r.engine.Wait(),
-		Switches: e.Switches, Reassembly: e.Reassembly,
+		Switches: e.Switches, Filled: e.Filled, Reassembly: e.Reassembly,
 	}
 	if r.timing != nil {
 		s := r.timing.queue.Stats()
@@ -120,6 +137,7 @@ func (r *Receiver) inputStats(in *input) InputStats {
 		InputStats: in.Stats(), Address: in.address.String(), Local: in.LocalAddr(),
 		Packets: e.Packets, Fragments: e.Fragments, MissingFragments: e.MissingFragments,
 		Whole: e.Whole, Lost: e.Lost, Alone: e.Alone, Foreign: e.Foreign, ForeignPeer: e.ForeignPeer, Lag: e.Lag,
+		Alignment: Alignment(e.Alignment),
 	}
 	in.faults.AddTo(stats.Faults)
 	return stats

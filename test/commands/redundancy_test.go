@@ -97,8 +97,14 @@ func TestRedundancyFlagsAreChecked(t *testing.T) {
 	s := newShell(t)
 	for flags, message := range map[string]string{
 		"--hold 5s": "needs --switch", "--late drop": "needs --release", "--key dlfc": "seq or counter", "--release 5": "unit",
+		"--switch-on loss": "needs --switch", "--switch --switch-on loss,lag": `"lag" is not silence, late or loss`, "--switch --switch-on ,": "one or more",
 	} {
 		s.start("dcp-recv -i udp://127.0.0.1:0 -o out.af --check " + flags).exits(2).says(message)
 	}
 	s.run("dcp-recv --check -o out.af --key COUNTER --release 0 --late Drop " + twoInputs)
+	s.run("dcp-recv --check -o out.af --switch --switch-on Silence,LOSS, " + twoInputs)
+	for _, causes := range []string{`"silence, late"`, `["silence", "loss"]`} {
+		s.write("site.toml", []byte("[stream.a]\nin = [\"udp://127.0.0.1:0\"]\nout = [\"out.af\"]\nswitch = true\nswitch-on = "+causes+"\n"))
+		s.run("dcp-recv --check --config site.toml")
+	}
 }
