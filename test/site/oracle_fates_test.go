@@ -200,11 +200,21 @@ func (o *oracle) findRhythms() {
 		for _, x := range frames {
 			for ; seen < len(frames) && frames[seen].air <= x.air+2*o.delay; seen++ {
 				next := frames[seen]
-				transit = span{min(transit.from, next.first-o.beat(next)), max(transit.to, next.sure-o.beat(next))}
+				transit = span{min(transit.from, next.first-o.beat(next)), max(transit.to, next.sure+next.source.headHold()-o.beat(next))}
 			}
 			x.transit = transit
 		}
 	}
+}
+
+// headHold is how long an input with resend=1 holds back the head of a run: a round trip.
+func (m *multiplexer) headHold() (hold time.Duration) {
+	for _, p := range m.paths {
+		if p.resend {
+			hold = max(hold, 2*(p.delay+p.jitter))
+		}
+	}
+	return hold
 }
 
 // steady reports whether a frame's rhythm leaves no doubt of its time under --delay.

@@ -15,8 +15,8 @@ func (o *oracle) checkTimes() {
 		if sinceBreak++; o.breaks(before, x) {
 			sinceBreak, lastBreak = 0, max(x.sure, o.changeEnds(before, x)-o.proofTime())
 		}
-		if proofEnds = 0; sinceBreak < proofFrames || x.newAddress || x.fresh || x.wild {
-			proofEnds = max(lastBreak, x.sure, x.proved-o.switchAfter()) + o.proofTime()
+		if sinceBreak < proofFrames || x.newAddress || x.fresh || x.wild {
+			proofEnds = max(proofEnds-o.proofTime(), lastBreak, x.sure, x.proved-o.switchAfter()) + o.proofTime()
 		}
 		earliest, latest := o.window(before, x)
 		if sinceBreak < proofFrames && len(o.intrusions) > 0 && o.release {
