@@ -67,9 +67,13 @@ func (n *network) runDay() error {
 		n.sleepUntil(after(n.skipped, n.now()) + samplingEvery)
 		n.samples = append(n.samples, sample{n.now(), job.Stats()})
 	}
+	// What the site lets go when it stops was not sent in time, and is not on air.
+	n.mu.Lock()
+	onAir := len(n.departures)
+	n.mu.Unlock()
 	stop()
 	running.Wait()
-	n.samples = append(n.samples, sample{n.now(), job.Stats()})
+	n.departures = n.departures[:onAir]
 	return err
 }
 

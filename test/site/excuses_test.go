@@ -16,7 +16,8 @@ const (
 	// trusted: its stamp was wild, or among the first of a new timeline; or, under
 	// --delay, the link had shown a jitter of a quarter of the delay.
 	missedItsTime excuse = "missed its time"
-	// A restart gave it a number that had been given up, or lies just before the start.
+	// A restart at the same address gave it a number that had been given up, or lies just
+	// before the start. Such frames may also wait until the run has left those numbers.
 	looksLate excuse = "looks late"
 	// Fewer than proofFrames of its run came, so it cannot be told from strays. The
 	// first proofFrames of a deliberate replay cannot be told from a backlog.
@@ -37,6 +38,9 @@ const (
 	// of source, or a gap of more than proofFrames) may wait for --switch-after and
 	// the wait, and until proofFrames of them have come.
 	awaitsProof excuse = "waited for proof"
+	// An input with resend=1 holds back the first packets of a run or an address for a
+	// round trip, or for the wait if some may be missing. They count as coming then.
+	heldAsHead excuse = "was held back for the head of its run"
 	// A frame with a wild stamp, or among the first of a new timeline, may leave at any
 	// time up to its place on either timeline. Around a clock step either time counts.
 	noTrueTime excuse = "had no time that could be trusted"

@@ -26,7 +26,7 @@ func (o *oracle) checkCounts() {
 			o.fail("count of "+name, final.at, "%s is %d, and the truth is from %d to %d", name, count, truth.least, truth.most)
 		}
 	}
-	missing, restarts, switches := o.tallyBreaks()
+	missing, restarts := o.tallyBreaks()
 	var unsent, late, strays, refused int64
 	for _, x := range o.fates {
 		due, _ := o.due(x)
@@ -56,7 +56,7 @@ func (o *oracle) checkCounts() {
 	}
 	if len(o.intrusions) == 0 {
 		expect("Restarts", final.Restarts, restarts)
-		expect("Switches", final.Switches, switches)
+		expect("Switches", final.Switches, o.tallySwitches())
 	}
 	if foreign := reflect.ValueOf(final.ReceiverStats).FieldByName("Foreign"); foreign.IsValid() && !o.dropLate {
 		expect("Foreign", foreign.Uint(), tally{refused / 2, unsent + strays})
@@ -64,7 +64,7 @@ func (o *oracle) checkCounts() {
 }
 
 // tallyBreaks counts what lies between the frames that went out.
-func (o *oracle) tallyBreaks() (missing, restarts, switches tally) {
+func (o *oracle) tallyBreaks() (missing, restarts tally) {
 	for i, x := range o.onAir[min(1, len(o.onAir)):] {
 		before := o.onAir[i]
 		slots := int64((x.air - before.air).Abs() / o.period)
@@ -74,7 +74,6 @@ func (o *oracle) tallyBreaks() (missing, restarts, switches tally) {
 		case before.source != x.source && !before.source.intruder && !x.source.intruder:
 			// Across a pause of a multiplexer, air time passes and no frame is missing.
 			missing.add(0, slots)
-			switches.add(1, 1)
 		default:
 			jump := o.mayPassForLoss(before, x, slots)
 			missing.add(0, jump)
@@ -92,11 +91,33 @@ func (o *oracle) tallyBreaks() (missing, restarts, switches tally) {
 			restarts.most++
 		}
 	}
-	if o.mode == switching {
-		// The switch can move and move back without a frame going out.
-		switches.most += 2 * int64(len(o.troubles))
+	for _, in := range o.injections {
+		if in.foreign && in.count > 1 {
+			restarts.most += 2 // in a silence they are a sender that takes over
+		}
 	}
-	return missing, restarts, switches
+	return missing, restarts
+}
+
+// tallySwitches counts the changes of source. A short stretch may be a gap that was
+// filled from another input, and the switch can move and move back without a frame.
+func (o *oracle) tallySwitches() (switches tally) {
+	if o.mode != switching || len(o.onAir) == 0 {
+		return switches
+	}
+	switches.most = 2*int64(len(o.troubles)) + 1
+	active, stretch := o.onAir[0].source, int64(0)
+	for i, x := range o.onAir[1:] {
+		if stretch++; x.source != o.onAir[i].source {
+			stretch = 0
+			switches.most++
+		}
+		if x.source != active && stretch >= o.slotsIn(o.lossWindow()) {
+			active = x.source
+			switches.least++
+		}
+	}
+	return switches
 }
 
 // mayPassForLoss returns the jump at a restart if it cannot be told from a gap: it is

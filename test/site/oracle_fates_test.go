@@ -78,18 +78,19 @@ func came(x *fate) bool { return x.ready < never }
 func (o *oracle) findReadiness() {
 	const defaultWait, mostDefaultWait, orderlyHold = 250 * ms, 2 * time.Second, 50 * ms
 	var lag time.Duration
+	heads := o.headHolds(cmp.Or(o.wait, mostDefaultWait))
 	for _, x := range only(o.all, func(x *fate) bool { return len(x.pieces) > 0 }) {
 		x.first = x.pieces[0].at
-		x.ready, x.sure = recovery(x.pieces)
-		if paths := x.source.paths; len(paths) == 1 {
-			x.owed = x.ready
-		} else {
+		x.ready, _ = recovery(x.pieces)
+		pieces := o.pastHeads(x.pieces, heads)
+		for _, p := range x.source.paths {
+			ready, sure := recovery(only(pieces, func(a arrival) bool { return a.path == p }))
+			x.owed, x.sure = min(x.owed, ready), min(x.sure, sure)
+		}
+		if len(x.source.paths) > 1 {
 			// Only fragments with FEC have to pool.
-			x.owed, x.sure = recovery(only(x.pieces, func(a arrival) bool { return a.fec && !a.path.sharesPort }))
-			for _, p := range paths {
-				ready, sure := recovery(only(x.pieces, func(a arrival) bool { return a.path == p }))
-				x.owed, x.sure = min(x.owed, ready), min(x.sure, sure)
-			}
+			ready, sure := recovery(only(pieces, func(a arrival) bool { return a.fec && !a.path.sharesPort }))
+			x.owed, x.sure = min(x.owed, ready), min(x.sure, sure)
 		}
 		if len(o.paths) > 1 {
 			lag = max(lag, x.pieces[len(x.pieces)-1].at-x.slot)
@@ -108,6 +109,43 @@ func (o *oracle) findReadiness() {
 		}
 		x.sure = min(x.sure, x.owed+hold)
 	}
+}
+
+// A head is where a run begins to come from an address.
+type head struct {
+	*run
+	from netip.AddrPort
+}
+
+// headHolds returns until when inputs with resend=1 may hold each head back.
+func (o *oracle) headHolds(wait time.Duration) map[head]moment {
+	ends := map[head]moment{}
+	for _, a := range o.arrivals {
+		key := head{a.frame.run, a.from}
+		if !a.path.resend || a.injected || ends[key] != 0 {
+			continue
+		}
+		lossless := !slices.ContainsFunc(o.troubles, span{a.at - ms, a.at + wait}.meets)
+		if ends[key] = a.at + wait; a.frame.index == 0 && a.path.jitter < o.period && lossless {
+			ends[key] = a.at + 2*(a.path.delay+a.path.jitter) + a.path.spread + tolerance
+		}
+	}
+	return ends
+}
+
+// pastHeads returns the pieces with the times at which their inputs must pass them on.
+func (o *oracle) pastHeads(pieces []arrival, ends map[head]moment) []arrival {
+	isHeld := func(a arrival) bool { return a.path.resend && a.at < ends[head{a.frame.run, a.from}] }
+	if !slices.ContainsFunc(pieces, isHeld) {
+		return pieces
+	}
+	o.excuse(heldAsHead)
+	pieces = slices.Clone(pieces)
+	for i, a := range pieces {
+		pieces[i].at = max(a.at, ends[head{a.frame.run, a.from}])
+	}
+	slices.SortStableFunc(pieces, func(a, b arrival) int { return cmp.Compare(a.at, b.at) })
+	return pieces
 }
 
 // recovery returns when the pieces of a frame made it recoverable, and when they left
@@ -200,21 +238,11 @@ func (o *oracle) findRhythms() {
 		for _, x := range frames {
 			for ; seen < len(frames) && frames[seen].air <= x.air+2*o.delay; seen++ {
 				next := frames[seen]
-				transit = span{min(transit.from, next.first-o.beat(next)), max(transit.to, next.sure+next.source.headHold()-o.beat(next))}
+				transit = span{min(transit.from, next.first-o.beat(next)), max(transit.to, next.sure-o.beat(next))}
 			}
 			x.transit = transit
 		}
 	}
-}
-
-// headHold is how long an input with resend=1 holds back the head of a run: a round trip.
-func (m *multiplexer) headHold() (hold time.Duration) {
-	for _, p := range m.paths {
-		if p.resend {
-			hold = max(hold, 2*(p.delay+p.jitter))
-		}
-	}
-	return hold
 }
 
 // steady reports whether a frame's rhythm leaves no doubt of its time under --delay.

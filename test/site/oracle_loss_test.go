@@ -148,7 +148,7 @@ func (o *oracle) isUnproven(x *fate) bool {
 // remembers as given up, by promise 5.
 func (o *oracle) looksLate(x *fate) bool {
 	const beforeStart = 64
-	if x.number == 0 {
+	if x.number == 0 || !slices.ContainsFunc(x.source.paths, func(p *path) bool { return p.fixedPort }) {
 		return false
 	}
 	modulus, number := int64(1<<16), func(x *fate) int64 { return int64(x.seq) }

@@ -99,7 +99,7 @@ func (o *oracle) checkFailover() {
 		if before.source == main && x.source != main && !x.source.intruder && o.sound(main, span{before.slot - o.lossWindow(), max(x.slot, before.slot) + o.proofTime()}) {
 			o.fail("needless change", x.left, "%v followed %v, although the main was sound", x.frame, before.frame)
 		}
-		worked := span{x.slot - o.holdTime() - max(2500*ms, 15*o.period), x.slot}
+		worked := span{x.slot - o.holdTime() - max(2500*ms, 15*o.period), max(x.slot, x.air-main.lead) + 2*o.period}
 		if x.source != main && len(o.intrusions) == 0 && !x.source.intruder && worked.from > main.runs.from && o.sound(main, worked) {
 			o.fail("no return", x.ready, "%v went out, although the main had been sound %v", x.frame, worked)
 		}

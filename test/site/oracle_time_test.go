@@ -18,6 +18,9 @@ func (o *oracle) checkTimes() {
 		if sinceBreak < proofFrames || x.newAddress || x.fresh || x.wild {
 			proofEnds = max(proofEnds-o.proofTime(), lastBreak, x.sure, x.proved-o.switchAfter()) + o.proofTime()
 		}
+		if sinceBreak == 0 && o.looksLate(x) {
+			proofEnds = o.leavesLateNumbers(x) + o.proofTime()
+		}
 		earliest, latest := o.window(before, x)
 		if sinceBreak < proofFrames && len(o.intrusions) > 0 && o.release {
 			// The air may have passed to a sender with another timeline.
@@ -41,6 +44,17 @@ func (o *oracle) checkTimes() {
 		}
 		before = x
 	}
+}
+
+// leavesLateNumbers returns when the run of x has proved itself on numbers that are not late.
+func (o *oracle) leavesLateNumbers(x *fate) moment {
+	o.excuse(looksLate)
+	for _, next := range o.framesOf(x.source) {
+		if next.run == x.run && next.index > x.index && came(next) && !o.looksLate(next) {
+			return next.proved
+		}
+	}
+	return o.ending
 }
 
 // missingBetween is how many frames lack between two that went out, or -1 if their

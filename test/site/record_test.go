@@ -19,7 +19,7 @@ type record struct {
 	lastSource map[*path]netip.AddrPort
 	arrivals   []arrival
 	departures []departure
-	// samples are the receiver's counts through the day. The last are final.
+	// samples are the receiver's counts through the day.
 	samples []sample
 	log     []line
 	err     error
