@@ -39,7 +39,8 @@ type stream struct {
 	packets int64
 	seq     uint16
 	// jumped means that the last packet was out of sequence, and may be a stray.
-	jumped bool
+	jumped  bool
+	threads threads
 
 	// frame is the last packet with a counter, or else the last with a protocol.
 	frame payload.Frame
@@ -74,6 +75,7 @@ func (d *delivered) take(p Packet) {
 	at := place{d.packets + d.lost, p.Time}
 	restarted := d.checkSequence(s, p, frame, at)
 	at.packet = d.packets + d.lost
+	d.checkRivals(s, p, frame, at)
 
 	if d.packets == 0 {
 		d.smallest = p.Size()

@@ -13,6 +13,7 @@ func dcpRule(id, clause, text string) *payload.Rule {
 // The rules of the AF and PFT layers. docs/inspecting.md lists them.
 var (
 	ruleSeq       = dcpRule("seq_constant", "6.1", "SEQ does not count packets")
+	ruleSenders   = dcpRule("two_senders", "6.1", "two senders' packets are mixed in one stream")
 	ruleCRCField  = dcpRule("crc_field", "6.1", "the CRC field is not zero although CF is 0")
 	ruleRevision  = dcpRule("af_revision", "6.2", "the AF revision is not 1.x")
 	ruleHeader    = dcpRule("pft_header", "7.1", "a PFT header has a good CRC but impossible values")
