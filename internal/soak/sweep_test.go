@@ -29,17 +29,29 @@ func randomPath(rng *rand.Rand) []Path {
 
 func TestRandomLinksAndSettings(t *testing.T) {
 	for seed := range *sweep {
-		rng := testenv.Rand(uint64(seed))
-		config := Config{
-			Packets: 300, Size: pick(rng, 40, 300, 1500), Virtual: true, Seed: seed, MaxLoss: 1, Paths: randomPath(rng),
-			RestartEvery: pick[int64](rng, 0, 0, 60), Spread: spread.Setting{Time: pick(rng, 0, 0, 200*ms)},
-			Wait: pick(rng, 0, time.Second), Resend: rng.IntN(5) == 0,
-		}
-		if rng.IntN(3) == 0 {
-			config.Paths = append(config.Paths, randomPath(rng)...)
-		}
-		if r := testenv.Must(testenv.Must(New(config)).Run(t.Context())); !r.Passed() {
-			t.Errorf("%s\n%s", r.Reason, r.Command)
-		}
+		soakAtRandom(t, seed)
+	}
+}
+
+// These seeds once failed.
+func TestHardSeeds(t *testing.T) {
+	for _, seed := range []int64{595, 1369} {
+		soakAtRandom(t, seed)
+	}
+}
+
+func soakAtRandom(t *testing.T, seed int64) {
+	t.Helper()
+	rng := testenv.Rand(uint64(seed))
+	config := Config{
+		Packets: 300, Size: pick(rng, 40, 300, 1500), Virtual: true, Seed: seed, MaxLoss: 1, Paths: randomPath(rng),
+		RestartEvery: pick[int64](rng, 0, 0, 60), Spread: spread.Setting{Time: pick(rng, 0, 0, 200*ms)},
+		Wait: pick(rng, 0, time.Second), Resend: rng.IntN(5) == 0,
+	}
+	if rng.IntN(3) == 0 {
+		config.Paths = append(config.Paths, randomPath(rng)...)
+	}
+	if r := testenv.Must(testenv.Must(New(config)).Run(t.Context())); !r.Passed() {
+		t.Errorf("seed %d: %s\n%s", seed, r.Reason, r.Command)
 	}
 }
