@@ -64,6 +64,35 @@ func (d *doubts) add(w *waiter) {
 	d.brought[w.in.number]++
 }
 
+// doubtSuccessors is for a packet in doubt that was long in coming out of the pool.
+// Those that were sent well after it and count on from it may be of its run, although
+// they have been held as the end of a gap in the old one.
+func (m *merger) doubtSuccessors(l *lane, w *waiter) {
+	if tick(m.now.Sub(w.Time)) <= l.wait/2 {
+		return
+	}
+	for _, held := range l.queue.Items() {
+		if held.gone || held.stray || held.due != 0 || held.in != w.in ||
+			tick(held.Time.Sub(w.Time)) <= l.wait/2 || !seqnum.Follows(held.number, w.number, maxGap) {
+			continue
+		}
+		doubted := m.waiters.Get()
+		*doubted = *held
+		doubted.bringers = 0
+		l.withdraw(held)
+		l.doubts.add(doubted)
+	}
+	l.releaseStrays()
+}
+
+// withdraw takes back a held packet that has not left.
+func (o *orderer) withdraw(w *waiter) {
+	o.held.remove(w)
+	o.bytes -= len(w.Bytes)
+	o.runLength--
+	w.gone, w.Bytes = true, nil
+}
+
 // fedSince reports whether the run has had a packet that was clearly sent later.
 func (l *lane) fedSince(w *waiter) bool { return tick(l.fedSent.Sub(w.sent())) > l.wait/2 }
 

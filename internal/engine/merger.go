@@ -229,6 +229,7 @@ func (m *merger) place(l *lane, w *waiter) {
 	default:
 		m.revive(l, w)
 		l.doubts.add(w)
+		m.doubtSuccessors(l, w)
 		m.resolveLane(l, false)
 	}
 }

@@ -31,6 +31,8 @@ type RequesterConfig struct {
 	Filter pft.Filter
 	// Restarted says that the engine has had a stream before this source's.
 	Restarted bool
+	// Joining says that another input has begun the stream; see [Requester.Completed].
+	Joining bool
 	// Seed should be random. It is the first transaction reference.
 	Seed uint32
 }
@@ -64,6 +66,7 @@ type Requester struct {
 
 	held       [][]byte
 	heldBytes  int
+	shown      int // how many of held have been passed on all the same
 	heldSince  time.Time
 	awaitsHead bool // the run of the held units is known, and tracked
 	reused     bool // a number of the run has come again with other bytes, so all is held
@@ -235,7 +238,17 @@ func (r *Requester) releaseIfDue(dst [][]byte, now time.Time) [][]byte {
 	if r.held != nil && (headIsIn || r.heldBytes > maxHeldBytes || !now.Before(r.holdEnds())) {
 		return r.Flush(dst)
 	}
+	if r.holdsInVain() {
+		dst, r.shown = append(dst, r.held[r.shown:]...), len(r.held)
+	}
 	return dst
+}
+
+// holdsInVain reports that units are held for the start of a stream which another
+// input has begun. The engine's wait for its gaps is running then, so it gets them
+// at once, and they are kept only to be tracked.
+func (r *Requester) holdsInVain() bool {
+	return r.config.Joining && !r.config.Restarted && !r.begun && r.shown < len(r.held)
 }
 
 // Flush appends what is held back to dst. Call it when the input ends.
@@ -252,10 +265,12 @@ func (r *Requester) Flush(dst [][]byte) [][]byte {
 		u, _ := parseUnit(datagram)
 		return seqnum.Ahead(u.Pseq, first.Pseq)
 	}
-	slices.SortStableFunc(r.held, func(a, b []byte) int { return place(a) - place(b) })
+	rest := r.held[r.shown:]
+	slices.SortStableFunc(rest, func(a, b []byte) int { return place(a) - place(b) })
 	r.gaveUp = !r.awaitsHead
-	dst = append(dst, r.held...)
-	r.held, r.heldBytes, r.awaitsHead, r.reused, r.begun = nil, 0, false, false, true
+	dst = append(dst, rest...)
+	r.held, r.heldBytes, r.shown = nil, 0, 0
+	r.awaitsHead, r.reused, r.begun = false, false, true
 	return dst
 }
 
@@ -298,6 +313,7 @@ func (r *Requester) Deadline() (deadline time.Time, ok bool) {
 	consider(r.line.fetchDue(&r.timing, r.unsure()))
 	consider(r.wantsDue())
 	consider(r.holdEnds(), r.held != nil)
+	consider(r.now, r.holdsInVain())
 	return later(deadline, r.now), ok
 }
 
@@ -305,9 +321,10 @@ func (r *Requester) Deadline() (deadline time.Time, ok bool) {
 func (r *Requester) SetWait(wait time.Duration) { r.timing.wait = cmp.Or(wait, r.timing.wait) }
 
 // Completed takes the SEQ of a packet that the receiver has from any input, and
-// its present wait. Calling it is optional.
+// its present wait. Calling it is optional, and may bring the Deadline forward.
 func (r *Requester) Completed(now time.Time, seq uint16, wait time.Duration) {
 	r.SetWait(wait)
+	r.config.Joining = true
 	if r.tracker != nil {
 		r.tracker.noteCompleted(now, seq)
 	}

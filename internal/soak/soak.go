@@ -127,7 +127,7 @@ func (s *Soak) Status() string {
 // Run does the soak, once. If ctx ends first, the report covers what was sent.
 func (s *Soak) Run(ctx context.Context) (report.Report, error) {
 	if s.config.Virtual {
-		return s.runWith(ctx, newVirtual(s.config))
+		return s.runWith(ctx, newVirtual(s.config).overUDP())
 	}
 	ends, err := openLoopback(s.config)
 	if err != nil {

@@ -51,7 +51,10 @@ func soakAtRandom(t *testing.T, seed int64) {
 	if rng.IntN(3) == 0 {
 		config.Paths = append(config.Paths, randomPath(rng)...)
 	}
-	if r := testenv.Must(testenv.Must(New(config)).Run(t.Context())); !r.Passed() {
-		t.Errorf("seed %d: %s\n%s", seed, r.Reason, r.Command)
+	// On a link without checksums, repairs wait far longer for their proof.
+	for link, ends := range map[string]*virtual{"UDP": newVirtual(config).overUDP(), "a link without checksums": newVirtual(config)} {
+		if r := testenv.Must(testenv.Must(New(config)).runWith(t.Context(), ends)); !r.Passed() {
+			t.Errorf("seed %d, over %s: %s\n%s", seed, link, r.Reason, r.Command)
+		}
 	}
 }

@@ -38,9 +38,10 @@ func (r *resender) restart(seed uint32) {
 }
 
 func newVirtual(c Config) *virtual {
-	v := &virtual{config: c, engine: engine.New(engine.Config{
-		ReassemblerConfig: pft.ReassemblerConfig{Wait: c.Wait}, Filters: make([]pft.Filter, len(c.Paths)),
-	}, epoch)}
+	v := &virtual{config: c}
+	v.engine = engine.New(engine.Config{
+		ReassemblerConfig: pft.ReassemblerConfig{Wait: c.Wait}, Filters: make([]pft.Filter, len(c.Paths)), OnWhole: v.noteWhole,
+	}, epoch)
 	for _, path := range c.Paths {
 		v.stepwise = v.stepwise || path.Link.Corrupt > 0 || path.Link.BitErrors > 0
 		if c.Resend {
@@ -50,6 +51,20 @@ func newVirtual(c Config) *virtual {
 		}
 	}
 	return v
+}
+
+// overUDP has the engine treat the paths as a Receiver treats UDP.
+func (v *virtual) overUDP() *virtual {
+	for path := range v.config.Paths {
+		v.engine.SetRules(path, engine.InputRules{Checksums: true})
+	}
+	return v
+}
+
+func (v *virtual) noteWhole(p pft.Packet) {
+	for _, r := range v.resenders {
+		r.requester.Completed(v.time(), p.Header.Seq, v.engine.Wait())
+	}
 }
 
 func (v *virtual) advance(_ context.Context, streamTime time.Duration) { v.clock = streamTime }

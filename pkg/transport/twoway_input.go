@@ -273,10 +273,19 @@ func (s *twoWaySource) completed(seq uint16, wait time.Duration) {
 	// With several senders, nothing tells whose SEQ it is.
 	if len(s.senders) == 1 {
 		s.senders[0].Completed(time.Now(), seq, wait)
+		s.armForJoining()
 	}
-	s.config.Wait = wait
+	s.config.Wait, s.config.Joining = wait, true
 	for _, from := range s.senders {
 		from.SetWait(wait)
+	}
+}
+
+// armForJoining has the start that is held back passed on, when the first packet of
+// the stream has come by another input.
+func (s *twoWaySource) armForJoining() {
+	if !s.config.Joining {
+		s.arm()
 	}
 }
 
