@@ -42,6 +42,9 @@ type distance struct {
 	offset  time.Duration
 }
 
+// maxSkew is for a frame with a counter.
+func (f *frame) maxSkew() int64 { return max(alignedFrames, int64(alignedSkew/f.Frame.Period)) }
+
 func inFrames(d, period time.Duration) int64 {
 	return int64(math.Floor(float64(d)/float64(period) + 0.5))
 }
@@ -71,8 +74,7 @@ func measure(next, last *frame, shown pairing) distance {
 		}
 	}
 	if counted {
-		skew := max(alignedFrames, int64(alignedSkew/period))
-		near := func(a, b int64) bool { return max(a-b, b-a) <= skew }
+		near := func(a, b int64) bool { return max(a-b, b-a) <= last.maxSkew() }
 		// Counters still guide a change between clocks that are far apart.
 		counting := func(frames int64) distance {
 			if !next.stamped() || !last.stamped() {

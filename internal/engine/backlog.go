@@ -37,15 +37,22 @@ type frame struct {
 
 func (f *frame) stamped() bool { return !f.Frame.Time.IsZero() }
 
-// countsOn reports whether a frame's number follows another's, with at most so
-// many packets in between besides the lost ones.
+// countsOn reports whether a frame's number follows another's, with at most so many
+// packets in between besides those that the time, or a short gap, explains.
 func (f *frame) countsOn(before *frame, between int) bool {
 	modulus := int64(f.Frame.CounterModulus)
 	if modulus == 0 && before.Frame.CounterModulus == 0 {
 		return uint16(f.Header.Seq-before.Header.Seq) <= uint16(min(f.LostBefore+between+1, 1<<16-1))
 	}
 	ahead, alike := framesAhead(f.Frame, before.Frame)
-	return alike && ahead != 0 && (ahead+modulus)%modulus <= int64(f.LostBefore+between+1)
+	if !alike {
+		return false
+	}
+	explained := min(int64(f.LostBefore), f.maxSkew())
+	if elapsed := int64(f.at.Sub(before.at) / f.Frame.Period); f.LostBefore > 0 || !f.stamped() {
+		explained += elapsed + 1
+	}
+	return ahead != 0 && (ahead+modulus)%modulus <= explained+int64(between)+1
 }
 
 // stampsOn reports whether a frame's timestamp has moved on from another's by no

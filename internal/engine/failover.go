@@ -272,6 +272,9 @@ func (f *failover) change(to *source, cause SwitchCause, now time.Time) {
 	from.pairing, from.alignment, from.matched = to.pairing, to.alignment, to.matched
 	from.alignment.Offset = -to.alignment.Offset
 	f.active, f.cause, f.switchedAt, to.lossy = to, cause, now, false
+	if cause == Preferred {
+		to.gaps = nil // it has made up for them
+	}
 	for _, s := range f.sources {
 		s.outlasted = 0
 	}
@@ -288,7 +291,7 @@ func (f *failover) flush() {
 			continue
 		}
 		news := f.resume(s)
-		if len(news) > 0 && (f.last == nil || f.actsOn(Silence) && f.between(f.last, news[0]).by != byArrival) {
+		if len(news) > 0 && (f.last == nil || f.actsOn(Silence) && f.between(f.last, news[0]).by == byNumber) {
 			f.change(s, Silence, s.lastNew)
 		}
 	}

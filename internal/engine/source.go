@@ -106,7 +106,11 @@ func (s *source) provenGaps(now time.Time) []gap {
 
 func (s *source) lastinglyLossy(now time.Time) bool {
 	gaps := s.provenGaps(now)
-	return len(gaps) >= lastingGaps && gaps[len(gaps)-1].at.Sub(gaps[0].at) >= lasting
+	if len(gaps) < lastingGaps {
+		return false
+	}
+	newest := gaps[len(gaps)-1].at
+	return newest.Sub(gaps[0].at) >= lasting && now.Sub(newest) <= max(lasting, lastingGaps*s.period())
 }
 
 func (s *source) lostSince(t time.Time) (frames int) {

@@ -6,6 +6,8 @@ import "time"
 type splice struct {
 	// last is the last frame that was passed on and was no stray, or nil.
 	last *frame
+	// strays are the latest that have been passed on since.
+	strays []*frame
 	// withheld means that frames of the active source have been kept back since.
 	withheld bool
 	// filled counts the frames that came from a source on standby.
@@ -29,12 +31,11 @@ func (f *failover) passActive(next *frame, now time.Time) {
 // pass lets a frame of the active source out, unless another source's has been.
 func (f *failover) pass(next *frame) {
 	if next.stray {
-		f.out = append(f.out, next.Delivery)
-		next.Bytes = nil
+		f.passStray(next)
 		return
 	}
 	lost, isNew := f.lostBefore(next)
-	for isNew && lost > 0 {
+	for isNew && lost > 0 && f.last != nil && len(f.strays) == 0 {
 		filler := f.filler()
 		if filler == nil || f.between(filler, next).frames <= 0 {
 			break
@@ -47,29 +48,54 @@ func (f *failover) pass(next *frame) {
 	}
 }
 
+// passStray lets a frame out without moving the stream to it. The gap in front of it
+// is counted only if it turns out to open a run.
+func (f *failover) passStray(next *frame) {
+	if f.last != nil && f.last.from != next.from {
+		if d := f.between(f.last, next); d.by != byArrival && d.frames <= 0 {
+			return
+		}
+	}
+	d := next.Delivery
+	d.LostBefore, next.Bytes = 0, nil
+	f.out = append(f.out, d)
+	f.strays = append(f.strays[max(len(f.strays)-newRunAfter+1, 0):], next)
+}
+
 // lostBefore returns how many frames are missing between the last one and another,
 // and whether that lies past it at all.
 func (f *failover) lostBefore(next *frame) (lost int, isNew bool) {
-	if f.last == nil || f.last.from == next.from && !f.withheld {
-		return next.LostBefore, true
+	last := f.last
+	for _, opening := range f.strays {
+		if !opening.stray {
+			lost, last = lost+f.missingBetween(last, opening), opening
+		}
 	}
-	d := f.between(f.last, next)
-	if d.by != byArrival {
-		return int(d.frames - 1), d.frames > 0
+	missing := f.missingBetween(last, next)
+	return max(lost, 0) + missing, missing >= 0
+}
+
+// missingBetween is negative if the next frame does not lie past the last.
+func (f *failover) missingBetween(last, next *frame) int {
+	if last == nil || last.from == next.from && !f.withheld {
+		return next.LostBefore
+	}
+	if d := f.between(last, next); d.by != byArrival {
+		return int(d.frames - 1)
 	}
 	period := next.from.period()
 	if period == 0 {
-		return 0, true
+		return 0
 	}
 	// Jitter must not pass for loss, so this rounds down.
-	return max(int((next.at.Sub(f.last.at)+period/4)/period)-1, 0), true
+	return max(int((next.at.Sub(last.at)+period/4)/period)-1, 0)
 }
 
 func (f *failover) emit(next *frame, lost int) {
 	next.LostBefore = lost
 	f.out = append(f.out, next.Delivery)
 	next.Bytes = nil // they are the caller's now
-	f.last, f.withheld = next, false
+	f.last, f.strays, f.withheld = next, nil, false
 }
 
 // mayBorrow reports whether aligned sources on standby fill the active one's gaps.

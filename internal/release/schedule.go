@@ -48,7 +48,7 @@ func (s *schedule) place(a Arrival) placement {
 	s.index += int64(1 + a.Lost)
 	p := s.byBestMeans(a)
 	p.index, s.last = s.index, a
-	p.leads = p.line != nil && p.line == s.current && !p.late
+	p.leads = p.line != nil && p.line == s.current && !p.late && !p.line.stuck
 	return p
 }
 

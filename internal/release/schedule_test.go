@@ -166,3 +166,12 @@ func TestUnderADelayAStallDropsOnlyWhatItMadeLate(t *testing.T) {
 		t.Errorf("got %+v", stats)
 	}
 }
+
+func TestAStuckStampIsNoTimeline(t *testing.T) {
+	arrivals := counted(300)
+	for n := 100; n < 130; n++ {
+		arrivals[n].Frame.Time = arrivals[90].Frame.Time
+	}
+	held, _ := play(release.Rule{Stamps: true}, arrivals)
+	expectHeld(t, slices.Delete(held, 100, 130), margin)
+}

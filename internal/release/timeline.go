@@ -21,7 +21,9 @@ type timeline struct {
 	stamped bool
 	// believed means that it is the stream's, or has been.
 	believed bool
-	packets  int
+	// stuck means that its last timestamp has not moved on.
+	stuck   bool
+	packets int
 
 	// last is its latest packet, which has that index and is due then.
 	last  Arrival
@@ -39,6 +41,10 @@ type timeline struct {
 }
 
 func (t *timeline) extend(a Arrival, index int64, due time.Time) {
+	t.stuck = t.stamped && a.Frame.Time.Equal(t.last.Frame.Time)
+	if t.stuck {
+		t.inARow = 0
+	}
 	if t.inARow == 0 {
 		t.since = a.Ready
 	}
