@@ -77,9 +77,12 @@ func (n *network) runDay() error {
 	return err
 }
 
-// Wall is the site's clock.
+// Wall is the site's clock. It gains up to 2 ms and is then set back, so that a timer
+// fires a little after its time of day, as real ones do and fake ones never would.
 func (n *network) Wall(now time.Time) time.Time {
-	return now.Round(0).Add(n.clockError(now.Sub(n.began)))
+	const setEvery, gainsOneIn = 4 * time.Second, 2000
+	t := now.Sub(n.began)
+	return now.Round(0).Add(n.clockError(t) + t%setEvery/gainsOneIn)
 }
 
 // Write takes a line of the site's log.

@@ -47,6 +47,9 @@ const (
 	// A frame may leave early to make way for one of a timeline that the sender keeps
 	// to, if that goes out.
 	madeWay excuse = "made way for a new timeline"
+	// Strays that come in a row while the feed is silent are a restart for all that a
+	// receiver knows, so the counts may say so.
+	straysInSilence excuse = "passed for a restart"
 	// Only silence moves the switch within --hold of a change.
 	withinHold excuse = "failed within --hold of a change"
 )

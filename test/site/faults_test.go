@@ -167,11 +167,13 @@ func (p plot) frozenSender() moment {
 	return freeze.to
 }
 
+// lossAfterFreeze leaves a path nothing but resends against its loss.
 func (p plot) lossAfterFreeze() moment {
 	on := p.paths[0]
-	if !on.resend {
+	if on.tcp || slices.ContainsFunc(p.paths, func(p *path) bool { return p.sharesPort }) {
 		return 0
 	}
+	on.resend, on.fec, on.spread, p.wait = true, 0, 0, time.Second
 	l := loss{span: span{p.at - time.Second, p.frozenSender() + max(4*time.Second, 30*p.period)}, percent: 8, once: true}
 	on.losses = append(on.losses, l)
 	p.tell("path 0 loses %d%% %v", l.percent, l.span)

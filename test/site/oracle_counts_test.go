@@ -14,20 +14,23 @@ func (t *tally) add(least, most int64) {
 	t.most += most
 }
 
+func (o *oracle) final() sample { return o.samples[len(o.samples)-1] }
+
+func (o *oracle) expect(name string, count uint64, truth tally) {
+	if int64(count) < truth.least || int64(count) > truth.most {
+		o.fail("count of "+name, o.final().at, "%s is %d, and the truth is from %d to %d", name, count, truth.least, truth.most)
+	}
+}
+
 // checkCounts holds the site to promise 12.
 func (o *oracle) checkCounts() {
 	o.checkNoneFalls()
 	if len(o.violations) > 0 {
 		return // the counts of a stream that is wrong tell nothing more
 	}
-	final := o.samples[len(o.samples)-1]
-	expect := func(name string, count uint64, truth tally) {
-		if int64(count) < truth.least || int64(count) > truth.most {
-			o.fail("count of "+name, final.at, "%s is %d, and the truth is from %d to %d", name, count, truth.least, truth.most)
-		}
-	}
+	final := o.final()
 	missing, restarts := o.tallyBreaks()
-	var unsent, late, strays, refused int64
+	var unsent, late, strays int64
 	for _, x := range o.fates {
 		due, _ := o.due(x)
 		if x.injected < never {
@@ -39,27 +42,21 @@ func (o *oracle) checkCounts() {
 		if came(x) && (x.sure >= due-tolerance || x.wild || x.fresh || x.newAddress || x.index < proofFrames) {
 			late++
 		}
-		if x.source.intruder && x.owed < never && x.left == never {
-			refused++
-		}
 	}
-	expect("Delivered", final.Delivered, tally{int64(len(o.departures)), int64(len(o.departures))})
-	expect("Dropped", final.Release.Dropped, tally{0, unsent + strays})
+	o.expect("Delivered", final.Delivered, tally{int64(len(o.departures)), int64(len(o.departures))})
+	o.expect("Dropped", final.Release.Dropped, tally{0, unsent + strays})
 	if o.dropLate {
 		// Frames that are dropped at an end of a run, and strays, leave no gap.
-		expect("Lost and Dropped", final.Lost+final.Release.Dropped, tally{missing.least, missing.most + o.unsentAtEnds() + strays})
+		o.expect("Lost and Dropped", final.Lost+final.Release.Dropped, tally{missing.least, missing.most + o.unsentAtEnds() + strays})
 	} else {
-		expect("Lost", final.Lost, missing)
+		o.expect("Lost", final.Lost, missing)
 	}
 	if o.release && len(o.intrusions) == 0 {
-		expect("Release.Late", final.Release.Late, tally{0, late + strays})
+		o.expect("Release.Late", final.Release.Late, tally{0, late + strays})
 	}
 	if len(o.intrusions) == 0 {
-		expect("Restarts", final.Restarts, restarts)
-		expect("Switches", final.Switches, o.tallySwitches())
-	}
-	if foreign := reflect.ValueOf(final.ReceiverStats).FieldByName("Foreign"); foreign.IsValid() && !o.dropLate {
-		expect("Foreign", foreign.Uint(), tally{refused / 2, unsent + strays})
+		o.expect("Restarts", final.Restarts, restarts)
+		o.expect("Switches", final.Switches, o.tallySwitches())
 	}
 }
 
@@ -92,11 +89,30 @@ func (o *oracle) tallyBreaks() (missing, restarts tally) {
 		}
 	}
 	for _, in := range o.injections {
-		if in.foreign && in.count > 1 {
-			restarts.most += 2 // in a silence they are a sender that takes over
+		if o.passesForRestart(in) {
+			o.excuse(straysInSilence)
+			restarts.most += 2
+			missing = tally{0, missing.most + int64(max(in.ahead, 0)) + o.counterModulus/2%(1<<16)}
 		}
 	}
 	return missing, restarts
+}
+
+// passesForRestart reports whether strays came in a row, and their path's source was
+// then silent for so long that they had the air.
+func (o *oracle) passesForRestart(in injection) bool {
+	if in.count < 2 || in.age > 0 {
+		return false
+	}
+	before, next := moment(0), never
+	for _, x := range o.framesOf(in.path.source) {
+		if x.sure <= in.at {
+			before = max(before, x.ready)
+		} else {
+			next = min(next, x.sure)
+		}
+	}
+	return next-before >= o.switchAfter()
 }
 
 // tallySwitches counts the changes of source. A short stretch may be a gap that was

@@ -14,6 +14,8 @@ type fate struct {
 	// Its first piece came at first. No receiver could have it before ready, every
 	// receiver has it at owed, and at sure it is no longer provisional.
 	first, ready, owed, sure moment
+	// noticed is first, unless an input held that piece back.
+	noticed moment
 	// injected is when the first copy came that its multiplexer did not send.
 	injected moment
 	// newAddress means that it is among the first from one of its addresses.
@@ -83,6 +85,7 @@ func (o *oracle) findReadiness() {
 		x.first = x.pieces[0].at
 		x.ready, _ = recovery(x.pieces)
 		pieces := o.pastHeads(x.pieces, heads)
+		x.noticed = pieces[0].at
 		for _, p := range x.source.paths {
 			ready, sure := recovery(only(pieces, func(a arrival) bool { return a.path == p }))
 			x.owed, x.sure = min(x.owed, ready), min(x.sure, sure)

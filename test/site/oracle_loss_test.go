@@ -124,7 +124,7 @@ func (o *oracle) starts(lane []*fate) map[*run]*fate {
 }
 
 func (o *oracle) liesBefore(x, start *fate) bool {
-	return x.air < start.air && (x.first >= start.ready || x.owed >= start.ready+o.leastWait)
+	return x.air < start.air && (x.noticed >= start.ready || x.owed >= start.ready+o.leastWait)
 }
 
 func (o *oracle) mayBeDropped(x *fate) bool {
@@ -148,7 +148,7 @@ func (o *oracle) isUnproven(x *fate) bool {
 // remembers as given up, by promise 5.
 func (o *oracle) looksLate(x *fate) bool {
 	const beforeStart = 64
-	if x.number == 0 || !slices.ContainsFunc(x.source.paths, func(p *path) bool { return p.fixedPort }) {
+	if x.number == 0 || !slices.ContainsFunc(x.source.paths, func(p *path) bool { return p.fixedPort || p.tcp && !p.dialsSite }) {
 		return false
 	}
 	modulus, number := int64(1<<16), func(x *fate) int64 { return int64(x.seq) }

@@ -31,10 +31,14 @@ func (o *oracle) sound(m *multiplexer, slots span) bool {
 }
 
 func (o *oracle) findSoundSpans(m *multiplexer) (spans []span) {
+	var stragglers moment // until when earlier frames still come
 	for _, x := range o.framesOf(m) {
 		due, _ := o.due(x)
+		if came(x) {
+			stragglers = max(stragglers, x.sure)
+		}
 		switch last := len(spans) - 1; {
-		case x.sure > x.slot+soundTransit || x.wild || x.newAddress || o.release && x.sure >= due:
+		case max(x.sure, stragglers) > x.slot+soundTransit || x.wild || x.newAddress || o.release && x.sure >= due:
 		case last >= 0 && spans[last].to == x.slot:
 			spans[last].to += o.period
 		default:

@@ -37,7 +37,7 @@ type oracle struct {
 // checks run in this order, since the later ones go by what the first two find.
 var checks = []func(*oracle){
 	(*oracle).checkOrder, (*oracle).checkSenders, (*oracle).checkLoss, (*oracle).checkResends,
-	(*oracle).checkTimes, (*oracle).checkFailover, (*oracle).checkCounts,
+	(*oracle).checkTimes, (*oracle).checkFailover, (*oracle).checkCounts, (*oracle).checkReport,
 }
 
 // judge leaves the violations in the order of their times.

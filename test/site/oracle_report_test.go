@@ -1,0 +1,59 @@
+package site
+
+import (
+	"slices"
+	"time"
+)
+
+// checkReport holds the site to what promises 8 and 11 have it say of other senders.
+func (o *oracle) checkReport() {
+	o.checkAlignment()
+	if len(o.violations) == 0 {
+		o.checkForeign()
+	}
+}
+
+// checkAlignment looks at the last counts before the first fault.
+func (o *oracle) checkAlignment() {
+	if o.mode != switching {
+		return
+	}
+	calm := o.samples[slices.IndexFunc(o.samples, func(s sample) bool { return s.at >= o.troubles[0].from })-1]
+	active := o.main()
+	for i, in := range calm.Inputs {
+		if in.Active {
+			active = o.paths[i].source
+		}
+	}
+	for i, in := range calm.Inputs {
+		spare := o.paths[i].source
+		aligned := spare.firstCount == active.firstCount && spare.lead == active.lead
+		if spare != active && (!in.Alignment.Known || in.Alignment.Aligned != aligned) {
+			o.fail("alignment", calm.at, "%s is reported as %+v, and aligned is %t", spare.name, in.Alignment, aligned)
+		}
+	}
+}
+
+// checkForeign allows each path's copy of a frame to count, if it is an intruder's, was
+// injected, or is old by the time that it comes.
+func (o *oracle) checkForeign() {
+	const old = time.Second
+	var truth tally
+	for _, x := range o.fates {
+		if x.injected < never {
+			truth.most += int64(len(o.injections))
+		}
+		if x.source.intruder && x.owed < never && x.left == never && !o.dropLate {
+			truth.least++
+		}
+		refused := x.left == never && (x.source.intruder || len(o.intrusions) > 0 || x.number > 0)
+		for _, p := range x.source.paths {
+			if slices.ContainsFunc(x.pieces, func(a arrival) bool { return a.path == p && (refused || a.at > x.slot+old) }) {
+				truth.most++
+			}
+		}
+	}
+	// The last few may still wait for proof, and some may be late in a run of their own.
+	truth.least /= 2
+	o.expect("Foreign", o.final().Foreign, truth)
+}
