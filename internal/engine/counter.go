@@ -24,6 +24,11 @@ type counterKey struct {
 
 func (k counterKey) of(frame mdi.Frame) uint16 {
 	if ahead, ok := framesAhead(frame, k.frame); ok {
+		// A far jump of a 32-bit counter must not look like a near one.
+		const far = 1 << 14
+		if ahead > far || ahead < -far {
+			return k.number + far + uint16(ahead)%(2*far)
+		}
 		return k.number + uint16(ahead)
 	}
 	return uint16(frame.Counter)

@@ -44,7 +44,7 @@ func (d *doubts) continuedBy(w *waiter) bool {
 	}
 	for _, last := range slices.Backward(d.queue) {
 		if last.bringers.has(w.in) {
-			return seqnum.Follows(w.number, last.number, joiningGap)
+			return !last.outside && seqnum.Follows(w.number, last.number, joiningGap)
 		}
 	}
 	return false
@@ -98,6 +98,8 @@ func (l *lane) fedSince(w *waiter) bool { return tick(l.fedSent.Sub(w.sent())) >
 
 func (w *waiter) precedes(other *waiter) bool {
 	switch {
+	case w.run != other.run && w.run != 0 && other.run != 0:
+		return w.run < other.run
 	case w.number != other.number && seqnum.Near(w.number, other.number, window):
 		return seqnum.Ahead(w.number, other.number) < 0
 	case w.in == other.in:
@@ -153,12 +155,12 @@ func (m *merger) resolveLane(l *lane, all bool) {
 	d, runs := &l.doubts, l.runs
 	for len(d.queue) > 0 {
 		w := d.queue[0]
-		followed := l.runs != runs && l.inRun(w.number)
+		followed := l.runs != runs && w.run <= l.run && l.inRun(w.number)
 		overdue := all || d.deadline(l.wait) <= m.tickOf(l) || len(d.queue) > maxWaiting || m.waitingBytes() > m.maxWaitingBytes()
 		if !followed && !overdue && m.mayBePreceded(l, w) {
 			return
 		}
-		refused := !followed && l.contradicts(w)
+		refused := !followed && w.run <= l.run && l.contradicts(w)
 		if d.pop(); refused {
 			m.refuse(l, w)
 		} else {

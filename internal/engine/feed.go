@@ -16,17 +16,20 @@ import (
 type feed struct {
 	lane *lane
 	// input is nil if all inputs are paths of one multiplexer.
-	input   *input
-	history history
+	input *input
+	// history has the packets that were delivered, and refused the foreign ones.
+	history, refused history
 
 	// guarded is set by the first packet of a payload that has one sender at a time.
 	guarded  bool
 	timeline *timeline
-	previous position // the front of the run before
+	previous *timeline // of the run before
+	runs     int
 	// feeder brought the last packet that moved the feed on, at fedAt.
 	feeder    *sender
 	fedAt     time.Time
-	strayedAt time.Time // when a break of the run was last let through unproven
+	assembly  time.Duration // how long that packet took from its first fragment
+	strayedAt time.Time     // when a break of the run was last let through unproven
 
 	challengers []*sender // those with held packets
 }
@@ -44,6 +47,9 @@ type standing struct {
 	onFeed bool
 	// rewoundAt is when its numbers last broke off, or began.
 	rewoundAt time.Time
+
+	// lastRefused is its last packet that was foreign.
+	lastRefused position
 
 	challenge
 }
@@ -113,14 +119,16 @@ func (m *merger) judge(f *feed, w *waiter) (ofFeed bool) {
 		m.acceptAfterBreak(f, w)
 	case s.member && m.fitsRun(f, w):
 		m.acceptInRun(f, w)
-	case s.member && here.isNextFrame(f.timeline.front) && !m.hasWorkingPartner(f, s):
+	case s.member && len(s.held) == 0 && here.isNextFrame(f.timeline.front) && !m.hasWorkingPartner(f, s):
 		m.acceptAfterBreak(f, w)
 	case (s.member || s.former) && f.endsPreviousRun(w):
+		w.run = f.previous.run
 		m.place(f.lane, w)
 	case s.member && m.isTrusted(f, s):
 		m.acceptAfterBreak(f, w)
 	case s.member && m.mayStray(f, w):
 		f.strayedAt = w.Ready
+		w.outside = f.input == nil
 		m.place(f.lane, w)
 		return false
 	default:
@@ -160,8 +168,10 @@ func (m *merger) fitsRun(f *feed, w *waiter) bool {
 	switch {
 	case w.old:
 		return true
+	case !r.counterFits && !s.onFeed && here.relativeTo(s.last).fits():
+		return false // it carries on from a break, and has only run into the feed's numbers
 	case r.ahead <= 0:
-		plausible := r.counterFits || !r.stale
+		plausible := r.counterFits || r.counterBetween && !r.stale
 		return !f.timeline.has(here.seq) && (plausible && f.wants(m, w) || r.fits() && -r.ahead <= window)
 	case r.proven():
 		return true
@@ -184,8 +194,11 @@ func (f *feed) endsPreviousRun(w *waiter) bool {
 }
 
 func (f *feed) ofPreviousRun(w *waiter) bool {
-	r := w.position().relativeTo(f.previous)
-	return !f.previous.at.IsZero() && r.fits() && r.ahead >= -maxGap && r.ahead <= maxGap
+	if f.previous == nil {
+		return false
+	}
+	r := w.position().relativeTo(f.previous.front)
+	return r.fits() && !f.previous.has(w.Header.Seq) && r.ahead >= -maxGap && r.ahead <= maxGap
 }
 
 // isTrusted reports whether all that a member brings is delivered. One sender in a
@@ -204,12 +217,19 @@ func (m *merger) mayStray(f *feed, w *waiter) bool {
 // acceptAfterBreak passes on a member's packet that may begin a new run.
 func (m *merger) acceptAfterBreak(f *feed, w *waiter) {
 	here := w.position()
-	if f.timeline == nil {
-		f.timeline = &timeline{front: here}
-	}
-	r := here.relativeTo(f.timeline.front)
-	if !r.fits() || f.timeline.has(here.seq) || r.ahead < -window {
+	switch {
+	case f.timeline == nil:
 		f.restart(here)
+	case f.timeline.continuedBy(here):
+	case f.previous != nil && f.previous.run == f.lane.run && f.previous.continuedBy(here):
+		// What took over was a stray in a pause.
+		f.timeline, f.previous = f.previous, nil
+	default:
+		r := here.relativeTo(f.timeline.front)
+		onlyStampsJumped := r.counterFits && r.ahead > 0 && here.reachedFrom(f.timeline.front, f.period(), m.wait)
+		if !onlyStampsJumped {
+			f.restart(here)
+		}
 	}
 	m.acceptInRun(f, w)
 }
@@ -218,10 +238,14 @@ func (m *merger) acceptAfterBreak(f *feed, w *waiter) {
 func (m *merger) acceptInRun(f *feed, w *waiter) {
 	s, here := w.from, w.position()
 	f.timeline.add(here)
+	w.run = f.timeline.run
+	// Among several multiplexers, one that counts on cannot be a restart.
+	w.old = w.old || m.config.ByCounter && s.in.twin && seqnum.Ahead(m.numberOf(w.Packet), f.lane.next) < 0
 	w.behindFront = f.timeline.front.seq != here.seq
 	if !w.behindFront && !w.Ready.Before(f.fedAt) {
 		f.feeder = s
 		f.fedAt = w.Ready
+		f.assembly = w.Ready.Sub(w.Time)
 	}
 	s.lastGood = w.Ready
 	s.in.lastGood = w.Ready
@@ -229,8 +253,14 @@ func (m *merger) acceptInRun(f *feed, w *waiter) {
 }
 
 func (f *feed) restart(first position) {
-	f.previous = f.timeline.front
-	f.timeline.restart(first)
+	// A feed of one input among several cannot speak for the lane.
+	if f.input == nil {
+		f.runs++
+	} else if f.timeline != nil {
+		f.input.twin = false
+	}
+	f.previous, f.timeline = f.timeline, &timeline{run: f.runs, front: first}
+	f.timeline.add(first)
 }
 
 // period is the time from one packet to the next, or 0 if that is not known.

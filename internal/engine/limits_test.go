@@ -97,7 +97,7 @@ func TestAFloodOfSendersCostsTheFeedNothing(t *testing.T) {
 		r.pass(24 * ms)
 	}
 	r.got = r.Flush(r.got)
-	if got := r.frames(); got != "m0-199" || r.Stats().Foreign != (frames-1)*flood {
+	if got := r.frames(); got != "m0-199" || r.InputStats(0).Foreign != (frames-1)*flood {
 		t.Fatalf("got %s, %+v", got, r.Stats())
 	}
 }

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"slices"
+	"time"
 
 	"github.com/dcp/dcp/internal/seqnum"
 )
@@ -64,6 +65,10 @@ func (m *merger) takeOver(f *feed, s *sender) {
 		}
 	}
 	for _, w := range packets {
+		if w.from != s && (f.refused.has(w.content) || w.position().precedes(s.lastRefused)) {
+			m.discard(f, w) // a slower path has brought it
+			continue
+		}
 		w.old = false
 		w.repeated = m.isRepeat(f, w)
 		if w.repeated || f.timeline == nil {
@@ -72,6 +77,9 @@ func (m *merger) takeOver(f *feed, s *sender) {
 		} else {
 			m.acceptAfterBreak(f, w)
 		}
+	}
+	if f.timeline != nil && s.lastRefused.precedes(f.timeline.front) {
+		f.timeline.refuseUpTo(s.lastRefused.seq)
 	}
 	// The other challengers are to be measured against the new run.
 	for _, other := range f.challengers {
@@ -85,12 +93,14 @@ func (m *merger) heldOfNewRun(f *feed, s *sender) (packets []*waiter) {
 	newest := s.newest().position()
 	stale := func(p position) bool { return f.timeline != nil && p.relativeTo(f.timeline.front).stale }
 	silentSince := m.lastWorked(f, s)
+	overtakingSince := silentSince.Add(-m.slowness(f))
+	isPath := s.member || !s.unlike
 	for _, w := range m.takeHeld(s, len(s.held)) {
 		here := w.position()
 		r := here.relativeTo(newest)
-		leadsToNewest := r.fits() && r.ahead >= -maxHeld && r.ahead <= window
+		leadsToNewest := (r.fits() || r.counterFits && r.ahead >= -window) && r.ahead >= -maxHeld && r.ahead <= window
 		inSilence := here.at.After(silentSince) && (!stale(here) || stale(newest))
-		if inSilence || leadsToNewest && !s.rival {
+		if inSilence || leadsToNewest && !s.rival && (isPath || here.at.After(overtakingSince)) {
 			packets = append(packets, w)
 		} else {
 			m.discard(f, w)
@@ -99,6 +109,19 @@ func (m *merger) heldOfNewRun(f *feed, s *sender) (packets []*waiter) {
 	m.enrol(s)
 	s.onFeed = true
 	return packets
+}
+
+// slowness is by how long a restart can have overtaken the feed's last packet.
+func (m *merger) slowness(f *feed) time.Duration {
+	if f.feeder == nil {
+		return 0
+	}
+	for _, s := range f.feeder.in.senders {
+		if s != f.feeder && (s.member || s.former) && f.fedAt.Sub(s.lastGood) < feederTimeout {
+			return m.wait // the lag between paths that share a port is not measured
+		}
+	}
+	return max(f.feeder.in.lag.peak(), 0) + 2*f.lane.disorder.peak() + f.assembly
 }
 
 func (m *merger) dismissMembers(f *feed, successor *sender) {
@@ -177,7 +200,11 @@ func (m *merger) discard(f *feed, w *waiter) (foreign bool) {
 		m.stats.Late++
 	default:
 		foreign = true
-		m.stats.Foreign++
+		s.lastRefused = w.position()
+		if !f.refused.has(w.content) {
+			f.refused.add(w.content)
+			m.stats.Foreign++
+		}
 		m.stats.ForeignPeer = s.peer
 		s.in.stats.Foreign++
 		s.in.stats.ForeignPeer = s.peer

@@ -150,13 +150,22 @@ func (m *merger) order(packets []pft.Packet) {
 		if l.started || l.offline {
 			continue
 		}
-		if first := l.held.at(l.next); first != nil && m.pool.Earlier(first.Packet) == 0 {
+		if first := l.held.at(l.next); first != nil && !m.mayHaveOvertaken(first) {
 			l.started = true
 			l.release(m.tickOf(l))
 		}
 	}
 	clear(packets)
 	m.decoded = packets
+}
+
+// mayHaveOvertaken reports whether an earlier packet may be in reassembly. A bare packet
+// has no Pseq to go by.
+func (m *merger) mayHaveOvertaken(w *waiter) bool {
+	if w.Fragmented {
+		return m.pool.Earlier(w.Packet) > 0
+	}
+	return m.pool.Overtook(w.Packet)
 }
 
 func (m *merger) orderOne(p *pft.Packet) {
@@ -201,6 +210,7 @@ func (m *merger) place(l *lane, w *waiter) {
 	known := l.doubts.has(w) || w.repeated || !w.renumbered && l.duplicate(w)
 	if !known {
 		w.in.lastNew = m.now
+		l.heedRun(w)
 	}
 	switch live := !l.offline; {
 	case known:
@@ -214,6 +224,11 @@ func (m *merger) place(l *lane, w *waiter) {
 		w.in.jumped = w.in.jumped && (l.stray != nil || len(l.doubts.queue) > 0)
 		m.noteWhole(w)
 		m.recycle(w)
+	case w.outside:
+		l.doubts.add(w)
+		m.resolveLane(l, false)
+	case w.run != 0 && w.run < l.run:
+		m.countLate(w)
 	case live && w.in.differing >= foreignAfter && l.fedByOther(w):
 		m.refuse(l, w)
 	case live && l.doubts.continuedBy(w):
@@ -266,6 +281,11 @@ func (m *merger) admit(l *lane, w *waiter) {
 	if l.offline {
 		m.closeIdleLanes()
 	}
+	l.heedRun(w)
+	if l.precedesStray(w) {
+		m.countLate(w)
+		return
+	}
 	l.clock++
 	w.ready = m.tickOf(l)
 	w.due = m.dueOf(&w.Packet)
@@ -277,8 +297,9 @@ func (m *merger) admit(l *lane, w *waiter) {
 		m.setDiffering(w.in, 0)
 		m.noteWhole(w)
 	}
-	if l.runs != runs && w.behindFront {
+	if l.runs != runs && w.behindFront && !w.outside {
 		w.feed.restart(w.position()) // what looked late was a restart
+		l.run = w.feed.timeline.run
 	}
 	if m.config.ByCounter {
 		m.followCounter(l, w, l.runs != runs)

@@ -48,6 +48,7 @@ type orderer struct {
 	furthest    uint16 // the highest number held, if any is
 	runLength   int
 	runs        int // counts the moves to a new one
+	run         int // the feed's number for it
 	lost        int // given up since the last packet left
 
 	held  heldSet
@@ -104,14 +105,46 @@ func (o *orderer) late(seq uint16) bool {
 	return !o.inRun(seq) && !o.followsStray(seq) && o.memory.givenUp(seq)
 }
 
+// heedRun takes the feed's word on whether a packet is of the present run.
+func (o *orderer) heedRun(w *waiter) {
+	switch {
+	case w.run == 0:
+	case w.run > o.run && (o.runLength == 0 || w.expected || w.number == o.front()+1 && o.stray == nil):
+		o.run, w.outside = w.run, false // the numbers go on
+	case w.run > o.run:
+		w.outside = true
+	default:
+		w.outside = false
+		if o.stray != nil && o.stray.outside {
+			o.stray = nil // whatever its number, this packet does not follow that one
+		}
+	}
+}
+
+// precedesStray reports whether a packet has been overtaken by the first of its run.
+func (o *orderer) precedesStray(w *waiter) bool {
+	return w.outside && o.stray != nil && o.stray.run == w.run && seqnum.Follows(o.stray.number, w.number, window)
+}
+
+// opensRun reports whether a packet shows the last stray to be the first of a new run.
+func (o *orderer) opensRun(w *waiter) bool {
+	if !w.outside {
+		return o.followsStray(w.number)
+	}
+	return w.run != 0 && o.stray != nil && (o.stray.run == 0 || o.stray.run == w.run) && seqnum.Follows(w.number, o.stray.number, maxGap)
+}
+
 // add takes a packet that is neither a duplicate nor late.
 func (o *orderer) add(w *waiter) {
-	if o.followsStray(w.number) {
+	opensRun := o.opensRun(w)
+	if opensRun {
 		o.moveRunToStray(w.ready)
+		o.run = max(o.run, w.run)
 	}
 	o.queue.Push(w)
 	o.bytes += len(w.Bytes)
-	if o.stray = nil; o.inRun(w.number) {
+	o.stray = nil
+	if (opensRun || !w.outside) && o.inRun(w.number) {
 		o.hold(w)
 	} else {
 		o.stray, w.stray = w, true
@@ -146,7 +179,7 @@ func (o *orderer) moveRunToStray(now tick) {
 	for len(o.held) > 0 {
 		o.giveUpFirstGap(now)
 	}
-	if first.gone && o.inRun(first.number) && o.runLength > 0 {
+	if first.gone && !first.outside && o.inRun(first.number) && o.runLength > 0 {
 		// It was not a restart but a long gap.
 		o.giveUpTo(first.number, now)
 	} else {

@@ -22,7 +22,9 @@ type relation struct {
 	ahead int // by SEQ
 	// counterFits and stampFits mean that these have moved as far as SEQ, or are absent.
 	counterFits, stampFits bool
-	stamped                bool // both have a timestamp
+	// counterBetween means that the counter has moved the same way as SEQ, and no further.
+	counterBetween bool
+	stamped        bool // both have a timestamp
 	// stale means that the timestamp is earlier than SEQ, or any later packet, allows.
 	stale bool
 }
@@ -34,9 +36,10 @@ func (r relation) fits() bool { return r.counterFits && r.stampFits }
 func (r relation) proven() bool { return r.stamped && r.fits() }
 
 func (p position) relativeTo(known position) relation {
-	r := relation{ahead: seqnum.Ahead(p.seq, known.seq), counterFits: true, stampFits: true}
+	r := relation{ahead: seqnum.Ahead(p.seq, known.seq), counterFits: true, stampFits: true, counterBetween: true}
 	if frames, counted := framesAhead(p.frame, known.frame); counted {
 		r.counterFits = (frames-int64(r.ahead))%int64(p.frame.CounterModulus) == 0
+		r.counterBetween = int64(min(r.ahead, 0)) <= frames && frames <= int64(max(r.ahead, 0))
 	}
 	r.stamped = !p.frame.Time.IsZero() && !known.frame.Time.IsZero()
 	if r.stamped {
@@ -56,6 +59,12 @@ func (p position) reachedFrom(known position, period, slack time.Duration) bool 
 	return ahead > 0 && (ahead <= smallJump || time.Duration(ahead)*period <= elapsed+elapsed/10+slack)
 }
 
+// precedes reports whether a position lies a little before another in the same run.
+func (p position) precedes(later position) bool {
+	r := p.relativeTo(later)
+	return !p.at.IsZero() && !later.at.IsZero() && r.fits() && r.ahead < 0 && r.ahead >= -maxGap
+}
+
 // isNextFrame reports whether counter and timestamp carry on, whatever SEQ does.
 func (p position) isNextFrame(known position) bool {
 	frames, counted := framesAhead(p.frame, known.frame)
@@ -65,6 +74,8 @@ func (p position) isNextFrame(known position) bool {
 
 // A timeline is the run that the feed is on.
 type timeline struct {
+	// run tells the lane that packets are of different runs, where their numbers do not.
+	run   int
 	front position // its furthest packet
 	// had has a bit for each SEQ up to the front that the run has brought.
 	had [1 << 16 / 64]uint64
@@ -85,8 +96,16 @@ func (t *timeline) add(p position) {
 	t.had[p.seq/64] |= 1 << (p.seq % 64)
 }
 
-// restart begins a new run.
-func (t *timeline) restart(first position) {
-	*t = timeline{front: first}
-	t.add(first)
+// refuseUpTo closes the run to a packet before its first, and to those before that.
+func (t *timeline) refuseUpTo(seq uint16) {
+	for back := range uint16(maxGap) {
+		refused := seq - back
+		t.had[refused/64] |= 1 << (refused % 64)
+	}
+}
+
+// continuedBy reports whether a packet has a place in the run.
+func (t *timeline) continuedBy(p position) bool {
+	r := p.relativeTo(t.front)
+	return r.fits() && !t.has(p.seq) && (r.ahead >= -window || r.proven())
 }

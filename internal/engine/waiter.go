@@ -19,6 +19,10 @@ type waiter struct {
 	// repeated means that the feed has had that very packet, old that it is known to
 	// lie behind the front of the feed's run, and behindFront that it seems to.
 	repeated, old, behindFront bool
+	// run is the feed's number for the run that it belongs to, or 0 if that is not known.
+	// outside means that it is not of the lane's run, whatever its number.
+	run     int
+	outside bool
 	// number is its SEQ, or stands for its frame counter. With the digest it makes
 	// the packet's identity.
 	number uint16
