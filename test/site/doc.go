@@ -11,6 +11,6 @@
 //	go test ./test/site -run Sweep -seeds 5000    # a table of failures by kind
 //	go test ./test/site -run Sweep -seed 17 -trace-day
 //
-// A new feature needs a draw in drawSetting, with its flag in scenario.args, or an
+// A new feature needs a draw in drawOptions, with its flag in scenario.args, or an
 // entry in faults; and a check in checks if it makes a new promise.
 package site

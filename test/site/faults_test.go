@@ -173,7 +173,8 @@ func (p plot) lossAfterFreeze() moment {
 	if on.tcp || slices.ContainsFunc(p.paths, func(p *path) bool { return p.sharesPort }) {
 		return 0
 	}
-	on.resend, on.fec, on.spread, p.wait = true, 0, 0, time.Second
+	on.resend, on.fec, on.spread = true, 0, 0
+	on.delay, on.jitter = min(on.delay, 10*ms), min(on.jitter, 3*ms)
 	l := loss{span: span{p.at - time.Second, p.frozenSender() + max(4*time.Second, 30*p.period)}, percent: 8, once: true}
 	on.losses = append(on.losses, l)
 	p.tell("path 0 loses %d%% %v", l.percent, l.span)

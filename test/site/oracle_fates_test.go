@@ -130,7 +130,7 @@ func (o *oracle) headHolds(wait time.Duration) map[head]moment {
 		}
 		lossless := !slices.ContainsFunc(o.troubles, span{a.at - ms, a.at + wait}.meets)
 		if ends[key] = a.at + wait; a.frame.index == 0 && a.path.jitter < o.period && lossless {
-			ends[key] = a.at + 2*(a.path.delay+a.path.jitter) + a.path.spread + tolerance
+			ends[key] = a.at + a.path.roundTrip() + a.path.spread + tolerance
 		}
 	}
 	return ends

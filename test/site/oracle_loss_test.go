@@ -19,7 +19,7 @@ func (o *oracle) checkLoss() {
 			case x.left < never || o.standsIn(before, x) || o.standsIn(next, x):
 			case x.owed >= closes[i]-tolerance:
 				o.excuse(cameTooLate)
-			case o.liesBefore(x, starts[x.run]) || o.liesBefore(x, starts[nil]):
+			case slices.ContainsFunc(slices.Concat(starts[x.run], starts[nil]), func(start *fate) bool { return o.liesBefore(x, start) }):
 				o.excuse(beforeTheStart)
 			case o.mayBeDropped(x):
 				o.excuse(missedItsTime)
@@ -102,23 +102,41 @@ func (o *oracle) waitsUntil(x *fate) moment {
 	case o.delay > 0:
 		return x.first + o.delay*3/4
 	default:
-		return x.ready + o.leastWait
+		return x.ready + o.leastWait + o.shownLag(x)
 	}
 }
 
-// starts returns the first ready frame of each run, and under nil that of the feed.
-func (o *oracle) starts(lane []*fate) map[*run]*fate {
-	starts := map[*run]*fate{}
-	note := func(key *run, x *fate) {
-		if starts[key] == nil || x.ready < starts[key].ready {
-			starts[key] = x
+// shownLag is what the slow path has added to the default wait by the time that a frame
+// is ready, if it has lately brought one that another path had brought before.
+func (o *oracle) shownLag(x *fate) time.Duration {
+	const lately, scatter = 3 * time.Second, 100 * ms
+	slow := o.paths[len(o.paths)-1]
+	if o.mode != merging || o.wait != 0 || slow.delay < slowDelay || slow.sharesPort || x.source.intruder {
+		return 0
+	}
+	before, _ := slices.BinarySearchFunc(o.all, x.air-lately, func(a *fate, air moment) int { return cmp.Compare(a.air, air) })
+	for _, y := range o.all[before:] {
+		if y.air >= x.air {
+			break
+		}
+		_, copied := recovery(only(y.pieces, func(a arrival) bool { return a.path == slow }))
+		if y.run == x.run && !y.newAddress && copied < x.ready {
+			return max(min(copied-y.sure, slow.delay)-scatter, 0)
 		}
 	}
+	return 0
+}
+
+// starts returns the frames that may have begun each run, and under nil the stream:
+// those that were ready by the time that the first was sure.
+func (o *oracle) starts(lane []*fate) map[*run][]*fate {
+	starts := map[*run][]*fate{nil: o.all}
 	for _, x := range lane {
-		note(x.run, x)
+		starts[x.run] = append(starts[x.run], x)
 	}
-	for _, x := range o.all {
-		note(nil, x)
+	for key, frames := range starts {
+		first := slices.MinFunc(frames, func(a, b *fate) int { return cmp.Compare(a.sure, b.sure) })
+		starts[key] = only(frames, func(x *fate) bool { return came(x) && x.ready <= first.sure })
 	}
 	return starts
 }
@@ -175,12 +193,15 @@ func (o *oracle) looksLate(x *fate) bool {
 // checkResends asks for each frame that a link with resend=1 lost once, on a day that
 // was otherwise calm just then.
 func (o *oracle) checkResends() {
-	const patience = time.Second // five round trips at the worst
+	const patience = time.Second
 	for _, p := range o.paths {
+		if min(o.leastWait, patience) < 5*p.roundTrip() {
+			continue
+		}
 		for _, l := range p.losses {
 			for _, x := range o.framesOf(p.source) {
 				around := span{x.slot - patience/2, x.slot + o.period + patience}
-				if !l.once || !l.has(x.slot) || x.ready < around.to || o.wait < patience || o.delay > 0 || x.left < never {
+				if !l.once || !l.has(x.slot) || x.ready < around.to || o.delay > 0 || x.left < never {
 					continue
 				}
 				if due, _ := o.due(x); o.release && due < around.to {

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"slices"
-	"time"
 
 	"github.com/dcp/dcp/pkg/af"
 )
@@ -101,7 +100,7 @@ func (o *oracle) hasAir(x *fate, during span) bool {
 
 // isContested reports whether another party's claim to the air can explain a lost frame.
 func (o *oracle) isContested(x *fate) bool {
-	const skew = 150 * time.Millisecond // between two paths
+	skew := o.paths[len(o.paths)-1].delay + 100*ms // between two paths
 	if o.hasAir(x, span{x.first - skew, x.sure}) {
 		return false
 	}

@@ -2,6 +2,7 @@ package site
 
 import (
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -81,7 +82,7 @@ func (o *oracle) wasActive(x, before, next *fate) bool {
 
 // A failure is a time in which an input has to be left if the others are sound.
 type failure struct {
-	cause string
+	cause string // as --switch-on names it
 	// It began and ended with the span, and was beyond doubt at plain.
 	span
 	plain moment
@@ -95,7 +96,9 @@ func (o *oracle) checkFailover() {
 	for _, p := range o.paths {
 		frames := o.framesOf(p.source)
 		for _, f := range slices.Concat(o.silences(frames), o.latenesses(frames), o.lastingLosses(p, frames)) {
-			o.checkFailure(p.source, f)
+			if o.switchOn == "" || strings.Contains(o.switchOn, f.cause) {
+				o.checkFailure(p.source, f)
+			}
 		}
 	}
 	for i, x := range o.onAir[min(1, len(o.onAir)):] {
@@ -130,7 +133,7 @@ func (o *oracle) latenesses(frames []*fate) (failures []failure) {
 		case late && going:
 			failures[len(failures)-1].to = min(x.ready, x.slot+o.lossWindow())
 		case late:
-			failures = append(failures, failure{"lateness", span{x.ready, x.ready}, x.sure + lateFor + 3*o.period + o.mostWait})
+			failures = append(failures, failure{"late", span{x.ready, x.ready}, x.sure + lateFor + 3*o.period + o.mostWait})
 		}
 		going = late
 	}

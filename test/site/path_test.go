@@ -61,6 +61,8 @@ func (p *path) address(host byte, port uint16) netip.AddrPort {
 	return netip.AddrPortFrom(netip.AddrFrom4([4]byte{10, 0, byte(p.number), host}), port)
 }
 
+func (p *path) roundTrip() time.Duration { return 2 * (p.delay + p.jitter) }
+
 func (p *path) port() uint16 {
 	if p.sharesPort {
 		return firstPort

@@ -1,6 +1,7 @@
 package site
 
 import (
+	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"strings"
@@ -60,11 +61,14 @@ type scenario struct {
 	filler  int
 	stamped bool
 
-	mode               mode
-	release, dropLate  bool
-	renumber           bool
-	offset, delay      time.Duration
-	wait, hold         time.Duration // zero for the default
+	mode              mode
+	release, dropLate bool
+	renumber          bool
+	offset, delay     time.Duration
+	// These are zero for the default.
+	wait, hold, silenceLimit time.Duration
+	switchOn                 string
+
 	paths              []*path
 	multiplexers       []*multiplexer // the main is the first
 	injections         []injection
@@ -85,14 +89,11 @@ func (s *scenario) main() *multiplexer { return s.multiplexers[0] }
 
 func (s *scenario) hasSpare() bool { return s.paths[len(s.paths)-1].source != s.main() }
 
-func (s *scenario) switchAfter() time.Duration { return max(250*ms, s.period*5/2) }
-
-func (s *scenario) holdTime() time.Duration {
-	if s.hold == 0 {
-		return 10 * time.Second
-	}
-	return s.hold
+func (s *scenario) switchAfter() time.Duration {
+	return cmp.Or(s.silenceLimit, max(250*ms, s.period*5/2))
 }
+
+func (s *scenario) holdTime() time.Duration { return cmp.Or(s.hold, 10*time.Second) }
 
 // clockError is how far the site's clock is ahead.
 func (s *scenario) clockError(t moment) (ahead time.Duration) {
@@ -116,6 +117,8 @@ func (s *scenario) args() (args []string) {
 	}
 	add(s.mode == switching, "--switch")
 	add(s.mode == byCounter, "--key", "counter")
+	add(s.switchOn != "", "--switch-on", s.switchOn)
+	add(s.silenceLimit != 0, "--switch-after", s.silenceLimit.String())
 	add(s.hold != 0, "--hold", s.hold.String())
 	add(s.wait != 0, "--wait", s.wait.String())
 	add(s.release, "--release", s.offset.String())
@@ -154,7 +157,25 @@ func draw(seed uint64) *scenario {
 	s := drawSetting(d)
 	s.seed = seed
 	drawFaults(d, s)
+	drawOptions(d, s)
 	return s
+}
+
+// slowDelay is the least delay of a slow path, as by satellite.
+const slowDelay = 300 * ms
+
+// drawOptions draws what no fault depends on. A new draw at its end changes only the
+// seeds that it picks.
+func drawOptions(d dice, s *scenario) {
+	if s.mode == switching && d.chance(15) {
+		s.switchOn = oneOf(d, "silence", "silence,late", "silence,loss")
+	}
+	if s.mode == switching && s.system != drm && d.chance(15) {
+		s.silenceLimit = 500 * ms
+	}
+	if last := s.paths[len(s.paths)-1]; s.mode == merging && last.number > 0 && !last.resend && d.chance(20) {
+		last.delay = d.between(slowDelay, 900*ms)
+	}
 }
 
 func drawSetting(d dice) *scenario {
