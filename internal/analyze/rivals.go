@@ -47,14 +47,15 @@ func (ts *threads) take(seq uint16, lostBefore int) (rivalry bool) {
 		if len(all) == maxThreads {
 			all = slices.Delete(all, 0, 1)
 		}
-		*ts = append(all, thread{seq: seq})
+		all = append(all, thread{seq: seq})
 	case best == last:
 		all[last].seq = seq
 	default:
 		resumed := thread{seq, all[best].returns + 1}
 		rivalry = min(resumed.returns, all[last].returns) >= rivalReturns
-		*ts = append(slices.Delete(all, best, best+1), resumed)
+		all = append(slices.Delete(all, best, best+1), resumed)
 	}
+	*ts = all
 	return rivalry
 }
 
