@@ -19,6 +19,8 @@ const (
 	// fetched. headSlack is for two ends that start together.
 	maxHeadAge = time.Second
 	headSlack  = 50 * time.Millisecond
+	// seamSlack is how many packets' units may be mixed where a stream changes its source.
+	seamSlack = 4
 )
 
 // A RequesterConfig sets up a [Requester].
@@ -60,6 +62,12 @@ type Requester struct {
 	stats     RequesterStats
 	line      line
 
+	// latest is the number of the latest unit, and others those of the sources that
+	// this one may take over from. continues means that it has done so.
+	latest    uint16
+	others    []uint16
+	continues bool
+
 	run      uint32
 	tracker  *tracker // nil until the sender has answered
 	previous *tracker // of the run before
@@ -83,6 +91,20 @@ func NewRequester(config RequesterConfig, listening time.Time) *Requester {
 	}
 }
 
+// Latest returns the number of the latest unit, if there has been one.
+func (r *Requester) Latest() (number uint16, ok bool) { return r.latest, !r.line.data.IsZero() }
+
+// MayContinue tells, before the first Push, where the input's other sources stand. One
+// that carries on from there is no new run, but the old after a stall or on a new port.
+func (r *Requester) MayContinue(numbers ...uint16) { r.others = append(r.others, numbers...) }
+
+func (r *Requester) noteNumber(number uint16) {
+	for _, other := range r.others {
+		r.continues = r.continues || seqnum.Follows(number, other-seamSlack, maxGap)
+	}
+	r.latest, r.others = number, nil
+}
+
 // Push takes a datagram from the source, and appends to dst what the engine is
 // to have now, in one go: as a rule the datagram itself. It copies what it
 // holds back. An error means a malformed control message.
@@ -95,6 +117,7 @@ func (r *Requester) Push(dst [][]byte, now time.Time, datagram []byte) ([][]byte
 	if !ok || !r.config.Filter.Accepts(u.Address) {
 		return append(dst, datagram), nil
 	}
+	r.noteNumber(u.Pseq)
 	r.line.heard(now, len(datagram))
 	if r.tracker != nil {
 		r.tracker.forget(now)
@@ -245,10 +268,11 @@ func (r *Requester) releaseIfDue(dst [][]byte, now time.Time) [][]byte {
 }
 
 // holdsInVain reports that units are held for the start of a stream which another
-// input has begun. The engine's wait for its gaps is running then, so it gets them
+// input or source has begun. The engine's wait for its gaps is running then, so it gets them
 // at once, and they are kept only to be tracked.
 func (r *Requester) holdsInVain() bool {
-	return r.config.Joining && !r.config.Restarted && !r.begun && r.shown < len(r.held)
+	running := r.continues || r.config.Joining && !r.config.Restarted
+	return running && !r.begun && r.shown < len(r.held)
 }
 
 // Flush appends what is held back to dst. Call it when the input ends.

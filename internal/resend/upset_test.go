@@ -61,3 +61,23 @@ func TestALastingRiseOfTheRoundTripIsBelieved(t *testing.T) {
 		t.Errorf("thirty slow answers made it only %v", timing.roundTrip)
 	}
 }
+
+func TestOnlyANewRunIsHeldBack(t *testing.T) {
+	for name, c := range map[string]struct {
+		config RequesterConfig
+		others []uint16
+		held   bool
+	}{
+		"the first source":         {held: true},
+		"after another input":      {config: RequesterConfig{Joining: true}},
+		"a restart":                {config: RequesterConfig{Joining: true, Restarted: true}, others: []uint16{900}, held: true},
+		"a source that carries on": {config: RequesterConfig{Restarted: true}, others: []uint16{900, 93}},
+	} {
+		r := NewRequester(c.config, epoch)
+		r.MayContinue(c.others...)
+		passed, err := r.Push(nil, epoch, nearby.packet(100)) // SEQ 94
+		if err != nil || (len(passed) == 0) != c.held || len(r.Flush(passed)) != 1 {
+			t.Errorf("%s: %d units passed at once, or not one in all; %v", name, len(passed), err)
+		}
+	}
+}

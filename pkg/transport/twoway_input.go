@@ -44,6 +44,7 @@ type twoWaySource struct {
 	mu           sync.Mutex
 	config       resend.RequesterConfig
 	senders      []*sender
+	lastNumbers  []uint16      // of the senders that were forgotten last, which may come back
 	subscription *subscription // nil without end=client
 	timer        *time.Timer
 	armed        time.Time
@@ -197,6 +198,12 @@ func (s *twoWaySource) senderOf(now time.Time, unit Unit, isContent bool) *sende
 	}
 	s.config.Seed = rand.Uint32()
 	from := &sender{resend.NewRequester(s.config, s.opened), routeBack(unit.Peer, unit.control), now}
+	from.MayContinue(s.lastNumbers...)
+	for _, other := range s.senders {
+		if number, ok := other.Latest(); ok {
+			from.MayContinue(number)
+		}
+	}
 	s.senders, s.config.Restarted = append(s.senders, from), true
 	return from
 }
@@ -218,6 +225,9 @@ func (s *twoWaySource) forget(now time.Time, which func(*sender) bool) {
 		s.passed = from.Flush(s.passed)
 		s.pass(now, from)
 		from.addTo(&s.stats)
+		if number, ok := from.Latest(); ok {
+			s.lastNumbers = append(s.lastNumbers[max(len(s.lastNumbers)+1-maxAskedSenders, 0):], number)
+		}
 		return true
 	})
 }
