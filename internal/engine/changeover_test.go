@@ -234,3 +234,19 @@ func TestAnOutageOfBothIsCountedAcrossTheChange(t *testing.T) {
 		}
 	}
 }
+
+func TestASpareThatIsAheadInAirTimeOutlastsAPauseOfBoth(t *testing.T) {
+	stamp := onAir.Add(time.Second)
+	a := air(t, engine.Switch{}, onTimeOrNever, timeline{}.addEDI(0, 0, "m0-99", stamp).addEDI(1, ms, "s0-99", stamp.Add(40*framePeriod)))
+	a.expectWhole(t, 140)
+	a.expectSwitches(t, 0, "")
+}
+
+func TestAnOverdueFrameWaitsForAGapNoLongerThanUsual(t *testing.T) {
+	r, stamp := rigWith(engine.Config{Release: release.Rule{Stamps: true}}), onAir.Add(time.Second)
+	r.run(timeline{}.addEDI(0, 0, "m0-9", stamp).addEDI(0, 100*framePeriod, "m100-101", stamp).addEDI(0, 101*framePeriod+ms, "m12", stamp))
+	r.pass(250 * ms)
+	if got := r.frames(); got != "m0-9 m12-12" {
+		t.Fatalf("got %s", got)
+	}
+}

@@ -119,10 +119,12 @@ func (f *failover) settled(now time.Time) bool {
 // them. The active input is to come last, so that the others can fill its gaps.
 func (f *failover) offer(number int, packets []Delivery, ahead outlook, now time.Time) {
 	s := f.source(number)
-	f.hear(s, ahead)
+	ahead.lastNew = later(ahead.lastNew, s.lastNew)
 	for _, d := range packets {
 		s.givenUp += int64(d.LostBefore)
+		ahead.lastNew = later(ahead.lastNew, d.Ready)
 	}
+	f.hear(s, ahead)
 	s.noteGaps(now)
 	for _, d := range packets {
 		f.take(s, d, now)
@@ -240,7 +242,7 @@ func (f *failover) choice(now time.Time) (*source, SwitchCause) {
 			return to, Loss
 		}
 	}
-	return f.standby(func(s *source) bool { return settled && f.recovered(s, now) }), Preferred
+	return f.standby(func(s *source) bool { return (settled || f.cause == Preferred) && f.recovered(s, now) }), Preferred
 }
 
 // outlasts reports whether a source has gone on for long enough since the active
@@ -279,6 +281,7 @@ func (f *failover) change(to *source, cause SwitchCause, now time.Time) {
 		s.outlasted = 0
 	}
 	for _, next := range news {
+		f.expire(next, now)
 		f.pass(next)
 	}
 }

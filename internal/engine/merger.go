@@ -209,7 +209,6 @@ func (m *merger) place(l *lane, w *waiter) {
 
 	known := l.doubts.has(w) || w.repeated || !w.renumbered && l.duplicate(w)
 	if !known {
-		w.in.lastNew = m.now
 		l.heedRun(w)
 	}
 	switch live := !l.offline; {

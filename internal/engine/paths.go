@@ -14,7 +14,6 @@ type path struct {
 	since       uint64 // the merger's arrivals when the input was added
 	heard       time.Time
 	lastWhole   time.Time
-	lastNew     time.Time // of a packet that was no duplicate
 	anyPacket   bool
 	firstStream pft.Address
 	lag         lag

@@ -24,7 +24,7 @@ const (
 // Under timed release those behind a gap wait for seconds, and the input is
 // neither silent nor whole meanwhile.
 type outlook struct {
-	// lastNew is when it last had a packet that was no duplicate.
+	// lastNew is when it last had a packet that it will pass on.
 	lastNew time.Time
 	// missing is how many packets its open gaps lack.
 	missing int

@@ -28,6 +28,14 @@ func (f *failover) passActive(next *frame, now time.Time) {
 	f.pass(next)
 }
 
+// expire makes a frame late that was on time, but whose source was not taken until
+// long after it was due.
+func (f *failover) expire(next *frame, now time.Time) {
+	if !next.due.IsZero() && now.Sub(next.due) > 2*f.patience(next.from) {
+		next.Ready = now
+	}
+}
+
 // pass lets a frame of the active source out, unless another source's has been.
 func (f *failover) pass(next *frame) {
 	if next.stray {
@@ -153,6 +161,7 @@ func (f *failover) fillDue(now time.Time) {
 			f.fillAt = due
 			return
 		}
+		f.expire(next, now)
 		f.fill(next)
 	}
 }
@@ -165,7 +174,7 @@ func (f *failover) nextDue() (first *frame, firstDue time.Time) {
 		}
 		for _, next := range f.resume(s) {
 			d := f.between(f.last, next)
-			if !d.aligned {
+			if !d.aligned && d.by != byAirTime {
 				break
 			}
 			due := next.due
@@ -174,6 +183,10 @@ func (f *failover) nextDue() (first *frame, firstDue time.Time) {
 			}
 			if due.Before(next.Ready) {
 				continue
+			}
+			// An unaligned source is ahead in air time, and only outlasts a silent one.
+			if !d.aligned {
+				due = later(due, f.active.lastNew.Add(f.patience(f.active)))
 			}
 			if first == nil || due.Before(firstDue) {
 				first, firstDue = next, due

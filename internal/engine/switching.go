@@ -9,9 +9,7 @@ func (e *Engine) choose() {
 	var active *merger
 	var now time.Time
 	for _, m := range e.mergers {
-		if m.now.After(now) {
-			now = m.now
-		}
+		now = later(now, m.now)
 		if m.inputs[0].number == e.failover.active.number {
 			active = m
 		} else {
@@ -30,10 +28,20 @@ func (e *Engine) offer(m *merger) {
 	clear(e.batch)
 }
 
+func later(a, b time.Time) time.Time {
+	if b.After(a) {
+		return b
+	}
+	return a
+}
+
 // outlook is for a merger with one input.
 func (m *merger) outlook() outlook {
-	ahead := outlook{lastNew: m.inputs[0].lastNew}
+	var ahead outlook
 	for _, l := range m.lanes {
+		if l.feeder != nil {
+			ahead.lastNew = later(ahead.lastNew, m.epoch.Add(time.Duration(l.fed)))
+		}
 		if len(l.held) > 0 {
 			ahead.missing += max(l.span()+1-len(l.held), 0)
 		}

@@ -92,13 +92,17 @@ func (m *merger) adaptWait(w *waiter) {
 	}
 }
 
-// dueOf returns when timed release will want a packet, or 0 if that is not known or
-// has passed.
+// dueOf returns when timed release will want a packet, or 0 if that is not known.
+// One whose time has passed gives a gap the usual wait.
 func (m *merger) dueOf(p *pft.Packet) tick {
-	if margin, ok := m.marginOf(p); ok && margin > 0 {
-		return tick(m.now.Sub(m.epoch) + margin)
+	margin, ok := m.marginOf(p)
+	if !ok {
+		return 0
 	}
-	return 0
+	if margin < 0 {
+		margin = m.wait
+	}
+	return tick(m.now.Sub(m.epoch) + margin)
 }
 
 func (m *merger) marginOf(p *pft.Packet) (time.Duration, bool) {

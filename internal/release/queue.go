@@ -41,7 +41,7 @@ func (q *Queue[T]) Add(item T, a Arrival) bool {
 		return false
 	}
 	if p.leads {
-		q.makeWay(p)
+		q.makeWay(p, a.Frame.Period)
 	}
 	for _, line := range q.abandoned(p, a) {
 		q.hurry(line, p.due)
@@ -88,8 +88,8 @@ func (q *Queue[T]) settle(v verdict) {
 }
 
 // makeWay keeps the packets of other timelines from holding up the stream's own.
-// None is moved further than it has to be.
-func (q *Queue[T]) makeWay(p placement) {
+// Those that were believed are moved no further than they have to be.
+func (q *Queue[T]) makeWay(p placement, period time.Duration) {
 	limit := p.due
 	for i := len(q.items) - 1; i >= 0; i-- {
 		switch h := &q.items[i]; {
@@ -103,6 +103,8 @@ func (q *Queue[T]) makeWay(p placement) {
 			// A timestamp outranks the lack of one.
 		case h.slot.line == p.line && (h.line == nil || !h.line.believed):
 			h.due = earlier(h.slot.due, limit)
+		case h.line != nil && !h.line.believed && h.due.After(limit):
+			h.due = earlier(limit, p.due.Add(-time.Duration(p.index-h.index)*period))
 		default:
 			h.due = earlier(h.due, limit)
 		}

@@ -51,7 +51,9 @@ func (r Rule) Margin(frame mdi.Frame, wall time.Time) (margin time.Duration, ok 
 // An Arrival is a packet whose turn has come.
 type Arrival struct {
 	Frame mdi.Frame
-	Seq   uint16
+	// Seq counts on only between packets of the same Source.
+	Seq    uint16
+	Source int
 	// Lost is how many packets are missing just before it.
 	Lost int
 	Size int

@@ -121,7 +121,8 @@ func (s *schedule) lineByStamp(a Arrival) (best *timeline) {
 // lineByNumber returns the timeline that a packet follows most closely, or a new one.
 func (s *schedule) lineByNumber(a Arrival) (best *timeline, fewest int64) {
 	for _, line := range s.lines {
-		if steps, countsOn := line.steps(a, s.index); !line.stamped && countsOn && (best == nil || steps < fewest) {
+		steps, countsOn := line.steps(a, s.index)
+		if !line.stamped && countsOn && !line.restartedBy(a, s.index) && (best == nil || steps <= fewest) {
 			best, fewest = line, steps
 		}
 	}
@@ -155,8 +156,8 @@ func (s *schedule) smoothed(a Arrival, line *timeline, steps int64) placement {
 		p.settles = doubt // a rush has followed, so it was late
 		s.stats.Late++
 	case stalled || fit.behind == 0:
-	case a.Seq != line.last.Seq && a.Seq != line.last.Seq+uint16(steps):
-		// The sender has restarted, although its frame counter runs on.
+	case a.Source != line.last.Source:
+		// No rush will follow: this source is behind the last.
 		*fit = smoother{}
 		p.due, p.late = fit.next(a, steps, delay).Add(delay), false
 	case s.rule.DropLate && fit.behind > time.Duration(fit.period):

@@ -132,10 +132,11 @@ func TestUnderADelayARestartLosesNothing(t *testing.T) {
 		pause        time.Duration
 		seq, counter uint16
 	}{
-		"all begins anew":     {3 * time.Second, 900, 900},
-		"after a short pause": {100 * ms, 900, 900},
-		"the counter runs on": {3 * time.Second, 900, 0},
-		"both numbers run on": {3 * time.Second, 0, 0},
+		"all begins anew":        {3 * time.Second, 900, 900},
+		"after a short pause":    {100 * ms, 900, 900},
+		"the counter runs on":    {3 * time.Second, 900, 0},
+		"and the pause is short": {100 * ms, 900, 0},
+		"both numbers run on":    {3 * time.Second, 0, 0},
 	} {
 		t.Run(name, func(t *testing.T) {
 			arrivals := unstamped(300)

@@ -82,6 +82,11 @@ func (t *timeline) steps(a Arrival, index int64) (steps int64, countsOn bool) {
 	return steps - strays, true
 }
 
+// restartedBy reports whether the packet's sender has begun its SEQ anew.
+func (t *timeline) restartedBy(a Arrival, index int64) bool {
+	return a.Source == t.last.Source && int64(a.Seq-t.last.Seq) > index-t.index
+}
+
 // leadsTo reports whether a timestamp has moved on by no more than the packets,
 // the time or the frame counter have.
 func (t *timeline) leadsTo(a Arrival, index int64) bool {

@@ -54,6 +54,9 @@ func (r *Receiver) holdNext(unpaced bool) bool {
 			Frame: frame, Seq: d.Header.Seq, Lost: d.LostBefore, Size: len(p.Bytes),
 			Began: p.Time, Ready: d.Ready, Now: now, Wall: r.config.rule().Wall(now), Unpaced: unpaced,
 		}
+		if r.config.Switch || r.config.ByCounter {
+			arrival.Source = d.Input
+		}
 		if r.offline {
 			arrival.Seq, arrival.Began, arrival.Ready = p.Seq, now, now
 		}
