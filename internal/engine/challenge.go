@@ -18,6 +18,9 @@ const (
 	// pacedSteps is how many packets in a row must follow at the stream's pace before
 	// old ones are taken for a new run. A backlog or a preroll comes in bursts.
 	pacedSteps = 3
+	// backlogReading is the least that a new sender waits. If this process stood still,
+	// the feed's packets are in a socket too, and are read in that time.
+	backlogReading = 20 * time.Millisecond
 )
 
 // A challenge is the packets that a sender has brought outside the feed. They are
@@ -127,6 +130,9 @@ func (c *challenge) overfull() bool {
 
 // reviewHeld compares a sender's oldest packets with what the feed has brought since.
 func (m *merger) reviewHeld(f *feed, s *sender, now time.Time) {
+	if len(s.held) > 0 && s.unlike && !s.member && !s.rival && f.fedAt.Sub(s.held[0].Ready) > m.slowness(f)+f.period() {
+		m.markRival(s)
+	}
 	for len(s.held) > 0 {
 		w := s.held[0]
 		switch {
@@ -201,7 +207,7 @@ func (m *merger) takeOverTime(f *feed, s *sender) (due time.Time, ok bool) {
 	if newest.repeated || newest.old && m.mayBeReplay(f, newest) {
 		return newest.Ready, m.keepsPace(f, s) || !f.guarded && !s.in.rules.Preroll
 	}
-	if f.timeline == nil || newest.old || s.onFeed || f.fedAt.Sub(newest.Ready) > m.wait {
+	if f.timeline == nil || newest.old || s.onFeed || newest.Ready.Before(f.fedAt) {
 		return time.Time{}, false
 	}
 	if s.overfull() && s.held[0].Ready.After(f.fedAt) && !s.rival {
@@ -213,7 +219,7 @@ func (m *merger) takeOverTime(f *feed, s *sender) (due time.Time, ok bool) {
 	case s.rival:
 		// It must show that it goes on alone. After a pause of both, or of this
 		// process, it may merely be the first to be read.
-		alone := slices.MaxFunc([]time.Time{s.steadySince, m.lastWorked(f, s).Add(f.period())}, time.Time.Compare)
+		alone := latest(s.steadySince, m.lastWorked(f, s).Add(f.period()))
 		if newest.Ready.Sub(alone) < limit-f.period() {
 			return time.Time{}, false
 		}
@@ -222,9 +228,12 @@ func (m *merger) takeOverTime(f *feed, s *sender) (due time.Time, ok bool) {
 	case !s.unlike && first.ahead > 0:
 		due = earliest(due, f.overdueAt(first.ahead))
 	}
+	if !s.member && !m.config.Offline {
+		due = latest(due, s.steadySince.Add(backlogReading))
+	}
 	if !m.config.Offline && newest.position().relativeTo(f.timeline.front).stale && !m.keepsPace(f, s) {
 		// Old packets in a burst are a new run only if many come, and nothing newer follows.
-		return slices.MaxFunc([]time.Time{due, newest.Ready.Add(limit)}, time.Time.Compare), len(s.held) > joiningGap
+		return latest(due, newest.Ready.Add(limit)), len(s.held) > joiningGap
 	}
 	return due, true
 }
@@ -240,6 +249,13 @@ func (m *merger) silentSince(f *feed, challenger *sender) time.Time {
 
 func earliest(a, b time.Time) time.Time {
 	if b.Before(a) {
+		return b
+	}
+	return a
+}
+
+func latest(a, b time.Time) time.Time {
+	if b.After(a) {
 		return b
 	}
 	return a

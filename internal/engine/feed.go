@@ -168,8 +168,8 @@ func (m *merger) fitsRun(f *feed, w *waiter) bool {
 	switch {
 	case w.old:
 		return true
-	case !r.counterFits && !s.onFeed && here.relativeTo(s.last).fits():
-		return false // it carries on from a break, and has only run into the feed's numbers
+	case !r.proven() && s.carriesOnFromBreak(here):
+		return false // it has only run into the feed's numbers
 	case r.ahead <= 0:
 		plausible := r.counterFits || r.counterBetween && !r.stale
 		return !f.timeline.has(here.seq) && (plausible && f.wants(m, w) || r.fits() && -r.ahead <= window)
@@ -182,6 +182,11 @@ func (m *merger) fitsRun(f *feed, w *waiter) bool {
 	period := f.period()
 	inTime := here.reachedFrom(front, period, m.wait) || s.onFeed && here.reachedFrom(s.last, period, m.wait)
 	return inTime && !r.stale && (r.counterFits || r.ahead <= smallJump && !m.hasWorkingPartner(f, s))
+}
+
+func (s *standing) carriesOnFromBreak(p position) bool {
+	r := p.relativeTo(s.last)
+	return !s.onFeed && r.fits() && r.ahead >= -joiningGap && r.ahead <= joiningGap
 }
 
 // wants reports whether the lane has a gap for the packet.
@@ -217,10 +222,16 @@ func (m *merger) mayStray(f *feed, w *waiter) bool {
 // acceptAfterBreak passes on a member's packet that may begin a new run.
 func (m *merger) acceptAfterBreak(f *feed, w *waiter) {
 	here := w.position()
+	if f.timeline != nil && f.timeline.continuedBy(here) {
+		m.acceptInRun(f, w)
+		return
+	}
+	if f.timeline != nil && f.timeline.run > f.lane.run {
+		m.resolveLane(f.lane, true) // the run that ends has waited long enough to begin
+	}
 	switch {
 	case f.timeline == nil:
 		f.restart(here)
-	case f.timeline.continuedBy(here):
 	case f.previous != nil && f.previous.run == f.lane.run && f.previous.continuedBy(here):
 		// What took over was a stray in a pause.
 		f.timeline, f.previous = f.previous, nil
@@ -239,8 +250,8 @@ func (m *merger) acceptInRun(f *feed, w *waiter) {
 	s, here := w.from, w.position()
 	f.timeline.add(here)
 	w.run = f.timeline.run
-	// Among several multiplexers, one that counts on cannot be a restart.
-	w.old = w.old || m.config.ByCounter && s.in.twin && seqnum.Ahead(m.numberOf(w.Packet), f.lane.next) < 0
+	w.accepted = true
+	m.remember(w)
 	w.behindFront = f.timeline.front.seq != here.seq
 	if !w.behindFront && !w.Ready.Before(f.fedAt) {
 		f.feeder = s

@@ -152,3 +152,20 @@ func (m *merger) tickOf(l *lane) tick {
 	}
 	return tick(m.now.Sub(m.epoch))
 }
+
+// heedRun takes the feed's word on whether a packet is of the present run.
+func (l *lane) heedRun(w *waiter) {
+	countsOn := w.expected || w.number == l.front()+1 && l.stray == nil && len(l.doubts.queue) == 0
+	switch {
+	case w.run == 0:
+	case w.run > l.run && (l.runLength == 0 || countsOn):
+		l.run, w.outside = w.run, false // the numbers go on
+	case w.run > l.run:
+		w.outside = true
+	default:
+		w.outside = false
+		if l.stray != nil && l.stray.outside {
+			l.stray = nil // whatever its number, this packet does not follow that one
+		}
+	}
+}

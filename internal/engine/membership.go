@@ -183,10 +183,14 @@ func (m *merger) dropHeld(s *sender, count int) {
 	for _, w := range m.takeHeld(s, count) {
 		outlived := s.feed.fedAt.After(w.Ready) && s.lastGood.Before(w.Ready)
 		if m.discard(s.feed, w) && outlived && !s.rival {
-			s.member, s.rival = false, true
-			m.isolate(s)
+			m.markRival(s)
 		}
 	}
+}
+
+func (m *merger) markRival(s *sender) {
+	s.member, s.rival = false, true
+	m.isolate(s)
 }
 
 // discard counts a held packet that will not be delivered, and reports whether it was

@@ -130,7 +130,9 @@ func (m *merger) deadline() (deadline time.Time, ok bool) {
 
 func (m *merger) emit(w *waiter, lostBefore int) {
 	m.out = append(m.out, Delivery{Packet: w.fromInput(), LostBefore: lostBefore, copies: w.copies})
-	m.remember(w)
+	if !w.accepted {
+		m.remember(w)
+	}
 	for _, in := range m.inputs {
 		in.stats.Lost += uint64(lostBefore)
 	}
@@ -199,6 +201,8 @@ func (m *merger) place(l *lane, w *waiter) {
 	}
 	if m.config.ByCounter {
 		m.keyByCounter(w)
+		// Among several multiplexers, one that keeps to its run cannot be a restart.
+		w.old = w.old || w.accepted && w.in.twin && seqnum.Ahead(w.number, l.next) < 0
 	}
 	isCopy := m.noteCopy(w)
 	if !l.offline {
@@ -217,7 +221,7 @@ func (m *merger) place(l *lane, w *waiter) {
 		if isCopy || w.repeated && !w.Pooled && w.copies.arrival == w.arrival {
 			m.stats.Duplicate++
 		}
-		if m.config.ByCounter && !w.repeated {
+		if m.config.ByCounter && !w.repeated && !w.accepted {
 			m.remember(w) // its frame has gone out, in another multiplexer's bytes
 		}
 		w.in.jumped = w.in.jumped && (l.stray != nil || len(l.doubts.queue) > 0)
@@ -288,6 +292,9 @@ func (m *merger) admit(l *lane, w *waiter) {
 	l.clock++
 	w.ready = m.tickOf(l)
 	w.due = m.dueOf(&w.Packet)
+	if first := l.oldest(); w.due == 0 && first != nil && first.due != 0 {
+		w.due = w.ready + l.wait // it must not wait as long as one that has time
+	}
 	runs := l.runs
 	l.add(w)
 	if !w.stray {

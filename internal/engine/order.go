@@ -105,22 +105,6 @@ func (o *orderer) late(seq uint16) bool {
 	return !o.inRun(seq) && !o.followsStray(seq) && o.memory.givenUp(seq)
 }
 
-// heedRun takes the feed's word on whether a packet is of the present run.
-func (o *orderer) heedRun(w *waiter) {
-	switch {
-	case w.run == 0:
-	case w.run > o.run && (o.runLength == 0 || w.expected || w.number == o.front()+1 && o.stray == nil):
-		o.run, w.outside = w.run, false // the numbers go on
-	case w.run > o.run:
-		w.outside = true
-	default:
-		w.outside = false
-		if o.stray != nil && o.stray.outside {
-			o.stray = nil // whatever its number, this packet does not follow that one
-		}
-	}
-}
-
 // precedesStray reports whether a packet has been overtaken by the first of its run.
 func (o *orderer) precedesStray(w *waiter) bool {
 	return w.outside && o.stray != nil && o.stray.run == w.run && seqnum.Follows(o.stray.number, w.number, window)

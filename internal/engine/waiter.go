@@ -16,6 +16,8 @@ type waiter struct {
 	frame mdi.Frame
 	// content is the digest of its bytes.
 	content uint64
+	// accepted means that the feed has taken it into its run.
+	accepted bool
 	// repeated means that the feed has had that very packet, old that it is known to
 	// lie behind the front of the feed's run, and behindFront that it seems to.
 	repeated, old, behindFront bool
