@@ -228,7 +228,7 @@ func (m *merger) takeOverTime(f *feed, s *sender) (due time.Time, ok bool) {
 	case !s.unlike && first.ahead > 0:
 		due = earliest(due, f.overdueAt(first.ahead))
 	}
-	if !s.member && !m.config.Offline {
+	if !s.member && s.unlike && !m.config.Offline {
 		due = latest(due, s.steadySince.Add(backlogReading))
 	}
 	if !m.config.Offline && newest.position().relativeTo(f.timeline.front).stale && !m.keepsPace(f, s) {

@@ -52,16 +52,17 @@ func (m *merger) takeOver(f *feed, s *sender) {
 		m.join(f, s) // it carries on where the feed stopped
 		return
 	}
+	slowness := m.slowness(f)
 	if !s.member && f.guarded {
 		m.dismissMembers(f, s)
 	}
 	if f.input == nil {
 		f.lane.feeder = nil // whoever fed the lane has fallen silent, and contradicts nothing
 	}
-	packets := m.heldOfNewRun(f, s)
+	packets := m.heldOfNewRun(f, s, slowness)
 	for _, other := range slices.Clone(f.challengers) {
 		if sharesPacket(other.held, packets) {
-			packets = mergeByNumber(packets, m.heldOfNewRun(f, other))
+			packets = mergeByNumber(packets, m.heldOfNewRun(f, other, slowness))
 		}
 	}
 	for _, w := range packets {
@@ -89,11 +90,11 @@ func (m *merger) takeOver(f *feed, s *sender) {
 
 // heldOfNewRun enrols a sender that takes over, and returns its packets since the feed
 // fell silent. Earlier ones count only if it is the feed's restart on a faster path.
-func (m *merger) heldOfNewRun(f *feed, s *sender) (packets []*waiter) {
+func (m *merger) heldOfNewRun(f *feed, s *sender, slowness time.Duration) (packets []*waiter) {
 	newest := s.newest().position()
 	stale := func(p position) bool { return f.timeline != nil && p.relativeTo(f.timeline.front).stale }
 	silentSince := m.lastWorked(f, s)
-	overtakingSince := silentSince.Add(-m.slowness(f))
+	overtakingSince := silentSince.Add(-slowness)
 	isPath := s.member || !s.unlike
 	for _, w := range m.takeHeld(s, len(s.held)) {
 		here := w.position()
@@ -117,7 +118,7 @@ func (m *merger) slowness(f *feed) time.Duration {
 		return 0
 	}
 	for _, s := range f.feeder.in.senders {
-		if s != f.feeder && (s.member || s.former) && f.fedAt.Sub(s.lastGood) < feederTimeout {
+		if s != f.feeder && s.member && f.fedAt.Sub(s.lastGood) < feederTimeout {
 			return m.wait // the lag between paths that share a port is not measured
 		}
 	}
