@@ -42,7 +42,8 @@ const (
 	// round trip, or for the wait if some may be missing. They count as coming then.
 	heldAsHead excuse = "was held back for the head of its run"
 	// A frame with a wild stamp, or among the first of a new timeline, may leave at any
-	// time up to its place on either timeline. Around a clock step either time counts.
+	// time up to the next frame's place on either timeline. Around a clock step either
+	// time counts. Under --delay the first of a new rhythm may be a frame out.
 	noTrueTime excuse = "had no time that could be trusted"
 	// A frame may leave early to make way for one of a timeline that the sender keeps
 	// to, if that goes out.
@@ -50,6 +51,10 @@ const (
 	// Strays that come in a row while the feed is silent are a restart for all that a
 	// receiver knows, so the counts may say so.
 	straysInSilence excuse = "passed for a restart"
+	// Where there are spares, a sender that was never seen running beside its input's
+	// multiplexer, and goes on when that is silent, is that multiplexer restarted for all
+	// that a receiver knows. From then on only wrong bytes and repeats are judged.
+	passesForMultiplexer excuse = "passed for a restarted multiplexer"
 	// Only silence moves the switch within --hold of a change.
 	withinHold excuse = "failed within --hold of a change"
 )

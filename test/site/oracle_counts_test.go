@@ -104,14 +104,7 @@ func (o *oracle) passesForRestart(in injection) bool {
 	if in.count < 2 || in.age > 0 {
 		return false
 	}
-	before, next := moment(0), never
-	for _, x := range o.framesOf(in.path.source) {
-		if x.sure <= in.at {
-			before = max(before, x.ready)
-		} else {
-			next = min(next, x.sure)
-		}
-	}
+	before, next := o.heardAround(in.path.source, in.at)
 	return next-before >= o.switchAfter()
 }
 

@@ -90,6 +90,39 @@ func (o *oracle) silenceAround(x *fate, before []*fate) (began moment, found boo
 	return began, x.left-began >= o.switchAfter()-tolerance
 }
 
+// impostorSince returns when the silence began in which an intruder passes for the
+// multiplexer of its input, or never.
+func (o *oracle) impostorSince() moment {
+	intruder := o.multiplexers[len(o.multiplexers)-1]
+	if !intruder.intruder || !o.hasSpare() {
+		return never
+	}
+	frames := only(o.framesOf(intruder), came)
+	if len(frames) < 2 {
+		return never
+	}
+	// Two frames show that it runs.
+	running := frames[1].sure
+	before, next := o.heardAround(intruder.paths[0].source, running)
+	if next-before < o.switchAfter() {
+		return never
+	}
+	return before
+}
+
+// heardAround returns when a multiplexer's last frame before a moment came, and its next.
+func (o *oracle) heardAround(m *multiplexer, t moment) (before, next moment) {
+	next = never
+	for _, x := range o.framesOf(m) {
+		if x.sure <= t {
+			before = max(before, x.ready)
+		} else {
+			next = min(next, x.sure)
+		}
+	}
+	return before, next
+}
+
 // hasAir reports whether a frame's party had the air all through a span of arrivals.
 func (o *oracle) hasAir(x *fate, during span) bool {
 	if x.source.intruder {

@@ -51,6 +51,10 @@ func judge(r *record) *oracle {
 	for _, check := range checks {
 		check(o)
 	}
+	if from := o.impostorSince(); from < never {
+		o.excuse(passesForMultiplexer)
+		o.violations = only(o.violations, func(v violation) bool { return v.at < from || v.kind == "wrong bytes" || v.kind == "repeated" })
+	}
 	slices.SortStableFunc(o.violations, func(a, b violation) int { return cmp.Compare(a.at, b.at) })
 	return o
 }

@@ -87,7 +87,7 @@ func (o *oracle) window(before, x *fate) (earliest, latest moment) {
 	case o.release && (x.wild || x.fresh):
 		o.excuse(noTrueTime)
 		_, due := o.due(x)
-		return 0, max(latest, due, due+x.formerLead-x.lead)
+		return 0, max(latest, max(due, due+x.formerLead-x.lead)+o.period)
 	case o.release:
 		earliest, due := o.due(x)
 		if x.sure <= earliest {
@@ -97,6 +97,10 @@ func (o *oracle) window(before, x *fate) (earliest, latest moment) {
 	case o.delay > 0 && o.steady(x):
 		// A line through the arrivals can lie outside them, by as much as they scatter.
 		scatter := x.transit.to - x.transit.from
+		if x.number > 0 && x.index < proofFrames {
+			o.excuse(noTrueTime)
+			scatter += o.period
+		}
 		return o.beat(x) + o.delay + x.transit.from - scatter, o.beat(x) + o.delay + x.transit.to + scatter
 	default:
 		return 0, latest + 2*o.delay
