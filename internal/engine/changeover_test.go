@@ -250,3 +250,11 @@ func TestAnOverdueFrameWaitsForAGapNoLongerThanUsual(t *testing.T) {
 		t.Fatalf("got %s", got)
 	}
 }
+
+func TestAnInputWhoseFramesAreDroppedIsLeftWithinTheHold(t *testing.T) {
+	stamp := onAir.Add(2 * time.Second)
+	a := air(t, engine.Switch{}, onTimeOrNever, timeline{}.addEDI(0, 0, "m0-49 _0-49 m100-399", stamp).
+		addEDI(1, ms, "s2000-2149", stamp.Add(-2000*framePeriod)).addEDI(1, 150*framePeriod+ms, "s2150-2399", stamp.Add(-time.Hour)))
+	a.expectWhole(t, 400)
+	a.expectSwitches(t, 2, engine.Lateness)
+}

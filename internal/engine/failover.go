@@ -23,7 +23,7 @@ type Switch struct {
 	After time.Duration
 	// Hold is how long a preferred input must work before it is taken again. It is
 	// also the least time between two changes, unless the active input falls silent,
-	// or loses packets while another loses none.
+	// has its frames dropped as late, or loses packets while another loses none.
 	Hold time.Duration
 	// On has the faults for which an input is left, by default all.
 	On []SwitchCause
@@ -169,7 +169,7 @@ func (f *failover) take(s *source, d Delivery, now time.Time) {
 	}
 	switch {
 	case s == f.active:
-		f.passActive(next, now)
+		f.passActive(next)
 	case !next.stray && f.works(f.active, now):
 		s.compare(f.active)
 	}
@@ -232,7 +232,8 @@ func (f *failover) choice(now time.Time) (*source, SwitchCause) {
 		whole := f.standby(func(s *source) bool { return sound(s) && !s.lastinglyLossy(now) })
 		return cmp.Or(whole, f.standby(sound), survivor), Silence
 	}
-	if f.actsOn(Lateness) && settled && active.lastinglyLate() {
+	// Where late frames are dropped, lateness is silence on air, and knows no hold.
+	if f.actsOn(Lateness) && (settled || f.rule.Stamps && f.rule.DropLate) && active.lastinglyLate() {
 		if to := f.standby(sound); to != nil {
 			return to, Lateness
 		}

@@ -19,9 +19,9 @@ type splice struct {
 
 // passActive keeps back a frame that timed release would only drop, so that
 // another source's can take its place.
-func (f *failover) passActive(next *frame, now time.Time) {
+func (f *failover) passActive(next *frame) {
 	doomed := next.late && f.rule.DropLate && !next.due.IsZero() && next.due.Before(next.Ready)
-	if doomed && f.last != nil && f.actsOn(Lateness) && (f.settled(now) || f.last.from != next.from) {
+	if doomed && f.last != nil && f.actsOn(Lateness) {
 		f.withheld = true
 		return
 	}

@@ -24,6 +24,8 @@ type Queue[T any] struct {
 	schedule
 	items []held[T]
 	bytes int
+	// stepped is by how much the clock has stepped without the held packets following.
+	stepped time.Duration
 }
 
 // NewQueue returns an empty Queue.
@@ -55,13 +57,18 @@ func (q *Queue[T]) Add(item T, a Arrival) bool {
 // them further ahead than a timestamp is believed.
 func (q *Queue[T]) followClock(a Arrival) {
 	step := a.Wall.Sub(q.last.Wall) - a.Now.Sub(q.last.Now)
-	if q.last.Now.IsZero() || !q.rule.Stamps || step.Abs() < minClockStep {
+	if !q.last.Now.IsZero() && q.rule.Stamps && step.Abs() >= minClockStep {
+		q.stats.ClockSteps++
+		q.stepped += step
+	}
+	if q.stepped == 0 {
 		return
 	}
-	q.stats.ClockSteps++
-	if _, believed := q.rule.Margin(a.Frame, a.Wall); !believed {
+	_, believed := q.rule.Margin(a.Frame, a.Wall)
+	if !believed && (!a.Frame.Time.IsZero() || q.stepped < -MaxAhead) {
 		return
 	}
+	step, q.stepped = q.stepped, 0
 	// Packets in rhythm or after a delay were not placed by the clock.
 	for i := range q.items {
 		if h := &q.items[i]; h.line != nil && h.line.stamped {

@@ -176,3 +176,15 @@ func TestAStuckStampIsNoTimeline(t *testing.T) {
 	held, _ := play(release.Rule{Stamps: true}, arrivals)
 	expectHeld(t, slices.Delete(held, 100, 130), margin)
 }
+
+func TestAClockThatStepsAwayAndBackMovesNothing(t *testing.T) {
+	arrivals := counted(300)
+	for n := 100; n < 120; n++ {
+		arrivals[n].Wall = arrivals[n].Wall.Add(-time.Hour)
+	}
+	held, stats := play(release.Rule{Stamps: true}, arrivals)
+	expectHeld(t, held, margin)
+	if stats.ClockSteps != 2 {
+		t.Errorf("got %+v", stats)
+	}
+}
