@@ -19,8 +19,8 @@ const (
 	// A restart at the same address gave it a number that had been given up, or lies just
 	// before the start. Such frames may also wait until the run has left those numbers.
 	looksLate excuse = "looks late"
-	// Fewer than proofFrames of its run came, so it cannot be told from strays. The
-	// first proofFrames of a deliberate replay cannot be told from a backlog.
+	// Fewer than proofFrames of its run came, so it cannot be told from strays. A
+	// deliberate replay cannot be told from a backlog until as many have come at its pace.
 	unproven excuse = "is of a run without proof"
 	// The other party had the air, or was heard before this one had proved a silence.
 	contested excuse = "came while another sender was heard"

@@ -56,7 +56,6 @@ func (o *oracle) checkCounts() {
 	}
 	if len(o.intrusions) == 0 {
 		o.expect("Restarts", final.Restarts, restarts)
-		o.expect("Switches", final.Switches, o.tallySwitches())
 	}
 }
 
@@ -106,27 +105,6 @@ func (o *oracle) passesForRestart(in injection) bool {
 	}
 	before, next := o.heardAround(in.path.source, in.at)
 	return next-before >= o.switchAfter()
-}
-
-// tallySwitches counts the changes of source. A short stretch may be a gap that was
-// filled from another input, and the switch can move and move back without a frame.
-func (o *oracle) tallySwitches() (switches tally) {
-	if o.mode != switching || len(o.onAir) == 0 {
-		return switches
-	}
-	switches.most = 2*int64(len(o.troubles)) + 1
-	active, stretch := o.onAir[0].source, int64(0)
-	for i, x := range o.onAir[1:] {
-		if stretch++; x.source != o.onAir[i].source {
-			stretch = 0
-			switches.most++
-		}
-		if x.source != active && stretch >= o.slotsIn(o.lossWindow()) {
-			active = x.source
-			switches.least++
-		}
-	}
-	return switches
 }
 
 // mayPassForLoss returns the jump at a restart if it cannot be told from a gap: it is

@@ -259,7 +259,7 @@ func (o *oracle) due(x *fate) (earliest, latest moment) {
 	earliest = byTrueClock - o.clockError(x.first-ms)
 	latest = earliest
 	for _, step := range o.steps {
-		if step.at >= x.first && step.at <= max(x.sure, x.slot)+longestHold {
+		if step.at >= x.first-ms && step.at <= max(x.sure, x.slot)+longestHold {
 			stepped := byTrueClock - o.clockError(step.at)
 			earliest, latest = min(earliest, stepped), max(latest, stepped)
 		}

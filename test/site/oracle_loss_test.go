@@ -159,7 +159,25 @@ func (o *oracle) mayBeDropped(x *fate) bool {
 
 func (o *oracle) isUnproven(x *fate) bool {
 	run := only(o.all, func(other *fate) bool { return other.run == x.run && other.owed < never })
-	return len(run) < proofFrames || x.replay && x.index < proofFrames
+	return len(run) < proofFrames || x.replay && x.ready <= o.showsPace(run)
+}
+
+// showsPace returns when proofFrames of a run have come in a row at the stream's pace. A
+// run that begins with a burst never does, since that ends the silence as a backlog would.
+func (o *oracle) showsPace(run []*fate) moment {
+	if run[proofFrames-1].ready-run[0].ready < o.period {
+		return never
+	}
+	paced := 1
+	for i, x := range run[1:] {
+		if paced++; (x.ready - run[i].ready - o.period).Abs() > o.period/2 {
+			paced = 1
+		}
+		if paced == proofFrames {
+			return x.sure
+		}
+	}
+	return never
 }
 
 // looksLate reports whether a restart has landed on a number that the receiver

@@ -78,16 +78,19 @@ func (o *oracle) silenceAround(x *fate, before []*fate) (began moment, found boo
 	})
 	slices.SortStableFunc(heard, func(a, b *fate) int { return cmp.Compare(a.sure, b.sure) })
 	var newest moment
+	lasted := func(until moment) bool {
+		return x.sure >= began && min(until, x.left)-began >= o.switchAfter()-tolerance
+	}
 	for _, other := range heard {
 		if other.air <= newest {
 			continue // what is behind the stream is no sign of life
 		}
-		if other.sure >= x.ready {
-			return began, x.sure >= began && min(other.sure, x.left)-began >= o.switchAfter()-tolerance
+		if other.sure >= x.ready && lasted(other.sure) {
+			return began, true
 		}
 		began, newest = max(began, other.ready), other.air
 	}
-	return began, x.left-began >= o.switchAfter()-tolerance
+	return began, lasted(never)
 }
 
 // impostorSince returns when the silence began in which an intruder passes for the

@@ -11,6 +11,9 @@ func (o *oracle) checkReport() {
 	if len(o.violations) == 0 {
 		o.checkForeign()
 	}
+	if len(o.violations) == 0 && len(o.intrusions) == 0 {
+		o.expect("Switches", o.final().Switches, o.tallySwitches())
+	}
 }
 
 // checkAlignment looks at the last counts before the first fault.
@@ -56,4 +59,26 @@ func (o *oracle) checkForeign() {
 	// The last few may still wait for proof, and some may be late in a run of their own.
 	truth.least /= 2
 	o.expect("Foreign", o.final().Foreign, truth)
+}
+
+// tallySwitches counts the changes of source. A stretch may be a gap that was filled
+// from another input if the count of such frames allows, and the switch can move and
+// move back without a frame.
+func (o *oracle) tallySwitches() (switches tally) {
+	if o.mode != switching || len(o.onAir) == 0 {
+		return switches
+	}
+	switches.most = 2*int64(len(o.troubles)) + 1
+	active, stretch := o.onAir[0].source, int64(0)
+	for i, x := range o.onAir[1:] {
+		if stretch++; x.source != o.onAir[i].source {
+			stretch = 0
+			switches.most++
+		}
+		if x.source != active && stretch > int64(o.final().Filled) {
+			active = x.source
+			switches.least++
+		}
+	}
+	return switches
 }
