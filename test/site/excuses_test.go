@@ -29,7 +29,7 @@ const (
 	onStandby excuse = "came on an input that stood by"
 )
 
-// These excuse a frame that went out, or its time.
+// These excuse a frame that went out, its time, or a count.
 const (
 	// A stray, or a lone old packet that had never gone out, may go out wherever it
 	// comes, as long as it moves no other.
@@ -51,6 +51,9 @@ const (
 	// Strays that come in a row while the feed is silent are a restart for all that a
 	// receiver knows, so the counts may say so.
 	straysInSilence excuse = "passed for a restart"
+	// A multiplexer that pauses while its frames are lost comes back with SEQ and counter
+	// both ahead, and not by the same amount, as after a restart.
+	pauseInOutage excuse = "paused within an outage"
 	// Where there are spares, a sender that was never seen running beside its input's
 	// multiplexer, and goes on when that is silent, is that multiplexer restarted for all
 	// that a receiver knows. From then on only wrong bytes and repeats are judged.

@@ -87,6 +87,7 @@ func (o *oracle) tallyBreaks() (missing, restarts tally) {
 			restarts.most++
 		}
 	}
+	restarts.most += o.unseenBreaks()
 	for _, in := range o.injections {
 		if o.passesForRestart(in) {
 			o.excuse(straysInSilence)
@@ -95,6 +96,24 @@ func (o *oracle) tallyBreaks() (missing, restarts tally) {
 		}
 	}
 	return missing, restarts
+}
+
+// unseenBreaks counts what may pass for a restart, although the frames on air show none.
+func (o *oracle) unseenBreaks() (breaks int64) {
+	for _, m := range o.multiplexers {
+		frames := only(o.framesOf(m), came)
+		if m.intruder && o.dropLate {
+			breaks += 2 // it may have had the air in a silence, with none but late frames
+		}
+		for i, x := range frames[min(1, len(frames)):] {
+			before := frames[i]
+			if missing := x.index - before.index - 1; x.run == before.run && missing > 0 && x.count-before.count-1 != missing {
+				o.excuse(pauseInOutage)
+				breaks++
+			}
+		}
+	}
+	return breaks
 }
 
 // passesForRestart reports whether strays came in a row, and their path's source was

@@ -26,6 +26,10 @@ func (o *oracle) checkTimes() {
 			// The air may have passed to a sender with another timeline.
 			earliest, latest = 0, latest+time.Second
 		}
+		if sinceBreak < proofFrames && sinceBreak < i && o.delay > 0 {
+			o.excuse(noTrueTime)
+			earliest, latest = earliest-o.period, latest+o.period
+		}
 		if before != nil {
 			latest = max(latest, before.left)
 		}
@@ -97,10 +101,6 @@ func (o *oracle) window(before, x *fate) (earliest, latest moment) {
 	case o.delay > 0 && o.steady(x):
 		// A line through the arrivals can lie outside them, by as much as they scatter.
 		scatter := x.transit.to - x.transit.from
-		if x.number > 0 && x.index < proofFrames {
-			o.excuse(noTrueTime)
-			scatter += o.period
-		}
 		return o.beat(x) + o.delay + x.transit.from - scatter, o.beat(x) + o.delay + x.transit.to + scatter
 	default:
 		return 0, latest + 2*o.delay
