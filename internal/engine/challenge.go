@@ -54,7 +54,9 @@ func (m *merger) silenceLimit(f *feed) time.Duration {
 
 func (m *merger) hold(f *feed, w *waiter) {
 	s, here := w.from, w.position()
-	countsOn := len(s.held) > 0 && seqnum.Follows(here.seq, s.last.seq, window)
+	ahead := seqnum.Ahead(here.seq, s.last.seq)
+	reordered := ahead < 0 && ahead >= -joiningGap && !s.in.rules.Preroll
+	countsOn := len(s.held) > 0 && (ahead > 0 && ahead <= window || reordered)
 	if w.repeated && !countsOn {
 		m.dropHeld(s, len(s.held))
 	}
@@ -63,7 +65,7 @@ func (m *merger) hold(f *feed, w *waiter) {
 	}
 	if !countsOn {
 		s.paced, s.paceFrom = 0, here
-	} else if here.at.Sub(s.last.at) >= m.paceOf(f, s)/2 {
+	} else if here.at.Sub(s.last.at) >= m.paceOf(f, s)*3/4 {
 		s.paced++
 	} else {
 		s.paced = 0
@@ -71,7 +73,8 @@ func (m *merger) hold(f *feed, w *waiter) {
 	if !s.steadySince.After(f.fedAt) || here.at.Sub(s.last.at) > m.silenceLimit(f) {
 		s.steadySince = here.at
 	}
-	s.unlike = s.unlike || !f.mayBeFasterPath(here)
+	keepsToItsRun := countsOn && here.relativeTo(s.last).fits() && f.timeline != nil && !f.timeline.has(here.seq)
+	s.unlike = s.unlike || !keepsToItsRun && !f.mayBeFasterPath(here)
 	s.held = append(s.held, w)
 	s.heldBytes += len(w.Bytes)
 }
@@ -100,9 +103,12 @@ func (m *merger) paceOf(f *feed, s *sender) time.Duration {
 }
 
 func (m *merger) keepsPace(f *feed, s *sender) bool {
+	if s.in.rules.Preroll {
+		return s.paced >= pacedSteps // the stream may have begun with a burst
+	}
 	last := s.newest().position()
-	expected := time.Duration(seqnum.Ahead(last.seq, s.paceFrom.seq)) * m.paceOf(f, s)
-	return s.paced >= pacedSteps && last.at.Sub(s.paceFrom.at) >= expected*3/4
+	steps := seqnum.Ahead(last.seq, s.paceFrom.seq)
+	return steps >= pacedSteps && last.at.Sub(s.paceFrom.at) >= time.Duration(steps)*m.paceOf(f, s)*3/4
 }
 
 // review settles what can be settled of the packets that a feed holds.
@@ -228,7 +234,7 @@ func (m *merger) takeOverTime(f *feed, s *sender) (due time.Time, ok bool) {
 	case !s.unlike && first.ahead > 0:
 		due = earliest(due, f.overdueAt(first.ahead))
 	}
-	if !s.member && s.unlike && !m.config.Offline {
+	if !s.member && !s.former && s.unlike && !m.config.Offline {
 		due = latest(due, s.steadySince.Add(backlogReading))
 	}
 	if !m.config.Offline && newest.position().relativeTo(f.timeline.front).stale && !m.keepsPace(f, s) {

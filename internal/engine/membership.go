@@ -28,6 +28,7 @@ func (m *merger) readmit(f *feed, w *waiter) {
 	w.repeated = m.isRepeat(f, w)
 	if w.repeated || f.timeline == nil {
 		w.from.lastGood = w.Ready
+		w.from.onFeed = len(w.from.held) == 0
 		m.place(f.lane, w)
 		return
 	}
@@ -109,7 +110,17 @@ func (m *merger) heldOfNewRun(f *feed, s *sender, slowness time.Duration) (packe
 	}
 	m.enrol(s)
 	s.onFeed = true
+	undoReordering(packets)
 	return packets
+}
+
+// undoReordering moves each packet in front of those of its run that it should precede.
+func undoReordering(packets []*waiter) {
+	for i := range packets {
+		for at := i; at > max(i-window, 0) && packets[at].position().precedes(packets[at-1].position()); at-- {
+			packets[at], packets[at-1] = packets[at-1], packets[at]
+		}
+	}
 }
 
 // slowness is by how long a restart can have overtaken the feed's last packet.
