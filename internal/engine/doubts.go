@@ -171,7 +171,7 @@ func (m *merger) resolveLane(l *lane, all bool) {
 
 // mayBePreceded reports whether a packet that was sent before one in doubt can still come.
 func (m *merger) mayBePreceded(l *lane, w *waiter) bool {
-	if m.tickOf(l) < l.settlesAt(w) || !m.allPathsAgree(l) || m.pool.Overtook(w.Packet) {
+	if m.tickOf(l) < l.settlesAt(w) || !m.allPathsAgree(l, w) || m.pool.Overtook(w.Packet) {
 		return true
 	}
 	// An old run's repair that waits for proof can have any Pseq.
@@ -199,9 +199,13 @@ func (l *lane) doubtDeadline(now tick) tick {
 }
 
 // allPathsAgree reports whether every working input has left the run.
-func (m *merger) allPathsAgree(l *lane) bool {
+func (m *merger) allPathsAgree(l *lane, w *waiter) bool {
 	return !slices.ContainsFunc(m.inputs, func(in *input) bool {
-		return l.doubts.brought[in.number] == 0 && m.now.Sub(in.heard) < feederTimeout && in.differing < foreignAfter
+		patience := feederTimeout
+		if w.run > l.run {
+			patience = min(patience, m.silenceLimit(w.feed)+in.lag.peak())
+		}
+		return l.doubts.brought[in.number] == 0 && m.now.Sub(in.heard) < patience && in.differing < foreignAfter
 	})
 }
 

@@ -67,8 +67,8 @@ func (m *merger) takeOver(f *feed, s *sender) {
 		}
 	}
 	for _, w := range packets {
-		if w.from != s && (f.refused.has(w.content) || w.position().precedes(s.lastRefused)) {
-			m.discard(f, w) // a slower path has brought it
+		if f.refused.has(w.content) || w.position().precedes(s.lastRefused) {
+			m.discard(f, w) // it is from before the silence, and came slowly
 			continue
 		}
 		w.old = false
