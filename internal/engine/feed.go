@@ -215,7 +215,7 @@ func (m *merger) isTrusted(f *feed, s *sender) bool {
 // mayStray reports whether a packet that breaks the run can go to the orderer without
 // proof. One alone moves nothing there, and so a restart is followed at once.
 func (m *merger) mayStray(f *feed, w *waiter) bool {
-	return len(w.from.held) == 0 && w.Ready.Sub(f.strayedAt) > minLiveMemory && w.Ready.Before(f.overdueAt(1)) &&
+	return len(f.challengers) == 0 && w.Ready.Sub(f.strayedAt) > minLiveMemory && w.Ready.Before(f.overdueAt(1)) &&
 		!w.position().relativeTo(f.timeline.front).stale && !m.hasWorkingPartner(f, w.from)
 }
 
