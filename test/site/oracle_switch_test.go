@@ -103,7 +103,8 @@ func (o *oracle) checkFailover() {
 	}
 	for i, x := range o.onAir[min(1, len(o.onAir)):] {
 		before, main := o.onAir[i], o.main()
-		if before.source == main && x.source != main && !x.source.intruder && o.sound(main, span{before.slot - o.lossWindow(), max(x.slot, before.slot) + o.proofTime()}) {
+		leftMain := before.source == main && x.source != main && !x.source.intruder && !o.fillsGap(before, x.source)
+		if leftMain && o.sound(main, span{before.slot - o.lossWindow(), max(x.slot, before.slot) + o.proofTime()}) {
 			o.fail("needless change", x.left, "%v followed %v, although the main was sound", x.frame, before.frame)
 		}
 		worked := span{x.slot - o.holdTime() - max(2500*ms, 15*o.period), max(x.slot, x.air-main.lead) + 2*o.period}
@@ -111,6 +112,13 @@ func (o *oracle) checkFailover() {
 			o.fail("no return", x.ready, "%v went out, although the main had been sound %v", x.frame, worked)
 		}
 	}
+}
+
+// fillsGap reports whether a frame may have gone out in place of one that the active
+// input lacked, without a change.
+func (o *oracle) fillsGap(x *fate, active *multiplexer) bool {
+	slot := x.air - active.lead
+	return !o.sound(active, span{slot - o.period, slot + o.period})
 }
 
 func (o *oracle) silences(frames []*fate) (failures []failure) {
