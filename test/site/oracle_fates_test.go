@@ -20,6 +20,8 @@ type fate struct {
 	injected moment
 	// newAddress means that it is among the first from one of its addresses.
 	newAddress bool
+	// addressSince is when the newest of its addresses was first heard.
+	addressSince moment
 	// fresh means that it is among the first of a new timeline, and formerLead is
 	// the lead of the one before.
 	fresh      bool
@@ -39,7 +41,7 @@ func (o *oracle) findFates() {
 		}
 	}
 	slices.SortStableFunc(o.all, func(a, b *fate) int { return cmp.Compare(a.air, b.air) })
-	framesFrom := map[netip.AddrPort]int{}
+	framesFrom, firstFrom := map[netip.AddrPort]int{}, map[netip.AddrPort]moment{}
 	for _, a := range o.arrivals {
 		x := o.fates[a.frame]
 		if a.injected {
@@ -48,6 +50,8 @@ func (o *oracle) findFates() {
 		}
 		if !slices.ContainsFunc(x.pieces, func(b arrival) bool { return b.from == a.from }) {
 			framesFrom[a.from]++
+			firstFrom[a.from] = cmp.Or(firstFrom[a.from], a.at)
+			x.addressSince = max(x.addressSince, firstFrom[a.from])
 			x.newAddress = x.newAddress || framesFrom[a.from] <= proofFrames
 		}
 		x.pieces = append(x.pieces, a)

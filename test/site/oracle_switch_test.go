@@ -114,6 +114,18 @@ func (o *oracle) checkFailover() {
 	}
 }
 
+// fillEnds returns until when the i-th frame on air may wait because it fills a gap of
+// the input whose frame soon follows it, or 0.
+func (o *oracle) fillEnds(i int) moment {
+	x := o.onAir[i]
+	for _, next := range o.onAir[i:min(i+proofFrames+1, len(o.onAir))] {
+		if o.mode == switching && !o.release && next.source != x.source && o.fillsGap(x, next.source) {
+			return next.sure + o.mostWait + 2*o.delay
+		}
+	}
+	return 0
+}
+
 // fillsGap reports whether a frame may have gone out in place of one that the active
 // input lacked, without a change.
 func (o *oracle) fillsGap(x *fate, active *multiplexer) bool {

@@ -18,6 +18,7 @@ func (o *oracle) checkTimes() {
 		if sinceBreak < proofFrames || x.newAddress || x.fresh || x.wild {
 			proofEnds = max(proofEnds-o.proofTime(), lastBreak, x.sure, x.proved-o.switchAfter()) + o.proofTime()
 		}
+		proofEnds = max(proofEnds, x.addressSince+o.proofTime(), o.fillEnds(i))
 		if sinceBreak == 0 && o.looksLate(x) {
 			proofEnds = o.leavesLateNumbers(x) + o.proofTime()
 		}
@@ -114,6 +115,9 @@ func (o *oracle) pushes() []moment {
 		pushes[i] = push
 		if due, _ := o.due(x); o.release && !x.wild {
 			push = min(push, max(x.ready, due))
+		}
+		if o.delay > 0 && !o.steady(x) && i > 0 && o.onAir[i-1].run != x.run {
+			push = min(push, x.ready)
 		}
 	}
 	return pushes
