@@ -86,7 +86,7 @@ func (f *feed) mayBeFasterPath(p position) bool {
 		return false
 	}
 	r := p.relativeTo(f.timeline.front)
-	return r.fits() && !f.timeline.has(p.seq) && (time.Duration(r.ahead)*f.period()).Abs() <= minLiveMemory
+	return r.fits() && !f.timeline.has(p.seq) && f.isNear(r)
 }
 
 // paceOf returns the period that a deliberate replay would have.

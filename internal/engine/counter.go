@@ -71,5 +71,15 @@ func (m *merger) followCounter(l *lane, w *waiter, restarted bool) {
 		return
 	}
 	// The old run's counters would make duplicates of the new one's packets.
+	ofOldRun := w.in.counted
 	m.forgetRun(l)
+	if ofOldRun == nil {
+		return
+	}
+	// The two packets that have shown the restart are of the new run.
+	w.in.counted = &counterHistory{}
+	for _, number := range [...]uint16{l.first, w.number} {
+		at := int(number) % len(ofOldRun)
+		w.in.counted[at] = ofOldRun[at]
+	}
 }

@@ -172,9 +172,11 @@ func (m *merger) fitsRun(f *feed, w *waiter) bool {
 		return false // it has only run into the feed's numbers
 	case r.ahead <= 0:
 		plausible := r.counterFits || r.counterBetween && !r.stale
-		return !f.timeline.has(here.seq) && (plausible && f.wants(m, w) || r.fits() && -r.ahead <= window)
+		return !f.timeline.has(here.seq) && (plausible && f.wants(m, w) || r.fits() && f.isNear(r))
 	case r.proven():
 		return true
+	case r.fits() && here.frame.CounterModulus != 0 && f.isNear(r):
+		return true // the path has become faster
 	case s.onFeed && here.seq == s.last.seq+1:
 		// A looped recording counts on, whatever its frames say.
 		return r.counterFits || !m.hasWorkingPartner(f, s) || len(s.held) == 0 && f.feeder == s
@@ -187,6 +189,11 @@ func (m *merger) fitsRun(f *feed, w *waiter) bool {
 func (s *standing) carriesOnFromBreak(p position) bool {
 	r := p.relativeTo(s.last)
 	return !s.onFeed && r.fits() && r.ahead >= -joiningGap && r.ahead <= joiningGap
+}
+
+// isNear reports whether two packets lie no further apart than paths and queues can put them.
+func (f *feed) isNear(r relation) bool {
+	return (time.Duration(r.ahead) * f.period()).Abs() <= minLiveMemory
 }
 
 // wants reports whether the lane has a gap for the packet.
