@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"slices"
 	"time"
 
 	"github.com/dcp/dcp/internal/seqnum"
@@ -42,7 +43,7 @@ func (f *frame) stamped() bool { return !f.Frame.Time.IsZero() }
 func (f *frame) countsOn(before *frame, between int) bool {
 	modulus := int64(f.Frame.CounterModulus)
 	if modulus == 0 && before.Frame.CounterModulus == 0 {
-		return uint16(f.Header.Seq-before.Header.Seq) <= uint16(min(f.LostBefore+between+1, 1<<16-1))
+		return int(f.Header.Seq-before.Header.Seq) <= f.LostBefore+between+1
 	}
 	ahead, alike := framesAhead(f.Frame, before.Frame)
 	if !alike {
@@ -147,8 +148,7 @@ func (b *backlog) period() time.Duration {
 // find returns the frame with the same counter and no other timestamp or, without
 // a counter, the same bytes.
 func (b *backlog) find(f *frame) *frame {
-	for i := len(b.frames) - 1; i >= 0; i-- {
-		other := b.frames[i]
+	for _, other := range slices.Backward(b.frames) {
 		if other.stray {
 			continue
 		}

@@ -17,10 +17,10 @@ import (
 
 const framePeriod = 24 * ms
 
-// losing is a script of frames of which three in ten are lost.
-func losing(run byte, first, last int) string {
+// losing is a script of the frames from 100 on, of which three in ten are lost.
+func losing(run byte, last int) string {
 	var words []string
-	for n := first; n <= last; n++ {
+	for n := 100; n <= last; n++ {
 		if slices.Contains([]int{0, 3, 7}, n%10) {
 			words = append(words, "_0")
 		} else {
@@ -106,7 +106,7 @@ func TestSwitchLeavesLastingLossAndLosesNothing(t *testing.T) {
 			t.Run(fmt.Sprint(margin, offset), func(t *testing.T) {
 				stamp := onAir.Add(margin)
 				a := air(t, engine.Switch{}, onTimeOrNever, timeline{}.
-					addEDI(0, 0, "m0-99"+losing('m', 100, 1499), stamp).addEDI(1, ms, "s0-1499", stamp.Add(offset)))
+					addEDI(0, 0, "m0-99"+losing('m', 1499), stamp).addEDI(1, ms, "s0-1499", stamp.Add(offset)))
 				a.expectWhole(t, 1500)
 				a.expectSwitches(t, 1, engine.Loss)
 				if took := a.switchedAt - 100*framePeriod; took > 2*time.Second {
@@ -124,11 +124,11 @@ func TestSwitchOnLossWithoutTimedRelease(t *testing.T) {
 		switches    uint64
 		cause       engine.SwitchCause
 	}{
-		"the spare is whole":     {"m0-99" + losing('m', 100, 999), "s0-999", nil, 1, engine.Loss},
-		"the spare is no better": {"m0-99" + losing('m', 100, 999), "s0-99" + losing('s', 100, 999), nil, 0, ""},
-		"it does not last":       {"m0-99" + losing('m', 100, 119) + "m120-999", "s0-999", nil, 0, ""},
-		"the main recovers":      {"m0-99" + losing('m', 100, 299) + "m300-999", "s0-999", nil, 2, engine.Preferred},
-		"loss is no cause":       {"m0-99" + losing('m', 100, 999), "s0-999", []engine.SwitchCause{engine.Silence}, 0, ""},
+		"the spare is whole":     {"m0-99" + losing('m', 999), "s0-999", nil, 1, engine.Loss},
+		"the spare is no better": {"m0-99" + losing('m', 999), "s0-99" + losing('s', 999), nil, 0, ""},
+		"it does not last":       {"m0-99" + losing('m', 119) + "m120-999", "s0-999", nil, 0, ""},
+		"the main recovers":      {"m0-99" + losing('m', 299) + "m300-999", "s0-999", nil, 2, engine.Preferred},
+		"loss is no cause":       {"m0-99" + losing('m', 999), "s0-999", []engine.SwitchCause{engine.Silence}, 0, ""},
 		"silence is no cause":    {"m0-99", "s0-999", []engine.SwitchCause{engine.Loss}, 0, ""},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -188,3 +188,13 @@ func TestAClockThatStepsAwayAndBackMovesNothing(t *testing.T) {
 		t.Errorf("got %+v", stats)
 	}
 }
+
+func TestStraysOfManyTimelinesMoveNoGoodFrame(t *testing.T) {
+	const timelines = 20
+	arrivals := counted(300)
+	for n := range timelines {
+		arrivals = withStrays(arrivals, 150, 1, time.Duration(n-5)*2*time.Second+time.Second)
+	}
+	held, _ := play(release.Rule{Stamps: true}, arrivals)
+	expectHeld(t, slices.Delete(held, 151, 151+timelines), margin)
+}
