@@ -102,7 +102,7 @@ func (m *merger) heldOfNewRun(f *feed, s *sender, slowness time.Duration) (packe
 		r := here.relativeTo(newest)
 		leadsToNewest := (r.fits() || r.counterFits && r.ahead >= -window) && r.ahead >= -maxHeld && r.ahead <= window
 		inSilence := here.at.After(silentSince) && (leadsToNewest || !stale(here) || stale(newest))
-		if inSilence || leadsToNewest && !s.rival && (isPath || here.at.After(overtakingSince)) {
+		if inSilence || leadsToNewest && !s.rival && (isPath || !here.at.Before(overtakingSince)) {
 			packets = append(packets, w)
 		} else {
 			m.discard(f, w)

@@ -25,6 +25,10 @@ func (m *merger) bridgeOutage(l *lane, w *waiter) {
 	}
 
 	jump, explained := jumpIn(silence, l.period.mean, distance, modulus)
+	// A burst makes the measured rate too high, and then some number of wraps fits any pause.
+	if explained && jump >= modulus && (frame.Period != 0 || distance <= window) {
+		explained = false
+	}
 	if !explained {
 		jump, explained = jumpIn(silence, frame.Period, distance, modulus)
 	}
