@@ -29,6 +29,7 @@ type feed struct {
 	feeder    *sender
 	fedAt     time.Time
 	assembly  time.Duration // how long that packet took from its first fragment
+	jitter    lag           // by how much pauses between its packets have exceeded the period
 	strayedAt time.Time     // when a break of the run was last let through unproven
 
 	challengers []*sender // those with held packets
@@ -261,6 +262,9 @@ func (m *merger) acceptInRun(f *feed, w *waiter) {
 	m.remember(w)
 	w.behindFront = f.timeline.front.seq != here.seq
 	if !w.behindFront && !w.Ready.Before(f.fedAt) {
+		if pause := w.Ready.Sub(f.fedAt); pause < m.silenceLimit(f) {
+			f.jitter.notePeak(pause-f.period(), w.Ready)
+		}
 		f.feeder = s
 		f.fedAt = w.Ready
 		f.assembly = w.Ready.Sub(w.Time)
@@ -291,7 +295,7 @@ func (f *feed) period() time.Duration {
 
 // overdueAt tells when the packet that lies so far past the front should have come.
 func (f *feed) overdueAt(ahead int) time.Time {
-	return f.fedAt.Add(time.Duration(ahead)*f.period() + f.period()/2)
+	return f.fedAt.Add(time.Duration(ahead)*f.period() + f.period()/2 + 2*f.jitter.peak())
 }
 
 // hasPeer reports whether the sender's address is a member under another PFT address,

@@ -52,6 +52,9 @@ func newMerger(config Config, epoch time.Time, allInputs *[]*input) *merger {
 
 func (m *merger) add(in *input) {
 	in.merger, in.since, m.inputs = m, m.arrivals, append(m.inputs, in)
+	for s := range m.senders {
+		m.isolate(s)
+	}
 }
 
 func (m *merger) remove(in *input) {

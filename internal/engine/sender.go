@@ -154,7 +154,7 @@ func (m *merger) isolate(s *sender) {
 	})
 	foreign := (s.rival || s.replaced) && !sharesPoolInput
 	// Multiplexers whose SEQs differ send different bytes.
-	m.pool.Isolate(s.poolInput, m.config.ByCounter || s.in.differing >= foreignAfter || foreign)
+	m.pool.Isolate(s.poolInput, m.config.ByCounter && len(m.inputs) > 1 || s.in.differing >= foreignAfter || foreign)
 }
 
 // poolInputs lists the numbers that an input has used in the reassembler.

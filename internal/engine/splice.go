@@ -184,8 +184,9 @@ func (f *failover) nextDue() (first *frame, firstDue time.Time) {
 			if due.Before(next.Ready) {
 				continue
 			}
-			// An unaligned source is ahead in air time, and only outlasts a silent one.
-			if !d.aligned {
+			// An unaligned source is ahead in air time, and only stands in for a silence.
+			wasSilent := time.Duration(f.active.missing)*f.active.period() >= f.patience(f.active)
+			if !d.aligned && !wasSilent {
 				due = later(due, f.active.lastNew.Add(f.patience(f.active)))
 			}
 			if first == nil || due.Before(firstDue) {

@@ -22,7 +22,8 @@ type relation struct {
 	ahead int // by SEQ
 	// counterFits and stampFits mean that these have moved as far as SEQ, or are absent.
 	counterFits, stampFits bool
-	// counterBetween means that the counter has moved the same way as SEQ, and no further.
+	// counterBetween means that counter and timestamp have moved the same way as SEQ,
+	// the counter no further.
 	counterBetween bool
 	stamped        bool // both have a timestamp
 	// stale means that the timestamp is earlier than SEQ, or any later packet, allows.
@@ -46,6 +47,7 @@ func (p position) relativeTo(known position) relation {
 		step := p.frame.Time.Sub(known.frame.Time)
 		miss := step - time.Duration(r.ahead)*p.frame.Period
 		r.stampFits = miss.Abs() <= p.frame.Period/2
+		r.counterBetween = r.counterBetween && (step > 0) == (r.ahead > 0)
 		r.stale = step < 0 && (miss < 0 || !r.counterFits)
 	}
 	return r
