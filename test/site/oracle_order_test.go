@@ -78,8 +78,14 @@ func (o *oracle) silenceAround(x *fate, before []*fate) (began moment, found boo
 	})
 	slices.SortStableFunc(heard, func(a, b *fate) int { return cmp.Compare(a.sure, b.sure) })
 	var newest moment
+	lastCopy := x.sure
+	for _, a := range x.pieces {
+		if a.at <= x.left {
+			lastCopy = max(lastCopy, a.at)
+		}
+	}
 	lasted := func(until moment) bool {
-		return x.sure >= began && min(until, x.left)-began >= o.switchAfter()-tolerance
+		return lastCopy >= began && min(until, x.left)-began >= o.switchAfter()-tolerance
 	}
 	for _, other := range heard {
 		if other.air <= newest {
@@ -104,13 +110,13 @@ func (o *oracle) impostorSince() moment {
 	if len(frames) < 2 {
 		return never
 	}
-	// Two frames show that it runs.
-	running := frames[1].sure
-	before, next := o.heardAround(intruder.paths[0].source, running)
-	if next-before < o.switchAfter() {
-		return never
+	// It takes two frames to show that it runs.
+	for _, x := range frames[:2] {
+		if before, next := o.heardAround(intruder.paths[0].source, x.sure); next-before >= o.switchAfter() {
+			return before
+		}
 	}
-	return before
+	return never
 }
 
 // heardAround returns when a multiplexer's last frame before a moment came, and its next.
