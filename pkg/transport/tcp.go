@@ -156,7 +156,9 @@ func (e *tcpEnd) keepDialling(ctx context.Context, use func(net.Conn) error) {
 		// connection is lost.
 		if !errors.Is(err, errSilent) {
 			// The jitter keeps many sites from calling a restarted server at once.
-			sleep(ctx, pause/2+rand.N(pause/2))
+			// It comes from the clock, so that a simulation repeats itself.
+			jitter := rand.New(rand.NewPCG(uint64(time.Now().UnixNano()), 0)).Int64N(int64(pause / 2))
+			sleep(ctx, pause/2+time.Duration(jitter))
 		}
 	}
 }

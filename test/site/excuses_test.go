@@ -38,6 +38,9 @@ const (
 	// of source, or a gap of more than proofFrames) may wait for --switch-after and
 	// the wait, and until proofFrames of them have come.
 	awaitsProof excuse = "waited for proof"
+	// Fragments that came more than the wait apart may be of two runs, so a repair from
+	// them is provisional for the whole wait.
+	partedByPause excuse = "had its fragments parted by a pause"
 	// An input with resend=1 holds back the first packets of a run or an address for a
 	// round trip, or for the wait if some may be missing. They count as coming then.
 	heldAsHead excuse = "was held back for the head of its run"

@@ -123,6 +123,11 @@ func (o *oracle) passesForRestart(in injection) bool {
 		return false
 	}
 	before, next := o.heardAround(in.path.source, in.at)
+	if next-before >= o.switchAfter() {
+		return true
+	}
+	// What was sent before them may come after them by a slower path, and is no news.
+	before, next = o.heardAround(in.path.source, in.at+soundTransit/2)
 	return next-before >= o.switchAfter()
 }
 

@@ -77,6 +77,9 @@ func (o *oracle) wasActive(x, before, next *fate) bool {
 	// The frames that the last input missed follow from the new one, which keeps 10 s.
 	due, _ := o.due(x)
 	inTime := !o.dropLate || o.release && due > o.changeEnds(before, x)
+	if o.release && x.sure > due {
+		return false // the next may only have filled a gap, and late frames fill none
+	}
 	return inTime && o.sound(x.source, span{x.slot, next.slot + o.period}) && next.left < x.ready+10*time.Second
 }
 

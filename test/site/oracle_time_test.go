@@ -19,6 +19,10 @@ func (o *oracle) checkTimes() {
 			proofEnds = max(proofEnds-o.proofTime(), lastBreak, x.sure, x.proved-o.switchAfter()) + o.proofTime()
 		}
 		proofEnds = max(proofEnds, x.addressSince+o.proofTime(), o.fillEnds(i))
+		if x.ready-x.first > o.leastWait {
+			o.excuse(partedByPause)
+			proofEnds = max(proofEnds, x.ready+o.mostWait)
+		}
 		if sinceBreak == 0 && o.looksLate(x) {
 			proofEnds = o.leavesLateNumbers(x) + o.proofTime()
 		}
