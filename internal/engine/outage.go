@@ -36,7 +36,9 @@ func (m *merger) bridgeOutage(l *lane, w *waiter) {
 	// arrival, which a backlog or a preroll shifts.
 	if !frame.Time.IsZero() && !l.latestFrame.Time.IsZero() {
 		byStamps := int64(frame.Time.Sub(l.latestFrame.Time).Round(frame.Period) / frame.Period)
-		if (byStamps-distance)%modulus == 0 && time.Duration(byStamps)*frame.Period <= 2*silence+minLiveMemory {
+		// EDI's counter alone wraps in two minutes, which a step of the stamps can match.
+		credible := !m.config.ByCounter || time.Duration(byStamps)*frame.Period <= 2*silence+minLiveMemory
+		if (byStamps-distance)%modulus == 0 && byStamps < math.MaxInt32 && credible {
 			jump, explained = byStamps, true
 		}
 	}

@@ -166,6 +166,10 @@ func (f *failover) fillDue(now time.Time) {
 	}
 }
 
+// withholdsLate reports whether the active source is as good as silent, because its
+// frames would be dropped as late.
+func (f *failover) withholdsLate() bool { return f.withheld && f.rule.DropLate && f.active.late() }
+
 // nextDue returns the first frame that can stand in on time, and that time.
 func (f *failover) nextDue() (first *frame, firstDue time.Time) {
 	for _, s := range f.sources {
@@ -186,7 +190,7 @@ func (f *failover) nextDue() (first *frame, firstDue time.Time) {
 			}
 			// An unaligned source is ahead in air time, and only stands in for a silence.
 			wasSilent := time.Duration(f.active.missing)*f.active.period() >= f.patience(f.active)
-			if !d.aligned && !wasSilent {
+			if !d.aligned && !wasSilent && !f.withholdsLate() {
 				due = later(due, f.active.lastNew.Add(f.patience(f.active)))
 			}
 			if first == nil || due.Before(firstDue) {

@@ -73,7 +73,7 @@ func (o *oracle) tallyBreaks() (missing, restarts tally) {
 		default:
 			jump := o.mayPassForLoss(before, x, slots)
 			missing.add(0, jump)
-			if jump == 0 && o.mode == merging {
+			if jump == 0 && o.mode == merging && !o.isUnproven(x) {
 				restarts.least++
 			}
 		}

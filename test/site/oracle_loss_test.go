@@ -23,6 +23,8 @@ func (o *oracle) checkLoss() {
 				o.excuse(beforeTheStart)
 			case o.mayBeDropped(x):
 				o.excuse(missedItsTime)
+			case o.dropLate && o.followsStraysOnResend(x):
+				o.excuse(heldAsHead)
 			case x.source.intruder && len(o.intrusions) == 0 && o.feedHeardSoonAfter(x) || o.isContested(x):
 				o.excuse(contested)
 			case o.mode == switching && !o.wasActive(x, before, next):
@@ -155,6 +157,16 @@ func (o *oracle) mayBeDropped(x *fate) bool {
 	default:
 		return !o.steady(x)
 	}
+}
+
+// followsStraysOnResend reports whether a frame is at the head of what an input with
+// resend=1 takes for a new run, because strays had passed for a restart.
+func (o *oracle) followsStraysOnResend(x *fate) bool {
+	due, _ := o.due(x)
+	return slices.ContainsFunc(o.injections, func(in injection) bool {
+		_, resumed := o.heardAround(in.path.source, in.at)
+		return in.path.resend && o.passesForRestart(in) && x.sure >= resumed && due < resumed+o.mostWait
+	})
 }
 
 func (o *oracle) isUnproven(x *fate) bool {

@@ -65,7 +65,10 @@ func (o *oracle) changeEnds(before, x *fate) moment {
 // wasActive reports whether the switch had to pass on a frame that lies between two
 // that it did pass on.
 func (o *oracle) wasActive(x, before, next *fate) bool {
+	due, _ := o.due(x)
 	switch {
+	case o.release && x.source != o.main() && x.sure > due:
+		return false // its neighbours may only have filled gaps, and late frames fill none
 	case before == nil:
 		return next == nil || next.source == x.source
 	case next == nil || next.source == before.source:
@@ -75,11 +78,7 @@ func (o *oracle) wasActive(x, before, next *fate) bool {
 		return false
 	}
 	// The frames that the last input missed follow from the new one, which keeps 10 s.
-	due, _ := o.due(x)
 	inTime := !o.dropLate || o.release && due > o.changeEnds(before, x)
-	if o.release && x.sure > due {
-		return false // the next may only have filled a gap, and late frames fill none
-	}
 	return inTime && o.sound(x.source, span{x.slot, next.slot + o.period}) && next.left < x.ready+10*time.Second
 }
 

@@ -19,6 +19,9 @@ func (o *oracle) checkTimes() {
 			proofEnds = max(proofEnds-o.proofTime(), lastBreak, x.sure, x.proved-o.switchAfter()) + o.proofTime()
 		}
 		proofEnds = max(proofEnds, x.addressSince+o.proofTime(), o.fillEnds(i))
+		if sinceBreak == 0 && x.replay {
+			proofEnds += o.period // a preroll may bring its first frames faster than the pace
+		}
 		if x.ready-x.first > o.leastWait {
 			o.excuse(partedByPause)
 			proofEnds = max(proofEnds, x.ready+o.mostWait)
