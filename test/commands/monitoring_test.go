@@ -38,21 +38,26 @@ func TestPromtoolAcceptsTheRulesAndTheDashboard(t *testing.T) {
 	s.run("promtool test rules " + filepath.Join(root, "test", "commands", "testdata", "alerts_test.yml"))
 }
 
-func TestMetricsAreValidUsedAndDocumented(t *testing.T) {
-	t.Parallel()
-	s := newShell(t)
+// relayWithEveryMetric starts a relay that uses every feature with metrics of its own.
+func (s shell) relayWithEveryMetric() (relay *process, metrics string) {
 	s.write("dcp.toml", []byte(`status = 0
 		[stream."Süd 1"]
 		in = ["udp://127.0.0.1:0?resend=1"]
 		out = ["tcp://127.0.0.1:0", "tcp://127.0.0.1:0", "udp://127.0.0.1:0?end=server"]
 		release = "100ms"`))
-	relay := s.start("dcp-recv --config dcp.toml")
+	relay = s.start("dcp-recv --config dcp.toml")
 	input := relay.logged(`listening on (\S+) .*input=`)
 	junk := testenv.Must(net.Dial("udp", input))
 	testenv.Must(junk.Write([]byte("junk")))
-	testenv.Check(t, junk.Close())
+	testenv.Check(s.t, junk.Close())
 	s.run("dcp-send -i gen:mdi?mode=E --count 3 -o dcp.udp.pft://" + input + "?fec=2")
-	metrics := relay.serves("metrics", http.StatusOK, "dcp_nominal_packets_per_second")
+	return relay, relay.serves("metrics", http.StatusOK, "dcp_nominal_packets_per_second")
+}
+
+func TestMetricsAreValidUsedAndDocumented(t *testing.T) {
+	t.Parallel()
+	s := newShell(t)
+	_, metrics := s.relayWithEveryMetric()
 	check := s.command("promtool check metrics")
 	check.Stdin = strings.NewReader(metrics)
 	check.start().exits(0)
