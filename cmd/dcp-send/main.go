@@ -5,8 +5,8 @@ package main
 import (
 	"os"
 
-	"github.com/dcp/dcp/internal/command"
-	"github.com/dcp/dcp/internal/console"
+	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/cli/console"
 	"github.com/dcp/dcp/internal/relay"
 )
 

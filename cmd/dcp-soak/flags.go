@@ -10,11 +10,11 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/dcp/dcp/internal/command"
+	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/gen"
-	"github.com/dcp/dcp/internal/quantity"
 	"github.com/dcp/dcp/internal/soak"
 	"github.com/dcp/dcp/internal/soak/recording"
+	"github.com/dcp/dcp/internal/text/quantity"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/test/netem"
 )

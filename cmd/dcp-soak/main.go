@@ -13,12 +13,12 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/dcp/dcp/internal/command"
-	"github.com/dcp/dcp/internal/console"
+	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/cli/console"
 	"github.com/dcp/dcp/internal/gen"
-	"github.com/dcp/dcp/internal/linesoak"
+	"github.com/dcp/dcp/internal/send/spread"
 	"github.com/dcp/dcp/internal/soak"
-	"github.com/dcp/dcp/internal/spread"
+	"github.com/dcp/dcp/internal/soak/line"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/profiles"
 	"github.com/dcp/dcp/test/netem"
@@ -53,7 +53,7 @@ comes out. The verdict fails, with exit status 1, on a wrong, repeated or misord
 or on a recoverable one that was not delivered. With no flag for the link, it loses 5%.
 
 ` + presetHelp(),
-		Commands: []*cli.Command{proxyCommand(), adviseCommand(), linesoak.Command()},
+		Commands: []*cli.Command{proxyCommand(), adviseCommand(), line.Command()},
 		Flags: slices.Concat([]cli.Flag{
 			&cli.BoolFlag{Name: "virtual", Usage: "run on a simulated clock, as fast as the CPU allows, not on loopback sockets", Destination: &o.config.Virtual, DisableDefaultText: true},
 			command.Flag("packets", "send `N` packets (default: 5000)", &o.config.Packets, command.Int(1, math.MaxInt64)),

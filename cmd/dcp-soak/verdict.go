@@ -11,10 +11,10 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/dcp/dcp/internal/command"
-	"github.com/dcp/dcp/internal/console"
-	"github.com/dcp/dcp/internal/quantity"
+	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/cli/console"
 	"github.com/dcp/dcp/internal/soak/report"
+	"github.com/dcp/dcp/internal/text/quantity"
 	"github.com/dcp/dcp/pkg/transport"
 )
 

@@ -5,7 +5,7 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/dcp/dcp/internal/spread"
+	"github.com/dcp/dcp/internal/send/spread"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/mdi"
 	"github.com/dcp/dcp/pkg/pft"

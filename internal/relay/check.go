@@ -6,8 +6,8 @@ import (
 	"os"
 	"slices"
 
-	"github.com/dcp/dcp/internal/command"
-	"github.com/dcp/dcp/internal/console"
+	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/cli/console"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/transport"
 )

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/dcp/dcp/internal/command"
-	"github.com/dcp/dcp/internal/series"
+	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/format/series"
 	"github.com/dcp/dcp/pkg/transport"
 )
 

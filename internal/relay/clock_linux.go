@@ -5,7 +5,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/dcp/dcp/internal/report"
+	"github.com/dcp/dcp/internal/monitor/report"
 )
 
 // readClock returns what the time daemon has told the kernel, or nil if the

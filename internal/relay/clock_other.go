@@ -2,6 +2,6 @@
 
 package relay
 
-import "github.com/dcp/dcp/internal/report"
+import "github.com/dcp/dcp/internal/monitor/report"
 
 func readClock() *report.Clock { return nil }

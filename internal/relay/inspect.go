@@ -13,10 +13,10 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/dcp/dcp/internal/analyze"
-	"github.com/dcp/dcp/internal/command"
-	"github.com/dcp/dcp/internal/console"
-	"github.com/dcp/dcp/internal/dump"
+	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/cli/console"
+	"github.com/dcp/dcp/internal/inspect/analyze"
+	"github.com/dcp/dcp/internal/inspect/dump"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/transport"
 )

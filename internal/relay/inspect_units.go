@@ -1,7 +1,7 @@
 package relay
 
 import (
-	"github.com/dcp/dcp/internal/analyze"
+	"github.com/dcp/dcp/internal/inspect/analyze"
 	"github.com/dcp/dcp/pkg/transport"
 )
 

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/dcp/dcp/internal/config"
+	"github.com/dcp/dcp/internal/cli/config"
 	"github.com/dcp/dcp/pkg/transport"
 )
 

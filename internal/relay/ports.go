@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/dcp/dcp/internal/command"
+	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/pkg/transport"
 )
 

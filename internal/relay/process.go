@@ -13,10 +13,10 @@ import (
 	"github.com/coreos/go-systemd/v22/daemon"
 	"github.com/urfave/cli/v2"
 
-	"github.com/dcp/dcp/internal/command"
-	"github.com/dcp/dcp/internal/console"
-	"github.com/dcp/dcp/internal/report"
-	"github.com/dcp/dcp/internal/status"
+	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/cli/console"
+	"github.com/dcp/dcp/internal/monitor/report"
+	"github.com/dcp/dcp/internal/monitor/status"
 	"github.com/dcp/dcp/pkg/dcp"
 )
 

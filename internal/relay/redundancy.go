@@ -8,8 +8,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/dcp/dcp/internal/command"
-	"github.com/dcp/dcp/internal/release"
+	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/receive/release"
 	"github.com/dcp/dcp/pkg/dcp"
 )
 

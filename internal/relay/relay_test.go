@@ -12,8 +12,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/dcp/dcp/internal/console"
-	"github.com/dcp/dcp/internal/report"
+	"github.com/dcp/dcp/internal/cli/console"
+	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/transport"
 )

@@ -10,8 +10,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/dcp/dcp/internal/command"
-	"github.com/dcp/dcp/internal/quantity"
+	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/text/quantity"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/transport"
 )

@@ -6,9 +6,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/dcp/dcp/internal/command"
-	"github.com/dcp/dcp/internal/console"
-	"github.com/dcp/dcp/internal/report"
+	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/cli/console"
+	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/mdi"

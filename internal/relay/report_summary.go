@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/dcp/dcp/internal/report"
+	"github.com/dcp/dcp/internal/monitor/report"
 )
 
 // summarise logs the end of a run.

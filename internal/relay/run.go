@@ -11,8 +11,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/dcp/dcp/internal/console"
-	"github.com/dcp/dcp/internal/report"
+	"github.com/dcp/dcp/internal/cli/console"
+	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/transport"
 )

@@ -13,9 +13,9 @@ import (
 
 	"github.com/coreos/go-systemd/v22/daemon"
 
-	"github.com/dcp/dcp/internal/command"
-	"github.com/dcp/dcp/internal/report"
-	"github.com/dcp/dcp/internal/status"
+	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/monitor/report"
+	"github.com/dcp/dcp/internal/monitor/status"
 )
 
 // openPatience is how long a stream that is slow to open holds up the news that

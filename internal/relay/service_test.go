@@ -6,8 +6,8 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/dcp/dcp/internal/console"
-	"github.com/dcp/dcp/internal/report"
+	"github.com/dcp/dcp/internal/cli/console"
+	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/testenv"
 )
 

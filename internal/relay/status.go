@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/dcp/dcp/internal/console"
+	"github.com/dcp/dcp/internal/cli/console"
 )
 
 // rateWindow is long enough to even out DRM's 400 ms frames.

@@ -7,8 +7,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/dcp/dcp/internal/command"
-	"github.com/dcp/dcp/internal/report"
+	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/pkg/dcp"
 )
 

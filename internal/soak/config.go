@@ -6,10 +6,10 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/dcp/dcp/internal/command"
+	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/send/spread"
 	"github.com/dcp/dcp/internal/soak/recording"
 	"github.com/dcp/dcp/internal/soak/report"
-	"github.com/dcp/dcp/internal/spread"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/test/netem"
 )

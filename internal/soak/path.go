@@ -3,10 +3,10 @@ package soak
 import (
 	"time"
 
-	"github.com/dcp/dcp/internal/command"
-	"github.com/dcp/dcp/internal/engine"
+	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/receive/engine"
+	"github.com/dcp/dcp/internal/send/spread"
 	"github.com/dcp/dcp/internal/soak/ledger"
-	"github.com/dcp/dcp/internal/spread"
 	"github.com/dcp/dcp/pkg/pft"
 )
 

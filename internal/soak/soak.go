@@ -15,11 +15,11 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/dcp/dcp/internal/command"
-	"github.com/dcp/dcp/internal/console"
+	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/cli/console"
+	"github.com/dcp/dcp/internal/send/spread"
 	"github.com/dcp/dcp/internal/soak/ledger"
 	"github.com/dcp/dcp/internal/soak/report"
-	"github.com/dcp/dcp/internal/spread"
 	"github.com/dcp/dcp/pkg/pft"
 )
 

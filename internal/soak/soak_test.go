@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/dcp/dcp/internal/send/spread"
 	"github.com/dcp/dcp/internal/soak/report"
-	"github.com/dcp/dcp/internal/spread"
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/test/netem"

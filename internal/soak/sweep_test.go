@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/dcp/dcp/internal/spread"
+	"github.com/dcp/dcp/internal/send/spread"
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/pft"
 )

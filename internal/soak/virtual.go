@@ -5,8 +5,8 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/dcp/dcp/internal/engine"
-	"github.com/dcp/dcp/internal/resend"
+	"github.com/dcp/dcp/internal/receive/engine"
+	"github.com/dcp/dcp/internal/twoway/resend"
 	"github.com/dcp/dcp/pkg/pft"
 )
 

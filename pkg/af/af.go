@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/dcp/dcp/internal/crc16"
+	"github.com/dcp/dcp/internal/arith/crc16"
 )
 
 const (

@@ -6,8 +6,8 @@ import (
 	"math"
 	"time"
 
-	"github.com/dcp/dcp/internal/engine"
-	"github.com/dcp/dcp/internal/release"
+	"github.com/dcp/dcp/internal/receive/engine"
+	"github.com/dcp/dcp/internal/receive/release"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/transport"
 	"github.com/dcp/dcp/profiles"

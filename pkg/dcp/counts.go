@@ -6,11 +6,11 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/dcp/dcp/internal/engine"
+	"github.com/dcp/dcp/internal/arith/rs"
 	"github.com/dcp/dcp/internal/fault"
-	"github.com/dcp/dcp/internal/release"
+	"github.com/dcp/dcp/internal/receive/engine"
+	"github.com/dcp/dcp/internal/receive/release"
 	"github.com/dcp/dcp/internal/reuse"
-	"github.com/dcp/dcp/internal/rs"
 )
 
 // counts is what the Receiver adds to the engine's figures, and what it has

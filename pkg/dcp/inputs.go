@@ -7,8 +7,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/dcp/dcp/internal/engine"
 	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/internal/receive/engine"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/transport"
 )

@@ -7,7 +7,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/dcp/dcp/internal/replay"
+	"github.com/dcp/dcp/internal/receive/replay"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/transport"
 )

@@ -10,7 +10,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/dcp/dcp/internal/engine"
+	"github.com/dcp/dcp/internal/receive/engine"
 	"github.com/dcp/dcp/internal/reuse"
 	"github.com/dcp/dcp/pkg/af"
 )

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/dcp/dcp/internal/engine"
-	"github.com/dcp/dcp/internal/replay"
+	"github.com/dcp/dcp/internal/receive/engine"
+	"github.com/dcp/dcp/internal/receive/replay"
 	"github.com/dcp/dcp/pkg/mdi"
 )
 

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/dcp/dcp/internal/replay"
+	"github.com/dcp/dcp/internal/receive/replay"
 	"github.com/dcp/dcp/pkg/fio"
 	"github.com/dcp/dcp/pkg/transport"
 )

@@ -5,8 +5,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/dcp/dcp/internal/engine"
-	"github.com/dcp/dcp/internal/release"
+	"github.com/dcp/dcp/internal/receive/engine"
+	"github.com/dcp/dcp/internal/receive/release"
 	"github.com/dcp/dcp/pkg/mdi"
 )
 

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/dcp/dcp/internal/crc16"
+	"github.com/dcp/dcp/internal/arith/crc16"
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/tag"

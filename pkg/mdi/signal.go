@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/dcp/dcp/internal/crc16"
+	"github.com/dcp/dcp/internal/arith/crc16"
 	"github.com/dcp/dcp/pkg/tag"
 )
 

@@ -4,8 +4,8 @@ import (
 	"bytes"
 	"slices"
 
-	"github.com/dcp/dcp/internal/interleave"
-	"github.com/dcp/dcp/internal/rs"
+	"github.com/dcp/dcp/internal/arith/interleave"
+	"github.com/dcp/dcp/internal/arith/rs"
 )
 
 // A block is the RS block that some views with FEC hold between them. Where

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/dcp/dcp/internal/interleave"
-	"github.com/dcp/dcp/internal/rs"
+	"github.com/dcp/dcp/internal/arith/interleave"
+	"github.com/dcp/dcp/internal/arith/rs"
 )
 
 // FEC is the strength of the protection. A value from 1 to [MaxFEC] is the

@@ -10,8 +10,8 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/dcp/dcp/internal/crc16"
-	"github.com/dcp/dcp/internal/rs"
+	"github.com/dcp/dcp/internal/arith/crc16"
+	"github.com/dcp/dcp/internal/arith/rs"
 )
 
 const (

@@ -3,7 +3,7 @@ package pft
 import (
 	"time"
 
-	"github.com/dcp/dcp/internal/rs"
+	"github.com/dcp/dcp/internal/arith/rs"
 )
 
 // copyPatience is how long the next fragment of a copy is waited for, rather

@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"slices"
 
-	"github.com/dcp/dcp/internal/rs"
+	"github.com/dcp/dcp/internal/arith/rs"
 )
 
 // An Outcome tells whether a packet needed its FEC. A packet is decoded as soon

@@ -4,7 +4,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/dcp/dcp/internal/rs"
+	"github.com/dcp/dcp/internal/arith/rs"
 )
 
 // A path is what is known of one input.

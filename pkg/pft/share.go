@@ -5,7 +5,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/dcp/dcp/internal/rs"
+	"github.com/dcp/dcp/internal/arith/rs"
 )
 
 // A shape is how a sender cut a packet. Fragments of different shapes cannot

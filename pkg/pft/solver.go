@@ -3,7 +3,7 @@ package pft
 import (
 	"slices"
 
-	"github.com/dcp/dcp/internal/rs"
+	"github.com/dcp/dcp/internal/arith/rs"
 	"github.com/dcp/dcp/pkg/af"
 )
 

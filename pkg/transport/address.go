@@ -18,8 +18,8 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/dcp/dcp/internal/quantity"
-	"github.com/dcp/dcp/internal/spelling"
+	"github.com/dcp/dcp/internal/text/quantity"
+	"github.com/dcp/dcp/internal/text/spelling"
 )
 
 // Errors about an address wrap one of these.

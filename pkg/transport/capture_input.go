@@ -9,9 +9,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/dcp/dcp/internal/capture"
-	"github.com/dcp/dcp/internal/control"
 	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/internal/format/capture"
+	"github.com/dcp/dcp/internal/twoway/control"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
 )

@@ -9,7 +9,7 @@ import (
 	"io"
 	"os"
 
-	"github.com/dcp/dcp/internal/capture"
+	"github.com/dcp/dcp/internal/format/capture"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/fio"
 	"github.com/dcp/dcp/pkg/pft"

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/fault"
-	"github.com/dcp/dcp/internal/jsonl"
-	"github.com/dcp/dcp/internal/series"
+	"github.com/dcp/dcp/internal/format/jsonl"
+	"github.com/dcp/dcp/internal/format/series"
 )
 
 // A fileSource reads a file, the files of a pattern, a pipe or a device, and knows

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"sync/atomic"
 
-	"github.com/dcp/dcp/internal/capture"
-	"github.com/dcp/dcp/internal/jsonl"
+	"github.com/dcp/dcp/internal/format/capture"
+	"github.com/dcp/dcp/internal/format/jsonl"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/fio"
 )

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/fault"
-	"github.com/dcp/dcp/internal/series"
+	"github.com/dcp/dcp/internal/format/series"
 	"github.com/dcp/dcp/pkg/pft"
 )
 

@@ -11,7 +11,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/dcp/dcp/internal/series"
+	"github.com/dcp/dcp/internal/format/series"
 )
 
 const (

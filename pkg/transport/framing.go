@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/dcp/dcp/internal/framing"
+	"github.com/dcp/dcp/internal/format/framing"
 )
 
 // newLineSplitter cuts the stream of a TCP connection or a bare file.

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/dcp/dcp/internal/quantity"
-	"github.com/dcp/dcp/internal/spelling"
+	"github.com/dcp/dcp/internal/text/quantity"
+	"github.com/dcp/dcp/internal/text/spelling"
 	"github.com/dcp/dcp/pkg/pft"
 )
 

@@ -7,8 +7,8 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/dcp/dcp/internal/quantity"
-	"github.com/dcp/dcp/internal/series"
+	"github.com/dcp/dcp/internal/format/series"
+	"github.com/dcp/dcp/internal/text/quantity"
 )
 
 type format uint8

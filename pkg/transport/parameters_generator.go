@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/gen"
-	"github.com/dcp/dcp/internal/quantity"
+	"github.com/dcp/dcp/internal/text/quantity"
 	"github.com/dcp/dcp/pkg/mdi"
 	"github.com/dcp/dcp/pkg/pft"
 )

@@ -11,7 +11,7 @@ import (
 
 	"go.bug.st/serial"
 
-	"github.com/dcp/dcp/internal/framing"
+	"github.com/dcp/dcp/internal/format/framing"
 	"github.com/dcp/dcp/legacy/hdlc"
 )
 

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/dcp/dcp/internal/quantity"
-	"github.com/dcp/dcp/internal/spread"
+	"github.com/dcp/dcp/internal/send/spread"
+	"github.com/dcp/dcp/internal/text/quantity"
 )
 
 // networkSettings are the parameters of UDP and TCP.

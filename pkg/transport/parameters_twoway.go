@@ -4,7 +4,7 @@ import (
 	"errors"
 	"net/netip"
 
-	"github.com/dcp/dcp/internal/quantity"
+	"github.com/dcp/dcp/internal/text/quantity"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/dcp/dcp/internal/capture"
+	"github.com/dcp/dcp/internal/format/capture"
 	"github.com/dcp/dcp/pkg/pft"
 )
 

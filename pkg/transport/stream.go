@@ -7,8 +7,8 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/dcp/dcp/internal/deframe"
 	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/internal/format/deframe"
 	"github.com/dcp/dcp/pkg/fio"
 	"github.com/dcp/dcp/pkg/pft"
 )

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/dcp/dcp/internal/quantity"
 	"github.com/dcp/dcp/internal/reuse"
+	"github.com/dcp/dcp/internal/text/quantity"
 )
 
 const (

@@ -11,7 +11,7 @@ import (
 	"golang.org/x/net/ipv4"
 	"golang.org/x/net/ipv6"
 
-	"github.com/dcp/dcp/internal/control"
+	"github.com/dcp/dcp/internal/twoway/control"
 	"github.com/dcp/dcp/pkg/pft"
 )
 

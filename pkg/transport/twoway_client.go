@@ -7,9 +7,9 @@ import (
 	"net"
 	"time"
 
-	"github.com/dcp/dcp/internal/control"
 	"github.com/dcp/dcp/internal/fault"
-	"github.com/dcp/dcp/internal/subscribe"
+	"github.com/dcp/dcp/internal/twoway/control"
+	"github.com/dcp/dcp/internal/twoway/subscribe"
 )
 
 // firstAnswer is how long a server may take before its silence is reported.

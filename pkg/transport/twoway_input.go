@@ -12,9 +12,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/dcp/dcp/internal/control"
 	"github.com/dcp/dcp/internal/fault"
-	"github.com/dcp/dcp/internal/resend"
+	"github.com/dcp/dcp/internal/twoway/control"
+	"github.com/dcp/dcp/internal/twoway/resend"
 )
 
 const (

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/dcp/dcp/internal/control"
 	"github.com/dcp/dcp/internal/testenv"
+	"github.com/dcp/dcp/internal/twoway/control"
 	"github.com/dcp/dcp/pkg/transport"
 )
 

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/dcp/dcp/internal/subscribe"
+	"github.com/dcp/dcp/internal/twoway/subscribe"
 )
 
 func newSubscriptionServer(address Address) *subscribe.Server {

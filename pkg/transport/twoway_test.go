@@ -12,8 +12,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/dcp/dcp/internal/control"
 	"github.com/dcp/dcp/internal/testenv"
+	"github.com/dcp/dcp/internal/twoway/control"
 	"github.com/dcp/dcp/pkg/tag"
 	"github.com/dcp/dcp/pkg/transport"
 	"github.com/dcp/dcp/pkg/txn"

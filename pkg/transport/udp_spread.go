@@ -4,7 +4,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/dcp/dcp/internal/spread"
+	"github.com/dcp/dcp/internal/send/spread"
 )
 
 // A spreadSink is a udpSink with spread=.

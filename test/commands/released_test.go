@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	processreport "github.com/dcp/dcp/internal/report"
+	processreport "github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/soak/advise"
 	soakreport "github.com/dcp/dcp/internal/soak/report"
 	"github.com/dcp/dcp/internal/testenv"

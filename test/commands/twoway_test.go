@@ -8,9 +8,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/dcp/dcp/internal/capture"
-	"github.com/dcp/dcp/internal/control"
+	"github.com/dcp/dcp/internal/format/capture"
 	"github.com/dcp/dcp/internal/testenv"
+	"github.com/dcp/dcp/internal/twoway/control"
 	"github.com/dcp/dcp/test/netem"
 )
 

@@ -13,7 +13,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/dcp/dcp/internal/control"
+	"github.com/dcp/dcp/internal/twoway/control"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
 )

@@ -8,7 +8,7 @@ import (
 
 	"github.com/klauspost/reedsolomon"
 
-	"github.com/dcp/dcp/internal/rs"
+	"github.com/dcp/dcp/internal/arith/rs"
 	"github.com/dcp/dcp/internal/testenv"
 )
 

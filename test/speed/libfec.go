@@ -25,7 +25,7 @@ import (
 	"bytes"
 	"slices"
 
-	"github.com/dcp/dcp/internal/rs"
+	"github.com/dcp/dcp/internal/arith/rs"
 )
 
 func init() { libfecTrial = newLibfecTrial }

@@ -8,9 +8,9 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"github.com/dcp/dcp/internal/quantity"
 	"github.com/dcp/dcp/internal/soak"
 	"github.com/dcp/dcp/internal/soak/report"
+	"github.com/dcp/dcp/internal/text/quantity"
 )
 
 const (

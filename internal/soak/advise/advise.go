@@ -9,7 +9,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/dcp/dcp/internal/command"
+	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/soak"
 	"github.com/dcp/dcp/internal/soak/recording"
 	"github.com/dcp/dcp/pkg/pft"

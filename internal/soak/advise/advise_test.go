@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/dcp/dcp/internal/command"
+	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/soak"
 	"github.com/dcp/dcp/internal/soak/recording"
 	"github.com/dcp/dcp/internal/testenv"

@@ -7,9 +7,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/dcp/dcp/internal/rs"
+	"github.com/dcp/dcp/internal/arith/rs"
+	"github.com/dcp/dcp/internal/send/spread"
 	"github.com/dcp/dcp/internal/soak"
-	"github.com/dcp/dcp/internal/spread"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/test/netem"
 )

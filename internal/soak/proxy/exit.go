@@ -10,7 +10,7 @@ import (
 	"net/netip"
 	"strings"
 
-	"github.com/dcp/dcp/internal/command"
+	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/pkg/transport"
 )
 

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/dcp/dcp/internal/console"
+	"github.com/dcp/dcp/internal/cli/console"
 )
 
 //go:embed page.html

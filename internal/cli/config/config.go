@@ -1,0 +1,268 @@
+// Package config reads a TOML file whose keys are a command's flags: those of the
+// process at the top, and those of each stream under [stream.NAME].
+package config
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"regexp"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/pelletier/go-toml/v2"
+	"github.com/pelletier/go-toml/v2/unstable"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
+	"github.com/dcp/dcp/internal/text/spelling"
+)
+
+const (
+	maxSize     = 1 << 20
+	maxStreams  = 1000
+	streamTable = "stream"
+)
+
+var (
+	validName   = regexp.MustCompile(`^[\pL\pN][\pL\pM\pN_. -]{0,63}$`)
+	commentLike = regexp.MustCompile(`^\s*(;|//)`)
+	switchLike  = regexp.MustCompile(`=\s*(True|TRUE|False|FALSE|(?i:yes|no|on|off))\s*(#|$)`)
+)
+
+// A File is what a config file says, in its own order.
+type File struct {
+	Process Section
+	Streams []*Section
+}
+
+// A Section is the settings of the process or of one stream.
+type Section struct {
+	Name     string
+	Settings []Setting
+	place
+}
+
+// A Setting is one key, in lower case and with dashes, and its values as a
+// command line would give them.
+type Setting struct {
+	Key    string
+	Values []string
+	place
+}
+
+type place struct {
+	path string
+	line int
+}
+
+// Blame says where in the file the cause of each of err's errors is.
+func (p place) Blame(err error) error {
+	if joined, ok := err.(interface{ Unwrap() []error }); ok && strings.Contains(err.Error(), "\n") {
+		var each []error
+		for _, one := range joined.Unwrap() {
+			each = append(each, p.Blame(one))
+		}
+		return errors.Join(each...)
+	}
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%s, line %d: %w", p.path, p.line, err)
+}
+
+func (p place) errorf(format string, args ...any) error { return p.Blame(fmt.Errorf(format, args...)) }
+
+// Read reads and parses a file.
+func Read(path string) (*File, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	data, err := io.ReadAll(io.LimitReader(file, maxSize+1))
+	if err = errors.Join(err, file.Close()); err != nil {
+		return nil, err
+	}
+	if len(data) > maxSize {
+		return nil, fmt.Errorf("%s is larger than 1 MiB", path)
+	}
+	return Parse(path, data)
+}
+
+// Parse takes UTF-8, or UTF-16 with a byte order mark. path is for messages.
+func Parse(path string, data []byte) (*File, error) {
+	data, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	if !bytes.Contains(data, []byte("\n")) {
+		data = bytes.ReplaceAll(data, []byte("\r"), []byte("\n"))
+	}
+	if err := checkSyntax(path, data); err != nil {
+		return nil, err
+	}
+	// Only the low-level parser keeps order and lines.
+	r := reader{path: path, line: 1}
+	r.parser.Reset(data)
+	var table []string
+	for r.parser.NextExpression() {
+		switch node := r.parser.Expression(); node.Kind {
+		case unstable.Table:
+			table = r.key(nil, node)
+			_, err = r.section(table)
+		case unstable.ArrayTable:
+			r.key(nil, node)
+			err = r.here().errorf("write [stream.NAME], with single brackets, above each stream")
+		default:
+			err = r.keyValue(table, node)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	if err := r.parser.Error(); err != nil {
+		return nil, r.here().Blame(err)
+	}
+	if len(r.file.Streams) == 0 {
+		return nil, fmt.Errorf("%s has no stream: put [stream.NAME] above the in and out of each", path)
+	}
+	return &r.file, nil
+}
+
+func checkSyntax(path string, data []byte) error {
+	var document map[string]any
+	err := toml.Unmarshal(data, &document)
+	if err == nil {
+		return nil
+	}
+	message := strings.TrimPrefix(err.Error(), "toml: ")
+	positioned, ok := errors.AsType[*toml.DecodeError](err)
+	if !ok {
+		return fmt.Errorf("%s: %s", path, message)
+	}
+	line, _ := positioned.Position()
+	lines := bytes.Split(data, []byte("\n"))
+	return place{path, line}.errorf("%s%s", message, syntaxHint(string(lines[min(max(line, 1), len(lines))-1]), message))
+}
+
+func syntaxHint(line, message string) string {
+	switch {
+	case strings.ContainsAny(line, "“”‘’„"):
+		return `; use straight quotes, " or '`
+	case strings.ContainsAny(line, "\u00a0\u202f\u200b"):
+		return "; the line has a no-break or zero-width space, so type it again"
+	case !utf8.ValidString(line):
+		return "; save the file as UTF-8"
+	case commentLike.MatchString(line):
+		return "; a comment starts with #"
+	case switchLike.MatchString(line):
+		return "; a switch is true or false, in lower case"
+	case strings.Contains(message, "escape"):
+		return "; put a path with backslashes in single quotes"
+	case strings.Contains(message, "already") && strings.Contains(line, "="):
+		return `; several addresses go in a list, as in out = ["a", "b"]`
+	case strings.Contains(line, "=") && !strings.ContainsAny(line, `"'`):
+		return `; addresses and durations need quotes, as in wait = "250ms"`
+	default:
+		return ""
+	}
+}
+
+type reader struct {
+	path         string
+	parser       unstable.Parser
+	offset, line int // of the last key
+	file         File
+}
+
+func (r *reader) here() place { return place{r.path, r.line} }
+
+// key returns the node's dotted key behind prefix, and notes its line.
+func (r *reader) key(prefix []string, node *unstable.Node) []string {
+	key := slices.Clone(prefix)
+	for parts := node.Key(); parts.Next(); {
+		key = append(key, string(parts.Node().Data))
+		if offset := int(parts.Node().Raw.Offset); offset > r.offset {
+			r.line += bytes.Count(r.parser.Data()[r.offset:offset], []byte("\n"))
+			r.offset = offset
+		}
+	}
+	return key
+}
+
+// section returns the section that a table's name stands for, or nil for
+// [stream] itself.
+func (r *reader) section(table []string) (*Section, error) {
+	switch {
+	case len(table) == 0:
+		return &r.file.Process, nil
+	case !strings.EqualFold(table[0], streamTable):
+		return nil, r.here().errorf("unknown table %q%s", table[0], spelling.Suggest(strings.ToLower(table[0]), []string{streamTable}))
+	case len(table) == 1:
+		return nil, nil
+	case len(table) > 2:
+		return nil, r.here().errorf("a stream holds no table %q; a name with a dot needs quotes, as in [stream.\"a.b\"]", table[2])
+	case !validName.MatchString(table[1]):
+		return nil, r.here().errorf("%q is not a stream's name: up to 64 letters, digits, spaces and _ . -", table[1])
+	}
+	if i := slices.IndexFunc(r.file.Streams, func(s *Section) bool { return s.Name == table[1] }); i >= 0 {
+		return r.file.Streams[i], nil
+	}
+	if len(r.file.Streams) == maxStreams {
+		return nil, r.here().errorf("the limit is %d streams", maxStreams)
+	}
+	section := &Section{Name: table[1], place: r.here()}
+	r.file.Streams = append(r.file.Streams, section)
+	return section, nil
+}
+
+func (r *reader) keyValue(table []string, node *unstable.Node) error {
+	key := r.key(table, node)
+	if node.Value().Kind == unstable.InlineTable {
+		_, err := r.section(key)
+		for inner := node.Value().Children(); err == nil && inner.Next(); {
+			err = r.keyValue(key, inner.Node())
+		}
+		return err
+	}
+	section, err := r.section(key[:len(key)-1])
+	if err != nil {
+		return err
+	}
+	if section == nil {
+		return r.here().errorf("the stream has no name: write [stream.NAME]")
+	}
+	setting := Setting{Key: strings.ReplaceAll(strings.ToLower(key[len(key)-1]), "_", "-"), place: r.here()}
+	if setting.Values, err = values(node.Value()); err != nil {
+		return setting.errorf("%s: %w", setting.Key, err)
+	}
+	section.Settings = append(section.Settings, setting)
+	return nil
+}
+
+func values(node *unstable.Node) (all []string, err error) {
+	switch node.Kind {
+	case unstable.Array:
+		for items := node.Children(); items.Next(); {
+			more, err := values(items.Node())
+			if err != nil {
+				return nil, err
+			}
+			all = append(all, more...)
+		}
+		return all, nil
+	case unstable.InlineTable:
+		return nil, errors.New("a list cannot hold a table")
+	case unstable.Integer, unstable.Float:
+		return []string{strings.ReplaceAll(string(node.Data), "_", "")}, nil
+	default:
+		// TOML takes "C:\temp\new" for a tab and a line feed.
+		if bytes.ContainsAny(bytes.TrimSpace(node.Data), "\b\t\n\f\r\x1b") {
+			return nil, fmt.Errorf("%q holds a control character; put a path with backslashes in single quotes", node.Data)
+		}
+		return []string{string(node.Data)}, nil
+	}
+}

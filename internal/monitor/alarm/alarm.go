@@ -1,0 +1,142 @@
+// Package alarm raises and clears the alarms of a stream, from a series of its
+// reports. It is a state machine: it reads no clock and logs nothing.
+package alarm
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/dcp/dcp/internal/monitor/report"
+)
+
+// The severities. A critical alarm means that the output is harmed, and a warning
+// that it may soon be.
+const (
+	Critical = "critical"
+	Warning  = "warning"
+)
+
+// A Kind is one sort of alarm. Its cause must hold for raiseAfter, and be well
+// gone for clearAfter, so that a borderline link does not flap.
+type Kind struct {
+	Name, Severity         string
+	raiseAfter, clearAfter time.Duration
+}
+
+var (
+	streamFailed    = Kind{"stream_failed", Critical, 0, 3 * time.Second}
+	silent          = Kind{"silent", Critical, 0, 2 * time.Second}
+	wrongRate       = Kind{"rate", Critical, 3 * time.Second, 10 * time.Second}
+	loss            = Kind{"loss", Critical, 0, 30 * time.Second}
+	overrun         = Kind{"overrun", Critical, 0, 30 * time.Second}
+	outputDown      = Kind{"output_down", Critical, 5 * time.Second, 3 * time.Second}
+	noClient        = Kind{"no_client", Warning, 5 * time.Second, 3 * time.Second}
+	pathDown        = Kind{"path_down", Warning, time.Second, 10 * time.Second}
+	foreignSender   = Kind{"foreign", Warning, 0, 30 * time.Second}
+	unaligned       = Kind{"unaligned", Warning, 3 * time.Second, 10 * time.Second}
+	lowHeadroom     = Kind{"headroom", Warning, 0, time.Minute}
+	manyRepairs     = Kind{"repairs", Warning, 0, 30 * time.Second}
+	lowMargin       = Kind{"margin", Warning, 3 * time.Second, 30 * time.Second}
+	flapping        = Kind{"flapping", Warning, 0, 0}
+	wrongClock      = Kind{"clock", Warning, 10 * time.Second, 30 * time.Second}
+	recordingFailed = Kind{"recording_failed", Warning, 0, 10 * time.Second}
+)
+
+// Kinds is every sort of alarm, the gravest first.
+var Kinds = []Kind{
+	streamFailed, silent, wrongRate, loss, overrun, outputDown,
+	noClient, pathDown, foreignSender, unaligned, lowHeadroom, manyRepairs, lowMargin, flapping, wrongClock, recordingFailed,
+}
+
+// A Change is an alarm that has been raised or, if not, cleared.
+type Change struct {
+	report.Alarm
+	Raised bool
+}
+
+type key struct {
+	Kind
+	subject string
+}
+
+type latch struct {
+	report.Alarm
+	raised bool
+	// turning is since when the evidence has spoken for the other state.
+	turning time.Time
+	judged  time.Time
+}
+
+// A Board holds the alarms of one stream. The zero value is ready.
+type Board struct {
+	now     time.Time
+	latches map[key]*latch
+	changes []Change
+	memory
+}
+
+// Update judges a report. It expects one about every second.
+func (b *Board) Update(now time.Time, s report.Stream) []Change {
+	if b.latches == nil {
+		b.latches = map[key]*latch{}
+	}
+	b.now, b.changes = now, nil
+	b.judgeStream(s)
+	// What nobody judged is gone, such as an endpoint after a reload.
+	maps.DeleteFunc(b.latches, func(_ key, l *latch) bool {
+		gone := !l.judged.Equal(now)
+		if gone && l.raised {
+			b.changes = append(b.changes, Change{l.Alarm, false})
+		}
+		return gone
+	})
+	return b.changes
+}
+
+// judge weighs the evidence on one alarm. Between bad and good lies a band in
+// which the alarm stays as it is. text is called only if bad.
+func (b *Board) judge(kind Kind, subject string, bad, good bool, text func() string) {
+	l := b.latches[key{kind, subject}]
+	if l == nil && !bad {
+		return
+	}
+	if l == nil {
+		l = &latch{Alarm: report.Alarm{Kind: kind.Name, Severity: kind.Severity, Subject: subject}}
+		b.latches[key{kind, subject}] = l
+	}
+	if l.judged = b.now; bad {
+		l.Text = text()
+	}
+	turns, hold := bad, kind.raiseAfter
+	if l.raised {
+		turns, hold = good && !bad, kind.clearAfter
+	}
+	if !turns {
+		l.turning = time.Time{}
+		return
+	}
+	if l.turning.IsZero() {
+		l.turning = b.now
+	}
+	if b.now.Sub(l.turning) < hold {
+		return
+	}
+	if l.raised, l.turning = !l.raised, (time.Time{}); l.raised {
+		l.Since = b.now
+	}
+	b.changes = append(b.changes, Change{l.Alarm, l.raised})
+}
+
+// Raised returns the alarms that are raised, the gravest first.
+func (b *Board) Raised() (alarms []report.Alarm) {
+	for _, k := range slices.SortedFunc(maps.Keys(b.latches), func(x, y key) int {
+		return cmp.Or(slices.Index(Kinds, x.Kind)-slices.Index(Kinds, y.Kind), cmp.Compare(x.subject, y.subject))
+	}) {
+		if l := b.latches[k]; l.raised {
+			alarms = append(alarms, l.Alarm)
+		}
+	}
+	return alarms
+}

@@ -1,0 +1,76 @@
+package alarm
+
+import (
+	"maps"
+	"time"
+
+	"github.com/dcp/dcp/internal/monitor/report"
+)
+
+const (
+	// window is what rates and shares are taken over.
+	window = 10 * time.Second
+	// A link flaps when it has had flapsToRaise reconnects or switches in flapWindow.
+	flapWindow   = 5 * time.Minute
+	flapsToRaise = 3
+)
+
+// memory is what the rules keep of earlier reports.
+type memory struct {
+	fec      report.FEC
+	recent   []moment // the last window of an unbroken flow
+	counters map[key]*counter
+}
+
+type moment struct {
+	at      time.Time
+	packets report.Packets
+}
+
+// A counter knows when a count last grew, and the few times before that.
+type counter struct {
+	value uint64
+	first time.Time
+	seen  time.Time
+	grew  [flapsToRaise]time.Time // the latest first
+}
+
+// follow notes a count, and returns its counter and how much it has grown.
+func (b *Board) follow(kind Kind, subject string, value uint64) (c *counter, growth uint64) {
+	if c = b.counters[key{kind, subject}]; c == nil {
+		c = &counter{first: b.now}
+		b.counters[key{kind, subject}] = c
+	}
+	growth = report.Growth(c.value, value)
+	for range min(growth, flapsToRaise) {
+		copy(c.grew[1:], c.grew[:])
+		c.grew[0] = b.now
+	}
+	c.value, c.seen = value, b.now
+	return c, growth
+}
+
+func (m *memory) remember(now time.Time, s report.Stream) {
+	if m.counters == nil {
+		m.counters = map[key]*counter{}
+	}
+	maps.DeleteFunc(m.counters, func(_ key, c *counter) bool { return now.Sub(c.seen) > window })
+	if s.State != report.Running || len(m.recent) > 0 && s.Packets.Delivered < m.recent[len(m.recent)-1].packets.Delivered {
+		m.recent = m.recent[:0]
+	}
+	if s.State == report.Running {
+		m.recent = append(m.recent, moment{now, s.Packets})
+	}
+	for len(m.recent) > 1 && now.Sub(m.recent[1].at) >= window {
+		m.recent = m.recent[1:]
+	}
+}
+
+// lately returns the packets of the last window, and how much of it is known.
+func (m *memory) lately() (delivered, repaired uint64, span time.Duration) {
+	if len(m.recent) == 0 {
+		return 0, 0, 0
+	}
+	first, last := m.recent[0], m.recent[len(m.recent)-1]
+	return last.packets.Delivered - first.packets.Delivered, report.Growth(first.packets.Repaired, last.packets.Repaired), last.at.Sub(first.at)
+}

@@ -1,0 +1,127 @@
+// Package status watches the streams of a process: it logs their alarms, keeps
+// their last hour, and serves the status page, the metrics and the live report.
+package status
+
+import (
+	"context"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/dcp/dcp/internal/monitor/alarm"
+	"github.com/dcp/dcp/internal/monitor/report"
+)
+
+// maxAge is how long one sample serves all readers. However many they are, a
+// stream is asked for its counts no more often than this.
+const maxAge = 50 * time.Millisecond
+
+// A Monitor samples a process. Its methods are safe for concurrent use.
+type Monitor struct {
+	sample func() report.Process
+	log    *slog.Logger
+
+	mu      sync.Mutex
+	watches map[string]*watch
+	latest  report.Process
+	sampled time.Time
+}
+
+type watch struct {
+	alarms  alarm.Board
+	history history
+}
+
+// NewMonitor returns a Monitor of what sample returns. Alarms go to log.
+func NewMonitor(sample func() report.Process, log *slog.Logger) *Monitor {
+	return &Monitor{sample: sample, log: log}
+}
+
+// Run judges and records the streams every second, until ctx ends.
+func (m *Monitor) Run(ctx context.Context) {
+	for ticks := time.Tick(time.Second); ; {
+		select {
+		case <-ticks:
+			m.step()
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (m *Monitor) step() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	process, now := m.sample(), time.Now()
+	watches := map[string]*watch{}
+	for _, s := range process.Each() {
+		w := m.watches[s.Name]
+		if w == nil {
+			w = &watch{}
+		}
+		watches[s.Name] = w
+		w.history.add(now, s)
+		for _, change := range w.alarms.Update(now, s) {
+			m.announce(s.Name, change, now)
+		}
+	}
+	m.watches = watches
+	m.publish(process, now)
+}
+
+func (m *Monitor) announce(stream string, change alarm.Change, now time.Time) {
+	attrs := []slog.Attr{slog.String("alarm", change.Kind)}
+	if stream != "" {
+		attrs = append(attrs, slog.String(StreamKey, stream))
+	}
+	if change.Subject != "" {
+		attrs = append(attrs, slog.String("subject", change.Subject))
+	}
+	// Clearing is a warning too, so that --quiet shows both ends.
+	level, message := slog.LevelWarn, "alarm cleared after "+now.Sub(change.Since).Round(time.Second).String()
+	if change.Raised {
+		if message = "alarm raised: " + change.Text; change.Severity == alarm.Critical {
+			level = slog.LevelError
+		}
+	}
+	m.log.LogAttrs(context.Background(), level, message, attrs...)
+}
+
+func (m *Monitor) publish(process report.Process, now time.Time) {
+	addAlarms := func(s *report.Stream) {
+		if w := m.watches[s.Name]; w != nil {
+			s.Alarms = w.alarms.Raised()
+		}
+	}
+	addAlarms(&process.Stream)
+	for i := range process.Streams {
+		addAlarms(&process.Streams[i])
+	}
+	m.latest, m.sampled = process, now
+}
+
+// Snapshot returns the present report, with its alarms. Callers share it, and
+// must not change it.
+func (m *Monitor) Snapshot() report.Process {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if time.Since(m.sampled) >= maxAge {
+		m.publish(m.sample(), time.Now())
+	}
+	return m.latest
+}
+
+// points returns a stream's last five minutes or, if long, its last hour.
+func (m *Monitor) points(stream string, long bool) []point {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	switch w := m.watches[stream]; {
+	case w == nil:
+		return nil
+	case long:
+		return slices.Clone(w.history.coarse)
+	default:
+		return slices.Clone(w.history.fine)
+	}
+}

@@ -1,0 +1,193 @@
+package status
+
+import (
+	"bytes"
+	"embed"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"log"
+	"net"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/net/netutil"
+
+	"github.com/dcp/dcp/internal/monitor/report"
+	"github.com/dcp/dcp/internal/text/quantity"
+)
+
+const (
+	maxConnections = 128
+	maxHeaderBytes = 16 << 10
+	// restFactor keeps the making of answers to a quarter of one core.
+	restFactor = 3
+)
+
+//go:embed page
+var pageFiles embed.FS
+
+// ParseAddress reads HOST:PORT. Without a host it means loopback, so that a
+// process is never open to a network that nobody named.
+func ParseAddress(text string) (string, error) {
+	text = strings.TrimSuffix(strings.TrimPrefix(strings.ToLower(strings.TrimSpace(text)), "http://"), "/")
+	if !strings.Contains(text, ":") {
+		text = ":" + text
+	}
+	host, port, err := net.SplitHostPort(text)
+	if err != nil {
+		return "", errors.New("write PORT, HOST:PORT or [IPv6]:PORT")
+	}
+	number, err := quantity.Int(port, 0, 65535)
+	if err != nil {
+		return "", fmt.Errorf("the port: %w", err)
+	}
+	if host == "" {
+		host = "127.0.0.1"
+	}
+	return net.JoinHostPort(host, fmt.Sprint(number)), nil
+}
+
+// A Server answers requests about a Monitor. No request changes anything.
+type Server struct {
+	monitor *Monitor
+	events  *Events
+	http    http.Server
+	address net.Addr
+	turn    chan struct{}
+}
+
+// Serve listens on an address from ParseAddress, until Close.
+func Serve(address string, monitor *Monitor, events *Events) (*Server, error) {
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		return nil, err
+	}
+	s := &Server{monitor: monitor, events: events, address: listener.Addr(), turn: make(chan struct{}, 1)}
+	s.http = http.Server{
+		Handler: s.routes(), MaxHeaderBytes: maxHeaderBytes, ErrorLog: log.New(io.Discard, "", 0),
+		ReadTimeout: 5 * time.Second, WriteTimeout: 15 * time.Second, IdleTimeout: 20 * time.Second,
+	}
+	go func() {
+		if err := s.http.Serve(netutil.LimitListener(listener, maxConnections)); !errors.Is(err, http.ErrServerClosed) {
+			monitor.log.Error("the status server has stopped: " + err.Error())
+		}
+	}()
+	return s, nil
+}
+
+// URL returns the address of the page.
+func (s *Server) URL() string { return "http://" + s.address.String() + "/" }
+
+// Close ends the listener and all connections.
+func (s *Server) Close() error { return s.http.Close() }
+
+func (s *Server) routes() http.Handler {
+	page, _ := fs.Sub(pageFiles, "page") // it fails only for a malformed name
+	mux := http.NewServeMux()
+	mux.Handle("GET /", http.FileServerFS(page))
+	mux.Handle("GET /metrics", s.inTurn(metricsHandler(s.monitor.Snapshot)))
+	mux.Handle("GET /status.json", s.inTurn(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { writeJSON(w, s.monitor.Snapshot()) })))
+	mux.Handle("GET /page.json", s.inTurn(http.HandlerFunc(s.pageData)))
+	mux.HandleFunc("GET /healthz", s.health)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Security-Policy", "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'")
+		w.Header().Set("X-Content-Type-Options", "nosniff")
+		w.Header().Set("Cache-Control", "no-store")
+		mux.ServeHTTP(w, r)
+	})
+}
+
+// A held answer is made in memory, so that a slow reader keeps nobody waiting.
+type held struct {
+	http.ResponseWriter
+	status int
+	body   bytes.Buffer
+}
+
+func (h *held) WriteHeader(status int)      { h.status = status }
+func (h *held) Write(b []byte) (int, error) { return h.body.Write(b) }
+
+// inTurn makes one answer at a time and rests after it, so that a flood of
+// requests cannot take the processor from the streams.
+func (s *Server) inTurn(handler http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		select {
+		case s.turn <- struct{}{}:
+		case <-r.Context().Done():
+			return
+		}
+		answer := &held{ResponseWriter: w, status: http.StatusOK}
+		func() {
+			defer func(began time.Time) { time.AfterFunc(restFactor*time.Since(began), func() { <-s.turn }) }(time.Now())
+			handler.ServeHTTP(answer, r)
+		}()
+		w.WriteHeader(answer.status)
+		_, _ = answer.body.WriteTo(w) // the reader may have gone
+	})
+}
+
+func writeJSON[T any](w http.ResponseWriter, value T) {
+	w.Header().Set("Content-Type", "application/json")
+	if err := json.NewEncoder(w).Encode(value); err != nil {
+		http.Error(w, err.Error(), http.StatusInternalServerError)
+	}
+}
+
+func (s *Server) health(w http.ResponseWriter, r *http.Request) {
+	streams := s.monitor.Snapshot().Each()
+	if name := r.URL.Query().Get(StreamKey); name != "" {
+		i := slices.IndexFunc(streams, func(s report.Stream) bool { return s.Name == name })
+		if i < 0 {
+			http.Error(w, "no such stream", http.StatusNotFound)
+			return
+		}
+		streams = streams[i : i+1]
+	}
+	var ill []string
+	for _, stream := range streams {
+		if !stream.Healthy() {
+			ill = append(ill, strings.TrimSpace(stream.Name+" "+string(stream.State)))
+		}
+	}
+	if ill != nil {
+		http.Error(w, strings.Join(ill, "\n"), http.StatusServiceUnavailable)
+		return
+	}
+	_, _ = io.WriteString(w, "ok\n") // the reader may have gone
+}
+
+// pageData is the page's own, and no promise: every stream in brief, and one in full.
+func (s *Server) pageData(w http.ResponseWriter, r *http.Request) {
+	type brief struct {
+		Name   string         `json:"name"`
+		State  report.State   `json:"state"`
+		Alarms []report.Alarm `json:"alarms"`
+	}
+	const shownEvents = 40
+	process, query := s.monitor.Snapshot(), r.URL.Query()
+	var briefs []brief
+	var chosen report.Stream
+	for i, stream := range process.Each() {
+		if briefs = append(briefs, brief{stream.Name, stream.State, stream.Alarms}); i == 0 || stream.Name == query.Get(StreamKey) {
+			chosen = stream
+		}
+	}
+	writeJSON(w, struct {
+		Time        time.Time     `json:"time"`
+		Version     string        `json:"version"`
+		Seconds     float64       `json:"seconds"`
+		ReloadError string        `json:"reload_error"`
+		Streams     []brief       `json:"streams"`
+		Stream      report.Stream `json:"stream"`
+		Points      []point       `json:"points"`
+		Events      []event       `json:"events"`
+	}{
+		time.Now(), process.Version, process.Seconds, process.ReloadError, briefs, chosen,
+		s.monitor.points(chosen.Name, query.Has("hour")), s.events.latest(chosen.Name, shownEvents),
+	})
+}

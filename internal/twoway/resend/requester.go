@@ -1,0 +1,364 @@
+package resend
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/dcp/dcp/internal/seqnum"
+	"github.com/dcp/dcp/internal/twoway/control"
+	"github.com/dcp/dcp/pkg/pft"
+	"github.com/dcp/dcp/pkg/txn"
+)
+
+const (
+	maxHeldBytes = 16 << 20
+	// maxHeadAge is how much older than the wait a head may be and still be
+	// fetched. headSlack is for two ends that start together.
+	maxHeadAge = time.Second
+	headSlack  = 50 * time.Millisecond
+	// seamSlack is how many packets' units may be mixed where a stream changes its source.
+	seamSlack = 4
+)
+
+// A RequesterConfig sets up a [Requester].
+type RequesterConfig struct {
+	// Wait is how long the receiver waits for a gap, by default 250 ms.
+	Wait time.Duration
+	// NoRepair says that the receiver needs every fragment, FEC or not.
+	NoRepair bool
+	// Filter picks the fragments to follow.
+	Filter pft.Filter
+	// Restarted says that the engine has had a stream before this source's.
+	Restarted bool
+	// Joining says that another input has begun the stream; see [Requester.Completed].
+	Joining bool
+	// Seed should be random. It is the first transaction reference.
+	Seed uint32
+}
+
+// RequesterStats are the counts of a [Requester].
+type RequesterStats struct {
+	// Requests counts datagrams, those that only ask where the sender stands too.
+	Requests uint64
+	// Saved packets became recoverable after they had been asked for.
+	Saved uint64
+	// RoundTrip is 0 until the sender has answered.
+	RoundTrip time.Duration
+}
+
+// A Requester stands between one source and the engine. It passes the stream
+// on, and makes the requests for what is missing of it.
+//
+// It holds back the start of a run until the first packet is whole, because the
+// engine cannot know of a packet that was lost before all others.
+type Requester struct {
+	config    RequesterConfig
+	listening time.Time
+	now       time.Time
+	timing    timing
+	stats     RequesterStats
+	line      line
+
+	// latest is the number of the latest unit, and others those of the sources that
+	// this one may take over from. continues means that it has done so.
+	latest    uint16
+	others    []uint16
+	continues bool
+
+	run      uint32
+	tracker  *tracker // nil until the sender has answered
+	previous *tracker // of the run before
+
+	held       [][]byte
+	heldBytes  int
+	shown      int // how many of held have been passed on all the same
+	heldSince  time.Time
+	awaitsHead bool // the run of the held units is known, and tracked
+	reused     bool // a number of the run has come again with other bytes, so all is held
+	begun      bool // units have been passed on
+	gaveUp     bool // units of an unknown run have been, so its head is past fetching
+}
+
+// NewRequester returns a Requester for an input that has listened since then.
+func NewRequester(config RequesterConfig, listening time.Time) *Requester {
+	return &Requester{
+		config: config, listening: listening,
+		timing: timing{wait: cmp.Or(config.Wait, pft.DefaultWait)},
+		line:   line{next: config.Seed},
+	}
+}
+
+// Latest returns the number of the latest unit, if there has been one.
+func (r *Requester) Latest() (number uint16, ok bool) { return r.latest, !r.line.data.IsZero() }
+
+// MayContinue tells, before the first Push, where the input's other sources stand. One
+// that carries on from there is no new run, but the old after a stall or on a new port.
+func (r *Requester) MayContinue(numbers ...uint16) { r.others = append(r.others, numbers...) }
+
+func (r *Requester) noteNumber(number uint16) {
+	for _, other := range r.others {
+		r.continues = r.continues || seqnum.Follows(number, other-seamSlack, maxGap)
+	}
+	r.latest, r.others = number, nil
+}
+
+// Push takes a datagram from the source, and appends to dst what the engine is
+// to have now, in one go: as a rule the datagram itself. It copies what it
+// holds back. An error means a malformed control message.
+func (r *Requester) Push(dst [][]byte, now time.Time, datagram []byte) ([][]byte, error) {
+	r.now = now
+	if control.Is(datagram) {
+		return r.pushResponse(dst, now, datagram)
+	}
+	u, ok := parseUnit(datagram)
+	if !ok || !r.config.Filter.Accepts(u.Address) {
+		return append(dst, datagram), nil
+	}
+	r.noteNumber(u.Pseq)
+	r.line.heard(now, len(datagram))
+	if r.tracker != nil {
+		r.tracker.forget(now)
+	}
+	tracked := r.tracker != nil && r.tracker.covers(u.Pseq)
+	if !tracked && !r.mayBeginRun(now, u.Pseq) {
+		return append(dst, datagram), nil
+	}
+	if tracked {
+		if r.reused && seqnum.Ahead(u.Pseq, r.tracker.next()) >= 0 {
+			r.trackHeld(now) // the run goes on, so it was a damaged copy
+			dst = r.Flush(dst)
+		}
+		p := r.tracker.packetFor(now, u.Pseq)
+		if p.marks.note(u) && p.done && !r.awaitsHead && !r.gaveUp && !r.line.dead(now) {
+			r.reused = true
+		}
+		if !r.reused {
+			if p.barred {
+				return dst, nil
+			}
+			if r.tracker.add(now, u); !r.awaitsHead {
+				return append(dst, datagram), nil
+			}
+		}
+	}
+	if r.held == nil {
+		r.heldSince = now
+	}
+	r.held, r.heldBytes = append(r.held, bytes.Clone(datagram)), r.heldBytes+len(datagram)+unitCost
+	return r.releaseIfDue(dst, now), nil
+}
+
+// mayBeginRun tells of a number outside the run whether to hold it back until
+// the sender has been asked. What was on its way when the run was first tracked
+// is not held, since the engine may be waiting for it.
+func (r *Requester) mayBeginRun(now time.Time, number uint16) bool {
+	if r.tracker == nil || r.gaveUp {
+		return !r.gaveUp
+	}
+	straggles := seqnum.Follows(r.tracker.base, number, maxGap) || r.previous != nil && r.previous.covers(number)
+	return !r.line.dead(now) && (!straggles || now.Sub(r.tracker.began) > r.timing.wait+r.timing.span+afterlife)
+}
+
+func (r *Requester) pushResponse(dst [][]byte, now time.Time, datagram []byte) ([][]byte, error) {
+	m, err := control.Parse(datagram)
+	if err != nil {
+		return dst, err
+	}
+	if m.Command != control.Resend || !m.Response || m.Kind != txn.Fetch {
+		return dst, fmt.Errorf("%w: %s of %q", control.ErrMalformed, m.Kind, m.Command)
+	}
+	s, err := parseStatus(m.Data)
+	if err != nil {
+		return dst, err
+	}
+	asked, ok := r.line.answer(now, m.Reference)
+	if !ok {
+		return dst, nil
+	}
+	r.timing.answered(asked, now)
+	r.timing.span = min(s.span, maxAge)
+	switch {
+	case s.run == 0:
+		r.line.askAgainSoon(now)
+		return dst, nil
+	case s.run != r.run:
+		r.beginRun(now, asked, s)
+	case r.held != nil && !r.awaitsHead && !asked.Before(r.heldSince):
+		r.resume(now, s)
+		r.trackHeld(now)
+		dst = r.Flush(dst)
+	case r.held == nil:
+		r.resume(now, s)
+	}
+	r.gaveUp = false
+	r.tracker.retract(now, asked, s.last)
+	r.tracker.sentInFull(now, s.last)
+	return r.releaseIfDue(dst, now), nil
+}
+
+// beginRun follows the run from its first packet if the input was listening
+// when that was sent, and otherwise from the first that came.
+func (r *Requester) beginRun(now, asked time.Time, s status) {
+	nonePassed := r.held != nil || r.line.data.Before(asked.Add(-s.age))
+	first, inTime := r.firstHeld(s), min(now.Sub(r.listening)+headSlack, r.timing.wait+maxHeadAge)
+	r.run, r.awaitsHead, r.reused, r.previous = s.run, r.held != nil, false, r.tracker
+	if nonePassed && s.age <= inTime+cmp.Or(r.timing.roundTrip, min(r.timing.doubted, r.timing.wait)) && seqnum.Follows(first, s.first, maxGap-1) {
+		first, r.awaitsHead = s.first, true
+	}
+	r.track(now, first)
+}
+
+// resume starts afresh if the run has moved out of sight, in a long outage, or if a
+// stray has led the tracker past it.
+func (r *Requester) resume(now time.Time, s status) {
+	misled := r.timing.doubted == 0 && seqnum.Ahead(s.last+overtaking, r.tracker.base) < 0
+	if misled || !seqnum.Near(s.last, r.tracker.next(), maxGap) && !r.tracker.covers(s.last) {
+		r.track(now, r.firstHeld(s))
+	}
+}
+
+// firstHeld returns the lowest held number that fits the status, or else the
+// next one to be sent.
+func (r *Requester) firstHeld(s status) uint16 {
+	first := s.last + 1
+	for _, datagram := range r.held {
+		if u, _ := parseUnit(datagram); seqnum.Ahead(u.Pseq, first) < 0 && seqnum.Near(u.Pseq, s.last, maxPackets) {
+			first = u.Pseq
+		}
+	}
+	return first
+}
+
+func (r *Requester) track(now time.Time, first uint16) {
+	r.tracker = &tracker{timing: &r.timing, noRepair: r.config.NoRepair, saved: &r.stats.Saved, base: first, began: now}
+	r.tracker.restarted = r.begun || r.config.Restarted
+	r.tracker.wholeHead = r.awaitsHead && r.tracker.restarted
+	r.trackHeld(now)
+}
+
+func (r *Requester) trackHeld(now time.Time) {
+	for _, datagram := range r.held {
+		if u, _ := parseUnit(datagram); r.tracker.covers(u.Pseq) {
+			r.tracker.packetFor(now, u.Pseq).marks.note(u)
+			r.tracker.add(now, u)
+		}
+	}
+}
+
+// holdEnds comes sooner while the sender may be one that never answers.
+func (r *Requester) holdEnds() time.Time {
+	if r.awaitsHead {
+		return r.heldSince.Add(r.timing.wait)
+	}
+	return r.heldSince.Add(min(r.timing.wait, max(r.timing.wait/2, pft.DefaultWait), patience))
+}
+
+func (r *Requester) releaseIfDue(dst [][]byte, now time.Time) [][]byte {
+	headIsIn := r.awaitsHead && (len(r.tracker.packets) == 0 || r.tracker.packets[0].done)
+	if r.held != nil && (headIsIn || r.heldBytes > maxHeldBytes || !now.Before(r.holdEnds())) {
+		return r.Flush(dst)
+	}
+	if r.holdsInVain() {
+		dst, r.shown = append(dst, r.held[r.shown:]...), len(r.held)
+	}
+	return dst
+}
+
+// holdsInVain reports that units are held for the start of a stream which another
+// input or source has begun. The engine's wait for its gaps is running then, so it gets them
+// at once, and they are kept only to be tracked.
+func (r *Requester) holdsInVain() bool {
+	running := r.continues || r.config.Joining && !r.config.Restarted
+	return running && !r.begun && r.shown < len(r.held)
+}
+
+// Flush appends what is held back to dst. Call it when the input ends.
+func (r *Requester) Flush(dst [][]byte) [][]byte {
+	if r.held == nil {
+		return dst
+	}
+	if r.awaitsHead {
+		r.tracker.barHead()
+	}
+	// After a restart, the engine takes the first packet that it sees for the head.
+	first, _ := parseUnit(r.held[0])
+	place := func(datagram []byte) int {
+		u, _ := parseUnit(datagram)
+		return seqnum.Ahead(u.Pseq, first.Pseq)
+	}
+	rest := r.held[r.shown:]
+	slices.SortStableFunc(rest, func(a, b []byte) int { return place(a) - place(b) })
+	r.gaveUp = !r.awaitsHead
+	dst = append(dst, rest...)
+	r.held, r.heldBytes, r.shown = nil, 0, 0
+	r.awaitsHead, r.reused, r.begun = false, false, true
+	return dst
+}
+
+// Poll appends to dst as Push does, and returns the requests to send to the
+// source. Call it whenever the Deadline has come.
+func (r *Requester) Poll(dst [][]byte, now time.Time) (units, requests [][]byte) {
+	r.now = now
+	var wants []want
+	var repeat bool
+	if due, ok := r.wantsDue(); ok && !now.Before(due) {
+		wants, repeat = r.tracker.due(now, maxWants*maxBurst)
+		r.line.asked = now
+	}
+	due, ok := r.line.fetchDue(&r.timing, r.unsure())
+	requests = r.line.send(now, request{r.run, r.timing.roundTrip, wants}, ok && !now.Before(due), repeat)
+	r.stats.Requests += uint64(len(requests))
+	return r.releaseIfDue(dst, now), requests
+}
+
+// unsure reports that units of an unknown run have lately come.
+func (r *Requester) unsure() bool {
+	return r.held != nil && !r.awaitsHead || r.gaveUp && r.tracker != nil && r.line.fetched.Sub(r.heldSince) < patience
+}
+
+func (r *Requester) wantsDue() (time.Time, bool) {
+	if r.tracker == nil || len(r.tracker.missing) == 0 {
+		return time.Time{}, false
+	}
+	due := later(r.tracker.wake, r.line.asked.Add(requestSpacing))
+	return due, !r.line.dead(due)
+}
+
+// Deadline tells when Poll next has work. Push may bring it forward.
+func (r *Requester) Deadline() (deadline time.Time, ok bool) {
+	consider := func(t time.Time, valid bool) {
+		if valid && (!ok || t.Before(deadline)) {
+			deadline, ok = t, true
+		}
+	}
+	consider(r.line.fetchDue(&r.timing, r.unsure()))
+	consider(r.wantsDue())
+	consider(r.holdEnds(), r.held != nil)
+	consider(r.now, r.holdsInVain())
+	return later(deadline, r.now), ok
+}
+
+// SetWait takes the receiver's present wait.
+func (r *Requester) SetWait(wait time.Duration) { r.timing.wait = cmp.Or(wait, r.timing.wait) }
+
+// Completed takes the SEQ of a packet that the receiver has from any input, and
+// its present wait. Calling it is optional, and may bring the Deadline forward.
+func (r *Requester) Completed(now time.Time, seq uint16, wait time.Duration) {
+	r.SetWait(wait)
+	r.config.Joining = true
+	if r.tracker != nil {
+		r.tracker.noteCompleted(now, seq)
+	}
+}
+
+// Unanswered reports that the source has long ignored all requests.
+func (r *Requester) Unanswered(now time.Time) bool { return r.line.dead(now) }
+
+// Stats returns the counts so far.
+func (r *Requester) Stats() RequesterStats {
+	r.stats.RoundTrip = r.timing.roundTrip
+	return r.stats
+}

@@ -1,0 +1,230 @@
+package resend
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"time"
+
+	"github.com/dcp/dcp/internal/twoway/control"
+	"github.com/dcp/dcp/pkg/txn"
+)
+
+const (
+	// DefaultBudget is the share of the stream's bytes that may be sent again.
+	DefaultBudget = 0.5
+	// startPackets is the credit at the start, and minDepthPackets the least that
+	// can be saved up. A short or slow stream could otherwise get little back.
+	startPackets    = 4
+	minDepthPackets = 16
+
+	minHold = 20 * time.Millisecond
+	maxHold = 2 * time.Second
+	// responseSpacing is the least time between responses to one peer.
+	responseSpacing = 20 * time.Millisecond
+	maxResponses    = 1024 // within that time, to all peers
+
+	lingerQuiet = time.Second
+	maxLinger   = 3 * time.Second
+)
+
+// A ResponderConfig sets up a [Responder].
+type ResponderConfig struct {
+	// Budget is by default DefaultBudget.
+	Budget float64
+	// Multicast says that responses take other paths than the stream, and so are
+	// not paid from the budget.
+	Multicast bool
+}
+
+// ResponderStats are the counts of a [Responder].
+type ResponderStats struct {
+	Requests uint64
+	// Units and Bytes have been sent again.
+	Units, Bytes uint64
+	// OverBudget counts requests that were not served in full for want of credit.
+	OverBudget uint64
+	// RoundTrip is the latest that a receiver has reported.
+	RoundTrip time.Duration
+}
+
+// A Responder serves the requests for one destination.
+type Responder struct {
+	config  ResponderConfig
+	history *History
+	writer  control.Writer
+	stats   ResponderStats
+
+	run       uint32
+	first     uint16
+	firstSent time.Time
+	rate      peak[int]
+	credit    float64
+	lastAsked time.Time
+
+	resent   recent[unitID]
+	answered recent[netip.AddrPort]
+}
+
+type unitID struct {
+	number uint16
+	index  int
+}
+
+// NewResponder returns a Responder. Several may share a history.
+func NewResponder(config ResponderConfig, history *History) *Responder {
+	config.Budget = cmp.Or(config.Budget, DefaultBudget)
+	return &Responder{config: config, history: history}
+}
+
+// Sent earns credit for a datagram of the stream. Call it after [History.Add].
+func (r *Responder) Sent(now time.Time, size int) {
+	if r.run == 0 {
+		r.credit = float64(startPackets * r.history.packetSize)
+	}
+	if r.history.begun && r.run != r.history.run {
+		r.run, r.first, r.firstSent, r.resent = r.history.run, r.history.newest, now, recent[unitID]{}
+	}
+	r.rate.turn(now)
+	r.rate.current += size
+	r.credit = min(r.credit+r.config.Budget*float64(size), r.depth())
+}
+
+// depth is the most credit that can be saved up: a second's worth.
+func (r *Responder) depth() float64 {
+	return max(r.config.Budget*float64(r.rate.value()), float64(minDepthPackets*r.history.packetSize))
+}
+
+// Handle takes a datagram from a peer. The units are for the stream's
+// destination and must not be changed. The response, if any, is for the peer,
+// and is no larger than the datagram.
+func (r *Responder) Handle(now time.Time, peer netip.AddrPort, datagram []byte) (units [][]byte, response []byte, err error) {
+	m, err := control.Parse(datagram)
+	if err != nil {
+		return nil, nil, err
+	}
+	if m.Command != control.Resend || m.Response || m.Kind != txn.Fetch && m.Kind != txn.Send {
+		return nil, nil, fmt.Errorf("%w: %s of %q", control.ErrMalformed, m.Kind, m.Command)
+	}
+	asked, err := parseRequest(m.Data)
+	if err != nil {
+		return nil, nil, err
+	}
+	r.stats.Requests++
+	r.stats.RoundTrip = asked.roundTrip
+	r.history.trim(now)
+	if asked.run == r.run && r.run == r.history.run && len(asked.wants) > 0 {
+		r.lastAsked = now
+		units = r.serve(now, asked)
+	}
+	if m.Kind == txn.Fetch && len(datagram) >= responseSize {
+		response = r.respond(now, peer, m)
+	}
+	return units, response, nil
+}
+
+func (r *Responder) serve(now time.Time, asked request) (units [][]byte) {
+	// A request made while the unit was on its way is answered by that unit.
+	hold := min(max(asked.roundTrip+holdMargin, minHold), maxHold)
+	r.resent.age(now, maxHold)
+	add := func(p *sent, index int) (affordable bool) {
+		id := unitID{p.number, index}
+		if index >= len(p.units) || r.resent.within(now, id, hold) {
+			return true
+		}
+		size := len(p.units[index])
+		if r.credit < float64(size) {
+			r.stats.OverBudget++
+			return false
+		}
+		r.credit -= float64(size)
+		r.resent.note(now, id)
+		r.stats.Units++
+		r.stats.Bytes += uint64(size)
+		units = append(units, p.units[index])
+		return true
+	}
+	for _, w := range asked.wants {
+		for i := range w.count {
+			if w.index != wholePackets {
+				if p := r.history.packets[w.number]; p != nil && !add(p, w.index+i) {
+					return units
+				}
+			} else if p := r.history.packets[w.number+uint16(i)]; p != nil {
+				for _, index := range p.sufficient() {
+					if !add(p, index) {
+						return units
+					}
+				}
+			}
+		}
+	}
+	return units
+}
+
+func (r *Responder) respond(now time.Time, peer netip.AddrPort, m txn.Message) []byte {
+	r.answered.age(now, responseSpacing)
+	if r.answered.within(now, peer, responseSpacing) || len(r.answered.young) >= maxResponses {
+		return nil
+	}
+	r.answered.note(now, peer)
+	if !r.config.Multicast {
+		r.credit = max(r.credit-responseSize, -r.depth())
+	}
+	var s status
+	if r.run == r.history.run && r.history.anyWhole {
+		s = status{r.run, r.first, r.history.last, now.Sub(r.firstSent), r.history.span.value()}
+	}
+	reply := m.Reply(txn.Received | txn.Started | txn.Ended)
+	reply.Flags &= cmp.Or(m.Flags, txn.Ended)
+	reply.Data = s.encode()
+	return r.writer.Encode(reply, 0)
+}
+
+// LingerUntil tells how long to go on serving after a stream that ended then.
+// Requests put it off.
+func (r *Responder) LingerUntil(ended time.Time) time.Time {
+	if r.run == 0 {
+		return ended
+	}
+	return earlier(later(ended, r.lastAsked).Add(lingerQuiet), ended.Add(maxLinger))
+}
+
+// Stats returns the counts so far.
+func (r *Responder) Stats() ResponderStats { return r.stats }
+
+// recent remembers when keys were noted, for between one and two spans.
+type recent[Key comparable] struct {
+	young, old map[Key]time.Time
+	since      time.Time
+}
+
+func (r *recent[Key]) age(now time.Time, span time.Duration) {
+	if r.young == nil || now.Sub(r.since) >= span {
+		r.young, r.old, r.since = map[Key]time.Time{}, r.young, now
+	}
+}
+
+func (r *recent[Key]) note(now time.Time, key Key) { r.young[key] = now }
+
+func (r *recent[Key]) within(now time.Time, key Key, span time.Duration) bool {
+	then, ok := r.young[key]
+	if !ok {
+		then, ok = r.old[key]
+	}
+	return ok && now.Sub(then) < span
+}
+
+func earlier(a, b time.Time) time.Time {
+	if b.Before(a) {
+		return b
+	}
+	return a
+}
+
+func later(a, b time.Time) time.Time {
+	if b.After(a) {
+		return b
+	}
+	return a
+}
