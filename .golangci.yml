@@ -45,7 +45,8 @@ linters:
         codecs-and-engine:
           files:
             - "**/pkg/{af,fio,mdi,pft,tag,txn}/*"
-            - "**/internal/{alarm,analyze,control,crc16,deframe,dump,engine,framing,interleave,payload,release,replay,resend,rs,seqnum,spread,subscribe}/*"
+            - "**/internal/{arith,inspect,receive,send,seqnum,text,twoway}/**"
+            - "**/internal/{format/deframe,format/framing,monitor/alarm}/**"
             - "!$test"
           deny:
             - { pkg: os, desc: no I/O here }
@@ -59,7 +60,7 @@ linters:
   exclusions:
     rules:
       - linters: [forbidigo]
-        path-except: ^(pkg/(af|fio|mdi|pft|tag|txn)|internal/(alarm|analyze|control|crc16|deframe|dump|engine|framing|interleave|payload|release|replay|resend|rs|seqnum|spread|subscribe)|legacy)/
+        path-except: ^(pkg/(af|fio|mdi|pft|tag|txn)|internal/(arith|inspect|receive|send|seqnum|text|twoway|format/(deframe|framing)|monitor/alarm)|legacy)/
 
 formatters:
   enable: [gofmt, goimports]

@@ -1,6 +1,15 @@
 // Package seqnum is the arithmetic of SEQ and Pseq, which wrap at 16 bits.
 package seqnum
 
+const (
+	// MaxGap is the longest jump forward that counts as loss although no silence explains
+	// it. That is 72 s of DAB, and leaves a restart a chance of 95% to be seen as one.
+	MaxGap = 3000
+	// Reorder is how many packets apart reordering and spreading can put two neighbours.
+	// Within it one number makes another plausible, and a file is reordered no further.
+	Reorder = 64
+)
+
 // Ahead returns how far a lies past b by the shorter way round. It is negative
 // when a lies before b.
 func Ahead(a, b uint16) int { return int(int16(a - b)) }

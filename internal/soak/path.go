@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/cli/command"
-	"github.com/dcp/dcp/internal/receive/engine"
+	"github.com/dcp/dcp/internal/send/pseq"
 	"github.com/dcp/dcp/internal/send/spread"
 	"github.com/dcp/dcp/internal/soak/ledger"
 	"github.com/dcp/dcp/pkg/pft"
@@ -15,7 +15,7 @@ type path struct {
 	*Soak
 	number   int
 	encoder  pft.Encoder
-	pseq     engine.PseqCounter
+	pseq     pseq.Counter
 	spreader *spread.Spreader
 	// spreading are the packets in the spreader, and spreadFrom the first one's number there.
 	spreading  []*ledger.Packet
@@ -33,7 +33,7 @@ func (p *path) plan(packet *ledger.Packet, wire []byte) error {
 		return command.Usage("--spread holds back more than a sender has room for")
 	}
 	if p.config.restartsAt(packet.Number) {
-		p.pseq = engine.PseqCounter{}
+		p.pseq = pseq.Counter{}
 	}
 	pseq := p.pseq.Next(p.config.seq(packet.Number))
 	fragments, layout, err := p.encoder.Append(nil, pseq, wire)

@@ -12,7 +12,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/dcp/dcp/internal/receive/engine"
+	"github.com/dcp/dcp/internal/send/pseq"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/transport"
@@ -37,7 +37,7 @@ type output struct {
 	*transport.Output
 	address transport.Address
 	encoder *pft.Encoder // nil for bare AF
-	pseq    engine.PseqCounter
+	pseq    pseq.Counter
 	err     atomic.Pointer[error]
 	// listed ends when SetOutputs takes the output away.
 	listed context.Context

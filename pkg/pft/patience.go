@@ -1,6 +1,10 @@
 package pft
 
-import "time"
+import (
+	"time"
+
+	"github.com/dcp/dcp/internal/seqnum"
+)
 
 const (
 	// minPatience is how long even the most orderly path is given for a further
@@ -77,7 +81,7 @@ func (r *Reassembler) lastHope(e *entry) (_ time.Time, known bool) {
 // at the newest only, so that a flood of repairs costs no more than a stream.
 func (r *Reassembler) firstHopeless() (first *entry, at time.Time) {
 	element := r.undecided.last
-	for i := 0; element != nil && i < nearby; i++ {
+	for i := 0; element != nil && i < seqnum.Reorder; i++ {
 		if t, known := r.lastHope(element.entry); known && (first == nil || t.Before(at)) {
 			first, at = element.entry, t
 		}

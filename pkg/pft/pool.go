@@ -21,8 +21,6 @@ const (
 	// maxStreams is how many origins the pool knows the progress of.
 	maxStreams = 256
 
-	// nearby is the distance in packets that counts as ordinary reordering.
-	nearby = 64
 	// minLifetime and offlineLifetime say how long an untouched entry is kept:
 	// long enough to tell a late packet from a lost one, and far shorter than a
 	// wrap of Pseq.
@@ -208,10 +206,10 @@ func (p *pool) victim() *entry {
 	if p.bytes <= p.maxBytes && len(p.entries) <= MaxPending {
 		return nil
 	}
-	for range 4 * nearby {
+	for range 4 * seqnum.Reorder {
 		e := p.byUse.front()
 		last, known := p.streams[e.origin.id()]
-		if !known || len(e.open) == 0 || e.cost > p.maxBytes/4 || !seqnum.Near(e.pseq, last.pseq, nearby) {
+		if !known || len(e.open) == 0 || e.cost > p.maxBytes/4 || !seqnum.Near(e.pseq, last.pseq, seqnum.Reorder) {
 			break
 		}
 		p.byUse.moveToBack(&e.inPool)

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dcp/dcp/internal/seqnum"
 	"github.com/dcp/dcp/pkg/af"
 )
 
@@ -241,7 +242,7 @@ func (r *Reassembler) Concede(needed func(Packet) bool) {
 // Earlier returns how many packets before p the earliest one lies that is still
 // in reassembly, looking back 64 at most. It returns 0 if there is none.
 func (r *Reassembler) Earlier(p Packet) int {
-	for back := nearby; back > 0 && p.Fragmented; back-- {
+	for back := seqnum.Reorder; back > 0 && p.Fragmented; back-- {
 		earlier := key{origin{p.Input, p.Address}, p.Pseq - uint16(back)}
 		for _, other := range r.paths {
 			if e := r.counterpart(earlier, other); e != nil && !e.finished {
@@ -257,7 +258,7 @@ func (r *Reassembler) Earlier(p Packet) int {
 // a jump of Pseq.
 func (r *Reassembler) Overtook(p Packet) bool {
 	element := r.pool.byUse.last
-	for range 4 * nearby {
+	for range 4 * seqnum.Reorder {
 		if element == nil {
 			break
 		}
@@ -266,7 +267,7 @@ func (r *Reassembler) Overtook(p Packet) bool {
 			break
 		}
 		same, related := r.translate(key{origin{p.Input, p.Address}, p.Pseq}, r.path(e.input))
-		notBefore := p.Fragmented && same.origin == e.origin && e.pseq-same.pseq <= nearby
+		notBefore := p.Fragmented && same.origin == e.origin && e.pseq-same.pseq <= seqnum.Reorder
 		if related && same.address == e.address && !notBefore && slices.ContainsFunc(e.open, e.unspent) {
 			return true
 		}
@@ -298,7 +299,7 @@ func (r *Reassembler) lifetime() time.Duration { return max(minLifetime, 4*r.con
 // waited reports whether Wait, or its offline equivalent, has passed since then.
 func (r *Reassembler) waited(then *moment) bool {
 	if r.config.Offline {
-		return r.now.packets-then.packets > nearby
+		return r.now.packets-then.packets > seqnum.Reorder
 	}
 	return r.now.time.Sub(then.time) >= r.config.Wait
 }

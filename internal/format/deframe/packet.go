@@ -9,9 +9,6 @@ import (
 	"github.com/dcp/dcp/pkg/pft"
 )
 
-// witnessRange is how far past the last SEQ a witness may be.
-const witnessRange = 64
-
 // judgePacket decides on an AF candidate. Nothing protects its length until the
 // CRC at its end. In a file that CRC decides. Live, the candidate is also given
 // up as soon as it holds a witness: a whole unit that continues the stream.
@@ -78,8 +75,8 @@ func (d *Deframer) judgeUnprotected(h header) error {
 	// chance pattern, unless its SEQ fits.
 	past := &d.history
 	if !past.lastPacket.CRC || h.start == d.frontier ||
-		seqnum.Follows(h.packet.Seq, past.lastPacket.Seq, witnessRange) ||
-		past.anyDoubted && seqnum.Follows(h.packet.Seq, past.doubtedSeq, witnessRange) {
+		seqnum.Follows(h.packet.Seq, past.lastPacket.Seq, seqnum.Reorder) ||
+		past.anyDoubted && seqnum.Follows(h.packet.Seq, past.doubtedSeq, seqnum.Reorder) {
 		return nil
 	}
 	past.anyDoubted, past.doubtedSeq = true, h.packet.Seq

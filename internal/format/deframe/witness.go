@@ -91,7 +91,7 @@ func (d *Deframer) examine(s suspect, outer header) (witness bool, due int64) {
 		previous = d.history.lastPacket
 		// Any good CRC outweighs a candidate with neither CRC nor the next SEQ.
 		outweighs := h.packet.CRC && !candidate.CRC && candidate.Seq != previous.Seq+1
-		if !outweighs && !seqnum.Follows(h.packet.Seq, previous.Seq, witnessRange) {
+		if !outweighs && !seqnum.Follows(h.packet.Seq, previous.Seq, seqnum.Reorder) {
 			return false, 0
 		}
 	}

@@ -7,14 +7,13 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/inspect/payload"
+	"github.com/dcp/dcp/internal/seqnum"
 	"github.com/dcp/dcp/pkg/pft"
 )
 
 const (
 	// maxStreams is how many PFT address pairs are followed at once.
 	maxStreams = 16
-	// maxGap is the longest jump forward that the receiver counts as loss.
-	maxGap = 3000
 	// stampTolerance covers the rounding of EDI's ticks to nanoseconds.
 	stampTolerance = time.Microsecond
 )
@@ -134,7 +133,7 @@ func (s *stream) outage(step uint16, frame *payload.Frame) int64 {
 	if absolute(frame.Stamp) && absolute(last.Stamp) && frame.Period != 0 {
 		frames = int64(math.Round(float64(frame.Stamp.Sub(last.Stamp)) / float64(frame.Period)))
 	}
-	if frames <= maxGap || uint16(frames) != step || (last.Counter+frames)%frame.Modulus != frame.Counter {
+	if frames <= seqnum.MaxGap || uint16(frames) != step || (last.Counter+frames)%frame.Modulus != frame.Counter {
 		return 0
 	}
 	return frames - 1

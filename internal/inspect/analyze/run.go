@@ -65,7 +65,7 @@ func (r *run) fit(p *piece) (distance int, ok bool) {
 	case g != nil:
 		return -ahead, g.admits(p)
 	case ahead > 0:
-		return ahead, ahead <= maxGap
+		return ahead, ahead <= seqnum.MaxGap
 	default:
 		return -ahead, -ahead < len(r.open) || r.closed == 0 && -ahead <= maxEdge
 	}

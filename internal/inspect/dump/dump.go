@@ -11,6 +11,7 @@ import (
 
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/inspect/payload"
+	"github.com/dcp/dcp/internal/seqnum"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
 )
@@ -18,8 +19,6 @@ import (
 const (
 	// maxStreams is how many PFT address pairs keep their labels.
 	maxStreams = 16
-	// interleaving is how many packets' fragments are expected to mix.
-	interleaving = 64
 )
 
 // A Packet is an AF packet that the receiver has delivered.
@@ -204,11 +203,11 @@ func (d *Fragments) wanted(input int, number uint16, valid bool) bool {
 	}
 	in := d.inputs[input]
 	if valid && slices.Contains(in.recent, number) {
-		return in.count <= d.Limit+interleaving
+		return in.count <= d.Limit+seqnum.Reorder
 	}
 	if valid {
 		if in.count++; in.count <= d.Limit {
-			in.recent = append(in.recent[max(len(in.recent)-interleaving, 0):], number)
+			in.recent = append(in.recent[max(len(in.recent)-seqnum.Reorder, 0):], number)
 		}
 	}
 	return in.count <= d.Limit

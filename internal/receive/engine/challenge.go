@@ -56,7 +56,7 @@ func (m *merger) hold(f *feed, w *waiter) {
 	s, here := w.from, w.position()
 	ahead := seqnum.Ahead(here.seq, s.last.seq)
 	reordered := ahead < 0 && ahead >= -joiningGap && !s.in.rules.Preroll
-	countsOn := len(s.held) > 0 && (ahead > 0 && ahead <= window || reordered)
+	countsOn := len(s.held) > 0 && (ahead > 0 && ahead <= seqnum.Reorder || reordered)
 	if w.repeated && !countsOn {
 		m.dropHeld(s, len(s.held))
 	}

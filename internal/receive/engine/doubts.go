@@ -73,7 +73,7 @@ func (m *merger) doubtSuccessors(l *lane, w *waiter) {
 	}
 	for _, held := range l.queue.Items() {
 		if held.gone || held.stray || held.due != 0 || held.in != w.in ||
-			tick(held.Time.Sub(w.Time)) <= l.wait/2 || !seqnum.Follows(held.number, w.number, maxGap) {
+			tick(held.Time.Sub(w.Time)) <= l.wait/2 || !seqnum.Follows(held.number, w.number, seqnum.MaxGap) {
 			continue
 		}
 		doubted := m.waiters.Get()
@@ -100,7 +100,7 @@ func (w *waiter) precedes(other *waiter) bool {
 	switch {
 	case w.run != other.run && w.run != 0 && other.run != 0:
 		return w.run < other.run
-	case w.number != other.number && seqnum.Near(w.number, other.number, window):
+	case w.number != other.number && seqnum.Near(w.number, other.number, seqnum.Reorder):
 		return seqnum.Ahead(w.number, other.number) < 0
 	case w.in == other.in:
 		return w.Time.Before(other.Time)
@@ -124,7 +124,7 @@ func (d *doubts) pop() *waiter {
 // have come since and go before it are few.
 func (d *doubts) deadline(wait tick) tick {
 	deadline := never
-	for _, w := range d.queue[:min(len(d.queue), window)] {
+	for _, w := range d.queue[:min(len(d.queue), seqnum.Reorder)] {
 		deadline = min(deadline, w.ready+wait)
 	}
 	return deadline
@@ -142,7 +142,7 @@ func (m *merger) resolveDoubts(all bool) {
 			first := l.doubts.queue[0]
 			m.pool.Concede(func(p pft.Packet) bool {
 				number := m.numberOf(p)
-				return m.findLane(&p) == l && !seqnum.Follows(number, first.number, maxGap)
+				return m.findLane(&p) == l && !seqnum.Follows(number, first.number, seqnum.MaxGap)
 			})
 			m.order(m.pool.Collect(m.decoded[:0], m.now))
 		}

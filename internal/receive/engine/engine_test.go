@@ -10,6 +10,7 @@ import (
 
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/receive/engine"
+	"github.com/dcp/dcp/internal/send/pseq"
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
@@ -248,7 +249,7 @@ func TestBadDatagramsHaveCauses(t *testing.T) {
 }
 
 func TestPseqFollowsSEQUntilItWouldRepeat(t *testing.T) {
-	var counter engine.PseqCounter
+	var counter pseq.Counter
 	var got []label
 	for _, l := range labels("a5-7 a9 a6-8 a8 a8 a100-1200 a100") {
 		got = append(got, label{'a', counter.Next(l.seq)})

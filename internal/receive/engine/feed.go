@@ -81,7 +81,7 @@ func (m *merger) screen(f *feed, w *waiter) {
 	if m.config.Offline {
 		m.catchUp(f, w.Ready)
 	}
-	if s.last.at.IsZero() || !seqnum.Follows(w.Header.Seq, s.last.seq, maxGap) {
+	if s.last.at.IsZero() || !seqnum.Follows(w.Header.Seq, s.last.seq, seqnum.MaxGap) {
 		s.rewoundAt = w.Ready
 	}
 	if w.Ready.Sub(s.last.at) > minLiveMemory {
@@ -154,7 +154,7 @@ func (m *merger) isRepeat(f *feed, w *waiter) bool {
 // front, so that it can fill a gap but not begin a new run.
 func (m *merger) isOld(f *feed, w *waiter) bool {
 	s := w.from
-	countsOn := s.onFeed && seqnum.Follows(w.Header.Seq, s.last.seq, window)
+	countsOn := s.onFeed && seqnum.Follows(w.Header.Seq, s.last.seq, seqnum.Reorder)
 	if f.timeline == nil {
 		return countsOn && s.in.twin && !s.in.jumped && s.in.differing == 0 && seqnum.Ahead(w.number, f.lane.next) < 0
 	}
@@ -211,7 +211,7 @@ func (f *feed) ofPreviousRun(w *waiter) bool {
 		return false
 	}
 	r := w.position().relativeTo(f.previous.front)
-	return r.fits() && !f.previous.has(w.Header.Seq) && r.ahead >= -maxGap && r.ahead <= maxGap
+	return r.fits() && !f.previous.has(w.Header.Seq) && r.ahead >= -seqnum.MaxGap && r.ahead <= seqnum.MaxGap
 }
 
 // isTrusted reports whether all that a member brings is delivered. One sender in a

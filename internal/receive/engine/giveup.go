@@ -71,7 +71,7 @@ func (m *merger) concede(l *lane) bool {
 // it, the tail of a stream that has ended would leave at the end of the file.
 func (m *merger) closeIdleLanes() {
 	for _, l := range m.lanes {
-		if m.arrivals-l.used >= window {
+		if m.arrivals-l.used >= seqnum.Reorder {
 			l.giveUpAll(l.clock)
 		}
 	}

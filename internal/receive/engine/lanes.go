@@ -97,7 +97,7 @@ func (m *merger) laneFor(w *waiter) *lane {
 	case known == nil && address != in.firstStream:
 		l.members = append(l.members, member{address, w.number})
 	case known == nil:
-	case len(l.members) > 1 && seqnum.Follows(w.number, known.last, window) && !l.inRun(w.number) && !l.duplicate(w):
+	case len(l.members) > 1 && seqnum.Follows(w.number, known.last, seqnum.Reorder) && !l.inRun(w.number) && !l.duplicate(w):
 		// It counts on, but another member has had the number: they are two senders.
 		m.split(l)
 		return m.laneFor(w)
@@ -139,7 +139,7 @@ func (m *merger) openLane(first member) *lane {
 		held:    heldSet{},
 	}}
 	if m.config.Offline {
-		l.wait, l.memory.span = window, offlineMemory
+		l.wait, l.memory.span = seqnum.Reorder, offlineMemory
 	}
 	m.lanes = append(m.lanes, l)
 	m.stats.Streams++

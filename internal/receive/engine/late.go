@@ -31,7 +31,7 @@ type latecomers struct {
 // overtakenAtStart reports whether a packet belongs just before a run that has
 // only just begun. Delivered now, it would be out of order.
 func (l *lane) overtakenAtStart(w *waiter) bool {
-	return !l.offline && seqnum.Follows(l.first, w.number, window) && w.ready-l.opened < 2*l.wait &&
+	return !l.offline && seqnum.Follows(l.first, w.number, seqnum.Reorder) && w.ready-l.opened < 2*l.wait &&
 		!l.inRun(w.number) && !l.followsStray(w.number)
 }
 

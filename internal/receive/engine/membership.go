@@ -49,7 +49,7 @@ func (m *merger) takeOver(f *feed, s *sender) {
 	case newest.repeated || newest.old:
 		f.history = history{}
 		m.forgetRun(f.lane)
-	case !s.member && !s.unlike && !s.rival && seqnum.Follows(s.held[0].Header.Seq, f.timeline.front.seq, maxGap):
+	case !s.member && !s.unlike && !s.rival && seqnum.Follows(s.held[0].Header.Seq, f.timeline.front.seq, seqnum.MaxGap):
 		m.join(f, s) // it carries on where the feed stopped
 		return
 	}
@@ -100,7 +100,7 @@ func (m *merger) heldOfNewRun(f *feed, s *sender, slowness time.Duration) (packe
 	for _, w := range m.takeHeld(s, len(s.held)) {
 		here := w.position()
 		r := here.relativeTo(newest)
-		leadsToNewest := (r.fits() || r.counterFits && r.ahead >= -window) && r.ahead >= -maxHeld && r.ahead <= window
+		leadsToNewest := (r.fits() || r.counterFits && r.ahead >= -seqnum.Reorder) && r.ahead >= -maxHeld && r.ahead <= seqnum.Reorder
 		inSilence := here.at.After(silentSince) && (leadsToNewest || !stale(here) || stale(newest))
 		if inSilence || leadsToNewest && !s.rival && (isPath || !here.at.Before(overtakingSince)) {
 			packets = append(packets, w)
@@ -117,7 +117,7 @@ func (m *merger) heldOfNewRun(f *feed, s *sender, slowness time.Duration) (packe
 // undoReordering moves each packet in front of those of its run that it should precede.
 func undoReordering(packets []*waiter) {
 	for i := range packets {
-		for at := i; at > max(i-window, 0) && packets[at].position().precedes(packets[at-1].position()); at-- {
+		for at := i; at > max(i-seqnum.Reorder, 0) && packets[at].position().precedes(packets[at-1].position()); at-- {
 			packets[at], packets[at-1] = packets[at-1], packets[at]
 		}
 	}

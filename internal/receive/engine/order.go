@@ -10,11 +10,6 @@ import (
 )
 
 const (
-	// window is how far packets from a file are reordered. It is also the
-	// distance within which one number makes another plausible.
-	window = 64
-	// maxGap is the longest jump forward that counts as loss, not as a restart.
-	maxGap = 3000
 	// maxWaiting is the most packets that wait behind gaps in one stream, and the
 	// most numbers that they span: a quarter of a wrap.
 	maxWaiting = 1 << 14
@@ -72,12 +67,12 @@ func (o *orderer) inRun(seq uint16) bool {
 	}
 	switch ahead := seqnum.Ahead(seq, o.next); {
 	case ahead >= 0:
-		return o.held.at(seq) == nil && ahead <= o.span()+maxGap
+		return o.held.at(seq) == nil && ahead <= o.span()+seqnum.MaxGap
 	case o.offline:
-		return !o.started && seqnum.Ahead(o.latest, seq) <= window
+		return !o.started && seqnum.Ahead(o.latest, seq) <= seqnum.Reorder
 	default:
 		// A fast stream moves on by far more than a window while its start waits.
-		return !o.started && -ahead <= maxGap
+		return !o.started && -ahead <= seqnum.MaxGap
 	}
 }
 
@@ -94,11 +89,11 @@ func (o *orderer) overfull() bool { return o.queue.Len() > maxWaiting || o.span(
 // followsStray reports whether a number is better explained as the second
 // packet of a new run than as part of the present one.
 func (o *orderer) followsStray(seq uint16) bool {
-	if o.stray == nil || o.inRun(seq) && seq-o.next <= seq-o.stray.number && seq-o.next < maxGap {
+	if o.stray == nil || o.inRun(seq) && seq-o.next <= seq-o.stray.number && seq-o.next < seqnum.MaxGap {
 		return false
 	}
-	return seqnum.Follows(seq, o.stray.number, maxGap) ||
-		o.offline && !o.stray.gone && seqnum.Follows(o.stray.number, seq, window)
+	return seqnum.Follows(seq, o.stray.number, seqnum.MaxGap) ||
+		o.offline && !o.stray.gone && seqnum.Follows(o.stray.number, seq, seqnum.Reorder)
 }
 
 func (o *orderer) late(seq uint16) bool {
@@ -107,7 +102,7 @@ func (o *orderer) late(seq uint16) bool {
 
 // precedesStray reports whether a packet has been overtaken by the first of its run.
 func (o *orderer) precedesStray(w *waiter) bool {
-	return w.outside && o.stray != nil && o.stray.run == w.run && seqnum.Follows(o.stray.number, w.number, window)
+	return w.outside && o.stray != nil && o.stray.run == w.run && seqnum.Follows(o.stray.number, w.number, seqnum.Reorder)
 }
 
 // opensRun reports whether a packet shows the last stray to be the first of a new run.
@@ -115,7 +110,7 @@ func (o *orderer) opensRun(w *waiter) bool {
 	if !w.outside {
 		return o.followsStray(w.number)
 	}
-	return w.run != 0 && o.stray != nil && (o.stray.run == 0 || o.stray.run == w.run) && seqnum.Follows(w.number, o.stray.number, maxGap)
+	return w.run != 0 && o.stray != nil && (o.stray.run == 0 || o.stray.run == w.run) && seqnum.Follows(w.number, o.stray.number, seqnum.MaxGap)
 }
 
 // add takes a packet that is neither a duplicate nor late.
@@ -296,10 +291,10 @@ func (o *orderer) giveUpAll(now tick) {
 }
 
 func (o *orderer) isLone(w *waiter) bool {
-	if ahead := seqnum.Ahead(w.number, o.next); ahead <= 0 || w.expected || ahead <= window && !w.sudden || seqnum.Ahead(o.latest, w.number) > 0 {
+	if ahead := seqnum.Ahead(w.number, o.next); ahead <= 0 || w.expected || ahead <= seqnum.Reorder && !w.sudden || seqnum.Ahead(o.latest, w.number) > 0 {
 		return false
 	}
-	for distance := uint16(1); distance <= window; distance++ {
+	for distance := uint16(1); distance <= seqnum.Reorder; distance++ {
 		if o.held.at(w.number-distance) != nil || o.held.at(w.number+distance) != nil {
 			return false
 		}

@@ -3,6 +3,8 @@ package engine
 import (
 	"math"
 	"time"
+
+	"github.com/dcp/dcp/internal/seqnum"
 )
 
 // openAfterOutage is how many numbers before the first packet after an outage are
@@ -14,7 +16,7 @@ const openAfterOutage = 1024
 func (m *merger) bridgeOutage(l *lane, w *waiter) {
 	silence := w.Time.Sub(l.latestTime)
 	distance, modulus := int64(w.number-l.latest), int64(1<<16)
-	if l.runLength < 2 || l.latestTime.IsZero() || distance <= window && silence < feederTimeout {
+	if l.runLength < 2 || l.latestTime.IsZero() || distance <= seqnum.Reorder && silence < feederTimeout {
 		return
 	}
 	frame := frameOf(w.Packet)
@@ -26,7 +28,7 @@ func (m *merger) bridgeOutage(l *lane, w *waiter) {
 
 	jump, explained := jumpIn(silence, l.period.mean, distance, modulus)
 	// A burst makes the measured rate too high, and then some number of wraps fits any pause.
-	if explained && jump >= modulus && (frame.Period != 0 || distance <= window) {
+	if explained && jump >= modulus && (frame.Period != 0 || distance <= seqnum.Reorder) {
 		explained = false
 	}
 	if !explained {
@@ -42,7 +44,7 @@ func (m *merger) bridgeOutage(l *lane, w *waiter) {
 			jump, explained = byStamps, true
 		}
 	}
-	if !explained || jump <= window {
+	if !explained || jump <= seqnum.Reorder {
 		return
 	}
 
@@ -51,7 +53,7 @@ func (m *merger) bridgeOutage(l *lane, w *waiter) {
 		w.number = l.latest + uint16(jump)
 		m.counter = counterKey{frame, w.number}
 	}
-	if jump > maxGap {
+	if jump > seqnum.MaxGap {
 		m.resolveLane(l, true)
 		l.skip(int(jump), w.number, m.tickOf(l))
 	}

@@ -38,7 +38,7 @@ type path struct {
 }
 
 func (p *path) noteNumber(number uint16) {
-	p.jumped = p.jumped || p.anyNumber && !seqnum.Follows(number, p.last, maxGap)
+	p.jumped = p.jumped || p.anyNumber && !seqnum.Follows(number, p.last, seqnum.MaxGap)
 	p.last, p.anyNumber = number, true
 }
 
@@ -140,7 +140,7 @@ func (m *merger) settleCopies(all bool) {
 	book := &m.ledger
 	for ; book.closed < len(book.byAge); book.closed++ {
 		c := book.byAge[book.closed]
-		if !c.intact() && !older(c, m.wait, window) {
+		if !c.intact() && !older(c, m.wait, seqnum.Reorder) {
 			break
 		}
 		c.closed = true

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/dcp/dcp/internal/receive/engine"
+	"github.com/dcp/dcp/internal/send/pseq"
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
@@ -83,7 +83,7 @@ func (s simulation) run(t *testing.T) (early, late uint64) {
 		}
 	}
 
-	var pseq engine.PseqCounter
+	var pseqs pseq.Counter
 	seq, restarts, lastRestart, recoverable, now := uint16(65000), 0, 0, 0, time.Duration(0)
 	for n := range s.packets {
 		if n > lastRestart+100 && rng.IntN(s.restartEvery) == 0 {
@@ -93,7 +93,7 @@ func (s simulation) run(t *testing.T) (early, late uint64) {
 			restarts, lastRestart = restarts+1, n
 		}
 		runUntil(now)
-		packet, number := numbered(seq, n), pseq.Next(seq)
+		packet, number := numbered(seq, n), pseqs.Next(seq)
 		if s.pseqFollowsSEQ {
 			number = seq
 		}

@@ -16,7 +16,7 @@ const (
 	// gapGrace is how long a gap may be open, for a resend or a repair, before it
 	// counts against its source.
 	gapGrace = 250 * time.Millisecond
-	// maxGaps is the most that are remembered of a source.
+	// seqnum.MaxGaps is the most that are remembered of a source.
 	maxGaps = 1024
 )
 

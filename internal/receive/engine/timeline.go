@@ -64,7 +64,7 @@ func (p position) reachedFrom(known position, period, slack time.Duration) bool 
 // precedes reports whether a position lies a little before another in the same run.
 func (p position) precedes(later position) bool {
 	r := p.relativeTo(later)
-	return !p.at.IsZero() && !later.at.IsZero() && r.fits() && r.ahead < 0 && r.ahead >= -maxGap
+	return !p.at.IsZero() && !later.at.IsZero() && r.fits() && r.ahead < 0 && r.ahead >= -seqnum.MaxGap
 }
 
 // isNextFrame reports whether counter and timestamp carry on, whatever SEQ does.
@@ -100,7 +100,7 @@ func (t *timeline) add(p position) {
 
 // refuseUpTo closes the run to a packet before its first, and to those before that.
 func (t *timeline) refuseUpTo(seq uint16) {
-	for back := range uint16(maxGap) {
+	for back := range uint16(seqnum.MaxGap) {
 		refused := seq - back
 		t.had[refused/64] |= 1 << (refused % 64)
 	}
@@ -109,5 +109,5 @@ func (t *timeline) refuseUpTo(seq uint16) {
 // continuedBy reports whether a packet has a place in the run.
 func (t *timeline) continuedBy(p position) bool {
 	r := p.relativeTo(t.front)
-	return r.fits() && !t.has(p.seq) && (r.ahead >= -window || r.proven())
+	return r.fits() && !t.has(p.seq) && (r.ahead >= -seqnum.Reorder || r.proven())
 }

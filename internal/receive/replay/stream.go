@@ -27,7 +27,7 @@ func (c *counter) step(unit []byte) bool {
 		return false
 	}
 	c.position = c.positionOf(number)
-	c.runEnd, c.restarted = c.highest, c.packets > 0 && c.highest-c.position > interleaving
+	c.runEnd, c.restarted = c.highest, c.packets > 0 && c.highest-c.position > seqnum.Reorder
 	if c.packets == 0 || c.position > c.highest || c.restarted {
 		c.packets, c.highest = c.packets+1, c.position
 	}
@@ -81,7 +81,7 @@ func Together(inputs int, byTime bool) Stream {
 func (s Stream) Behind(a, b *Path) bool {
 	ahead := a.counter.position + a.shift - b.counter.position - b.shift
 	if !a.time.IsZero() && !b.time.IsZero() {
-		if later := a.Time().Sub(b.Time()); s.byTime || !a.valid || !b.valid || max(ahead, -ahead) > interleaving || later.Abs() > maxSkew {
+		if later := a.Time().Sub(b.Time()); s.byTime || !a.valid || !b.valid || max(ahead, -ahead) > seqnum.Reorder || later.Abs() > maxSkew {
 			return later < 0
 		}
 	}
@@ -95,5 +95,5 @@ func (s Stream) Behind(a, b *Path) bool {
 // of the old run. It may be a stray, so the other goes no further than can be reordered.
 func (p *Path) awaits(other *Path) bool {
 	past := other.counter.position + other.shift - p.counter.runEnd - p.shift
-	return p.counter.restarted && !other.counter.restarted && max(past, -past) < interleaving
+	return p.counter.restarted && !other.counter.restarted && max(past, -past) < seqnum.Reorder
 }

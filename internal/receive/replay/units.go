@@ -7,9 +7,6 @@ import (
 	"github.com/dcp/dcp/internal/seqnum"
 )
 
-// interleaving is how far back a fragment is taken for that of an earlier packet.
-const interleaving = 64
-
 // A UnitClock is the playing time of a recording whose fragments are paced one by
 // one. Without times, each packet's first fragment sets the beat.
 type UnitClock struct {
@@ -32,7 +29,7 @@ func (c *UnitClock) Step(unit []byte, recorded time.Time) time.Duration {
 		c.clock.Step(recorded, 0, 0)
 		return c.clock.Elapsed
 	}
-	if number, valid := Number(unit); valid && (!c.clock.started || number != c.newest && !seqnum.Follows(c.newest, number, interleaving)) {
+	if number, valid := Number(unit); valid && (!c.clock.started || number != c.newest && !seqnum.Follows(c.newest, number, seqnum.Reorder)) {
 		c.clock.Step(time.Time{}, cmp.Or(c.interval, c.period), 0)
 		c.newest = number
 	}

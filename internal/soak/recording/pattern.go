@@ -18,8 +18,7 @@ import (
 const (
 	// maxDatagrams is the longest pattern: some nine hours of a DAB feed.
 	maxDatagrams = 1 << 24
-	// A number further ahead than maxGap, or further back than maxBack, is a restart.
-	maxGap  = 3000
+	// A number further ahead than seqnum.MaxGap, or further back than maxBack, is a restart.
 	maxBack = 512
 )
 
@@ -92,7 +91,7 @@ func (t *tracer) add(unit transport.Unit) {
 	}
 	ahead := seqnum.Ahead(h.Pseq, t.newest)
 	switch {
-	case t.packets == 0 || ahead > maxGap || ahead <= -maxBack || t.restartsBehind(ahead, h):
+	case t.packets == 0 || ahead > seqnum.MaxGap || ahead <= -maxBack || t.restartsBehind(ahead, h):
 		t.recent, t.address, ahead = nil, h.Address, 1
 	case -ahead >= len(t.recent):
 		return // from before the start
@@ -114,8 +113,7 @@ func (t *tracer) add(unit transport.Unit) {
 // restartsBehind reports a fragment that has come before, and too long ago to be
 // a duplicate.
 func (t *tracer) restartsBehind(ahead int, h pft.Header) bool {
-	const duplicateReach = 64
-	if ahead > -duplicateReach {
+	if ahead > -seqnum.Reorder {
 		return false
 	}
 	if -ahead >= len(t.recent) {

@@ -11,9 +11,6 @@ const (
 	// unitCost and packetCost are the memory that each takes besides its bytes.
 	unitCost   = 48
 	packetCost = 160
-	// overtaking is how many packets may begin before an earlier one does, when
-	// fragments are spread over time.
-	overtaking = 64
 	// minStall is the shortest silence that may be a stall rather than pacing.
 	minStall = 50 * time.Millisecond
 )
@@ -92,9 +89,9 @@ func (h *History) notePause(now time.Time) {
 }
 
 func (h *History) begin(p *sent) {
-	overtaken := p.count > 1 && h.packets[p.number] == nil && seqnum.Follows(h.newest, p.number, overtaking)
+	overtaken := p.count > 1 && h.packets[p.number] == nil && seqnum.Follows(h.newest, p.number, seqnum.Reorder)
 	switch {
-	case h.begun && seqnum.Follows(p.number, h.newest, maxGap):
+	case h.begun && seqnum.Follows(p.number, h.newest, seqnum.MaxGap):
 		h.newest = p.number
 	case !h.begun || !overtaken:
 		h.run = max(h.run+1, 1)

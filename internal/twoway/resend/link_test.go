@@ -9,6 +9,7 @@ import (
 
 	"github.com/dcp/dcp/internal/gen"
 	"github.com/dcp/dcp/internal/receive/engine"
+	"github.com/dcp/dcp/internal/send/pseq"
 	"github.com/dcp/dcp/internal/send/spread"
 	"github.com/dcp/dcp/internal/twoway/control"
 	"github.com/dcp/dcp/pkg/pft"
@@ -116,7 +117,7 @@ func (c scenario) run(t *testing.T) outcome {
 		})
 	}
 	encoder, spreader := pft.Encoder{Config: pft.Config{FEC: c.fec, MTU: 1400}}, spread.New(spread.Setting{Time: c.spread})
-	var pseq engine.PseqCounter
+	var pseqs pseq.Counter
 	ended := c.sentAt(c.packets-1) + c.spread
 	for n := 0; s.now < ended+maxLinger+time.Second; s.now += time.Millisecond {
 		now := epoch.Add(s.now)
@@ -127,7 +128,7 @@ func (c scenario) run(t *testing.T) outcome {
 				s.broadcast(stray[:layout.FragmentSize])
 			}
 			if n > 0 && n == c.restartAt {
-				s.history, pseq = NewHistory(1000), engine.PseqCounter{}
+				s.history, pseqs = NewHistory(1000), pseq.Counter{}
 				s.responder = NewResponder(ResponderConfig{}, s.history)
 			}
 			packet := c.packet(n)
@@ -135,7 +136,7 @@ func (c scenario) run(t *testing.T) outcome {
 				s.send(packet)
 				continue
 			}
-			fragments, layout, _ := encoder.Append(nil, pseq.Next(uint16(packet[6])<<8|uint16(packet[7])), packet)
+			fragments, layout, _ := encoder.Append(nil, pseqs.Next(uint16(packet[6])<<8|uint16(packet[7])), packet)
 			spreader.Add(now, fragments, layout.FragmentSize, c.period)
 		}
 		if awake {

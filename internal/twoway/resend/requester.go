@@ -100,7 +100,7 @@ func (r *Requester) MayContinue(numbers ...uint16) { r.others = append(r.others,
 
 func (r *Requester) noteNumber(number uint16) {
 	for _, other := range r.others {
-		r.continues = r.continues || seqnum.Follows(number, other-seamSlack, maxGap)
+		r.continues = r.continues || seqnum.Follows(number, other-seamSlack, seqnum.MaxGap)
 	}
 	r.latest, r.others = number, nil
 }
@@ -158,7 +158,7 @@ func (r *Requester) mayBeginRun(now time.Time, number uint16) bool {
 	if r.tracker == nil || r.gaveUp {
 		return !r.gaveUp
 	}
-	straggles := seqnum.Follows(r.tracker.base, number, maxGap) || r.previous != nil && r.previous.covers(number)
+	straggles := seqnum.Follows(r.tracker.base, number, seqnum.MaxGap) || r.previous != nil && r.previous.covers(number)
 	return !r.line.dead(now) && (!straggles || now.Sub(r.tracker.began) > r.timing.wait+r.timing.span+afterlife)
 }
 
@@ -205,7 +205,7 @@ func (r *Requester) beginRun(now, asked time.Time, s status) {
 	nonePassed := r.held != nil || r.line.data.Before(asked.Add(-s.age))
 	first, inTime := r.firstHeld(s), min(now.Sub(r.listening)+headSlack, r.timing.wait+maxHeadAge)
 	r.run, r.awaitsHead, r.reused, r.previous = s.run, r.held != nil, false, r.tracker
-	if nonePassed && s.age <= inTime+cmp.Or(r.timing.roundTrip, min(r.timing.doubted, r.timing.wait)) && seqnum.Follows(first, s.first, maxGap-1) {
+	if nonePassed && s.age <= inTime+cmp.Or(r.timing.roundTrip, min(r.timing.doubted, r.timing.wait)) && seqnum.Follows(first, s.first, seqnum.MaxGap-1) {
 		first, r.awaitsHead = s.first, true
 	}
 	r.track(now, first)
@@ -214,8 +214,8 @@ func (r *Requester) beginRun(now, asked time.Time, s status) {
 // resume starts afresh if the run has moved out of sight, in a long outage, or if a
 // stray has led the tracker past it.
 func (r *Requester) resume(now time.Time, s status) {
-	misled := r.timing.doubted == 0 && seqnum.Ahead(s.last+overtaking, r.tracker.base) < 0
-	if misled || !seqnum.Near(s.last, r.tracker.next(), maxGap) && !r.tracker.covers(s.last) {
+	misled := r.timing.doubted == 0 && seqnum.Ahead(s.last+seqnum.Reorder, r.tracker.base) < 0
+	if misled || !seqnum.Near(s.last, r.tracker.next(), seqnum.MaxGap) && !r.tracker.covers(s.last) {
 		r.track(now, r.firstHeld(s))
 	}
 }

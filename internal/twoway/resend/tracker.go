@@ -125,7 +125,7 @@ func (t *tracker) next() uint16 { return t.base + uint16(len(t.packets)) }
 // covers reports whether a number can belong to the run.
 func (t *tracker) covers(number uint16) bool {
 	place := seqnum.Ahead(number, t.base)
-	return place >= 0 && place < len(t.packets)+maxGap
+	return place >= 0 && place < len(t.packets)+seqnum.MaxGap
 }
 
 // packetFor takes a number that the tracker covers.

@@ -17,8 +17,6 @@ import (
 )
 
 const (
-	// maxGap is the longest step forward within one run.
-	maxGap = 3000
 	// maxPackets is the most numbers that either end keeps track of.
 	maxPackets = 1 << 14
 	// maxAge is how long a packet can be asked for.

@@ -1,25 +1,26 @@
-package engine
+// Package pseq numbers the packets of a PFT output.
+package pseq
 
 import "github.com/dcp/dcp/internal/reuse"
 
-// pseqHistory is how many of an output's Pseq values are kept from reuse.
-const pseqHistory = 1024
+// history is how many of an output's Pseq values are kept from reuse.
+const history = 1024
 
-// A PseqCounter numbers the packets of one PFT output. Pseq is SEQ plus an
+// A Counter numbers the packets of one PFT output. Pseq is SEQ plus an
 // offset that starts at 0, so that two relays of one stream emit the same
 // fragments. When that would reuse a recent value, as after a restart, the
 // offset changes so that Pseq counts on. The zero value is ready to use.
-type PseqCounter struct {
+type Counter struct {
 	offset, previous uint16
 	// recent is the history, which for a steady stream is a single range.
-	recent reuse.Queue[pseqRange]
+	recent reuse.Queue[span]
 	kept   int
 }
 
-type pseqRange struct{ first, length uint16 }
+type span struct{ first, length uint16 }
 
 // Next returns the Pseq for the packet with that SEQ.
-func (c *PseqCounter) Next(seq uint16) uint16 {
+func (c *Counter) Next(seq uint16) uint16 {
 	ranges := c.recent.Items()
 	for _, r := range ranges {
 		if seq+c.offset-r.first < r.length {
@@ -31,14 +32,14 @@ func (c *PseqCounter) Next(seq uint16) uint16 {
 	if len(ranges) > 0 && pseq == c.previous+1 {
 		ranges[len(ranges)-1].length++
 	} else {
-		c.recent.Push(pseqRange{pseq, 1})
+		c.recent.Push(span{pseq, 1})
 	}
 	c.previous = pseq
 
-	if c.kept < pseqHistory {
+	if c.kept < history {
 		c.kept++
 	} else if oldest := &c.recent.Items()[0]; oldest.length > 1 {
-		*oldest = pseqRange{oldest.first + 1, oldest.length - 1}
+		*oldest = span{oldest.first + 1, oldest.length - 1}
 	} else {
 		c.recent.Pop()
 	}
