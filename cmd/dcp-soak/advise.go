@@ -66,7 +66,8 @@ func (o *adviseOptions) run(c *cli.Context, out *console.Console) (err error) {
 		return err
 	}
 	q := o.question
-	if q.Soak, q.Pattern, err = o.soakConfig(c, &o.linkOptions, out.Log); err != nil {
+	q.Soak, q.Pattern, err = o.soakConfig(c, &o.linkOptions, out.Log)
+	if err != nil {
 		return err
 	}
 	advice, err := advise.Answer(c.Context, q)

@@ -55,7 +55,8 @@ func (o *streamOptions) flags() []cli.Flag {
 
 // soakConfig reads the files that the flags name.
 func (o *streamOptions) soakConfig(c *cli.Context, link *linkOptions, log *slog.Logger) (config soak.Config, pattern *recording.Pattern, err error) {
-	switch config = o.config; {
+	config = o.config
+	switch {
 	case len(o.inputs) > 1:
 		err = command.Usage("give one recording with -i")
 	case len(o.inputs) == 1 && c.IsSet("size"):

@@ -103,7 +103,8 @@ func (o *soakOptions) run(c *cli.Context, out *console.Console) error {
 	if err != nil {
 		return err
 	}
-	if config.Paths[0].FEC = o.fec; !o.described() {
+	config.Paths[0].FEC = o.fec
+	if !o.described() {
 		config.Paths[0].Link.Loss = defaultLoss
 	}
 	if !c.IsSet("fec2") {

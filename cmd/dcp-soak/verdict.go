@@ -79,7 +79,8 @@ func (o *verdictOptions) conclude(ctx context.Context, out *console.Console, j j
 	stop := out.Watch(j.Status)
 	r, err := j.Run(ctx)
 	stop()
-	if out.Flush(); r.Verdict == "" {
+	out.Flush()
+	if r.Verdict == "" {
 		return err
 	}
 	if !r.Passed() {

@@ -84,7 +84,8 @@ func (l *Lasting) End() {
 func (l *Lasting) Close() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.closed = true; l.spell != nil {
+	l.closed = true
+	if l.spell != nil {
 		l.spell.timer.Stop()
 		l.spell = nil
 	}

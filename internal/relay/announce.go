@@ -82,7 +82,8 @@ func describeCost(output transport.Address, size int, period time.Duration) stri
 	config, fragments := output.Fragmenting()
 	if fragments {
 		var err error
-		if layout, err = config.Layout(size); err != nil {
+		layout, err = config.Layout(size)
+		if err != nil {
 			return err.Error()
 		}
 		text = fmt.Sprintf("%d fragments of %d bytes each", layout.Count, layout.FragmentSize)

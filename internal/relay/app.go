@@ -128,7 +128,8 @@ func App(end End) *cli.App {
 }
 
 func actOnFlags(c *cli.Context, end End, given call, options processOptions) (err error) {
-	if given.inputs, given.outputs, err = end.Defaults(given.inputs, given.outputs, given.Report, given.inspecting() || given.Verify); err != nil {
+	given.inputs, given.outputs, err = end.Defaults(given.inputs, given.outputs, given.Report, given.inspecting() || given.Verify)
+	if err != nil {
 		return err
 	}
 	job, err := given.job()

@@ -145,7 +145,8 @@ func (r *run) newDump() observer {
 	return observer{
 		units: func(input int, units []transport.Unit) {
 			for _, u := range units {
-				if timed.Store(live || !u.Time.IsZero()); r.dump != dumpFragments {
+				timed.Store(live || !u.Time.IsZero())
+				if r.dump != dumpFragments {
 					return
 				}
 				lines = fragments.Append(lines[:0], dump.Unit{Input: input, Time: u.Time, Peer: u.Peer, Bytes: u.Bytes})
@@ -189,7 +190,8 @@ func (r *run) newAnalysis() observer {
 			return nil
 		},
 		finish: func() error {
-			if queue.close(); !r.opened.Load() {
+			queue.close()
+			if !r.opened.Load() {
 				return nil // the job never started
 			}
 			stats := r.receiver.Stats()

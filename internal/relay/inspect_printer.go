@@ -62,7 +62,8 @@ func (p *printer) print(lines []byte) {
 	defer p.mu.Unlock()
 	for len(p.queued) >= p.room() && p.err == nil {
 		if p.impatient() {
-			if p.dropped++; p.dropped == 1 {
+			p.dropped++
+			if p.dropped == 1 {
 				p.log.Warn("the reader of --dump does not keep up, so lines are left out")
 			}
 			return
@@ -83,7 +84,8 @@ func (p *printer) write(dst io.Writer) {
 		for len(p.queued) == 0 && !p.closed {
 			p.changed.Wait()
 		}
-		if batch, p.queued = p.queued, batch[:0]; len(batch) == 0 {
+		batch, p.queued = p.queued, batch[:0]
+		if len(batch) == 0 {
 			return
 		}
 		p.mu.Unlock()

@@ -131,7 +131,8 @@ func (p *process) runJob(ctx context.Context, j Job) error {
 	r := newRun(j, streamConsole{p.console, p.log})
 	stopWatching, err := p.watch(func() report.Process { return p.report(r.report()) }, j.liveLink())
 	if err == nil {
-		if err = r.open(dcp.NewSender); err == nil {
+		err = r.open(dcp.NewSender)
+		if err == nil {
 			p.notify(daemon.SdNotifyReady)
 			defer context.AfterFunc(ctx, func() { p.notify(daemon.SdNotifyStopping) })()
 			err = r.relayWithStatusLine(ctx)

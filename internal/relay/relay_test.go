@@ -36,7 +36,8 @@ func TestDefaultPaceAndWhoWaits(t *testing.T) {
 		{"udp://:1", "tcp://h:1", true, 0, true},
 	} {
 		j := job(c.inputs, c.outputs)
-		if j.SpeedGiven = c.flatOut; j.speed() != c.speed || j.drops() != c.drops {
+		j.SpeedGiven = c.flatOut
+		if j.speed() != c.speed || j.drops() != c.drops {
 			t.Errorf("%+v: speed %v, drops %v", c, j.speed(), j.drops())
 		}
 	}

@@ -36,7 +36,8 @@ func (r *run) openTap() (err error) {
 	for _, a := range r.Inputs {
 		inputs = append(inputs, a.TapInputs()...)
 	}
-	if r.Inputs = inputs; len(inputs) > maxEndpoints {
+	r.Inputs = inputs
+	if len(inputs) > maxEndpoints {
 		return command.Usage(fmt.Sprintf("the limit is %d inputs, counting each that a tap has recorded", maxEndpoints))
 	}
 	if r.Tap.Kind() == "" {
@@ -47,7 +48,8 @@ func (r *run) openTap() (err error) {
 		log.Warn(warning, "address", r.Tap.String())
 	}
 	drop := slices.ContainsFunc(inputs, transport.Address.IsLink) || r.drops() || r.Tap.IsLink() && r.speed() != 0
-	if r.tapOutput, err = transport.OpenOutput(r.Tap, transport.OutputOptions{Drop: drop, Append: live, Log: log}); err != nil {
+	r.tapOutput, err = transport.OpenOutput(r.Tap, transport.OutputOptions{Drop: drop, Append: live, Log: log})
+	if err != nil {
 		return err
 	}
 	t := &tap{output: r.tapOutput, log: log, inputs: len(inputs), live: live, overdue: r.ending.overdue}
@@ -82,11 +84,13 @@ func (t *tap) record(input int, units []transport.Unit) {
 			continue
 		}
 		burst := transport.Burst{Bytes: bytes.Clone(unit.Bytes), Time: unit.Time}
-		if t.used = true; t.live && burst.Time.IsZero() {
+		t.used = true
+		if t.live && burst.Time.IsZero() {
 			burst.Time = time.Now()
 		}
 		// A reload may have added inputs.
-		if t.inputs = max(t.inputs, input+1); t.inputs > 1 {
+		t.inputs = max(t.inputs, input+1)
+		if t.inputs > 1 {
 			burst.Input, burst.Inputs = input+1, t.inputs
 		}
 		err := t.output.Write(t.overdue, burst)

@@ -33,7 +33,8 @@ func (r *run) report() report.Stream {
 	}
 	r.addReceiver(&s, r.receiver.Stats())
 	s.Verify = r.verified()
-	if s.Diagnosis = r.receiver.Diagnose(); r.unconnected.Load() {
+	s.Diagnosis = r.receiver.Diagnose()
+	if r.unconnected.Load() {
 		s.Diagnosis = nil
 		for _, in := range s.Inputs {
 			s.Diagnosis = append(s.Diagnosis, in.Address+": it was not started, since an output has had no connection")
@@ -59,7 +60,8 @@ func seconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1e6 }
 type numbering map[string]int
 
 func (n numbering) id(address string) string {
-	if n[address]++; n[address] > 1 {
+	n[address]++
+	if n[address] > 1 {
 		return fmt.Sprintf("%s (%d)", address, n[address])
 	}
 	return address

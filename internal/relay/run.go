@@ -60,12 +60,14 @@ func (r *run) open(openSender func(dcp.SenderConfig, ...string) (*dcp.Sender, er
 	config := dcp.ReceiverConfig{MaxPacket: r.MaxPacket, Profile: r.Profile, Replay: r.replayConfig(), Tap: r.tap(), Log: r.console.Log}
 	config.Network, config.Clock = r.network, r.clock
 	r.apply(&config)
-	if r.receiver, err = dcp.NewReceiver(config, texts(r.Inputs)...); err != nil {
+	r.receiver, err = dcp.NewReceiver(config, texts(r.Inputs)...)
+	if err != nil {
 		return err
 	}
 	senderConfig := r.senderConfig()
 	senderConfig.Log = r.console.Log
-	if r.sender, err = openSender(senderConfig, texts(r.Outputs)...); err != nil {
+	r.sender, err = openSender(senderConfig, texts(r.Outputs)...)
+	if err != nil {
 		return errors.Join(err, r.receiver.Close())
 	}
 	r.opened.Store(true)
@@ -80,7 +82,8 @@ func (r *run) finish(err error) (report.Stream, error) {
 	err = errors.Join(err, r.finishObservers())
 	last := r.report()
 	last.Analysis = r.analysis
-	if last.State = report.Finished; err != nil {
+	last.State = report.Finished
+	if err != nil {
 		last.State, last.Error = report.Failed, err.Error()
 	}
 	if err == nil || last.Packets.Delivered > 0 {
@@ -144,11 +147,13 @@ func (r *run) copy(reading, flushing context.Context) (inputFailed bool, err err
 			return unlessEnd(err) != nil, unlessEnd(err)
 		}
 		now := time.Since(r.started)
-		if r.lastPacket.Store(int64(now)); now >= nextLook {
+		r.lastPacket.Store(int64(now))
+		if now >= nextLook {
 			r.payload.Store(r.describe(packet))
 			nextLook = now + time.Second
 		}
-		if err = r.observe(packet); err == nil {
+		err = r.observe(packet)
+		if err == nil {
 			opening.observe(packet)
 			err = r.sender.Relay(flushing, packet)
 		}

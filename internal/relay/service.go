@@ -95,7 +95,8 @@ func (s *service) reload(ctx context.Context, first plan, reportPath string) {
 	defer s.notify(daemon.SdNotifyReady)
 	next, err := loadPlan(first.path, reportPath)
 	s.mu.Lock()
-	if s.reloadErr = ""; err != nil {
+	s.reloadErr = ""
+	if err != nil {
 		s.reloadErr = err.Error()
 	}
 	s.mu.Unlock()

@@ -128,7 +128,8 @@ func (s *stream) supervise(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
-		if retry = nil; s.attempt(ctx) {
+		retry = nil
+		if s.attempt(ctx) {
 			retry = s.retry()
 			continue
 		}
@@ -152,7 +153,8 @@ func (s *stream) attempt(ctx context.Context) (again bool) {
 		}
 		r, err := s.open()
 		replaced := false
-		if again = s.job.anyLink(); err == nil {
+		again = s.job.anyLink()
+		if err == nil {
 			replaced, again, err = s.follow(ctx, r)
 			s.lastPacket = r.started.Add(time.Duration(r.lastPacket.Load()))
 		}
@@ -180,7 +182,8 @@ func (s *stream) attempt(ctx context.Context) (again bool) {
 
 // standBy keeps the outputs of a plan without inputs, until the next order comes.
 func (s *stream) standBy(ctx context.Context) (ordered bool) {
-	if s.working = (streamPlan{}); s.sender != nil {
+	s.working = (streamPlan{})
+	if s.sender != nil {
 		_ = s.setOutputs(texts(s.job.Outputs)) // one that does not open is for the next plan to report
 	}
 	s.tried()
@@ -249,7 +252,8 @@ func (s *stream) follow(ctx context.Context, r *run) (replaced, inputFailed bool
 			s.pause = 0
 		case <-retry:
 		}
-		if retry = nil; replacing.Load() || !opened.canBecome(s.streamPlan) {
+		retry = nil
+		if replacing.Load() || !opened.canBecome(s.streamPlan) {
 			replacing.Store(true)
 			endRun()
 			continue
@@ -258,7 +262,8 @@ func (s *stream) follow(ctx context.Context, r *run) (replaced, inputFailed bool
 		if s.job.onlyLinksIn() {
 			err = errors.Join(err, r.receiver.SetInputs(texts(s.job.Inputs)...))
 		}
-		if s.note(err, "a change has failed, and will be tried again"); err != nil {
+		s.note(err, "a change has failed, and will be tried again")
+		if err != nil {
 			retry = s.retry()
 		} else {
 			s.working = s.streamPlan

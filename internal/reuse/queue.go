@@ -29,7 +29,8 @@ func (q *Queue[T]) Pop() T {
 	var zero T
 	item := q.all[q.taken]
 	q.all[q.taken] = zero
-	if q.taken++; q.taken == len(q.all) {
+	q.taken++
+	if q.taken == len(q.all) {
 		q.all, q.taken = q.all[:0], 0
 	}
 	return item

@@ -57,14 +57,16 @@ func openLoopback(c Config) (_ *loopback, err error) {
 		input += "?resend=1"
 	}
 	inputs := slices.Repeat([]string{input}, len(c.Paths))
-	if l.receiver, err = dcp.NewReceiver(dcp.ReceiverConfig{Wait: c.Wait}, inputs...); err != nil {
+	l.receiver, err = dcp.NewReceiver(dcp.ReceiverConfig{Wait: c.Wait}, inputs...)
+	if err != nil {
 		return nil, err
 	}
 	sending, stop := context.WithCancel(context.Background())
 	l.stopSending, l.started = stop, time.Now()
 	l.reading.Go(l.receive)
 	l.reading.Go(func() { l.watch.run(l.closed) })
-	if err = l.openRelays(); err == nil {
+	err = l.openRelays()
+	if err == nil {
 		l.sender, err = dcp.NewSender(dcp.SenderConfig{}, l.outputs...)
 	}
 	if err != nil {
@@ -154,7 +156,8 @@ func (l *loopback) sendAll(ctx context.Context) error {
 		if err == nil && l.config.restartsAt(n) {
 			err = l.restart()
 		}
-		if l.sleep(ctx, l.config.streamTime(n)); err != nil || ctx.Err() != nil {
+		l.sleep(ctx, l.config.streamTime(n))
+		if err != nil || ctx.Err() != nil {
 			return err
 		}
 		if err := l.sender.Forward(context.WithoutCancel(ctx), packet, time.Time{}); err != nil {
@@ -177,7 +180,8 @@ func (l *loopback) send(n int64, packet []byte) error {
 }
 
 func (l *loopback) restart() (err error) {
-	if err = l.closeSender(); err == nil {
+	err = l.closeSender()
+	if err == nil {
 		l.sender, err = dcp.NewSender(dcp.SenderConfig{}, l.outputs...)
 	}
 	return err
@@ -217,7 +221,8 @@ func (l *loopback) arrive(path int, datagram []byte) error {
 		return err
 	}
 	half := uint64(min(window, windowBytes/l.config.fragmenting(path).MTU)+1) / 2
-	if r.forwarded++; r.forwarded%half == 0 {
+	r.forwarded++
+	if r.forwarded%half == 0 {
 		l.awaitReceiver(path, half)
 	}
 	if l.deaf {

@@ -107,7 +107,8 @@ func (r *relay) take(planned []byte, span time.Duration) []byte {
 	for r.ahead[wanted] == nil {
 		f, ok := r.next(span + transitLimit)
 		if !ok {
-			if r.missing++; h.Index == h.Count-1 {
+			r.missing++
+			if h.Index == h.Count-1 {
 				r.silence = 0
 			}
 			return nil

@@ -49,7 +49,8 @@ func TestLoopbackAndVirtualAgree(t *testing.T) {
 				!reflect.DeepEqual(sockets.Links[0].Bursts, virtual.Links[0].Bursts) || sockets.KernelDrops != 0 {
 				t.Errorf("%v\n%v", sockets, virtual)
 			}
-			if config.Seed++; reflect.DeepEqual(soak(t, config).Links, virtual.Links) {
+			config.Seed++
+			if reflect.DeepEqual(soak(t, config).Links, virtual.Links) {
 				t.Error("another seed does the same damage")
 			}
 		})
@@ -105,7 +106,8 @@ type faulty struct {
 
 func (f *faulty) collect(dst []delivery) []delivery {
 	for _, d := range f.ends.collect(nil) {
-		if f.count++; f.count == 20 {
+		f.count++
+		if f.count == 20 {
 			var now []delivery
 			now, f.held = f.fault(d)
 			dst = append(dst, now...)
@@ -151,7 +153,8 @@ func TestVerdictFailsForAFaultyReceiver(t *testing.T) {
 		for _, virtual := range []bool{true, false} {
 			config := Config{Packets: c.packets, Size: 1000, Paths: over(0, "drop 5"), MaxLoss: c.maxLoss, Virtual: virtual}
 			receiver := c.faulty
-			if receiver.ends = newVirtual(config); !virtual {
+			receiver.ends = newVirtual(config)
+			if !virtual {
 				receiver.ends = testenv.Must(openLoopback(config))
 			}
 			r := testenv.Must(testenv.Must(New(config)).runWith(t.Context(), &receiver))

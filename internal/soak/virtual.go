@@ -115,7 +115,8 @@ func (v *virtual) push(path int, units [][]byte) {
 func (v *virtual) request(path int, datagram []byte) error {
 	r := v.resenders[path]
 	units, response, _ := r.responder.Handle(v.time(), netip.AddrPort{}, datagram)
-	if r.answers = append(r.answers, units...); response != nil {
+	r.answers = append(r.answers, units...)
+	if response != nil {
 		r.answers = append(r.answers, response)
 	}
 	return nil

@@ -41,7 +41,8 @@ func (p *Pty) Unplug() {
 // Termios returns the settings of the port, after change has been applied if it is not nil.
 func (p *Pty) Termios(change func(*unix.Termios)) (t *unix.Termios) {
 	err := Must(p.SyscallConn()).Control(func(fd uintptr) {
-		if t = Must(unix.IoctlGetTermios(int(fd), unix.TCGETS)); change != nil {
+		t = Must(unix.IoctlGetTermios(int(fd), unix.TCGETS))
+		if change != nil {
 			change(t)
 			Must(0, unix.IoctlSetTermios(int(fd), unix.TCSETS, t))
 		}

@@ -113,7 +113,8 @@ func (d *AsyncDecoder) Write(line []byte) (int, error) {
 			d.closeFrame(d.position + int64(i) + 1)
 		case d.dropped.has(octet) || !d.inFrame:
 		case d.escaped:
-			if d.escaped = false; len(d.content) <= limit {
+			d.escaped = false
+			if len(d.content) <= limit {
 				d.content = append(d.content, octet^escapeBit)
 			}
 		case octet == escape:

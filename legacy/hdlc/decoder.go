@@ -118,7 +118,8 @@ func (d *Decoder) plainOctets(line []byte) (n int) {
 		}
 		beforeZero = 8*len(content) + int(size) + int(u.beforeZero)
 		pending |= uint32(u.bits) << (size & 7)
-		if size, ones = size+uint(u.size), u.ones; size >= 8 {
+		size, ones = size+uint(u.size), u.ones
+		if size >= 8 {
 			content = append(content, byte(pending))
 			pending, size = pending>>8, size-8
 		}
@@ -130,7 +131,8 @@ func (d *Decoder) plainOctets(line []byte) (n int) {
 
 func (d *Decoder) bits(octet byte, n int) {
 	for i := range n {
-		if d.position++; octet>>i&1 == 1 {
+		d.position++
+		if octet>>i&1 == 1 {
 			d.one()
 		} else {
 			d.zero()
@@ -142,7 +144,8 @@ func (d *Decoder) one() {
 	if d.ones == idleOnes {
 		return
 	}
-	switch d.ones++; {
+	d.ones++
+	switch {
 	case d.ones <= stuffAfter:
 		d.keep(1)
 	case d.ones == abortOnes:
@@ -157,18 +160,21 @@ func (d *Decoder) one() {
 
 func (d *Decoder) zero() {
 	run := d.ones
-	if d.ones = 0; run == flagOnes {
+	d.ones = 0
+	if run == flagOnes {
 		d.closeFrame()
 		return
 	}
-	if d.beforeZero = 8*len(d.content) + int(d.size); run < stuffAfter {
+	d.beforeZero = 8*len(d.content) + int(d.size)
+	if run < stuffAfter {
 		d.keep(0)
 	}
 }
 
 func (d *Decoder) keep(bit uint32) {
 	d.pending |= bit << d.size
-	if d.size++; d.size == 8 {
+	d.size++
+	if d.size == 8 {
 		d.content, d.pending, d.size = append(d.content, byte(d.pending)), 0, 0
 	}
 }

@@ -22,7 +22,8 @@ func stuff(ones uint8, octet byte, n int) stuffed {
 		bit := octet >> i & 1
 		s.bits |= uint16(bit) << s.size
 		s.size++
-		if s.ones = (s.ones + 1) * bit; s.ones == stuffAfter {
+		s.ones = (s.ones + 1) * bit
+		if s.ones == stuffAfter {
 			s.size, s.ones = s.size+1, 0
 		}
 	}
@@ -128,7 +129,8 @@ func (e *Encoder) content(dst, b []byte, n int) []byte {
 	for _, octet := range b[:n/8] {
 		s := stuffing[ones][octet]
 		pending |= uint64(s.bits) << (size & 63)
-		if size, ones = size+uint(s.size), s.ones; size >= 32 {
+		size, ones = size+uint(s.size), s.ones
+		if size >= 32 {
 			dst = binary.LittleEndian.AppendUint32(dst, uint32(pending))
 			pending, size = pending>>32, size-32
 		}

@@ -14,7 +14,8 @@ func Example() {
 		log.Fatal(err)
 	}
 	line := encoder.AppendAborted(nil, []byte("\xFF\x03never mind"))
-	if line, err = encoder.Append(line, []byte("\xFF\x03hello")); err != nil {
+	line, err = encoder.Append(line, []byte("\xFF\x03hello"))
+	if err != nil {
 		log.Fatal(err)
 	}
 	line = encoder.Flush(line)

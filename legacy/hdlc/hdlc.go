@@ -107,7 +107,8 @@ func (r rules) judge(f *Frame, content []byte, n int) error {
 	case bits%8 != 0 && !r.anyBitLength:
 		return ErrUnaligned
 	default:
-		if f.Bits = bits; r.register(content, n) != r.residue {
+		f.Bits = bits
+		if r.register(content, n) != r.residue {
 			return ErrCheck
 		}
 		size := (bits + 7) / 8

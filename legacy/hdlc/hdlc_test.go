@@ -140,7 +140,8 @@ func TestAnEndlessFrameTakesNoMemory(t *testing.T) {
 	runtime.ReadMemStats(&before)
 	testenv.Must(sync.Write(line))
 	testenv.Must(async.Write(line))
-	if runtime.ReadMemStats(&after); after.TotalAlloc-before.TotalAlloc > 1<<20 || !sync.InFrame() || !async.InFrame() {
+	runtime.ReadMemStats(&after)
+	if after.TotalAlloc-before.TotalAlloc > 1<<20 || !sync.InFrame() || !async.InFrame() {
 		t.Errorf("%d bytes allocated", after.TotalAlloc-before.TotalAlloc)
 	}
 }

@@ -58,7 +58,8 @@ func TestSpandspBothWays(t *testing.T) {
 		var line []byte
 		e := testenv.Must(hdlc.NewEncoder(link))
 		for _, frame := range frames {
-			switch line = testenv.Must(e.Append(line, frame)); rng.IntN(8) {
+			line = testenv.Must(e.Append(line, frame))
+			switch rng.IntN(8) {
 			case 0:
 				line = e.AppendFlags(line, 3)
 			case 1:

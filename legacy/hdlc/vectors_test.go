@@ -55,7 +55,8 @@ func expectEncoded(t *testing.T, v testenv.LineVector, frames []testenv.Line, wa
 		}
 	}
 	n := 8*len(line) + sync.Pending()
-	if line = sync.Flush(line); !want.IsBits() {
+	line = sync.Flush(line)
+	if !want.IsBits() {
 		n = 8 * len(line)
 	}
 	if !want.Equal(line, n) {

@@ -97,7 +97,8 @@ func (d *BitDecoder) WriteBits(packed []byte, n int) {
 // the decoder is ready for another line.
 func (d *BitDecoder) End() {
 	unfinished := d.inFrame
-	if d.skip(d.size); unfinished {
+	d.skip(d.size)
+	if unfinished {
 		d.finish(reading{verdict: ErrTruncated})
 	}
 	d.owed = 0
@@ -116,7 +117,8 @@ func (d *BitDecoder) take(value uint32, n int) {
 				return
 			}
 		case d.owed > 0:
-			if d.owed--; !one {
+			d.owed--
+			if !one {
 				d.owed = d.link.IdleBits()
 			}
 			d.skip(1)
@@ -125,7 +127,8 @@ func (d *BitDecoder) take(value uint32, n int) {
 			if d.size < 2 {
 				return
 			}
-			if d.inFrame, d.from = d.pending&3 != 3, d.position; !d.inFrame {
+			d.inFrame, d.from = d.pending&3 != 3, d.position
+			if !d.inFrame {
 				d.skip(1)
 			}
 		case one:
@@ -145,7 +148,8 @@ func (d *BitDecoder) readOctet() bool {
 			d.finish(reading{verdict: ErrFraming}) // idle time inside the frame
 			return true
 		}
-		if octet, width = byte(d.pending>>1), characterBits; bits.OnesCount32(d.pending&0x3FE)&1 != 0 {
+		octet, width = byte(d.pending>>1), characterBits
+		if bits.OnesCount32(d.pending&0x3FE)&1 != 0 {
 			verdict = ErrParity
 		} else if d.pending>>10&1 == 0 {
 			verdict = ErrFraming
@@ -161,7 +165,8 @@ func (d *BitDecoder) readOctet() bool {
 		d.finish(reading{verdict: verdict})
 	} else if d.octets = append(d.octets, octet); len(d.octets) >= d.need {
 		r := d.link.parse(d.octets, d.scratch)
-		if d.need = r.size; r.verdict != ErrTruncated {
+		d.need = r.size
+		if r.verdict != ErrTruncated {
 			d.finish(r)
 		}
 	}
@@ -169,7 +174,8 @@ func (d *BitDecoder) readOctet() bool {
 }
 
 func (d *BitDecoder) finish(r reading) {
-	if r.From, r.To = d.from, d.position; r.verdict != "" {
+	r.From, r.To = d.from, d.position
+	if r.verdict != "" {
 		d.owed = d.link.IdleBits()
 	}
 	d.inFrame, d.octets, d.need = false, d.octets[:0], 0

@@ -136,25 +136,29 @@ func (l Link) parseBlocks(b, user []byte) (r reading) {
 	if len(b) < word {
 		return r.with(ErrTruncated, word)
 	}
-	if r.Start = l.word(b); r.Start != starts[0] && r.Start != starts[1] {
+	r.Start = l.word(b)
+	if r.Start != starts[0] && r.Start != starts[1] {
 		return r.with(ErrStart, word)
 	}
 	at, body := word, l.Fixed
 	if l.Fixed == 0 {
 		checkedFrom, counted := l.headerRules()
 		check := word + 1 + l.inHeader()
-		if at = check + word; len(b) < at {
+		at = check + word
+		if len(b) < at {
 			return r.with(ErrTruncated, at)
 		}
 		if l.word(b[check:]) != l.check(b[checkedFrom:check]) {
 			return r.with(ErrCheck, at)
 		}
-		if body, r.trusted = int(b[word])-counted, true; body < 0 {
+		body, r.trusted = int(b[word])-counted, true
+		if body < 0 {
 			return r.with(ErrLength, at)
 		}
 		user = append(user, b[word+1:check]...)
 	}
-	if r.extent = at + l.bodySize(body); l.Fixed == 0 && len(user)+body > l.maxUser() {
+	r.extent = at + l.bodySize(body)
+	if l.Fixed == 0 && len(user)+body > l.maxUser() {
 		return r.with(ErrTooLong, at)
 	}
 	for at < r.extent {

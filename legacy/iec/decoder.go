@@ -42,7 +42,8 @@ func (d *Decoder) Write(line []byte) (int, error) {
 	const stride = 4096 // bounds held
 	for rest := line; len(rest) > 0; {
 		n := min(len(rest), stride)
-		if d.held, rest = append(d.held, rest[:n]...), rest[n:]; len(d.held) >= d.need {
+		d.held, rest = append(d.held, rest[:n]...), rest[n:]
+		if len(d.held) >= d.need {
 			d.scan("")
 		}
 	}

@@ -65,7 +65,8 @@ func TestFramesOfSeveralBlocks(t *testing.T) {
 		_, most := link.Limits()
 		var line iec.Bits
 		frame, _ := link.Append(nil, make([]byte, most))
-		if line.Append(link.Format, frame); link.Figures(c, most).Bits != line.Len {
+		line.Append(link.Format, frame)
+		if link.Figures(c, most).Bits != line.Len {
 			t.Errorf("%+v: %d bits, but %d are sent", link, link.Figures(c, most).Bits, line.Len)
 		}
 	}

@@ -36,7 +36,8 @@ func (l Link) parseFT11(b []byte) (r reading) {
 
 func (l Link) parseFT12(b []byte) (r reading) {
 	const header = headerFT12
-	switch r.Start = uint16(b[0]); {
+	r.Start = uint16(b[0])
+	switch {
 	case b[0] == SingleE5 || b[0] == SingleA2:
 		r.Single = true
 		return r.with("", 1)
@@ -62,7 +63,8 @@ func (l Link) parseFT12(b []byte) (r reading) {
 // userAndEnd reads the part of an FT1.2 frame that follows its header.
 func (r reading) userAndEnd(b []byte, header, length int) reading {
 	sum := header + length
-	switch r.extent = sum + 2; {
+	r.extent = sum + 2
+	switch {
 	case len(b) <= sum:
 		return r.with(ErrTruncated, sum+1)
 	case b[sum] != checksum(b[header:sum]):

@@ -18,7 +18,8 @@ type recorder struct {
 }
 
 func (r *recorder) handle(f iec.Frame, err error) {
-	switch r.places = append(r.places, f.From, f.To); {
+	r.places = append(r.places, f.From, f.To)
+	switch {
 	case err != nil:
 		r.verdicts = append(r.verdicts, testenv.VerdictName[iec.Verdict](err))
 	case f.Single:

@@ -43,7 +43,8 @@ func TestVectors(t *testing.T) {
 				channel = iec.Supervised(in.P, in.Tolerance)
 			}
 			got := channel.Character()
-			if link.Fixed = in.I; in.I != 0 {
+			link.Fixed = in.I
+			if in.I != 0 {
 				got = link.Figures(channel, in.I)
 			}
 			if !near(got.Residual, want.R, 1e-4) || !near(got.Efficiency, want.E, 1e-4) {
@@ -60,7 +61,8 @@ func expectEncoded(t *testing.T, v testenv.LineVector) {
 	var octets []byte
 	for _, frame := range frames {
 		var err error
-		if octets, err = link.Append(octets, frame.Octets()); testenv.VerdictName[iec.Verdict](err) != v.Refusal() {
+		octets, err = link.Append(octets, frame.Octets())
+		if testenv.VerdictName[iec.Verdict](err) != v.Refusal() {
 			t.Fatalf("got %v, want %q", err, v.Refusal())
 		} else if err != nil {
 			return

@@ -79,7 +79,8 @@ func (d *Decoder) End() {
 
 func (d *Decoder) open(char byte) {
 	d.from, d.failed, d.text, d.sums, d.checksSeen = d.position-1, false, append(d.text[:0], char), sums{}, 0
-	if d.phase = inText; char == SOH {
+	d.phase = inText
+	if char == SOH {
 		d.phase = inHeading
 	}
 }
@@ -127,7 +128,8 @@ func (d *Decoder) finishIfWhole() {
 	if d.checksSeen < d.code.checkCharacters() {
 		return
 	}
-	if d.phase = between; !d.failed {
+	d.phase = between
+	if !d.failed {
 		d.handle(Block{Text: d.text, From: d.from, To: d.position}, nil)
 	}
 }

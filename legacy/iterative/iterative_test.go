@@ -36,7 +36,8 @@ func TestVectors(t *testing.T) {
 		} else {
 			want.Frames = testenv.FromJSON[[]testenv.Line](v.Input)
 			var err error
-			if line, err = code.Append(nil, want.Frames[0].Octets()); testenv.VerdictName[iterative.Verdict](err) != v.Refusal() {
+			line, err = code.Append(nil, want.Frames[0].Octets())
+			if testenv.VerdictName[iterative.Verdict](err) != v.Refusal() {
 				t.Fatalf("got %v, want %q", err, v.Refusal())
 			} else if err != nil {
 				return

@@ -84,7 +84,8 @@ func (c *counts) lostBefore(d engine.Delivery) {
 }
 
 func (c *counts) delivered(repair engine.Repair) {
-	if c.packets++; !c.count(repair) {
+	c.packets++
+	if !c.count(repair) {
 		c.unsettled.Push(repair)
 	}
 	c.settle()
@@ -94,7 +95,8 @@ func (c *counts) delivered(repair engine.Repair) {
 func (c *counts) count(repair engine.Repair) bool {
 	repaired, erased, settled := repair.Result()
 	if settled {
-		if c.parityUsed[erased]++; repaired {
+		c.parityUsed[erased]++
+		if repaired {
 			c.repaired++
 		}
 	}

@@ -60,7 +60,8 @@ func (r *Receiver) letEnd(in *input) {
 func (r *Receiver) inputEnded() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.running--; r.running > 0 {
+	r.running--
+	if r.running > 0 {
 		return
 	}
 	var errs error

@@ -125,7 +125,8 @@ func (r *Receiver) SetInputs(addresses ...string) error {
 	closeErr := r.retire(unwanted)
 	if err != nil {
 		// A new input may need the port of one that it replaces.
-		if opened, err = r.openInputs(fresh, false); err != nil {
+		opened, err = r.openInputs(fresh, false)
+		if err != nil {
 			return errors.Join(err, r.restore(unwanted, before))
 		}
 	}

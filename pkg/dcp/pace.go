@@ -57,7 +57,8 @@ func (r *Receiver) play(ctx context.Context, p Packet, lostBefore int) (Packet, 
 	if !player.pacer.wait(ctx, r.stopped, clock.Elapsed) {
 		return Packet{}, cmp.Or(ctx.Err(), io.EOF)
 	}
-	if player.clock = clock; p.Time.IsZero() {
+	player.clock = clock
+	if p.Time.IsZero() {
 		p.Time = player.pacer.start.Add(clock.Elapsed)
 	}
 	if config.Restamp {

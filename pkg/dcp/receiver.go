@@ -87,11 +87,13 @@ func NewReceiver(config ReceiverConfig, addresses ...string) (*Receiver, error) 
 		return nil, err
 	}
 	r := &Receiver{config: config, wanted: make(chan struct{}), counts: newCounts(config.Log)}
-	if r.inputs, err = r.openInputs(parsed, true); err != nil {
+	r.inputs, err = r.openInputs(parsed, true)
+	if err != nil {
 		return nil, err
 	}
 	allFiles := !slices.ContainsFunc(r.inputs, (*input).Live)
-	if r.offline = allFiles && !config.Switch; allFiles && config.Switch {
+	r.offline = allFiles && !config.Switch
+	if allFiles && config.Switch {
 		r.config.Speed = cmp.Or(config.Speed, 1) // silence takes time
 	}
 	if err := r.preparePlayer(); err != nil {
@@ -151,7 +153,8 @@ func (r *Receiver) next(ctx context.Context) (Packet, engine.Delivery, error) {
 		Bytes:  d.Bytes, Time: d.Time, Address: d.Address, LostBefore: d.LostBefore,
 	}
 	if r.offline {
-		if p, err = r.play(ctx, p, d.LostBefore); err != nil {
+		p, err = r.play(ctx, p, d.LostBefore)
+		if err != nil {
 			return Packet{}, d, err
 		}
 	}
@@ -163,7 +166,8 @@ func (r *Receiver) next(ctx context.Context) (Packet, engine.Delivery, error) {
 	defer r.mu.Unlock()
 	r.ready.Pop()
 	r.readyBytes -= len(d.Bytes) + packetCost
-	if r.counts.lostBefore(d); r.timing == nil {
+	r.counts.lostBefore(d)
+	if r.timing == nil {
 		r.counts.delivered(d.Repair())
 	}
 	// A file reads on in long runs rather than for every packet.

@@ -71,7 +71,8 @@ func (r *Receiver) preview(ctx context.Context, address transport.Address) iter.
 func (g *reading) pass(ctx context.Context, streams []replay.Stream, isFirst bool) bool {
 	g.window, g.over = replay.Window{From: replay.Moment(g.config.From), To: replay.Moment(g.config.To)}, false
 	for i, stream := range streams {
-		if g.follows = i > 0; g.over || ctx.Err() != nil {
+		g.follows = i > 0
+		if g.over || ctx.Err() != nil {
 			break
 		}
 		if len(stream.Paths) > 1 {
@@ -151,7 +152,8 @@ func (g *reading) take(in *input, units []transport.Unit) bool {
 	}
 	all := len(units)
 	units = slices.DeleteFunc(units, func(unit transport.Unit) bool { return !g.window.Admits(in.number, unit.Bytes, unit.Time) })
-	if g.cut = g.cut || len(units) < all; !g.window.From.IsZero() && !g.window.First.IsZero() {
+	g.cut = g.cut || len(units) < all
+	if !g.window.From.IsZero() && !g.window.First.IsZero() {
 		in.SkipBefore(g.window.Start.Add(-replay.Slack))
 	}
 	if len(units) > 0 && !g.push(in, units) {
@@ -196,7 +198,8 @@ func (g *reading) merge(ctx context.Context, stream replay.Stream) {
 		if behind == nil {
 			return
 		}
-		if behind.units[0].Time = behind.Time(); !g.take(g.inputs[behind.Input], behind.units[:1]) {
+		behind.units[0].Time = behind.Time()
+		if !g.take(g.inputs[behind.Input], behind.units[:1]) {
 			return
 		}
 		behind.units = behind.units[1:]

@@ -85,7 +85,8 @@ func TestADayPlaysWithoutDrift(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r, start := newReceiver(t, dcp.ReceiverConfig{Replay: dcp.Replay{Speed: 1}}, path), time.Now()
 		for n := range due {
-			if testenv.Must(r.Receive(t.Context())); time.Since(start) != due[n] {
+			testenv.Must(r.Receive(t.Context()))
+			if time.Since(start) != due[n] {
 				t.Fatalf("packet %d comes at %v, want %v", n, time.Since(start), due[n])
 			}
 			time.Sleep(time.Millisecond) // the work of sending must not add up
@@ -186,7 +187,8 @@ func TestSeveralFilesAreOneStream(t *testing.T) {
 		"paths with unlike clocks": {slices.Concat(at(0, long[:300]), at(500, long[500:900])), at(90_000, long[200:1000]), long[:1000]},
 	} {
 		got, stats := replay(t, dcp.Replay{}, -1, testenv.File(t, "a", c.a), testenv.File(t, "b", c.b))
-		if expectPlayed(t, name, got, c.want); stats.Lost != 0 || stats.Late != 0 {
+		expectPlayed(t, name, got, c.want)
+		if stats.Lost != 0 || stats.Late != 0 {
 			t.Errorf("%s: %+v", name, stats)
 		}
 	}

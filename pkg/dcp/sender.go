@@ -187,7 +187,8 @@ func (s *Sender) write(ctx context.Context, packet af.Packet, wire []byte, at ti
 		case err == nil || out.listed.Err() != nil:
 			working = true
 		default:
-			if out.fail(err); len(outputs) > 1 {
+			out.fail(err)
+			if len(outputs) > 1 {
 				s.config.Log.Error(err.Error())
 			}
 		}

@@ -70,14 +70,16 @@ type scratch struct{ payload, packet, otherCRC, fragments []byte }
 func (out *output) write(ctx context.Context, room *scratch, packet af.Packet, burst transport.Burst) (err error) {
 	if crc, given := out.address.CRC(); given && crc != packet.CRC {
 		packet.CRC = crc
-		if burst.Bytes, err = packet.Append(room.otherCRC[:0]); err != nil {
+		burst.Bytes, err = packet.Append(room.otherCRC[:0])
+		if err != nil {
 			return err
 		}
 		room.otherCRC = burst.Bytes
 	}
 	if out.encoder != nil {
 		var layout pft.Layout
-		if burst.Bytes, layout, err = out.encoder.Append(room.fragments[:0], out.pseq.Next(packet.Seq), burst.Bytes); err != nil {
+		burst.Bytes, layout, err = out.encoder.Append(room.fragments[:0], out.pseq.Next(packet.Seq), burst.Bytes)
+		if err != nil {
 			return fmt.Errorf("output %s: %w", out.address, err)
 		}
 		room.fragments, burst.UnitSize = burst.Bytes, layout.FragmentSize
@@ -106,7 +108,8 @@ func (s *Sender) Stats() []OutputStats {
 func (s *Sender) SetOutputs(ctx context.Context, addresses ...string) (err error) {
 	var parsed []transport.Address
 	if len(addresses) > 0 {
-		if parsed, err = parseAll(addresses, s.config.Check, s.config.Log); err != nil {
+		parsed, err = parseAll(addresses, s.config.Check, s.config.Log)
+		if err != nil {
 			return err
 		}
 	}

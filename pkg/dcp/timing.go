@@ -49,7 +49,8 @@ func (r *Receiver) holdNext(unpaced bool) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	t, now := r.timing, time.Now()
-	if t.err = err; err == nil {
+	t.err = err
+	if err == nil {
 		arrival := release.Arrival{
 			Frame: frame, Seq: d.Header.Seq, Lost: d.LostBefore, Size: len(p.Bytes),
 			Began: p.Time, Ready: d.Ready, Now: now, Wall: r.config.rule().Wall(now), Unpaced: unpaced,

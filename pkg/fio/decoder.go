@@ -76,7 +76,8 @@ func (d *Decoder) Next() (Record, bool) {
 			continue
 		}
 		d.offset, d.skipping = d.base+int64(d.pos), false
-		if d.pos += size; r.Unit != nil {
+		d.pos += size
+		if r.Unit != nil {
 			return r, true
 		}
 	}
@@ -110,7 +111,8 @@ func nextMagic(b []byte, limit int) int {
 		if n < 0 {
 			return limit
 		}
-		if at += n; couldStart(b[at:]) {
+		at += n
+		if couldStart(b[at:]) {
 			return at
 		}
 	}
@@ -120,7 +122,8 @@ func nextMagic(b []byte, limit int) int {
 // by later ones. It returns where those begin, or zero.
 func (d *Decoder) findTear(b []byte, size int) (tear int, known bool) {
 	for at, tries := 0, 0; tries < maxItems; tries++ {
-		if at += 1 + nextMagic(b[at+1:], size-at-1); at == size {
+		at += 1 + nextMagic(b[at+1:], size-at-1)
+		if at == size {
 			break
 		}
 		if len(b) < size+len(Magic) && !d.ended && !d.Live {

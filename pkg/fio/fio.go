@@ -113,7 +113,8 @@ func Parse(b []byte) (r Record, size int, err error) {
 		if length > size-start || string(name) == Magic || items == maxItems {
 			return Record{}, 0, ErrDamaged
 		}
-		if at = start + length; at > len(b) {
+		at = start + length
+		if at > len(b) {
 			return Record{}, 0, ErrShort
 		}
 		switch value := b[start:at:at]; {

@@ -15,7 +15,8 @@ func SuperFrame(tagPacket []byte) (first bool, frames int) {
 	if frame.Protocol != ProtocolMDI || len(fac.Value) == 0 {
 		return false, 0
 	}
-	if frames = 3; frame.Period == periodModeE {
+	frames = 3
+	if frame.Period == periodModeE {
 		frames = 4
 	}
 	identity := fac.Value[0] >> 5 & 3

@@ -19,7 +19,8 @@ func TestRestampingRestoresWhatTheMultiplexerWrote(t *testing.T) {
 			if n > 0 && (!spoiler.Restamp(frame) || bytes.Equal(frame, want[n])) {
 				t.Fatalf("%s: frame %d is unchanged", vector, n)
 			}
-			if restorer.Restamp(frame); !bytes.Equal(frame, want[n]) {
+			restorer.Restamp(frame)
+			if !bytes.Equal(frame, want[n]) {
 				t.Fatalf("%s: frame %d is %.60x, want %.60x", vector, n, frame, want[n])
 			}
 		}
@@ -40,7 +41,8 @@ func TestRelativeAndAbsentStampsStaySo(t *testing.T) {
 	const head = "2a707472 00000040 44455449 00000000  64657469 00000070 8001ff480000 "
 	for before, after := range map[string]string{"00 00000000 000001": "00 00000000 7d0000", "05 00000007 ffffff": "05 00000007 ffffff"} {
 		frame := testenv.Hex(head + before)
-		if (&Restamper{Next: newYear.Add(time.Second / 2)}).Restamp(frame); !bytes.Equal(frame, testenv.Hex(head+after)) {
+		(&Restamper{Next: newYear.Add(time.Second / 2)}).Restamp(frame)
+		if !bytes.Equal(frame, testenv.Hex(head+after)) {
 			t.Errorf("%s became %x", before, frame[len(frame)-8:])
 		}
 	}

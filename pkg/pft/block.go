@@ -62,7 +62,8 @@ func (b *block) survey() {
 
 // join undoes the interleaving of the first view, if survey takes it on.
 func (b *block) join() {
-	if b.survey(); b.surveyed && !b.joined {
+	b.survey()
+	if b.surveyed && !b.joined {
 		b.joined, b.bytes = true, resize(b.bytes, b.covered()+interleave.Slack)
 		interleave.Join(b.bytes, b.views[0].arena, b.starts, b.rows)
 	}
@@ -134,7 +135,8 @@ func (b *block) listErasures(start, n int) {
 		}
 		erasures = append(erasures, uint8(i))
 	}
-	if b.erasures = erasures; len(b.views) > 1 {
+	b.erasures = erasures
+	if len(b.views) > 1 {
 		b.erasures = slices.DeleteFunc(erasures, func(i uint8) bool { return b.gatherElsewhere(start+int(i), &b.word[i]) })
 	}
 }
@@ -150,7 +152,8 @@ func (b *block) gatherByBytes(start, n int) {
 		} else if !b.gatherElsewhere(start+i, &b.word[i]) {
 			b.erasures = append(b.erasures, uint8(i))
 		}
-		if index++; index == first.count {
+		index++
+		if index == first.count {
 			index, row = 0, row+1
 		}
 	}

@@ -83,7 +83,8 @@ func (c Config) Layout(packetSize int) (Layout, error) {
 	if c.FEC > 0 {
 		largest = min(largest, l.words*(rs.ParitySize/int(c.FEC)))
 	}
-	if l.Count = ceilDiv(toSend, largest); l.Count > MaxFragments {
+	l.Count = ceilDiv(toSend, largest)
+	if l.Count > MaxFragments {
 		return Layout{}, fmt.Errorf("%w: %d bytes need more than %d fragments", ErrTooLarge, packetSize, MaxFragments)
 	}
 	l.payloadSize = ceilDiv(toSend, l.Count)

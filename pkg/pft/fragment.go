@@ -111,7 +111,8 @@ func (h *Header) parse(b []byte) (start, end int, err error) {
 	fields := binary.BigEndian.Uint64(b[4:])
 	h.Pseq, h.Index, h.Count = binary.BigEndian.Uint16(b[2:]), int(fields>>40), int(fields>>16&maxCount)
 	h.FEC, h.Address.Present = fields&flagFEC != 0, fields&flagAddress != 0
-	if start = headerSize(h.FEC, h.Address.Present); len(b) < start {
+	start = headerSize(h.FEC, h.Address.Present)
+	if len(b) < start {
 		return 0, 0, ErrShort
 	}
 	optional := b[12:]
@@ -131,7 +132,8 @@ func (h *Header) parse(b []byte) (start, end int, err error) {
 // ParseHeader decodes and checks the header at the start of b, and returns the
 // size that it gives for the whole fragment.
 func ParseHeader(b []byte) (h Header, size int, err error) {
-	if _, size, err = h.parse(b); err != nil {
+	_, size, err = h.parse(b)
+	if err != nil {
 		return Header{}, 0, err
 	}
 	return h, size, nil

@@ -19,7 +19,8 @@ func (l *list) front() *entry {
 }
 
 func (l *list) pushBack(k *link) {
-	if k.previous, k.next = l.last, nil; l.last == nil {
+	k.previous, k.next = l.last, nil
+	if l.last == nil {
 		l.first = k
 	} else {
 		l.last.next = k

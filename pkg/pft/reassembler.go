@@ -179,7 +179,8 @@ func (r *Reassembler) PushPacket(now time.Time, input int, b []byte) (n int, err
 // burst of fragments and whenever the Deadline has come.
 func (r *Reassembler) Collect(dst []Packet, now time.Time) []Packet {
 	if !r.config.Offline {
-		if r.now.time = now; !r.awaitsRestOfCopy() {
+		r.now.time = now
+		if !r.awaitsRestOfCopy() {
 			r.attemptFresh()
 		}
 		r.concludeHopeless()

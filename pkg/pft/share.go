@@ -220,7 +220,8 @@ func (s *share) agrees(index int, payload, packet []byte) bool {
 		if offset < s.k && at < len(packet) && packet[at] != b {
 			return false
 		}
-		if word, offset = word+wordStep, offset+offsetStep; offset >= wordSize {
+		word, offset = word+wordStep, offset+offsetStep
+		if offset >= wordSize {
 			word, offset = word+1, offset-wordSize
 		}
 	}

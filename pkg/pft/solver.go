@@ -62,14 +62,16 @@ func (s *solver) solve(views []view, minSpare int, level bar) solution {
 
 func (s *solver) read(views []view, minSpare int, heedParity bool) solution {
 	s.open(views)
-	if s.tooLarge = false; s.k == 0 {
+	s.tooLarge = false
+	if s.k == 0 {
 		return s.concatenate()
 	}
 	// Where every fragment has data of the first codeword, counting them can
 	// settle an attempt.
 	first, lacksData := views[0], false
 	if missing := first.count - first.fragments(); len(views) == 1 && first.count <= s.k && missing > 0 {
-		if lacksData = true; s.noRepair || missing*(s.wordSize()/first.count) > rs.ParitySize {
+		lacksData = true
+		if s.noRepair || missing*(s.wordSize()/first.count) > rs.ParitySize {
 			return solution{}
 		}
 	}
@@ -111,7 +113,8 @@ func (s *solver) concatenate() solution {
 		}
 	}
 	found := s.accept()
-	if s.tooLarge = len(found.bytes) > s.maxPacket; s.tooLarge {
+	s.tooLarge = len(found.bytes) > s.maxPacket
+	if s.tooLarge {
 		return solution{}
 	}
 	if !found.checked && len(found.bytes) != len(s.out) {
@@ -147,7 +150,8 @@ func (s *solver) readHeader(fetch func(word int) []byte) (read, words int, h af.
 	if err != nil || size > int64(s.bytesHeld()) {
 		return 0, 0, h, false
 	}
-	if s.tooLarge = size > int64(s.maxPacket); s.tooLarge {
+	s.tooLarge = size > int64(s.maxPacket)
+	if s.tooLarge {
 		return 0, 0, h, false
 	}
 	words = ceilDiv(int(size), s.k)
@@ -184,7 +188,8 @@ func (s *solver) repair(minSpare int, heedParity bool) solution {
 			return bytes[:s.k]
 		}
 		// The fault may lie in the parity alone. The AF CRC will tell.
-		if leastSpare, undecoded = 0, true; len(s.erasures) > 0 && int(s.erasures[0]) < s.k {
+		leastSpare, undecoded = 0, true
+		if len(s.erasures) > 0 && int(s.erasures[0]) < s.k {
 			return nil
 		}
 		return bytes[:s.k]

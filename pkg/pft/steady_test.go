@@ -34,7 +34,8 @@ func newFlow(size, lost int, offline bool) *flow {
 // next sends a packet, and recycles those that come out.
 func (f *flow) next(tb testing.TB) {
 	wire, layout, err := f.encoder.Append(f.wire[:0], uint16(f.sent), f.packets[f.sent%len(f.packets)])
-	if f.wire = wire; err != nil {
+	f.wire = wire
+	if err != nil {
 		tb.Fatal(err)
 	}
 	f.now = f.now.Add(24 * time.Millisecond)
@@ -80,7 +81,8 @@ func TestCleanCopyIsNotRepaired(t *testing.T) {
 	l, allButLast := newLink(pft.ReassemblerConfig{}), fragments[:len(fragments)-1]
 	l.sendOn(0, fragments...)
 	l.sendOn(1, fragments...)
-	if l.expect(t, "two clean paths", packet, packet); l.got[0].Outcome == nil || l.got[1].Outcome != nil {
+	l.expect(t, "two clean paths", packet, packet)
+	if l.got[0].Outcome == nil || l.got[1].Outcome != nil {
 		t.Fatal("FEC should have served the first copy early, and the second not at all")
 	}
 	l.sendOn(2, fragments[1:]...)

@@ -101,7 +101,8 @@ func (p Packet) Append(dst []byte) ([]byte, error) {
 	out := dst
 	for _, it := range p.Items {
 		var err error
-		if out, err = it.Append(out); err != nil {
+		out, err = it.Append(out)
+		if err != nil {
 			return dst, err
 		}
 	}

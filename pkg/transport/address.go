@@ -117,7 +117,8 @@ func trim(text string) string {
 func (a *Address) parse(text string) error {
 	name, rest, hasColon := strings.Cut(text, ":")
 	var known bool
-	if a.scheme, known = schemes[strings.ToLower(name)]; !known || !hasColon {
+	a.scheme, known = schemes[strings.ToLower(name)]
+	if !known || !hasColon {
 		if err := looksLikeAMistake(text); err != nil {
 			return err
 		}
@@ -132,7 +133,8 @@ func (a *Address) parse(text string) error {
 	case a.kind == UDP || a.kind == TCP:
 		query, err = a.parseHostAndPorts(target, query)
 	case a.kind == Generator:
-		if a.target = strings.ToLower(target); a.target != genMDI && a.target != genTest {
+		a.target = strings.ToLower(target)
+		if a.target != genMDI && a.target != genTest {
 			err = errors.New("the generators are gen:mdi and gen:test")
 		}
 	case a.kind == JSONLines:
@@ -206,7 +208,8 @@ func (a *Address) parseHostAndPorts(text, query string) (string, error) {
 		return "", fmt.Errorf("write it as %s://host:port", a.scheme)
 	}
 	if source, rest, found := strings.Cut(text, "@"); found && a.kind == UDP {
-		if text = rest; source != "" {
+		text = rest
+		if source != "" {
 			query = "source=" + source + "&" + query
 		}
 	}

@@ -65,7 +65,8 @@ func countFlows(file io.Reader) map[netip.AddrPort]int {
 	reader, err := capture.NewReader(c)
 	for err == nil {
 		var d capture.Datagram
-		if d, err = reader.Next(); looksLikeDCP(d.Payload) && (len(flows) < maxFlows || flows[d.Dest] > 0) {
+		d, err = reader.Next()
+		if looksLikeDCP(d.Payload) && (len(flows) < maxFlows || flows[d.Dest] > 0) {
 			flows[d.Dest]++
 		}
 	}
@@ -111,7 +112,8 @@ func (s *fileSource) readCapture(content io.Reader, yield func([]Unit) bool) err
 			s.flow = some(d.Dest)
 		}
 		if s.flow == some(d.Dest) {
-			if units[0] = (Unit{Bytes: d.Payload, Time: unmarked(d.Time), Peer: d.Source}); !yield(units) {
+			units[0] = (Unit{Bytes: d.Payload, Time: unmarked(d.Time), Peer: d.Source})
+			if !yield(units) {
 				return nil
 			}
 		} else if looksLikeDCP(d.Payload) {

@@ -46,7 +46,8 @@ func openFileSource(in *Input) (source, error) {
 	case in.address.target == stdio:
 		s.file = os.Stdin
 	case info.Mode()&os.ModeNamedPipe == 0:
-		if s.file, err = os.Open(in.address.target); err != nil {
+		s.file, err = os.Open(in.address.target)
+		if err != nil {
 			return nil, pathless(err)
 		}
 	}
@@ -100,7 +101,8 @@ func (s *fileSource) read(file io.Reader, yield func([]Unit) bool) error {
 	c, err := recognise(meter{file, s.in}, s.in.live, func() {
 		s.in.faults.Add(fault.Truncated, func() string { return "at the end of the gzip data" + s.ofPart() })
 	})
-	switch s.records = nil; {
+	s.records = nil
+	switch {
 	case err != nil:
 	case s.in.address.kind == JSONLines:
 		err = s.readLines(c, yield)
@@ -167,7 +169,8 @@ func (s *fileSource) stream(ctx context.Context) io.ReadCloser {
 		file := s.file
 		if file == nil {
 			var err error
-			if file, err = os.Open(s.in.address.target); err != nil {
+			file, err = os.Open(s.in.address.target)
+			if err != nil {
 				writer.CloseWithError(err)
 				return
 			}
@@ -192,7 +195,8 @@ func (s *fileSource) readLines(content io.Reader, yield func([]Unit) bool) error
 				cause = fault.BadRecord
 			}
 			s.in.faults.Add(cause, bad.Error)
-			if skipped++; first == nil {
+			skipped++
+			if first == nil {
 				first = err
 			}
 			continue

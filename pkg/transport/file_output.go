@@ -99,7 +99,8 @@ func (e *encoder) append(dst []byte, b Burst) (_ []byte, err error) {
 		switch {
 		case e.lines:
 			var packet af.Packet
-			if packet, err = af.Parse(unit); err == nil {
+			packet, err = af.Parse(unit)
+			if err == nil {
 				dst, err = jsonl.Append(dst, packet, b.Time)
 			}
 		case e.capture != nil:
@@ -182,7 +183,8 @@ func (w *pipeWriter) finish(abandoned bool) (err error) {
 	if w.buffer == nil && !abandoned {
 		err = w.begin()
 	}
-	if err = cmp.Or(err, w.flush()); w.file == os.Stdout {
+	err = cmp.Or(err, w.flush())
+	if w.file == os.Stdout {
 		return err
 	}
 	return cmp.Or(err, w.file.Close())

@@ -91,7 +91,8 @@ func (s *fileSource) readParts(ctx context.Context, yield func([]Unit) bool) (fa
 		passed := func() bool {
 			return i+1 < len(s.parts) && isClockTime(s.parts[i].first) && s.parts[i+1].first.After(s.parts[i].first) && s.parts[i+1].first.Before(s.skipBefore)
 		}
-		if s.part = s.parts[i].path; passed() {
+		s.part = s.parts[i].path
+		if passed() {
 			s.in.bytes.Add(uint64(s.parts[i].size))
 			continue
 		}
@@ -133,7 +134,8 @@ func (a Address) TapInputs() []Address {
 	for _, path := range paths {
 		inputs = max(inputs, a.examine(path).inputs)
 	}
-	if inputs = min(inputs, maxTapInputs); inputs == 1 {
+	inputs = min(inputs, maxTapInputs)
+	if inputs == 1 {
 		return []Address{a}
 	}
 	all := make([]Address, inputs)

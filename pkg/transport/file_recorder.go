@@ -44,7 +44,8 @@ type recorder struct {
 func openRecorder(out *Output, e *encoder) (*recorder, error) {
 	r := &recorder{out: out, encoder: e, resumes: out.options.Append || out.options.Drop, trouble: fault.NewLasting(out.log, "unable to record")}
 	var err error
-	if r.shelf, err = openShelf(out, e, r.resumes); err != nil {
+	r.shelf, err = openShelf(out, e, r.resumes)
+	if err != nil {
 		return nil, err
 	}
 	r.markNext = r.shelf.continues
@@ -56,7 +57,8 @@ func openRecorder(out *Output, e *encoder) (*recorder, error) {
 func (r *recorder) write(b Burst) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.latest = b.Time; b.Time.IsZero() {
+	r.latest = b.Time
+	if b.Time.IsZero() {
 		r.latest = time.Now()
 	}
 	if r.failure == nil && len(r.pending) >= writeSize {
@@ -76,7 +78,8 @@ func (r *recorder) write(b Burst) error {
 		return err
 	}
 	if r.shelf.isDue(r.latest, before, len(all)) {
-		if r.pending = all[:before]; before > 0 {
+		r.pending = all[:before]
+		if before > 0 {
 			r.store()
 		}
 		if r.failure != nil {
@@ -85,7 +88,8 @@ func (r *recorder) write(b Burst) error {
 		r.shelf.rotate(r.latest)
 		all, before = slices.Delete(all, 0, before), 0
 	}
-	if r.pending, r.markNext = all, false; before == 0 {
+	r.pending, r.markNext = all, false
+	if before == 0 {
 		r.timer.Reset(maxDelay)
 	}
 	r.unstored.Packets++
@@ -126,7 +130,8 @@ func (r *recorder) store() {
 	if r.failure != nil && r.shelf.isDue(r.latest, 0, 0) {
 		r.shelf.rotate(r.latest)
 	}
-	switch r.failure = pathless(r.shelf.add(r.pending)); {
+	r.failure = pathless(r.shelf.add(r.pending))
+	switch {
 	case r.failure == nil:
 		r.pending, r.unstored = r.pending[:0], OutputStats{}
 		r.out.health.set(Up)

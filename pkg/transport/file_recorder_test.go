@@ -99,14 +99,16 @@ func TestLiveRecorderReplacesWhatIsNoRecording(t *testing.T) {
 	want := recording(t, "a.fio", 3)
 	for _, old := range [][]byte{recording(t, "a.af", 1), recording(t, "a.af", 9), recording(t, "a.pcap", 2), zip(recording(t, "a.af", 2)), []byte("notes\n")} {
 		path := testenv.File(t, "a.fio", old)
-		if record(t, path, true, 0, 3); !bytes.Equal(testenv.Must(os.ReadFile(path)), want) {
+		record(t, path, true, 0, 3)
+		if !bytes.Equal(testenv.Must(os.ReadFile(path)), want) {
 			t.Errorf("%q is not replaced", old[:4])
 		}
 
 		path = testenv.File(t, "2026.fio", old)
 		t.Chdir(filepath.Dir(path))
 		record(t, "%Y.fio", true, 0, 3)
-		if readAll(t, "2026_part0002.fio").expect(t, packets(0, 3)...); !bytes.Equal(testenv.Must(os.ReadFile(path)), old) {
+		readAll(t, "2026_part0002.fio").expect(t, packets(0, 3)...)
+		if !bytes.Equal(testenv.Must(os.ReadFile(path)), old) {
 			t.Errorf("a rotating output has changed %q", old[:4])
 		}
 	}
@@ -115,7 +117,8 @@ func TestLiveRecorderReplacesWhatIsNoRecording(t *testing.T) {
 func TestLiveRecorderKeepsWhatMayBeARecording(t *testing.T) {
 	old := append(make([]byte, 3<<20), recording(t, "a.fio", 2)...)
 	path := testenv.File(t, "a.fio", old)
-	if record(t, path, true, 2, 3); !bytes.HasPrefix(testenv.Must(os.ReadFile(path)), old) {
+	record(t, path, true, 2, 3)
+	if !bytes.HasPrefix(testenv.Must(os.ReadFile(path)), old) {
 		t.Error("a recording with a long damaged start is replaced")
 	}
 
@@ -175,7 +178,8 @@ func TestGzipIsReadAsItIs(t *testing.T) {
 		readAll(t, testenv.File(t, "whole", zipped)).expect(t, packets(0, 5)...)
 
 		cut := readAll(t, testenv.File(t, "cut", zipped[:len(zipped)-50]))
-		if cut.expect(t, packets(0, 4)...); cut.err != nil || cut.Stats().Faults["truncated"] == 0 {
+		cut.expect(t, packets(0, 4)...)
+		if cut.err != nil || cut.Stats().Faults["truncated"] == 0 {
 			t.Errorf("%s, cut: %v", name, cut.err)
 		}
 		zipped[len(zipped)-6] ^= 1

@@ -206,7 +206,8 @@ func (s *shelf) write(records []byte) error {
 		}
 		s.size = 0
 	}
-	if s.begun = true; s.size == 0 && s.header != nil {
+	s.begun = true
+	if s.size == 0 && s.header != nil {
 		records = append(bytes.Clone(s.header), records...)
 	}
 	n, err := s.file.Write(records)
@@ -234,7 +235,8 @@ func (s *shelf) close(abandoned bool) (err error) {
 		s.prune(0)
 	}
 	wasOpen := s.file != nil
-	if err = cmp.Or(err, s.release()); wasOpen && !s.begun && s.created {
+	err = cmp.Or(err, s.release())
+	if wasOpen && !s.begun && s.created {
 		err = cmp.Or(err, os.Remove(s.path))
 	}
 	return err

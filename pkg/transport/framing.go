@@ -88,7 +88,8 @@ func (out *Output) frame(b Burst) Burst {
 	}
 	out.line.mu.Lock()
 	defer out.line.mu.Unlock()
-	if b = out.line.encode(out.address, b); out.address.kind == Serial {
+	b = out.line.encode(out.address, b)
+	if out.address.kind == Serial {
 		out.watchLoad(b)
 	}
 	return b

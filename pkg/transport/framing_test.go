@@ -38,7 +38,8 @@ func TestFramedFiles(t *testing.T) {
 			t.Errorf("%s starts with % X, want %s", query, line[:10], start)
 		}
 		r := readAll(t, path+"?"+query)
-		if r.expect(t, all...); len(r.Stats().Faults) != 0 || r.Stats().SkippedBytes != 0 {
+		r.expect(t, all...)
+		if len(r.Stats().Faults) != 0 || r.Stats().SkippedBytes != 0 {
 			t.Errorf("%s: %+v", query, r.Stats())
 		}
 	}
@@ -53,7 +54,8 @@ func TestFramedTCP(t *testing.T) {
 		testenv.Check(t, out.Write(t.Context(), transport.Burst{Bytes: bytes.Repeat(all[0], 2), UnitSize: len(all[0])}))
 		write(t, out, all[1])
 		r.expect(t, all[0], all[0], all[1])
-		if testenv.Check(t, out.Close(t.Context())); out.Stats().Units != 3 {
+		testenv.Check(t, out.Close(t.Context()))
+		if out.Stats().Units != 3 {
 			t.Errorf("%s: %+v", query, out.Stats())
 		}
 	}

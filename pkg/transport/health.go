@@ -81,7 +81,8 @@ func (m *monitor) change(state State) {
 	if h.State == state || h.State == Failed || h.State == Ended && state != Failed {
 		return
 	}
-	if h.State, h.Since = state, time.Now(); state == Up {
+	h.State, h.Since = state, time.Now()
+	if state == Up {
 		if m.wasUp {
 			h.Reconnects++
 		}

@@ -115,7 +115,8 @@ func OpenInput(address Address, options InputOptions) (*Input, error) {
 		maxPacket: cmp.Or(options.MaxPacket, pft.DefaultMaxPacket),
 		log:       logger(options.Log).With("input", address.String()),
 	}
-	if in.faults = fault.NewLog(in.log); !in.live {
+	in.faults = fault.NewLog(in.log)
+	if !in.live {
 		in.faults.Singly = faultsNamed
 	}
 	var err error

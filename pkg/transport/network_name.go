@@ -66,7 +66,8 @@ func (h *hostName) address(ctx context.Context, patience time.Duration) (netip.A
 	case !known:
 		h.ip, h.failing = ip, fault.NewLasting(h.log, "unable to look up "+h.name)
 	case err == nil:
-		if h.failing.End(); ip != h.ip {
+		h.failing.End()
+		if ip != h.ip {
 			h.log.Info(fmt.Sprintf("%s has moved from %s to %s", h.name, h.ip, ip))
 		}
 		h.ip = ip

@@ -74,7 +74,8 @@ func (o *outbox) announce() {
 func (o *outbox) pop() Burst {
 	b := o.queue.Pop()
 	// A writer that waits goes on in long runs rather than for every packet.
-	if o.bytes -= len(b.Bytes) + burstCost; o.bytes <= waitingQueue/2 {
+	o.bytes -= len(b.Bytes) + burstCost
+	if o.bytes <= waitingQueue/2 {
 		o.changed.Broadcast()
 	}
 	return b
@@ -131,7 +132,8 @@ func (o *outbox) putDropping(b Burst) (dropped int, err error) {
 func (o *outbox) finish() {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.closing = true; o.err == nil {
+	o.closing = true
+	if o.err == nil {
 		o.err = errClosed
 	}
 	o.announce()

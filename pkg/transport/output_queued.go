@@ -64,7 +64,8 @@ func (q *queued) write(b Burst, more bool) error {
 		q.out.sent(b)
 		return nil
 	}
-	if q.out.drop(1, ""); errors.Is(err, errNotSent) {
+	q.out.drop(1, "")
+	if errors.Is(err, errNotSent) {
 		return nil
 	}
 	return err

@@ -55,7 +55,8 @@ type portReader struct {
 
 func (r *portReader) Read(b []byte) (n int, err error) {
 	stopping := r.ctx.Err() != nil
-	if n, r.err = r.port.Read(b); stopping {
+	n, r.err = r.port.Read(b)
+	if stopping {
 		return n, io.EOF
 	}
 	return n, r.err
@@ -80,7 +81,8 @@ func (s *markSplitter) Write(b []byte) {
 		case s.seen == 0 && b[0] == mark, s.seen == 1 && b[0] == 0:
 			s.seen++
 		default:
-			if n += bytes.IndexByte(b[1:], mark); n == 0 {
+			n += bytes.IndexByte(b[1:], mark)
+			if n == 0 {
 				n = len(b)
 			}
 			s.Decoder.Write(b[:n])

@@ -45,7 +45,8 @@ func FuzzMarkedCharacterCostsItsFrame(f *testing.F) {
 			}
 		}
 		faults := map[string]uint64{}
-		if in.faults.AddTo(faults); units != 1 || faults["bad_parity"] == 0 {
+		in.faults.AddTo(faults)
+		if units != 1 || faults["bad_parity"] == 0 {
 			t.Errorf("%d units, faults %v", units, faults)
 		}
 	})

@@ -26,7 +26,8 @@ func openPort(a Address) (port, error) {
 		return nil, err
 	}
 	mode, p := a.portMode(), &linuxPort{file: file}
-	if p.library, err = serial.Open(a.target, &mode); err != nil {
+	p.library, err = serial.Open(a.target, &mode)
+	if err != nil {
 		return nil, errors.Join(err, file.Close())
 	}
 	if err := p.control(func(fd int) error { return p.configure(fd, a.flow.value) }); err != nil {
@@ -51,7 +52,8 @@ func (p *linuxPort) configure(fd int, flow flowControl) error {
 		return err
 	}
 	// A device without parity, such as a pty, has cleared the flag again.
-	if p.marks = t.Cflag&unix.PARENB != 0; p.marks {
+	p.marks = t.Cflag&unix.PARENB != 0
+	if p.marks {
 		t.Iflag |= unix.INPCK | unix.PARMRK
 	}
 	switch flow {

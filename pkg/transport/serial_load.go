@@ -55,7 +55,8 @@ func (out *Output) watchLoad(b Burst) {
 	if !load.stated && need > 0 && need <= float64(bitrate) {
 		out.log.Info(fmt.Sprintf("on the line the stream needs %.0f of %d bit/s", math.Ceil(need), bitrate))
 	}
-	if load.stated = load.stated || need > 0; need <= max(float64(bitrate), plainExcess*load.told) {
+	load.stated = load.stated || need > 0
+	if need <= max(float64(bitrate), plainExcess*load.told) {
 		return
 	}
 	load.told = need

@@ -67,7 +67,8 @@ func (s *serialSink) lineTime(bytes int) time.Duration {
 // moving while it works on them, so that nobody takes it for a stalled one.
 func (s *serialSink) progress(n int) {
 	left := min(max(time.Until(s.emptyAt), 0)+s.lineTime(n), s.lineTime(driverBuffer))
-	if s.emptyAt = time.Now().Add(left); left > 0 {
+	s.emptyAt = time.Now().Add(left)
+	if left > 0 {
 		s.health.moved()
 	}
 }

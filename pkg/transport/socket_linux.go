@@ -53,7 +53,8 @@ func withDescriptor(conn io.Closer, use func(fd int) error) error {
 func setReceiveBuffer(conn *net.UDPConn, size int) (granted int, err error) {
 	err = withDescriptor(conn, func(fd int) (err error) {
 		// Only CAP_NET_ADMIN can pass net.core.rmem_max.
-		if err = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, size); err != nil {
+		err = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, size)
+		if err != nil {
 			err = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, size)
 		}
 		if err == nil {

@@ -16,7 +16,8 @@ func (socketOptions) apply(uintptr, string) error { return nil }
 func setReceiveBuffer(conn *net.UDPConn, size int) (granted int, err error) {
 	const smallest = 64 << 10
 	for {
-		if err = conn.SetReadBuffer(size); err == nil || size <= smallest {
+		err = conn.SetReadBuffer(size)
+		if err == nil || size <= smallest {
 			return size, err
 		}
 		size /= 2

@@ -73,7 +73,8 @@ func (s *fioSplitter) Write(b []byte) { _, _ = s.Decoder.Write(b) } // never fai
 
 func (s *fioSplitter) nextUnit() (Unit, bool) {
 	for record, ok := s.Next(); ok; record, ok = s.Next() {
-		if s.inputs = max(s.inputs, int(record.Inputs)); s.choice.selects(int(record.Input)) {
+		s.inputs = max(s.inputs, int(record.Inputs))
+		if s.choice.selects(int(record.Input)) {
 			return Unit{Bytes: record.Unit, Time: record.Time, Offset: s.Offset()}, true
 		}
 	}

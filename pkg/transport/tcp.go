@@ -140,7 +140,8 @@ func (e *tcpEnd) keepDialling(ctx context.Context, use func(net.Conn) error) {
 				last = peer
 			}
 			began := time.Now()
-			if err = cmp.Or(use(conn), errPeerClosed); time.Since(began) > maxRedial {
+			err = cmp.Or(use(conn), errPeerClosed)
+			if time.Since(began) > maxRedial {
 				pause = minRedial
 			}
 		} else {

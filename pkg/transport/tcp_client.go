@@ -50,7 +50,8 @@ func (c *client) queued() int {
 func (c *client) run() (unsent int, err error) {
 	defer c.hangUp(nil)
 	context.AfterFunc(c.ctx, func() {
-		if c.box.finish(); errors.Is(context.Cause(c.ctx), errOverrun) {
+		c.box.finish()
+		if errors.Is(context.Cause(c.ctx), errOverrun) {
 			reset(c.conn)
 		}
 		_ = c.conn.Close() // Write reports it
@@ -62,7 +63,8 @@ func (c *client) run() (unsent int, err error) {
 	gathered := 0
 	err = c.box.drain(func(b Burst, more bool) error {
 		buffers = append(buffers, b.Bytes)
-		if gathered += len(b.Bytes); more && gathered < maxGather {
+		gathered += len(b.Bytes)
+		if more && gathered < maxGather {
 			return nil
 		}
 		left = buffers
@@ -71,7 +73,8 @@ func (c *client) run() (unsent int, err error) {
 		unsent, buffers, gathered = len(left), buffers[:0], 0
 		return err
 	})
-	if err = cmp.Or(context.Cause(c.ctx), err); err != nil {
+	err = cmp.Or(context.Cause(c.ctx), err)
+	if err != nil {
 		return unsent + len(buffers) + c.box.abort(errClosed), err
 	}
 	c.linger(silent)

@@ -38,7 +38,8 @@ func (s *tcpSource) run(ctx context.Context, yield func([]Unit) bool) error {
 	yieldInTurn := func(units []Unit) bool {
 		oneAtATime.Lock()
 		defer oneAtATime.Unlock()
-		if wanted = wanted && yield(units); !wanted {
+		wanted = wanted && yield(units)
+		if !wanted {
 			cancel()
 		}
 		return wanted

@@ -186,7 +186,8 @@ func (f *fanOut) finish(ctx context.Context) error {
 	f.stop()
 	var watching sync.WaitGroup
 	for _, c := range clients {
-		if c.box.finish(); f.out.options.Drop {
+		c.box.finish()
+		if f.out.options.Drop {
 			watching.Go(func() {
 				if c.stalls(func() bool { return false }) {
 					c.hangUp(errStalled)

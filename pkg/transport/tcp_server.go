@@ -167,7 +167,8 @@ func (s *tcpServer) leave(ctx context.Context, peer netip.AddrPort, err error) {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.open--; s.open == 0 {
+	s.open--
+	if s.open == 0 {
 		s.end.health.set(Listening)
 	}
 }

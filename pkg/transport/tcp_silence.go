@@ -66,7 +66,8 @@ type watchedReader struct {
 func (w *watchedReader) Read(b []byte) (int, error) {
 	timeout := w.fixed
 	if timeout == 0 {
-		if timeout = w.rhythm.timeout(); w.heard {
+		timeout = w.rhythm.timeout()
+		if w.heard {
 			w.rhythm.waiting(time.Now())
 		} else {
 			timeout = max(timeout, defaultTimeout) // a server without a stream is not hounded

@@ -161,7 +161,8 @@ func (s *twoWaySource) take(now time.Time, unit Unit) {
 	var err error
 	if isControl {
 		var handled bool
-		if handled, err = s.takeAnswer(now, unit.Bytes); handled {
+		handled, err = s.takeAnswer(now, unit.Bytes)
+		if handled {
 			s.countMalformed(unit.Peer, err)
 			return
 		}

@@ -104,7 +104,8 @@ func (a *audience) record(units [][]byte) []*member {
 			a.history.Add(now, unit)
 		}
 		for _, m := range a.members {
-			if m.bytes += uint64(len(unit)); m.responder != nil {
+			m.bytes += uint64(len(unit))
+			if m.responder != nil {
 				m.responder.Sent(now, len(unit))
 			}
 		}

@@ -197,7 +197,8 @@ func TestAFloodOfRequestsStaysWithinTheBudget(t *testing.T) {
 		}
 		write(t, out, packet(n, size))
 		for got := []byte(nil); !bytes.Equal(got, packet(n, size)); total += len(got) {
-			if got, _ = destination.next(); len(got) != size || int(got[6])<<8|int(got[7]) > n {
+			got, _ = destination.next()
+			if len(got) != size || int(got[6])<<8|int(got[7]) > n {
 				t.Fatalf("where packet %d belongs: %.12x", n, got)
 			}
 		}

@@ -30,7 +30,8 @@ type mmsgCall struct {
 func (c *mmsgCall) try(fd uintptr) bool {
 	for {
 		n, _, errno := unix.RawSyscall6(c.number, fd, uintptr(unsafe.Pointer(&c.headers[0])), uintptr(len(c.headers)), unix.MSG_DONTWAIT, 0, 0)
-		if c.count, c.errno = int(n), errno; errno != unix.EINTR {
+		c.count, c.errno = int(n), errno
+		if errno != unix.EINTR {
 			return errno != unix.EAGAIN
 		}
 	}

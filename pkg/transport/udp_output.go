@@ -43,7 +43,8 @@ func openUDPSink(out *Output) (sink, error) {
 	if err != nil {
 		return nil, err
 	}
-	if out.audience = s.audience; s.audience != nil {
+	out.audience = s.audience
+	if s.audience != nil {
 		s.audience.listen()
 	}
 	if out.address.spread.IsZero() {

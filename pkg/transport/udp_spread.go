@@ -27,7 +27,8 @@ func (s *spreadSink) pace(box *outbox, hurry <-chan struct{}) {
 		now, finished := time.Now(), false
 		for !s.spreader.Full() {
 			b, ok, last := box.poll()
-			if finished = last; !ok {
+			finished = last
+			if !ok {
 				break
 			}
 			s.spreader.Add(now, b.Bytes, b.UnitSize, b.Period)
@@ -81,7 +82,8 @@ func (s *spreadSink) emit(due []spread.Fragment) {
 			delete(s.spoilt, f.Packet)
 		}
 	}
-	if s.out.drop(dropped, ""); whole {
+	s.out.drop(dropped, "")
+	if whole {
 		s.out.tally(packets, uint64(len(due)), bytes)
 	}
 	clear(due)

@@ -88,7 +88,8 @@ func TestStoppedInputReadsTheRestOfABurst(t *testing.T) {
 		sendNext := func() { testenv.Must(peer.WriteToUDPAddrPort([]byte("fragment"), in.LocalAddr())) }
 		sendNext()
 		testenv.Check(t, in.Run(stopped, func(units []transport.Unit) bool {
-			if got += len(units); got < fragments {
+			got += len(units)
+			if got < fragments {
 				time.Sleep(time.Millisecond) // so that the input has seen the stop
 				sendNext()
 			}
@@ -159,7 +160,8 @@ func TestSpreadOutputThatMustCloseSendsTheRestAtOnce(t *testing.T) {
 	ended, end := context.WithCancel(t.Context())
 	end()
 	began := time.Now()
-	if testenv.Check(t, out.Close(ended)); time.Since(began) > 9*time.Second {
+	testenv.Check(t, out.Close(ended))
+	if time.Since(began) > 9*time.Second {
 		t.Error("it kept to the spread")
 	}
 	in.expect(t, all...)

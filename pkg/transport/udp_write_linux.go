@@ -38,7 +38,8 @@ func (w *datagramWriter) writeSome(socket *udpSocket, to route, units [][]byte) 
 		return 1, to.send(socket.udpConn, units[0]) // package net knows the zones, and a Network has no batches
 	}
 	if w.socket != socket {
-		if w.raw, err = system.SyscallConn(); err != nil {
+		w.raw, err = system.SyscallConn()
+		if err != nil {
 			return 0, err
 		}
 		w.socket, w.try, w.canSegment = socket, w.call.try, knowsSegments(w.raw)

@@ -54,7 +54,8 @@ func serveCounter(conn *net.UDPConn) {
 				}
 			}
 			for _, response := range responses {
-				if seq++; seq > 1 {
+				seq++
+				if seq > 1 {
 					_, _ = conn.WriteToUDPAddrPort(must(response.Append(nil, seq)), peer) // the client asks again
 				}
 			}

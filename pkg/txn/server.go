@@ -84,7 +84,8 @@ func (s *Server[Peer]) Respond(now time.Time, peer Peer, response Message) (_ Me
 	if response.Flags&Started != 0 {
 		response.Flags |= Received
 	}
-	if response.Flags &= r.owed; response.Flags == 0 {
+	response.Flags &= r.owed
+	if response.Flags == 0 {
 		return Message{}, false
 	}
 	response.Response = true

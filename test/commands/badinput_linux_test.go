@@ -32,7 +32,8 @@ func (p *process) staysSmall(status int) {
 		testenv.Must(fmt.Sscan(figure, &peak))
 	}
 	p.exits(status)
-	if p.t.Logf("peak memory: %d MiB", peak>>10); peak<<10 >= memoryCeiling {
+	p.t.Logf("peak memory: %d MiB", peak>>10)
+	if peak<<10 >= memoryCeiling {
 		p.t.Errorf("that is past %d MiB", memoryCeiling>>20)
 	}
 }

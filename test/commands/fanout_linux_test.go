@@ -54,7 +54,8 @@ func (a *audience) follow(conn net.Conn) {
 	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if a.ends = append(a.ends, last); !errors.Is(err, io.EOF) {
+	a.ends = append(a.ends, last)
+	if !errors.Is(err, io.EOF) {
 		a.errs = errors.Join(a.errs, err)
 	}
 }

@@ -143,7 +143,8 @@ func TestInspectionKeepsApartFromPacketData(t *testing.T) {
 	sh.start("dcp-recv -i in.af --json").exits(2).says("--dump or --analyze")
 
 	relay := sh.run("dcp-recv -i in.af --analyze -o -")
-	if relay.says("PASS"); !bytes.Equal([]byte(relay.stdout.String()), packets) {
+	relay.says("PASS")
+	if !bytes.Equal([]byte(relay.stdout.String()), packets) {
 		t.Error("the verdict is among the packets")
 	}
 }

@@ -125,7 +125,8 @@ func TestLibfecAgreesWithOurParity(t *testing.T) {
 	seenK := map[int]bool{}
 	for wire := sh.read("out.pft"); len(wire) > 0; {
 		f := testenv.Must(pft.Parse(wire))
-		if wire = wire[f.Size():]; f.Index == 0 {
+		wire = wire[f.Size():]
+		if f.Index == 0 {
 			block = make([]byte, f.Count*len(f.Payload))
 		}
 		for row, b := range f.Payload {

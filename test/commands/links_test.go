@@ -100,7 +100,8 @@ func TestSlowClientThatTalksGetsTheWholeStream(t *testing.T) {
 				got += n
 				_, _ = conn.Write([]byte("\n"))
 			}
-			if sender.exits(0); got != 2000*6000 {
+			sender.exits(0)
+			if got != 2000*6000 {
 				t.Fatalf("got %d bytes\n%s", got, &sender.stderr)
 			}
 		})

@@ -33,7 +33,8 @@ func (s shell) doesMainJob(bin string) {
 	recv := s.start(s.path(bin+"/dcp-recv") + " -i udp://127.0.0.1:0 -o got.af --count 10")
 	s.run(s.path(bin+"/dcp-send") + " -i gen:mdi --speed 50 --count 10 -o sent.af -o dcp.udp.pft://" + recv.listening() + "?fec=2")
 	recv.exits(0)
-	if s.expectFile("got.af", s.read("sent.af")); len(testenv.SplitAF(s.read("got.af"))) != 10 {
+	s.expectFile("got.af", s.read("sent.af"))
+	if len(testenv.SplitAF(s.read("got.af"))) != 10 {
 		s.t.Error("not all packets were sent")
 	}
 }

@@ -74,7 +74,8 @@ func TestFullDiskFailsACopy(t *testing.T) {
 	p := sh.start("dcp-send -i gen:test?size=968&rate=2000 --speed 1 -o a.fio")
 	sh.awaitRecords("a.fio", 1)
 	p.limitFiles(uint64(len(sh.read("a.fio")) + 500))
-	if p.exits(1).says("file too large"); len(sh.read("a.fio"))%1000 != 0 {
+	p.exits(1).says("file too large")
+	if len(sh.read("a.fio"))%1000 != 0 {
 		t.Errorf("the file ends in mid-record, at byte %d", len(sh.read("a.fio")))
 	}
 }
@@ -141,7 +142,8 @@ func BenchmarkReplayOfAMinute(b *testing.B) {
 		var first time.Time
 		var errs []float64
 		for n := range frames {
-			if nextDatagram(sink); n == 0 {
+			nextDatagram(sink)
+			if n == 0 {
 				first = time.Now()
 			}
 			errs = append(errs, (time.Since(first)-time.Duration(n)*period).Abs().Seconds()*1000)

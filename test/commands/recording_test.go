@@ -76,7 +76,8 @@ func TestReplayPlaysUpToACutTailAndSaysSo(t *testing.T) {
 		began := time.Now()
 		p := sh.run("dcp-send -i cut -o out.af --speed 20")
 		sh.expectFile("out.af", slices.Concat(want...))
-		if p.says("cut short, at byte "); time.Since(began) < 4*400*time.Millisecond/20 && !strings.HasSuffix(vector, ".pcap") {
+		p.says("cut short, at byte ")
+		if time.Since(began) < 4*400*time.Millisecond/20 && !strings.HasSuffix(vector, ".pcap") {
 			t.Errorf("%s is not paced", vector)
 		}
 		if strings.HasSuffix(vector, ".fio") {
@@ -187,7 +188,8 @@ func TestWrongCallsForRecordingTouchNothing(t *testing.T) {
 	} {
 		sh.start("dcp-send " + line).exits(2).says(want)
 	}
-	if sh.expectFile("r12.fio", []byte("precious")); len(testenv.Must(filepath.Glob(sh.path("*")))) != 1 {
+	sh.expectFile("r12.fio", []byte("precious"))
+	if len(testenv.Must(filepath.Glob(sh.path("*")))) != 1 {
 		t.Error("a file was made")
 	}
 }

@@ -74,7 +74,8 @@ func TestStatusRoutes(t *testing.T) {
 	s.run("dcp-send -i gen:test?rate=200 --count 20 -o dcp.udp.pft://" + input + "?fec=2")
 	recv.serves("metrics", http.StatusOK, "\ndcp_packets_delivered_total 20\n")
 	var live report
-	if testenv.Check(t, json.Unmarshal([]byte(recv.serves("status.json", http.StatusOK, "")), &live)); live.Packets.Delivered != 20 {
+	testenv.Check(t, json.Unmarshal([]byte(recv.serves("status.json", http.StatusOK, "")), &live))
+	if live.Packets.Delivered != 20 {
 		t.Errorf("%+v", live)
 	}
 	for _, path := range []string{"", "metrics", "status.json", "healthz"} {
@@ -95,7 +96,8 @@ func TestStatusRoutes(t *testing.T) {
 	var silent int
 	for line := range strings.Lines(recv.stderr.String()) {
 		var entry struct{ Alarm string }
-		if testenv.Check(t, json.Unmarshal([]byte(line), &entry)); entry.Alarm == "silent" {
+		testenv.Check(t, json.Unmarshal([]byte(line), &entry))
+		if entry.Alarm == "silent" {
 			silent++
 		}
 	}

@@ -34,7 +34,8 @@ func through(text string) [][]netem.Datagram { return fates(testenv.Must(netem.P
 func losses(all [][]netem.Datagram) (lost []int, bursts int) {
 	for i, fate := range all {
 		if len(fate) == 0 {
-			if lost = append(lost, i); i == 0 || len(all[i-1]) > 0 {
+			lost = append(lost, i)
+			if i == 0 || len(all[i-1]) > 0 {
 				bursts++
 			}
 		}
@@ -122,7 +123,8 @@ func TestBitErrors(t *testing.T) {
 		for _, fate := range through(text) {
 			before := flipped
 			for i, b := range fate[0].Bytes {
-				if flipped += float64(bits.OnesCount8(b)); i == size/2 {
+				flipped += float64(bits.OnesCount8(b))
+				if i == size/2 {
 					inFirstHalf += flipped - before
 				}
 			}
@@ -145,7 +147,8 @@ func TestRateLimit(t *testing.T) {
 	var busy, longest time.Duration
 	for i, fate := range all {
 		for _, d := range fate {
-			if busy += 4 * time.Millisecond; d.Time != busy {
+			busy += 4 * time.Millisecond
+			if d.Time != busy {
 				t.Fatalf("datagram %d leaves at %v", i, d.Time)
 			}
 			longest = max(longest, d.Time-time.Duration(i)*spacing)

@@ -83,7 +83,8 @@ func (c *Config) set(name string, a *arguments) {
 	case "preset":
 		presets, wanted := Presets(), a.next()
 		i := slices.IndexFunc(presets, func(p Setting) bool { return p.Name == wanted })
-		if a.require(i >= 0); i >= 0 {
+		a.require(i >= 0)
+		if i >= 0 {
 			*c, _ = Parse(presets[i].Value) // a test reads every preset
 		}
 	case "loss":
@@ -107,12 +108,14 @@ func (c *Config) set(name string, a *arguments) {
 	case "ber":
 		c.BitErrors = a.number(a.next(), 0, 0.5)
 	case "delay":
-		if c.Delay, c.Jitter = a.duration(), 0; a.more() {
+		c.Delay, c.Jitter = a.duration(), 0
+		if a.more() {
 			c.Jitter = a.duration()
 		}
 		a.require(max(c.Delay, c.Jitter) <= maxDelay)
 	case "reorder":
-		if c.Reorder, c.Hold = a.percent(), 0; a.more() {
+		c.Reorder, c.Hold = a.percent(), 0
+		if a.more() {
 			c.Hold = a.duration()
 			a.require(c.Hold > 0 && c.Hold <= maxDelay)
 		}
@@ -172,7 +175,8 @@ func (a *arguments) more() bool      { return len(a.words) > 0 }
 func (a *arguments) require(ok bool) { a.bad = a.bad || !ok }
 
 func (a *arguments) next() (word string) {
-	if a.require(a.more()); a.more() {
+	a.require(a.more())
+	if a.more() {
 		word, a.words = a.words[0], a.words[1:]
 	}
 	return word
@@ -218,7 +222,8 @@ func (a *arguments) outage() Outage {
 	if timed {
 		o.Start = a.duration()
 	}
-	if o.Random = !timed && a.skip("random"); o.Random || a.skip("every") {
+	o.Random = !timed && a.skip("random")
+	if o.Random || a.skip("every") {
 		o.Every = a.duration()
 		a.require(o.Every > o.Length && o.Every >= time.Millisecond)
 		if !timed && !o.Random {

@@ -152,7 +152,8 @@ func (n *network) toInject(in injection, newID func() uint32) (frames []*frame) 
 		f.id, f.stray = newID(), true
 		f.seq += uint16(in.ahead + i)
 		f.count += int64(uint16(in.ahead + i))
-		if f.stamp = never; n.stamped {
+		f.stamp = never
+		if n.stamped {
 			f.stamp = f.air + time.Duration(i)*n.period - 24*time.Hour
 		}
 		f.bytes = n.encode(&f)

@@ -99,13 +99,15 @@ func (h *host) identify(p *path, b []byte) piece {
 	var seq uint16
 	if p.pft {
 		header, size, _ := pft.ParseHeader(b)
-		if seq = header.Pseq; !p.tcp {
+		seq = header.Pseq
+		if !p.tcp {
 			c = piece{fragment: header.Index, fragments: header.Count, size: size - header.Size(), fec: header.FEC}
 		}
 	} else {
 		seq = must(af.Parse(b)).Seq
 	}
-	if c.frame = h.sent[seq]; c.frame == nil {
+	c.frame = h.sent[seq]
+	if c.frame == nil {
 		panic(fmt.Sprintf("no frame has the number %d", seq))
 	}
 	return c
@@ -142,7 +144,8 @@ func (b *inbox) put(p parcel) {
 	for i > 0 && b.parcels[i-1].at > p.at {
 		i--
 	}
-	if b.parcels = slices.Insert(b.parcels, i, p); i == 0 {
+	b.parcels = slices.Insert(b.parcels, i, p)
+	if i == 0 {
 		b.wake()
 	}
 }
@@ -397,7 +400,8 @@ func (c *tcpConn) Write(b []byte) (int, error) {
 
 func (c *tcpConn) send(p parcel) {
 	c.last = max(c.last, c.path.arrival(c.seed, after(c.freezes, c.now())))
-	if p.at = c.last; p.at < c.breaks && !c.peer.closed {
+	p.at = c.last
+	if p.at < c.breaks && !c.peer.closed {
 		c.peer.put(p)
 	}
 }

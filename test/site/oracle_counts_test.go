@@ -196,7 +196,8 @@ func fallen(before, now reflect.Value) (name string, was, is uint64) {
 		return "", before.Uint(), now.Uint()
 	case reflect.Struct:
 		for i := range before.NumField() {
-			if name, was, is = fallen(before.Field(i), now.Field(i)); was > is {
+			name, was, is = fallen(before.Field(i), now.Field(i))
+			if was > is {
 				if field := before.Type().Field(i); field.IsExported() && !gauges[field.Name] {
 					return "." + field.Name + name, was, is
 				}
@@ -204,7 +205,8 @@ func fallen(before, now reflect.Value) (name string, was, is uint64) {
 		}
 	case reflect.Slice, reflect.Array:
 		for i := range min(before.Len(), now.Len()) {
-			if name, was, is = fallen(before.Index(i), now.Index(i)); was > is {
+			name, was, is = fallen(before.Index(i), now.Index(i))
+			if was > is {
 				return fmt.Sprintf("[%d]%s", i, name), was, is
 			}
 		}

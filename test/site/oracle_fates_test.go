@@ -36,7 +36,8 @@ type fate struct {
 func (o *oracle) findFates() {
 	for _, f := range o.frames {
 		x := &fate{frame: f, first: never, ready: never, owed: never, sure: never, injected: never, left: never}
-		if o.fates[f] = x; !f.stray {
+		o.fates[f] = x
+		if !f.stray {
 			o.all = append(o.all, x)
 		}
 	}
@@ -133,7 +134,8 @@ func (o *oracle) headHolds(wait time.Duration) map[head]moment {
 			continue
 		}
 		lossless := !slices.ContainsFunc(o.troubles, span{a.at - ms, a.at + wait}.meets)
-		if ends[key] = a.at + wait; a.frame.index == 0 && a.path.jitter < o.period && lossless {
+		ends[key] = a.at + wait
+		if a.frame.index == 0 && a.path.jitter < o.period && lossless {
 			ends[key] = a.at + a.path.roundTrip() + a.path.spread + tolerance
 		}
 	}

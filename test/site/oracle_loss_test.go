@@ -182,7 +182,8 @@ func (o *oracle) showsPace(run []*fate) moment {
 	}
 	paced := 1
 	for i, x := range run[1:] {
-		if paced++; (x.ready - run[i].ready - o.period).Abs() > o.period/2 {
+		paced++
+		if (x.ready - run[i].ready - o.period).Abs() > o.period/2 {
 			paced = 1
 		}
 		if paced == proofFrames {
@@ -213,7 +214,8 @@ func (o *oracle) looksLate(x *fate) bool {
 		if last != nil && last.run == old.run {
 			missing = old.index - last.index - 1
 		}
-		if last = old; behind > 0 && behind <= missing && x.ready < old.left+max(10*time.Second, 4*o.mostWait) {
+		last = old
+		if behind > 0 && behind <= missing && x.ready < old.left+max(10*time.Second, 4*o.mostWait) {
 			return true
 		}
 	}

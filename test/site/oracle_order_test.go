@@ -59,7 +59,8 @@ func (o *oracle) checkSenders() {
 			o.fail("mixed", x.left, "%v, ready at %s, went out although the sender on air had not been silent for %v", x.frame, clock(x.ready), o.switchAfter())
 			continue
 		}
-		if intruding = !intruding; intruding {
+		intruding = !intruding
+		if intruding {
 			o.intrusions = append(o.intrusions, span{began + 1, never})
 		} else {
 			o.intrusions[len(o.intrusions)-1].to = began + 1

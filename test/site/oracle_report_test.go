@@ -71,7 +71,8 @@ func (o *oracle) tallySwitches() (switches tally) {
 	switches.most = 2*int64(len(o.troubles)) + 1
 	active, stretch := o.onAir[0].source, int64(0)
 	for i, x := range o.onAir[1:] {
-		if stretch++; x.source != o.onAir[i].source {
+		stretch++
+		if x.source != o.onAir[i].source {
 			stretch = 0
 			switches.most++
 		}

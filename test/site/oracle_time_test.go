@@ -12,7 +12,8 @@ func (o *oracle) checkTimes() {
 	var before *fate
 	sinceBreak := 0
 	for i, x := range o.onAir {
-		if sinceBreak++; o.breaks(before, x) {
+		sinceBreak++
+		if o.breaks(before, x) {
 			sinceBreak, lastBreak = 0, max(x.sure, o.changeEnds(before, x)-o.proofTime())
 		}
 		if sinceBreak < proofFrames || x.newAddress || x.fresh || x.wild {

@@ -259,7 +259,8 @@ func (s *scenario) addPath(d dice, source *multiplexer) {
 		p.spread = min(oneOf(d, s.period*95/100, 3*s.period), 380*ms)
 	}
 	first := s.paths[0]
-	if p.resend = d.chance(25); p.resend {
+	p.resend = d.chance(25)
+	if p.resend {
 		s.wait = oneOf(d, s.wait, time.Second)
 	} else if p != first && s.mode == merging && !first.tcp && !first.resend {
 		p.sharesPort = d.chance(20)

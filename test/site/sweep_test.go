@@ -54,7 +54,8 @@ func TestSweep(t *testing.T) {
 		}
 		first := o.violations[0]
 		seedsByKind[first.kind] = append(seedsByKind[first.kind], seed)
-		if failed++; failed <= *detailed {
+		failed++
+		if failed <= *detailed {
 			t.Errorf("seed %d:\n%s", seed, o.account())
 		} else {
 			t.Errorf("seed %d: %s: %s", seed, first.kind, first.text)

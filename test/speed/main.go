@@ -168,7 +168,8 @@ func printTable(dir workshop, sizes []int, memory, files bool) error {
 func printRow(columns []column, size int, j job) (err error) {
 	gauges, readings := make([]gauge, len(columns)), make([][]float64, len(columns))
 	for i, c := range columns {
-		if gauges[i], err = c.newGauge(size, j); err != nil {
+		gauges[i], err = c.newGauge(size, j)
+		if err != nil {
 			return err
 		}
 	}

@@ -65,7 +65,8 @@ func TestCombineAgreesWithTheDefinition(t *testing.T) {
 				for i, factor := range factors {
 					addScaled(want[:], rows[first+i*stride:][:rowSize], factor)
 				}
-				if combine(&got, factors, rows, first, stride); got != want {
+				combine(&got, factors, rows, first, stride)
+				if got != want {
 					t.Fatalf("%d rows, %d apart: got % x, want % x", n, stride, got, want)
 				}
 			}

@@ -45,7 +45,8 @@ func (d *Decoder) Decode(word []byte, erasures []uint8) (errors int, ok bool) {
 	// the roots of the code, and is far shorter.
 	k, remainder := len(word)-ParitySize, d.remainder[:ParitySize]
 	parityOf(&d.remainder, word[:k])
-	if subtle.XORBytes(remainder, remainder, word[k:]); isZero(remainder) {
+	subtle.XORBytes(remainder, remainder, word[k:])
+	if isZero(remainder) {
 		return 0, true
 	}
 	combine(&d.syndromes, remainder, syndromeRows, 0, rowSize)
@@ -65,7 +66,8 @@ func (d *Decoder) Decode(word []byte, erasures []uint8) (errors int, ok bool) {
 	if 2*errors+len(erasures) > ParitySize {
 		return 0, false
 	}
-	if d.findRoots(&all, degree, k); all.count != degree {
+	d.findRoots(&all, degree, k)
+	if all.count != degree {
 		return 0, false
 	}
 	d.weigh(&all)

@@ -16,7 +16,8 @@ func makeLogTables() (powers [1024]byte, logs [256]uint16) {
 	x := 1
 	for i := range order {
 		powers[i], powers[i+order], logs[x] = byte(x), byte(x), uint16(i)
-		if x <<= 1; x > 0xFF {
+		x <<= 1
+		if x > 0xFF {
 			x ^= fieldPolynomial
 		}
 	}

@@ -14,7 +14,8 @@ func bashCompletion(app *cli.App) string {
 	branch := func(pattern string, words []string, flags []cli.Flag) {
 		var valued []string
 		for _, o := range options(flags) {
-			if words = append(words, o.spellings...); o.value != "" {
+			words = append(words, o.spellings...)
+			if o.value != "" {
 				valued = append(valued, o.spellings...)
 			}
 		}

@@ -83,7 +83,8 @@ func Read(path string) (*File, error) {
 		return nil, err
 	}
 	data, err := io.ReadAll(io.LimitReader(file, maxSize+1))
-	if err = errors.Join(err, file.Close()); err != nil {
+	err = errors.Join(err, file.Close())
+	if err != nil {
 		return nil, err
 	}
 	if len(data) > maxSize {
@@ -236,7 +237,8 @@ func (r *reader) keyValue(table []string, node *unstable.Node) error {
 		return r.here().errorf("the stream has no name: write [stream.NAME]")
 	}
 	setting := Setting{Key: strings.ReplaceAll(strings.ToLower(key[len(key)-1]), "_", "-"), place: r.here()}
-	if setting.Values, err = values(node.Value()); err != nil {
+	setting.Values, err = values(node.Value())
+	if err != nil {
 		return setting.errorf("%s: %w", setting.Key, err)
 	}
 	section.Settings = append(section.Settings, setting)

@@ -81,7 +81,8 @@ func (s *Section) unknown(key string, flags, elsewhere []cli.Flag) error {
 	}
 	meant, names := strings.TrimLeft(key, "-"), []string(nil)
 	for _, f := range flags {
-		if names = append(names, f.Names()[0]); slices.Contains(f.Names(), meant) || synonyms[meant] == f.Names()[0] {
+		names = append(names, f.Names()[0])
+		if slices.Contains(f.Names(), meant) || synonyms[meant] == f.Names()[0] {
 			meant = f.Names()[0]
 		}
 	}

@@ -39,7 +39,8 @@ func TestStatusLineStaysBelowTheLogAndFits(t *testing.T) {
 			t.Errorf("got %q", lines)
 		}
 		stop()
-		if c.Flush(); screen(output.String())[1] != "" {
+		c.Flush()
+		if screen(output.String())[1] != "" {
 			t.Errorf("left %q", screen(output.String()))
 		}
 	})
@@ -50,7 +51,8 @@ func TestNoStatusLineInAFile(t *testing.T) {
 		var output strings.Builder
 		stop := newConsole(&output, slog.LevelInfo, func() int { return 0 }).Watch(func() string { return "status" })
 		time.Sleep(time.Second)
-		if stop(); output.Len() != 0 {
+		stop()
+		if output.Len() != 0 {
 			t.Errorf("wrote %q", output.String())
 		}
 	})
@@ -67,7 +69,8 @@ func TestBlockedPipeDelaysNoLoggerAndOnlyBrieflyTheExit(t *testing.T) {
 		if time.Since(began) != 0 || c.Suppressed() < lines/2 {
 			t.Fatalf("logging took %v, and %d lines were suppressed", time.Since(began), c.Suppressed())
 		}
-		if c.Flush(); time.Since(began) != maxFlush {
+		c.Flush()
+		if time.Since(began) != maxFlush {
 			t.Fatalf("the flush took %v", time.Since(began))
 		}
 

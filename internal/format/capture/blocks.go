@@ -47,19 +47,23 @@ func (f *blockFilter) peekBlock() (block []byte, size int, order binary.ByteOrde
 	if err != nil {
 		return nil, 0, nil, err
 	}
-	if order = f.order; binary.BigEndian.Uint32(head) == magicNG {
-		if order = binary.LittleEndian; binary.BigEndian.Uint32(head[8:]) == byteOrderMark {
+	order = f.order
+	if binary.BigEndian.Uint32(head) == magicNG {
+		order = binary.LittleEndian
+		if binary.BigEndian.Uint32(head[8:]) == byteOrderMark {
 			order = binary.BigEndian
 		}
 	}
 	length := order.Uint32(head[4:])
-	switch size = int(length); {
+	size = int(length)
+	switch {
 	case length < smallestBlock || length%4 != 0 || length > maxIgnored || size > f.Size() && isNeeded(order.Uint32(head)):
 		return nil, 0, nil, errBadBlock
 	case size > f.Size():
 		return nil, size, order, nil
 	}
-	if block, err = f.peek(size); err == nil && (order.Uint32(block[size-4:]) != length || !holdsItsFrame(block, order)) {
+	block, err = f.peek(size)
+	if err == nil && (order.Uint32(block[size-4:]) != length || !holdsItsFrame(block, order)) {
 		err = errBadBlock
 	}
 	return block, size, order, err
@@ -98,7 +102,8 @@ func (f *blockFilter) nextBlock() error {
 	if err != nil {
 		return err
 	}
-	if f.order = order; block != nil && isNeeded(order.Uint32(block)) {
+	f.order = order
+	if block != nil && isNeeded(order.Uint32(block)) {
 		f.left = block
 		switch order.Uint32(block) {
 		case magicNG:
@@ -108,7 +113,8 @@ func (f *blockFilter) nextBlock() error {
 			if snap := block[min(12, size):]; len(snap) >= 4 && order.Uint32(snap) > maxFrame {
 				order.PutUint32(snap, maxFrame)
 			}
-			if f.descriptions += size; f.descriptions > maxDescriptions {
+			f.descriptions += size
+			if f.descriptions > maxDescriptions {
 				return errors.New("more than 1 MiB of interface descriptions")
 			}
 		}

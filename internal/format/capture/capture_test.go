@@ -160,7 +160,8 @@ func FuzzReader(f *testing.F) {
 		r, err := capture.NewReader(bytes.NewReader(file))
 		for err == nil {
 			var d capture.Datagram
-			if d, err = r.Next(); len(d.Payload) > len(file) {
+			d, err = r.Next()
+			if len(d.Payload) > len(file) {
 				t.Fatalf("%d bytes came out of %d", len(d.Payload), len(file))
 			}
 		}

@@ -175,7 +175,8 @@ func (r *Reader) decode(frame []byte, link layers.LinkType) (Datagram, bool) {
 	}
 	udp, ok := packet.Layer(layers.LayerTypeUDP).(*layers.UDP)
 	if !ok {
-		if udp, ok = r.defragment(packet).(*layers.UDP); !ok {
+		udp, ok = r.defragment(packet).(*layers.UDP)
+		if !ok {
 			return Datagram{}, false
 		}
 	}
@@ -218,7 +219,8 @@ func (r *Reader) defragment(packet gopacket.Packet) gopacket.Layer {
 // sweep ages partial datagrams by the fragments read since, because a capture's
 // own timestamps may stand still. The library stamps them with the wall clock.
 func (r *Reader) sweep() {
-	if r.fragments++; r.fragments%sweepEvery == 0 {
+	r.fragments++
+	if r.fragments%sweepEvery == 0 {
 		r.ip4.DiscardOlderThan(r.lastSweep)
 		r.ip6.DiscardOlderThan(r.lastSweep)
 		r.lastSweep = time.Now()

@@ -136,7 +136,8 @@ func (d *Deframer) findSync(from, to int64) (at int64, found bool) {
 		if n < 0 {
 			break
 		}
-		if i += n + 1; startsSync(b[i-1]) {
+		i += n + 1
+		if startsSync(b[i-1]) {
 			return from + int64(i-1), true
 		}
 	}
@@ -179,11 +180,13 @@ func (d *Deframer) headerAt(start, limit int64) (h header, err error) {
 func (d *Deframer) parse(h *header, start, limit int64) (err error) {
 	b := d.buf[start-d.base : limit-d.base]
 	var size int64
-	if h.isFragment = len(b) > 0 && b[0] == pft.Sync[0]; h.isFragment {
+	h.isFragment = len(b) > 0 && b[0] == pft.Sync[0]
+	if h.isFragment {
 		var n int
 		h.fragment, n, err = pft.ParseHeader(b)
 		// One noise header in 65,536 has a good CRC, but hardly a sane count.
-		if size = int64(n); err == nil && h.fragment.Count > pft.MaxFragments {
+		size = int64(n)
+		if err == nil && h.fragment.Count > pft.MaxFragments {
 			err = fault.TooLarge
 		}
 	} else if h.packet, size, err = af.ParseHeader(b); size > int64(d.config.MaxPacket) {

@@ -57,7 +57,8 @@ func (d *Deframer) judgeFragment(h *header) error {
 // CRC, in the very next fragment.
 func (d *Deframer) judgeExactFit(h *header) error {
 	successor := h.fragment
-	if successor.Index++; successor.FEC || successor.Index == successor.Count {
+	successor.Index++
+	if successor.FEC || successor.Index == successor.Count {
 		return fault.BadLength
 	}
 	next, err := d.headerAt(h.end, d.end())
@@ -100,7 +101,8 @@ func (d *Deframer) firstHeader(from, to int64) (at int64, found bool) {
 	}
 	limit := min(to, d.end())
 	for ; ; s.upTo++ {
-		if s.upTo, found = d.findSync(s.upTo, limit); !found {
+		s.upTo, found = d.findSync(s.upTo, limit)
+		if !found {
 			return 0, false
 		}
 		if _, err := d.headerAt(s.upTo, limit); err == nil || errors.Is(err, errMore) {

@@ -33,7 +33,8 @@ func (d *Deframer) holdsWitness(candidate header) bool {
 			until = min(until, l.suspects[0].due)
 		}
 		var found bool
-		if l.scanned, found = d.findSync(l.scanned, until); found {
+		l.scanned, found = d.findSync(l.scanned, until)
+		if found {
 			l.suspects.add(suspect{l.scanned, l.scanned + af.Overhead})
 			l.scanned++
 			continue
@@ -105,7 +106,8 @@ func (d *Deframer) inItem(candidate, unit header) bool {
 	at := candidate.start + af.HeaderSize
 	for items := 0; items < maxChain && at+tag.HeaderSize <= unit.start; items++ {
 		bits := binary.BigEndian.Uint32(d.from(at + tag.HeaderSize - 4))
-		if at += tag.HeaderSize + (int64(bits)+7)/8; at >= unit.end {
+		at += tag.HeaderSize + (int64(bits)+7)/8
+		if at >= unit.end {
 			return at < candidate.end
 		}
 	}

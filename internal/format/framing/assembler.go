@@ -49,12 +49,14 @@ func (a *assembler) add(piece []byte, from, to int64) bool {
 	if len(a.unit) == 0 {
 		a.from, a.first = from, len(piece)
 	}
-	if a.unit, a.last = append(a.unit, piece...), len(piece); a.size == 0 {
+	a.unit, a.last = append(a.unit, piece...), len(piece)
+	if a.size == 0 {
 		size, err := a.unitSize(a.unit)
 		if errors.Is(err, fault.Truncated) {
 			return true
 		}
-		if a.size = size; err != nil {
+		a.size = size
+		if err != nil {
 			a.reject(fault.Of(err), a.from)
 			a.skipTo(to)
 			return false

@@ -241,7 +241,8 @@ func (d *textDecoder) block(b iterative.Block, err error) {
 	if b.Text[last] == iterative.ETB {
 		whole -= whole % 4
 	}
-	if d.piece, err = base64.StdEncoding.AppendDecode(d.piece[:0], text[:whole]); err != nil {
+	d.piece, err = base64.StdEncoding.AppendDecode(d.piece[:0], text[:whole])
+	if err != nil {
 		d.text = text[:0]
 		d.reject(fault.NotDCP, b.From)
 		return

@@ -38,7 +38,8 @@ func NewEncoder(c Config) (e *Encoder, err error) {
 func (e *Encoder) Append(dst []byte, units iter.Seq[[]byte]) (line []byte, err error) {
 	line = dst
 	for unit := range units {
-		if line, err = e.appendUnit(line, unit); err != nil {
+		line, err = e.appendUnit(line, unit)
+		if err != nil {
 			break
 		}
 	}
@@ -61,7 +62,8 @@ func (e *Encoder) appendUnit(dst, unit []byte) ([]byte, error) {
 	if !c.IsHDLC() {
 		return e.appendPieces(dst, unit)
 	}
-	if e.frame = append(append(append(e.frame[:0], c.Station...), c.Control...), unit...); c.Kind == HDLC {
+	e.frame = append(append(append(e.frame[:0], c.Station...), c.Control...), unit...)
+	if c.Kind == HDLC {
 		return e.sync.Append(dst, e.frame)
 	}
 	return e.async.Append(dst, e.frame)
@@ -75,7 +77,8 @@ func (e *Encoder) appendPieces(dst, unit []byte) (_ []byte, err error) {
 			size -= fewest - rest // so that the last piece fills its header
 		}
 		piece := unit[:size]
-		if unit = unit[size:]; e.config.IsIEC() {
+		unit = unit[size:]
+		if e.config.IsIEC() {
 			dst, err = link.Append(dst, piece)
 			continue
 		}

@@ -99,7 +99,8 @@ func TestALiveUnitNeedsNothingAfterIt(t *testing.T) {
 		d := got.decoder(c)
 		d.Write(testenv.Hex("55 AA 01"))
 		for i, unit := range fragments(testenv.Rand(1), 50, 200) {
-			if d.Write(encode(c, unit)); i > 0 && (len(got.units) == 0 || !bytes.Equal(got.units[len(got.units)-1], unit)) {
+			d.Write(encode(c, unit))
+			if i > 0 && (len(got.units) == 0 || !bytes.Equal(got.units[len(got.units)-1], unit)) {
 				t.Fatalf("unit %d is held back", i)
 			}
 		}

@@ -76,7 +76,8 @@ func (d *Decoder) readLine() (tooLong bool, err error) {
 	d.number++
 	for {
 		part, err := d.source.ReadSlice('\n')
-		if tooLong = tooLong || len(d.text)+len(part) > limit; !tooLong {
+		tooLong = tooLong || len(d.text)+len(part) > limit
+		if !tooLong {
 			d.text = append(d.text, part...)
 		}
 		if errors.Is(err, io.EOF) && len(d.text) > 0 {
@@ -94,7 +95,8 @@ func (d *Decoder) decode(text []byte) (packet []byte, at time.Time, err error) {
 		return nil, at, err
 	}
 	if l.Time != "" {
-		if at, err = time.Parse(time.RFC3339Nano, strings.ToUpper(strings.Replace(l.Time, " ", "T", 1))); err != nil {
+		at, err = time.Parse(time.RFC3339Nano, strings.ToUpper(strings.Replace(l.Time, " ", "T", 1)))
+		if err != nil {
 			return nil, at, fmt.Errorf(`"time" is %.40q, not like 2026-01-31T12:00:00.5Z`, l.Time)
 		}
 	}
@@ -102,13 +104,15 @@ func (d *Decoder) decode(text []byte) (packet []byte, at time.Time, err error) {
 	if err := l.applyTo(&p.Header); err != nil {
 		return nil, at, err
 	}
-	if p.Payload, err = l.payload(); err != nil {
+	p.Payload, err = l.payload()
+	if err != nil {
 		return nil, at, err
 	}
 	if p.Size() > d.maxPacket {
 		return nil, at, fault.TooLarge
 	}
-	if packet, err = p.Append(nil); err == nil {
+	packet, err = p.Append(nil)
+	if err == nil {
 		d.nextSeq = p.Seq + 1
 	}
 	return packet, at, err

@@ -150,7 +150,8 @@ func TestTheGravestIncidentsAreShown(t *testing.T) {
 	b := newBench(t)
 	for n, gap := 0, 0; n < 6000; n += gap + 1 {
 		b.deliver(n, gap)
-		if gap = 0; n%200 == 0 {
+		gap = 0
+		if n%200 == 0 {
 			gap = 1
 		} else if n == 3002 {
 			gap = 55

@@ -111,10 +111,12 @@ func (d *delivered) checkSequence(s *stream, p Packet, frame *payload.Frame, at 
 			d.timeline[kindRestart].add(at, func() string { return fmt.Sprintf("SEQ jumps from %d to %d", s.seq, p.Seq) })
 		}
 	}
-	if s.jumped = restarted; lost > 0 {
+	s.jumped = restarted
+	if lost > 0 {
 		d.lost, s.lostSince = d.lost+lost, s.lostSince+lost
 		end := place{at.packet + lost, at.time}
-		if d.gaps.add(lost); !at.time.IsZero() {
+		d.gaps.add(lost)
+		if !at.time.IsZero() {
 			at.time = at.time.Add(-time.Duration(lost) * frame.Period) // when the first was due
 		}
 		d.timeline[kindLoss].addSpan(at, end, lost, func() string { return fmt.Sprintf("%s lost before SEQ %d", count(lost, "packet"), p.Seq) })

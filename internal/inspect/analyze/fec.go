@@ -120,7 +120,8 @@ func (l *link) checkCode(g *group) {
 	c, shape := &l.checker, g.shape
 	sound := c.load(shape, g.rows)
 	header, size, err := af.ParseHeader(c.data)
-	if g.seq, g.hasSeq = header.Seq, err == nil; sound {
+	g.seq, g.hasSeq = header.Seq, err == nil
+	if sound {
 		if err == nil && size <= int64(len(c.data)) {
 			l.checkFill(g, int(size))
 		}
@@ -144,7 +145,8 @@ func (l *link) checkCode(g *group) {
 	case beyond && dataRight:
 		l.suspects.add(ruleParity, g.place, nil)
 	default:
-		if l.damaged++; beyond && err != nil {
+		l.damaged++
+		if beyond && err != nil {
 			l.unrecoverable++
 		}
 		l.noteLoad(load{place: g.place, pseq: g.number, bytes: 2 * wrong}, shape)

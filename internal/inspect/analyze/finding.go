@@ -51,7 +51,8 @@ func (ts *tallies) add(rule *payload.Rule, at place, detail func() string) {
 	t := ts.of(rule)
 	if t == nil {
 		t = &tally{rule: rule, first: at}
-		if *ts = append(*ts, t); detail != nil {
+		*ts = append(*ts, t)
+		if detail != nil {
 			t.detail = detail()
 		}
 	}

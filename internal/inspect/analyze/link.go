@@ -82,7 +82,8 @@ func (l *link) take(u Unit) {
 			l.invalid(b, err, u.Time)
 			return
 		}
-		if units++; units == 2 {
+		units++
+		if units == 2 {
 			rule := ruleRecord
 			if u.Peer.IsValid() {
 				rule = ruleDatagram
@@ -93,7 +94,8 @@ func (l *link) take(u Unit) {
 		if l.Filter.Accepts(p.key.address) && l.place(&p) {
 			l.countPiece(&p, size)
 		}
-		if b = b[size:]; len(b) == 0 {
+		b = b[size:]
+		if len(b) == 0 {
 			return
 		}
 	}
@@ -119,7 +121,8 @@ func (l *link) here(now time.Time) place { return place{max(l.position-1, 0), no
 func (l *link) full() bool               { return l.limit != 0 && l.begun >= l.limit }
 
 func (l *link) countPiece(p *piece, size int) {
-	if l.bytes += int64(size); p.key.bare {
+	l.bytes += int64(size)
+	if p.key.bare {
 		l.bare++
 	} else {
 		l.fragments++
@@ -159,7 +162,8 @@ func (l *link) place(p *piece) bool {
 	best, nearest := -1, 0
 	for i, r := range slices.Backward(l.runs) {
 		if distance, ok := r.fit(p); ok && (best < 0 || distance < nearest) {
-			if best, nearest = i, distance; distance == 0 {
+			best, nearest = i, distance
+			if distance == 0 {
 				break
 			}
 		}
@@ -214,7 +218,8 @@ func (l *link) noteGeometry(shape geometry) {
 // noteInterval takes the time between the first pieces of two successive packets.
 func (l *link) noteInterval(interval time.Duration, at place) {
 	stalled := l.withStalls.n > 0 && float64(interval) > 2*l.withStalls.mean+float64(minStall)
-	if l.withStalls.add(interval); !stalled {
+	l.withStalls.add(interval)
+	if !stalled {
 		l.intervals.add(interval)
 		return
 	}

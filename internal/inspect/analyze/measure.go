@@ -15,7 +15,8 @@ type spread struct {
 }
 
 func (s *spread) add(d time.Duration) {
-	if s.n++; s.n == 1 {
+	s.n++
+	if s.n == 1 {
 		s.least, s.most = d, d
 	}
 	s.least, s.most = min(s.least, d), max(s.most, d)

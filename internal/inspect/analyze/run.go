@@ -124,7 +124,8 @@ func (r *run) begin(p *piece) *group {
 	if p.time.After(l.latest) {
 		l.latest = p.time
 	}
-	if l.begun++; !p.key.bare {
+	l.begun++
+	if !p.key.bare {
 		l.noteGeometry(p.shape)
 	}
 	g := l.store.newGroup(p.shape, p.number, at)
@@ -144,7 +145,8 @@ func (r *run) end() {
 func (r *run) closeOldest(following int) {
 	g := r.open[0]
 	r.open[0], r.open, r.tail = nil, r.open[1:], r.tail+1
-	if r.closed++; g == nil {
+	r.closed++
+	if g == nil {
 		r.gap++
 		return
 	}
@@ -166,7 +168,8 @@ func (r *run) closeOldest(following int) {
 // closeGap accounts for the packets just before g of which nothing came.
 func (r *run) closeGap(g *group) {
 	l, gap := r.link, r.gap
-	if r.gap = 0; gap == 0 {
+	r.gap = 0
+	if gap == 0 {
 		return
 	}
 	// Loss takes as many numbers from SEQ as from Pseq. Anything else is the sender's doing.
@@ -204,7 +207,8 @@ func (r *run) countMissing(g *group, atStart, atEnd bool) {
 			r.endBurst()
 		}
 	}
-	if l.checker.lost = lost; len(lost) == 0 {
+	l.checker.lost = lost
+	if len(lost) == 0 {
 		return
 	}
 	l.missing += int64(len(lost))
@@ -258,7 +262,8 @@ func (g *group) admits(p *piece) bool {
 
 func (g *group) add(p *piece) {
 	g.digests[p.index] = p.digest
-	if g.held++; g.rows != nil && !g.mixed {
+	g.held++
+	if g.rows != nil && !g.mixed {
 		copy(g.rows[p.index*g.shape.size:], p.payload)
 	}
 	if p.index == 0 && !p.shape.fec() {

@@ -27,7 +27,8 @@ func (s *store) tight() bool { return s.bookkeeping > maxBookkeeping }
 
 func (s *store) newGroup(shape geometry, number uint16, at place) *group {
 	g := s.spareGroup
-	if s.spareGroup = nil; g == nil || cap(g.digests) > 2*shape.count+8 {
+	s.spareGroup = nil
+	if g == nil || cap(g.digests) > 2*shape.count+8 {
 		g = &group{}
 	}
 	*g = group{place: at, number: number, shape: shape, digests: resize(g.digests, shape.count)}

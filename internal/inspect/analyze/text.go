@@ -158,7 +158,8 @@ func (r *Report) addLink(s *section, number int, l Link) {
 	if len(r.Inputs) > 1 {
 		label, form = fmt.Sprintf("Input %d", number), strconv.Quote(l.Address)+": "+form
 	}
-	if s.add(label, form); l.Packets == 0 {
+	s.add(label, form)
+	if l.Packets == 0 {
 		return
 	}
 	wrongParity := slices.ContainsFunc(r.Breaches, func(f Finding) bool { return f.ID == ruleParity.ID && f.Input == number })

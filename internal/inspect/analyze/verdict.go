@@ -230,7 +230,8 @@ func (r *Report) decide() {
 	} else if n > 1 {
 		reasons = append(reasons, fmt.Sprintf("%d breaches of the standard", n))
 	}
-	if r.Verdict, r.Reason = "pass", strings.Join(reasons, ", "); r.Reason != "" {
+	r.Verdict, r.Reason = "pass", strings.Join(reasons, ", ")
+	if r.Reason != "" {
 		r.Verdict = "fail"
 	}
 }

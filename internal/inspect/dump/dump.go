@@ -157,7 +157,8 @@ func (d *Fragments) Append(dst []byte, u Unit) []byte {
 		if d.wanted(u.Input, number, size > 0) {
 			dst = rec.append(dst, d.JSON)
 		}
-		if b = b[size:]; size == 0 || len(b) == 0 {
+		b = b[size:]
+		if size == 0 || len(b) == 0 {
 			return dst
 		}
 	}
@@ -169,7 +170,8 @@ func describe(rec *record, b []byte) (number uint16, size int) {
 	var err error
 	if len(b) > 0 && b[0] == pft.Sync[0] {
 		var f pft.Fragment
-		if f, err = pft.Parse(b); err == nil {
+		f, err = pft.Parse(b)
+		if err == nil {
 			rec.kind = "fragment"
 			rec.fields = append(rec.fields, payload.Number("pseq", f.Pseq), payload.Number("findex", f.Index),
 				payload.Number("fcount", f.Count), payload.Number("plen", len(f.Payload)))
@@ -181,7 +183,8 @@ func describe(rec *record, b []byte) (number uint16, size int) {
 		}
 	} else {
 		var p af.Packet
-		if p, err = af.Parse(b); err == nil {
+		p, err = af.Parse(b)
+		if err == nil {
 			rec.kind, rec.fields = "af", append(rec.fields, afFields(p)...)
 			return p.Seq, p.Size()
 		}
@@ -206,7 +209,8 @@ func (d *Fragments) wanted(input int, number uint16, valid bool) bool {
 		return in.count <= d.Limit+seqnum.Reorder
 	}
 	if valid {
-		if in.count++; in.count <= d.Limit {
+		in.count++
+		if in.count <= d.Limit {
 			in.recent = append(in.recent[max(len(in.recent)-seqnum.Reorder, 0):], number)
 		}
 	}

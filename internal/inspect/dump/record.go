@@ -37,7 +37,8 @@ func appendTextTree(dst []byte, nodes []payload.Node, depth int) []byte {
 		for range depth {
 			dst = append(dst, "  "...)
 		}
-		if dst = appendName(dst, n.Name); n.Item {
+		dst = appendName(dst, n.Name)
+		if n.Item {
 			dst = fmt.Appendf(dst, " bits=%d", n.Bits)
 		}
 		dst = appendTextTree(appendTextFields(dst, n.Fields), n.Children, depth+1)

@@ -47,11 +47,13 @@ func parseDETI(it tag.Item) (d deti, ok bool) {
 	}
 	ficEnd := ficAt
 	if hasFIC {
-		if ficEnd += 3 * fibSize; d.mode == modeIII {
+		ficEnd += 3 * fibSize
+		if d.mode == modeIII {
 			ficEnd += fibSize
 		}
 	}
-	if d.wantBits = 8 * uint32(ficEnd); hasReserved {
+	d.wantBits = 8 * uint32(ficEnd)
+	if hasReserved {
 		d.wantBits += 8 * reservedSize
 	}
 	if it.Bits != d.wantBits {

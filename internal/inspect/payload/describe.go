@@ -82,7 +82,8 @@ func describeMultiplex(n *Node, value []byte, hierarchical bool) bool {
 
 func describeSDC(n *Node, block []byte, hierarchical bool) {
 	sound := validSDC(block)
-	if n.add(Number("afs_index", block[0]&0x0F), Flag("crc_ok", sound)); !sound {
+	n.add(Number("afs_index", block[0]&0x0F), Flag("crc_ok", sound))
+	if !sound {
 		return
 	}
 	for kind, body := range sdcEntities(block) {

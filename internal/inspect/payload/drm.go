@@ -73,7 +73,8 @@ func facCRC(block []byte) byte {
 	const polynomial = 0x11D
 	register := 0xFF
 	for i := range 8 * len(block) {
-		if register = register<<1 ^ int(block[i/8]>>(7-i%8)&1)<<8; register > 0xFF {
+		register = register<<1 ^ int(block[i/8]>>(7-i%8)&1)<<8
+		if register > 0xFF {
 			register ^= polynomial
 		}
 	}
@@ -103,7 +104,8 @@ type multiplex struct {
 }
 
 func parseMultiplex(value []byte, hierarchical bool) (m multiplex, ok bool) {
-	if m.streams = len(value) / 3; len(value)%3 != 1 || m.streams > maxDRMStreams {
+	m.streams = len(value) / 3
+	if len(value)%3 != 1 || m.streams > maxDRMStreams {
 		return multiplex{}, false
 	}
 	r := bits{b: value, at: 4}

@@ -33,7 +33,8 @@ func split(dst []tag.Item, packet []byte) (items []tag.Item, omitted int, rest [
 		if err != nil {
 			break
 		}
-		if packet = packet[it.Size():]; len(dst) < MaxItems {
+		packet = packet[it.Size():]
+		if len(dst) < MaxItems {
 			dst = append(dst, it)
 		} else {
 			omitted++
@@ -100,7 +101,8 @@ func (r *bits) take(n int) int64 {
 	var window uint64
 	end := r.at + n
 	for i := r.at / 8; i < (end+7)/8; i++ {
-		if window <<= 8; i < len(r.b) {
+		window <<= 8
+		if i < len(r.b) {
 			window |= uint64(r.b[i])
 		}
 	}

@@ -158,7 +158,8 @@ func TestLabelsAreSpeltAsDablinSpellsThem(t *testing.T) {
 	log := dablin(t, packets)
 	for _, p := range packets {
 		var r Reader
-		if r.Read(p); !strings.Contains(log, "ensemble label '"+r.Content().Ensemble+"'") {
+		r.Read(p)
+		if !strings.Contains(log, "ensemble label '"+r.Content().Ensemble+"'") {
 			t.Errorf("dablin has no label %q:\n%s", r.Content().Ensemble, log)
 		}
 	}

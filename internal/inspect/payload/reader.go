@@ -94,7 +94,8 @@ func (r *Reader) checkTAG(p af.Packet, rest []byte) {
 	pointers := 0
 	for _, it := range r.items {
 		if it.Name == tag.NameProtocol {
-			if pointers++; it.Bits != 64 && p.CRC {
+			pointers++
+			if it.Bits != 64 && p.CRC {
 				r.flag(rulePointerSize, "")
 			}
 		}
@@ -190,7 +191,8 @@ func (r *Reader) readDRM() {
 	mode := r.find("robm")
 	hasMode := mode.Bits == 8 && mode.Value[0] <= modeE
 	if hasMode {
-		if f.Mode, f.Period = robustness(mode.Value[0]), periodDRM; mode.Value[0] == modeE {
+		f.Mode, f.Period = robustness(mode.Value[0]), periodDRM
+		if mode.Value[0] == modeE {
 			f.Period = periodModeE
 		}
 	}

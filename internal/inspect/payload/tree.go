@@ -105,7 +105,8 @@ func (t *tree) level(packet []byte, depth int) (nodes []Node) {
 	for _, it := range items[:shown] {
 		nodes = append(nodes, t.item(it, depth))
 	}
-	if omitted += len(items) - shown; omitted > 0 {
+	omitted += len(items) - shown
+	if omitted > 0 {
 		nodes = append(nodes, part("omitted", Number("count", omitted)))
 	}
 	if len(rest) > tag.MaxPadding {

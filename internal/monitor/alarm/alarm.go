@@ -106,7 +106,8 @@ func (b *Board) judge(kind Kind, subject string, bad, good bool, text func() str
 		l = &latch{Alarm: report.Alarm{Kind: kind.Name, Severity: kind.Severity, Subject: subject}}
 		b.latches[key{kind, subject}] = l
 	}
-	if l.judged = b.now; bad {
+	l.judged = b.now
+	if bad {
 		l.Text = text()
 	}
 	turns, hold := bad, kind.raiseAfter
@@ -123,7 +124,8 @@ func (b *Board) judge(kind Kind, subject string, bad, good bool, text func() str
 	if b.now.Sub(l.turning) < hold {
 		return
 	}
-	if l.raised, l.turning = !l.raised, (time.Time{}); l.raised {
+	l.raised, l.turning = !l.raised, (time.Time{})
+	if l.raised {
 		l.Since = b.now
 	}
 	b.changes = append(b.changes, Change{l.Alarm, l.raised})

@@ -52,7 +52,8 @@ func TestEachAlarmIsRaisedAndClearedOnce(t *testing.T) {
 			s.Packets.Delivered -= 42
 			s.Inputs[0].Fragments -= 400
 			s.Inputs[1].Fragments -= 400
-			if s.IdleSeconds = float64(second - 99); s.IdleSeconds >= 5 {
+			s.IdleSeconds = float64(second - 99)
+			if s.IdleSeconds >= 5 {
 				s.State = report.Silent
 			}
 		},

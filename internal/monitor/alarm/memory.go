@@ -37,7 +37,8 @@ type counter struct {
 
 // follow notes a count, and returns its counter and how much it has grown.
 func (b *Board) follow(kind Kind, subject string, value uint64) (c *counter, growth uint64) {
-	if c = b.counters[key{kind, subject}]; c == nil {
+	c = b.counters[key{kind, subject}]
+	if c == nil {
 		c = &counter{first: b.now}
 		b.counters[key{kind, subject}] = c
 	}

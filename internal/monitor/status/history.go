@@ -79,7 +79,8 @@ func (h *history) add(now time.Time, s report.Stream) {
 	}
 	h.at, h.packets, h.fec = now, s.Packets, s.FEC
 	h.fine = push(h.fine, p, finePoints)
-	if h.added++; h.added%finePerPoint == 0 {
+	h.added++
+	if h.added%finePerPoint == 0 {
 		h.coarse = push(h.coarse, merge(h.fine[len(h.fine)-finePerPoint:]), coarsePoints)
 	}
 }

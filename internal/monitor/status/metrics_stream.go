@@ -52,7 +52,8 @@ func (m meter) fec(f report.FEC) {
 	buckets := map[float64]uint64{}
 	var count, sum uint64
 	for used, packets := range f.ParityUsed {
-		if count, sum = count+packets, sum+packets*uint64(used); used%step == 0 {
+		count, sum = count+packets, sum+packets*uint64(used)
+		if used%step == 0 {
 			buckets[float64(used)] = count
 		}
 	}

@@ -81,7 +81,8 @@ func (m *Monitor) announce(stream string, change alarm.Change, now time.Time) {
 	// Clearing is a warning too, so that --quiet shows both ends.
 	level, message := slog.LevelWarn, "alarm cleared after "+now.Sub(change.Since).Round(time.Second).String()
 	if change.Raised {
-		if message = "alarm raised: " + change.Text; change.Severity == alarm.Critical {
+		message = "alarm raised: " + change.Text
+		if change.Severity == alarm.Critical {
 			level = slog.LevelError
 		}
 	}

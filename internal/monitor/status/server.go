@@ -173,7 +173,8 @@ func (s *Server) pageData(w http.ResponseWriter, r *http.Request) {
 	var briefs []brief
 	var chosen report.Stream
 	for i, stream := range process.Each() {
-		if briefs = append(briefs, brief{stream.Name, stream.State, stream.Alarms}); i == 0 || stream.Name == query.Get(StreamKey) {
+		briefs = append(briefs, brief{stream.Name, stream.State, stream.Alarms})
+		if i == 0 || stream.Name == query.Get(StreamKey) {
 			chosen = stream
 		}
 	}

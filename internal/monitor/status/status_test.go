@@ -43,7 +43,8 @@ func TestHistoryKeepsAnHourAndItsWorstSecond(t *testing.T) {
 	for second := range 7200 {
 		s.Packets.Delivered += uint64(2 + second%2) // DRM
 		s.FEC.ParityUsed[0]++
-		if s.Release.MarginNow = 0.5; second == 7195 {
+		s.Release.MarginNow = 0.5
+		if second == 7195 {
 			s.FEC.ParityUsed[36], s.Packets.Repaired, s.Packets.Lost, s.Release.MarginNow = 1, 1, 3, -0.02
 		}
 		h.add(time.Unix(int64(second), 0), s)
@@ -85,14 +86,16 @@ func TestReadersDoNotMultiplyTheSampling(t *testing.T) {
 			readers.Go(func() {
 				for range 1000 {
 					answer := httptest.NewRecorder()
-					if routes.ServeHTTP(answer, httptest.NewRequest(http.MethodGet, path, nil)); answer.Code != http.StatusOK {
+					routes.ServeHTTP(answer, httptest.NewRequest(http.MethodGet, path, nil))
+					if answer.Code != http.StatusOK {
 						t.Errorf("%s gives %d", path, answer.Code)
 					}
 					time.Sleep(time.Millisecond)
 				}
 			})
 		}
-		if readers.Wait(); samples.Load() != 20 {
+		readers.Wait()
+		if samples.Load() != 20 {
 			t.Errorf("3000 requests in a second took %d samples", samples.Load())
 		}
 	})

@@ -161,7 +161,8 @@ func (m *merger) resolveLane(l *lane, all bool) {
 			return
 		}
 		refused := !followed && w.run <= l.run && l.contradicts(w)
-		if d.pop(); refused {
+		d.pop()
+		if refused {
 			m.refuse(l, w)
 		} else {
 			m.admit(l, w)

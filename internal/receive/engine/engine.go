@@ -137,7 +137,8 @@ func (e *Engine) PushFrom(now time.Time, input int, peer netip.AddrPort, b []byt
 	var refused error
 	for first := true; first || len(b) > 0; first = false {
 		n, err := e.pushUnit(now, in, peer, b)
-		if refused = cmp.Or(err, refused); n == 0 {
+		refused = cmp.Or(err, refused)
+		if n == 0 {
 			break
 		}
 		b = b[n:]
@@ -199,7 +200,8 @@ func (e *Engine) Flush(dst []Delivery) []Delivery {
 	for _, m := range e.mergers {
 		m.flush()
 	}
-	if dst = e.take(dst); e.failover != nil {
+	dst = e.take(dst)
+	if e.failover != nil {
 		e.failover.flush()
 		dst = drain(dst, &e.failover.out)
 	}

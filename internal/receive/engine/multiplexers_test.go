@@ -163,7 +163,8 @@ func TestUnderTimedReleaseAGapIsOpenUntilTheNextPacketIsDue(t *testing.T) {
 		if got := r.frames(); got != "m0-0" {
 			t.Fatalf("before it is due: %s", got)
 		}
-		if r.pass(1); r.frames() != "m0-0 m2-3" {
+		r.pass(1)
+		if r.frames() != "m0-0 m2-3" {
 			t.Fatalf("when it is due: %s", r.frames())
 		}
 	}
@@ -185,10 +186,12 @@ func TestUnprovenRepairLeavesInTimeForItsRelease(t *testing.T) {
 	payload := testenv.Must(mdi.Signal{Start: onAir.Add(100 * ms)}.Frame(0).Append(nil))
 	packet := testenv.Must(af.New(0, append(payload, make([]byte, 10*192-af.Overhead-len(payload))...)).Append(nil))
 	r.sendOn(0, cutWith(pft.Config{FEC: 2}, 0, packet)[2:]...)
-	if r.pass(90 * ms); len(r.got) != 0 {
+	r.pass(90 * ms)
+	if len(r.got) != 0 {
 		t.Fatal("the repair did not wait for proof")
 	}
-	if r.pass(9 * ms); len(r.got) != 1 {
+	r.pass(9 * ms)
+	if len(r.got) != 1 {
 		t.Fatal("the repair is not out in time")
 	}
 }

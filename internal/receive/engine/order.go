@@ -201,7 +201,8 @@ func (o *orderer) releaseStrays() {
 		if !w.gone {
 			o.leave(w)
 		}
-		if o.queue.Pop(); w == o.soonest {
+		o.queue.Pop()
+		if w == o.soonest {
 			o.soonest = longGone
 		}
 		if w != o.stray {

@@ -89,7 +89,8 @@ func (m *merger) noteCopy(w *waiter) (counts bool) {
 		c = &copies{record: key, arrival: w.arrival, ready: m.now}
 		m.ledger.byPacket[key], m.ledger.byAge = c, append(m.ledger.byAge, c)
 	}
-	if w.copies = c; c.whole.has(in) {
+	w.copies = c
+	if c.whole.has(in) {
 		return !w.Pooled
 	}
 	if w.Outcome == nil {
@@ -105,7 +106,8 @@ func (m *merger) noteCopy(w *waiter) (counts bool) {
 
 	in.stats.Whole++
 	others := c.whole
-	if c.whole.add(in); others == 0 {
+	c.whole.add(in)
+	if others == 0 {
 		c.first, c.first.Bytes = w.Packet, nil
 		return false
 	}
@@ -118,7 +120,8 @@ func (m *merger) compare(c *copies, w *waiter) {
 	first := m.input(c.first.Input)
 	if !w.Ready.IsZero() && !c.first.Ready.IsZero() {
 		behind := w.Ready.Sub(c.first.Ready)
-		if w.in.lag.note(behind, m.now); bits.OnesCount64(uint64(c.whole)) == 2 {
+		w.in.lag.note(behind, m.now)
+		if bits.OnesCount64(uint64(c.whole)) == 2 {
 			first.lag.note(-behind, m.now)
 		}
 	}
@@ -148,7 +151,8 @@ func (m *merger) settleCopies(all bool) {
 	for len(book.byAge) > maxRemembered || len(book.byAge) > 0 && older(book.byAge[0], m.memorySpan(), offlineMemory) {
 		c := book.byAge[0]
 		book.byAge[0], book.byAge, book.closed = nil, book.byAge[1:], max(book.closed-1, 0)
-		if c.closed = true; book.byPacket[c.record] == c {
+		c.closed = true
+		if book.byPacket[c.record] == c {
 			delete(book.byPacket, c.record)
 		}
 		if c.delivered {

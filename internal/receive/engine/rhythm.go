@@ -15,7 +15,8 @@ const smallJump = 4
 // a gap would make late packets of all that are still to come before it.
 func (m *merger) judgeRhythm(l *lane, w *waiter) {
 	in, newcomer := w.in, m.now.Sub(w.in.lastWhole) > feederTimeout
-	if in.lastWhole = m.now; l.feeder == nil || !l.inRun(w.number) || w.outside || w.run > l.run {
+	in.lastWhole = m.now
+	if l.feeder == nil || !l.inRun(w.number) || w.outside || w.run > l.run {
 		return
 	}
 	first := l.oldest()

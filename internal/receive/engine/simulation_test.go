@@ -74,7 +74,8 @@ func (s simulation) run(t *testing.T) (early, late uint64) {
 					path, at = i, due
 				}
 			}
-			if r.pass(start.Add(at).Sub(r.now)); path < 0 {
+			r.pass(start.Add(at).Sub(r.now))
+			if path < 0 {
 				check()
 				return
 			}
@@ -117,7 +118,8 @@ func (s simulation) run(t *testing.T) (early, late uint64) {
 			expected = append(expected, packet)
 			recoverable++
 		}
-		if seq, now = seq+1, now+simulatedPeriod; n == s.packets/5 {
+		seq, now = seq+1, now+simulatedPeriod
+		if n == s.packets/5 {
 			early = liveHeap()
 		}
 	}

@@ -93,7 +93,8 @@ func (e *Editor) Add(dst []engine.Delivery, d engine.Delivery) []engine.Delivery
 	if first || paused || d.LostBefore > 0 {
 		e.dropHeld()
 	}
-	if e.held = append(e.held, d); len(e.held) == 1 && !first {
+	e.held = append(e.held, d)
+	if len(e.held) == 1 && !first {
 		e.dropHeld()
 	}
 	if len(e.held) >= frames {
@@ -132,7 +133,8 @@ func (e *Editor) shift(d *engine.Delivery, paused bool) {
 	if p.steps == 0 && !e.resumeAt.IsZero() {
 		p.shift = e.resumeAt.Sub(d.Time)
 	}
-	if d.Time = d.Time.Add(p.shift); paused && p.steps > 0 {
+	d.Time = d.Time.Add(p.shift)
+	if paused && p.steps > 0 {
 		d.Time = fio.MarkResumed(d.Time)
 	}
 	p.period, p.steps = Period(d.Bytes), p.steps+1+d.LostBefore

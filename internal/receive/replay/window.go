@@ -80,7 +80,8 @@ func (w *Window) Admits(input int, unit []byte, at time.Time) bool {
 		}
 	}
 	w.Last = at
-	if w.past++; w.End.IsZero() || at.Sub(w.End) < Slack {
+	w.past++
+	if w.End.IsZero() || at.Sub(w.End) < Slack {
 		w.past = 0
 	}
 	if at.Sub(w.Start).Abs() < 2*Slack || at.Sub(w.End).Abs() < 2*Slack {

@@ -79,7 +79,8 @@ func TestFragmentsOfSeveralPacketsInterleaveEvenly(t *testing.T) {
 func TestPeriodIsMeasuredAcrossAPause(t *testing.T) {
 	s, now := spread.New(spread.Setting{Periods: 0.5}), time.Duration(0)
 	for n := range 100 {
-		if now += 10 * ms; n == 50 {
+		now += 10 * ms
+		if n == 50 {
 			now += time.Minute
 		}
 		s.Add(epoch.Add(now), []byte("ab"), 1, 0)
@@ -103,7 +104,8 @@ func TestCoarseWakingHoldsTenThousandFragmentsASecond(t *testing.T) {
 	s, sent := spread.New(spread.Setting{Time: time.Second}), 0
 	s.Add(epoch, make([]byte, 10_000), 1, 0)
 	for now := time.Duration(0); now <= time.Second; now += 1100 * time.Microsecond {
-		if sent += len(s.Due(nil, epoch.Add(now))); sent != int(now/(100*time.Microsecond)) {
+		sent += len(s.Due(nil, epoch.Add(now)))
+		if sent != int(now/(100*time.Microsecond)) {
 			t.Fatalf("%d fragments after %v", sent, now)
 		}
 	}

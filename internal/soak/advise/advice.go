@@ -180,7 +180,8 @@ func ParseTarget(text string) (time.Duration, error) {
 	if match := targetForm.FindStringSubmatch(strings.Join(strings.Fields(strings.ToLower(text)), " ")); match != nil {
 		unit := map[string]time.Duration{"minute": time.Minute, "hour": time.Hour, "day": day, "week": 7 * day, "month": Month, "year": year}[match[2]]
 		count := 1.0
-		if err = nil; match[1] != "" {
+		err = nil
+		if match[1] != "" {
 			count, err = quantity.Float(match[1], 0, float64(200*year/unit))
 		}
 		target = time.Duration(count * float64(unit))

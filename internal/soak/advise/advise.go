@@ -138,7 +138,8 @@ func newAdviser(q Question) (a *adviser, notes []string, err error) {
 		}
 		slices.Sort(all)
 	}
-	if a.someSizes = len(slices.Compact(slices.Clone(all))) > maxSizes; a.someSizes {
+	a.someSizes = len(slices.Compact(slices.Clone(all))) > maxSizes
+	if a.someSizes {
 		for i := range maxSizes {
 			all[i] = all[(i+1)*len(all)/maxSizes-1]
 		}

@@ -76,7 +76,8 @@ func schedule(count int, period, span time.Duration) (slots []slot) {
 			continue
 		}
 		for _, f := range spreader.Due(nil, due) {
-			if place++; f.Packet == chosen {
+			place++
+			if f.Packet == chosen {
 				slots = append(slots, slot{due.Sub(epoch), place})
 			}
 		}
@@ -131,7 +132,8 @@ func steps(link netem.Config, slots []slot, cut []bool) []step {
 		}
 		for to := range states {
 			loss := [2]float64{g.GoodLoss, g.BadLoss}[to&1]
-			if loss += (1 - loss) * link.Loss; to&2 != 0 || cut[i] {
+			loss += (1 - loss) * link.Loss
+			if to&2 != 0 || cut[i] {
 				loss = 1
 			}
 			for from := range states {
@@ -209,7 +211,8 @@ func newWalk(c code, steps []step) *walk {
 func (w *walk) table(orMore bool) [][]vector {
 	table := make([][]vector, w.count+1)
 	for i := w.count; i >= 0; i-- {
-		if table[i] = make([]vector, w.fatal+1); orMore || i == w.count {
+		table[i] = make([]vector, w.fatal+1)
+		if orMore || i == w.count {
 			table[i][0] = vector{1, 1, 1, 1}
 		}
 		for n := 0; n <= min(w.fatal, w.count-i) && i < w.count; n++ {
@@ -217,7 +220,8 @@ func (w *walk) table(orMore bool) [][]vector {
 				continue
 			}
 			for from := range states {
-				if table[i][n][from] = w.steps[i].arrives[from].dot(&table[i+1][n]); n > 0 {
+				table[i][n][from] = w.steps[i].arrives[from].dot(&table[i+1][n])
+				if n > 0 {
 					table[i][n][from] += w.steps[i].lost[from].dot(&table[i+1][n-1])
 				}
 			}

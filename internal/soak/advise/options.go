@@ -31,7 +31,8 @@ func (a *adviser) cuts() (cuts []pft.Config) {
 	for _, config := range configs {
 		layout, err := config.Layout(a.largest)
 		if err == nil && config.MTU <= mtu && layout.Count <= maxFragments && layout.Count > most {
-			if cuts = append(cuts, config); config.FEC != pft.NoFEC {
+			cuts = append(cuts, config)
+			if config.FEC != pft.NoFEC {
 				most = layout.Count
 			}
 		}
@@ -168,7 +169,8 @@ func (a *adviser) soakOf(s setting) soak.Config {
 	c.Virtual, c.MaxLoss, c.PatternFile, c.Wait = true, 1, "", s.wait
 	c.Packets = cmp.Or(c.Packets, int64(min(max(simulatedBytes/a.largest, 1000), 50_000)))
 	c.Paths, c.Spread = []soak.Path{{FEC: s.FEC, Link: a.link}}, spread.Setting{Time: s.span}
-	if c.MTU = s.MTU; c.MTU == soak.DefaultMTU {
+	c.MTU = s.MTU
+	if c.MTU == soak.DefaultMTU {
 		c.MTU = 0
 	}
 	return c
@@ -187,7 +189,8 @@ func (a *adviser) simulate(ctx context.Context, o *Option) error {
 		o.addTraffic(r.Resend.Extra)
 	}
 	o.Method, o.Simulated, o.Bound = simulated, r.Sent, r.Lost == 0
-	if o.Loss = float64(r.Lost) / float64(r.Sent); o.Bound {
+	o.Loss = float64(r.Lost) / float64(r.Sent)
+	if o.Bound {
 		o.Loss = min(ruleOfThree/float64(r.Sent), 1)
 	}
 	return nil

@@ -92,7 +92,8 @@ func (b *block) add(f pft.Fragment, damaged []byte) {
 				b.badData += one(cost != right) - one(old != right)
 			}
 		}
-		if word, offset = word+wordStep, offset+offsetStep; offset >= size {
+		word, offset = word+wordStep, offset+offsetStep
+		if offset >= size {
 			word, offset = word+1, offset-size
 		}
 	}

@@ -181,7 +181,8 @@ func (l *Ledger) add(p *Packet, now time.Duration, view int, f pft.Fragment, dam
 	if b.shape != s {
 		return // paths with and without FEC do not pool
 	}
-	if b.add(f, damaged); p.ready == never && b.recoverable() {
+	b.add(f, damaged)
+	if p.ready == never && b.recoverable() {
 		l.becomeReady(p, now)
 	}
 }
@@ -197,7 +198,8 @@ func (l *Ledger) becomeReady(p *Packet, now time.Duration) {
 	if l.runStarted || p.Number < l.runStart {
 		return
 	}
-	if p.early = p.looksLate; p.early {
+	p.early = p.looksLate
+	if p.early {
 		return
 	}
 	// A stream starts at the earliest packet that is in reassembly by now.

@@ -55,7 +55,8 @@ func (k *Link) Send(now time.Duration, datagram []byte, p *Packet) {
 	k.counts.Datagrams++
 	k.counts.Bytes += uint64(len(datagram))
 	copies := k.Link.Send(now, datagram, label{p, datagram, k.counts.Datagrams})
-	if k.held += copies * len(datagram); p != nil {
+	k.held += copies * len(datagram)
+	if p != nil {
 		p.Pending += copies
 	}
 	if copies == 0 {
@@ -78,7 +79,8 @@ func (k *Link) Receive(now time.Duration) (Arrival, bool) {
 	if !ok {
 		return Arrival{}, false
 	}
-	if k.held -= len(label.sent); label.packet != nil {
+	k.held -= len(label.sent)
+	if label.packet != nil {
 		label.packet.Pending--
 	}
 	k.counts.Corrupted += uint64(one(d.Corrupt))

@@ -93,7 +93,8 @@ func (l *Ledger) release(p *Packet) (headroom int, protected bool) {
 		if b.parity > 0 {
 			headroom, protected = max(headroom, b.headroom()), true
 		}
-		if l.bytes -= len(b.bytes); len(l.spare) < maxSpare {
+		l.bytes -= len(b.bytes)
+		if len(l.spare) < maxSpare {
 			l.spare = append(l.spare, b)
 		}
 	}

@@ -100,7 +100,8 @@ func (l line) try(ctx context.Context, s settings, fec pft.FEC) (trial, error) {
 		OnUnit:    func(unit []byte, _ int64) { _ = receiver.Push(time.Time{}, 0, unit) }, // what counts is what comes out
 		OnFault:   func(fault.Cause, int64) {},
 	})
-	if err = errors.Join(encoderErr, err); err != nil {
+	err = errors.Join(encoderErr, err)
+	if err != nil {
 		return t, err
 	}
 	var n, lineBytes int64

@@ -25,7 +25,8 @@ func run(t *testing.T, flags string) (text string, r report, err error) {
 	var out bytes.Buffer
 	path := filepath.Join(t.TempDir(), "r.json")
 	app := &cli.App{Commands: []*cli.Command{Command()}, Writer: &out}
-	if err = app.RunContext(t.Context(), append([]string{"dcp-soak", "line", "--report", path}, strings.Fields(flags)...)); err == nil {
+	err = app.RunContext(t.Context(), append([]string{"dcp-soak", "line", "--report", path}, strings.Fields(flags)...))
+	if err == nil {
 		testenv.Check(t, json.Unmarshal(testenv.Must(os.ReadFile(path)), &r))
 	}
 	return out.String(), r, err
@@ -106,7 +107,8 @@ func TestEstimatesAgainstTheCodecs(t *testing.T) {
 		}
 		figures, _ := l.theory(c.p)
 		want := figures.Residual * samples * float64(c.rounds)
-		if t.Logf("%s: %d wrong frames pass, and the estimate is %.0f", kind, wrong, want); float64(wrong) < want/3 || float64(wrong) > want*3 {
+		t.Logf("%s: %d wrong frames pass, and the estimate is %.0f", kind, wrong, want)
+		if float64(wrong) < want/3 || float64(wrong) > want*3 {
 			t.Fail()
 		}
 	}

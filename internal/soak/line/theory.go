@@ -76,7 +76,8 @@ func (l line) hdlcResidual(frames [][]byte) func(float64) float64 {
 	return func(p float64) float64 {
 		even, term := 0.0, math.Pow(1-p, n)
 		for e := 1.0; e <= n; e++ {
-			if term *= (n - e + 1) / e * p / (1 - p); e >= 4 && int(e)%2 == 0 {
+			term *= (n - e + 1) / e * p / (1 - p)
+			if e >= 4 && int(e)%2 == 0 {
 				even += term
 			}
 		}

@@ -255,7 +255,8 @@ func (p *Proxy) packetOf(d datagram, now time.Duration) *ledger.Packet {
 func (p *Proxy) pass(until time.Duration) {
 	for a, ok := p.forward.Receive(until); ok; a, ok = p.forward.Receive(until) {
 		err := p.exit.send(a.Got)
-		if p.note(err); err == nil && a.Packet != nil {
+		p.note(err)
+		if err == nil && a.Packet != nil {
 			p.books.Arrive(a.Packet, time.Since(p.first), 0, a.Sent, a.Got)
 		}
 	}

@@ -96,7 +96,8 @@ func (t *tracer) add(unit transport.Unit) {
 	case -ahead >= len(t.recent):
 		return // from before the start
 	}
-	if t.full = t.full || int64(len(t.lost))+int64(ahead)*int64(h.Count) > maxDatagrams; t.full {
+	t.full = t.full || int64(len(t.lost))+int64(ahead)*int64(h.Count) > maxDatagrams
+	if t.full {
 		return
 	}
 	for ; ahead > 0; ahead-- {

@@ -70,11 +70,13 @@ func Read(ctx context.Context, name string, log *slog.Logger) (_ *Stream, err er
 		if err != nil {
 			return nil, err
 		}
-		if size += len(p.Bytes) + packetCost; size > maxBytes {
+		size += len(p.Bytes) + packetCost
+		if size > maxBytes {
 			log.Warn(fmt.Sprintf("only the first %d packets of %s are used", len(s.Packets), name))
 			break
 		}
-		if s.Packets, last = append(s.Packets, p.Packet), p.Time; len(s.Packets) == 1 {
+		s.Packets, last = append(s.Packets, p.Packet), p.Time
+		if len(s.Packets) == 1 {
 			first = p.Time
 		}
 	}

@@ -64,7 +64,8 @@ func (c chart) plot() plot {
 		p.Width = wideWidth
 	}
 	count := len(c.series[0].values)
-	if p.Right = p.Width - plotMargin; count == 0 {
+	p.Right = p.Width - plotMargin
+	if count == 0 {
 		return p
 	}
 	if len(c.series) > 1 {

@@ -91,7 +91,8 @@ func (r Report) conclusion() string {
 	case r.Late > 0:
 		text = "every recoverable packet that came in time was delivered, once, in order and unchanged"
 	}
-	if text = cmp.Or(r.Reason, text); r.Interrupted {
+	text = cmp.Or(r.Reason, text)
+	if r.Interrupted {
 		text += " (interrupted)"
 	}
 	return text
@@ -116,7 +117,8 @@ func CommandLine(words ...string) string {
 	const plain = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789%+,-./:=@_"
 	quoted := make([]string, len(words))
 	for i, word := range words {
-		if quoted[i] = word; word == "" || strings.Trim(word, plain) != "" {
+		quoted[i] = word
+		if word == "" || strings.Trim(word, plain) != "" {
 			quoted[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
 		}
 	}

@@ -67,7 +67,8 @@ func Duration(text string) (time.Duration, error) {
 		}
 	}
 	d, err := time.ParseDuration(rest)
-	if d += days; err != nil || d < days && days != 0 {
+	d += days
+	if err != nil || d < days && days != 0 {
 		return 0, fmt.Errorf("%q is not a duration with a unit, such as 250ms, 10s or 1h30m", text)
 	}
 	return d, nil

@@ -56,7 +56,8 @@ func (l *line) heard(now time.Time, size int) {
 	if !l.answered.IsZero() && now.Sub(l.data) > time.Second && l.dead(now) {
 		l.unanswered = now // the link is back
 	}
-	if l.pause.turn(now); !l.data.IsZero() {
+	l.pause.turn(now)
+	if !l.data.IsZero() {
 		l.pause.current = max(l.pause.current, min(now.Sub(l.data), maxSilence))
 	}
 	l.data, l.credit = now, min(l.credit+size, maxHeldBytes)
@@ -120,12 +121,14 @@ func (l *line) send(now time.Time, r request, needsStatus, repeat bool) (datagra
 		}
 		r.wants, rest = rest[:n], rest[n:]
 		m := txn.Message{Kind: txn.Send, Command: control.Resend, Reference: l.next, Data: r.encode()}
-		if l.next++; needsStatus {
+		l.next++
+		if needsStatus {
 			m.Kind, m.Flags = txn.Fetch, txn.Ended
 			l.noteFetch(now, m.Reference)
 		}
 		datagram := l.writer.Encode(m, responseSize)
-		if datagrams = append(datagrams, datagram); repeat {
+		datagrams = append(datagrams, datagram)
+		if repeat {
 			datagrams = append(datagrams, datagram)
 		}
 	}

@@ -194,7 +194,8 @@ func (s *simulation) receive(site *site) {
 	var units, requests [][]byte
 	for d, _, ok := site.down.Receive(s.now); ok; d, _, ok = site.down.Receive(s.now) {
 		var err error
-		if units, err = site.requester.Push(units, now, d.Bytes); err != nil {
+		units, err = site.requester.Push(units, now, d.Bytes)
+		if err != nil {
 			s.t.Fatal(err)
 		}
 	}
@@ -215,7 +216,8 @@ func (s *simulation) receive(site *site) {
 	for _, d := range site.engine.Collect(nil, now) {
 		for !bytes.Equal(d.Bytes, s.packet(site.next)) {
 			site.lastLost = site.next
-			if site.next++; site.next >= s.packets {
+			site.next++
+			if site.next >= s.packets {
 				s.t.Fatalf("at %s, SEQ %d is wrong or out of order", s.now, d.Header.Seq)
 			}
 		}

@@ -139,7 +139,8 @@ func (r *Requester) Push(dst [][]byte, now time.Time, datagram []byte) ([][]byte
 			if p.barred {
 				return dst, nil
 			}
-			if r.tracker.add(now, u); !r.awaitsHead {
+			r.tracker.add(now, u)
+			if !r.awaitsHead {
 				return append(dst, datagram), nil
 			}
 		}

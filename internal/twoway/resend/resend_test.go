@@ -105,7 +105,8 @@ func TestADamagedCopyHoldsTheStreamOnlyUntilItGoesOn(t *testing.T) {
 	damaged := fragment(0)
 	damaged[len(damaged)-1]++
 	units, _ := r.Push(nil, epoch, damaged) // neither is a control message
-	if units, _ = r.Push(units, epoch, fragment(1)); len(units) != 2 {
+	units, _ = r.Push(units, epoch, fragment(1))
+	if len(units) != 2 {
 		t.Errorf("%d of 2 units were passed on", len(units))
 	}
 }
@@ -367,7 +368,8 @@ func FuzzBothEnds(f *testing.F) {
 				}
 			}
 		}
-		if out += len(r.Flush(nil)); out > in || out < in-barred {
+		out += len(r.Flush(nil))
+		if out > in || out < in-barred {
 			t.Fatalf("%d units in, %d out", in, out)
 		}
 	})

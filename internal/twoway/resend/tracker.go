@@ -257,7 +257,8 @@ func (t *tracker) learnOffset(p *packet, u unit) {
 			continue
 		}
 		p.seq |= uint16(b) << (8 - 8*i)
-		if p.seqBytes++; p.seqBytes < 2 {
+		p.seqBytes++
+		if p.seqBytes < 2 {
 			continue
 		}
 		if t.completed != nil && t.knowsOffset && t.offset != p.number-p.seq {

@@ -39,7 +39,8 @@ func (l *link) run(d time.Duration) {
 	for l.client.Deadline().Before(end) {
 		l.now = l.client.Deadline()
 		request := l.client.Poll(l.now)
-		if l.requests++; l.server == nil || l.lost() {
+		l.requests++
+		if l.server == nil || l.lost() {
 			continue
 		}
 		l.lapses += len(l.server.Expire(l.now))
@@ -68,7 +69,8 @@ func TestALeaseIsKeptOverALossyLink(t *testing.T) {
 	l, random := newLink(t, NewServer(epoch, [32]byte{1}, 1), site), rand.New(rand.NewPCG(1, 2))
 	l.lost = func() bool { return random.IntN(5) == 0 }
 	l.run(time.Hour)
-	if l.expect(Subscribed, site); l.lapses != 0 || l.requests > 6000 {
+	l.expect(Subscribed, site)
+	if l.lapses != 0 || l.requests > 6000 {
 		t.Errorf("%d lapses and %d requests", l.lapses, l.requests)
 	}
 	if expired := l.server.Expire(l.now.Add(Lease)); len(expired) != 1 {
