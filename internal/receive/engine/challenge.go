@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dcp/dcp/internal/receive/timeline"
 	"github.com/dcp/dcp/internal/seqnum"
 )
 
@@ -36,7 +37,7 @@ type challenge struct {
 	// paced counts the last packets in a row that came a period apart or more, and
 	// paceFrom is the first of those that count on.
 	paced    int
-	paceFrom position
+	paceFrom timeline.Position
 }
 
 func (c *challenge) newest() *waiter { return c.held[len(c.held)-1] }
@@ -49,12 +50,12 @@ func (m *merger) mayBeReplay(f *feed, w *waiter) bool {
 
 // silenceLimit is how long the feed may be silent before another sender takes over.
 func (m *merger) silenceLimit(f *feed) time.Duration {
-	return cmp.Or(m.config.SenderAfter, max(minSilence, f.period()*5/2))
+	return cmp.Or(m.config.SenderAfter, timeline.SilenceLimit(f.period()))
 }
 
 func (m *merger) hold(f *feed, w *waiter) {
 	s, here := w.from, w.position()
-	ahead := seqnum.Ahead(here.seq, s.last.seq)
+	ahead := seqnum.Ahead(here.Seq, s.last.Seq)
 	reordered := ahead < 0 && ahead >= -joiningGap && !s.in.rules.Preroll
 	countsOn := len(s.held) > 0 && (ahead > 0 && ahead <= seqnum.Reorder || reordered)
 	if w.repeated && !countsOn {
@@ -65,15 +66,15 @@ func (m *merger) hold(f *feed, w *waiter) {
 	}
 	if !countsOn {
 		s.paced, s.paceFrom = 0, here
-	} else if here.at.Sub(s.last.at) >= m.paceOf(f, s)*3/4 {
+	} else if here.At.Sub(s.last.At) >= m.paceOf(f, s)*3/4 {
 		s.paced++
 	} else {
 		s.paced = 0
 	}
-	if !s.steadySince.After(f.fedAt) || here.at.Sub(s.last.at) > m.silenceLimit(f) {
-		s.steadySince = here.at
+	if !s.steadySince.After(f.fedAt) || here.At.Sub(s.last.At) > m.silenceLimit(f) {
+		s.steadySince = here.At
 	}
-	keepsToItsRun := countsOn && here.relativeTo(s.last).fits() && f.timeline != nil && !f.timeline.has(here.seq)
+	keepsToItsRun := countsOn && here.RelativeTo(s.last).Fits() && f.current != nil && !f.current.Has(here.Seq)
 	s.unlike = s.unlike || !keepsToItsRun && !f.mayBeFasterPath(here)
 	s.held = append(s.held, w)
 	s.heldBytes += len(w.Bytes)
@@ -81,12 +82,12 @@ func (m *merger) hold(f *feed, w *waiter) {
 
 // mayBeFasterPath reports whether a packet can be one that the feed has yet to bring,
 // or one from just before its start.
-func (f *feed) mayBeFasterPath(p position) bool {
-	if f.timeline == nil || f.period() == 0 {
+func (f *feed) mayBeFasterPath(p timeline.Position) bool {
+	if f.current == nil || f.period() == 0 {
 		return false
 	}
-	r := p.relativeTo(f.timeline.front)
-	return r.fits() && !f.timeline.has(p.seq) && f.isNear(r)
+	r := p.RelativeTo(f.current.Front)
+	return r.Fits() && !f.current.Has(p.Seq) && f.isNear(r)
 }
 
 // paceOf returns the period that a deliberate replay would have.
@@ -107,8 +108,8 @@ func (m *merger) keepsPace(f *feed, s *sender) bool {
 		return s.paced >= pacedSteps // the stream may have begun with a burst
 	}
 	last := s.newest().position()
-	steps := seqnum.Ahead(last.seq, s.paceFrom.seq)
-	return steps >= pacedSteps && last.at.Sub(s.paceFrom.at) >= time.Duration(steps)*m.paceOf(f, s)*3/4
+	steps := seqnum.Ahead(last.Seq, s.paceFrom.Seq)
+	return steps >= pacedSteps && last.At.Sub(s.paceFrom.At) >= time.Duration(steps)*m.paceOf(f, s)*3/4
 }
 
 // review settles what can be settled of the packets that a feed holds.
@@ -161,12 +162,12 @@ func (m *merger) provesPath(f *feed, w *waiter) bool {
 	if m.isRepeat(f, w) {
 		return true
 	}
-	if f.timeline == nil || f.timeline.has(w.Header.Seq) {
+	if f.current == nil || f.current.Has(w.Header.Seq) {
 		return false
 	}
-	s, r := w.from, w.position().relativeTo(f.timeline.front)
-	credible := s.member && r.counterFits || r.fits() && !s.unlike && !s.rival
-	return r.ahead < 0 && credible && (f.wants(m, w) || r.fits() && len(f.lane.doubts.queue) > 0)
+	s, r := w.from, w.position().RelativeTo(f.current.Front)
+	credible := s.member && r.CounterFits || r.Fits() && !s.unlike && !s.rival
+	return r.Ahead < 0 && credible && (f.wants(m, w) || r.Fits() && len(f.lane.doubts.queue) > 0)
 }
 
 // expiryOf tells when a held packet can be given up. That is at once if the feed has
@@ -213,33 +214,33 @@ func (m *merger) takeOverTime(f *feed, s *sender) (due time.Time, ok bool) {
 	if newest.repeated || newest.old && m.mayBeReplay(f, newest) {
 		return newest.Ready, m.keepsPace(f, s) || !f.guarded && !s.in.rules.Preroll
 	}
-	if f.timeline == nil || newest.old || s.onFeed || newest.Ready.Before(f.fedAt) {
+	if f.current == nil || newest.old || s.onFeed || newest.Ready.Before(f.fedAt) {
 		return time.Time{}, false
 	}
 	if s.overfull() && s.held[0].Ready.After(f.fedAt) && !s.rival {
 		return newest.Ready, true
 	}
 	due = m.silentSince(f, s).Add(limit)
-	first := s.held[0].position().relativeTo(f.timeline.front)
+	first := s.held[0].position().RelativeTo(f.current.Front)
 	switch {
 	case s.rival:
 		// It must show that it goes on alone. After a pause of both, or of this
 		// process, it may merely be the first to be read.
-		alone := latest(s.steadySince, m.lastWorked(f, s).Add(f.period()))
+		alone := timeline.Latest(s.steadySince, m.lastWorked(f, s).Add(f.period()))
 		if newest.Ready.Sub(alone) < limit-f.period() {
 			return time.Time{}, false
 		}
 	case s.member && !m.hasWorkingPartner(f, s):
-		due = earliest(due, f.overdueAt(1))
-	case !s.unlike && first.ahead > 0:
-		due = earliest(due, f.overdueAt(first.ahead))
+		due = timeline.Earliest(due, f.overdueAt(1))
+	case !s.unlike && first.Ahead > 0:
+		due = timeline.Earliest(due, f.overdueAt(first.Ahead))
 	}
 	if !s.member && !s.former && s.unlike && !m.config.Offline {
-		due = latest(due, s.steadySince.Add(backlogReading))
+		due = timeline.Latest(due, s.steadySince.Add(backlogReading))
 	}
-	if !m.config.Offline && newest.position().relativeTo(f.timeline.front).stale && !m.keepsPace(f, s) {
+	if !m.config.Offline && newest.position().RelativeTo(f.current.Front).Stale && !m.keepsPace(f, s) {
 		// Old packets in a burst are a new run only if many come, and nothing newer follows.
-		return latest(due, newest.Ready.Add(limit)), len(s.held) > joiningGap
+		return timeline.Latest(due, newest.Ready.Add(limit)), len(s.held) > joiningGap
 	}
 	return due, true
 }
@@ -250,21 +251,7 @@ func (m *merger) silentSince(f *feed, challenger *sender) time.Time {
 	if challenger.member || f.feeder == nil || !f.feeder.heard.After(f.fedAt) {
 		return f.fedAt
 	}
-	return earliest(f.feeder.heard, f.fedAt.Add(feederTimeout))
-}
-
-func earliest(a, b time.Time) time.Time {
-	if b.Before(a) {
-		return b
-	}
-	return a
-}
-
-func latest(a, b time.Time) time.Time {
-	if b.After(a) {
-		return b
-	}
-	return a
+	return timeline.Earliest(f.feeder.heard, f.fedAt.Add(feederTimeout))
 }
 
 // catchUp is for files, which have no timers: it does what was due before a packet.

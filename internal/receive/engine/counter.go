@@ -1,19 +1,11 @@
 package engine
 
 import (
+	"github.com/dcp/dcp/internal/receive/delivery"
+	"github.com/dcp/dcp/internal/receive/timeline"
 	"github.com/dcp/dcp/pkg/mdi"
 	"github.com/dcp/dcp/pkg/pft"
 )
-
-// framesAhead returns how far one frame's counter lies past another's by the
-// shorter way round, if they count alike.
-func framesAhead(a, b mdi.Frame) (ahead int64, alike bool) {
-	modulus := a.CounterModulus
-	if modulus == 0 || modulus != b.CounterModulus {
-		return 0, false
-	}
-	return int64((a.Counter%modulus+modulus-b.Counter%modulus+modulus/2)%modulus) - int64(modulus/2), true
-}
 
 // A counterKey maps frame counters, which wrap at 5,000 in EDI, to numbers that
 // wrap at 16 bits like SEQ.
@@ -23,7 +15,7 @@ type counterKey struct {
 }
 
 func (k counterKey) of(frame mdi.Frame) uint16 {
-	if ahead, ok := framesAhead(frame, k.frame); ok {
+	if ahead, ok := timeline.FramesAhead(frame, k.frame); ok {
 		// A far jump of a 32-bit counter must not look like a near one.
 		const far = 1 << 14
 		if ahead > far || ahead < -far {
@@ -41,7 +33,7 @@ type counterHistory [1024]record
 // numberOf returns what a packet is ordered by.
 func (m *merger) numberOf(p pft.Packet) uint16 {
 	if m.config.ByCounter {
-		if frame := frameOf(p); frame.CounterModulus != 0 {
+		if frame := delivery.FrameOf(p); frame.CounterModulus != 0 {
 			return m.counter.of(frame)
 		}
 	}
@@ -49,7 +41,7 @@ func (m *merger) numberOf(p pft.Packet) uint16 {
 }
 
 func (m *merger) keyByCounter(w *waiter) {
-	frame := frameOf(w.Packet)
+	frame := delivery.FrameOf(w.Packet)
 	if frame.CounterModulus == 0 {
 		m.stats.NoCounter++
 		return
@@ -64,7 +56,7 @@ func (m *merger) keyByCounter(w *waiter) {
 
 // followCounter is told of each packet that the orderer has taken.
 func (m *merger) followCounter(l *lane, w *waiter, restarted bool) {
-	if frame := frameOf(w.Packet); frame.CounterModulus != 0 && !w.stray {
+	if frame := delivery.FrameOf(w.Packet); frame.CounterModulus != 0 && !w.stray {
 		m.counter = counterKey{frame, w.number}
 	}
 	if !restarted {

@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/internal/receive/delivery"
+	"github.com/dcp/dcp/internal/receive/failover"
 	"github.com/dcp/dcp/internal/receive/release"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
@@ -40,14 +42,22 @@ type Config struct {
 	OnWhole func(pft.Packet)
 }
 
-// A Delivery is a packet whose turn has come.
-type Delivery struct {
-	pft.Packet
-	// LostBefore is how many numbers were given up just before it.
-	LostBefore int
+// These are what the Engine's callers need of the stages around it.
+type (
+	Delivery    = delivery.Delivery
+	Repair      = delivery.Repair
+	Switch      = failover.Config
+	SwitchCause = failover.Cause
+	Alignment   = failover.Alignment
+)
 
-	copies *copies // nil with a single path
-}
+// The reasons for a change of input.
+const (
+	Silence   = failover.Silence
+	Lateness  = failover.Lateness
+	Loss      = failover.Loss
+	Preferred = failover.Preferred
+)
 
 type input struct {
 	number int
@@ -64,8 +74,8 @@ type Engine struct {
 	epoch    time.Time
 	inputs   []*input // by number; nil where there is none
 	mergers  []*merger
-	failover *failover // nil when the inputs are merged
-	retired  Stats     // of the mergers that are gone
+	failover *failover.Switch // nil when the inputs are merged
+	retired  Stats            // of the mergers that are gone
 	batch    []Delivery
 }
 
@@ -76,7 +86,7 @@ func New(config Config, epoch time.Time) *Engine {
 	if config.Switch == nil {
 		e.mergers = []*merger{newMerger(config, epoch, &e.inputs)}
 	} else {
-		e.failover = newFailover(*config.Switch, config.Release)
+		e.failover = failover.New(*config.Switch, config.Release)
 	}
 	for _, filter := range config.Filters {
 		e.AddInput(filter)
@@ -94,7 +104,7 @@ func (e *Engine) AddInput(filter pft.Filter) int {
 	e.inputs[in.number] = in
 	if e.failover != nil {
 		e.mergers = append(e.mergers, newMerger(e.config, e.epoch, &e.inputs))
-		e.failover.add(in.number)
+		e.failover.Add(in.number)
 	}
 	e.mergers[len(e.mergers)-1].add(in)
 	return in.number
@@ -109,7 +119,7 @@ func (e *Engine) RemoveInput(number int) {
 	if e.failover != nil {
 		in.merger.flush()
 		e.choose()
-		e.failover.remove(number, in.merger.now)
+		e.failover.Remove(number, in.merger.now)
 		e.retired.add(in.merger.totals())
 		e.mergers = slices.DeleteFunc(e.mergers, func(m *merger) bool { return m == in.merger })
 	}
@@ -120,7 +130,7 @@ func (e *Engine) RemoveInput(number int) {
 // Prioritise puts all inputs in a new order for switching, the preferred one first.
 func (e *Engine) Prioritise(numbers []int) {
 	if e.failover != nil {
-		e.failover.prioritise(numbers)
+		e.failover.Prioritise(numbers)
 	}
 }
 
@@ -202,25 +212,18 @@ func (e *Engine) Flush(dst []Delivery) []Delivery {
 	}
 	dst = e.take(dst)
 	if e.failover != nil {
-		e.failover.flush()
-		dst = drain(dst, &e.failover.out)
+		e.failover.Flush()
+		dst = e.failover.Collect(dst)
 	}
 	return dst
 }
 
 func (e *Engine) take(dst []Delivery) []Delivery {
 	if e.failover == nil {
-		return drain(dst, &e.mergers[0].out)
+		return delivery.Drain(dst, &e.mergers[0].out)
 	}
 	e.choose()
-	return drain(dst, &e.failover.out)
-}
-
-func drain(dst []Delivery, queue *[]Delivery) []Delivery {
-	dst = append(dst, *queue...)
-	clear(*queue)
-	*queue = (*queue)[:0]
-	return dst
+	return e.failover.Collect(dst)
 }
 
 // Recycle takes back the Bytes of a Delivery that nothing uses any more.
@@ -228,8 +231,8 @@ func (e *Engine) Recycle(packet []byte) {
 	switch {
 	case e.failover == nil:
 		e.mergers[0].pool.Recycle(packet)
-	case e.failover.active != nil:
-		e.inputs[e.failover.active.number].merger.pool.Recycle(packet)
+	case e.failover.State().Active >= 0:
+		e.inputs[e.failover.State().Active].merger.pool.Recycle(packet)
 	}
 }
 
@@ -244,7 +247,7 @@ func (e *Engine) Rewind() {
 // Deadline tells when Collect next has work without a further Push.
 func (e *Engine) Deadline() (deadline time.Time, ok bool) {
 	if e.failover != nil {
-		deadline, ok = e.failover.fillAt, !e.failover.fillAt.IsZero()
+		deadline, ok = e.failover.Deadline()
 	}
 	for _, m := range e.mergers {
 		if t, has := m.deadline(); has && (!ok || t.Before(deadline)) {

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dcp/dcp/internal/receive/timeline"
 	"github.com/dcp/dcp/internal/seqnum"
 )
 
@@ -18,12 +19,12 @@ type feed struct {
 	// input is nil if all inputs are paths of one multiplexer.
 	input *input
 	// history has the packets that were delivered, and refused the foreign ones.
-	history, refused history
+	history, refused timeline.History
 
 	// guarded is set by the first packet of a payload that has one sender at a time.
 	guarded  bool
-	timeline *timeline
-	previous *timeline // of the run before
+	current  *timeline.Timeline
+	previous *timeline.Timeline // of the run before
 	runs     int
 	// feeder brought the last packet that moved the feed on, at fedAt.
 	feeder    *sender
@@ -44,13 +45,13 @@ type standing struct {
 	lastGood              time.Time // when it last brought a packet of the feed
 
 	// last is its last packet, and onFeed tells whether that was one of the feed.
-	last   position
+	last   timeline.Position
 	onFeed bool
 	// rewoundAt is when its numbers last broke off, or began.
 	rewoundAt time.Time
 
 	// lastRefused is its last packet that was foreign.
-	lastRefused position
+	lastRefused timeline.Position
 
 	challenge
 }
@@ -81,17 +82,17 @@ func (m *merger) screen(f *feed, w *waiter) {
 	if m.config.Offline {
 		m.catchUp(f, w.Ready)
 	}
-	if s.last.at.IsZero() || !seqnum.Follows(w.Header.Seq, s.last.seq, seqnum.MaxGap) {
+	if s.last.At.IsZero() || !seqnum.Follows(w.Header.Seq, s.last.Seq, seqnum.MaxGap) {
 		s.rewoundAt = w.Ready
 	}
-	if w.Ready.Sub(s.last.at) > minLiveMemory {
+	if w.Ready.Sub(s.last.At) > minLiveMemory {
 		s.rival = false // the address may have gone to another program
 	}
 	f.guarded = f.guarded || w.frame.Protocol != "" || s.in.rules.Senders == OneSender
 
 	s.onFeed = m.judge(f, w)
 	if len(f.challengers) > 0 {
-		m.review(f, m.feedTime(s.last.at))
+		m.review(f, m.feedTime(s.last.At))
 	}
 }
 
@@ -115,15 +116,15 @@ func (m *merger) judge(f *feed, w *waiter) (ofFeed bool) {
 			f.fedAt = w.Ready
 		}
 		m.place(f.lane, w)
-	case f.timeline == nil || !s.member && f.hasPeer(s):
+	case f.current == nil || !s.member && f.hasPeer(s):
 		m.join(f, s)
 		m.acceptAfterBreak(f, w)
 	case s.member && m.fitsRun(f, w):
 		m.acceptInRun(f, w)
-	case s.member && len(s.held) == 0 && here.isNextFrame(f.timeline.front) && !m.hasWorkingPartner(f, s):
+	case s.member && len(s.held) == 0 && here.IsNextFrame(f.current.Front) && !m.hasWorkingPartner(f, s):
 		m.acceptAfterBreak(f, w)
 	case (s.member || s.former) && f.endsPreviousRun(w):
-		w.run = f.previous.run
+		w.run = f.previous.Run
 		m.place(f.lane, w)
 	case s.member && m.isTrusted(f, s):
 		m.acceptAfterBreak(f, w)
@@ -143,8 +144,8 @@ func (m *merger) judge(f *feed, w *waiter) (ofFeed bool) {
 func (m *merger) isRepeat(f *feed, w *waiter) bool {
 	l := f.lane
 	// A sender whose SEQ never counts may have the same to say again.
-	neverCounts := !f.guarded && !w.in.rules.Preroll && l.runLength <= 1 && w.Header.Seq == w.from.last.seq
-	if !neverCounts && f.history.has(w.content) {
+	neverCounts := !f.guarded && !w.in.rules.Preroll && l.runLength <= 1 && w.Header.Seq == w.from.last.Seq
+	if !neverCounts && f.history.Has(w.content) {
 		return true
 	}
 	return !m.config.ByCounter && (l.duplicate(w) || l.doubts.holds(w))
@@ -154,47 +155,47 @@ func (m *merger) isRepeat(f *feed, w *waiter) bool {
 // front, so that it can fill a gap but not begin a new run.
 func (m *merger) isOld(f *feed, w *waiter) bool {
 	s := w.from
-	countsOn := s.onFeed && seqnum.Follows(w.Header.Seq, s.last.seq, seqnum.Reorder)
-	if f.timeline == nil {
+	countsOn := s.onFeed && seqnum.Follows(w.Header.Seq, s.last.Seq, seqnum.Reorder)
+	if f.current == nil {
 		return countsOn && s.in.twin && !s.in.jumped && s.in.differing == 0 && seqnum.Ahead(w.number, f.lane.next) < 0
 	}
-	r := w.position().relativeTo(f.timeline.front)
-	return r.ahead < 0 && !f.timeline.has(w.Header.Seq) && (r.proven() || r.counterFits && countsOn && s.member)
+	r := w.position().RelativeTo(f.current.Front)
+	return r.Ahead < 0 && !f.current.Has(w.Header.Seq) && (r.Proven() || r.CounterFits && countsOn && s.member)
 }
 
 // fitsRun reports whether a member's packet has a place in the feed's run.
 func (m *merger) fitsRun(f *feed, w *waiter) bool {
-	s, here, front := w.from, w.position(), f.timeline.front
-	r := here.relativeTo(front)
+	s, here, front := w.from, w.position(), f.current.Front
+	r := here.RelativeTo(front)
 	switch {
 	case w.old:
 		return true
-	case !r.proven() && s.carriesOnFromBreak(here):
+	case !r.Proven() && s.carriesOnFromBreak(here):
 		return false // it has only run into the feed's numbers
-	case r.ahead <= 0:
-		plausible := r.counterFits || r.counterBetween && !r.stale
-		return !f.timeline.has(here.seq) && (plausible && f.wants(m, w) || r.fits() && f.isNear(r))
-	case r.proven():
+	case r.Ahead <= 0:
+		plausible := r.CounterFits || r.CounterBetween && !r.Stale
+		return !f.current.Has(here.Seq) && (plausible && f.wants(m, w) || r.Fits() && f.isNear(r))
+	case r.Proven():
 		return true
-	case r.fits() && here.frame.CounterModulus != 0 && f.isNear(r):
+	case r.Fits() && here.Frame.CounterModulus != 0 && f.isNear(r):
 		return true // the path has become faster
-	case s.onFeed && here.seq == s.last.seq+1:
+	case s.onFeed && here.Seq == s.last.Seq+1:
 		// A looped recording counts on, whatever its frames say.
-		return r.counterFits || !m.hasWorkingPartner(f, s) || len(s.held) == 0 && f.feeder == s
+		return r.CounterFits || !m.hasWorkingPartner(f, s) || len(s.held) == 0 && f.feeder == s
 	}
 	period := f.period()
-	inTime := here.reachedFrom(front, period, m.wait) || s.onFeed && here.reachedFrom(s.last, period, m.wait)
-	return inTime && !r.stale && (r.counterFits || r.ahead <= smallJump && !m.hasWorkingPartner(f, s))
+	inTime := here.ReachedFrom(front, period, m.wait) || s.onFeed && here.ReachedFrom(s.last, period, m.wait)
+	return inTime && !r.Stale && (r.CounterFits || r.Ahead <= timeline.SmallJump && !m.hasWorkingPartner(f, s))
 }
 
-func (s *standing) carriesOnFromBreak(p position) bool {
-	r := p.relativeTo(s.last)
-	return !s.onFeed && r.fits() && r.ahead >= -joiningGap && r.ahead <= joiningGap
+func (s *standing) carriesOnFromBreak(p timeline.Position) bool {
+	r := p.RelativeTo(s.last)
+	return !s.onFeed && r.Fits() && r.Ahead >= -joiningGap && r.Ahead <= joiningGap
 }
 
 // isNear reports whether two packets lie no further apart than paths and queues can put them.
-func (f *feed) isNear(r relation) bool {
-	return (time.Duration(r.ahead) * f.period()).Abs() <= minLiveMemory
+func (f *feed) isNear(r timeline.Relation) bool {
+	return (time.Duration(r.Ahead) * f.period()).Abs() <= minLiveMemory
 }
 
 // wants reports whether the lane has a gap for the packet.
@@ -210,8 +211,8 @@ func (f *feed) ofPreviousRun(w *waiter) bool {
 	if f.previous == nil {
 		return false
 	}
-	r := w.position().relativeTo(f.previous.front)
-	return r.fits() && !f.previous.has(w.Header.Seq) && r.ahead >= -seqnum.MaxGap && r.ahead <= seqnum.MaxGap
+	r := w.position().RelativeTo(f.previous.Front)
+	return r.Fits() && !f.previous.Has(w.Header.Seq) && r.Ahead >= -seqnum.MaxGap && r.Ahead <= seqnum.MaxGap
 }
 
 // isTrusted reports whether all that a member brings is delivered. One sender in a
@@ -224,28 +225,28 @@ func (m *merger) isTrusted(f *feed, s *sender) bool {
 // proof. One alone moves nothing there, and so a restart is followed at once.
 func (m *merger) mayStray(f *feed, w *waiter) bool {
 	return len(f.challengers) == 0 && w.Ready.Sub(f.strayedAt) > minLiveMemory && w.Ready.Before(f.overdueAt(1)) &&
-		!w.position().relativeTo(f.timeline.front).stale && !m.hasWorkingPartner(f, w.from)
+		!w.position().RelativeTo(f.current.Front).Stale && !m.hasWorkingPartner(f, w.from)
 }
 
 // acceptAfterBreak passes on a member's packet that may begin a new run.
 func (m *merger) acceptAfterBreak(f *feed, w *waiter) {
 	here := w.position()
-	if f.timeline != nil && f.timeline.continuedBy(here) {
+	if f.current != nil && f.current.ContinuedBy(here) {
 		m.acceptInRun(f, w)
 		return
 	}
-	if f.timeline != nil && f.timeline.run > f.lane.run {
+	if f.current != nil && f.current.Run > f.lane.run {
 		m.resolveLane(f.lane, true) // the run that ends has waited long enough to begin
 	}
 	switch {
-	case f.timeline == nil:
+	case f.current == nil:
 		f.restart(here)
-	case f.previous != nil && f.previous.run == f.lane.run && f.previous.continuedBy(here):
+	case f.previous != nil && f.previous.Run == f.lane.run && f.previous.ContinuedBy(here):
 		// What took over was a stray in a pause.
-		f.timeline, f.previous = f.previous, nil
+		f.current, f.previous = f.previous, nil
 	default:
-		r := here.relativeTo(f.timeline.front)
-		onlyStampsJumped := r.counterFits && r.ahead > 0 && here.reachedFrom(f.timeline.front, f.period(), m.wait)
+		r := here.RelativeTo(f.current.Front)
+		onlyStampsJumped := r.CounterFits && r.Ahead > 0 && here.ReachedFrom(f.current.Front, f.period(), m.wait)
 		if !onlyStampsJumped {
 			f.restart(here)
 		}
@@ -256,11 +257,11 @@ func (m *merger) acceptAfterBreak(f *feed, w *waiter) {
 // acceptInRun passes on a member's packet that has a place in the run.
 func (m *merger) acceptInRun(f *feed, w *waiter) {
 	s, here := w.from, w.position()
-	f.timeline.add(here)
-	w.run = f.timeline.run
+	f.current.Add(here)
+	w.run = f.current.Run
 	w.accepted = true
 	m.remember(w)
-	w.behindFront = f.timeline.front.seq != here.seq
+	w.behindFront = f.current.Front.Seq != here.Seq
 	if !w.behindFront && !w.Ready.Before(f.fedAt) {
 		if pause := w.Ready.Sub(f.fedAt); pause < m.silenceLimit(f) {
 			f.jitter.notePeak(pause-f.period(), w.Ready)
@@ -274,21 +275,21 @@ func (m *merger) acceptInRun(f *feed, w *waiter) {
 	m.place(f.lane, w)
 }
 
-func (f *feed) restart(first position) {
+func (f *feed) restart(first timeline.Position) {
 	// A feed of one input among several cannot speak for the lane.
 	if f.input == nil {
 		f.runs++
-	} else if f.timeline != nil {
+	} else if f.current != nil {
 		f.input.twin = false
 	}
-	f.previous, f.timeline = f.timeline, &timeline{run: f.runs, front: first}
-	f.timeline.add(first)
+	f.previous, f.current = f.current, &timeline.Timeline{Run: f.runs, Front: first}
+	f.current.Add(first)
 }
 
 // period is the time from one packet to the next, or 0 if that is not known.
 func (f *feed) period() time.Duration {
-	if f.timeline != nil && f.timeline.front.frame.Period != 0 {
-		return f.timeline.front.frame.Period
+	if f.current != nil && f.current.Front.Frame.Period != 0 {
+		return f.current.Front.Frame.Period
 	}
 	return f.lane.period.mean
 }

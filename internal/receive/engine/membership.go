@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dcp/dcp/internal/receive/timeline"
 	"github.com/dcp/dcp/internal/seqnum"
 )
 
@@ -26,18 +27,18 @@ func (m *merger) enrol(s *sender) {
 // readmit passes on a held packet of a path of the feed, if it has a place in the run.
 func (m *merger) readmit(f *feed, w *waiter) {
 	w.repeated = m.isRepeat(f, w)
-	if w.repeated || f.timeline == nil {
+	if w.repeated || f.current == nil {
 		w.from.lastGood = w.Ready
 		w.from.onFeed = len(w.from.held) == 0
 		m.place(f.lane, w)
 		return
 	}
-	r := w.position().relativeTo(f.timeline.front)
-	if f.timeline.has(w.Header.Seq) || !r.counterFits || r.ahead > 0 && !r.stampFits {
+	r := w.position().RelativeTo(f.current.Front)
+	if f.current.Has(w.Header.Seq) || !r.CounterFits || r.Ahead > 0 && !r.StampFits {
 		m.discard(f, w)
 		return
 	}
-	w.old = r.ahead < 0
+	w.old = r.Ahead < 0
 	w.from.onFeed = true
 	m.acceptInRun(f, w)
 }
@@ -47,9 +48,9 @@ func (m *merger) takeOver(f *feed, s *sender) {
 	newest := s.newest()
 	switch {
 	case newest.repeated || newest.old:
-		f.history = history{}
+		f.history = timeline.History{}
 		m.forgetRun(f.lane)
-	case !s.member && !s.unlike && !s.rival && seqnum.Follows(s.held[0].Header.Seq, f.timeline.front.seq, seqnum.MaxGap):
+	case !s.member && !s.unlike && !s.rival && seqnum.Follows(s.held[0].Header.Seq, f.current.Front.Seq, seqnum.MaxGap):
 		m.join(f, s) // it carries on where the feed stopped
 		return
 	}
@@ -67,21 +68,21 @@ func (m *merger) takeOver(f *feed, s *sender) {
 		}
 	}
 	for _, w := range packets {
-		if f.refused.has(w.content) || w.position().precedes(s.lastRefused) {
+		if f.refused.Has(w.content) || w.position().Precedes(s.lastRefused) {
 			m.discard(f, w) // it is from before the silence, and came slowly
 			continue
 		}
 		w.old = false
 		w.repeated = m.isRepeat(f, w)
-		if w.repeated || f.timeline == nil {
+		if w.repeated || f.current == nil {
 			f.fedAt = w.Ready
 			m.place(f.lane, w)
 		} else {
 			m.acceptAfterBreak(f, w)
 		}
 	}
-	if f.timeline != nil && s.lastRefused.precedes(f.timeline.front) {
-		f.timeline.refuseUpTo(s.lastRefused.seq)
+	if f.current != nil && s.lastRefused.Precedes(f.current.Front) {
+		f.current.RefuseUpTo(s.lastRefused.Seq)
 	}
 	// The other challengers are to be measured against the new run.
 	for _, other := range f.challengers {
@@ -93,16 +94,16 @@ func (m *merger) takeOver(f *feed, s *sender) {
 // fell silent. Earlier ones count only if it is the feed's restart on a faster path.
 func (m *merger) heldOfNewRun(f *feed, s *sender, slowness time.Duration) (packets []*waiter) {
 	newest := s.newest().position()
-	stale := func(p position) bool { return f.timeline != nil && p.relativeTo(f.timeline.front).stale }
+	stale := func(p timeline.Position) bool { return f.current != nil && p.RelativeTo(f.current.Front).Stale }
 	silentSince := m.lastWorked(f, s)
 	overtakingSince := silentSince.Add(-slowness)
 	isPath := s.member || !s.unlike
 	for _, w := range m.takeHeld(s, len(s.held)) {
 		here := w.position()
-		r := here.relativeTo(newest)
-		leadsToNewest := (r.fits() || r.counterFits && r.ahead >= -seqnum.Reorder) && r.ahead >= -maxHeld && r.ahead <= seqnum.Reorder
-		inSilence := here.at.After(silentSince) && (leadsToNewest || !stale(here) || stale(newest))
-		if inSilence || leadsToNewest && !s.rival && (isPath || !here.at.Before(overtakingSince)) {
+		r := here.RelativeTo(newest)
+		leadsToNewest := (r.Fits() || r.CounterFits && r.Ahead >= -seqnum.Reorder) && r.Ahead >= -maxHeld && r.Ahead <= seqnum.Reorder
+		inSilence := here.At.After(silentSince) && (leadsToNewest || !stale(here) || stale(newest))
+		if inSilence || leadsToNewest && !s.rival && (isPath || !here.At.Before(overtakingSince)) {
 			packets = append(packets, w)
 		} else {
 			m.discard(f, w)
@@ -117,7 +118,7 @@ func (m *merger) heldOfNewRun(f *feed, s *sender, slowness time.Duration) (packe
 // undoReordering moves each packet in front of those of its run that it should precede.
 func undoReordering(packets []*waiter) {
 	for i := range packets {
-		for at := i; at > max(i-seqnum.Reorder, 0) && packets[at].position().precedes(packets[at-1].position()); at-- {
+		for at := i; at > max(i-seqnum.Reorder, 0) && packets[at].position().Precedes(packets[at-1].position()); at-- {
 			packets[at], packets[at-1] = packets[at-1], packets[at]
 		}
 	}
@@ -217,8 +218,8 @@ func (m *merger) discard(f *feed, w *waiter) (foreign bool) {
 	default:
 		foreign = true
 		s.lastRefused = w.position()
-		if !f.refused.has(w.content) {
-			f.refused.add(w.content)
+		if !f.refused.Has(w.content) {
+			f.refused.Add(w.content)
 			m.stats.Foreign++
 		}
 		m.stats.ForeignPeer = s.peer

@@ -1,10 +1,9 @@
 package engine
 
-import "github.com/dcp/dcp/internal/reuse"
-
-// maxRemembered keeps a stream's memory under half a wrap of SEQ, however fast
-// the stream is.
-const maxRemembered = 1 << 15
+import (
+	"github.com/dcp/dcp/internal/receive/timeline"
+	"github.com/dcp/dcp/internal/reuse"
+)
 
 // A record is a packet that was delivered, or a number that was given up.
 type record struct {
@@ -68,7 +67,7 @@ func (m *memory) remember(r record, now tick) {
 }
 
 func (m *memory) expire(now tick) {
-	for m.byAge.Len() > maxRemembered || m.byAge.Len() > 0 && now-m.byAge.Items()[0].at > m.span {
+	for m.byAge.Len() > timeline.MaxRemembered || m.byAge.Len() > 0 && now-m.byAge.Items()[0].at > m.span {
 		old := m.byAge.Pop()
 		// A later entry may have renewed the record.
 		if old.delivered && m.records[old.key()] == old.at {

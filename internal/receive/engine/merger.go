@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dcp/dcp/internal/receive/delivery"
 	"github.com/dcp/dcp/internal/reuse"
 	"github.com/dcp/dcp/internal/seqnum"
 	"github.com/dcp/dcp/pkg/pft"
@@ -132,7 +133,11 @@ func (m *merger) deadline() (deadline time.Time, ok bool) {
 }
 
 func (m *merger) emit(w *waiter, lostBefore int) {
-	m.out = append(m.out, Delivery{Packet: w.fromInput(), LostBefore: lostBefore, copies: w.copies})
+	d := Delivery{Packet: w.fromInput(), LostBefore: lostBefore}
+	if w.copies != nil {
+		d.Copies = &w.copies.Copies
+	}
+	m.out = append(m.out, d)
 	if !w.accepted {
 		m.remember(w)
 	}
@@ -184,7 +189,7 @@ func (m *merger) orderOne(p *pft.Packet) {
 		m.place(l, w)
 		return
 	}
-	w.frame = frameOf(*p)
+	w.frame = delivery.FrameOf(*p)
 	in.frames = in.frames || w.frame.Protocol != ""
 	in.otherPayload = in.otherPayload || w.frame.Protocol == ""
 	l.memory.expire(m.tickOf(l))
@@ -273,7 +278,7 @@ func (m *merger) noteWhole(w *waiter) {
 // remember keeps a live packet from being delivered again.
 func (m *merger) remember(w *waiter) {
 	if !m.config.Offline {
-		w.feed.history.add(w.content)
+		w.feed.history.Add(w.content)
 	}
 }
 
@@ -308,7 +313,7 @@ func (m *merger) admit(l *lane, w *waiter) {
 	}
 	if l.runs != runs && w.behindFront && !w.outside {
 		w.feed.restart(w.position()) // what looked late was a restart
-		l.run = w.feed.timeline.run
+		l.run = w.feed.current.Run
 	}
 	if m.config.ByCounter {
 		m.followCounter(l, w, l.runs != runs)

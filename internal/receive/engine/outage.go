@@ -4,6 +4,8 @@ import (
 	"math"
 	"time"
 
+	"github.com/dcp/dcp/internal/receive/delivery"
+	"github.com/dcp/dcp/internal/receive/timeline"
 	"github.com/dcp/dcp/internal/seqnum"
 )
 
@@ -19,8 +21,8 @@ func (m *merger) bridgeOutage(l *lane, w *waiter) {
 	if l.runLength < 2 || l.latestTime.IsZero() || distance <= seqnum.Reorder && silence < feederTimeout {
 		return
 	}
-	frame := frameOf(w.Packet)
-	frames, counted := framesAhead(frame, l.latestFrame)
+	frame := delivery.FrameOf(w.Packet)
+	frames, counted := timeline.FramesAhead(frame, l.latestFrame)
 	if m.config.ByCounter && counted {
 		modulus = int64(frame.CounterModulus)
 		distance = (frames + modulus) % modulus

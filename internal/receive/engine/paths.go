@@ -2,9 +2,10 @@ package engine
 
 import (
 	"math/bits"
-	"slices"
 	"time"
 
+	"github.com/dcp/dcp/internal/receive/delivery"
+	"github.com/dcp/dcp/internal/receive/timeline"
 	"github.com/dcp/dcp/internal/seqnum"
 	"github.com/dcp/dcp/pkg/pft"
 )
@@ -57,14 +58,8 @@ type copies struct {
 	first pft.Packet
 	whole inputSet
 
-	outcomes   []*pft.Outcome
-	withoutFEC bool
-	// closed means that the wait for a copy that needs no repair is over.
-	closed, delivered bool
-}
-
-func (c *copies) intact() bool {
-	return c.withoutFEC || slices.ContainsFunc(c.outcomes, func(o *pft.Outcome) bool { return o.Settled() && !o.Repaired() })
+	delivery.Copies
+	delivered bool
 }
 
 // A ledger has the copies of the packets that are remembered. A merger with one
@@ -94,9 +89,9 @@ func (m *merger) noteCopy(w *waiter) (counts bool) {
 		return !w.Pooled
 	}
 	if w.Outcome == nil {
-		c.withoutFEC = true
-	} else if len(c.outcomes) < MaxInputs {
-		c.outcomes = append(c.outcomes, w.Outcome)
+		c.WithoutFEC = true
+	} else if len(c.Outcomes) < MaxInputs {
+		c.Outcomes = append(c.Outcomes, w.Outcome)
 	}
 	if w.Pooled {
 		in.lag.notePooled(w.Ready.Sub(w.Time), m.now)
@@ -143,15 +138,15 @@ func (m *merger) settleCopies(all bool) {
 	book := &m.ledger
 	for ; book.closed < len(book.byAge); book.closed++ {
 		c := book.byAge[book.closed]
-		if !c.intact() && !older(c, m.wait, seqnum.Reorder) {
+		if !c.Intact() && !older(c, m.wait, seqnum.Reorder) {
 			break
 		}
-		c.closed = true
+		c.Closed = true
 	}
-	for len(book.byAge) > maxRemembered || len(book.byAge) > 0 && older(book.byAge[0], m.memorySpan(), offlineMemory) {
+	for len(book.byAge) > timeline.MaxRemembered || len(book.byAge) > 0 && older(book.byAge[0], m.memorySpan(), offlineMemory) {
 		c := book.byAge[0]
 		book.byAge[0], book.byAge, book.closed = nil, book.byAge[1:], max(book.closed-1, 0)
-		c.closed = true
+		c.Closed = true
 		if book.byPacket[c.record] == c {
 			delete(book.byPacket, c.record)
 		}

@@ -4,11 +4,10 @@ import (
 	"cmp"
 	"time"
 
+	"github.com/dcp/dcp/internal/receive/delivery"
+	"github.com/dcp/dcp/internal/receive/timeline"
 	"github.com/dcp/dcp/internal/seqnum"
 )
-
-// smallJump is how far ahead a packet may be without its time being questioned.
-const smallJump = 4
 
 // judgeRhythm compares a live packet's number with the time that has passed. One
 // that comes too early is from a faster path, or a stray. Taking it for the end of
@@ -33,7 +32,7 @@ func (m *merger) judgeRhythm(l *lane, w *waiter) {
 	if jump <= 1 {
 		return
 	}
-	expected := time.Duration(jump) * cmp.Or(l.period.mean, frameOf(w.Packet).Period)
+	expected := time.Duration(jump) * cmp.Or(l.period.mean, delivery.FrameOf(w.Packet).Period)
 	lead, explained := expected-elapsed, time.Duration(0)
 	switch {
 	case !l.fedByOther(w):
@@ -43,7 +42,7 @@ func (m *merger) judgeRhythm(l *lane, w *waiter) {
 	default:
 		explained = l.feeder.lag.peak()
 	}
-	w.sudden = jump > smallJump && lead-explained > max(expected/2, m.wait)
+	w.sudden = jump > timeline.SmallJump && lead-explained > max(expected/2, m.wait)
 }
 
 // front returns the highest number of the run so far.

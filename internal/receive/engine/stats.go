@@ -90,11 +90,9 @@ func (e *Engine) Stats() Stats {
 		stats.add(m.totals())
 	}
 	stats.Active = -1
-	if f := e.failover; f != nil {
-		stats.Switches, stats.SwitchCause, stats.Filled = f.switches, f.cause, f.filled
-		if f.active != nil {
-			stats.Active = f.active.number
-		}
+	if e.failover != nil {
+		state := e.failover.State()
+		stats.Active, stats.Switches, stats.SwitchCause, stats.Filled = state.Active, state.Switches, state.Cause, state.Filled
 	}
 	return stats
 }
@@ -103,38 +101,12 @@ func (e *Engine) Stats() Stats {
 func (e *Engine) InputStats(number int) InputStats {
 	in := e.inputs[number]
 	stats := in.stats
-	if f := e.failover; f != nil && f.active.number != number {
-		stats.Alignment = f.source(number).alignment
+	if e.failover != nil {
+		stats.Alignment = e.failover.Alignment(number)
 	}
 	stats.Lag = in.lag.mean
 	for poolInput := range in.poolInputs {
 		stats.MissingFragments += in.merger.pool.Missing(poolInput)
 	}
 	return stats
-}
-
-// A Repair tells whether a delivered packet needed its FEC on every path. It
-// keeps none of the packet's bytes.
-type Repair struct {
-	outcome *pft.Outcome
-	copies  *copies
-}
-
-// Repair returns the packet's Repair, which the Engine settles later.
-func (d Delivery) Repair() Repair { return Repair{d.Outcome, d.copies} }
-
-// Result tells whether the packet was repaired, and how many bytes of its worst
-// codeword were missing on the best path. Neither is final until settled.
-func (r Repair) Result() (repaired bool, erased int, settled bool) {
-	if r.copies == nil {
-		return r.outcome.Repaired(), r.outcome.Erased(), r.outcome.Settled()
-	}
-	if r.copies.intact() {
-		return false, 0, true
-	}
-	erased, settled = r.outcome.Erased(), r.copies.closed
-	for _, outcome := range r.copies.outcomes {
-		erased, settled = min(erased, outcome.Erased()), settled && outcome.Settled()
-	}
-	return true, erased, settled
 }

@@ -3,8 +3,7 @@ package engine
 import (
 	"time"
 
-	"github.com/dcp/dcp/pkg/af"
-	"github.com/dcp/dcp/pkg/mdi"
+	"github.com/dcp/dcp/internal/receive/delivery"
 	"github.com/dcp/dcp/pkg/pft"
 )
 
@@ -111,7 +110,7 @@ func (m *merger) marginOf(p *pft.Packet) (time.Duration, bool) {
 		return 0, false
 	}
 	if rule.Stamps {
-		if margin, ok := rule.Margin(frameOf(*p), rule.Wall(m.now)); ok {
+		if margin, ok := rule.Margin(delivery.FrameOf(*p), rule.Wall(m.now)); ok {
 			return margin, true
 		}
 	}
@@ -144,9 +143,4 @@ func (m *merger) repairDue(p pft.Packet) tick {
 		return tick(m.now.Sub(m.epoch) + margin - dueSoon)
 	}
 	return never
-}
-
-func frameOf(p pft.Packet) mdi.Frame {
-	frame, _ := mdi.Inspect(p.Bytes[af.HeaderSize : len(p.Bytes)-(af.Overhead-af.HeaderSize)])
-	return frame
 }

@@ -3,6 +3,7 @@ package engine
 import (
 	"time"
 
+	"github.com/dcp/dcp/internal/receive/timeline"
 	"github.com/dcp/dcp/pkg/mdi"
 	"github.com/dcp/dcp/pkg/pft"
 )
@@ -54,3 +55,7 @@ type heldSet map[uint32]*waiter
 func (s heldSet) at(number uint16) *waiter { return s[uint32(number)] }
 func (s heldSet) put(w *waiter)            { s[uint32(w.number)] = w }
 func (s heldSet) remove(w *waiter)         { delete(s, uint32(w.number)) }
+
+func (w *waiter) position() timeline.Position {
+	return timeline.Position{Seq: w.Header.Seq, Frame: w.frame, At: w.Ready}
+}

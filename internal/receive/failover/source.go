@@ -1,4 +1,4 @@
-package engine
+package failover
 
 import (
 	"slices"
@@ -16,18 +16,18 @@ const (
 	// gapGrace is how long a gap may be open, for a resend or a repair, before it
 	// counts against its source.
 	gapGrace = 250 * time.Millisecond
-	// seqnum.MaxGaps is the most that are remembered of a source.
+	// maxGaps is the most that are remembered of a source.
 	maxGaps = 1024
 )
 
-// An outlook is what an input has besides the packets that it has put in order.
+// An Outlook is what an input has besides the packets that it has put in order.
 // Under timed release those behind a gap wait for seconds, and the input is
 // neither silent nor whole meanwhile.
-type outlook struct {
-	// lastNew is when it last had a packet that it will pass on.
-	lastNew time.Time
-	// missing is how many packets its open gaps lack.
-	missing int
+type Outlook struct {
+	// LastNew is when it last had a packet that it will pass on.
+	LastNew time.Time
+	// Missing is how many packets its open gaps lack.
+	Missing int
 }
 
 type gap struct {
@@ -39,7 +39,7 @@ type gap struct {
 type source struct {
 	number int
 	backlog
-	outlook
+	Outlook
 
 	// workingSince is the start of its present spell without silence or lateness.
 	workingSince time.Time
@@ -72,7 +72,7 @@ func (s *source) lastinglyLate() bool {
 
 // noteGaps follows the gaps that have opened or been filled.
 func (s *source) noteGaps(now time.Time) {
-	more := int(s.givenUp + int64(s.missing) - s.missed)
+	more := int(s.givenUp + int64(s.Missing) - s.missed)
 	s.missed += int64(more)
 	if more > 0 {
 		s.gaps = append(s.gaps, gap{now, more})

@@ -1,15 +1,17 @@
-package engine
+package failover
 
 import (
 	"slices"
 	"time"
 
+	"github.com/dcp/dcp/internal/receive/delivery"
+	"github.com/dcp/dcp/internal/receive/timeline"
 	"github.com/dcp/dcp/internal/seqnum"
 	"github.com/dcp/dcp/pkg/mdi"
 )
 
 const (
-	// A backlog keeps a frame for backlogSpan more than Switch.After once it has come
+	// A backlog keeps a frame for backlogSpan more than Config.After once it has come
 	// and is due, within the other two limits.
 	backlogSpan   = 10 * time.Second
 	backlogFrames = 4096
@@ -21,7 +23,7 @@ const (
 
 // A frame is a packet from one multiplexer.
 type frame struct {
-	Delivery // Bytes is nil once it has been passed on
+	delivery.Delivery // Bytes is nil once it has been passed on
 	// Frame has the timestamp that the run calls for, if the packet's own is wrong.
 	Frame mdi.Frame
 	from  *source
@@ -45,7 +47,7 @@ func (f *frame) countsOn(before *frame, between int) bool {
 	if modulus == 0 && before.Frame.CounterModulus == 0 {
 		return int(f.Header.Seq-before.Header.Seq) <= f.LostBefore+between+1
 	}
-	ahead, alike := framesAhead(f.Frame, before.Frame)
+	ahead, alike := timeline.FramesAhead(f.Frame, before.Frame)
 	if !alike {
 		return false
 	}
@@ -60,7 +62,7 @@ func (f *frame) countsOn(before *frame, between int) bool {
 // more than the time has, give or take some jitter.
 func (f *frame) stampsOn(before *frame) bool {
 	step := f.Frame.Time.Sub(before.Frame.Time)
-	return f.stamped() && before.stamped() && step > 0 && step <= f.at.Sub(before.at)+minSilence
+	return f.stamped() && before.stamped() && step > 0 && step <= f.at.Sub(before.at)+timeline.MinSilence
 }
 
 // A backlog is the recent frames of a multiplexer. It has those that the active
@@ -122,7 +124,7 @@ func (b *backlog) classify(f *frame) (restarted bool) {
 }
 
 func (b *backlog) mendStamp(f *frame) {
-	ahead, counted := framesAhead(f.Frame, b.head.Frame)
+	ahead, counted := timeline.FramesAhead(f.Frame, b.head.Frame)
 	expected := b.head.Frame.Time.Add(time.Duration(ahead) * f.Frame.Period)
 	wrong := counted && b.head.stamped() && !f.stampsOn(b.head) && f.Frame.Time.Sub(expected).Abs() >= f.Frame.Period
 	if !wrong || b.misstamped == newRunAfter-1 {
@@ -152,7 +154,7 @@ func (b *backlog) find(f *frame) *frame {
 		if other.stray {
 			continue
 		}
-		ahead, counted := framesAhead(other.Frame, f.Frame)
+		ahead, counted := timeline.FramesAhead(other.Frame, f.Frame)
 		if !counted {
 			ahead = int64(seqnum.Ahead(other.Header.Seq, f.Header.Seq))
 		}

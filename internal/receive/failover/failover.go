@@ -1,4 +1,6 @@
-package engine
+// Package failover takes one multiplexer at a time, and changes between them so that the
+// air time stays whole. It does no I/O and reads no clock.
+package failover
 
 import (
 	"cmp"
@@ -6,18 +8,18 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dcp/dcp/internal/receive/delivery"
 	"github.com/dcp/dcp/internal/receive/release"
+	"github.com/dcp/dcp/internal/receive/timeline"
 )
 
 const (
-	// DefaultHold is the default for Switch.Hold.
+	// DefaultHold is the default for Config.Hold.
 	DefaultHold = 10 * time.Second
-	// minSilence is the default for Switch.After, unless frames are long.
-	minSilence = 250 * time.Millisecond
 )
 
-// A Switch takes one input at a time. Zero fields get their defaults.
-type Switch struct {
+// A Config sets up a Switch. Zero fields get their defaults.
+type Config struct {
 	// After is how long the active input may be silent, or how far it may lag,
 	// while another one delivers. The default is 250 ms, or 2½ frames if that is more.
 	After time.Duration
@@ -26,57 +28,60 @@ type Switch struct {
 	// has its frames dropped as late, or loses packets while another loses none.
 	Hold time.Duration
 	// On has the faults for which an input is left, by default all.
-	On []SwitchCause
+	On []Cause
 }
 
-// A SwitchCause is the reason for a change of input.
-type SwitchCause string
+// A Cause is the reason for a change of input.
+type Cause string
 
 // The causes read as the end of a sentence.
 const (
-	Silence   SwitchCause = "the other has fallen silent"
-	Lateness  SwitchCause = "the other is late"
-	Loss      SwitchCause = "the other keeps losing packets"
-	Preferred SwitchCause = "it is preferred and works again"
-	Removed   SwitchCause = "the other has been removed"
+	Silence   Cause = "the other has fallen silent"
+	Lateness  Cause = "the other is late"
+	Loss      Cause = "the other keeps losing packets"
+	Preferred Cause = "it is preferred and works again"
+	Removed   Cause = "the other has been removed"
 )
 
-// A failover passes on the packets of one source at a time. This file decides
+// A Switch passes on the packets of one source at a time. This file decides
 // which; splice.go joins their frames.
-type failover struct {
-	Switch
+type Switch struct {
+	Config
 	rule    release.Rule
 	seed    maphash.Seed
 	sources []*source // in order of preference
 	active  *source
 
 	switches   uint64
-	cause      SwitchCause
+	cause      Cause
 	switchedAt time.Time
 
 	splice
 }
 
-func newFailover(config Switch, rule release.Rule) *failover {
-	f := &failover{Switch: config, rule: rule, seed: maphash.MakeSeed()}
+// New returns a Switch without sources.
+func New(config Config, rule release.Rule) *Switch {
+	f := &Switch{Config: config, rule: rule, seed: maphash.MakeSeed()}
 	f.Hold = cmp.Or(f.Hold, DefaultHold)
 	return f
 }
 
-func (f *failover) actsOn(cause SwitchCause) bool {
+func (f *Switch) actsOn(cause Cause) bool {
 	return len(f.On) == 0 || slices.Contains(f.On, cause)
 }
 
-func (f *failover) add(number int) {
+// Add takes on a source, which has the lowest priority.
+func (f *Switch) Add(number int) {
 	f.sources = append(f.sources, &source{number: number})
 	f.active = cmp.Or(f.active, f.sources[0])
 }
 
-func (f *failover) source(number int) *source {
+func (f *Switch) source(number int) *source {
 	return f.sources[slices.IndexFunc(f.sources, func(s *source) bool { return s.number == number })]
 }
 
-func (f *failover) remove(number int, now time.Time) {
+// Remove changes to another source, if that one was active.
+func (f *Switch) Remove(number int, now time.Time) {
 	gone := f.source(number)
 	f.sources = slices.DeleteFunc(f.sources, func(s *source) bool { return s == gone })
 	switch {
@@ -88,12 +93,13 @@ func (f *failover) remove(number int, now time.Time) {
 	}
 }
 
-func (f *failover) prioritise(numbers []int) {
+// Prioritise puts the sources in a new order, the preferred one first.
+func (f *Switch) Prioritise(numbers []int) {
 	slices.SortFunc(f.sources, func(a, b *source) int { return slices.Index(numbers, a.number) - slices.Index(numbers, b.number) })
 }
 
 // standby returns the most preferred source that fits and is not active, or nil.
-func (f *failover) standby(fits func(*source) bool) *source {
+func (f *Switch) standby(fits func(*source) bool) *source {
 	for _, s := range f.sources {
 		if s != f.active && fits(s) {
 			return s
@@ -102,27 +108,27 @@ func (f *failover) standby(fits func(*source) bool) *source {
 	return nil
 }
 
-// patience is Switch.After for a source.
-func (f *failover) patience(s *source) time.Duration {
-	return cmp.Or(f.After, max(minSilence, s.period()*5/2))
+// patience is Config.After for a source.
+func (f *Switch) patience(s *source) time.Duration {
+	return cmp.Or(f.After, timeline.SilenceLimit(s.period()))
 }
 
-func (f *failover) works(s *source, now time.Time) bool {
-	return s.head != nil && now.Sub(s.lastNew) <= f.patience(s)
+func (f *Switch) works(s *source, now time.Time) bool {
+	return s.head != nil && now.Sub(s.LastNew) <= f.patience(s)
 }
 
-func (f *failover) settled(now time.Time) bool {
+func (f *Switch) settled(now time.Time) bool {
 	return f.switchedAt.IsZero() || now.Sub(f.switchedAt) >= f.Hold
 }
 
-// offer takes the packets that an input has put in order, and its outlook after
+// Offer takes the packets that an input has put in order, and its outlook after
 // them. The active input is to come last, so that the others can fill its gaps.
-func (f *failover) offer(number int, packets []Delivery, ahead outlook, now time.Time) {
+func (f *Switch) Offer(number int, packets []delivery.Delivery, ahead Outlook, now time.Time) {
 	s := f.source(number)
-	ahead.lastNew = later(ahead.lastNew, s.lastNew)
+	ahead.LastNew = timeline.Latest(ahead.LastNew, s.LastNew)
 	for _, d := range packets {
 		s.givenUp += int64(d.LostBefore)
-		ahead.lastNew = later(ahead.lastNew, d.Ready)
+		ahead.LastNew = timeline.Latest(ahead.LastNew, d.Ready)
 	}
 	f.hear(s, ahead)
 	s.noteGaps(now)
@@ -132,29 +138,29 @@ func (f *failover) offer(number int, packets []Delivery, ahead outlook, now time
 }
 
 // hear keeps the time for which sources have worked, and have outlasted the active one.
-func (f *failover) hear(s *source, ahead outlook) {
-	before := s.lastNew
-	s.outlook = ahead
-	pause := s.lastNew.Sub(before)
+func (f *Switch) hear(s *source, ahead Outlook) {
+	before := s.LastNew
+	s.Outlook = ahead
+	pause := s.LastNew.Sub(before)
 	if pause == 0 {
 		return
 	}
 	if pause > f.patience(s) {
-		s.workingSince = s.lastNew
+		s.workingSince = s.LastNew
 	}
 	switch {
 	case s == f.active:
 		for _, other := range f.sources {
 			other.outlasted = 0
 		}
-	case before.After(f.active.lastNew):
+	case before.After(f.active.LastNew):
 		// A pause of its own, or of this process, is not delivery.
 		s.outlasted += min(pause, max(f.patience(s)/4, s.period()*3/2))
 	}
 }
 
-func (f *failover) take(s *source, d Delivery, now time.Time) {
-	next := &frame{Delivery: d, Frame: frameOf(d.Packet), from: s, at: d.Ready, digest: maphash.Bytes(f.seed, d.Bytes)}
+func (f *Switch) take(s *source, d delivery.Delivery, now time.Time) {
+	next := &frame{Delivery: d, Frame: delivery.FrameOf(d.Packet), from: s, at: d.Ready, digest: maphash.Bytes(f.seed, d.Bytes)}
 	margin, stamped := f.rule.Margin(next.Frame, f.rule.Wall(d.Ready))
 	if stamped && f.rule.Stamps {
 		next.due = d.Ready.Add(margin)
@@ -176,7 +182,7 @@ func (f *failover) take(s *source, d Delivery, now time.Time) {
 }
 
 // forgetPairings is for a source that has restarted.
-func (f *failover) forgetPairings(restarted *source) {
+func (f *Switch) forgetPairings(restarted *source) {
 	for _, s := range f.sources {
 		if s == restarted || restarted == f.active {
 			s.pairing, s.alignment = unknown, Alignment{}
@@ -184,12 +190,12 @@ func (f *failover) forgetPairings(restarted *source) {
 	}
 }
 
-func (f *failover) anotherIsOnTime(s *source, now time.Time) bool {
+func (f *Switch) anotherIsOnTime(s *source, now time.Time) bool {
 	return slices.ContainsFunc(f.sources, func(other *source) bool { return other != s && other.onTime && f.works(other, now) })
 }
 
 // lags reports whether another source had the same frame much earlier.
-func (f *failover) lags(next *frame, now time.Time) bool {
+func (f *Switch) lags(next *frame, now time.Time) bool {
 	return slices.ContainsFunc(f.sources, func(other *source) bool {
 		if other == next.from || !f.works(other, now) {
 			return false
@@ -199,7 +205,7 @@ func (f *failover) lags(next *frame, now time.Time) bool {
 	})
 }
 
-func (f *failover) noteLateness(s *source, next *frame) {
+func (f *Switch) noteLateness(s *source, next *frame) {
 	if !next.late {
 		s.lateSince = time.Time{}
 		return
@@ -212,9 +218,9 @@ func (f *failover) noteLateness(s *source, next *frame) {
 	}
 }
 
-// advance changes the source if there is cause, and fills what is due. Call it
+// Advance changes the source if there is cause, and fills what is due. Call it
 // after offering, and at the deadline.
-func (f *failover) advance(now time.Time) {
+func (f *Switch) Advance(now time.Time) {
 	if f.active == nil {
 		return
 	}
@@ -225,7 +231,7 @@ func (f *failover) advance(now time.Time) {
 }
 
 // choice returns the source to change to, or nil.
-func (f *failover) choice(now time.Time) (*source, SwitchCause) {
+func (f *Switch) choice(now time.Time) (*source, Cause) {
 	active, settled := f.active, f.settled(now)
 	sound := func(s *source) bool { return f.works(s, now) && !s.late() }
 	if survivor := f.standby(f.outlasts); survivor != nil && (f.actsOn(Silence) || f.last == nil) {
@@ -248,26 +254,26 @@ func (f *failover) choice(now time.Time) (*source, SwitchCause) {
 
 // outlasts reports whether a source has gone on for long enough since the active
 // one fell silent, and has a frame to add. A pause of both is no reason to change.
-func (f *failover) outlasts(s *source) bool {
+func (f *Switch) outlasts(s *source) bool {
 	return s.outlasted >= max(f.patience(s), f.patience(f.active)) && len(f.resume(s)) > 0
 }
 
 // losesLess reports whether a source has lost at most half as much as the active
 // one. Within the hold it must have lost nothing, or two bad ones would take turns.
-func (f *failover) losesLess(s *source, now time.Time) bool {
+func (f *Switch) losesLess(s *source, now time.Time) bool {
 	since := f.active.gaps[0].at
 	lost := s.lostSince(since)
 	return now.Sub(s.workingSince) >= lasting && (lost == 0 || f.settled(now) && 2*lost <= f.active.lostSince(since))
 }
 
 // recovered reports whether a source is preferred, and has worked for the hold.
-func (f *failover) recovered(s *source, now time.Time) bool {
+func (f *Switch) recovered(s *source, now time.Time) bool {
 	stillLossy := f.actsOn(Loss) && s.lossy && now.Sub(s.lastGap) < f.Hold
 	return slices.Index(f.sources, s) < slices.Index(f.sources, f.active) &&
-		f.works(s, now) && s.lastNew.Sub(s.workingSince) >= f.Hold && !stillLossy
+		f.works(s, now) && s.LastNew.Sub(s.workingSince) >= f.Hold && !stillLossy
 }
 
-func (f *failover) change(to *source, cause SwitchCause, now time.Time) {
+func (f *Switch) change(to *source, cause Cause, now time.Time) {
 	if f.last != nil {
 		f.switches++
 	}
@@ -287,16 +293,16 @@ func (f *failover) change(to *source, cause SwitchCause, now time.Time) {
 	}
 }
 
-// flush passes on what a source on standby has brought since the active one
+// Flush passes on what a source on standby has brought since the active one
 // stopped, if it is known to be new.
-func (f *failover) flush() {
+func (f *Switch) Flush() {
 	for _, s := range f.sources {
-		if s == f.active || s.lastNew.Sub(f.active.lastNew) <= s.period()*3/2 {
+		if s == f.active || s.LastNew.Sub(f.active.LastNew) <= s.period()*3/2 {
 			continue
 		}
 		news := f.resume(s)
 		if len(news) > 0 && (f.last == nil || f.actsOn(Silence) && f.between(f.last, news[0]).by == byNumber) {
-			f.change(s, Silence, s.lastNew)
+			f.change(s, Silence, s.LastNew)
 		}
 	}
 }

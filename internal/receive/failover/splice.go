@@ -1,6 +1,11 @@
-package engine
+package failover
 
-import "time"
+import (
+	"time"
+
+	"github.com/dcp/dcp/internal/receive/delivery"
+	"github.com/dcp/dcp/internal/receive/timeline"
+)
 
 // A splice is the stream that a failover makes of its sources' frames.
 type splice struct {
@@ -14,12 +19,12 @@ type splice struct {
 	filled uint64
 	// fillAt is when the next of those is due, or zero.
 	fillAt time.Time
-	out    []Delivery
+	out    []delivery.Delivery
 }
 
 // passActive keeps back a frame that timed release would only drop, so that
 // another source's can take its place.
-func (f *failover) passActive(next *frame) {
+func (f *Switch) passActive(next *frame) {
 	doomed := next.late && f.rule.DropLate && !next.due.IsZero() && next.due.Before(next.Ready)
 	if doomed && f.last != nil && f.actsOn(Lateness) {
 		f.withheld = true
@@ -30,14 +35,14 @@ func (f *failover) passActive(next *frame) {
 
 // expire makes a frame late that was on time, but whose source was not taken until
 // long after it was due.
-func (f *failover) expire(next *frame, now time.Time) {
+func (f *Switch) expire(next *frame, now time.Time) {
 	if !next.due.IsZero() && now.Sub(next.due) > 2*f.patience(next.from) {
 		next.Ready = now
 	}
 }
 
 // pass lets a frame of the active source out, unless another source's has been.
-func (f *failover) pass(next *frame) {
+func (f *Switch) pass(next *frame) {
 	if next.stray {
 		f.passStray(next)
 		return
@@ -58,7 +63,7 @@ func (f *failover) pass(next *frame) {
 
 // passStray lets a frame out without moving the stream to it. The gap in front of it
 // is counted only if it turns out to open a run.
-func (f *failover) passStray(next *frame) {
+func (f *Switch) passStray(next *frame) {
 	if f.last != nil && f.last.from != next.from {
 		if d := f.between(f.last, next); d.by != byArrival && d.frames <= 0 {
 			return
@@ -72,7 +77,7 @@ func (f *failover) passStray(next *frame) {
 
 // lostBefore returns how many frames are missing between the last one and another,
 // and whether that lies past it at all.
-func (f *failover) lostBefore(next *frame) (lost int, isNew bool) {
+func (f *Switch) lostBefore(next *frame) (lost int, isNew bool) {
 	last := f.last
 	for _, opening := range f.strays {
 		if !opening.stray {
@@ -84,7 +89,7 @@ func (f *failover) lostBefore(next *frame) (lost int, isNew bool) {
 }
 
 // missingBetween is negative if the next frame does not lie past the last.
-func (f *failover) missingBetween(last, next *frame) int {
+func (f *Switch) missingBetween(last, next *frame) int {
 	if last == nil || last.from == next.from && !f.withheld {
 		return next.LostBefore
 	}
@@ -99,7 +104,7 @@ func (f *failover) missingBetween(last, next *frame) int {
 	return max(int((next.at.Sub(last.at)+period/4)/period)-1, 0)
 }
 
-func (f *failover) emit(next *frame, lost int) {
+func (f *Switch) emit(next *frame, lost int) {
 	next.LostBefore = lost
 	f.out = append(f.out, next.Delivery)
 	next.Bytes = nil // they are the caller's now
@@ -108,13 +113,13 @@ func (f *failover) emit(next *frame, lost int) {
 
 // mayBorrow reports whether aligned sources on standby fill the active one's gaps.
 // Where no release time says that a frame is needed, a lone gap is left.
-func (f *failover) mayBorrow() bool {
+func (f *Switch) mayBorrow() bool {
 	return f.actsOn(Loss) && (f.rule.Timed() || len(f.active.gaps) > 1)
 }
 
 // filler returns the frame that follows the last one most closely, among those of
 // aligned sources and those that were withheld, or nil.
-func (f *failover) filler() (best *frame) {
+func (f *Switch) filler() (best *frame) {
 	var least int64
 	for _, s := range f.sources {
 		if s != f.last.from && s != f.active && !f.mayBorrow() || s == f.active && !f.withheld {
@@ -133,7 +138,7 @@ func (f *failover) filler() (best *frame) {
 	return best
 }
 
-func (f *failover) fill(next *frame) {
+func (f *Switch) fill(next *frame) {
 	steps := f.between(f.last, next).frames
 	if next.from != f.active {
 		f.filled++
@@ -146,10 +151,10 @@ func (f *failover) fill(next *frame) {
 
 // fillDue passes on the frames that timed release wants now, and that only a source
 // on standby has brought in time.
-func (f *failover) fillDue(now time.Time) {
+func (f *Switch) fillDue(now time.Time) {
 	f.fillAt = time.Time{}
 	// Without a gap, the active source may only be late.
-	if f.last == nil || !f.rule.Timed() || !f.mayBorrow() || f.active.missing == 0 && !f.actsOn(Lateness) {
+	if f.last == nil || !f.rule.Timed() || !f.mayBorrow() || f.active.Missing == 0 && !f.actsOn(Lateness) {
 		return
 	}
 	for {
@@ -168,10 +173,10 @@ func (f *failover) fillDue(now time.Time) {
 
 // withholdsLate reports whether the active source is as good as silent, because its
 // frames would be dropped as late.
-func (f *failover) withholdsLate() bool { return f.withheld && f.rule.DropLate && f.active.late() }
+func (f *Switch) withholdsLate() bool { return f.withheld && f.rule.DropLate && f.active.late() }
 
 // nextDue returns the first frame that can stand in on time, and that time.
-func (f *failover) nextDue() (first *frame, firstDue time.Time) {
+func (f *Switch) nextDue() (first *frame, firstDue time.Time) {
 	for _, s := range f.sources {
 		if s == f.active {
 			continue
@@ -189,9 +194,9 @@ func (f *failover) nextDue() (first *frame, firstDue time.Time) {
 				continue
 			}
 			// An unaligned source is ahead in air time, and only stands in for a silence.
-			wasSilent := time.Duration(f.active.missing)*f.active.period() >= f.patience(f.active)
+			wasSilent := time.Duration(f.active.Missing)*f.active.period() >= f.patience(f.active)
 			if !d.aligned && !wasSilent && !f.withholdsLate() {
-				due = later(due, f.active.lastNew.Add(f.patience(f.active)))
+				due = timeline.Latest(due, f.active.LastNew.Add(f.patience(f.active)))
 			}
 			if first == nil || due.Before(firstDue) {
 				first, firstDue = next, due

@@ -1,10 +1,11 @@
-package engine
+package failover
 
 import (
 	"math"
 	"slices"
 	"time"
 
+	"github.com/dcp/dcp/internal/receive/timeline"
 	"github.com/dcp/dcp/internal/seqnum"
 )
 
@@ -53,7 +54,7 @@ func inFrames(d, period time.Duration) int64 {
 // however far apart the frames are, as they can be after a stall.
 func measure(next, last *frame, shown pairing) distance {
 	period, elapsed := last.Frame.Period, next.at.Sub(last.at)
-	ahead, counted := framesAhead(next.Frame, last.Frame)
+	ahead, counted := timeline.FramesAhead(next.Frame, last.Frame)
 	// nearest undoes the wraps of the counter in that much time.
 	nearest := func(d time.Duration) int64 {
 		modulus := int64(last.Frame.CounterModulus)
@@ -110,7 +111,7 @@ func (s *source) compare(active *source) {
 }
 
 // between measures from one frame to another, of whichever sources.
-func (f *failover) between(last, next *frame) distance {
+func (f *Switch) between(last, next *frame) distance {
 	shown := next.from.pairing
 	switch {
 	case next.from == last.from:
@@ -125,7 +126,7 @@ func (f *failover) between(last, next *frame) distance {
 }
 
 // resume returns the frames of a source that carry on from the last one passed.
-func (f *failover) resume(s *source) (news []*frame) {
+func (f *Switch) resume(s *source) (news []*frame) {
 	var after distance
 	for _, next := range slices.Backward(s.frames) {
 		if next.stray {
