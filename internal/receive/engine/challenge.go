@@ -167,7 +167,7 @@ func (m *merger) provesPath(f *feed, w *waiter) bool {
 	}
 	s, r := w.from, w.position().RelativeTo(f.current.Front)
 	credible := s.member && r.CounterFits || r.Fits() && !s.unlike && !s.rival
-	return r.Ahead < 0 && credible && (f.wants(m, w) || r.Fits() && len(f.lane.doubts.queue) > 0)
+	return r.Ahead < 0 && credible && (f.wants(m, w) || r.Fits() && len(f.lane.candidates.queue) > 0)
 }
 
 // expiryOf tells when a held packet can be given up. That is at once if the feed has

@@ -51,7 +51,7 @@ func (m *merger) keyByCounter(w *waiter) {
 	}
 	earlier := &w.in.counted[int(w.number)%len(w.in.counted)]
 	w.renumbered = earlier.delivered && earlier.seq == w.number && earlier.digest != w.digest
-	*earlier, w.digest = record{w.number, true, w.digest}, 0
+	*earlier, w.digest = w.record(), 0
 }
 
 // followCounter is told of each packet that the orderer has taken.

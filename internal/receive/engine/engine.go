@@ -271,7 +271,7 @@ func (e *Engine) Wait() (longest time.Duration) {
 func (e *Engine) Waiting() (packets int) {
 	for _, m := range e.mergers {
 		for _, l := range m.lanes {
-			packets += len(l.held) + len(l.doubts.queue)
+			packets += len(l.held) + len(l.candidates.queue)
 		}
 	}
 	return packets

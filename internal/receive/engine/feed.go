@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/receive/timeline"
-	"github.com/dcp/dcp/internal/seqnum"
 )
 
 // A feed stands before a lane's orderer, and keeps from it what must not go on air:
@@ -72,162 +71,6 @@ func (m *merger) feedFor(l *lane, in *input) *feed {
 	return l.feeds[len(l.feeds)-1]
 }
 
-// screen passes a whole packet on to be put in order, holds it, or drops it.
-func (m *merger) screen(f *feed, w *waiter) {
-	s := w.from
-	if s.feed != f {
-		m.dropHeld(s, len(s.held))
-		s.standing = standing{feed: f}
-	}
-	if m.config.Offline {
-		m.catchUp(f, w.Ready)
-	}
-	if s.last.At.IsZero() || !seqnum.Follows(w.Header.Seq, s.last.Seq, seqnum.MaxGap) {
-		s.rewoundAt = w.Ready
-	}
-	if w.Ready.Sub(s.last.At) > minLiveMemory {
-		s.rival = false // the address may have gone to another program
-	}
-	f.guarded = f.guarded || w.frame.Protocol != "" || s.in.rules.Senders == OneSender
-
-	s.onFeed = m.judge(f, w)
-	if len(f.challengers) > 0 {
-		m.review(f, m.feedTime(s.last.At))
-	}
-}
-
-// judge does the work of screen, and reports whether the packet is of the feed.
-func (m *merger) judge(f *feed, w *waiter) (ofFeed bool) {
-	s, here := w.from, w.position()
-	defer func() { s.last = here }()
-
-	w.repeated = m.isRepeat(f, w)
-	w.old = !w.repeated && m.isOld(f, w)
-	switch {
-	case (w.repeated || w.old) && m.mayBeReplay(f, w):
-		m.hold(f, w)
-		return false
-	case w.repeated:
-		m.join(f, s)
-		s.lastGood = w.Ready
-		m.place(f.lane, w)
-	case !f.guarded || s.in.rules.Senders == AllSenders:
-		if !w.old {
-			f.fedAt = w.Ready
-		}
-		m.place(f.lane, w)
-	case f.current == nil || !s.member && f.hasPeer(s):
-		m.join(f, s)
-		m.acceptAfterBreak(f, w)
-	case s.member && m.fitsRun(f, w):
-		m.acceptInRun(f, w)
-	case s.member && len(s.held) == 0 && here.IsNextFrame(f.current.Front) && !m.hasWorkingPartner(f, s):
-		m.acceptAfterBreak(f, w)
-	case (s.member || s.former) && f.endsPreviousRun(w):
-		w.run = f.previous.Run
-		m.place(f.lane, w)
-	case s.member && m.isTrusted(f, s):
-		m.acceptAfterBreak(f, w)
-	case s.member && m.mayStray(f, w):
-		f.strayedAt = w.Ready
-		w.outside = f.input == nil
-		m.place(f.lane, w)
-		return false
-	default:
-		m.hold(f, w)
-		return false
-	}
-	return true
-}
-
-// isRepeat reports whether that very packet has been taken before.
-func (m *merger) isRepeat(f *feed, w *waiter) bool {
-	l := f.lane
-	// A sender whose SEQ never counts may have the same to say again.
-	neverCounts := !f.guarded && !w.in.rules.Preroll && l.runLength <= 1 && w.Header.Seq == w.from.last.Seq
-	if !neverCounts && f.history.Has(w.content) {
-		return true
-	}
-	return !m.config.ByCounter && (l.duplicate(w) || l.doubts.holds(w))
-}
-
-// isOld reports whether a packet is known to be one of this run that lies behind its
-// front, so that it can fill a gap but not begin a new run.
-func (m *merger) isOld(f *feed, w *waiter) bool {
-	s := w.from
-	countsOn := s.onFeed && seqnum.Follows(w.Header.Seq, s.last.Seq, seqnum.Reorder)
-	if f.current == nil {
-		return countsOn && s.in.twin && !s.in.jumped && s.in.differing == 0 && seqnum.Ahead(w.number, f.lane.next) < 0
-	}
-	r := w.position().RelativeTo(f.current.Front)
-	return r.Ahead < 0 && !f.current.Has(w.Header.Seq) && (r.Proven() || r.CounterFits && countsOn && s.member)
-}
-
-// fitsRun reports whether a member's packet has a place in the feed's run.
-func (m *merger) fitsRun(f *feed, w *waiter) bool {
-	s, here, front := w.from, w.position(), f.current.Front
-	r := here.RelativeTo(front)
-	switch {
-	case w.old:
-		return true
-	case !r.Proven() && s.carriesOnFromBreak(here):
-		return false // it has only run into the feed's numbers
-	case r.Ahead <= 0:
-		plausible := r.CounterFits || r.CounterBetween && !r.Stale
-		return !f.current.Has(here.Seq) && (plausible && f.wants(m, w) || r.Fits() && f.isNear(r))
-	case r.Proven():
-		return true
-	case r.Fits() && here.Frame.CounterModulus != 0 && f.isNear(r):
-		return true // the path has become faster
-	case s.onFeed && here.Seq == s.last.Seq+1:
-		// A looped recording counts on, whatever its frames say.
-		return r.CounterFits || !m.hasWorkingPartner(f, s) || len(s.held) == 0 && f.feeder == s
-	}
-	period := f.period()
-	inTime := here.ReachedFrom(front, period, m.wait) || s.onFeed && here.ReachedFrom(s.last, period, m.wait)
-	return inTime && !r.Stale && (r.CounterFits || r.Ahead <= timeline.SmallJump && !m.hasWorkingPartner(f, s))
-}
-
-func (s *standing) carriesOnFromBreak(p timeline.Position) bool {
-	r := p.RelativeTo(s.last)
-	return !s.onFeed && r.Fits() && r.Ahead >= -joiningGap && r.Ahead <= joiningGap
-}
-
-// isNear reports whether two packets lie no further apart than paths and queues can put them.
-func (f *feed) isNear(r timeline.Relation) bool {
-	return (time.Duration(r.Ahead) * f.period()).Abs() <= minLiveMemory
-}
-
-// wants reports whether the lane has a gap for the packet.
-func (f *feed) wants(m *merger, w *waiter) bool { return f.lane.inRun(m.numberOf(w.Packet)) }
-
-// endsPreviousRun reports whether a slow path is bringing the end of the run before,
-// while the new one still waits for that.
-func (f *feed) endsPreviousRun(w *waiter) bool {
-	return len(f.lane.doubts.queue) > 0 && f.ofPreviousRun(w)
-}
-
-func (f *feed) ofPreviousRun(w *waiter) bool {
-	if f.previous == nil {
-		return false
-	}
-	r := w.position().RelativeTo(f.previous.Front)
-	return r.Fits() && !f.previous.Has(w.Header.Seq) && r.Ahead >= -seqnum.MaxGap && r.Ahead <= seqnum.MaxGap
-}
-
-// isTrusted reports whether all that a member brings is delivered. One sender in a
-// capture is read whole, and so is a lone pipe or serial line.
-func (m *merger) isTrusted(f *feed, s *sender) bool {
-	return m.config.Offline || !s.peer.IsValid() && !m.hasWorkingPartner(f, s)
-}
-
-// mayStray reports whether a packet that breaks the run can go to the orderer without
-// proof. One alone moves nothing there, and so a restart is followed at once.
-func (m *merger) mayStray(f *feed, w *waiter) bool {
-	return len(f.challengers) == 0 && w.Ready.Sub(f.strayedAt) > minLiveMemory && w.Ready.Before(f.overdueAt(1)) &&
-		!w.position().RelativeTo(f.current.Front).Stale && !m.hasWorkingPartner(f, w.from)
-}
-
 // acceptAfterBreak passes on a member's packet that may begin a new run.
 func (m *merger) acceptAfterBreak(f *feed, w *waiter) {
 	here := w.position()
@@ -235,13 +78,13 @@ func (m *merger) acceptAfterBreak(f *feed, w *waiter) {
 		m.acceptInRun(f, w)
 		return
 	}
-	if f.current != nil && f.current.Run > f.lane.run {
-		m.resolveLane(f.lane, true) // the run that ends has waited long enough to begin
+	if f.current != nil && f.current.Run > f.lane.id {
+		m.resolveLane(f.lane, everything) // the run that ends has waited long enough to begin
 	}
 	switch {
 	case f.current == nil:
 		f.restart(here)
-	case f.previous != nil && f.previous.Run == f.lane.run && f.previous.ContinuedBy(here):
+	case f.previous != nil && f.previous.Run == f.lane.id && f.previous.ContinuedBy(here):
 		// What took over was a stray in a pause.
 		f.current, f.previous = f.previous, nil
 	default:
@@ -280,7 +123,7 @@ func (f *feed) restart(first timeline.Position) {
 	if f.input == nil {
 		f.runs++
 	} else if f.current != nil {
-		f.input.twin = false
+		f.input.provenPath = false
 	}
 	f.previous, f.current = f.current, &timeline.Timeline{Run: f.runs, Front: first}
 	f.current.Add(first)

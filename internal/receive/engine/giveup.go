@@ -49,7 +49,7 @@ func (m *merger) maxWaitingBytes() int { return max(minWaitingBytes, 2*m.config.
 
 func (m *merger) waitingBytes() (bytes int) {
 	for _, l := range m.lanes {
-		bytes += l.bytes + l.doubts.bytes
+		bytes += l.bytes + l.candidates.bytes
 	}
 	return bytes
 }

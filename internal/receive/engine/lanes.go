@@ -10,11 +10,15 @@ import (
 )
 
 const (
-	// maxLanes is the most streams that are put in order at once.
+	// maxLanes is the most streams that are put in order at once. Without it, random
+	// PFT addresses would each take a lane's memory.
 	maxLanes = 16
 	// joiningGap is how closely a new address must continue a lane's count to join it.
+	// It allows for a burst of loss just where a sender changes to broadcast, or restarts.
 	joiningGap = 8
-	// offlineMemory and minLiveMemory say how long packets are remembered.
+	// offlineMemory and minLiveMemory say how long a number that was given up is known to
+	// be late, and how far apart two paths of one stream can be. A file that is played
+	// twice is new again after offlineMemory packets.
 	offlineMemory = 1024
 	minLiveMemory = 10 * time.Second
 )
@@ -27,8 +31,8 @@ type lane struct {
 	clock   tick   // offline: the packets so far
 	used    uint64 // the arrival number of its last packet
 
-	feeds  []*feed
-	doubts doubts
+	feeds      []*feed
+	candidates restartCandidates
 	latecomers
 	disorder lag // by how long packets have been overtaken
 	// feeder is the input that last brought a new packet of the run. That packet
@@ -109,7 +113,7 @@ func (m *merger) laneFor(w *waiter) *lane {
 
 // split gives each member of a lane its own.
 func (m *merger) split(l *lane) {
-	m.resolveLane(l, true)
+	m.resolveLane(l, everything)
 	l.giveUpAll(m.tickOf(l))
 	l.memory.forgetGivenUp()
 	others := l.members[1:]
@@ -124,7 +128,7 @@ func (m *merger) openLane(first member) *lane {
 	if len(m.lanes) == maxLanes {
 		idle := slices.MinFunc(m.lanes[1:], func(a, b *lane) int { return cmp.Compare(a.used, b.used) })
 		m.closeFeeds(idle)
-		m.resolveLane(idle, true)
+		m.resolveLane(idle, everything)
 		m.countLatecomers(idle, len(idle.kept))
 		idle.giveUpAll(m.tickOf(idle))
 		m.lanes = slices.DeleteFunc(m.lanes, func(l *lane) bool { return l == idle })
@@ -155,12 +159,12 @@ func (m *merger) tickOf(l *lane) tick {
 
 // heedRun takes the feed's word on whether a packet is of the present run.
 func (l *lane) heedRun(w *waiter) {
-	countsOn := w.expected || w.number == l.front()+1 && l.stray == nil && len(l.doubts.queue) == 0
+	countsOn := w.expected || w.number == l.front()+1 && l.stray == nil && len(l.candidates.queue) == 0
 	switch {
 	case w.run == 0:
-	case w.run > l.run && (l.runLength == 0 || countsOn):
-		l.run, w.outside = w.run, false // the numbers go on
-	case w.run > l.run:
+	case w.run > l.id && (l.runLength == 0 || countsOn):
+		l.id, w.outside = w.run, false // the numbers go on
+	case w.run > l.id:
 		w.outside = true
 	default:
 		w.outside = false

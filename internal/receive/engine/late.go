@@ -8,7 +8,8 @@ import (
 	"github.com/dcp/dcp/internal/seqnum"
 )
 
-// The most late packets that are kept.
+// The most late packets that are kept. That is more than a DAB restart brings within
+// feederTimeout, after which they are revived.
 const (
 	maxLatecomers     = 128
 	maxLatecomerBytes = 1 << 20
@@ -105,14 +106,18 @@ func (l *lane) latecomerDeadline() tick {
 	return l.kept[len(l.kept)-1].ready + tick(feederTimeout)
 }
 
-// revive puts in doubt the late packets that lead up to one outside the run,
+// revive makes candidates of the late packets that lead up to one outside the run,
 // unless the run has gone on since.
 func (m *merger) revive(l *lane, w *waiter) {
 	next := w
 	for _, late := range slices.Backward(l.kept[l.counted:]) {
 		leadsUp := seqnum.Follows(next.number, late.number, joiningGap) && next.ready-late.ready < tick(feederTimeout)
-		if leadsUp && !l.fedSince(late) && !l.doubts.has(late) {
-			l.doubts.add(late)
+		revivable := leadsUp && !l.fedSince(late)
+		if revivable {
+			l.candidates.noteBringer(late)
+		}
+		if revivable && !l.candidates.holds(late) {
+			l.candidates.add(late)
 			next = late
 		} else {
 			m.countLate(late)

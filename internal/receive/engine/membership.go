@@ -150,7 +150,7 @@ func (m *merger) dismissMembers(f *feed, successor *sender) {
 // forgetRun lets the packets that a lane has delivered come again.
 func (m *merger) forgetRun(l *lane) {
 	l.memory.forgetDelivered()
-	clear(m.ledger.byPacket)
+	clear(m.copyLog.byPacket)
 	for _, in := range m.inputs {
 		in.counted = nil
 	}

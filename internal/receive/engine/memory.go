@@ -36,7 +36,7 @@ func newMemory(span tick) memory {
 }
 
 func (m *memory) delivered(w *waiter) bool {
-	_, found := m.records[record{w.number, true, w.digest}.key()]
+	_, found := m.records[w.record().key()]
 	return found
 }
 
@@ -46,7 +46,7 @@ func (m *memory) givenUp(seq uint16) bool {
 }
 
 func (m *memory) noteDelivered(w *waiter, now tick) {
-	r := record{w.number, true, w.digest}
+	r := w.record()
 	m.records[r.key()] = now
 	delete(m.givenUpInRun, w.number)
 	m.remember(r, now)

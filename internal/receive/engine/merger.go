@@ -8,16 +8,24 @@ import (
 
 	"github.com/dcp/dcp/internal/receive/delivery"
 	"github.com/dcp/dcp/internal/reuse"
-	"github.com/dcp/dcp/internal/seqnum"
 	"github.com/dcp/dcp/pkg/pft"
 )
 
 const (
 	// feederTimeout is how long an input that has gone quiet still counts as one
-	// that delivers.
+	// that delivers. It spans five DRM frames, so a burst of loss does not end it.
 	feederTimeout = 2 * time.Second
 	// foreignAfter is how many differing packets show an input to carry another stream.
+	// One or two may be a stray, or a restart that the other paths have yet to show.
 	foreignAfter = 3
+)
+
+// An extent says how much of what waits is to be settled.
+type extent bool
+
+const (
+	thoseDue   extent = false
+	everything extent = true
 )
 
 // A merger makes one ordered stream of the paths that carry it.
@@ -28,7 +36,7 @@ type merger struct {
 	// allInputs has those of the other multiplexers too.
 	allInputs *[]*input
 	lanes     []*lane
-	ledger    ledger
+	copyLog   copyLog
 	stats     Stats
 	seed      maphash.Seed
 
@@ -47,7 +55,7 @@ func newMerger(config Config, epoch time.Time, allInputs *[]*input) *merger {
 	return &merger{
 		config: config, pool: pft.NewReassembler(config.ReassemblerConfig), seed: maphash.MakeSeed(),
 		wait: cmp.Or(config.Wait, pft.DefaultWait), epoch: epoch, now: epoch,
-		ledger: ledger{byPacket: map[record]*copies{}}, allInputs: allInputs,
+		copyLog: copyLog{byPacket: map[record]*copies{}}, allInputs: allInputs,
 	}
 }
 
@@ -97,11 +105,11 @@ func (m *merger) advance() {
 	if !m.config.Offline {
 		m.concedeDue()
 		m.reviewFeeds()
-		m.resolveDoubts(false)
+		m.resolveCandidates()
 		m.settleLatecomers()
 	}
 	m.giveUpOverdue()
-	m.settleCopies(false)
+	m.settleCopies(thoseDue)
 }
 
 func (m *merger) flush() {
@@ -110,11 +118,13 @@ func (m *merger) flush() {
 		m.closeFeeds(l)
 		m.countLatecomers(l, len(l.kept))
 	}
-	m.resolveDoubts(true)
+	for _, l := range m.lanes {
+		m.resolveLane(l, everything)
+	}
 	for l := m.longestWaiting(); l != nil; l = m.longestWaiting() {
 		l.giveUpFirstGap(m.tickOf(l))
 	}
-	m.settleCopies(true)
+	m.settleCopies(everything)
 }
 
 func (m *merger) deadline() (deadline time.Time, ok bool) {
@@ -123,7 +133,7 @@ func (m *merger) deadline() (deadline time.Time, ok bool) {
 	}
 	soonest := min(m.closingDeadline(), m.firstDueRepair())
 	for _, l := range m.lanes {
-		soonest = min(soonest, l.deadline(), l.doubtDeadline(m.tickOf(l)), l.latecomerDeadline(), m.challengeDeadline(l))
+		soonest = min(soonest, l.deadline(), l.candidateDeadline(m.tickOf(l)), l.latecomerDeadline(), m.challengeDeadline(l))
 	}
 	deadline, ok = m.pool.Deadline()
 	if t := m.epoch.Add(time.Duration(soonest)); soonest != never && (!ok || t.Before(deadline)) {
@@ -197,69 +207,6 @@ func (m *merger) orderOne(p *pft.Packet) {
 	m.screen(w.feed, w)
 }
 
-// place finds a packet's place in the order of its lane.
-func (m *merger) place(l *lane, w *waiter) {
-	m.arrivals++
-	w.arrival, l.used = m.arrivals, m.arrivals
-	w.ready = m.tickOf(l)
-	l.memory.expire(w.ready)
-	w.number = m.numberOf(w.Packet)
-	if !w.repeated && !w.old {
-		m.bridgeOutage(l, w)
-	}
-	if m.config.ByCounter {
-		m.keyByCounter(w)
-		// Among several multiplexers, one that keeps to its run cannot be a restart.
-		w.old = w.old || w.accepted && w.in.twin && seqnum.Ahead(w.number, l.next) < 0
-	}
-	isCopy := m.noteCopy(w)
-	if !l.offline {
-		m.judgeRhythm(l, w)
-	}
-	m.adaptWait(w)
-	w.in.noteNumber(w.number)
-
-	known := l.doubts.has(w) || w.repeated || !w.renumbered && l.duplicate(w)
-	if !known {
-		l.heedRun(w)
-	}
-	switch live := !l.offline; {
-	case known:
-		// The ledger forgets sooner than the feed does.
-		if isCopy || w.repeated && !w.Pooled && w.copies.arrival == w.arrival {
-			m.stats.Duplicate++
-		}
-		if m.config.ByCounter && !w.repeated && !w.accepted {
-			m.remember(w) // its frame has gone out, in another multiplexer's bytes
-		}
-		w.in.jumped = w.in.jumped && (l.stray != nil || len(l.doubts.queue) > 0)
-		m.noteWhole(w)
-		m.recycle(w)
-	case w.outside:
-		l.doubts.add(w)
-		m.resolveLane(l, false)
-	case w.run != 0 && w.run < l.run:
-		m.countLate(w)
-	case live && w.in.differing >= foreignAfter && l.fedByOther(w):
-		m.refuse(l, w)
-	case live && l.doubts.continuedBy(w):
-		l.doubts.add(w)
-	case (l.late(w.number) || l.overtakenAtStart(w)) && (w.old || !l.onlyLateFor(w)):
-		m.noteLate(l, w)
-	case !live || l.inRun(w.number):
-		m.admit(l, w)
-	case w.old && len(l.doubts.queue) == 0:
-		m.noteLate(l, w)
-	case l.fedByOther(w) && !w.in.jumped && !w.Pooled:
-		m.refuse(l, w) // its input counts on, so this is no restart
-	default:
-		m.revive(l, w)
-		l.doubts.add(w)
-		m.doubtSuccessors(l, w)
-		m.resolveLane(l, false)
-	}
-}
-
 // fromInput returns the packet under the number of its input, not that in the pool.
 func (w *waiter) fromInput() pft.Packet {
 	p := w.Packet
@@ -285,68 +232,4 @@ func (m *merger) remember(w *waiter) {
 func (m *merger) recycle(w *waiter) {
 	m.pool.Recycle(w.Bytes)
 	m.waiters.Put(w)
-}
-
-// admit gives a packet to the orderer.
-func (m *merger) admit(l *lane, w *waiter) {
-	if l.offline {
-		m.closeIdleLanes()
-	}
-	l.heedRun(w)
-	if l.precedesStray(w) {
-		m.countLate(w)
-		return
-	}
-	l.clock++
-	w.ready = m.tickOf(l)
-	w.due = m.dueOf(&w.Packet)
-	if first := l.oldest(); w.due == 0 && first != nil && first.due != 0 {
-		w.due = w.ready + l.wait // it must not wait as long as one that has time
-	}
-	runs := l.runs
-	l.add(w)
-	if !w.stray {
-		l.feeder, l.fed, l.fedSent = w.in, w.ready, w.sent()
-		w.in.jumped, l.lateInARow = false, 0
-		m.setDiffering(w.in, 0)
-		m.noteWhole(w)
-	}
-	if l.runs != runs && w.behindFront && !w.outside {
-		w.feed.restart(w.position()) // what looked late was a restart
-		l.run = w.feed.current.Run
-	}
-	if m.config.ByCounter {
-		m.followCounter(l, w, l.runs != runs)
-	}
-	l.release(w.ready)
-	if l.offline {
-		m.giveUpOverdue()
-	}
-}
-
-// refuse counts a packet that lies behind the input that delivers, or differs from it.
-func (m *merger) refuse(l *lane, w *waiter) {
-	m.stats.Late++
-	w.in.jumped = false
-	reach := l.runLength
-	if w.in.twin {
-		reach = min(reach, l.memory.byAge.Len()) // further back, a true copy would be unknown too
-	}
-	if l.held.at(w.number) == nil && !seqnum.Follows(l.next, w.number, reach) && w.in.differing < foreignAfter {
-		return
-	}
-	m.stats.Differing++
-	m.setDiffering(w.in, w.in.differing+1)
-}
-
-// setDiffering keeps an input that carries another stream out of the pool.
-func (m *merger) setDiffering(in *input, count int) {
-	wasForeign := in.differing >= foreignAfter
-	in.differing = count
-	if isForeign := count >= foreignAfter; isForeign != wasForeign {
-		in.twin = in.twin && !isForeign
-		for _, s := range in.senders {
-			m.isolate(s)
-		}
-	}
 }

@@ -9,11 +9,9 @@ import (
 	"github.com/dcp/dcp/pkg/mdi"
 )
 
-const (
-	// maxWaiting is the most packets that wait behind gaps in one stream, and the
-	// most numbers that they span: a quarter of a wrap.
-	maxWaiting = 1 << 14
-)
+// maxWaiting is the most packets that wait behind gaps in one stream, and the most
+// numbers that they span. Past a quarter of a wrap, ahead and behind could be confused.
+const maxWaiting = 1 << 14
 
 // A tick is the time of an orderer: nanoseconds when live, and a count of
 // packets when the input is a file. The same rules then serve both.
@@ -21,10 +19,25 @@ type tick int64
 
 const never tick = math.MaxInt64
 
+// A run is packets whose numbers count on. A sender begins a new one at each restart.
+type run struct {
+	id        int // the feed's number for it
+	runLength int
+	started   bool   // its first number is settled
+	first     uint16 // that number
+	opened    tick   // when it came
+	next      uint16 // the number to leave next; before the start, the lowest held
+	furthest  uint16 // the highest number held, if any is
+	// These are of its last arrival.
+	latest      uint16
+	latestTime  time.Time
+	latestFrame mdi.Frame
+}
+
 // An orderer puts the packets of one stream in SEQ order.
 //
-// A run is packets whose numbers count on. A packet outside the run is a stray:
-// it is delivered, and the run moves to it only if the next one follows it.
+// A packet outside the run is a stray. It is delivered, and if the next one follows it,
+// the sender has restarted; see moveRunToStray.
 type orderer struct {
 	offline bool
 	wait    tick
@@ -33,18 +46,9 @@ type orderer struct {
 	memory  memory
 	spare   *reuse.Objects[waiter]
 
-	started     bool   // the run's first number is settled
-	first       uint16 // that number
-	opened      tick   // when it came
-	next        uint16 // the number to leave next; before the start, the lowest held
-	latest      uint16 // the number of the run's last arrival
-	latestTime  time.Time
-	latestFrame mdi.Frame
-	furthest    uint16 // the highest number held, if any is
-	runLength   int
-	runs        int // counts the moves to a new one
-	run         int // the feed's number for it
-	lost        int // given up since the last packet left
+	run
+	runs int // counts the moves to a new one
+	lost int // given up since the last packet left
 
 	held  heldSet
 	queue reuse.Queue[*waiter] // the held and the strays, in order of arrival
@@ -89,7 +93,11 @@ func (o *orderer) overfull() bool { return o.queue.Len() > maxWaiting || o.span(
 // followsStray reports whether a number is better explained as the second
 // packet of a new run than as part of the present one.
 func (o *orderer) followsStray(seq uint16) bool {
-	if o.stray == nil || o.inRun(seq) && seq-o.next <= seq-o.stray.number && seq-o.next < seqnum.MaxGap {
+	if o.stray == nil {
+		return false
+	}
+	fitsRunBetter := o.inRun(seq) && seq-o.next <= seq-o.stray.number && seq-o.next < seqnum.MaxGap
+	if fitsRunBetter {
 		return false
 	}
 	return seqnum.Follows(seq, o.stray.number, seqnum.MaxGap) ||
@@ -118,7 +126,7 @@ func (o *orderer) add(w *waiter) {
 	opensRun := o.opensRun(w)
 	if opensRun {
 		o.moveRunToStray(w.ready)
-		o.run = max(o.run, w.run)
+		o.id = max(o.id, w.run)
 	}
 	o.queue.Push(w)
 	o.bytes += len(w.Bytes)
@@ -152,7 +160,8 @@ func (o *orderer) hold(w *waiter) {
 	o.runLength++
 }
 
-// moveRunToStray ends the run, and starts the next at the last stray.
+// moveRunToStray ends the run, and starts the next at the last stray. This is where a
+// restart is counted.
 func (o *orderer) moveRunToStray(now tick) {
 	first := o.stray
 	for len(o.held) > 0 {
@@ -291,8 +300,12 @@ func (o *orderer) giveUpAll(now tick) {
 	}
 }
 
+// isLone reports whether a packet is far ahead of the run, with no other near it.
 func (o *orderer) isLone(w *waiter) bool {
-	if ahead := seqnum.Ahead(w.number, o.next); ahead <= 0 || w.expected || ahead <= seqnum.Reorder && !w.sudden || seqnum.Ahead(o.latest, w.number) > 0 {
+	ahead := seqnum.Ahead(w.number, o.next)
+	endsPlausibleGap := w.expected || ahead <= seqnum.Reorder && !w.sudden
+	followed := seqnum.Ahead(o.latest, w.number) > 0
+	if ahead <= 0 || endsPlausibleGap || followed {
 		return false
 	}
 	for distance := uint16(1); distance <= seqnum.Reorder; distance++ {

@@ -23,10 +23,10 @@ type path struct {
 	// broken off, and the stream has not followed yet.
 	last              uint16
 	anyNumber, jumped bool
-	// twin means that it has brought the same packet as another input, and
+	// provenPath means that it has brought the same packet as another input, and
 	// differing counts the packets since then that contradicted another's.
-	twin      bool
-	differing int
+	provenPath bool
+	differing  int
 
 	counted *counterHistory
 
@@ -62,27 +62,27 @@ type copies struct {
 	delivered bool
 }
 
-// A ledger has the copies of the packets that are remembered. A merger with one
+// A copyLog has the copies of the packets that are remembered. A merger with one
 // input leaves it empty.
-type ledger struct {
+type copyLog struct {
 	byPacket map[record]*copies
 	byAge    []*copies
 	closed   int // how many of byAge are closed
 }
 
-// noteCopy enters a packet in the ledger, and reports whether to count it if it
+// noteCopy enters a packet in the log, and reports whether to count it if it
 // is a duplicate. One that pooling gave was never sent as a copy of its own.
-func (m *merger) noteCopy(w *waiter) (counts bool) {
+func (m *merger) noteCopy(w *waiter) (sentAsCopy bool) {
 	in := w.in
 	if len(m.inputs) == 1 {
 		in.stats.Whole++
 		return true
 	}
-	key := record{w.number, true, w.digest}
-	c := m.ledger.byPacket[key]
+	key := w.record()
+	c := m.copyLog.byPacket[key]
 	if c == nil || w.renumbered && c.whole.has(in) {
 		c = &copies{record: key, arrival: w.arrival, ready: m.now}
-		m.ledger.byPacket[key], m.ledger.byAge = c, append(m.ledger.byAge, c)
+		m.copyLog.byPacket[key], m.copyLog.byAge = c, append(m.copyLog.byAge, c)
 	}
 	w.copies = c
 	if c.whole.has(in) {
@@ -95,7 +95,7 @@ func (m *merger) noteCopy(w *waiter) (counts bool) {
 	}
 	if w.Pooled {
 		in.lag.notePooled(w.Ready.Sub(w.Time), m.now)
-		in.twin = true
+		in.provenPath = true
 		return false
 	}
 
@@ -121,34 +121,34 @@ func (m *merger) compare(c *copies, w *waiter) {
 		}
 	}
 	for _, in := range [...]*input{first, w.in} {
-		in.twin = true
+		in.provenPath = true
 		m.setDiffering(in, 0)
 	}
 	m.pool.Align(c.first, w.Packet)
 }
 
-// settleCopies closes and forgets the ledger's entries that have had their time, or all.
-func (m *merger) settleCopies(all bool) {
+// settleCopies closes and forgets the log's entries that have had their time, or all.
+func (m *merger) settleCopies(which extent) {
 	older := func(c *copies, live time.Duration, offline uint64) bool {
 		if m.config.Offline {
-			return all || m.arrivals-c.arrival > offline*uint64(len(m.inputs))
+			return which == everything || m.arrivals-c.arrival > offline*uint64(len(m.inputs))
 		}
-		return all || m.now.Sub(c.ready) >= live
+		return which == everything || m.now.Sub(c.ready) >= live
 	}
-	book := &m.ledger
-	for ; book.closed < len(book.byAge); book.closed++ {
-		c := book.byAge[book.closed]
+	log := &m.copyLog
+	for ; log.closed < len(log.byAge); log.closed++ {
+		c := log.byAge[log.closed]
 		if !c.Intact() && !older(c, m.wait, seqnum.Reorder) {
 			break
 		}
 		c.Closed = true
 	}
-	for len(book.byAge) > timeline.MaxRemembered || len(book.byAge) > 0 && older(book.byAge[0], m.memorySpan(), offlineMemory) {
-		c := book.byAge[0]
-		book.byAge[0], book.byAge, book.closed = nil, book.byAge[1:], max(book.closed-1, 0)
+	for len(log.byAge) > timeline.MaxRemembered || len(log.byAge) > 0 && older(log.byAge[0], m.memorySpan(), offlineMemory) {
+		c := log.byAge[0]
+		log.byAge[0], log.byAge, log.closed = nil, log.byAge[1:], max(log.closed-1, 0)
 		c.Closed = true
-		if book.byPacket[c.record] == c {
-			delete(book.byPacket, c.record)
+		if log.byPacket[c.record] == c {
+			delete(log.byPacket, c.record)
 		}
 		if c.delivered {
 			m.credit(c)
@@ -157,8 +157,8 @@ func (m *merger) settleCopies(all bool) {
 }
 
 func (m *merger) closingDeadline() tick {
-	if book := &m.ledger; book.closed < len(book.byAge) {
-		return tick(book.byAge[book.closed].ready.Sub(m.epoch) + m.wait)
+	if log := &m.copyLog; log.closed < len(log.byAge) {
+		return tick(log.byAge[log.closed].ready.Sub(m.epoch) + m.wait)
 	}
 	return never
 }
@@ -175,7 +175,7 @@ func (m *merger) credit(c *copies) {
 		case c.arrival <= in.since:
 		case c.whole == 1<<in.number:
 			in.stats.Alone++
-		case m.config.Offline && !in.twin: // files that share no packet follow each other
+		case m.config.Offline && !in.provenPath: // files that share no packet follow each other
 		case !c.whole.has(in) && !onItsWay:
 			in.stats.Lost++
 		}

@@ -9,12 +9,15 @@ import (
 
 const (
 	// maxLagWait is the most that the lag of a path raises the wait to, and
-	// maxSpreadWait the most that a sender's spreading adds.
+	// maxSpreadWait the most that a sender's spreading adds. They keep one wild sample
+	// from stalling every gap; 2 s covers a satellite beside a land line.
 	maxLagWait    = 2 * time.Second
 	maxSpreadWait = 6 * time.Second
-	// peakSpan is half the time for which the worst lag is remembered.
+	// peakSpan is half the time for which the worst lag is remembered, so that the wait
+	// covers a path's recurring delays and falls again when they end.
 	peakSpan = 10 * time.Second
-	// averaging is over how many packets a mean is taken.
+	// averaging is over how many packets a mean is taken: enough to even out jitter, and
+	// under a second of DAB.
 	averaging = 32
 )
 

@@ -32,8 +32,11 @@ type waiter struct {
 	digest uint64
 	// renumbered means that its input has just sent other bytes under that counter.
 	renumbered bool
-	copies     *copies
-	bringers   inputSet // while it is in doubt
+	// known means that the lane has had it, and sentAsCopy that this would count as a
+	// duplicate: one that pooling gave was never sent as a copy of its own.
+	known, sentAsCopy bool
+	copies            *copies
+	bringers          inputSet // while it is a restart candidate
 
 	ready    tick
 	due      tick // when timed release wants it, or 0
@@ -59,3 +62,5 @@ func (s heldSet) remove(w *waiter)         { delete(s, uint32(w.number)) }
 func (w *waiter) position() timeline.Position {
 	return timeline.Position{Seq: w.Header.Seq, Frame: w.frame, At: w.Ready}
 }
+
+func (w *waiter) record() record { return record{seq: w.number, delivered: true, digest: w.digest} }

@@ -7,11 +7,11 @@ import (
 	"github.com/dcp/dcp/pkg/pft"
 )
 
-// doubts are the live packets outside the run that the orderer has not been
+// restartCandidates are the live packets outside the run that the orderer has not been
 // given yet. The sender may have restarted, and then the end of the old run and
 // the start of the new one can still be on a slower path or in reassembly. Or one
-// path may be at odds with the others. A single clean path leaves no doubt.
-type doubts struct {
+// path may be at odds with the others. On a single clean path nothing waits here.
+type restartCandidates struct {
 	queue    []*waiter // in the order in which they were probably sent
 	byPacket map[record]*waiter
 	bytes    int
@@ -19,26 +19,26 @@ type doubts struct {
 	brought [MaxInputs]int
 }
 
-// has reports whether that very packet is in doubt, and notes who else has brought it.
-func (d *doubts) has(w *waiter) bool {
+// holds reports whether that very packet is a candidate.
+func (d *restartCandidates) holds(w *waiter) bool { return d.find(w) != nil }
+
+func (d *restartCandidates) find(w *waiter) *waiter {
 	if len(d.queue) == 0 {
-		return false
+		return nil
 	}
-	same := d.byPacket[record{w.number, true, w.digest}]
-	if same != nil && !same.bringers.has(w.in) {
+	return d.byPacket[w.record()]
+}
+
+// noteBringer notes that one more input has brought a candidate, if the packet is one.
+func (d *restartCandidates) noteBringer(w *waiter) {
+	if same := d.find(w); same != nil && !same.bringers.has(w.in) {
 		same.bringers.add(w.in)
 		d.brought[w.in.number]++
 	}
-	return same != nil
 }
 
-// holds is has without the note.
-func (d *doubts) holds(w *waiter) bool {
-	return len(d.queue) > 0 && d.byPacket[record{w.number, true, w.digest}] != nil
-}
-
-// continuedBy reports whether a packet follows one that its input has in doubt.
-func (d *doubts) continuedBy(w *waiter) bool {
+// continuedBy reports whether a packet follows one that its input has among the candidates.
+func (d *restartCandidates) continuedBy(w *waiter) bool {
 	if len(d.queue) == 0 || d.brought[w.in.number] == 0 {
 		return false
 	}
@@ -50,7 +50,7 @@ func (d *doubts) continuedBy(w *waiter) bool {
 	return false
 }
 
-func (d *doubts) add(w *waiter) {
+func (d *restartCandidates) add(w *waiter) {
 	at := len(d.queue)
 	for at > 0 && w.precedes(d.queue[at-1]) {
 		at--
@@ -58,16 +58,16 @@ func (d *doubts) add(w *waiter) {
 	if d.byPacket == nil {
 		d.byPacket = map[record]*waiter{}
 	}
-	d.queue, d.byPacket[record{w.number, true, w.digest}] = slices.Insert(d.queue, at, w), w
+	d.queue, d.byPacket[w.record()] = slices.Insert(d.queue, at, w), w
 	d.bytes += len(w.Bytes)
 	w.bringers.add(w.in)
 	d.brought[w.in.number]++
 }
 
-// doubtSuccessors is for a packet in doubt that was long in coming out of the pool.
+// takeBackSuccessors is for a candidate that was long in coming out of the pool.
 // Those that were sent well after it and count on from it may be of its run, although
 // they have been held as the end of a gap in the old one.
-func (m *merger) doubtSuccessors(l *lane, w *waiter) {
+func (m *merger) takeBackSuccessors(l *lane, w *waiter) {
 	if tick(m.now.Sub(w.Time)) <= l.wait/2 {
 		return
 	}
@@ -76,11 +76,11 @@ func (m *merger) doubtSuccessors(l *lane, w *waiter) {
 			tick(held.Time.Sub(w.Time)) <= l.wait/2 || !seqnum.Follows(held.number, w.number, seqnum.MaxGap) {
 			continue
 		}
-		doubted := m.waiters.Get()
-		*doubted = *held
-		doubted.bringers = 0
+		candidate := m.waiters.Get()
+		*candidate = *held
+		candidate.bringers = 0
 		l.withdraw(held)
-		l.doubts.add(doubted)
+		l.candidates.add(candidate)
 	}
 	l.releaseStrays()
 }
@@ -109,10 +109,10 @@ func (w *waiter) precedes(other *waiter) bool {
 	}
 }
 
-func (d *doubts) pop() *waiter {
+func (d *restartCandidates) pop() *waiter {
 	w := d.queue[0]
 	d.queue[0], d.queue = nil, d.queue[1:]
-	delete(d.byPacket, record{w.number, true, w.digest})
+	delete(d.byPacket, w.record())
 	d.bytes -= len(w.Bytes)
 	for number := 0; w.bringers>>number != 0; number++ {
 		d.brought[number] -= int(w.bringers >> number & 1)
@@ -120,9 +120,9 @@ func (d *doubts) pop() *waiter {
 	return w
 }
 
-// deadline tells when a packet has been in doubt for the whole wait. Those that
-// have come since and go before it are few.
-func (d *doubts) deadline(wait tick) tick {
+// deadline tells when a candidate has waited for the whole wait. The one that came first
+// is near the head of the queue, since only reordering puts others in front of it.
+func (d *restartCandidates) deadline(wait tick) tick {
 	deadline := never
 	for _, w := range d.queue[:min(len(d.queue), seqnum.Reorder)] {
 		deadline = min(deadline, w.ready+wait)
@@ -135,32 +135,33 @@ func (l *lane) fedByOther(w *waiter) bool {
 	return l.feeder != nil && l.feeder != w.in && w.ready-l.fed < tick(feederTimeout)
 }
 
-func (m *merger) resolveDoubts(all bool) {
+// resolveCandidates serves the deadlines of all lanes' candidates.
+func (m *merger) resolveCandidates() {
 	now := tick(m.now.Sub(m.epoch))
 	for _, l := range m.lanes {
-		if !all && l.doubts.deadline(l.wait) <= now {
-			first := l.doubts.queue[0]
+		if l.candidates.deadline(l.wait) <= now {
+			first := l.candidates.queue[0]
 			m.pool.Concede(func(p pft.Packet) bool {
 				number := m.numberOf(p)
 				return m.findLane(&p) == l && !seqnum.Follows(number, first.number, seqnum.MaxGap)
 			})
 			m.order(m.pool.Collect(m.decoded[:0], m.now))
 		}
-		m.resolveLane(l, all)
+		m.resolveLane(l, thoseDue)
 	}
 }
 
-// resolveLane passes on the doubts that need wait no longer, or all.
-func (m *merger) resolveLane(l *lane, all bool) {
-	d, runs := &l.doubts, l.runs
+// resolveLane passes on the candidates that need wait no longer, or all.
+func (m *merger) resolveLane(l *lane, which extent) {
+	d, runs := &l.candidates, l.runs
 	for len(d.queue) > 0 {
 		w := d.queue[0]
-		followed := l.runs != runs && w.run <= l.run && l.inRun(w.number)
-		overdue := all || d.deadline(l.wait) <= m.tickOf(l) || len(d.queue) > maxWaiting || m.waitingBytes() > m.maxWaitingBytes()
+		followed := l.runs != runs && w.run <= l.id && l.inRun(w.number)
+		overdue := which == everything || d.deadline(l.wait) <= m.tickOf(l) || len(d.queue) > maxWaiting || m.waitingBytes() > m.maxWaitingBytes()
 		if !followed && !overdue && m.mayBePreceded(l, w) {
 			return
 		}
-		refused := !followed && w.run <= l.run && l.contradicts(w)
+		refused := !followed && w.run <= l.id && l.contradicts(w)
 		d.pop()
 		if refused {
 			m.refuse(l, w)
@@ -170,7 +171,7 @@ func (m *merger) resolveLane(l *lane, all bool) {
 	}
 }
 
-// mayBePreceded reports whether a packet that was sent before one in doubt can still come.
+// mayBePreceded reports whether a packet that was sent before a candidate can still come.
 func (m *merger) mayBePreceded(l *lane, w *waiter) bool {
 	if m.tickOf(l) < l.settlesAt(w) || !m.allPathsAgree(l, w) || m.pool.Overtook(w.Packet) {
 		return true
@@ -181,7 +182,7 @@ func (m *merger) mayBePreceded(l *lane, w *waiter) bool {
 	return unproven
 }
 
-// settlesAt tells when a packet in doubt has outlasted the reordering that the
+// settlesAt tells when a candidate has outlasted the reordering that the
 // link has lately shown.
 func (l *lane) settlesAt(w *waiter) tick {
 	if w.Ready.Sub(l.disorder.peakFrom) > 2*peakSpan {
@@ -190,11 +191,11 @@ func (l *lane) settlesAt(w *waiter) tick {
 	return w.ready + tick(2*l.disorder.peak())
 }
 
-// doubtDeadline tells when the first packet in doubt is next to be looked at.
-func (l *lane) doubtDeadline(now tick) tick {
-	deadline := l.doubts.deadline(l.wait)
-	if deadline != never && l.settlesAt(l.doubts.queue[0]) > now {
-		return min(deadline, l.settlesAt(l.doubts.queue[0]))
+// candidateDeadline tells when the first candidate is next to be looked at.
+func (l *lane) candidateDeadline(now tick) tick {
+	deadline := l.candidates.deadline(l.wait)
+	if deadline != never && l.settlesAt(l.candidates.queue[0]) > now {
+		return min(deadline, l.settlesAt(l.candidates.queue[0]))
 	}
 	return deadline
 }
@@ -203,16 +204,16 @@ func (l *lane) doubtDeadline(now tick) tick {
 func (m *merger) allPathsAgree(l *lane, w *waiter) bool {
 	return !slices.ContainsFunc(m.inputs, func(in *input) bool {
 		patience := feederTimeout
-		if w.run > l.run {
+		if w.run > l.id {
 			patience = min(patience, m.silenceLimit(w.feed)+in.lag.peak())
 		}
-		return l.doubts.brought[in.number] == 0 && m.now.Sub(in.heard) < patience && in.differing < foreignAfter
+		return l.candidates.brought[in.number] == 0 && m.now.Sub(in.heard) < patience && in.differing < foreignAfter
 	})
 }
 
 // contradicts reports whether the input that delivers has kept to the run since
-// a packet in doubt was sent. Only a proven path of this stream gets the benefit
+// a candidate was sent. Only a proven path of this stream gets the benefit
 // of that input's silence.
 func (l *lane) contradicts(w *waiter) bool {
-	return l.fedByOther(w) && l.doubts.brought[l.feeder.number] == 0 && (!w.in.twin || l.fedSince(w))
+	return l.fedByOther(w) && l.candidates.brought[l.feeder.number] == 0 && (!w.in.provenPath || l.fedSince(w))
 }
