@@ -68,14 +68,12 @@ func (n numbering) id(address string) string {
 }
 
 func (r *run) addReceiver(s *report.Stream, stats dcp.ReceiverStats) {
-	s.Packets = report.Packets{Delivered: stats.Delivered, Repaired: stats.Repaired, Lost: stats.Lost, Duplicate: stats.Duplicate, Late: stats.Late, Foreign: stats.Foreign}
-	s.Restarts, s.Reordered, s.Pooled, s.Switches = stats.Restarts, stats.Reordered, stats.Pooled, stats.Switches
-	s.Filled = stats.Filled
-	s.WaitSeconds, s.FEC.ParityUsed, s.Release = seconds(stats.Wait), stats.ParityUsed, r.releaseReport(stats.Release)
-	pool := stats.Reassembly
-	s.Reassembly = report.Reassembly{
-		Incomplete: pool.Incomplete, Damaged: pool.Damaged, TooLarge: pool.TooLarge, Evicted: pool.Evicted, Conflicts: pool.Conflicts,
-	}
+	report.CopyCounts(s, stats)
+	report.CopyCounts(&s.Packets, stats)
+	report.CopyCounts(&s.Reassembly, stats.Reassembly)
+	s.WaitSeconds = seconds(stats.Wait)
+	s.FEC.ParityUsed = stats.ParityUsed
+	s.Release = r.releaseReport(stats.Release)
 	ids := numbering{}
 	for _, in := range stats.Inputs {
 		s.Inputs = append(s.Inputs, r.inputReport(in, ids))
@@ -87,9 +85,9 @@ func (r *run) releaseReport(s dcp.ReleaseStats) *report.Release {
 		return nil
 	}
 	rep := &report.Release{
-		Timed: s.Timed, Late: s.Late, Absent: s.Absent, FarAhead: s.FarAhead, Jumps: s.Jumps, Dropped: s.Dropped, Early: s.Early, ClockSteps: s.ClockSteps,
 		MarginMin: seconds(s.MinMargin), MarginMean: seconds(s.MeanMargin), MarginMax: seconds(s.MaxMargin), MarginNow: seconds(s.RecentMargin),
 	}
+	report.CopyCounts(rep, s)
 	if r.Timing.Release {
 		rep.Clock = readClock()
 	}
@@ -97,13 +95,8 @@ func (r *run) releaseReport(s dcp.ReleaseStats) *report.Release {
 }
 
 func (r *run) inputReport(in dcp.InputStats, ids numbering) report.Input {
-	endpoint := r.endpointReport(in.Address, in.Health, ids)
-	endpoint.Bytes, endpoint.Packets, endpoint.Connections = in.Bytes, in.Packets, in.Connections
-	rep := report.Input{
-		Endpoint: endpoint, Fragments: in.Fragments, SkippedBytes: in.SkippedBytes, KernelDrops: in.KernelDrops, Faults: in.Faults,
-		MissingFragments: in.MissingFragments, Whole: in.Whole, Lost: in.Lost, Alone: in.Alone, LagSeconds: seconds(in.Lag), Active: in.Active,
-	}
-	rep.Foreign = in.Foreign
+	rep := report.Input{Endpoint: r.endpointReport(in.Address, in.Health, ids), Faults: in.Faults, LagSeconds: seconds(in.Lag), Active: in.Active}
+	report.CopyCounts(&rep, in)
 	if in.ForeignPeer.IsValid() {
 		rep.ForeignPeer = in.ForeignPeer.String()
 	}
@@ -111,9 +104,8 @@ func (r *run) inputReport(in dcp.InputStats, ids numbering) report.Input {
 		rep.Aligned, rep.StampOffsetSeconds = &a.Aligned, seconds(a.Offset)
 	}
 	if t := in.TwoWay; t != nil {
-		rep.TwoWay = &report.TwoWayInput{
-			Subscribed: t.Subscribed, RoundTripSeconds: seconds(t.RoundTrip), Requests: t.Requests, Saved: t.Saved, Malformed: t.Malformed,
-		}
+		rep.TwoWay = &report.TwoWayInput{Subscribed: t.Subscribed, RoundTripSeconds: seconds(t.RoundTrip)}
+		report.CopyCounts(rep.TwoWay, *t)
 	}
 	return rep
 }
@@ -128,20 +120,17 @@ func (r *run) endpointReport(address string, h transport.Health, ids numbering) 
 
 func (r *run) outputReport(out dcp.OutputStats, ids numbering) report.Output {
 	endpoint := r.endpointReport(out.Address, out.Health, ids)
-	endpoint.Bytes, endpoint.Packets, endpoint.Connections = out.Bytes, out.Packets, out.Connections
 	if out.Err != nil {
 		endpoint.State, endpoint.LastError = string(transport.Failed), out.Err.Error()
 	}
 	rep := report.Output{
 		Endpoint: endpoint, Recording: out.Kind == transport.File || out.Kind == transport.JSONLines,
-		Units: out.Units, Dropped: out.Dropped, Overruns: out.Overruns,
-		QueuedBytes: out.Queued, Clients: out.Clients, ClientsDropped: out.ClientsDropped,
+		QueuedBytes: out.Queued,
 	}
+	report.CopyCounts(&rep, out)
 	if t := out.TwoWay; t != nil {
-		rep.TwoWay = &report.TwoWayOutput{
-			Subscribers: t.Subscribers, RoundTripSeconds: seconds(t.RoundTrip), Requests: t.Requests,
-			ResentUnits: t.ResentUnits, ResentBytes: t.ResentBytes, OverBudget: t.OverBudget, Refused: t.Refused, Malformed: t.Malformed,
-		}
+		rep.TwoWay = &report.TwoWayOutput{RoundTripSeconds: seconds(t.RoundTrip)}
+		report.CopyCounts(rep.TwoWay, *t)
 	}
 	for _, c := range out.Peers {
 		rep.ClientList = append(rep.ClientList, report.Client{Peer: c.Peer.String(), Since: c.Since, Bytes: c.Bytes, QueuedBytes: c.Queued})

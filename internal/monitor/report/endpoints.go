@@ -12,12 +12,12 @@ type Endpoint struct {
 	Address       string    `json:"address"`
 	State         string    `json:"state"`
 	Since         time.Time `json:"since,omitzero"`
-	IdleSeconds   float64   `json:"idle_seconds"`
-	Bytes         uint64    `json:"bytes"`
+	IdleSeconds   float64   `json:"idle_seconds" metric:"{side}_idle_seconds" help:"Time since the {side} last carried anything."`
+	Bytes         uint64    `json:"bytes" metric:"{side}_bytes_total" help:"Bytes that the {side} has carried."`
 	Packets       uint64    `json:"packets"`
-	Connections   uint64    `json:"connections"`
-	Reconnects    uint64    `json:"reconnects"`
-	Failures      uint64    `json:"failures"`
+	Connections   uint64    `json:"connections" metric:"{side}_connections_total" help:"TCP connections that the {side} has had."`
+	Reconnects    uint64    `json:"reconnects" metric:"{side}_reconnects_total" help:"Times that the {side} came up again."`
+	Failures      uint64    `json:"failures" metric:"{side}_failures_total" help:"Times that the {side} went down."`
 	LastError     string    `json:"last_error,omitempty"`
 	LastErrorTime time.Time `json:"last_error_time,omitzero"`
 }
@@ -33,19 +33,19 @@ const (
 // An Input is one path of a stream.
 type Input struct {
 	Endpoint
-	Fragments    uint64            `json:"fragments"`
-	SkippedBytes uint64            `json:"skipped_bytes"`
-	KernelDrops  uint64            `json:"kernel_drops"`
+	Fragments    uint64            `json:"fragments" metric:"input_fragments_total" help:"Valid PFT fragments."`
+	SkippedBytes uint64            `json:"skipped_bytes" metric:"input_skipped_bytes_total" help:"Bytes that belonged to no packet or fragment."`
+	KernelDrops  uint64            `json:"kernel_drops" metric:"input_kernel_drops_total" help:"Datagrams lost to a full socket buffer."`
 	Faults       map[string]uint64 `json:"faults"`
 
-	MissingFragments uint64       `json:"missing_fragments"`
-	Whole            uint64       `json:"whole"`
-	Lost             uint64       `json:"lost"`
-	Alone            uint64       `json:"alone"`
+	MissingFragments uint64       `json:"missing_fragments" metric:"input_missing_fragments_total" help:"Fragments that never came, of packets that came in part."`
+	Whole            uint64       `json:"whole" metric:"input_whole_packets_total" help:"Packets that this input could deliver by itself."`
+	Lost             uint64       `json:"lost" metric:"input_lost_packets_total" help:"Packets that this input could not deliver by itself."`
+	Alone            uint64       `json:"alone" metric:"input_alone_packets_total" help:"Packets that were whole on no other input."`
 	Foreign          uint64       `json:"foreign"`
 	ForeignPeer      string       `json:"foreign_peer,omitempty"`
-	LagSeconds       float64      `json:"lag_seconds"`
-	Active           bool         `json:"active"`
+	LagSeconds       float64      `json:"lag_seconds" metric:"input_lag_seconds" help:"How far the input is behind the first of the others; negative if ahead."`
+	Active           bool         `json:"active" metric:"input_active" help:"1 for the input that --switch takes."`
 	TwoWay           *TwoWayInput `json:"two_way,omitempty"`
 
 	// Aligned is nil unless the input is on standby, and has been compared with the active one.
@@ -67,11 +67,11 @@ func (in Input) Misalignment() string {
 
 // TwoWayInput is an input's part in resending and subscriptions.
 type TwoWayInput struct {
-	Subscribed       bool    `json:"subscribed"`
-	RoundTripSeconds float64 `json:"round_trip_seconds"`
-	Requests         uint64  `json:"requests"`
-	Saved            uint64  `json:"saved"`
-	Malformed        uint64  `json:"malformed"`
+	Subscribed       bool    `json:"subscribed" metric:"input_subscribed" help:"1 while the input holds a lease from its server."`
+	RoundTripSeconds float64 `json:"round_trip_seconds" metric:"input_round_trip_seconds" help:"The time to the sender and back."`
+	Requests         uint64  `json:"requests" metric:"input_requests_total" help:"Requests sent to the sender."`
+	Saved            uint64  `json:"saved" metric:"input_saved_packets_total" help:"Packets saved by resending."`
+	Malformed        uint64  `json:"malformed" metric:"input_malformed_messages_total" help:"Control messages that could not be read."`
 }
 
 // An Output is one destination of a stream.
@@ -79,12 +79,12 @@ type Output struct {
 	Endpoint
 	Recording      bool     `json:"recording,omitempty"`
 	Tap            bool     `json:"tap,omitempty"`
-	Units          uint64   `json:"units"`
-	Dropped        uint64   `json:"dropped"`
-	Overruns       uint64   `json:"overruns"`
-	QueuedBytes    uint64   `json:"queued_bytes"`
-	Clients        uint64   `json:"clients"`
-	ClientsDropped uint64   `json:"clients_dropped"`
+	Units          uint64   `json:"units" metric:"output_units_total" help:"Bare packets or fragments sent."`
+	Dropped        uint64   `json:"dropped" metric:"output_dropped_packets_total" help:"Packets not sent, for any reason."`
+	Overruns       uint64   `json:"overruns" metric:"output_overrun_packets_total" help:"Packets lost to a full queue."`
+	QueuedBytes    uint64   `json:"queued_bytes" metric:"output_queued_bytes" help:"Bytes that wait to be sent."`
+	Clients        uint64   `json:"clients" metric:"output_clients" help:"Clients that are connected."`
+	ClientsDropped uint64   `json:"clients_dropped" metric:"output_clients_dropped_total" help:"Clients dropped for falling behind."`
 	ClientList     []Client `json:"client_list,omitempty"`
 
 	TwoWay *TwoWayOutput `json:"two_way,omitempty"`
@@ -92,14 +92,14 @@ type Output struct {
 
 // TwoWayOutput is an output's part in resending and subscriptions.
 type TwoWayOutput struct {
-	Subscribers      uint64  `json:"subscribers"`
-	RoundTripSeconds float64 `json:"round_trip_seconds"`
-	Requests         uint64  `json:"requests"`
-	ResentUnits      uint64  `json:"resent_units"`
-	ResentBytes      uint64  `json:"resent_bytes"`
-	OverBudget       uint64  `json:"over_budget"`
-	Refused          uint64  `json:"refused"`
-	Malformed        uint64  `json:"malformed"`
+	Subscribers      uint64  `json:"subscribers" metric:"output_subscribers" help:"Subscribers that hold a lease."`
+	RoundTripSeconds float64 `json:"round_trip_seconds" metric:"output_round_trip_seconds" help:"The longest round trip that receivers report."`
+	Requests         uint64  `json:"requests" metric:"output_requests_total" help:"Requests from receivers."`
+	ResentUnits      uint64  `json:"resent_units" metric:"output_resent_units_total" help:"Bare packets or fragments sent again."`
+	ResentBytes      uint64  `json:"resent_bytes" metric:"output_resent_bytes_total" help:"Bytes sent again."`
+	OverBudget       uint64  `json:"over_budget" metric:"output_over_budget_requests_total" help:"Requests not served in full, for want of budget."`
+	Refused          uint64  `json:"refused" metric:"output_refused_messages_total" help:"Messages refused for their peer, their cookie or lack of room."`
+	Malformed        uint64  `json:"malformed" metric:"output_malformed_messages_total" help:"Datagrams that were no valid request."`
 }
 
 // A Client is one peer of a server.

@@ -1,6 +1,13 @@
 // Package report is the JSON of --report and /status.json, from which the alarms,
 // the metrics and the status page are made too. Its fields are promises, and
 // docs/report.md describes them.
+//
+// A field is the one declaration of its figure. Every uint64 is a count, which
+// [CopyCounts] fills and [Sum] adds up. Beside json, a field may have these tags:
+//
+//	metric  its name at /metrics, less "dcp_": a counter if it ends in _total, else a gauge
+//	help    that metric's help text
+//	cause   "true" if ByCause lists it, for the exit summary and a metric's cause label
 package report
 
 import (
@@ -49,12 +56,12 @@ type Stream struct {
 	Name        string          `json:"name,omitempty"`
 	State       State           `json:"state,omitempty"`
 	Packets     Packets         `json:"packets"`
-	Restarts    uint64          `json:"restarts"`
-	Reordered   uint64          `json:"reordered"`
-	Pooled      uint64          `json:"pooled"`
-	Switches    uint64          `json:"switches"`
-	Filled      uint64          `json:"filled"`
-	WaitSeconds float64         `json:"wait_seconds,omitempty"`
+	Restarts    uint64          `json:"restarts" metric:"sender_restarts_total" help:"Times that the sender's SEQ began anew."`
+	Reordered   uint64          `json:"reordered" metric:"packets_reordered_total" help:"Packets that were put back in order."`
+	Pooled      uint64          `json:"pooled" metric:"packets_pooled_total" help:"Packets that no input could deliver alone."`
+	Switches    uint64          `json:"switches" metric:"switches_total" help:"Changes of the active source."`
+	Filled      uint64          `json:"filled" metric:"packets_filled_total" help:"Packets from a spare in place of those that the active source lacked."`
+	WaitSeconds float64         `json:"wait_seconds,omitempty" metric:"wait_seconds" help:"How long a gap is waited for."`
 	Reassembly  Reassembly      `json:"reassembly"`
 	FEC         FEC             `json:"fec"`
 	Release     *Release        `json:"release,omitempty"`
@@ -62,7 +69,7 @@ type Stream struct {
 	Inputs      []Input         `json:"inputs"`
 	Outputs     []Output        `json:"outputs"`
 	Seconds     float64         `json:"seconds"`
-	IdleSeconds float64         `json:"idle_seconds"`
+	IdleSeconds float64         `json:"idle_seconds" metric:"stream_idle_seconds" help:"Time since the last delivered packet."`
 	Alarms      []Alarm         `json:"alarms,omitempty"`
 	Verify      *gen.Counts     `json:"verify,omitempty"`
 	Analysis    *analyze.Report `json:"analysis,omitempty"`
@@ -75,38 +82,38 @@ func (s Stream) Healthy() bool { return s.State != Silent && s.State != Failed }
 
 // Packets are the counts of the merged stream.
 type Packets struct {
-	Delivered uint64 `json:"delivered"`
-	Repaired  uint64 `json:"repaired"`
-	Lost      uint64 `json:"lost"`
-	Duplicate uint64 `json:"duplicate"`
-	Late      uint64 `json:"late"`
-	Foreign   uint64 `json:"foreign"`
+	Delivered uint64 `json:"delivered" metric:"packets_delivered_total" help:"Packets passed to the outputs."`
+	Repaired  uint64 `json:"repaired" metric:"packets_repaired_total" help:"Delivered packets that needed FEC."`
+	Lost      uint64 `json:"lost" metric:"packets_lost_total" help:"SEQ numbers given up in the merged stream."`
+	Duplicate uint64 `json:"duplicate" metric:"packets_duplicate_total" help:"Packets dropped as duplicates."`
+	Late      uint64 `json:"late" metric:"packets_late_total" help:"Packets that came after they were given up."`
+	Foreign   uint64 `json:"foreign" metric:"packets_foreign_total" help:"Packets that were not of the feed, such as a second sender's."`
 }
 
 // Reassembly counts the packets that could not be put together.
 type Reassembly struct {
-	Incomplete uint64 `json:"incomplete"`
-	Damaged    uint64 `json:"damaged"`
-	TooLarge   uint64 `json:"too_large"`
-	Evicted    uint64 `json:"evicted"`
-	Conflicts  uint64 `json:"conflicts"`
+	Incomplete uint64 `json:"incomplete" cause:"true"`
+	Damaged    uint64 `json:"damaged" cause:"true"`
+	TooLarge   uint64 `json:"too_large" cause:"true"`
+	Evicted    uint64 `json:"evicted" cause:"true"`
+	Conflicts  uint64 `json:"conflicts" cause:"true"`
 }
 
 // ByCause returns the counts under their names in the JSON.
 func (r Reassembly) ByCause() map[string]uint64 {
-	return map[string]uint64{"incomplete": r.Incomplete, "damaged": r.Damaged, "too_large": r.TooLarge, "evicted": r.Evicted, "conflicts": r.Conflicts}
+	return byCause(r)
 }
 
 // Release is how packets met their time of release.
 type Release struct {
-	Timed      uint64  `json:"timed"`
-	Late       uint64  `json:"late"`
-	Absent     uint64  `json:"absent"`
-	FarAhead   uint64  `json:"far_ahead"`
-	Jumps      uint64  `json:"jumps"`
-	Dropped    uint64  `json:"dropped"`
-	Early      uint64  `json:"early"`
-	ClockSteps uint64  `json:"clock_steps"`
+	Timed      uint64  `json:"timed" metric:"release_timed_packets_total" help:"Packets that had a time to leave at."`
+	Late       uint64  `json:"late" cause:"true"`
+	Absent     uint64  `json:"absent" cause:"true"`
+	FarAhead   uint64  `json:"far_ahead" cause:"true"`
+	Jumps      uint64  `json:"jumps" cause:"true"`
+	Dropped    uint64  `json:"dropped" cause:"true"`
+	Early      uint64  `json:"early" cause:"true"`
+	ClockSteps uint64  `json:"clock_steps" metric:"release_clock_steps_total" help:"Steps of the system's clock."`
 	MarginMin  float64 `json:"margin_min_seconds"`
 	MarginMean float64 `json:"margin_mean_seconds"`
 	MarginMax  float64 `json:"margin_max_seconds"`
@@ -116,13 +123,13 @@ type Release struct {
 
 // ByCause returns the counts of trouble under their names in the JSON.
 func (r Release) ByCause() map[string]uint64 {
-	return map[string]uint64{"late": r.Late, "absent": r.Absent, "far_ahead": r.FarAhead, "jumps": r.Jumps, "dropped": r.Dropped, "early": r.Early}
+	return byCause(r)
 }
 
 // Clock is what the kernel says of the system's clock.
 type Clock struct {
-	Synchronised bool    `json:"synchronised"`
-	ErrorSeconds float64 `json:"error_seconds"`
+	Synchronised bool    `json:"synchronised" metric:"clock_synchronised" help:"1 if the kernel holds the clock to be synchronised."`
+	ErrorSeconds float64 `json:"error_seconds" metric:"clock_error_seconds" help:"The kernel's estimate of the clock's error."`
 }
 
 // A Payload describes a recent packet. Its text comes from the wire.
@@ -148,19 +155,14 @@ type Alarm struct {
 func Sum(streams []Stream) Stream {
 	sum := Stream{Inputs: []Input{}, Outputs: []Output{}}
 	for _, s := range streams {
-		p, r := &sum.Packets, &sum.Reassembly
-		p.Delivered, p.Repaired, p.Lost = p.Delivered+s.Packets.Delivered, p.Repaired+s.Packets.Repaired, p.Lost+s.Packets.Lost
-		p.Duplicate, p.Late = p.Duplicate+s.Packets.Duplicate, p.Late+s.Packets.Late
-		p.Foreign += s.Packets.Foreign
-		r.Incomplete, r.Damaged, r.TooLarge = r.Incomplete+s.Reassembly.Incomplete, r.Damaged+s.Reassembly.Damaged, r.TooLarge+s.Reassembly.TooLarge
-		r.Evicted, r.Conflicts = r.Evicted+s.Reassembly.Evicted, r.Conflicts+s.Reassembly.Conflicts
-		sum.Restarts, sum.Switches = sum.Restarts+s.Restarts, sum.Switches+s.Switches
-		sum.Reordered, sum.Pooled = sum.Reordered+s.Reordered, sum.Pooled+s.Pooled
-		sum.Filled += s.Filled
+		addCounts(&sum, s)
+		addCounts(&sum.Packets, s.Packets)
+		addCounts(&sum.Reassembly, s.Reassembly)
 		for used, packets := range s.FEC.ParityUsed {
 			sum.FEC.ParityUsed[used] += packets
 		}
-		sum.Inputs, sum.Outputs = append(sum.Inputs, s.Inputs...), append(sum.Outputs, s.Outputs...)
+		sum.Inputs = append(sum.Inputs, s.Inputs...)
+		sum.Outputs = append(sum.Outputs, s.Outputs...)
 		sum.IdleSeconds = max(sum.IdleSeconds, s.IdleSeconds)
 	}
 	return sum

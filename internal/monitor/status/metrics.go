@@ -29,7 +29,8 @@ type collector func() report.Process
 func (collector) Describe(chan<- *prometheus.Desc) {}
 
 func (snapshot collector) Collect(metrics chan<- prometheus.Metric) {
-	process, m := snapshot(), meter{metrics: metrics, descriptions: map[string]*prometheus.Desc{}}
+	process := snapshot()
+	m := meter{metrics: metrics, descriptions: map[string]*prometheus.Desc{}}
 	m.with("version", process.Version).with("goversion", runtime.Version()).gauge("build_info", "Always 1; the labels describe the build.", 1)
 	m.gauge("uptime_seconds", "Time since the process started.", process.Seconds)
 	m.counter("log_lines_suppressed_total", "Log lines lost to a full queue or a failed write.", process.SuppressedLogLines)
@@ -44,7 +45,7 @@ func (snapshot collector) Collect(metrics chan<- prometheus.Metric) {
 }
 
 // A meter emits metrics under some labels. Every label's value comes from the
-// call or from a fixed list, never from the wire.
+// configuration or from a fixed list, never from the wire.
 type meter struct {
 	metrics       chan<- prometheus.Metric
 	descriptions  map[string]*prometheus.Desc
@@ -52,7 +53,8 @@ type meter struct {
 }
 
 func (m meter) with(name, value string) meter {
-	m.names, m.values = append(slices.Clip(m.names), name), append(slices.Clip(m.values), strings.ToValidUTF8(value, "\uFFFD"))
+	m.names = append(slices.Clip(m.names), name)
+	m.values = append(slices.Clip(m.values), strings.ToValidUTF8(value, "\uFFFD"))
 	return m
 }
 
@@ -61,6 +63,17 @@ func (m meter) describe(name, help string) *prometheus.Desc {
 		m.descriptions[name] = prometheus.NewDesc("dcp_"+name, help, m.names, nil)
 	}
 	return m.descriptions[name]
+}
+
+// emit passes on the metrics that the report's fields declare.
+func (m meter) emit(metrics []report.Metric) {
+	for _, metric := range metrics {
+		kind := prometheus.GaugeValue
+		if metric.IsCounter() {
+			kind = prometheus.CounterValue
+		}
+		m.metrics <- prometheus.MustNewConstMetric(m.describe(metric.Name, metric.Help), kind, metric.Value, m.values...)
+	}
 }
 
 func (m meter) counter(name, help string, value uint64) {
