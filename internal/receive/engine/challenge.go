@@ -186,12 +186,19 @@ func (m *merger) expiryOf(f *feed, w *waiter) time.Time {
 // lastWorked tells when the feed last worked, as far as a sender is concerned. Where the
 // inputs are different multiplexers, a rival has to outlast them all.
 func (m *merger) lastWorked(f *feed, s *sender) time.Time {
-	last := f.fedAt
-	if !s.rival || s.former || m.config.Offline {
+	if !s.rival || s.former {
+		return f.fedAt
+	}
+	return timeline.Latest(f.fedAt, m.sparesWorked(f))
+}
+
+// sparesWorked tells when the input of another multiplexer last worked, if there is one.
+func (m *merger) sparesWorked(f *feed) (last time.Time) {
+	if m.config.Offline {
 		return last
 	}
 	for _, in := range *m.allInputs {
-		if in != nil && (in.merger != m || f.input != nil) && in.lastGood.After(last) {
+		if in != nil && (in.merger != m || f.input != nil && in != f.input) && in.lastGood.After(last) {
 			last = in.lastGood
 		}
 	}
@@ -214,11 +221,19 @@ func (m *merger) takeOverTime(f *feed, s *sender) (due time.Time, ok bool) {
 	if newest.repeated || newest.old && m.mayBeReplay(f, newest) {
 		return newest.Ready, m.keepsPace(f, s) || !f.guarded && !s.in.rules.Preroll
 	}
+	if m.reclaims(f, s) {
+		return newest.Ready, true
+	}
 	if f.current == nil || newest.old || s.onFeed || newest.Ready.Before(f.fedAt) {
 		return time.Time{}, false
 	}
 	if s.overfull() && s.held[0].Ready.After(f.fedAt) && !s.rival {
 		return newest.Ready, true
+	}
+	// Merged by counter, two strays would move the whole stream. The others carry it meanwhile.
+	wouldMove := m.config.ByCounter && !seqnum.Near(m.numberOf(newest.Packet), f.lane.next, seqnum.Reorder)
+	if wouldMove && s.member && len(s.held) <= pacedSteps && newest.Ready.Sub(m.sparesWorked(f)) < limit {
+		return time.Time{}, false
 	}
 	due = m.silentSince(f, s).Add(limit)
 	first := s.held[0].position().RelativeTo(f.current.Front)
@@ -243,6 +258,14 @@ func (m *merger) takeOverTime(f *feed, s *sender) (due time.Time, ok bool) {
 		return timeline.Latest(due, newest.Ready.Add(limit)), len(s.held) > joiningGap
 	}
 	return due, true
+}
+
+// reclaims reports whether a multiplexer is back from an outage in which another sender
+// has had its input. If a spare has kept the feed on air, that sender was no restart.
+func (m *merger) reclaims(f *feed, s *sender) bool {
+	newest := s.newest()
+	return s.former && f.ofPreviousRun(newest) && newest.position().RelativeTo(f.previous.Front).Ahead > 0 &&
+		len(s.held) > pacedSteps && m.keepsPace(f, s) && newest.Ready.Sub(m.sparesWorked(f)) < m.silenceLimit(f)
 }
 
 // silentSince tells when the feed fell silent. Fragments that give no packet show for a

@@ -138,9 +138,10 @@ func (m *merger) slowness(f *feed) time.Duration {
 }
 
 func (m *merger) dismissMembers(f *feed, successor *sender) {
+	reclaimed := m.reclaims(f, successor)
 	for s := range m.senders {
 		if s.feed == f && s.member {
-			s.member, s.former = false, true
+			s.member, s.former, s.rival = false, !reclaimed, reclaimed
 		}
 	}
 	m.stats.Takeovers++

@@ -303,7 +303,7 @@ func (o *orderer) giveUpAll(now tick) {
 // isLone reports whether a packet is far ahead of the run, with no other near it.
 func (o *orderer) isLone(w *waiter) bool {
 	ahead := seqnum.Ahead(w.number, o.next)
-	endsPlausibleGap := w.expected || ahead <= seqnum.Reorder && !w.sudden
+	endsPlausibleGap := w.expected || w.proven || ahead <= seqnum.Reorder && !w.sudden
 	followed := seqnum.Ahead(o.latest, w.number) > 0
 	if ahead <= 0 || endsPlausibleGap || followed {
 		return false

@@ -97,6 +97,7 @@ func (m *merger) act(k kinship, f *feed, w *waiter) {
 		}
 		m.place(f.lane, w)
 	case ofRun:
+		w.proven = w.position().RelativeTo(f.current.Front).Proven()
 		m.acceptInRun(f, w)
 	case trustedBreak:
 		m.join(f, w.from)
@@ -198,5 +199,5 @@ func (m *merger) isTrusted(f *feed, s *sender) bool {
 // proof. One alone moves nothing there, and so a restart is followed at once.
 func (m *merger) mayStray(f *feed, w *waiter) bool {
 	return len(f.challengers) == 0 && w.Ready.Sub(f.strayedAt) > minLiveMemory && w.Ready.Before(f.overdueAt(1)) &&
-		!w.position().RelativeTo(f.current.Front).Stale && !m.hasWorkingPartner(f, w.from)
+		!w.position().RelativeTo(f.current.Front).Stale && !f.ofPreviousRun(w) && !m.hasWorkingPartner(f, w.from)
 }

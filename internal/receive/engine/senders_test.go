@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/netip"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -188,6 +189,17 @@ func TestARivalDoesNotTakeOverWhileASpareWorks(t *testing.T) {
 		if got := r.frames(); got != "m0-99 s100-499" {
 			t.Errorf("got %s", got)
 		}
+	}
+}
+
+func TestAMultiplexerGetsItsInputBackFromAnIntruder(t *testing.T) {
+	r := rigWith(engine.Config{Switch: &engine.Switch{Hold: 3 * time.Second}})
+	r.transmit(t, wireFormat{stamped: true},
+		transmission{host: 1, script: "m0-99 _0-99 m200-499"},
+		transmission{host: 2, from: 4 * time.Second, script: "x2000-2299"},
+		transmission{host: 3, input: 1, from: ms, script: "s0-499"})
+	if got := r.frames(); strings.Contains(got, "x") || !strings.HasSuffix(got, "-499") || r.Stats().Active != 0 || len(r.got) != 500 {
+		t.Errorf("got %s", got)
 	}
 }
 

@@ -44,9 +44,10 @@ type waiter struct {
 	lateness time.Duration // how long after its gap was given up it came
 	stray    bool          // outside the run; it waits only for those that came before it
 	sudden   bool          // it came far too early for its number
-	// expected means that the silence before it explains its number.
-	expected bool
-	gone     bool
+	// expected means that the silence before it explains its number, and proven that its
+	// timestamp does.
+	expected, proven bool
+	gone             bool
 }
 
 // longGone stands in for a waiter that has left and been used again.
