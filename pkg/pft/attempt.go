@@ -24,7 +24,7 @@ type slot struct {
 // unproven is a repair that waits for proof, unless it is zero.
 type unproven struct {
 	slot       *slot
-	share      *share
+	set        *fragmentSet
 	generation int
 	// trusted means that it has a CRC, and came by links with checksums of their own.
 	trusted bool
@@ -40,19 +40,22 @@ func (r *Reassembler) enqueue(s *slot) {
 	}
 }
 
-// attemptFresh tries the share that has had fragments since its last attempt.
-func (r *Reassembler) attemptFresh() {
-	e, s := r.freshEntry, r.fresh
+// attemptLatest tries the set that has had fragments since its last attempt.
+func (r *Reassembler) attemptLatest() {
+	e, s := r.latestEntry, r.latest
 	if s == nil {
 		return
 	}
-	r.fresh = nil
+	r.latest = nil
 	minSpare := 0
-	if e.unproven.exists() && e.unproven.share == s && e.unproven.generation == s.generation {
-		minSpare, e.untried = provingSpare, true // only proof is news
+	if e.unproven.exists() && e.unproven.set == s && e.unproven.generation == s.generation {
+		// These fragments have given an unproven repair already. Decoding them
+		// again is worth its time only if enough parity is left to prove it.
+		minSpare = provingSpare
+		e.attemptOwed = true
 	}
 	if e.work > workFloor+workFactor*int64(e.cost) {
-		e.untried = true
+		e.attemptOwed = true
 		r.awaitDecision(e)
 		return
 	}
@@ -60,38 +63,42 @@ func (r *Reassembler) attemptFresh() {
 	r.pool.recount(e)
 }
 
-// conclude is for when no more fragments are to be awaited: those of the share
+// conclude is for when no more fragments are to be awaited: those of the set
 // s have all come or, with s nil, time is up.
-func (r *Reassembler) conclude(e *entry, s *share) {
+func (r *Reassembler) conclude(e *entry, s *fragmentSet) {
 	defer r.pool.recount(e)
-	var shares []*share
+	var sets []*fragmentSet
 	switch {
 	case s != nil:
-		shares = []*share{s}
-	case e.untried || r.fresh != nil && r.freshEntry == e:
-		shares, e.untried = slices.Clone(e.open), false
+		sets = []*fragmentSet{s}
+	case e.attemptOwed || r.latest != nil && r.latestEntry == e:
+		sets = slices.Clone(e.open)
+		e.attemptOwed = false
 	}
-	for _, tried := range shares {
+	for _, tried := range sets {
 		found := r.attempt(e, tried, 0)
 		if len(e.open) == 0 {
 			return
 		}
 		// Later fragments contradict a repair that had no CRC behind it.
-		if u := e.unproven; !found && u.exists() && u.share == tried && !u.slot.Header.CRC {
-			u.slot.Bytes, u.slot.held, e.unproven = nil, false, unproven{}
+		if u := e.unproven; !found && u.exists() && u.set == tried && !u.slot.Header.CRC {
+			u.slot.Bytes = nil
+			u.slot.held = false
+			e.unproven = unproven{}
 		}
 	}
-	if u := e.unproven; u.exists() && (s == nil || s == u.share) {
-		r.finish(e, u.slot, u.share, true)
-	} else if s == nil && e.timers == &r.undecided {
-		e.stopTimer()
-		r.settle(e, true)
+	if u := e.unproven; u.exists() && (s == nil || s == u.set) {
+		const usedFEC = true // only a repair can be unproven
+		r.finish(e, u.slot, u.set, usedFEC)
+	} else if s == nil && e.wait == awaitingDecision {
+		r.endWait(e, awaitingDecision)
+		r.settle(e, neededRepair)
 	}
 }
 
-// attempt decodes what it can with the share s, and reports whether that gave a
+// attempt decodes what it can with the set s, and reports whether that gave a
 // packet, proven or not.
-func (r *Reassembler) attempt(e *entry, s *share, minSpare int) bool {
+func (r *Reassembler) attempt(e *entry, s *fragmentSet, minSpare int) bool {
 	before := r.solver.work
 	found, pooled := r.bestSolution(e, s, minSpare)
 	e.work += r.solver.work - before
@@ -106,10 +113,11 @@ func (r *Reassembler) attempt(e *entry, s *share, minSpare int) bool {
 		return true
 	}
 	if u := e.unproven; u.exists() && !known && u.supersededBy(s) {
-		u.slot.held, e.unproven = false, unproven{}
-		u.slot.Outcome = r.stock.newOutcome(Outcome{settled: true, repaired: true})
+		u.slot.held = false
+		e.unproven = unproven{}
+		u.slot.Outcome = r.recycler.newOutcome(Outcome{settled: true, repaired: true})
 		r.enqueue(u.slot)
-		e.stopTimer()
+		r.endWait(e, e.wait)
 	}
 	if !found.proven && !e.unproven.exists() && e.repair != nil && bytes.Equal(e.repair.packet, found.bytes) {
 		r.Recycle(found.bytes)
@@ -117,7 +125,7 @@ func (r *Reassembler) attempt(e *entry, s *share, minSpare int) bool {
 	}
 	place := e.unproven.slot
 	if place == nil {
-		place = r.stock.slots.Get()
+		place = r.recycler.slots.Get()
 	}
 	r.Recycle(place.Bytes)
 	place.Packet = Packet{
@@ -132,11 +140,11 @@ func (r *Reassembler) attempt(e *entry, s *share, minSpare int) bool {
 		return true
 	}
 	place.held = true
-	e.unproven = unproven{slot: place, share: s, generation: s.generation}
+	e.unproven = unproven{slot: place, set: s, generation: s.generation}
 	if pooled {
 		e.unproven.trusted = found.header.CRC && r.trustworthy(r.views...)
 	} else {
-		e.unproven.trusted = found.header.CRC && r.trustworthy(view{share: s})
+		e.unproven.trusted = found.header.CRC && r.trustworthy(view{fragmentSet: s})
 	}
 	r.awaitDecision(e)
 	if r.config.Offline {
@@ -148,26 +156,28 @@ func (r *Reassembler) attempt(e *entry, s *share, minSpare int) bool {
 // awaitDecision starts the wait for a last attempt. An entry has one timer, so
 // the wait for an earlier packet's Outcome ends here.
 func (r *Reassembler) awaitDecision(e *entry) {
-	r.settle(e, true)
-	e.startTimer(&r.undecided, r.now)
+	r.settle(e, neededRepair)
+	r.startWait(e, awaitingDecision)
 }
 
 // supersededBy reports whether a packet from s is the next user of the Pseq
 // rather than a better reading of the same fragments.
-func (u unproven) supersededBy(s *share) bool {
-	return u.slot.Header.CRC && (s != u.share || s.generation != u.generation)
+func (u unproven) supersededBy(s *fragmentSet) bool {
+	return u.slot.Header.CRC && (s != u.set || s.generation != u.generation)
 }
 
 // bestSolution tries s alone, then each reading of its conflicts, then s pooled
 // with other inputs. The bytes of the result are a copy.
-func (r *Reassembler) bestSolution(e *entry, s *share, minSpare int) (best solution, pooled bool) {
+func (r *Reassembler) bestSolution(e *entry, s *fragmentSet, minSpare int) (best solution, pooled bool) {
 	try := func(views []view) bool {
-		found := r.solver.solve(views, minSpare, r.barFor(e, views))
-		e.tooLarge = e.tooLarge || r.solver.tooLarge
+		found := r.solver.solve(views, minSpare, r.requiredCheck(e, views))
+		if r.solver.tooLarge {
+			e.markOversized()
+		}
 		if found.bytes != nil && (found.proven || best.bytes == nil) {
 			r.Recycle(best.bytes)
 			best, pooled = found, len(views) > 1
-			best.bytes = r.stock.buffers.Clone(found.bytes)
+			best.bytes = r.recycler.buffers.Clone(found.bytes)
 		}
 		return best.proven
 	}
@@ -194,22 +204,22 @@ func (r *Reassembler) bestSolution(e *entry, s *share, minSpare int) (best solut
 	return best, pooled
 }
 
-// barFor weighs the risk that the views hold fragments of different packets.
-func (r *Reassembler) barFor(e *entry, views []view) bar {
-	level := anyCheck
+// requiredCheck weighs the risk that the views hold fragments of different packets.
+func (r *Reassembler) requiredCheck(e *entry, views []view) checkLevel {
+	level := framingSuffices
 	if len(views) > 1 {
-		level = someCheck
+		level = needsCRCOrProof
 	}
 	for _, v := range views {
-		if v.pick != pickCurrent && v.generation > 0 || v.input != e.input && r.pool.restartedSince(e, v.share) {
-			return noObjection
+		if v.pick != pickCurrent && v.generation > 0 || v.input != e.input && r.pool.restartedSince(e, v.fragmentSet) {
+			return needsParityToAgree
 		}
 	}
 	return level
 }
 
 // finish lets a packet out, and clears the entry for the next user of its Pseq.
-func (r *Reassembler) finish(e *entry, place *slot, s *share, usedFEC bool) {
+func (r *Reassembler) finish(e *entry, place *slot, s *fragmentSet, usedFEC bool) {
 	place.held = false
 	r.enqueue(place)
 	if place.Pooled {
@@ -217,13 +227,11 @@ func (r *Reassembler) finish(e *entry, place *slot, s *share, usedFEC bool) {
 		return
 	}
 	r.pool.noteProgress(e, s, &place.Packet)
-	if r.freshEntry == e {
-		r.fresh = nil
+	if r.latestEntry == e {
+		r.latest = nil
 	}
-	shares := e.open
-	e.open, e.unproven, e.work, e.untried, e.finished, e.spent = shares[:0], unproven{}, 0, false, true, nil
-	if e.timers == &r.undecided {
-		e.stopTimer()
-	}
-	r.watchOutcome(e, &place.Packet, shares, usedFEC)
+	sets := e.open
+	e.markDelivered()
+	r.endWait(e, awaitingDecision)
+	r.watchOutcome(e, &place.Packet, sets, usedFEC)
 }

@@ -35,7 +35,11 @@ type block struct {
 type stretch struct{ index, length int }
 
 func (b *block) open(views []view) {
-	b.views, b.k, b.surveyed, b.joined, b.listed = views, views[0].k, false, false, stretch{}
+	b.views = views
+	b.k = views[0].k
+	b.surveyed = false
+	b.joined = false
+	b.listed = stretch{}
 }
 
 func (b *block) wordSize() int { return b.k + rs.ParitySize }
@@ -48,13 +52,16 @@ func (b *block) survey() {
 		return
 	}
 	b.work += int64(first.count)
-	b.surveyed, b.starts, b.missing, b.rows = true, b.starts[:0], b.missing[:0], MaxPayload
+	b.surveyed = true
+	b.starts = b.starts[:0]
+	b.missing = b.missing[:0]
+	b.rows = MaxPayload
 	for index := range first.count {
 		sp := first.at(index)
 		if sp.held {
 			b.rows = min(b.rows, int(sp.size))
 		} else {
-			b.missing = append(b.missing, index) // it gets the start of the arena, as good as any
+			b.missing = append(b.missing, index) // its offset is 0; those bytes count as erased
 		}
 		b.starts = append(b.starts, int(sp.offset))
 	}
@@ -143,7 +150,8 @@ func (b *block) listErasures(start, n int) {
 
 func (b *block) gatherByBytes(start, n int) {
 	b.work += int64(n)
-	b.erasures, b.listed = b.erasures[:0], stretch{}
+	b.erasures = b.erasures[:0]
+	b.listed = stretch{}
 	first := b.views[0]
 	index, row := start%first.count, start/first.count
 	for i := range n {
@@ -177,8 +185,8 @@ func (b *block) bytesHeld() (n int) {
 	return n
 }
 
-// intact reports whether a share would have given the packet without FEC.
-func (b *block) intact(s *share, packet []byte) bool {
+// intact reports whether a set would have given the packet without FEC.
+func (b *block) intact(s *fragmentSet, packet []byte) bool {
 	if !s.complete() {
 		return false
 	}

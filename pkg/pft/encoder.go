@@ -116,7 +116,8 @@ func (e *Encoder) Append(dst []byte, pseq uint16, packet []byte) ([]byte, Layout
 	}
 	dst = slices.Grow(dst, l.TotalSize)
 	h := e.Config.header()
-	h.Pseq, h.Count = pseq, l.Count
+	h.Pseq = pseq
+	h.Count = l.Count
 	if !h.FEC {
 		for payload := range slices.Chunk(packet, l.payloadSize) {
 			dst = append(h.append(dst, len(payload)), payload...)
@@ -125,7 +126,8 @@ func (e *Encoder) Append(dst []byte, pseq uint16, packet []byte) ([]byte, Layout
 		return dst, l, nil
 	}
 
-	h.K, h.Z = uint8(l.k), uint8(l.words*l.k-len(packet))
+	h.K = uint8(l.k)
+	h.Z = uint8(l.words*l.k - len(packet))
 	e.starts = e.starts[:0]
 	for ; h.Index < h.Count; h.Index++ {
 		dst = h.append(dst, l.payloadSize)

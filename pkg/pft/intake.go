@@ -6,9 +6,9 @@ import (
 	"github.com/dcp/dcp/internal/arith/rs"
 )
 
-// copyPatience is how long the next fragment of a copy is waited for, rather
+// copyWait is how long the next fragment of a copy is waited for, rather
 // than repairing. It is well within the 5 ms that a recoverable packet may take.
-const copyPatience = time.Millisecond
+const copyWait = time.Millisecond
 
 // admit refuses fragments that can only belong to a packet past the limits.
 func (r *Reassembler) admit(f *Fragment) error {
@@ -25,34 +25,36 @@ func (r *Reassembler) admit(f *Fragment) error {
 	return nil
 }
 
-// extendFresh is a short cut for the usual fragment: a new one of the packet that
+// extendLatest is a short cut for the usual fragment: a new one of the packet that
 // came last, which does not complete it and needs no more memory.
-func (r *Reassembler) extendFresh(input int, f *Fragment) bool {
-	s, e := r.fresh, r.freshEntry
+func (r *Reassembler) extendLatest(input int, f *Fragment) bool {
+	s, e := r.latest, r.latestEntry
 	if s == nil || e.pseq != f.Pseq || e.input != input || e.address != f.Address || e.repair != nil ||
 		s.touched.fragments != r.now.fragments-1 || s.touched.packets != r.now.packets || r.moved() ||
 		!s.matches(shapeOf(f)) || !s.extend(f) {
 		return false
 	}
-	s.touched.fragments, e.touched.fragments = r.now.fragments, r.now.fragments
-	s.touched.time, e.touched.time = r.now.time, r.now.time
+	s.touched.fragments = r.now.fragments
+	e.touched.fragments = r.now.fragments
+	s.touched.time = r.now.time
+	e.touched.time = r.now.time
 	return true
 }
 
-func (r *Reassembler) continuesFresh(k key, f *Fragment) bool {
-	if r.freshEntry.key != k || !r.fresh.matches(shapeOf(f)) {
+func (r *Reassembler) continuesLatest(k key, f *Fragment) bool {
+	if r.latestEntry.key != k || !r.latest.matches(shapeOf(f)) {
 		return false
 	}
-	held, same := r.fresh.compare(f)
+	held, same := r.latest.compare(f)
 	return !held || same
 }
 
-// store adds a fragment to the open share s, or to a new one if s is nil.
-func (r *Reassembler) store(e *entry, s *share, f *Fragment) {
+// store adds a fragment to the open set s, or to a new one if s is nil.
+func (r *Reassembler) store(e *entry, s *fragmentSet, f *Fragment) {
 	var conflict bool
 	if s == nil {
-		s = r.stock.newShare(shapeOf(f), e.input, r.now)
-		conflict = r.pool.openShare(e, s)
+		s = r.recycler.newSet(shapeOf(f), e.input, r.now)
+		conflict = r.pool.openSet(e, s)
 	} else {
 		held, same := s.compare(f)
 		conflict = held && !same
@@ -61,25 +63,26 @@ func (r *Reassembler) store(e *entry, s *share, f *Fragment) {
 			s.forgetEarlier()
 		}
 	}
-	if conflict && !e.finished {
+	if conflict && !e.hasDelivered() {
 		r.stats.Conflicts++
 	}
-	r.path(e.input).habit.note(s, f.Index, r.now.time)
+	r.path(e.input).jitter.note(s, f.Index, r.now.time)
 	s.touched = r.now
 	heldBefore := s.held
-	if !s.add(&r.now, f, &r.stock) {
+	if !s.add(&r.now, f, &r.recycler) {
 		return
 	}
-	r.fresh, r.freshEntry = s, e
+	r.latest = s
+	r.latestEntry = e
 	if s.current == s.count || s.complete() && heldBefore < s.count {
-		r.fresh = nil
+		r.latest = nil
 		r.conclude(e, s)
 	}
 }
 
 // separateRuns is called before s takes a fragment. If the stream has moved on or
 // restarted since its last, this may be the Pseq used anew.
-func (r *Reassembler) separateRuns(e *entry, s *share) {
+func (r *Reassembler) separateRuns(e *entry, s *fragmentSet) {
 	if r.now.packets == s.touched.packets {
 		return
 	}
@@ -88,29 +91,30 @@ func (r *Reassembler) separateRuns(e *entry, s *share) {
 		s.startGeneration(r.now)
 		s.paused = waited
 	}
-	if (restarted || e.finished) && r.longAgo(s) {
+	if (restarted || e.hasDelivered()) && r.longAgo(s) {
 		s.forgetEarlier()
 	}
 }
 
 // maxSkew is how much more than Wait can lie between two fragments of one packet
-// that is still of use.
+// that is still of use. It is for a path that lags behind another, or stalls:
+// its fragments must still pool, and those from before a restart must not.
 const maxSkew = 2 * time.Second
 
-func (r *Reassembler) longAgo(s *share) bool {
+func (r *Reassembler) longAgo(s *fragmentSet) bool {
 	return r.waited(&s.touched) && (r.config.Offline || r.now.time.Sub(s.touched.time) > r.config.Wait+maxSkew)
 }
 
-// awaitsRestOfCopy reports whether the fresh share is coming in without a gap,
+// awaitsRestOfCopy reports whether the latest set is coming in without a gap,
 // and another input has given its packet already. Nobody is then waiting for it,
 // and it will most likely need no repair.
 func (r *Reassembler) awaitsRestOfCopy() bool {
-	s, e := r.fresh, r.freshEntry
-	if s == nil || len(r.paths) == 1 || s.held != s.reach || r.now.time.Sub(s.touched.time) >= copyPatience {
+	s, e := r.latest, r.latestEntry
+	if s == nil || len(r.paths) == 1 || s.held != s.reach || r.now.time.Sub(s.touched.time) >= copyWait {
 		return false
 	}
 	for _, other := range r.paths {
-		if first := r.counterpart(e.key, other); first != nil && first != e && first.finished {
+		if first := r.counterpart(e.key, other); first != nil && first != e && first.hasDelivered() {
 			return true
 		}
 	}

@@ -117,7 +117,7 @@ func TestWorkOnOnePacketIsLimited(t *testing.T) {
 		t.Fatal("a damaged packet came out")
 	}
 	e := r.pool.byUse.front()
-	if limit := int64(4<<20 + 66*e.cost); !e.untried || r.solver.work > limit {
+	if limit := int64(4<<20 + 66*e.cost); !e.attemptOwed || r.solver.work > limit {
 		t.Errorf("%d fragments cost %d bytes of work, with a limit of %d", len(fragments), r.solver.work, limit)
 	}
 	before := r.solver.work

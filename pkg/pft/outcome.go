@@ -37,32 +37,35 @@ func (o *Outcome) Erased() int {
 type repair struct {
 	outcome *Outcome
 	packet  []byte
-	shares  []*share
+	sets    []*fragmentSet
 }
 
-// watchOutcome takes over the shares that a finished packet came from.
-func (r *Reassembler) watchOutcome(e *entry, p *Packet, shares []*share, usedFEC bool) {
+// watchOutcome takes over the sets that a finished packet came from.
+func (r *Reassembler) watchOutcome(e *entry, p *Packet, sets []*fragmentSet, usedFEC bool) {
 	again := e.repair != nil && bytes.Equal(e.repair.packet, p.Bytes)
-	if !again || !usedFEC {
-		r.settle(e, !again)
+	switch {
+	case !again:
+		r.settle(e, neededRepair) // the earlier packet's fragments can no longer come
+	case !usedFEC:
+		r.settle(e, arrivedIntact)
 	}
 	if !usedFEC {
-		r.stock.putShares(shares)
+		r.recycler.putSets(sets)
 		return
 	}
 	if !again {
-		e.repair = r.stock.newRepair(p.Bytes)
-		e.startTimer(&r.unsettled, r.now)
+		e.repair = r.recycler.newRepair(p.Bytes)
+		r.startWait(e, awaitingOutcome)
 	}
 	p.Outcome = e.repair.outcome
-	for _, s := range shares {
-		if s.hasFEC() && findShare(e.repair.shares, s.shape) == nil && len(e.repair.shares) < maxShapes {
-			e.repair.shares = append(e.repair.shares, s)
+	for _, s := range sets {
+		if s.hasFEC() && findSet(e.repair.sets, s.shape) == nil && len(e.repair.sets) < maxShapes {
+			e.repair.sets = append(e.repair.sets, s)
 		} else {
-			r.stock.putShare(s)
+			r.recycler.putSet(s)
 		}
 	}
-	clear(shares)
+	clear(sets)
 	r.settleIfKnown(e)
 }
 
@@ -71,17 +74,17 @@ func (r *Reassembler) absorb(e *entry, f *Fragment) bool {
 	if e.repair == nil {
 		return false
 	}
-	s := findShare(e.repair.shares, shapeOf(f))
+	s := findSet(e.repair.sets, shapeOf(f))
 	if s == nil {
 		return false
 	}
 	if _, same := s.compare(f); same || !s.agrees(f.Index, f.Payload, e.repair.packet) {
 		return false
 	}
-	r.path(e.input).habit.note(s, f.Index, r.now.time)
+	r.path(e.input).jitter.note(s, f.Index, r.now.time)
 	s.touched.time = r.now.time
 	wasComplete := s.complete()
-	s.add(&r.now, f, &r.stock)
+	s.add(&r.now, f, &r.recycler)
 	if !wasComplete {
 		r.settleIfKnown(e)
 	}
@@ -89,40 +92,46 @@ func (r *Reassembler) absorb(e *entry, f *Fragment) bool {
 }
 
 func (r *Reassembler) settleIfKnown(e *entry) {
-	intact := func(s *share) bool { return r.solver.intact(s, e.repair.packet) }
-	if slices.ContainsFunc(e.repair.shares, intact) {
-		r.settle(e, false)
+	intact := func(s *fragmentSet) bool { return r.solver.intact(s, e.repair.packet) }
+	if slices.ContainsFunc(e.repair.sets, intact) {
+		r.settle(e, arrivedIntact)
 	}
 }
 
+// A verdict is how an Outcome is settled.
+type verdict uint8
+
+const (
+	arrivedIntact verdict = iota
+	neededRepair
+)
+
 // settle closes the entry's open Outcome, if it has one.
-func (r *Reassembler) settle(e *entry, repaired bool) {
+func (r *Reassembler) settle(e *entry, v verdict) {
 	if e.repair == nil {
 		return
 	}
-	*e.repair.outcome = Outcome{settled: true, repaired: repaired}
-	if repaired {
-		e.repair.outcome.erased = worstErasures(fullest(e.repair.shares), len(e.repair.packet))
-		r.path(e.input).countMissing(e.repair.shares)
+	*e.repair.outcome = Outcome{settled: true, repaired: v == neededRepair}
+	if v == neededRepair {
+		e.repair.outcome.erased = worstErasures(fullest(e.repair.sets), len(e.repair.packet))
+		r.path(e.input).countMissing(e.repair.sets)
 	}
-	r.stock.putRepair(e.repair)
+	r.recycler.putRepair(e.repair)
 	e.repair = nil
-	if e.timers == &r.unsettled {
-		e.stopTimer()
-	}
+	r.endWait(e, awaitingOutcome)
 	r.pool.recount(e)
 }
 
-// fullest returns the share with the most fragments, or nil if there is none.
-func fullest(shares []*share) *share {
-	if len(shares) == 0 {
+// fullest returns the set with the most fragments, or nil if there is none.
+func fullest(sets []*fragmentSet) *fragmentSet {
+	if len(sets) == 0 {
 		return nil
 	}
-	return slices.MaxFunc(shares, func(a, b *share) int { return a.held - b.held })
+	return slices.MaxFunc(sets, func(a, b *fragmentSet) int { return a.held - b.held })
 }
 
 // worstErasures counts the missing bytes of a packet's worst codeword.
-func worstErasures(s *share, packetSize int) (worst int) {
+func worstErasures(s *fragmentSet, packetSize int) (worst int) {
 	if s == nil {
 		return 0
 	}

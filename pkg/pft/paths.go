@@ -10,7 +10,7 @@ import (
 // A path is what is known of one input.
 type path struct {
 	input int
-	// address is that of the stream which it shares with other inputs: the one
+	// address is that of the stream which it has in common with other inputs: the one
 	// given to Align, or else its first.
 	address                Address
 	seen, several, aligned bool
@@ -18,7 +18,7 @@ type path struct {
 	isolated               bool
 	missing                uint64
 	checksummed            bool
-	habit                  habit
+	jitter                 jitter
 }
 
 func (r *Reassembler) path(input int) *path {
@@ -35,13 +35,14 @@ func (r *Reassembler) path(input int) *path {
 
 func (p *path) see(address Address) {
 	if !p.seen {
-		p.seen, p.address = true, address
+		p.seen = true
+		p.address = address
 	}
 	p.several = p.several || address != p.address
 }
 
-func (p *path) countMissing(shares []*share) {
-	if s := fullest(shares); s != nil {
+func (p *path) countMissing(sets []*fragmentSet) {
+	if s := fullest(sets); s != nil {
 		p.missing += uint64(s.count - s.held)
 	}
 }
@@ -59,7 +60,10 @@ func (r *Reassembler) Align(a, b Packet) {
 		a, b = b, a
 	}
 	first, second := r.path(a.Input), r.path(b.Input)
-	first.address, first.aligned, second.address, second.aligned = a.Address, true, b.Address, true
+	first.address = a.Address
+	first.aligned = true
+	second.address = b.Address
+	second.aligned = true
 	second.offset = first.offset + b.Pseq - a.Pseq
 }
 
@@ -75,7 +79,7 @@ func (r *Reassembler) Forget(input int) {
 		e := element.entry
 		element = element.next
 		if e.input == input {
-			r.drop(e, false)
+			r.drop(e, expired)
 		}
 	}
 	maps.DeleteFunc(r.pool.streams, func(stream id, _ progress) bool { return stream.input == int64(input) })
@@ -94,7 +98,8 @@ func (r *Reassembler) translate(k key, to *path) (_ key, related bool) {
 		return k, true
 	}
 	if k.address == from.address && (from.aligned || !from.several) && (to.aligned || !to.several) {
-		k.address, k.pseq = to.address, k.pseq-from.offset+to.offset
+		k.address = to.address
+		k.pseq = k.pseq - from.offset + to.offset
 	}
 	k.input = to.input
 	return k, !from.isolated && !to.isolated
@@ -108,12 +113,11 @@ func (r *Reassembler) counterpart(k key, on *path) *entry {
 	return nil
 }
 
-func (e *entry) unspent(s *share) bool { return e.spent != s || e.spentGeneration != s.generation }
-
 // pooledViews returns s, followed by what other inputs have of the same bytes.
-func (r *Reassembler) pooledViews(e *entry, s *share) []view {
-	r.views, r.partners = append(r.views[:0], view{s, pickNewest}), r.partners[:0]
-	if !e.unspent(s) {
+func (r *Reassembler) pooledViews(e *entry, s *fragmentSet) []view {
+	r.views = append(r.views[:0], view{s, pickNewest})
+	r.partners = r.partners[:0]
+	if !e.notYetPooled(s) {
 		return r.views
 	}
 	for _, other := range r.paths {
@@ -126,32 +130,29 @@ func (r *Reassembler) pooledViews(e *entry, s *share) []view {
 		}
 		for _, theirs := range partner.open {
 			ofOldRun := r.longAgo(theirs) && r.pool.restartedSince(e, theirs)
-			if theirs.poolsWith(s.shape) && partner.unspent(theirs) && !ofOldRun {
-				r.views, r.partners = append(r.views, view{theirs, pickNewest}), append(r.partners, partner)
+			if theirs.poolsWith(s.shape) && partner.notYetPooled(theirs) && !ofOldRun {
+				r.views = append(r.views, view{theirs, pickNewest})
+				r.partners = append(r.partners, partner)
 			}
 		}
 	}
 	return r.views
 }
 
-// finishPooled notes that the shares of a packet have served, on every input.
-func (r *Reassembler) finishPooled(e *entry, place *slot, s *share, usedFEC bool) {
+// finishPooled notes that the sets of every input have gone into a packet.
+func (r *Reassembler) finishPooled(e *entry, place *slot, s *fragmentSet, usedFEC bool) {
 	if usedFEC {
-		place.Outcome = r.stock.newOutcome(Outcome{settled: true, repaired: true, erased: rs.ParitySize})
+		place.Outcome = r.recycler.newOutcome(Outcome{settled: true, repaired: true, erased: rs.ParitySize})
 	}
 	for i, v := range r.pooledViews(e, s)[1:] {
-		r.partners[i].spend(v.share)
+		r.partners[i].markPooled(v.fragmentSet)
 	}
-	e.spend(s)
+	e.markPooled(s)
 	e.unproven = unproven{}
-	if e.timers == &r.undecided {
-		e.stopTimer()
-	}
-	// The share may hold an unproven repair of its own, which pooling has hidden.
+	r.endWait(e, awaitingDecision)
+	// The set may hold an unproven repair of its own, which pooling has hidden.
 	r.attempt(e, s, 0)
 }
-
-func (e *entry) spend(s *share) { e.spent, e.spentGeneration, e.finished = s, s.generation, true }
 
 // pickCurrentOnly hides what an earlier user of the Pseq has left in the views,
 // and reports whether there was any.

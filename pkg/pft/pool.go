@@ -15,11 +15,19 @@ const (
 
 	// minPoolBytes is the memory for fragments, unless MaxPacket needs more.
 	minPoolBytes = 64 << 20
-	entryCost    = 320
-	// maxShapes is how many shapes one input can claim for one Pseq.
+	// entryCost is about what an entry and its place in the map take, so that a
+	// flood of empty fragments counts against the limit too.
+	entryCost = 320
+	// maxShapes is how many shapes one input can claim for one Pseq. A restart
+	// with other settings makes two; the limit is for a flood of forged headers.
 	maxShapes = 16
-	// maxStreams is how many origins the pool knows the progress of.
+	// maxStreams is how many origins the pool knows the progress of. It is for
+	// a sender that puts a new address in every packet.
 	maxStreams = 256
+
+	// maxSpared is how many entries victim passes over for one eviction, so that a
+	// flood with numbers near a working stream's costs bounded time per fragment.
+	maxSpared = 4 * seqnum.Reorder
 
 	// minLifetime and offlineLifetime say how long an untouched entry is kept:
 	// long enough to tell a late packet from a lost one, and far shorter than a
@@ -70,37 +78,6 @@ func (k key) id() id {
 	return whole
 }
 
-// An entry is everything known under one Pseq of one origin.
-type entry struct {
-	key
-	open    []*share // fragments that have not given a packet yet
-	touched moment
-	cost    int
-	work    int64 // bytes that attempts on the open shares have handled
-
-	// finished means that a packet has come of this Pseq. Later fragments are
-	// then a candidate that counts for nothing unless it decodes too.
-	finished bool
-	// untried means that an attempt was put off or held to a higher bar.
-	untried  bool
-	tooLarge bool
-
-	// last is the packet that came of this Pseq, if one did.
-	last fingerprint
-
-	// spent is the share that has given its packet by pooling. It stays open, to
-	// show whether its path would have sufficed alone.
-	spent           *share
-	spentGeneration int
-
-	unproven unproven
-	repair   *repair
-
-	inPool, inTimers link
-	timers           *list // the one that inTimers belongs to
-	timerStart       moment
-}
-
 // A fingerprint identifies a packet.
 type fingerprint struct {
 	digest uint32
@@ -126,7 +103,7 @@ type pool struct {
 }
 
 // touch returns the entry for k, new if need be.
-func (p *pool) touch(k key, now *moment, spare *stock) *entry {
+func (p *pool) touch(k key, now *moment, spare *recycler) *entry {
 	// Mostly a fragment is of the same packet as the one before.
 	if last := p.byUse.last; last != nil && last.entry.key == k {
 		last.entry.touched = *now
@@ -157,28 +134,29 @@ func (p *pool) recount(e *entry) {
 		cost += len(e.unproven.slot.Bytes)
 	}
 	if e.repair != nil {
-		cost += len(e.repair.packet) + costOf(e.repair.shares)
+		cost += len(e.repair.packet) + costOf(e.repair.sets)
 	}
 	p.bytes += cost - e.cost
 	e.cost = cost
 }
 
-func costOf(shares []*share) (cost int) {
-	for _, s := range shares {
+func costOf(sets []*fragmentSet) (cost int) {
+	for _, s := range sets {
 		cost += s.cost()
 	}
 	return cost
 }
 
-// noteProgress records that the share s of e gave a packet. A CRC is a weak guard
+// noteProgress records that the set s of e gave a packet. A CRC is a weak guard
 // against a splice of fragments from before and after a restart, so it watches for
 // a Pseq that gives other bytes than it did.
-func (p *pool) noteProgress(e *entry, s *share, packet *Packet) {
+func (p *pool) noteProgress(e *entry, s *fragmentSet, packet *Packet) {
 	stream, known := p.streams[e.origin.id()]
 	if !known && len(p.streams) == maxStreams {
 		clear(p.streams)
 	}
-	stream.pseq, stream.shape = e.pseq, s.shape
+	stream.pseq = e.pseq
+	stream.shape = s.shape
 	now := fingerprint{digestOf(packet), s.began.fragments}
 	if e.last.began > 0 && e.last.began >= stream.restarted && e.last.digest != now.digest {
 		stream.restarted = now.began
@@ -195,7 +173,7 @@ func digestOf(p *Packet) uint32 {
 
 // restartedSince reports whether the sender of e has used a Pseq anew since s last
 // had a fragment.
-func (p *pool) restartedSince(e *entry, s *share) bool {
+func (p *pool) restartedSince(e *entry, s *fragmentSet) bool {
 	return s.touched.fragments < p.streams[e.origin.id()].restarted
 }
 
@@ -206,7 +184,7 @@ func (p *pool) victim() *entry {
 	if p.bytes <= p.maxBytes && len(p.entries) <= MaxPending {
 		return nil
 	}
-	for range 4 * seqnum.Reorder {
+	for range maxSpared {
 		e := p.byUse.front()
 		last, known := p.streams[e.origin.id()]
 		if !known || len(e.open) == 0 || e.cost > p.maxBytes/4 || !seqnum.Near(e.pseq, last.pseq, seqnum.Reorder) {
@@ -217,8 +195,8 @@ func (p *pool) victim() *entry {
 	return p.byUse.front()
 }
 
-func findShare(shares []*share, sh shape) *share {
-	for _, s := range shares {
+func findSet(sets []*fragmentSet, sh shape) *fragmentSet {
+	for _, s := range sets {
 		if s.matches(sh) {
 			return s
 		}
@@ -226,10 +204,10 @@ func findShare(shares []*share, sh shape) *share {
 	return nil
 }
 
-// openShare adds a share to e, and reports whether it had another shape.
+// openSet adds a set to e, and reports whether it had another shape.
 // At the limit it replaces the least promising one: the one with the
 // fewest fragments, but not the shape that last worked on this stream.
-func (p *pool) openShare(e *entry, s *share) (conflict bool) {
+func (p *pool) openSet(e *entry, s *fragmentSet) (conflict bool) {
 	if len(e.open) == 0 {
 		e.open = append(e.open, s)
 		return false
@@ -246,21 +224,4 @@ func (p *pool) openShare(e *entry, s *share) (conflict bool) {
 	}
 	e.open = append(e.open, s)
 	return true
-}
-
-// startTimer puts e at the end of timers, unless it is there already. Every
-// timer runs for the same time, so each list stays in the order of expiry.
-func (e *entry) startTimer(timers *list, now moment) {
-	if e.timers != timers {
-		e.stopTimer()
-		e.timers, e.timerStart = timers, now
-		timers.pushBack(&e.inTimers)
-	}
-}
-
-func (e *entry) stopTimer() {
-	if e.timers != nil {
-		e.timers.remove(&e.inTimers)
-		e.timers = nil
-	}
 }

@@ -85,21 +85,21 @@ type Stats struct {
 // Memory is bounded by [MaxPending] packets and by 64 MiB, or 8 × MaxPacket if
 // that is more. Only one goroutine may use a Reassembler at a time.
 type Reassembler struct {
-	config ReassemblerConfig
-	pool   pool
-	solver solver
-	stock  stock
-	now    moment
+	config   ReassemblerConfig
+	pool     pool
+	solver   solver
+	recycler recycler
+	now      moment
 	// expired is when the timers were last served.
 	expired moment
 	stats   Stats
 	paths   []*path
 	byInput map[int]*path
 
-	// fresh is the share with fragments that no attempt has seen. Putting the
+	// latest is the set with fragments that no attempt has seen, or nil. Putting the
 	// attempt off while more of them come spares a clean packet any repair.
-	fresh      *share
-	freshEntry *entry
+	latest      *fragmentSet
+	latestEntry *entry
 
 	undecided list // entries with an unproven packet or an attempt put off
 	unsettled list // entries whose Outcome is open
@@ -133,24 +133,25 @@ func (r *Reassembler) Push(now time.Time, input int, f Fragment) error {
 	}
 	r.now.time = now
 	r.now.fragments++
-	if r.extendFresh(input, &f) {
+	if r.extendLatest(input, &f) {
 		return nil
 	}
 	r.path(input).see(f.Address)
 	k, sh := key{origin{input, f.Address}, f.Pseq}, shapeOf(&f)
-	if r.fresh != nil && !r.continuesFresh(k, &f) {
-		r.attemptFresh()
+	if r.latest != nil && !r.continuesLatest(k, &f) {
+		r.attemptLatest()
 	}
 	r.expire()
 
-	e := r.pool.touch(k, &r.now, &r.stock)
-	s := findShare(e.open, sh)
-	if belongs := r.absorb(e, &f); !belongs || s != nil {
+	e := r.pool.touch(k, &r.now, &r.recycler)
+	s := findSet(e.open, sh)
+	absorbed := r.absorb(e, &f)
+	if !absorbed || s != nil {
 		r.store(e, s, &f)
 	}
 	r.pool.recount(e)
 	for e := r.pool.victim(); e != nil; e = r.pool.victim() {
-		r.drop(e, true)
+		r.drop(e, evicted)
 	}
 	return nil
 }
@@ -167,10 +168,10 @@ func (r *Reassembler) PushPacket(now time.Time, input int, b []byte) (n int, err
 		return 0, err
 	}
 	r.now.time = now
-	r.attemptFresh()
+	r.attemptLatest()
 	r.expire()
-	place := r.stock.slots.Get()
-	place.Packet = Packet{Bytes: r.stock.buffers.Clone(b[:p.Size()]), Header: p.Header, Input: input, Time: now, Ready: now}
+	place := r.recycler.slots.Get()
+	place.Packet = Packet{Bytes: r.recycler.buffers.Clone(b[:p.Size()]), Header: p.Header, Input: input, Time: now, Ready: now}
 	r.enqueue(place)
 	return p.Size(), nil
 }
@@ -181,9 +182,9 @@ func (r *Reassembler) Collect(dst []Packet, now time.Time) []Packet {
 	if !r.config.Offline {
 		r.now.time = now
 		if !r.awaitsRestOfCopy() {
-			r.attemptFresh()
+			r.attemptLatest()
 		}
-		r.concludeHopeless()
+		r.concludeOverdue()
 	}
 	r.expire()
 	n := 0
@@ -191,7 +192,7 @@ func (r *Reassembler) Collect(dst []Packet, now time.Time) []Packet {
 		if r.ready[n].Bytes != nil {
 			dst = append(dst, r.ready[n].Packet)
 		}
-		r.stock.putSlot(r.ready[n])
+		r.recycler.putSlot(r.ready[n])
 	}
 	if n > 0 {
 		r.ready = slices.Delete(r.ready, 0, n)
@@ -210,10 +211,10 @@ func (r *Reassembler) Deadline() (deadline time.Time, ok bool) {
 			deadline, ok = t, true
 		}
 	}
-	if r.fresh != nil {
-		consider(r.fresh.touched.time.Add(copyPatience))
+	if r.latest != nil {
+		consider(r.latest.touched.time.Add(copyWait))
 	}
-	if e, at := r.firstHopeless(); e != nil {
+	if e, at := r.nextProofDeadline(); e != nil {
 		consider(at)
 	}
 	for _, timers := range [...]*list{&r.undecided, &r.unsettled} {
@@ -246,7 +247,7 @@ func (r *Reassembler) Earlier(p Packet) int {
 	for back := seqnum.Reorder; back > 0 && p.Fragmented; back-- {
 		earlier := key{origin{p.Input, p.Address}, p.Pseq - uint16(back)}
 		for _, other := range r.paths {
-			if e := r.counterpart(earlier, other); e != nil && !e.finished {
+			if e := r.counterpart(earlier, other); e != nil && !e.hasDelivered() {
 				return back
 			}
 		}
@@ -254,12 +255,16 @@ func (r *Reassembler) Earlier(p Packet) int {
 	return 0
 }
 
+// maxOvertaken is how many of the newest entries Overtook looks at: the reorder
+// distance on each of four inputs. A flood of partial packets then cannot slow it.
+const maxOvertaken = 4 * seqnum.Reorder
+
 // Overtook reports whether a packet that may have been sent before p is in
 // reassembly and has had a fragment within Wait. Unlike Earlier, it holds across
 // a jump of Pseq.
 func (r *Reassembler) Overtook(p Packet) bool {
 	element := r.pool.byUse.last
-	for range 4 * seqnum.Reorder {
+	for range maxOvertaken {
 		if element == nil {
 			break
 		}
@@ -269,7 +274,7 @@ func (r *Reassembler) Overtook(p Packet) bool {
 		}
 		same, related := r.translate(key{origin{p.Input, p.Address}, p.Pseq}, r.path(e.input))
 		notBefore := p.Fragmented && same.origin == e.origin && e.pseq-same.pseq <= seqnum.Reorder
-		if related && same.address == e.address && !notBefore && slices.ContainsFunc(e.open, e.unspent) {
+		if related && same.address == e.address && !notBefore && slices.ContainsFunc(e.open, e.notYetPooled) {
 			return true
 		}
 		element = element.previous
@@ -280,16 +285,17 @@ func (r *Reassembler) Overtook(p Packet) bool {
 // Flush is for the end of the input. It appends every packet that can still be
 // had to dst, and gives up the rest.
 func (r *Reassembler) Flush(dst []Packet) []Packet {
-	r.attemptFresh()
+	r.attemptLatest()
 	for e := r.pool.byUse.front(); e != nil; e = r.pool.byUse.front() {
-		r.drop(e, false)
+		r.drop(e, expired)
 	}
 	return r.Collect(dst, r.now.time)
 }
 
 // SetWait changes [ReassemblerConfig.Wait], for the waits under way too.
 func (r *Reassembler) SetWait(wait time.Duration) {
-	r.config.Wait, r.expired = cmp.Or(wait, DefaultWait), moment{}
+	r.config.Wait = cmp.Or(wait, DefaultWait)
+	r.expired = moment{}
 }
 
 // Stats returns the counts so far.
@@ -330,36 +336,44 @@ func (r *Reassembler) expireAll() {
 		r.conclude(e, nil)
 	}
 	for e := r.unsettled.front(); e != nil && r.waited(&e.timerStart); e = r.unsettled.front() {
-		r.settle(e, true)
+		r.settle(e, neededRepair)
 	}
 	for e := r.pool.byUse.front(); e != nil && r.outlived(e); e = r.pool.byUse.front() {
-		r.drop(e, false)
+		r.drop(e, expired)
 	}
 }
 
+// A dropReason is why an entry is forgotten.
+type dropReason uint8
+
+const (
+	expired dropReason = iota // its lifetime or its input has ended
+	evicted                   // the pool is over its limits
+)
+
 // drop forgets an entry, after getting from it what can be had.
-func (r *Reassembler) drop(e *entry, evicted bool) {
-	if r.fresh != nil && r.freshEntry == e {
-		r.attemptFresh()
+func (r *Reassembler) drop(e *entry, reason dropReason) {
+	if r.latest != nil && r.latestEntry == e {
+		r.attemptLatest()
 	}
-	if e.timers == &r.undecided {
+	if e.wait == awaitingDecision {
 		r.conclude(e, nil)
 	}
-	r.settle(e, true)
+	r.settle(e, neededRepair)
 	r.pool.remove(e)
-	if !e.finished || e.spent != nil {
+	if e.state != delivered {
 		r.path(e.input).countMissing(e.open)
 	}
 	switch {
-	case e.finished:
-	case e.tooLarge:
+	case e.hasDelivered():
+	case e.state == oversized:
 		r.stats.TooLarge++
-	case slices.ContainsFunc(e.open, (*share).complete):
+	case slices.ContainsFunc(e.open, (*fragmentSet).complete):
 		r.stats.Damaged++
-	case evicted:
+	case reason == evicted:
 		r.stats.Evicted++
 	default:
 		r.stats.Incomplete++
 	}
-	r.stock.putEntry(e)
+	r.recycler.putEntry(e)
 }

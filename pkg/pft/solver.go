@@ -24,7 +24,7 @@ type solution struct {
 }
 
 // smallBlock is a size of block that is quicker to join whole than to fetch one
-// codeword from by bytes.
+// codeword from by bytes. DRM and DAB frames are below it.
 const smallBlock = 16 << 10
 
 // A solver turns views into a packet.
@@ -38,23 +38,23 @@ type solver struct {
 	out     []byte
 }
 
-// A bar is what a reading of the fragments has to clear.
-type bar uint8
+// A checkLevel is how much must vouch for a reading of the fragments.
+type checkLevel uint8
 
 const (
-	// anyCheck is for fragments that came together on one input.
-	anyCheck bar = iota
-	// someCheck is for bytes that may stem from two packets: framing is not enough.
-	someCheck
-	// noObjection is for bytes that may stem from two runs of the sender. A CRC
+	// framingSuffices is for fragments that came together on one input.
+	framingSuffices checkLevel = iota
+	// needsCRCOrProof is for bytes that may stem from two packets: framing is not enough.
+	needsCRCOrProof
+	// needsParityToAgree is for bytes that may stem from two runs of the sender. A CRC
 	// passes one splice in 65,536, so the parity, if any, must not contradict it.
-	noObjection
+	needsParityToAgree
 )
 
 // solve tries the views. Repairs that cannot leave minSpare are not tried.
-func (s *solver) solve(views []view, minSpare int, level bar) solution {
-	found := s.read(views, minSpare, level == noObjection && !s.noRepair)
-	if level >= someCheck && !found.checked {
+func (s *solver) solve(views []view, minSpare int, level checkLevel) solution {
+	found := s.read(views, minSpare, level == needsParityToAgree && !s.noRepair)
+	if level >= needsCRCOrProof && !found.checked {
 		return solution{}
 	}
 	return found
@@ -205,7 +205,8 @@ func (s *solver) repair(minSpare int, heedParity bool) solution {
 	}
 	found := s.accept()
 	if found.bytes != nil {
-		found.usedFEC, found.proven = true, leastSpare >= provingSpare
+		found.usedFEC = true
+		found.proven = leastSpare >= provingSpare
 		found.checked = found.checked || found.proven
 	}
 	return found
@@ -214,7 +215,7 @@ func (s *solver) repair(minSpare int, heedParity bool) solution {
 // withinReach reports whether no word has more erasures than the limit.
 func (s *solver) withinReach(words, limit int) bool {
 	passes := func(word int) bool { return s.countErasures(word) <= limit }
-	if !passes(s.views[0].hardWord % words) {
+	if !passes(s.views[0].failedWord % words) {
 		return false
 	}
 	s.survey()
@@ -226,7 +227,7 @@ func (s *solver) withinReach(words, limit int) bool {
 // row, for the decoder's sake.
 func (s *solver) everyWord(words int, passes func(word int) bool) bool {
 	first := s.views[0]
-	start, period := first.hardWord%words, min(first.count, words)
+	start, period := first.failedWord%words, min(first.count, words)
 	for group := range period {
 		for word := start + group; word < start+words; word += period {
 			at := word
@@ -234,7 +235,7 @@ func (s *solver) everyWord(words int, passes func(word int) bool) bool {
 				at -= words
 			}
 			if !passes(at) {
-				first.hardWord = at
+				first.failedWord = at
 				return false
 			}
 		}

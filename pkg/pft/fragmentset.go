@@ -37,7 +37,7 @@ func (s shape) poolsWith(other shape) bool {
 	return s.k == other.k && s.z == other.z && (s.hasFEC() || s.count == other.count)
 }
 
-// A span locates a payload in a share's arena.
+// A span locates a payload in a set's arena.
 type span struct {
 	offset int32
 	size   uint16
@@ -46,18 +46,18 @@ type span struct {
 
 // The memory that bookkeeping takes, as counted against the pool's limit.
 const (
-	shareCost     = 256
+	setCost       = 256
 	denseSpanCost = 8
 	mapSpanCost   = 48
 )
 
-// A share is the fragments of one packet that one input brought in one shape.
+// A fragmentSet is the fragments of one packet that one input brought in one shape.
 // Its memory grows with what has arrived, never with what a header claims.
 //
 // An index can arrive twice with different bytes: one copy is damaged, or the
-// sender has restarted and used the Pseq again. The share keeps the first and
+// sender has restarted and used the Pseq again. The set keeps the first and
 // the newest copy, and takes the conflict as the start of a new generation.
-type share struct {
+type fragmentSet struct {
 	shape
 	input   int
 	began   moment // of the current generation
@@ -78,60 +78,65 @@ type share struct {
 	// paused means that the current generation began after Wait without a fragment.
 	paused bool
 
-	// hardWord is the codeword that stopped the last attempt. The next attempt
+	// failedWord is the codeword that stopped the last attempt. The next attempt
 	// starts there, and so fails early if it is going to fail.
-	hardWord int
+	failedWord int
 }
 
-func (s *share) cost() int {
-	return shareCost + cap(s.arena) + denseSpanCost*cap(s.dense) + mapSpanCost*(len(s.sparse)+len(s.replaced))
+func (s *fragmentSet) cost() int {
+	return setCost + cap(s.arena) + denseSpanCost*cap(s.dense) + mapSpanCost*(len(s.sparse)+len(s.replaced))
 }
 
-func (s *share) complete() bool { return s.held == s.count }
+func (s *fragmentSet) complete() bool { return s.held == s.count }
 
-func (s *share) newest(index int) span {
+func (s *fragmentSet) newest(index int) span {
 	if len(s.dense) > 0 {
 		return s.dense[index]
 	}
 	return s.sparse[index]
 }
 
-func (s *share) payload(sp span) []byte { return s.arena[sp.offset:][:sp.size] }
+func (s *fragmentSet) payload(sp span) []byte { return s.arena[sp.offset:][:sp.size] }
 
-// compare reports whether the share holds that index, and with the same bytes.
-func (s *share) compare(f *Fragment) (held, same bool) {
+// compare reports whether the set holds that index, and with the same bytes.
+func (s *fragmentSet) compare(f *Fragment) (held, same bool) {
 	sp := s.newest(f.Index)
 	return sp.held, sp.held && bytes.Equal(s.payload(sp), f.Payload)
 }
 
-func (s *share) startGeneration(now moment) {
+func (s *fragmentSet) startGeneration(now moment) {
 	if s.waste > len(s.arena)/2 {
 		s.compact()
 	}
 	s.generation++
 	s.paused = false
-	s.currentStart, s.current, s.began = int32(len(s.arena)), 0, now
+	s.currentStart = int32(len(s.arena))
+	s.current = 0
+	s.began = now
 }
 
 // forgetEarlier drops all but the current generation, as being of another packet.
-func (s *share) forgetEarlier() {
+func (s *fragmentSet) forgetEarlier() {
 	for index, sp := range s.dense {
 		if sp.offset < s.currentStart {
 			s.dense[index] = span{}
 		}
 	}
 	maps.DeleteFunc(s.sparse, func(_ int, sp span) bool { return sp.offset < s.currentStart })
-	s.held, s.replaced, s.waste = s.current, nil, max(s.waste, int(s.currentStart))
+	s.held = s.current
+	s.replaced = nil
+	s.waste = max(s.waste, int(s.currentStart))
 }
 
 // compact drops superseded copies, so that endless conflicts under one Pseq take
 // no more memory than a few packets.
-func (s *share) compact() {
+func (s *fragmentSet) compact() {
 	kept := make([]byte, 0, len(s.arena)-s.waste)
 	move := func(sp span) span {
 		if sp.held {
 			payload := s.payload(sp)
-			sp.offset, kept = int32(len(kept)), append(append(kept, payload...), 0)
+			sp.offset = int32(len(kept))
+			kept = append(append(kept, payload...), 0)
 		}
 		return sp
 	}
@@ -143,11 +148,12 @@ func (s *share) compact() {
 			spans[index] = move(sp)
 		}
 	}
-	s.arena, s.waste = kept, 0
+	s.arena = kept
+	s.waste = 0
 }
 
 // add copies the fragment, and reports whether that changed anything.
-func (s *share) add(now *moment, f *Fragment, spare *stock) bool {
+func (s *fragmentSet) add(now *moment, f *Fragment, spare *recycler) bool {
 	held, same := s.compare(f)
 	if held && s.newest(f.Index).offset >= s.currentStart {
 		if same {
@@ -170,9 +176,9 @@ func (s *share) add(now *moment, f *Fragment, spare *stock) bool {
 	return true
 }
 
-// extend is add for a new index that leaves the share incomplete and its cost
+// extend is add for a new index that leaves the set incomplete and its cost
 // as it is. It refuses any other.
-func (s *share) extend(f *Fragment) bool {
+func (s *fragmentSet) extend(f *Fragment) bool {
 	if s.held+1 >= len(s.dense) || s.dense[f.Index].held || len(s.arena)+len(f.Payload) >= cap(s.arena) {
 		return false
 	}
@@ -181,15 +187,18 @@ func (s *share) extend(f *Fragment) bool {
 	return true
 }
 
-func (s *share) keep(f *Fragment) span {
+func (s *fragmentSet) keep(f *Fragment) span {
 	sp := span{offset: int32(len(s.arena)), size: uint16(len(f.Payload)), held: true}
-	s.current, s.reach = s.current+1, max(s.reach, f.Index+1)
+	s.current = s.current + 1
+	s.reach = max(s.reach, f.Index+1)
 	// The extra byte gives even empty payloads an order of arrival.
 	s.arena = append(append(s.arena, f.Payload...), 0)
 	return sp
 }
 
-func (s *share) place(index int, sp span) {
+func (s *fragmentSet) place(index int, sp span) {
+	// Ordinary packets have no more fragments than this, and so need no map. A header
+	// that claims a million gets a table only once the map would be larger.
 	const alwaysDense = 64
 	if len(s.dense) == 0 && s.count <= max(alwaysDense, s.held*mapSpanCost/denseSpanCost) {
 		s.dense = slices.Grow(s.dense, s.count)[:s.count]
@@ -211,7 +220,7 @@ func (s *share) place(index int, sp span) {
 
 // agrees reports whether the data bytes of a fragment with FEC are the packet's.
 // Parity is not compared, since some senders get it wrong.
-func (s *share) agrees(index int, payload, packet []byte) bool {
+func (s *fragmentSet) agrees(index int, payload, packet []byte) bool {
 	wordSize := s.k + rs.ParitySize
 	word, offset := index/wordSize, index%wordSize
 	wordStep, offsetStep := s.count/wordSize, s.count%wordSize
@@ -237,9 +246,9 @@ const (
 	pickFirst
 )
 
-// A view is a share with one copy of each index.
+// A view is a set with one copy of each index.
 type view struct {
-	*share
+	*fragmentSet
 	pick pick
 }
 

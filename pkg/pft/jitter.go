@@ -7,11 +7,13 @@ import (
 )
 
 const (
-	// minPatience is how long even the most orderly path is given for a further
+	// minFragmentWait is how long even the most orderly path is given for a further
 	// fragment: a busy host may hand over one burst in two parts.
-	minPatience = 10 * time.Millisecond
-	// habitSpan is half the time for which a path's worst delays are remembered.
-	habitSpan = 30 * time.Second
+	minFragmentWait = 10 * time.Millisecond
+	// jitterWindow is half the time for which a path's worst delays are remembered.
+	// A path that reorders now and then keeps its allowance in between, and one stall
+	// does not delay repairs for ever.
+	jitterWindow = 30 * time.Second
 )
 
 // delays are the longest silences after which a packet had a further fragment.
@@ -22,19 +24,19 @@ type delays struct {
 	disorder time.Duration
 }
 
-// A habit is how a path has lately brought the fragments of a packet.
-type habit struct {
+// A jitter is the delays that a path has lately shown within a packet.
+type jitter struct {
 	current, previous delays
 	since             time.Time // of current
 }
 
 // note is called before s takes a fragment with that index.
-func (h *habit) note(s *share, index int, now time.Time) {
+func (h *jitter) note(s *fragmentSet, index int, now time.Time) {
 	if s.held == 0 || s.newest(index).held {
 		return
 	}
-	if now.Sub(h.since) >= habitSpan {
-		*h = habit{previous: h.current, since: now}
+	if now.Sub(h.since) >= jitterWindow {
+		*h = jitter{previous: h.current, since: now}
 	}
 	silence := now.Sub(s.touched.time)
 	if index < s.reach {
@@ -44,11 +46,11 @@ func (h *habit) note(s *share, index int, now time.Time) {
 	}
 }
 
-// patience is how long after its last fragment s may get another.
-func (h *habit) patience(s *share) time.Duration {
+// fragmentWait is how long after its last fragment s may get another.
+func (h *jitter) fragmentWait(s *fragmentSet) time.Duration {
 	step := max(h.current.step, h.previous.step)
 	disorder := max(h.current.disorder, h.previous.disorder)
-	return minPatience + step*time.Duration(s.count-s.reach) + 2*disorder
+	return minFragmentWait + step*time.Duration(s.count-s.reach) + 2*disorder
 }
 
 // NoteChecksums says that the link of an input drops what it damages, as UDP and
@@ -67,22 +69,22 @@ func (r *Reassembler) trustworthy(views ...view) bool {
 	return true
 }
 
-// lastHope returns when the unproven repair of e can expect no more fragments. If
+// proofDeadline returns when the unproven repair of e can expect no more fragments. If
 // that cannot be told, the repair waits for all of Wait.
-func (r *Reassembler) lastHope(e *entry) (_ time.Time, known bool) {
+func (r *Reassembler) proofDeadline(e *entry) (_ time.Time, known bool) {
 	u := e.unproven
-	if !u.trusted || u.share.generation != u.generation {
+	if !u.trusted || u.set.generation != u.generation {
 		return time.Time{}, false
 	}
-	return u.share.touched.time.Add(r.path(e.input).habit.patience(u.share)), true
+	return u.set.touched.time.Add(r.path(e.input).jitter.fragmentWait(u.set)), true
 }
 
-// firstHopeless returns the entry whose last hope is the earliest, or nil. It looks
+// nextProofDeadline returns the entry with the earliest proofDeadline, or nil. It looks
 // at the newest only, so that a flood of repairs costs no more than a stream.
-func (r *Reassembler) firstHopeless() (first *entry, at time.Time) {
+func (r *Reassembler) nextProofDeadline() (first *entry, at time.Time) {
 	element := r.undecided.last
 	for i := 0; element != nil && i < seqnum.Reorder; i++ {
-		if t, known := r.lastHope(element.entry); known && (first == nil || t.Before(at)) {
+		if t, known := r.proofDeadline(element.entry); known && (first == nil || t.Before(at)) {
 			first, at = element.entry, t
 		}
 		element = element.previous
@@ -90,10 +92,10 @@ func (r *Reassembler) firstHopeless() (first *entry, at time.Time) {
 	return first, at
 }
 
-// concludeHopeless lets out the repairs for which no more can come.
-func (r *Reassembler) concludeHopeless() {
+// concludeOverdue lets out the repairs for which no more can come.
+func (r *Reassembler) concludeOverdue() {
 	for {
-		e, at := r.firstHopeless()
+		e, at := r.nextProofDeadline()
 		if e == nil || at.After(r.now.time) {
 			return
 		}
