@@ -163,7 +163,10 @@ func (d *BitDecoder) readOctet() bool {
 	d.skip(width)
 	if verdict != "" {
 		d.finish(reading{verdict: verdict})
-	} else if d.octets = append(d.octets, octet); len(d.octets) >= d.need {
+		return true
+	}
+	d.octets = append(d.octets, octet)
+	if len(d.octets) >= d.need {
 		r := d.link.parse(d.octets, d.scratch)
 		d.need = r.size
 		if r.verdict != ErrTruncated {

@@ -189,8 +189,11 @@ func (d *Deframer) parse(h *header, start, limit int64) (err error) {
 		if err == nil && h.fragment.Count > pft.MaxFragments {
 			err = fault.TooLarge
 		}
-	} else if h.packet, size, err = af.ParseHeader(b); size > int64(d.config.MaxPacket) {
-		err = fault.TooLarge
+	} else {
+		h.packet, size, err = af.ParseHeader(b)
+		if size > int64(d.config.MaxPacket) {
+			err = fault.TooLarge
+		}
 	}
 	if err != nil && (errors.Is(err, af.ErrShort) || errors.Is(err, pft.ErrShort)) {
 		err = errMore

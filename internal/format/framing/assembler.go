@@ -29,8 +29,11 @@ func (l *ledger) unitSize(b []byte) (size int64, err error) {
 		var n int
 		_, n, err = pft.ParseHeader(b)
 		size = int64(n)
-	} else if _, size, err = af.ParseHeader(b); err == nil && size > int64(l.MaxPacket) {
-		err = fault.TooLarge
+	} else {
+		_, size, err = af.ParseHeader(b)
+		if err == nil && size > int64(l.MaxPacket) {
+			err = fault.TooLarge
+		}
 	}
 	if err != nil {
 		return 0, fault.Of(err)

@@ -59,10 +59,13 @@ func (d *Decoder) Next() (packet []byte, at time.Time, err error) {
 		// Files that were joined have byte-order marks in the middle.
 		text := bytes.Trim(d.text, " \t\r\n\uFEFF")
 		if tooLong {
-			err = fault.TooLarge
-		} else if len(text) == 0 {
+			return nil, time.Time{}, &LineError{d.number, fault.TooLarge}
+		}
+		if len(text) == 0 {
 			continue
-		} else if packet, at, err = d.decode(text); err == nil {
+		}
+		packet, at, err = d.decode(text)
+		if err == nil {
 			return packet, at, nil
 		}
 		return nil, time.Time{}, &LineError{d.number, err}

@@ -125,8 +125,11 @@ func Find(pattern string) (paths []string, err error) {
 	if HasTime(pattern) {
 		p := NewPattern(pattern)
 		paths = slices.DeleteFunc(p.candidates(), func(path string) bool { return !p.Matches(path) && !p.Matches(strings.TrimSuffix(path, gzipSuffix)) })
-	} else if paths, err = filepath.Glob(pattern); err != nil {
-		return nil, err
+	} else {
+		paths, err = filepath.Glob(pattern)
+		if err != nil {
+			return nil, err
+		}
 	}
 	keys := map[string]string{}
 	for _, path := range paths {

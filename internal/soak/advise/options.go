@@ -126,8 +126,11 @@ func (a *adviser) cost(s setting) Option {
 func (a *adviser) assess(ctx context.Context, o *Option) (err error) {
 	if !a.calculable(o.Fragments) {
 		err = a.simulate(ctx, o)
-	} else if o.Loss, o.Method = a.calculate(o.setting); o.Resend {
-		a.estimateResend(o)
+	} else {
+		o.Loss, o.Method = a.calculate(o.setting)
+		if o.Resend {
+			a.estimateResend(o)
+		}
 	}
 	if err != nil {
 		return err

@@ -65,11 +65,12 @@ func (h *History) Add(now time.Time, datagram []byte) {
 	p.bytes += len(datagram) + unitCost
 	h.bytes += len(datagram) + unitCost
 	if !p.began.Before(h.resumed) {
-		h.span.turn(now)
+		h.span.rotate(now)
 		h.span.current = max(h.span.current, now.Sub(p.began))
 	}
 	if len(p.units) == p.count && seqnum.Ahead(p.number, h.last) > 0 {
-		h.last, h.anyWhole = p.number, true
+		h.last = p.number
+		h.anyWhole = true
 	}
 	h.trim(now)
 }
@@ -82,7 +83,7 @@ func (h *History) notePause(now time.Time) {
 		if usual := h.pause.value(); (h.anyWhole || usual > 0) && pause > 2*usual+minStall {
 			h.resumed = now
 		}
-		h.pause.turn(now)
+		h.pause.rotate(now)
 		h.pause.current = max(h.pause.current, pause)
 	}
 	h.added = now
@@ -95,7 +96,11 @@ func (h *History) begin(p *sent) {
 		h.newest = p.number
 	case !h.begun || !overtaken:
 		h.run = max(h.run+1, 1)
-		h.begun, h.newest, h.last, h.queue, h.bytes = true, p.number, p.number-1, nil, 0
+		h.begun = true
+		h.newest = p.number
+		h.last = p.number - 1
+		h.queue = nil
+		h.bytes = 0
 		clear(h.packets)
 	}
 	h.packets[p.number], h.queue = p, append(h.queue, p)
@@ -127,7 +132,8 @@ type peak[T int | time.Duration] struct {
 	since             time.Time
 }
 
-func (p *peak[T]) turn(now time.Time) {
+// rotate starts a new second, if the present one is over.
+func (p *peak[T]) rotate(now time.Time) {
 	if now.Sub(p.since) >= time.Second {
 		p.current, p.previous, p.since = 0, p.current, now
 	}

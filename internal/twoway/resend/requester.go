@@ -15,12 +15,12 @@ import (
 
 const (
 	maxHeldBytes = 16 << 20
-	// maxHeadAge is how much older than the wait a head may be and still be
+	// maxHeadAge is how much older than the wait a run's first packet may be and still be
 	// fetched. headSlack is for two ends that start together.
 	maxHeadAge = time.Second
 	headSlack  = 50 * time.Millisecond
-	// seamSlack is how many packets' units may be mixed where a stream changes its source.
-	seamSlack = 4
+	// handoverSlack is how many packets' units may be mixed where a stream changes its source.
+	handoverSlack = 4
 )
 
 // A RequesterConfig sets up a [Requester].
@@ -60,7 +60,7 @@ type Requester struct {
 	now       time.Time
 	timing    timing
 	stats     RequesterStats
-	line      line
+	session   session
 
 	// latest is the number of the latest unit, and others those of the sources that
 	// this one may take over from. continues means that it has done so.
@@ -72,27 +72,27 @@ type Requester struct {
 	tracker  *tracker // nil until the sender has answered
 	previous *tracker // of the run before
 
-	held       [][]byte
-	heldBytes  int
-	shown      int // how many of held have been passed on all the same
-	heldSince  time.Time
-	awaitsHead bool // the run of the held units is known, and tracked
-	reused     bool // a number of the run has come again with other bytes, so all is held
-	begun      bool // units have been passed on
-	gaveUp     bool // units of an unknown run have been, so its head is past fetching
+	held            [][]byte
+	heldBytes       int
+	passedOn        int // how many of held have been passed on already; see startedElsewhere
+	heldSince       time.Time
+	awaitsHead      bool // the run of the held units is known, and tracked
+	reused          bool // a number of the run has come again with other bytes, so all is held
+	begun           bool // units have been passed on
+	passedUntracked bool // units of an unknown run have been passed on, so it is too late to fetch its start
 }
 
 // NewRequester returns a Requester for an input that has listened since then.
 func NewRequester(config RequesterConfig, listening time.Time) *Requester {
 	return &Requester{
 		config: config, listening: listening,
-		timing: timing{wait: cmp.Or(config.Wait, pft.DefaultWait)},
-		line:   line{next: config.Seed},
+		timing:  timing{wait: cmp.Or(config.Wait, pft.DefaultWait)},
+		session: session{next: config.Seed},
 	}
 }
 
 // Latest returns the number of the latest unit, if there has been one.
-func (r *Requester) Latest() (number uint16, ok bool) { return r.latest, !r.line.data.IsZero() }
+func (r *Requester) Latest() (number uint16, ok bool) { return r.latest, !r.session.data.IsZero() }
 
 // MayContinue tells, before the first Push, where the input's other sources stand. One
 // that carries on from there is no new run, but the old after a stall or on a new port.
@@ -100,9 +100,10 @@ func (r *Requester) MayContinue(numbers ...uint16) { r.others = append(r.others,
 
 func (r *Requester) noteNumber(number uint16) {
 	for _, other := range r.others {
-		r.continues = r.continues || seqnum.Follows(number, other-seamSlack, seqnum.MaxGap)
+		r.continues = r.continues || seqnum.Follows(number, other-handoverSlack, seqnum.MaxGap)
 	}
-	r.latest, r.others = number, nil
+	r.latest = number
+	r.others = nil
 }
 
 // Push takes a datagram from the source, and appends to dst what the engine is
@@ -118,7 +119,7 @@ func (r *Requester) Push(dst [][]byte, now time.Time, datagram []byte) ([][]byte
 		return append(dst, datagram), nil
 	}
 	r.noteNumber(u.Pseq)
-	r.line.heard(now, len(datagram))
+	r.session.heard(now, len(datagram))
 	if r.tracker != nil {
 		r.tracker.forget(now)
 	}
@@ -132,11 +133,11 @@ func (r *Requester) Push(dst [][]byte, now time.Time, datagram []byte) ([][]byte
 			dst = r.Flush(dst)
 		}
 		p := r.tracker.packetFor(now, u.Pseq)
-		if p.marks.note(u) && p.done && !r.awaitsHead && !r.gaveUp && !r.line.dead(now) {
+		if p.unitSums.note(u) && p.done && !r.awaitsHead && !r.passedUntracked && !r.session.unresponsive(now) {
 			r.reused = true
 		}
 		if !r.reused {
-			if p.barred {
+			if p.suppressed {
 				return dst, nil
 			}
 			r.tracker.add(now, u)
@@ -148,7 +149,8 @@ func (r *Requester) Push(dst [][]byte, now time.Time, datagram []byte) ([][]byte
 	if r.held == nil {
 		r.heldSince = now
 	}
-	r.held, r.heldBytes = append(r.held, bytes.Clone(datagram)), r.heldBytes+len(datagram)+unitCost
+	r.held = append(r.held, bytes.Clone(datagram))
+	r.heldBytes = r.heldBytes + len(datagram) + unitCost
 	return r.releaseIfDue(dst, now), nil
 }
 
@@ -156,11 +158,11 @@ func (r *Requester) Push(dst [][]byte, now time.Time, datagram []byte) ([][]byte
 // the sender has been asked. What was on its way when the run was first tracked
 // is not held, since the engine may be waiting for it.
 func (r *Requester) mayBeginRun(now time.Time, number uint16) bool {
-	if r.tracker == nil || r.gaveUp {
-		return !r.gaveUp
+	if r.tracker == nil || r.passedUntracked {
+		return !r.passedUntracked
 	}
 	straggles := seqnum.Follows(r.tracker.base, number, seqnum.MaxGap) || r.previous != nil && r.previous.covers(number)
-	return !r.line.dead(now) && (!straggles || now.Sub(r.tracker.began) > r.timing.wait+r.timing.span+afterlife)
+	return !r.session.unresponsive(now) && (!straggles || now.Sub(r.tracker.began) > r.timing.wait+r.timing.span+copyWindow)
 }
 
 func (r *Requester) pushResponse(dst [][]byte, now time.Time, datagram []byte) ([][]byte, error) {
@@ -175,7 +177,7 @@ func (r *Requester) pushResponse(dst [][]byte, now time.Time, datagram []byte) (
 	if err != nil {
 		return dst, err
 	}
-	asked, ok := r.line.answer(now, m.Reference)
+	asked, ok := r.session.answer(now, m.Reference)
 	if !ok {
 		return dst, nil
 	}
@@ -183,7 +185,7 @@ func (r *Requester) pushResponse(dst [][]byte, now time.Time, datagram []byte) (
 	r.timing.span = min(s.span, maxAge)
 	switch {
 	case s.run == 0:
-		r.line.askAgainSoon(now)
+		r.session.askAgainSoon(now)
 		return dst, nil
 	case s.run != r.run:
 		r.beginRun(now, asked, s)
@@ -194,7 +196,7 @@ func (r *Requester) pushResponse(dst [][]byte, now time.Time, datagram []byte) (
 	case r.held == nil:
 		r.resume(now, s)
 	}
-	r.gaveUp = false
+	r.passedUntracked = false
 	r.tracker.retract(now, asked, s.last)
 	r.tracker.sentInFull(now, s.last)
 	return r.releaseIfDue(dst, now), nil
@@ -203,11 +205,15 @@ func (r *Requester) pushResponse(dst [][]byte, now time.Time, datagram []byte) (
 // beginRun follows the run from its first packet if the input was listening
 // when that was sent, and otherwise from the first that came.
 func (r *Requester) beginRun(now, asked time.Time, s status) {
-	nonePassed := r.held != nil || r.line.data.Before(asked.Add(-s.age))
+	nonePassed := r.held != nil || r.session.data.Before(asked.Add(-s.age))
 	first, inTime := r.firstHeld(s), min(now.Sub(r.listening)+headSlack, r.timing.wait+maxHeadAge)
-	r.run, r.awaitsHead, r.reused, r.previous = s.run, r.held != nil, false, r.tracker
-	if nonePassed && s.age <= inTime+cmp.Or(r.timing.roundTrip, min(r.timing.doubted, r.timing.wait)) && seqnum.Follows(first, s.first, seqnum.MaxGap-1) {
-		first, r.awaitsHead = s.first, true
+	r.run = s.run
+	r.awaitsHead = r.held != nil
+	r.reused = false
+	r.previous = r.tracker
+	if nonePassed && s.age <= inTime+cmp.Or(r.timing.roundTrip, min(r.timing.outlier, r.timing.wait)) && seqnum.Follows(first, s.first, seqnum.MaxGap-1) {
+		first = s.first
+		r.awaitsHead = true
 	}
 	r.track(now, first)
 }
@@ -215,7 +221,7 @@ func (r *Requester) beginRun(now, asked time.Time, s status) {
 // resume starts afresh if the run has moved out of sight, in a long outage, or if a
 // stray has led the tracker past it.
 func (r *Requester) resume(now time.Time, s status) {
-	misled := r.timing.doubted == 0 && seqnum.Ahead(s.last+seqnum.Reorder, r.tracker.base) < 0
+	misled := r.timing.outlier == 0 && seqnum.Ahead(s.last+seqnum.Reorder, r.tracker.base) < 0
 	if misled || !seqnum.Near(s.last, r.tracker.next(), seqnum.MaxGap) && !r.tracker.covers(s.last) {
 		r.track(now, r.firstHeld(s))
 	}
@@ -243,7 +249,7 @@ func (r *Requester) track(now time.Time, first uint16) {
 func (r *Requester) trackHeld(now time.Time) {
 	for _, datagram := range r.held {
 		if u, _ := parseUnit(datagram); r.tracker.covers(u.Pseq) {
-			r.tracker.packetFor(now, u.Pseq).marks.note(u)
+			r.tracker.packetFor(now, u.Pseq).unitSums.note(u)
 			r.tracker.add(now, u)
 		}
 	}
@@ -254,7 +260,7 @@ func (r *Requester) holdEnds() time.Time {
 	if r.awaitsHead {
 		return r.heldSince.Add(r.timing.wait)
 	}
-	return r.heldSince.Add(min(r.timing.wait, max(r.timing.wait/2, pft.DefaultWait), patience))
+	return r.heldSince.Add(min(r.timing.wait, max(r.timing.wait/2, pft.DefaultWait), firstAnswerTimeout))
 }
 
 func (r *Requester) releaseIfDue(dst [][]byte, now time.Time) [][]byte {
@@ -262,18 +268,19 @@ func (r *Requester) releaseIfDue(dst [][]byte, now time.Time) [][]byte {
 	if r.held != nil && (headIsIn || r.heldBytes > maxHeldBytes || !now.Before(r.holdEnds())) {
 		return r.Flush(dst)
 	}
-	if r.holdsInVain() {
-		dst, r.shown = append(dst, r.held[r.shown:]...), len(r.held)
+	if r.startedElsewhere() {
+		dst = append(dst, r.held[r.passedOn:]...)
+		r.passedOn = len(r.held)
 	}
 	return dst
 }
 
-// holdsInVain reports that units are held for the start of a stream which another
-// input or source has begun. The engine's wait for its gaps is running then, so it gets them
-// at once, and they are kept only to be tracked.
-func (r *Requester) holdsInVain() bool {
+// startedElsewhere reports that units are held for the start of a stream which another
+// input or source has begun. The engine is timing its gaps already, so holding them
+// would cause loss. It gets them at once, and they are kept only to be tracked.
+func (r *Requester) startedElsewhere() bool {
 	running := r.continues || r.config.Joining && !r.config.Restarted
-	return running && !r.begun && r.shown < len(r.held)
+	return running && !r.begun && r.passedOn < len(r.held)
 }
 
 // Flush appends what is held back to dst. Call it when the input ends.
@@ -282,7 +289,7 @@ func (r *Requester) Flush(dst [][]byte) [][]byte {
 		return dst
 	}
 	if r.awaitsHead {
-		r.tracker.barHead()
+		r.tracker.suppressMissingHead()
 	}
 	// After a restart, the engine takes the first packet that it sees for the head.
 	first, _ := parseUnit(r.held[0])
@@ -290,12 +297,16 @@ func (r *Requester) Flush(dst [][]byte) [][]byte {
 		u, _ := parseUnit(datagram)
 		return seqnum.Ahead(u.Pseq, first.Pseq)
 	}
-	rest := r.held[r.shown:]
+	rest := r.held[r.passedOn:]
 	slices.SortStableFunc(rest, func(a, b []byte) int { return place(a) - place(b) })
-	r.gaveUp = !r.awaitsHead
+	r.passedUntracked = !r.awaitsHead
 	dst = append(dst, rest...)
-	r.held, r.heldBytes, r.shown = nil, 0, 0
-	r.awaitsHead, r.reused, r.begun = false, false, true
+	r.held = nil
+	r.heldBytes = 0
+	r.passedOn = 0
+	r.awaitsHead = false
+	r.reused = false
+	r.begun = true
 	return dst
 }
 
@@ -307,25 +318,26 @@ func (r *Requester) Poll(dst [][]byte, now time.Time) (units, requests [][]byte)
 	var repeat bool
 	if due, ok := r.wantsDue(); ok && !now.Before(due) {
 		wants, repeat = r.tracker.due(now, maxWants*maxBurst)
-		r.line.asked = now
+		r.session.asked = now
 	}
-	due, ok := r.line.fetchDue(&r.timing, r.unsure())
-	requests = r.line.send(now, request{r.run, r.timing.roundTrip, wants}, ok && !now.Before(due), repeat)
+	due, ok := r.session.fetchDue(&r.timing, r.runUnknown())
+	needsStatus := ok && !now.Before(due)
+	requests = r.session.send(now, request{r.run, r.timing.roundTrip, wants}, needsStatus, repeat)
 	r.stats.Requests += uint64(len(requests))
 	return r.releaseIfDue(dst, now), requests
 }
 
-// unsure reports that units of an unknown run have lately come.
-func (r *Requester) unsure() bool {
-	return r.held != nil && !r.awaitsHead || r.gaveUp && r.tracker != nil && r.line.fetched.Sub(r.heldSince) < patience
+// runUnknown reports that units of an unknown run have lately come.
+func (r *Requester) runUnknown() bool {
+	return r.held != nil && !r.awaitsHead || r.passedUntracked && r.tracker != nil && r.session.fetched.Sub(r.heldSince) < firstAnswerTimeout
 }
 
 func (r *Requester) wantsDue() (time.Time, bool) {
 	if r.tracker == nil || len(r.tracker.missing) == 0 {
 		return time.Time{}, false
 	}
-	due := later(r.tracker.wake, r.line.asked.Add(requestSpacing))
-	return due, !r.line.dead(due)
+	due := later(r.tracker.wake, r.session.asked.Add(requestSpacing))
+	return due, !r.session.unresponsive(due)
 }
 
 // Deadline tells when Poll next has work. Push may bring it forward.
@@ -335,10 +347,10 @@ func (r *Requester) Deadline() (deadline time.Time, ok bool) {
 			deadline, ok = t, true
 		}
 	}
-	consider(r.line.fetchDue(&r.timing, r.unsure()))
+	consider(r.session.fetchDue(&r.timing, r.runUnknown()))
 	consider(r.wantsDue())
 	consider(r.holdEnds(), r.held != nil)
-	consider(r.now, r.holdsInVain())
+	consider(r.now, r.startedElsewhere())
 	return later(deadline, r.now), ok
 }
 
@@ -356,7 +368,7 @@ func (r *Requester) Completed(now time.Time, seq uint16, wait time.Duration) {
 }
 
 // Unanswered reports that the source has long ignored all requests.
-func (r *Requester) Unanswered(now time.Time) bool { return r.line.dead(now) }
+func (r *Requester) Unanswered(now time.Time) bool { return r.session.unresponsive(now) }
 
 // Stats returns the counts so far.
 func (r *Requester) Stats() RequesterStats {

@@ -348,7 +348,7 @@ func FuzzBothEnds(f *testing.F) {
 				responder.Sent(now, len(datagram))
 				in++
 			case 1:
-				reference := r.line.fetches[r.line.count%len(r.line.fetches)].reference
+				reference := r.session.fetches[r.session.count%len(r.session.fetches)].reference
 				datagram = new(control.Writer).Encode(txn.Message{Kind: txn.Fetch, Response: true, Command: control.Resend, Reference: reference, Data: step[2:]}, 0)
 			default:
 				datagram = new(control.Writer).Encode(txn.Message{Kind: txn.Fetch, Command: control.Resend, Data: step[2:15]}, 0)
@@ -356,7 +356,7 @@ func FuzzBothEnds(f *testing.F) {
 			if _, response, _ := responder.Handle(now, netip.AddrPort{}, datagram); len(response) > len(datagram) {
 				t.Fatalf("%d bytes in answer to %d", len(response), len(datagram))
 			}
-			if u, ok := parseUnit(datagram); ok && step[0]%3 == 0 && r.tracker.covers(u.Pseq) && r.tracker.packetFor(now, u.Pseq).barred {
+			if u, ok := parseUnit(datagram); ok && step[0]%3 == 0 && r.tracker.covers(u.Pseq) && r.tracker.packetFor(now, u.Pseq).suppressed {
 				barred++
 			}
 			units, _ := r.Push(nil, now, datagram)

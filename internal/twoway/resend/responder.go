@@ -13,10 +13,10 @@ import (
 const (
 	// DefaultBudget is the share of the stream's bytes that may be sent again.
 	DefaultBudget = 0.5
-	// startPackets is the credit at the start, and minDepthPackets the least that
+	// startPackets is the credit at the start, and minCreditPackets the least that
 	// can be saved up. A short or slow stream could otherwise get little back.
-	startPackets    = 4
-	minDepthPackets = 16
+	startPackets     = 4
+	minCreditPackets = 16
 
 	minHold = 20 * time.Millisecond
 	maxHold = 2 * time.Second
@@ -83,16 +83,19 @@ func (r *Responder) Sent(now time.Time, size int) {
 		r.credit = float64(startPackets * r.history.packetSize)
 	}
 	if r.history.begun && r.run != r.history.run {
-		r.run, r.first, r.firstSent, r.resent = r.history.run, r.history.newest, now, recent[unitID]{}
+		r.run = r.history.run
+		r.first = r.history.newest
+		r.firstSent = now
+		r.resent = recent[unitID]{}
 	}
-	r.rate.turn(now)
+	r.rate.rotate(now)
 	r.rate.current += size
-	r.credit = min(r.credit+r.config.Budget*float64(size), r.depth())
+	r.credit = min(r.credit+r.config.Budget*float64(size), r.maxCredit())
 }
 
-// depth is the most credit that can be saved up: a second's worth.
-func (r *Responder) depth() float64 {
-	return max(r.config.Budget*float64(r.rate.value()), float64(minDepthPackets*r.history.packetSize))
+// maxCredit is the most credit that can be saved up: a second's worth.
+func (r *Responder) maxCredit() float64 {
+	return max(r.config.Budget*float64(r.rate.value()), float64(minCreditPackets*r.history.packetSize))
 }
 
 // Handle takes a datagram from a peer. The units are for the stream's
@@ -169,7 +172,7 @@ func (r *Responder) respond(now time.Time, peer netip.AddrPort, m txn.Message) [
 	}
 	r.answered.note(now, peer)
 	if !r.config.Multicast {
-		r.credit = max(r.credit-responseSize, -r.depth())
+		r.credit = max(r.credit-responseSize, -r.maxCredit())
 	}
 	var s status
 	if r.run == r.history.run && r.history.anyWhole {

@@ -13,9 +13,9 @@ const (
 	// maxOpenBytes bounds the sizes that unfinished packets claim, and with them
 	// both memory and work.
 	maxOpenBytes = 64 << 20
-	// afterlife is how long past its wait a packet's units still count as copies,
+	// copyWindow is how long past its wait a packet's units still count as copies,
 	// rather than as the start of a new run.
-	afterlife = 2 * time.Second
+	copyWindow = 2 * time.Second
 )
 
 // timing is what is known of the link.
@@ -24,15 +24,15 @@ type timing struct {
 	span      time.Duration // from a packet's first fragment to its last
 	roundTrip time.Duration
 	variation time.Duration
-	// doubted is a round trip that was too long to believe, or 0, and doubtedAt
+	// outlier is a round trip that was too long to believe, or 0, and outlierAt
 	// is when it ended.
-	doubted   time.Duration
-	doubtedAt time.Time
+	outlier   time.Duration
+	outlierAt time.Time
 }
 
 // answered takes the time that an answer took. One that is far slower than usual
-// may have lain with a frozen sender or receiver, so it counts only if a fetch that
-// was made after it fares no better.
+// may be due to a stalled sender or receiver, not to the link. So it counts only if
+// a fetch that was made after it is slow too.
 func (t *timing) answered(asked, now time.Time) {
 	roundTrip, plausible := now.Sub(asked), 2*t.roundTrip+4*t.variation+minHold
 	if t.roundTrip == 0 {
@@ -41,20 +41,23 @@ func (t *timing) answered(asked, now time.Time) {
 	switch {
 	case roundTrip <= plausible:
 		t.sample(roundTrip)
-		t.doubted = 0
-	case t.doubted == 0:
-		t.doubted, t.doubtedAt = roundTrip, now
-	case !asked.Before(t.doubtedAt):
-		t.sample(min(roundTrip, t.doubted))
-		t.doubted = 0
+		t.outlier = 0
+	case t.outlier == 0:
+		t.outlier = roundTrip
+		t.outlierAt = now
+	case !asked.Before(t.outlierAt):
+		t.sample(min(roundTrip, t.outlier))
+		t.outlier = 0
 	}
 }
 
-// sample smooths as TCP does (RFC 6298), from a bolder first guess. An estimate
-// that stands in the way of requests is dropped as soon as the link does far better.
+// sample smooths as TCP does (RFC 6298), but starts the variation at an eighth of
+// the round trip, not half. An estimate above a quarter of the wait leaves little
+// time for requests, so a sample under a quarter of that estimate replaces it.
 func (t *timing) sample(roundTrip time.Duration) {
 	if t.roundTrip == 0 || t.roundTrip > max(t.wait/4, 4*roundTrip) {
-		t.roundTrip, t.variation = max(roundTrip, 1), roundTrip/8
+		t.roundTrip = max(roundTrip, 1)
+		t.variation = roundTrip / 8
 		return
 	}
 	t.variation += ((t.roundTrip - roundTrip).Abs() - t.variation) / 4
@@ -63,7 +66,7 @@ func (t *timing) sample(roundTrip time.Duration) {
 
 // retry is the time between requests for one unit. It outlasts the sender's hold.
 func (t *timing) retry() time.Duration {
-	return max(cmp.Or(t.roundTrip, min(t.doubted, t.wait/4))+holdMargin, minHold) + min(max(4*t.variation, holdMargin), t.wait/4)
+	return max(cmp.Or(t.roundTrip, min(t.outlier, t.wait/4))+holdMargin, minHold) + min(max(4*t.variation, holdMargin), t.wait/4)
 }
 
 // disorder is how long a unit may trail those sent after it.
@@ -85,9 +88,9 @@ type packet struct {
 	due     time.Time // of the next request; zero while more is on its way
 	passed  time.Time // when a later packet showed, which starts the wait
 	asked   int
-	// A packet is done when it is whole or given up. A barred one is not passed on.
-	done, barred bool
-	marks        marks
+	// A packet is done when it is whole or given up. Units of a suppressed one are not passed on.
+	done, suppressed bool
+	unitSums         unitSums
 }
 
 // A tracker knows what is missing of one run.
@@ -134,13 +137,13 @@ func (t *tracker) packetFor(now time.Time, number uint16) *packet {
 	return t.packets[number-t.base]
 }
 
-// barHead gives up the packets before the first of which anything has come. The
+// suppressMissingHead gives up the packets before the first of which anything has come. The
 // engine cannot know to wait for them, and would deliver them out of order.
-func (t *tracker) barHead() {
+func (t *tracker) suppressMissingHead() {
 	first := slices.IndexFunc(t.packets, func(p *packet) bool { return p.arrived > 0 })
 	for _, p := range t.packets[:max(first, 0)] {
-		p.barred = true
-		t.finish(p, false)
+		p.suppressed = true
+		t.stopAsking(p)
 	}
 }
 
@@ -188,13 +191,13 @@ func (t *tracker) retract(now, asked time.Time, last uint16) {
 		return // it may be a true packet that is still being sent
 	}
 	for _, p := range t.packets[sent:] {
-		t.finish(p, false)
+		t.stopAsking(p)
 	}
 	clear(t.packets[sent:])
 	t.packets = t.packets[:sent]
 	for i, p := range t.packets {
 		switch {
-		case p.noticed.Before(strayCame) || p.barred:
+		case p.noticed.Before(strayCame) || p.suppressed:
 		case p.done && p.arrived == 0:
 			t.packets[i] = &packet{number: p.number, noticed: now, passed: now}
 			t.expect(t.packets[i], now)
@@ -218,7 +221,7 @@ func (t *tracker) add(now time.Time, u unit) {
 	t.learnOffset(p, u)
 	switch {
 	case p.arrived == p.count || p.arrived == p.enough && len(t.lacking(p)) == 0:
-		t.finish(p, true)
+		t.complete(p)
 	case u.Index == p.count-1:
 		t.expect(p, now)
 	}
@@ -226,13 +229,14 @@ func (t *tracker) add(now time.Time, u unit) {
 
 func (t *tracker) open(p *packet, g geometry) bool {
 	if int64(g.count)*int64(g.size) > int64(maxOpenBytes-t.openBytes) {
-		t.finish(p, false)
+		t.stopAsking(p)
 		return false
 	}
 	if t.noRepair || t.wholeHead && p == t.packets[0] {
 		g.k = 0
 	}
-	p.geometry, p.have = g, make([]bool, g.count)
+	p.geometry = g
+	p.have = make([]bool, g.count)
 	t.openBytes += g.count * g.size
 	if p.asked > 0 {
 		p.enough = len(t.lacking(p)) // as the sender reckons for a whole packet
@@ -242,12 +246,18 @@ func (t *tracker) open(p *packet, g geometry) bool {
 
 func (t *tracker) lacking(p *packet) []int { return p.needed(slices.Clone(p.have)) }
 
-func (t *tracker) finish(p *packet, whole bool) {
-	if whole && p.asked > 0 {
+// complete closes a packet of which enough has come.
+func (t *tracker) complete(p *packet) {
+	if p.asked > 0 {
 		*t.saved++
 	}
+	t.stopAsking(p)
+}
+
+func (t *tracker) stopAsking(p *packet) {
 	t.openBytes -= len(p.have) * p.size
-	p.done, p.have = true, nil
+	p.done = true
+	p.have = nil
 }
 
 func (t *tracker) learnOffset(p *packet, u unit) {
@@ -264,7 +274,8 @@ func (t *tracker) learnOffset(p *packet, u unit) {
 		if t.completed != nil && t.knowsOffset && t.offset != p.number-p.seq {
 			clear(t.completed[:])
 		}
-		t.offset, t.knowsOffset = p.number-p.seq, true
+		t.offset = p.number - p.seq
+		t.knowsOffset = true
 	}
 }
 
@@ -303,7 +314,7 @@ func (t *tracker) due(now time.Time, limit int) (wants []want, repeat bool) {
 		switch {
 		case p.done || now.Before(p.due):
 		case t.pointless(now, p):
-			t.finish(p, false)
+			t.stopAsking(p)
 		case len(wants) < limit:
 			wants = t.ask(now, p, wants)
 			repeat = repeat || !p.done && p.asked > 1
@@ -322,7 +333,7 @@ func (t *tracker) ask(now time.Time, p *packet, wants []want) []want {
 	} else {
 		lacking := t.lacking(p)
 		if len(lacking) == 0 {
-			t.finish(p, true)
+			t.complete(p)
 			return wants
 		}
 		for _, index := range lacking {
@@ -357,11 +368,12 @@ func (t *tracker) forget(now time.Time) {
 	}
 	for len(t.packets) > 0 {
 		p := t.packets[0]
-		if age := now.Sub(p.noticed); len(t.packets) <= maxPackets && (age < t.wait+t.span+afterlife || !p.done && age < maxAge) {
+		if age := now.Sub(p.noticed); len(t.packets) <= maxPackets && (age < t.wait+t.span+copyWindow || !p.done && age < maxAge) {
 			return
 		}
-		t.finish(p, false)
+		t.stopAsking(p)
 		t.packets[0], t.packets = nil, t.packets[1:]
-		t.base, t.wholeHead = t.base+1, false
+		t.base = t.base + 1
+		t.wholeHead = false
 	}
 }

@@ -35,12 +35,12 @@ func (u unit) packetByte(offset int) (byte, bool) {
 	return u.Payload[offset], true
 }
 
-// marks are checksums of a packet's first units, or 0 for those not seen. They
+// unitSums are checksums of a packet's first units, or 0 for those not seen. They
 // tell a copy from a packet of a new run that has the same number.
-type marks [8]uint32
+type unitSums [8]uint32
 
 // note reports whether another unit has come in this one's place before.
-func (m *marks) note(u unit) (differs bool) {
+func (m *unitSums) note(u unit) (differs bool) {
 	if u.Index >= len(m) {
 		return false
 	}

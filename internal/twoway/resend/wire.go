@@ -36,7 +36,8 @@ const (
 	statusSize       = 12
 	// responseSize is that of the datagram around a status.
 	responseSize = 57
-	// bareFetchSize is that of a fetch that wants nothing, filled up to earn one.
+	// bareFetchSize is that of a fetch that wants nothing. It is padded, because
+	// no response may be larger than its request.
 	bareFetchSize = 59
 )
 
@@ -68,7 +69,8 @@ func parseRequest(b []byte) (request, error) {
 	r, wanted := request{run: binary.BigEndian.Uint32(b), roundTrip: millis(b[4:])}, 0
 	for entry := range slices.Chunk(b[requestFixedSize:], wantSize) {
 		w := want{binary.BigEndian.Uint16(entry), int(binary.BigEndian.Uint32(entry[1:]) & wholePackets), int(binary.BigEndian.Uint16(entry[5:]))}
-		r.wants, wanted = append(r.wants, w), wanted+w.count
+		r.wants = append(r.wants, w)
+		wanted = wanted + w.count
 	}
 	if wanted > maxWanted {
 		return request{}, fmt.Errorf("%w: a request for %d units", control.ErrMalformed, wanted)

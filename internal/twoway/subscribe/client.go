@@ -78,18 +78,22 @@ func (c *Client) Handle(now time.Time, m txn.Message) (afresh bool, err error) {
 	if !c.asked.IsZero() {
 		c.roundTrip = now.Sub(c.asked)
 	}
-	lease, again := min(max(a.lease, time.Second), time.Minute), c.challenged
-	c.cookie, c.challenged = a.cookie, a.status.Class == txn.ClassWarning
-	c.next, c.stateEnds = now.Add(lease/renewals), now.Add(lease)
+	lease, challengedBefore := min(max(a.lease, time.Second), time.Minute), c.challenged
+	c.cookie = a.cookie
+	c.challenged = a.status.Class == txn.ClassWarning
+	c.next = now.Add(lease / renewals)
+	c.stateEnds = now.Add(lease)
 	switch {
 	case a.status.Class == txn.ClassOK:
 		c.state = Subscribed
 	case !c.challenged:
 		c.state = Refused
-	case again:
-		c.state, c.next = Asking, now.Add(retry)
+	case challengedBefore:
+		c.state = Asking
+		c.next = now.Add(retry)
 	default:
-		c.state, c.next = Asking, now
+		c.state = Asking
+		c.next = now
 	}
 	return c.challenged, nil
 }

@@ -77,7 +77,8 @@ func (s *Server) Handle(now time.Time, peer netip.AddrPort, datagram []byte) (re
 	case proven:
 		reply.status = granted
 		if isNew, noRoom := s.Renew(now, peer); noRoom != nil {
-			reply.status, err = full, ErrFull
+			reply.status = full
+			err = ErrFull
 		} else if isNew {
 			event = Joined
 		}
