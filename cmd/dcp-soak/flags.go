@@ -70,7 +70,10 @@ func (o *streamOptions) soakConfig(c *cli.Context, link *linkOptions, log *slog.
 		return config, nil, err
 	}
 	model, pattern, err := link.model(c.Context, log)
-	config.Paths, config.PatternFile, config.Back, config.Seed = []soak.Path{{Link: model}}, link.patternFile, link.back, link.seed
+	config.Paths = []soak.Path{{Link: model}}
+	config.PatternFile = link.patternFile
+	config.Back = link.back
+	config.Seed = link.seed
 	return config, pattern, err
 }
 

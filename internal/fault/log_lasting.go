@@ -53,12 +53,16 @@ func NewLasting(log *slog.Logger, what string) *Lasting { return &Lasting{log: l
 // detail may be nil. It is called at most once a second, and only within Add.
 func (l *Lasting) Add(n uint64, detail func() string) {
 	if n > 0 {
-		l.note(n, false, detail)
+		const lastsUntilEnd = false
+		l.note(n, lastsUntilEnd, detail)
 	}
 }
 
 // Begin counts one failure of something that stays broken until End.
-func (l *Lasting) Begin(detail string) { l.note(1, true, func() string { return detail }) }
+func (l *Lasting) Begin(detail string) {
+	const lastsUntilEnd = true
+	l.note(1, lastsUntilEnd, func() string { return detail })
+}
 
 // End says that the fault is over, and does nothing if there is none. One that
 // keeps coming back is logged as over only after ten seconds without it.
@@ -105,7 +109,9 @@ func (l *Lasting) note(n uint64, held bool, detail func() string) {
 		l.spell = s
 	}
 	s.count += n
-	s.last, s.held, s.once = now, s.held || held, starts && !held
+	s.last = now
+	s.held = s.held || held
+	s.once = starts && !held
 	if detail != nil && now.Sub(s.detailAt) >= detailLife {
 		s.detail, s.detailAt = detail(), now
 	}

@@ -48,7 +48,9 @@ func (v *Verifier) Check(p af.Packet) bool {
 	default:
 		v.Missing += n - v.next - min(v.unreadable, n-v.next)
 	}
-	v.seed, v.next, v.unreadable = seed, n+1, 0
+	v.seed = seed
+	v.next = n + 1
+	v.unreadable = 0
 	return true
 }
 

@@ -16,7 +16,7 @@ func classBelow(n int) int {
 	return 4*doublings + n>>doublings/(smallest/4) - 4
 }
 
-// Buffers is a stock of byte slices. The zero value is empty.
+// Buffers is a free list of byte slices. The zero value is empty.
 type Buffers struct {
 	spare [classes][][]byte
 	bytes int

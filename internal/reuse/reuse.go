@@ -12,7 +12,7 @@ const (
 	bufferCost = 64
 )
 
-// Objects is a stock of one type. The zero value is empty.
+// Objects is a free list of one type. The zero value is empty.
 type Objects[T any] struct{ spare []*T }
 
 // Get returns a zero T, or one that was put, as it was left.

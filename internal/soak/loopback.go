@@ -272,7 +272,8 @@ func (l *loopback) overflows() (dropped uint64) {
 func (l *loopback) collect(dst []delivery) []delivery {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	dst, l.deliveries = append(dst, l.deliveries...), nil
+	dst = append(dst, l.deliveries...)
+	l.deliveries = nil
 	return dst
 }
 

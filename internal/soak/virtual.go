@@ -129,7 +129,8 @@ func (v *virtual) talk(path int) (answers, requests [][]byte) {
 		units, requests = r.requester.Poll(nil, v.time())
 		v.push(path, units)
 	}
-	answers, r.answers = r.answers, nil
+	answers = r.answers
+	r.answers = nil
 	return answers, requests
 }
 

@@ -131,7 +131,8 @@ func (d *AsyncDecoder) Write(line []byte) (int, error) {
 // bit. The frame that holds it gets ErrFraming.
 func (d *AsyncDecoder) BadCharacter() {
 	d.position++
-	d.marked, d.escaped = d.inFrame, false
+	d.marked = d.inFrame
+	d.escaped = false
 }
 
 func (d *AsyncDecoder) closeFrame(end int64) {
@@ -145,5 +146,7 @@ func (d *AsyncDecoder) closeFrame(end int64) {
 		d.handle(f, err)
 	}
 	d.content, d.opened = d.content[:0], end
-	d.inFrame, d.escaped, d.marked = true, false, false
+	d.inFrame = true
+	d.escaped = false
+	d.marked = false
 }

@@ -104,7 +104,8 @@ func (d *Decoder) WriteBits(line []byte, n int) {
 func (d *Decoder) bound() {
 	const fcsAndFlag = 5
 	if !d.inFrame || len(d.content) > d.maxFrame+fcsAndFlag {
-		d.content, d.overflowed = d.content[:0], true
+		d.content = d.content[:0]
+		d.overflowed = true
 	}
 }
 
@@ -124,7 +125,11 @@ func (d *Decoder) plainOctets(line []byte) (n int) {
 			pending, size = pending>>8, size-8
 		}
 	}
-	d.content, d.pending, d.size, d.ones, d.beforeZero = content, pending, size, ones, beforeZero
+	d.content = content
+	d.pending = pending
+	d.size = size
+	d.ones = ones
+	d.beforeZero = beforeZero
 	d.position += 8 * int64(n)
 	return n
 }
@@ -175,7 +180,9 @@ func (d *Decoder) keep(bit uint32) {
 	d.pending |= bit << d.size
 	d.size++
 	if d.size == 8 {
-		d.content, d.pending, d.size = append(d.content, byte(d.pending)), 0, 0
+		d.content = append(d.content, byte(d.pending))
+		d.pending = 0
+		d.size = 0
 	}
 }
 
@@ -192,6 +199,12 @@ func (d *Decoder) closeFrame() {
 		err := d.judge(&f, d.content, n)
 		d.handle(f, err)
 	}
-	d.content, d.pending, d.size, d.beforeZero = d.content[:0], 0, 0, 0
-	d.opened, d.inFrame, d.idle, d.overflowed = d.position, true, false, false
+	d.content = d.content[:0]
+	d.pending = 0
+	d.size = 0
+	d.beforeZero = 0
+	d.opened = d.position
+	d.inFrame = true
+	d.idle = false
+	d.overflowed = false
 }

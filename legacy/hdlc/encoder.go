@@ -84,7 +84,9 @@ func (e *Encoder) AppendAborted(dst, start []byte) []byte {
 // AppendFlags adds n flags, which fill the time between frames.
 func (e *Encoder) AppendFlags(dst []byte, n int) []byte {
 	for range n {
-		dst, e.ones, e.afterFlag = e.put(dst, flag, 8), 0, true
+		dst = e.put(dst, flag, 8)
+		e.ones = 0
+		e.afterFlag = true
 	}
 	return dst
 }
@@ -92,7 +94,8 @@ func (e *Encoder) AppendFlags(dst []byte, n int) []byte {
 // AppendOnes adds n ones. Fifteen make the line idle.
 func (e *Encoder) AppendOnes(dst []byte, n int) []byte {
 	for range n {
-		dst, e.afterFlag = e.put(dst, 1, 1), false
+		dst = e.put(dst, 1, 1)
+		e.afterFlag = false
 	}
 	return dst
 }
@@ -139,6 +142,8 @@ func (e *Encoder) content(dst, b []byte, n int) []byte {
 	if n%8 != 0 {
 		last = stuff(ones, b[n/8], n%8)
 	}
-	e.pending, e.size, e.ones = pending, size, last.ones
+	e.pending = pending
+	e.size = size
+	e.ones = last.ones
 	return e.put(dst, uint64(last.bits), uint(last.size))
 }

@@ -105,7 +105,9 @@ func (d *BitDecoder) End() {
 }
 
 func (d *BitDecoder) skip(n int) {
-	d.pending, d.size, d.position = d.pending>>n, d.size-n, d.position+int64(n)
+	d.pending = d.pending >> n
+	d.size = d.size - n
+	d.position = d.position + int64(n)
 }
 
 func (d *BitDecoder) take(value uint32, n int) {
@@ -134,7 +136,8 @@ func (d *BitDecoder) take(value uint32, n int) {
 		case one:
 			d.skip(1)
 		default:
-			d.inFrame, d.from = true, d.position
+			d.inFrame = true
+			d.from = d.position
 		}
 	}
 }
@@ -181,6 +184,8 @@ func (d *BitDecoder) finish(r reading) {
 	if r.verdict != "" {
 		d.owed = d.link.IdleBits()
 	}
-	d.inFrame, d.octets, d.need = false, d.octets[:0], 0
+	d.inFrame = false
+	d.octets = d.octets[:0]
+	d.need = 0
 	d.handle(r.Frame, r.err())
 }

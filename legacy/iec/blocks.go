@@ -151,7 +151,8 @@ func (l Link) parseBlocks(b, user []byte) (r reading) {
 		if l.word(b[check:]) != l.check(b[checkedFrom:check]) {
 			return r.with(ErrCheck, at)
 		}
-		body, r.trusted = int(b[word])-counted, true
+		body = int(b[word]) - counted
+		r.trusted = true
 		if body < 0 {
 			return r.with(ErrLength, at)
 		}

@@ -25,8 +25,8 @@ type Decoder struct {
 	position int64  // of held[0]
 	due      int64  // where the next frame starts, or the last bad one if that is not known
 	hunting  bool
-	// perhaps is where the next frame may start after one with a damaged header.
-	perhaps []int64
+	// possibleStarts is where the next frame may start after one with a damaged header.
+	possibleStarts []int64
 }
 
 // NewDecoder returns a Decoder that is ready for a frame.
@@ -65,7 +65,9 @@ func (d *Decoder) BadCharacter(reason Verdict) {
 // frame in progress gets ErrTruncated, and the decoder is ready for another.
 func (d *Decoder) Idle() {
 	d.scan(ErrTruncated)
-	d.hunting, d.due, d.perhaps = false, d.position, d.perhaps[:0]
+	d.hunting = false
+	d.due = d.position
+	d.possibleStarts = d.possibleStarts[:0]
 }
 
 func (d *Decoder) stopped() bool { return d.hunting && d.link.Format == FT11 }
@@ -97,7 +99,7 @@ func (d *Decoder) scan(unfinished Verdict) {
 
 // lostAtFrame reports whether a frame may start here, and r fails without giving its size.
 func (d *Decoder) lostAtFrame(r reading) bool {
-	return r.verdict != "" && r.extent == 0 && (d.position == d.due || slices.Contains(d.perhaps, d.position))
+	return r.verdict != "" && r.extent == 0 && (d.position == d.due || slices.Contains(d.possibleStarts, d.position))
 }
 
 // settle reports a reading of b, and returns how many octets to go on by.
@@ -110,13 +112,17 @@ func (d *Decoder) settle(r reading, b []byte) int {
 	switch {
 	case r.Single && d.hunting:
 	case r.verdict == "":
-		d.hunting, d.due, d.perhaps = false, r.To, d.perhaps[:0]
+		d.hunting = false
+		d.due = r.To
+		d.possibleStarts = d.possibleStarts[:0]
 		d.handle(r.Frame, nil)
 		return r.size
 	case r.From == d.due || r.From > d.due && r.trusted || guesses != nil:
-		d.hunting, d.due, d.perhaps = true, r.From+int64(r.extent), d.perhaps[:0]
+		d.hunting = true
+		d.due = r.From + int64(r.extent)
+		d.possibleStarts = d.possibleStarts[:0]
 		for _, extent := range guesses {
-			d.perhaps = append(d.perhaps, r.From+int64(extent))
+			d.possibleStarts = append(d.possibleStarts, r.From+int64(extent))
 		}
 		d.handle(r.Frame, r.verdict)
 	}

@@ -104,7 +104,8 @@ type chain struct {
 
 func (ch *chain) add(wrong, right float64) {
 	if !ch.started {
-		ch.started, ch.right = true, 1
+		ch.started = true
+		ch.right = 1
 	}
 	ch.wrong, ch.right = ch.wrong*(wrong+right)+ch.right*wrong, ch.right*right
 }

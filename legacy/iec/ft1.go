@@ -52,7 +52,8 @@ func (l Link) parseFT12(b []byte) (r reading) {
 	case b[3] != startVariable:
 		return r.with(ErrStart, header)
 	case int(b[1]) > l.maxUser():
-		r.extent, r.trusted = header+int(b[1])+2, true
+		r.extent = header + int(b[1]) + 2
+		r.trusted = true
 		return r.with(ErrTooLong, header)
 	default:
 		r.trusted = true

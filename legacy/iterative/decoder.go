@@ -78,7 +78,11 @@ func (d *Decoder) End() {
 }
 
 func (d *Decoder) open(char byte) {
-	d.from, d.failed, d.text, d.sums, d.checksSeen = d.position-1, false, append(d.text[:0], char), sums{}, 0
+	d.from = d.position - 1
+	d.failed = false
+	d.text = append(d.text[:0], char)
+	d.sums = sums{}
+	d.checksSeen = 0
 	d.phase = inText
 	if char == SOH {
 		d.phase = inHeading

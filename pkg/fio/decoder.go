@@ -40,7 +40,9 @@ type Decoder struct {
 // so far, and never fails.
 func (d *Decoder) Write(b []byte) (int, error) {
 	if d.pos >= len(d.buf)/2 {
-		d.buf, d.base, d.pos = d.buf[:copy(d.buf, d.buf[d.pos:])], d.base+int64(d.pos), 0
+		d.buf = d.buf[:copy(d.buf, d.buf[d.pos:])]
+		d.base = d.base + int64(d.pos)
+		d.pos = 0
 	}
 	d.buf = append(d.buf, b...)
 	return len(b), nil
@@ -75,7 +77,8 @@ func (d *Decoder) Next() (Record, bool) {
 			d.skip(ErrShort, tear)
 			continue
 		}
-		d.offset, d.skipping = d.base+int64(d.pos), false
+		d.offset = d.base + int64(d.pos)
+		d.skipping = false
 		d.pos += size
 		if r.Unit != nil {
 			return r, true
@@ -95,7 +98,9 @@ func (d *Decoder) skip(reason error, size int) {
 	if !d.skipping && d.OnDamage != nil {
 		d.OnDamage(reason, d.base+int64(d.pos))
 	}
-	d.pos, d.skipped, d.skipping = d.pos+size, d.skipped+int64(size), true
+	d.pos = d.pos + size
+	d.skipped = d.skipped + int64(size)
+	d.skipping = true
 }
 
 // couldStart reports whether b is Magic as far as it goes.

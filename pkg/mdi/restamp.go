@@ -48,14 +48,17 @@ func (r *Restamper) Restamp(tagPacket []byte) bool {
 	} else {
 		r.restampEDI(tagPacket, frame)
 	}
-	r.Next, r.counter, r.phase = r.Next.Add(frame.Period), r.counter+1, r.phase+1
+	r.Next = r.Next.Add(frame.Period)
+	r.counter = r.counter + 1
+	r.phase = r.phase + 1
 	return true
 }
 
 func (r *Restamper) restampMDI(packet []byte, frame Frame) {
 	if item, _ := tag.Find(packet, "dlfc"); item.Bits == 32 {
 		if !r.counting {
-			r.counting, r.counter = true, frame.Counter
+			r.counting = true
+			r.counter = frame.Counter
 		}
 		binary.BigEndian.PutUint32(item.Value, uint32(r.counter))
 	}
@@ -72,7 +75,9 @@ func (r *Restamper) restampEDI(packet []byte, frame Frame) {
 	item, _ := tag.Find(packet, "deti")
 	deti := item.Value
 	if !r.counting {
-		r.counting, r.counter, r.phase = true, frame.Counter, deti[3]>>3
+		r.counting = true
+		r.counter = frame.Counter
+		r.phase = deti[3] >> 3
 	}
 	counter := r.counter % frame.CounterModulus
 	deti[0], deti[1] = deti[0]&^0x1F|byte(counter/250), byte(counter%250)

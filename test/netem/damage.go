@@ -25,7 +25,8 @@ func NewCorrupt(probability float64, seed uint64) Impairment {
 	rng := newRand(seed, corruptStream)
 	return changeFunc(func(d Datagram) Datagram {
 		if rng.Float64() < probability && len(d.Bytes) > 0 {
-			d.Bytes, d.Corrupt = bytes.Clone(d.Bytes), true
+			d.Bytes = bytes.Clone(d.Bytes)
+			d.Corrupt = true
 			flip(d.Bytes, rng.IntN(8*len(d.Bytes)))
 		}
 		return d
@@ -44,7 +45,8 @@ func NewBitErrors(rate float64, seed uint64) Impairment {
 	return changeFunc(func(d Datagram) Datagram {
 		bits := float64(8 * len(d.Bytes))
 		if next < bits {
-			d.Bytes, d.Corrupt = bytes.Clone(d.Bytes), true
+			d.Bytes = bytes.Clone(d.Bytes)
+			d.Corrupt = true
 		}
 		for ; next < bits; next += 1 + rightBits() {
 			flip(d.Bytes, int(next))

@@ -57,9 +57,9 @@ type history struct {
 	lastWasFragment    bool
 	lastPacket         af.Header
 	longestFragment    int64
-	// doubtedSeq is that of the last packet refused for having no CRC.
-	anyDoubted bool
-	doubtedSeq uint16
+	// refusedSeq is that of the last packet refused for having no CRC.
+	anyRefused bool
+	refusedSeq uint16
 }
 
 // New returns a Deframer at the start of a stream.
@@ -109,7 +109,9 @@ func (d *Deframer) Next() []byte {
 		end, err := d.judge(start)
 		switch {
 		case err == nil:
-			d.pos, d.frontier, d.skipping = end, max(end, d.frontier), false
+			d.pos = end
+			d.frontier = max(end, d.frontier)
+			d.skipping = false
 			return d.buf[start-d.base : end-d.base : end-d.base]
 		case !errors.Is(err, errMore):
 			d.skipTo(start+1, fault.Of(err))
@@ -225,7 +227,8 @@ func (d *Deframer) judge(start int64) (end int64, err error) {
 		err = d.judgePacket(*h)
 	}
 	if err == nil {
-		d.history.anyUnit, d.history.lastWasFragment = true, h.isFragment
+		d.history.anyUnit = true
+		d.history.lastWasFragment = h.isFragment
 	}
 	return h.end, err
 }

@@ -11,13 +11,13 @@ import (
 
 // judgePacket decides on an AF candidate. Nothing protects its length until the
 // CRC at its end. In a file that CRC decides. Live, the candidate is also given
-// up as soon as it holds a witness: a whole unit that continues the stream.
+// up as soon as it holds an inner unit: a whole one that continues the stream.
 func (d *Deframer) judgePacket(h header) error {
-	if d.config.Live && d.holdsWitness(h) {
+	if d.config.Live && d.holdsInnerUnit(h) {
 		return fault.BadLength
 	}
-	if !d.config.Live && !h.packet.CRC && d.holdsWitness(h) {
-		if err := d.judgeDespiteWitness(h); err != nil {
+	if !d.config.Live && !h.packet.CRC && d.holdsInnerUnit(h) {
+		if err := d.judgeDespiteInnerUnit(h); err != nil {
 			return err
 		}
 	}
@@ -32,19 +32,20 @@ func (d *Deframer) judgePacket(h header) error {
 			return err
 		}
 	}
-	d.history.anyPacket, d.history.lastPacket = true, h.packet
+	d.history.anyPacket = true
+	d.history.lastPacket = h.packet
 	return nil
 }
 
-// judgeDespiteWitness is for a packet without CRC in a file, which has time to
-// see whether the stream goes on from its end. The witness was then data.
-func (d *Deframer) judgeDespiteWitness(h header) error {
+// judgeDespiteInnerUnit is for a packet without CRC in a file, which has time to
+// see whether the stream goes on from its end. The inner unit was then data.
+func (d *Deframer) judgeDespiteInnerUnit(h header) error {
 	var goesOn bool
 	switch {
 	case h.end+pft.MaxHeaderSize > d.end() && !d.ended:
 		return errMore
 	case h.end == d.end():
-		goesOn = d.followChain(d.lookahead.witnessStart, h.end) == chainBreaks
+		goesOn = d.followChain(d.lookahead.innerStart, h.end) == chainBreaks
 	case h.end < d.end():
 		next, err := d.headerAt(h.end, d.end())
 		goesOn = err == nil && !next.isFragment && next.packet.Seq == h.packet.Seq+1
@@ -76,10 +77,11 @@ func (d *Deframer) judgeUnprotected(h header) error {
 	past := &d.history
 	if !past.lastPacket.CRC || h.start == d.frontier ||
 		seqnum.Follows(h.packet.Seq, past.lastPacket.Seq, seqnum.Reorder) ||
-		past.anyDoubted && seqnum.Follows(h.packet.Seq, past.doubtedSeq, seqnum.Reorder) {
+		past.anyRefused && seqnum.Follows(h.packet.Seq, past.refusedSeq, seqnum.Reorder) {
 		return nil
 	}
-	past.anyDoubted, past.doubtedSeq = true, h.packet.Seq
+	past.anyRefused = true
+	past.refusedSeq = h.packet.Seq
 	return fault.NotDCP
 }
 

@@ -12,7 +12,7 @@ import (
 // An assembler joins pieces into units. Each unit starts a piece and gives its
 // own length, so after a lost piece the next unit is found at once.
 type assembler struct {
-	ledger
+	byteCounter
 	unit        []byte
 	size        int64 // of the whole unit, or 0 until its header is there
 	from        int64
@@ -24,7 +24,7 @@ type assembler struct {
 
 // unitSize reads the header at the start of b. It returns fault.Truncated if b
 // is too short to tell.
-func (l *ledger) unitSize(b []byte) (size int64, err error) {
+func (l *byteCounter) unitSize(b []byte) (size int64, err error) {
 	if len(b) > 0 && b[0] == pft.Sync[0] {
 		var n int
 		_, n, err = pft.ParseHeader(b)
@@ -71,7 +71,9 @@ func (a *assembler) add(piece []byte, from, to int64) bool {
 		return false
 	case have == a.size:
 		a.deliver(a.unit, a.from, to)
-		a.unit, a.size, a.explained = a.unit[:0], 0, false
+		a.unit = a.unit[:0]
+		a.size = 0
+		a.explained = false
 	}
 	return true
 }
@@ -120,7 +122,9 @@ func (a *assembler) reject(cause fault.Cause, offset int64) {
 		a.OnFault(cause, offset)
 	}
 	a.skipTo(offset)
-	a.unit, a.size, a.explained = a.unit[:0], 0, true
+	a.unit = a.unit[:0]
+	a.size = 0
+	a.explained = true
 }
 
 func (a *assembler) end() {

@@ -42,18 +42,18 @@ func NewDecoder(c Config, listener Listener) (Decoder, error) {
 	if err := c.Validate(); err != nil {
 		return nil, err
 	}
-	switch l := (ledger{Listener: listener}); {
+	switch l := (byteCounter{Listener: listener}); {
 	case c.IsHDLC():
 		return newHDLCDecoder(c, l)
 	case c.Kind == FT11:
 		return newFT11Decoder(c, l)
 	case c.IsIEC():
-		d := &iecDecoder{assembler: assembler{ledger: l}}
+		d := &iecDecoder{assembler: assembler{byteCounter: l}}
 		var err error
 		d.codec, err = iec.NewDecoder(c.Link(), d.frame)
 		return d, err
 	case c.Kind == Iterative:
-		d := &textDecoder{assembler: assembler{ledger: l}, code: c.Text}
+		d := &textDecoder{assembler: assembler{byteCounter: l}, code: c.Text}
 		var err error
 		d.codec, err = iterative.NewDecoder(c.Text, d.block)
 		return d, err
@@ -71,21 +71,21 @@ func causeOf[V interface {
 	return fault.Cause(verdict)
 }
 
-// A ledger counts each byte of the line as part of a unit's frames or as skipped.
-type ledger struct {
+// A byteCounter counts each byte of the line as part of a unit's frames or as skipped.
+type byteCounter struct {
 	Listener
 	written, counted, skipped int64
 }
 
-func (l *ledger) Skipped() int64 { return l.skipped }
+func (l *byteCounter) Skipped() int64 { return l.skipped }
 
-func (l *ledger) skipTo(offset int64) {
+func (l *byteCounter) skipTo(offset int64) {
 	if offset > l.counted {
 		l.skipped, l.counted = l.skipped+offset-l.counted, offset
 	}
 }
 
-func (l *ledger) deliver(unit []byte, from, to int64) {
+func (l *byteCounter) deliver(unit []byte, from, to int64) {
 	l.skipTo(from)
 	l.counted = max(l.counted, to)
 	l.OnUnit(unit, from)
@@ -122,7 +122,7 @@ func (d *bareDecoder) drain() {
 }
 
 type hdlcDecoder struct {
-	ledger
+	byteCounter
 	codec interface {
 		Write([]byte) (int, error)
 		InFrame() bool
@@ -131,8 +131,8 @@ type hdlcDecoder struct {
 	perByte int64 // the codec's positions in one byte
 }
 
-func newHDLCDecoder(c Config, l ledger) (_ Decoder, err error) {
-	d := &hdlcDecoder{ledger: l, prefix: []byte(c.Station + c.Control), perByte: 1}
+func newHDLCDecoder(c Config, l byteCounter) (_ Decoder, err error) {
+	d := &hdlcDecoder{byteCounter: l, prefix: []byte(c.Station + c.Control), perByte: 1}
 	if link := c.hdlcLink(max(l.MaxPacket, pft.MaxHeaderSize+pft.MaxPayload)); c.Kind == HDLC {
 		d.perByte = 8
 		d.codec, err = hdlc.NewDecoder(link, d.frame)

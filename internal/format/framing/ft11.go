@@ -21,8 +21,8 @@ type ft11Decoder struct {
 	searching      bool
 }
 
-func newFT11Decoder(c Config, l ledger) (_ Decoder, err error) {
-	d := &ft11Decoder{assembler: assembler{ledger: l}}
+func newFT11Decoder(c Config, l byteCounter) (_ Decoder, err error) {
+	d := &ft11Decoder{assembler: assembler{byteCounter: l}}
 	d.codec, err = iec.NewDecoder(c.Link(), d.frame)
 	return d, err
 }
@@ -31,21 +31,24 @@ func (d *ft11Decoder) Write(line []byte) {
 	keep := min(d.at, d.searchFrom)
 	d.line, d.base = append(d.line[:copy(d.line, d.line[keep-d.base:])], line...), keep
 	d.written += int64(len(line))
-	d.scan(false)
+	d.scan(awaitRest)
 }
 
 // BadCharacter drops the frame that holds the character.
 func (d *ft11Decoder) BadCharacter(byte) {
 	d.giveUp(iec.ErrParity)
 	d.written++
-	d.line, d.base, d.at, d.searchFrom = d.line[:0], d.written, d.written, d.written
+	d.line = d.line[:0]
+	d.base = d.written
+	d.at = d.written
+	d.searchFrom = d.written
 }
 
 func (d *ft11Decoder) End() {
 	if d.at < d.written && !d.searching {
 		d.giveUp(iec.ErrTruncated)
 	} else {
-		d.scan(true)
+		d.scan(skipPartial)
 	}
 	d.end()
 }
@@ -57,14 +60,25 @@ func (d *ft11Decoder) giveUp(verdict iec.Verdict) {
 		d.fail(causeOf[iec.Verdict](verdict), d.at)
 	}
 	d.search()
-	d.scan(true)
-	d.unit, d.size, d.searching = d.unit[:0], 0, true
+	d.scan(skipPartial)
+	d.unit = d.unit[:0]
+	d.size = 0
+	d.searching = true
 }
 
 func (d *ft11Decoder) search() { d.searching, d.at = true, d.searchFrom }
 
-// scan reads the frames that are whole. If final, no more of the others will come.
-func (d *ft11Decoder) scan(final bool) {
+// A scanMode says what to do with a frame that is not whole.
+type scanMode uint8
+
+const (
+	awaitRest   scanMode = iota
+	skipPartial          // no more of it will come
+)
+
+// scan reads the frames that are whole.
+func (d *ft11Decoder) scan(mode scanMode) {
+	final := mode == skipPartial
 	for d.at < d.written {
 		b := d.line[d.at-d.base:]
 		size := 1
@@ -81,7 +95,8 @@ func (d *ft11Decoder) scan(final bool) {
 			d.search()
 		default:
 			if d.searching {
-				d.searching, d.searchFrom = false, d.at+1
+				d.searching = false
+				d.searchFrom = d.at + 1
 			}
 			_, _ = d.codec.Write(b[:size]) // never fails
 			d.codec.Idle()

@@ -88,7 +88,8 @@ func (c *checker) load(g geometry, rows []byte) (sound bool) {
 	}
 	interleave.Join(c.block, rows, c.starts, g.size)
 	c.block = c.block[:g.words()*g.word()]
-	c.data, sound = c.data[:0], true
+	c.data = c.data[:0]
+	sound = true
 	for word := range slices.Chunk(c.block, g.word()) {
 		c.data = append(c.data, word[:g.k]...)
 		sound = sound && wrongParity(word[:g.k], word[g.k:]) == 0

@@ -112,7 +112,9 @@ func parsePiece(b []byte) (p piece, size int, err error) {
 	f, err := pft.Parse(b)
 	p = piece{key: runKey{address: f.Address}, number: f.Pseq, index: f.Index, shape: geometry{count: f.Count}, payload: f.Payload}
 	if f.FEC {
-		p.shape.size, p.shape.k, p.shape.z = len(f.Payload), int(f.K), int(f.Z)
+		p.shape.size = len(f.Payload)
+		p.shape.k = int(f.K)
+		p.shape.z = int(f.Z)
 	}
 	return p, f.Size(), err
 }

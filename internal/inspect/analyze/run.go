@@ -156,7 +156,9 @@ func (r *run) closeOldest(following int) {
 		r.gap = 0 // where packets mix, a whole one may lie outside the run
 	}
 	r.closeGap(g)
-	r.previous.place, r.previous.seq, r.previous.known = g.place, g.seq, g.hasSeq
+	r.previous.place = g.place
+	r.previous.seq = g.seq
+	r.previous.known = g.hasSeq
 	if g.complete() {
 		r.endBurst()
 	} else {
@@ -180,7 +182,9 @@ func (r *run) closeGap(g *group) {
 		return
 	}
 	missing := gap * int64(g.shape.count)
-	l.missing, l.unrecoverable, r.burst = l.missing+missing, l.unrecoverable+gap, r.burst+missing
+	l.missing = l.missing + missing
+	l.unrecoverable = l.unrecoverable + gap
+	r.burst = r.burst + missing
 	if !r.key.bare {
 		first := place{r.previous.packet + 1, r.previous.time.Add(g.time.Sub(r.previous.time) / time.Duration(gap+1))}
 		l.noteMissing(first, g.place, missing)

@@ -35,7 +35,8 @@ func (s *store) newGroup(shape geometry, number uint16, at place) *group {
 	clear(g.digests)
 	s.bookkeeping += groupCost + 4*cap(g.digests)
 	if size := shape.count * shape.size; shape.words() > 0 && s.rows+size <= maxRows {
-		g.rows, s.spareRows = resize(s.spareRows, size), nil
+		g.rows = resize(s.spareRows, size)
+		s.spareRows = nil
 		s.rows += cap(g.rows)
 	}
 	return g
@@ -44,7 +45,8 @@ func (s *store) newGroup(shape geometry, number uint16, at place) *group {
 func (s *store) dropRows(g *group) {
 	if g.rows != nil {
 		s.rows -= cap(g.rows)
-		s.spareRows, g.rows = g.rows, nil
+		s.spareRows = g.rows
+		g.rows = nil
 	}
 }
 

@@ -151,7 +151,9 @@ func (r *Reader) readDETI(it tag.Item) {
 		r.flag(ruleDETISize, "")
 		return
 	}
-	f.Mode, f.Period, f.Stamp = d.modeName(), periodDAB, d.stamp
+	f.Mode = d.modeName()
+	f.Period = periodDAB
+	f.Stamp = d.stamp
 	if d.counterValid() {
 		f.Counter, f.Modulus = int64(d.counter()), ediModulus
 	} else {
@@ -198,7 +200,8 @@ func (r *Reader) readDRM() {
 	}
 	channel, hasFAC := parseFAC(r.find("fac_"))
 	if hasFAC && channel.crcOK {
-		r.fac, r.hasFAC = channel, true
+		r.fac = channel
+		r.hasFAC = true
 	}
 	layout, hasLayout := parseMultiplex(r.find("sdci").Value, r.fac.hierarchical())
 	f.Streams = layout.streams

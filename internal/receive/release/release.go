@@ -94,7 +94,9 @@ func (t *tally) noteTimed(margin time.Duration) {
 
 func (t *tally) noteMargin(margin time.Duration, now time.Time) {
 	if t.margins == 0 {
-		t.MinMargin, t.MaxMargin, t.recentLeast = margin, margin, [2]time.Duration{margin, margin}
+		t.MinMargin = margin
+		t.MaxMargin = margin
+		t.recentLeast = [2]time.Duration{margin, margin}
 	}
 	if now.Sub(t.recentFrom) >= recentSpan {
 		t.recentFrom, t.recentLeast = now, [2]time.Duration{margin, t.recentLeast[0]}

@@ -96,13 +96,15 @@ func (s *schedule) byStamp(a Arrival, due time.Time) placement {
 		}
 		p.line = &timeline{stamped: true}
 	}
-	p.settles, p.line.doubt = p.line.doubt, nil
+	p.settles = p.line.provisional
+	p.line.provisional = nil
 	s.follow(a, p)
 	s.count(a, p)
 	// One wrong stamp is likelier than a jump, until the next bears it out.
 	if p.line.packets == 1 && p.slot.line != nil && !p.slot.due.Before(a.Ready) {
-		p.line.doubt = &verdict{s.index, p.due, p.late}
-		p.due, p.late = p.slot.due, false
+		p.line.provisional = &verdict{s.index, p.due, p.late}
+		p.due = p.slot.due
+		p.late = false
 	}
 	return p
 }
@@ -147,23 +149,25 @@ func (s *schedule) byDelay(a Arrival) placement {
 
 func (s *schedule) smoothed(a Arrival, line *timeline, steps int64) placement {
 	delay, fit := s.rule.Delay, &line.smooth
-	doubt, stalled := line.doubt, fit.behind != 0
-	line.doubt = nil
+	provisional, stalled := line.provisional, fit.behind != 0
+	line.provisional = nil
 	p := placement{due: fit.next(a, steps, delay).Add(delay), line: line}
 	p.late = p.due.Before(a.Ready)
 	switch {
-	case stalled && doubt != nil && a.Began.Sub(line.last.Began) < time.Duration(fit.period*3/4):
-		p.settles = doubt // a rush has followed, so it was late
+	case stalled && provisional != nil && a.Began.Sub(line.last.Began) < time.Duration(fit.period*3/4):
+		p.settles = provisional // the next came in under a period, so that one was late
 		s.stats.Late++
 	case stalled || fit.behind == 0:
 	case a.Source != line.last.Source:
 		// No rush will follow: this source is behind the last.
 		*fit = smoother{}
-		p.due, p.late = fit.next(a, steps, delay).Add(delay), false
+		p.due = fit.next(a, steps, delay).Add(delay)
+		p.late = false
 	case s.rule.DropLate && fit.behind > time.Duration(fit.period):
 		// Only the next packet can tell a stall of the link from a pause of the sender.
-		line.doubt = &verdict{s.index, p.due, p.late}
-		p.due, p.late = a.Began.Add(delay), false
+		line.provisional = &verdict{s.index, p.due, p.late}
+		p.due = a.Began.Add(delay)
+		p.late = false
 	}
 	return p
 }
@@ -178,7 +182,8 @@ func (s *schedule) follow(a Arrival, p placement) {
 		s.lines = slices.Delete(s.lines, oldest, oldest+1)
 	}
 	if line.keptTo() || s.current == nil && line.packets > 1 {
-		s.current, line.believed = line, true
+		s.current = line
+		line.believed = true
 	}
 	if line != s.current || p.late {
 		return

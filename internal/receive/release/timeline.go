@@ -29,8 +29,8 @@ type timeline struct {
 	last  Arrival
 	index int64
 	due   time.Time
-	// doubt is what holds for that packet if the next one bears it out.
-	doubt *verdict
+	// provisional is what holds for that packet if the next one bears it out.
+	provisional *verdict
 
 	// inARow counts its packets since the stream's own timeline had one, and the
 	// first of them was ready at since.
@@ -50,7 +50,9 @@ func (t *timeline) extend(a Arrival, index int64, due time.Time) {
 	}
 	t.inARow++
 	t.packets++
-	t.last, t.index, t.due = a, index, due
+	t.last = a
+	t.index = index
+	t.due = due
 }
 
 func (t *timeline) patience() time.Duration { return max(keptSpan, t.last.Frame.Period*3/2) }

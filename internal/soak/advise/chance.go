@@ -204,7 +204,9 @@ func newWalk(c code, steps []step) *walk {
 	for fewest := 0; fewest <= c.parity; fewest, _ = c.erased(w.fatal) {
 		w.fatal++
 	}
-	w.rest, w.more = w.table(false), w.table(true)
+	const exactly, orMore = false, true
+	w.rest = w.table(exactly)
+	w.more = w.table(orMore)
 	return w
 }
 

@@ -191,7 +191,9 @@ func (a *adviser) simulate(ctx context.Context, o *Option) error {
 	if r.Resend != nil {
 		o.addTraffic(r.Resend.Extra)
 	}
-	o.Method, o.Simulated, o.Bound = simulated, r.Sent, r.Lost == 0
+	o.Method = simulated
+	o.Simulated = r.Sent
+	o.Bound = r.Lost == 0
 	o.Loss = float64(r.Lost) / float64(r.Sent)
 	if o.Bound {
 		o.Loss = min(ruleOfThree/float64(r.Sent), 1)

@@ -60,7 +60,9 @@ type block struct {
 
 func (b *block) reset(s shape) {
 	size := s.data + s.parity
-	b.shape, b.overdone, b.badData = s, s.words, s.words*s.data
+	b.shape = s
+	b.overdone = s.words
+	b.badData = s.words * s.data
 	b.bytes, b.costs = filled(b.bytes, s.words*size, missing), filled(b.costs, s.words, size)
 }
 

@@ -106,7 +106,8 @@ func New(config Config) *Ledger {
 
 // Restart notes that the next packet is the first of a new run of the sender.
 func (l *Ledger) Restart() {
-	l.runStart, l.runStarted = l.count, false
+	l.runStart = l.count
+	l.runStarted = false
 	l.delivery.Restarts++
 }
 
@@ -119,7 +120,9 @@ func (l *Ledger) Open(streamTime, now time.Duration, size int, previous int64) *
 		const transit = 5 * time.Second
 		p.looksLate = now-time.Duration(earlier.second)*time.Second < max(minMemory, 4*l.config.Wait)+l.config.Wait+transit
 	}
-	l.open, l.count, l.bytes = append(l.open, p), l.count+1, l.bytes+packetCost
+	l.open = append(l.open, p)
+	l.count = l.count + 1
+	l.bytes = l.bytes + packetCost
 	return p
 }
 
@@ -238,7 +241,8 @@ func (l *Ledger) Deliver(number int64, now time.Duration) {
 	case number < l.passed && !f.early:
 		l.delivery.Misordered++
 	}
-	f.delivered, l.passed = true, max(l.passed, number+1)
+	f.delivered = true
+	l.passed = max(l.passed, number+1)
 	if p := l.find(number); p != nil {
 		l.delays.add(now - p.sent)
 	} else {

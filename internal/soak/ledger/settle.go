@@ -88,7 +88,9 @@ func (r *restart) owes(p *Packet, due bool, wait time.Duration) bool {
 // them. A packet of which nothing came is protected if those before it were.
 func (l *Ledger) release(p *Packet) (headroom int, protected bool) {
 	const maxSpare = 64
-	headroom, protected, l.bytes = -1, !p.arrived && l.headroom != [headroomBuckets]uint64{}, l.bytes-packetCost
+	headroom = -1
+	protected = !p.arrived && l.headroom != [headroomBuckets]uint64{}
+	l.bytes = l.bytes - packetCost
 	for _, b := range slices.DeleteFunc(p.blocks, func(b *block) bool { return b == nil }) {
 		if b.parity > 0 {
 			headroom, protected = max(headroom, b.headroom()), true

@@ -92,7 +92,9 @@ func (t *tracer) add(unit transport.Unit) {
 	ahead := seqnum.Ahead(h.Pseq, t.newest)
 	switch {
 	case t.packets == 0 || ahead > seqnum.MaxGap || ahead <= -maxBack || t.restartsBehind(ahead, h):
-		t.recent, t.address, ahead = nil, h.Address, 1
+		t.recent = nil
+		t.address = h.Address
+		ahead = 1
 	case -ahead >= len(t.recent):
 		return // from before the start
 	}

@@ -16,34 +16,35 @@ type row struct {
 
 func (r Report) rows() []row {
 	rows := []row{{"sent", r.Sent, fmt.Sprintf("packets in %v of stream", duration(r.StreamSeconds))}}
-	add := func(wanted bool, name string, count uint64, note string) {
+	add := func(name string, count uint64, note string) { rows = append(rows, row{name, count, note}) }
+	addIf := func(wanted bool, name string, count uint64, note string) {
 		if wanted {
-			rows = append(rows, row{name, count, note})
+			add(name, count, note)
 		}
 	}
 	for _, l := range r.Links {
-		add(l.Datagrams > 0, l.Name, l.Datagrams, l.damage())
+		addIf(l.Datagrams > 0, l.Name, l.Datagrams, l.damage())
 	}
-	add(r.KernelDrops > 0, "kernel drops", r.KernelDrops, "datagrams overflowed a socket buffer")
+	addIf(r.KernelDrops > 0, "kernel drops", r.KernelDrops, "datagrams overflowed a socket buffer")
 	if r.Resend != nil {
-		add(true, "resent", r.Resend.Fragments, fmt.Sprintf("fragments for %d requests: %s more traffic", r.Resend.Requests, Percent(r.Resend.Extra)))
+		add("resent", r.Resend.Fragments, fmt.Sprintf("fragments for %d requests: %s more traffic", r.Resend.Requests, Percent(r.Resend.Extra)))
 	}
-	add(true, "recoverable", r.Recoverable, "counted from the loss pattern alone")
+	add("recoverable", r.Recoverable, "counted from the loss pattern alone")
 	late := "of those came too late for their turn: try a longer --wait"
 	if r.Delivery != nil && r.Restarts > 0 {
 		late = "of those came too late for their turn, or seemed to after a restart"
 	}
-	add(r.Late > 0, "late", r.Late, late)
-	add(true, "repaired", r.Repaired, "needed FEC")
-	add(true, "lost", r.Lost, Percent(share(r.Lost, r.Sent))+" of the packets")
+	addIf(r.Late > 0, "late", r.Late, late)
+	add("repaired", r.Repaired, "needed FEC")
+	add("lost", r.Lost, Percent(share(r.Lost, r.Sent))+" of the packets")
 	if d := r.Delivery; d != nil {
-		add(true, "delivered", r.Delivered, r.delays())
-		add(d.Excused > 0, "excused", d.Excused, "recoverable packets were lost while the kernel dropped datagrams")
-		add(d.Restarts > 0, "restarts", d.Restarts, "of the sender")
+		add("delivered", r.Delivered, r.delays())
+		addIf(d.Excused > 0, "excused", d.Excused, "recoverable packets were lost while the kernel dropped datagrams")
+		addIf(d.Restarts > 0, "restarts", d.Restarts, "of the sender")
 		rows = append(rows, row{"wrong", r.Wrong, ""}, row{"repeated", d.Repeated, ""}, row{"misordered", d.Misordered, ""}, row{"missed", d.Missed, ""})
 	} else {
-		add(true, "delivered", r.Delivered, "left the proxy whole or repairable, and in time")
-		add(true, "wrong", r.Wrong, "left it damaged beyond repair: the receiver must drop them")
+		add("delivered", r.Delivered, "left the proxy whole or repairable, and in time")
+		add("wrong", r.Wrong, "left it damaged beyond repair: the receiver must drop them")
 	}
 	return rows
 }

@@ -13,54 +13,54 @@ import (
 // The lookahead visits each sync word once, however many candidates overlap it,
 // and in the order in which a byte-by-byte reader would learn its verdict.
 type lookahead struct {
-	scanned  int64
-	suspects suspects
-	// The last witness condemns every candidate that contains it.
-	witnessStart, witnessEnd int64
+	scanned   int64
+	syncWords syncWords
+	// The last inner unit found. A candidate that contains it has a false length.
+	innerStart, innerEnd int64
 }
 
-// A suspect is a sync word to look at once the stream has reached due.
-type suspect struct{ start, due int64 }
+// A syncWord is a sync word to look at once the stream has reached due.
+type syncWord struct{ start, due int64 }
 
-func (d *Deframer) holdsWitness(candidate header) bool {
+func (d *Deframer) holdsInnerUnit(candidate header) bool {
 	l := &d.lookahead
 	limit := min(candidate.end, d.end())
 	l.scanned = max(l.scanned, candidate.start+1)
-	for candidate.start >= l.witnessStart || candidate.end < l.witnessEnd {
+	for candidate.start >= l.innerStart || candidate.end < l.innerEnd {
 		// Find the sync words before the next due time, so that events stay in order.
 		until := limit
-		if len(l.suspects) > 0 {
-			until = min(until, l.suspects[0].due)
+		if len(l.syncWords) > 0 {
+			until = min(until, l.syncWords[0].due)
 		}
 		var found bool
 		l.scanned, found = d.findSync(l.scanned, until)
 		if found {
-			l.suspects.add(suspect{l.scanned, l.scanned + af.Overhead})
+			l.syncWords.add(syncWord{l.scanned, l.scanned + af.Overhead})
 			l.scanned++
 			continue
 		}
-		if len(l.suspects) == 0 || l.suspects[0].due > limit {
+		if len(l.syncWords) == 0 || l.syncWords[0].due > limit {
 			return false
 		}
-		s := l.suspects[0]
+		s := l.syncWords[0]
 		if s.start > candidate.start {
-			witness, due := d.examine(s, candidate)
-			if witness {
-				l.witnessStart, l.witnessEnd = s.start, s.due
+			isUnit, due := d.examine(s, candidate)
+			if isUnit {
+				l.innerStart, l.innerEnd = s.start, s.due
 			} else if due > s.due {
-				l.suspects[0].due = due
-				heap.Fix(&l.suspects, 0)
+				l.syncWords[0].due = due
+				heap.Fix(&l.syncWords, 0)
 				continue
 			}
 		}
-		heap.Pop(&l.suspects)
+		heap.Pop(&l.syncWords)
 	}
 	return true
 }
 
-// examine judges a suspect by the bytes before its due time. If those are not
+// examine judges a syncWord by the bytes before its due time. If those are not
 // enough, it returns a later due time.
-func (d *Deframer) examine(s suspect, outer header) (witness bool, due int64) {
+func (d *Deframer) examine(s syncWord, outer header) (isUnit bool, due int64) {
 	candidate := outer.packet
 	h, err := d.headerAt(s.start, s.due)
 	if h.isFragment && err == nil && !d.history.anyUnit {
@@ -97,7 +97,7 @@ func (d *Deframer) examine(s suspect, outer header) (witness bool, due int64) {
 		}
 	}
 	// Against a candidate without CRC, a fitting header is as good as it gets.
-	// A witness without CRC is believed only in a stream of such packets.
+	// An inner unit without CRC is believed only in a stream of such packets.
 	return !candidate.CRC || (h.packet.CRC || !previous.CRC) && d.passesCRC(h), 0
 }
 
@@ -114,29 +114,29 @@ func (d *Deframer) inItem(candidate, unit header) bool {
 	return false
 }
 
-// suspects is a heap, earliest due time first.
-type suspects []suspect
+// syncWords is a heap, earliest due time first.
+type syncWords []syncWord
 
-func (s *suspects) Len() int      { return len(*s) }
-func (s *suspects) Swap(i, j int) { (*s)[i], (*s)[j] = (*s)[j], (*s)[i] }
+func (s *syncWords) Len() int      { return len(*s) }
+func (s *syncWords) Swap(i, j int) { (*s)[i], (*s)[j] = (*s)[j], (*s)[i] }
 
-func (s *suspects) Less(i, j int) bool {
+func (s *syncWords) Less(i, j int) bool {
 	a, b := (*s)[i], (*s)[j]
 	return a.due < b.due || a.due == b.due && a.start < b.start
 }
 
 // add is heap.Push without the allocation that an interface value takes.
-func (s *suspects) add(item suspect) {
+func (s *syncWords) add(item syncWord) {
 	*s = append(*s, item)
 	heap.Fix(s, len(*s)-1)
 }
 
-func (s *suspects) Push(x any) {
-	item, _ := x.(suspect)
+func (s *syncWords) Push(x any) {
+	item, _ := x.(syncWord)
 	*s = append(*s, item)
 }
 
-func (s *suspects) Pop() any {
+func (s *syncWords) Pop() any {
 	*s = (*s)[:len(*s)-1]
 	return nil
 }
