@@ -80,6 +80,21 @@ func TestAnOutageIsPlacedAtItsStart(t *testing.T) {
 	}
 }
 
+func TestALongJumpIsLossOnlyIfItsTimeHasPassed(t *testing.T) {
+	const skipped = 3333
+	for silence, want := range map[int]int64{skipped: 10 * skipped, 5: 0, 2 * skipped: 0} {
+		b := newBench(t)
+		for n := range 10 {
+			number, at := n, timeOf(n)
+			if n >= 5 {
+				number, at = n+skipped, timeOf(n+silence)
+			}
+			b.send(at, cutUp(fec2, number, encode(frame(number)))...)
+		}
+		expect(t, fmt.Sprint("missing after a silence of ", silence), b.finish().Inputs[0].Missing, want)
+	}
+}
+
 // Whatever a link does, and wherever it is joined and left, the sender is not blamed.
 func TestNoLinkMakesABreach(t *testing.T) {
 	rapid.Check(t, func(rt *rapid.T) {

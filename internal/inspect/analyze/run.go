@@ -2,6 +2,7 @@ package analyze
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -16,6 +17,9 @@ const (
 	window = 1024
 	// maxEdge is the most packets at each end of a run that may be cut off.
 	maxEdge = 64
+	// outageTolerance is the part by which an outage may differ from the time that
+	// its packets would have taken. It allows for a rate measured over few packets.
+	outageTolerance = 0.05
 )
 
 type runKey struct {
@@ -65,10 +69,21 @@ func (r *run) fit(p *piece) (distance int, ok bool) {
 	case g != nil:
 		return -ahead, g.admits(p)
 	case ahead > 0:
-		return ahead, ahead <= seqnum.MaxGap
+		return ahead, ahead <= seqnum.MaxGap || r.ranOn(p, ahead)
 	default:
 		return -ahead, -ahead < len(r.open) || r.closed == 0 && -ahead <= maxEdge
 	}
+}
+
+// ranOn reports whether the silence before p was as long as that many packets take.
+// The jump is then an outage, since a restart lands on a number by chance.
+func (r *run) ranOn(p *piece, ahead int) bool {
+	newest := r.group(r.head())
+	if newest == nil || newest.time.IsZero() || p.time.IsZero() {
+		return false
+	}
+	expected := float64(ahead) * r.link.intervals.mean
+	return math.Abs(float64(p.time.Sub(newest.time))-expected) < outageTolerance*expected
 }
 
 func (r *run) add(p *piece) {
