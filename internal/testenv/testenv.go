@@ -21,6 +21,18 @@ func Missing(tb testing.TB, reason string) {
 	tb.Skip(reason)
 }
 
+// Long reports whether soaks and floods run at full length, as DCP_LONG_TESTS=true
+// asks. Otherwise a quick sample of each runs.
+func Long() bool { return os.Getenv("DCP_LONG_TESTS") == "true" }
+
+// Size returns full if the tests are [Long], and otherwise sample.
+func Size[T any](sample, full T) T {
+	if Long() {
+		return full
+	}
+	return sample
+}
+
 // Program returns the path of an installed program.
 func Program(tb testing.TB, name string) string {
 	tb.Helper()

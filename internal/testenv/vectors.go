@@ -40,11 +40,11 @@ func Manifest(tb testing.TB) map[string]string {
 	return expected
 }
 
-// Root returns the directory that holds go.mod.
+// Root returns the top of the checkout, also from the module in test/browser.
 func Root() string {
 	dir := Must(os.Getwd())
 	for dir != filepath.Dir(dir) {
-		if _, err := os.Stat(filepath.Join(dir, "go.mod")); err == nil {
+		if _, err := os.Stat(filepath.Join(dir, "cmd", "dcp-recv")); err == nil {
 			break
 		}
 		dir = filepath.Dir(dir)

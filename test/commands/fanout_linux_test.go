@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/testenv"
+	"github.com/dcp/dcp/internal/testenv/installed"
 )
 
 const fanOutPacket = 6000
@@ -69,7 +70,7 @@ func residentKiB(pid int, field string) float64 {
 // -benchtime says.
 func BenchmarkThousandTCPClients(b *testing.B) {
 	const clients, period = 1000, 24 * time.Millisecond
-	testenv.Check(b, install())
+	binaries := installed.Dir(b)
 	var log testenv.Log
 	sender := exec.CommandContext(b.Context(), filepath.Join(binaries, "dcp-send"),
 		"-i", fmt.Sprintf("gen:test?size=%d&rate=%v", fanOutPacket, 1/period.Seconds()), "-o", "tcp://127.0.0.1:0")

@@ -11,6 +11,7 @@ import (
 
 	"github.com/dcp/dcp/internal/gen"
 	"github.com/dcp/dcp/internal/testenv"
+	"github.com/dcp/dcp/internal/testenv/installed"
 )
 
 const group = "dcp.udp.pft://239.1.2.3:9998?interface=eth0"
@@ -23,7 +24,7 @@ type site struct {
 }
 
 func startOn(sh shell, host testenv.Host, line string) *process {
-	return sh.start(host.Command(filepath.Join(binaries, "dcp-") + line))
+	return sh.start(host.Command(filepath.Join(installed.Dir(sh.t), "dcp-") + line))
 }
 
 func newSite(t *testing.T, host testenv.Host) site {

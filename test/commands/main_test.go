@@ -4,44 +4,20 @@ package commands_test
 
 import (
 	"bytes"
-	"context"
 	"encoding/json"
-	"fmt"
-	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"strings"
-	"sync"
 	"testing"
 
 	"github.com/dcp/dcp/internal/testenv"
+	"github.com/dcp/dcp/internal/testenv/installed"
 )
 
-var root, binaries string
+var root = testenv.Root()
 
-func TestMain(m *testing.M) {
-	root, binaries = testenv.Root(), testenv.Must(os.MkdirTemp("", "dcp-bin"))
-	defer func() { _ = os.RemoveAll(binaries) }()
-	m.Run()
-}
-
-var install = sync.OnceValue(func() error {
-	// go test reuses a result unless a file that the test looked at has changed.
-	for _, dir := range []string{"cmd", "internal", "legacy", "pkg", "profiles", "test/netem"} {
-		_ = filepath.WalkDir(filepath.Join(root, dir), func(path string, _ fs.DirEntry, _ error) error {
-			_, err := os.Stat(path)
-			return err
-		})
-	}
-	build := exec.CommandContext(context.Background(), "go", "install", "./cmd/...")
-	build.Dir, build.Env = root, append(os.Environ(), "GOBIN="+binaries, "CGO_ENABLED=0")
-	if output, err := build.CombinedOutput(); err != nil {
-		return fmt.Errorf("go install: %w\n%s", err, output)
-	}
-	return nil
-})
+func TestMain(m *testing.M) { installed.Main(m) }
 
 // A shell runs commands in a directory of its own.
 type shell struct {
@@ -51,7 +27,7 @@ type shell struct {
 
 func newShell(t *testing.T) shell {
 	t.Helper()
-	testenv.Check(t, install())
+	installed.Dir(t)
 	return shell{t, t.TempDir()}
 }
 
@@ -94,15 +70,7 @@ type process struct {
 
 // command splits line at spaces.
 func (s shell) command(line string) *process {
-	ctx, cancel := context.WithTimeout(s.t.Context(), 2*testenv.Patience)
-	s.t.Cleanup(cancel)
-	words := strings.Fields(line)
-	if strings.HasPrefix(words[0], "dcp-") {
-		words[0] = filepath.Join(binaries, words[0])
-	} else {
-		words[0] = testenv.Program(s.t, words[0])
-	}
-	p := &process{Cmd: exec.CommandContext(ctx, words[0], words[1:]...), t: s.t}
+	p := &process{Cmd: installed.Command(s.t, line), t: s.t}
 	p.Dir, p.Stdout, p.Stderr = s.dir, &p.stdout, &p.stderr
 	return p
 }
@@ -139,10 +107,5 @@ func (p *process) says(texts ...string) {
 // listening returns the address that the process has bound for a port of 0.
 func (p *process) listening() string {
 	p.t.Helper()
-	var match []string
-	testenv.Eventually(p.t, "a listener", func() bool {
-		match = regexp.MustCompile(`listening (?:on|to the group) (\S+) `).FindStringSubmatch(p.stderr.String())
-		return match != nil
-	})
-	return match[1]
+	return p.logged(`listening (?:on|to the group) (\S+) `)
 }

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/dcp/dcp/internal/testenv"
+	"github.com/dcp/dcp/internal/testenv/installed"
 )
 
 func TestSettingWithABadEndpointLeavesTheStreamOnAir(t *testing.T) {
@@ -45,7 +46,7 @@ func TestStreamsSwapTheirPorts(t *testing.T) {
 		relay.reload(fmt.Sprintf(tables, 9001, 9002, 9002, 9001))
 		relay.serves("metrics", http.StatusOK, `dcp_output_up{output="dcp.tcp://127.0.0.1:9002",stream="a"}`)
 		relay.reload(fmt.Sprintf(tables, 9002, 9001, 9001, 9002))
-		announce(t, "swapped", "udp://127.0.0.1:9002")
+		installed.Announce(t, "swapped", "udp://127.0.0.1:9002")
 		grows(t, heard)
 		if log := relay.terminate().stderr.String(); strings.Contains(log, "failed") {
 			t.Error(log)

@@ -15,6 +15,7 @@ import (
 
 	soakreport "github.com/dcp/dcp/internal/soak/report"
 	"github.com/dcp/dcp/internal/testenv"
+	"github.com/dcp/dcp/internal/testenv/installed"
 )
 
 func (s shell) soakReport(name string) (r soakreport.Report) {
@@ -25,7 +26,7 @@ func (s shell) soakReport(name string) (r soakreport.Report) {
 // paste runs a line as a person's shell would.
 func (s shell) paste(line string) *process {
 	p := s.command("sh -c")
-	p.Args, p.Env = append(p.Args, line), append(os.Environ(), "PATH="+binaries+string(os.PathListSeparator)+os.Getenv("PATH"))
+	p.Args, p.Env = append(p.Args, line), append(os.Environ(), "PATH="+installed.Dir(s.t)+string(os.PathListSeparator)+os.Getenv("PATH"))
 	return p.start()
 }
 

@@ -1,33 +1,23 @@
 package commands_test
 
 import (
-	"context"
 	"encoding/json"
 	"io"
 	"net/http"
-	"regexp"
 	"strings"
-	"sync"
 	"testing"
-	"time"
 
 	"github.com/dcp/dcp/internal/testenv"
-	"github.com/dcp/dcp/pkg/dcp"
-	"github.com/dcp/dcp/pkg/tag"
+	"github.com/dcp/dcp/internal/testenv/installed"
 )
 
 // logged waits for the log to match a pattern, and returns its last group.
 func (p *process) logged(pattern string) string {
 	p.t.Helper()
-	var match []string
-	testenv.Eventually(p.t, "a log line like "+pattern, func() bool {
-		match = regexp.MustCompile(pattern).FindStringSubmatch(p.stderr.String())
-		return match != nil
-	})
-	return match[len(match)-1]
+	return installed.Logged(p.t, &p.stderr, pattern)
 }
 
-func (p *process) statusURL() string { return p.logged(`status page at (http://[^ "\n]+/)`) }
+func (p *process) statusURL() string { return installed.StatusURL(p.t, &p.stderr) }
 
 func (p *process) request(method, path string) (status int, body string) {
 	p.t.Helper()
@@ -46,21 +36,6 @@ func (p *process) serves(path string, status int, text string) (body string) {
 		return got == status && strings.Contains(body, text)
 	})
 	return body
-}
-
-// announce sends an info item every 20 ms until stop is called.
-func announce(t *testing.T, text string, addresses ...string) (stop func()) {
-	sender := testenv.Must(dcp.NewSender(dcp.SenderConfig{}, addresses...))
-	ctx, cancel := context.WithTimeout(t.Context(), 2*testenv.Patience)
-	var sending sync.WaitGroup
-	sending.Go(func() {
-		for n := time.Now().UnixNano(); sender.Send(ctx, tag.New("info", []byte(text)), tag.New("time", []byte(time.Duration(n).String()))) == nil; n++ {
-			time.Sleep(20 * time.Millisecond)
-		}
-	})
-	stop = func() { cancel(); sending.Wait(); _ = sender.Close(context.Background()) }
-	t.Cleanup(stop)
-	return stop
 }
 
 func TestStatusRoutes(t *testing.T) {
@@ -88,7 +63,7 @@ func TestStatusRoutes(t *testing.T) {
 
 	recv.serves("healthz", http.StatusServiceUnavailable, "silent")
 	recv.serves("metrics", http.StatusOK, `dcp_alarm{alarm="silent",severity="critical"} 1`)
-	announce(t, "back", "udp://"+input)
+	installed.Announce(t, "back", "udp://"+input)
 	recv.serves("healthz", http.StatusOK, "ok")
 	recv.serves("metrics", http.StatusOK, `dcp_alarm{alarm="silent",severity="critical"} 0`)
 	recv.logged("alarm cleared")

@@ -12,13 +12,14 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/testenv"
+	"github.com/dcp/dcp/internal/testenv/installed"
 )
 
 // Benchmark200Streams runs 200 streams of 2 Mbit/s with fec=2 in one dcp-send, and
 // all of them into one dcp-recv, each with its status server. One iteration is a second.
 func Benchmark200Streams(b *testing.B) {
 	const streams = 200
-	testenv.Check(b, install())
+	binaries := installed.Dir(b)
 	dir := b.TempDir()
 	start := func(name, config string) (*exec.Cmd, *testenv.Log) {
 		testenv.Check(b, os.WriteFile(filepath.Join(dir, name+".toml"), []byte("status = 0\n"+config), 0o600))

@@ -1,16 +1,30 @@
-package commands_test
+// Package browser_test follows the status page in Chromium. It is a module of its
+// own, so that programs that import dcp do not depend on chromedp.
+package browser_test
 
 import (
 	"context"
 	"fmt"
 	"os"
+	"os/exec"
 	"testing"
 	"time"
 
 	"github.com/chromedp/chromedp"
 
 	"github.com/dcp/dcp/internal/testenv"
+	"github.com/dcp/dcp/internal/testenv/installed"
 )
+
+func TestMain(m *testing.M) { installed.Main(m) }
+
+// start runs a command in a directory of its own.
+func start(t *testing.T, line string) (*exec.Cmd, *testenv.Log) {
+	command, log := installed.Command(t, line), &testenv.Log{}
+	command.Dir, command.Stderr = t.TempDir(), log
+	testenv.Check(t, command.Start())
+	return command, log
+}
 
 // A browser is a headless Chromium that can resolve no name, so it sees only loopback.
 type browser struct {
@@ -49,14 +63,13 @@ func (b browser) shows(id, text string) {
 }
 
 func TestPageFollowsAStream(t *testing.T) {
-	t.Parallel()
 	const hostile = `<script>window.hacked=1</script><img src=x onerror="window.hacked=1">`
-	s, b := newShell(t), newBrowser(t)
-	recv := s.start("dcp-recv -i udp://127.0.0.1:0 -o tcp://127.0.0.1:0 --status 127.0.0.1:0")
-	feed := "dcp.udp.pft://" + recv.logged(`listening on (\S+) .*input=`) + "?fec=2"
-	stop := announce(t, hostile, feed)
-	client := s.start("dcp-recv -o got.af -i tcp://" + recv.logged(`listening on (\S+) .*output=`))
-	testenv.Check(t, chromedp.Do(b.ctx, chromedp.Navigate(recv.statusURL())))
+	b := newBrowser(t)
+	recv, log := start(t, "dcp-recv -i udp://127.0.0.1:0 -o tcp://127.0.0.1:0 --status 127.0.0.1:0")
+	feed := "dcp.udp.pft://" + installed.Logged(t, log, `listening on (\S+) .*input=`) + "?fec=2"
+	stop := installed.Announce(t, hostile, feed)
+	client, _ := start(t, "dcp-recv -o got.af -i tcp://"+installed.Logged(t, log, `listening on (\S+) .*output=`))
+	testenv.Check(t, chromedp.Do(b.ctx, chromedp.Navigate(installed.StatusURL(t, log))))
 
 	b.shows("verdict", "On air")
 	b.shows("inputs", "Receiving")
@@ -71,12 +84,12 @@ func TestPageFollowsAStream(t *testing.T) {
 	stop()
 	b.shows("verdict", "Off air")
 	b.shows("alarms", "Alarm: silent")
-	announce(t, "back", feed)
+	installed.Announce(t, "back", feed)
 	b.shows("verdict", "On air")
 	b.shows("events", "alarm cleared")
 	b.await(`!document.getElementById("alarms").innerText.includes("silent") && document.getElementById("stale").hidden`)
 
-	for _, p := range []*process{recv, client} {
+	for _, p := range []*exec.Cmd{recv, client} {
 		testenv.Check(t, p.Process.Kill())
 		_ = p.Wait()
 	}
