@@ -61,70 +61,78 @@ type key struct {
 	subject string
 }
 
-type latch struct {
+type alarmState struct {
 	report.Alarm
 	raised bool
-	// turning is since when the evidence has spoken for the other state.
-	turning time.Time
-	judged  time.Time
+	// pendingSince is when the condition for the other state began to hold.
+	pendingSince time.Time
+	judged       time.Time
 }
 
 // A Board holds the alarms of one stream. The zero value is ready.
 type Board struct {
 	now     time.Time
-	latches map[key]*latch
+	states  map[key]*alarmState
 	changes []Change
 	memory
 }
 
 // Update judges a report. It expects one about every second.
 func (b *Board) Update(now time.Time, s report.Stream) []Change {
-	if b.latches == nil {
-		b.latches = map[key]*latch{}
+	if b.states == nil {
+		b.states = map[key]*alarmState{}
 	}
 	b.now, b.changes = now, nil
 	b.judgeStream(s)
-	// What nobody judged is gone, such as an endpoint after a reload.
-	maps.DeleteFunc(b.latches, func(_ key, l *latch) bool {
+	// An alarm that no rule has looked at has lost its subject, such as an endpoint
+	// that a reload removed, so it is cleared.
+	maps.DeleteFunc(b.states, func(_ key, l *alarmState) bool {
 		gone := !l.judged.Equal(now)
 		if gone && l.raised {
-			b.changes = append(b.changes, Change{l.Alarm, false})
+			b.changes = append(b.changes, Change{Alarm: l.Alarm, Raised: false})
 		}
 		return gone
 	})
 	return b.changes
 }
 
-// judge weighs the evidence on one alarm. Between bad and good lies a band in
-// which the alarm stays as it is. text is called only if bad.
-func (b *Board) judge(kind Kind, subject string, bad, good bool, text func() string) {
-	l := b.latches[key{kind, subject}]
+// judge updates an alarm that is to be raised while bad holds, and cleared otherwise.
+// text is called only if bad.
+func (b *Board) judge(kind Kind, subject string, bad bool, text func() string) {
+	b.judgeWithHysteresis(kind, subject, bad, !bad, text)
+}
+
+// judgeWithHysteresis updates an alarm that is to be raised while bad holds, and
+// cleared only while good does. With neither, the alarm stays as it is.
+func (b *Board) judgeWithHysteresis(kind Kind, subject string, bad, good bool, text func() string) {
+	l := b.states[key{kind, subject}]
 	if l == nil && !bad {
 		return
 	}
 	if l == nil {
-		l = &latch{Alarm: report.Alarm{Kind: kind.Name, Severity: kind.Severity, Subject: subject}}
-		b.latches[key{kind, subject}] = l
+		l = &alarmState{Alarm: report.Alarm{Kind: kind.Name, Severity: kind.Severity, Subject: subject}}
+		b.states[key{kind, subject}] = l
 	}
 	l.judged = b.now
 	if bad {
 		l.Text = text()
 	}
-	turns, hold := bad, kind.raiseAfter
+	shouldChange, hold := bad, kind.raiseAfter
 	if l.raised {
-		turns, hold = good && !bad, kind.clearAfter
+		shouldChange, hold = good && !bad, kind.clearAfter
 	}
-	if !turns {
-		l.turning = time.Time{}
+	if !shouldChange {
+		l.pendingSince = time.Time{}
 		return
 	}
-	if l.turning.IsZero() {
-		l.turning = b.now
+	if l.pendingSince.IsZero() {
+		l.pendingSince = b.now
 	}
-	if b.now.Sub(l.turning) < hold {
+	if b.now.Sub(l.pendingSince) < hold {
 		return
 	}
-	l.raised, l.turning = !l.raised, (time.Time{})
+	l.raised = !l.raised
+	l.pendingSince = time.Time{}
 	if l.raised {
 		l.Since = b.now
 	}
@@ -133,10 +141,10 @@ func (b *Board) judge(kind Kind, subject string, bad, good bool, text func() str
 
 // Raised returns the alarms that are raised, the gravest first.
 func (b *Board) Raised() (alarms []report.Alarm) {
-	for _, k := range slices.SortedFunc(maps.Keys(b.latches), func(x, y key) int {
+	for _, k := range slices.SortedFunc(maps.Keys(b.states), func(x, y key) int {
 		return cmp.Or(slices.Index(Kinds, x.Kind)-slices.Index(Kinds, y.Kind), cmp.Compare(x.subject, y.subject))
 	}) {
-		if l := b.latches[k]; l.raised {
+		if l := b.states[k]; l.raised {
 			alarms = append(alarms, l.Alarm)
 		}
 	}

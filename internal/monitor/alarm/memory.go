@@ -18,11 +18,11 @@ const (
 // memory is what the rules keep of earlier reports.
 type memory struct {
 	fec      report.FEC
-	recent   []moment // the last window of an unbroken flow
+	recent   []sample // the last window of an unbroken flow
 	counters map[key]*counter
 }
 
-type moment struct {
+type sample struct {
 	at      time.Time
 	packets report.Packets
 }
@@ -35,8 +35,8 @@ type counter struct {
 	grew  [flapsToRaise]time.Time // the latest first
 }
 
-// follow notes a count, and returns its counter and how much it has grown.
-func (b *Board) follow(kind Kind, subject string, value uint64) (c *counter, growth uint64) {
+// trackCount notes a count, and returns its counter and how much it has grown.
+func (b *Board) trackCount(kind Kind, subject string, value uint64) (c *counter, growth uint64) {
 	c = b.counters[key{kind, subject}]
 	if c == nil {
 		c = &counter{first: b.now}
@@ -60,15 +60,15 @@ func (m *memory) remember(now time.Time, s report.Stream) {
 		m.recent = m.recent[:0]
 	}
 	if s.State == report.Running {
-		m.recent = append(m.recent, moment{now, s.Packets})
+		m.recent = append(m.recent, sample{now, s.Packets})
 	}
 	for len(m.recent) > 1 && now.Sub(m.recent[1].at) >= window {
 		m.recent = m.recent[1:]
 	}
 }
 
-// lately returns the packets of the last window, and how much of it is known.
-func (m *memory) lately() (delivered, repaired uint64, span time.Duration) {
+// recentPackets returns the packets of the last window, and how much of it is known.
+func (m *memory) recentPackets() (delivered, repaired uint64, span time.Duration) {
 	if len(m.recent) == 0 {
 		return 0, 0, 0
 	}

@@ -19,8 +19,8 @@ func (b *Board) judgeStream(s report.Stream) {
 		return
 	}
 	flowing := s.State == report.Running && s.IdleSeconds < flowingWithin.Seconds()
-	b.judge(streamFailed, "", s.Error != "", true, func() string { return s.Error })
-	b.judge(silent, "", s.State == report.Silent, flowing, func() string {
+	b.judge(streamFailed, "", s.Error != "", func() string { return s.Error })
+	b.judgeWithHysteresis(silent, "", s.State == report.Silent, flowing, func() string {
 		return strings.Join(append([]string{fmt.Sprintf("no packet for %.0f s", s.IdleSeconds)}, s.Diagnosis...), "; ")
 	})
 	b.judgeLoss(s)
@@ -43,19 +43,20 @@ func (b *Board) judgeLoss(s report.Stream) {
 	if s.Release != nil {
 		total += s.Release.Dropped
 	}
-	_, lost := b.follow(loss, "", total)
-	b.judge(loss, "", lost > 0, true, func() string { return fmt.Sprintf("packets are missing from the output (%d so far)", total) })
+	_, lost := b.trackCount(loss, "", total)
+	b.judge(loss, "", lost > 0, func() string { return fmt.Sprintf("packets are missing from the output (%d so far)", total) })
 }
 
 func (b *Board) judgeRate(s report.Stream, flowing bool) {
 	if s.Payload == nil || s.Payload.NominalRate == 0 {
 		return
 	}
-	delivered, _, span := b.lately()
+	delivered, _, span := b.recentPackets()
 	expected := s.Payload.NominalRate * span.Seconds()
-	// A window can always cut one packet off. A stream that has stopped is silent instead.
+	// One packet of difference is allowed for, since it may fall just outside the window.
+	// A stream that has stopped raises the alarm silent, and not this one.
 	deviation, known := (math.Abs(float64(delivered)-expected)-1)/expected, flowing && span >= window
-	b.judge(wrongRate, "", known && deviation > 0.1, known && deviation < 0.05, func() string {
+	b.judgeWithHysteresis(wrongRate, "", known && deviation > 0.1, known && deviation < 0.05, func() string {
 		return fmt.Sprintf("%.1f packets a second, where %.4g are nominal", float64(delivered)/span.Seconds(), s.Payload.NominalRate)
 	})
 }
@@ -63,27 +64,27 @@ func (b *Board) judgeRate(s report.Stream, flowing bool) {
 func (b *Board) judgeFEC(s report.Stream) {
 	headroom, known := s.FEC.Headroom(b.fec)
 	b.fec = s.FEC
-	b.judge(lowHeadroom, "", known && headroom < 1.0/3, !known || headroom >= 0.4, func() string {
+	b.judgeWithHysteresis(lowHeadroom, "", known && headroom < 1.0/3, !known || headroom >= 0.4, func() string {
 		return fmt.Sprintf("repairs are eating the FEC's headroom: a packet had only %.0f%% of its parity to spare", 100*headroom)
 	})
 	const fewest = 3
-	delivered, repaired, _ := b.lately()
+	delivered, repaired, _ := b.recentPackets()
 	share := float64(repaired) / float64(max(delivered, 1))
-	b.judge(manyRepairs, "", repaired >= fewest && share > 0.05, share < 0.02, func() string {
+	b.judgeWithHysteresis(manyRepairs, "", repaired >= fewest && share > 0.05, share < 0.02, func() string {
 		return fmt.Sprintf("%.0f%% of the packets need repair", 100*min(share, 1))
 	})
 }
 
 func (b *Board) judgeRelease(r report.Release, flowing bool) {
 	known := flowing && r.Timed > 0
-	b.judge(lowMargin, "", known && r.MarginNow < max(r.MarginMean/2, 0), known && r.MarginNow >= max(r.MarginMean*2/3, 0), func() string {
+	b.judgeWithHysteresis(lowMargin, "", known && r.MarginNow < max(r.MarginMean/2, 0), known && r.MarginNow >= max(r.MarginMean*2/3, 0), func() string {
 		if r.MarginNow < 0 {
 			return fmt.Sprintf("packets come %.0f ms after their time of release", -1000*r.MarginNow)
 		}
 		return fmt.Sprintf("the timing margin has shrunk to %.0f ms, from a mean of %.0f ms", 1000*r.MarginNow, 1000*r.MarginMean)
 	})
 	if clock := r.Clock; clock != nil {
-		b.judge(wrongClock, "", !clock.Synchronised || clock.ErrorSeconds > 0.010, clock.ErrorSeconds < 0.005, func() string {
+		b.judgeWithHysteresis(wrongClock, "", !clock.Synchronised || clock.ErrorSeconds > 0.010, clock.ErrorSeconds < 0.005, func() string {
 			if !clock.Synchronised {
 				return "the system's clock is not synchronised"
 			}
@@ -93,8 +94,8 @@ func (b *Board) judgeRelease(r report.Release, flowing bool) {
 }
 
 func (b *Board) judgeFlapping(subject string, count uint64, what string) {
-	c, _ := b.follow(flapping, subject, count)
-	b.judge(flapping, subject, b.now.Sub(c.grew[flapsToRaise-1]) < flapWindow, b.now.Sub(c.grew[0]) >= flapWindow, func() string {
+	c, _ := b.trackCount(flapping, subject, count)
+	b.judgeWithHysteresis(flapping, subject, b.now.Sub(c.grew[flapsToRaise-1]) < flapWindow, b.now.Sub(c.grew[0]) >= flapWindow, func() string {
 		return fmt.Sprintf("repeated %s (%d so far)", what, count)
 	})
 }
@@ -102,34 +103,34 @@ func (b *Board) judgeFlapping(subject string, count uint64, what string) {
 // judgeInput goes by valid packets and fragments, so noise keeps no path up.
 // covered means that the stream flows and has other paths.
 func (b *Board) judgeInput(in report.Input, covered bool) {
-	c, _ := b.follow(pathDown, in.ID, in.Packets+in.Fragments)
+	c, _ := b.trackCount(pathDown, in.ID, in.Packets+in.Fragments)
 	quiet := b.now.Sub(cmp.Or(c.grew[0], c.first))
-	b.judge(pathDown, in.ID, covered && quiet >= report.SilentAfter, !c.grew[0].IsZero() && quiet < flowingWithin, func() string {
+	b.judgeWithHysteresis(pathDown, in.ID, covered && quiet >= report.SilentAfter, !c.grew[0].IsZero() && quiet < flowingWithin, func() string {
 		return fmt.Sprintf("this path has brought no DCP for %.0f s, and the others carry the stream", quiet.Seconds())
 	})
-	_, foreign := b.follow(foreignSender, in.ID, in.Foreign)
-	b.judge(foreignSender, in.ID, foreign > 0, true, func() string {
+	_, foreign := b.trackCount(foreignSender, in.ID, in.Foreign)
+	b.judge(foreignSender, in.ID, foreign > 0, func() string {
 		return fmt.Sprintf("packets from %s are not of the feed, and are ignored (%d so far)", cmp.Or(in.ForeignPeer, "this input"), in.Foreign)
 	})
-	b.judge(unaligned, in.ID, in.Unaligned(), true, in.Misalignment)
-	_, drops := b.follow(overrun, in.ID, in.KernelDrops)
-	b.judge(overrun, in.ID, drops > 0, true, func() string {
+	b.judge(unaligned, in.ID, in.Unaligned(), in.Misalignment)
+	_, drops := b.trackCount(overrun, in.ID, in.KernelDrops)
+	b.judge(overrun, in.ID, drops > 0, func() string {
 		return fmt.Sprintf("the socket's buffer overflows (%d datagrams so far)", in.KernelDrops)
 	})
 	b.judgeFlapping(in.ID, in.Reconnects, "reconnects")
 }
 
 func (b *Board) judgeOutput(out report.Output) {
-	_, overruns := b.follow(overrun, out.ID, out.Overruns+out.ClientsDropped)
-	b.judge(overrun, out.ID, overruns > 0, true, func() string {
+	_, overruns := b.trackCount(overrun, out.ID, out.Overruns+out.ClientsDropped)
+	b.judge(overrun, out.ID, overruns > 0, func() string {
 		return fmt.Sprintf("the output cannot keep up (%d packets and %d clients dropped so far)", out.Overruns, out.ClientsDropped)
 	})
 	kind, working := outputDown, out.State == report.Up || out.State == report.Listening || out.State == report.Ended
 	if out.Recording {
 		kind = recordingFailed
 	}
-	b.judge(kind, out.ID, !working, true, func() string { return cmp.Or(out.LastError, "the output is "+out.State) })
+	b.judge(kind, out.ID, !working, func() string { return cmp.Or(out.LastError, "the output is "+out.State) })
 	// A server that has never had a client may be only a monitoring point.
-	b.judge(noClient, out.ID, out.State == report.Listening && out.Connections > 0, true, func() string { return "the last client has gone" })
+	b.judge(noClient, out.ID, out.State == report.Listening && out.Connections > 0, func() string { return "the last client has gone" })
 	b.judgeFlapping(out.ID, out.Reconnects, "reconnects")
 }

@@ -102,7 +102,10 @@ func (h *history) rate(now time.Time, delivered uint64) figure {
 func merge(points []point) point {
 	m := point{Headroom: unknown, Margin: unknown}
 	for _, p := range points {
-		m.Time, m.Rate, m.Lost, m.Repaired = p.Time, m.Rate+p.Rate, m.Lost+p.Lost, m.Repaired+p.Repaired
+		m.Time = p.Time
+		m.Rate += p.Rate
+		m.Lost += p.Lost
+		m.Repaired += p.Repaired
 		m.Headroom, m.Margin = least(m.Headroom, p.Headroom), least(m.Margin, p.Margin)
 	}
 	m.Rate /= figure(len(points))

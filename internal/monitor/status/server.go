@@ -90,9 +90,9 @@ func (s *Server) routes() http.Handler {
 	page, _ := fs.Sub(pageFiles, "page") // it fails only for a malformed name
 	mux := http.NewServeMux()
 	mux.Handle("GET /", http.FileServerFS(page))
-	mux.Handle("GET /metrics", s.inTurn(metricsHandler(s.monitor.Snapshot)))
-	mux.Handle("GET /status.json", s.inTurn(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { writeJSON(w, s.monitor.Snapshot()) })))
-	mux.Handle("GET /page.json", s.inTurn(http.HandlerFunc(s.pageData)))
+	mux.Handle("GET /metrics", s.throttled(metricsHandler(s.monitor.Snapshot)))
+	mux.Handle("GET /status.json", s.throttled(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { writeJSON(w, s.monitor.Snapshot()) })))
+	mux.Handle("GET /page.json", s.throttled(http.HandlerFunc(s.pageData)))
 	mux.HandleFunc("GET /healthz", s.health)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Security-Policy", "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'")
@@ -102,26 +102,26 @@ func (s *Server) routes() http.Handler {
 	})
 }
 
-// A held answer is made in memory, so that a slow reader keeps nobody waiting.
-type held struct {
+// A bufferedResponse is made in memory, so that a slow reader keeps nobody waiting.
+type bufferedResponse struct {
 	http.ResponseWriter
 	status int
 	body   bytes.Buffer
 }
 
-func (h *held) WriteHeader(status int)      { h.status = status }
-func (h *held) Write(b []byte) (int, error) { return h.body.Write(b) }
+func (r *bufferedResponse) WriteHeader(status int)      { r.status = status }
+func (r *bufferedResponse) Write(b []byte) (int, error) { return r.body.Write(b) }
 
-// inTurn makes one answer at a time and rests after it, so that a flood of
+// throttled makes one answer at a time and rests after it, so that a flood of
 // requests cannot take the processor from the streams.
-func (s *Server) inTurn(handler http.Handler) http.Handler {
+func (s *Server) throttled(handler http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		select {
 		case s.turn <- struct{}{}:
 		case <-r.Context().Done():
 			return
 		}
-		answer := &held{ResponseWriter: w, status: http.StatusOK}
+		answer := &bufferedResponse{ResponseWriter: w, status: http.StatusOK}
 		func() {
 			defer func(began time.Time) { time.AfterFunc(restFactor*time.Since(began), func() { <-s.turn }) }(time.Now())
 			handler.ServeHTTP(answer, r)
@@ -148,20 +148,21 @@ func (s *Server) health(w http.ResponseWriter, r *http.Request) {
 		}
 		streams = streams[i : i+1]
 	}
-	var ill []string
+	var unhealthy []string
 	for _, stream := range streams {
 		if !stream.Healthy() {
-			ill = append(ill, strings.TrimSpace(stream.Name+" "+string(stream.State)))
+			unhealthy = append(unhealthy, strings.TrimSpace(stream.Name+" "+string(stream.State)))
 		}
 	}
-	if ill != nil {
-		http.Error(w, strings.Join(ill, "\n"), http.StatusServiceUnavailable)
+	if unhealthy != nil {
+		http.Error(w, strings.Join(unhealthy, "\n"), http.StatusServiceUnavailable)
 		return
 	}
 	_, _ = io.WriteString(w, "ok\n") // the reader may have gone
 }
 
-// pageData is the page's own, and no promise: every stream in brief, and one in full.
+// pageData serves the status page every stream in brief, and one in full. Unlike
+// /status.json, its format may change in any release.
 func (s *Server) pageData(w http.ResponseWriter, r *http.Request) {
 	type brief struct {
 		Name   string         `json:"name"`
