@@ -177,7 +177,7 @@ func TestKernelDropsExcuseOnlyPacketsOfTheirTime(t *testing.T) {
 }
 
 func TestMemoryStaysFlat(t *testing.T) {
-	r := soak(t, Config{Packets: 100_000, Size: 100, Paths: over(1, "loss 10% delay 20ms 10ms"), Virtual: true})
+	r := soak(t, Config{Packets: testenv.Size[int64](20_000, 100_000), Size: 100, Paths: over(1, "loss 10% delay 20ms 10ms"), Virtual: true})
 	least := func(intervals []report.Interval) uint64 {
 		return slices.MinFunc(intervals, func(a, b report.Interval) int { return int(int64(a.HeapBytes) - int64(b.HeapBytes)) }).HeapBytes
 	}
@@ -188,7 +188,7 @@ func TestMemoryStaysFlat(t *testing.T) {
 }
 
 func TestResend(t *testing.T) {
-	config := Config{Packets: 100_000, Size: 1000, Paths: over(0, "loss 20% delay 25ms"), Wait: time.Second, Resend: true, Virtual: true}
+	config := Config{Packets: testenv.Size[int64](20_000, 100_000), Size: 1000, Paths: over(0, "loss 20% delay 25ms"), Wait: time.Second, Resend: true, Virtual: true}
 	if r := soak(t, config); r.Lost != 0 || r.Resend.Extra > 0.35 || r.Resend.Extra < 0.24 || r.Links[1].Lost < r.Links[1].Datagrams/6 {
 		t.Error(r)
 	}

@@ -12,7 +12,7 @@ import (
 	"github.com/dcp/dcp/pkg/pft"
 )
 
-var sweep = flag.Int64("sweep", 80, "the number of random soaks")
+var sweep = flag.Int64("sweep", testenv.Size[int64](20, 80), "the number of random soaks")
 
 func pick[T any](rng *rand.Rand, choices ...T) T { return choices[rng.IntN(len(choices))] }
 

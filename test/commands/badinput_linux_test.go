@@ -45,7 +45,7 @@ func fragment(h pft.Header, payload []byte) []byte {
 // A flood writes one helping of bad input. A good packet follows each.
 type flood func(helping int, write func([]byte))
 
-const helpings = 20
+var helpings = testenv.Size(10, 20)
 
 func repeated(times int, unit func(n int) []byte) flood {
 	return func(helping int, write func([]byte)) {
@@ -101,7 +101,7 @@ func TestBadInputIsCountedAndCostsNoGoodPacket(t *testing.T) {
 				want = append(want, good...)
 			}
 		}
-		for _, input := range []string{"file", "-"} {
+		for _, input := range testenv.Size([]string{"-"}, []string{"file", "-"}) {
 			t.Run(name+"/"+input, func(t *testing.T) {
 				sh := newShell(t)
 				receiver := sh.command("dcp-recv -o out.af --wait 20s --report r.json -i " + input)
@@ -127,7 +127,7 @@ func TestEveryLimitAtOnce(t *testing.T) {
 	receiver := sh.command("dcp-recv -i - -o " + os.DevNull + " --wait 20s --report r.json")
 	pipe := testenv.Must(receiver.StdinPipe())
 	receiver.start()
-	const packets = 400
+	packets := testenv.Size(150, 400)
 	go func() {
 		defer func() { _ = pipe.Close() }()
 		payload := bytes.Repeat([]byte{0x55}, 1<<20-af.Overhead)

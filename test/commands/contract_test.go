@@ -10,6 +10,7 @@ import (
 )
 
 func TestSoakIsTheMainJob(t *testing.T) {
+	t.Parallel()
 	sh := newShell(t)
 	p := sh.run("dcp-soak --report soak.json")
 	r := sh.report("soak.json")

@@ -70,7 +70,7 @@ func residentKiB(pid int, field string) float64 {
 // -benchtime says.
 func BenchmarkThousandTCPClients(b *testing.B) {
 	const clients, period = 1000, 24 * time.Millisecond
-	binaries := installed.Dir(b)
+	binaries := installed.Dir()
 	var log testenv.Log
 	sender := exec.CommandContext(b.Context(), filepath.Join(binaries, "dcp-send"),
 		"-i", fmt.Sprintf("gen:test?size=%d&rate=%v", fanOutPacket, 1/period.Seconds()), "-o", "tcp://127.0.0.1:0")

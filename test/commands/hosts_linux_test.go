@@ -24,7 +24,7 @@ type site struct {
 }
 
 func startOn(sh shell, host testenv.Host, line string) *process {
-	return sh.start(host.Command(filepath.Join(installed.Dir(sh.t), "dcp-") + line))
+	return sh.start(host.Command(filepath.Join(installed.Dir(), "dcp-") + line))
 }
 
 func newSite(t *testing.T, host testenv.Host) site {

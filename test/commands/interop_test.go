@@ -37,6 +37,7 @@ func (s shell) tshark(file string) (fragmentsOK, rsOK, packetsOK, bad int) {
 }
 
 func TestTsharkAcceptsOurCaptures(t *testing.T) {
+	t.Parallel()
 	sh, _ := withMultiplex(t)
 	// The counts follow from clause 7.2 for 40 packets of 5201 bytes.
 	for output, want := range map[string][2]int{
@@ -87,6 +88,7 @@ func (s shell) dablin(file string) []string {
 }
 
 func TestDablinReadsAMultiplexThatCrossedALossyLink(t *testing.T) {
+	t.Parallel()
 	testenv.Program(t, "dablin")
 	sh, want := withMultiplex(t)
 	receiver := sh.start("dcp-recv -i udp://127.0.0.1:0 -o out.af --count 40 --wait 1s --report r.json")

@@ -35,6 +35,7 @@ func (s shell) expectCleanStream(want []byte) {
 const receiveMultiplex = "dcp-recv -o out.af --count 40 --wait 30s --report r.json -i "
 
 func TestRealMultiplexOverEveryLink(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		senderListens  bool
 		listen, remote string

@@ -5,6 +5,7 @@ package commands_test
 import (
 	"bytes"
 	"encoding/json"
+	"flag"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -17,7 +18,12 @@ import (
 
 var root = testenv.Root()
 
-func TestMain(m *testing.M) { installed.Main(m) }
+func TestMain(m *testing.M) {
+	// These tests mostly wait, so more can run at once than a small machine has cores.
+	// The command line is parsed later, and overrides this.
+	_ = flag.Set("test.parallel", "6") // the flag exists, and the number is valid
+	installed.Main(m)
+}
 
 // A shell runs commands in a directory of its own.
 type shell struct {
@@ -27,7 +33,6 @@ type shell struct {
 
 func newShell(t *testing.T) shell {
 	t.Helper()
-	installed.Dir(t)
 	return shell{t, t.TempDir()}
 }
 

@@ -32,6 +32,7 @@ func dashboardRules(t *testing.T) string {
 }
 
 func TestPromtoolAcceptsTheRulesAndTheDashboard(t *testing.T) {
+	t.Parallel()
 	s := newShell(t)
 	s.write("dashboard.yml", []byte(dashboardRules(t)))
 	s.run("promtool check rules --lint-fatal dashboard.yml " + monitoringFile("alerts.yml"))

@@ -71,6 +71,9 @@ func TestPackageWorksUnpacked(t *testing.T) {
 }
 
 func TestInstallFromGitURL(t *testing.T) {
+	if !testenv.Long() {
+		t.Skip("it builds the commands once more; set DCP_LONG_TESTS=true")
+	}
 	needsCheckout(t)
 	s := newShell(t)
 	version := s.script(`git -c advice.detachedHead=false clone --quiet "file://$root" clone

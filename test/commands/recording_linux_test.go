@@ -108,7 +108,7 @@ func peakMiB(pid int) (peak float64) {
 // BenchmarkLongRecording copies DAB-sized records from one fio_ file to another.
 func BenchmarkLongRecording(b *testing.B) {
 	const packetSize, recordSize = 5201, 5233
-	binaries := installed.Dir(b)
+	binaries := installed.Dir()
 	for _, megabytes := range []int{200, 2000} {
 		b.Run(fmt.Sprint(megabytes, "MB"), func(b *testing.B) {
 			records := megabytes * 1e6 / recordSize
@@ -134,7 +134,7 @@ func BenchmarkLongRecording(b *testing.B) {
 // counting from the first.
 func BenchmarkReplayOfAMinute(b *testing.B) {
 	const frames, period = 2501, 24 * time.Millisecond
-	binaries := installed.Dir(b)
+	binaries := installed.Dir()
 	path := writeRecording(b, frames, 1000, period)
 	for b.Loop() {
 		sink := udpSink(b)

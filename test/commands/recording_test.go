@@ -195,6 +195,7 @@ func TestWrongCallsForRecordingTouchNothing(t *testing.T) {
 }
 
 func TestDablinPlaysALoopedRestampedCapture(t *testing.T) {
+	t.Parallel()
 	testenv.Program(t, "dablin")
 	sh, _ := withMultiplex(t)
 	sh.run("dcp-send -i in.pcap --loop --restamp --count 100 -o out.af")

@@ -24,6 +24,7 @@ func noisyCable(from, to *testenv.Pty, errorRate float64) {
 }
 
 func TestAMultiplexCrossesANoisySerialLine(t *testing.T) {
+	t.Parallel()
 	want := testenv.ReadVector(t, "odr/large.af")
 	for framing, verdict := range map[string]string{
 		"none": "", "hdlc": "bad_check", "hdlc-async": "bad_check", "ft1.1": "", "ft1.2": "bad_check",
@@ -49,6 +50,7 @@ func TestAMultiplexCrossesANoisySerialLine(t *testing.T) {
 }
 
 func TestALineThatIsTooSlowIsNamedAtOnce(t *testing.T) {
+	t.Parallel()
 	sh := newShell(t)
 	sh.write("in.af", testenv.ReadVector(t, "odr/large.af"))
 	port := testenv.NewPty(t, sh.path("port"))

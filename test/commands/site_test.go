@@ -33,6 +33,7 @@ func (s shell) awaitBytes(name string, size int) {
 // The studio feeds a main and a spare, which has a SEQ of its own. The main's path
 // loses fragments, and another ensemble is sent to the port at its end.
 func TestARealMultiplexSurvivesABadDayAtTheSite(t *testing.T) {
+	t.Parallel()
 	const frames, frameSize = 200, 5201
 	sh := newShell(t)
 	sh.write("ours.af", testenv.ReadVector(t, "odr/large.af"))

@@ -26,7 +26,7 @@ func (s shell) soakReport(name string) (r soakreport.Report) {
 // paste runs a line as a person's shell would.
 func (s shell) paste(line string) *process {
 	p := s.command("sh -c")
-	p.Args, p.Env = append(p.Args, line), append(os.Environ(), "PATH="+installed.Dir(s.t)+string(os.PathListSeparator)+os.Getenv("PATH"))
+	p.Args, p.Env = append(p.Args, line), append(os.Environ(), "PATH="+installed.Dir()+string(os.PathListSeparator)+os.Getenv("PATH"))
 	return p.start()
 }
 
@@ -78,6 +78,7 @@ func TestWrongSoakCalls(t *testing.T) {
 // The proxy's count owes nothing to the receiver behind it, and a capture of what
 // came through gives back the losses.
 func TestProxyVerifyPatternAndAdvice(t *testing.T) {
+	t.Parallel()
 	sh := newShell(t)
 	receiver := sh.start("dcp-recv --verify -i udp://127.0.0.1:0 --tap link.pcap -o out.af --report r.json")
 	proxy := sh.start("dcp-soak proxy -i udp://127.0.0.1:0 --loss 15% --seed 4 --report proxy.json -o udp://" + receiver.listening())
@@ -107,6 +108,7 @@ func TestProxyVerifyPatternAndAdvice(t *testing.T) {
 }
 
 func TestResendWorksThroughTheProxy(t *testing.T) {
+	t.Parallel()
 	sh := newShell(t)
 	receiver := sh.start("dcp-recv --verify --count 100 --wait 5s -o out.af -i udp://127.0.0.1:0?resend=1")
 	proxy := sh.start("dcp-soak proxy -i udp://127.0.0.1:0 --loss 10% --wait 5s --max-loss 0% --report p.json -o udp://" + receiver.listening())

@@ -19,7 +19,7 @@ import (
 // all of them into one dcp-recv, each with its status server. One iteration is a second.
 func Benchmark200Streams(b *testing.B) {
 	const streams = 200
-	binaries := installed.Dir(b)
+	binaries := installed.Dir()
 	dir := b.TempDir()
 	start := func(name, config string) (*exec.Cmd, *testenv.Log) {
 		testenv.Check(b, os.WriteFile(filepath.Join(dir, name+".toml"), []byte("status = 0\n"+config), 0o600))

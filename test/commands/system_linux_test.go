@@ -17,6 +17,7 @@ import (
 )
 
 func TestRealMultiplexByMulticast(t *testing.T) {
+	t.Parallel()
 	testenv.InNamespace(t, func() {
 		first, want := withMultiplex(t)
 		second := newShell(t)
@@ -39,7 +40,7 @@ func TestSignalsFlushAndARecordingGrows(t *testing.T) {
 	var want []byte
 	for _, signal := range []os.Signal{os.Interrupt, syscall.SIGTERM, syscall.SIGHUP} {
 		// The tests themselves may run under nohup.
-		recorder := sh.start("env --default-signal=HUP " + filepath.Join(installed.Dir(sh.t), "dcp-recv") + " -i udp://127.0.0.1:0 -o today.fio --report r.json")
+		recorder := sh.start("env --default-signal=HUP " + filepath.Join(installed.Dir(), "dcp-recv") + " -i udp://127.0.0.1:0 -o today.fio --report r.json")
 		sh.run("dcp-send -i gen:test --count 20 --speed 0 -o sent.af -o udp://" + recorder.listening())
 		testenv.Check(t, recorder.Process.Signal(signal))
 		time.Sleep(time.Millisecond)
@@ -57,7 +58,7 @@ func TestSignalsFlushAndARecordingGrows(t *testing.T) {
 func TestNohupKeepsAReceiverRunning(t *testing.T) {
 	t.Parallel()
 	sh := newShell(t)
-	receiver := sh.start("nohup " + filepath.Join(installed.Dir(sh.t), "dcp-recv") + " -i udp://127.0.0.1:0 -o out.af --count 20")
+	receiver := sh.start("nohup " + filepath.Join(installed.Dir(), "dcp-recv") + " -i udp://127.0.0.1:0 -o out.af --count 20")
 	address := receiver.listening()
 	testenv.Check(t, receiver.Process.Signal(syscall.SIGHUP))
 	sh.run("dcp-send -i gen:test?rate=100 --count 20 -o sent.af -o udp://" + address)
@@ -66,6 +67,7 @@ func TestNohupKeepsAReceiverRunning(t *testing.T) {
 }
 
 func TestTerminalShowsProgress(t *testing.T) {
+	t.Parallel()
 	sh := newShell(t)
 	sh.run("dcp-send -i gen:mdi -o long.af --count 1000")
 	master := testenv.Must(os.OpenFile("/dev/ptmx", os.O_RDWR|unix.O_NOCTTY, 0))

@@ -105,6 +105,7 @@ func TestASubscriberGetsTheSourceByteForByte(t *testing.T) {
 }
 
 func TestResendAtOneEndOnly(t *testing.T) {
+	t.Parallel()
 	for _, ends := range [][2]string{{"?resend=1", ""}, {"", "?resend=1"}} {
 		t.Run(ends[0]+" to "+ends[1], func(t *testing.T) {
 			t.Parallel()

@@ -10,21 +10,20 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/dcp/dcp/internal/testenv"
 )
 
 var (
 	firstSeed = flag.Uint64("seed", 1, "the first seed")
-	seedCount = flag.Uint64("seeds", 0, "how many seeds to run (default: 150, or 1 with -seed)")
+	seedCount = flag.Uint64("seeds", 0, "how many seeds to run (default: 50, 150 in the long tests, or 1 with -seed)")
 	tracing   = flag.Duration("around", time.Second, "how far to trace before and after a violation")
 	verbose   = flag.Bool("trace-day", false, "print arrivals, departures and the log around the first violation")
 	detailed  = flag.Int("tell", 5, "how many failing seeds to tell in full; the rest get a line each")
 )
 
-// quickSample is how many seeds run by default.
-const quickSample = 150
-
 func seedsToRun() uint64 {
-	count := uint64(quickSample)
+	count := testenv.Size[uint64](50, 150)
 	flag.Visit(func(f *flag.Flag) {
 		if f.Name == "seed" {
 			count = 1

@@ -249,7 +249,7 @@ func floods() map[string][]byte {
 // Quadratic work on these would take hours, and so run into the test's timeout.
 func TestMegabytesOfSyncWords(t *testing.T) {
 	for name, pattern := range floods() {
-		stream := slices.Concat(packet(0), bytes.Repeat(pattern, 2_500_000/len(pattern)), packet(1))
+		stream := slices.Concat(packet(0), bytes.Repeat(pattern, testenv.Size(300_000, 2_500_000)/len(pattern)), packet(1))
 		for _, live := range []bool{false, true} {
 			if got := run(stream, live, true, 1400).units; !bytes.Equal(got[len(got)-1], packet(1)) {
 				t.Errorf("%s, live %v: the packet behind was lost", name, live)

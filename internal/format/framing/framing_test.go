@@ -163,7 +163,7 @@ func expectCost(t *testing.T, what string, units [][]byte, got result) {
 
 func TestDamageCostsAtMostItsFragmentAndTheNext(t *testing.T) {
 	eachConfig(t, func(t *testing.T, c framing.Config) {
-		for _, size := range []int{4, 60, 290} {
+		for _, size := range testenv.Size([]int{4, 60}, []int{4, 60, 290}) {
 			units := fragments(testenv.Rand(uint64(size)), 4+400/size/10+2, size)
 			before, own, after := encode(c, units[:2]...), encode(c, units[2]), encode(c, units[3:]...)
 			for at := range own {

@@ -137,7 +137,7 @@ func TestAMillionPacketsThroughTwoBadPaths(t *testing.T) {
 		"loss 25% delay 20ms 15ms duplicate 1% outage 100s at 300s",
 		"loss 30% delay 420ms 30ms reorder 2% 40ms",
 	}}
-	if testing.Short() || testenv.Race {
+	if !testenv.Long() || testenv.Race {
 		s.packets, s.restartEvery = 30_000, 3000
 	}
 	if early, late := s.run(t); late > early+1<<20 {

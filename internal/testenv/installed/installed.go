@@ -20,38 +20,49 @@ import (
 	"github.com/dcp/dcp/pkg/tag"
 )
 
-var root, binaries string
+// dirVariable hands the commands on to a test that runs again in a namespace, which
+// would otherwise build them anew.
+const dirVariable = "DCP_TEST_COMMANDS"
 
-// Main runs the tests and then removes the commands. TestMain must call it.
+var root, dir string
+
+// Main builds the commands, runs the tests and removes the commands. TestMain must
+// call it.
 func Main(m *testing.M) {
-	root = testenv.Root()
-	binaries = testenv.Must(os.MkdirTemp("", "dcp-bin"))
-	defer func() { _ = os.RemoveAll(binaries) }()
+	root, dir = testenv.Root(), os.Getenv(dirVariable)
+	if dir != "" {
+		m.Run()
+		return
+	}
+	dir = testenv.Must(os.MkdirTemp("", "dcp-bin"))
+	defer func() { _ = os.RemoveAll(dir) }()
+	build := exec.CommandContext(context.Background(), "go", "install", "./cmd/...")
+	build.Dir, build.Env = root, append(os.Environ(), "GOBIN="+dir, "CGO_ENABLED=0")
+	output, err := build.CombinedOutput()
+	if err == nil {
+		err = os.Setenv(dirVariable, dir)
+	}
+	if err != nil {
+		panic(fmt.Sprintf("installing the commands: %v\n%s", err, output))
+	}
 	m.Run()
 }
 
-var install = sync.OnceValue(func() error {
-	// go test reuses a result unless a file that the test looked at has changed.
-	for _, dir := range []string{"cmd", "internal", "legacy", "pkg", "profiles", "test/netem"} {
-		_ = filepath.WalkDir(filepath.Join(root, dir), func(path string, _ fs.DirEntry, _ error) error {
+// noteSources looks at every source of the commands, since go test reuses a result
+// unless a file that the test looked at has changed.
+var noteSources = sync.OnceFunc(func() {
+	for _, sources := range []string{"cmd", "internal", "legacy", "pkg", "profiles", "test/netem"} {
+		_ = filepath.WalkDir(filepath.Join(root, sources), func(path string, _ fs.DirEntry, _ error) error {
 			_, err := os.Stat(path)
 			return err
 		})
 	}
-	build := exec.CommandContext(context.Background(), "go", "install", "./cmd/...")
-	build.Dir, build.Env = root, append(os.Environ(), "GOBIN="+binaries, "CGO_ENABLED=0")
-	output, err := build.CombinedOutput()
-	if err != nil {
-		return fmt.Errorf("go install: %w\n%s", err, output)
-	}
-	return nil
 })
 
-// Dir returns the directory of the commands. The first call builds them.
-func Dir(tb testing.TB) string {
-	tb.Helper()
-	testenv.Check(tb, install())
-	return binaries
+// Dir returns the directory of the commands.
+func Dir() string {
+	noteSources()
+	return dir
 }
 
 // Command splits line at spaces. Its first word is one of the commands, or a program
@@ -60,7 +71,7 @@ func Command(tb testing.TB, line string) *exec.Cmd {
 	tb.Helper()
 	words := strings.Fields(line)
 	if strings.HasPrefix(words[0], "dcp-") {
-		words[0] = filepath.Join(Dir(tb), words[0])
+		words[0] = filepath.Join(Dir(), words[0])
 	} else {
 		words[0] = testenv.Program(tb, words[0])
 	}

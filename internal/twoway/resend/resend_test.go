@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/internal/twoway/control"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/txn"
@@ -32,10 +33,10 @@ func (c scenario) losesNothing(t *testing.T) outcome {
 
 func TestAFifthLostEachWay(t *testing.T) {
 	for name, c := range map[string]scenario{
-		"100,000 packets": {packets: 100_000, period: time.Millisecond},
-		"DAB":             {packets: 3000, size: 6000},
-		"DRM":             {packets: 1000, period: 400 * time.Millisecond},
-		"small and bare":  {packets: 3000, size: 200, bare: true},
+		"a packet each ms": {packets: testenv.Size(10_000, 100_000), period: time.Millisecond},
+		"DAB":              {packets: 3000, size: 6000},
+		"DRM":              {packets: 1000, period: 400 * time.Millisecond},
+		"small and bare":   {packets: 3000, size: 200, bare: true},
 	} {
 		t.Run(name, func(t *testing.T) {
 			c.down, c.up = lossy, lossy
