@@ -47,6 +47,7 @@ linters:
             - "**/pkg/{af,fio,mdi,pft,tag,txn}/*"
             - "**/internal/{arith,inspect,receive,send,seqnum,text,twoway}/**"
             - "**/internal/{format/deframe,format/framing,monitor/alarm}/**"
+            - "!**/internal/receive/player/*"
             - "!$test"
           deny:
             - { pkg: os, desc: no I/O here }
@@ -59,6 +60,8 @@ linters:
             - { pkg: github.com/dcp/dcp, desc: these import nothing of ours }
   exclusions:
     rules:
+      - linters: [forbidigo]
+        path: ^internal/receive/player/ # it reads the files and keeps their pace
       - linters: [forbidigo]
         path-except: ^(pkg/(af|fio|mdi|pft|tag|txn)|internal/(arith|inspect|receive|send|seqnum|text|twoway|format/(deframe|framing)|monitor/alarm)|legacy)/
 

@@ -6,6 +6,7 @@ import (
 	"os"
 	"slices"
 
+	"github.com/dcp/dcp/internal/claim"
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/cli/console"
 	"github.com/dcp/dcp/pkg/dcp"
@@ -27,7 +28,7 @@ func (j Job) Validate() error {
 	for _, a := range j.Outputs {
 		errs = append(errs, dcp.SenderConfig{Profile: j.Profile}.Check(a), checkTerminal(a))
 	}
-	return errors.Join(append(errs, j.checkOverlap())...)
+	return errors.Join(append(errs, checkOverlap(j.Files()))...)
 }
 
 func checkTerminal(output transport.Address) error {
@@ -58,4 +59,11 @@ func (j Job) Warnings() error {
 		}
 	}
 	return errors.Join(errs...)
+}
+
+func checkOverlap(files []claim.File) error {
+	if err := claim.CheckFiles(files); err != nil {
+		return command.Usage(err.Error())
+	}
+	return nil
 }

@@ -32,7 +32,7 @@ func TestNoOutputTouchesTheFilesOfAnInputPattern(t *testing.T) {
 		{"feed-*.fio", "copy-%Y%m%d.fio?keep=1d", false},
 	} {
 		job := Job{Inputs: []transport.Address{testenv.Must(transport.ParseAddress(c.in))}, Outputs: []transport.Address{testenv.Must(transport.ParseAddress(c.out))}}
-		if err := job.checkOverlap(); (err != nil) != c.refused {
+		if err := checkOverlap(job.Files()); (err != nil) != c.refused {
 			t.Errorf("-i %s -o %s: %v", c.in, c.out, err)
 		}
 	}

@@ -41,7 +41,7 @@ func Embed(host Host, args ...string) (Embedded, error) {
 	}
 	job.network, job.clock = host.Network, host.Clock
 	r := newRun(job, streamConsole{Log: host.Log})
-	if err := r.open(dcp.NewSender); err != nil {
+	if err := r.open(dcp.OpenSender); err != nil {
 		return Embedded{}, errors.Join(err, r.finishObservers())
 	}
 	return Embedded{r}, nil

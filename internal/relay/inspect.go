@@ -13,6 +13,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/dcp/dcp/internal/claim"
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/cli/console"
 	"github.com/dcp/dcp/internal/inspect/analyze"
@@ -76,13 +77,13 @@ func (o *inspection) dumpsToTerminal() bool { return o.dump != "" && console.IsT
 
 // stdoutUser names what else the job writes to standard output, if anything.
 func (j Job) stdoutUser() string {
-	stdout := newUse("dump", "-", true)
+	stdout := claim.Path("dump", "-", claim.Output)
 	for _, a := range j.Outputs {
-		if a.Path() != "" && newUse("output", a.Path(), true).collides(stdout) {
+		if a.Path() != "" && claim.Path("output", a.Path(), claim.Output).Collides(stdout) {
 			return fmt.Sprintf("the output %q", a)
 		}
 	}
-	if j.Report != "" && newUse("report", j.Report, true).collides(stdout) {
+	if j.Report != "" && claim.Path("report", j.Report, claim.Output).Collides(stdout) {
 		return "--report"
 	}
 	return ""
@@ -103,7 +104,7 @@ func (j Job) checkInspection() error {
 	}
 	// The dump of a file that is appended to that file would never end.
 	for _, a := range j.Inputs {
-		if a.Path() != "" && useOf("input", a, false).collides(newUse("dump", "-", true)) {
+		if a.Path() != "" && claim.Address("input", a, claim.Input).Collides(claim.Path("dump", "-", claim.Output)) {
 			return command.Usage(fmt.Sprintf("--dump would write into the input %q", a))
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/dcp/dcp/internal/claim"
 	"github.com/dcp/dcp/internal/cli/config"
 	"github.com/dcp/dcp/pkg/transport"
 )
@@ -31,19 +32,19 @@ func loadPlan(path, reportPath string) (plan, error) {
 	}
 	p := plan{path: path}
 	errs := []error{file.Process.Apply(p.options.flags(), new(call).flags(End{}, asGiven))}
-	uses := append(Job{Report: reportPath}.uses(), newUse("config file", path, false))
+	uses := append(Job{Report: reportPath}.Files(), claim.Path("config file", path, claim.Input))
 	for _, section := range file.Streams {
 		job, err := jobOf(section)
 		errs, p.warnings = append(errs, err), errors.Join(p.warnings, section.Blame(job.Warnings()), section.Blame(sharedPorts(job, p.streams)))
 		p.streams = append(p.streams, streamPlan{section.Name, job, section.Text("in", "out")})
-		uses = append(uses, job.uses()...)
+		uses = append(uses, job.Files()...)
 	}
 	if err := errors.Join(errs...); err != nil {
 		return plan{}, err
 	}
 	// Any number of streams can print, since their lines are named.
 	if slices.ContainsFunc(p.streams, func(s streamPlan) bool { return s.job.inspecting() && s.job.stdoutUser() == "" }) {
-		uses = append(uses, newUse("dump or analysis", "-", true))
+		uses = append(uses, claim.Path("dump or analysis", "-", claim.Output))
 	}
 	return p, checkOverlap(uses)
 }
@@ -70,7 +71,9 @@ func (p streamPlan) equal(other streamPlan) bool {
 	return p.settings == other.settings && sameAddresses(p.job.Inputs, other.job.Inputs) && sameAddresses(p.job.Outputs, other.job.Outputs)
 }
 
-func sameAddresses(a, b []transport.Address) bool { return slices.Equal(texts(a), texts(b)) }
+func sameAddresses(a, b []transport.Address) bool {
+	return slices.EqualFunc(a, b, func(x, y transport.Address) bool { return x.String() == y.String() })
+}
 
 // canBecome reports whether a run can take the other plan's endpoints as it goes.
 func (p streamPlan) canBecome(other streamPlan) bool {

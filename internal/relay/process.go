@@ -131,7 +131,7 @@ func (p *process) runJob(ctx context.Context, j Job) error {
 	r := newRun(j, streamConsole{p.console, p.log})
 	stopWatching, err := p.watch(func() report.Process { return p.report(r.report()) }, j.liveLink())
 	if err == nil {
-		err = r.open(dcp.NewSender)
+		err = r.open(dcp.OpenSender)
 		if err == nil {
 			p.notify(daemon.SdNotifyReady)
 			defer context.AfterFunc(ctx, func() { p.notify(daemon.SdNotifyStopping) })()

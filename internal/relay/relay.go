@@ -66,10 +66,3 @@ func (j Job) drops() bool {
 func (j Job) senderConfig() dcp.SenderConfig {
 	return dcp.SenderConfig{Profile: j.Profile, MaxPacket: j.MaxPacket, Drop: j.drops(), Append: j.liveInput(), Network: j.network}
 }
-
-func texts(addresses []transport.Address) (all []string) {
-	for _, a := range addresses {
-		all = append(all, a.String())
-	}
-	return all
-}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/text/quantity"
+	"github.com/dcp/dcp/internal/text/setting"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/transport"
 )
@@ -80,7 +81,7 @@ func (r *restamp) Set(text string) (err error) {
 
 func (j Job) checkReplay() error {
 	if err := j.replayConfig().Check(j.liveInput()); err != nil {
-		return command.Usage(strings.TrimPrefix(err.Error(), dcp.ErrConfig.Error()+": "))
+		return command.Usage(setting.Flags().In(strings.TrimPrefix(err.Error(), dcp.ErrConfig.Error()+": ")))
 	}
 	if j.Interval != 0 && !j.SpeedGiven && slices.ContainsFunc(j.Inputs, isPipe) {
 		return command.Usage("a pipe is paced only if --speed is given: add --speed 1 to --interval")

@@ -13,6 +13,7 @@ import (
 
 	"github.com/dcp/dcp/internal/cli/console"
 	"github.com/dcp/dcp/internal/monitor/report"
+	"github.com/dcp/dcp/internal/text/setting"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/transport"
 )
@@ -53,20 +54,20 @@ func newRun(j Job, out streamConsole) *run {
 
 // open takes the inputs first, so that a mistake there touches no output.
 // openSender is given the addresses of the outputs.
-func (r *run) open(openSender func(dcp.SenderConfig, ...string) (*dcp.Sender, error)) (err error) {
+func (r *run) open(openSender func(dcp.SenderConfig, ...transport.Address) (*dcp.Sender, error)) (err error) {
 	if err := r.openObservers(); err != nil {
 		return err
 	}
 	config := dcp.ReceiverConfig{MaxPacket: r.MaxPacket, Profile: r.Profile, Replay: r.replayConfig(), Tap: r.tap(), Log: r.console.Log}
-	config.Network, config.Clock = r.network, r.clock
+	config.Network, config.Clock, config.SettingNames = r.network, r.clock, setting.Flags()
 	r.apply(&config)
-	r.receiver, err = dcp.NewReceiver(config, texts(r.Inputs)...)
+	r.receiver, err = dcp.OpenReceiver(config, r.Inputs...)
 	if err != nil {
 		return err
 	}
 	senderConfig := r.senderConfig()
 	senderConfig.Log = r.console.Log
-	r.sender, err = openSender(senderConfig, texts(r.Outputs)...)
+	r.sender, err = openSender(senderConfig, r.Outputs...)
 	if err != nil {
 		return errors.Join(err, r.receiver.Close())
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/pkg/dcp"
+	"github.com/dcp/dcp/pkg/transport"
 )
 
 const firstRetry, lastRetry = 250 * time.Millisecond, 8 * time.Second
@@ -184,7 +185,7 @@ func (s *stream) attempt(ctx context.Context) (again bool) {
 func (s *stream) standBy(ctx context.Context) (ordered bool) {
 	s.working = (streamPlan{})
 	if s.sender != nil {
-		_ = s.setOutputs(texts(s.job.Outputs)) // one that does not open is for the next plan to report
+		_ = s.setOutputs(s.job.Outputs) // one that does not open is for the next plan to report
 	}
 	s.tried()
 	select {
@@ -258,9 +259,9 @@ func (s *stream) follow(ctx context.Context, r *run) (replaced, inputFailed bool
 			endRun()
 			continue
 		}
-		err := s.setOutputs(texts(s.job.Outputs))
+		err := s.setOutputs(s.job.Outputs)
 		if s.job.onlyLinksIn() {
-			err = errors.Join(err, r.receiver.SetInputs(texts(s.job.Inputs)...))
+			err = errors.Join(err, r.receiver.ChangeInputs(s.job.Inputs...))
 		}
 		s.note(err, "a change has failed, and will be tried again")
 		if err != nil {
@@ -271,19 +272,19 @@ func (s *stream) follow(ctx context.Context, r *run) (replaced, inputFailed bool
 	}
 }
 
-func (s *stream) setOutputs(addresses []string) error {
+func (s *stream) setOutputs(addresses []transport.Address) error {
 	flushing, cancel := context.WithTimeout(context.Background(), flushGrace)
 	defer cancel()
-	return s.sender.SetOutputs(flushing, addresses...)
+	return s.sender.ChangeOutputs(flushing, addresses...)
 }
 
 // openSender reuses the last run's sender if it can.
-func (s *stream) openSender(config dcp.SenderConfig, addresses ...string) (_ *dcp.Sender, err error) {
+func (s *stream) openSender(config dcp.SenderConfig, addresses ...transport.Address) (_ *dcp.Sender, err error) {
 	if s.sender != nil && config == s.senderConfig {
 		return s.sender, s.setOutputs(addresses)
 	}
 	s.closeSender()
-	s.sender, err = dcp.NewSender(config, addresses...)
+	s.sender, err = dcp.OpenSender(config, addresses...)
 	s.senderConfig = config
 	return s.sender, err
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/dcp/dcp/internal/receive/engine"
 	"github.com/dcp/dcp/internal/receive/release"
+	"github.com/dcp/dcp/internal/text/setting"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/transport"
 	"github.com/dcp/dcp/profiles"
@@ -37,6 +38,9 @@ type ReceiverConfig struct {
 	Network transport.Network
 	// Clock, unless nil, replaces the system clock for [Timing.Release].
 	Clock Clock
+	// SettingNames is for a program whose users know the settings by other names. With
+	// {"Wait": "--wait"}, errors, log lines and [Receiver.Diagnose] speak of --wait.
+	SettingNames map[string]string
 }
 
 // A Clock tells the time of day, which may step while a [Receiver]'s timers run on.
@@ -131,3 +135,6 @@ func (r *Receiver) engineConfig() engine.Config {
 	}
 	return config
 }
+
+// named puts the caller's names for the settings into a text of the library's own.
+func (c ReceiverConfig) named(text string) string { return setting.Names(c.SettingNames).In(text) }

@@ -127,12 +127,12 @@ func (r *Receiver) observeEngine() {
 	if now.Lateness != c.seen.Lateness && now.Late > c.seen.Late {
 		c.rise(late, c.seen.Late, now.Late, func() string {
 			enough := (r.engine.Wait() + now.Lateness).Truncate(time.Millisecond) + time.Millisecond
-			return fmt.Sprintf("one came after its gap was given up; --wait %v would have saved it", enough)
+			return fmt.Sprintf(r.config.named("one came after its gap was given up; Wait %v would have saved it"), enough)
 		})
 	}
-	c.rise(differing, c.seen.Differing, now.Differing, func() string { return "for two multiplexers, use --switch or --key counter" })
+	c.rise(differing, c.seen.Differing, now.Differing, func() string { return r.config.named("for two multiplexers, use Switch or ByCounter") })
 	c.rise(foreign, c.seen.Foreign, now.Foreign, func() string {
-		return "from " + senderName(now.ForeignPeer) + "; for two multiplexers, use two inputs and --switch"
+		return "from " + senderName(now.ForeignPeer) + r.config.named("; for two multiplexers, use two inputs and Switch")
 	})
 	c.rise(takingOver, c.seen.Takeovers, now.Takeovers, func() string { return "now " + senderName(now.Successor) })
 	c.rise(restarting, c.seen.Restarts, now.Restarts, nil)

@@ -65,24 +65,27 @@ func checkMaxPacket(size int) error {
 	return nil
 }
 
-// parseAll parses and checks every address before any is opened.
-func parseAll(texts []string, check func(transport.Address) error, log *slog.Logger) ([]transport.Address, error) {
-	if len(texts) == 0 {
-		return nil, fmt.Errorf("%w: no address", ErrConfig)
-	}
+func parseAll(texts []string) ([]transport.Address, error) {
 	var addresses []transport.Address
 	for _, text := range texts {
 		address, err := transport.ParseAddress(text)
-		if err == nil {
-			err = check(address)
-		}
 		if err != nil {
 			return nil, err
-		}
-		for _, warning := range address.Warnings() {
-			log.Warn(warning, "address", address.String())
 		}
 		addresses = append(addresses, address)
 	}
 	return addresses, nil
+}
+
+// checkAll checks every address before any is opened.
+func checkAll(addresses []transport.Address, check func(transport.Address) error, log *slog.Logger) error {
+	for _, address := range addresses {
+		if err := check(address); err != nil {
+			return err
+		}
+		for _, warning := range address.Warnings() {
+			log.Warn(warning, "address", address.String())
+		}
+	}
+	return nil
 }

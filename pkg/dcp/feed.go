@@ -22,11 +22,10 @@ const minRecheck = 10 * time.Millisecond
 func (r *Receiver) startFeeding(ctx context.Context) {
 	if r.offline {
 		go func() {
-			errs := make([]error, len(r.inputs))
-			r.playFiles(ctx, errs)
+			err := r.playFiles(ctx)
 			r.mu.Lock()
 			defer r.mu.Unlock()
-			r.end(errors.Join(errs...))
+			r.end(err)
 		}()
 		return
 	}
@@ -100,8 +99,8 @@ func (r *Receiver) run(ctx context.Context, in *input, yield func([]transport.Un
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if err == nil && ctx.Err() == nil {
-		if stats := r.inputStats(in); !stats.anyDCP() {
-			err = fmt.Errorf("input %s %w: %s", in.address, ErrNoDCP, stats.whyNoDCP(in.address)+jsonHint(in.address))
+		if d := r.diagnoser(in); !d.anyDCP() {
+			err = fmt.Errorf("input %s %w: %s", in.address, ErrNoDCP, d.whyNoDCP()+d.jsonHint())
 		}
 	}
 	if err != nil && !r.offline && len(r.inputs) > 1 {
@@ -178,7 +177,9 @@ func (r *Receiver) noteReady(packets []engine.Delivery) {
 	if r.closing {
 		packets = packets[:0]
 	}
-	packets = r.player.edit(packets)
+	if r.offline {
+		packets = r.player.Edit(packets)
+	}
 	for i := range packets {
 		r.readyBytes += len(packets[i].Bytes) + packetCost
 	}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/dcp/dcp/internal/claim"
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/receive/engine"
 	"github.com/dcp/dcp/pkg/pft"
@@ -28,9 +29,9 @@ type input struct {
 }
 
 // openInputs opens all or none; see openAll.
-func (r *Receiver) openInputs(addresses []transport.Address, redundant bool) ([]*input, error) {
+func (r *Receiver) openInputs(addresses []transport.Address, policy openPolicy) ([]*input, error) {
 	c := r.config
-	inputs, err := openAll(addresses, redundant, func(address transport.Address, awaitDevice bool) (*input, error) {
+	inputs, err := openAll(addresses, policy, func(address transport.Address, awaitDevice bool) (*input, error) {
 		in, err := transport.OpenInput(address, transport.InputOptions{
 			MaxPacket: c.MaxPacket, Wait: c.Wait, NoRepair: !c.Profile.FEC(), AwaitDevice: awaitDevice, Log: c.Log, Network: c.Network,
 		})
@@ -53,11 +54,15 @@ func closeInputs(inputs []*input) (errs error) {
 	return errs
 }
 
-func parseInputs(config ReceiverConfig, addresses []string) ([]transport.Address, error) {
-	if len(addresses) > engine.MaxInputs {
-		return nil, fmt.Errorf("%w: the limit is %d inputs", ErrConfig, engine.MaxInputs)
+func (c ReceiverConfig) checkInputs(addresses []transport.Address) error {
+	switch {
+	case len(addresses) == 0:
+		return fmt.Errorf("%w: no address", ErrConfig)
+	case len(addresses) > engine.MaxInputs:
+		return fmt.Errorf("%w: the limit is %d inputs", ErrConfig, engine.MaxInputs)
+	default:
+		return checkAll(addresses, transport.Address.CheckInput, c.Log)
 	}
-	return parseAll(addresses, transport.Address.CheckInput, config.Log)
 }
 
 func (r *Receiver) addToEngine(in *input) {
@@ -85,8 +90,16 @@ func (r *Receiver) noteWhole(p pft.Packet) {
 // their sockets and lose nothing. After an error the old inputs run on, although
 // one that had to give up its port for the attempt has been opened anew.
 func (r *Receiver) SetInputs(addresses ...string) error {
-	wanted, err := parseInputs(r.config, addresses)
+	parsed, err := parseAll(addresses)
 	if err != nil {
+		return err
+	}
+	return r.ChangeInputs(parsed...)
+}
+
+// ChangeInputs is [Receiver.SetInputs] for addresses that are already parsed.
+func (r *Receiver) ChangeInputs(wanted ...transport.Address) error {
+	if err := r.config.checkInputs(wanted); err != nil {
 		return err
 	}
 	r.changing.Lock()
@@ -114,10 +127,10 @@ func (r *Receiver) SetInputs(addresses ...string) error {
 			fresh = append(fresh, address)
 		}
 	}
-	opened, err := r.openInputs(fresh, false)
+	opened, err := r.openInputs(fresh, needAll)
 	inTheWay := func(in *input) bool {
-		held := fmt.Sprintf("%s:%d", in.address.Kind(), in.LocalAddr().Port())
-		return in.LocalAddr().IsValid() && slices.ContainsFunc(fresh, func(a transport.Address) bool { return place(a) == held })
+		held := claim.Bound(in.address.Kind(), in.LocalAddr())
+		return in.LocalAddr().IsValid() && slices.ContainsFunc(fresh, func(a transport.Address) bool { return claim.PlaceOf(a) == held })
 	}
 	if err != nil && !slices.ContainsFunc(unwanted, inTheWay) {
 		return err
@@ -125,7 +138,7 @@ func (r *Receiver) SetInputs(addresses ...string) error {
 	closeErr := r.retire(unwanted)
 	if err != nil {
 		// A new input may need the port of one that it replaces.
-		opened, err = r.openInputs(fresh, false)
+		opened, err = r.openInputs(fresh, needAll)
 		if err != nil {
 			return errors.Join(err, r.restore(unwanted, before))
 		}
@@ -143,7 +156,7 @@ func (r *Receiver) restore(closed []*input, order []transport.Address) error {
 	for _, in := range closed {
 		addresses = append(addresses, in.address)
 	}
-	opened, err := r.openInputs(addresses, true)
+	opened, err := r.openInputs(addresses, needOneLink)
 	r.enlist(opened, order)
 	return err
 }
@@ -172,11 +185,11 @@ func (r *Receiver) enlist(inputs []*input, order []transport.Address) {
 		r.addToEngine(in)
 		r.start(in)
 	}
-	place := func(in *input) int {
+	rank := func(in *input) int {
 		return slices.IndexFunc(order, func(a transport.Address) bool { return a.String() == in.address.String() })
 	}
 	r.inputs = append(r.inputs, inputs...)
-	slices.SortStableFunc(r.inputs, func(a, b *input) int { return cmp.Compare(place(a), place(b)) })
+	slices.SortStableFunc(r.inputs, func(a, b *input) int { return cmp.Compare(rank(a), rank(b)) })
 	var numbers []int
 	for _, in := range r.inputs {
 		numbers = append(numbers, in.number)

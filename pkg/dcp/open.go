@@ -6,13 +6,21 @@ import (
 	"github.com/dcp/dcp/pkg/transport"
 )
 
+// An openPolicy says which endpoints must open at once.
+type openPolicy int
+
+const (
+	needAll openPolicy = iota
+	needOneLink
+)
+
 // openAll opens an endpoint for each address, in their order. With an error it
 // returns those that did open, for the caller to close.
 //
-// If redundant, links that fail get a second try in which they may await their
+// Under needOneLink, links that fail get a second try in which they may await their
 // device, so that one dead path does not keep a site off the air. That takes a link
 // that did open: without one, a mistake is more likely.
-func openAll[E comparable](addresses []transport.Address, redundant bool, open func(a transport.Address, awaitDevice bool) (E, error)) ([]E, error) {
+func openAll[E comparable](addresses []transport.Address, policy openPolicy, open func(a transport.Address, awaitDevice bool) (E, error)) ([]E, error) {
 	var none E
 	endpoints := make([]E, len(addresses))
 	fail := func(err error) ([]E, error) {
@@ -24,7 +32,7 @@ func openAll[E comparable](addresses []transport.Address, redundant bool, open f
 		switch endpoint, err := open(address, false); {
 		case err == nil:
 			endpoints[i], anyLink = endpoint, anyLink || address.IsLink()
-		case !redundant || !address.IsLink():
+		case policy == needAll || !address.IsLink():
 			return fail(err)
 		case firstErr == nil:
 			firstErr = err

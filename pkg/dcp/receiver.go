@@ -11,8 +11,10 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/receive/engine"
+	"github.com/dcp/dcp/internal/receive/player"
 	"github.com/dcp/dcp/internal/reuse"
 	"github.com/dcp/dcp/pkg/af"
+	"github.com/dcp/dcp/pkg/transport"
 )
 
 const (
@@ -44,9 +46,9 @@ type Receiver struct {
 	wanted     chan struct{}
 	noteWanted func()
 	closeOnce  func() error
-	player     player
-	timing     *timing // nil if packets leave at once
-	nextSeq    uint16  // for Renumber; used only by next
+	player     *player.Player // nil unless offline
+	releaser   *releaser      // nil if packets leave at once
+	nextSeq    uint16         // for Renumber; used only by next
 	// start runs an input of a live Receiver. mu must be held.
 	start func(*input)
 	// changing is held while the set of inputs changes.
@@ -78,16 +80,25 @@ type Receiver struct {
 // generators from the first Receive. As long as one network or serial input opens,
 // others may still lack their interface or device.
 func NewReceiver(config ReceiverConfig, addresses ...string) (*Receiver, error) {
+	parsed, err := parseAll(addresses)
+	if err != nil {
+		return nil, err
+	}
+	return OpenReceiver(config, parsed...)
+}
+
+// OpenReceiver is [NewReceiver] for addresses that are already parsed.
+func OpenReceiver(config ReceiverConfig, addresses ...transport.Address) (*Receiver, error) {
 	if err := config.check(); err != nil {
 		return nil, err
 	}
 	config.Log = logger(config.Log)
-	parsed, err := parseInputs(config, addresses)
+	err := config.checkInputs(addresses)
 	if err != nil {
 		return nil, err
 	}
 	r := &Receiver{config: config, wanted: make(chan struct{}), counts: newCounts(config.Log)}
-	r.inputs, err = r.openInputs(parsed, true)
+	r.inputs, err = r.openInputs(addresses, needOneLink)
 	if err != nil {
 		return nil, err
 	}
@@ -96,8 +107,11 @@ func NewReceiver(config ReceiverConfig, addresses ...string) (*Receiver, error) 
 	if allFiles && config.Switch {
 		r.config.Speed = cmp.Or(config.Speed, 1) // silence takes time
 	}
-	if err := r.preparePlayer(); err != nil {
+	if err := config.Replay.check(!r.offline, config.SettingNames); err != nil {
 		return nil, errors.Join(err, closeInputs(r.inputs))
+	}
+	if r.offline {
+		r.player = player.New(config.playerConfig())
 	}
 	r.engine = engine.New(r.engineConfig(), time.Now())
 	for _, in := range r.inputs {
@@ -111,7 +125,7 @@ func NewReceiver(config ReceiverConfig, addresses ...string) (*Receiver, error) 
 	ctx, stop := context.WithCancel(context.Background())
 	r.stop, r.stopped = stop, ctx.Done()
 	context.AfterFunc(ctx, r.wake)
-	r.startTiming()
+	r.startReleaser()
 	r.startFeeding(ctx)
 	return r, nil
 }
@@ -122,20 +136,13 @@ func (r *Receiver) wake() {
 	r.changed.Broadcast()
 }
 
-func (r *Receiver) isStopped() bool {
-	select {
-	case <-r.stopped:
-		return true
-	default:
-		return false
-	}
-}
+func (r *Receiver) isStopped() bool { return isDone(r.stopped) }
 
 // Receive waits for the next packet. After the last one it returns io.EOF, or
 // the errors of the inputs that failed. If ctx ends first, no packet is lost.
 func (r *Receiver) Receive(ctx context.Context) (Packet, error) {
 	r.noteWanted()
-	if r.timing != nil {
+	if r.releaser != nil {
 		return r.receiveTimed(ctx)
 	}
 	p, _, err := r.next(ctx)
@@ -153,7 +160,7 @@ func (r *Receiver) next(ctx context.Context) (Packet, engine.Delivery, error) {
 		Bytes:  d.Bytes, Time: d.Time, Address: d.Address, LostBefore: d.LostBefore,
 	}
 	if r.offline {
-		p, err = r.play(ctx, p, d.LostBefore)
+		p.Time, err = r.player.Pace(ctx, r.stopped, p.Packet, d)
 		if err != nil {
 			return Packet{}, d, err
 		}
@@ -167,7 +174,7 @@ func (r *Receiver) next(ctx context.Context) (Packet, engine.Delivery, error) {
 	r.ready.Pop()
 	r.readyBytes -= len(d.Bytes) + packetCost
 	r.counts.lostBefore(d)
-	if r.timing == nil {
+	if r.releaser == nil {
 		r.counts.delivered(d.Repair())
 	}
 	// A file reads on in long runs rather than for every packet.
@@ -252,6 +259,7 @@ func (r *Receiver) close() error {
 	defer linger.Stop()
 	r.mu.Lock()
 	r.closing = true
+	r.releaser.close()
 	r.stopWatching()
 	r.changed.Broadcast()
 	r.timer.Reset(0)
@@ -263,7 +271,7 @@ func (r *Receiver) close() error {
 	}
 	r.mu.Unlock()
 	r.stop()
-	r.timing.close()
+	r.releaser.wait()
 	r.counts.close()
 	r.changing.Lock()
 	defer r.changing.Unlock()

@@ -124,8 +124,8 @@ func TestDiagnosis(t *testing.T) {
 		{datagrams: addressed[4:], want: "too few fragments"},
 		{config: dcp.ReceiverConfig{Profile: profiles.B}, datagrams: addressed[1:], want: "profile B"},
 		{config: dcp.ReceiverConfig{Profile: profiles.C}, datagrams: addressed, want: "profile C"},
-		{config: dcp.ReceiverConfig{MaxPacket: 500}, datagrams: addressed, want: "--max-packet"},
-		{config: dcp.ReceiverConfig{MaxPacket: 500}, datagrams: [][]byte{packet(0)}, want: "--max-packet"},
+		{config: dcp.ReceiverConfig{MaxPacket: 500}, datagrams: addressed, want: "(MaxPacket)"},
+		{config: dcp.ReceiverConfig{MaxPacket: 500}, datagrams: [][]byte{packet(0)}, want: "(MaxPacket)"},
 	} {
 		r := newReceiver(t, c.config, "udp://127.0.0.1:0"+c.query)
 		sendDatagrams(t, r, c.datagrams...)

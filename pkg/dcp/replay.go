@@ -1,12 +1,14 @@
 package dcp
 
 import (
+	"context"
 	"fmt"
 	"time"
 
-	"github.com/dcp/dcp/internal/receive/engine"
+	"github.com/dcp/dcp/internal/receive/player"
 	"github.com/dcp/dcp/internal/receive/replay"
-	"github.com/dcp/dcp/pkg/mdi"
+	"github.com/dcp/dcp/internal/text/setting"
+	"github.com/dcp/dcp/pkg/transport"
 )
 
 // A Replay says how files and generators are played. The zero value is once, whole
@@ -47,55 +49,74 @@ type Moment struct {
 }
 
 // Check reports what is wrong with the settings, given whether any input is live.
-func (c Replay) Check(liveInput bool) error {
+func (c Replay) Check(liveInput bool) error { return c.check(liveInput, nil) }
+
+func (c Replay) check(liveInput bool, names setting.Names) error {
 	from, to := replay.Moment(c.From), replay.Moment(c.To)
 	dated := from.Time.Year() > 1 && to.Time.Year() > 1
 	switch {
 	case c.Interval < 0 || from.Offset < 0 || to.Offset < 0:
 		return fmt.Errorf("%w: an interval or a place in a recording cannot be negative", ErrConfig)
 	case dated && !to.Time.After(from.Time) || from.Time.IsZero() && to.Time.IsZero() && to.Offset != 0 && to.Offset <= from.Offset:
-		return fmt.Errorf("%w: --to must lie after --from", ErrConfig)
+		return fmt.Errorf("%w: %s", ErrConfig, names.In("To must lie after From"))
 	case liveInput && (c.Loop || c.Restamp || !from.IsZero() || !to.IsZero()):
-		return fmt.Errorf("%w: --from, --to, --loop and --restamp are for regular files and generators, but an input is a link or a pipe", ErrConfig)
+		return fmt.Errorf("%w: %s", ErrConfig, names.In("From, To, Loop and Restamp are for regular files and generators, but an input is a link or a pipe"))
 	default:
 		return nil
 	}
 }
 
-// A player is the state of a replay.
-type player struct {
-	// These belong to Receive.
-	pacer     pacer
-	clock     replay.Clock
-	restamper mdi.Restamper
-	warned    bool
-
-	// These are under the Receiver's lock.
-	editor  *replay.Editor // nil if an input is live
-	waiting []engine.Delivery
+func (c ReceiverConfig) playerConfig() player.Config {
+	return player.Config{
+		Speed: c.Speed, Interval: c.Interval, Ahead: c.Ahead, From: replay.Moment(c.From), To: replay.Moment(c.To),
+		Loop: c.Loop, Restamp: c.Restamp, PaceUnits: c.PaceUnits, ByCounter: c.ByCounter, MaxPacket: c.MaxPacket,
+		Log: c.Log, Names: c.SettingNames, ErrNoDCP: ErrNoDCP,
+	}
 }
 
-func (r *Receiver) preparePlayer() error {
-	c := r.config.Replay
-	if !c.PaceUnits {
-		r.player.pacer.speed = c.Speed
+// playFiles has the player read the inputs, from the first Receive on.
+func (r *Receiver) playFiles(ctx context.Context) error {
+	select {
+	case <-r.wanted:
+	case <-ctx.Done():
+		return nil
 	}
-	if r.offline {
-		r.player.editor = &replay.Editor{From: replay.Moment(c.From), To: replay.Moment(c.To), Interval: c.Interval, Loop: c.Loop, Seamless: c.Restamp}
+	var inputs []player.Input
+	for _, in := range r.inputs {
+		inputs = append(inputs, player.Input{Input: in.Input, Address: in.address})
 	}
-	return c.Check(!r.offline)
+	return r.player.Read(ctx, inputs, playerTarget{r})
 }
 
-// edit puts the packets through the editor, and reuses their slice.
-func (p *player) edit(ready []engine.Delivery) []engine.Delivery {
-	if p.editor == nil {
-		return ready
+// A playerTarget is the Receiver as its player sees it.
+type playerTarget struct{ *Receiver }
+
+func (r playerTarget) Read(ctx context.Context, input int, yield func([]transport.Unit) bool) error {
+	return r.run(ctx, r.inputs[input], yield)
+}
+
+func (r playerTarget) Push(input int, units []transport.Unit) bool {
+	return r.push(r.inputs[input], units)
+}
+
+func (r playerTarget) EndPass() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.flush()
+	if r.config.Loop {
+		r.engine.Rewind()
 	}
-	p.waiting = append(p.waiting[:0], ready...)
-	ready = ready[:0]
-	for _, d := range p.waiting {
-		ready = p.editor.Add(ready, d)
+	return !r.closing
+}
+
+// pusher returns what takes an input's units. Beside a live input, a file is
+// paced before the engine, to which it then is one more link.
+func (r *Receiver) pusher(ctx context.Context, in *input) func([]transport.Unit) bool {
+	push := func(units []transport.Unit) bool { return r.push(in, units) }
+	isPipe := in.Live() && in.address.Path() != ""
+	if r.config.Speed == 0 || in.Live() && (!isPipe || !r.config.PacePipes) {
+		return push
 	}
-	clear(p.waiting)
-	return ready
+	pacer := player.NewUnitPacer(r.config.playerConfig())
+	return func(units []transport.Unit) bool { return pacer.Push(ctx, units, push) }
 }

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/dcp/dcp/internal/receive/replay"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/tag"
@@ -70,13 +71,22 @@ type Sender struct {
 // [Sender.SetOutputs] names some. With Drop, as long as one network or serial
 // output opens, others may still lack their interface or device.
 func NewSender(config SenderConfig, addresses ...string) (*Sender, error) {
+	parsed, err := parseAll(addresses)
+	if err != nil {
+		return nil, err
+	}
+	return OpenSender(config, parsed...)
+}
+
+// OpenSender is [NewSender] for addresses that are already parsed.
+func OpenSender(config SenderConfig, addresses ...transport.Address) (*Sender, error) {
 	if err := checkMaxPacket(config.MaxPacket); err != nil {
 		return nil, err
 	}
 	config.Log, config.MaxPacket = logger(config.Log), cmp.Or(config.MaxPacket, pft.DefaultMaxPacket)
 	s := &Sender{turn: make(chan struct{}, 1), config: config}
 	s.outputs.Store(new([]*output))
-	if err := s.SetOutputs(context.Background(), addresses...); err != nil {
+	if err := s.ChangeOutputs(context.Background(), addresses...); err != nil {
 		return nil, err
 	}
 	return s, nil
@@ -175,7 +185,7 @@ func (s *Sender) write(ctx context.Context, packet af.Packet, wire []byte, at ti
 	}
 	s.seq = packet.Seq + 1
 	outputs, working, missed := s.current(), false, false
-	burst := transport.Burst{Bytes: wire, Time: at, Period: periodOf(wire)}
+	burst := transport.Burst{Bytes: wire, Time: at, Period: replay.Period(wire)}
 	for _, out := range outputs {
 		if out.failure() != nil {
 			continue

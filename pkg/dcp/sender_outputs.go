@@ -6,12 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"path/filepath"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 
+	"github.com/dcp/dcp/internal/claim"
 	"github.com/dcp/dcp/internal/send/pseq"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
@@ -105,22 +104,27 @@ func (s *Sender) Stats() []OutputStats {
 //
 // If a new output cannot be opened, nothing changes, except that an output that
 // held its port or file has been closed.
-func (s *Sender) SetOutputs(ctx context.Context, addresses ...string) (err error) {
-	var parsed []transport.Address
-	if len(addresses) > 0 {
-		parsed, err = parseAll(addresses, s.config.Check, s.config.Log)
-		if err != nil {
-			return err
-		}
+func (s *Sender) SetOutputs(ctx context.Context, addresses ...string) error {
+	parsed, err := parseAll(addresses)
+	if err != nil {
+		return err
+	}
+	return s.ChangeOutputs(ctx, parsed...)
+}
+
+// ChangeOutputs is [Sender.SetOutputs] for addresses that are already parsed.
+func (s *Sender) ChangeOutputs(ctx context.Context, addresses ...transport.Address) error {
+	if err := checkAll(addresses, s.config.Check, s.config.Log); err != nil {
+		return err
 	}
 	s.changing.Lock()
 	defer s.changing.Unlock()
 	if s.closed {
 		return errors.New("the sender is closed")
 	}
-	next, going := make([]*output, len(parsed)), slices.Clone(s.current())
+	next, going := make([]*output, len(addresses)), slices.Clone(s.current())
 	var fresh []transport.Address
-	for i, address := range parsed {
+	for i, address := range addresses {
 		if j := slices.IndexFunc(going, func(out *output) bool { return out.address.String() == address.String() }); j >= 0 {
 			next[i] = going[j]
 			going = slices.Delete(going, j, j+1)
@@ -129,8 +133,11 @@ func (s *Sender) SetOutputs(ctx context.Context, addresses ...string) (err error
 		}
 	}
 	// A change is strict, so that a mistake leaves the working outputs in place.
-	redundant := s.config.Drop && len(s.current()) == 0
-	opened, err := openAll(fresh, redundant, func(address transport.Address, awaitDevice bool) (*output, error) {
+	policy := needAll
+	if s.config.Drop && len(s.current()) == 0 {
+		policy = needOneLink
+	}
+	opened, err := openAll(fresh, policy, func(address transport.Address, awaitDevice bool) (*output, error) {
 		return s.openInPlaceOf(ctx, address, awaitDevice, going)
 	})
 	if err != nil {
@@ -148,7 +155,9 @@ func (s *Sender) SetOutputs(ctx context.Context, addresses ...string) (err error
 // openInPlaceOf opens an output, and closes those of going that are in its way.
 // On a network it tries without, which leaves no gap.
 func (s *Sender) openInPlaceOf(ctx context.Context, address transport.Address, awaitDevice bool, going []*output) (*output, error) {
-	inTheWay := func(out *output) bool { return place(out.address) == place(address) && slices.Contains(going, out) }
+	inTheWay := func(out *output) bool {
+		return claim.PlaceOf(out.address) == claim.PlaceOf(address) && slices.Contains(going, out)
+	}
 	if !slices.ContainsFunc(going, inTheWay) {
 		return s.open(address, awaitDevice)
 	}
@@ -159,15 +168,6 @@ func (s *Sender) openInPlaceOf(ctx context.Context, address transport.Address, a
 	}
 	s.replace(ctx, slices.DeleteFunc(slices.Clone(s.current()), inTheWay))
 	return s.open(address, awaitDevice)
-}
-
-// place names the file, or the protocol and port, that an address may occupy.
-func place(address transport.Address) string {
-	if address.Path() != "" {
-		return filepath.Clean(address.Path())
-	}
-	endpoint, _, _ := strings.Cut(address.String(), "?")
-	return string(address.Kind()) + endpoint[strings.LastIndex(endpoint, ":"):]
 }
 
 func (s *Sender) open(address transport.Address, awaitDevice bool) (_ *output, err error) {

@@ -112,11 +112,11 @@ func (r *Receiver) Stats() ReceiverStats {
 	stats := ReceiverStats{
 		Delivered: c.packets, Repaired: c.repaired, ParityUsed: c.parityUsed, Pooled: e.Pooled, Lost: c.lost,
 		Duplicate: e.Duplicate, Late: e.Late, Foreign: e.Foreign, Reordered: e.Reordered, Restarts: e.Restarts,
-		Waiting: uint64(r.ready.Len() + r.engine.Waiting() + r.timing.held()), Wait: r.engine.Wait(),
+		Waiting: uint64(r.ready.Len() + r.engine.Waiting() + r.releaser.held()), Wait: r.engine.Wait(),
 		Switches: e.Switches, Filled: e.Filled, Reassembly: e.Reassembly,
 	}
-	if r.timing != nil {
-		s := r.timing.queue.Stats()
+	if r.releaser != nil {
+		s := r.releaser.stats()
 		stats.Release = ReleaseStats{
 			Timed: s.Timed, Late: s.Late, Absent: s.Absent, FarAhead: s.FarAhead, Jumps: s.Jumps, ClockSteps: s.ClockSteps,
 			Dropped: s.Dropped, Early: s.Early, MinMargin: s.MinMargin, MaxMargin: s.MaxMargin, RecentMargin: s.RecentMargin,

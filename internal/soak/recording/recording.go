@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/text/setting"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/mdi"
@@ -54,7 +55,7 @@ func Read(ctx context.Context, name string, log *slog.Logger) (_ *Stream, err er
 	if _, err := parseFile(name); err != nil {
 		return nil, err
 	}
-	receiver, err := dcp.NewReceiver(dcp.ReceiverConfig{Log: log}, name)
+	receiver, err := dcp.NewReceiver(dcp.ReceiverConfig{Log: log, SettingNames: setting.Flags()}, name)
 	if err != nil {
 		return nil, err
 	}
