@@ -106,8 +106,8 @@ func (d *BitDecoder) End() {
 
 func (d *BitDecoder) skip(n int) {
 	d.pending = d.pending >> n
-	d.size = d.size - n
-	d.position = d.position + int64(n)
+	d.size -= n
+	d.position += int64(n)
 }
 
 func (d *BitDecoder) take(value uint32, n int) {

@@ -41,7 +41,7 @@ type Decoder struct {
 func (d *Decoder) Write(b []byte) (int, error) {
 	if d.pos >= len(d.buf)/2 {
 		d.buf = d.buf[:copy(d.buf, d.buf[d.pos:])]
-		d.base = d.base + int64(d.pos)
+		d.base += int64(d.pos)
 		d.pos = 0
 	}
 	d.buf = append(d.buf, b...)
@@ -98,8 +98,8 @@ func (d *Decoder) skip(reason error, size int) {
 	if !d.skipping && d.OnDamage != nil {
 		d.OnDamage(reason, d.base+int64(d.pos))
 	}
-	d.pos = d.pos + size
-	d.skipped = d.skipped + int64(size)
+	d.pos += size
+	d.skipped += int64(size)
 	d.skipping = true
 }
 

@@ -49,8 +49,8 @@ func (r *Restamper) Restamp(tagPacket []byte) bool {
 		r.restampEDI(tagPacket, frame)
 	}
 	r.Next = r.Next.Add(frame.Period)
-	r.counter = r.counter + 1
-	r.phase = r.phase + 1
+	r.counter++
+	r.phase++
 	return true
 }
 

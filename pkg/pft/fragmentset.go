@@ -189,7 +189,7 @@ func (s *fragmentSet) extend(f *Fragment) bool {
 
 func (s *fragmentSet) keep(f *Fragment) span {
 	sp := span{offset: int32(len(s.arena)), size: uint16(len(f.Payload)), held: true}
-	s.current = s.current + 1
+	s.current++
 	s.reach = max(s.reach, f.Index+1)
 	// The extra byte gives even empty payloads an order of arrival.
 	s.arena = append(append(s.arena, f.Payload...), 0)

@@ -197,9 +197,9 @@ func (r *run) closeGap(g *group) {
 		return
 	}
 	missing := gap * int64(g.shape.count)
-	l.missing = l.missing + missing
-	l.unrecoverable = l.unrecoverable + gap
-	r.burst = r.burst + missing
+	l.missing += missing
+	l.unrecoverable += gap
+	r.burst += missing
 	if !r.key.bare {
 		first := place{r.previous.packet + 1, r.previous.time.Add(g.time.Sub(r.previous.time) / time.Duration(gap+1))}
 		l.noteMissing(first, g.place, missing)

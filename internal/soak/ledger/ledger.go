@@ -121,8 +121,8 @@ func (l *Ledger) Open(streamTime, now time.Duration, size int, previous int64) *
 		p.looksLate = now-time.Duration(earlier.second)*time.Second < max(minMemory, 4*l.config.Wait)+l.config.Wait+transit
 	}
 	l.open = append(l.open, p)
-	l.count = l.count + 1
-	l.bytes = l.bytes + packetCost
+	l.count++
+	l.bytes += packetCost
 	return p
 }
 

@@ -90,7 +90,7 @@ func (l *Ledger) release(p *Packet) (headroom int, protected bool) {
 	const maxSpare = 64
 	headroom = -1
 	protected = !p.arrived && l.headroom != [headroomBuckets]uint64{}
-	l.bytes = l.bytes - packetCost
+	l.bytes -= packetCost
 	for _, b := range slices.DeleteFunc(p.blocks, func(b *block) bool { return b == nil }) {
 		if b.parity > 0 {
 			headroom, protected = max(headroom, b.headroom()), true

@@ -373,7 +373,7 @@ func (t *tracker) forget(now time.Time) {
 		}
 		t.stopAsking(p)
 		t.packets[0], t.packets = nil, t.packets[1:]
-		t.base = t.base + 1
+		t.base++
 		t.wholeHead = false
 	}
 }

@@ -70,7 +70,7 @@ func parseRequest(b []byte) (request, error) {
 	for entry := range slices.Chunk(b[requestFixedSize:], wantSize) {
 		w := want{binary.BigEndian.Uint16(entry), int(binary.BigEndian.Uint32(entry[1:]) & wholePackets), int(binary.BigEndian.Uint16(entry[5:]))}
 		r.wants = append(r.wants, w)
-		wanted = wanted + w.count
+		wanted += w.count
 	}
 	if wanted > maxWanted {
 		return request{}, fmt.Errorf("%w: a request for %d units", control.ErrMalformed, wanted)
