@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"testing"
 	"time"
+
+	"github.com/dcp/dcp/internal/testenv"
 )
 
 // nearby leaves time for many requests within the default wait.
@@ -13,7 +15,7 @@ func TestResendGoesOnAfterAFreeze(t *testing.T) {
 	for _, length := range []time.Duration{300 * time.Millisecond, time.Second, 4 * time.Second} {
 		t.Run(fmt.Sprint(length), func(t *testing.T) {
 			// The moments differ, so that the freeze catches a fetch or its answer on the way.
-			for seed := range uint64(12) {
+			for seed := uint64(0); seed < 12; seed += testenv.Size[uint64](5, 1) {
 				frozen := interval{time.Duration(seed*seed) * 17 * time.Millisecond, length}
 				sender, receiver := nearby, nearby
 				sender.seed, sender.senderFrozen = seed, frozen
