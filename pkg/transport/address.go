@@ -7,25 +7,18 @@
 package transport
 
 import (
-	"errors"
-	"fmt"
-	"maps"
-	"net"
-	"net/netip"
-	"path/filepath"
-	"slices"
-	"strconv"
-	"strings"
-	"unicode"
+	"time"
 
-	"github.com/dcp/dcp/internal/text/quantity"
-	"github.com/dcp/dcp/internal/text/spelling"
+	"github.com/dcp/dcp/internal/link/address"
+	"github.com/dcp/dcp/internal/link/file"
+
+	"github.com/dcp/dcp/pkg/pft"
 )
 
 // Errors about an address wrap one of these.
 var (
-	ErrAddress     = errors.New("bad address")
-	ErrUnsupported = errors.New("not supported")
+	ErrAddress     = address.ErrAddress
+	ErrUnsupported = address.ErrUnsupported
 )
 
 // A Kind is a type of endpoint.
@@ -41,259 +34,91 @@ const (
 	Generator Kind = "gen"
 )
 
-// stdio is the path of standard input and standard output.
-const stdio = "-"
-
-type scheme struct {
-	kind Kind
-	pft  bool
-}
-
-var schemes = map[string]scheme{
-	"dcp.udp": {UDP, false}, "dcp.udp.pft": {UDP, true}, "udp": {UDP, false},
-	"dcp.tcp": {TCP, false}, "dcp.tcp.pft": {TCP, true}, "tcp": {TCP, false},
-	"dcp.ser": {Serial, false}, "dcp.ser.pft": {Serial, true},
-	"dcp.file": {File, false}, "dcp.file.pft": {File, true},
-	"jsonl": {JSONLines, false}, "gen": {Generator, false},
-}
-
-func (s scheme) String() string {
-	switch {
-	case s.kind == JSONLines || s.kind == Generator:
-		return string(s.kind)
-	case s.pft:
-		return "dcp." + string(s.kind) + ".pft"
-	default:
-		return "dcp." + string(s.kind)
-	}
-}
-
-// An optional is a value that an address may leave out.
-type optional[T comparable] struct {
-	value T
-	set   bool
-}
-
-func some[T comparable](value T) optional[T] { return optional[T]{value, true} }
-
-func (o optional[T]) or(fallback T) T {
-	if o.set {
-		return o.value
-	}
-	return fallback
-}
-
 // An Address names an endpoint and its settings. docs/addresses.md lists the
 // forms. It comes from [ParseAddress] and does not change.
-type Address struct {
-	scheme
-	plain bool // a path without a scheme
-	// target is a host, a path, a device or the name of a generator.
-	target string
-	// src and dst are ports on a network, and PFT addresses elsewhere.
-	src, dst optional[uint16]
-	query    []parameter // as given, for String
-	warnings []string
-	settings
-}
+type Address struct{ parsed address.Address }
 
 // ParseAddress reads an address, in any letter case. It touches neither the
 // network nor the disk. An unknown parameter is not an error; see
 // [Address.Warnings].
 func ParseAddress(text string) (Address, error) {
-	text = trim(text)
-	var a Address
-	if err := a.parse(text); err != nil {
-		return Address{}, fmt.Errorf("%w %q: %w", ErrAddress, text, err)
-	}
-	return a, nil
-}
-
-// trim allows for addresses that come from files saved on Windows.
-func trim(text string) string {
-	return strings.TrimFunc(text, func(r rune) bool { return unicode.IsSpace(r) || r == '\uFEFF' })
-}
-
-func (a *Address) parse(text string) error {
-	name, rest, hasColon := strings.Cut(text, ":")
-	var known bool
-	a.scheme, known = schemes[strings.ToLower(name)]
-	if !known || !hasColon {
-		if err := looksLikeAMistake(text); err != nil {
-			return err
-		}
-		a.scheme, a.plain, rest = scheme{kind: File}, true, text
-	}
-	target, query := a.cutQuery(rest)
-
-	var err error
-	switch {
-	case a.plain:
-		a.target, a.pft = target, strings.EqualFold(filepath.Ext(target), ".pft")
-	case a.kind == UDP || a.kind == TCP:
-		query, err = a.parseHostAndPorts(target, query)
-	case a.kind == Generator:
-		a.target = strings.ToLower(target)
-		if a.target != genMDI && a.target != genTest {
-			err = errors.New("the generators are gen:mdi and gen:test")
-		}
-	case a.kind == JSONLines:
-		a.target = target
-	default:
-		a.target, err = a.cutNumbers(target)
-	}
-	if err != nil {
-		return err
-	}
-	if a.target == "" && !a.isNetwork() {
-		return errors.New("the path is missing")
-	}
-	if a.target != trim(a.target) {
-		return errors.New("the path starts or ends with white space")
-	}
-	return a.parseQuery(query)
-}
-
-// looksLikeAMistake catches what would otherwise create a file with an odd name.
-func looksLikeAMistake(path string) error {
-	path, _, _ = strings.Cut(path, "?")
-	name, rest, hasColon := strings.Cut(strings.ToLower(path), ":")
-	if _, err := netip.ParseAddrPort(path); err == nil || hasColon && name == "localhost" {
-		return fmt.Errorf("the scheme is missing: try udp://%s or tcp://%[1]s", path)
-	}
-	if hasColon && len(name) > 1 && !strings.ContainsAny(name, `/\`) && (strings.HasPrefix(rest, "//") || strings.HasPrefix(name, "dcp.")) {
-		meant := name
-		if _, known := schemes["dcp."+name]; known {
-			meant = "dcp." + name
-		}
-		return fmt.Errorf("unknown scheme %q%s", name, spelling.Suggest(meant, slices.Sorted(maps.Keys(schemes))))
-	}
-	return nil
-}
-
-// cutQuery allows for Windows's \\?\ prefix, and for a "?" in a plain path.
-func (a *Address) cutQuery(text string) (target, query string) {
-	skip := 0
-	if strings.HasPrefix(text, `\\?\`) {
-		skip = len(`\\?\`)
-	}
-	before, query, _ := strings.Cut(text[skip:], "?")
-	if a.plain && !strings.Contains(query, "=") {
-		return text, ""
-	}
-	return text[:skip] + before, query
-}
-
-// cutNumbers takes [:[src:]dst] off the end of text.
-func (a *Address) cutNumbers(text string) (string, error) {
-	for _, field := range []*optional[uint16]{&a.dst, &a.src} {
-		colon := strings.LastIndexByte(text, ':')
-		digits := text[colon+1:]
-		if colon < 0 || digits == "" || strings.Trim(digits, "0123456789") != "" {
-			break
-		}
-		n, err := quantity.Int(digits, 0, 0xFFFF)
-		if err != nil {
-			return "", err
-		}
-		*field, text = some(uint16(n)), text[:colon]
-	}
-	return text, nil
-}
-
-// parseHostAndPorts reads //[source@]host[:src]:dst. A source joins the query.
-func (a *Address) parseHostAndPorts(text, query string) (string, error) {
-	text, found := strings.CutPrefix(text, "//")
-	if !found {
-		return "", fmt.Errorf("write it as %s://host:port", a.scheme)
-	}
-	if source, rest, found := strings.Cut(text, "@"); found && a.kind == UDP {
-		text = rest
-		if source != "" {
-			query = "source=" + source + "&" + query
-		}
-	}
-	host, err := a.cutNumbers(strings.TrimSuffix(text, "/"))
-	if err != nil {
-		return "", err
-	}
-	if !a.dst.set {
-		return "", fmt.Errorf("the port is missing: write %s://host:port", a.scheme)
-	}
-	if inner, found := strings.CutPrefix(host, "["); found {
-		ip, err := netip.ParseAddr(strings.TrimSuffix(inner, "]"))
-		if err != nil || !ip.Is6() || !strings.HasSuffix(inner, "]") {
-			return "", fmt.Errorf("%q is not an IPv6 address in brackets", host)
-		}
-		a.target = ip.String()
-		return query, nil
-	}
-	a.target = strings.ToLower(host)
-	return query, checkHost(a.target)
-}
-
-func checkHost(host string) error {
-	if strings.Contains(host, ":") {
-		return errors.New("put an IPv6 address in brackets, as in [ff15::1]:9998")
-	}
-	_, err := netip.ParseAddr(host)
-	if err != nil && host != "" && strings.Trim(host, "0123456789.") == "" {
-		return fmt.Errorf("%q is not an IPv4 address (four numbers up to 255, without leading zeros)", host)
-	}
-	if strings.Trim(host, "abcdefghijklmnopqrstuvwxyz0123456789.-_") != "" {
-		return fmt.Errorf("%q is not a host name", host)
-	}
-	return nil
+	parsed, err := address.Parse(text, allTraits())
+	return Address{parsed}, err
 }
 
 // String returns the address in its standard spelling, which parses back to the
 // same address.
-func (a Address) String() string {
-	text := a.target
-	if a.isNetwork() {
-		text = "//" + strings.TrimSuffix(net.JoinHostPort(a.target, ""), ":")
-	}
-	if !a.plain {
-		text = a.scheme.String() + ":" + text
-	}
-	for _, number := range []optional[uint16]{a.src, a.dst} {
-		if number.set {
-			text += ":" + strconv.Itoa(int(number.value))
-		}
-	}
-	separator := "?"
-	for _, p := range a.query {
-		text += separator + p.name + "=" + p.value
-		separator = "&"
-	}
-	return text
-}
+func (a Address) String() string { return a.parsed.String() }
 
 // Kind returns the type of endpoint.
-func (a Address) Kind() Kind { return a.kind }
+func (a Address) Kind() Kind { return Kind(a.parsed.Name) }
 
 // IsLink reports whether the endpoint is a network or a serial line.
-func (a Address) IsLink() bool { return a.kind == UDP || a.kind == TCP || a.kind == Serial }
+func (a Address) IsLink() bool { return a.parsed.IsLink() }
 
 // Path returns the path of a file, or "-" for standard input or output. It is
 // empty for an address that is not a file.
-func (a Address) Path() string {
-	if a.kind == File || a.kind == JSONLines {
-		return a.target
-	}
-	return ""
-}
+func (a Address) Path() string { return a.parsed.Path() }
 
 // Host returns the host of a network address, without brackets. It is empty for
 // other addresses, and for one that listens everywhere.
-func (a Address) Host() string {
-	if a.isNetwork() {
-		return a.target
-	}
-	return ""
-}
+func (a Address) Host() string { return a.parsed.Host() }
 
 // Warnings describes the parameters that are ignored, with what may have been meant.
-func (a Address) Warnings() []string { return slices.Clone(a.warnings) }
+func (a Address) Warnings() []string { return a.parsed.Warnings() }
 
-func (a Address) isNetwork() bool { return a.kind == UDP || a.kind == TCP }
+// Checksummed reports whether the link drops what it damages, as UDP and TCP do. A
+// line code on TCP stands for a serial line behind a terminal server, which does not.
+func (a Address) Checksummed() bool { return a.parsed.Checksummed() }
+
+// ListenPort returns the port that an input, or else an output, keeps to itself on
+// the address's host. It is 0 for one that does not listen, and for one that can
+// share its port: in a multicast group, or on one interface.
+func (a Address) ListenPort(input bool) uint16 { return a.parsed.ListenPort(input) }
+
+// TapInputs returns an address for each input that a tap has recorded. Given to a
+// receiver together, they are the paths that they were. For anything other than a
+// tap of several inputs it returns just a. It reads the start of the files.
+func (a Address) TapInputs() []Address {
+	var all []Address
+	for _, parsed := range file.TapInputs(a.parsed) {
+		all = append(all, Address{parsed})
+	}
+	return all
+}
+
+// Rotates reports whether an output writes one file after another.
+func (a Address) Rotates() bool { return a.parsed.Rotates() }
+
+// Live reports whether the endpoint has a pace of its own: a network, a serial
+// port, a pipe or a device, but not a regular file or a generator. It looks at
+// the file system, and for "-" at standard input if input is true and at
+// standard output otherwise.
+func (a Address) Live(input bool) bool { return a.parsed.Live(input) }
+
+// Spread returns the time over which an output sends the fragments of a packet,
+// if packets come once a period. It is zero without the spread parameter.
+func (a Address) Spread(period time.Duration) time.Duration { return a.parsed.Spread(period) }
+
+// BySubscription reports whether that end of a link is a UDP input with
+// end=client, or a UDP output with end=server.
+func (a Address) BySubscription(input bool) bool { return a.parsed.BySubscription(input) }
+
+// CheckInput reports why the address cannot be an input. It opens nothing.
+func (a Address) CheckInput() error { return a.parsed.CheckInput() }
+
+// CheckOutput reports why the address cannot be an output. It opens nothing.
+func (a Address) CheckOutput() error { return a.parsed.CheckOutput() }
+
+// Fragmenting returns how an output cuts packets, or false if it sends bare AF.
+func (a Address) Fragmenting() (pft.Config, bool) { return a.parsed.Fragmenting() }
+
+// Filter returns the PFT addresses that an input accepts.
+func (a Address) Filter() pft.Filter { return a.parsed.Filter() }
+
+// CRC returns the value of the crc parameter, and whether it was given.
+func (a Address) CRC() (on, given bool) { return a.parsed.CRC() }
+
+// OneSender reports whether the senders parameter asks for one sender at a time, and
+// whether it was given.
+func (a Address) OneSender() (one, given bool) { return a.parsed.OneSender() }

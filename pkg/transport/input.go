@@ -1,22 +1,18 @@
 package transport
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net/netip"
-	"sync/atomic"
 	"time"
 
-	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/internal/link/endpoint"
+	"github.com/dcp/dcp/internal/link/unwrap"
+
 	"github.com/dcp/dcp/pkg/pft"
 )
-
-// faultsNamed is how many damaged places of each kind in a file get a line of
-// their own, however fast it is read.
-const faultsNamed = 10
 
 // InputOptions are the settings of an [Input] that are not in its address.
 type InputOptions struct {
@@ -37,72 +33,11 @@ type InputOptions struct {
 	Network Network
 }
 
-// A Unit is one datagram, or one AF packet or PFT fragment from a stream or a
-// file. A datagram has not been checked.
-type Unit struct {
-	Bytes []byte
-	// Time is when the unit arrived, was recorded or is due from a generator. It
-	// is zero in a file without times.
-	Time time.Time
-	// Offset is where the unit's record starts in a fio_ file.
-	Offset int64
-	// Peer is the sender, if there is one.
-	Peer netip.AddrPort
-
-	// control is what the system told of a datagram; see routeBack.
-	control []byte
-}
-
-// InputStats are the counts of an [Input].
-type InputStats struct {
-	Health
-	// Bytes is what has been read, and Size the size of a regular file.
-	Bytes, Size uint64
-	// Units is how many units it has yielded.
-	Units uint64
-	// SkippedBytes belonged to no unit.
-	SkippedBytes uint64
-	// Connections is how many TCP connections or subscriptions there have been.
-	Connections uint64
-	// KernelDrops is how many datagrams reached this host but not the input, mostly
-	// for a full receive buffer. Only Linux tells.
-	KernelDrops uint64
-	// Faults counts bad input by cause.
-	Faults map[string]uint64
-	// TwoWay is nil unless the input talks back to its sender.
-	TwoWay *TwoWayInputStats
-}
-
-// A source is one kind of input.
-type source interface {
-	// run yields batches until the end of the input, until ctx ends, or until
-	// yield returns false.
-	run(ctx context.Context, yield func([]Unit) bool) error
-	close() error
-}
-
-// A socket is a source with peers.
-type socket interface {
-	localAddr() netip.AddrPort
-	reply(peer netip.AddrPort, b []byte) error
-}
-
 // An Input is an open endpoint that yields units.
 type Input struct {
-	address     Address
-	network     Network
-	live        bool
-	keepControl bool
-	awaitDevice bool
-	maxPacket   int
-	log         *slog.Logger
-	faults      *fault.Log
-	source      source
-	health      monitor
-
-	size                               uint64
-	bytes, units, skipped, connections atomic.Uint64
-	kernelDrops                        atomic.Uint64
+	env    *endpoint.InputEnv
+	source endpoint.Source
+	can    endpoint.InputAbilities
 }
 
 // OpenInput opens a file or binds a socket. A TCP client connects in Run.
@@ -110,42 +45,22 @@ func OpenInput(address Address, options InputOptions) (*Input, error) {
 	if err := address.CheckInput(); err != nil {
 		return nil, err
 	}
-	in := &Input{
-		address: address, network: options.Network, live: address.Live(true), keepControl: options.KeepControl, awaitDevice: options.AwaitDevice,
-		maxPacket: cmp.Or(options.MaxPacket, pft.DefaultMaxPacket),
-		log:       logger(options.Log).With("input", address.String()),
-	}
-	in.faults = fault.NewLog(in.log)
-	if !in.live {
-		in.faults.Singly = faultsNamed
-	}
+	in := &Input{env: endpoint.NewInputEnv(address.parsed, endpoint.InputSettings(options))}
 	var err error
-	switch address.kind {
-	case UDP:
-		in.source, err = openUDPSource(in, options)
-	case TCP:
-		in.source, err = openTCPSource(in)
-	case Serial:
-		in.source, err = openSerialSource(in)
-	case Generator:
-		in.source, err = newGenerator(in)
-	default:
-		in.source, err = openFileSource(in)
-	}
+	in.source, err = address.kind().openInput(in.env)
 	if err != nil {
-		return nil, in.blame(err)
+		return nil, in.wrap(err)
 	}
-	in.health.opened()
+	in.can = in.source.Abilities()
+	in.env.Health.Opened()
 	return in, nil
 }
 
-func logger(log *slog.Logger) *slog.Logger { return cmp.Or(log, slog.New(slog.DiscardHandler)) }
-
-func (in *Input) blame(err error) error {
+func (in *Input) wrap(err error) error {
 	if err == nil {
 		return nil
 	}
-	return fmt.Errorf("input %s: %w", in.address, err)
+	return fmt.Errorf("input %s: %w", in.env.Address, err)
 }
 
 // Run calls yield with the units that are at hand, again and again, until the
@@ -154,69 +69,80 @@ func (in *Input) blame(err error) error {
 // only during the call, and calls never overlap. Run may be called once, or
 // again on a regular file, which it then reads from the start.
 func (in *Input) Run(ctx context.Context, yield func([]Unit) bool) error {
-	in.health.resume()
-	err := in.source.run(ctx, func(units []Unit) bool {
-		if !in.keepControl {
-			units = withoutControl(units)
-		}
-		if len(units) == 0 {
-			return true
-		}
-		in.health.moved()
-		defer in.units.Add(uint64(len(units)))
+	in.env.Health.Resume()
+	err := in.source.Run(ctx, unwrap.Batches(in.env, func(units []Unit) bool {
+		in.env.Health.Moved()
+		defer in.env.CountUnits(uint64(len(units)))
 		return yield(units)
-	})
-	in.health.end(err)
-	return in.blame(err)
+	}))
+	in.env.Health.End(err)
+	return in.wrap(err)
 }
 
 // Live reports whether the input has a pace of its own; see [Address.Live].
-func (in *Input) Live() bool { return in.live }
+func (in *Input) Live() bool { return in.env.Live }
 
 // LocalAddr returns the address that the input listens on, if it does.
 func (in *Input) LocalAddr() netip.AddrPort {
-	if s, ok := in.source.(socket); ok {
-		return s.localAddr()
+	if in.can.LocalAddr == nil {
+		return netip.AddrPort{}
 	}
-	return netip.AddrPort{}
+	return in.can.LocalAddr()
 }
 
 // Reply sends bytes to the peer of a unit, over the socket that it came by.
 func (in *Input) Reply(peer netip.AddrPort, b []byte) error {
-	if s, ok := in.source.(socket); ok {
-		return in.blame(s.reply(peer, in.frameReply(b)))
+	if in.can.Reply == nil {
+		return in.wrap(errors.New("there is no peer to reply to"))
 	}
-	return in.blame(errors.New("there is no peer to reply to"))
+	return in.wrap(in.can.Reply(peer, in.env.FrameReply(b)))
+}
+
+// Place says where a unit came from, as in "at byte 12" or "from 192.0.2.1:9998",
+// or nothing. It may be called only from within Run's yield.
+func (in *Input) Place(unit Unit) string {
+	place := ""
+	if in.can.Place != nil {
+		place = in.can.Place(unit)
+	}
+	if place == "" && unit.Peer.IsValid() {
+		return "from " + unit.Peer.String()
+	}
+	return place
+}
+
+// SkipBefore lets a pattern pass over the files that end before t. It may be called
+// only from within Run's yield.
+func (in *Input) SkipBefore(t time.Time) {
+	if in.can.SkipBefore != nil {
+		in.can.SkipBefore(t)
+	}
+}
+
+// Completed tells the input of a packet that is whole, by whichever input, so
+// that it asks for no more of it. wait is how long a gap is now waited for. The
+// packet is only on loan. It may be called at any time, also from within Run.
+func (in *Input) Completed(p pft.Packet, wait time.Duration) {
+	if in.can.Completed != nil {
+		in.can.Completed(p.Header.Seq, wait)
+	}
 }
 
 // Stats returns the counts so far. It may be called at any time.
 func (in *Input) Stats() InputStats {
-	if udp, ok := in.source.(interface{ countKernelDrops() }); ok {
-		udp.countKernelDrops()
+	if in.can.Refresh != nil {
+		in.can.Refresh()
 	}
-	stats := InputStats{
-		Bytes: in.bytes.Load(), Size: in.size, Units: in.units.Load(),
-		SkippedBytes: in.skipped.Load(), Connections: in.connections.Load(),
-		Health: in.health.get(), KernelDrops: in.kernelDrops.Load(), Faults: map[string]uint64{},
-	}
-	in.faults.AddTo(stats.Faults)
-	if source, ok := in.source.(*twoWaySource); ok {
-		stats.TwoWay = source.currentStats()
+	stats := in.env.Stats()
+	if in.can.TwoWay != nil {
+		stats.TwoWay = in.can.TwoWay()
 	}
 	return stats
 }
 
 // Close releases the endpoint. Call it after Run has returned.
 func (in *Input) Close() error {
-	in.faults.Close()
-	in.health.end(nil)
-	return in.blame(in.source.close())
-}
-
-func (in *Input) faultAt(cause fault.Cause, offset int64) {
-	in.faults.Add(cause, func() string { return fmt.Sprintf("at byte %d", offset) })
-}
-
-func (in *Input) faultFrom(cause fault.Cause, peer netip.AddrPort) {
-	in.faults.Add(cause, func() string { return "from " + peer.String() })
+	in.env.Faults.Close()
+	in.env.Health.End(nil)
+	return in.wrap(in.source.Close())
 }

@@ -1,0 +1,105 @@
+package address
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+
+	"github.com/dcp/dcp/internal/format/capture"
+	"github.com/dcp/dcp/pkg/pft"
+)
+
+// DefaultDatagram leaves room for tunnels under an MTU of 1500.
+const DefaultDatagram = 1400
+
+// CheckInput reports why the address cannot be an input. It opens nothing.
+func (a Address) CheckInput() error { return a.wrap(a.checkEither(AsInput)) }
+
+// CheckOutput reports why the address cannot be an output. It opens nothing.
+func (a Address) CheckOutput() error {
+	config, _ := a.Fragmenting()
+	switch err := a.checkEither(AsOutput); {
+	case err != nil:
+		return a.wrap(err)
+	case a.Name == Generator:
+		return a.wrap(errors.New("a generator can only be an input"))
+	case !a.PFT && (a.fec.Set || a.maxpaklen.Set || a.saddr.Set || a.daddr.Set):
+		return a.wrap(a.needsPFT())
+	default:
+		return a.wrap(config.Validate())
+	}
+}
+
+func (a Address) needsPFT() error {
+	const problem = "fec, maxpaklen, saddr and daddr belong to PFT"
+	if a.Name == JSONLines {
+		return errors.New(problem + ", as in dcp.file.pft, but jsonl holds whole packets")
+	}
+	a.PFT, a.plain = true, false
+	return fmt.Errorf("%s: use the scheme %s, as in %s", problem, a.scheme, a)
+}
+
+func (a Address) checkEither(input bool) error {
+	if a.Name == "" {
+		return errors.New("it is empty")
+	}
+	return cmp.Or(a.checkLine(input), a.checkTwoWay(input), a.checkNetwork(input), a.checkFile(input))
+}
+
+func (a Address) wrap(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%w %q: %w", ErrAddress, a, err)
+}
+
+// pftAddresses returns saddr and daddr, for which src and dst stand in where
+// they are not ports.
+func (a Address) pftAddresses() (source, dest Optional[uint16]) {
+	source, dest = a.saddr, a.daddr
+	if !source.Set && !a.isNetwork() {
+		source = a.Src
+	}
+	if !dest.Set && !a.isNetwork() {
+		dest = a.Dst
+	}
+	return source, dest
+}
+
+// Fragmenting returns how an output cuts packets, or false if it sends bare AF.
+func (a Address) Fragmenting() (pft.Config, bool) {
+	if !a.PFT {
+		return pft.Config{}, false
+	}
+	source, dest := a.pftAddresses()
+	config := pft.Config{
+		FEC:     a.fec.Value,
+		MTU:     a.maxpaklen.Value,
+		Address: pft.Address{Present: source.Set || dest.Set, Source: source.Value, Dest: dest.Value},
+	}
+	if a.Datagrams {
+		config.MTU = a.maxpaklen.Or(DefaultDatagram)
+	}
+	return config, true
+}
+
+// Filter returns the PFT addresses that an input accepts.
+func (a Address) Filter() pft.Filter {
+	source, dest := a.pftAddresses()
+	return pft.Filter{BySource: source.Set, Source: source.Value, ByDest: dest.Set, Dest: dest.Value}
+}
+
+// CRC returns the value of the crc parameter, and whether it was given.
+func (a Address) CRC() (on, given bool) { return a.WithCRC.Value, a.WithCRC.Set }
+
+// OneSender reports whether the senders parameter asks for one sender at a time, and
+// whether it was given.
+func (a Address) OneSender() (one, given bool) { return a.oneSender.Value, a.oneSender.Set }
+
+// MaxUnit returns the largest unit that an output can carry, or 0 for any.
+func (a Address) MaxUnit() int {
+	if a.Datagrams || a.Name == File && a.OutputFormat() == FormatPcap {
+		return capture.MaxPayload
+	}
+	return 0
+}

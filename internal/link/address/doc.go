@@ -1,0 +1,2 @@
+// Package address parses and checks addresses, and declares their parameters.
+package address

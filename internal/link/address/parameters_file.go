@@ -1,0 +1,155 @@
+package address
+
+import (
+	"errors"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/dcp/dcp/internal/format/series"
+	"github.com/dcp/dcp/internal/text/quantity"
+)
+
+type Format uint8
+
+const (
+	FormatFIO Format = iota
+	FormatRaw
+	FormatPcap
+)
+
+// fileSettings are the parameters of files and captures.
+type fileSettings struct {
+	Format   Optional[Format]
+	FlowPort Optional[uint16]
+	FlowHost Optional[netip.Addr]
+
+	Rotate, Keep series.Limit
+	TapInput     TapInput
+}
+
+const MaxTapInputs = 64
+
+// A TapInput chooses among the inputs of a tap. The zero value takes all.
+type TapInput struct {
+	Number   int
+	OrHigher bool
+}
+
+func (t TapInput) Selects(recorded int) bool {
+	recorded = max(recorded, 1)
+	return t.Number == 0 || recorded == t.Number || t.OrHigher && recorded > t.Number
+}
+
+func readTapInput(s *settings, value string) error {
+	digits, orHigher := strings.CutSuffix(value, "+")
+	number, err := quantity.Int(digits, 1, MaxTapInputs)
+	s.TapInput = TapInput{int(number), orHigher}
+	return err
+}
+
+var fileRules = []rule{
+	{
+		name: "format", syntax: "fio|raw|pcap", where: onFiles,
+		help: "what to write, whatever the name",
+		read: func(s *settings, v string) error { return choose(&s.Format, v, formats) },
+	},
+	{
+		name: "port", syntax: "N", where: onFiles,
+		help: "the flow in a capture, by port",
+		read: func(s *settings, v string) error { return readInt(&s.FlowPort, v, 0, 0xFFFF) },
+	},
+	{
+		name: "host", syntax: "IP", where: onFiles,
+		help: "the flow in a capture, by destination",
+		read: func(s *settings, v string) error { return store(&s.FlowHost)(ParseIP(v)) },
+	},
+	{
+		name: "input", syntax: "N", where: onFiles,
+		help: "one input of a tap",
+		read: readTapInput,
+	},
+	{
+		name: "rotate", syntax: "1h|500MB", where: onStored,
+		help: "when to begin the next file",
+		read: func(s *settings, v string) (err error) { s.Rotate, err = series.ParseLimit(v); return err },
+	},
+	{
+		name: "keep", syntax: "7d|50GB", where: onStored,
+		help: "when to delete old files",
+		read: func(s *settings, v string) (err error) { s.Keep, err = series.ParseLimit(v); return err },
+	},
+}
+
+var formats = map[string]Format{"fio": FormatFIO, "raw": FormatRaw, "pcap": FormatPcap}
+
+func (a Address) checkFile(input bool) error {
+	var none series.Limit
+	switch {
+	case input && (a.Rotate != none || a.Keep != none):
+		return errors.New("rotate= and keep= belong to an output")
+	case input:
+		return nil
+	case a.TapInput.Number != 0:
+		return errors.New("input= belongs to an input")
+	case a.Keep != none && !a.Rotates():
+		return errors.New("keep= deletes whole files, so it needs rotate= or a time in the name, as in %Y%m%d.fio")
+	case a.Rotates() && (a.Target == Stdio || a.Live(AsOutput)):
+		return errors.New("only regular files can rotate")
+	case a.Keep.Size != 0 && a.Keep.Size < 2*a.Rotate.Size:
+		return errors.New("keep= must have room for two files of the size in rotate=")
+	default:
+		return nil
+	}
+}
+
+// Rotates reports whether an output writes one file after another.
+func (a Address) Rotates() bool { return a.Rotate != series.Limit{} || series.HasTime(a.Path()) }
+
+// Live reports whether the endpoint has a pace of its own: a network, a serial
+// port, a pipe or a device, but not a regular file or a generator. It looks at
+// the file system, and for "-" at standard input if input is true and at
+// standard output otherwise.
+func (a Address) Live(input bool) bool {
+	if a.Path() == "" {
+		return a.Name != Generator
+	}
+	info, err := a.Stat(input)
+	return err == nil && !info.Mode().IsRegular()
+}
+
+// Stat describes the file behind the address; see [Address.Live] for input.
+func (a Address) Stat(input bool) (os.FileInfo, error) {
+	switch {
+	case a.Path() != Stdio:
+		return os.Stat(a.Path())
+	case input:
+		return os.Stdin.Stat()
+	default:
+		return os.Stdout.Stat()
+	}
+}
+
+func (a Address) OutputFormat() Format {
+	switch extension := strings.ToLower(filepath.Ext(a.Target)); {
+	case a.Target == Stdio || extension == ".af" || extension == ".pft":
+		return a.Format.Or(FormatRaw)
+	case extension == ".pcap":
+		return a.Format.Or(FormatPcap)
+	default:
+		return a.Format.Or(FormatFIO)
+	}
+}
+
+// WithTapInput returns the address with input= added.
+func (a Address) WithTapInput(choice TapInput) Address {
+	text := strconv.Itoa(choice.Number)
+	if choice.OrHigher {
+		text += "+"
+	}
+	a.TapInput, a.query = choice, append(slices.Clone(a.query), parameter{"input", text})
+	return a
+}

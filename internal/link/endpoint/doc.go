@@ -1,0 +1,3 @@
+// Package endpoint is what all endpoints share: their interfaces, their environment,
+// health and queues.
+package endpoint

@@ -1,0 +1,247 @@
+package file
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"io"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"syscall"
+	"time"
+
+	"github.com/dcp/dcp/internal/link/address"
+	"github.com/dcp/dcp/internal/link/endpoint"
+	"github.com/dcp/dcp/internal/link/unwrap"
+
+	"github.com/dcp/dcp/internal/format/series"
+)
+
+const (
+	// pruneEvery is how often keep= is applied between rotations, and
+	// pruneWhenFull how often while nothing can be written.
+	pruneEvery, pruneWhenFull = time.Minute, 5 * time.Second
+	// verifyEvery is how often a live recording checks that its file is still there.
+	verifyEvery = 500 * time.Millisecond
+)
+
+// A fileSet is the regular file, or the rotating files, of a recorder. A file on it
+// grows by whole writes or not at all.
+type fileSet struct {
+	log      *slog.Logger
+	header   []byte
+	rotation *series.Rotation // nil for a single file
+	appends  bool
+	watches  bool
+	// continues means that an earlier run has recorded here.
+	continues bool
+
+	path             string
+	file             *os.File // nil between files and after an error
+	size             int64
+	created, begun   bool
+	pruned, verified time.Time
+}
+
+func openFileSet(out *endpoint.OutputEnv, e *encoder, live bool) (*fileSet, error) {
+	a := out.Address
+	s := &fileSet{log: out.Log, header: e.header, appends: out.Append && e.writesRecords(), watches: live}
+	var err error
+	if a.Rotates() {
+		s.rotation = &series.Rotation{Pattern: series.NewPattern(a.Target), Every: a.Rotate, Keep: a.Keep}
+		s.continues = s.appends && len(s.rotation.Pattern.Paths()) > 0
+		err = tryDirectory(s.rotation.Pattern.Root())
+	} else {
+		err = s.tryFile(a.Target)
+	}
+	if live && (errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT)) {
+		return s, nil // the other outputs must start all the same
+	}
+	return s, err
+}
+
+func tryDirectory(dir string) error {
+	file, err := os.CreateTemp(dir, ".dcp")
+	if err != nil {
+		return err
+	}
+	return cmp.Or(file.Close(), os.Remove(file.Name()))
+}
+
+func (s *fileSet) tryFile(path string) error {
+	// Through a dangling link, the name exists although the file does not.
+	_, err := os.Lstat(path)
+	s.path, s.created = path, errors.Is(err, os.ErrNotExist)
+	if err := s.open(); err != nil {
+		return err
+	}
+	if !s.appends || s.size == 0 {
+		return nil
+	}
+	records, zipped := mayHoldRecords(path)
+	if records && zipped {
+		return errors.Join(errors.New("it is a compressed recording, to which records cannot be added: unpack it, or choose another name"), s.release())
+	}
+	s.appends, s.continues = records, records
+	return nil
+}
+
+// mayHoldRecords is false only for a file that is certainly no recording.
+func mayHoldRecords(path string) (records, zipped bool) {
+	err := withFile(path, func(file *os.File) error {
+		c, err := unwrap.Recognise(file, unwrap.FirstBytesOnly, func() {})
+		if err != nil {
+			zipped = true
+			return err
+		}
+		head, err := io.ReadAll(io.LimitReader(c, unwrap.MaxSearch))
+		format, certain := unwrap.FormatOf(head)
+		records, zipped = format == address.FormatFIO || !certain && len(head) == unwrap.MaxSearch, c.Zipped
+		return err
+	})
+	return records || err != nil, zipped
+}
+
+func (s *fileSet) open() error {
+	if s.rotation != nil {
+		if err := os.MkdirAll(filepath.Dir(s.path), 0o777); err != nil {
+			return err
+		}
+	}
+	file, err := os.OpenFile(s.path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o666)
+	if err != nil {
+		return err
+	}
+	info, err := file.Stat()
+	if err != nil {
+		return errors.Join(err, file.Close())
+	}
+	s.file, s.size = file, info.Size()
+	return nil
+}
+
+func (s *fileSet) release() error {
+	if s.file == nil {
+		return nil
+	}
+	file := s.file
+	s.file = nil
+	return file.Close()
+}
+
+// isDue reports whether a record needs the next file. before and after are the
+// bytes that wait to be added, without and with it.
+func (s *fileSet) isDue(at time.Time, before, after int) bool {
+	if s.rotation == nil {
+		return false
+	}
+	if s.size == 0 && before == 0 {
+		after = 0 // a record larger than the limit gets a file to itself
+	}
+	return s.rotation.Due(at, max(s.size, int64(len(s.header)))+int64(after))
+}
+
+func (s *fileSet) rotate(at time.Time) {
+	if err := s.release(); err != nil {
+		s.log.Error("the end of a file may be lost: "+endpoint.WithoutPath(err).Error(), "file", s.path)
+	}
+	s.path, s.size, s.pruned = s.rotation.Next(at, s.appends && s.path == ""), 0, time.Time{}
+	if info, err := os.Stat(s.path); err == nil && info.Size() > 0 {
+		if records, zipped := mayHoldRecords(s.path); records && !zipped {
+			s.size = info.Size()
+		} else {
+			s.path = s.rotation.Next(at, false)
+		}
+	}
+}
+
+func (s *fileSet) prune(every time.Duration) {
+	if s.rotation == nil || time.Since(s.pruned) < every {
+		return
+	}
+	s.pruned = time.Now()
+	deleted, err := s.rotation.Prune(s.pruned)
+	if len(deleted) > 0 {
+		s.log.Info("deleted old recordings", "files", len(deleted), "last", deleted[len(deleted)-1])
+	}
+	if err != nil {
+		s.log.Warn("keep= cannot delete a file: " + err.Error())
+	}
+}
+
+// isGone is for someone who makes room by moving or deleting the very file.
+func (s *fileSet) isGone() bool {
+	if !s.watches || s.file == nil || time.Since(s.verified) < verifyEvery {
+		return false
+	}
+	s.verified = time.Now()
+	open, openErr := s.file.Stat()
+	named, err := os.Stat(s.path)
+	return errors.Is(err, os.ErrNotExist) || err == nil && openErr == nil && !os.SameFile(open, named)
+}
+
+func (s *fileSet) add(records []byte) error {
+	s.prune(pruneEvery)
+	err := s.Write(records)
+	if err != nil {
+		_ = s.release() // the first error says more
+		if info, err := os.Lstat(s.path); s.rotation != nil && err == nil && info.Mode().IsRegular() && info.Size() == 0 {
+			_ = os.Remove(s.path) // it is made again at the next attempt
+		}
+		s.prune(pruneWhenFull)
+	}
+	return err
+}
+
+func (s *fileSet) Write(records []byte) error {
+	if s.isGone() {
+		s.log.Warn("the recording has been moved or deleted, and starts again", "file", s.path)
+		_ = s.release() // the file is no longer ours
+	}
+	if s.file == nil {
+		if err := s.open(); err != nil {
+			return err
+		}
+	}
+	if !s.begun && s.rotation == nil && !s.appends && s.size > 0 {
+		if err := os.Truncate(s.path, 0); err != nil {
+			return err
+		}
+		s.size = 0
+	}
+	s.begun = true
+	if s.size == 0 && s.header != nil {
+		records = append(bytes.Clone(s.header), records...)
+	}
+	n, err := s.file.Write(records)
+	if err == nil {
+		s.size += int64(n)
+	} else if info, statErr := s.file.Stat(); n > 0 && statErr == nil {
+		s.cutTo(info, info.Size()-int64(n))
+	}
+	return err
+}
+
+// cutTo goes by the name, since Windows will not cut a file that is open for
+// appending. If it fails, readers pass over the torn record.
+func (s *fileSet) cutTo(open os.FileInfo, size int64) {
+	if named, err := os.Stat(s.path); err == nil && os.SameFile(open, named) {
+		_ = os.Truncate(s.path, size)
+	}
+}
+
+func (s *fileSet) Close(abandoned bool) (err error) {
+	if !s.begun && !abandoned && s.rotation == nil {
+		err = s.Write(nil) // an empty result, too, replaces the old one
+	}
+	if s.begun {
+		s.prune(0)
+	}
+	wasOpen := s.file != nil
+	err = cmp.Or(err, s.release())
+	if wasOpen && !s.begun && s.created {
+		err = cmp.Or(err, os.Remove(s.path))
+	}
+	return err
+}

@@ -1,0 +1,2 @@
+// Package generator is the input that makes test signals.
+package generator

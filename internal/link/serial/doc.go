@@ -1,0 +1,2 @@
+// Package serial reads and writes serial ports.
+package serial

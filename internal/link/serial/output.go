@@ -1,0 +1,116 @@
+package serial
+
+import (
+	"time"
+
+	"github.com/dcp/dcp/internal/link/endpoint"
+)
+
+const (
+	// maxLineLag is how far a live stream may fall behind on a serial line. The
+	// outbox's own limit would be many minutes there.
+	maxLineLag = 5 * time.Second
+	// driverBuffer is the most that a driver is taken to hold without a sign of progress.
+	driverBuffer = 8 << 10
+)
+
+// A serialSink is a pacedSink, so that closing the output waits for the port to close.
+type serialSink struct {
+	*device
+	out   *endpoint.OutputEnv
+	hurry <-chan struct{}
+	// busySince is zero while nothing is queued. By emptyAt the driver should have
+	// sent all that it has been given.
+	busySince, emptyAt time.Time
+}
+
+func OpenOutput(out *endpoint.OutputEnv) (endpoint.Destination, error) {
+	d, err := openDevice(out.Address, out.AwaitDevice, out.Log, &out.Health)
+	if err != nil {
+		return nil, err
+	}
+	load := new(lineLoad)
+	return endpoint.NewQueued(out, &serialSink{device: d, out: out}, endpoint.OutputAbilities{Observe: func(b endpoint.Burst) { load.watch(out, b) }}), nil
+}
+
+// Pace drops what is left once hurry is closed, since a line cannot be hurried.
+func (s *serialSink) Pace(box *endpoint.Outbox, hurry <-chan struct{}) {
+	s.hurry = hurry
+	_ = box.Drain(func(b endpoint.Burst, more bool) error { // never fails
+		if s.busySince.IsZero() {
+			s.busySince = time.Now()
+		}
+		switch lagging := time.Since(s.busySince) > maxLineLag && s.lineTime(box.Backlog()) > maxLineLag; {
+		case lagging && s.out.Drop:
+			s.out.CountOverrun(1, "the serial line cannot keep up")
+		case s.Write(b) == nil:
+			s.out.Sent(b)
+		case s.hurried():
+			s.out.CountDropped(1, "the serial line did not take them in time")
+		default:
+			s.out.CountDropped(1, "") // the device has logged why
+		}
+		if !more {
+			s.busySince = time.Time{}
+		}
+		return nil
+	})
+}
+
+func (s *serialSink) hurried() bool {
+	select {
+	case <-s.hurry:
+		return true
+	default:
+		return false
+	}
+}
+
+func (s *serialSink) lineTime(bytes int) time.Duration {
+	bits := float64(bytes) * float64(s.address.CharacterBits())
+	return time.Duration(bits / float64(s.address.PortMode().BaudRate) * float64(time.Second))
+}
+
+// progress notes that the driver has taken n more bytes. A slow line counts as
+// moving while it works on them, so that nobody takes it for a stalled one.
+func (s *serialSink) progress(n int) {
+	left := min(max(time.Until(s.emptyAt), 0)+s.lineTime(n), s.lineTime(driverBuffer))
+	s.emptyAt = time.Now().Add(left)
+	if left > 0 {
+		s.health.Moved()
+	}
+}
+
+func (s *serialSink) Write(b endpoint.Burst) error {
+	for rest := b.Bytes; len(rest) > 0; {
+		switch {
+		case s.hurried():
+			return endpoint.ErrNotSent
+		case s.ready():
+			n, err := s.port.Write(rest)
+			if err != nil {
+				s.lose(err)
+				rest = b.Bytes
+				continue
+			}
+			rest = rest[n:]
+			s.progress(n)
+		case s.out.Drop:
+			return endpoint.ErrNotSent
+		default:
+			time.Sleep(portTick)
+		}
+	}
+	return nil
+}
+
+func (s *serialSink) Flush() error { return nil }
+
+// Close lets the driver send what it holds.
+func (s *serialSink) Close() error {
+	for s.port != nil && !s.hurried() && s.port.unsent() > 0 {
+		s.progress(0)
+		time.Sleep(portTick / 10)
+	}
+	return s.device.Close()
+}

@@ -1,0 +1,2 @@
+// Package sock has interfaces, host names and socket options.
+package sock

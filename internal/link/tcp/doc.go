@@ -1,0 +1,2 @@
+// Package tcp makes TCP connections for package stream.
+package tcp

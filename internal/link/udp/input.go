@@ -1,0 +1,303 @@
+package udp
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"runtime"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/dcp/dcp/internal/link/address"
+	"github.com/dcp/dcp/internal/link/endpoint"
+	"github.com/dcp/dcp/internal/link/sock"
+
+	"golang.org/x/net/ipv4"
+	"golang.org/x/net/ipv6"
+
+	"github.com/dcp/dcp/internal/fault"
+)
+
+const (
+	defaultReceiveBuffer = 8 << 20
+	// maxDatagram fits any datagram, since a short buffer would cut one silently.
+	maxDatagram = 64 << 10
+	batchSize   = 32
+	controlSize = 128
+	// A stopped input reads on until the socket is empty, for maxDrain at most.
+	// drainPause is how long it takes to learn that it is empty.
+	maxDrain   = time.Second
+	drainPause = 20 * time.Millisecond
+	// burstPause is the silence that ends the fragments of a packet.
+	burstPause = 5 * time.Millisecond
+	// hasControlMessages is false where x/net has neither those nor batches.
+	// There the system itself keeps groups apart.
+	hasControlMessages = runtime.GOOS != "windows"
+)
+
+var errNoSocket = errors.New("the socket is not open")
+
+type udpSource struct {
+	udpEnd
+	in       *endpoint.InputEnv
+	port     uint16 // the one that was bound, so that port 0 stays put
+	overflow *fault.Lasting
+	// lastAccepted is the control message of the last datagram for this group.
+	lastAccepted []byte
+
+	dropsMu sync.Mutex
+	// counted is the socket whose first drops are in the input's count.
+	counted *udpSocket
+	drops   uint32
+}
+
+func newUDPSource(in *endpoint.InputEnv) *udpSource {
+	s := &udpSource{in: in, port: in.Address.Dst.Value, overflow: fault.NewLasting(in.Log, "losing datagrams in this host's kernel")}
+	s.udpEnd = udpEnd{
+		address: in.Address, network: in.Network, log: in.Log, health: &in.Health, broken: fault.NewLasting(in.Log, "unable to receive"),
+		bind: s.bindFor, review: s.countKernelDrops, awaitDevice: in.AwaitDevice,
+	}
+	return s
+}
+
+func (s *udpSource) bindFor(path udpPath) (*net.UDPConn, error) {
+	local, options := path.nic.ListenIP(path.host), path.nic.Confine()
+	if path.host.IsMulticast() {
+		local, options = address.BareIP(path.host), sock.SocketOptions{}
+	}
+	return bindUDP(local, s.port, options, func(conn *net.UDPConn) error {
+		s.port = sock.AddrPort(conn.LocalAddr()).Port()
+		return s.setUp(conn, path)
+	})
+}
+
+func (s *udpSource) setBuffer(conn *net.UDPConn) error {
+	wanted := s.address.ReceiveBuffer
+	granted, err := sock.SetReceiveBuffer(conn, wanted.Or(defaultReceiveBuffer))
+	if err != nil {
+		return err
+	}
+	if granted < wanted.Value {
+		s.log.Warn(fmt.Sprintf("the receive buffer is %d bytes, not %d: raise the system's limit (net.core.rmem_max on Linux)", granted, wanted.Value))
+	}
+	return nil
+}
+
+func (s *udpSource) setUp(conn *net.UDPConn, path udpPath) error {
+	if err := s.setBuffer(conn); err != nil {
+		return err
+	}
+	group := address.BareIP(path.host)
+	if !group.IsMulticast() {
+		if s.address.Resend.Value {
+			if err := askForDestinations(conn); err != nil {
+				return err
+			}
+		}
+		s.log.Info("listening on " + sock.AddrPort(conn.LocalAddr()).String())
+		return nil
+	}
+	if err := s.join(conn, group, path.nic.Device); err != nil {
+		if path.nic.Device == nil {
+			return fmt.Errorf("joining %s: %w; if there is no route for multicast, name an interface=", group, err)
+		}
+		return fmt.Errorf("joining %s on %s: %w", group, path.nic.Device.Name, err)
+	}
+	line := fmt.Sprintf("listening to the group %s on %s", group, path.describeNIC())
+	var sources []string
+	for _, source := range s.address.Sources {
+		sources = append(sources, source.Addr().String())
+	}
+	if sources != nil {
+		line += ", only from " + strings.Join(sources, ", ")
+	}
+	s.log.Info(line)
+	return nil
+}
+
+func (s *udpSource) join(conn *net.UDPConn, group netip.Addr, device *net.Interface) error {
+	if hasControlMessages {
+		var err error
+		if group.Is4() {
+			err = ipv4.NewPacketConn(conn).SetControlMessage(ipv4.FlagDst, true)
+		} else {
+			err = ipv6.NewPacketConn(conn).SetControlMessage(ipv6.FlagDst|ipv6.FlagInterface, true)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	member, address := multicasterOf(conn, group), &net.UDPAddr{IP: group.AsSlice()}
+	// Without source-specific joins, Address.Admits still shuts other sources out.
+	if s.address.Sources == nil || !hasControlMessages {
+		return member.JoinGroup(device, address)
+	}
+	for _, source := range s.address.Sources {
+		if err := member.JoinSourceSpecificGroup(device, address, &net.UDPAddr{IP: source.Addr().AsSlice()}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// forThisGroup is needed because Go binds the wildcard address for a group, so
+// unicast to the port arrives too, and in IPv6 the group's other interfaces.
+func (p *udpPath) forThisGroup(control []byte) bool {
+	switch {
+	case !p.host.IsMulticast() || !hasControlMessages:
+		return true
+	case p.host.Is4():
+		var message ipv4.ControlMessage
+		return message.Parse(control) == nil && message.Dst.Equal(p.host.AsSlice())
+	default:
+		var message ipv6.ControlMessage
+		return message.Parse(control) == nil && message.Dst.Equal(p.host.AsSlice()) &&
+			(p.nic.Device == nil || message.IfIndex == p.nic.Device.Index)
+	}
+}
+
+func (s *udpSource) Run(ctx context.Context, yield func([]endpoint.Unit) bool) error {
+	return s.receive(ctx, s.counting(yield))
+}
+
+// counting adds what is yielded to the input's bytes. Datagrams that are held
+// back, or are control messages, would otherwise look like bytes that are not DCP.
+func (s *udpSource) counting(yield func([]endpoint.Unit) bool) func([]endpoint.Unit) bool {
+	return func(units []endpoint.Unit) bool {
+		size := 0
+		for _, unit := range units {
+			size += len(unit.Bytes)
+		}
+		s.in.CountBytes(uint64(size))
+		return yield(units)
+	}
+}
+
+func (s *udpSource) receive(ctx context.Context, yield func([]endpoint.Unit) bool) error {
+	messages := make([]ipv4.Message, batchSize)
+	if s.network != nil {
+		messages = messages[:1] // it has no batches
+	}
+	for i := range messages {
+		messages[i] = ipv4.Message{Buffers: [][]byte{make([]byte, maxDatagram)}, OOB: make([]byte, controlSize)}
+	}
+	for {
+		if socket := s.socket.Load(); socket != nil {
+			// Only a socket that has been replaced is closed under its reader.
+			if err := s.readFrom(ctx, socket, messages, yield); !errors.Is(err, net.ErrClosed) {
+				return err
+			}
+		}
+		if !endpoint.Sleep(ctx, drainPause) {
+			return nil
+		}
+	}
+}
+
+func (s *udpSource) readFrom(ctx context.Context, socket *udpSocket, messages []ipv4.Message, yield func([]endpoint.Unit) bool) error {
+	stop := context.AfterFunc(ctx, func() { _ = socket.SetReadDeadline(time.Now()) }) // fails only when closed
+	defer stop()
+	read, err := newDatagramReader(socket, messages)
+	if err != nil {
+		return err
+	}
+	s.lastAccepted = nil
+	units := make([]endpoint.Unit, 0, batchSize)
+	for {
+		n, err := read()
+		if err != nil && ctx.Err() != nil {
+			break
+		}
+		if err != nil {
+			return err
+		}
+		if !yield(s.appendUnits(units, socket, messages[:n])) {
+			return nil
+		}
+	}
+	// What the kernel has queued was received, and is not to be lost.
+	for pause, end := drainPause, time.Now().Add(maxDrain); time.Now().Before(end); {
+		_ = socket.SetReadDeadline(time.Now().Add(pause)) // the read reports it
+		n, err := read()
+		if err != nil || !yield(s.appendUnits(units, socket, messages[:n])) {
+			break
+		}
+		if n < batchSize && pause == drainPause {
+			// The socket is empty, but this read may have woken at a packet's first fragment.
+			pause, end = burstPause, time.Now().Add(drainPause)
+		}
+	}
+	return nil
+}
+
+func (s *udpSource) appendUnits(units []endpoint.Unit, socket *udpSocket, messages []ipv4.Message) []endpoint.Unit {
+	now := time.Now()
+	for i := range messages {
+		m := &messages[i]
+		// Parsing allocates, and one stream's datagrams all say the same.
+		if control := m.OOB[:m.NN]; len(control) == 0 || !bytes.Equal(control, s.lastAccepted) {
+			if !socket.forThisGroup(control) {
+				continue
+			}
+			s.lastAccepted = append(s.lastAccepted[:0], control...)
+		}
+		if peer := sock.AddrPort(m.Addr); s.admits(socket, peer) {
+			units = append(units, endpoint.WithControl(endpoint.Unit{Bytes: m.Buffers[0][:m.N], Time: now, Peer: peer}, m.OOB[:m.NN]))
+		} else {
+			s.in.FaultFrom(fault.NotAllowed, peer)
+		}
+	}
+	return units
+}
+
+func (s *udpSource) admits(socket *udpSocket, peer netip.AddrPort) bool {
+	if s.address.BySubscription(address.AsInput) {
+		return address.BareIP(peer.Addr()) == address.BareIP(socket.host) && peer.Port() == s.address.Dst.Value
+	}
+	return s.address.Admits(peer)
+}
+
+// countKernelDrops brings the input's count up to date.
+func (s *udpSource) countKernelDrops() {
+	s.dropsMu.Lock()
+	defer s.dropsMu.Unlock()
+	socket := s.socket.Load()
+	if socket == nil {
+		return
+	}
+	if socket != s.counted {
+		s.counted, s.drops = socket, 0
+	}
+	drops, known := sock.KernelDrops(socket.udpConn)
+	if !known || drops == s.drops {
+		return
+	}
+	const reason = "the receive buffer has overflowed; raise rcvbuf=, and net.core.rmem_max with it"
+	news := uint64(drops - s.drops) // right across the wrap of the kernel's count
+	s.drops = drops
+	s.in.CountKernelDrops(news)
+	s.health.Note(reason)
+	s.overflow.Add(news, func() string { return reason })
+}
+
+func (s *udpSource) reply(peer netip.AddrPort, b []byte) error {
+	socket := s.socket.Load()
+	if socket == nil {
+		return errNoSocket
+	}
+	_, err := socket.WriteToUDPAddrPort(b, peer)
+	return err
+}
+
+func (s *udpSource) Close() error {
+	defer s.overflow.Close()
+	return s.udpEnd.Close()
+}
+
+func (s *udpSource) Abilities() endpoint.InputAbilities {
+	return endpoint.InputAbilities{LocalAddr: s.localAddr, Reply: s.reply, Refresh: s.countKernelDrops}
+}

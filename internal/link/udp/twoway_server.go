@@ -1,0 +1,133 @@
+package udp
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/dcp/dcp/internal/link/address"
+	"github.com/dcp/dcp/internal/link/endpoint"
+	"github.com/dcp/dcp/internal/link/sock"
+
+	"github.com/dcp/dcp/internal/twoway/subscribe"
+)
+
+func newSubscriptionServer(address address.Address) *subscribe.Server {
+	var secret [32]byte
+	rand.Read(secret[:])
+	return subscribe.NewServer(time.Now(), secret, address.Subscribers.Or(address.DefaultSubscribers))
+}
+
+// openServer binds the address of an output with end=server.
+func (s *udpSink) openServer() error {
+	port := s.address.Dst.Value
+	s.review = s.receivers.review
+	s.idle = s.receivers.idleState
+	s.bind = func(path udpPath) (*net.UDPConn, error) {
+		return bindUDP(path.nic.ListenIP(path.host), port, path.nic.Confine(), func(conn *net.UDPConn) error {
+			local := sock.AddrPort(conn.LocalAddr())
+			port = local.Port() // so that port 0 stays put
+			if !path.host.IsValid() && local.Addr().Is6() {
+				_ = s.mark(conn, netip.IPv4Unspecified()) // the socket serves IPv4 too, where the system allows
+			}
+			if err := errors.Join(s.mark(conn, local.Addr()), askForDestinations(conn)); err != nil {
+				return err
+			}
+			s.log.Info("listening on " + local.String())
+			return nil
+		})
+	}
+	return s.open(listening)
+}
+
+// sendToSubscribers reports whether any got all the units.
+func (s *udpSink) sendToSubscribers(members []*member, units [][]byte) (sent bool) {
+	socket := s.socket.Load()
+	if socket == nil {
+		return false
+	}
+	for _, m := range members {
+		if err := s.writer.Write(socket, m.route, units); err != nil {
+			s.health.Note(err.Error())
+		} else {
+			sent = true
+		}
+	}
+	return sent
+}
+
+func (a *receivers) idleState() endpoint.State {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if len(a.members) == 0 {
+		return endpoint.Listening
+	}
+	return endpoint.Up
+}
+
+func (a *receivers) find(peer netip.AddrPort) int {
+	return slices.IndexFunc(a.members, func(m *member) bool { return m.peer == peer })
+}
+
+func (a *receivers) handleSubscription(now time.Time, from route, datagram []byte) ([]byte, error) {
+	response, event, err := a.server.Handle(now, from.peer, datagram)
+	switch event {
+	case subscribe.Joined:
+		a.members = append(slices.Clip(a.members), a.newMember(from))
+		a.sink.log.Info(fmt.Sprintf("%s has subscribed", from.peer))
+		a.sink.health.Set(endpoint.Up)
+		select {
+		case <-a.joined:
+		default:
+			close(a.joined)
+		}
+	case subscribe.Left:
+		a.remove(from.peer, "has unsubscribed")
+	case subscribe.Nothing:
+	}
+	if errors.Is(err, subscribe.ErrFull) {
+		err = fmt.Errorf("%w; raise subscribers=", err)
+	}
+	return response, err
+}
+
+// review ends leases while no packet passes.
+func (a *receivers) review() {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.expire(time.Now())
+}
+
+func (a *receivers) expire(now time.Time) {
+	if a.server != nil {
+		for _, peer := range a.server.Expire(now) {
+			a.remove(peer, "has not renewed its subscription")
+		}
+	}
+}
+
+func (a *receivers) remove(peer netip.AddrPort, why string) {
+	place := a.find(peer)
+	a.members[place].addTo(&a.stats)
+	a.members = slices.Concat(a.members[:place], a.members[place+1:])
+	a.sink.log.Info(fmt.Sprintf("%s %s", peer, why))
+	if len(a.members) == 0 && a.sink.socket.Load() != nil {
+		a.sink.health.Set(endpoint.Listening)
+	}
+}
+
+func (a *receivers) subscribers() (clients []endpoint.Client) {
+	if a.server == nil {
+		return nil
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	for _, m := range a.members {
+		clients = append(clients, endpoint.Client{Peer: m.peer, Since: m.since, Bytes: m.bytes})
+	}
+	return clients
+}

@@ -1,0 +1,110 @@
+package unwrap
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net/netip"
+	"time"
+
+	"github.com/dcp/dcp/internal/link/address"
+	"github.com/dcp/dcp/internal/link/endpoint"
+
+	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/internal/format/deframe"
+	"github.com/dcp/dcp/pkg/fio"
+	"github.com/dcp/dcp/pkg/pft"
+)
+
+const ReadSize = 64 << 10
+
+// A Splitter cuts a byte stream into units.
+type Splitter interface {
+	Write(b []byte)
+	End()
+	Skipped() int64
+	// NextUnit returns a view that lasts until the next Write.
+	NextUnit() (endpoint.Unit, bool)
+}
+
+// bareSplitter is for units back to back.
+type bareSplitter struct {
+	*deframe.Deframer
+	peer netip.AddrPort
+}
+
+func newBareSplitter(in *endpoint.InputEnv, peer netip.AddrPort) Splitter {
+	return bareSplitter{deframe.New(deframe.Config{MaxPacket: in.MaxPacket, Live: in.Live, OnFault: in.DamageAt}), peer}
+}
+
+func (s bareSplitter) NextUnit() (endpoint.Unit, bool) {
+	unit := endpoint.Unit{Bytes: s.Next(), Peer: s.peer}
+	if s.peer.IsValid() {
+		unit.Time = time.Now()
+	}
+	return unit, unit.Bytes != nil
+}
+
+type FioSplitter struct {
+	*fio.Decoder
+	choice address.TapInput
+	Inputs int // the most that a record has named
+}
+
+func NewFIOSplitter(in *endpoint.InputEnv) *FioSplitter {
+	return &FioSplitter{choice: in.Address.TapInput, Decoder: &fio.Decoder{
+		Live:    in.Live,
+		MaxUnit: max(in.MaxPacket, pft.MaxHeaderSize+pft.MaxPayload),
+		OnDamage: func(err error, offset int64) {
+			switch {
+			case errors.Is(err, fio.ErrShort):
+				in.DamageAt(fault.Truncated, offset)
+			case errors.Is(err, fio.ErrTooLarge):
+				in.DamageAt(fault.TooLarge, offset)
+			default:
+				in.DamageAt(fault.BadRecord, offset)
+			}
+		},
+	}}
+}
+
+func (s *FioSplitter) Write(b []byte) { _, _ = s.Decoder.Write(b) } // never fails
+
+func (s *FioSplitter) NextUnit() (endpoint.Unit, bool) {
+	for record, ok := s.Next(); ok; record, ok = s.Next() {
+		s.Inputs = max(s.Inputs, int(record.Inputs))
+		if s.choice.Selects(int(record.Input)) {
+			return endpoint.Unit{Bytes: record.Unit, Time: record.Time, Offset: s.Offset()}, true
+		}
+	}
+	return endpoint.Unit{}, false
+}
+
+// Split yields the units of a stream. However the stream ends, what is whole in
+// it comes out. The error is that of a failed read.
+func Split(in *endpoint.InputEnv, stream io.Reader, s Splitter, yield func([]endpoint.Unit) bool) error {
+	buffer := make([]byte, ReadSize)
+	var units []endpoint.Unit
+	for {
+		n, err := stream.Read(buffer)
+		if errors.Is(err, context.Canceled) && !in.Live {
+			return nil // the file is not cut short, only left unread
+		}
+		skipped := s.Skipped()
+		s.Write(buffer[:n])
+		if err != nil {
+			s.End()
+		}
+		units = units[:0]
+		for unit, ok := s.NextUnit(); ok; unit, ok = s.NextUnit() {
+			units = append(units, unit)
+		}
+		in.CountSkipped(uint64(s.Skipped() - skipped))
+		if !yield(units) || errors.Is(err, io.EOF) {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
