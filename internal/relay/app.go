@@ -16,13 +16,14 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/transport"
 	"github.com/dcp/dcp/profiles"
 )
 
-const addressHelp = `Addresses (quote them, since & means something to the shell):
+var addressHelp = `Addresses (quote them, since & means something to the shell):
   dcp.udp[.pft]://HOST:PORT   unicast or multicast; udp:// for short
   dcp.tcp[.pft]://HOST:PORT   an output listens, an input connects; tcp:// for short
   dcp.ser[.pft]:DEVICE        a serial port
@@ -32,19 +33,7 @@ const addressHelp = `Addresses (quote them, since & means something to the shell
   gen:mdi, gen:test           a DRM test signal; numbered packets
 
 Parameters follow as ?name=value&name=value:
-  .pft        fec=0|sp|1..9  maxpaklen=BYTES  saddr=N  daddr=N
-  UDP         interface=NAME  ttl=N  dscp=N  source=IP  rcvbuf=BYTES  allow=CIDR
-              spread=DURATION|PERIODS|P%  resend=1  end=server|client
-  TCP         end=server|client  interface=NAME  dscp=N  allow=CIDR
-              preroll=DURATION|PACKETS  timeout=DURATION
-  serial      bitrate=N  parity=none|even|odd  stopbits=1|2  flowctrl=none|rtscts|xonxoff
-  files       format=fio|raw|pcap  rotate=1h|500MB  keep=7d|50GB
-              port=N (the flow in a capture)  input=N (of a tap)
-  line codes  framing=hdlc|hdlc-async|ft1.1|ft1.2|ft2|ft3|iterative, on serial, TCP or a bare file
-  gen:mdi     mode=B|E  offset=DURATION  seq=N  seed=N
-  gen:test    size=BYTES  rate=PER_SECOND  seq=N  seed=N
-  any output  crc=0|1
-
+` + address.ParameterHelp() + `
 The exit status is 0 if the job ran, even with loss, 1 if it failed, and 2 for a wrong call.`
 
 // An End is what differs between dcp-send and dcp-recv.

@@ -9,14 +9,12 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/text/spelling"
 )
 
 // synonyms are the words that people try for a key.
 var synonyms = map[string]string{"input": "in", "inputs": "in", "source": "in", "output": "out", "outputs": "out", "destination": "out"}
-
-// parameters are those parts of an address that people try as a key.
-var parameters = []string{"fec", "maxpaklen", "spread", "resend", "interface", "ttl", "dscp", "allow", "preroll", "bitrate", "rotate", "keep"}
 
 // Apply sets flags as a command line would, and reports every key that it cannot.
 // elsewhere is the flags of the other kind of section.
@@ -76,7 +74,7 @@ func (s *Section) unknown(key string, flags, elsewhere []cli.Flag) error {
 		return fmt.Errorf("%s belongs to a stream: put it below a [stream.NAME]", key)
 	case find(elsewhere, key) != nil:
 		return fmt.Errorf("%s belongs to the whole process: put it above the first [stream.NAME]", key)
-	case slices.Contains(parameters, key):
+	case synonyms[key] == "" && slices.Contains(address.ParameterNames(), key):
 		return fmt.Errorf(`unknown key %q (did you mean the parameter of an address, as in "ADDRESS?%[1]s=…"?)`, key)
 	}
 	meant, names := strings.TrimLeft(key, "-"), []string(nil)

@@ -43,9 +43,8 @@ func selects(a address.Address, flow netip.AddrPort) bool {
 // flow. Other content, and damage, are for the second reading to report.
 func (s *fileSource) chooseFlow(file io.Reader) error {
 	all, selected := countFlows(file), map[netip.AddrPort]int{}
-	address := s.in.Address
 	for flow, datagrams := range all {
-		if selects(address, flow) {
+		if selects(s.in.Address, flow) {
 			selected[flow], s.flow = datagrams, address.Some(flow)
 		}
 	}

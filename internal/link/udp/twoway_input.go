@@ -12,6 +12,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/link/endpoint"
 	"github.com/dcp/dcp/internal/link/sock"
 

@@ -16,10 +16,10 @@ import (
 	"github.com/dcp/dcp/internal/twoway/subscribe"
 )
 
-func newSubscriptionServer(address address.Address) *subscribe.Server {
+func newSubscriptionServer(a address.Address) *subscribe.Server {
 	var secret [32]byte
 	rand.Read(secret[:])
-	return subscribe.NewServer(time.Now(), secret, address.Subscribers.Or(address.DefaultSubscribers))
+	return subscribe.NewServer(time.Now(), secret, a.Subscribers.Or(address.DefaultSubscribers))
 }
 
 // openServer binds the address of an output with end=server.
