@@ -45,7 +45,10 @@ func OpenInput(address Address, options InputOptions) (*Input, error) {
 	if err := address.CheckInput(); err != nil {
 		return nil, err
 	}
-	in := &Input{env: endpoint.NewInputEnv(address.parsed, endpoint.InputSettings(options))}
+	in := &Input{env: endpoint.NewInputEnv(address.parsed, endpoint.InputSettings{
+		MaxPacket: options.MaxPacket, Wait: options.Wait, NoRepair: options.NoRepair, KeepControl: options.KeepControl,
+		AwaitDevice: options.AwaitDevice, Log: options.Log, Network: options.Network,
+	})}
 	var err error
 	in.source, err = address.kind().openInput(in.env)
 	if err != nil {
@@ -70,10 +73,16 @@ func (in *Input) wrap(err error) error {
 // again on a regular file, which it then reads from the start.
 func (in *Input) Run(ctx context.Context, yield func([]Unit) bool) error {
 	in.env.Health.Resume()
-	err := in.source.Run(ctx, unwrap.Batches(in.env, func(units []Unit) bool {
+	var public []Unit
+	err := in.source.Run(ctx, unwrap.Batches(in.env, func(units []endpoint.Unit) bool {
 		in.env.Health.Moved()
 		defer in.env.CountUnits(uint64(len(units)))
-		return yield(units)
+		public = public[:0]
+		for i := range units {
+			u := &units[i]
+			public = append(public, Unit{Bytes: u.Bytes, Time: u.Time, Offset: u.Offset, Peer: u.Peer})
+		}
+		return yield(public)
 	}))
 	in.env.Health.End(err)
 	return in.wrap(err)
@@ -103,7 +112,7 @@ func (in *Input) Reply(peer netip.AddrPort, b []byte) error {
 func (in *Input) Place(unit Unit) string {
 	place := ""
 	if in.can.Place != nil {
-		place = in.can.Place(unit)
+		place = in.can.Place(endpoint.Unit{Offset: unit.Offset})
 	}
 	if place == "" && unit.Peer.IsValid() {
 		return "from " + unit.Peer.String()
@@ -137,7 +146,7 @@ func (in *Input) Stats() InputStats {
 	if in.can.TwoWay != nil {
 		stats.TwoWay = in.can.TwoWay()
 	}
-	return stats
+	return publicInputStats(stats)
 }
 
 // Close releases the endpoint. Call it after Run has returned.

@@ -48,7 +48,9 @@ func OpenOutput(address Address, options OutputOptions) (*Output, error) {
 		return nil, err
 	}
 	parsed := address.parsed
-	out := &Output{env: endpoint.NewOutputEnv(parsed, endpoint.OutputSettings(options)), maxUnit: parsed.MaxUnit(), framed: parsed.Framed()}
+	out := &Output{env: endpoint.NewOutputEnv(parsed, endpoint.OutputSettings{
+		Drop: options.Drop, Append: options.Append, AwaitDevice: options.AwaitDevice, Log: options.Log, Network: options.Network,
+	}), maxUnit: parsed.MaxUnit(), framed: parsed.Framed()}
 	var err error
 	out.destination, err = address.kind().openOutput(out.env)
 	if err != nil {
@@ -69,7 +71,8 @@ func (out *Output) wrap(err error) error {
 // Write queues one packet. The bytes must not change afterwards. An error other
 // than that of ctx means that the output has failed for good; a packet that a
 // network would not take is only counted as dropped.
-func (out *Output) Write(ctx context.Context, b Burst) error {
+func (out *Output) Write(ctx context.Context, burst Burst) error {
+	b := endpoint.Burst{Bytes: burst.Bytes, UnitSize: burst.UnitSize, Time: burst.Time, Period: burst.Period, Input: burst.Input, Inputs: burst.Inputs}
 	if len(b.Bytes) == 0 || b.UnitSize < 0 {
 		return out.wrap(errors.New("an empty packet"))
 	}
@@ -81,7 +84,7 @@ func (out *Output) Write(ctx context.Context, b Burst) error {
 }
 
 // frame returns a burst as the output's line codec sends it.
-func (out *Output) frame(b Burst) Burst {
+func (out *Output) frame(b endpoint.Burst) endpoint.Burst {
 	if !out.framed && out.can.Observe == nil {
 		return b
 	}
@@ -124,7 +127,7 @@ func (out *Output) Stats() OutputStats {
 	if out.can.TwoWay != nil {
 		stats.TwoWay = out.can.TwoWay()
 	}
-	return stats
+	return publicOutputStats(stats)
 }
 
 // Clients lists up to limit peers of a TCP output or a UDP server, those furthest
@@ -133,7 +136,10 @@ func (out *Output) Clients(limit int) []Client {
 	if out.can.Clients == nil {
 		return nil
 	}
-	all := out.can.Clients()
+	var all []Client
+	for _, client := range out.can.Clients() {
+		all = append(all, Client(client))
+	}
 	slices.SortStableFunc(all, func(a, b Client) int { return cmp.Compare(b.Queued, a.Queued) })
 	return all[:min(len(all), max(limit, 0))]
 }
