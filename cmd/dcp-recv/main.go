@@ -7,11 +7,11 @@ import (
 
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/cli/console"
-	"github.com/dcp/dcp/internal/relay"
+	"github.com/dcp/dcp/internal/relay/app"
 )
 
 func main() {
-	os.Exit(command.Run(relay.App(relay.End{
+	os.Exit(command.Run(app.New(app.End{
 		Name:    "dcp-recv",
 		Summary: "receive and repair a DCP stream (ETSI TS 102 821)",
 		Examples: `dcp-recv -i 'dcp.udp.pft://239.1.2.3:9998?interface=eth1' -o dcp.tcp://0.0.0.0:9999 -o today.fio

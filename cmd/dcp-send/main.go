@@ -7,11 +7,11 @@ import (
 
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/cli/console"
-	"github.com/dcp/dcp/internal/relay"
+	"github.com/dcp/dcp/internal/relay/app"
 )
 
 func main() {
-	os.Exit(command.Run(relay.App(relay.End{
+	os.Exit(command.Run(app.New(app.End{
 		Name:    "dcp-send",
 		Summary: "send a DRM or DAB stream by DCP (ETSI TS 102 821)",
 		Examples: `dcp-send -i gen:mdi -o 'dcp.udp.pft://239.1.2.3:9998?fec=2&interface=eth1&ttl=16'

@@ -40,3 +40,11 @@ func TestOutageIsStatedAgainForPacketsThatSurviveLess(t *testing.T) {
 		t.Fatal(log.String())
 	}
 }
+
+func TestDescribeCost(t *testing.T) {
+	// 1233 bytes at m=5 are 29 fragments of 53 bytes, each behind 16 of header.
+	got := describeCost(testenv.Must(transport.ParseAddress("a.pft?fec=5")), 1233, 400*time.Millisecond)
+	if want := "packets of 1233 bytes as 29 fragments of 69 bytes each, overhead 62.3%, 2.50 packets/s, 72.5 fragments/s, 40.0 kbit/s"; got != want {
+		t.Fatalf("got %s", got)
+	}
+}

@@ -5,25 +5,25 @@ import (
 	"time"
 )
 
-// An ending tells what waits for a reader that the job is to stop. Until then, the
+// An Ending tells what waits for a reader that the job is to stop. Until then, the
 // reader of a job that can wait may take as long as it likes.
-type ending struct {
-	// asked ends at a signal, a reload or --for, and overdue flushGrace later.
-	asked, overdue context.Context
+type Ending struct {
+	// Asked ends at a signal, a reload or --for, and Overdue FlushGrace later.
+	Asked, Overdue context.Context
 	ask            context.CancelFunc
 	// due is when --for runs out, or zero.
 	due time.Time
 }
 
-func newEnding() *ending {
+func newEnding() *Ending {
 	asked, ask := context.WithCancel(context.Background())
 	overdue, giveUp := context.WithCancel(context.Background())
-	context.AfterFunc(asked, func() { time.AfterFunc(flushGrace, giveUp) })
-	return &ending{asked: asked, overdue: overdue, ask: ask}
+	context.AfterFunc(asked, func() { time.AfterFunc(FlushGrace, giveUp) })
+	return &Ending{Asked: asked, Overdue: overdue, ask: ask}
 }
 
-// follow lets ctx and --for ask for the end, until stop is called.
-func (e *ending) follow(ctx context.Context) (stop func()) {
+// Follow lets ctx and --for ask for the end, until stop is called.
+func (e *Ending) Follow(ctx context.Context) (stop func()) {
 	cancel := func() {}
 	if !e.due.IsZero() {
 		ctx, cancel = context.WithDeadline(ctx, e.due)

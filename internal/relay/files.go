@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/dcp/dcp/internal/claim"
@@ -19,8 +20,8 @@ func (j Job) Files() (all []claim.File) {
 	add("input", claim.Input, j.Inputs...)
 	add("output", claim.Output, j.Outputs...)
 	add("tap", claim.Output, j.Tap)
-	if j.Report != "" {
-		all = append(all, claim.Path("report", j.Report, claim.Output))
+	if j.ReportPath != "" {
+		all = append(all, claim.Path("report", j.ReportPath, claim.Output))
 	}
 	return all
 }
@@ -28,4 +29,18 @@ func (j Job) Files() (all []claim.File) {
 // Ports returns the ports that the job keeps to itself.
 func (j Job) Ports() []claim.Port {
 	return slices.Concat(claim.Ports(j.Inputs, claim.Input), claim.Ports(j.Outputs, claim.Output))
+}
+
+// StdoutUser names what else the job writes to standard output, if anything.
+func (j Job) StdoutUser() string {
+	stdout := claim.Path("dump", "-", claim.Output)
+	for _, a := range j.Outputs {
+		if a.Path() != "" && claim.Path("output", a.Path(), claim.Output).Collides(stdout) {
+			return fmt.Sprintf("the output %q", a)
+		}
+	}
+	if j.ReportPath != "" && claim.Path("report", j.ReportPath, claim.Output).Collides(stdout) {
+		return "--report"
+	}
+	return ""
 }

@@ -16,8 +16,8 @@ import (
 	"github.com/dcp/dcp/pkg/transport"
 )
 
-// report may be called at any time, also while the run is being opened.
-func (r *run) report() report.Stream {
+// Report may be called at any time, also while the run is being opened.
+func (r *Run) Report() report.Stream {
 	idle := time.Since(r.started) - time.Duration(r.lastPacket.Load())
 	s := report.Stream{
 		State: report.Starting, Inputs: []report.Input{}, Outputs: []report.Output{},
@@ -32,7 +32,6 @@ func (r *run) report() report.Stream {
 		return s
 	}
 	r.addReceiver(&s, r.receiver.Stats())
-	s.Verify = r.verified()
 	s.Diagnosis = r.receiver.Diagnose()
 	if r.unconnected.Load() {
 		s.Diagnosis = nil
@@ -44,11 +43,15 @@ func (r *run) report() report.Stream {
 	for _, out := range r.sender.Stats() {
 		s.Outputs = append(s.Outputs, r.outputReport(out, ids))
 	}
-	if tap, tapped := r.tapStats(); tapped {
-		tap.Kind = r.Tap.Kind()
-		out := r.outputReport(tap, ids)
-		out.Tap = true
-		s.Outputs = append(s.Outputs, out)
+	for _, o := range r.observers {
+		if o.Report != nil {
+			o.Report(&s)
+		}
+		if o.TapStats != nil {
+			out := r.outputReport(o.TapStats(), ids)
+			out.Tap = true
+			s.Outputs = append(s.Outputs, out)
+		}
 	}
 	return s
 }
@@ -67,7 +70,7 @@ func (n numbering) id(address string) string {
 	return address
 }
 
-func (r *run) addReceiver(s *report.Stream, stats dcp.ReceiverStats) {
+func (r *Run) addReceiver(s *report.Stream, stats dcp.ReceiverStats) {
 	report.CopyCounts(s, stats)
 	report.CopyCounts(&s.Packets, stats)
 	report.CopyCounts(&s.Reassembly, stats.Reassembly)
@@ -80,8 +83,8 @@ func (r *run) addReceiver(s *report.Stream, stats dcp.ReceiverStats) {
 	}
 }
 
-func (r *run) releaseReport(s dcp.ReleaseStats) *report.Release {
-	if !r.timed() {
+func (r *Run) releaseReport(s dcp.ReleaseStats) *report.Release {
+	if !r.Timed() {
 		return nil
 	}
 	rep := &report.Release{
@@ -94,7 +97,7 @@ func (r *run) releaseReport(s dcp.ReleaseStats) *report.Release {
 	return rep
 }
 
-func (r *run) inputReport(in dcp.InputStats, ids numbering) report.Input {
+func (r *Run) inputReport(in dcp.InputStats, ids numbering) report.Input {
 	rep := report.Input{Endpoint: r.endpointReport(in.Address, in.Health, ids), Faults: in.Faults, LagSeconds: seconds(in.Lag), Active: in.Active}
 	report.CopyCounts(&rep, in)
 	if in.ForeignPeer.IsValid() {
@@ -110,7 +113,7 @@ func (r *run) inputReport(in dcp.InputStats, ids numbering) report.Input {
 	return rep
 }
 
-func (r *run) endpointReport(address string, h transport.Health, ids numbering) report.Endpoint {
+func (r *Run) endpointReport(address string, h transport.Health, ids numbering) report.Endpoint {
 	return report.Endpoint{
 		ID: ids.id(address), Address: address, State: string(h.State), Since: h.Since,
 		IdleSeconds: seconds(time.Since(cmp.Or(h.LastUnit, h.Since, r.started))),
@@ -118,7 +121,7 @@ func (r *run) endpointReport(address string, h transport.Health, ids numbering) 
 	}
 }
 
-func (r *run) outputReport(out dcp.OutputStats, ids numbering) report.Output {
+func (r *Run) outputReport(out dcp.OutputStats, ids numbering) report.Output {
 	endpoint := r.endpointReport(out.Address, out.Health, ids)
 	if out.Err != nil {
 		endpoint.State, endpoint.LastError = string(transport.Failed), out.Err.Error()
@@ -139,7 +142,7 @@ func (r *run) outputReport(out dcp.OutputStats, ids numbering) report.Output {
 }
 
 // describe says what a packet carries. info is the text item of ETSI TS 102 820.
-func (r *run) describe(p dcp.Packet) *report.Payload {
+func (r *Run) describe(p dcp.Packet) *report.Payload {
 	const maxInfo = 200
 	payload := &report.Payload{Size: len(p.Bytes)}
 	if p.Type != af.TypeTAG {
@@ -150,7 +153,7 @@ func (r *run) describe(p dcp.Packet) *report.Payload {
 	info, _ := tag.Find(p.Payload, "info")
 	payload.Protocol = console.Printable(protocol.Name)
 	payload.Info = console.Printable(strings.TrimRight(string(info.Value[:min(len(info.Value), maxInfo)]), "\x00"))
-	if frame, known := mdi.Inspect(p.Payload); known && (r.speed() == 1 || r.onlyLinksIn()) {
+	if frame, known := mdi.Inspect(p.Payload); known && (r.Speed() == 1 || r.OnlyLinksIn()) {
 		payload.NominalRate = 1 / frame.Period.Seconds()
 	}
 	return payload

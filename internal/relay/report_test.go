@@ -49,7 +49,7 @@ func TestEveryCountOfTheReportIsFilled(t *testing.T) {
 	var sent dcp.OutputStats
 	setCounts(reflect.ValueOf(&received).Elem())
 	setCounts(reflect.ValueOf(&sent).Elem())
-	var r run
+	var r Run
 	r.Timing.Release = true
 	var s report.Stream
 	r.addReceiver(&s, received)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"log/slog"
 	"slices"
@@ -11,6 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/cli/console"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/text/setting"
@@ -18,27 +20,29 @@ import (
 	"github.com/dcp/dcp/pkg/transport"
 )
 
-// flushGrace is how long a peer that has stopped reading can hold up the exit.
-const flushGrace = 2 * time.Second
+// FlushGrace is how long a peer that has stopped reading can hold up the exit.
+const FlushGrace = 2 * time.Second
 
-// A streamConsole is the process's console, with the log of one stream.
-type streamConsole struct {
+// A Console is the process's console, with the log of one stream.
+type Console struct {
 	*console.Console
 	Log *slog.Logger
 }
 
-// A run is a Job with its endpoints open.
-type run struct {
+// A Run is a Job with its endpoints open.
+type Run struct {
 	Job
-	console   streamConsole
+	Console   Console
 	receiver  *dcp.Receiver
 	sender    *dcp.Sender
 	started   time.Time
-	observers []observer
-	ending    *ending
-	// keepsSender, unless nil, is asked at the end whether the sender is to stay
+	observers []Observer
+	source    Source
+	intake    intake
+	Ending    *Ending
+	// KeepsSender, unless nil, is asked at the end whether the sender is to stay
 	// open for another run.
-	keepsSender func(inputFailed bool) bool
+	KeepsSender func(inputFailed bool) bool
 
 	// The rest is for reports, which are made at any time.
 	opened atomic.Bool
@@ -48,25 +52,28 @@ type run struct {
 	payload     atomic.Pointer[report.Payload]
 }
 
-func newRun(j Job, out streamConsole) *run {
-	return &run{Job: j, console: out, started: time.Now(), ending: newEnding()}
+// NewRun returns a run that has opened nothing.
+func NewRun(j Job, out Console) *Run {
+	return &Run{Job: j, Console: out, started: time.Now(), Ending: newEnding()}
 }
 
-// open takes the inputs first, so that a mistake there touches no output.
+// Open takes the inputs first, so that a mistake there touches no output.
 // openSender is given the addresses of the outputs.
-func (r *run) open(openSender func(dcp.SenderConfig, ...transport.Address) (*dcp.Sender, error)) (err error) {
-	if err := r.openObservers(); err != nil {
-		return err
+func (r *Run) Open(openSender func(dcp.SenderConfig, ...transport.Address) (*dcp.Sender, error)) (err error) {
+	for _, prepare := range []func() error{r.unfoldTaps, r.openObservers, r.openSteps} {
+		if err := prepare(); err != nil {
+			return err
+		}
 	}
-	config := dcp.ReceiverConfig{MaxPacket: r.MaxPacket, Profile: r.Profile, Replay: r.replayConfig(), Tap: r.tap(), Log: r.console.Log}
-	config.Network, config.Clock, config.SettingNames = r.network, r.clock, setting.Flags()
-	r.apply(&config)
+	config := dcp.ReceiverConfig{MaxPacket: r.MaxPacket, Profile: r.Profile, Replay: r.ReplayConfig(), Tap: r.tap(), Log: r.Console.Log}
+	config.Network, config.Clock, config.SettingNames = r.Network, r.Clock, setting.Flags()
+	config.Wait, config.Sources, config.Timing = r.Wait, r.Sources, r.Timing
 	r.receiver, err = dcp.OpenReceiver(config, r.Inputs...)
 	if err != nil {
 		return err
 	}
-	senderConfig := r.senderConfig()
-	senderConfig.Log = r.console.Log
+	senderConfig := r.SenderConfig()
+	senderConfig.Log = r.Console.Log
 	r.sender, err = openSender(senderConfig, r.Outputs...)
 	if err != nil {
 		return errors.Join(err, r.receiver.Close())
@@ -75,26 +82,55 @@ func (r *run) open(openSender func(dcp.SenderConfig, ...transport.Address) (*dcp
 	return nil
 }
 
-// finish ends a run, whether it was opened or not, and returns its last report.
-func (r *run) finish(err error) (report.Stream, error) {
-	if r.drops() || r.liveLink() {
-		r.ending.ask() // a live job waits for no reader
+// unfoldTaps turns an input that is a tap back into the inputs that it recorded.
+func (r *Run) unfoldTaps() error {
+	var inputs []transport.Address
+	for _, a := range r.Inputs {
+		inputs = append(inputs, a.TapInputs()...)
 	}
-	err = errors.Join(err, r.finishObservers())
-	last := r.report()
-	last.Analysis = r.analysis
+	r.Inputs = inputs
+	if len(inputs) > MaxEndpoints {
+		return command.Usage(fmt.Sprintf("the limit is %d inputs, counting each that a tap has recorded", MaxEndpoints))
+	}
+	return nil
+}
+
+// Opened reports whether Open has succeeded.
+func (r *Run) Opened() bool { return r.opened.Load() }
+
+// Stats returns the receiver's counts, at any time once the run is open.
+func (r *Run) Stats() dcp.ReceiverStats { return r.receiver.Stats() }
+
+// ChangeInputs gives an open run other links to read.
+func (r *Run) ChangeInputs(inputs []transport.Address) error {
+	return r.receiver.ChangeInputs(inputs...)
+}
+
+// LastPacket returns when the last packet came, or else when the run began.
+func (r *Run) LastPacket() time.Time { return r.started.Add(time.Duration(r.lastPacket.Load())) }
+
+// SilentSince carries on the silence of an earlier run.
+func (r *Run) SilentSince(lastPacket time.Time) { r.lastPacket.Store(int64(lastPacket.Sub(r.started))) }
+
+// Finish ends a run, whether it was opened or not, and returns its last report.
+func (r *Run) Finish(err error) (report.Stream, error) {
+	if r.Drops() || r.LiveLink() {
+		r.Ending.ask() // a live job waits for no reader
+	}
+	err = errors.Join(err, r.FinishObservers())
+	last := r.Report()
 	last.State = report.Finished
 	if err != nil {
 		last.State, last.Error = report.Failed, err.Error()
 	}
 	if err == nil || last.Packets.Delivered > 0 {
-		summarise(last, r.console.Log)
+		summarise(last, r.Console.Log)
 	}
 	return last, err
 }
 
-// relay goes on until the inputs end, the job's limits are reached or ctx ends.
-func (r *run) relay(ctx context.Context) error {
+// Relay goes on until the inputs end, the job's limits are reached or ctx ends.
+func (r *Run) Relay(ctx context.Context) error {
 	// reading ends first. flushing goes on for as long as the outputs move.
 	reading, stopReading := context.WithCancel(ctx)
 	defer stopReading()
@@ -104,19 +140,19 @@ func (r *run) relay(ctx context.Context) error {
 	context.AfterFunc(reading, r.receiver.Stop)
 	defer context.AfterFunc(ctx, startGrace)()
 	if r.For != 0 {
-		r.ending.due = time.Now().Add(r.For)
+		r.Ending.due = time.Now().Add(r.For)
 		defer time.AfterFunc(r.For, func() { stopReading(); startGrace() }).Stop()
 	}
-	defer r.ending.follow(ctx)()
+	defer r.Ending.Follow(ctx)()
 	go r.watchSilence(reading)
 
 	inputFailed, err := r.copy(reading, flushing)
-	if r.drops() {
+	if r.Drops() {
 		startGrace()
 	}
 	var closeErr error
 	switch {
-	case r.keepsSender != nil && r.keepsSender(inputFailed):
+	case r.KeepsSender != nil && r.KeepsSender(inputFailed):
 	case err != nil || r.unconnected.Load():
 		closeErr = r.sender.Abandon(flushing)
 	default:
@@ -125,13 +161,13 @@ func (r *run) relay(ctx context.Context) error {
 	return cmp.Or(err, closeErr, r.receiver.Close())
 }
 
-func (r *run) copy(reading, flushing context.Context) (inputFailed bool, err error) {
-	if !r.liveInput() {
+func (r *Run) copy(reading, flushing context.Context) (inputFailed bool, err error) {
+	if !r.LiveInput() {
 		if slices.ContainsFunc(r.Outputs, func(a transport.Address) bool { return a.Kind() == transport.TCP }) {
-			r.console.Log.Info("the stream starts when every TCP output has a connection")
+			r.Console.Log.Info("the stream starts when every TCP output has a connection")
 		}
 		if slices.ContainsFunc(r.Outputs, func(a transport.Address) bool { return a.BySubscription(false) }) {
-			r.console.Log.Info("the stream starts when every UDP server has a subscriber")
+			r.Console.Log.Info("the stream starts when every UDP server has a subscriber")
 		}
 		r.unconnected.Store(true)
 		if r.sender.AwaitConnections(reading) != nil {
@@ -139,31 +175,18 @@ func (r *run) copy(reading, flushing context.Context) (inputFailed bool, err err
 		}
 		r.unconnected.Store(false)
 	}
-	opening := announcer{log: r.console.Log, outputs: r.Outputs}
+	opening := announcer{log: r.Console.Log, outputs: r.Outputs}
 	defer opening.announce()
-	var nextLook time.Duration
-	for n := int64(0); r.Count == 0 || n < r.Count; n++ {
-		packet, err := r.receiver.Receive(flushing)
+	for {
+		packet, err := r.source(flushing)
 		if err != nil {
-			return unlessEnd(err) != nil, unlessEnd(err)
+			return r.intake.failed, unlessEnd(err)
 		}
-		now := time.Since(r.started)
-		r.lastPacket.Store(int64(now))
-		if now >= nextLook {
-			r.payload.Store(r.describe(packet))
-			nextLook = now + time.Second
-		}
-		err = r.observe(packet)
-		if err == nil {
-			opening.observe(packet)
-			err = r.sender.Relay(flushing, packet)
-		}
-		if err != nil {
+		opening.observe(packet)
+		if err := r.sender.Relay(flushing, packet); err != nil {
 			return false, unlessEnd(err)
 		}
-		r.receiver.Recycle(packet)
 	}
-	return false, nil
 }
 
 func unlessEnd(err error) error {
@@ -173,27 +196,27 @@ func unlessEnd(err error) error {
 	return err
 }
 
-// awaitStall returns when ctx ends, or no output has moved for flushGrace.
+// awaitStall returns when ctx ends, or no output has moved for FlushGrace.
 func awaitStall(ctx context.Context, sender *dcp.Sender) {
 	still := func(a, b dcp.OutputStats) bool {
 		return a.Bytes == b.Bytes && a.Queued == b.Queued && a.Dropped == b.Dropped && a.LastUnit.Equal(b.LastUnit)
 	}
 	var before []dcp.OutputStats
-	for moved := time.Now(); len(sender.Stats()) == 0 || time.Since(moved) < flushGrace; {
+	for moved := time.Now(); len(sender.Stats()) == 0 || time.Since(moved) < FlushGrace; {
 		if now := sender.Stats(); !slices.EqualFunc(now, before, still) {
 			before, moved = now, time.Now()
 		}
 		select {
 		case <-ctx.Done():
 			return
-		case <-time.After(flushGrace / 20):
+		case <-time.After(FlushGrace / 20):
 		}
 	}
 }
 
 // watchSilence says why nothing is delivered, soon and then once a minute.
-func (r *run) watchSilence(ctx context.Context) {
-	for pause := 3 * time.Second; r.liveInput(); pause = time.Minute {
+func (r *Run) watchSilence(ctx context.Context) {
+	for pause := 3 * time.Second; r.LiveInput(); pause = time.Minute {
 		select {
 		case <-ctx.Done():
 			return
@@ -204,7 +227,7 @@ func (r *run) watchSilence(ctx context.Context) {
 			return
 		}
 		for _, reason := range reasons {
-			r.console.Log.Warn("nothing delivered yet from " + reason)
+			r.Console.Log.Warn("nothing delivered yet from " + reason)
 		}
 	}
 }

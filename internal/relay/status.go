@@ -1,7 +1,6 @@
 package relay
 
 import (
-	"context"
 	"fmt"
 	"time"
 
@@ -18,18 +17,19 @@ type sample struct {
 
 // A statusLine makes the line that a terminal shows.
 type statusLine struct {
-	run     *run
+	run     *Run
 	samples []sample
 }
 
-func (r *run) relayWithStatusLine(ctx context.Context) error {
-	if !r.dumpsToTerminal() {
-		defer r.console.Watch(r.newStatusLine().line)()
+// ShowStatusLine keeps a line on the terminal up to date, until hide is called.
+func (r *Run) ShowStatusLine() (hide func()) {
+	if r.NoStatusLine {
+		return func() {}
 	}
-	return r.relay(ctx)
+	return r.Console.Watch(r.newStatusLine().line)
 }
 
-func (r *run) newStatusLine() *statusLine {
+func (r *Run) newStatusLine() *statusLine {
 	return &statusLine{run: r, samples: []sample{{at: r.started}}}
 }
 

@@ -12,7 +12,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/dcp/dcp/internal/relay"
+	"github.com/dcp/dcp/internal/relay/app"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/transport"
@@ -41,7 +41,7 @@ func live(t *testing.T, s *scenario) *record {
 }
 
 func (n *network) runDay() error {
-	job, err := relay.Embed(relay.Host{Network: &host{network: n, number: siteHost}, Clock: n, Log: slog.New(slog.NewTextHandler(n, nil))}, n.args()...)
+	job, err := app.Embed(app.Host{Network: &host{network: n, number: siteHost}, Clock: n, Log: slog.New(slog.NewTextHandler(n, nil))}, n.args()...)
 	if err != nil {
 		return err
 	}

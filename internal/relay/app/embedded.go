@@ -1,4 +1,4 @@
-package relay
+package app
 
 import (
 	"context"
@@ -9,6 +9,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/dcp/dcp/internal/monitor/report"
+	"github.com/dcp/dcp/internal/relay"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/transport"
 )
@@ -23,7 +24,7 @@ type Host struct {
 
 // An Embedded job is one stream of dcp-send or dcp-recv without the process around
 // it, for a simulation.
-type Embedded struct{ run *run }
+type Embedded struct{ run *relay.Run }
 
 // Embed opens the job that the flags of a stream describe.
 func Embed(host Host, args ...string) (Embedded, error) {
@@ -39,22 +40,22 @@ func Embed(host Host, args ...string) (Embedded, error) {
 	if err != nil {
 		return Embedded{}, err
 	}
-	job.network, job.clock = host.Network, host.Clock
-	r := newRun(job, streamConsole{Log: host.Log})
-	if err := r.open(dcp.OpenSender); err != nil {
-		return Embedded{}, errors.Join(err, r.finishObservers())
+	job.Network, job.Clock = host.Network, host.Clock
+	r := relay.NewRun(job, relay.Console{Log: host.Log})
+	if err := r.Open(dcp.OpenSender); err != nil {
+		return Embedded{}, errors.Join(err, r.FinishObservers())
 	}
 	return Embedded{r}, nil
 }
 
 // Run relays until the inputs end, the job's limits are reached or ctx ends.
 func (e Embedded) Run(ctx context.Context) error {
-	_, err := e.run.finish(e.run.relay(ctx))
+	_, err := e.run.Finish(e.run.Relay(ctx))
 	return err
 }
 
 // Stats returns the receiver's counts. It may be called at any time.
-func (e Embedded) Stats() dcp.ReceiverStats { return e.run.receiver.Stats() }
+func (e Embedded) Stats() dcp.ReceiverStats { return e.run.Stats() }
 
 // Report returns the stream's report. It may be called at any time.
-func (e Embedded) Report() report.Stream { return e.run.report() }
+func (e Embedded) Report() report.Stream { return e.run.Report() }

@@ -1,4 +1,4 @@
-package relay
+package observe
 
 import (
 	"github.com/dcp/dcp/internal/inspect/analyze"

@@ -1,4 +1,4 @@
-package relay
+package app
 
 import (
 	"errors"
@@ -9,21 +9,22 @@ import (
 	"github.com/dcp/dcp/internal/claim"
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/cli/console"
+	"github.com/dcp/dcp/internal/relay"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/transport"
 )
 
-// maxEndpoints is the most inputs, and the most outputs, of one job.
-const maxEndpoints = 64
-
-// Validate reports what is wrong with the job. It opens nothing.
-func (j Job) Validate() error {
-	if len(j.Inputs) > maxEndpoints || len(j.Outputs) > maxEndpoints {
-		return command.Usage(fmt.Sprintf("the limit is %d inputs and %[1]d outputs", maxEndpoints))
+// validate reports what is wrong with the job. It opens nothing.
+func validate(j relay.Job, groups []group) error {
+	if len(j.Inputs) > relay.MaxEndpoints || len(j.Outputs) > relay.MaxEndpoints {
+		return command.Usage(fmt.Sprintf("the limit is %d inputs and %[1]d outputs", relay.MaxEndpoints))
 	}
-	errs := []error{j.checkRedundancy(), j.checkReplay(), j.checkInspection()}
+	var errs []error
+	for _, g := range groups {
+		errs = append(errs, g.Check(j))
+	}
 	for _, a := range j.Inputs {
-		errs = append(errs, j.checkInput(a))
+		errs = append(errs, checkInput(j, a))
 	}
 	for _, a := range j.Outputs {
 		errs = append(errs, dcp.SenderConfig{Profile: j.Profile}.Check(a), checkTerminal(a))
@@ -38,7 +39,7 @@ func checkTerminal(output transport.Address) error {
 	return nil
 }
 
-func (j Job) checkInput(a transport.Address) error {
+func checkInput(j relay.Job, a transport.Address) error {
 	if a.Kind() != transport.Generator {
 		return a.CheckInput()
 	}
@@ -50,8 +51,8 @@ func (j Job) checkInput(a transport.Address) error {
 	return in.Close()
 }
 
-// Warnings returns an error if any address has a parameter that is ignored.
-func (j Job) Warnings() error {
+// warnings returns an error if any address has a parameter that is ignored.
+func warnings(j relay.Job) error {
 	var errs []error
 	for _, a := range slices.Concat(j.Inputs, j.Outputs, []transport.Address{j.Tap}) {
 		for _, warning := range a.Warnings() {

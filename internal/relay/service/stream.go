@@ -1,4 +1,4 @@
-package relay
+package service
 
 import (
 	"context"
@@ -9,19 +9,20 @@ import (
 
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/monitor/report"
+	"github.com/dcp/dcp/internal/relay"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/transport"
 )
 
 const firstRetry, lastRetry = 250 * time.Millisecond, 8 * time.Second
 
-// A stream keeps one job of a config file going, through failures and reloads.
+// A stream keeps one job going, through failures and reloads.
 type stream struct {
 	name    string
-	console streamConsole
+	console relay.Console
 	stop    context.CancelFunc
 	stopped chan struct{}
-	given   streamPlan // the latest, for the service to compare with
+	given   StreamPlan // the latest, for the service to compare with
 	// again means that even the same plan is to be given once more.
 	again   atomic.Bool
 	orders  chan order
@@ -31,7 +32,7 @@ type stream struct {
 	order
 	pause time.Duration
 	// working is the last plan that opened, to go back to if a new one does not.
-	working streamPlan
+	working StreamPlan
 	// lastPacket outlives a run, so that reopening does not hide a silence.
 	lastPacket time.Time
 	// sender outlives a run that another will follow, and so do its clients and files.
@@ -39,7 +40,7 @@ type stream struct {
 	senderConfig dcp.SenderConfig
 
 	mu      sync.Mutex
-	run     *run          // nil between runs
+	run     *relay.Run    // nil between runs
 	last    report.Stream // of the run before
 	trouble string
 	over    bool
@@ -47,21 +48,24 @@ type stream struct {
 
 // An order is a plan, and what to call when it has been tried.
 type order struct {
-	streamPlan
+	StreamPlan
 	tried func()
 }
 
-func startStream(ctx context.Context, name string, out streamConsole, settled chan<- struct{}) *stream {
+func newStream(name string, out relay.Console, settled chan<- struct{}) *stream {
 	s := &stream{name: name, console: out, stopped: make(chan struct{}), orders: make(chan order, 1), settled: settled}
-	s.last = newRun(Job{}, out).report()
+	s.last = relay.NewRun(relay.Job{}, out).Report()
+	return s
+}
+
+func (s *stream) start(ctx context.Context) {
 	ctx, s.stop = context.WithCancel(ctx)
 	go s.supervise(ctx)
-	return s
 }
 
 // want gives the stream a plan, in place of any that it has not yet taken. It
 // returns a channel that is closed when the plan has been tried.
-func (s *stream) want(p streamPlan) <-chan struct{} {
+func (s *stream) want(p StreamPlan) <-chan struct{} {
 	tried := make(chan struct{})
 	select {
 	case <-s.orders:
@@ -92,8 +96,8 @@ func (s *stream) report() report.Stream {
 	s.mu.Lock()
 	r, rep, trouble := s.run, s.last, s.trouble
 	s.mu.Unlock()
-	if r != nil && (r.opened.Load() || trouble == "") {
-		rep = r.report()
+	if r != nil && (r.Opened() || trouble == "") {
+		rep = r.Report()
 	}
 	rep.Name, rep.Error = s.name, trouble
 	return rep
@@ -135,7 +139,7 @@ func (s *stream) supervise(ctx context.Context) {
 			continue
 		}
 		s.closeSender()
-		s.working, s.lastPacket = streamPlan{}, time.Time{}
+		s.working, s.lastPacket = StreamPlan{}, time.Time{}
 		s.update(func() { s.over = len(s.orders) == 0 })
 		select {
 		case s.settled <- struct{}{}:
@@ -149,19 +153,19 @@ func (s *stream) supervise(ctx context.Context) {
 // what it has written.
 func (s *stream) attempt(ctx context.Context) (again bool) {
 	for {
-		if len(s.job.Inputs) == 0 && !s.standBy(ctx) {
+		if len(s.Job.Inputs) == 0 && !s.standBy(ctx) {
 			return false
 		}
 		r, err := s.open()
 		replaced := false
-		again = s.job.anyLink()
+		again = s.Job.AnyLink()
 		if err == nil {
 			replaced, again, err = s.follow(ctx, r)
-			s.lastPacket = r.started.Add(time.Duration(r.lastPacket.Load()))
+			s.lastPacket = r.LastPacket()
 		}
-		stopFollowing := r.ending.follow(ctx)
-		last, err := r.finish(err)
-		err = errors.Join(err, command.WriteReport(r.ending.asked, r.Report, last))
+		stopFollowing := r.Ending.Follow(ctx)
+		last, err := r.Finish(err)
+		err = errors.Join(err, command.WriteReport(r.Ending.Asked, r.ReportPath, last))
 		stopFollowing()
 		if replaced && ctx.Err() == nil {
 			if err != nil {
@@ -171,7 +175,7 @@ func (s *stream) attempt(ctx context.Context) (again bool) {
 		}
 		s.update(func() { s.run, s.last = nil, last })
 		switch {
-		case err == nil && r.opened.Load() && ctx.Err() != nil: // a change that never worked stays on record
+		case err == nil && r.Opened() && ctx.Err() != nil: // a change that never worked stays on record
 		case again:
 			s.note(err, "the stream has failed, and will be tried again")
 		default:
@@ -183,14 +187,14 @@ func (s *stream) attempt(ctx context.Context) (again bool) {
 
 // standBy keeps the outputs of a plan without inputs, until the next order comes.
 func (s *stream) standBy(ctx context.Context) (ordered bool) {
-	s.working = (streamPlan{})
+	s.working = (StreamPlan{})
 	if s.sender != nil {
-		_ = s.setOutputs(s.job.Outputs) // one that does not open is for the next plan to report
+		_ = s.setOutputs(s.Job.Outputs) // one that does not open is for the next plan to report
 	}
 	s.tried()
 	select {
 	case s.order = <-s.orders:
-		return len(s.job.Inputs) > 0 || s.standBy(ctx)
+		return len(s.Job.Inputs) > 0 || s.standBy(ctx)
 	case <-ctx.Done():
 		return false
 	}
@@ -198,17 +202,17 @@ func (s *stream) standBy(ctx context.Context) (ordered bool) {
 
 // open falls back on the working plan, so that a mistake takes no link off the air.
 // It leaves the change to the next reload, since each try can cost packets.
-func (s *stream) open() (*run, error) {
-	r, err := s.openRun(s.job)
+func (s *stream) open() (*relay.Run, error) {
+	r, err := s.openRun(s.Job)
 	if err == nil {
-		s.working = s.streamPlan
+		s.working = s.StreamPlan
 		s.note(nil, "")
 	}
-	if err == nil || !s.working.job.liveLink() || s.working.equal(s.streamPlan) {
+	if err == nil || !s.working.Job.LiveLink() || s.working.equal(s.StreamPlan) {
 		return r, err
 	}
-	err = errors.Join(err, r.finishObservers())
-	r, oldErr := s.openRun(s.working.job)
+	err = errors.Join(err, r.FinishObservers())
+	r, oldErr := s.openRun(s.working.Job)
 	if oldErr != nil {
 		return r, err
 	}
@@ -217,29 +221,29 @@ func (s *stream) open() (*run, error) {
 	return r, nil
 }
 
-func (s *stream) openRun(job Job) (*run, error) {
-	r := newRun(job, s.console)
+func (s *stream) openRun(job relay.Job) (*relay.Run, error) {
+	r := relay.NewRun(job, s.console)
 	if !s.lastPacket.IsZero() {
-		r.lastPacket.Store(int64(s.lastPacket.Sub(r.started)))
+		r.SilentSince(s.lastPacket)
 	}
 	s.update(func() { s.run = r })
-	return r, r.open(s.openSender)
+	return r, r.Open(s.openSender)
 }
 
 // follow relays, and carries out orders meanwhile. replaced means that it ended the
 // run for an order that needs a new one, and inputFailed that a new one may work.
-func (s *stream) follow(ctx context.Context, r *run) (replaced, inputFailed bool, err error) {
+func (s *stream) follow(ctx context.Context, r *relay.Run) (replaced, inputFailed bool, err error) {
 	running, endRun := context.WithCancel(ctx)
 	defer endRun()
 	var replacing atomic.Bool
 	kept := false
-	r.keepsSender = func(failed bool) bool {
-		inputFailed = failed && r.liveLink()
+	r.KeepsSender = func(failed bool) bool {
+		inputFailed = failed && r.LiveLink() && r.Lasting
 		kept = replacing.Load() || inputFailed
 		return kept
 	}
 	ended := make(chan error)
-	go func() { ended <- r.relay(running) }()
+	go func() { ended <- r.Relay(running) }()
 
 	var retry <-chan time.Time
 	for opened := s.working; ; {
@@ -254,26 +258,26 @@ func (s *stream) follow(ctx context.Context, r *run) (replaced, inputFailed bool
 		case <-retry:
 		}
 		retry = nil
-		if replacing.Load() || !opened.canBecome(s.streamPlan) {
+		if replacing.Load() || !opened.canBecome(s.StreamPlan) {
 			replacing.Store(true)
 			endRun()
 			continue
 		}
-		err := s.setOutputs(s.job.Outputs)
-		if s.job.onlyLinksIn() {
-			err = errors.Join(err, r.receiver.ChangeInputs(s.job.Inputs...))
+		err := s.setOutputs(s.Job.Outputs)
+		if s.Job.OnlyLinksIn() {
+			err = errors.Join(err, r.ChangeInputs(s.Job.Inputs))
 		}
 		s.note(err, "a change has failed, and will be tried again")
 		if err != nil {
 			retry = s.retry()
 		} else {
-			s.working = s.streamPlan
+			s.working = s.StreamPlan
 		}
 	}
 }
 
 func (s *stream) setOutputs(addresses []transport.Address) error {
-	flushing, cancel := context.WithTimeout(context.Background(), flushGrace)
+	flushing, cancel := context.WithTimeout(context.Background(), relay.FlushGrace)
 	defer cancel()
 	return s.sender.ChangeOutputs(flushing, addresses...)
 }
@@ -293,7 +297,7 @@ func (s *stream) closeSender() {
 	if s.sender == nil {
 		return
 	}
-	flushing, cancel := context.WithTimeout(context.Background(), flushGrace)
+	flushing, cancel := context.WithTimeout(context.Background(), relay.FlushGrace)
 	defer cancel()
 	if err := s.sender.Abandon(flushing); err != nil {
 		s.console.Log.Error(err.Error())

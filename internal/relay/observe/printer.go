@@ -1,4 +1,4 @@
-package relay
+package observe
 
 import (
 	"bytes"
@@ -11,6 +11,8 @@ import (
 	"sync"
 	"syscall"
 	"time"
+
+	"github.com/dcp/dcp/internal/relay"
 )
 
 // maxUnprinted is how many bytes of a dump may wait for a slow reader.
@@ -124,7 +126,7 @@ func (p *printer) ended() error {
 	return nil
 }
 
-// close writes what is queued. An impatient printer gives a stuck reader flushGrace.
+// close writes what is queued. An impatient printer gives a stuck reader FlushGrace.
 func (p *printer) close() error {
 	p.mu.Lock()
 	p.closed = true
@@ -134,7 +136,7 @@ func (p *printer) close() error {
 	for writing := true; writing && !stuck; {
 		select {
 		case _, writing = <-p.wrote:
-		case <-time.After(flushGrace):
+		case <-time.After(relay.FlushGrace):
 			stuck = p.impatient()
 		}
 	}

@@ -1,4 +1,4 @@
-package relay
+package app
 
 import (
 	"testing"
@@ -21,8 +21,8 @@ func TestOnlyPortsThatCannotBeSharedFailTheCheck(t *testing.T) {
 		{"in = 'tcp://mux:9'", "in = 'tcp://mux:9'"}:                            false,
 	} {
 		p, err := loadPlan(testenv.File(t, "dcp.toml", []byte("[stream.a]\n"+tables[0]+"\n[stream.b]\n"+tables[1])), "")
-		if err != nil || (p.warnings != nil) != shared {
-			t.Errorf("%q gives %v and %v", tables, err, p.warnings)
+		if err != nil || (p.Warnings != nil) != shared {
+			t.Errorf("%q gives %v and %v", tables, err, p.Warnings)
 		}
 	}
 }

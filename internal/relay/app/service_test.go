@@ -1,4 +1,4 @@
-package relay
+package app
 
 import (
 	"io"
@@ -8,18 +8,19 @@ import (
 
 	"github.com/dcp/dcp/internal/cli/console"
 	"github.com/dcp/dcp/internal/monitor/report"
+	"github.com/dcp/dcp/internal/relay/service"
 	"github.com/dcp/dcp/internal/testenv"
 )
 
 // This runs in the test's own process, where the race detector sees the supervisor.
 func TestStreamFollowsEachPlanWhileItIsWatched(t *testing.T) {
 	t.Chdir(t.TempDir())
-	s := &service{process: newProcess(processOptions{}, console.NewJSON(io.Discard, slog.LevelInfo)), settled: make(chan struct{}, 1)}
+	s := service.New(t.Context(), service.Options{}, console.NewJSON(io.Discard, slog.LevelInfo))
 	done := make(chan struct{})
 	var watching sync.WaitGroup
 	watching.Go(func() {
 		testenv.Eventually(t, "the end", func() bool {
-			s.report()
+			s.Report()
 			select {
 			case <-done:
 				return true
@@ -28,7 +29,7 @@ func TestStreamFollowsEachPlanWhileItIsWatched(t *testing.T) {
 			}
 		})
 	})
-	defer func() { stopAll(s.current()); close(done); watching.Wait() }()
+	defer func() { s.Stop(); close(done); watching.Wait() }()
 
 	const signal, link = "in = 'gen:test?rate=500'\nspeed = 1\n", "in = ['udp://127.0.0.1:0'"
 	for _, step := range []struct {
@@ -45,9 +46,9 @@ func TestStreamFollowsEachPlanWhileItIsWatched(t *testing.T) {
 		{link + "]", report.Starting, 1, 0},
 		{link + ", 'tcp://127.0.0.1:0?end=server']\nout = 'b.fio'", report.Starting, 2, 1},
 	} {
-		s.apply(t.Context(), testenv.Must(loadPlan(testenv.File(t, "dcp.toml", []byte("[stream.a]\n"+step.table)), "")))
+		s.Apply(testenv.Must(loadPlan(testenv.File(t, "dcp.toml", []byte("[stream.a]\n"+step.table)), "")))
 		testenv.Eventually(t, step.table, func() bool {
-			got := s.report().Streams[0]
+			got := s.Report().Streams[0]
 			if got.State == report.Silent { // on a busy machine
 				got.State = report.Starting
 			}

@@ -1,4 +1,4 @@
-package relay
+package app
 
 import (
 	"errors"
@@ -10,6 +10,7 @@ import (
 
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/receive/release"
+	"github.com/dcp/dcp/internal/relay"
 	"github.com/dcp/dcp/pkg/dcp"
 )
 
@@ -22,7 +23,7 @@ type redundancy struct {
 	SwitchOn []dcp.SwitchCauses
 }
 
-func (o *redundancy) flags() []cli.Flag {
+func (o *redundancy) Flags() []cli.Flag {
 	const maxOffset = 24 * time.Hour
 	seconds := command.Duration(time.Millisecond, release.MaxAhead)
 	return []cli.Flag{
@@ -42,11 +43,11 @@ func (o *redundancy) flags() []cli.Flag {
 	}
 }
 
-func (j Job) checkRedundancy() error {
-	switch sources, timing := j.Sources, j.Timing; {
+func (o *redundancy) Check(relay.Job) error {
+	switch sources, timing := o.Sources, o.Timing; {
 	case !sources.Switch && sources.SwitchHold != 0:
 		return command.Usage("--hold needs --switch")
-	case !sources.Switch && len(j.SwitchOn) > 0:
+	case !sources.Switch && len(o.SwitchOn) > 0:
 		return command.Usage("--switch-on needs --switch")
 	case timing.DropLate && !timing.Release && timing.Delay == 0:
 		return command.Usage("--late drop needs --release or --delay")
@@ -55,10 +56,10 @@ func (j Job) checkRedundancy() error {
 	}
 }
 
-func (o *redundancy) apply(config *dcp.ReceiverConfig) {
-	config.Wait, config.Sources, config.Timing = o.Wait, o.Sources, o.Timing
+func (o *redundancy) Apply(j *relay.Job) {
+	j.Wait, j.Sources, j.Timing = o.Wait, o.Sources, o.Timing
 	for _, causes := range o.SwitchOn {
-		config.SwitchOn |= causes
+		j.Sources.SwitchOn |= causes
 	}
 }
 

@@ -1,4 +1,4 @@
-package relay
+package service
 
 import (
 	"errors"
@@ -7,14 +7,15 @@ import (
 
 	"github.com/dcp/dcp/internal/claim"
 	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/relay"
 	"github.com/dcp/dcp/pkg/transport"
 )
 
-// sharedPorts names the ports that a stream wants and an earlier one has.
-func sharedPorts(job Job, earlier []streamPlan) (errs error) {
+// SharedPorts names the ports that a stream wants and an earlier one has.
+func SharedPorts(job relay.Job, earlier []StreamPlan) (errs error) {
 	for _, c := range job.Ports() {
-		if i := slices.IndexFunc(earlier, func(p streamPlan) bool { return slices.ContainsFunc(p.job.Ports(), c.Collides) }); i >= 0 {
-			errs = errors.Join(errs, command.Wrong(fmt.Errorf("%q listens on port %d, and so does the stream %s", c.Address, c.Number, earlier[i].name)))
+		if i := slices.IndexFunc(earlier, func(p StreamPlan) bool { return slices.ContainsFunc(p.Job.Ports(), c.Collides) }); i >= 0 {
+			errs = errors.Join(errs, command.Wrong(fmt.Errorf("%q listens on port %d, and so does the stream %s", c.Address, c.Number, earlier[i].Name)))
 		}
 	}
 	return errs
@@ -23,13 +24,13 @@ func sharedPorts(job Job, earlier []streamPlan) (errs error) {
 // yielding returns the plan without the endpoints whose ports next gives to other
 // streams. Unless all its inputs are links it has none, since a file or generator
 // would go on at the pace of the outputs that are left.
-func (p streamPlan) yielding(next []streamPlan) (rest streamPlan, yields bool) {
+func (p StreamPlan) yielding(next []StreamPlan) (rest StreamPlan, yields bool) {
 	var own, others []claim.Port
 	for _, wanted := range next {
-		if wanted.name == p.name {
-			own = wanted.job.Ports()
+		if wanted.Name == p.Name {
+			own = wanted.Job.Ports()
 		} else {
-			others = append(others, wanted.job.Ports()...)
+			others = append(others, wanted.Job.Ports()...)
 		}
 	}
 	without := func(addresses []transport.Address, side claim.Side) []transport.Address {
@@ -41,9 +42,9 @@ func (p streamPlan) yielding(next []streamPlan) (rest streamPlan, yields bool) {
 		})
 	}
 	rest = p
-	rest.job.Inputs, rest.job.Outputs = without(p.job.Inputs, claim.Input), without(p.job.Outputs, claim.Output)
-	if !p.job.onlyLinksIn() {
-		rest.job.Inputs = nil
+	rest.Job.Inputs, rest.Job.Outputs = without(p.Job.Inputs, claim.Input), without(p.Job.Outputs, claim.Output)
+	if !p.Job.OnlyLinksIn() {
+		rest.Job.Inputs = nil
 	}
 	return rest, yields
 }

@@ -1,19 +1,22 @@
-package relay
+package app
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/relay"
+	"github.com/dcp/dcp/internal/relay/observe"
 	"github.com/dcp/dcp/internal/text/quantity"
 	"github.com/dcp/dcp/internal/text/setting"
 	"github.com/dcp/dcp/pkg/dcp"
+	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/transport"
 )
 
@@ -31,11 +34,9 @@ type replay struct {
 	Restamp    restamp
 	// Tap is the zero Address if there is none.
 	Tap transport.Address
-
-	tapOutput *transport.Output
 }
 
-func (o *replay) flags() []cli.Flag {
+func (o *replay) Flags() []cli.Flag {
 	return []cli.Flag{
 		command.Flag("speed", "play files and generators at `X` times their pace; 0 is flat out (default: 1 to a network, else 0)", &o.Speed, func(text string) (float64, error) {
 			o.SpeedGiven = true
@@ -51,7 +52,7 @@ func (o *replay) flags() []cli.Flag {
 			return m, err
 		}),
 		&cli.BoolFlag{Name: "loop", Usage: "play files again and again, with SEQ counting on", Destination: &o.Loop, DisableDefaultText: true},
-		bareFlag{&cli.GenericFlag{Name: "restamp", Usage: "play MDI or EDI as a live feed, with timestamps 2s ahead of the clock; --restamp=5s sets another offset", Value: &o.Restamp}},
+		command.BareFlag{GenericFlag: &cli.GenericFlag{Name: "restamp", Usage: "play MDI or EDI as a live feed, with timestamps 2s ahead of the clock; --restamp=5s sets another offset", Value: &o.Restamp}},
 		command.Flag("tap", "record what each input brings, exactly as it comes, to `FILE`, or pass it on to a udp:// address", &o.Tap, transport.ParseAddress),
 	}
 }
@@ -79,30 +80,25 @@ func (r *restamp) Set(text string) (err error) {
 	return err
 }
 
-func (j Job) checkReplay() error {
-	if err := j.replayConfig().Check(j.liveInput()); err != nil {
+func (o *replay) Apply(j *relay.Job) {
+	j.Replay = dcp.Replay{
+		Speed: o.Speed, Interval: o.Interval, From: o.From, To: o.To, Loop: o.Loop, Restamp: o.Restamp.on, Ahead: o.Restamp.offset,
+	}
+	j.SpeedGiven, j.Tap = o.SpeedGiven, o.Tap
+	if o.Tap.Kind() != "" {
+		j.Observers = append(j.Observers, observe.Tap)
+		j.FixedInputs = true
+	}
+}
+
+func (o *replay) Check(j relay.Job) error {
+	if err := j.ReplayConfig().Check(j.LiveInput()); err != nil {
 		return command.Usage(setting.Flags().In(strings.TrimPrefix(err.Error(), dcp.ErrConfig.Error()+": ")))
 	}
-	if j.Interval != 0 && !j.SpeedGiven && slices.ContainsFunc(j.Inputs, isPipe) {
+	if o.Interval != 0 && !j.SpeedGiven && j.Piped() {
 		return command.Usage("a pipe is paced only if --speed is given: add --speed 1 to --interval")
 	}
-	return j.checkTap()
-}
-
-func isPipe(input transport.Address) bool { return input.Live(true) && !input.IsLink() }
-
-func (j Job) replayConfig() dcp.Replay {
-	return dcp.Replay{
-		Speed: j.speed(), PacePipes: j.SpeedGiven, PaceUnits: j.Tap.IsLink(), Interval: j.Interval,
-		From: j.From, To: j.To, Loop: j.Loop, Restamp: j.Restamp.on, Ahead: j.Restamp.offset,
-	}
-}
-
-func (j Job) speed() float64 {
-	if !j.SpeedGiven && (j.linkOut() || j.Tap.IsLink()) {
-		return 1
-	}
-	return j.Speed
+	return checkTap(j)
 }
 
 func parseSpeed(text string) (float64, error) {
@@ -133,4 +129,17 @@ func parseMoment(text string) (dcp.Moment, error) {
 		return dcp.Moment{Time: at}, nil
 	}
 	return dcp.Moment{}, fmt.Errorf("%q is neither an offset with a unit, such as 90s, nor a time such as 14:32:05 or 2026-01-31T14:32+01:00", text)
+}
+
+func checkTap(j relay.Job) error {
+	switch config, _ := j.Tap.Fragmenting(); {
+	case j.Tap.Kind() == "":
+		return nil
+	case j.Tap.Kind() != transport.File && j.Tap.Kind() != transport.UDP:
+		return command.Usage("--tap takes a file or a udp:// address")
+	case config.FEC != pft.NoFEC || config.Address.Present:
+		return command.Usage("--tap passes fragments on as they come, so fec, saddr and daddr do not apply")
+	default:
+		return cmp.Or(j.Tap.CheckOutput(), checkTerminal(j.Tap))
+	}
 }

@@ -1,10 +1,11 @@
-package relay
+package app
 
 import (
 	"os"
 	"testing"
 	"time"
 
+	"github.com/dcp/dcp/internal/relay"
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/transport"
@@ -12,9 +13,10 @@ import (
 
 func TestPipeIsPacedOnlyWithSpeed(t *testing.T) {
 	for _, given := range []bool{false, true} {
-		job := Job{Inputs: []transport.Address{testenv.Must(transport.ParseAddress(os.DevNull))}}
-		job.Interval, job.Speed, job.SpeedGiven = time.Second, 1, given
-		if err := job.checkReplay(); (err == nil) != given || job.replayConfig().PacePipes != given {
+		job := relay.Job{Inputs: []transport.Address{testenv.Must(transport.ParseAddress(os.DevNull))}}
+		flags := replay{Interval: time.Second, Speed: 1, SpeedGiven: given}
+		flags.Apply(&job)
+		if err := flags.Check(job); (err == nil) != given || job.ReplayConfig().PacePipes != given {
 			t.Errorf("with --speed %v: %v", given, err)
 		}
 	}

@@ -1,4 +1,4 @@
-package relay
+package app
 
 import (
 	"bytes"
@@ -10,16 +10,16 @@ import (
 	"regexp"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/dcp/dcp/internal/cli/console"
 	"github.com/dcp/dcp/internal/monitor/report"
+	"github.com/dcp/dcp/internal/relay"
+	"github.com/dcp/dcp/internal/relay/service"
 	"github.com/dcp/dcp/internal/testenv"
-	"github.com/dcp/dcp/pkg/transport"
 )
 
-func job(inputs, outputs string) Job {
-	return Job{Inputs: testenv.Must(parseAddresses(strings.Fields(inputs))), Outputs: testenv.Must(parseAddresses(strings.Fields(outputs)))}
+func job(inputs, outputs string) relay.Job {
+	return relay.Job{Inputs: testenv.Must(parseAddresses(strings.Fields(inputs))), Outputs: testenv.Must(parseAddresses(strings.Fields(outputs)))}
 }
 
 func TestDefaultPaceAndWhoWaits(t *testing.T) {
@@ -37,28 +37,20 @@ func TestDefaultPaceAndWhoWaits(t *testing.T) {
 	} {
 		j := job(c.inputs, c.outputs)
 		j.SpeedGiven = c.flatOut
-		if j.speed() != c.speed || j.drops() != c.drops {
-			t.Errorf("%+v: speed %v, drops %v", c, j.speed(), j.drops())
+		if j.Speed() != c.speed || j.Drops() != c.drops {
+			t.Errorf("%+v: speed %v, drops %v", c, j.Speed(), j.Drops())
 		}
-	}
-}
-
-func TestDescribeCost(t *testing.T) {
-	// 1233 bytes at m=5 are 29 fragments of 53 bytes, each behind 16 of header.
-	got := describeCost(testenv.Must(transport.ParseAddress("a.pft?fec=5")), 1233, 400*time.Millisecond)
-	if want := "packets of 1233 bytes as 29 fragments of 69 bytes each, overhead 62.3%, 2.50 packets/s, 72.5 fragments/s, 40.0 kbit/s"; got != want {
-		t.Fatalf("got %s", got)
 	}
 }
 
 // start runs a job in this process, where the race detector sees it. It returns
 // where the job listens, and a function that waits for its report.
-func start(ctx context.Context, t *testing.T, j Job) (listening func() string, wait func() report.Stream) {
+func start(ctx context.Context, t *testing.T, j relay.Job) (listening func() string, wait func() report.Stream) {
 	dir, done := t.TempDir(), make(chan error, 1)
 	log := testenv.Must(os.Create(filepath.Join(dir, "log")))
 	t.Cleanup(func() { _ = log.Close() })
-	j.Report = filepath.Join(dir, "report.json")
-	go func() { done <- j.Run(ctx, console.New(log, slog.LevelInfo)) }()
+	j.ReportPath = filepath.Join(dir, "report.json")
+	go func() { done <- service.New(ctx, service.Options{}, console.New(log, slog.LevelInfo)).RunOnce(j) }()
 	listening = func() string {
 		var match [][]byte
 		testenv.Eventually(t, "a listener", func() bool {
@@ -69,7 +61,7 @@ func start(ctx context.Context, t *testing.T, j Job) (listening func() string, w
 	}
 	return listening, func() (r report.Stream) {
 		testenv.Check(t, <-done)
-		testenv.Check(t, json.Unmarshal(testenv.Must(os.ReadFile(j.Report)), &r))
+		testenv.Check(t, json.Unmarshal(testenv.Must(os.ReadFile(j.ReportPath)), &r))
 		return r
 	}
 }
@@ -78,7 +70,7 @@ func TestChainOfRelays(t *testing.T) {
 	t.Chdir(t.TempDir())
 	ctx, cancel := context.WithTimeout(t.Context(), testenv.Patience)
 	defer cancel()
-	counted := func(inputs, outputs string) Job {
+	counted := func(inputs, outputs string) relay.Job {
 		j := job(inputs, outputs)
 		j.Count, j.Wait = 10, testenv.Patience
 		return j

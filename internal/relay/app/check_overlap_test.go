@@ -1,10 +1,11 @@
-package relay
+package app
 
 import (
 	"os"
 	"path/filepath"
 	"testing"
 
+	"github.com/dcp/dcp/internal/relay"
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/transport"
 )
@@ -31,7 +32,7 @@ func TestNoOutputTouchesTheFilesOfAnInputPattern(t *testing.T) {
 		{"feed-*.fio", "minute.fio", false},
 		{"feed-*.fio", "copy-%Y%m%d.fio?keep=1d", false},
 	} {
-		job := Job{Inputs: []transport.Address{testenv.Must(transport.ParseAddress(c.in))}, Outputs: []transport.Address{testenv.Must(transport.ParseAddress(c.out))}}
+		job := relay.Job{Inputs: []transport.Address{testenv.Must(transport.ParseAddress(c.in))}, Outputs: []transport.Address{testenv.Must(transport.ParseAddress(c.out))}}
 		if err := checkOverlap(job.Files()); (err != nil) != c.refused {
 			t.Errorf("-i %s -o %s: %v", c.in, c.out, err)
 		}

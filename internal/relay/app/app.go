@@ -1,0 +1,114 @@
+// Package app turns the flags of dcp-send and dcp-recv, and the keys of their config
+// file, into jobs for package service to run.
+package app
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/link/address"
+	"github.com/dcp/dcp/internal/relay"
+	"github.com/dcp/dcp/internal/relay/service"
+)
+
+var addressHelp = `Addresses (quote them, since & means something to the shell):
+  dcp.udp[.pft]://HOST:PORT   unicast or multicast; udp:// for short
+  dcp.tcp[.pft]://HOST:PORT   an output listens, an input connects; tcp:// for short
+  dcp.ser[.pft]:DEVICE        a serial port
+  dcp.file[.pft]:PATH, PATH   .af and .pft are bare, .pcap is a capture, others fio_
+  -                           standard input or output
+  jsonl:PATH                  TAG packets as JSON Lines
+  gen:mdi, gen:test           a DRM test signal; numbered packets
+
+Parameters follow as ?name=value&name=value:
+` + address.ParameterHelp() + `
+The exit status is 0 if the job ran, even with loss, 1 if it failed, and 2 for a wrong call.`
+
+// An End is what differs between dcp-send and dcp-recv.
+type End struct {
+	Name, Summary, Examples string
+	// InputHelp and OutputHelp describe -i and -o, with `ADDRESS` in each.
+	InputHelp, OutputHelp string
+	// Defaults fills in the addresses that were not given. report is --report, and
+	// inspecting means that the job has a purpose without any output.
+	Defaults func(inputs, outputs []string, report string, inspecting bool) (in, out []string, err error)
+}
+
+// New returns the command for one end of the link.
+func New(end End) *cli.App {
+	var (
+		given      call
+		options    processOptions
+		configPath string
+	)
+	streamFlags := given.flags(end, asGiven)
+	return &cli.App{
+		Name: end.Name, Usage: end.Summary,
+		UsageText:   end.Examples,
+		Description: addressHelp,
+		Flags: slices.Concat(streamFlags, options.flags(), []cli.Flag{
+			command.Flag("config", "run the streams that a TOML `FILE` names; SIGHUP reloads it", &configPath, asGiven),
+			&cli.BoolFlag{Name: "check", Usage: "validate the call and open nothing", DisableDefaultText: true},
+			command.VersionFlag(),
+		}),
+		Action: func(c *cli.Context) error {
+			switch {
+			case c.Bool("version"):
+				return command.PrintVersion(c, given.Profile, given.MaxPacket)
+			case !c.IsSet("config"):
+				return actOnFlags(c, end, given, options)
+			}
+			for _, flag := range streamFlags {
+				if name := flag.Names()[0]; c.IsSet(name) && name != "for" && name != "report" {
+					return command.Usage(fmt.Sprintf("with --config, --%s belongs in the file, as %[1]s under a [stream.NAME]", name))
+				}
+			}
+			return actOnConfig(c, configPath, given.Job, options)
+		},
+	}
+}
+
+func actOnFlags(c *cli.Context, end End, given call, options processOptions) (err error) {
+	given.inputs, given.outputs, err = end.Defaults(given.inputs, given.outputs, given.ReportPath, given.settings().Inspects)
+	if err != nil {
+		return err
+	}
+	job, err := given.job()
+	if c.Bool("check") {
+		return sayValid(c, "the call", errors.Join(err, warnings(job)))
+	}
+	if err != nil {
+		return err
+	}
+	return service.RunJob(c.Context, options.Options, job)
+}
+
+// actOnConfig takes For and Report from whole.
+func actOnConfig(c *cli.Context, path string, whole relay.Job, options processOptions) error {
+	plan, err := loadPlan(path, whole.ReportPath)
+	if err != nil {
+		return command.Wrong(err)
+	}
+	if c.Bool("check") {
+		return sayValid(c, path, plan.Warnings)
+	}
+	// The command line has the last word.
+	options.Status = cmp.Or(options.Status, plan.Options.Status)
+	options.Log = cmp.Or(options.Log, plan.Options.Log)
+	options.Quiet = options.Quiet || plan.Options.Quiet
+	reload := func() (service.Plan, error) { return loadPlan(path, whole.ReportPath) }
+	return service.Run(c.Context, service.Config{Options: options.Options, Plan: plan, Reload: reload, For: whole.For, ReportPath: whole.ReportPath})
+}
+
+func sayValid(c *cli.Context, what string, err error) error {
+	if err == nil {
+		fmt.Fprintf(os.Stderr, "%s: %s is valid\n", c.App.Name, what)
+	}
+	return err
+}

@@ -1,0 +1,83 @@
+package observe
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"sync/atomic"
+	"time"
+
+	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/inspect/analyze"
+	"github.com/dcp/dcp/internal/inspect/dump"
+	"github.com/dcp/dcp/internal/monitor/report"
+	"github.com/dcp/dcp/internal/relay"
+	"github.com/dcp/dcp/pkg/dcp"
+)
+
+func (o *Inspection) openAnalysis(r *relay.Run) error {
+	var inputs []analyze.Input
+	for _, a := range r.Inputs {
+		inputs = append(inputs, analyze.Input{Address: a.String(), Filter: a.Filter()})
+	}
+	analyzer := analyze.New(inputs, r.Count)
+	// A pipe's packets have the time of day, while its units have that of a recording, or none.
+	piped := r.Piped()
+	var verdict atomic.Pointer[analyze.Report]
+	queue := newUnitQueue(analyzer)
+	r.Observe(relay.Observer{
+		Units:  queue.add,
+		Report: func(s *report.Stream) { s.Analysis = verdict.Load() },
+		Packet: func(p dcp.Packet) error {
+			if piped {
+				p.Time = time.Time{}
+			}
+			analyzer.Packet(analyze.Packet{Packet: p.Packet, Time: p.Time, Address: p.Address, LostBefore: p.LostBefore})
+			return nil
+		},
+		Finish: func() error {
+			queue.close()
+			if !r.Opened() {
+				return nil // the job never started
+			}
+			stats := r.Stats()
+			totals := analyze.Totals{Repaired: stats.Repaired, Duplicate: stats.Duplicate, Late: stats.Late, Foreign: stats.Foreign}
+			for _, in := range stats.Inputs {
+				totals.Faults = append(totals.Faults, in.Faults)
+			}
+			analysis := analyzer.Finish(totals)
+			verdict.Store(analysis)
+			err := o.printVerdict(r, analysis)
+			if analysis.Reason != "" {
+				err = errors.Join(fmt.Errorf("--analyze: %s", analysis.Reason), err)
+			}
+			return err
+		},
+	})
+	return nil
+}
+
+func (o *Inspection) printVerdict(r *relay.Run, analysis *analyze.Report) error {
+	text := []byte(analysis.Text())
+	if o.asJSON {
+		line, err := json.Marshal(struct {
+			Kind string `json:"kind"`
+			*analyze.Report
+		}{"analysis", analysis})
+		if err != nil {
+			return err
+		}
+		text = dump.AppendASCII(nil, line)
+	}
+	r.Console.Flush()
+	dst := os.Stdout
+	if r.StdoutUser() != "" {
+		dst = os.Stderr
+	}
+	err := command.Print(r.Ending.Asked, dst, string(o.named(r.Name, text)))
+	if err != nil && !readerLeft(err) {
+		return fmt.Errorf("--analyze: %w", err)
+	}
+	return nil
+}

@@ -1,0 +1,44 @@
+package service
+
+import (
+	"slices"
+
+	"github.com/dcp/dcp/internal/relay"
+	"github.com/dcp/dcp/pkg/transport"
+)
+
+// A Plan is the streams that a service is to run. It has passed every check.
+type Plan struct {
+	Path     string
+	Options  Options
+	Streams  []StreamPlan
+	Warnings error // which fail only --check
+}
+
+// A StreamPlan is one stream of a Plan.
+type StreamPlan struct {
+	Name string
+	Job  relay.Job
+	// Settings spells all its keys but in and out.
+	Settings string
+}
+
+func (p StreamPlan) equal(other StreamPlan) bool {
+	return p.Settings == other.Settings && sameAddresses(p.Job.Inputs, other.Job.Inputs) && sameAddresses(p.Job.Outputs, other.Job.Outputs)
+}
+
+func sameAddresses(a, b []transport.Address) bool {
+	return slices.EqualFunc(a, b, func(x, y transport.Address) bool { return x.String() == y.String() })
+}
+
+// canBecome reports whether a run can take the other plan's endpoints as it goes.
+func (p StreamPlan) canBecome(other StreamPlan) bool {
+	a, b := p.Job, other.Job
+	if len(b.Inputs) == 0 || p.Settings != other.Settings || a.SenderConfig() != b.SenderConfig() {
+		return false
+	}
+	if a.OnlyLinksIn() && b.OnlyLinksIn() && !a.FixedInputs {
+		return true
+	}
+	return sameAddresses(a.Inputs, b.Inputs) && (a.Speed() == b.Speed() || a.OnlyLinksIn())
+}

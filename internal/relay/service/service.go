@@ -1,0 +1,232 @@
+// Package service keeps the streams of a process running: through failures, and through
+// changes of plan. It has what they share: the log, the status server and systemd.
+package service
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"slices"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/coreos/go-systemd/v22/daemon"
+
+	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/cli/console"
+	"github.com/dcp/dcp/internal/monitor/report"
+	"github.com/dcp/dcp/internal/monitor/status"
+	"github.com/dcp/dcp/internal/relay"
+)
+
+// openPatience is how long a stream that is slow to open holds up the news that
+// the service is ready.
+const openPatience = 5 * time.Second
+
+// A Service runs streams, and changes them by [Service.Apply].
+type Service struct {
+	*process
+	// life ends the streams, and end ends life.
+	life context.Context
+	end  context.CancelFunc
+	// settled gets a token when a stream may have come to its end.
+	settled chan struct{}
+	// applying is held during Apply and Stop. It is taken before mu.
+	applying sync.Mutex
+
+	mu        sync.Mutex
+	streams   []*stream
+	reloadErr string
+}
+
+// New returns a service without streams, whose life ends with ctx.
+func New(ctx context.Context, options Options, out *console.Console) *Service {
+	s := &Service{process: newProcess(options, out), settled: make(chan struct{}, 1)}
+	s.life, s.end = context.WithCancel(ctx)
+	return s
+}
+
+// A Config is what [Run] is to do.
+type Config struct {
+	Options
+	Plan Plan
+	// Reload returns the plan to change to at SIGHUP.
+	Reload func() (Plan, error)
+	// For ends the service early, unless it is zero.
+	For        time.Duration
+	ReportPath string
+}
+
+// Run goes on until ctx ends or every stream is over.
+func Run(ctx context.Context, c Config) error {
+	return c.within(func(out *console.Console) error { return c.serve(ctx, out) })
+}
+
+func (c Config) serve(ctx context.Context, out *console.Console) error {
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+	defer signal.Ignore(syscall.SIGHUP)
+	signalled := ctx
+	if c.For != 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, c.For)
+		defer cancel()
+	}
+	s := New(ctx, c.Options, out)
+	defer s.end()
+	stopWatching, err := s.watch(s.Report, true)
+	if err != nil {
+		return err
+	}
+	s.Apply(c.Plan)
+	s.notify(daemon.SdNotifyReady)
+	for ctx.Err() == nil && slices.ContainsFunc(s.current(), (*stream).busy) {
+		select {
+		case <-hangups:
+			s.reload(c)
+		case <-s.settled:
+		case <-ctx.Done():
+		}
+	}
+	s.notify(daemon.SdNotifyStopping)
+	stopWatching()
+	s.Stop()
+	for _, st := range s.current() {
+		if failure := st.report().Error; failure != "" && signalled.Err() == nil {
+			err = errors.Join(err, fmt.Errorf("stream %s: %s", st.name, failure))
+		}
+	}
+	s.console.Flush()
+	return errors.Join(err, command.WriteReport(ctx, c.ReportPath, s.Report()))
+}
+
+func (s *Service) current() []*stream {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.streams
+}
+
+// Report may be called at any time.
+func (s *Service) Report() report.Process {
+	streams := []report.Stream{}
+	for _, st := range s.current() {
+		streams = append(streams, st.report())
+	}
+	rep := s.report(report.Sum(streams))
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	rep.Streams, rep.ReloadError = streams, s.reloadErr
+	return rep
+}
+
+func (s *Service) reload(c Config) {
+	s.notify(daemon.SdNotifyReloading + "\n" + daemon.SdNotifyMonotonicUsec())
+	defer s.notify(daemon.SdNotifyReady)
+	next, err := c.Reload()
+	s.mu.Lock()
+	s.reloadErr = ""
+	if err != nil {
+		s.reloadErr = err.Error()
+	}
+	s.mu.Unlock()
+	if err != nil {
+		s.log.Error("reload refused, and nothing has changed: " + err.Error())
+		return
+	}
+	if next.Options != c.Plan.Options {
+		s.log.Warn("status, log and quiet change only at the next start")
+	}
+	changes := s.Apply(next)
+	s.log.Info(fmt.Sprintf("reloaded %s: streams added %d, changed %d, removed %d, untouched %d",
+		next.Path, changes.Added, changes.Changed, changes.Removed, changes.Untouched))
+}
+
+// Changes counts the streams by what Apply did to them.
+type Changes struct{ Added, Changed, Removed, Untouched int }
+
+// Apply makes the streams those of next, and returns when each has tried its part.
+// Any goroutine may call it. A stream changes in place if it can (see canBecome).
+//
+// It stops the streams that go before it starts any, since a stream that has only
+// been renamed needs its old ports and files.
+func (s *Service) Apply(next Plan) Changes {
+	s.applying.Lock()
+	defer s.applying.Unlock()
+	going := slices.Clone(s.current())
+	streams, jobs := make([]*stream, len(next.Streams)), make([]relay.Job, len(next.Streams))
+	for i, wanted := range next.Streams {
+		if j := slices.IndexFunc(going, func(st *stream) bool { return st.name == wanted.Name }); j >= 0 {
+			streams[i] = going[j]
+			going = slices.Delete(going, j, j+1)
+		}
+		jobs[i] = wanted.Job
+	}
+	stopAll(going)
+	changes := Changes{Removed: len(going)}
+	limitMemory(jobs...)
+
+	// Two streams that swap ports would else each wait for the other's.
+	var yielded []<-chan struct{}
+	for i, st := range streams {
+		if st == nil || st.given.equal(next.Streams[i]) {
+			continue
+		}
+		if rest, yields := st.given.yielding(next.Streams); yields {
+			yielded = append(yielded, st.want(rest))
+			st.again.Store(true)
+		}
+	}
+	awaitTried(s.life, yielded)
+
+	var tried []<-chan struct{}
+	for i, wanted := range next.Streams {
+		switch {
+		case streams[i] == nil:
+			changes.Added++
+			streams[i] = newStream(wanted.Name, relay.Console{Console: s.console, Log: s.log.With(status.StreamKey, wanted.Name)}, s.settled)
+			streams[i].start(s.life)
+		case streams[i].given.equal(wanted) && !streams[i].again.Load():
+			changes.Untouched++
+			continue
+		default:
+			changes.Changed++
+		}
+		tried = append(tried, streams[i].want(wanted))
+	}
+	s.mu.Lock()
+	s.streams = streams
+	s.mu.Unlock()
+	awaitTried(s.life, tried)
+	return changes
+}
+
+// Stop ends every stream and waits for it. A later Apply starts nothing that lasts.
+func (s *Service) Stop() {
+	s.end()
+	s.applying.Lock()
+	defer s.applying.Unlock()
+	stopAll(s.current())
+}
+
+func awaitTried(ctx context.Context, tried []<-chan struct{}) {
+	patience, cancel := context.WithTimeout(ctx, openPatience)
+	defer cancel()
+	for _, done := range tried {
+		select {
+		case <-done:
+		case <-patience.Done():
+		}
+	}
+}
+
+func stopAll(streams []*stream) {
+	for _, st := range streams {
+		st.stop()
+	}
+	for _, st := range streams {
+		<-st.stopped
+	}
+}

@@ -1,0 +1,62 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"os/signal"
+	"syscall"
+
+	"github.com/coreos/go-systemd/v22/daemon"
+
+	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/cli/console"
+	"github.com/dcp/dcp/internal/monitor/report"
+	"github.com/dcp/dcp/internal/relay"
+)
+
+// RunJob runs a job from flags, until its inputs end, its limits are reached or ctx
+// ends. It is a service of one stream, which has no name and gets one try.
+func RunJob(ctx context.Context, options Options, job relay.Job) error {
+	limitMemory(job)
+	ctx, stop := endAtHangUp(ctx)
+	defer stop()
+	return options.within(func(out *console.Console) error { return New(ctx, options, out).RunOnce(job) })
+}
+
+// RunOnce is RunJob in a service that has no stream yet, and gets no other. The
+// stream's failure and its report are those of the process.
+func (s *Service) RunOnce(job relay.Job) error {
+	defer s.end()
+	st := newStream("", relay.Console{Console: s.console, Log: s.log}, s.settled)
+	st.order = order{StreamPlan{Job: job}, func() {}}
+	s.mu.Lock()
+	s.streams = []*stream{st}
+	s.mu.Unlock()
+
+	r := relay.NewRun(job, st.console) // for the report, if the stream is never opened
+	stopWatching, err := s.watch(func() report.Process { return s.report(st.report()) }, job.LiveLink())
+	if err == nil {
+		r, err = st.open()
+		if err == nil {
+			s.notify(daemon.SdNotifyReady)
+			defer context.AfterFunc(s.life, func() { s.notify(daemon.SdNotifyStopping) })()
+			hide := r.ShowStatusLine()
+			_, _, err = st.follow(s.life, r)
+			hide()
+		}
+		stopWatching()
+	}
+	defer r.Ending.Follow(s.life)()
+	last, err := r.Finish(err)
+	s.console.Flush()
+	return errors.Join(err, command.WriteReport(r.Ending.Asked, job.ReportPath, s.report(last)))
+}
+
+// endAtHangUp makes a closed terminal end the job in good order, unless nohup
+// has asked that it run on.
+func endAtHangUp(ctx context.Context) (context.Context, context.CancelFunc) {
+	if signal.Ignored(syscall.SIGHUP) {
+		return context.WithCancel(ctx)
+	}
+	return signal.NotifyContext(ctx, syscall.SIGHUP)
+}
