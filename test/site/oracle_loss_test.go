@@ -164,7 +164,8 @@ func (o *oracle) mayBeDropped(x *fate) bool {
 func (o *oracle) followsStraysOnResend(x *fate) bool {
 	due, _ := o.due(x)
 	return slices.ContainsFunc(o.injections, func(in injection) bool {
-		_, resumed := o.heardAround(in.path.source, in.at+soundTransit/2)
+		// A frame that was on its way with the strays is held too.
+		_, resumed := o.heardAround(in.path.source, in.at+soundTransit+o.mostWait)
 		return in.path.resend && o.passesForRestart(in) && x.sure >= resumed && due < resumed+o.mostWait
 	})
 }
