@@ -14,6 +14,10 @@ import (
 const (
 	ProtocolMDI = "DMDI"
 	ProtocolEDI = "DETI"
+	// ProtocolSTI is STI-D in EDI, from an audio encoder to a DAB multiplexer.
+	ProtocolSTI = "DSTI"
+	// ProtocolRSCI is what a DRM monitoring receiver reports (ETSI TS 102 349).
+	ProtocolRSCI = "RSCI"
 )
 
 const (
@@ -25,13 +29,15 @@ const (
 	epoch = 946684800
 	// ticksPerSecond is the unit of EDI's TSTA.
 	ticksPerSecond = 16_384_000
-	// The flag for ATST in the first byte of deti, and where ATST starts.
-	ediStampFlag, ediStampAt = 0x80, 6
+	// dabModulus is where the frame counter of EDI and STI-D wraps.
+	dabModulus = 5000
+	// rmFlag marks mode E in the first byte of a FAC block.
+	rmFlag = 0x10
 )
 
 // A Frame is the place of one TAG packet in its stream.
 type Frame struct {
-	// Protocol is [ProtocolMDI] or [ProtocolEDI].
+	// Protocol is [ProtocolMDI], [ProtocolEDI], [ProtocolSTI] or [ProtocolRSCI].
 	Protocol string
 	// Period is the time from one frame to the next.
 	Period time.Duration
@@ -43,54 +49,123 @@ type Frame struct {
 	Time time.Time
 }
 
-// Inspect reads an encoded TAG packet. It reports false for other protocols.
+// Inspect reads an encoded TAG packet. It reports false for other protocols. A packet
+// with two pointers goes by the first.
 func Inspect(tagPacket []byte) (Frame, bool) {
-	pointer, _ := tag.Find(tagPacket, tag.NameProtocol)
-	switch protocol, _ := pointer.Protocol(); protocol.Name {
-	case ProtocolMDI:
-		return inspectMDI(tagPacket), true
-	case ProtocolEDI:
-		return inspectEDI(tagPacket), true
-	default:
-		return Frame{}, false
-	}
+	frame, _ := locateFields(tagPacket)
+	return frame, frame.Protocol != ""
 }
 
-func inspectMDI(packet []byte) Frame {
-	frame := Frame{Protocol: ProtocolMDI, Period: periodDRM}
-	if mode, _ := tag.Find(packet, "robm"); mode.Bits == 8 && mode.Value[0] == robustnessE {
-		frame.Period = periodModeE
+// frameFields are views of the bytes that give a packet its place. Each may be nil.
+type frameFields struct {
+	// counter is dlfc, or the two bytes that deti and dsti begin with.
+	counter []byte
+	// phase is the byte of deti that has the frame phase.
+	phase []byte
+	stamp stampField
+}
+
+func locateFields(packet []byte) (Frame, frameFields) {
+	pointer, _ := tag.Find(packet, tag.NameProtocol)
+	protocol, _ := pointer.Protocol()
+	var frame Frame
+	var fields frameFields
+	switch protocol.Name {
+	case ProtocolMDI:
+		frame, fields = Frame{Protocol: ProtocolMDI, Period: drmPeriod(packet)}, drmFields(packet)
+	case ProtocolRSCI:
+		frame, fields = Frame{Protocol: ProtocolRSCI, Period: drmPeriod(packet)}, drmFields(packet)
+	case ProtocolEDI:
+		frame, fields = Frame{Protocol: ProtocolEDI, Period: periodDAB}, detiFields(itemValue(packet, "deti"))
+	case ProtocolSTI:
+		frame, fields = Frame{Protocol: ProtocolSTI, Period: periodDAB}, dstiFields(itemValue(packet, "dsti"))
 	}
+	switch counter := fields.counter; len(counter) {
+	case 4:
+		frame.Counter, frame.CounterModulus = uint64(binary.BigEndian.Uint32(counter)), 1<<32
+	case 2:
+		frame.Counter, frame.CounterModulus = 250*uint64(counter[0]&0x1F)+uint64(counter[1]), dabModulus
+	}
+	frame.Time = fields.stamp.time()
+	return frame, fields
+}
+
+// itemValue returns a view of an item's value, or nil.
+func itemValue(packet []byte, name string) []byte {
+	item, _ := tag.Find(packet, name)
+	return item.Value
+}
+
+// drmPeriod goes by robm or, without that, by the FAC.
+func drmPeriod(packet []byte) time.Duration {
+	var isModeE bool
+	if mode, _ := tag.Find(packet, "robm"); mode.Bits == 8 {
+		isModeE = mode.Value[0] == robustnessE
+	} else if fac := itemValue(packet, "fac_"); len(fac) > 0 {
+		isModeE = fac[0]&rmFlag != 0
+	}
+	if isModeE {
+		return periodModeE
+	}
+	return periodDRM
+}
+
+func drmFields(packet []byte) (fields frameFields) {
 	if counter, _ := tag.Find(packet, "dlfc"); counter.Bits == 32 {
-		frame.Counter, frame.CounterModulus = uint64(binary.BigEndian.Uint32(counter.Value)), 1<<32
+		fields.counter = counter.Value
 	}
 	if stamp, _ := tag.Find(packet, "tist"); stamp.Bits == 64 {
-		fields := binary.BigEndian.Uint64(stamp.Value)
-		frame.Time = airTime(int64(fields>>10&(1<<40-1)), int64(fields>>50), time.Duration(fields&(1<<10-1))*time.Millisecond)
+		fields.stamp = tistField(stamp.Value)
 	}
-	return frame
+	return fields
 }
 
-func inspectEDI(packet []byte) Frame {
-	frame := Frame{Protocol: ProtocolEDI, Period: periodDAB}
-	item, _ := tag.Find(packet, "deti")
-	deti := item.Value
-	if len(deti) < ediStampAt {
-		return frame
+// The flags in the first byte of deti, and the size of what is always there.
+const detiHasStamp, detiHasFIC, detiHeadSize = 0x80, 0x40, 6
+
+func detiFields(deti []byte) (fields frameFields) {
+	if len(deti) < detiHeadSize {
+		return fields
 	}
-	frame.Counter, frame.CounterModulus = 250*uint64(deti[0]&0x1F)+uint64(deti[1]), 5000
-	if deti[0]&ediStampFlag != 0 && len(deti) >= ediStampAt+8 {
-		fields := binary.BigEndian.Uint64(deti[ediStampAt:])
-		frame.Time = airTime(int64(fields>>24&(1<<32-1)), int64(fields>>56), time.Duration(fields&(1<<24-1))*time.Second/ticksPerSecond)
+	fields.counter, fields.phase = deti[:2], deti[3:4]
+	if deti[0]&detiHasStamp != 0 {
+		fields.stamp = atstField(deti[detiHeadSize:])
 	}
-	return frame
+	return fields
 }
 
-// airTime takes zero seconds for a relative stamp, and a fraction of a second or
-// more, such as EDI's FFFFFF, for none.
-func airTime(seconds, leapSeconds int64, fraction time.Duration) time.Time {
-	if seconds == 0 || fraction >= time.Second {
-		return time.Time{}
+func dstiFields(dsti []byte) (fields frameFields) {
+	const hasStatus, hasStamp, statusSize = 0x80, 0x40, 3
+	if len(dsti) < 2 {
+		return fields
 	}
-	return time.Unix(epoch+seconds-leapSeconds, int64(fraction)).UTC()
+	fields.counter = dsti[:2]
+	rest := dsti[2:]
+	if dsti[0]&hasStatus != 0 {
+		rest = rest[min(statusSize, len(rest)):]
+	}
+	if dsti[0]&hasStamp != 0 {
+		fields.stamp = atstField(rest)
+	}
+	return fields
+}
+
+func (f frameFields) setCounter(counter uint64) {
+	switch len(f.counter) {
+	case 4:
+		binary.BigEndian.PutUint32(f.counter, uint32(counter))
+	case 2:
+		counter %= dabModulus
+		f.counter[0] = f.counter[0]&^0x1F | byte(counter/250)
+		f.counter[1] = byte(counter % 250)
+	}
+}
+
+// dabPhases is the length of the cycle that the frame phase counts.
+const dabPhases = 8
+
+func (f frameFields) framePhase() int { return int(f.phase[0]>>3) % dabPhases }
+
+func (f frameFields) setFramePhase(phase int) {
+	f.phase[0] = f.phase[0]&^((dabPhases-1)<<3) | byte(phase%dabPhases)<<3
 }

@@ -10,23 +10,44 @@ import (
 // SuperFrame tells whether an MDI packet is the first of a super frame, and how
 // many frames one has. Other packets, and MDI without a FAC, have none.
 func SuperFrame(tagPacket []byte) (first bool, frames int) {
-	frame, _ := Inspect(tagPacket)
-	fac, _ := tag.Find(tagPacket, "fac_")
-	if frame.Protocol != ProtocolMDI || len(fac.Value) == 0 {
+	if frame, _ := Inspect(tagPacket); frame.Protocol != ProtocolMDI {
 		return false, 0
 	}
-	frames = 3
-	if frame.Period == periodModeE {
-		frames = 4
+	place, frames := Phase(tagPacket)
+	return frames != 0 && place == 0, frames
+}
+
+// Phase returns a packet's place, from 0, in the cycle that a modulator keeps to, and how
+// many frames that has: the super frame in MDI, and the frame phase's 8 in EDI. Other
+// packets, and MDI without a FAC, have none.
+func Phase(tagPacket []byte) (place, frames int) {
+	frame, fields := locateFields(tagPacket)
+	if fields.phase != nil {
+		return fields.framePhase(), dabPhases
 	}
-	identity := fac.Value[0] >> 5 & 3
-	return identity == 0 || identity == 3, frames
+	if frame.Protocol != ProtocolMDI {
+		return 0, 0
+	}
+	fac := itemValue(tagPacket, "fac_")
+	if len(fac) == 0 {
+		return 0, 0
+	}
+	identity := int(fac[0]>>5&3) % 3
+	if frame.Period != periodModeE {
+		return identity, 3
+	}
+	// The two in the middle have the same identity, and differ in the toggle flag.
+	const toggleFlag = 0x20
+	if identity == 2 || identity == 1 && len(fac) > 2 && fac[2]&toggleFlag == 0 {
+		return identity + 1, 4
+	}
+	return identity, 4
 }
 
 // A Restamper makes one unbroken run of the frames that it is given, wherever they
 // come from. The counter goes on from that of the first frame, as does EDI's frame
-// phase, and each timestamp is one period after the last. A frame without a
-// timestamp gets none.
+// phase, and each timestamp is one period after the last, as is RSCI's fmjd. A frame
+// without a timestamp gets none.
 type Restamper struct {
 	// Next is when the next frame is to go on air. Restamp advances it.
 	Next time.Time
@@ -37,16 +58,26 @@ type Restamper struct {
 }
 
 // Restamp changes an encoded TAG packet in place, so its AF CRC must be made anew.
-// It reports false, and changes nothing, for protocols other than MDI and EDI.
+// It reports false, and changes nothing, for protocols that [Inspect] does not know.
 func (r *Restamper) Restamp(tagPacket []byte) bool {
-	frame, ok := Inspect(tagPacket)
-	if !ok {
+	frame, fields := locateFields(tagPacket)
+	if frame.Protocol == "" {
 		return false
 	}
-	if frame.Protocol == ProtocolMDI {
-		r.restampMDI(tagPacket, frame)
-	} else {
-		r.restampEDI(tagPacket, frame)
+	if !r.counting && fields.counter != nil {
+		r.counting = true
+		r.counter = frame.Counter
+		if fields.phase != nil {
+			r.phase = byte(fields.framePhase())
+		}
+	}
+	fields.setCounter(r.counter)
+	if fields.phase != nil {
+		fields.setFramePhase(int(r.phase))
+	}
+	fields.stamp.set(r.Next)
+	if received, _ := tag.Find(tagPacket, "fmjd"); received.Bits == 64 {
+		putJulianTime(received.Value, r.Next)
 	}
 	r.Next = r.Next.Add(frame.Period)
 	r.counter++
@@ -54,51 +85,10 @@ func (r *Restamper) Restamp(tagPacket []byte) bool {
 	return true
 }
 
-func (r *Restamper) restampMDI(packet []byte, frame Frame) {
-	if item, _ := tag.Find(packet, "dlfc"); item.Bits == 32 {
-		if !r.counting {
-			r.counting = true
-			r.counter = frame.Counter
-		}
-		binary.BigEndian.PutUint32(item.Value, uint32(r.counter))
-	}
-	if item, _ := tag.Find(packet, "tist"); item.Bits == 64 {
-		r.stamp(item.Value, 40, 10, 1000)
-	}
-}
-
-func (r *Restamper) restampEDI(packet []byte, frame Frame) {
-	const phaseMask = 7
-	if frame.CounterModulus == 0 {
-		return
-	}
-	item, _ := tag.Find(packet, "deti")
-	deti := item.Value
-	if !r.counting {
-		r.counting = true
-		r.counter = frame.Counter
-		r.phase = deti[3] >> 3
-	}
-	counter := r.counter % frame.CounterModulus
-	deti[0], deti[1] = deti[0]&^0x1F|byte(counter/250), byte(counter%250)
-	deti[3] = deti[3]&^(phaseMask<<3) | r.phase&phaseMask<<3
-	if deti[0]&ediStampFlag != 0 && len(deti) >= ediStampAt+8 {
-		r.stamp(deti[ediStampAt:], 32, 24, ticksPerSecond)
-	}
-}
-
-// stamp rewrites 64 bits of UTCO, seconds and a fraction. It keeps UTCO, keeps a
-// relative stamp relative, and leaves alone one that says "none".
-func (r *Restamper) stamp(field []byte, secondBits, fractionBits int, perSecond uint64) {
-	old := binary.BigEndian.Uint64(field)
-	if old&(1<<fractionBits-1) >= perSecond {
-		return
-	}
-	secondMask := uint64(1)<<secondBits - 1
-	utco, seconds := old>>(secondBits+fractionBits), old>>fractionBits&secondMask
-	if seconds != 0 {
-		seconds = (uint64(r.Next.Unix()-epoch) + utco) & secondMask
-	}
-	fraction := uint64(r.Next.Nanosecond()) * perSecond / 1e9
-	binary.BigEndian.PutUint64(field, (utco<<secondBits|seconds)<<fractionBits|fraction)
+// putJulianTime writes the modified Julian date, and the time of day in units of 100 µs.
+func putJulianTime(fmjd []byte, t time.Time) {
+	const dateOfUnixEpoch, day, unit = 40587, 24 * time.Hour, 100 * time.Microsecond
+	midnight := t.Truncate(day)
+	binary.BigEndian.PutUint32(fmjd, uint32(dateOfUnixEpoch+midnight.Unix()/int64(day/time.Second)))
+	binary.BigEndian.PutUint32(fmjd[4:], uint32(t.Sub(midnight)/unit))
 }

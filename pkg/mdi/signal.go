@@ -41,9 +41,9 @@ type channel struct {
 	fac []uint64
 }
 
-func facBits(identity, rmFlag, occupancy, mscMode, toggle uint64) uint64 {
+func facBits(identity, modeE, occupancy, mscMode, toggle uint64) uint64 {
 	const oneAudioService = 4
-	return identity<<17 | rmFlag<<16 | occupancy<<13 | mscMode<<10 | oneAudioService<<5 | toggle<<1
+	return identity<<17 | modeE<<16 | occupancy<<13 | mscMode<<10 | oneAudioService<<5 | toggle<<1
 }
 
 var (

@@ -7,6 +7,7 @@ import (
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/mdi"
 	"github.com/dcp/dcp/pkg/pft"
+	"github.com/dcp/dcp/pkg/tag"
 )
 
 // A Delivery is a packet whose turn has come.
@@ -66,8 +67,24 @@ func Drain(dst []Delivery, queue *[]Delivery) []Delivery {
 	return dst
 }
 
-// FrameOf returns the zero Frame for a packet that is neither MDI nor EDI.
+// FrameOf returns a packet's place in a feed. RSCI is no feed, since many receivers may
+// report to one port: it gives the zero Frame, or one without a Protocol if it has MDI's
+// pointer too.
 func FrameOf(p pft.Packet) mdi.Frame {
-	frame, _ := mdi.Inspect(p.Bytes[af.HeaderSize : len(p.Bytes)-(af.Overhead-af.HeaderSize)])
+	payload := PayloadOf(p)
+	frame, _ := mdi.Inspect(payload)
+	switch frame.Protocol {
+	case mdi.ProtocolRSCI:
+		return mdi.Frame{}
+	case mdi.ProtocolMDI:
+		if _, hasProfile := tag.Find(payload, "rpro"); hasProfile {
+			frame.Protocol = ""
+		}
+	}
 	return frame
+}
+
+// PayloadOf returns a view of a packet's payload.
+func PayloadOf(p pft.Packet) []byte {
+	return p.Bytes[af.HeaderSize : len(p.Bytes)-(af.Overhead-af.HeaderSize)]
 }

@@ -63,7 +63,7 @@ func (p *Player) Pace(ctx context.Context, stop <-chan struct{}, packet af.Packe
 			replay.Seal(d.Bytes, packet.Header)
 		} else if !p.warned {
 			p.warned = true
-			config.Log.Warn("only SEQ is rewritten in packets that are neither MDI nor EDI")
+			config.Log.Warn("only SEQ is rewritten in packets that are neither MDI nor EDI, STI-D or RSCI")
 		}
 	}
 	if d.Time.IsZero() {
