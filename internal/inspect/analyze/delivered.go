@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/dcp/dcp/internal/inspect/air"
 	"github.com/dcp/dcp/internal/inspect/payload"
 	"github.com/dcp/dcp/internal/seqnum"
 	"github.com/dcp/dcp/pkg/pft"
@@ -21,6 +22,7 @@ const (
 // delivered is the side of the Analyzer that sees packets.
 type delivered struct {
 	streams []*stream
+	expect  uint32
 
 	packets, bytes, lost                   int64
 	smallest, largest                      int
@@ -35,6 +37,7 @@ type delivered struct {
 type stream struct {
 	address pft.Address
 	reader  payload.Reader
+	feed    air.Feed
 	packets int64
 	seq     uint16
 	// jumped means that the last packet was out of sequence, and may be a stray.
@@ -60,6 +63,7 @@ func (d *delivered) stream(address pft.Address) *stream {
 		}
 	}
 	s := &stream{address: address}
+	s.feed.Expect = d.expect
 	if len(d.streams) == maxStreams {
 		d.streams[smallest] = s
 	} else {
@@ -75,6 +79,7 @@ func (d *delivered) take(p Packet) {
 	restarted := d.checkSequence(s, p, frame, at)
 	at.packet = d.packets + d.lost
 	d.checkRivals(s, p, frame, at)
+	s.feed.Take(air.Packet{Packet: p.Packet, Arrival: p.Time, LostBefore: p.LostBefore}, at.packet)
 
 	if d.packets == 0 {
 		d.smallest = p.Size()

@@ -34,6 +34,8 @@ type Report struct {
 	Breaches []Finding  `json:"breaches"`
 	Warnings []Finding  `json:"warnings"`
 	Timeline []Incident `json:"timeline"`
+	// Air is nil for a payload that is not known. It has no part in Verdict.
+	Air *Air `json:"air,omitempty"`
 }
 
 // A Stream is the content under one PFT address pair, as it last was.

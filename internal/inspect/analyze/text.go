@@ -21,13 +21,14 @@ func (r *Report) Text() string {
 		r.addLink(links, i+1, l)
 	}
 	breaches, warnings, timeline := r.findings("Breach", r.Breaches), r.findings("Warning", r.Warnings), r.timeline()
+	services, air := r.Air.services(), r.airSection()
 	sections := []*section{
-		content, newSection("Rate", r.rate()), newSection("Packets", r.packets()), newSection("Jumps", r.jumps()),
-		links, timeline, warnings, breaches, newSection("Verdict", r.verdict()),
+		content, services, newSection("Rate", r.rate()), newSection("Packets", r.packets()), newSection("Jumps", r.jumps()),
+		links, timeline, warnings, breaches, air, newSection("Verdict", r.verdict()),
 	}
 	return fit(sections, []cut{
-		{content, 1}, {timeline, 4}, {warnings, 1}, {links, 8}, {timeline, 2}, {breaches, 3}, {links, 4},
-		{warnings, 0}, {timeline, 0}, {breaches, 1}, {links, 0},
+		{services, 4}, {content, 1}, {timeline, 4}, {services, 0}, {warnings, 1}, {air, 3}, {links, 8}, {timeline, 2}, {breaches, 3}, {links, 4},
+		{warnings, 0}, {timeline, 0}, {air, 1}, {breaches, 1}, {links, 0},
 	})
 }
 

@@ -79,6 +79,7 @@ func (a *Analyzer) Finish(totals Totals) *Report {
 	slices.SortStableFunc(r.Timeline, func(a, b Incident) int {
 		return cmp.Or(cmp.Compare(a.First.Offset, b.First.Offset), cmp.Compare(a.First.Packet, b.First.Packet))
 	})
+	r.Air = judgeAir(d.streams, c)
 	r.decide()
 	return r
 }

@@ -4,6 +4,7 @@ package dab
 
 import (
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/dcp/dcp/internal/arith/bitfield"
@@ -117,8 +118,17 @@ func ParseDSTI(it tag.Item) (d DSTI, ok bool) {
 	return d, r.Left() == 0 && it.Bits%8 == 0
 }
 
-// IsSTIStream reports whether an item's name is ss<m>, with m below 256.
-func IsSTIStream(name string) bool { return name[:3] == "ss\x00" }
+// An STIStream is one stream of an STI-D frame. Size is in bytes.
+type STIStream struct{ ID, Type, Size int }
+
+// ParseSTIStream reports false unless the item is ss<m>, with m below 256.
+func ParseSTIStream(it tag.Item) (s STIStream, ok bool) {
+	r := bitfield.At(it.Value, 5)
+	s.Type = r.Int(3)
+	r.Skip(4)
+	s.ID, s.Size = r.Int(12), r.Left()/8
+	return s, strings.HasPrefix(it.Name, "ss\x00") && r.Left() >= 0
+}
 
 // BitRate returns the bits per second of so many bytes in each frame.
 func BitRate(bytes int) int { return 8000 * bytes / int(Period.Milliseconds()) }

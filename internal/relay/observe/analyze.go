@@ -52,6 +52,9 @@ func (o *Inspection) openAnalysis(r *relay.Run) error {
 			if analysis.Reason != "" {
 				err = errors.Join(fmt.Errorf("--analyze: %s", analysis.Reason), err)
 			}
+			if objection := analysis.Air.Objection(); o.fitForAir && objection != "" && analysis.Delivered > 0 {
+				err = errors.Join(err, fmt.Errorf("--fit-for-air: %s", objection))
+			}
 			return err
 		},
 	})

@@ -36,7 +36,7 @@ func (o *Inspection) openDump(r *relay.Run) error {
 				lines = packets.Append(lines[:0], shown)
 				out.print(o.named(r.Name, lines))
 			}
-			if len(r.Outputs) > 0 || o.analyze {
+			if len(r.Outputs) > 0 || o.analyzes() {
 				return nil // the rest of the job goes on without its dump
 			}
 			return out.ended()

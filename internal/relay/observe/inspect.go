@@ -22,6 +22,7 @@ import (
 type Inspection struct {
 	dump            dumpKind
 	analyze, asJSON bool
+	fitForAir       bool
 }
 
 // A dumpKind is the value of --dump, which may be left out.
@@ -55,9 +56,12 @@ func (o *Inspection) Flags() []cli.Flag {
 	return []cli.Flag{
 		command.BareFlag{GenericFlag: &cli.GenericFlag{Name: "dump", Value: &o.dump, Usage: "print a line for each packet; --dump=fragments for each fragment, --dump=tags with the decoded items"}},
 		&cli.BoolFlag{Name: "analyze", Destination: &o.analyze, Usage: "end with a verdict on the stream, and exit 1 on loss or a breach of the standard", DisableDefaultText: true},
+		&cli.BoolFlag{Name: "fit-for-air", Destination: &o.fitForAir, Usage: "--analyze, and exit 1 also if a transmitter cannot use the feed", DisableDefaultText: true},
 		&cli.BoolFlag{Name: "json", Destination: &o.asJSON, Usage: "print --dump and --analyze as JSON Lines", DisableDefaultText: true},
 	}
 }
+
+func (o *Inspection) analyzes() bool { return o.analyze || o.fitForAir }
 
 // Apply adds the observers that the flags ask for.
 func (o *Inspection) Apply(j *relay.Job) {
@@ -66,7 +70,7 @@ func (o *Inspection) Apply(j *relay.Job) {
 		j.Inspects, j.Prints = true, true
 		j.NoStatusLine = console.IsTerminal(os.Stdout)
 	}
-	if o.analyze {
+	if o.analyzes() {
 		j.Observers = append(j.Observers, o.openAnalysis)
 		j.Inspects, j.Prints, j.FixedInputs = true, true, true
 	}
@@ -74,10 +78,10 @@ func (o *Inspection) Apply(j *relay.Job) {
 
 // Check reports what does not go with the rest of the job.
 func (o *Inspection) Check(j relay.Job) error {
-	if o.asJSON && o.dump == "" && !o.analyze {
+	if o.asJSON && o.dump == "" && !o.analyzes() {
 		return command.Usage("--json goes with --dump or --analyze; for the packets themselves use -o jsonl:-")
 	}
-	if o.analyze && j.Replay.Loop {
+	if o.analyzes() && j.Replay.Loop {
 		return command.Usage("--analyze judges a recording once: leave out --loop, or analyze where the loop is received")
 	}
 	if o.dump == "" {
