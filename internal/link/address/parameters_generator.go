@@ -22,6 +22,8 @@ type generatorSettings struct {
 	Seq    Optional[uint16]
 	Seed   Optional[int64]
 	Mode   Optional[mdi.Mode]
+	Audio  Optional[mdi.Audio]
+	Label  string
 	Offset Optional[time.Duration]
 }
 
@@ -37,9 +39,19 @@ var generatorRules = []rule{
 		read: func(s *settings, v string) error { return readInt(&s.Seed, v, 0, math.MaxInt64) },
 	},
 	{
-		name: "mode", syntax: "B|E", where: onGenMDI,
+		name: "mode", syntax: "A|B|C|D|E", where: onGenMDI,
 		help: "the robustness mode",
 		read: func(s *settings, v string) error { return choose(&s.Mode, v, modes) },
+	},
+	{
+		name: "label", syntax: "TEXT", where: onGenMDI, keepsCase: true,
+		help: "the name of the service",
+		read: func(s *settings, v string) error { s.Label = v; return mdi.Signal{Label: v}.Check() },
+	},
+	{
+		name: "audio", syntax: "tone|silence|random", where: onGenMDI,
+		help: "what the service carries",
+		read: func(s *settings, v string) error { return choose(&s.Audio, v, sounds) },
 	},
 	{
 		name: "offset", syntax: "DURATION", where: onGenMDI,
@@ -60,4 +72,7 @@ var generatorRules = []rule{
 	},
 }
 
-var modes = map[string]mdi.Mode{"b": mdi.ModeB, "e": mdi.ModeE}
+var (
+	modes  = map[string]mdi.Mode{"a": mdi.ModeA, "b": mdi.ModeB, "c": mdi.ModeC, "d": mdi.ModeD, "e": mdi.ModeE}
+	sounds = map[string]mdi.Audio{"tone": mdi.AudioTone, "silence": mdi.AudioSilence, "random": mdi.AudioRandom}
+)

@@ -10,16 +10,12 @@ import (
 	"github.com/dcp/dcp/internal/link/endpoint"
 
 	"github.com/dcp/dcp/internal/gen"
-	"github.com/dcp/dcp/pkg/mdi"
 	"github.com/dcp/dcp/pkg/tag"
 )
 
 const (
 	defaultTestSize = 1000
 	defaultTestRate = 100
-	// defaultOffset is how far tist lies ahead, which is the time that a frame
-	// has to reach the modulator.
-	defaultOffset = 2 * time.Second
 )
 
 // A generator yields packets without end and without pause. Each has the time at
@@ -32,6 +28,9 @@ type generator struct {
 func OpenInput(in *endpoint.InputEnv) (endpoint.Source, error) {
 	// A new seed for each run keeps a restart from looking like duplicates.
 	g := generator{in, uint64(in.Address.Seed.Or(rand.Int64()))}
+	if err := g.signal().Check(); err != nil {
+		return nil, fmt.Errorf("%w: %w", address.ErrAddress, err)
+	}
 	makePacket, _ := g.schedule(time.Now())
 	first, err := g.wrap(0, makePacket(0))
 	if err == nil && len(first) > in.MaxPacket {
@@ -43,8 +42,7 @@ func OpenInput(in *endpoint.InputEnv) (endpoint.Source, error) {
 func (g generator) schedule(start time.Time) (makePacket func(n uint64) tag.Packet, rate float64) {
 	a := g.in.Address
 	if a.Target == address.GenMDI {
-		signal := mdi.Signal{Mode: a.Mode.Value, Seed: g.seed, Start: start.Add(a.Offset.Or(defaultOffset))}
-		return signal.Frame, float64(time.Second) / float64(signal.Period())
+		return g.scheduleMDI(start)
 	}
 	size := a.Size.Or(defaultTestSize)
 	return func(n uint64) tag.Packet { return gen.TestPacket(g.seed, n, size) }, a.Rate.Or(defaultTestRate)
