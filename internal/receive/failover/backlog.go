@@ -27,6 +27,8 @@ type frame struct {
 	// Frame has the timestamp that the run calls for, if the packet's own is wrong.
 	Frame mdi.Frame
 	from  *source
+	// phase is its place in a super frame, or DAB's frame phase, of cycle frames.
+	phase, cycle int
 	// at is when it was ready, or the one before it if that was later. due is when
 	// timed release wants it, if its timestamp tells.
 	at, due time.Time

@@ -11,6 +11,7 @@ import (
 	"github.com/dcp/dcp/internal/receive/delivery"
 	"github.com/dcp/dcp/internal/receive/release"
 	"github.com/dcp/dcp/internal/receive/timeline"
+	"github.com/dcp/dcp/pkg/mdi"
 )
 
 const (
@@ -55,6 +56,7 @@ type Switch struct {
 	switches   uint64
 	cause      Cause
 	switchedAt time.Time
+	planned    plan
 
 	splice
 }
@@ -133,6 +135,9 @@ func (f *Switch) Offer(number int, packets []delivery.Delivery, ahead Outlook, n
 	f.hear(s, ahead)
 	s.noteGaps(now)
 	for _, d := range packets {
+		if s == f.active {
+			f.followPlan(now)
+		}
 		f.take(s, d, now)
 	}
 }
@@ -161,6 +166,7 @@ func (f *Switch) hear(s *source, ahead Outlook) {
 
 func (f *Switch) take(s *source, d delivery.Delivery, now time.Time) {
 	next := &frame{Delivery: d, Frame: delivery.FrameOf(d.Packet), from: s, at: d.Ready, digest: maphash.Bytes(f.seed, d.Bytes)}
+	next.phase, next.cycle = mdi.Phase(delivery.PayloadOf(d.Packet))
 	margin, stamped := f.rule.Margin(next.Frame, f.rule.Wall(d.Ready))
 	if stamped && f.rule.Stamps {
 		next.due = d.Ready.Add(margin)
@@ -224,9 +230,14 @@ func (f *Switch) Advance(now time.Time) {
 	if f.active == nil {
 		return
 	}
-	if to, cause := f.choice(now); to != nil {
+	switch to, cause := f.choice(now); {
+	case to == nil:
+	case cause != Preferred:
 		f.change(to, cause, now)
+	case f.planned.to == nil || f.planned.cause == Preferred:
+		f.Plan(to.number, cause, now)
 	}
+	f.followPlan(now)
 	f.fillDue(now)
 }
 
@@ -281,6 +292,7 @@ func (f *Switch) change(to *source, cause Cause, now time.Time) {
 	from.pairing, from.alignment, from.matched = to.pairing, to.alignment, to.matched
 	from.alignment.Offset = -to.alignment.Offset
 	f.active, f.cause, f.switchedAt, to.lossy = to, cause, now, false
+	f.planned = plan{}
 	if cause == Preferred {
 		to.gaps = nil // it has made up for them
 	}

@@ -113,7 +113,7 @@ func (g *reading) pass(ctx context.Context, streams []replay.Stream) bool {
 	}
 	g.excuseSilentInputs()
 	if g.passes == 0 && pass.LeftOut > 0 && pass.Played > 0 {
-		g.config.Log.Info("frames outside whole super frames are left out", "count", pass.LeftOut)
+		g.config.Log.Info("frames outside whole super frames, or out of phase, are left out", "count", pass.LeftOut)
 	}
 	if errors.Join(g.errs...) == nil {
 		g.errs[0] = g.judge(pass)
@@ -143,6 +143,8 @@ func (g *reading) judge(pass replay.Pass) error {
 	switch w := &g.window; {
 	case pass.Played > 0 || pass.Err != nil:
 		return pass.Err
+	case pass.LeftOut > 0 && g.passes > 0:
+		return nil // the loop goes on until the frame phase fits
 	case pass.LeftOut > 0:
 		return fmt.Errorf(g.config.Names.In("Restamp needs a whole super frame, but the %d MDI frames make none"), pass.LeftOut)
 	case g.cut && w.Over():

@@ -14,6 +14,9 @@ import (
 // maxPauses is the most restarts of a recorder that wait for their first packet.
 const maxPauses = 256
 
+// maxSoughtCycles bounds the search for a frame phase.
+const maxSoughtCycles = 4
+
 // ErrNoTimes is the error of a clock time in a recording that has none.
 var ErrNoTimes = errors.New("the file has no times, so a place in it must be an offset such as 90s")
 
@@ -25,8 +28,8 @@ type Editor struct {
 	Interval time.Duration
 	// Loop makes SEQ count on, with gaps only for lost packets.
 	Loop bool
-	// Seamless closes those gaps too, passes MDI only in whole super frames, and
-	// leaves the pace to the payload.
+	// Seamless closes those gaps too, passes MDI only in whole super frames and EDI
+	// only in the order of its frame phase, and leaves the pace to the payload.
 	Seamless bool
 
 	Pass Pass
@@ -37,11 +40,16 @@ type Editor struct {
 	held     []engine.Delivery // the start of a super frame
 	lost     int               // before packets that were left out
 	resumeAt time.Time         // where the next pass is to begin
+	// nextPhase is the frame phase that EDI must go on with, if phased. sought frames
+	// have been left out to find it, and the last that came had lastPhase.
+	phased                       bool
+	nextPhase, lastPhase, sought int
 }
 
 // A Pass is how far one run through the recording has come.
 type Pass struct {
-	// Played packets have been passed on, and LeftOut ones belonged to no whole super frame.
+	// Played packets have been passed on, and LeftOut ones belonged to no whole super frame,
+	// or were out of phase.
 	Played, LeftOut int
 	// Over means that no more packets are wanted, and Err is why, if that is a fault.
 	Over bool
@@ -88,6 +96,11 @@ func (e *Editor) Add(dst []engine.Delivery, d engine.Delivery) []engine.Delivery
 	first, frames := mdi.SuperFrame(Payload(d.Bytes))
 	if frames == 0 || d.Header.Type != af.TypeTAG {
 		e.dropHeld()
+		if e.outOfPhase(d) {
+			e.lost += d.LostBefore
+			e.Pass.LeftOut++
+			return dst
+		}
 		return e.emit(dst, d)
 	}
 	if first || paused || d.LostBefore > 0 {
@@ -104,6 +117,26 @@ func (e *Editor) Add(dst []engine.Delivery, d engine.Delivery) []engine.Delivery
 		e.held = e.held[:0]
 	}
 	return dst
+}
+
+// outOfPhase reports whether an EDI frame behind a break must be left out. The FIC and the
+// transmission frame go by the phase, so a frame cannot simply be given another.
+func (e *Editor) outOfPhase(d engine.Delivery) bool {
+	phase, cycle := mdi.Phase(Payload(d.Bytes))
+	if cycle == 0 || d.Header.Type != af.TypeTAG {
+		return false
+	}
+	repeated := phase == e.lastPhase && d.LostBefore == 0 && e.Pass.Played+e.Pass.LeftOut > 0
+	e.lastPhase = phase
+	// The search ends in a recording whose phase stands still, or that lacks the right one.
+	if e.phased && phase != e.nextPhase && !repeated && e.sought < maxSoughtCycles*cycle {
+		e.sought++
+		return true
+	}
+	e.phased = true
+	e.sought = 0
+	e.nextPhase = (phase + 1) % cycle
+	return false
 }
 
 func (e *Editor) admitsUntimed(d *engine.Delivery) bool {
