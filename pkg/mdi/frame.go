@@ -33,6 +33,8 @@ const (
 	dabModulus = 5000
 	// rmFlag marks mode E in the first byte of a FAC block.
 	rmFlag = 0x10
+	// toggleFlag is in its third byte.
+	toggleFlag = 0x20
 )
 
 // A Frame is the place of one TAG packet in its stream.
@@ -120,8 +122,8 @@ func drmFields(packet []byte) (fields frameFields) {
 	return fields
 }
 
-// The flags in the first byte of deti, and the size of what is always there.
-const detiHasStamp, detiHasFIC, detiHeadSize = 0x80, 0x40, 6
+// The flags in the first byte of deti, where MNSC is, and the size of what is always there.
+const detiHasStamp, detiHasFIC, mnscAt, detiHeadSize = 0x80, 0x40, 4, 6
 
 func detiFields(deti []byte) (fields frameFields) {
 	if len(deti) < detiHeadSize {

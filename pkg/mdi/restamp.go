@@ -37,7 +37,6 @@ func Phase(tagPacket []byte) (place, frames int) {
 		return identity, 3
 	}
 	// The two in the middle have the same identity, and differ in the toggle flag.
-	const toggleFlag = 0x20
 	if identity == 2 || identity == 1 && len(fac) > 2 && fac[2]&toggleFlag == 0 {
 		return identity + 1, 4
 	}
