@@ -28,6 +28,7 @@ func incidents(r *Report) string {
 func TestSoundStream(t *testing.T) {
 	r := newBench(t).play(30, fec2, func(_ int, fragments []pft.Fragment) []pft.Fragment { return fragments })
 	expect(t, "the verdict", r.Text(), `Content   MDI (DMDI 0.0), DRM mode B, 1 stream, 10 kHz, 64-QAM, "TEST"
+Service   123456 "TEST", AAC, mono, 24 kHz, 21.0 kbit/s
 Rate      23.6 kbit/s, 2.50 packets/s of 1150 to 1237 bytes, for 12s
 Packets   30 delivered, none lost
 Jumps     SEQ 0, counter 0, timestamp 0 (lead 2s to 2s)
@@ -36,6 +37,9 @@ Input     32.8 kbit/s of PFT, 10 fragments of 144 bytes, RSk 192, RSz 2 (and 1
   FEC     survives any 2 lost fragments a packet
   Loss    none
   Jitter  0ms rms; a packet every 400ms (400ms to 400ms)
+Air       WARNING by rule 21: an audio super frame is malformed: AAC frame
+          border 1 does not rise or lies outside the payload (30 frames, first
+          at 2026-01-01T00:00:00Z)
 Verdict   PASS: no packet lost, no breach of the standard
 `)
 }
