@@ -2,6 +2,7 @@ package address
 
 import (
 	"math"
+	"net/url"
 	"time"
 
 	"github.com/dcp/dcp/internal/gen"
@@ -46,7 +47,7 @@ var generatorRules = []rule{
 	{
 		name: "label", syntax: "TEXT", where: onGenMDI, keepsCase: true,
 		help: "the name of the service",
-		read: func(s *settings, v string) error { s.Label = v; return mdi.Signal{Label: v}.Check() },
+		read: readLabel,
 	},
 	{
 		name: "audio", syntax: "tone|silence|random", where: onGenMDI,
@@ -76,3 +77,12 @@ var (
 	modes  = map[string]mdi.Mode{"a": mdi.ModeA, "b": mdi.ModeB, "c": mdi.ModeC, "d": mdi.ModeD, "e": mdi.ModeE}
 	sounds = map[string]mdi.Audio{"tone": mdi.AudioTone, "silence": mdi.AudioSilence, "random": mdi.AudioRandom}
 )
+
+// readLabel takes %20 and the like as in a URL, and any other % as it stands.
+func readLabel(s *settings, text string) error {
+	s.Label = text
+	if unescaped, err := url.PathUnescape(text); err == nil {
+		s.Label = unescaped
+	}
+	return mdi.Signal{Label: s.Label}.Check()
+}

@@ -34,11 +34,17 @@ func (f *Switch) followPlan(now time.Time) {
 		f.planned = plan{}
 		return
 	}
-	// A source whose phase is stuck must not be shut out.
+	// The stream may stand at a gap, or the source keep losing the first frame.
 	overdue := now.Sub(p.since) >= time.Duration(planCycles*p.to.head.cycle)*p.to.period()
-	if p.to.head.cycle == 0 || overdue || f.opensCycle(p.to) {
+	if !p.to.cycles() || overdue || f.opensCycle(p.to) {
 		f.change(p.to, p.cause, now)
 	}
+}
+
+// cycles reports whether a source's frames have a phase, and it is not stuck.
+func (b *backlog) cycles() bool {
+	recent := b.frames[max(len(b.frames)-newRunAfter, 0):]
+	return b.head.cycle != 0 && slices.ContainsFunc(recent, func(f *frame) bool { return f.phase != b.head.phase })
 }
 
 // opensCycle reports whether the frame with which a source would carry on is the first of
