@@ -30,7 +30,7 @@ func adviseCommand() *cli.Command {
 	q := &o.question
 	return &cli.Command{
 		Name:  "advise",
-		Usage: "work out the fec, maxpaklen and spread that a link needs",
+		Usage: "work out the fec, chunk, maxpaklen and spread that a link needs",
 		UsageText: `dcp-soak advise --loss 1% --size 5084 --target month
 dcp-soak advise --pattern link.pcap -i feed.fio --target '10 years' --max-bandwidth 3mbit --max-delay 500ms`,
 		Description: `Prints each setting's cost and its mean time between lost packets, and the address of the
@@ -41,6 +41,7 @@ cheapest that meets the target. Each row says whether it is exact or simulated.
 			command.Flag("target", "lose one packet in `TIME` at most: 12h, week, '10 years' (default: month)", &q.Target, advise.ParseTarget),
 			command.Flag("max-bandwidth", "use `RATE` at most, with the headers of IP and UDP: 3mbit", &q.MaxBandwidth, netem.ParseRate),
 			command.Flag("max-delay", "add `DURATION` of delay at most (default: 1s)", &q.MaxDelay, command.Duration(0, time.Minute)),
+			command.Flag("decoder", "allow for the receiver `NAME`: dcp or odr (default: dcp)", &q.ForODR, parseDecoder),
 			command.Flag("to", "put `HOST:PORT` into the address", &q.To, parseDestination),
 		}, o.streamOptions.flags(), o.linkOptions.flags(), []cli.Flag{
 			command.Flag("packets", "simulate `N` packets where nothing exact is known (default: 50 MB of them)", &o.config.Packets, command.Int(1, math.MaxInt64)),
@@ -48,6 +49,14 @@ cheapest that meets the target. Each row says whether it is exact or simulated.
 		}),
 		Action: withConsole(o.run),
 	}
+}
+
+func parseDecoder(text string) (isODR bool, err error) {
+	name := strings.ToLower(strings.TrimSpace(text))
+	if name != "dcp" && name != "odr" {
+		return false, fmt.Errorf("%q is neither dcp nor odr", text)
+	}
+	return name == "odr", nil
 }
 
 func parseDestination(text string) (string, error) {

@@ -46,9 +46,10 @@ func (o *streamOptions) flags() []cli.Flag {
 	const leastMTU = pft.MaxHeaderSize + 1
 	return []cli.Flag{
 		command.Flag("size", "make each AF packet `BYTES` long (default: 5084)", &o.config.Size, command.Bytes(gen.MinTestSize, pft.DefaultMaxPacket)),
-		command.ListFlag("in", "i", "send the packets of a recording or a capture `FILE`, again and again", &o.inputs, asIs),
+		command.ListFlag("in", "i", "send the packets of a recording or a capture `FILE`, or of gen:mdi, again and again", &o.inputs, asIs),
 		command.Flag("period", "send a packet every `DURATION` (default: the recording's, or 24ms)", &o.config.Period, command.Duration(10*time.Microsecond, time.Minute)),
 		command.Flag("maxpaklen", "keep datagrams within `BYTES` (default: 1400)", &o.config.MTU, command.Bytes(leastMTU, pft.MaxPayload)),
+		command.Flag("chunk", "give 48 bytes of parity to every `BYTES` of data: 16 to 207 (default: 207)", &o.config.Chunk, command.Bytes(pft.MinChunk, pft.MaxChunk)),
 		&cli.BoolFlag{Name: "resend", Usage: "set resend=1 on both ends", Destination: &o.config.Resend, DisableDefaultText: true},
 	}
 }

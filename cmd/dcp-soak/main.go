@@ -86,6 +86,8 @@ func (o *soakOptions) check(c *cli.Context) error {
 	switch {
 	case c.IsSet("for") && c.IsSet("packets"):
 		return command.Usage("give --for or --packets, not both")
+	case c.IsSet("chunk") && o.fec == pft.NoFEC && o.fec2 == pft.NoFEC:
+		return command.Usage("--chunk sets the share of parity, so it needs --fec")
 	case c.IsSet("fec2") && o.path2 == nil:
 		return command.Usage("--fec2 needs --path2")
 	case o.config.RestartEvery > 0 && o.config.Size < gen.MinMarkedSize:

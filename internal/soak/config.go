@@ -49,6 +49,7 @@ type Config struct {
 	// PatternFile is where the first path's loss pattern came from.
 	PatternFile string
 	MTU         int
+	Chunk       int
 	Spread      spread.Setting
 	Wait        time.Duration
 	Resend      bool
@@ -73,7 +74,7 @@ func (c Config) wait() time.Duration { return cmp.Or(c.Wait, pft.DefaultWait) }
 func (c Config) span() time.Duration { return c.Spread.Span(c.FramePeriod()) }
 
 func (c Config) fragmenting(path int) pft.Config {
-	return pft.Config{FEC: c.Paths[path].FEC, MTU: cmp.Or(c.MTU, DefaultMTU)}
+	return pft.Config{FEC: c.Paths[path].FEC, MTU: cmp.Or(c.MTU, DefaultMTU), Chunk: c.Chunk}
 }
 
 // transit returns how long a packet can take to arrive, queues apart.
@@ -202,6 +203,7 @@ func (c Config) Command() string {
 	f.Add(c.Period != 0, "period", c.Period.String())
 	f.Add(c.RestartEvery != 0, "restart-every", fmt.Sprint(c.RestartEvery))
 	f.Add(true, "fec", FormatFEC(c.Paths[0].FEC))
+	f.Add(c.Chunk != 0, "chunk", fmt.Sprint(c.Chunk))
 	f.Add(c.MTU != 0, "maxpaklen", fmt.Sprint(c.MTU))
 	f.Add(!c.Spread.IsZero(), "spread", c.Spread.String())
 	f.AddLink(c.Paths[0].Link, c.PatternFile)

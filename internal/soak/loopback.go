@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/pkg/dcp"
+	"github.com/dcp/dcp/pkg/pft"
 )
 
 const (
@@ -90,6 +91,9 @@ func (l *loopback) openRelays() error {
 
 		f := l.config.fragmenting(i)
 		output := fmt.Sprintf("dcp.udp.pft://%s?fec=%s&maxpaklen=%d", r.conn.LocalAddr(), FormatFEC(f.FEC), f.MTU)
+		if f.Chunk != 0 && f.FEC != pft.NoFEC {
+			output += fmt.Sprint("&chunk=", f.Chunk)
+		}
 		if span := l.config.span(); span > 0 {
 			output += fmt.Sprintf("&spread=%dns", span)
 		}

@@ -41,6 +41,8 @@ type ReceiverConfig struct {
 	// SettingNames is for a program whose users know the settings by other names. With
 	// {"Wait": "--wait"}, errors, log lines and [Receiver.Diagnose] speak of --wait.
 	SettingNames map[string]string
+	// Strict is as in [SenderConfig].
+	Strict bool
 }
 
 // A Clock tells the time of day, which may step while a [Receiver]'s timers run on.

@@ -15,6 +15,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"strings"
 	"time"
 
 	"github.com/dcp/dcp/pkg/af"
@@ -56,7 +57,14 @@ func (p Packet) Items() ([]tag.Item, error) {
 	return packet.Items, err
 }
 
-func logger(log *slog.Logger) *slog.Logger { return cmp.Or(log, slog.New(slog.DiscardHandler)) }
+// noLog stands in for a nil Log.
+var noLog = slog.New(slog.DiscardHandler)
+
+func logger(log *slog.Logger) *slog.Logger { return cmp.Or(log, noLog) }
+
+func ignoredParameters(address transport.Address) error {
+	return fmt.Errorf("%w %q: %s", transport.ErrAddress, address, strings.Join(address.Warnings(), "; "))
+}
 
 func checkMaxPacket(size int) error {
 	if size != 0 && (size < af.Overhead || size > pft.LargestMaxPacket) {
@@ -79,6 +87,9 @@ func parseAll(texts []string) ([]transport.Address, error) {
 
 // checkAll checks every address before any is opened.
 func checkAll(addresses []transport.Address, check func(transport.Address) error, log *slog.Logger) error {
+	if log == noLog {
+		log = slog.Default() // a misspelt fec= or allow= must not pass unseen
+	}
 	for _, address := range addresses {
 		if err := check(address); err != nil {
 			return err

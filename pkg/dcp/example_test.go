@@ -20,11 +20,11 @@ func Example() {
 	}
 	ctx := context.Background()
 
-	receiver, err := dcp.NewReceiver(dcp.ReceiverConfig{}, "udp://127.0.0.1:0") // any free port
+	receiver, err := dcp.NewReceiver(dcp.ReceiverConfig{Strict: true}, "udp://127.0.0.1:0") // any free port
 	check(err)
 	local := receiver.Stats().Inputs[0].Local
 
-	sender, err := dcp.NewSender(dcp.SenderConfig{}, "dcp.udp.pft://"+local.String()+"?fec=2")
+	sender, err := dcp.NewSender(dcp.SenderConfig{Strict: true}, "dcp.udp.pft://"+local.String()+"?fec=2")
 	check(err)
 	check(sender.Send(ctx, tag.New("info", []byte("on air"))))
 	check(sender.Close(ctx))
@@ -39,7 +39,7 @@ func Example() {
 }
 
 func ExampleReceiver_Receive() {
-	receiver, err := dcp.NewReceiver(dcp.ReceiverConfig{}, "gen:mdi")
+	receiver, err := dcp.NewReceiver(dcp.ReceiverConfig{Strict: true}, "gen:mdi")
 	if err != nil {
 		log.Fatal(err)
 	}

@@ -54,6 +54,13 @@ func closeInputs(inputs []*input) (errs error) {
 	return errs
 }
 
+func (c ReceiverConfig) checkInput(address transport.Address) error {
+	if c.Strict && len(address.Warnings()) > 0 {
+		return ignoredParameters(address)
+	}
+	return address.CheckInput()
+}
+
 func (c ReceiverConfig) checkInputs(addresses []transport.Address) error {
 	switch {
 	case len(addresses) == 0:
@@ -61,7 +68,7 @@ func (c ReceiverConfig) checkInputs(addresses []transport.Address) error {
 	case len(addresses) > engine.MaxInputs:
 		return fmt.Errorf("%w: the limit is %d inputs", ErrConfig, engine.MaxInputs)
 	default:
-		return checkAll(addresses, transport.Address.CheckInput, c.Log)
+		return checkAll(addresses, c.checkInput, c.Log)
 	}
 }
 

@@ -33,6 +33,9 @@ type SenderConfig struct {
 	Log *slog.Logger
 	// Network, unless nil, replaces the system's UDP and TCP.
 	Network transport.Network
+	// Strict refuses an address with a parameter that would be ignored, such as a
+	// misspelt one. Otherwise that is a warning in Log, or without one in slog's default.
+	Strict bool
 }
 
 // Check reports why a Sender with this configuration would refuse an address.
@@ -40,6 +43,9 @@ type SenderConfig struct {
 func (c SenderConfig) Check(address transport.Address) error {
 	if err := address.CheckOutput(); err != nil {
 		return err
+	}
+	if c.Strict && len(address.Warnings()) > 0 {
+		return ignoredParameters(address)
 	}
 	switch config, fragments := address.Fragmenting(); {
 	case fragments && !c.Profile.PFT():

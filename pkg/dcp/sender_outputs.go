@@ -171,7 +171,7 @@ func (s *Sender) openInPlaceOf(ctx context.Context, address transport.Address, a
 }
 
 func (s *Sender) open(address transport.Address, awaitDevice bool) (_ *output, err error) {
-	out := &output{address: address}
+	out := &output{address: address, pseq: pseq.Counter{Consecutive: address.CountsPseq()}}
 	out.listed, out.unlist = context.WithCancel(context.Background())
 	if fragmenting, ok := address.Fragmenting(); ok {
 		out.encoder = &pft.Encoder{Config: fragmenting}

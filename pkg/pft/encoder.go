@@ -1,6 +1,7 @@
 package pft
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -24,6 +25,12 @@ const (
 
 const maxMTU = 1 << 14
 
+// The range of [Config.Chunk].
+const (
+	MinChunk = 16
+	MaxChunk = rs.MaxData
+)
+
 // A Config says how packets are cut. The zero value adds only a header, up to
 // the 16 KiB that a fragment can hold.
 type Config struct {
@@ -31,12 +38,19 @@ type Config struct {
 	// MTU is the largest fragment, header included. Zero is no limit.
 	MTU     int
 	Address Address
+	// Chunk is the most data bytes that share 48 bytes of parity. Zero is MaxChunk,
+	// as in clause 7.2.2. Less departs from that formula: it costs more and survives a
+	// greater share of loss, but other decoders may repair it badly.
+	Chunk int
 }
 
 // Validate reports a setting under which no packet can be sent.
 func (c Config) Validate() error {
 	if c.FEC < SinglePacketFEC || c.FEC > MaxFEC {
 		return fmt.Errorf("%w: FEC strength %d", ErrConfig, c.FEC)
+	}
+	if c.Chunk != 0 && (c.Chunk < MinChunk || c.Chunk > MaxChunk) {
+		return fmt.Errorf("%w: a chunk holds %d to %d bytes, not %d", ErrConfig, MinChunk, MaxChunk, c.Chunk)
 	}
 	if size := c.header().Size(); c.MTU != 0 && c.MTU <= size {
 		return fmt.Errorf("%w: fragments of %d bytes leave no room after the %d-byte header", ErrConfig, c.MTU, size)
@@ -59,6 +73,10 @@ type Layout struct {
 	words, k, payloadSize int
 }
 
+// Chunks returns the number of Reed-Solomon chunks and the data bytes in each, or
+// zeros without FEC.
+func (l Layout) Chunks() (count, size int) { return l.words, l.k }
+
 // Layout applies the size rule of V1.4.1 (clause 7.2) to an AF packet of the
 // given size.
 func (c Config) Layout(packetSize int) (Layout, error) {
@@ -76,7 +94,7 @@ func (c Config) Layout(packetSize int) (Layout, error) {
 	var l Layout
 	toSend := packetSize
 	if c.FEC != NoFEC {
-		l.words = ceilDiv(packetSize, rs.MaxData)
+		l.words = ceilDiv(packetSize, cmp.Or(c.Chunk, MaxChunk))
 		l.k = ceilDiv(packetSize, l.words)
 		toSend = l.words * (l.k + rs.ParitySize)
 	}

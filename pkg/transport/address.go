@@ -122,3 +122,6 @@ func (a Address) CRC() (on, given bool) { return a.parsed.CRC() }
 // OneSender reports whether the senders parameter asks for one sender at a time, and
 // whether it was given.
 func (a Address) OneSender() (one, given bool) { return a.parsed.OneSender() }
+
+// CountsPseq reports whether an output numbers its packets without gaps (pseq=count).
+func (a Address) CountsPseq() bool { return a.parsed.CountsPseq() }

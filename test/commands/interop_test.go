@@ -45,6 +45,7 @@ func TestTsharkAcceptsOurCaptures(t *testing.T) {
 		"dcp.file.pft:out.pcap?maxpaklen=1400":                {160, 0},
 		"dcp.file.pft:out.pcap:1:2?maxpaklen=500":             {440, 0},
 		"dcp.file.pft:out.pcap?fec=sp&maxpaklen=1400":         {200, 40},
+		"dcp.file.pft:out.pcap?fec=8&chunk=48":                {640, 40},
 		"dcp.file.pft:out.pcap?fec=2":                         {440, 40},
 		"dcp.file.pft:out.pcap?fec=5&saddr=7&daddr=65535":     {1120, 40},
 		"dcp.file.pft:out.pcap?fec=9&saddr=0&maxpaklen=10000": {2000, 40},
@@ -121,11 +122,11 @@ func TestLibfecAgreesWithOurParity(t *testing.T) {
 		stream = append(stream, testenv.Must(gen.Wrap(seq, gen.TestPacket(1, uint64(seq), size)))...)
 	}
 	sh.write("in.af", stream)
-	sh.run("dcp-send -i in.af -o out.pft?fec=3")
+	sh.run("dcp-send -i in.af -o out.pft?fec=3 -o short.pft?fec=8&chunk=48")
 
 	var padded, ours, block []byte
 	seenK := map[int]bool{}
-	for wire := sh.read("out.pft"); len(wire) > 0; {
+	for wire := append(sh.read("out.pft"), sh.read("short.pft")...); len(wire) > 0; {
 		f := testenv.Must(pft.Parse(wire))
 		wire = wire[f.Size():]
 		if f.Index == 0 {

@@ -190,6 +190,9 @@ func (a *Address) parseHostAndPorts(text, query string) (string, error) {
 }
 
 func checkHost(host string) error {
+	if host == "*" {
+		return errors.New("to listen on every address, leave out the *, as in udp://:9998")
+	}
 	if strings.Contains(host, ":") {
 		return errors.New("put an IPv6 address in brackets, as in [ff15::1]:9998")
 	}

@@ -4,12 +4,15 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"regexp"
 
 	"github.com/dcp/dcp/internal/format/capture"
+	"github.com/dcp/dcp/internal/text/quantity"
 	"github.com/dcp/dcp/pkg/pft"
 )
 
-// DefaultDatagram leaves room for tunnels under an MTU of 1500.
+// DefaultDatagram makes IPv4 packets of up to 1,428 bytes. That fits an MTU of 1500
+// and PPPoE, but not every tunnel.
 const DefaultDatagram = 1400
 
 // CheckInput reports why the address cannot be an input. It opens nothing.
@@ -24,14 +27,18 @@ func (a Address) CheckOutput() error {
 	case a.Name == Generator:
 		return a.wrap(errors.New("a generator can only be an input"))
 	case !a.PFT && (a.fec.Set || a.maxpaklen.Set || a.saddr.Set || a.daddr.Set):
-		return a.wrap(a.needsPFT())
+		return a.wrap(a.needsPFT("fec, maxpaklen, saddr and daddr"))
+	case !a.PFT && (a.chunk.Set || a.countsPseq.Set):
+		return a.wrap(a.needsPFT("chunk and pseq"))
+	case a.chunk.Or(pft.MaxChunk) < pft.MaxChunk && config.FEC == pft.NoFEC:
+		return a.wrap(errors.New("chunk sets the share of parity, so it needs fec, as in fec=8"))
 	default:
 		return a.wrap(config.Validate())
 	}
 }
 
-func (a Address) needsPFT() error {
-	const problem = "fec, maxpaklen, saddr and daddr belong to PFT"
+func (a Address) needsPFT(parameters string) error {
+	problem := parameters + " belong to PFT"
 	if a.Name == JSONLines {
 		return errors.New(problem + ", as in dcp.file.pft, but jsonl holds whole packets")
 	}
@@ -43,7 +50,29 @@ func (a Address) checkEither(input bool) error {
 	if a.Name == "" {
 		return errors.New("it is empty")
 	}
-	return cmp.Or(a.checkLine(input), a.checkTwoWay(input), a.checkNetwork(input), a.checkFile(input))
+	return cmp.Or(a.checkBarePort(input), a.checkLine(input), a.checkTwoWay(input), a.checkNetwork(input), a.checkFile(input))
+}
+
+// barePort matches how Dream names a UDP port: [[INTERFACE:]HOST:]PORT.
+var barePort = regexp.MustCompile(`^(?:[\w.*-]*:)*([1-9]\d{3,4})$`)
+
+// checkBarePort keeps a port from being taken for the name of a new file.
+func (a Address) checkBarePort(input bool) error {
+	const firstUnprivileged = 1024
+	match := barePort.FindStringSubmatch(a.Target)
+	if !a.plain || match == nil {
+		return nil
+	}
+	_, notPort := quantity.Int(match[1], firstUnprivileged, 0xFFFF)
+	_, absent := a.Stat(input)
+	if notPort != nil || absent == nil {
+		return nil //nolint:nilerr // it is a file's name
+	}
+	host := "HOST"
+	if input {
+		host = ""
+	}
+	return fmt.Errorf("it looks like a port: write udp://%s:%s, or ./%s for a file", host, match[1], a.Target)
 }
 
 func (a Address) wrap(err error) error {
@@ -74,6 +103,7 @@ func (a Address) Fragmenting() (pft.Config, bool) {
 	source, dest := a.pftAddresses()
 	config := pft.Config{
 		FEC:     a.fec.Value,
+		Chunk:   a.chunk.Value,
 		MTU:     a.maxpaklen.Value,
 		Address: pft.Address{Present: source.Set || dest.Set, Source: source.Value, Dest: dest.Value},
 	}
@@ -82,6 +112,9 @@ func (a Address) Fragmenting() (pft.Config, bool) {
 	}
 	return config, true
 }
+
+// CountsPseq reports whether an output has pseq=count.
+func (a Address) CountsPseq() bool { return a.countsPseq.Value }
 
 // Filter returns the PFT addresses that an input accepts.
 func (a Address) Filter() pft.Filter {

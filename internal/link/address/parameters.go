@@ -21,6 +21,8 @@ type settings struct {
 	saddr, daddr Optional[uint16]
 	fec          Optional[pft.FEC]
 	maxpaklen    Optional[int]
+	chunk        Optional[int]
+	countsPseq   Optional[bool]
 
 	networkSettings
 	twoWaySettings
@@ -49,6 +51,18 @@ var protocolRules = []rule{
 		name: "fec", syntax: "0|sp|1..9", where: onOutputs,
 		help: "how many lost fragments of a packet PFT makes up for",
 		read: readFEC,
+	},
+	{
+		name: "chunk", syntax: "BYTES", where: onOutputs,
+		help: "the data for each 48 bytes of parity: 207, or less for heavy loss",
+		read: func(s *settings, v string) error { return readInt(&s.chunk, v, pft.MinChunk, pft.MaxChunk) },
+	},
+	{
+		name: "pseq", syntax: "seq|count", where: onOutputs,
+		help: "whether Pseq follows SEQ, or counts without gaps",
+		read: func(s *settings, v string) error {
+			return choose(&s.countsPseq, v, map[string]bool{"seq": false, "count": true})
+		},
 	},
 	{
 		name: "maxpaklen", syntax: "BYTES", where: onOutputs, synonyms: []string{"mtu", "pkt_size"},

@@ -11,6 +11,10 @@ const history = 1024
 // fragments. When that would reuse a recent value, as after a restart, the
 // offset changes so that Pseq counts on. The zero value is ready to use.
 type Counter struct {
+	// Consecutive makes Pseq count on from the first SEQ whatever is lost upstream,
+	// as clause 7.1 asks. Two relays may then differ.
+	Consecutive bool
+
 	offset, previous uint16
 	// recent is the history, which for a steady stream is a single range.
 	recent reuse.Queue[span]
@@ -21,6 +25,10 @@ type span struct{ first, length uint16 }
 
 // Next returns the Pseq for the packet with that SEQ.
 func (c *Counter) Next(seq uint16) uint16 {
+	if c.Consecutive && c.kept > 0 {
+		c.previous++
+		return c.previous
+	}
 	ranges := c.recent.Items()
 	for _, r := range ranges {
 		if seq+c.offset-r.first < r.length {

@@ -80,8 +80,8 @@ func Predict(config pft.Config, packetSize int, period time.Duration, setting Se
 	}
 	effect := Effect{Delay: setting.Span(period)}
 	if config.FEC != pft.NoFEC {
-		words := (packetSize + rs.MaxData - 1) / rs.MaxData
-		effect.Fragments = losable(layout.Count, (packetSize+words-1)/words+rs.ParitySize)
+		_, chunk := layout.Chunks()
+		effect.Fragments = losable(layout.Count, chunk+rs.ParitySize)
 	}
 	effect.Outage = share(effect.Delay, effect.Fragments, layout.Count)
 	return effect, nil

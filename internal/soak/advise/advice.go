@@ -11,6 +11,7 @@ import (
 	"github.com/dcp/dcp/internal/soak"
 	"github.com/dcp/dcp/internal/soak/report"
 	"github.com/dcp/dcp/internal/text/quantity"
+	"github.com/dcp/dcp/pkg/pft"
 )
 
 const (
@@ -25,6 +26,7 @@ const (
 // An Option is one setting, with what it costs and gives.
 type Option struct {
 	FEC           int     `json:"fec"`
+	Chunk         int     `json:"chunk"`
 	MaxPakLen     int     `json:"maxpaklen"`
 	SpreadSeconds float64 `json:"spread_seconds"`
 	Resend        bool    `json:"resend"`
@@ -54,6 +56,9 @@ func (o *Option) addTraffic(share float64) {
 
 func (o Option) address(to string) string {
 	address := fmt.Sprintf("dcp.udp.pft://%s?fec=%d", to, o.FEC)
+	if o.Chunk < pft.MaxChunk {
+		address += fmt.Sprint("&chunk=", o.Chunk)
+	}
 	if o.MaxPakLen != soak.DefaultMTU {
 		address += fmt.Sprint("&maxpaklen=", o.MaxPakLen)
 	}
@@ -93,8 +98,16 @@ func (a Advice) String() string {
 	}
 	lines := []string{"fec\tmaxpaklen\t" + delay + " (delay)\tfragments\toverhead\tbandwidth\tpacket loss\tone lost in\tmethod\t"}
 	notes := slices.Clone(a.Notes)
+	showsChunk := slices.ContainsFunc(a.Options, func(o Option) bool { return o.Chunk < pft.MaxChunk })
+	if showsChunk {
+		lines[0] = "chunk\t" + lines[0]
+	}
 	for _, o := range a.Options {
-		lines = append(lines, o.row())
+		row := o.row()
+		if showsChunk {
+			row = fmt.Sprintf("%d\t%s", o.Chunk, row)
+		}
+		lines = append(lines, row)
 		if note := o.methodNote(); note != "" && !slices.Contains(notes, note) {
 			notes = append(notes, note)
 		}
@@ -109,7 +122,7 @@ func (a Advice) String() string {
 		b.WriteString("\n")
 	}
 	if !a.Meets {
-		b.WriteString("No setting within the limits is shown to meet the target. This one comes nearest.\n")
+		b.WriteString("No setting within the limits is shown to meet the target. This one comes nearest, at the least cost.\n")
 	}
 	fmt.Fprintf(&b, "Send to:  '%s'\n", a.Address)
 	if a.WaitSeconds > 0 {

@@ -49,6 +49,8 @@ type Question struct {
 	MaxDelay     time.Duration
 	// To is the HOST:PORT of the address to paste.
 	To string
+	// ForODR says that the receiver is the PFT decoder of ODR-mmbTools.
+	ForODR bool
 }
 
 // A setting is one way to send.
@@ -79,45 +81,32 @@ func Answer(ctx context.Context, q Question) (Advice, error) {
 	advice := Advice{
 		Link: a.link.String(), Size: a.largest, PeriodSeconds: a.period.Seconds(), TargetSeconds: q.Target.Seconds(), Notes: notes,
 	}
-	meeting := 0
-	for _, config := range a.cuts() {
-		option, fits, err := a.bestDelay(ctx, config)
-		if err != nil {
-			return Advice{}, err
-		}
-		if fits {
-			advice.Options = append(advice.Options, option)
-		}
-		if option.Meets {
-			meeting++
-		}
-		// A simulation that saw no loss cannot tell stronger settings from this one.
-		if option.Bound || meeting == maxMeeting {
-			break
-		}
+	advice.Options, err = a.options(ctx)
+	if err != nil {
+		return Advice{}, err
 	}
 	if len(advice.Options) == 0 {
 		return Advice{}, command.Usage(fmt.Sprintf("no setting fits: the stream takes %s before any header, and a packet may have %d fragments at most",
 			formatRate(8*a.mean(func(size int) float64 { return float64(size) })/a.period.Seconds()), maxFragments))
 	}
-	best := slices.MinFunc(advice.Options, compareOptions)
+	best := choose(advice.Options)
+	advice.Notes = append(advice.Notes, a.notesOn(best)...)
 	advice.Meets, advice.Address, advice.Proof = best.Meets, best.address(q.To), a.soakOf(best.setting).Command()
 	advice.WaitSeconds, advice.Resend = best.WaitSeconds, best.Resend
 	advice.Options[slices.Index(advice.Options, best)].Chosen = true
-	return advice, nil
-}
-
-func compareOptions(a, b Option) int {
-	if a.Meets && b.Meets || a.Loss == b.Loss {
-		return cmp.Compare(a.BitsPerSecond, b.BitsPerSecond)
+	if q.ForODR {
+		advice.Address += "&pseq=count"
 	}
-	return cmp.Compare(a.Loss, b.Loss)
+	return advice, nil
 }
 
 func newAdviser(q Question) (a *adviser, notes []string, err error) {
 	a = &adviser{Question: q, link: q.Soak.Paths[0].Link, period: q.Soak.FramePeriod(), sizes: map[int]float64{}}
 	if len(a.link.Drop) > 0 || slices.ContainsFunc(a.link.Outages, func(o netem.Outage) bool { return o.Every == 0 }) {
 		return nil, nil, command.Usage("a mean time between losses needs faults that recur: give --outage with every or random, and no --drop")
+	}
+	if q.ForODR && (q.Soak.Resend || q.Soak.Chunk != 0) {
+		return nil, nil, command.Usage("ODR's decoder asks for no resends, and is not known to repair short chunks: leave out --resend and --chunk")
 	}
 	notes = []string{}
 	if q.Pattern != nil {

@@ -34,13 +34,19 @@ func newCode(config pft.Config, size, count int) code {
 	if config.FEC == pft.NoFEC {
 		return code{count: count, each: 1}
 	}
-	words := (size + rs.MaxData - 1) / rs.MaxData
-	length := (size+words-1)/words + rs.ParitySize
+	layout, _ := config.Layout(size) // cuts has tried the largest
+	words, chunk := layout.Chunks()
+	length := chunk + rs.ParitySize
 	c := code{count: count, parity: rs.ParitySize, each: length / count, extra: length % count}
 	for word := range min(words, count) {
 		c.starts = append(c.starts, word*length%count)
 	}
 	return c
+}
+
+// odrCode survives one lost fragment fewer than fec says, wherever they lie.
+func odrCode(fec pft.FEC, count int) code {
+	return code{count: count, parity: max(int(fec)-1, 0), each: 1}
 }
 
 // erased returns the fewest and the most bytes that n lost fragments can cost the

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/dcp/dcp/internal/arith/rs"
+	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/send/spread"
 	"github.com/dcp/dcp/internal/soak"
 	"github.com/dcp/dcp/pkg/pft"
@@ -16,20 +16,25 @@ import (
 
 // cuts returns the ways to cut the largest packet, from few fragments to many.
 // Past fec=9, only a smaller maxpaklen gives more.
-func (a *adviser) cuts() (cuts []pft.Config) {
+func (a *adviser) cuts(chunk int) (cuts []pft.Config) {
 	mtu := cmp.Or(a.Soak.MTU, soak.DefaultMTU)
 	var configs []pft.Config
 	for fec := range pft.MaxFEC + 1 {
-		configs = append(configs, pft.Config{FEC: fec, MTU: mtu})
+		configs = append(configs, pft.Config{FEC: fec, MTU: mtu, Chunk: chunk})
 	}
-	words, header := (a.largest+rs.MaxData-1)/rs.MaxData, pft.Header{FEC: true}.Size()
+	configs[pft.NoFEC].Chunk = 0
+	longest := cmp.Or(chunk, pft.MaxChunk)
+	words, header := (a.largest+longest-1)/longest, pft.Header{FEC: true}.Size()
 	smaller := []int{mtu / 2, mtu / 4, header + 4*words, header + 3*words, header + 2*words, header + words}
 	for _, size := range slices.Backward(slices.Sorted(slices.Values(smaller))) {
-		configs = append(configs, pft.Config{FEC: pft.MaxFEC, MTU: size})
+		configs = append(configs, pft.Config{FEC: pft.MaxFEC, MTU: size, Chunk: chunk})
 	}
 	most := 0
 	for _, config := range configs {
 		layout, err := config.Layout(a.largest)
+		if a.ForODR && (layout.Count == 1 || config.MTU < mtu) {
+			continue // it refuses the one, and is not known to gain from the other
+		}
 		if err == nil && config.MTU <= mtu && layout.Count <= maxFragments && layout.Count > most {
 			cuts = append(cuts, config)
 			if config.FEC != pft.NoFEC {
@@ -58,11 +63,20 @@ func (a *adviser) delays(config pft.Config) (settings []setting) {
 	}
 	settings = []setting{a.spreadOver(config, 0)}
 	if bursts := a.link.Bursts.ToBad > 0 || len(a.link.Outages) > 0; a.link.Limit > 0 || bursts && config.FEC != pft.NoFEC {
-		for _, span := range doubling(a.period, min(a.MaxDelay, spread.MaxSpan, spread.MaxPeriods*a.period)) {
+		for _, span := range doubling(a.period, min(a.MaxDelay, spread.MaxSpan, a.mostPeriods()*a.period)) {
 			settings = append(settings, a.spreadOver(config, span))
 		}
 	}
 	return settings
+}
+
+// mostPeriods is the longest spread that the receiver waits for.
+func (a *adviser) mostPeriods() time.Duration {
+	const withinODRsWait = 8 // of ten packets
+	if a.ForODR {
+		return withinODRsWait
+	}
+	return spread.MaxPeriods
 }
 
 // spreadOver allows for the lead that a clean packet, which is ready before its
@@ -80,7 +94,6 @@ func (a *adviser) spreadOver(config pft.Config, span time.Duration) setting {
 // bestDelay returns the shortest delay that meets the target. If even the longest
 // does not, it returns that, unless it is hardly better than the shortest.
 func (a *adviser) bestDelay(ctx context.Context, config pft.Config) (_ Option, fits bool, _ error) {
-	const worthwhile = 0.9
 	settings := a.delays(config)
 	longest := a.cost(settings[len(settings)-1])
 	if a.tooWide(longest) {
@@ -91,7 +104,7 @@ func (a *adviser) bestDelay(ctx context.Context, config pft.Config) (_ Option, f
 	}
 	for _, s := range settings[:len(settings)-1] {
 		option := a.cost(s)
-		if err := a.assess(ctx, &option); err != nil || option.Meets || option.Bound || !longest.Meets && worthwhile*option.Loss <= longest.Loss {
+		if err := a.assess(ctx, &option); err != nil || option.Meets || option.Bound || !longest.Meets && worthwhile*option.Loss <= longest.lossSeen() {
 			return option, true, err
 		}
 		if !longest.Meets && !longest.Bound {
@@ -116,7 +129,7 @@ func (a *adviser) cost(s setting) Option {
 		return float64(layout.TotalSize + netem.Overhead*layout.Count)
 	})
 	return Option{
-		setting: s, FEC: int(s.FEC), MaxPakLen: s.MTU, SpreadSeconds: s.span.Seconds(),
+		setting: s, FEC: int(s.FEC), Chunk: cmp.Or(s.Chunk, pft.MaxChunk), MaxPakLen: s.MTU, SpreadSeconds: s.span.Seconds(),
 		Resend: a.Soak.Resend, WaitSeconds: s.wait.Seconds(), Fragments: s.layout(a.largest).Count,
 		Overhead: onWire/a.mean(func(size int) float64 { return float64(size) }) - 1, BitsPerSecond: 8 * onWire / a.period.Seconds(),
 	}
@@ -124,6 +137,9 @@ func (a *adviser) cost(s setting) Option {
 
 // assess fills in an option's loss.
 func (a *adviser) assess(ctx context.Context, o *Option) (err error) {
+	if a.ForODR && !a.calculable(o.Fragments) {
+		return command.Usage("this link needs a simulation, which --decoder odr has none of: describe it by --loss and --outage")
+	}
 	if !a.calculable(o.Fragments) {
 		err = a.simulate(ctx, o)
 	} else {
@@ -153,7 +169,11 @@ func (a *adviser) calculate(s setting) (loss float64, method string) {
 	rng, method := rand.New(rand.NewPCG(uint64(a.Soak.Seed), 0)), exact
 	loss = a.mean(func(size int) float64 {
 		count := s.layout(size).Count
-		p, bySamples := chance(newCode(s.Config, size, count), a.link, schedule(count, a.period, s.span), rng)
+		code := newCode(s.Config, size, count)
+		if a.ForODR {
+			code = odrCode(s.FEC, count)
+		}
+		p, bySamples := chance(code, a.link, schedule(count, a.period, s.span), rng)
 		if bySamples {
 			method = sampled
 		}
@@ -172,7 +192,7 @@ func (a *adviser) soakOf(s setting) soak.Config {
 	c.Virtual, c.MaxLoss, c.PatternFile, c.Wait = true, 1, "", s.wait
 	c.Packets = cmp.Or(c.Packets, int64(min(max(simulatedBytes/a.largest, 1000), 50_000)))
 	c.Paths, c.Spread = []soak.Path{{FEC: s.FEC, Link: a.link}}, spread.Setting{Time: s.span}
-	c.MTU = s.MTU
+	c.MTU, c.Chunk = s.MTU, s.Chunk
 	if c.MTU == soak.DefaultMTU {
 		c.MTU = 0
 	}

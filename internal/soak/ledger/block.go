@@ -18,7 +18,7 @@ const (
 )
 
 // maxBlock is the most that a header can make a ledger allocate.
-const maxBlock = 4 << 20
+const maxBlock = 5 << 20
 
 // FragmentOf parses a datagram. One that is not a PFT fragment, or claims an absurd
 // packet, comes back as the only fragment of a packet without FEC.

@@ -23,6 +23,8 @@ const (
 	maxBytes = 128 << 20
 	// packetCost is the memory that a kept packet takes besides its bytes.
 	packetCost = 64
+	// generated is how many packets are taken of a generator, which has no end.
+	generated = 300
 )
 
 // A Stream is the packets of a recording. It has at least one.
@@ -52,7 +54,9 @@ func parseFile(name string) (transport.Address, error) {
 
 // Read reads the packets of a file, as far as maxBytes.
 func Read(ctx context.Context, name string, log *slog.Logger) (_ *Stream, err error) {
-	if _, err := parseFile(name); err != nil {
+	address, err := parseFile(name)
+	endless := address.Kind() == transport.Generator
+	if err != nil && !endless {
 		return nil, err
 	}
 	receiver, err := dcp.NewReceiver(dcp.ReceiverConfig{Log: log, SettingNames: setting.Flags()}, name)
@@ -63,7 +67,7 @@ func Read(ctx context.Context, name string, log *slog.Logger) (_ *Stream, err er
 
 	s := &Stream{Name: name}
 	var first, last time.Time
-	for size := 0; ; {
+	for size := 0; !endless || len(s.Packets) < generated; {
 		p, err := receiver.Receive(ctx)
 		if errors.Is(err, io.EOF) {
 			break
