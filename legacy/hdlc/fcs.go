@@ -36,6 +36,20 @@ func (f FCS) Sum(data []byte, n int) uint32 {
 	return register ^ f.ones()
 }
 
+// Protects reports whether a frame of so many octets, without its check sequence, is
+// within the generator's period (GOST 25873 clause 2.4.2). In a longer one, two wrong
+// bits can pass. FCS16 protects 4,093 octets. The generator must be valid.
+func (f FCS) Protects(octets int) bool {
+	reflected, register := f.reflected(), uint32(1)
+	for range 8*int64(octets) + int64(f.Degree()) - 1 {
+		register = shift(register, reflected, 1)
+		if register == 1 {
+			return false
+		}
+	}
+	return true
+}
+
 func (f FCS) ones() uint32      { return uint32(uint64(1)<<f.Degree() - 1) }
 func (f FCS) reflected() uint32 { return bits.Reverse32(uint32(f) << (32 - f.Degree())) }
 

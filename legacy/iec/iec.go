@@ -188,6 +188,17 @@ func (l Link) Append(dst, user []byte) ([]byte, error) {
 	}
 }
 
+// AppendVariable is Append for a frame of variable length, which in FT1.2 may share
+// a link with fixed ones (clause 6.2.4.2). In FT2 and FT3 a link has one kind only, so
+// with Fixed they give ErrInput.
+func (l Link) AppendVariable(dst, user []byte) ([]byte, error) {
+	if l.Fixed != 0 && l.Format != FT12 {
+		return dst, ErrInput
+	}
+	l.Fixed = 0
+	return l.Append(dst, user)
+}
+
 // A reading is the result of parsing the octets at the start of a frame.
 type reading struct {
 	Frame

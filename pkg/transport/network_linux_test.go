@@ -220,17 +220,6 @@ func TestInterfaceIsDeletedAndRecreated(t *testing.T) {
 	})
 }
 
-func TestFragmentsPastTheMTUGetAWarning(t *testing.T) {
-	testenv.InNamespace(t, func() {
-		testenv.IP(t, "link set lo mtu 1400")
-		for query, warns := range map[string]bool{"": true, "?maxpaklen=1373": true, "?maxpaklen=1372": false, "?maxpaklen=0": true} {
-			if log := openLive(t, "dcp.udp.pft://127.0.0.1:9998"+query).log.String(); strings.Contains(log, "room for 1372 bytes") != warns {
-				t.Errorf("%q: %s", query, log)
-			}
-		}
-	})
-}
-
 // Only CAP_NET_ADMIN passes the cap, so the test gives it up.
 func TestCappedReceiveBufferGetsAWarning(t *testing.T) {
 	testenv.InNamespace(t, func() {

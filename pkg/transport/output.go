@@ -90,6 +90,7 @@ func (out *Output) frame(b endpoint.Burst) endpoint.Burst {
 	}
 	out.lineMu.Lock()
 	defer out.lineMu.Unlock()
+	out.line.WarnOfLength(out.env, b)
 	b = out.line.Encode(out.env.Address, b)
 	if out.can.Observe != nil {
 		out.can.Observe(b)

@@ -95,8 +95,8 @@ type Health struct {
 	State State
 	// Since is when the State began. While that is Up, it gives the uptime.
 	Since time.Time
-	// Failures is how often the endpoint has gone Down, and Reconnects how often
-	// it has come Up again from any state.
+	// Failures is how often the endpoint has gone Down or lost a connection, and
+	// Reconnects how often it has come Up again from any state.
 	Failures, Reconnects uint64
 	// LastUnit is when data last passed, or zero.
 	LastUnit time.Time

@@ -128,11 +128,12 @@ type hdlcDecoder struct {
 		InFrame() bool
 	}
 	prefix  []byte
-	perByte int64 // the codec's positions in one byte
+	global  []byte // the prefix of a frame for all stations
+	perByte int64  // the codec's positions in one byte
 }
 
 func newHDLCDecoder(c Config, l byteCounter) (_ Decoder, err error) {
-	d := &hdlcDecoder{byteCounter: l, prefix: []byte(c.Station + c.Control), perByte: 1}
+	d := &hdlcDecoder{byteCounter: l, prefix: []byte(c.Station + c.Control), global: append([]byte{hdlc.AllStations}, c.Control...), perByte: 1}
 	if link := c.hdlcLink(max(l.MaxPacket, pft.MaxHeaderSize+pft.MaxPayload)); c.Kind == HDLC {
 		d.perByte = 8
 		d.codec, err = hdlc.NewDecoder(link, d.frame)
@@ -168,6 +169,9 @@ func (d *hdlcDecoder) End() {
 func (d *hdlcDecoder) frame(f hdlc.Frame, err error) {
 	from, to := f.From/d.perByte, f.To/d.perByte
 	unit, ours := bytes.CutPrefix(f.Data, d.prefix)
+	if !ours {
+		unit, ours = bytes.CutPrefix(f.Data, d.global)
+	}
 	switch {
 	case err != nil:
 		d.OnFault(causeOf[hdlc.Verdict](err), from)

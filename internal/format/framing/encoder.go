@@ -15,6 +15,7 @@ type Encoder struct {
 	sync   *hdlc.Encoder
 	async  *hdlc.AsyncEncoder
 	frame  []byte
+	ends   []int
 }
 
 // NewEncoder returns an Encoder, or the error of [Config.Validate].
@@ -36,7 +37,7 @@ func NewEncoder(c Config) (e *Encoder, err error) {
 // Append adds the frames of units to dst. What it adds stands alone: it depends
 // on nothing before it, and a receiver needs nothing after it.
 func (e *Encoder) Append(dst []byte, units iter.Seq[[]byte]) (line []byte, err error) {
-	line = dst
+	line, e.ends = dst, e.ends[:0]
 	for unit := range units {
 		line, err = e.appendUnit(line, unit)
 		if err != nil {
@@ -53,6 +54,10 @@ func (e *Encoder) Append(dst []byte, units iter.Seq[[]byte]) (line []byte, err e
 	}
 	return line, nil
 }
+
+// FrameEnds returns where in the last line its IEC frames end, as a view that lasts
+// until the next Append.
+func (e *Encoder) FrameEnds() []int { return e.ends }
 
 func (e *Encoder) appendUnit(dst, unit []byte) ([]byte, error) {
 	c := e.config
@@ -80,6 +85,7 @@ func (e *Encoder) appendPieces(dst, unit []byte) (_ []byte, err error) {
 		unit = unit[size:]
 		if e.config.IsIEC() {
 			dst, err = link.Append(dst, piece)
+			e.ends = append(e.ends, len(dst))
 			continue
 		}
 		end := byte(iterative.ETB)

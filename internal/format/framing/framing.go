@@ -88,6 +88,19 @@ func (c Config) Link() iec.Link {
 	return link
 }
 
+// IdleBits returns the bit times of idle line that a receiver needs after a bad frame
+// (IEC 60870-5-1 clause 6.2.4), on a port that takes characterBits for an octet.
+func (c Config) IdleBits(characterBits int) int {
+	switch {
+	case !c.IsIEC():
+		return 0
+	case c.HasParity():
+		return c.Link().IdleBits()
+	default:
+		return c.Link().IdleBits() / 8 * characterBits
+	}
+}
+
 // PieceLimits returns the fewest and the most DCP bytes in a frame of an IEC
 // format or the iterative code.
 func (c Config) PieceLimits() (fewest, most int) {

@@ -250,7 +250,7 @@ func TestABadFrameIsCountedOnceByItsVerdict(t *testing.T) {
 	})
 	other := framing.Default(framing.HDLC)
 	other.Station = "\x05"
-	if got := decode(other, encode(configs[0], units[0]), 99); !slices.Equal(got.faults, []fault.Cause{fault.OtherStation}) || got.units != nil {
+	if got := decode(configs[0], encode(other, units[0]), 99); !slices.Equal(got.faults, []fault.Cause{fault.OtherStation}) || got.units != nil {
 		t.Errorf("for another station: %v", got)
 	}
 }

@@ -29,7 +29,7 @@ type Health struct {
 	State State
 	// Since is when the State began. While that is Up, it gives the uptime.
 	Since time.Time
-	// Failures is how often the endpoint has gone Down, and Reconnects how often
+	// Failures is how often the endpoint has gone Down or lost a connection, and Reconnects how often
 	// it has come Up again from any state.
 	Failures, Reconnects uint64
 	// LastUnit is when data last passed, or zero.
@@ -102,6 +102,13 @@ func (m *Monitor) Note(reason string) {
 func (m *Monitor) Down(err error) {
 	m.Note(err.Error())
 	m.Set(Down)
+}
+
+// CountFailure is for a connection that has broken, which is no state of the endpoint.
+func (m *Monitor) CountFailure() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.health.Failures++
 }
 
 // End sets Ended, or Failed if there is an error.

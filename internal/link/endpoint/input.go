@@ -97,6 +97,7 @@ type InputEnv struct {
 func NewInputEnv(a address.Address, settings InputSettings) *InputEnv {
 	settings.MaxPacket = cmp.Or(settings.MaxPacket, pft.DefaultMaxPacket)
 	settings.Log = logger(settings.Log).With("input", a.String())
+	warnOfLine(a, settings.Log)
 	in := &InputEnv{InputSettings: settings, Address: a, Live: a.Live(address.AsInput), Faults: fault.NewLog(settings.Log)}
 	if !in.Live {
 		in.Faults.Singly = faultsNamed

@@ -108,6 +108,13 @@ func (o *Outbox) Backlog() int {
 	return o.bytes
 }
 
+// Len returns how many bursts wait.
+func (o *Outbox) Len() int {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.queue.Len()
+}
+
 // Offer drops nothing: a full queue fails with ErrOverrun, and takes no more.
 func (o *Outbox) Offer(b Burst) error {
 	o.mu.Lock()

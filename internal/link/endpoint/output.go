@@ -27,6 +27,8 @@ type Burst struct {
 	// goes into fio_ files.
 	Input, Inputs int
 
+	// FrameEnds is where in Bytes a serial line has to fall idle.
+	FrameEnds []int
 	// framedUnits is how many units a line codec has made into one.
 	framedUnits int
 }
@@ -157,6 +159,7 @@ type OutputEnv struct {
 // NewOutputEnv fills in the defaults.
 func NewOutputEnv(a address.Address, settings OutputSettings) *OutputEnv {
 	settings.Log = logger(settings.Log).With("output", a.String())
+	warnOfLine(a, settings.Log)
 	return &OutputEnv{OutputSettings: settings, Address: a, dropping: fault.NewLasting(settings.Log, "dropping packets")}
 }
 

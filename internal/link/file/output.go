@@ -48,7 +48,7 @@ func OpenOutput(out *endpoint.OutputEnv) (endpoint.Destination, error) {
 	}
 	s := &fileSink{}
 	if a.Target == address.Stdio || a.Live(address.AsOutput) {
-		s.fileWriter, err = openPipeWriter(a, e)
+		s.fileWriter, err = openPipe(out, e)
 	} else {
 		s.fileWriter, err = openRecorder(out, e)
 	}

@@ -18,10 +18,11 @@ const (
 
 // A lineLoad measures the bit rate that a stream needs.
 type lineLoad struct {
+	gapBits float64 // what follows each frame that needs an idle line
 	bits    float64
 	elapsed time.Duration
-	last    time.Time // of the packet before, whose size is size
-	size    int
+	last    time.Time // of the packet before, whose bits are size
+	size    float64
 	told    float64 // the need in the latest warning
 	stated  bool    // whether the log has any figure
 }
@@ -30,14 +31,15 @@ type lineLoad struct {
 // packet's time is its period. If it has none and is paced, it is the time until
 // the next.
 func (l *lineLoad) add(b endpoint.Burst, characterBits int, paced bool, bitrate float64) float64 {
+	size := float64(len(b.Bytes)*characterBits) + float64(len(b.FrameEnds))*l.gapBits
 	switch gap := b.Time.Sub(l.last); {
 	case b.Period > 0:
-		l.bits, l.elapsed = l.bits+float64(len(b.Bytes)*characterBits), l.elapsed+b.Period
+		l.bits, l.elapsed = l.bits+size, l.elapsed+b.Period
 	case paced && !l.last.IsZero() && gap >= 0:
-		l.bits, l.elapsed = l.bits+float64(l.size*characterBits), l.elapsed+gap
+		l.bits, l.elapsed = l.bits+l.size, l.elapsed+gap
 	}
 	first := l.size == 0
-	l.last, l.size = b.Time, len(b.Bytes)
+	l.last, l.size = b.Time, size
 	need := l.bits / l.elapsed.Seconds()
 	switch {
 	case l.elapsed >= loadWindow:

@@ -3,6 +3,7 @@ package serial
 import (
 	"time"
 
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/link/endpoint"
 )
 
@@ -12,6 +13,10 @@ const (
 	maxLineLag = 5 * time.Second
 	// driverBuffer is the most that a driver is taken to hold without a sign of progress.
 	driverBuffer = 8 << 10
+	// hardwareBuffer is what a UART holds when its driver has run empty.
+	hardwareBuffer = 16
+	// timerSlack is about how late a sleep ends, or a USB adapter starts to send.
+	timerSlack = time.Millisecond
 )
 
 // A serialSink is a pacedSink, so that closing the output waits for the port to close.
@@ -29,7 +34,7 @@ func OpenOutput(out *endpoint.OutputEnv) (endpoint.Destination, error) {
 	if err != nil {
 		return nil, err
 	}
-	load := new(lineLoad)
+	load := &lineLoad{gapBits: (frameGap(out.Address) + timerSlack).Seconds() * float64(out.Address.PortMode().BaudRate)}
 	return endpoint.NewQueued(out, &serialSink{device: d, out: out}, endpoint.OutputAbilities{Observe: func(b endpoint.Burst) { load.watch(out, b) }}), nil
 }
 
@@ -81,8 +86,48 @@ func (s *serialSink) progress(n int) {
 	}
 }
 
+// frameGap is the idle time behind an FT frame. A receiver that has met an error takes
+// no frame until it has seen that much.
+func frameGap(a address.Address) time.Duration {
+	return time.Duration(a.Framing().IdleBits(a.CharacterBits()))*time.Second/time.Duration(a.PortMode().BaudRate) + timerSlack
+}
+
 func (s *serialSink) Write(b endpoint.Burst) error {
-	for rest := b.Bytes; len(rest) > 0; {
+	start := 0
+	for _, end := range b.FrameEnds {
+		if err := s.write(b.Bytes[start:end]); err != nil {
+			return err
+		}
+		s.leaveIdle()
+		start = end
+	}
+	return s.write(b.Bytes[start:])
+}
+
+// leaveIdle returns when the line has been idle for a frameGap. It goes by the bit rate
+// too, since a driver does not count what its hardware holds.
+func (s *serialSink) leaveIdle() {
+	for heldUp := false; !s.hurried(); {
+		s.pause(time.Until(s.emptyAt) + frameGap(s.address))
+		held := s.port.unsent()
+		if held == 0 && !heldUp {
+			return
+		}
+		// Flow control has stopped the line, so the gap begins later.
+		heldUp = held > 0
+		s.emptyAt = time.Now().Add(s.lineTime(held + hardwareBuffer))
+	}
+}
+
+func (s *serialSink) pause(d time.Duration) {
+	select {
+	case <-s.hurry:
+	case <-time.After(d):
+	}
+}
+
+func (s *serialSink) write(whole []byte) error {
+	for rest := whole; len(rest) > 0; {
 		switch {
 		case s.hurried():
 			return endpoint.ErrNotSent
@@ -90,7 +135,7 @@ func (s *serialSink) Write(b endpoint.Burst) error {
 			n, err := s.port.Write(rest)
 			if err != nil {
 				s.lose(err)
-				rest = b.Bytes
+				rest = whole
 				continue
 			}
 			rest = rest[n:]

@@ -18,6 +18,7 @@ type linuxPort struct {
 	library serial.Port
 	file    *os.File
 	marks   bool
+	taken   settings
 }
 
 func openPort(a address.Address) (port, error) {
@@ -64,8 +65,38 @@ func (p *linuxPort) configure(fd int, flow address.FlowControl) error {
 		t.Cc[unix.VSTART], t.Cc[unix.VSTOP] = xon, xoff
 	default:
 	}
-	return unix.IoctlSetTermios(fd, unix.TCSETS, t)
+	if err := unix.IoctlSetTermios(fd, unix.TCSETS, t); err != nil {
+		return err
+	}
+	return p.readBack(fd)
 }
+
+// readBack is needed because a driver puts what it can do in place of what it cannot,
+// and reports success.
+func (p *linuxPort) readBack(fd int) error {
+	t, err := unix.IoctlGetTermios(fd, unix.TCGETS2)
+	if err != nil {
+		return err
+	}
+	p.taken = settings{bitrate: int(t.Ospeed), parity: serial.NoParity, stopBits: 1, flow: address.FlowNone}
+	switch t.Cflag & (unix.PARENB | unix.PARODD) {
+	case unix.PARENB:
+		p.taken.parity = serial.EvenParity
+	case unix.PARENB | unix.PARODD:
+		p.taken.parity = serial.OddParity
+	}
+	if t.Cflag&unix.CSTOPB != 0 {
+		p.taken.stopBits = 2
+	}
+	if t.Cflag&unix.CRTSCTS != 0 {
+		p.taken.flow = address.FlowHardware
+	} else if t.Iflag&unix.IXON != 0 {
+		p.taken.flow = address.FlowXonXoff
+	}
+	return nil
+}
+
+func (p *linuxPort) settings() settings { return p.taken }
 
 func (p *linuxPort) forATick(do func([]byte) (int, error), b []byte) (int, error) {
 	if err := p.file.SetDeadline(time.Now().Add(portTick)); err != nil {

@@ -11,6 +11,7 @@ import (
 type libraryPort struct {
 	serial.Port
 	bytesPerTick int
+	asked        settings
 }
 
 func openPort(a address.Address) (port, error) {
@@ -23,13 +24,16 @@ func openPort(a address.Address) (port, error) {
 		_ = p.Close() // the first error is the one to tell
 		return nil, err
 	}
-	return libraryPort{p, 1 + int(portTick.Seconds()*float64(mode.BaudRate))/a.CharacterBits()}, nil
+	return libraryPort{p, 1 + int(portTick.Seconds()*float64(mode.BaudRate))/a.CharacterBits(), settingsOf(a)}, nil
 }
 
 // Write has no timeout in the library, so it is given little at a time.
 func (p libraryPort) Write(b []byte) (int, error) {
 	return p.Port.Write(b[:min(len(b), p.bytesPerTick)])
 }
+
+// settings cannot be read back through the library.
+func (p libraryPort) settings() settings { return p.asked }
 
 func (p libraryPort) marksErrors() bool { return false }
 

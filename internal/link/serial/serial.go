@@ -6,6 +6,7 @@ import (
 	"io"
 	"io/fs"
 	"log/slog"
+	"syscall"
 	"time"
 
 	"github.com/dcp/dcp/internal/link/address"
@@ -31,11 +32,14 @@ type port interface {
 	unsent() int
 	// marksErrors reports whether what is read needs a markSplitter.
 	marksErrors() bool
+	settings() settings
 }
 
 // A device is a serial port that may be unplugged and come back.
 type device struct {
 	address address.Address
+	log     *slog.Logger
+	logged  settings
 	health  *endpoint.Monitor
 	gone    *fault.Lasting
 	port    port // nil while it is gone
@@ -47,16 +51,29 @@ func openDevice(a address.Address, await bool, log *slog.Logger, health *endpoin
 	if err != nil && (!await || !portAbsent(err)) {
 		return nil, explainPortError(err)
 	}
-	mode := a.PortMode()
-	log.Info(fmt.Sprintf("serial port at %d bit/s, 8%c%d, flowctrl=%s, framing=%s",
-		mode.BaudRate, "NOE"[mode.Parity], a.StopBits.Or(1), a.Flow.Or(address.FlowNone), a.Framing().Kind))
-	d := &device{address: a, health: health, gone: fault.NewLasting(log, "waiting for the serial port")}
+	d := &device{address: a, log: log, health: health, gone: fault.NewLasting(log, "waiting for the serial port")}
 	if err != nil {
 		d.lose(err)
 	} else {
-		d.port = p
+		d.adopt(p)
 	}
 	return d, nil
+}
+
+// adopt takes a port that has opened, and logs how its driver has really set it.
+func (d *device) adopt(p port) {
+	d.port = p
+	taken, asked := p.settings(), settingsOf(d.address)
+	if taken == d.logged {
+		return
+	}
+	d.logged = taken
+	d.log.Info(fmt.Sprintf("serial port at %s, framing=%s", taken, d.address.Framing().Kind))
+	if !taken.serves(asked) {
+		warning := fmt.Sprintf("the driver has refused %s, and set %s", asked, taken)
+		d.health.Note(warning)
+		d.log.Warn(warning)
+	}
 }
 
 func portAbsent(err error) bool {
@@ -67,6 +84,8 @@ func portAbsent(err error) bool {
 func explainPortError(err error) error {
 	portErr, ok := errors.AsType[*serial.PortError](err)
 	switch {
+	case errors.Is(err, syscall.EPERM): // the file's own mode gives EACCES
+		return fmt.Errorf("%w; a device policy forbids it: under systemd, load its driver before the unit starts, and name it in DeviceAllow=", endpoint.WithoutPath(err))
 	case errors.Is(err, fs.ErrPermission):
 		return fmt.Errorf("%w; on most systems the user must be in the group dialout", endpoint.WithoutPath(err))
 	case ok && portErr.Code() == serial.InvalidSerialPort:
@@ -97,7 +116,7 @@ func (d *device) ready() bool {
 			d.lose(err)
 			return false
 		}
-		d.port = p
+		d.adopt(p)
 		d.health.Set(endpoint.Up)
 		d.gone.End()
 	}

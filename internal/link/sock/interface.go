@@ -1,6 +1,7 @@
 package sock
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net"
@@ -124,6 +125,8 @@ type SocketOptions struct {
 	Device string
 	// ReusePort lets a client bind its source port again right after a close.
 	ReusePort bool
+	// Scope is the index of the interface that a group is joined on, or 0 if unknown.
+	Scope int
 }
 
 func (n NIC) Confine() SocketOptions {
@@ -151,4 +154,12 @@ func SetDSCP(conn net.Conn, peer netip.Addr, dscp address.Optional[int]) (err er
 		return fmt.Errorf("dscp: %w", err)
 	}
 	return nil
+}
+
+// listenUDP binds as package net does, which takes the wildcard address for a group.
+func listenUDP(ip netip.Addr, port uint16, control func(string, string, syscall.RawConn) error) (*net.UDPConn, error) {
+	network, local := ListenArgs("udp", ip, port)
+	conn, err := (&net.ListenConfig{Control: control}).ListenPacket(context.Background(), network, local)
+	udp, _ := conn.(*net.UDPConn)
+	return udp, err
 }

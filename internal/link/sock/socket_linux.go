@@ -22,6 +22,9 @@ func (o SocketOptions) apply(fd uintptr, network string) error {
 		// the reader checks each datagram's destination anyway.
 		_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_IP, unix.IP_MULTICAST_ALL, 0)
 		_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_ALL, 0)
+		// A router must split what it cannot pass: it tells no multicast sender, and on
+		// a one-way link it cannot tell any.
+		_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_IP, unix.IP_MTU_DISCOVER, unix.IP_PMTUDISC_DONT)
 	}
 	if o.Device != "" {
 		if err := unix.BindToDevice(int(fd), o.Device); err != nil {

@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/dcp/dcp/internal/link/address"
@@ -61,6 +62,10 @@ func (e *end) serve(ctx context.Context, limit int, handle func(net.Conn) error)
 			e.link.SetUp(conn)
 		}
 		err := handle(conn)
+		// A server's clients come and go. Only one that falls silent or behind is a failure.
+		if ctx.Err() == nil && (e.server == nil || gaveUp(err)) {
+			e.health.CountFailure()
+		}
 		return cmp.Or(err, ignoreClosed(conn.Close()))
 	}
 	if e.server == nil {
@@ -68,6 +73,11 @@ func (e *end) serve(ctx context.Context, limit int, handle func(net.Conn) error)
 	} else {
 		e.server.keepAccepting(ctx, limit, use)
 	}
+}
+
+// gaveUp reports whether this end has broken a connection off.
+func gaveUp(err error) bool {
+	return errors.Is(err, errSilent) || errors.Is(err, syscall.ETIMEDOUT) || errors.Is(err, endpoint.ErrOverrun)
 }
 
 func ignoreClosed(err error) error {

@@ -19,6 +19,9 @@ const (
 	// maxClients is how many connections a listening output feeds at once. Their
 	// queues share the packets' bytes.
 	maxClients = 4096
+	// maxWaiting is how many packets may wait for all clients together. Each costs
+	// memory of its own, besides the shared bytes.
+	maxWaiting = 64 << 20 / endpoint.BurstCost
 	// firstDial is how long opening waits for a client's first attempt, so that
 	// a server that is up misses nothing.
 	firstDial = time.Second
@@ -31,6 +34,7 @@ type output struct {
 	stop      context.CancelFunc
 	done      chan struct{}
 	connected chan struct{}
+	untimed   sync.Once
 
 	mu      sync.Mutex
 	clients []*client // replaced, never changed, so that put needs no copy
@@ -63,7 +67,7 @@ func (f *output) feed(conn net.Conn) error {
 	// A source that can wait may well have a reader that pauses.
 	if timeout := f.address.Timeout; timeout.Set || f.out.Drop {
 		if err := sock.SetUserTimeout(conn, timeout.Or(defaultTimeout)); err != nil {
-			return err
+			f.untimed.Do(func() { f.log.Warn("timeout: " + err.Error() + "; a peer that vanishes is noticed late") })
 		}
 	}
 	c := newClient(conn)
@@ -154,6 +158,7 @@ func (f *output) Put(ctx context.Context, b endpoint.Burst) error {
 	f.out.CountDropped(f.history.add(b, time.Now(), len(clients) > 0), "")
 	f.mu.Unlock()
 
+	f.makeRoom(ctx, clients)
 	taken := false
 	for _, c := range clients {
 		taken = f.putTo(ctx, c, b) || taken
@@ -164,6 +169,33 @@ func (f *output) Put(ctx context.Context, b endpoint.Burst) error {
 		f.out.CountDropped(1, "")
 	}
 	return ctx.Err()
+}
+
+// makeRoom keeps the clients' queues within maxWaiting, by waiting or else by cutting
+// off those that are furthest behind.
+func (f *output) makeRoom(ctx context.Context, clients []*client) {
+	for {
+		var last *client
+		total, most := 0, 0
+		for _, c := range clients {
+			waiting := c.box.Len()
+			if waiting == 0 || c.ctx.Err() != nil {
+				continue
+			}
+			total += waiting
+			if waiting > most {
+				last, most = c, waiting
+			}
+		}
+		switch {
+		case total < maxWaiting:
+			return
+		case f.out.Drop:
+			last.hangUp(endpoint.ErrOverrun)
+		case !endpoint.Sleep(ctx, lingerPoll):
+			return
+		}
+	}
 }
 
 func (f *output) putTo(ctx context.Context, c *client, b endpoint.Burst) bool {

@@ -30,7 +30,9 @@ func (s *deviceListener) bind(via sock.NIC, ip netip.Addr, port uint16) (net.Lis
 		return s.end.network.ListenTCP(netip.AddrPortFrom(ip, port))
 	}
 	network, address := sock.ListenArgs("tcp", ip, port)
-	return (&net.ListenConfig{Control: via.Confine().Control}).Listen(context.Background(), network, address)
+	config := net.ListenConfig{Control: via.Confine().Control}
+	config.SetMultipathTCP(false) // it has no TCP_USER_TIMEOUT; such clients fall back to TCP
+	return config.Listen(context.Background(), network, address)
 }
 
 // followDevice listens anew if the interface has been deleted and made again.

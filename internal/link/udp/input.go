@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/netip"
 	"runtime"
+	"strconv"
 	"strings"
 	"sync"
 	"time"
@@ -28,6 +29,8 @@ const (
 	maxDatagram = 64 << 10
 	batchSize   = 32
 	controlSize = 128
+	// maxAskers is how many peers an input can answer from the address that they asked.
+	maxAskers = 1024
 	// A stopped input reads on until the socket is empty, for maxDrain at most.
 	// drainPause is how long it takes to learn that it is empty.
 	maxDrain   = time.Second
@@ -49,6 +52,10 @@ type udpSource struct {
 	// lastAccepted is the control message of the last datagram for this group.
 	lastAccepted []byte
 
+	askedMu sync.Mutex
+	// asked has the control message of each peer's last datagram, for a reply.
+	asked map[netip.AddrPort][]byte
+
 	dropsMu sync.Mutex
 	// counted is the socket whose first drops are in the input's count.
 	counted *udpSocket
@@ -56,7 +63,7 @@ type udpSource struct {
 }
 
 func newUDPSource(in *endpoint.InputEnv) *udpSource {
-	s := &udpSource{in: in, port: in.Address.Dst.Value, overflow: fault.NewLasting(in.Log, "losing datagrams in this host's kernel")}
+	s := &udpSource{in: in, asked: map[netip.AddrPort][]byte{}, port: in.Address.Dst.Value, overflow: fault.NewLasting(in.Log, "losing datagrams in this host's kernel")}
 	s.udpEnd = udpEnd{
 		address: in.Address, network: in.Network, log: in.Log, health: &in.Health, broken: fault.NewLasting(in.Log, "unable to receive"),
 		bind: s.bindFor, review: s.countKernelDrops, awaitDevice: in.AwaitDevice,
@@ -67,7 +74,7 @@ func newUDPSource(in *endpoint.InputEnv) *udpSource {
 func (s *udpSource) bindFor(path udpPath) (*net.UDPConn, error) {
 	local, options := path.nic.ListenIP(path.host), path.nic.Confine()
 	if path.host.IsMulticast() {
-		local, options = address.BareIP(path.host), sock.SocketOptions{}
+		local, options = address.BareIP(path.host), sock.SocketOptions{Scope: path.index}
 	}
 	return bindUDP(local, s.port, options, func(conn *net.UDPConn) error {
 		s.port = sock.AddrPort(conn.LocalAddr()).Port()
@@ -75,29 +82,21 @@ func (s *udpSource) bindFor(path udpPath) (*net.UDPConn, error) {
 	})
 }
 
-func (s *udpSource) setBuffer(conn *net.UDPConn) error {
+func (s *udpSource) setBuffer(conn *net.UDPConn) {
 	wanted := s.address.ReceiveBuffer
 	granted, err := sock.SetReceiveBuffer(conn, wanted.Or(defaultReceiveBuffer))
 	if err != nil {
-		return err
-	}
-	if granted < wanted.Value {
+		s.tuned(fmt.Errorf("rcvbuf: %w", err))
+	} else if granted < wanted.Value {
 		s.log.Warn(fmt.Sprintf("the receive buffer is %d bytes, not %d: raise the system's limit (net.core.rmem_max on Linux)", granted, wanted.Value))
 	}
-	return nil
 }
 
 func (s *udpSource) setUp(conn *net.UDPConn, path udpPath) error {
-	if err := s.setBuffer(conn); err != nil {
-		return err
-	}
+	s.setBuffer(conn)
 	group := address.BareIP(path.host)
 	if !group.IsMulticast() {
-		if s.address.Resend.Value {
-			if err := askForDestinations(conn); err != nil {
-				return err
-			}
-		}
+		s.tuned(askForDestinations(conn))
 		s.log.Info("listening on " + sock.AddrPort(conn.LocalAddr()).String())
 		return nil
 	}
@@ -111,6 +110,7 @@ func (s *udpSource) setUp(conn *net.UDPConn, path udpPath) error {
 	var sources []string
 	for _, source := range s.address.Sources {
 		sources = append(sources, source.Addr().String())
+		s.warnOfOwnSource(source.Addr())
 	}
 	if sources != nil {
 		line += ", only from " + strings.Join(sources, ", ")
@@ -131,20 +131,26 @@ func (s *udpSource) join(conn *net.UDPConn, group netip.Addr, device *net.Interf
 			return err
 		}
 	}
-	member, address := multicasterOf(conn, group), &net.UDPAddr{IP: group.AsSlice()}
-	// Without source-specific joins, Address.Admits still shuts other sources out.
-	if s.address.Sources == nil || !hasControlMessages {
-		return member.JoinGroup(device, address)
+	if s.address.Sources == nil {
+		return multicasterOf(conn, group).JoinGroup(device, &net.UDPAddr{IP: group.AsSlice()})
 	}
 	for _, source := range s.address.Sources {
-		if err := member.JoinSourceSpecificGroup(device, address, &net.UDPAddr{IP: source.Addr().AsSlice()}); err != nil {
+		if err := joinSource(conn, device, group, source.Addr()); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// forThisGroup is needed because Go binds the wildcard address for a group, so
+// warnOfOwnSource is for ODR's udp://LOCAL@GROUP:PORT, which means the interface.
+func (s *udpSource) warnOfOwnSource(source netip.Addr) {
+	if own, _ := sock.FindNIC(source.String()); own.Device != nil && s.address.Interface == "" {
+		s.log.Warn(fmt.Sprintf("the source %s is this host, so no other sender is heard; to receive on its interface, write udp://%s?interface=%[1]s",
+			source, net.JoinHostPort(s.address.Target, strconv.Itoa(int(s.port)))))
+	}
+}
+
+// forThisGroup is needed where a group is bound by the wildcard address, so that
 // unicast to the port arrives too, and in IPv6 the group's other interfaces.
 func (p *udpPath) forThisGroup(control []byte) bool {
 	switch {
@@ -236,6 +242,8 @@ func (s *udpSource) readFrom(ctx context.Context, socket *udpSocket, messages []
 
 func (s *udpSource) appendUnits(units []endpoint.Unit, socket *udpSocket, messages []ipv4.Message) []endpoint.Unit {
 	now := time.Now()
+	s.askedMu.Lock()
+	defer s.askedMu.Unlock()
 	for i := range messages {
 		m := &messages[i]
 		// Parsing allocates, and one stream's datagrams all say the same.
@@ -246,12 +254,24 @@ func (s *udpSource) appendUnits(units []endpoint.Unit, socket *udpSocket, messag
 			s.lastAccepted = append(s.lastAccepted[:0], control...)
 		}
 		if peer := sock.AddrPort(m.Addr); s.admits(socket, peer) {
+			s.noteAsked(peer, m.OOB[:m.NN])
 			units = append(units, endpoint.WithControl(endpoint.Unit{Bytes: m.Buffers[0][:m.N], Time: now, Peer: peer}, m.OOB[:m.NN]))
 		} else {
 			s.in.FaultFrom(fault.NotAllowed, peer)
 		}
 	}
 	return units
+}
+
+// noteAsked needs askedMu.
+func (s *udpSource) noteAsked(peer netip.AddrPort, control []byte) {
+	if bytes.Equal(s.asked[peer], control) {
+		return
+	}
+	if len(s.asked) == maxAskers {
+		clear(s.asked)
+	}
+	s.asked[peer] = bytes.Clone(control)
 }
 
 func (s *udpSource) admits(socket *udpSocket, peer netip.AddrPort) bool {
@@ -289,8 +309,10 @@ func (s *udpSource) reply(peer netip.AddrPort, b []byte) error {
 	if socket == nil {
 		return errNoSocket
 	}
-	_, err := socket.WriteToUDPAddrPort(b, peer)
-	return err
+	s.askedMu.Lock()
+	control := s.asked[peer]
+	s.askedMu.Unlock()
+	return routeBack(peer, control).send(socket.udpConn, b)
 }
 
 func (s *udpSource) Close() error {

@@ -1,21 +1,21 @@
 package udp
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net"
 	"net/netip"
 	"slices"
+	"sync/atomic"
 
 	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/link/endpoint"
+	"github.com/dcp/dcp/internal/link/sock"
 
 	"golang.org/x/net/ipv4"
 	"golang.org/x/net/ipv6"
 
 	"github.com/dcp/dcp/internal/fault"
-	"github.com/dcp/dcp/pkg/pft"
 )
 
 // A udpSink's socket is not connected. On a connected one, every second write
@@ -29,6 +29,8 @@ type udpSink struct {
 	units        [][]byte
 	writer       datagramWriter
 	warnedOfSize bool
+	// room is the largest datagram that fits the interface, or 0 if unknown or told.
+	room atomic.Int64
 }
 
 func OpenOutput(out *endpoint.OutputEnv) (endpoint.Destination, error) {
@@ -73,15 +75,9 @@ func (s *udpSink) setUp(conn *net.UDPConn, path udpPath) error {
 		return err
 	}
 	if s.receivers != nil {
-		if err := askForDestinations(conn); err != nil {
-			return err
-		}
+		s.tuned(askForDestinations(conn))
 	}
-	if config, fragments := a.Fragmenting(); fragments {
-		if mtu, room := path.room(); mtu > 0 && min(cmp.Or(config.MTU, pft.MaxPayload), pft.MaxPayload) > room {
-			s.log.Warn(fmt.Sprintf("the MTU of %d leaves room for %d bytes; IP splits a larger fragment, which is lost if one piece is: lower maxpaklen=", mtu, room))
-		}
-	}
+	s.room.Store(int64(path.room()))
 	if !host.IsMulticast() {
 		return nil
 	}
@@ -96,21 +92,20 @@ func (s *udpSink) setUp(conn *net.UDPConn, path udpPath) error {
 	return nil
 }
 
-// room returns the MTU of the path's interface, or zero, and the largest datagram
-// that fits it.
-func (p udpPath) room() (mtu, datagram int) {
+// room returns the largest datagram that fits the path's interface, or zero.
+func (p udpPath) room() int {
 	const headers4, headers6 = 20 + 8, 40 + 8
 	device := p.nic.Device
 	if device == nil {
-		device = routedNIC(p.host).Device
+		device = sock.RoutedNIC(p.host).Device
 	}
 	switch {
 	case device == nil:
-		return 0, 0
+		return 0
 	case p.host.Is4():
-		return device.MTU, device.MTU - headers4
+		return device.MTU - headers4
 	default:
-		return device.MTU, device.MTU - headers6
+		return device.MTU - headers6
 	}
 }
 
@@ -146,8 +141,23 @@ func (s *udpSink) Write(b endpoint.Burst) error {
 	return nil
 }
 
+func (s *udpSink) warnOfSplitting(units [][]byte) {
+	room := int(s.room.Load())
+	i := slices.IndexFunc(units, func(unit []byte) bool { return len(unit) > room })
+	if room == 0 || i < 0 || s.warnedOfSize {
+		return
+	}
+	s.room.Store(0)
+	remedy := "use dcp.udp.pft with"
+	if s.address.PFT {
+		remedy = "set"
+	}
+	s.log.Warn(fmt.Sprintf("the interface's MTU leaves room for %d bytes; IP splits a datagram of %d, which is lost if one piece is: %s maxpaklen=%[1]d", room, len(units[i]), remedy))
+}
+
 // send gives each unit to the output's peer, and reports whether all went.
 func (s *udpSink) send(units [][]byte) bool {
+	s.warnOfSplitting(units)
 	if s.receivers != nil {
 		if members := s.receivers.record(units); s.receivers.server != nil {
 			return s.sendToSubscribers(members, units)

@@ -1,7 +1,6 @@
 package udp
 
 import (
-	"errors"
 	"fmt"
 	"math/rand/v2"
 	"net"
@@ -28,7 +27,8 @@ func (s *twoWaySource) openClient() error {
 	s.idle = func() endpoint.State { return endpoint.Connecting }
 	s.bind = func(path udpPath) (*net.UDPConn, error) {
 		return s.dial(path, func(conn *net.UDPConn) error {
-			return errors.Join(s.setBuffer(conn), s.mark(conn, path.host))
+			s.setBuffer(conn)
+			return s.mark(conn, path.host)
 		})
 	}
 	return s.open(calling)

@@ -37,7 +37,7 @@ func findPath(a address.Address, host netip.Addr) (udpPath, error) {
 	via, err := sock.FindNIC(interfaceFor(a, host))
 	path := udpPath{host: host, nic: via}
 	if via.Device == nil && host.IsMulticast() {
-		via = routedNIC(host)
+		via = sock.RoutedNIC(host)
 	}
 	if via.Device != nil {
 		path.index, path.source = via.Device.Index, via.Local(sock.UnspecifiedLike(host), false)
@@ -188,13 +188,22 @@ func (e *udpEnd) dial(path udpPath, setUp func(*net.UDPConn) error) (*net.UDPCon
 
 // mark applies dscp= and ttl= to what a socket sends to the host.
 func (e *udpEnd) mark(conn *net.UDPConn, host netip.Addr) error {
-	if err := sock.SetDSCP(conn, host, e.address.DSCP); err != nil || !e.address.TTL.Set {
-		return err
+	e.tuned(sock.SetDSCP(conn, host, e.address.DSCP))
+	if !e.address.TTL.Set {
+		return nil
 	}
+	// This is no mere tuning, since it says how far the stream may go.
 	if err := setTTL(conn, host, e.address.TTL.Value); err != nil {
 		return fmt.Errorf("ttl: %w", err)
 	}
 	return nil
+}
+
+// tuned takes the result of an option without which the socket still works.
+func (e *udpEnd) tuned(err error) {
+	if err != nil {
+		e.log.Warn(err.Error() + "; going on without")
+	}
 }
 
 func (e *udpEnd) fail(err error) {
@@ -247,28 +256,14 @@ func multicasterOf(conn *net.UDPConn, group netip.Addr) multicaster {
 
 // bindUDP opens a socket, and closes it again if setUp fails.
 func bindUDP(ip netip.Addr, port uint16, options sock.SocketOptions, setUp func(*net.UDPConn) error) (*net.UDPConn, error) {
-	network, address := sock.ListenArgs("udp", ip, port)
-	conn, err := (&net.ListenConfig{Control: options.Control}).ListenPacket(context.Background(), network, address)
+	udp, err := sock.ListenUDP(ip, port, options)
 	if err != nil {
 		return nil, err
 	}
-	udp, _ := conn.(*net.UDPConn)
 	if err := setUp(udp); err != nil {
 		return nil, errors.Join(err, udp.Close())
 	}
 	return udp, nil
-}
-
-// routedNIC returns the interface that the routing table gives a group, if any.
-func routedNIC(group netip.Addr) sock.NIC {
-	// Connecting a UDP socket asks the routing table, and sends nothing.
-	probe, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(netip.AddrPortFrom(group, 9)))
-	if err != nil {
-		return sock.NIC{}
-	}
-	defer func() { _ = probe.Close() }() // it was never used
-	routed, _ := sock.FindNIC(sock.AddrPort(probe.LocalAddr()).Addr().String())
-	return routed
 }
 
 // describeNIC names the interface that a group is sent or joined on.

@@ -124,7 +124,7 @@ func TestAnswer(t *testing.T) {
 		"heavy":     {"loss 5%", func(*Question) {}, []string{"fec=9&maxpaklen="}},
 		"narrow":    {"loss 5%", func(q *Question) { q.MaxBandwidth = 2.3e6 }, []string{"No setting", "9998?fec=2'"}},
 		"outages":   {"outage 30ms every 1m", func(*Question) {}, []string{"never", "fec=1&spread=192ms'"}},
-		"hurried":   {"outage 30ms every 1m", func(q *Question) { q.MaxDelay, q.MaxBandwidth = 100*ms, 3e6 }, []string{"No setting"}},
+		"hurried":   {"outage 30ms every 1m", func(q *Question) { q.MaxDelay, q.Soak.Chunk = 100*ms, pft.MaxChunk }, []string{"No setting"}},
 		"long":      {"outage 500ms every 1m", func(q *Question) { q.MaxDelay = 5 * time.Second }, []string{"with --wait"}},
 		"simulated": {"ber 1e-5", func(q *Question) { q.Soak.Packets = 300 }, []string{"No setting", "< 1.0e-02", "virtual soak of 300 packets"}},
 		"resend":    {"loss 5% delay 10ms", func(q *Question) { q.Soak.Resend = true }, []string{"fec=0&resend=1'", "resend=1 and --wait 0.5s"}},
