@@ -32,6 +32,7 @@ type Job struct {
 	Wait    time.Duration
 	Sources dcp.Sources
 	Timing  dcp.Timing
+	Fill    int
 	// Replay has its Speed only if SpeedGiven; see [Job.ReplayConfig].
 	Replay     dcp.Replay
 	SpeedGiven bool

@@ -68,6 +68,7 @@ func (r *Run) Open(openSender func(dcp.SenderConfig, ...transport.Address) (*dcp
 	config := dcp.ReceiverConfig{MaxPacket: r.MaxPacket, Profile: r.Profile, Replay: r.ReplayConfig(), Tap: r.tap(), Log: r.Console.Log}
 	config.Network, config.Clock, config.SettingNames = r.Network, r.Clock, setting.Flags()
 	config.Wait, config.Sources, config.Timing = r.Wait, r.Sources, r.Timing
+	config.Fill = r.Fill
 	r.receiver, err = dcp.OpenReceiver(config, r.Inputs...)
 	if err != nil {
 		return err

@@ -14,10 +14,8 @@ type Stage int
 
 // A packet passes the stages in this order, after the observers have seen it.
 const (
-	// Fill is for frames in place of missing ones.
-	Fill Stage = iota
-	// Shift is for changes to a frame's content, so that fillers get them too.
-	Shift
+	// Shift is for changes to a frame's content.
+	Shift Stage = iota
 	// Sign is last, since no byte may change after it.
 	Sign
 	stages
@@ -68,8 +66,11 @@ func (r *Run) receive(ctx context.Context) (dcp.Packet, error) {
 	if err != nil {
 		return dcp.Packet{}, err
 	}
-	in.count++
 	in.onLoan = packet
+	if packet.Filler {
+		return packet, nil // it is for the outputs, and no sign of life
+	}
+	in.count++
 	now := time.Since(r.started)
 	r.lastPacket.Store(int64(now))
 	if now >= in.nextLook {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/receive/engine"
+	"github.com/dcp/dcp/internal/receive/fill"
 	"github.com/dcp/dcp/internal/receive/release"
 	"github.com/dcp/dcp/internal/text/setting"
 	"github.com/dcp/dcp/pkg/pft"
@@ -24,6 +25,9 @@ type ReceiverConfig struct {
 	MaxPacket int
 	// Profile B repairs nothing, and C reads no PFT.
 	Profile profiles.Profile
+	// Fill is the longest gap, up to 1000 frames, in which Receive returns an empty frame for
+	// each lost one; see mdi.Filler. Under [Timing] it does so when that frame was due.
+	Fill int
 	Sources
 	Timing
 	Replay
@@ -119,6 +123,9 @@ func (c ReceiverConfig) check() error {
 	}
 	if c.SwitchOn&^(SwitchOnSilence|SwitchOnLate|SwitchOnLoss) != 0 {
 		return fmt.Errorf("%w: SwitchOn has an unknown cause", ErrConfig)
+	}
+	if c.Fill < 0 || c.Fill > fill.MaxInARow {
+		return fmt.Errorf("%w: Fill %d is not from 0 to %d", ErrConfig, c.Fill, fill.MaxInARow)
 	}
 	return checkMaxPacket(c.MaxPacket)
 }

@@ -46,6 +46,8 @@ type Packet struct {
 	Address pft.Address
 	// LostBefore is how many packets were given up just before it.
 	LostBefore int
+	// Filler marks a packet that was never sent; see [ReceiverConfig.Fill].
+	Filler bool
 }
 
 // Items parses the payload as a TAG packet. The values are views of Bytes.

@@ -8,9 +8,11 @@ import (
 	"math"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/dcp/dcp/internal/receive/engine"
+	"github.com/dcp/dcp/internal/receive/fill"
 	"github.com/dcp/dcp/internal/receive/player"
 	"github.com/dcp/dcp/internal/reuse"
 	"github.com/dcp/dcp/pkg/af"
@@ -49,6 +51,11 @@ type Receiver struct {
 	player     *player.Player // nil unless offline
 	releaser   *releaser      // nil if packets leave at once
 	nextSeq    uint16         // for Renumber; used only by next
+	// gaps is nil without Fill. It belongs to Receive, as does behindGap, the packet that
+	// waits for its fillers to leave.
+	gaps      *fill.Stream
+	behindGap Packet
+	fillers   atomic.Uint64
 	// start runs an input of a live Receiver. mu must be held.
 	start func(*input)
 	// changing is held while the set of inputs changes.
@@ -66,6 +73,7 @@ type Receiver struct {
 	collected  []engine.Delivery // on their way to ready
 	ready      reuse.Queue[engine.Delivery]
 	readyBytes int
+	taken      uint64 // from ready
 	unread     uint64 // incomplete packets that are no fault; see flush
 	closing    bool   // nobody will receive what is still to come
 	ended      bool
@@ -125,6 +133,9 @@ func OpenReceiver(config ReceiverConfig, addresses ...transport.Address) (*Recei
 	ctx, stop := context.WithCancel(context.Background())
 	r.stop, r.stopped = stop, ctx.Done()
 	context.AfterFunc(ctx, r.wake)
+	if config.Fill > 0 {
+		r.gaps = fill.New(config.Fill)
+	}
 	r.startReleaser()
 	r.startFeeding(ctx)
 	return r, nil
@@ -144,6 +155,9 @@ func (r *Receiver) Receive(ctx context.Context) (Packet, error) {
 	r.noteWanted()
 	if r.releaser != nil {
 		return r.receiveTimed(ctx)
+	}
+	if r.gaps != nil {
+		return r.receiveFilled(ctx)
 	}
 	p, _, err := r.next(ctx)
 	return p, err
@@ -172,6 +186,7 @@ func (r *Receiver) next(ctx context.Context) (Packet, engine.Delivery, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.ready.Pop()
+	r.taken++
 	r.readyBytes -= len(d.Bytes) + packetCost
 	r.counts.lostBefore(d)
 	if r.releaser == nil {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/receive/engine"
+	"github.com/dcp/dcp/internal/receive/fill"
 	"github.com/dcp/dcp/internal/receive/release"
 	"github.com/dcp/dcp/pkg/mdi"
 )
@@ -19,6 +20,9 @@ const lookahead = 3
 type timedPacket struct {
 	Packet
 	repair engine.Repair
+	// These are for fillers.
+	place fill.Packet
+	ready time.Time
 }
 
 // A releaser holds ordered packets until they are due. Its own goroutine fills the
@@ -38,22 +42,23 @@ type releaser struct {
 	// added wakes take, and room wakes the goroutine.
 	added, room chan struct{}
 	alarm       *time.Timer // belongs to take
-	filling     sync.WaitGroup
+	feeding     sync.WaitGroup
 
 	// mu may be taken while the Receiver's is held, never the other way round.
 	mu       sync.Mutex
 	queue    *release.Queue[timedPacket]
 	anyTaken bool
 	err      error // what came after the last packet
+	timedFill
 }
 
 func (t *releaser) start() {
 	t.queue, t.alarm = release.NewQueue[timedPacket](t.rule), time.NewTimer(math.MaxInt64)
 	t.closed, t.added, t.room = make(chan struct{}), make(chan struct{}, 1), make(chan struct{}, 1)
-	t.filling.Go(t.fill)
+	t.feeding.Go(t.feed)
 }
 
-func (t *releaser) fill() {
+func (t *releaser) feed() {
 	for {
 		p, d, err := t.next(context.Background())
 		if err != nil {
@@ -86,7 +91,12 @@ func (t *releaser) add(p Packet, d engine.Delivery) release.Stats {
 	if t.offline {
 		arrival.Seq, arrival.Began, arrival.Ready = p.Seq, now, now
 	}
-	t.queue.Add(timedPacket{p, d.Repair()}, arrival)
+	place := fill.Packet{Header: p.Header, Frame: frame, Address: p.Address, Time: p.Time, Lost: p.LostBefore + t.dropped}
+	t.offered++
+	t.dropped = 0
+	if !t.queue.Add(timedPacket{p, d.Repair(), place, arrival.Ready}, arrival) {
+		t.dropped = place.Lost + 1
+	}
 	return t.queue.Stats()
 }
 
@@ -116,6 +126,9 @@ func (t *releaser) take(ctx context.Context) (timedPacket, error) {
 		if due || err != nil {
 			return p, err
 		}
+		if filler, ok := t.fillAhead(); ok {
+			return timedPacket{Packet: filler}, nil
+		}
 		select {
 		case <-t.added:
 		case <-t.alarm.C:
@@ -131,13 +144,28 @@ func (t *releaser) take(ctx context.Context) (timedPacket, error) {
 func (t *releaser) takeIfDue() (_ timedPacket, due bool, _ error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	if t.gaps != nil {
+		t.dropReplaced()
+	}
 	if t.queue.Len() == 0 {
 		return timedPacket{}, false, t.err
 	}
 	now := time.Now()
+	if t.gaps != nil {
+		filler, wait := t.fillBeforeHead(now)
+		if wait > 0 {
+			t.alarm.Reset(wait)
+		}
+		if wait > 0 || filler.Filler {
+			return timedPacket{Packet: filler}, filler.Filler, nil
+		}
+	}
 	if wait := t.queue.Wait(now); wait > 0 && !isDone(t.stopped) {
 		t.alarm.Reset(wait)
 		return timedPacket{}, false, nil
+	}
+	if t.gaps != nil {
+		t.noteLeaving()
 	}
 	t.anyTaken = true
 	nudge(t.room)
@@ -153,7 +181,7 @@ func (t *releaser) close() {
 
 func (t *releaser) wait() {
 	if t != nil {
-		t.filling.Wait()
+		t.feeding.Wait()
 	}
 }
 

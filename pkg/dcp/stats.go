@@ -39,6 +39,8 @@ type ReceiverStats struct {
 	Wait time.Duration
 	// Switches counts the changes of input under [Sources.Switch].
 	Switches uint64
+	// Fillers were made in place of lost packets, and are not among the Delivered.
+	Fillers uint64
 	// Filled packets came from an input on standby, in place of one that the active
 	// input lacked.
 	Filled     uint64
@@ -57,7 +59,8 @@ type ReleaseStats struct {
 	Absent, FarAhead, Jumps uint64
 	// ClockSteps counts the steps of the system clock of 100 ms or more.
 	ClockSteps uint64
-	// Dropped packets were late under DropLate. Early ones left for lack of memory.
+	// Dropped packets were late under DropLate, or came after their filler.
+	// Early ones left for lack of memory.
 	Dropped, Early uint64
 	// A margin is the time that a packet had left when it was ready. RecentMargin is
 	// the least of the last second or two. Strays are left out.
@@ -113,7 +116,7 @@ func (r *Receiver) Stats() ReceiverStats {
 		Delivered: c.packets, Repaired: c.repaired, ParityUsed: c.parityUsed, Pooled: e.Pooled, Lost: c.lost,
 		Duplicate: e.Duplicate, Late: e.Late, Foreign: e.Foreign, Reordered: e.Reordered, Restarts: e.Restarts,
 		Waiting: uint64(r.ready.Len() + r.engine.Waiting() + r.releaser.held()), Wait: r.engine.Wait(),
-		Switches: e.Switches, Filled: e.Filled, Reassembly: e.Reassembly,
+		Switches: e.Switches, Filled: e.Filled, Fillers: r.fillers.Load(), Reassembly: e.Reassembly,
 	}
 	if r.releaser != nil {
 		s := r.releaser.stats()

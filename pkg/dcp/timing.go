@@ -15,6 +15,7 @@ func (r *Receiver) startReleaser() {
 	r.releaser = &releaser{
 		rule: rule, offline: r.offline, unpaced: unpaced, severalSources: r.config.Switch || r.config.ByCounter,
 		next: r.next, observe: r.counts.observeRelease, stopped: r.stopped,
+		timedFill: timedFill{gaps: r.gaps, look: r.lookUpstream},
 	}
 	r.releaser.start()
 }
@@ -23,6 +24,10 @@ func (r *Receiver) receiveTimed(ctx context.Context) (Packet, error) {
 	p, err := r.releaser.take(ctx)
 	if err != nil {
 		return Packet{}, err
+	}
+	if p.Filler {
+		r.fillers.Add(1)
+		return p.Packet, nil
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()

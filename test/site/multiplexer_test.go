@@ -158,6 +158,12 @@ func (s *scenario) encode(f *frame) []byte {
 			robustness = 4
 		}
 		item("robm", []byte{robustness})
+		if s.superFrames {
+			item("fac_", s.fac(f.count%s.cycle))
+		}
+		if s.superFrames && f.count%s.cycle == 0 {
+			item("sdc_", []byte{1, 0, 0})
+		}
 		if f.stamp != never {
 			item("tist", binary.BigEndian.AppendUint64(nil, leapSeconds<<50|seconds<<10|milliseconds))
 		}
@@ -168,6 +174,15 @@ func (s *scenario) encode(f *frame) []byte {
 	}
 	item(idItem, programme)
 	return must(af.New(f.seq, payload).Append(nil))
+}
+
+// fac has only what tells a frame's place in its super frame (ETSI ES 201 980 clause 6.3.3).
+func (s *scenario) fac(phase int64) []byte {
+	if s.system == drm {
+		return append([]byte{byte(phase) << 5}, make([]byte, 8)...)
+	}
+	identity, toggle := []byte{0, 1, 1, 2}[phase], byte(phase%2)
+	return append([]byte{identity<<5 | 0x10, 0, toggle << 5}, make([]byte, 12)...)
 }
 
 // idOf reads the id of an encoded frame.

@@ -124,7 +124,7 @@ func TestOracleFailsAWrongReceiver(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			r := live(t, c.day)
 			if right := judge(r); len(right.violations) > 0 {
-				t.Fatalf("before the tampering:\n%s", right.account())
+				t.Fatalf("before the tampering:\n%s", right.account("Sweep"))
 			}
 			c.tamper(r)
 			found := judge(r).violations

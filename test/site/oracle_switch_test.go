@@ -103,6 +103,7 @@ func (o *oracle) checkFailover() {
 			}
 		}
 	}
+	o.checkReturns()
 	for i, x := range o.onAir[min(1, len(o.onAir)):] {
 		before, main := o.onAir[i], o.main()
 		leftMain := before.source == main && x.source != main && !x.source.intruder && !o.fillsGap(before, x.source)

@@ -36,12 +36,14 @@ type system struct {
 	name           string
 	period         time.Duration
 	counterModulus int64
+	// cycle is the length of a super frame, or of DAB's frame phases.
+	cycle int64
 }
 
 var (
-	dab     = system{"DAB", 24 * ms, 5000}
-	drm     = system{"DRM", 400 * ms, 1 << 32}
-	drmPlus = system{"DRM+", 100 * ms, 1 << 32}
+	dab     = system{"DAB", 24 * ms, 5000, 8}
+	drm     = system{"DRM", 400 * ms, 1 << 32, 3}
+	drmPlus = system{"DRM+", 100 * ms, 1 << 32, 4}
 )
 
 // A mode is how the receiver treats its inputs.
@@ -60,10 +62,13 @@ type scenario struct {
 	// filler is how many bytes of programme a frame has.
 	filler  int
 	stamped bool
+	// superFrames gives DRM frames a FAC and an SDC.
+	superFrames bool
 
 	mode              mode
 	release, dropLate bool
 	renumber          bool
+	fill              int
 	offset, delay     time.Duration
 	// These are zero for the default.
 	wait, hold, silenceLimit time.Duration
@@ -124,6 +129,7 @@ func (s *scenario) args() (args []string) {
 	add(s.release, "--release", s.offset.String())
 	add(s.delay != 0, "--delay", s.delay.String())
 	add(s.dropLate, "--late", "drop")
+	add(s.fill != 0, "--fill", fmt.Sprint(s.fill))
 	add(s.renumber, "--renumber")
 	return append(args, "-o", "udp://"+modulator.String())
 }

@@ -22,8 +22,7 @@ var (
 	detailed  = flag.Int("tell", 5, "how many failing seeds to tell in full; the rest get a line each")
 )
 
-func seedsToRun() uint64 {
-	count := testenv.Size[uint64](50, 150)
+func seedsToRun(count uint64) uint64 {
 	flag.Visit(func(f *flag.Flag) {
 		if f.Name == "seed" {
 			count = 1
@@ -39,7 +38,7 @@ func TestSweep(t *testing.T) {
 	// One thread wakes goroutines sooner, and nearly always in the same order.
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	defer debug.SetGCPercent(debug.SetGCPercent(800))
-	count, failed := seedsToRun(), 0
+	count, failed := seedsToRun(testenv.Size[uint64](50, 150)), 0
 	seedsByKind, excused := map[string][]uint64{}, map[excuse]int{}
 	var frames int
 	for seed := *firstSeed; seed < *firstSeed+count; seed++ {
@@ -55,7 +54,7 @@ func TestSweep(t *testing.T) {
 		seedsByKind[first.kind] = append(seedsByKind[first.kind], seed)
 		failed++
 		if failed <= *detailed {
-			t.Errorf("seed %d:\n%s", seed, o.account())
+			t.Errorf("seed %d:\n%s", seed, o.account("Sweep"))
 		} else {
 			t.Errorf("seed %d: %s: %s", seed, first.kind, first.text)
 		}
@@ -86,7 +85,7 @@ func liveAndJudge(t *testing.T, seed uint64) *oracle {
 }
 
 // account tells the scenario, what went wrong, and how to see it again.
-func (o *oracle) account() string {
+func (o *oracle) account(test string) string {
 	var text strings.Builder
 	fmt.Fprintln(&text, o.scenario)
 	for _, v := range o.violations {
@@ -95,6 +94,6 @@ func (o *oracle) account() string {
 	if at := o.violations[0].at; *verbose {
 		text.WriteString(o.trace(span{at - *tracing, at + *tracing}))
 	}
-	fmt.Fprintf(&text, "repeat: go test ./test/site -run Sweep -seed %d -trace-day", o.seed)
+	fmt.Fprintf(&text, "repeat: go test ./test/site -run %s -seed %d -trace-day", test, o.seed)
 	return text.String()
 }

@@ -148,6 +148,26 @@ func (q *Queue[T]) Wait(now time.Time) time.Duration {
 	return max(q.items[0].due.Sub(now), 0)
 }
 
+// A Turn is when a packet leaves.
+type Turn struct {
+	Due time.Time
+	// InRhythm means that it is on time and no stray, so the next is due a period later.
+	InRhythm bool
+}
+
+// Peek returns the next packet. The queue must not be empty.
+func (q *Queue[T]) Peek() (T, Turn) {
+	h := &q.items[0]
+	ofStream := h.line != nil && (h.line.believed || q.current == nil)
+	return h.item, Turn{Due: h.due, InRhythm: ofStream && !h.late}
+}
+
+// Drop removes the next packet, and counts it as dropped.
+func (q *Queue[T]) Drop() {
+	q.stats.Dropped++
+	q.Take(q.items[0].due)
+}
+
 // Take removes the next packet, due or not.
 func (q *Queue[T]) Take(now time.Time) T {
 	h := q.items[0]

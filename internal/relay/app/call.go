@@ -31,6 +31,7 @@ type group interface {
 func newGroups() []group {
 	return []group{
 		new(redundancy),
+		new(onAir),
 		new(replay),
 		new(observe.Inspection),
 		new(observe.Verification),

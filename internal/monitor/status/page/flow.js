@@ -76,6 +76,7 @@ export function merge(s) {
     ["Delivered", number(delivered)],
     ["Repaired", number(repaired)],
     ["Lost", number(lost)],
+    ["Fillers", some(s.packets.filled)],
     ["From several paths", some(s.pooled)],
     ["Dropped", counts({ duplicate, late })],
     ["Restarts", some(s.restarts)],
