@@ -16,6 +16,7 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 
 	"github.com/dcp/dcp/internal/format/capture"
+	"github.com/dcp/dcp/internal/format/inet"
 	"github.com/dcp/dcp/internal/testenv"
 )
 
@@ -76,10 +77,19 @@ var cases = map[string]frames{
 	"Ethernet behind ARP": {layers.LinkTypeEthernet, [][]byte{ethernet("0806", make([]byte, 28)), ethernet("0800", ipv4(0, datagram))}},
 	"VLAN":                {layers.LinkTypeEthernet, [][]byte{ethernet("8100 0064 0800", ipv4(0x4000, datagram))}},
 	"two VLANs, IPv6":     {layers.LinkTypeEthernet, [][]byte{ethernet("88a8 0001 8100 0064 86dd", ipv6(17, datagram))}},
-	"raw, IPv6":           {layers.LinkTypeRaw, [][]byte{ipv6(17, datagram)}},
-	"link type 228":       {layers.LinkTypeIPv4, [][]byte{ipv4(0, datagram)}},
-	"link type 229":       {layers.LinkTypeIPv6, [][]byte{ipv6(17, datagram)}},
-	"BSD loopback":        {layers.LinkTypeNull, [][]byte{slices.Concat(binary.LittleEndian.AppendUint32(nil, 2), ipv4(0, datagram))}},
+	"a 9100 tag":          {layers.LinkTypeEthernet, [][]byte{ethernet("9100 0001 8100 0064 0800", ipv4(0, datagram))}},
+	"MPLS":                {layers.LinkTypeEthernet, [][]byte{ethernet("8847 00001140", ipv4(0, datagram))}},
+	"SLL2":                {layers.LinkTypeLinuxSLL2, [][]byte{slices.Concat(testenv.Hex("0800 0000 00000001 0001 00 06 0000000000000000"), ipv4(0, datagram))}},
+	"fragments in GRE": {layers.LinkTypeRaw, [][]byte{
+		gre("2000 0800 00000001", ipv4(185, datagram[1480:])), gre("2000 0800 00000001", ipv4(0x2000, datagram[:1480])),
+	}},
+	"ERSPAN III with a subheader": {layers.LinkTypeRaw, [][]byte{
+		gre("1000 22eb 00000001 20000001 00000000 00000001 0000000000000000", ethernet("0800", ipv4(0, datagram))),
+	}},
+	"raw, IPv6":     {layers.LinkTypeRaw, [][]byte{ipv6(17, datagram)}},
+	"link type 228": {layers.LinkTypeIPv4, [][]byte{ipv4(0, datagram)}},
+	"link type 229": {layers.LinkTypeIPv6, [][]byte{ipv6(17, datagram)}},
+	"BSD loopback":  {layers.LinkTypeNull, [][]byte{slices.Concat(binary.LittleEndian.AppendUint32(nil, 2), ipv4(0, datagram))}},
 	"IPv4 fragments": {layers.LinkTypeRaw, [][]byte{
 		ipv4(0x2000|185, datagram[1480:2960]), ipv4(370, datagram[2960:]), ipv4(0x2000, datagram[:1480]),
 	}},
@@ -88,16 +98,42 @@ var cases = map[string]frames{
 	}},
 }
 
+type timedPacket struct {
+	inet.Packet
+	Time time.Time
+}
+
+// next returns the next datagram of a capture.
+func next(r *capture.Reader) (timedPacket, error) {
+	var decoder inet.Decoder
+	for {
+		frame, err := r.Next()
+		if err != nil {
+			return timedPacket{}, err
+		}
+		if p, ok := decoder.Frame(frame.Link, frame.Bytes); ok {
+			return timedPacket{p, frame.Time}, nil
+		}
+	}
+}
+
+// gre puts a header and a body into IPv4 between other hosts.
+func gre(header string, body []byte) []byte {
+	packet := ipv4(0, slices.Concat(testenv.Hex(header), body))
+	packet[9], packet[16] = 47, 10
+	return packet
+}
+
 func TestLinksAndFragments(t *testing.T) {
 	for name, c := range cases {
 		for _, file := range [][]byte{c.pcap(t), c.pcapng(t)} {
 			r := testenv.Must(capture.NewReader(bytes.NewReader(file)))
-			d, err := r.Next()
+			d, err := next(r)
 			if !capture.Recognise(file) || err != nil || !bytes.Equal(d.Payload, payload) || !d.Time.Equal(time.Unix(5, 6000)) ||
 				d.Source.Port() != 0x1111 || d.Dest.Port() != 9998 || !d.Dest.Addr().IsMulticast() {
 				t.Errorf("%s: %d bytes from %v to %v at %v: %v", name, len(d.Payload), d.Source, d.Dest, d.Time, err)
 			}
-			if _, err := r.Next(); !errors.Is(err, io.EOF) {
+			if _, err := next(r); !errors.Is(err, io.EOF) {
 				t.Errorf("%s ends with %v", name, err)
 			}
 		}
@@ -107,7 +143,7 @@ func TestLinksAndFragments(t *testing.T) {
 func TestCutFrameIsNotACleanEnd(t *testing.T) {
 	file := cases["VLAN"].pcap(t)
 	for _, size := range []int{30, 40, 100} {
-		if _, err := testenv.Must(capture.NewReader(bytes.NewReader(file[:size]))).Next(); !errors.Is(err, io.ErrUnexpectedEOF) {
+		if _, err := next(testenv.Must(capture.NewReader(bytes.NewReader(file[:size])))); !errors.Is(err, io.ErrUnexpectedEOF) {
 			t.Errorf("cut at %d: %v", size, err)
 		}
 	}
@@ -119,7 +155,7 @@ func TestBlocksThatHoldNoFrame(t *testing.T) {
 	with := func(block string) error {
 		blocks := bytes.Repeat(testenv.Hex(block), 1_000_000)
 		r := testenv.Must(capture.NewReader(bytes.NewReader(slices.Concat(file[:section], blocks, file[section:]))))
-		_, err := r.Next()
+		_, err := next(r)
 		return err
 	}
 	if err := with("04000000 1c000000 0100 0600 7f000001 6100 0000 00000000 1c000000"); err != nil {
@@ -140,11 +176,11 @@ func TestReadingGoesOnBehindDamage(t *testing.T) {
 			var damage []int64
 			r.OnDamage = func(offset, size int64) { damage = append(damage, offset, size) }
 			for n := range 5 {
-				if d, err := r.Next(); err != nil || !bytes.Equal(d.Payload, payload) {
+				if d, err := next(r); err != nil || !bytes.Equal(d.Payload, payload) {
 					t.Fatalf("frame %d: %v", n, err)
 				}
 			}
-			if _, err := r.Next(); !errors.Is(err, io.EOF) || !slices.Equal(damage, []int64{int64(at), int64(len(junk))}) {
+			if _, err := next(r); !errors.Is(err, io.EOF) || !slices.Equal(damage, []int64{int64(at), int64(len(junk))}) {
 				t.Errorf("%v, with damage at %v, want %d", err, damage, at)
 			}
 		}
@@ -159,8 +195,8 @@ func FuzzReader(f *testing.F) {
 	f.Fuzz(func(t *testing.T, file []byte) {
 		r, err := capture.NewReader(bytes.NewReader(file))
 		for err == nil {
-			var d capture.Datagram
-			d, err = r.Next()
+			var d timedPacket
+			d, err = next(r)
 			if len(d.Payload) > len(file) {
 				t.Fatalf("%d bytes came out of %d", len(d.Payload), len(file))
 			}

@@ -2,7 +2,6 @@ package address
 
 import (
 	"errors"
-	"net/netip"
 	"os"
 	"path/filepath"
 	"slices"
@@ -19,13 +18,13 @@ const (
 	FormatFIO Format = iota
 	FormatRaw
 	FormatPcap
+	FormatETI
 )
 
 // fileSettings are the parameters of files and captures.
 type fileSettings struct {
-	Format   Optional[Format]
-	FlowPort Optional[uint16]
-	FlowHost Optional[netip.Addr]
+	Format Optional[Format]
+	carrierSettings
 
 	Rotate, Keep series.Limit
 	TapInput     TapInput
@@ -51,22 +50,7 @@ func readTapInput(s *settings, value string) error {
 	return err
 }
 
-var fileRules = []rule{
-	{
-		name: "format", syntax: "fio|raw|pcap", where: onFiles,
-		help: "what to write, whatever the name",
-		read: func(s *settings, v string) error { return choose(&s.Format, v, formats) },
-	},
-	{
-		name: "port", syntax: "N", where: onFiles,
-		help: "the flow in a capture, by port",
-		read: func(s *settings, v string) error { return readInt(&s.FlowPort, v, 0, 0xFFFF) },
-	},
-	{
-		name: "host", syntax: "IP", where: onFiles,
-		help: "the flow in a capture, by destination",
-		read: func(s *settings, v string) error { return store(&s.FlowHost)(ParseIP(v)) },
-	},
+var fileRules = slices.Concat(carrierRules, []rule{
 	{
 		name: "input", syntax: "N", where: onFiles,
 		help: "one input of a tap",
@@ -82,9 +66,9 @@ var fileRules = []rule{
 		help: "when to delete old files",
 		read: func(s *settings, v string) (err error) { s.Keep, err = series.ParseLimit(v); return err },
 	},
-}
+})
 
-var formats = map[string]Format{"fio": FormatFIO, "raw": FormatRaw, "pcap": FormatPcap}
+var formats = map[string]Format{"fio": FormatFIO, "raw": FormatRaw, "pcap": FormatPcap, "eti": FormatETI}
 
 func (a Address) checkFile(input bool) error {
 	var none series.Limit
@@ -102,7 +86,7 @@ func (a Address) checkFile(input bool) error {
 	case a.Keep.Size != 0 && a.Keep.Size < 2*a.Rotate.Size:
 		return errors.New("keep= must have room for two files of the size in rotate=")
 	default:
-		return nil
+		return a.checkCarrier()
 	}
 }
 
@@ -139,6 +123,8 @@ func (a Address) OutputFormat() Format {
 		return a.Format.Or(FormatRaw)
 	case extension == ".pcap":
 		return a.Format.Or(FormatPcap)
+	case extension == ".eti":
+		return a.Format.Or(FormatETI)
 	default:
 		return a.Format.Or(FormatFIO)
 	}

@@ -27,7 +27,6 @@ type fileSource struct {
 	file  *os.File // nil for a pattern, and for a named pipe, whose opening waits for a writer
 	start int64    // where a regular file begins, which on standard input need not be 0
 	parts []part   // of a pattern
-	flow  address.Optional[netip.AddrPort]
 
 	// These belong to the goroutine of run.
 	part       string // the file of a pattern that is being read
@@ -58,7 +57,7 @@ func OpenInput(in *endpoint.InputEnv) (endpoint.Source, error) {
 	if !in.Live {
 		s.start, err = s.file.Seek(0, io.SeekCurrent)
 		in.CountSize(uint64(max(info.Size()-s.start, 0)))
-		if err := cmp.Or(endpoint.WithoutPath(err), s.chooseFlow(s.fromStart())); err != nil {
+		if err := cmp.Or(endpoint.WithoutPath(err), unwrap.ChooseFlow(in, s.fromStart())); err != nil {
 			return nil, errors.Join(err, s.Close())
 		}
 	}
@@ -103,7 +102,12 @@ func (s *fileSource) read(file io.Reader, yield func([]endpoint.Unit) bool) erro
 	case s.in.Address.Name == address.JSONLines:
 		err = s.readLines(c, yield)
 	case c.Format == address.FormatPcap:
-		err = s.readCapture(c, yield)
+		err = unwrap.ReadCapture(s.in, c, func(units []endpoint.Unit) bool {
+			for i := range units {
+				units[i].Time = unmarked(units[i].Time)
+			}
+			return yield(units)
+		})
 	case c.Format == address.FormatFIO:
 		s.records = unwrap.NewFIOSplitter(s.in)
 		err = unwrap.Split(s.in, c, s.records, yield)

@@ -3,6 +3,7 @@ package file
 import (
 	"bufio"
 	"cmp"
+	"errors"
 	"os"
 	"path/filepath"
 	"slices"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/link/endpoint"
+	"github.com/dcp/dcp/internal/link/unwrap"
 
 	"github.com/dcp/dcp/internal/format/capture"
 	"github.com/dcp/dcp/internal/format/jsonl"
@@ -42,6 +44,9 @@ func OpenOutput(out *endpoint.OutputEnv) (endpoint.Destination, error) {
 	if hint := misleadingName(a); hint != "" {
 		out.Log.Warn("this file will be fio_, whatever its name suggests: " + hint)
 	}
+	if a.WritesETI() && a.Target != address.Stdio && !a.Live(address.AsOutput) && holdsRecords(a.Target) {
+		return nil, errors.New("it is a fio_ recording, which ETI would overwrite: choose another name, or add ?format=fio to go on recording")
+	}
 	e, err := newEncoder(a)
 	if err != nil {
 		return nil, err
@@ -58,6 +63,16 @@ func OpenOutput(out *endpoint.OutputEnv) (endpoint.Destination, error) {
 	return endpoint.NewQueued(out, s, endpoint.OutputAbilities{Abandon: func() { s.abandoned.Store(true) }}), nil
 }
 
+// holdsRecords reports whether a file is certainly a recording.
+func holdsRecords(path string) (records bool) {
+	_ = withFile(path, func(file *os.File) error { // one that cannot be read is not known to be one
+		c, err := unwrap.Recognise(file, !unwrap.FirstBytesOnly, func() {})
+		records = err == nil && c.Format == address.FormatFIO
+		return err
+	})
+	return records
+}
+
 // misleadingName tells how to get the format that an output's name suggests.
 func misleadingName(a address.Address) string {
 	if a.Name != address.File || a.Format.Set {
@@ -66,7 +81,7 @@ func misleadingName(a address.Address) string {
 	const asLines = "for JSON Lines, put jsonl: before the path"
 	return map[string]string{
 		".json": asLines, ".jsonl": asLines, ".pcapng": "for a capture, end the name in .pcap",
-		".gz": "gzip is read but not written",
+		".gz": "gzip is read but not written", ".ts": "transport streams are read but not written",
 	}[strings.ToLower(filepath.Ext(a.Target))]
 }
 
@@ -89,7 +104,11 @@ func (a *appender) Write(b []byte) (int, error) {
 func newEncoder(a address.Address) (e *encoder, err error) {
 	e = &encoder{lines: a.Name == address.JSONLines, format: a.OutputFormat()}
 	if !e.lines && e.format == address.FormatPcap {
-		e.capture, err = capture.NewWriter(&e.frames, a.FlowPort.Or(defaultCapturePort))
+		port := uint16(defaultCapturePort)
+		if ports := a.Flows.Ports; ports != nil {
+			port = ports[0]
+		}
+		e.capture, err = capture.NewWriter(&e.frames, port)
 		err = cmp.Or(err, capture.WriteHeader((*appender)(&e.header)))
 	}
 	return e, err
@@ -98,7 +117,7 @@ func newEncoder(a address.Address) (e *encoder, err error) {
 func (e *encoder) writesRecords() bool { return !e.lines && e.format == address.FormatFIO }
 
 func (e *encoder) append(dst []byte, b endpoint.Burst) (_ []byte, err error) {
-	if !e.lines && e.format == address.FormatRaw {
+	if !e.lines && (e.format == address.FormatRaw || e.format == address.FormatETI) {
 		return append(dst, b.Bytes...), nil
 	}
 	for unit := range slices.Chunk(b.Bytes, endpoint.UnitSize(b)) {

@@ -80,7 +80,7 @@ func (s *fileSource) openParts() error {
 		slices.SortStableFunc(s.parts, func(a, b part) int { return a.first.Compare(b.first) })
 	}
 	if i := slices.IndexFunc(s.parts, func(p part) bool { return !p.empty }); i >= 0 {
-		return withFile(s.parts[i].path, func(file *os.File) error { return s.chooseFlow(file) })
+		return withFile(s.parts[i].path, func(file *os.File) error { return unwrap.ChooseFlow(s.in, file) })
 	}
 	return nil
 }

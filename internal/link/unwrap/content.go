@@ -12,9 +12,8 @@ import (
 	"github.com/dcp/dcp/internal/link/address"
 
 	"github.com/dcp/dcp/internal/format/capture"
-	"github.com/dcp/dcp/pkg/af"
+	"github.com/dcp/dcp/internal/format/carrier"
 	"github.com/dcp/dcp/pkg/fio"
-	"github.com/dcp/dcp/pkg/pft"
 )
 
 const (
@@ -60,12 +59,12 @@ func FormatOf(head []byte) (_ address.Format, certain bool) {
 	case bytes.HasPrefix(head, []byte(fio.Magic)):
 		return address.FormatFIO, true
 	}
-	if size := sizeOfUnit(head); size != 0 {
+	if size := carrier.SizeOfUnit(head); size != 0 {
 		// A record that was cut just before its unit has other items or records behind.
 		switch {
 		case size >= int64(len(head)):
 			return address.FormatRaw, false
-		case sizeOfUnit(head[size:]) != 0:
+		case carrier.SizeOfUnit(head[size:]) != 0:
 			return address.FormatRaw, true
 		}
 		head = head[size:]
@@ -75,20 +74,11 @@ func FormatOf(head []byte) (_ address.Format, certain bool) {
 		if at < 0 {
 			return address.FormatRaw, false
 		}
-		if r, _, err := fio.Parse(head[at:]); err == nil && sizeOfUnit(r.Unit) != 0 {
+		if r, _, err := fio.Parse(head[at:]); err == nil && carrier.SizeOfUnit(r.Unit) != 0 {
 			return address.FormatFIO, true
 		}
 		head = head[at+len(fio.Magic):]
 	}
-}
-
-// sizeOfUnit returns the size that a valid header at the start of b claims, or 0.
-func sizeOfUnit(b []byte) int64 {
-	if _, size, err := pft.ParseHeader(b); err == nil {
-		return int64(size)
-	}
-	_, size, _ := af.ParseHeader(b)
-	return size
 }
 
 // A lookahead is a reader whose first bytes have been looked at.

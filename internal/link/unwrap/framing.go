@@ -14,7 +14,7 @@ import (
 // NewLineSplitter cuts the stream of a TCP connection or a bare file.
 func NewLineSplitter(in *endpoint.InputEnv, peer netip.AddrPort) Splitter {
 	if !in.Address.Framed() {
-		return newBareSplitter(in, peer)
+		return newStreamSplitter(in, peer)
 	}
 	return NewFramedSplitter(in, peer)
 }

@@ -4,14 +4,11 @@ import (
 	"context"
 	"errors"
 	"io"
-	"net/netip"
-	"time"
 
 	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/link/endpoint"
 
 	"github.com/dcp/dcp/internal/fault"
-	"github.com/dcp/dcp/internal/format/deframe"
 	"github.com/dcp/dcp/pkg/fio"
 	"github.com/dcp/dcp/pkg/pft"
 )
@@ -25,24 +22,6 @@ type Splitter interface {
 	Skipped() int64
 	// NextUnit returns a view that lasts until the next Write.
 	NextUnit() (endpoint.Unit, bool)
-}
-
-// bareSplitter is for units back to back.
-type bareSplitter struct {
-	*deframe.Deframer
-	peer netip.AddrPort
-}
-
-func newBareSplitter(in *endpoint.InputEnv, peer netip.AddrPort) Splitter {
-	return bareSplitter{deframe.New(deframe.Config{MaxPacket: in.MaxPacket, Live: in.Live, OnFault: in.DamageAt}), peer}
-}
-
-func (s bareSplitter) NextUnit() (endpoint.Unit, bool) {
-	unit := endpoint.Unit{Bytes: s.Next(), Peer: s.peer}
-	if s.peer.IsValid() {
-		unit.Time = time.Now()
-	}
-	return unit, unit.Bytes != nil
 }
 
 type FioSplitter struct {

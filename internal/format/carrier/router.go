@@ -1,0 +1,233 @@
+// Package carrier finds DCP in whatever carries it, by content and to any sensible
+// depth, and keeps to one flow. A datagram's carriers are tried in [Router.datagram],
+// and those of a byte stream are the table streamKinds.
+package carrier
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/gopacket/gopacket/layers"
+
+	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/internal/format/eti"
+	"github.com/dcp/dcp/internal/format/gse"
+	"github.com/dcp/dcp/internal/format/inet"
+	"github.com/dcp/dcp/internal/format/mpegts"
+	"github.com/dcp/dcp/internal/twoway/control"
+	"github.com/dcp/dcp/pkg/af"
+	"github.com/dcp/dcp/pkg/pft"
+)
+
+// A Config sets up a Router.
+type Config struct {
+	MaxPacket int
+	// Live means that waiting for more bytes would hold up packets.
+	Live     bool
+	MNSC     eti.Order
+	Selector Selector
+	// Choice is made for the first flow that the Selector leaves. If it is nil, no
+	// flow is chosen.
+	Choice *Choice
+	// OnOther gets the units of every flow but the chosen one, as views.
+	OnOther func(flow *Flow, unit []byte)
+	// OnFault is told of damage on the way to the chosen flow.
+	OnFault func(cause fault.Cause, where *Flow)
+	// OnSkip is told of damage to the input's own stream, if that has no carrier.
+	OnSkip func(cause fault.Cause, offset int64)
+}
+
+// A Unit is a datagram of the chosen flow, or an AF packet or PFT fragment of it.
+type Unit struct {
+	Bytes []byte
+	Time  time.Time
+	// Peer is the innermost sender.
+	Peer netip.AddrPort
+}
+
+// A Router takes one input's datagrams, frames or bytes.
+type Router struct {
+	config  Config
+	ip      inet.Decoder
+	table   table
+	now     time.Time
+	units   []Unit
+	copies  []byte
+	content Content
+	scratch Flow
+}
+
+// NewRouter returns a Router that has seen nothing.
+func NewRouter(config Config) *Router {
+	if config.Choice == nil {
+		config.Choice = &Choice{}
+		config.Choice.Make(Flow{depth: 1}) // no flow has such a hop
+	}
+	return &Router{config: config, table: table{choice: config.Choice, entries: map[tableKey]*entry{}}}
+}
+
+// Take returns the units since the last Take, which last until the Router is next used.
+func (r *Router) Take() []Unit {
+	units := r.units
+	r.units, r.copies = r.units[:0], r.copies[:0]
+	return units
+}
+
+// Content returns what has been seen so far.
+func (r *Router) Content() Content { return r.content }
+
+// Datagram takes a datagram of the input itself. If it is no carrier, it is a unit
+// even if it is not DCP, so that the receiver can say what is wrong with it.
+func (r *Router) Datagram(b []byte, from netip.AddrPort, at time.Time) {
+	r.enter(len(b), at)
+	r.datagram(&Flow{}, from, b)
+}
+
+// Frame takes a frame of a capture.
+func (r *Router) Frame(link layers.LinkType, frame []byte, at time.Time) {
+	r.enter(len(frame), at)
+	r.content.Frames++
+	p, ok := r.ip.Frame(link, frame)
+	if p.Cut {
+		r.content.CutAt = max(r.content.CutAt, len(frame))
+	}
+	switch {
+	case ok:
+		r.packet(&Flow{}, p, fault.SnapLength)
+	case !inet.KnowsLink(link):
+		r.content.UnknownLink, r.content.HasUnknownLink = link, true
+		r.report(&Flow{}, fault.LinkType)
+	}
+}
+
+// End passes on what the carriers still hold.
+func (r *Router) End() { r.table.end() }
+
+func (r *Router) enter(size int, at time.Time) {
+	r.table.review(size)
+	r.now = at
+}
+
+// LooksLikeDCP reports whether a datagram begins with a valid header, and is content.
+func LooksLikeDCP(b []byte) bool {
+	const largestDatagram = 65507
+	size := SizeOfUnit(b)
+	return size != 0 && size <= largestDatagram && !control.Is(b)
+}
+
+// SizeOfUnit returns the size that a valid header at the start of b claims, or 0.
+func SizeOfUnit(b []byte) int64 {
+	if !HasSync(b) {
+		return 0
+	}
+	if _, size, err := pft.ParseHeader(b); err == nil {
+		return int64(size)
+	}
+	_, size, _ := af.ParseHeader(b)
+	return size
+}
+
+// HasSync reports whether b begins with the sync word of AF or PFT.
+func HasSync(b []byte) bool {
+	return len(b) >= 2 && (string(b[:2]) == af.Sync || string(b[:2]) == pft.Sync)
+}
+
+// typed takes what an MPE section or a GSE packet holds.
+func (r *Router) typed(at *Flow, etherType uint16, b []byte) {
+	if p, ok := r.ip.Typed(etherType, b); ok {
+		r.packet(at, p, fault.Truncated)
+	}
+}
+
+func (r *Router) packet(outer *Flow, p inet.Packet, ifCut fault.Cause) {
+	h := hop{kind: overUDP, dest: p.Dest}
+	if p.TCP {
+		h.kind, h.source = overTCP, p.Source
+	}
+	r.content.note(p)
+	flow, ok := outer.with(h)
+	switch {
+	case !ok:
+	case p.Cut:
+		// Enough may be left to tell the flow.
+		if !p.TCP && LooksLikeDCP(p.Payload) {
+			r.admit(&flow, p.Payload)
+		}
+		r.report(&flow, ifCut)
+	case p.TCP:
+		r.segment(&flow, p)
+	default:
+		r.datagram(&flow, p.Source, p.Payload)
+	}
+}
+
+func (r *Router) datagram(flow *Flow, from netip.AddrPort, b []byte) {
+	baseband, _ := r.table.find(flow, from, forBaseband).(*basebandCarrier)
+	if (baseband == nil || !baseband.Awaits()) && LooksLikeDCP(b) {
+		r.unit(flow, from, b)
+		return
+	}
+	if packets, stride := mpegts.InDatagram(b); stride != 0 {
+		ts := obtain(&r.table, flow, from, forTransport, r.newTransport)
+		for at := 0; at < len(packets); at += stride {
+			ts.Packet(packets[at : at+mpegts.PacketSize])
+		}
+		return
+	}
+	frame, certain := gse.InDatagram(b)
+	switch {
+	case certain || frame != nil && baseband != nil && !baseband.Awaits():
+		obtain(&r.table, flow, from, forBaseband, r.newBaseband).Begin(frame)
+	case baseband != nil && baseband.Awaits():
+		baseband.Continue(b)
+	case baseband != nil:
+		// This is the padding of a split frame, or a frame whose header is damaged.
+		if slices.ContainsFunc(b, func(c byte) bool { return c != 0 }) {
+			r.report(flow, fault.BadBaseband)
+		}
+	case r.table.find(flow, from, forTransport) != nil:
+		r.report(flow, fault.TSSync)
+	case flow.depth == 0 || r.isChosen(flow) && !control.Is(b):
+		r.keep(from, b)
+	}
+}
+
+func (r *Router) isChosen(flow *Flow) bool {
+	chosen := r.config.Choice.Flow()
+	return chosen != nil && chosen.depth == flow.depth && flow.leadsTo(chosen)
+}
+
+// admit reports whether a unit belongs to the chosen flow, which it may be the first of.
+func (r *Router) admit(flow *Flow, unit []byte) bool {
+	if r.config.Choice.Flow() == nil && r.config.Selector.Selects(flow) {
+		r.config.Choice.Make(*flow)
+	}
+	if r.isChosen(flow) {
+		return true
+	}
+	r.scratch = *flow // so that flow can stay on the stack
+	r.config.OnOther(&r.scratch, unit)
+	return false
+}
+
+func (r *Router) unit(flow *Flow, from netip.AddrPort, b []byte) {
+	if r.admit(flow, b) {
+		r.keep(from, b)
+	}
+}
+
+func (r *Router) keep(from netip.AddrPort, b []byte) {
+	r.copies = append(r.copies, b...)
+	r.units = append(r.units, Unit{slices.Clip(r.copies[len(r.copies)-len(b):]), r.now, from})
+}
+
+// report passes on damage unless it is known to be off the chosen flow's way.
+func (r *Router) report(where *Flow, cause fault.Cause) {
+	chosen := r.config.Choice.Flow()
+	if chosen != nil && !where.leadsTo(chosen) {
+		return
+	}
+	r.scratch = *where
+	r.config.OnFault(cause, &r.scratch)
+}

@@ -1,0 +1,139 @@
+package eti
+
+import (
+	"encoding/binary"
+
+	"github.com/dcp/dcp/internal/arith/crc16"
+	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/pkg/af"
+)
+
+// A Decoder turns raw, streamed or framed ETI into AF packets. Each frame has its own
+// length and CRCs, so what lies between frames does not matter. It holds one write
+// and one frame.
+type Decoder struct {
+	MNSC Order
+	// OnPacket gets a view.
+	OnPacket func(packet []byte)
+	OnFault  func(cause fault.Cause)
+
+	buf, items, packet []byte
+	ended, started     bool
+	seq                uint16
+	count, countHigh   byte
+}
+
+// End says that no more bytes will come.
+func (d *Decoder) End() {
+	d.ended = true
+	d.Write(nil)
+}
+
+// Write takes the next bytes.
+func (d *Decoder) Write(b []byte) {
+	d.buf = append(d.buf, b...)
+	rest := d.buf
+	for len(rest) >= fixedSize {
+		used := 1
+		if hasSync(rest) && string(rest[4:fixedSize]) != allOnes { // not a null frame
+			used = d.read(rest)
+		}
+		if used == 0 {
+			break
+		}
+		rest = rest[used:]
+	}
+	if len(rest) < len(d.buf) {
+		d.buf = d.buf[:copy(d.buf, rest)]
+	}
+}
+
+// read returns how many bytes it has used, or 0 if it needs more.
+func (d *Decoder) read(b []byte) int {
+	header, size := headerSize(b), frameSize(b)
+	whole := len(b) >= header && (!validHeader(b) || len(b) >= size)
+	switch {
+	case !whole && !d.ended:
+		return 0
+	case !whole:
+		d.OnFault(fault.Truncated)
+	case validHeader(b) && size <= FrameSize && addsUp(b) && crc16.Valid(b[header:size-trailerSize+2]):
+		d.convert(b[:size])
+		return size
+	default:
+		d.OnFault(fault.BadETI)
+	}
+	return 1
+}
+
+func ficSizeOf(frame []byte) int {
+	if frame[5]&ficFlag == 0 {
+		return 0
+	}
+	return ficSize(frame[6] >> 3 & 3)
+}
+
+func streamSize(description []byte) int { return 8 * int(number(description[2:])&0x03FF) }
+
+// addsUp reports whether a header's values are possible, and its lengths agree.
+func addsUp(frame []byte) bool {
+	header := headerSize(frame)
+	size := header + ficSizeOf(frame) + trailerSize
+	for at := fixedSize; at < header-4; at += 4 {
+		size += streamSize(frame[at:])
+	}
+	return size == frameSize(frame) && frame[4] < countModulus && frame[5]&^ficFlag <= maxStreams
+}
+
+// advance lets SEQ follow FCT, so that missing frames count as lost.
+func (d *Decoder) advance(count byte) {
+	const highModulus = 20
+	if d.started {
+		d.seq += uint16(max((int(count)-int(d.count)+countModulus)%countModulus, 1))
+		if count < d.count {
+			d.countHigh = (d.countHigh + 1) % highModulus
+		}
+	}
+	d.started, d.count = true, count
+}
+
+func (d *Decoder) convert(frame []byte) {
+	d.advance(frame[4])
+	header := headerSize(frame)
+	b := append(d.items[:0], "*ptr\x00\x00\x00\x40DETI\x00\x00\x00\x00"...)
+	b = d.appendDETI(b, frame)
+	streams := frame[header+ficSizeOf(frame):]
+	for at, n := fixedSize, byte(1); at < header-4; at, n = at+4, n+1 {
+		size := streamSize(frame[at:])
+		b = binary.BigEndian.AppendUint32(append(b, 'e', 's', 't', n), uint32(8*(3+size)))
+		b = append(b, frame[at], frame[at+1], frame[at+2]&^3)
+		b, streams = append(b, streams[:size]...), streams[size:]
+	}
+	d.items = append(b, make([]byte, -len(b)&7)...)
+	d.packet, _ = af.New(d.seq, d.items).Append(d.packet[:0]) // a frame is far below its limit
+	d.OnPacket(d.packet)
+}
+
+func (d *Decoder) appendDETI(b, frame []byte) []byte {
+	header, trailer := headerSize(frame), frame[len(frame)-trailerSize:]
+	rfud, tsta := trailer[2:5], trailer[5:]
+	b = append(b, "deti\x00\x00\x00\x00"...)
+	start := len(b)
+	phase, mid := frame[6]>>5, frame[6]>>3&3
+	b = append(b, d.countHigh, d.count, frame[0], mid<<6|phase<<3)
+	b = d.MNSC.append(b, frame[header-4:])
+	if string(tsta) != allOnes[:3] {
+		b[start] |= hasATST
+		b = append(append(b, 0, 0, 0, 0, 0), tsta...) // ETI has neither UTCO nor Seconds
+	}
+	if size := ficSizeOf(frame); size > 0 {
+		b[start] |= hasFIC
+		b = append(b, frame[header:header+size]...)
+	}
+	if string(rfud) != allOnes[:3] {
+		b[start] |= hasRFUD
+		b = append(b, rfud...)
+	}
+	binary.BigEndian.PutUint32(b[start-4:], uint32(8*(len(b)-start)))
+	return b
+}

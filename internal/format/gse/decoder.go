@@ -1,0 +1,194 @@
+package gse
+
+import (
+	"github.com/dcp/dcp/internal/arith/crc32mpeg"
+	"github.com/dcp/dcp/internal/fault"
+)
+
+const (
+	// maxHeld is the most bytes of unfinished datagrams, of which each costs
+	// partialCost besides. Past it the older half goes.
+	maxHeld, partialCost = 4 << 20, 128
+
+	startBit, endBit = 0x80, 0x40
+	totalSize        = 2
+)
+
+var labelSizes = [4]int{6, 3, 0, 0}
+
+// A Decoder takes the frames of one signal, whole or in pieces.
+type Decoder struct {
+	// OnDatagram gets a view.
+	OnDatagram func(isi int, etherType uint16, datagram []byte)
+	// OnFault has SingleStream for the ISI if that is unknown.
+	OnFault func(isi int, cause fault.Cause)
+
+	frame    []byte // empty unless more of it is awaited
+	partials map[partialKey]*partial
+	held     int
+	begun    uint64
+	// joined has the streams in which a datagram has begun. Before that, a
+	// fragment without a start is no damage.
+	joined [257]bool
+}
+
+type partialKey struct {
+	isi int
+	id  byte
+}
+
+// A partial has all that the CRC covers, from the total length on.
+type partial struct {
+	bytes []byte
+	label int
+	order uint64
+}
+
+// Held returns about how many bytes the Decoder holds.
+func (d *Decoder) Held() int { return 2*d.held + cap(d.frame) }
+
+// Awaits reports whether a frame is unfinished.
+func (d *Decoder) Awaits() bool { return len(d.frame) > 0 }
+
+// Begin takes a frame or the start of one. Padding may follow it.
+func (d *Decoder) Begin(b []byte) {
+	d.Break()
+	d.gather(b)
+}
+
+// Continue takes more of an unfinished frame.
+func (d *Decoder) Continue(b []byte) {
+	if d.Awaits() {
+		d.gather(b)
+	}
+}
+
+// Break says that the rest of an unfinished frame is lost. The packets that are whole
+// in it are still read, unless a CRC was to cover them.
+func (d *Decoder) Break() {
+	frame := d.frame
+	d.frame = frame[:0]
+	if len(frame) < HeaderSize {
+		return
+	}
+	d.OnFault(isiOf(frame), fault.BadBaseband)
+	if !hasCRC(frame) {
+		d.readPackets(isiOf(frame), frame[HeaderSize:])
+	}
+}
+
+func (d *Decoder) gather(b []byte) {
+	d.frame = append(d.frame, b[:min(len(b), maxFrame)]...)
+	frame, size := d.frame, frameSize(d.frame)
+	if len(frame) < max(size, HeaderSize) {
+		return
+	}
+	d.frame = frame[:0]
+	if size == 0 {
+		d.OnFault(SingleStream, fault.BadBaseband)
+		return
+	}
+	isi, field := isiOf(frame), frame[HeaderSize:size]
+	if hasCRC(frame) {
+		if !crc32mpeg.Valid(field) {
+			d.OnFault(isi, fault.BadBaseband)
+			return
+		}
+		field = field[:len(field)-crc32mpeg.Size]
+	}
+	if !d.readPackets(isi, field) {
+		d.OnFault(isi, fault.BadBaseband)
+	}
+}
+
+func hasCRC(frame []byte) bool { return frame[6] == 1 }
+
+func isiOf(frame []byte) int {
+	const single = 0x20
+	if frame[0]&single != 0 {
+		return SingleStream
+	}
+	return int(frame[1])
+}
+
+// readPackets reports whether the last packet is whole.
+func (d *Decoder) readPackets(isi int, field []byte) bool {
+	for len(field) >= 2 && field[0]>>4 != 0 {
+		size := 2 + int(number(field)&0x0FFF)
+		if size > len(field) {
+			return false
+		}
+		flags, body := field[0], field[2:size]
+		field = field[size:]
+		if flags&(startBit|endBit) == startBit|endBit {
+			d.deliver(isi, body, labelSizes[flags>>4&3])
+		} else if len(body) > 0 {
+			d.readFragment(partialKey{isi, body[0]}, flags, body[1:])
+		}
+	}
+	return true
+}
+
+func (d *Decoder) deliver(isi int, b []byte, label int) {
+	const firstEtherType = 0x0600 // below it are extensions
+	if len(b) >= 2+label && number(b) >= firstEtherType {
+		d.joined[isi+1] = true
+		d.OnDatagram(isi, number(b), b[2+label:])
+	}
+}
+
+func (d *Decoder) readFragment(key partialKey, flags byte, b []byte) {
+	p := d.partials[key]
+	if flags&startBit != 0 && len(b) >= totalSize {
+		if p != nil {
+			d.OnFault(key.isi, fault.BadGSE)
+			d.forget(key)
+		}
+		p = d.begin(key, labelSizes[flags>>4&3])
+	}
+	if p == nil {
+		if d.joined[key.isi+1] && flags&endBit != 0 {
+			d.OnFault(key.isi, fault.BadGSE)
+		}
+		return
+	}
+	p.bytes = append(p.bytes, b...)
+	d.held += len(b)
+	size := totalSize + int(number(p.bytes)) + crc32mpeg.Size
+	switch {
+	case flags&endBit != 0 && len(p.bytes) == size && crc32mpeg.Valid(p.bytes):
+		d.forget(key)
+		d.deliver(key.isi, p.bytes[totalSize:size-crc32mpeg.Size], p.label)
+	case flags&endBit != 0 || len(p.bytes) > size:
+		d.forget(key)
+		d.OnFault(key.isi, fault.BadGSE)
+	case d.held > maxHeld:
+		d.makeRoom()
+	}
+}
+
+func (d *Decoder) begin(key partialKey, label int) *partial {
+	if d.partials == nil {
+		d.partials = map[partialKey]*partial{}
+	}
+	d.begun++
+	d.held += partialCost
+	d.partials[key] = &partial{label: label, order: d.begun}
+	return d.partials[key]
+}
+
+func (d *Decoder) forget(key partialKey) {
+	d.held -= partialCost + len(d.partials[key].bytes)
+	delete(d.partials, key)
+}
+
+func (d *Decoder) makeRoom() {
+	for age := uint64(len(d.partials)); d.held > maxHeld/2; age /= 2 {
+		for key, p := range d.partials {
+			if d.begun-p.order >= age {
+				d.forget(key)
+				d.OnFault(key.isi, fault.BadGSE)
+			}
+		}
+	}
+}

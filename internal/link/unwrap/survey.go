@@ -1,0 +1,169 @@
+package unwrap
+
+import (
+	"fmt"
+	"io"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/internal/format/capture"
+	"github.com/dcp/dcp/internal/format/carrier"
+	"github.com/dcp/dcp/internal/inspect/payload"
+	"github.com/dcp/dcp/internal/link/address"
+	"github.com/dcp/dcp/internal/link/endpoint"
+	"github.com/dcp/dcp/pkg/af"
+	"github.com/dcp/dcp/pkg/pft"
+)
+
+// A flow's label is looked for in this many of its first bytes and units, which is
+// over a second of a full DAB ensemble.
+const labelBytes, labelUnits = 512 << 10, 4096
+
+// A found is one DCP flow of a file.
+type found struct {
+	flow         carrier.Flow
+	units, bytes int
+	fragments    *pft.Reassembler
+	reader       payload.Reader
+}
+
+func (f *found) add(unit []byte) {
+	f.units++
+	if f.bytes > labelBytes || f.units > labelUnits {
+		f.fragments = nil
+		return
+	}
+	f.bytes += len(unit)
+	if fragment, err := pft.Parse(unit); err == nil && f.fragments.Push(time.Time{}, 0, fragment) == nil {
+		for _, p := range f.fragments.Collect(nil, time.Time{}) {
+			f.read(p.Bytes)
+		}
+	} else {
+		f.read(unit)
+	}
+}
+
+func (f *found) read(packet []byte) {
+	if p, err := af.Parse(packet); err == nil {
+		f.reader.Read(p)
+	}
+}
+
+func (f *found) String() string {
+	text := fmt.Sprintf("(%d datagrams %s)", f.units, &f.flow)
+	content := f.reader.Content()
+	switch {
+	case content.Ensemble != "":
+		return fmt.Sprintf("%s  %q", text, content.Ensemble)
+	case len(content.Services) > 0:
+		return fmt.Sprintf("%s  %q", text, strings.Join(content.Services, ", "))
+	default:
+		return text
+	}
+}
+
+// ChooseFlow reads a whole capture, transport stream or .bbf file to make sure that
+// the address leaves one DCP flow. Other content, and damage, are for the second
+// reading to report.
+func ChooseFlow(in *endpoint.InputEnv, file io.Reader) error {
+	if in.Address.Name != address.File {
+		return nil
+	}
+	all := survey(in, file)
+	selected := slices.DeleteFunc(slices.Clone(all), func(f *found) bool { return !in.Address.Flows.Selects(&f.flow) })
+	plain := slices.DeleteFunc(slices.Clone(selected), func(f *found) bool { return !f.flow.IsPlainUDP() })
+	switch {
+	case len(selected) == 1:
+		in.Flow.Make(selected[0].flow)
+	case len(plain) == 1:
+		in.Flow.Make(plain[0].flow)
+		for _, f := range selected {
+			if f != plain[0] {
+				in.Log.Warn(fmt.Sprintf("reading the DCP flow %s; there is also %s", &plain[0].flow, line(f, all)))
+			}
+		}
+		in.FlowsListed = true
+	case len(selected) > 1:
+		return fmt.Errorf("%w: it holds several DCP flows; choose one by adding to its name:%s", address.ErrAddress, list(selected, all))
+	case len(all) > 0 && len(all) < maxFlows:
+		return fmt.Errorf("no DCP goes there; it holds:%s", list(all, all))
+	}
+	return nil
+}
+
+func survey(in *endpoint.InputEnv, file io.Reader) (all []*found) {
+	// A capture shows in the first bytes, as it would in a pipe.
+	c, err := Recognise(file, FirstBytesOnly, func() {})
+	if err != nil {
+		return nil
+	}
+	byFlow := map[carrier.Flow]*found{}
+	r := carrier.NewRouter(carrier.Config{
+		MaxPacket: in.MaxPacket, OnFault: func(fault.Cause, *carrier.Flow) {}, OnSkip: func(fault.Cause, int64) {},
+		OnOther: func(flow *carrier.Flow, unit []byte) {
+			f := byFlow[*flow]
+			// Flows that the address rules out must not crowd out the one that it means.
+			if f == nil && (len(all) < maxFlows || len(all) < 2*maxFlows && in.Address.Flows.Selects(flow)) {
+				f = &found{flow: *flow, fragments: pft.NewReassembler(pft.ReassemblerConfig{MaxPacket: capture.MaxPayload, Offline: true, NoRepair: true})}
+				byFlow[*flow], all = f, append(all, f)
+			}
+			if f != nil {
+				f.add(unit)
+			}
+		},
+	})
+	switch {
+	case c.Format == address.FormatPcap:
+		surveyCapture(r, c)
+	case c.Format == address.FormatRaw && !in.Address.Framed():
+		surveyStream(r, c)
+	}
+	return all
+}
+
+func surveyCapture(r *carrier.Router, content io.Reader) {
+	reader, err := capture.NewReader(content)
+	for err == nil {
+		var frame capture.Frame
+		frame, err = reader.Next()
+		if err == nil {
+			r.Frame(frame.Link, frame.Bytes, frame.Time)
+		}
+	}
+	r.End()
+}
+
+func surveyStream(r *carrier.Router, content io.Reader) {
+	stream, buffer := r.NewStream(netip.AddrPort{}), make([]byte, ReadSize)
+	for size := 0; !stream.IsBare() && (size < MaxSearch || stream.HasFlows()); {
+		n, err := content.Read(buffer)
+		size += n
+		stream.Write(buffer[:n], time.Time{})
+		r.Take()
+		if err != nil {
+			stream.End()
+			return
+		}
+	}
+}
+
+func line(f *found, all []*found) string {
+	var flows []*carrier.Flow
+	for _, other := range all {
+		flows = append(flows, &other.flow)
+	}
+	selector := carrier.SelectorFor(&f.flow, flows)
+	return fmt.Sprintf("%s  %s", &selector, f)
+}
+
+func list(some, all []*found) string {
+	var lines []string
+	for _, f := range some {
+		lines = append(lines, "\n  "+line(f, all))
+	}
+	slices.Sort(lines)
+	return strings.Join(lines, "")
+}
