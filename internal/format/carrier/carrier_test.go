@@ -17,6 +17,7 @@ import (
 	"github.com/dcp/dcp/internal/format/eti"
 	"github.com/dcp/dcp/internal/gen"
 	"github.com/dcp/dcp/internal/testenv"
+	"github.com/dcp/dcp/pkg/af"
 )
 
 // A rig is a Router, and all that has come out of it.
@@ -75,6 +76,8 @@ func packets(count, size int) (all [][]byte) {
 	}
 	return all
 }
+
+func wrap(seq uint16, payload []byte) []byte { return testenv.Must(af.New(seq, payload).Append(nil)) }
 
 var be = binary.BigEndian
 
@@ -190,7 +193,7 @@ func TestDamageCostsOnlyWhatItTouches(t *testing.T) {
 
 func TestPayloadIsNotTakenForACarrier(t *testing.T) {
 	inner := mpe(101, inUDP(5004, packets(5, 300))...)
-	want := [][]byte{testenv.Must(gen.Wrap(0, inner)), testenv.Must(gen.Wrap(1, inner))}
+	want := [][]byte{wrap(0, inner), wrap(1, inner)}
 	for _, size := range []int{100, 1 << 16} {
 		newRig(Selector{}).read(slices.Concat(want...), size).expect(t, "bare", want)
 	}
@@ -325,7 +328,7 @@ func BenchmarkPickOneFeed(b *testing.B) {
 }
 
 func tinyEDI() []byte {
-	return testenv.Must(gen.Wrap(0, slices.Concat([]byte("deti"), testenv.Hex("00000030 0001ff400000"), []byte("est\x01"), testenv.Hex("00000058 040000 0102030405060708"))))
+	return wrap(0, slices.Concat([]byte("deti"), testenv.Hex("00000030 0001ff400000"), []byte("est\x01"), testenv.Hex("00000058 040000 0102030405060708")))
 }
 
 func checkSize(t *testing.T, r *rig, input []byte) {
@@ -362,7 +365,7 @@ func FuzzBehindChecks(f *testing.F) {
 	f.Fuzz(func(t *testing.T, b []byte) {
 		b = b[:min(len(b), 4000)]
 		checkSize(t, newRig(Selector{}).capture(udp(1, baseband(1, b)), udp(2, mpe(1, b))), b)
-		frame, err := new(eti.Encoder).Encode(testenv.Must(gen.Wrap(0, b)))
+		frame, err := new(eti.Encoder).Encode(wrap(0, b))
 		if err != nil {
 			return
 		}
