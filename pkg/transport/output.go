@@ -10,6 +10,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/dcp/dcp/internal/format/eti"
 	"github.com/dcp/dcp/internal/link/endpoint"
 )
 
@@ -39,6 +40,7 @@ type Output struct {
 
 	lineMu sync.Mutex
 	line   endpoint.LineEncoder
+	eti    *eti.Encoder // nil unless the output is ETI
 }
 
 // OpenOutput opens a file, binds a socket or starts to connect. A file that
@@ -51,6 +53,9 @@ func OpenOutput(address Address, options OutputOptions) (*Output, error) {
 	out := &Output{env: endpoint.NewOutputEnv(parsed, endpoint.OutputSettings{
 		Drop: options.Drop, Append: options.Append, AwaitDevice: options.AwaitDevice, Log: options.Log, Network: options.Network,
 	}), maxUnit: parsed.MaxUnit(), framed: parsed.Framed()}
+	if parsed.WritesETI() {
+		out.eti = &eti.Encoder{MNSC: parsed.MNSC.Value}
+	}
 	var err error
 	out.destination, err = address.kind().openOutput(out.env)
 	if err != nil {
@@ -80,6 +85,21 @@ func (out *Output) Write(ctx context.Context, burst Burst) error {
 		out.env.CountDropped(1, fmt.Sprintf("an AF packet of %d bytes does not fit a UDP datagram: use dcp.%s.pft", len(b.Bytes), out.env.Address.Name))
 		return nil
 	}
+	if out.eti != nil {
+		return out.writeETI(ctx, b)
+	}
+	return out.wrap(out.destination.Put(ctx, out.frame(b)))
+}
+
+func (out *Output) writeETI(ctx context.Context, b endpoint.Burst) error {
+	out.lineMu.Lock()
+	frame, err := out.eti.Encode(b.Bytes)
+	out.lineMu.Unlock()
+	if err != nil {
+		out.env.CountDropped(1, err.Error())
+		return nil
+	}
+	b.Bytes, b.UnitSize = frame, 0
 	return out.wrap(out.destination.Put(ctx, out.frame(b)))
 }
 

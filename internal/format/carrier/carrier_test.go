@@ -288,7 +288,7 @@ func flood(next func(int) []byte, frames int) (mostHeap uint64) {
 
 func TestFloodsStayWithinBounds(t *testing.T) {
 	for name, next := range floods {
-		if heap := flood(next, testenv.Size(60_000, 600_000)); heap > 64<<20 {
+		if heap := flood(next, testenv.Size(40_000, 400_000)); heap > 48<<20 {
 			t.Errorf("%s: %d MiB", name, heap>>20)
 		}
 	}
@@ -296,7 +296,7 @@ func TestFloodsStayWithinBounds(t *testing.T) {
 
 func BenchmarkFlood(b *testing.B) {
 	for name, next := range floods {
-		for _, frames := range []int{50_000, 500_000} {
+		for _, frames := range []int{30_000, 300_000} {
 			b.Run(fmt.Sprint(name, "/", frames), func(b *testing.B) {
 				b.SetBytes(int64(frames * len(next(0))))
 				for b.Loop() {

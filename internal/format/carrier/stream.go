@@ -9,6 +9,7 @@ import (
 	"github.com/dcp/dcp/internal/format/eti"
 	"github.com/dcp/dcp/internal/format/gse"
 	"github.com/dcp/dcp/internal/format/mpegts"
+	"github.com/dcp/dcp/internal/format/scan"
 	"github.com/dcp/dcp/internal/twoway/control"
 	"github.com/dcp/dcp/pkg/af"
 )
@@ -228,7 +229,7 @@ func provesBare(head []byte) bool {
 			return true
 		}
 	}
-	for at := range head {
+	for at := range scan.For(head, 'F', 1) { // of AF or PF
 		rest := head[at:]
 		if size := SizeOfUnit(rest); size != 0 && size < int64(len(rest)) && SizeOfUnit(rest[size:]) != 0 {
 			return true

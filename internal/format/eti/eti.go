@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 
 	"github.com/dcp/dcp/internal/arith/crc16"
+	"github.com/dcp/dcp/internal/format/scan"
 )
 
 const (
@@ -62,9 +63,12 @@ func validHeader(b []byte) bool { return crc16.Valid(b[4:headerSize(b)]) }
 
 // Detect reports whether b has a sync word and a valid header.
 func Detect(b []byte) bool {
-	for ; len(b) >= fixedSize; b = b[1:] {
-		if hasSync(b) && len(b) >= headerSize(b) && validHeader(b) {
-			return true
+	for _, sync := range []string{evenSync, oddSync} {
+		for at := range scan.For(b, sync[0], 1) {
+			frame := b[at:]
+			if len(frame) >= fixedSize && hasSync(frame) && len(frame) >= headerSize(frame) && validHeader(frame) {
+				return true
+			}
 		}
 	}
 	return false

@@ -5,6 +5,8 @@ package gse
 import (
 	"bytes"
 	"encoding/binary"
+
+	"github.com/dcp/dcp/internal/format/scan"
 )
 
 const (
@@ -73,7 +75,7 @@ func Detect(b []byte) bool {
 	if markedSize(b) > 0 && number(b[3:]) == 0 {
 		return true
 	}
-	for at := range b {
+	for at := range scan.For(b, Marker, 0) {
 		if size := markedSize(b[at:]); size > 0 && at+size < len(b) && markedSize(b[at+size:]) > 0 {
 			return true
 		}

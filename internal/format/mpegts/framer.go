@@ -6,6 +6,8 @@ package mpegts
 import (
 	"bytes"
 	"encoding/binary"
+
+	"github.com/dcp/dcp/internal/format/scan"
 )
 
 const (
@@ -40,10 +42,7 @@ func run(b []byte, at, stride int) (headers int, ended bool) {
 
 // Detect returns the distance between the packets in b, or 0.
 func Detect(b []byte) int {
-	for at, c := range b {
-		if c != syncByte {
-			continue
-		}
+	for at := range scan.For(b, syncByte, 0) {
 		for _, stride := range strides {
 			if headers, _ := run(b, at, stride); headers == proof {
 				return stride

@@ -15,12 +15,16 @@ import (
 	"github.com/dcp/dcp/internal/link/address"
 
 	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/internal/format/carrier"
 	"github.com/dcp/dcp/pkg/pft"
 )
 
 // faultsNamed is how many damaged places of each kind in a file get a line of
 // their own, however fast it is read.
 const faultsNamed = 10
+
+// HoldsPrefix begins the last error of an input that has found something else than DCP.
+const HoldsPrefix = "it holds "
 
 // A Unit is one datagram, or one AF packet or PFT fragment from a stream or a
 // file. A datagram has not been checked.
@@ -88,6 +92,10 @@ type InputEnv struct {
 	Live    bool
 	Faults  *fault.Log
 	Health  Monitor
+	// Flow is the one that the input keeps to. FlowsListed means that the others
+	// were named when it was opened.
+	Flow        carrier.Choice
+	FlowsListed bool
 
 	size, bytes, units, skipped, connections, kernelDrops atomic.Uint64
 	part                                                  string
