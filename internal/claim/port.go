@@ -49,7 +49,7 @@ func (p Port) Collides(other Port) bool {
 		return wide == "" || strings.EqualFold(wide, narrow) || wide == "0.0.0.0" && !strings.Contains(narrow, ":")
 	}
 	a, b := p.Address.Host(), other.Address.Host()
-	return p.Number == other.Number && p.Address.Kind() == other.Address.Kind() && (covers(a, b) || covers(b, a))
+	return p.Number == other.Number && protocolOf(p.Address.Kind()) == protocolOf(other.Address.Kind()) && (covers(a, b) || covers(b, a))
 }
 
 // A Place is the file, or the protocol and port, that an endpoint may occupy. It
@@ -67,10 +67,22 @@ func PlaceOf(address transport.Address) Place {
 		return Place{path: filepath.Clean(address.Path())}
 	}
 	endpoint, _, _ := strings.Cut(address.String(), "?")
-	return Place{kind: address.Kind(), port: endpoint[strings.LastIndex(endpoint, ":")+1:]}
+	return Place{kind: protocolOf(address.Kind()), port: endpoint[strings.LastIndex(endpoint, ":")+1:]}
 }
 
 // Bound returns the place of a socket, whose port the system may have chosen.
 func Bound(kind transport.Kind, local netip.AddrPort) Place {
-	return Place{kind: kind, port: strconv.Itoa(int(local.Port()))}
+	return Place{kind: protocolOf(kind), port: strconv.Itoa(int(local.Port()))}
+}
+
+// protocolOf returns the kind whose ports an endpoint takes.
+func protocolOf(kind transport.Kind) transport.Kind {
+	switch kind {
+	case transport.TLS:
+		return transport.TCP
+	case transport.SRT:
+		return transport.UDP
+	default:
+		return kind
+	}
 }

@@ -46,6 +46,18 @@ const (
 	OtherStation Cause = "other_station"
 )
 
+// The refusals of a receiver that checks signatures. docs/security.md describes each.
+const (
+	Unsigned     Cause = "unsigned"
+	UnknownKey   Cause = "unknown_key"
+	OtherFeed    Cause = "other_feed"
+	BadSignature Cause = "bad_signature"
+	Stale        Cause = "stale"
+)
+
+// TrustCauses lists them.
+var TrustCauses = []Cause{Unsigned, UnknownKey, OtherFeed, BadSignature, Stale}
+
 // LineCauses are those that only a serial port or a line codec gives.
 var LineCauses = []Cause{Abort, TooLong, Short, Unaligned, BadCheck, BadFraming, BadParity, BadStart, BadEnd, BadRow, BadDiagonal, OtherStation}
 
@@ -64,6 +76,12 @@ var descriptions = map[Cause]string{
 	BadRecord:  "a damaged record",
 	TooDeep:    "TAG items nested past the limit",
 	OtherFlow:  "a datagram of another DCP flow (choose with port=)",
+
+	Unsigned:     "a packet without a signature",
+	UnknownKey:   "a packet signed with a key that is not trusted",
+	OtherFeed:    "a packet signed for another feed name",
+	BadSignature: "a packet whose signature is wrong",
+	Stale:        "a packet signed too long ago, or by a clock that is far off",
 
 	Abort:        "an HDLC frame that was aborted",
 	TooLong:      "a line frame past the size limit",

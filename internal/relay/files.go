@@ -20,6 +20,11 @@ func (j Job) Files() (all []claim.File) {
 	add("input", claim.Input, j.Inputs...)
 	add("output", claim.Output, j.Outputs...)
 	add("tap", claim.Output, j.Tap)
+	for _, path := range []string{j.Keys.SignPath, j.Keys.TrustPath} {
+		if path != "" {
+			all = append(all, claim.Path("key file", path, claim.Input))
+		}
+	}
 	if j.ReportPath != "" {
 		all = append(all, claim.Path("report", j.ReportPath, claim.Output))
 	}

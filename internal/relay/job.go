@@ -4,10 +4,12 @@
 package relay
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
 	"github.com/dcp/dcp/pkg/dcp"
+	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/transport"
 	"github.com/dcp/dcp/profiles"
 )
@@ -38,6 +40,8 @@ type Job struct {
 	SpeedGiven bool
 	// Tap is the zero Address if there is none.
 	Tap transport.Address
+
+	Keys Keys
 
 	// Observers are called as each run opens, and give it an [Observer].
 	Observers []func(*Run) error
@@ -91,7 +95,11 @@ func (j Job) Drops() bool {
 
 // SenderConfig returns the settings of the outputs, without a log.
 func (j Job) SenderConfig() dcp.SenderConfig {
-	return dcp.SenderConfig{Profile: j.Profile, MaxPacket: j.MaxPacket, Drop: j.Drops(), Append: j.LiveInput(), Network: j.Network}
+	config := dcp.SenderConfig{Profile: j.Profile, MaxPacket: j.MaxPacket, Drop: j.Drops(), Append: j.LiveInput(), Network: j.Network}
+	if j.Keys.Private != nil {
+		config.MaxPacket = min(cmp.Or(j.MaxPacket, pft.DefaultMaxPacket)+dcp.SignatureSize, pft.LargestMaxPacket)
+	}
+	return config
 }
 
 // Piped reports whether an input is a pipe.

@@ -3,6 +3,7 @@ package relay
 import (
 	"cmp"
 	"context"
+	"crypto/ed25519"
 	"errors"
 	"fmt"
 	"io"
@@ -32,14 +33,16 @@ type Console struct {
 // A Run is a Job with its endpoints open.
 type Run struct {
 	Job
-	Console   Console
-	receiver  *dcp.Receiver
-	sender    *dcp.Sender
-	started   time.Time
-	observers []Observer
-	source    Source
-	intake    intake
-	Ending    *Ending
+	Console     Console
+	receiver    *dcp.Receiver
+	sender      *dcp.Sender
+	started     time.Time
+	observers   []Observer
+	source      Source
+	intake      intake
+	signer      *dcp.Signer
+	signingWith ed25519.PrivateKey
+	Ending      *Ending
 	// KeepsSender, unless nil, is asked at the end whether the sender is to stay
 	// open for another run.
 	KeepsSender func(inputFailed bool) bool
@@ -69,6 +72,7 @@ func (r *Run) Open(openSender func(dcp.SenderConfig, ...transport.Address) (*dcp
 	config.Network, config.Clock, config.SettingNames = r.Network, r.Clock, setting.Flags()
 	config.Wait, config.Sources, config.Timing = r.Wait, r.Sources, r.Timing
 	config.Fill = r.Fill
+	config.Trust = r.Keys.trust()
 	r.receiver, err = dcp.OpenReceiver(config, r.Inputs...)
 	if err != nil {
 		return err
@@ -164,7 +168,7 @@ func (r *Run) Relay(ctx context.Context) error {
 
 func (r *Run) copy(reading, flushing context.Context) (inputFailed bool, err error) {
 	if !r.LiveInput() {
-		if slices.ContainsFunc(r.Outputs, func(a transport.Address) bool { return a.Kind() == transport.TCP }) {
+		if slices.ContainsFunc(r.Outputs, transport.Address.Connects) {
 			r.Console.Log.Info("the stream starts when every TCP output has a connection")
 		}
 		if slices.ContainsFunc(r.Outputs, func(a transport.Address) bool { return a.BySubscription(false) }) {

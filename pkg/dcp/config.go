@@ -1,6 +1,7 @@
 package dcp
 
 import (
+	"cmp"
 	"fmt"
 	"log/slog"
 	"math"
@@ -9,6 +10,7 @@ import (
 	"github.com/dcp/dcp/internal/receive/engine"
 	"github.com/dcp/dcp/internal/receive/fill"
 	"github.com/dcp/dcp/internal/receive/release"
+	"github.com/dcp/dcp/internal/receive/trust"
 	"github.com/dcp/dcp/internal/text/setting"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/transport"
@@ -47,6 +49,8 @@ type ReceiverConfig struct {
 	SettingNames map[string]string
 	// Strict is as in [SenderConfig].
 	Strict bool
+	// Trust, unless nil, delivers only what one of its keys has signed.
+	Trust *Trust
 }
 
 // A Clock tells the time of day, which may step while a [Receiver]'s timers run on.
@@ -127,7 +131,7 @@ func (c ReceiverConfig) check() error {
 	if c.Fill < 0 || c.Fill > fill.MaxInARow {
 		return fmt.Errorf("%w: Fill %d is not from 0 to %d", ErrConfig, c.Fill, fill.MaxInARow)
 	}
-	return checkMaxPacket(c.MaxPacket)
+	return cmp.Or(c.Trust.check(), checkMaxPacket(c.MaxPacket))
 }
 
 func (r *Receiver) engineConfig() engine.Config {
@@ -138,6 +142,11 @@ func (r *Receiver) engineConfig() engine.Config {
 	}
 	if c.Switch {
 		config.Switch = &engine.Switch{After: c.SwitchAfter, Hold: c.SwitchHold, On: c.SwitchOn.list()}
+	}
+	if c.Trust != nil {
+		r.checker = trust.New(c.Trust.policy())
+		config.Trust = r.checker
+		config.OnUntrusted = r.noteUntrusted
 	}
 	if !r.offline {
 		config.OnWhole = r.noteWhole

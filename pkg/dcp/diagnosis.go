@@ -43,6 +43,8 @@ type diagnoser struct {
 
 func (d diagnoser) reason() string {
 	switch {
+	case d.refusals() != "":
+		return "not trusted: " + d.refusals()
 	case d.Packets > 0:
 		return "packets have come, and are not due yet"
 	case d.Fragments > 0 && (d.pool.TooLarge > 0 || d.count(fault.TooLarge) > 0):
@@ -66,9 +68,21 @@ func (d diagnoser) reason() string {
 	}
 }
 
+func (d diagnoser) refusals() string {
+	var seen []string
+	for _, cause := range fault.TrustCauses {
+		if d.count(cause) > 0 {
+			seen = append(seen, fmt.Sprintf("%s (%d in all)", cause.Error(), d.count(cause)))
+		}
+	}
+	return strings.Join(seen, ", and ")
+}
+
 func (d diagnoser) silence() string {
 	switch {
-	case d.address.Kind() == transport.TCP && d.Connections == 0:
+	case d.address.Kind() != transport.TCP && d.address.Connects() && d.Connections == 0 && d.LastError != "":
+		return "no connection: " + d.LastError
+	case d.address.Connects() && d.Connections == 0:
 		return "no connection"
 	case d.address.Kind() != transport.UDP:
 		return "no data"

@@ -73,7 +73,9 @@ func (c ReceiverConfig) checkInputs(addresses []transport.Address) error {
 }
 
 func (r *Receiver) addToEngine(in *input) {
-	rules := engine.InputRules{Preroll: in.address.Kind() == transport.TCP, Checksums: !r.offline && in.address.Checksummed()}
+	rules := engine.InputRules{
+		Preroll: in.address.Connects(), Checksums: !r.offline && in.address.Checksummed(), Recorded: !in.address.Live(true),
+	}
 	switch one, given := in.address.OneSender(); {
 	case one:
 		rules.Senders = engine.OneSender
@@ -155,7 +157,7 @@ func (r *Receiver) ChangeInputs(wanted ...transport.Address) error {
 }
 
 func indexOfInput(inputs []*input, address transport.Address) int {
-	return slices.IndexFunc(inputs, func(in *input) bool { return in.address.String() == address.String() })
+	return slices.IndexFunc(inputs, func(in *input) bool { return in.address.Equal(address) })
 }
 
 func (r *Receiver) restore(closed []*input, order []transport.Address) error {
@@ -193,7 +195,7 @@ func (r *Receiver) enlist(inputs []*input, order []transport.Address) {
 		r.start(in)
 	}
 	rank := func(in *input) int {
-		return slices.IndexFunc(order, func(a transport.Address) bool { return a.String() == in.address.String() })
+		return slices.IndexFunc(order, in.address.Equal)
 	}
 	r.inputs = append(r.inputs, inputs...)
 	slices.SortStableFunc(r.inputs, func(a, b *input) int { return cmp.Compare(rank(a), rank(b)) })

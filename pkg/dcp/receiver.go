@@ -14,6 +14,7 @@ import (
 	"github.com/dcp/dcp/internal/receive/engine"
 	"github.com/dcp/dcp/internal/receive/fill"
 	"github.com/dcp/dcp/internal/receive/player"
+	"github.com/dcp/dcp/internal/receive/trust"
 	"github.com/dcp/dcp/internal/reuse"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/transport"
@@ -69,6 +70,7 @@ type Receiver struct {
 	running    int // live inputs that have not ended
 	tapping    int // inputs that are in Tap, or wait for it
 	engine     *engine.Engine
+	checker    *trust.Checker // nil without Trust
 	timer      *time.Timer
 	collected  []engine.Delivery // on their way to ready
 	ready      reuse.Queue[engine.Delivery]

@@ -36,6 +36,8 @@ type SenderConfig struct {
 	// Strict refuses an address with a parameter that would be ignored, such as a
 	// misspelt one. Otherwise that is a warning in Log, or without one in slog's default.
 	Strict bool
+	// Signer, unless nil, signs every packet. MaxPacket limits the size before that.
+	Signer *Signer
 }
 
 // Check reports why a Sender with this configuration would refuse an address.
@@ -100,7 +102,7 @@ func OpenSender(config SenderConfig, addresses ...transport.Address) (*Sender, e
 
 func (s *Sender) current() []*output { return *s.outputs.Load() }
 
-// AwaitConnections returns once every TCP output has had its first connection,
+// AwaitConnections returns once every TCP, TLS or SRT output has had its first connection,
 // and every UDP server its first subscriber. What is sent to an output before
 // that is dropped.
 func (s *Sender) AwaitConnections(ctx context.Context) error {
@@ -138,7 +140,7 @@ func (s *Sender) Send(ctx context.Context, items ...tag.Item) error {
 	if len(wire) <= s.config.MaxPacket {
 		s.scratch.payload, s.scratch.packet = payload, wire
 	}
-	return s.write(ctx, packet, wire, time.Now())
+	return s.write(ctx, Packet{Packet: packet, Bytes: wire, Time: time.Now()})
 }
 
 // Forward is like Send for an encoded AF packet. The packet goes out unchanged,
@@ -167,7 +169,7 @@ func (s *Sender) Relay(ctx context.Context, p Packet) error {
 		return err
 	}
 	defer s.endTurn()
-	return s.write(ctx, p.Packet, p.Bytes, p.Time)
+	return s.write(ctx, p)
 }
 
 func (s *Sender) takeTurn(ctx context.Context) error {
@@ -184,19 +186,25 @@ func (s *Sender) takeTurn(ctx context.Context) error {
 
 func (s *Sender) endTurn() { <-s.turn }
 
-// write gives wire to the outputs, each of which copies what it needs.
-func (s *Sender) write(ctx context.Context, packet af.Packet, wire []byte, at time.Time) error {
-	if len(wire) > s.config.MaxPacket {
-		return fmt.Errorf("%w: %d bytes, and the limit is %d", af.ErrTooLarge, len(wire), s.config.MaxPacket)
+// write gives a packet to the outputs, each of which copies what it needs.
+func (s *Sender) write(ctx context.Context, p Packet) (err error) {
+	if len(p.Bytes) > s.config.MaxPacket {
+		return fmt.Errorf("%w: %d bytes, and the limit is %d", af.ErrTooLarge, len(p.Bytes), s.config.MaxPacket)
 	}
-	s.seq = packet.Seq + 1
+	if s.config.Signer != nil {
+		p, err = s.config.Signer.Sign(p)
+		if err != nil {
+			return err
+		}
+	}
+	s.seq = p.Seq + 1
 	outputs, working, missed := s.current(), false, false
-	burst := transport.Burst{Bytes: wire, Time: at, Period: replay.Period(wire)}
+	burst := transport.Burst{Bytes: p.Bytes, Time: p.Time, Period: replay.Period(p.Bytes)}
 	for _, out := range outputs {
 		if out.failure() != nil {
 			continue
 		}
-		err := out.write(ctx, &s.scratch, packet, burst)
+		err := out.write(ctx, &s.scratch, p.Packet, burst)
 		switch {
 		case err != nil && errors.Is(err, ctx.Err()):
 			missed = true

@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 
 	"github.com/dcp/dcp/internal/claim"
+	"github.com/dcp/dcp/internal/format/signature"
 	"github.com/dcp/dcp/internal/send/pseq"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
@@ -64,16 +65,15 @@ func (out *output) await(ctx context.Context) error {
 }
 
 // scratch holds a packet at each stage of its encoding.
-type scratch struct{ payload, packet, otherCRC, fragments []byte }
+type scratch struct{ payload, packet, unsigned, rewritten, fragments []byte }
 
 func (out *output) write(ctx context.Context, room *scratch, packet af.Packet, burst transport.Burst) (err error) {
-	if crc, given := out.address.CRC(); given && crc != packet.CRC {
-		packet.CRC = crc
-		burst.Bytes, err = packet.Append(room.otherCRC[:0])
+	if out.rewrite(room, &packet) {
+		burst.Bytes, err = packet.Append(room.rewritten[:0])
 		if err != nil {
 			return err
 		}
-		room.otherCRC = burst.Bytes
+		room.rewritten = burst.Bytes
 	}
 	if out.encoder != nil {
 		var layout pft.Layout
@@ -84,6 +84,22 @@ func (out *output) write(ctx context.Context, room *scratch, packet af.Packet, b
 		room.fragments, burst.UnitSize = burst.Bytes, layout.FragmentSize
 	}
 	return out.Write(ctx, burst)
+}
+
+// rewrite does what the address asks for, and reports whether that changed the packet.
+func (out *output) rewrite(room *scratch, packet *af.Packet) (changed bool) {
+	if out.address.StripsSignature() {
+		if s, signed := signature.Find(*packet); signed {
+			room.unsigned = s.AppendOriginal(room.unsigned[:0])
+			packet.Payload = room.unsigned
+			changed = true
+		}
+	}
+	if crc, given := out.address.CRC(); given && crc != packet.CRC {
+		packet.CRC = crc
+		changed = true
+	}
+	return changed
 }
 
 // Stats returns the counts so far, in the order of the addresses.
@@ -125,7 +141,7 @@ func (s *Sender) ChangeOutputs(ctx context.Context, addresses ...transport.Addre
 	next, going := make([]*output, len(addresses)), slices.Clone(s.current())
 	var fresh []transport.Address
 	for i, address := range addresses {
-		if j := slices.IndexFunc(going, func(out *output) bool { return out.address.String() == address.String() }); j >= 0 {
+		if j := slices.IndexFunc(going, func(out *output) bool { return out.address.Equal(address) }); j >= 0 {
 			next[i] = going[j]
 			going = slices.Delete(going, j, j+1)
 		} else {

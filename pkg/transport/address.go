@@ -28,6 +28,8 @@ type Kind string
 const (
 	UDP       Kind = "udp"
 	TCP       Kind = "tcp"
+	TLS       Kind = "tls"
+	SRT       Kind = "srt"
 	Serial    Kind = "ser"
 	File      Kind = "file"
 	JSONLines Kind = "jsonl"
@@ -47,8 +49,17 @@ func ParseAddress(text string) (Address, error) {
 }
 
 // String returns the address in its standard spelling, which parses back to the
-// same address.
+// same address unless it has a passphrase. That is hidden.
 func (a Address) String() string { return a.parsed.String() }
+
+// Equal reports whether both have the same standard spelling, secrets included.
+func (a Address) Equal(other Address) bool { return a.parsed.Equal(other.parsed) }
+
+// Connects reports whether the link is made of connections, as with TCP, TLS and SRT.
+func (a Address) Connects() bool { return a.parsed.Connects() }
+
+// StripsSignature reports whether an output sends packets as they were before signing.
+func (a Address) StripsSignature() bool { return a.parsed.StripsSignature() }
 
 // Kind returns the type of endpoint.
 func (a Address) Kind() Kind { return Kind(a.parsed.Name) }

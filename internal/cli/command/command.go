@@ -16,6 +16,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/dcp/dcp/internal/cli/console"
+	"github.com/dcp/dcp/internal/text/secret"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/transport"
 	"github.com/dcp/dcp/profiles"
@@ -61,7 +62,7 @@ func Run(app *cli.App, args []string) int {
 	if !errors.Is(err, errLogged) {
 		// A Console escapes the text, and gives up on a pipe that nobody reads.
 		out := console.New(os.Stderr, slog.LevelInfo)
-		_, _ = fmt.Fprintf(out, "%s: %v\n", app.Name, err)
+		_, _ = fmt.Fprintf(out, "%s: %s\n", app.Name, secret.Mask(err.Error()))
 		out.Flush()
 	}
 	if errors.Is(err, ErrUsage) || errors.Is(err, transport.ErrAddress) || errors.Is(err, dcp.ErrConfig) {

@@ -13,6 +13,7 @@ import (
 	"unicode"
 
 	"github.com/dcp/dcp/internal/text/quantity"
+	"github.com/dcp/dcp/internal/text/secret"
 	"github.com/dcp/dcp/internal/text/spelling"
 )
 
@@ -61,7 +62,7 @@ func Parse(text string, kinds []Traits) (Address, error) {
 	text = trim(text)
 	var a Address
 	if err := a.parse(text, schemesOf(kinds)); err != nil {
-		return Address{}, fmt.Errorf("%w %q: %w", ErrAddress, text, err)
+		return Address{}, fmt.Errorf("%w %q: %w", ErrAddress, secret.Mask(text), err)
 	}
 	return a, nil
 }
@@ -207,8 +208,21 @@ func checkHost(host string) error {
 }
 
 // String returns the address in its standard spelling, which parses back to the
-// same address.
+// same address unless it has a passphrase. That is hidden.
 func (a Address) String() string {
+	a.query = slices.Clone(a.query)
+	for i, p := range a.query {
+		if r, _ := a.ruleFor(p.name); r.secret {
+			a.query[i].value = secret.Hidden
+		}
+	}
+	return a.spell()
+}
+
+// Equal reports whether both have the same standard spelling, secrets included.
+func (a Address) Equal(other Address) bool { return a.spell() == other.spell() }
+
+func (a Address) spell() string {
 	text := a.Target
 	if a.isNetwork() {
 		text = "//" + strings.TrimSuffix(net.JoinHostPort(a.Target, ""), ":")
@@ -257,6 +271,9 @@ func (a Address) Warnings() []string { return slices.Clone(a.warnings) }
 // line code on TCP stands for a serial line behind a terminal server, which does not.
 func (a Address) Checksummed() bool { return a.isNetwork() && !a.Framed() }
 
+// Connects reports whether the link is made of connections, as with TCP, TLS and SRT.
+func (a Address) Connects() bool { return a.isConnection() }
+
 // ListenPort returns the port that an input, or else an output, keeps to itself on
 // the address's host. It is 0 for one that does not listen, and for one that can
 // share its port: in a multicast group, or on one interface.
@@ -275,6 +292,8 @@ type Kind string
 const (
 	UDP       Kind = "udp"
 	TCP       Kind = "tcp"
+	TLS       Kind = "tls"
+	SRT       Kind = "srt"
 	Serial    Kind = "ser"
 	File      Kind = "file"
 	JSONLines Kind = "jsonl"

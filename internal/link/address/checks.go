@@ -50,7 +50,10 @@ func (a Address) checkEither(input bool) error {
 	if a.Name == "" {
 		return errors.New("it is empty")
 	}
-	return cmp.Or(a.checkBarePort(input), a.checkLine(input), a.checkTwoWay(input), a.checkNetwork(input), a.checkFile(input))
+	if input && a.strip.Set {
+		return errors.New("signature is for outputs")
+	}
+	return cmp.Or(a.checkBarePort(input), a.checkLine(input), a.checkTwoWay(input), a.checkNetwork(input), a.checkSecure(input), a.checkFile(input))
 }
 
 // barePort matches how Dream names a UDP port: [[INTERFACE:]HOST:]PORT.
@@ -110,8 +113,14 @@ func (a Address) Fragmenting() (pft.Config, bool) {
 	if a.Datagrams {
 		config.MTU = a.maxpaklen.Or(DefaultDatagram)
 	}
+	if a.Name == SRT {
+		config.MTU = cmp.Or(a.maxpaklen.Value, SRTMessage)
+	}
 	return config, true
 }
+
+// StripsSignature reports whether an output sends packets as they were before signing.
+func (a Address) StripsSignature() bool { return a.strip.Value }
 
 // CountsPseq reports whether an output has pseq=count.
 func (a Address) CountsPseq() bool { return a.countsPseq.Value }

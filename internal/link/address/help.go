@@ -20,17 +20,21 @@ type rule struct {
 	framings []framing.Kind
 	// keepsCase spares the value from being put in lower case.
 	keepsCase bool
+	// secret keeps the value out of all that is printed.
+	secret bool
 }
 
 // rules has every parameter, in the order of the help.
-var rules = slices.Concat(protocolRules, networkRules, twoWayRules, lineRules, fileRules, generatorRules)
+var rules = slices.Concat(protocolRules, networkRules, secureRules, twoWayRules, lineRules, fileRules, generatorRules)
 
-func ruleFor(name string) (rule, bool) {
-	i := slices.IndexFunc(rules, func(r rule) bool { return r.name == name })
-	if i < 0 {
-		return rule{}, false
+// ruleFor returns the rule of that name. Of several, it is the one that applies to a.
+func (a Address) ruleFor(name string) (found rule, known bool) {
+	for _, r := range rules {
+		if r.name == name && (!known || r.where.applies(a)) {
+			found, known = r, true
+		}
 	}
-	return rules[i], true
+	return found, known
 }
 
 // A scope is the addresses that a parameter applies to, and their heading in the help.
@@ -43,10 +47,10 @@ var (
 	everywhere        = &scope{"any address", func(a Address) bool { return a.Name != "" }}
 	onOutputs         = &scope{"PFT", func(a Address) bool { return a.Link || a.Stored }}
 	onLinks           = &scope{"line codes", func(a Address) bool { return a.DCPScheme }}
-	onNetwork         = &scope{"UDP and TCP", func(a Address) bool { return a.isNetwork() }}
-	onNetworkAndFiles = &scope{"UDP, TCP and files", func(a Address) bool { return a.isNetwork() || a.Name == File }}
+	onNetwork         = &scope{"networks", func(a Address) bool { return a.isNetwork() }}
+	onNetworkAndFiles = &scope{"networks and files", func(a Address) bool { return a.isNetwork() || a.Name == File }}
 	onUDP             = &scope{"UDP", func(a Address) bool { return a.Name == UDP }}
-	onConnections     = &scope{"TCP", func(a Address) bool { return a.isConnection() }}
+	onConnections     = &scope{"TCP, TLS and SRT", func(a Address) bool { return a.isConnection() }}
 	onSerial          = &scope{"serial", func(a Address) bool { return a.Name == Serial }}
 	onStreams         = &scope{"with framing=", func(a Address) bool { return a.ByteStream }}
 	onFiles           = &scope{"files", func(a Address) bool { return a.Name == File }}

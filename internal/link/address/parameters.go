@@ -21,10 +21,12 @@ type settings struct {
 	saddr, daddr Optional[uint16]
 	fec          Optional[pft.FEC]
 	maxpaklen    Optional[int]
+	strip        Optional[bool]
 	chunk        Optional[int]
 	countsPseq   Optional[bool]
 
 	networkSettings
+	secureSettings
 	twoWaySettings
 	lineSettings
 	fileSettings
@@ -36,6 +38,11 @@ var protocolRules = []rule{
 		name: "crc", syntax: "0|1", where: everywhere,
 		help: "give AF packets a CRC, or none",
 		read: func(s *settings, v string) error { return choose(&s.WithCRC, v, booleans) },
+	},
+	{
+		name: "signature", syntax: "keep|strip", where: everywhere,
+		help: "pass a signature on, or send the packet as it was before signing",
+		read: func(s *settings, v string) error { return choose(&s.strip, v, signatureUses) },
 	},
 	{
 		name: "saddr", syntax: "N", where: onOutputs,
@@ -72,7 +79,8 @@ var protocolRules = []rule{
 }
 
 var (
-	booleans = map[string]bool{"1": true, "t": true, "true": true, "0": false, "f": false, "false": false}
+	signatureUses = map[string]bool{"keep": false, "strip": true}
+	booleans      = map[string]bool{"1": true, "t": true, "true": true, "0": false, "f": false, "false": false}
 )
 
 func (a *Address) parseQuery(query string) error {
@@ -85,7 +93,9 @@ func (a *Address) parseQuery(query string) error {
 		if slices.ContainsFunc(a.query, func(p parameter) bool { return p.name == name }) {
 			return fmt.Errorf("the parameter %q is given twice", name)
 		}
-		switch r, known := ruleFor(name); {
+		switch r, known := a.ruleFor(name); {
+		case a.isSecure() && (!known || !r.where.applies(*a)):
+			return a.refuseParameter(name, pair)
 		case !known:
 			a.warnings = append(a.warnings, fmt.Sprintf("unknown parameter %q%s", name, a.suggestParameter(name)))
 		case !r.where.applies(*a):

@@ -218,7 +218,7 @@ func (s lineSettings) CharacterBits() int {
 func (a Address) checkLine(bool) error {
 	config := a.Framing()
 	for _, p := range a.query {
-		r, _ := ruleFor(p.name)
+		r, _ := a.ruleFor(p.name)
 		if kinds := r.framings; kinds != nil && r.where.applies(a) && !slices.Contains(kinds, config.Kind) {
 			return fmt.Errorf("%s belongs to framing=%s", p.name, strings.ReplaceAll(strings.Trim(fmt.Sprint(kinds), "[]"), " ", " or "))
 		}

@@ -117,6 +117,9 @@ func (a Address) Listens(input bool) bool {
 	if a.Datagrams {
 		return a.server.Or(input)
 	}
+	if a.Name == SRT {
+		return a.server.Or(a.srtListens())
+	}
 	return a.server.Or(!input)
 }
 

@@ -35,6 +35,7 @@ var (
 	noClient        = Kind{"no_client", Warning, 5 * time.Second, 3 * time.Second}
 	pathDown        = Kind{"path_down", Warning, time.Second, 10 * time.Second}
 	foreignSender   = Kind{"foreign", Warning, 0, 30 * time.Second}
+	untrusted       = Kind{"untrusted", Warning, 0, 30 * time.Second}
 	unaligned       = Kind{"unaligned", Warning, 3 * time.Second, 10 * time.Second}
 	lowHeadroom     = Kind{"headroom", Warning, 0, time.Minute}
 	manyRepairs     = Kind{"repairs", Warning, 0, 30 * time.Second}
@@ -47,7 +48,7 @@ var (
 // Kinds is every sort of alarm, the gravest first.
 var Kinds = []Kind{
 	streamFailed, silent, wrongRate, loss, overrun, outputDown,
-	noClient, pathDown, foreignSender, unaligned, lowHeadroom, manyRepairs, lowMargin, flapping, wrongClock, recordingFailed,
+	noClient, pathDown, foreignSender, untrusted, unaligned, lowHeadroom, manyRepairs, lowMargin, flapping, wrongClock, recordingFailed,
 }
 
 // A Change is an alarm that has been raised or, if not, cleared.

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/monitor/report"
 )
 
@@ -112,12 +113,28 @@ func (b *Board) judgeInput(in report.Input, covered bool) {
 	b.judge(foreignSender, in.ID, foreign > 0, func() string {
 		return fmt.Sprintf("packets from %s are not of the feed, and are ignored (%d so far)", cmp.Or(in.ForeignPeer, "this input"), in.Foreign)
 	})
+	b.judgeTrust(in)
 	b.judge(unaligned, in.ID, in.Unaligned(), in.Misalignment)
 	_, drops := b.trackCount(overrun, in.ID, in.KernelDrops)
 	b.judge(overrun, in.ID, drops > 0, func() string {
 		return fmt.Sprintf("the socket's buffer overflows (%d datagrams so far)", in.KernelDrops)
 	})
 	b.judgeFlapping(in.ID, in.Reconnects, "reconnects")
+}
+
+func (b *Board) judgeTrust(in report.Input) {
+	var total uint64
+	var causes []string
+	for _, cause := range fault.TrustCauses {
+		if count := in.Faults[string(cause)]; count > 0 {
+			total += count
+			causes = append(causes, fmt.Sprintf("%d %s", count, strings.ReplaceAll(string(cause), "_", " ")))
+		}
+	}
+	_, refused := b.trackCount(untrusted, in.ID, total)
+	b.judge(untrusted, in.ID, refused > 0, func() string {
+		return fmt.Sprintf("packets are refused for their signatures (so far %s)", strings.Join(causes, ", "))
+	})
 }
 
 func (b *Board) judgeOutput(out report.Output) {

@@ -11,6 +11,7 @@
 package report
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/dcp/dcp/internal/gen"
@@ -71,10 +72,23 @@ type Stream struct {
 	Seconds     float64         `json:"seconds"`
 	IdleSeconds float64         `json:"idle_seconds" metric:"stream_idle_seconds" help:"Time since the last delivered packet."`
 	Alarms      []Alarm         `json:"alarms,omitempty"`
+	Signers     []Signer        `json:"signers,omitempty"`
 	Verify      *gen.Counts     `json:"verify,omitempty"`
 	Analysis    *analyze.Report `json:"analysis,omitempty"`
 	Diagnosis   []string        `json:"diagnosis,omitempty"`
 	Error       string          `json:"error,omitempty"`
+}
+
+// A Signer is a trusted key that has signed delivered packets. The times are its own.
+type Signer struct {
+	Key     string    `json:"key"`
+	First   time.Time `json:"first"`
+	Last    time.Time `json:"last"`
+	Packets uint64    `json:"packets"`
+}
+
+func (s Signer) String() string {
+	return fmt.Sprintf("%d packets signed by the key %s, from %s to %s", s.Packets, s.Key, s.First.Format(time.RFC3339), s.Last.Format(time.RFC3339))
 }
 
 // Healthy reports whether the stream has had a packet lately, or has only just begun.

@@ -44,7 +44,7 @@ func (c *challenge) newest() *waiter { return c.held[len(c.held)-1] }
 
 // mayBeReplay reports whether a packet of the past can begin a new run.
 func (m *merger) mayBeReplay(f *feed, w *waiter) bool {
-	return !m.config.Offline && w.Ready.Sub(f.fedAt) >= replaySilence && !w.from.rewoundAt.Before(f.fedAt) &&
+	return !m.config.Offline && !w.from.isSigner && w.Ready.Sub(f.fedAt) >= replaySilence && !w.from.rewoundAt.Before(f.fedAt) &&
 		(w.repeated || !f.wants(m, w))
 }
 

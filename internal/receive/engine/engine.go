@@ -13,6 +13,7 @@ import (
 	"github.com/dcp/dcp/internal/receive/delivery"
 	"github.com/dcp/dcp/internal/receive/failover"
 	"github.com/dcp/dcp/internal/receive/release"
+	"github.com/dcp/dcp/internal/receive/trust"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
 )
@@ -40,15 +41,23 @@ type Config struct {
 	SenderAfter time.Duration
 	// OnWhole, unless nil, is lent every copy of a packet that the stream has accepted.
 	OnWhole func(pft.Packet)
+	// Trust, unless nil, lets only signed packets through; see signed.go.
+	Trust *trust.Checker
+	// OnUntrusted, unless nil, is told of each packet that Trust refuses.
+	OnUntrusted func(input int, peer netip.AddrPort, cause fault.Cause)
 }
 
-// These are what the Engine's callers need of the stages around it.
 type (
-	Delivery    = delivery.Delivery
-	Repair      = delivery.Repair
-	Switch      = failover.Config
+	// A Delivery is a packet whose turn has come.
+	Delivery = delivery.Delivery
+	// A Repair says what the FEC has done for a packet.
+	Repair = delivery.Repair
+	// A Switch says when to change between inputs.
+	Switch = failover.Config
+	// A SwitchCause is the reason for such a change.
 	SwitchCause = failover.Cause
-	Alignment   = failover.Alignment
+	// An Alignment says how a spare lies to the input on air.
+	Alignment = failover.Alignment
 )
 
 // The reasons for a change of input.
@@ -202,7 +211,7 @@ func (e *Engine) Collect(dst []Delivery, now time.Time) []Delivery {
 		m.now = now
 		m.advance()
 	}
-	return e.take(dst)
+	return e.lastCheck(e.take(dst), len(dst))
 }
 
 // Flush is for the end of the input: it appends all that is left to dst.
@@ -210,12 +219,13 @@ func (e *Engine) Flush(dst []Delivery) []Delivery {
 	for _, m := range e.mergers {
 		m.flush()
 	}
+	first := len(dst)
 	dst = e.take(dst)
 	if e.failover != nil {
 		e.failover.Flush()
 		dst = e.failover.Collect(dst)
 	}
-	return dst
+	return e.lastCheck(dst, first)
 }
 
 func (e *Engine) take(dst []Delivery) []Delivery {
@@ -241,6 +251,9 @@ func (e *Engine) Recycle(packet []byte) {
 func (e *Engine) Rewind() {
 	for _, m := range e.mergers {
 		m.stats.Streams, m.lanes = 0, nil
+	}
+	if e.config.Trust != nil {
+		e.config.Trust.Forget()
 	}
 }
 

@@ -163,9 +163,11 @@ func (m *merger) hasWorkingPartner(f *feed, s *sender) bool {
 // senders lists the senders of all inputs.
 func (m *merger) senders(yield func(*sender) bool) {
 	for _, in := range m.inputs {
-		for _, s := range in.senders {
-			if !yield(s) {
-				return
+		for _, list := range [...][]*sender{in.senders, in.signers} {
+			for _, s := range list {
+				if !yield(s) {
+					return
+				}
 			}
 		}
 	}

@@ -59,7 +59,7 @@ func (m *merger) waitingBytes() (bytes int) {
 func (m *merger) concede(l *lane) bool {
 	before := l.urgent().number
 	m.pool.Concede(func(p pft.Packet) bool {
-		number := m.numberOf(p)
+		number := m.claimedNumber(p)
 		return seqnum.Ahead(number, before) < 0 && m.findLane(&p) == l && l.inRun(number)
 	})
 	packets := m.pool.Collect(m.decoded[:0], m.now)

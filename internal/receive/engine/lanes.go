@@ -54,6 +54,9 @@ type member struct {
 // inputs are paths of one stream, whatever addresses each uses, so the first
 // stream on each input shares the first lane.
 func (m *merger) findLane(p *pft.Packet) *lane {
+	if m.config.Trust != nil && len(m.lanes) > 0 {
+		return m.lanes[0] // addresses are not signed
+	}
 	address, in := p.Address, m.input(p.Input)
 	for _, l := range m.lanes {
 		if l.member(address) != nil {

@@ -72,6 +72,9 @@ func (m *merger) remove(in *input) {
 	for len(in.senders) > 0 {
 		m.forgetSender(in.senders[0])
 	}
+	for len(in.signers) > 0 {
+		m.forgetSender(in.signers[0])
+	}
 	for number := range in.poolInputs {
 		m.pool.Forget(number)
 	}
@@ -163,7 +166,11 @@ func (m *merger) emit(w *waiter, lostBefore int) {
 
 func (m *merger) order(packets []pft.Packet) {
 	for i := range packets {
-		m.orderOne(&packets[i])
+		if m.config.Trust != nil {
+			m.orderSigned(&packets[i])
+		} else {
+			m.orderOne(&packets[i])
+		}
 	}
 	// Only now, when all that are ready together are in, can the first be told.
 	for _, l := range m.lanes {
@@ -218,7 +225,7 @@ func (w *waiter) fromInput() pft.Packet {
 // stream's own, under the same Pseq, from being asked for again.
 func (m *merger) noteWhole(w *waiter) {
 	if m.config.OnWhole != nil {
-		m.config.OnWhole(w.fromInput())
+		m.config.OnWhole(asSent(w.fromInput()))
 	}
 }
 

@@ -31,6 +31,7 @@ type path struct {
 	counted *counterHistory
 
 	senders    []*sender
+	signers    []*sender
 	lastSender *sender
 	ranks      int // how many senders have shared a PFT address, at most
 	// frames means that it has brought MDI or EDI, and otherPayload anything else.

@@ -142,7 +142,7 @@ func (m *merger) resolveCandidates() {
 		if l.candidates.deadline(l.wait) <= now {
 			first := l.candidates.queue[0]
 			m.pool.Concede(func(p pft.Packet) bool {
-				number := m.numberOf(p)
+				number := m.claimedNumber(p)
 				return m.findLane(&p) == l && !seqnum.Follows(number, first.number, seqnum.MaxGap)
 			})
 			m.order(m.pool.Collect(m.decoded[:0], m.now))

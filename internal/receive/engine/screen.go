@@ -65,7 +65,7 @@ func (m *merger) kinshipOf(f *feed, w *waiter) kinship {
 		return unproven
 	case w.repeated:
 		return repeat
-	case !f.guarded || s.in.rules.Senders == AllSenders:
+	case !f.guarded || s.in.rules.Senders == AllSenders && !s.isSigner:
 		return unguarded
 	case f.current == nil || !s.member && f.hasPeer(s):
 		return trustedBreak

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dcp/dcp/internal/format/signature"
 	"github.com/dcp/dcp/pkg/pft"
 )
 
@@ -35,6 +36,8 @@ type InputRules struct {
 	Preroll bool
 	// Checksums means that the link drops what it damages; see [pft.Reassembler.NoteChecksums].
 	Checksums bool
+	// Recorded means that it is a file, whose signatures may be of any age.
+	Recorded bool
 }
 
 // A sender is one network address that sends one stream to one input.
@@ -49,6 +52,9 @@ type sender struct {
 	// replaced means that it was silent when another sender appeared. What it has
 	// left in reassembly must not be spliced with the packets of a restart.
 	replaced bool
+	// isSigner means that it stands for a signer's run, and not for an address.
+	isSigner bool
+	run      signature.Run
 
 	standing
 }
@@ -58,7 +64,8 @@ func inputOf(poolInput int) int { return poolInput % MaxInputs }
 
 // senderOf returns the sender of a unit, new if need be.
 func (m *merger) senderOf(in *input, peer netip.AddrPort, address pft.Address) *sender {
-	if in.rules.Senders == AllSenders || in.rules.Senders == OneSenderOfFrames && in.otherPayload && !in.frames {
+	takesAll := in.rules.Senders == AllSenders || in.rules.Senders == OneSenderOfFrames && in.otherPayload && !in.frames
+	if takesAll && m.config.Trust == nil {
 		peer = netip.AddrPort{}
 	}
 	s := in.lastSender
@@ -134,7 +141,9 @@ func (s *sender) works() bool {
 func (m *merger) forgetSender(s *sender) {
 	m.dropHeld(s, len(s.held))
 	s.member = false
-	s.in.senders = slices.DeleteFunc(s.in.senders, func(other *sender) bool { return other == s })
+	isIt := func(other *sender) bool { return other == s }
+	s.in.senders = slices.DeleteFunc(s.in.senders, isIt)
+	s.in.signers = slices.DeleteFunc(s.in.signers, isIt)
 }
 
 // senderOfPacket returns a stand-in for a sender that has been forgotten.
@@ -149,6 +158,9 @@ func senderOfPacket(in *input, p *pft.Packet) *sender {
 
 // isolate tells the reassembler whether the sender's fragments may pool with others.
 func (m *merger) isolate(s *sender) {
+	if s.isSigner {
+		return // fragments come from addresses
+	}
 	sharesPoolInput := slices.ContainsFunc(s.in.senders, func(other *sender) bool {
 		return other != s && other.poolInput == s.poolInput && other.member
 	})

@@ -20,6 +20,8 @@ import (
 var addressHelp = `Addresses (quote them, since & means something to the shell):
   dcp.udp[.pft]://HOST:PORT   unicast or multicast; udp:// for short
   dcp.tcp[.pft]://HOST:PORT   an output listens, an input connects; tcp:// for short
+  dcp.tls[.pft]://HOST:PORT   the same over TLS 1.3; tls:// for short
+  dcp.srt[.pft]://HOST:PORT   SRT; without a host, this end listens; srt:// for short
   dcp.ser[.pft]:DEVICE        a serial port
   dcp.file[.pft]:PATH, PATH   .af and .pft are bare, .pcap is a capture, others fio_
   -                           standard input or output
@@ -46,6 +48,7 @@ func New(end End) *cli.App {
 		given      call
 		options    processOptions
 		configPath string
+		keyPath    string
 	)
 	streamFlags := given.flags(end, asGiven)
 	return &cli.App{
@@ -55,12 +58,15 @@ func New(end End) *cli.App {
 		Flags: slices.Concat(streamFlags, options.flags(), []cli.Flag{
 			command.Flag("config", "run the streams that a TOML `FILE` names; SIGHUP reloads it", &configPath, asGiven),
 			&cli.BoolFlag{Name: "check", Usage: "validate the call and open nothing", DisableDefaultText: true},
+			command.Flag("new-key", "write a new key for --sign to `PATH`, and its public key for --trust to PATH.pub", &keyPath, asGiven),
 			command.VersionFlag(),
 		}),
 		Action: func(c *cli.Context) error {
 			switch {
 			case c.Bool("version"):
 				return command.PrintVersion(c, given.Profile, given.MaxPacket)
+			case c.IsSet("new-key"):
+				return makeKey(c, keyPath)
 			case !c.IsSet("config"):
 				return actOnFlags(c, end, given, options)
 			}

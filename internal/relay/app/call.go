@@ -33,6 +33,7 @@ func newGroups() []group {
 		new(redundancy),
 		new(onAir),
 		new(replay),
+		new(signing),
 		new(observe.Inspection),
 		new(observe.Verification),
 	}

@@ -24,10 +24,10 @@ func validate(j relay.Job, groups []group) error {
 		errs = append(errs, g.Check(j))
 	}
 	for _, a := range j.Inputs {
-		errs = append(errs, checkInput(j, a))
+		errs = append(errs, checkInput(j, a), a.CheckCredentials())
 	}
 	for _, a := range j.Outputs {
-		errs = append(errs, dcp.SenderConfig{Profile: j.Profile}.Check(a), checkTerminal(a))
+		errs = append(errs, dcp.SenderConfig{Profile: j.Profile}.Check(a), checkTerminal(a), a.CheckCredentials())
 	}
 	return errors.Join(append(errs, checkOverlap(j.Files()))...)
 }

@@ -25,7 +25,8 @@ func loadPlan(path, reportPath string) (service.Plan, error) {
 	for _, section := range file.Streams {
 		job, err := jobOf(section)
 		errs, p.Warnings = append(errs, err), errors.Join(p.Warnings, section.Blame(warnings(job)), section.Blame(service.SharedPorts(job, p.Streams)))
-		p.Streams = append(p.Streams, service.StreamPlan{Name: section.Name, Job: job, Settings: section.Text("in", "out")})
+		errs = append(errs, section.Blame(sharedSigner(job, p.Streams)))
+		p.Streams = append(p.Streams, service.StreamPlan{Name: section.Name, Job: job, Settings: section.Text("in", "out", "sign", "trust")})
 		uses = append(uses, job.Files()...)
 	}
 	if err := errors.Join(errs...); err != nil {

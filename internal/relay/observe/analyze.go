@@ -63,11 +63,16 @@ func (o *Inspection) openAnalysis(r *relay.Run) error {
 
 func (o *Inspection) printVerdict(r *relay.Run, analysis *analyze.Report) error {
 	text := []byte(analysis.Text())
+	signers := r.Report().Signers
+	for _, signer := range signers {
+		text = fmt.Appendf(text, "%s\n", signer)
+	}
 	if o.asJSON {
 		line, err := json.Marshal(struct {
 			Kind string `json:"kind"`
 			*analyze.Report
-		}{"analysis", analysis})
+			Signers []report.Signer `json:"signers,omitempty"`
+		}{"analysis", analysis, signers})
 		if err != nil {
 			return err
 		}

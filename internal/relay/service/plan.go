@@ -19,22 +19,23 @@ type Plan struct {
 type StreamPlan struct {
 	Name string
 	Job  relay.Job
-	// Settings spells all its keys but in and out.
+	// Settings spells all its keys but those that can change as it runs: in, out, sign and trust.
 	Settings string
 }
 
 func (p StreamPlan) equal(other StreamPlan) bool {
-	return p.Settings == other.Settings && sameAddresses(p.Job.Inputs, other.Job.Inputs) && sameAddresses(p.Job.Outputs, other.Job.Outputs)
+	return p.Settings == other.Settings && p.Job.Keys.Equal(other.Job.Keys) &&
+		sameAddresses(p.Job.Inputs, other.Job.Inputs) && sameAddresses(p.Job.Outputs, other.Job.Outputs)
 }
 
 func sameAddresses(a, b []transport.Address) bool {
-	return slices.EqualFunc(a, b, func(x, y transport.Address) bool { return x.String() == y.String() })
+	return slices.EqualFunc(a, b, transport.Address.Equal)
 }
 
 // canBecome reports whether a run can take the other plan's endpoints as it goes.
 func (p StreamPlan) canBecome(other StreamPlan) bool {
 	a, b := p.Job, other.Job
-	if len(b.Inputs) == 0 || p.Settings != other.Settings || a.SenderConfig() != b.SenderConfig() {
+	if len(b.Inputs) == 0 || p.Settings != other.Settings || a.SenderConfig() != b.SenderConfig() || !a.Keys.CanBecome(b.Keys) {
 		return false
 	}
 	if a.OnlyLinksIn() && b.OnlyLinksIn() && !a.FixedInputs {

@@ -20,6 +20,7 @@ import (
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/monitor/status"
 	"github.com/dcp/dcp/internal/relay"
+	"github.com/dcp/dcp/internal/text/secret"
 )
 
 // openPatience is how long a stream that is slow to open holds up the news that
@@ -129,11 +130,11 @@ func (s *Service) reload(c Config) {
 	s.mu.Lock()
 	s.reloadErr = ""
 	if err != nil {
-		s.reloadErr = err.Error()
+		s.reloadErr = secret.Mask(err.Error())
 	}
 	s.mu.Unlock()
 	if err != nil {
-		s.log.Error("reload refused, and nothing has changed: " + err.Error())
+		s.log.Error("reload refused, and nothing has changed: " + secret.Mask(err.Error()))
 		return
 	}
 	if next.Options != c.Plan.Options {

@@ -263,7 +263,7 @@ func (s *stream) follow(ctx context.Context, r *relay.Run) (replaced, inputFaile
 			endRun()
 			continue
 		}
-		err := s.setOutputs(s.Job.Outputs)
+		err := errors.Join(r.ChangeKeys(s.Job.Keys), s.setOutputs(s.Job.Outputs))
 		if s.Job.OnlyLinksIn() {
 			err = errors.Join(err, r.ChangeInputs(s.Job.Inputs))
 		}

@@ -1,0 +1,144 @@
+// Package keyfile reads and writes the files that hold keys and passphrases. No error
+// of it quotes their content.
+package keyfile
+
+import (
+	"bytes"
+	"crypto/ed25519"
+	"crypto/x509"
+	"encoding/pem"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"runtime"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+)
+
+const (
+	// maxSize has room for the system's whole list of certificate authorities.
+	maxSize = 1 << 20
+
+	privateKeyType = "PRIVATE KEY"
+	publicKeyType  = "PUBLIC KEY"
+)
+
+// Read returns the text of a file, without any byte order mark.
+func Read(path string) ([]byte, error) {
+	// Opening a FIFO would wait for its writer.
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		return nil, fmt.Errorf("%s is not a regular file", path)
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = file.Close() }() // it was only read
+	text, err := io.ReadAll(io.LimitReader(transform.NewReader(file, unicode.BOMOverride(transform.Nop)), maxSize+1))
+	if err == nil && len(text) > maxSize {
+		err = fmt.Errorf("%s is over the limit of 1 MiB", path)
+	}
+	return text, err
+}
+
+// Exposure returns a warning if others can read a file that should be secret, or else "".
+func Exposure(path string) string {
+	const othersRead = 0o044
+	info, err := os.Stat(path)
+	if err != nil || runtime.GOOS == "windows" || info.Mode().Perm()&othersRead == 0 {
+		return ""
+	}
+	return fmt.Sprintf("other users can read the secret in %s: run chmod 600 on it", path)
+}
+
+func blocks(path string) (all []*pem.Block, err error) {
+	text, err := Read(path)
+	if err != nil {
+		return nil, err
+	}
+	for block, rest := pem.Decode(text); block != nil; block, rest = pem.Decode(rest) {
+		all = append(all, block)
+	}
+	// pem.Decode passes over a damaged block, and so over a key that was meant to count.
+	if len(all) != bytes.Count(text, []byte("-----BEGIN")) {
+		return nil, fmt.Errorf("%s has a damaged PEM block", path)
+	}
+	if all == nil {
+		return nil, fmt.Errorf("%s holds no key in PEM form", path)
+	}
+	return all, nil
+}
+
+// PrivateKey reads a key as openssl genpkey -algorithm ed25519 writes it.
+func PrivateKey(path string) (ed25519.PrivateKey, error) {
+	all, err := blocks(path)
+	if err != nil {
+		return nil, err
+	}
+	for _, block := range all {
+		if block.Type != privateKeyType {
+			continue
+		}
+		parsed, _ := x509.ParsePKCS8PrivateKey(block.Bytes) // the next line tells
+		key, ok := parsed.(ed25519.PrivateKey)
+		if !ok {
+			return nil, fmt.Errorf("the key in %s is not one of Ed25519", path)
+		}
+		return key, nil
+	}
+	return nil, fmt.Errorf("%s holds a %q, but signing needs a %s without a password", path, all[0].Type, privateKeyType)
+}
+
+// PublicKeys reads one or more keys as openssl pkey -pubout writes them.
+func PublicKeys(path string) (keys []ed25519.PublicKey, err error) {
+	all, err := blocks(path)
+	if err != nil {
+		return nil, err
+	}
+	for i, block := range all {
+		if block.Type != publicKeyType {
+			return nil, fmt.Errorf("%s holds a %q, but only a %s belongs there; openssl pkey -pubout makes it", path, block.Type, publicKeyType)
+		}
+		parsed, _ := x509.ParsePKIXPublicKey(block.Bytes) // the next line tells
+		key, ok := parsed.(ed25519.PublicKey)
+		if !ok {
+			return nil, fmt.Errorf("key %d in %s is not one of Ed25519", i+1, path)
+		}
+		keys = append(keys, key)
+	}
+	return keys, nil
+}
+
+// Generate writes a new private key to path, and its public key to path.pub. It
+// overwrites nothing, and leaves neither file if it fails.
+func Generate(path string) (ed25519.PublicKey, error) {
+	public, private, err := ed25519.GenerateKey(nil)
+	if err != nil {
+		return nil, err
+	}
+	privateDER, privateErr := x509.MarshalPKCS8PrivateKey(private)
+	publicDER, publicErr := x509.MarshalPKIXPublicKey(public)
+	if err := errors.Join(privateErr, publicErr); err != nil {
+		return nil, err
+	}
+	if err := create(path, 0o600, &pem.Block{Type: privateKeyType, Bytes: privateDER}); err != nil {
+		return nil, err
+	}
+	if err := create(path+".pub", 0o644, &pem.Block{Type: publicKeyType, Bytes: publicDER}); err != nil {
+		return nil, errors.Join(err, os.Remove(path))
+	}
+	return public, nil
+}
+
+func create(path string, mode os.FileMode, block *pem.Block) error {
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
+	if err != nil {
+		return err
+	}
+	if err := errors.Join(pem.Encode(file, block), file.Close()); err != nil {
+		return errors.Join(err, os.Remove(path))
+	}
+	return nil
+}

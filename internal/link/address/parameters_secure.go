@@ -1,0 +1,137 @@
+package address
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/dcp/dcp/internal/text/quantity"
+)
+
+const (
+	// SRTMessage is the size of message that all SRT tools take: seven transport packets.
+	SRTMessage = 1316
+	// MaxSRTMessage is the most that one message holds.
+	MaxSRTMessage = 1456
+
+	maxSRTLatency  = time.Minute
+	maxSRTStreamID = 512
+)
+
+// secureSettings are the parameters of TLS and SRT.
+type secureSettings struct {
+	CertFile, KeyFile, CAFile string
+
+	Latency                    Optional[time.Duration]
+	Passphrase, PassphraseFile string
+	StreamID                   string
+}
+
+var (
+	onTLS = &scope{"TLS", func(a Address) bool { return a.Name == TLS }}
+	onSRT = &scope{"SRT", func(a Address) bool { return a.Name == SRT }}
+
+	srtModes = map[string]bool{"listener": true, "server": true, "caller": false, "client": false}
+)
+
+var secureRules = []rule{
+	{
+		name: "cert", syntax: "FILE", where: onTLS, keepsCase: true, synonyms: []string{"certificate"},
+		help: "the certificate of this end",
+		read: func(s *settings, v string) error { s.CertFile = v; return nil },
+	},
+	{
+		name: "key", syntax: "FILE", where: onTLS, keepsCase: true,
+		help: "its private key, unless that is in the same file",
+		read: func(s *settings, v string) error { s.KeyFile = v; return nil },
+	},
+	{
+		name: "ca", syntax: "FILE", where: onTLS, keepsCase: true, synonyms: []string{"cafile", "cacert"},
+		help: "the certificates of the peers to accept, or of their authority",
+		read: func(s *settings, v string) error { s.CAFile = v; return nil },
+	},
+	{
+		name: "mode", syntax: "caller|listener", where: onSRT,
+		help: "whether this end calls or listens",
+		read: func(s *settings, v string) error { return choose(&s.server, v, srtModes) },
+	},
+	{
+		name: "latency", syntax: "MILLISECONDS", where: onSRT,
+		help: "the time allowed for retransmissions",
+		read: readLatency,
+	},
+	{
+		name: "passphrase", syntax: "TEXT", where: onSRT, keepsCase: true, secret: true, synonyms: []string{"password"},
+		help: "encrypt with this secret of 10 to 79 bytes",
+		read: func(s *settings, v string) error { s.Passphrase = v; return CheckPassphrase(v) },
+	},
+	{
+		name: "passphrase-file", syntax: "FILE", where: onSRT, keepsCase: true,
+		help: "the same from a file, which other users cannot see",
+		read: func(s *settings, v string) error { s.PassphraseFile = v; return nil },
+	},
+	{
+		name: "streamid", syntax: "TEXT", where: onSRT, keepsCase: true,
+		help: "the name that a caller sends and a listener demands",
+		read: func(s *settings, v string) error { s.StreamID = v; return nil },
+	},
+}
+
+// CheckPassphrase reports a length that SRT does not allow, without quoting the text.
+func CheckPassphrase(text string) error {
+	const shortest, longest = 10, 79
+	if len(text) < shortest || len(text) > longest {
+		return fmt.Errorf("a passphrase has %d to %d bytes", shortest, longest)
+	}
+	return nil
+}
+
+func readLatency(s *settings, value string) error {
+	if ms, err := quantity.Int(value, 0, maxSRTLatency.Milliseconds()); err == nil {
+		s.Latency = Some(time.Duration(ms) * time.Millisecond)
+	} else if d, err := quantity.Duration(value); err == nil && d >= 0 && d <= maxSRTLatency {
+		s.Latency = Some(d)
+	} else {
+		return fmt.Errorf("%q is not a number of milliseconds up to %d", value, maxSRTLatency.Milliseconds())
+	}
+	return nil
+}
+
+// isSecure reports whether a parameter that was ignored could leave the link unprotected.
+func (a Address) isSecure() bool { return a.Name == TLS || a.Name == SRT }
+
+// srtListens is the default of SRT's own tools: without a host to call, an end listens.
+func (a Address) srtListens() bool {
+	host, _ := netip.ParseAddr(a.Target)
+	return a.Target == "" || host.IsUnspecified()
+}
+
+func (a Address) checkSecure(input bool) error {
+	switch {
+	case a.Name == TLS && a.CertFile == "" && (a.Listens(input) || a.KeyFile != ""):
+		return errors.New("this end needs a certificate: add cert= and key=")
+	case a.Name != SRT:
+		return nil
+	case a.Passphrase != "" && a.PassphraseFile != "":
+		return errors.New("give passphrase or passphrase-file, not both")
+	case len(a.StreamID) > maxSRTStreamID:
+		return fmt.Errorf("a streamid has at most %d bytes", maxSRTStreamID)
+	case a.maxpaklen.Value > MaxSRTMessage:
+		return fmt.Errorf("an SRT message holds at most %d bytes, so maxpaklen cannot be more", MaxSRTMessage)
+	case a.Interface != "" || a.Src.Set && !a.Listens(input):
+		return errors.New("SRT cannot choose an interface or a source port; a listener can be given the interface's address as its host")
+	default:
+		return nil
+	}
+}
+
+// refuseParameter names the parameter only if it cannot be the rest of a passphrase
+// that has an & in it.
+func (a Address) refuseParameter(name, pair string) error {
+	if a.Passphrase != "" && a.suggestParameter(name) == "" || !strings.Contains(pair, "=") {
+		return errors.New("a parameter is unknown; a passphrase that has an & needs passphrase-file=")
+	}
+	return fmt.Errorf("%s has no parameter %q%s", a.Name, name, a.suggestParameter(name))
+}

@@ -1,0 +1,156 @@
+package dcp
+
+import (
+	"cmp"
+	"crypto/ed25519"
+	"crypto/rand"
+	"fmt"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/internal/format/signature"
+	"github.com/dcp/dcp/internal/receive/trust"
+)
+
+// SignatureSize is how many bytes a signature adds to a packet.
+const SignatureSize = signature.Size
+
+// A Signer signs the packets of one run of one feed. Use it for one stream only, in
+// [SenderConfig] or by calling Sign. It is safe for concurrent use.
+type Signer struct {
+	mu      sync.Mutex
+	key     ed25519.PrivateKey
+	coder   signature.Coder
+	run     signature.Run
+	counter uint64
+	// fillers counts those since the last real packet, whose gap they have closed.
+	fillers int
+	payload []byte
+	packet  []byte
+}
+
+// NewSigner begins a run. The name of the feed may be empty, and must be the same in the
+// receivers' [Trust].
+func NewSigner(key ed25519.PrivateKey, feed string) (*Signer, error) {
+	s := &Signer{coder: signature.Coder{Feed: feed}}
+	rand.Read(s.run[:])
+	if err := cmp.Or(checkFeedName(feed), s.SetKey(key)); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+func checkFeedName(feed string) error {
+	if len(feed) > signature.MaxFeedName {
+		return fmt.Errorf("%w: the name of a feed has at most %d bytes", ErrConfig, signature.MaxFeedName)
+	}
+	return nil
+}
+
+// SetKey signs with another key from the next packet on. The run goes on, so a receiver
+// that trusts both keys loses nothing.
+func (s *Signer) SetKey(key ed25519.PrivateKey) error {
+	if len(key) != ed25519.PrivateKeySize {
+		return fmt.Errorf("%w: the private key is not one of Ed25519", ErrConfig)
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.key = slices.Clone(key)
+	return nil
+}
+
+// Sign returns the packet with a signature in place of any that it has. Its bytes last
+// until the next call. It fails if the payload is not a TAG packet.
+func (s *Signer) Sign(p Packet) (Packet, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	// Lost packets leave their gap, so that receivers count them and two signers stay in step.
+	s.counter += uint64(max(p.LostBefore-s.fillers, 0)) + 1
+	s.fillers++
+	if !p.Filler {
+		s.fillers = 0
+	}
+	fields := signature.Fields{Time: time.Now(), Run: s.run, Counter: s.counter}
+	var err error
+	s.payload, err = s.coder.AppendSigned(s.payload[:0], p.Packet, p.Bytes, s.key, fields)
+	if err != nil {
+		return Packet{}, err
+	}
+	p.Payload = s.payload
+	s.packet, err = p.Append(s.packet[:0])
+	if err != nil {
+		return Packet{}, err
+	}
+	p.Bytes = s.packet
+	p.Payload = payloadOf(p.Bytes)
+	return p, nil
+}
+
+// A Trust says whose packets a [Receiver] delivers. The others count in
+// [transport.InputStats.Faults], by cause.
+type Trust struct {
+	Keys []ed25519.PublicKey
+	// Feed is the name that the signer was given.
+	Feed string
+	// MaxAge is how far from the clock a live packet's time of signing may be, by default a
+	// minute. If it is negative, any time will do. Recordings are never too old.
+	MaxAge time.Duration
+}
+
+func (t *Trust) check() error {
+	if t == nil {
+		return nil
+	}
+	if len(t.Keys) == 0 || slices.ContainsFunc(t.Keys, func(key ed25519.PublicKey) bool { return len(key) != ed25519.PublicKeySize }) {
+		return fmt.Errorf("%w: Trust needs one or more public keys of Ed25519", ErrConfig)
+	}
+	return checkFeedName(t.Feed)
+}
+
+func (t *Trust) policy() trust.Policy {
+	return trust.Policy{Keys: t.Keys, Feed: t.Feed, MaxAge: cmp.Or(t.MaxAge, trust.DefaultMaxAge)}
+}
+
+// SetTrust changes the keys of a Receiver that was opened with a Trust, and loses no packet.
+func (r *Receiver) SetTrust(t Trust) error {
+	if r.checker == nil {
+		return fmt.Errorf("%w: the Receiver was opened without Trust", ErrConfig)
+	}
+	if err := t.check(); err != nil {
+		return err
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.checker.SetPolicy(t.policy())
+	return nil
+}
+
+func (r *Receiver) noteUntrusted(number int, peer netip.AddrPort, cause fault.Cause) {
+	for _, in := range r.inputs {
+		if in.number == number {
+			in.faults.Add(cause, func() string { return "from " + senderName(peer) })
+		}
+	}
+}
+
+// A Signature is what a packet says of its signing. Only a [Receiver] with a [Trust] has
+// checked it.
+type Signature struct {
+	// KeyID is the first 8 bytes of the SHA-256 of the public key, in hexadecimal.
+	KeyID   string
+	Time    time.Time
+	Run     [16]byte
+	Counter uint64
+}
+
+// Signature returns the packet's signature, if it has one.
+func (p Packet) Signature() (Signature, bool) {
+	s, signed := signature.Find(p.Packet)
+	if !signed {
+		return Signature{}, false
+	}
+	return Signature{KeyID: s.Key.String(), Time: s.Time, Run: s.Run, Counter: s.Counter}, true
+}
