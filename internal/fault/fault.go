@@ -58,6 +58,21 @@ const (
 // TrustCauses lists them.
 var TrustCauses = []Cause{Unsigned, UnknownKey, OtherFeed, BadSignature, Stale}
 
+// Damage to what carries DCP. docs/carriers.md describes each.
+const (
+	TSSync       Cause = "ts_sync"
+	TSError      Cause = "ts_error"
+	TSContinuity Cause = "ts_continuity"
+	Scrambled    Cause = "scrambled"
+	BadSection   Cause = "bad_section"
+	BadBaseband  Cause = "bad_baseband"
+	BadGSE       Cause = "bad_gse"
+	BadETI       Cause = "bad_eti"
+	TCPGap       Cause = "tcp_gap"
+	SnapLength   Cause = "snap_length"
+	LinkType     Cause = "link_type"
+)
+
 // LineCauses are those that only a serial port or a line codec gives.
 var LineCauses = []Cause{Abort, TooLong, Short, Unaligned, BadCheck, BadFraming, BadParity, BadStart, BadEnd, BadRow, BadDiagonal, OtherStation}
 
@@ -75,13 +90,25 @@ var descriptions = map[Cause]string{
 	Profile:    "a PFT fragment, which profile C does not read",
 	BadRecord:  "a damaged record",
 	TooDeep:    "TAG items nested past the limit",
-	OtherFlow:  "a datagram of another DCP flow (choose with port=)",
+	OtherFlow:  "a datagram of another DCP flow",
 
 	Unsigned:     "a packet without a signature",
 	UnknownKey:   "a packet signed with a key that is not trusted",
 	OtherFeed:    "a packet signed for another feed name",
 	BadSignature: "a packet whose signature is wrong",
 	Stale:        "a packet signed too long ago, or by a clock that is far off",
+
+	TSSync:       "bytes between transport packets",
+	TSError:      "a transport packet that the demodulator could not correct",
+	TSContinuity: "a gap in a PID's transport packets",
+	Scrambled:    "scrambled data",
+	BadSection:   "an MPE section with a wrong CRC or length",
+	BadBaseband:  "a damaged or cut baseband frame",
+	BadGSE:       "a GSE datagram with a missing or damaged fragment",
+	BadETI:       "an ETI frame with a wrong CRC or length",
+	TCPGap:       "a gap in a captured TCP stream",
+	SnapLength:   "a frame cut by the capture's snap length",
+	LinkType:     "a frame of an unknown link type",
 
 	Abort:        "an HDLC frame that was aborted",
 	TooLong:      "a line frame past the size limit",

@@ -145,5 +145,5 @@ func (d diagnoser) whyNoDCP() string {
 	if seen != nil {
 		reason += ", only " + strings.Join(seen, " and ")
 	}
-	return reason + d.lineHint() + d.tapHint()
+	return reason + d.contentHint() + d.lineHint() + d.tapHint()
 }

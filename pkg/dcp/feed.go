@@ -100,7 +100,7 @@ func (r *Receiver) run(ctx context.Context, in *input, yield func([]transport.Un
 	defer r.mu.Unlock()
 	if err == nil && ctx.Err() == nil {
 		if d := r.diagnoser(in); !d.anyDCP() {
-			err = fmt.Errorf("input %s %w: %s", in.address, ErrNoDCP, d.whyNoDCP()+d.contentHint()+d.jsonHint())
+			err = fmt.Errorf("input %s %w: %s", in.address, ErrNoDCP, d.whyNoDCP()+d.jsonHint())
 		}
 	}
 	if err != nil && !r.offline && len(r.inputs) > 1 {

@@ -62,7 +62,7 @@ func expect(t *testing.T, r *dcp.Receiver, size int, want []byte) {
 
 var manifest = map[string]string{
 	"mpe-plain.ts": "a.af", "mpe-packed.ts?port=5004": "a.af", "mpe-packed.ts?host=239.10.1.2": "b.af",
-	"mpe-two-pids.ts?pid=4121": "a.af", "mpe-two-pids.ts?pid=4122": "b.af", "mpe-options.ts": "b.af", "mpe-damaged.ts": "a.af",
+	"mpe-two-pids.ts?pid=4121": "a.af", "mpe-two-pids.ts?pid=0x101A": "b.af", "mpe-options.ts": "b.af", "mpe-damaged.ts": "a.af",
 	"mpe-192.m2ts": "b.af", "mpe-204.ts": "b.af", "mpe-udp.pcap": "b.af", "mpe-rtp.pcap": "b.af",
 	"gse-udp.pcap": "a.af", "gse-labels-udp.pcap": "b.af", "gse.bbf?port=5004": "a.af", "gse.bbf?port=5006": "b.af",
 	"gse-pseudo.ts?isi=171": "a.af", "gse-pseudo.ts?isi=172": "b.af", "gse-rtp.pcap": "b.af",

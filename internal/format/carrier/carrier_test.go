@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"runtime"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -288,6 +289,9 @@ func flood(next func(int) []byte, frames int) (mostHeap uint64) {
 
 func TestFloodsStayWithinBounds(t *testing.T) {
 	for name, next := range floods {
+		if !testenv.Long() && !strings.HasSuffix(name, "fragments") {
+			continue // the others take seconds
+		}
 		if heap := flood(next, testenv.Size(40_000, 400_000)); heap > 48<<20 {
 			t.Errorf("%s: %d MiB", name, heap>>20)
 		}

@@ -100,7 +100,8 @@ func (d *Decoder) advance(count byte) {
 func (d *Decoder) convert(frame []byte) {
 	d.advance(frame[4])
 	header := headerSize(frame)
-	b := append(d.items[:0], "*ptr\x00\x00\x00\x40DETI\x00\x00\x00\x00"...)
+	b := d.items[:0]
+	b = append(b, "*ptr\x00\x00\x00\x40DETI\x00\x00\x00\x00"...)
 	b = d.appendDETI(b, frame)
 	streams := frame[header+ficSizeOf(frame):]
 	for at, n := fixedSize, byte(1); at < header-4; at, n = at+4, n+1 {
@@ -109,7 +110,8 @@ func (d *Decoder) convert(frame []byte) {
 		b = append(b, frame[at], frame[at+1], frame[at+2]&^3)
 		b, streams = append(b, streams[:size]...), streams[size:]
 	}
-	d.items = append(b, make([]byte, -len(b)&7)...)
+	b = append(b, make([]byte, -len(b)&7)...) // to whole 8 bytes, as multiplexers pad
+	d.items = b
 	d.packet, _ = af.New(d.seq, d.items).Append(d.packet[:0]) // a frame is far below its limit
 	d.OnPacket(d.packet)
 }

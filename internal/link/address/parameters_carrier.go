@@ -2,6 +2,7 @@ package address
 
 import (
 	"errors"
+	"strconv"
 	"strings"
 
 	"github.com/dcp/dcp/internal/format/carrier"
@@ -70,6 +71,12 @@ func readList[T any](dst *[]T, value string, parse func(string) (T, error)) erro
 
 func upTo(most int64) func(string) (uint16, error) {
 	return func(text string) (uint16, error) {
+		// Lists of satellite services give PIDs in either base.
+		if digits, isHex := strings.CutPrefix(text, "0x"); isHex {
+			if n, err := strconv.ParseUint(digits, 16, 32); err == nil {
+				text = strconv.FormatUint(n, 10)
+			}
+		}
 		n, err := quantity.Int(text, 0, most)
 		return uint16(n), err
 	}

@@ -12,8 +12,10 @@ import (
 	"github.com/dcp/dcp/internal/text/quantity"
 )
 
+// A Format is a kind of file.
 type Format uint8
 
+// The formats.
 const (
 	FormatFIO Format = iota
 	FormatRaw
@@ -30,6 +32,7 @@ type fileSettings struct {
 	TapInput     TapInput
 }
 
+// MaxTapInputs is the most inputs of a tap that are told apart.
 const MaxTapInputs = 64
 
 // A TapInput chooses among the inputs of a tap. The zero value takes all.
@@ -38,6 +41,7 @@ type TapInput struct {
 	OrHigher bool
 }
 
+// Selects reports whether a record's input is chosen.
 func (t TapInput) Selects(recorded int) bool {
 	recorded = max(recorded, 1)
 	return t.Number == 0 || recorded == t.Number || t.OrHigher && recorded > t.Number
@@ -117,6 +121,7 @@ func (a Address) Stat(input bool) (os.FileInfo, error) {
 	}
 }
 
+// OutputFormat returns what format=, or else the name, asks for.
 func (a Address) OutputFormat() Format {
 	switch extension := strings.ToLower(filepath.Ext(a.Target)); {
 	case a.Target == Stdio || extension == ".af" || extension == ".pft":

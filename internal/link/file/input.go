@@ -34,6 +34,7 @@ type fileSource struct {
 	skipBefore time.Time
 }
 
+// OpenInput opens a file, a pattern or a pipe.
 func OpenInput(in *endpoint.InputEnv) (endpoint.Source, error) {
 	s := &fileSource{in: in}
 	if series.IsPattern(in.Address.Target) {

@@ -39,6 +39,7 @@ type fileWriter interface {
 
 func (s *fileSink) Close() error { return s.Finish(s.abandoned.Load()) }
 
+// OpenOutput opens a file, a pipe or a device.
 func OpenOutput(out *endpoint.OutputEnv) (endpoint.Destination, error) {
 	a := out.Address
 	if hint := misleadingName(a); hint != "" {

@@ -22,8 +22,8 @@ const (
 	MaxSearch = 2 << 20
 )
 
-// A content is the bytes of a file, uncompressed, and what they are.
-type content struct {
+// A Content is the bytes of a file, uncompressed, and what they are.
+type Content struct {
 	io.Reader
 	Format address.Format
 	Zipped bool
@@ -31,14 +31,14 @@ type content struct {
 
 // Recognise looks at the start of a file. In a live one it waits for no more than
 // four bytes. cut is called if gzip data ends too soon.
-func Recognise(file io.Reader, live bool, cut func()) (content, error) {
+func Recognise(file io.Reader, live bool, cut func()) (Content, error) {
 	head := &lookahead{source: file}
 	head.fill(capture.MagicSize)
 	zipped := bytes.HasPrefix(head.bytes, []byte(gzipMagic))
 	if zipped {
 		unzipped, err := gzip.NewReader(head)
 		if err != nil {
-			return content{}, fmt.Errorf("its gzip header is damaged: %w", err)
+			return Content{}, fmt.Errorf("its gzip header is damaged: %w", err)
 		}
 		head = &lookahead{source: &gunzip{Reader: unzipped, cut: cut}}
 		head.fill(capture.MagicSize)
@@ -48,7 +48,7 @@ func Recognise(file io.Reader, live bool, cut func()) (content, error) {
 		head.fill(MaxSearch)
 		format, _ = FormatOf(head.bytes)
 	}
-	return content{head, format, zipped}, nil
+	return Content{head, format, zipped}, nil
 }
 
 // FormatOf also knows a fio_ file that starts in mid-record or with damage.

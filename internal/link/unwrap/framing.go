@@ -27,6 +27,7 @@ type FramedSplitter struct {
 	taken int
 }
 
+// NewFramedSplitter returns a Splitter for the framing= of an input.
 func NewFramedSplitter(in *endpoint.InputEnv, peer netip.AddrPort) *FramedSplitter {
 	s, timed := &FramedSplitter{}, in.Address.Name != address.File
 	// checkLine has passed the configuration.
@@ -45,6 +46,7 @@ func NewFramedSplitter(in *endpoint.InputEnv, peer netip.AddrPort) *FramedSplitt
 	return s
 }
 
+// ForgetUnits drops the units of the last write.
 func (s *FramedSplitter) ForgetUnits() { s.bytes, s.units, s.taken = s.bytes[:0], s.units[:0], 0 }
 
 func (s *FramedSplitter) Write(b []byte) {
@@ -52,6 +54,7 @@ func (s *FramedSplitter) Write(b []byte) {
 	s.Decoder.Write(b)
 }
 
+// NextUnit is as in [Splitter].
 func (s *FramedSplitter) NextUnit() (endpoint.Unit, bool) {
 	if s.taken == len(s.units) {
 		return endpoint.Unit{}, false

@@ -13,6 +13,7 @@ import (
 	"github.com/dcp/dcp/pkg/pft"
 )
 
+// ReadSize is how much of a stream is read at a time.
 const ReadSize = 64 << 10
 
 // A Splitter cuts a byte stream into units.
@@ -24,12 +25,14 @@ type Splitter interface {
 	NextUnit() (endpoint.Unit, bool)
 }
 
+// A FioSplitter takes the units out of fio_ records.
 type FioSplitter struct {
 	*fio.Decoder
 	choice address.TapInput
 	Inputs int // the most that a record has named
 }
 
+// NewFIOSplitter returns a Splitter that applies input=.
 func NewFIOSplitter(in *endpoint.InputEnv) *FioSplitter {
 	return &FioSplitter{choice: in.Address.TapInput, Decoder: &fio.Decoder{
 		Live:    in.Live,
@@ -49,6 +52,7 @@ func NewFIOSplitter(in *endpoint.InputEnv) *FioSplitter {
 
 func (s *FioSplitter) Write(b []byte) { _, _ = s.Decoder.Write(b) } // never fails
 
+// NextUnit is as in [Splitter].
 func (s *FioSplitter) NextUnit() (endpoint.Unit, bool) {
 	for record, ok := s.Next(); ok; record, ok = s.Next() {
 		s.Inputs = max(s.Inputs, int(record.Inputs))
