@@ -23,6 +23,9 @@ func summarise(rep report.Stream, log *slog.Logger) {
 			log.Warn(in.Misalignment(), "input", in.Address)
 		}
 	}
+	if rep.Packets.Fillers > 0 {
+		log.Info(fmt.Sprintf("fillers sent in place of lost frames: %d", rep.Packets.Fillers))
+	}
 	if rep.Filled > 0 {
 		log.Info(fmt.Sprintf("frames filled in from a spare: %d", rep.Filled))
 	}

@@ -24,9 +24,11 @@ const (
 	ModeB Mode = iota
 	// ModeE ("DRM+") is 4-QAM, with a frame every 100 ms.
 	ModeE
-	// ModeA, ModeC and ModeD are like ModeB, with the capacities of those modes.
+	// ModeA is like ModeB, with 1,328 bytes in a frame instead of 1,048.
 	ModeA
+	// ModeC has 826.
 	ModeC
+	// ModeD has 548.
 	ModeD
 )
 

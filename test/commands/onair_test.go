@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"regexp"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -78,6 +79,23 @@ func TestRestampedDABFramesKeepTheirOwnPhase(t *testing.T) {
 		original := slices.IndexFunc(originals, func(p []byte) bool { return bytes.HasSuffix(p, content) })
 		if phase, _ := mdi.Phase(payload); phase != (first+n)%8 || original%8 != n%8 {
 			t.Fatalf("frame %d has phase %d, and was frame %d", n, phase, original)
+		}
+	}
+}
+
+func TestGeneratedMDIIsFitAndNotUnfitWhenFilled(t *testing.T) {
+	t.Parallel()
+	sh := newShell(t)
+	for _, mode := range []string{"A", "B", "C", "D", "E"} {
+		said := sh.run("dcp-recv -i gen:mdi?mode=" + mode + " --count 36 --fit-for-air -o whole.af").stdout.String()
+		if !strings.Contains(said, " FIT for air") {
+			t.Errorf("mode %s: %s", mode, said)
+		}
+		sh.write("in.af", without(sh.read("whole.af"), 4, 11, 12, 13, 14, 24))
+		sh.run("dcp-recv -i in.af --fill 4 -o out.af")
+		sh.run("dcp-recv -i out.af --fit-for-air")
+		if got := len(payloadsOf(sh.read("out.af"))); got != 36 {
+			t.Errorf("mode %s: %d frames", mode, got)
 		}
 	}
 }

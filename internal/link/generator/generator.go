@@ -25,6 +25,7 @@ type generator struct {
 	seed uint64
 }
 
+// OpenInput checks that the signal can be made, and returns its source.
 func OpenInput(in *endpoint.InputEnv) (endpoint.Source, error) {
 	// A new seed for each run keeps a restart from looking like duplicates.
 	g := generator{in, uint64(in.Address.Seed.Or(rand.Int64()))}

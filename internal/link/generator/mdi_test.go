@@ -14,7 +14,7 @@ import (
 
 func firstPayload(t *testing.T, address string) []byte {
 	r := testenv.Must(dcp.NewReceiver(dcp.ReceiverConfig{}, address))
-	defer r.Close()
+	defer func() { testenv.Check(t, r.Close()) }()
 	return testenv.Must(r.Receive(t.Context())).Payload
 }
 
