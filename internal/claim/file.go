@@ -20,8 +20,8 @@ type File struct {
 	full string
 	// covers tells whether a pattern takes in a full path. It is nil for one file.
 	covers func(string) bool
-	// files are those of a pattern that exist. They are kept by the time of their last
-	// change, so that two long series need not be compared each with each.
+	// files are those of a pattern that exist. They are kept by their fileKey,
+	// so that two long series need not be compared each with each.
 	files map[int64][]os.FileInfo
 }
 
@@ -58,8 +58,8 @@ func Address(role string, a transport.Address, side Side) File {
 	f.info, f.files = nil, map[int64][]os.FileInfo{}
 	for _, path := range paths {
 		if info, err := os.Stat(path); err == nil {
-			changed := info.ModTime().UnixNano()
-			f.files[changed] = append(f.files[changed], info)
+			key := fileKey(info)
+			f.files[key] = append(f.files[key], info)
 		}
 	}
 	if pattern := f.full; writes || series.HasTime(f.path) {
@@ -77,7 +77,7 @@ func Address(role string, a transport.Address, side Side) File {
 // takesIn reports whether a pattern has one of the other's files, or is going to.
 func (f File) takesIn(other File) bool {
 	has := func(info os.FileInfo) bool {
-		return slices.ContainsFunc(f.files[info.ModTime().UnixNano()], func(own os.FileInfo) bool { return os.SameFile(own, info) })
+		return slices.ContainsFunc(f.files[fileKey(info)], func(own os.FileInfo) bool { return os.SameFile(own, info) })
 	}
 	for _, files := range other.files {
 		if slices.ContainsFunc(files, has) {
@@ -119,6 +119,7 @@ func fullPath(path string) string {
 // CheckFiles compares the files themselves, so that links, other spellings and
 // redirections do not hide an output that would overwrite an input.
 func CheckFiles(claims []File) error {
+	claims = withoutLoneFiles(claims)
 	for i, later := range claims {
 		for _, earlier := range claims[:i] {
 			if !later.Collides(earlier) {
@@ -132,4 +133,28 @@ func CheckFiles(claims []File) error {
 		}
 	}
 	return nil
+}
+
+// withoutLoneFiles leaves out of each pattern the files that no other claim can have,
+// which as a rule are all.
+func withoutLoneFiles(claims []File) []File {
+	holders := map[int64]int{}
+	for _, c := range claims {
+		for key := range c.files {
+			holders[key]++
+		}
+		if c.info != nil {
+			holders[fileKey(c.info)]++
+		}
+	}
+	claims = slices.Clone(claims)
+	for i, c := range claims {
+		claims[i].files = map[int64][]os.FileInfo{}
+		for key, files := range c.files {
+			if holders[key] > 1 {
+				claims[i].files[key] = files
+			}
+		}
+	}
+	return claims
 }

@@ -7,7 +7,10 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 	"time"
+
+	"github.com/dcp/dcp/internal/cli/console"
 )
 
 // readerGrace is how long a last write may take once the command is to end.
@@ -65,10 +68,15 @@ func WriteFile(ctx context.Context, path string, write func(io.Writer) error) er
 // WriteReport writes JSON as WriteFile does.
 func WriteReport[T any](ctx context.Context, path string, report T) error {
 	err := WriteFile(ctx, path, func(dst io.Writer) error {
-		encoder := json.NewEncoder(dst)
+		var text strings.Builder
+		encoder := json.NewEncoder(&text)
 		encoder.SetIndent("", "  ")
 		encoder.SetEscapeHTML(false)
-		return encoder.Encode(report)
+		if err := encoder.Encode(report); err != nil {
+			return err
+		}
+		_, err := io.WriteString(dst, console.PrintableJSON(text.String()))
+		return err
 	})
 	if err != nil {
 		return fmt.Errorf("--report: %w", err)

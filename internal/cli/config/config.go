@@ -4,6 +4,7 @@ package config
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -25,6 +26,13 @@ const (
 	maxSize     = 1 << 20
 	maxStreams  = 1000
 	streamTable = "stream"
+	// These bound the work, some of which grows with the square of a count.
+	maxKey    = 200      // bytes, with its table's
+	maxValue  = 16 << 10 // bytes
+	maxList   = 64       // values
+	maxListed = 16_384   // values in all lists
+	// manyKeys is more than there are flags, so that Apply is sure to refuse the section.
+	manyKeys = 200
 )
 
 var (
@@ -102,10 +110,8 @@ func Parse(path string, data []byte) (*File, error) {
 	if !bytes.Contains(data, []byte("\n")) {
 		data = bytes.ReplaceAll(data, []byte("\r"), []byte("\n"))
 	}
-	if err := checkSyntax(path, data); err != nil {
-		return nil, err
-	}
-	// Only the low-level parser keeps order and lines.
+	// Only the low-level parser keeps order and lines. It comes first, so that the
+	// limits hold before the full check.
 	r := reader{path: path, line: 1}
 	r.parser.Reset(data)
 	var table []string
@@ -124,8 +130,11 @@ func Parse(path string, data []byte) (*File, error) {
 			return nil, err
 		}
 	}
-	if err := r.parser.Error(); err != nil {
-		return nil, r.here().Blame(err)
+	if !r.crowded { // else its time would grow with the square of the keys
+		err = checkSyntax(path, data)
+	}
+	if err := cmp.Or(err, r.here().Blame(r.parser.Error())); err != nil {
+		return nil, err
 	}
 	if len(r.file.Streams) == 0 {
 		return nil, fmt.Errorf("%s has no stream: put [stream.NAME] above the in and out of each", path)
@@ -177,6 +186,8 @@ type reader struct {
 	parser       unstable.Parser
 	offset, line int // of the last key
 	file         File
+	listed       int
+	crowded      bool // some section has over manyKeys
 }
 
 func (r *reader) here() place { return place{r.path, r.line} }
@@ -198,6 +209,8 @@ func (r *reader) key(prefix []string, node *unstable.Node) []string {
 // [stream] itself.
 func (r *reader) section(table []string) (*Section, error) {
 	switch {
+	case tooLong(table):
+		return nil, r.longKey()
 	case len(table) == 0:
 		return &r.file.Process, nil
 	case !strings.EqualFold(table[0], streamTable):
@@ -222,6 +235,9 @@ func (r *reader) section(table []string) (*Section, error) {
 
 func (r *reader) keyValue(table []string, node *unstable.Node) error {
 	key := r.key(table, node)
+	if tooLong(key) {
+		return r.longKey()
+	}
 	if node.Value().Kind == unstable.InlineTable {
 		_, err := r.section(key)
 		for inner := node.Value().Children(); err == nil && inner.Next(); {
@@ -241,9 +257,20 @@ func (r *reader) keyValue(table []string, node *unstable.Node) error {
 	if err != nil {
 		return setting.errorf("%s: %w", setting.Key, err)
 	}
+	if node.Value().Kind == unstable.Array {
+		r.listed += len(setting.Values)
+	}
+	if r.listed > maxListed {
+		return setting.errorf("the limit is %d values in all lists together", maxListed)
+	}
+	r.crowded = r.crowded || len(section.Settings) == manyKeys
 	section.Settings = append(section.Settings, setting)
 	return nil
 }
+
+func tooLong(key []string) bool { return len(strings.Join(key, ".")) > maxKey }
+
+func (r *reader) longKey() error { return r.here().errorf("the limit for a key is %d bytes", maxKey) }
 
 func values(node *unstable.Node) (all []string, err error) {
 	switch node.Kind {
@@ -254,6 +281,9 @@ func values(node *unstable.Node) (all []string, err error) {
 				return nil, err
 			}
 			all = append(all, more...)
+			if len(all) > maxList {
+				return nil, fmt.Errorf("the limit is %d values in a list", maxList)
+			}
 		}
 		return all, nil
 	case unstable.InlineTable:
@@ -261,6 +291,9 @@ func values(node *unstable.Node) (all []string, err error) {
 	case unstable.Integer, unstable.Float:
 		return []string{strings.ReplaceAll(string(node.Data), "_", "")}, nil
 	default:
+		if len(node.Data) > maxValue {
+			return nil, fmt.Errorf("the limit for a value is %d bytes", maxValue)
+		}
 		// TOML takes "C:\temp\new" for a tab and a line feed.
 		if bytes.ContainsAny(bytes.TrimSpace(node.Data), "\b\t\n\f\r\x1b") {
 			return nil, fmt.Errorf("%q holds a control character; put a path with backslashes in single quotes", node.Data)

@@ -16,7 +16,10 @@ import (
 // synonyms are the words that people try for a key.
 var synonyms = map[string]string{"input": "in", "inputs": "in", "source": "in", "output": "out", "outputs": "out", "destination": "out"}
 
-// Apply sets flags as a command line would, and reports every key that it cannot.
+// maxMistakes is how many are told of one section.
+const maxMistakes = 20
+
+// Apply sets flags as a command line would, and reports the keys that it cannot.
 // elsewhere is the flags of the other kind of section.
 func (s *Section) Apply(flags, elsewhere []cli.Flag) error {
 	set := flag.NewFlagSet("", flag.ContinueOnError)
@@ -27,7 +30,11 @@ func (s *Section) Apply(flags, elsewhere []cli.Flag) error {
 	}
 	var errs []error
 	seen := map[string]int{}
-	for _, setting := range s.Settings {
+	for i, setting := range s.Settings {
+		if len(errs) >= maxMistakes {
+			errs = append(errs, setting.errorf("too many mistakes: %d more keys are not looked at", len(s.Settings)-i))
+			break
+		}
 		f := find(flags, setting.Key)
 		switch {
 		case f == nil:

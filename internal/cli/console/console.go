@@ -42,8 +42,13 @@ func New(file *os.File, level slog.Level) *Console {
 }
 
 func newConsole(dst io.Writer, level slog.Level, width func() int) *Console {
-	c := &Console{width: width, escape: Printable}
+	c := &Console{width: width, escape: asMessage}
 	writer := zerolog.ConsoleWriter{Out: c, NoColor: true, TimeFormat: time.TimeOnly}
+	writer.FormatPrepare = func(event map[string]any) error {
+		message, _ := event[zerolog.MessageFieldName].(string)
+		event[zerolog.MessageFieldName] = OneLine(abridge(message))
+		return nil
+	}
 	if width() <= 0 {
 		writer.TimeFormat = time.DateTime // a log that is kept spans days
 	}
@@ -59,8 +64,13 @@ func newConsole(dst io.Writer, level slog.Level, width func() int) *Console {
 // NewJSON returns a Console that writes one JSON object a line, with time, level
 // and msg, and never a status line.
 func NewJSON(dst io.Writer, level slog.Level) *Console {
-	c := &Console{width: func() int { return 0 }, escape: printableJSON}
-	c.Log = slog.New(slog.NewJSONHandler(c, &slog.HandlerOptions{Level: level}))
+	c := &Console{width: func() int { return 0 }, escape: PrintableJSON}
+	c.Log = slog.New(slog.NewJSONHandler(c, &slog.HandlerOptions{Level: level, ReplaceAttr: func(_ []string, a slog.Attr) slog.Attr {
+		if a.Value.Kind() == slog.KindString {
+			a.Value = slog.StringValue(abridge(a.Value.String()))
+		}
+		return a
+	}}))
 	c.queue.dst, c.queue.log = dst, c.Log
 	return c
 }
@@ -73,7 +83,17 @@ func Printable(text string) string {
 	return escape(text, func(r rune) string { return strings.Trim(strconv.QuoteRune(r), "'") })
 }
 
-func printableJSON(text string) string {
+// asMessage indents all but the first line, so that none passes for a message of its own.
+func asMessage(text string) string {
+	text = Printable(abridge(text))
+	return strings.Replace(text, "\n", "\n  ", strings.Count(strings.TrimSuffix(text, "\n"), "\n"))
+}
+
+// OneLine is Printable for text that must not begin a line of its own.
+func OneLine(text string) string { return strings.ReplaceAll(Printable(text), "\n", `\n`) }
+
+// PrintableJSON is Printable for encoded JSON, whose values stay the same.
+func PrintableJSON(text string) string {
 	return escape(text, func(r rune) (escaped string) {
 		for _, unit := range utf16.AppendRune(nil, r) {
 			escaped += fmt.Sprintf(`\u%04x`, unit)

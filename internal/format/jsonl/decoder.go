@@ -93,12 +93,17 @@ func (d *Decoder) readLine() (tooLong bool, err error) {
 }
 
 func (d *Decoder) decode(text []byte) (packet []byte, at time.Time, err error) {
+	// An item takes much more memory than its text may, so they are counted first.
+	const itemHeader = 8
+	if most := max(d.maxPacket/itemHeader, 4*maxItems); len(text) > most && listed(text) > most {
+		return nil, at, fault.TooLarge
+	}
 	l, err := parseLine(text)
 	if err != nil {
 		return nil, at, err
 	}
 	if l.Time != "" {
-		at, err = time.Parse(time.RFC3339Nano, strings.ToUpper(strings.Replace(l.Time, " ", "T", 1)))
+		at, err = parseTime(l.Time)
 		if err != nil {
 			return nil, at, fmt.Errorf(`"time" is %.40q, not like 2026-01-31T12:00:00.5Z`, l.Time)
 		}
@@ -149,7 +154,7 @@ func parseLine(text []byte) (l line, err error) {
 
 func (l line) applyTo(h *af.Header) error {
 	if l.Seq != nil {
-		h.Seq = *l.Seq
+		h.Seq = l.Seq.value
 	}
 	if l.CRC != nil {
 		h.CRC = *l.CRC
@@ -204,7 +209,7 @@ func encodeItems(items []item, padding []byte, level int) ([]byte, error) {
 		}
 		encoded := tag.New(name, value)
 		if it.Bits != nil {
-			encoded.Bits = *it.Bits
+			encoded.Bits = it.Bits.value
 		}
 		packet.Items = append(packet.Items, encoded)
 	}

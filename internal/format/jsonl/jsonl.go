@@ -14,22 +14,22 @@ import (
 
 // A line has pointers where absent and zero differ.
 type line struct {
-	Seq      *uint16 `json:"seq,omitempty"`
-	Time     string  `json:"time,omitempty"`
-	CRC      *bool   `json:"crc,omitempty"`
-	Revision string  `json:"revision,omitempty"`
-	Type     string  `json:"type,omitempty"`
-	Items    []item  `json:"items,omitzero"`
-	Padding  string  `json:"padding,omitempty"`
-	Payload  *string `json:"payload,omitempty"`
+	Seq      *whole[uint16] `json:"seq,omitempty"`
+	Time     string         `json:"time,omitempty"`
+	CRC      *bool          `json:"crc,omitempty"`
+	Revision string         `json:"revision,omitempty"`
+	Type     string         `json:"type,omitempty"`
+	Items    []item         `json:"items,omitzero"`
+	Padding  string         `json:"padding,omitempty"`
+	Payload  *string        `json:"payload,omitempty"`
 }
 
 type item struct {
-	Name  string  `json:"name"`
-	Bits  *uint32 `json:"bits,omitempty"`
-	Hex   *string `json:"hex,omitempty"`
-	Text  *string `json:"text,omitempty"`
-	Items []item  `json:"items,omitzero"`
+	Name  string         `json:"name"`
+	Bits  *whole[uint32] `json:"bits,omitempty"`
+	Hex   *string        `json:"hex,omitempty"`
+	Text  *string        `json:"text,omitempty"`
+	Items []item         `json:"items,omitzero"`
 }
 
 // maxItems is the most items that a line spells out. A packet of more is written
@@ -39,7 +39,7 @@ const maxItems = 4096
 // Append adds a line for the packet to dst, from which a Decoder gives back the
 // same bytes. The line is printable ASCII.
 func Append(dst []byte, p af.Packet, at time.Time) ([]byte, error) {
-	l := line{Seq: &p.Seq}
+	l := line{Seq: &whole[uint16]{p.Seq}}
 	if !at.IsZero() {
 		l.Time = at.UTC().Format(time.RFC3339Nano)
 	}
@@ -57,7 +57,7 @@ func Append(dst []byte, p af.Packet, at time.Time) ([]byte, error) {
 	} else {
 		l.Items, l.Padding = []item{}, hex.EncodeToString(packet.Padding)
 		for _, it := range packet.Items {
-			l.Items = append(l.Items, item{Name: fromLatin1(it.Name), Bits: &it.Bits, Hex: new(hex.EncodeToString(it.Value))})
+			l.Items = append(l.Items, item{Name: fromLatin1(it.Name), Bits: &whole[uint32]{it.Bits}, Hex: new(hex.EncodeToString(it.Value))})
 		}
 	}
 	text, err := json.Marshal(l)

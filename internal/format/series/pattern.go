@@ -100,13 +100,12 @@ func (p Pattern) Root() string {
 // candidates returns a superset of the pattern's files.
 func (p Pattern) candidates() []string {
 	anyText := func(f field) string { return strings.Repeat("?", len(f.layout)) }
-	paths, _ := filepath.Glob(p.spell(anyText, func(text string) string {
+	return glob(p.spell(anyText, func(text string) string {
 		if strings.ContainsAny(text, `*[\`) && text != string(filepath.Separator) {
 			return "?"
 		}
 		return text
 	}) + "*")
-	return paths
 }
 
 // IsPattern reports whether an input's path stands for several files. The name of

@@ -79,15 +79,14 @@ func (r *Rotation) Next(at time.Time, resume bool) string {
 // lastPart returns the highest part that exists of a name, compressed or not, or 0.
 func (r *Rotation) lastPart(name string) (last int) {
 	stem := strings.TrimSuffix(filepath.Base(name), r.Pattern.extension)
-	entries, _ := os.ReadDir(filepath.Dir(name))
-	for _, entry := range entries {
-		rest, found := strings.CutPrefix(entry.Name(), stem)
+	for _, entry := range namesIn(filepath.Dir(name), stem) {
+		rest := entry[len(stem):]
 		part := 1
 		if number, numbered := strings.CutPrefix(rest, partPrefix); numbered {
 			rest = strings.TrimLeft(number, "0123456789")
 			part, _ = strconv.Atoi(strings.TrimSuffix(number, rest))
 		}
-		if found && strings.HasPrefix(rest, r.Pattern.extension) && part < 1e9 {
+		if strings.HasPrefix(rest, r.Pattern.extension) && part < 1e9 {
 			last = max(last, part)
 		}
 	}

@@ -4,12 +4,12 @@ import (
 	"net/http"
 	"runtime"
 	"slices"
-	"strings"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/dcp/dcp/internal/cli/console"
 	"github.com/dcp/dcp/internal/monitor/report"
 )
 
@@ -54,7 +54,7 @@ type meter struct {
 
 func (m meter) with(name, value string) meter {
 	m.names = append(slices.Clip(m.names), name)
-	m.values = append(slices.Clip(m.values), strings.ToValidUTF8(value, "\uFFFD"))
+	m.values = append(slices.Clip(m.values), console.OneLine(value))
 	return m
 }
 

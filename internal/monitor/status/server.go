@@ -17,6 +17,7 @@ import (
 
 	"golang.org/x/net/netutil"
 
+	"github.com/dcp/dcp/internal/cli/console"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/text/quantity"
 )
@@ -133,9 +134,12 @@ func (s *Server) throttled(handler http.Handler) http.Handler {
 
 func writeJSON[T any](w http.ResponseWriter, value T) {
 	w.Header().Set("Content-Type", "application/json")
-	if err := json.NewEncoder(w).Encode(value); err != nil {
+	text, err := json.Marshal(value)
+	if err != nil {
 		http.Error(w, err.Error(), http.StatusInternalServerError)
+		return
 	}
+	_, _ = io.WriteString(w, console.PrintableJSON(string(text))+"\n") // the client has gone
 }
 
 func (s *Server) health(w http.ResponseWriter, r *http.Request) {

@@ -16,12 +16,12 @@ const worthwhile = 0.75
 // chunks only where they fall short, and lists only the shorter ones that help.
 func (a *adviser) options(ctx context.Context) ([]Option, error) {
 	options, err := a.try(ctx, a.cuts(a.Soak.Chunk))
-	if err != nil || len(options) == 0 || a.Soak.Chunk != 0 || a.ForODR {
+	if err != nil || len(options) == 0 || a.Soak.Chunk != 0 || a.ForODR || choose(options).Meets {
 		return options, err
 	}
 	for _, chunk := range []int{96, 48, 32, pft.MinChunk} {
 		best := choose(options)
-		if best.Meets || best.Bound {
+		if best.Bound {
 			break
 		}
 		weak := func(c pft.Config) bool { return c.FEC < 6 }
@@ -29,7 +29,12 @@ func (a *adviser) options(ctx context.Context) ([]Option, error) {
 		if err != nil {
 			return nil, err
 		}
-		useless := func(o Option) bool { return !o.Meets && o.lossSeen() > worthwhile*best.lossSeen() }
+		useless := func(o Option) bool {
+			if best.Meets {
+				return !o.Meets || o.BitsPerSecond >= best.BitsPerSecond
+			}
+			return !o.Meets && o.lossSeen() > worthwhile*best.lossSeen()
+		}
 		options = append(options, slices.DeleteFunc(shorter, useless)...)
 	}
 	return options, nil

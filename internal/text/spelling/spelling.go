@@ -11,7 +11,11 @@ import (
 
 // Suggest returns the end of a sentence about a word that is not among names.
 func Suggest(word string, names []string) string {
+	const nearEnough = 2
 	distance := func(name string) int {
+		if apart := max(len(word)-len(name), len(name)-len(word)); apart > nearEnough {
+			return apart
+		}
 		// The likeliest slip of all: "fce" is "fec", though "fcs" is one edit away.
 		if swapsNeighbours(word, name) {
 			return 0
@@ -19,7 +23,7 @@ func Suggest(word string, names []string) string {
 		return smetrics.WagnerFischer(word, name, 1, 1, 1)
 	}
 	best := slices.MinFunc(names, func(a, b string) int { return distance(a) - distance(b) })
-	if distance(best) <= 2 {
+	if distance(best) <= nearEnough {
 		return fmt.Sprintf(" (did you mean %q?)", best)
 	}
 	return " (known: " + strings.Join(names, ", ") + ")"
