@@ -49,6 +49,8 @@ func (d diagnoser) reason() string {
 		return "packets have come, and are not due yet"
 	case d.Fragments > 0 && (d.pool.TooLarge > 0 || d.count(fault.TooLarge) > 0):
 		return d.config.named("the packets are past the size limit (MaxPacket)")
+	case d.Fragments > 0 && d.address.Kind() != transport.UDP && d.SkippedBytes > 0:
+		return fmt.Sprintf("%d fragments came among %d other bytes, and gave no packet%s; else the line damages more than the sender's fec covers", d.Fragments, d.SkippedBytes, framingHint)
 	case d.Fragments > 0 && d.pool.Damaged > 0:
 		return fmt.Sprintf("%d fragments came, but with too many wrong bytes", d.Fragments)
 	case d.Fragments > 0 && !d.config.Profile.FEC():
@@ -110,9 +112,11 @@ func (d diagnoser) tapHint() string {
 	return ""
 }
 
+const framingHint = "; check that both ends have the same framing=, and on a serial line bitrate= and parity="
+
 func (d diagnoser) lineHint() string {
 	if d.address.Kind() == transport.Serial || slices.ContainsFunc(fault.LineCauses, func(c fault.Cause) bool { return d.count(c) > 0 }) {
-		return "; check that both ends have the same framing=, and on a serial line bitrate= and parity="
+		return framingHint
 	}
 	return ""
 }
