@@ -105,7 +105,7 @@ func (d *BitDecoder) End() {
 }
 
 func (d *BitDecoder) skip(n int) {
-	d.pending = d.pending >> n
+	d.pending >>= n
 	d.size -= n
 	d.position += int64(n)
 }

@@ -63,20 +63,20 @@ func (a *adviser) delays(config pft.Config) (settings []setting) {
 	}
 	settings = []setting{a.spreadOver(config, 0)}
 	if bursts := a.link.Bursts.ToBad > 0 || len(a.link.Outages) > 0; a.link.Limit > 0 || bursts && config.FEC != pft.NoFEC {
-		for _, span := range doubling(a.period, min(a.MaxDelay, spread.MaxSpan, a.mostPeriods()*a.period)) {
+		for _, span := range doubling(a.period, min(a.MaxDelay, spread.MaxSpan, a.longestSpread())) {
 			settings = append(settings, a.spreadOver(config, span))
 		}
 	}
 	return settings
 }
 
-// mostPeriods is the longest spread that the receiver waits for.
-func (a *adviser) mostPeriods() time.Duration {
+// longestSpread is the most that the receiver waits for.
+func (a *adviser) longestSpread() time.Duration {
 	const withinODRsWait = 8 // of ten packets
 	if a.ForODR {
-		return withinODRsWait
+		return withinODRsWait * a.period
 	}
-	return spread.MaxPeriods
+	return spread.MaxPeriods * a.period
 }
 
 // spreadOver allows for the lead that a clean packet, which is ready before its
