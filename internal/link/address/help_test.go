@@ -17,7 +17,7 @@ func TestEveryParameterIsInTheHelpAndTheManual(t *testing.T) {
 	}
 	help := ParameterHelp()
 	for _, r := range rules {
-		if r.syntax == "" || r.help == "" || strings.Count(help, "    "+r.name+"=") != 1 {
+		if r.syntax == "" || r.help == "" || strings.Count(help, "    "+r.name+"="+r.syntax+" ") != 1 {
 			t.Errorf("the help does not describe %s once", r.name)
 		}
 		if !regexp.MustCompile("[`?&]" + r.name + "[`=]").Match(manual) {

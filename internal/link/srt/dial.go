@@ -3,8 +3,8 @@ package srt
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net"
+	"strconv"
 	"strings"
 	"time"
 
@@ -92,14 +92,16 @@ func isClosed(c <-chan struct{}) bool {
 	}
 }
 
-// explain adds to the library's name for a refusal what to do about it.
+// explain puts a refusal into words. The library gives only its code, in base 32.
 func explain(err error) error {
-	switch text := err.Error(); {
-	case strings.Contains(text, "BADSECRET"):
-		return fmt.Errorf("the passphrase differs from the listener's: %w", err)
-	case strings.Contains(text, "UNSECURE"):
-		return fmt.Errorf("only one of the two ends has a passphrase: %w", err)
-	default:
-		return err
+	for reason, text := range map[gosrt.RejectionReason]string{
+		gosrt.REJ_BADSECRET: "the passphrase differs from the listener's",
+		gosrt.REJ_UNSECURE:  "only one of the two ends has a passphrase",
+		gosrt.REJ_PEER:      "the listener refuses this caller or its streamid",
+	} {
+		if strings.HasSuffix(err.Error(), "REJECT ("+strconv.FormatUint(uint64(reason), 32)+")") {
+			return errors.New(text)
+		}
 	}
+	return err
 }
