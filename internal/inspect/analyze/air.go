@@ -50,17 +50,20 @@ func judgeAir(streams []*stream, c clock) (worst *Air) {
 	return worst
 }
 
-// Objection says why the feed is not to go on air, and is empty if it may.
-func (a *Air) Objection() string {
-	if a == nil {
-		return "the feed is not MDI, EDI or STI-D"
+// RequireFit fails the verdict if the feed is unfit, or is of no protocol that goes on air.
+func (r *Report) RequireFit() {
+	objection := ""
+	if r.Air == nil && r.Delivered > 0 {
+		objection = "the feed is not MDI, EDI or STI-D"
+	} else if r.Air.unfit() {
+		objection = fmt.Sprintf("unfit for air by rule %d", r.Air.Findings[0].Rule)
 	}
-	if a.Verdict != air.Unfit {
-		return ""
+	if objection != "" {
+		r.Verdict, r.Reason = "fail", list(", ", r.Reason, objection)
 	}
-	f := a.Findings[0]
-	return fmt.Sprintf("unfit for air by rule %d: %s", f.Rule, list(": ", f.Text, f.Detail))
 }
+
+func (a *Air) unfit() bool { return a != nil && a.Verdict == air.Unfit }
 
 func (a *Air) services() *section {
 	s := newSection("Service")

@@ -34,7 +34,7 @@ type Report struct {
 	Breaches []Finding  `json:"breaches"`
 	Warnings []Finding  `json:"warnings"`
 	Timeline []Incident `json:"timeline"`
-	// Air is nil for a payload that is not known. It has no part in Verdict.
+	// Air is nil for a payload that is not known.
 	Air *Air `json:"air,omitempty"`
 }
 

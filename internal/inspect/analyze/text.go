@@ -75,6 +75,9 @@ func (s Stream) text() string {
 	if s.Mode != "" {
 		parts = append(parts, describeContent(s.Family, s.Mode, s.Streams), s.Channel)
 	}
+	if s.Family == string(payload.STI) {
+		parts = append(parts, count(int64(s.Streams), "stream"))
+	}
 	if s.Ensemble != "" {
 		parts = append(parts, strconv.Quote(s.Ensemble))
 	}
@@ -275,6 +278,9 @@ func (r *Report) timeline() *section {
 func (r *Report) verdict() string {
 	if r.Reason != "" {
 		return "FAIL: " + r.Reason
+	}
+	if r.Air.unfit() {
+		return "PASS as DCP, but UNFIT for air"
 	}
 	return "PASS: no packet lost, no breach of the standard"
 }

@@ -37,7 +37,14 @@ type Packets struct {
 	Tags bool
 	JSON bool
 
-	readers map[pft.Address]*payload.Reader
+	readers map[pft.Address]*reader
+}
+
+// A reader follows the packets of one PFT address pair.
+type reader struct {
+	payload.Reader
+	// text is the last text message that was printed.
+	text string
 }
 
 // Append adds the lines for a packet to dst.
@@ -47,7 +54,13 @@ func (d *Packets) Append(dst []byte, p Packet) []byte {
 		fields = append(fields, payload.Number("lost_before", p.LostBefore))
 	}
 	reader := d.reader(p.Address)
-	fields = appendFrame(fields, reader.Read(p.Packet), reader.Content())
+	frame := reader.Read(p.Packet)
+	content := reader.Content()
+	fields = appendFrame(fields, frame, content)
+	if content.Text != reader.text {
+		reader.text = content.Text
+		fields = append(fields, payload.Field{Key: "text", Value: content.Text, Kind: payload.Text})
+	}
 	rec := record{kind: "packet", time: p.Time, fields: fields}
 	if d.Tags && p.Type == af.TypeTAG {
 		rec.tree = payload.Tree(p.Payload)
@@ -57,12 +70,12 @@ func (d *Packets) Append(dst []byte, p Packet) []byte {
 	return rec.append(dst, d.JSON)
 }
 
-func (d *Packets) reader(address pft.Address) *payload.Reader {
+func (d *Packets) reader(address pft.Address) *reader {
 	if d.readers[address] == nil {
 		if d.readers == nil || len(d.readers) == maxStreams {
-			d.readers = map[pft.Address]*payload.Reader{}
+			d.readers = map[pft.Address]*reader{}
 		}
-		d.readers[address] = &payload.Reader{}
+		d.readers[address] = &reader{}
 	}
 	return d.readers[address]
 }
@@ -98,6 +111,8 @@ func appendFrame(fields []payload.Field, f *payload.Frame, content payload.Conte
 	}
 	if f.Mode != "" {
 		fields = append(fields, payload.Spelt("mode", f.Mode), payload.Number("streams", f.Streams))
+	} else if f.Family == payload.STI {
+		fields = append(fields, payload.Number("streams", f.Streams))
 	}
 	if f.Stamp.Valid {
 		fields = append(fields, payload.Spelt("timestamp", f.Stamp.String()))

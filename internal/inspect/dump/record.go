@@ -49,6 +49,9 @@ func appendTextTree(dst []byte, nodes []payload.Node, depth int) []byte {
 // appendTextFields also ends the line.
 func appendTextFields(dst []byte, fields []payload.Field) []byte {
 	for _, f := range fields {
+		if f.Coded {
+			continue
+		}
 		dst = append(append(append(dst, ' '), f.Key...), '=')
 		switch {
 		case f.Kind == payload.Name:

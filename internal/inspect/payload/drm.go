@@ -1,10 +1,12 @@
 package payload
 
 import (
-	"iter"
+	"errors"
+	"fmt"
 	"time"
 
-	"github.com/dcp/dcp/internal/arith/crc16"
+	"github.com/dcp/dcp/internal/arith/bitfield"
+	"github.com/dcp/dcp/pkg/mdi"
 	"github.com/dcp/dcp/pkg/tag"
 )
 
@@ -12,134 +14,17 @@ const (
 	modeE       = 4
 	periodDRM   = 400 * time.Millisecond
 	periodModeE = 100 * time.Millisecond
-
-	// The types of SDC entity that are decoded.
-	entityMultiplex = 0
-	entityLabel     = 1
-	entityAudio     = 9
-
-	maxDRMStreams = 4
 )
-
-func robustness(code byte) string { return pick(int(code), "A", "B", "C", "D", "E") }
 
 // streamNumber returns n for the item str<n>.
 func streamNumber(name string) (n int, ok bool) {
 	n = int(name[3]) - '0'
-	return n, name[:3] == "str" && n >= 0 && n < maxDRMStreams
+	return n, name[:3] == "str" && n >= 0 && n < mdi.MaxStreams
 }
-
-// A fac is the Fast Access Channel block of a DRM frame.
-type fac struct {
-	identity, occupancy, mscMode, sdcMode, services, reconfiguration int
-	modeE, shortInterleaver, crcOK                                   bool
-
-	service [2]facService // mode E has two
-}
-
-type facService struct {
-	id, shortID, language int
-	data                  bool
-}
-
-func parseFAC(it tag.Item) (f fac, ok bool) {
-	const plainBits, bareModeEBits, paddedModeEBits = 72, 116, 120
-	if it.Bits != plainBits && it.Bits != bareModeEBits && it.Bits != paddedModeEBits {
-		return f, false
-	}
-	r := bits{b: it.Value, at: 1}
-	f.identity, f.modeE, f.occupancy, f.shortInterleaver = r.small(2), r.flag(), r.small(3), r.flag()
-	f.mscMode, f.sdcMode, f.services, f.reconfiguration = r.small(2), r.small(1), r.small(4), r.small(3)
-	r.skip(2)
-	for i := range f.service {
-		s := &f.service[i]
-		s.id, s.shortID = r.small(24), r.small(2)
-		r.skip(1)
-		s.language, s.data = r.small(4), r.flag()
-		r.skip(12)
-	}
-
-	var covered [14]byte
-	n := copy(covered[:], it.Value[:len(it.Value)-1])
-	if it.Bits == bareModeEBits {
-		covered[n-1] &= 0xF0 // the CRC covers four zero bits that are not sent
-	}
-	r.at = int(it.Bits) - 8
-	f.crcOK = byte(r.take(8)) == facCRC(covered[:n])
-	return f, f.modeE == (it.Bits != plainBits) || !f.crcOK
-}
-
-func facCRC(block []byte) byte {
-	const polynomial = 0x11D
-	register := 0xFF
-	for i := range 8 * len(block) {
-		register = register<<1 ^ int(block[i/8]>>(7-i%8)&1)<<8
-		if register > 0xFF {
-			register ^= polynomial
-		}
-	}
-	return ^byte(register)
-}
-
-func (f fac) bandwidth() string {
-	if f.modeE {
-		return pick(f.occupancy, "100 kHz")
-	}
-	return pick(f.occupancy, "4.5 kHz", "5 kHz", "9 kHz", "10 kHz", "18 kHz", "20 kHz")
-}
-
-func (f fac) modulation() string {
-	if f.modeE {
-		return pick(f.mscMode, "16-QAM", "", "", "4-QAM")
-	}
-	return pick(f.mscMode, "64-QAM", "hierarchical 64-QAM", "hierarchical 64-QAM", "16-QAM")
-}
-
-func (f fac) hierarchical() bool { return !f.modeE && (f.mscMode == 1 || f.mscMode == 2) }
-
-// A multiplex is the layout of the streams, from sdci or from the SDC.
-type multiplex struct {
-	protectionA, protectionB, streams int
-	partA, partB                      [maxDRMStreams]int
-}
-
-func parseMultiplex(value []byte, hierarchical bool) (m multiplex, ok bool) {
-	m.streams = len(value) / 3
-	if len(value)%3 != 1 || m.streams > maxDRMStreams {
-		return multiplex{}, false
-	}
-	r := bits{b: value, at: 4}
-	m.protectionA, m.protectionB = r.small(2), r.small(2)
-	for i := range m.streams {
-		m.partA[i], m.partB[i] = r.small(12), r.small(12)
-	}
-	if hierarchical {
-		m.partA[0] = 0 // those bits are a protection level
-	}
-	return m, true
-}
-
-func validSDC(block []byte) bool { return len(block) >= 3 && crc16.Valid(block) }
-
-// sdcEntities yields the type of each entity of a valid SDC block, and its body
-// from the byte that holds the type.
-func sdcEntities(block []byte) iter.Seq2[int, []byte] {
-	return func(yield func(int, []byte) bool) {
-		for data := block[1 : len(block)-2]; len(data) >= 2; {
-			size := 2 + int(data[0]>>1)
-			if size > len(data) || data[0] == 0 && data[1] == 0 || !yield(int(data[1]>>4), data[1:size]) {
-				return
-			}
-			data = data[size:]
-		}
-	}
-}
-
-func shortID(entity []byte) int { return int(entity[0] >> 2 & 3) }
 
 func parseTIST(value []byte) Stamp {
-	r := bits{b: value}
-	s := Stamp{Leap: r.take(14), Seconds: r.take(40), Fraction: time.Duration(r.take(10)) * time.Millisecond}
+	r := bitfield.At(value, 0)
+	s := Stamp{Leap: r.Int64(14), Seconds: r.Int64(40), Fraction: time.Duration(r.Int64(10)) * time.Millisecond}
 	s.Valid, s.Relative = s.Fraction < time.Second, s.Seconds == 0
 	return s
 }
@@ -147,11 +32,143 @@ func parseTIST(value []byte) Stamp {
 // parseFMJD reads RSCI's Modified Julian date and time of day.
 func parseFMJD(value []byte) Stamp {
 	const dayOf2000, secondsPerDay, ticksPerSecond = 51544, 86400, 10_000
-	r := bits{b: value}
-	day, ticks := r.take(32), r.take(32)
+	r := bitfield.At(value, 0)
+	day, ticks := r.Int64(32), r.Int64(32)
 	return Stamp{
 		Valid:    ticks < (secondsPerDay+1)*ticksPerSecond,
 		Seconds:  (day-dayOf2000)*secondsPerDay + ticks/ticksPerSecond,
 		Fraction: time.Duration(ticks%ticksPerSecond) * time.Second / ticksPerSecond,
 	}
+}
+
+// A drmPacket is what one item of a packet needs to know of the others.
+type drmPacket struct {
+	channel   mdi.Channel
+	multiplex mdi.Multiplex
+}
+
+func readDRMPacket(items tag.Packet) (d drmPacket) {
+	it, _ := items.Find("fac_")
+	fac, _ := mdi.ParseFAC(it)
+	it, _ = items.Find("sdci")
+	d.channel = fac.Channel
+	d.multiplex, _ = mdi.ParseMultiplex(it.Value, d.channel)
+	return d
+}
+
+// withBitRate adds a stream's bit rate to some words, if the packet has that stream.
+func (d drmPacket) withBitRate(words string, stream int) string {
+	if stream >= len(d.multiplex.Streams) {
+		return words
+	}
+	period := periodDRM
+	if d.channel.ModeE {
+		period = periodModeE
+	}
+	return fmt.Sprintf("%s, %.1f kbit/s", words, 8*float64(d.multiplex.Streams[stream].Size())/float64(period.Milliseconds()))
+}
+
+// The describe functions report false, and add nothing, for an item that they do
+// not know or whose length is wrong.
+
+func (d drmPacket) describe(n *Node, it tag.Item) bool {
+	stream, isStream := streamNumber(it.Name)
+	switch value, _ := it.Uint(); {
+	case isStream:
+		n.add(Number("stream", stream), Number("bytes", len(it.Value)))
+	case it.Name == "dlfc" && it.Bits == 32:
+		n.add(Number("counter", int64(value)))
+	case it.Name == "robm" && it.Bits == 8:
+		n.add(Spelt("mode", mdi.Robustness(value).String()))
+	case it.Name == "tist" && it.Bits == 64:
+		return describeStamp(n, parseTIST(it.Value))
+	case it.Name == "fac_":
+		return describeFAC(n, it)
+	case it.Name == "sdci":
+		return d.describeMultiplex(n, it.Value)
+	case it.Name == "sdc_":
+		d.describeSDC(n, it.Value)
+	default:
+		return false
+	}
+	return true
+}
+
+func describeFAC(n *Node, it tag.Item) bool {
+	f, err := mdi.ParseFAC(it)
+	if errors.Is(err, mdi.ErrSize) {
+		return false
+	}
+	c := f.Channel
+	interleaver, sdcMode := "long", bitfield.Name(c.SDCMode, "16-QAM", "4-QAM")
+	if c.ShortInterleaver {
+		interleaver = "short"
+	}
+	if c.ModeE {
+		sdcMode = bitfield.Name(c.SDCMode, "rate 1/2", "rate 1/4")
+	}
+	audio, data := c.ServiceCounts()
+	n.add(Number("identity", f.Identity), Spelt("bandwidth", c.Bandwidth()), Spelt("interleaver", interleaver),
+		Spelt("msc", c.Modulation()), Spelt("sdc", sdcMode), Number("audio_services", audio), Number("data_services", data),
+		Number("reconfiguration", f.Reconfiguration), Flag("crc_ok", err == nil))
+	for _, s := range f.Services {
+		descriptor := Number("application", s.Descriptor)
+		if s.Audio {
+			descriptor = Spelt("genre", s.Genre())
+		}
+		n.addPart("service", hexID("id", s.ID, 6), Number("short_id", s.ShortID), Flag("audio", s.Audio),
+			code(Number("language", s.LanguageCode)), Spelt("language_name", s.Language()), descriptor)
+	}
+	return true
+}
+
+func (d drmPacket) describeMultiplex(n *Node, value []byte) bool {
+	m, err := mdi.ParseMultiplex(value, d.channel)
+	if err != nil {
+		return false
+	}
+	n.add(Number("protection_a", m.ProtectionA), Number("protection_b", m.ProtectionB), Number("streams", len(m.Streams)))
+	for i, s := range m.Streams {
+		n.addPart("stream", Number("stream", i), Number("bytes_a", s.PartA), Number("bytes_b", s.PartB))
+	}
+	return true
+}
+
+func (d drmPacket) describeSDC(n *Node, block []byte) {
+	sdc, err := mdi.ParseSDC(block)
+	n.add(Number("afs_index", block[0]&0x0F), Flag("crc_ok", err == nil || sdc.Size > 0 && !errors.Is(err, mdi.ErrCRC)))
+	for _, e := range sdc.Entities[:min(len(sdc.Entities), MaxItems)] {
+		n.Children = append(n.Children, d.describeEntity(e))
+	}
+}
+
+func (d drmPacket) describeEntity(e mdi.Entity) Node {
+	if shortID, label, ok := e.Label(); ok {
+		return part("label", Number("short_id", shortID), text("label", label))
+	}
+	if minute, ok := e.Time(); ok {
+		return part("entity", Number("type", e.Type), code(Preview(e.Body)), Spelt("time", minute.Format("2006-01-02T15:04Z")))
+	}
+	if e.Version {
+		d.multiplex = mdi.Multiplex{} // the next configuration has its own bit rates
+	}
+	n := part("multiplex")
+	audio, isAudio := e.Audio()
+	application, isApplication := e.Application()
+	switch {
+	case e.Type == mdi.EntityMultiplex && d.describeMultiplex(&n, e.Body):
+	case isAudio:
+		n = part("audio", Number("short_id", audio.ShortID), Number("stream", audio.Stream),
+			Spelt("format", d.withBitRate(audio.String(), audio.Stream)), code(Number("coding", audio.Coding)), code(Flag("sbr", audio.SBR)),
+			code(Number("audio_mode", audio.Mode)), code(Number("rate_code", audio.RateCode)), Flag("text", audio.Text))
+	case isApplication:
+		n = part("entity", Number("type", e.Type), code(Preview(e.Body)), Number("short_id", application.ShortID), Number("stream", application.Stream),
+			Spelt("format", d.withBitRate(application.String(), application.Stream)))
+	default:
+		return part("entity", Number("type", e.Type), Preview(e.Body))
+	}
+	if e.Version {
+		n.add(Flag("next", true))
+	}
+	return n
 }

@@ -1,5 +1,5 @@
 // Package payload decodes the TAG items of MDI (ETSI TS 102 820), EDI
-// (ETSI TS 102 693) and RSCI (ETSI TS 102 349) for people to read. [Tree] spells
+// (ETSI TS 102 693), STI-D and RSCI (ETSI TS 102 349) for people to read. [Tree] spells
 // out one packet, and a [Reader] follows a stream at speed.
 //
 // Text that comes from the wire is returned as it is, so callers must escape it.
@@ -20,6 +20,7 @@ const (
 	MDI  Family = "MDI"
 	EDI  Family = "EDI"
 	RSCI Family = "RSCI"
+	STI  Family = "STI-D"
 )
 
 // MaxItems is the most items of one packet that are decoded.
@@ -57,6 +58,8 @@ func protocolOf(items []tag.Item) (protocol tag.Protocol, family Family) {
 		family = EDI
 	case "RSCI":
 		family = RSCI
+	case "DSTI":
+		family = STI
 	}
 	return protocol, family
 }
@@ -90,35 +93,9 @@ func (s Stamp) String() string {
 	return s.Time().Format("2006-01-02T15:04:05.000Z")
 }
 
-// bits reads fields, most significant bit first. Past the end they are zero.
-type bits struct {
-	b  []byte
-	at int
-}
-
-// take reads up to 56 bits.
-func (r *bits) take(n int) int64 {
-	var window uint64
-	end := r.at + n
-	for i := r.at / 8; i < (end+7)/8; i++ {
-		window <<= 8
-		if i < len(r.b) {
-			window |= uint64(r.b[i])
-		}
+func describeStamp(n *Node, s Stamp) bool {
+	if s.Valid {
+		n.add(Spelt("timestamp", s.String()), Number("utco", s.Leap))
 	}
-	r.at = end
-	return int64(window >> (-end & 7) & (1<<n - 1))
-}
-
-// small reads up to 31 bits.
-func (r *bits) small(n int) int { return int(r.take(n)) }
-func (r *bits) flag() bool      { return r.take(1) == 1 }
-func (r *bits) skip(n int)      { r.at += n }
-
-// pick returns the name of a coded value.
-func pick(code int, names ...string) string {
-	if code < len(names) && names[code] != "" {
-		return names[code]
-	}
-	return "reserved"
+	return s.Valid
 }

@@ -82,7 +82,7 @@ func TestVectorsAreAsTheirManifestsSay(t *testing.T) {
 	expectLines(t, vector(t, "dream/bbc.expected.af")[0],
 		"*ptr protocol=DMDI revision=0.0", "dlfc counter=1000", "robm mode=B", "str0 stream=0 bytes=1048",
 		"fac_ identity=0 bandwidth=10 kHz interleaver=long msc=64-QAM sdc=16-QAM audio_services=1 data_services=0 reconfiguration=0 crc_ok=true",
-		"service id=0x123456 short_id=0 audio=true language=5", "label short_id=0 label=TEST",
+		"service id=0x123456 short_id=0 audio=true language=5 language_name=English genre=none", "label short_id=0 label=TEST",
 		"sdci protection_a=0 protection_b=1 streams=1", "stream stream=0 bytes_a=0 bytes_b=1048",
 		"tist timestamp=2026-01-01T00:00:00.000Z utco=5")
 	expectLines(t, vector(t, "odr/small.af")[0], "padding bytes=7")

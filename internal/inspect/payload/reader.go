@@ -3,17 +3,16 @@ package payload
 import (
 	"cmp"
 	"encoding/binary"
-	"fmt"
-	"maps"
+	"errors"
 	"slices"
 	"time"
 
+	"github.com/dcp/dcp/internal/arith/crc16"
+	"github.com/dcp/dcp/internal/inspect/dab"
 	"github.com/dcp/dcp/pkg/af"
+	"github.com/dcp/dcp/pkg/mdi"
 	"github.com/dcp/dcp/pkg/tag"
 )
-
-// MaxServices is the most service labels that a Reader keeps.
-const MaxServices = 64
 
 // A Frame is what one packet says of its place in the stream.
 type Frame struct {
@@ -42,11 +41,9 @@ type Reader struct {
 	items []tag.Item
 	names []uint32
 
-	fac         fac
-	hasFAC      bool
-	ensemble    figLabel
-	dabServices map[uint32]figLabel
-	drmServices [4]string
+	// channel is from the last sound FAC.
+	channel mdi.Channel
+	decoder mdi.Decoder
 }
 
 // Read decodes a packet. The Frame is valid until the next call.
@@ -67,7 +64,10 @@ func (r *Reader) Read(p af.Packet) *Frame {
 		r.readEDI(p)
 	case MDI, RSCI:
 		r.readDRM()
+	case STI:
+		r.readSTI()
 	}
+	r.decoder.Decode(items)
 	// What seems to be missing from the payload may be in the part that was not read.
 	if omitted > 0 || len(rest) > tag.MaxPadding {
 		f.Flaws = slices.DeleteFunc(f.Flaws, func(flaw Flaw) bool {
@@ -120,11 +120,11 @@ func (r *Reader) readEDI(p af.Packet) {
 		if it.Name[0] != '*' {
 			r.names = append(r.names, binary.BigEndian.Uint32([]byte(it.Name)))
 		}
-		if n, ok := estNumber(it.Name); ok {
+		if n, ok := dab.ESTNumber(it.Name); ok {
 			f.Streams, highest = f.Streams+1, max(highest, n)
-			if e, ok := parseEST(it); !ok {
+			if e, ok := dab.ParseEST(it); !ok {
 				r.flag(ruleESTSize, it.Name)
-			} else if e.address > lastAddress {
+			} else if e.Address >= dab.Units {
 				r.flag(ruleESTAddress, it.Name)
 			}
 		} else if it.Name == "deti" {
@@ -146,32 +146,40 @@ func (r *Reader) readEDI(p af.Packet) {
 
 func (r *Reader) readDETI(it tag.Item) {
 	f := &r.frame
-	d, ok := parseDETI(it)
+	d, ok := dab.ParseDETI(it)
 	if !ok {
 		r.flag(ruleDETISize, "")
 		return
 	}
-	f.Mode = d.modeName()
-	f.Period = periodDAB
-	f.Stamp = d.stamp
-	if d.counterValid() {
-		f.Counter, f.Modulus = int64(d.counter()), ediModulus
+	f.Mode = d.ModeName()
+	f.Period = dab.Period
+	f.Stamp = dabStamp(d.Stamp)
+	if d.Counter.Valid() {
+		f.Counter, f.Modulus = int64(d.Counter.Value()), dab.Modulus
 	} else {
 		r.flag(ruleDETICounter, "")
 	}
-	if d.status != noError {
+	if d.Status != dab.NoError {
 		r.flag(ruleETIError, "")
 	}
-	if badFIBs(d.fic) > 0 {
+	if d.FIC.BadBlocks() > 0 {
 		r.flag(ruleFIBCRC, "")
 	}
-	for label := range figLabels(d.fic) {
-		if _, known := r.dabServices[label.id]; label.ensemble {
-			r.ensemble = label
-		} else if r.dabServices == nil {
-			r.dabServices = map[uint32]figLabel{label.id: label}
-		} else if known || len(r.dabServices) < MaxServices {
-			r.dabServices[label.id] = label
+}
+
+func (r *Reader) readSTI() {
+	f := &r.frame
+	d, ok := dab.ParseDSTI(r.find("dsti"))
+	if !ok {
+		return
+	}
+	f.Period, f.Stamp = dab.Period, dabStamp(d.Stamp)
+	if d.Counter.Valid() {
+		f.Counter, f.Modulus = int64(d.Counter.Value()), dab.Modulus
+	}
+	for _, it := range r.items {
+		if _, ok := dab.ParseSTIStream(it); ok {
+			f.Streams++
 		}
 	}
 }
@@ -193,23 +201,19 @@ func (r *Reader) readDRM() {
 	mode := r.find("robm")
 	hasMode := mode.Bits == 8 && mode.Value[0] <= modeE
 	if hasMode {
-		f.Mode, f.Period = robustness(mode.Value[0]), periodDRM
+		f.Mode, f.Period = mdi.Robustness(mode.Value[0]).String(), periodDRM
 		if mode.Value[0] == modeE {
 			f.Period = periodModeE
 		}
 	}
-	channel, hasFAC := parseFAC(r.find("fac_"))
-	if hasFAC && channel.crcOK {
-		r.fac = channel
-		r.hasFAC = true
+	fac, facErr := mdi.ParseFAC(r.find("fac_"))
+	hasFAC := !errors.Is(facErr, mdi.ErrSize)
+	if facErr == nil {
+		r.channel = fac.Channel
 	}
-	layout, hasLayout := parseMultiplex(r.find("sdci").Value, r.fac.hierarchical())
-	f.Streams = layout.streams
-	sdc := r.find("sdc_").Value
-	soundSDC := validSDC(sdc)
-	if soundSDC {
-		r.readSDC(sdc)
-	}
+	layout, err := mdi.ParseMultiplex(r.find("sdci").Value, r.channel)
+	hasLayout := err == nil
+	f.Streams = len(layout.Streams)
 
 	// A monitoring receiver passes on what it could decode, so nothing is a flaw.
 	if f.Family == RSCI {
@@ -233,23 +237,19 @@ func (r *Reader) readDRM() {
 			r.flag(ruleMDIItem, item.name)
 		}
 	}
-	if hasFAC && !channel.crcOK {
+	if errors.Is(facErr, mdi.ErrCRC) {
 		r.flag(ruleFACCRC, "")
 	}
-	if len(sdc) > 0 && !soundSDC {
+	if sdc := r.find("sdc_").Value; len(sdc) > 0 && (len(sdc) < 3 || !crc16.Valid(sdc)) {
 		r.flag(ruleSDCCRC, "")
 	}
 	for i, name := range [...]string{"str0", "str1", "str2", "str3"} {
-		if hasLayout && len(r.find(name).Value) != layout.partA[i]+layout.partB[i] {
-			r.flag(ruleStreamSize, name)
+		size := 0
+		if i < len(layout.Streams) {
+			size = layout.Streams[i].Size()
 		}
-	}
-}
-
-func (r *Reader) readSDC(block []byte) {
-	for kind, body := range sdcEntities(block) {
-		if kind == entityLabel {
-			r.drmServices[shortID(body)] = trimLabel(string(body[1:]))
+		if hasLayout && len(r.find(name).Value) != size {
+			r.flag(ruleStreamSize, name)
 		}
 	}
 }
@@ -262,21 +262,22 @@ type Content struct {
 	Ensemble string
 	// Services are the labels of the services, in the order of their numbers.
 	Services []string
+	// Text is the last text message of the first DRM service that has one.
+	Text string
 }
 
 // Content returns the latest of everything.
-func (r *Reader) Content() (c Content) {
-	if r.hasFAC {
-		c.Channel = fmt.Sprintf("%s, %s", r.fac.bandwidth(), r.fac.modulation())
+func (r *Reader) Content() Content {
+	decoded := r.decoder.Content()
+	c := Content{Channel: decoded.Channel}
+	if decoded.Ensemble != nil {
+		c.Ensemble = decoded.Ensemble.Label
 	}
-	c.Ensemble = r.ensemble.text()
-	for _, label := range slices.SortedFunc(maps.Values(r.dabServices), func(a, b figLabel) int { return cmp.Compare(a.id, b.id) }) {
-		c.Services = append(c.Services, label.text())
-	}
-	for _, label := range r.drmServices {
-		if label != "" {
-			c.Services = append(c.Services, label)
+	for _, s := range decoded.Services {
+		if s.Label != "" {
+			c.Services = append(c.Services, s.Label)
 		}
+		c.Text = cmp.Or(c.Text, s.Text)
 	}
 	return c
 }

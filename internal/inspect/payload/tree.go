@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/dcp/dcp/internal/arith/bitfield"
 	"github.com/dcp/dcp/pkg/tag"
 )
 
@@ -31,20 +32,29 @@ const (
 type Field struct {
 	Key, Value string
 	Kind       Kind
+	// Coded marks a field that another one puts in words. Only JSON has it.
+	Coded bool
+}
+
+func code(f Field) Field {
+	f.Coded = true
+	return f
 }
 
 // Number returns a Literal field.
 func Number[T ~int | ~int64 | ~uint8 | ~uint16 | ~uint32](key string, n T) Field {
-	return Field{key, strconv.FormatInt(int64(n), 10), Literal}
+	return Field{Key: key, Value: strconv.FormatInt(int64(n), 10), Kind: Literal}
 }
 
 // Flag returns a Literal field.
-func Flag(key string, set bool) Field { return Field{key, strconv.FormatBool(set), Literal} }
+func Flag(key string, set bool) Field {
+	return Field{Key: key, Value: strconv.FormatBool(set), Kind: Literal}
+}
 
 // Spelt returns a Word field.
-func Spelt(key, value string) Field { return Field{key, value, Word} }
+func Spelt(key, value string) Field { return Field{Key: key, Value: value, Kind: Word} }
 
-func text(key, value string) Field { return Field{key, value, Text} }
+func text(key, value string) Field { return Field{Key: key, Value: value, Kind: Text} }
 
 func hexID(key string, id uint32, digits int) Field {
 	return Spelt(key, fmt.Sprintf("0x%0*X", digits, id))
@@ -84,8 +94,7 @@ func Tree(packet []byte) []Node {
 
 type tree struct {
 	family Family
-	// hierarchical is from the FAC, and changes the meaning of sdci.
-	hierarchical bool
+	drm    drmPacket
 	// budget is how many more items may be shown, at all levels together.
 	budget int
 }
@@ -96,9 +105,8 @@ func (t *tree) level(packet []byte, depth int) (nodes []Node) {
 		defer func(outer Family) { t.family = outer }(t.family)
 		t.family = family
 	}
-	if it, ok := tag.Find(packet, "fac_"); ok {
-		channel, _ := parseFAC(it)
-		t.hierarchical = channel.hierarchical()
+	if _, ok := tag.Find(packet, "fac_"); ok {
+		t.drm = readDRMPacket(tag.Packet{Items: items})
 	}
 	shown := min(len(items), t.budget)
 	t.budget -= shown
@@ -110,9 +118,9 @@ func (t *tree) level(packet []byte, depth int) (nodes []Node) {
 		nodes = append(nodes, part("omitted", Number("count", omitted)))
 	}
 	if len(rest) > tag.MaxPadding {
-		r := bits{b: rest, at: 32}
-		nodes = append(nodes, part("cut", Field{"name", string(rest[:4]), Name},
-			Number("claimed_bits", r.take(32)), Number("bytes_left", len(rest)-tag.HeaderSize)))
+		r := bitfield.At(rest, 32)
+		nodes = append(nodes, part("cut", Field{Key: "name", Value: string(rest[:4]), Kind: Name},
+			Number("claimed_bits", r.Int64(32)), Number("bytes_left", len(rest)-tag.HeaderSize)))
 	} else if len(rest) > 0 {
 		nodes = append(nodes, part("padding", Number("bytes", len(rest))))
 	}
@@ -127,8 +135,9 @@ func (t *tree) item(it tag.Item, depth int) Node {
 	case t.family != "" && it.Name == "info":
 		n.add(text("text", string(it.Value)))
 	case t.family == EDI && describeEDI(&n, it):
+	case t.family == STI && describeSTI(&n, it):
 	case t.family == RSCI && describeRSCI(&n, it):
-	case (t.family == MDI || t.family == RSCI) && describeMDI(&n, it, t.hierarchical):
+	case (t.family == MDI || t.family == RSCI) && t.drm.describe(&n, it):
 	case it.Bits%8 != 0:
 		n.add(Preview(it.Value))
 	default:
@@ -160,13 +169,13 @@ var transactions = map[string]string{"*ts": "send", "*tf": "fetch", "*tu": "subs
 // control decodes the items of ETSI TS 102 821 itself: clause 5.2.2 and annex F.
 func (t *tree) control(n *Node, it tag.Item, depth int) bool {
 	const messageSize = 9
-	r := bits{b: it.Value}
+	r := bitfield.At(it.Value, 0)
 	if p, ok := it.Protocol(); ok {
-		n.add(Field{"protocol", p.Name, Name}, Spelt("revision", fmt.Sprintf("%d.%d", p.Major, p.Minor)))
+		n.add(Field{Key: "protocol", Value: p.Name, Kind: Name}, Spelt("revision", fmt.Sprintf("%d.%d", p.Major, p.Minor)))
 		return true
 	}
 	if it.Name == "*sta" && len(it.Value) >= 2 {
-		n.add(Number("class", r.take(4)), Number("code", r.take(12)), text("text", string(it.Value[2:])))
+		n.add(Number("class", r.Int64(4)), Number("code", r.Int64(12)), text("text", string(it.Value[2:])))
 		return true
 	}
 	kind, role := transactions[it.Name[:3]], "request"
@@ -176,9 +185,9 @@ func (t *tree) control(n *Node, it tag.Item, depth int) bool {
 	if it.Name[3] == 's' {
 		role = "response"
 	}
-	r.skip(32)
-	n.add(Spelt("transaction", kind), Spelt("role", role), Field{"command", string(it.Value[:4]), Name},
-		Number("reference", r.take(32)), hexID("flags", uint32(r.take(8)), 2))
+	r.Skip(32)
+	n.add(Spelt("transaction", kind), Spelt("role", role), Field{Key: "command", Value: string(it.Value[:4]), Kind: Name},
+		Number("reference", r.Int64(32)), hexID("flags", uint32(r.Int64(8)), 2))
 	t.opaque(n, it.Value[messageSize:], depth)
 	return true
 }

@@ -47,13 +47,15 @@ func (o *Inspection) openAnalysis(r *relay.Run) error {
 				totals.Faults = append(totals.Faults, in.Faults)
 			}
 			analysis := analyzer.Finish(totals)
+			flag := "--analyze"
+			if o.fitForAir {
+				flag = "--fit-for-air"
+				analysis.RequireFit()
+			}
 			verdict.Store(analysis)
 			err := o.printVerdict(r, analysis)
 			if analysis.Reason != "" {
-				err = errors.Join(fmt.Errorf("--analyze: %s", analysis.Reason), err)
-			}
-			if objection := analysis.Air.Objection(); o.fitForAir && objection != "" && analysis.Delivered > 0 {
-				err = errors.Join(err, fmt.Errorf("--fit-for-air: %s", objection))
+				err = errors.Join(fmt.Errorf("%s: %s", flag, analysis.Reason), err)
 			}
 			return err
 		},
