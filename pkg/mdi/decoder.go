@@ -59,7 +59,7 @@ type Decoder struct {
 func (d *Decoder) Decode(items []tag.Item) {
 	protocol, _ := itemNamed(items, tag.NameProtocol).Protocol()
 	switch protocol.Name {
-	case ProtocolMDI, "RSCI":
+	case ProtocolMDI, ProtocolRSCI:
 		if d.drm == nil {
 			*d = Decoder{drm: &drmState{}}
 		}

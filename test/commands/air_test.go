@@ -48,3 +48,11 @@ func TestRealDABIsNotUnfit(t *testing.T) {
 	}
 	s.start("dcp-recv --fit-for-air -i gen:test --count 3").exits(1).says("not MDI, EDI or STI-D")
 }
+
+func TestExpect(t *testing.T) {
+	s := newShell(t)
+	s.run("dcp-recv -i gen:mdi --count 6 --fit-for-air --expect 0X123456")
+	s.start("dcp-recv -i gen:mdi --count 6 --fit-for-air --expect e1c238").exits(1).says("unfit for air by rule 23")
+	s.start("dcp-recv -i gen:mdi --count 6 --fit-for-air --expect Radio").exits(2).says("hexadecimal")
+	s.start("dcp-recv -i gen:mdi --count 6 -o out.af --expect 123456").exits(2).says("add --fit-for-air")
+}

@@ -48,7 +48,7 @@ func (f *Feed) Take(p Packet, number int64) {
 	}
 	f.frames++
 	f.decoder.Decode(f.items)
-	if f.protocol == protocolRSCI {
+	if f.protocol == mdi.ProtocolRSCI {
 		f.reception.add(mdi.ReadReception(f.items...))
 	}
 }
@@ -75,7 +75,7 @@ func (f *Feed) Verdict(tallies []Tally) Verdict {
 		return ""
 	case len(tallies) > 0:
 		return tallies[0].Grade
-	case f.protocol == protocolRSCI:
+	case f.protocol == mdi.ProtocolRSCI:
 		return Reception
 	default:
 		return Fit
@@ -110,7 +110,7 @@ func (f *Feed) Content() *Content {
 	if f.frames == 0 {
 		return nil
 	}
-	if f.protocol == protocolSTI {
+	if f.protocol == mdi.ProtocolSTI {
 		return &Content{System: "STI-D", BitRate: dab.BitRate(f.edi.streamBytes), Services: []Service{}}
 	}
 	decoded, idDigits := f.decoder.Content(), 6

@@ -17,7 +17,6 @@ import (
 )
 
 const (
-	protocolSTI, protocolRSCI = "DSTI", "RSCI"
 	// maxItems is the most items of one packet that are read.
 	maxItems = 4096
 
@@ -63,7 +62,7 @@ type spell struct {
 }
 
 // Take returns the packet's offences, one for each rule at most. They are valid
-// until the next call, and so are the packet's bytes in the Judge.
+// until the next call.
 func (j *Judge) Take(p Packet) []Offence {
 	j.offences = j.offences[:0]
 	j.sequence.notePacket(p)
@@ -82,9 +81,9 @@ func (j *Judge) Take(p Packet) []Offence {
 		period = j.judgeMDI(p.Arrival)
 	case mdi.ProtocolEDI:
 		period = j.judgeEDI(p.Arrival)
-	case protocolSTI:
+	case mdi.ProtocolSTI:
 		period = j.judgeSTI(p.Arrival)
-	case protocolRSCI:
+	case mdi.ProtocolRSCI:
 		period = j.followRSCI()
 	}
 	j.airTime += period
@@ -108,12 +107,12 @@ func (j *Judge) split(p af.Packet) (protocol string) {
 		}
 		rest, j.items = rest[it.Size():], append(j.items, it)
 		// A monitoring receiver may name MDI beside RSCI.
-		if named, ok := it.Protocol(); ok && (protocol == "" || named.Name == protocolRSCI) {
+		if named, ok := it.Protocol(); ok && (protocol == "" || named.Name == mdi.ProtocolRSCI) {
 			protocol = named.Name
 		}
 		hasContent = hasContent || it.Name[0] != '*' && it.Name != "info" && it.Name != "eprq"
 	}
-	if !hasContent || !slices.Contains([]string{mdi.ProtocolMDI, mdi.ProtocolEDI, protocolSTI, protocolRSCI}, protocol) {
+	if !hasContent || !slices.Contains([]string{mdi.ProtocolMDI, mdi.ProtocolEDI, mdi.ProtocolSTI, mdi.ProtocolRSCI}, protocol) {
 		return ""
 	}
 	return protocol

@@ -75,7 +75,7 @@ func oneIf(good bool) int64 {
 
 // Reception returns nil unless the feed is RSCI.
 func (f *Feed) Reception() *ReceptionSummary {
-	if f.protocol != protocolRSCI {
+	if f.protocol != mdi.ProtocolRSCI {
 		return nil
 	}
 	summary := f.reception

@@ -47,7 +47,7 @@ func split(dst []tag.Item, packet []byte) (items []tag.Item, omitted int, rest [
 // protocolOf prefers RSCI, since a monitoring receiver may name MDI beside it.
 func protocolOf(items []tag.Item) (protocol tag.Protocol, family Family) {
 	for _, it := range items {
-		if p, ok := it.Protocol(); ok && (protocol.Name == "" || p.Name == "RSCI") {
+		if p, ok := it.Protocol(); ok && (protocol.Name == "" || p.Name == mdi.ProtocolRSCI) {
 			protocol = p
 		}
 	}
@@ -56,9 +56,9 @@ func protocolOf(items []tag.Item) (protocol tag.Protocol, family Family) {
 		family = MDI
 	case mdi.ProtocolEDI:
 		family = EDI
-	case "RSCI":
+	case mdi.ProtocolRSCI:
 		family = RSCI
-	case "DSTI":
+	case mdi.ProtocolSTI:
 		family = STI
 	}
 	return protocol, family

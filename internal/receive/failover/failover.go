@@ -28,8 +28,10 @@ type Config struct {
 	// also the least time between two changes, unless the active input falls silent,
 	// has its frames dropped as late, or loses packets while another loses none.
 	Hold time.Duration
-	// On has the faults for which an input is left, by default all.
+	// On has the faults for which an input is left, by default all but [Unfit].
 	On []Cause
+	// Expect, unless zero, is the ID of a service or ensemble without which an input is unfit.
+	Expect uint32
 }
 
 // A Cause is the reason for a change of input.
@@ -167,6 +169,7 @@ func (f *Switch) hear(s *source, ahead Outlook) {
 func (f *Switch) take(s *source, d delivery.Delivery, now time.Time) {
 	next := &frame{Delivery: d, Frame: delivery.FrameOf(d.Packet), from: s, at: d.Ready, digest: maphash.Bytes(f.seed, d.Bytes)}
 	next.phase, next.cycle = mdi.Phase(delivery.PayloadOf(d.Packet))
+	f.noteFitness(s, d)
 	margin, stamped := f.rule.Margin(next.Frame, f.rule.Wall(d.Ready))
 	if stamped && f.rule.Stamps {
 		next.due = d.Ready.Add(margin)
@@ -244,10 +247,16 @@ func (f *Switch) Advance(now time.Time) {
 // choice returns the source to change to, or nil.
 func (f *Switch) choice(now time.Time) (*source, Cause) {
 	active, settled := f.active, f.settled(now)
-	sound := func(s *source) bool { return f.works(s, now) && !s.late() }
+	sound := func(s *source) bool { return f.works(s, now) && !s.late() && !s.unfit() }
 	if survivor := f.standby(f.outlasts); survivor != nil && (f.actsOn(Silence) || f.last == nil) {
 		whole := f.standby(func(s *source) bool { return sound(s) && !s.lastinglyLossy(now) })
 		return cmp.Or(whole, f.standby(sound), survivor), Silence
+	}
+	// A spare with the same fault is no help, though it may not yet count as lasting there.
+	if active.unfit() {
+		if to := f.standby(func(s *source) bool { return sound(s) && s.judge.Clean() }); to != nil {
+			return to, Unfit
+		}
 	}
 	// Where late frames are dropped, lateness is silence on air, and knows no hold.
 	if f.actsOn(Lateness) && (settled || f.rule.Stamps && f.rule.DropLate) && active.lastinglyLate() {
@@ -281,7 +290,7 @@ func (f *Switch) losesLess(s *source, now time.Time) bool {
 func (f *Switch) recovered(s *source, now time.Time) bool {
 	stillLossy := f.actsOn(Loss) && s.lossy && now.Sub(s.lastGap) < f.Hold
 	return slices.Index(f.sources, s) < slices.Index(f.sources, f.active) &&
-		f.works(s, now) && s.LastNew.Sub(s.workingSince) >= f.Hold && !stillLossy
+		f.works(s, now) && s.LastNew.Sub(s.workingSince) >= f.Hold && !stillLossy && s.judge.Clean()
 }
 
 func (f *Switch) change(to *source, cause Cause, now time.Time) {

@@ -3,6 +3,8 @@ package failover
 import (
 	"slices"
 	"time"
+
+	"github.com/dcp/dcp/internal/inspect/air"
 )
 
 const (
@@ -41,7 +43,7 @@ type source struct {
 	backlog
 	Outlook
 
-	// workingSince is the start of its present spell without silence or lateness.
+	// workingSince is the start of its present spell without silence, lateness or unfitness.
 	workingSince time.Time
 	// outlasted is for how long it has delivered since the active source last did.
 	outlasted time.Duration
@@ -55,6 +57,8 @@ type source struct {
 	lastGap         time.Time
 	// lossy means that it has had lasting loss, and has yet to prove itself.
 	lossy bool
+
+	judge air.Judge
 
 	// These compare it with the active source. matched is when both last had the
 	// same bytes.

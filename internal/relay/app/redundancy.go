@@ -31,7 +31,7 @@ func (o *redundancy) Flags() []cli.Flag {
 		command.Flag("key", "order and merge by `KEY`: seq, or counter for the MDI or EDI frame counter (default: seq)", &o.Sources.ByCounter, either("seq", "counter")),
 		&cli.BoolFlag{Name: "switch", Usage: "take one input at a time, and prefer the first", Destination: &o.Sources.Switch, DisableDefaultText: true},
 		command.Flag("switch-after", "leave a sender that is silent, or an input that lags, for `DURATION` (default: 250ms, or 2.5 frames if longer)", &o.Sources.SwitchAfter, seconds),
-		command.ListFlag("switch-on", "", "leave an input for these `CAUSES` only (default: silence,late,loss)", &o.SwitchOn, parseCauses),
+		command.ListFlag("switch-on", "", "leave an input for these `CAUSES` only, of silence, late, loss and unfit (default: silence,late,loss)", &o.SwitchOn, parseCauses),
 		command.Flag("hold", "return to a preferred input once it has worked for `DURATION` (default: 10s)", &o.Sources.SwitchHold, command.Duration(time.Millisecond, 365*24*time.Hour)),
 		&cli.BoolFlag{Name: "renumber", Usage: "give the packets a SEQ that counts on, whichever source they come from", Destination: &o.Sources.Renumber, DisableDefaultText: true},
 		command.Flag("release", "send each packet at its MDI or EDI timestamp plus `OFFSET`, such as -500ms", &o.Timing.Offset, func(text string) (time.Duration, error) {
@@ -64,15 +64,15 @@ func (o *redundancy) Apply(j *relay.Job) {
 }
 
 func parseCauses(text string) (set dcp.SwitchCauses, err error) {
-	causes := map[string]dcp.SwitchCauses{"silence": dcp.SwitchOnSilence, "late": dcp.SwitchOnLate, "loss": dcp.SwitchOnLoss}
+	causes := map[string]dcp.SwitchCauses{"silence": dcp.SwitchOnSilence, "late": dcp.SwitchOnLate, "loss": dcp.SwitchOnLoss, "unfit": dcp.SwitchOnUnfit}
 	for word := range strings.FieldsSeq(strings.ReplaceAll(strings.ToLower(text), ",", " ")) {
 		if causes[word] == 0 {
-			return 0, fmt.Errorf("%q is not silence, late or loss", word)
+			return 0, fmt.Errorf("%q is not silence, late, loss or unfit", word)
 		}
 		set |= causes[word]
 	}
 	if set == 0 {
-		return 0, errors.New("it is one or more of silence, late and loss")
+		return 0, errors.New("it is one or more of silence, late, loss and unfit")
 	}
 	return set, nil
 }

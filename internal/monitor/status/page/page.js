@@ -1,3 +1,4 @@
+import { content } from "./content.js";
 import { byId, clock, duration, el, fill } from "./dom.js";
 import { age, clients, condition, input, merge, output, state } from "./flow.js";
 import { plots } from "./plots.js";
@@ -56,9 +57,11 @@ function show(data, long) {
   fill("inputs", s.inputs.map((e) => input(data, e)));
   fill("merge", [merge(s)]);
   fill("outputs", s.outputs.length ? s.outputs.map((e) => output(data, e)) : [el("p", { class: "card faint" }, "None: packets are only counted")]);
+  fill("content", [s.content && content(s.content)]);
   fill("plots", plots(data.points ?? [], Date.parse(data.time) / 1000, long ? 3600 : 300));
   fill("clients", served.map((e) => clients(data, e)));
   fill("events", (data.events ?? []).map(event));
+  byId("content-section").hidden = !s.content;
   byId("client-section").hidden = !served.length;
   byId("main").hidden = false;
 }
