@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/dcp/dcp/internal/arith/bitfield"
+	"github.com/dcp/dcp/internal/arith/crc8"
 	"github.com/dcp/dcp/pkg/tag"
 )
 
@@ -73,7 +74,7 @@ func ParseFAC(it tag.Item) (FAC, error) {
 		covered[n-1] &= 0xF0 // the CRC covers four zero bits that are not sent
 	}
 	r = bitfield.At(it.Value, int(it.Bits)-8)
-	if byte(r.Int(8)) != crc8(covered[:n]) {
+	if byte(r.Int(8)) != crc8.Sum(covered[:n]) {
 		return f, ErrCRC
 	}
 	if c.ModeE == (it.Bits == plainBits) {

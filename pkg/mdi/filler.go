@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/dcp/dcp/internal/arith/crc16"
+	"github.com/dcp/dcp/internal/arith/crc8"
 	"github.com/dcp/dcp/pkg/tag"
 )
 
@@ -129,11 +130,11 @@ func (f *Filler) advanceFAC(item tag.Item, place int) bool {
 	if item.Bits == bareBitsE {
 		// The CRC covers four zero bits, and stands in their place.
 		fac[end-1] &= 0xF0
-		sum := crc8(fac[:end])
+		sum := crc8.Sum(fac[:end])
 		fac[end-1] |= sum >> 4
 		fac[end] = sum << 4
 	} else {
-		fac[end] = crc8(fac[:end])
+		fac[end] = crc8.Sum(fac[:end])
 	}
 	return true
 }

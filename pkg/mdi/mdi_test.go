@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/arith/crc16"
+	"github.com/dcp/dcp/internal/arith/crc8"
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/tag"
@@ -37,14 +38,14 @@ func TestModeBIsTheSignalOfTheBBCMultiplexer(t *testing.T) {
 }
 
 func TestModeE(t *testing.T) {
-	if got := crc8([]byte("123456789")); got != 0x4B {
+	if got := crc8.Sum([]byte("123456789")); got != 0x4B {
 		t.Fatalf("CRC-8 check value is %02X", got)
 	}
 	for n, channel := range []string{"10c80", "30c82", "30c80", "50c82", "10c80"} {
 		packet := testenv.Must(Signal{Mode: ModeE}.Frame(uint64(n)).Append(nil))
 		value := func(name string) []byte { item, _ := tag.Find(packet, name); return item.Value }
 		fac := testenv.Hex(channel + " 1234560a000 1234560a000 0")
-		if !bytes.Equal(value("fac_"), append(fac, crc8(fac))) {
+		if !bytes.Equal(value("fac_"), append(fac, crc8.Sum(fac))) {
 			t.Errorf("frame %d: FAC %x", n, value("fac_"))
 		}
 		if sdc := value("sdc_"); (n%4 == 0) != (len(sdc) == 116 && crc16.Valid(sdc)) {

@@ -13,6 +13,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/dcp/dcp/internal/arith/crc16"
+	"github.com/dcp/dcp/internal/arith/crc8"
 	"github.com/dcp/dcp/pkg/tag"
 )
 
@@ -179,7 +180,7 @@ func (c *channel) facBlock(phase uint64) []byte {
 		// A second set of service bits, and four zero bits.
 		block = append(block, binary.BigEndian.AppendUint64(nil, service<<20)[:6]...)
 	}
-	return append(block, crc8(block))
+	return append(block, crc8.Sum(block))
 }
 
 func (c *channel) sdcBlock(streams, name []byte) []byte {
@@ -194,16 +195,4 @@ func (c *channel) sdcBlock(streams, name []byte) []byte {
 		entity(audio<<4, rate24kHz, 0),
 	))
 	return crc16.Append(block, 0)
-}
-
-// crc8 is the FAC's CRC: x^8+x^4+x^3+x^2+1, starting from FF, inverted.
-func crc8(b []byte) byte {
-	register := byte(0xFF)
-	for _, c := range b {
-		register ^= c
-		for range 8 {
-			register = register<<1 ^ (register>>7)*0x1D
-		}
-	}
-	return ^register
 }

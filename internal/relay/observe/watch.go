@@ -82,9 +82,6 @@ func openWatch(r *relay.Run) error {
 }
 
 func (w *watcher) take(p dcp.Packet) error {
-	if p.Filler {
-		return nil // it says nothing of the multiplexer
-	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	i := slices.IndexFunc(w.feeds, func(f *watchedFeed) bool { return f.address == p.Address })
