@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/receive/engine"
+	"github.com/dcp/dcp/internal/receive/failover"
 	"github.com/dcp/dcp/internal/receive/fill"
 	"github.com/dcp/dcp/internal/receive/release"
 	"github.com/dcp/dcp/internal/receive/trust"
@@ -71,8 +72,10 @@ type Sources struct {
 	// SwitchHold is how long a preferred input must work before it is taken again,
 	// by default 10 s.
 	SwitchHold time.Duration
-	// SwitchOn has the faults for which an input is left. Zero means all.
+	// SwitchOn has the faults for which an input is left. Zero means all but [SwitchOnUnfit].
 	SwitchOn SwitchCauses
+	// Expect, unless zero, is the ID of a service or ensemble that [SwitchOnUnfit] requires.
+	Expect uint32
 	// ByCounter orders and merges by the frame counter of MDI or EDI, not by SEQ.
 	ByCounter bool
 	// Renumber replaces each packet's SEQ, so that it counts on from 0 whichever
@@ -92,10 +95,13 @@ const (
 	// SwitchOnLoss leaves an input that keeps losing packets. It also lets an aligned
 	// input fill the gaps of the active one.
 	SwitchOnLoss
+	// SwitchOnUnfit leaves an input whose frames a transmitter cannot use, such as MDI
+	// without an SDC, once that has gone on for a second.
+	SwitchOnUnfit
 )
 
 func (set SwitchCauses) list() (causes []engine.SwitchCause) {
-	for bit, cause := range []engine.SwitchCause{engine.Silence, engine.Lateness, engine.Loss} {
+	for bit, cause := range []engine.SwitchCause{engine.Silence, engine.Lateness, engine.Loss, failover.Unfit} {
 		if set&(1<<bit) != 0 {
 			causes = append(causes, cause)
 		}
@@ -125,7 +131,7 @@ func (c ReceiverConfig) check() error {
 	if min(c.Wait, c.SwitchAfter, c.SwitchHold, c.Delay) < 0 || c.Speed < 0 || math.IsNaN(c.Speed) {
 		return fmt.Errorf("%w: Wait, SwitchAfter, SwitchHold, Delay and Speed cannot be negative", ErrConfig)
 	}
-	if c.SwitchOn&^(SwitchOnSilence|SwitchOnLate|SwitchOnLoss) != 0 {
+	if c.SwitchOn&^(SwitchOnSilence|SwitchOnLate|SwitchOnLoss|SwitchOnUnfit) != 0 {
 		return fmt.Errorf("%w: SwitchOn has an unknown cause", ErrConfig)
 	}
 	if c.Fill < 0 || c.Fill > fill.MaxInARow {
@@ -141,7 +147,7 @@ func (r *Receiver) engineConfig() engine.Config {
 		NoPFT:             !c.Profile.PFT(), ByCounter: c.ByCounter, SenderAfter: c.SwitchAfter, Release: c.rule(),
 	}
 	if c.Switch {
-		config.Switch = &engine.Switch{After: c.SwitchAfter, Hold: c.SwitchHold, On: c.SwitchOn.list()}
+		config.Switch = &engine.Switch{After: c.SwitchAfter, Hold: c.SwitchHold, On: c.SwitchOn.list(), Expect: c.Expect}
 	}
 	if c.Trust != nil {
 		r.checker = trust.New(c.Trust.policy())

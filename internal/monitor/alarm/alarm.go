@@ -28,6 +28,7 @@ type Kind struct {
 var (
 	streamFailed    = Kind{"stream_failed", Critical, 0, 3 * time.Second}
 	silent          = Kind{"silent", Critical, 0, 2 * time.Second}
+	unfit           = Kind{"unfit", Critical, 0, 2 * time.Second}
 	wrongRate       = Kind{"rate", Critical, 3 * time.Second, 10 * time.Second}
 	loss            = Kind{"loss", Critical, 0, 30 * time.Second}
 	overrun         = Kind{"overrun", Critical, 0, 30 * time.Second}
@@ -47,7 +48,7 @@ var (
 
 // Kinds is every sort of alarm, the gravest first.
 var Kinds = []Kind{
-	streamFailed, silent, wrongRate, loss, overrun, outputDown,
+	streamFailed, silent, unfit, wrongRate, loss, overrun, outputDown,
 	noClient, pathDown, foreignSender, untrusted, unaligned, lowHeadroom, manyRepairs, lowMargin, flapping, wrongClock, recordingFailed,
 }
 

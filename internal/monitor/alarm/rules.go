@@ -24,6 +24,7 @@ func (b *Board) judgeStream(s report.Stream) {
 	b.judgeWithHysteresis(silent, "", s.State == report.Silent, flowing, func() string {
 		return strings.Join(append([]string{fmt.Sprintf("no packet for %.0f s", s.IdleSeconds)}, s.Diagnosis...), "; ")
 	})
+	b.judge(unfit, "", flowing && s.Unfit != "", func() string { return s.Unfit })
 	b.judgeLoss(s)
 	b.judgeRate(s, flowing)
 	b.judgeFEC(s)

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/gen"
+	"github.com/dcp/dcp/internal/inspect/air"
 	"github.com/dcp/dcp/internal/inspect/analyze"
 )
 
@@ -67,6 +68,8 @@ type Stream struct {
 	FEC         FEC             `json:"fec"`
 	Release     *Release        `json:"release,omitempty"`
 	Payload     *Payload        `json:"payload,omitempty"`
+	Content     *air.Content    `json:"content,omitempty"`
+	Unfit       string          `json:"unfit,omitempty"`
 	Inputs      []Input         `json:"inputs"`
 	Outputs     []Output        `json:"outputs"`
 	Seconds     float64         `json:"seconds"`

@@ -34,6 +34,7 @@ func newGroups() []group {
 		new(onAir),
 		new(replay),
 		new(signing),
+		new(observe.Watch),
 		new(observe.Inspection),
 		new(observe.Verification),
 	}

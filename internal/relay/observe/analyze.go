@@ -22,6 +22,7 @@ func (o *Inspection) openAnalysis(r *relay.Run) error {
 		inputs = append(inputs, analyze.Input{Address: a.String(), Filter: a.Filter()})
 	}
 	analyzer := analyze.New(inputs, r.Count)
+	analyzer.Expect(r.Sources.Expect)
 	// A pipe's packets have the time of day, while its units have that of a recording, or none.
 	piped := r.Piped()
 	var verdict atomic.Pointer[analyze.Report]
