@@ -30,7 +30,7 @@ func ExampleDecoder() {
 // decodeVector calls each after every packet.
 func decodeVector(t *testing.T, name string, each func(dcp.Packet, mdi.Content)) mdi.Content {
 	receiver := testenv.Must(dcp.NewReceiver(dcp.ReceiverConfig{}, testenv.Vector(t, name)))
-	defer receiver.Close()
+	defer func() { testenv.Check(t, receiver.Close()) }()
 	var decoder mdi.Decoder
 	for {
 		p, err := receiver.Receive(t.Context())

@@ -33,12 +33,12 @@ func dabFrame(counter dab.Counter, s dab.Stamp, arrival time.Time) frame {
 	return f
 }
 
-func (j *Judge) judgeSTI(arrival time.Time) (period time.Duration) {
+func (j *Judge) judgeSTI(arrival time.Time) {
 	dsti, ok := dab.ParseDSTI(j.item("dsti"))
 	if !ok || !dsti.Counter.Valid() {
 		j.flag(ruleItems, "dsti")
 		j.sequence.counted = false
-		return dab.Period
+		return
 	}
 	j.judgeTiming(dabFrame(dsti.Counter, dsti.Stamp, arrival))
 	j.edi.streamBytes = 0
@@ -47,16 +47,15 @@ func (j *Judge) judgeSTI(arrival time.Time) (period time.Duration) {
 			j.edi.streamBytes += stream.Size
 		}
 	}
-	return dab.Period
 }
 
-func (j *Judge) judgeEDI(arrival time.Time) (period time.Duration) {
+func (j *Judge) judgeEDI(arrival time.Time) {
 	e := &j.edi
 	deti, ok := dab.ParseDETI(j.item("deti"))
 	if !ok || !deti.Counter.Valid() {
 		j.flag(ruleItems, "deti")
 		j.sequence.counted = false
-		return dab.Period
+		return
 	}
 	consecutive := j.judgeTiming(dabFrame(deti.Counter, deti.Stamp, arrival))
 	if consecutive && deti.Phase != (e.phase+1)%dab.Phases {
@@ -75,7 +74,6 @@ func (j *Judge) judgeEDI(arrival time.Time) (period time.Duration) {
 		j.judgeFIC(deti.FIC)
 	}
 	j.expectInFIC(deti.FIC)
-	return dab.Period
 }
 
 // judgeLayout reports whether the sub-channels are sound, and have been as they are for a while.

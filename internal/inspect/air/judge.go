@@ -11,6 +11,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dcp/dcp/internal/inspect/dab"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/mdi"
 	"github.com/dcp/dcp/pkg/tag"
@@ -75,14 +76,14 @@ func (j *Judge) Take(p Packet) []Offence {
 		j.protocol, j.timing, j.drm, j.edi = protocol, timing{}, drmState{}, ediState{}
 		j.sequence.counted = false
 	}
-	var period time.Duration
+	period := dab.Period
 	switch protocol {
 	case mdi.ProtocolMDI:
 		period = j.judgeMDI(p.Arrival)
 	case mdi.ProtocolEDI:
-		period = j.judgeEDI(p.Arrival)
+		j.judgeEDI(p.Arrival)
 	case mdi.ProtocolSTI:
-		period = j.judgeSTI(p.Arrival)
+		j.judgeSTI(p.Arrival)
 	case mdi.ProtocolRSCI:
 		period = j.followRSCI()
 	}

@@ -15,9 +15,11 @@ const (
 	// Period is the time from one frame to the next.
 	Period = 24 * time.Millisecond
 	// Modulus is where the frame counter wraps, and Phases where the frame phase does.
-	Modulus, Phases = 5000, 8
+	Modulus = 5000
+	Phases  = 8
 	// MaxSubchannels and Units are what a multiplex holds, the latter in capacity units.
-	MaxSubchannels, Units = 64, 864
+	MaxSubchannels = 64
+	Units          = 864
 	// NoError is the value of STAT in a sound frame.
 	NoError = 0xFF
 
