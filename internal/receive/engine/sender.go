@@ -87,6 +87,11 @@ func (m *merger) findSender(in *input, peer netip.AddrPort, address pft.Address)
 			return s
 		}
 	}
+	// An input that stops telling senders apart may be in the middle of a packet.
+	if last := in.lastSender; !peer.IsValid() && last != nil && last.address == address && slices.Contains(in.senders, last) {
+		last.peer = peer
+		return last
+	}
 	rank := m.freeRank(in, address)
 	in.ranks = max(in.ranks, rank+1)
 	for _, other := range in.senders {

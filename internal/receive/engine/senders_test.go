@@ -291,3 +291,26 @@ func TestAnOutageOfAnyLengthIsLoss(t *testing.T) {
 		}
 	}
 }
+
+// The first packet shows that the payload is taken from all senders.
+func TestCleanFragmentsCountAsNoRepairWhereverTheReadsDivideThem(t *testing.T) {
+	var units [][]byte
+	for _, l := range labels("a0-2") {
+		units = append(units, l.fragments(pft.Address{})...)
+	}
+	for split := range units {
+		r := newRig(false)
+		r.SetRules(0, engine.InputRules{Checksums: true})
+		for i, unit := range units {
+			testenv.Check(t, r.PushFrom(r.now, 0, hostAddress(1), unit))
+			if i >= split {
+				r.got = r.Collect(r.got, r.now)
+			}
+		}
+		r.pass(time.Minute)
+		r.expect(t, "a0-2")
+		if slices.ContainsFunc(r.got, func(d engine.Delivery) bool { return d.Outcome.Repaired() }) {
+			t.Errorf("a repair is counted if the first read ends at fragment %d", split)
+		}
+	}
+}
