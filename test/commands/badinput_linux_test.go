@@ -20,7 +20,7 @@ const memoryCeiling = 256 << 20
 
 // staysSmall waits for the process, and checks the most memory that it held. The
 // figure of wait4 would not do, since it includes that of the parent.
-func (p *process) staysSmall(status int) {
+func (p *process) staysSmall() {
 	p.t.Helper()
 	peak := 0
 	for ; ; time.Sleep(2 * time.Millisecond) {
@@ -31,7 +31,7 @@ func (p *process) staysSmall(status int) {
 		}
 		testenv.Must(fmt.Sscan(figure, &peak))
 	}
-	p.exits(status)
+	p.exits(0)
 	p.t.Logf("peak memory: %d MiB", peak>>10)
 	if peak<<10 >= memoryCeiling {
 		p.t.Errorf("that is past %d MiB", memoryCeiling>>20)
@@ -110,7 +110,7 @@ func TestBadInputIsCountedAndCostsNoGoodPacket(t *testing.T) {
 				stream(file)
 				testenv.Must(file.Seek(0, io.SeekStart))
 				receiver.Stdin = struct{ io.Reader }{file} // through a pipe, which is live
-				receiver.start().staysSmall(0)
+				receiver.start().staysSmall()
 				sh.expectFile("out.af", want)
 				r := sh.report("r.json")
 				if !slices.ContainsFunc(strings.Fields(c.cause), func(cause string) bool { return r.Inputs[0].Faults[cause]+r.Reassembly[cause] > 0 }) {
@@ -138,7 +138,7 @@ func TestEveryLimitAtOnce(t *testing.T) {
 			}
 		}
 	}()
-	receiver.staysSmall(0)
+	receiver.staysSmall()
 	if r := sh.report("r.json"); r.Packets.Delivered != packets || r.Reassembly["evicted"] == 0 {
 		t.Fatalf("%+v", r)
 	}
@@ -155,7 +155,7 @@ func TestDeepNesting(t *testing.T) {
 	}
 	receiver := sh.command("dcp-recv -i jsonl:- -o out.af --report r.json")
 	receiver.Stdin = strings.NewReader(lines)
-	receiver.start().staysSmall(0)
+	receiver.start().staysSmall()
 	if r := sh.report("r.json"); r.Packets.Delivered != 2 || r.Inputs[0].Faults["too_deep"] != 2 {
 		t.Fatalf("%+v", r)
 	}

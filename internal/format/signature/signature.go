@@ -123,7 +123,8 @@ type Coder struct {
 
 // compose returns what is signed. wire is the AF packet, of which it reads the header.
 func (c *Coder) compose(wire []byte, s Signed) []byte {
-	m := append(c.message[:0], context...)
+	m := c.message[:0]
+	m = append(m, context...)
 	m = append(m, byte(len(c.Feed)))
 	m = append(m, c.Feed...)
 	m = append(m, s.fields...)

@@ -14,10 +14,11 @@ import (
 const (
 	// Period is the time from one frame to the next.
 	Period = 24 * time.Millisecond
-	// Modulus is where the frame counter wraps, and Phases where the frame phase does.
+	// Modulus is where the frame counter wraps.
 	Modulus = 5000
-	Phases  = 8
-	// MaxSubchannels and Units are what a multiplex holds, the latter in capacity units.
+	// Phases is where the frame phase wraps.
+	Phases = 8
+	// MaxSubchannels is the most that a multiplex holds.
 	MaxSubchannels = 64
 	Units          = 864
 	// NoError is the value of STAT in a sound frame.
@@ -173,6 +174,7 @@ var unequalUnits = map[int][8]int{
 
 // Units returns the capacity units that the sub-channel takes, or 0 if its
 // protection does not exist at its bit rate.
+// Units is the capacity of a multiplex, in capacity units.
 func (e EST) Units() int {
 	const bytesPerKbit, profileA, profileB = 3, 0, 1
 	kbit, profile, level := e.Size/bytesPerKbit, e.Protection>>2&7, e.Protection&3

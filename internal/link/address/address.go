@@ -32,8 +32,10 @@ type Optional[T comparable] struct {
 	Set   bool
 }
 
+// Some returns a value that is set.
 func Some[T comparable](value T) Optional[T] { return Optional[T]{value, true} }
 
+// Or returns the value, or fallback if none is set.
 func (o Optional[T]) Or(fallback T) T {
 	if o.Set {
 		return o.Value

@@ -161,6 +161,7 @@ func readFEC(s *settings, value string) error {
 	return nil
 }
 
+// ParseIP reads an IP address, with or without brackets.
 func ParseIP(text string) (netip.Addr, error) {
 	ip, err := netip.ParseAddr(strings.Trim(text, "[] "))
 	if err != nil {

@@ -12,6 +12,7 @@ import (
 )
 
 const (
+	// GenMDI is the Target of the DRM test signal.
 	GenMDI  = "mdi"
 	genTest = "test"
 )

@@ -22,8 +22,10 @@ const (
 	maxBitrate     = 100_000_000
 )
 
+// FlowControl is how a serial peer asks for a pause.
 type FlowControl string
 
+// The values of flowctrl=.
 const (
 	FlowNone     FlowControl = "none"
 	FlowXonXoff  FlowControl = "xonxoff"

@@ -8,6 +8,7 @@ import (
 )
 
 const (
+	// DefaultSubscribers is how many a UDP server takes unless it is told otherwise.
 	DefaultSubscribers = 64
 	maxSubscribers     = 1024
 )

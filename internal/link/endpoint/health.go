@@ -46,12 +46,14 @@ type Monitor struct {
 	wasUp  bool
 }
 
+// Get returns the present health.
 func (m *Monitor) Get() Health {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return m.health
 }
 
+// Set changes the state.
 func (m *Monitor) Set(state State) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -82,12 +84,13 @@ func (m *Monitor) change(state State) {
 		return
 	}
 	h.State, h.Since = state, time.Now()
-	if state == Up {
+	switch state {
+	case Up:
 		if m.wasUp {
 			h.Reconnects++
 		}
 		m.wasUp = true
-	} else if state == Down {
+	case Down:
 		h.Failures++
 	}
 }
@@ -99,6 +102,7 @@ func (m *Monitor) Note(reason string) {
 	m.health.LastError, m.health.LastErrorTime = reason, time.Now()
 }
 
+// Down notes a failure that the endpoint tries to get over.
 func (m *Monitor) Down(err error) {
 	m.Note(err.Error())
 	m.Set(Down)
@@ -121,6 +125,7 @@ func (m *Monitor) End(err error) {
 	m.Set(Failed)
 }
 
+// Moved notes that a unit has just passed.
 func (m *Monitor) Moved() {
 	m.mu.Lock()
 	defer m.mu.Unlock()

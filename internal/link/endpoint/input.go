@@ -168,10 +168,12 @@ func WithControl(u Unit, control []byte) Unit {
 
 func logger(log *slog.Logger) *slog.Logger { return cmp.Or(log, slog.New(slog.DiscardHandler)) }
 
+// FaultAt counts bad input at a byte of the stream.
 func (in *InputEnv) FaultAt(cause fault.Cause, offset int64) {
 	in.Faults.Add(cause, func() string { return fmt.Sprintf("at byte %d", offset) })
 }
 
+// FaultFrom counts bad input from a peer.
 func (in *InputEnv) FaultFrom(cause fault.Cause, peer netip.AddrPort) {
 	in.Faults.Add(cause, func() string { return "from " + peer.String() })
 }
@@ -195,6 +197,7 @@ type InputSettings struct {
 	Network Network
 }
 
+// DamageAt is FaultAt with the place as Place names it.
 func (in *InputEnv) DamageAt(cause fault.Cause, offset int64) {
 	in.Faults.Add(cause, func() string { return in.Place(offset) })
 }

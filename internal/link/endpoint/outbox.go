@@ -10,14 +10,16 @@ import (
 
 const (
 	// LiveQueue is how many bytes an endpoint may fall behind before it loses
-	// packets. WaitingQueue is for when the writer waits instead.
-	LiveQueue    = 16 << 20
+	// packets.
+	LiveQueue = 16 << 20
+	// WaitingQueue is the limit when the writer waits instead.
 	WaitingQueue = 1 << 20
 	// BurstCost is the memory that a burst takes besides its bytes.
 	BurstCost = 128
 )
 
 var (
+	// ErrClosed is for a write that comes too late.
 	ErrClosed = errors.New("the output is closed")
 	// ErrNotSent is how a sink says that it lost one burst and can go on.
 	ErrNotSent = errors.New("not sent")
@@ -43,6 +45,7 @@ type Outbox struct {
 	err     error         // why it takes no more
 }
 
+// NewOutbox returns an empty Outbox.
 func NewOutbox() *Outbox {
 	o := &Outbox{}
 	o.changed.L = &o.mu
@@ -102,6 +105,7 @@ func (o *Outbox) PutWaiting(ctx context.Context, b Burst) error {
 	return o.push(b)
 }
 
+// Backlog returns how many bytes wait.
 func (o *Outbox) Backlog() int {
 	o.mu.Lock()
 	defer o.mu.Unlock()
@@ -203,6 +207,7 @@ func (o *Outbox) Drain(write func(b Burst, more bool) error) error {
 }
 
 var (
+	// ErrOverrun says why a client is dropped, as does ErrStalled.
 	ErrOverrun = errors.New("it does not keep up, and its queue is full")
 	ErrStalled = errors.New("it has stopped reading")
 )

@@ -66,16 +66,19 @@ type Client struct {
 	Bytes, Queued uint64
 }
 
+// Count changes the counts under their lock.
 func (out *OutputEnv) Count(change func(*OutputStats)) {
 	out.mu.Lock()
 	defer out.mu.Unlock()
 	change(&out.stats)
 }
 
+// Sent counts a burst that has left.
 func (out *OutputEnv) Sent(b Burst) {
 	out.Tally(1, uint64(UnitCount(b)), uint64(len(b.Bytes)))
 }
 
+// Tally counts what has left.
 func (out *OutputEnv) Tally(packets, units, bytes uint64) {
 	out.Health.Moved()
 	out.Count(func(s *OutputStats) {

@@ -16,6 +16,7 @@ type serialSource struct {
 	in *endpoint.InputEnv
 }
 
+// OpenInput opens a serial port for reading.
 func OpenInput(in *endpoint.InputEnv) (endpoint.Source, error) {
 	d, err := openDevice(in.Address, in.AwaitDevice, in.Log, &in.Health)
 	return &serialSource{d, in}, err

@@ -29,6 +29,7 @@ type serialSink struct {
 	busySince, emptyAt time.Time
 }
 
+// OpenOutput opens a serial port for writing.
 func OpenOutput(out *endpoint.OutputEnv) (endpoint.Destination, error) {
 	d, err := openDevice(out.Address, out.AwaitDevice, out.Log, &out.Health)
 	if err != nil {

@@ -16,6 +16,7 @@ import (
 	"golang.org/x/net/ipv6"
 )
 
+// ErrNoInterface is for one that is absent, and may yet appear.
 var ErrNoInterface = errors.New("no interface")
 
 // ListenArgs returns the network and address that bind ip and nothing else. For
@@ -31,6 +32,7 @@ func ListenArgs(protocol string, ip netip.Addr, port uint16) (network, address s
 	}
 }
 
+// AddrPort returns the zero value for an address that is not one of IP.
 func AddrPort(address net.Addr) netip.AddrPort {
 	withPort, ok := address.(interface{ AddrPort() netip.AddrPort })
 	if !ok {
@@ -39,6 +41,7 @@ func AddrPort(address net.Addr) netip.AddrPort {
 	return netip.AddrPortFrom(withPort.AddrPort().Addr().Unmap(), withPort.AddrPort().Port())
 }
 
+// UnspecifiedLike returns the wildcard address of the same IP version.
 func UnspecifiedLike(ip netip.Addr) netip.Addr {
 	if ip.Is4() {
 		return netip.IPv4Unspecified()
@@ -54,6 +57,7 @@ type NIC struct {
 	IP netip.Addr
 }
 
+// FindNIC looks an interface up by name or address. An empty name leaves the choice to the system.
 func FindNIC(name string) (NIC, error) {
 	if name == "" {
 		return NIC{}, nil
@@ -129,6 +133,7 @@ type SocketOptions struct {
 	Scope int
 }
 
+// Confine returns the options that keep a socket to the interface.
 func (n NIC) Confine() SocketOptions {
 	if n.Device == nil || n.IP.IsValid() {
 		return SocketOptions{}
@@ -136,12 +141,14 @@ func (n NIC) Confine() SocketOptions {
 	return SocketOptions{Device: n.Device.Name}
 }
 
+// Control applies the options, for a net.Dialer or net.ListenConfig.
 func (o SocketOptions) Control(network, _ string, conn syscall.RawConn) error {
 	var err error
 	controlErr := conn.Control(func(fd uintptr) { err = o.apply(fd, network) })
 	return errors.Join(controlErr, err)
 }
 
+// SetDSCP sets the traffic class, if one is given.
 func SetDSCP(conn net.Conn, peer netip.Addr, dscp address.Optional[int]) (err error) {
 	switch {
 	case !dscp.Set:

@@ -12,6 +12,7 @@ import (
 	"github.com/dcp/dcp/internal/fault"
 )
 
+// ResolveTimeout limits one lookup of a host name.
 const ResolveTimeout = 10 * time.Second
 
 // Tests shorten these.
@@ -78,6 +79,7 @@ func (h *HostName) Address(ctx context.Context, patience time.Duration) (netip.A
 	return h.IP, nil
 }
 
+// Close logs the failures that have not been told yet.
 func (h *HostName) Close() {
 	if h.failing != nil {
 		h.failing.Close()

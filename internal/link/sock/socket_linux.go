@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// CanBindDevice tells whether this system can keep a socket to one interface.
 const CanBindDevice = true
 
 func (o SocketOptions) apply(fd uintptr, network string) error {

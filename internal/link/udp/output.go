@@ -33,6 +33,7 @@ type udpSink struct {
 	room atomic.Int64
 }
 
+// OpenOutput opens a UDP output.
 func OpenOutput(out *endpoint.OutputEnv) (endpoint.Destination, error) {
 	s := &udpSink{out: out}
 	s.udpEnd = udpEnd{

@@ -62,6 +62,7 @@ type sender struct {
 	heard time.Time
 }
 
+// OpenInput opens a UDP input, which may ask for resends or subscribe.
 func OpenInput(in *endpoint.InputEnv) (endpoint.Source, error) {
 	udp, a := newUDPSource(in), in.Address
 	if !a.Resend.Value && !a.BySubscription(address.AsInput) {

@@ -64,11 +64,12 @@ func (m *merger) hold(f *feed, w *waiter) {
 	if len(s.held) == 0 {
 		f.challengers = append(f.challengers, s)
 	}
-	if !countsOn {
+	switch {
+	case !countsOn:
 		s.paced, s.paceFrom = 0, here
-	} else if here.At.Sub(s.last.At) >= m.paceOf(f, s)*3/4 {
+	case here.At.Sub(s.last.At) >= m.paceOf(f, s)*3/4:
 		s.paced++
-	} else {
+	default:
 		s.paced = 0
 	}
 	if !s.steadySince.After(f.fedAt) || here.At.Sub(s.last.At) > m.silenceLimit(f) {

@@ -22,8 +22,8 @@ func FuzzOrder(f *testing.F) {
 		for n := 1; 2*n <= min(len(script), 1000); n++ {
 			fate, delay := script[2*n-2], time.Duration(script[2*n-1])*900*time.Microsecond
 			l := label{'a', first + uint16(n)}
-			for copyNumber := range time.Duration(fate % 4) {
-				link = append(link, arrival{time.Duration(n)*period + delay + copyNumber*time.Duration(fate)*ms, 0, [][]byte{l.packet()}})
+			for copyNumber := range int(fate % 4) {
+				link = append(link, arrival{time.Duration(n)*period + delay + time.Duration(copyNumber*int(fate))*ms, 0, [][]byte{l.packet()}})
 			}
 			if fate%4 > 0 {
 				want = append(want, l)

@@ -2,7 +2,6 @@ package commands_test
 
 import (
 	"fmt"
-	"io"
 	"net"
 	"net/http"
 	"strings"
@@ -22,7 +21,7 @@ func (s shell) certify(name string, days int) {
 func (p *process) feedOpen(stream []byte) *process {
 	stdin := testenv.Must(p.StdinPipe())
 	p.start()
-	go func() { _, _ = io.WriteString(stdin, string(stream)) }()
+	go func() { _, _ = stdin.Write(stream) }()
 	return p
 }
 

@@ -109,7 +109,7 @@ func TestAFloodOfForgeriesTakesLittleMemory(t *testing.T) {
 	}
 	receiver := sh.command("dcp-recv -i - --trust key.pub --max-age off -o out.af --report r.json")
 	receiver.Stdin = bytes.NewReader(append(flood, sh.read("one.af")...))
-	receiver.start().staysSmall(0)
+	receiver.start().staysSmall()
 	sh.expectFile("out.af", sh.read("one.af"))
 	if r := sh.report("r.json"); r.Inputs[0].Faults["bad_signature"] != count {
 		t.Errorf("%+v", r)
