@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"strings"
 	"testing"
@@ -53,17 +54,34 @@ func TestPackageWorksUnpacked(t *testing.T) {
 		dpkg-deb --extract dist/*.deb tree
 		tar -xzf dist/*.tar.gz
 		cmp dcp_*/bin/dcp-recv tree/usr/bin/dcp-recv
+		for module in $(go version -m tree/usr/bin/dcp-recv | awk '$1 == "dep" { print $2 }'); do
+			grep -q "^======== $module " dcp_*/share/doc/dcp/THIRD-PARTY-NOTICES
+		done
 		cd tree
 		test -s usr/share/man/man1/dcp-soak.1.gz -a -s usr/share/bash-completion/completions/dcp-send
 		usr/bin/dcp-recv --config etc/dcp/dcp.toml --check`, "dpkg-deb", "git")
 	s.doesMainJob("tree/usr/bin")
+
+	docs := s.path("tree/usr/share/doc/dcp")
+	for _, pattern := range []string{"*.md", "docs/*.md", "docs/*/*.md"} {
+		for _, page := range testenv.Must(filepath.Glob(filepath.Join(docs, pattern))) {
+			for _, link := range regexp.MustCompile(`\]\(([^):#]+)[)#]`).FindAllSubmatch(testenv.Must(os.ReadFile(page)), -1) {
+				if _, err := os.Stat(filepath.Join(filepath.Dir(page), string(link[1]))); err != nil {
+					t.Errorf("once installed, %s links to nothing: %s", filepath.Base(page), link[1])
+				}
+			}
+		}
+	}
+	if testenv.Long() {
+		s.script("lintian --fail-on error dist/*.deb", "lintian")
+	}
 
 	binary := testenv.Must(elf.Open(s.path("tree/usr/bin/dcp-recv")))
 	defer func() { _ = binary.Close() }()
 	if libraries := testenv.Must(binary.ImportedLibraries()); len(libraries) > 0 {
 		t.Errorf("it is not static: %v", libraries)
 	}
-	if complaints := s.script(`sed "s|/usr/bin|$PWD/tree&|" tree/lib/systemd/system/dcp.service >dcp.service
+	if complaints := s.script(`sed "s|/usr/bin|$PWD/tree&|" tree/usr/lib/systemd/system/dcp.service >dcp.service
 		systemd-analyze verify --man=no --recursive-errors=no ./dcp.service
 		systemd-analyze security --offline=true --threshold=25 dcp.service >/dev/null`, "systemd-analyze"); strings.Contains(complaints, "dcp.service") {
 		t.Error(complaints)
