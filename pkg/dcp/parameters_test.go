@@ -63,7 +63,7 @@ func TestAddressesInOtherToolsSpellingGetAHint(t *testing.T) {
 	for address, want := range map[string]string{
 		"9998": "udp://HOST:9998", ":9998": "udp://HOST:9998", "192.0.2.1:239.1.2.3:9998": "udp://HOST:9998", "udp://*:9998": "leave out the *",
 		"out.pft?chunk=48": "needs fec", "out.af?pseq=count": "belong to PFT", "out.pft?fec=1&chunk=208": "207",
-		"./9998": "", "7000": "", "0001": "", "20260131": "",
+		"./9997": "", "7000": "", "0001": "", "20260131": "",
 	} {
 		sender, err := dcp.NewSender(dcp.SenderConfig{}, address)
 		if err == nil {

@@ -47,6 +47,9 @@ func needsCheckout(t *testing.T) {
 }
 
 func TestPackageWorksUnpacked(t *testing.T) {
+	if !testenv.Long() {
+		t.Skip("it builds the commands once more; set DCP_LONG_TESTS=true")
+	}
 	needsCheckout(t)
 	s := newShell(t)
 	s.script(`"$root/packaging/build" dist linux/`+runtime.GOARCH+`
@@ -72,9 +75,7 @@ func TestPackageWorksUnpacked(t *testing.T) {
 			}
 		}
 	}
-	if testenv.Long() {
-		s.script("lintian --fail-on error dist/*.deb", "lintian")
-	}
+	s.script("lintian --fail-on error dist/*.deb", "lintian")
 
 	binary := testenv.Must(elf.Open(s.path("tree/usr/bin/dcp-recv")))
 	defer func() { _ = binary.Close() }()

@@ -70,16 +70,17 @@ func TestAWrongCertificateGetsNoByte(t *testing.T) {
 	}
 	sender := sh.start("dcp-send -i gen:test?rate=50 -o dcp.tls.pft://127.0.0.1:0?fec=1&cert=studio.crt&key=studio.key&ca=site.crt")
 	call := "dcp-recv --report r.json -o - -i tls://" + sender.listening()
-	for parameters, reason := range map[string]string{
-		"?ca=studio.crt&cert=stranger.crt&key=stranger.key": "bad certificate",
-		"?ca=studio.crt": "certificate required",
-		"?ca=stranger.crt&cert=site.crt&key=site.key": "ca= does not accept",
-		"?cert=site.crt&key=site.key":                 "failed to verify certificate",
+	// The sender's log names only the first of a row of refusals.
+	for _, c := range []struct{ parameters, reason string }{
+		{"?ca=studio.crt&cert=stranger.crt&key=stranger.key", "bad certificate"},
+		{"?ca=studio.crt", "certificate required"},
+		{"?ca=stranger.crt&cert=site.crt&key=site.key", "ca= does not accept"},
+		{"?cert=site.crt&key=site.key", "failed to verify certificate"},
 	} {
-		receiver := sh.start(call + parameters)
-		receiver.logged(reason)
+		receiver := sh.start(call + c.parameters)
+		receiver.logged(c.reason)
 		if got := receiver.terminate().stdout.String(); got != "" {
-			t.Errorf("%s got %d bytes", parameters, len(got))
+			t.Errorf("%s got %d bytes", c.parameters, len(got))
 		}
 	}
 	sender.logged("ca= does not accept")
@@ -137,7 +138,7 @@ func TestAWrongPassphraseGetsNoByteAndNoneIsPrinted(t *testing.T) {
 		}
 		printed += receiver.stderr.String() + string(sh.read("r.json"))
 	}
-	sender.logged("its passphrase is wrong")
+	sender.logged("refusing callers: .*passphrase")
 	sh.run(call + "?passphrase-file=Secret --count 20")
 	if text := string(sh.read("r.json")); !strings.Contains(text, "round_trip") {
 		t.Error(text)

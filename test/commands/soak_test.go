@@ -63,7 +63,7 @@ func TestWrongSoakCalls(t *testing.T) {
 		"--limit 5":                          "--rate",
 		"--rate 1kbit --limit 9000":          "--limit",
 		"--delay 1h":                         "limit",
-		"-i gen:test":                        "regular file",
+		"-i udp://127.0.0.1:0":               "regular file",
 		"-i feed.af --html ./feed.af":        "also an input",
 		"--html absent/a.html":               "directory",
 		"advise":                             "describe the link",
