@@ -35,8 +35,12 @@ const (
 	manyKeys = 200
 )
 
+// maxName is the longest name of a stream, in characters.
+const maxName = 64
+
 var (
-	validName   = regexp.MustCompile(`^[\pL\pN][\pL\pM\pN_. -]{0,63}$`)
+	// A counted repeat would take megabytes to compile, so the length is checked apart.
+	validName   = regexp.MustCompile(`^[\pL\pN][\pL\pM\pN_. -]*$`)
 	commentLike = regexp.MustCompile(`^\s*(;|//)`)
 	switchLike  = regexp.MustCompile(`=\s*(True|TRUE|False|FALSE|(?i:yes|no|on|off))\s*(#|$)`)
 )
@@ -219,7 +223,7 @@ func (r *reader) section(table []string) (*Section, error) {
 		return nil, nil
 	case len(table) > 2:
 		return nil, r.here().errorf("a stream holds no table %q; a name with a dot needs quotes, as in [stream.\"a.b\"]", table[2])
-	case !validName.MatchString(table[1]):
+	case !validName.MatchString(table[1]) || utf8.RuneCountInString(table[1]) > maxName:
 		return nil, r.here().errorf("%q is not a stream's name: up to 64 letters, digits, spaces and _ . -", table[1])
 	}
 	if i := slices.IndexFunc(r.file.Streams, func(s *Section) bool { return s.Name == table[1] }); i >= 0 {

@@ -184,17 +184,10 @@ func (s *udpSource) counting(yield func([]endpoint.Unit) bool) func([]endpoint.U
 }
 
 func (s *udpSource) receive(ctx context.Context, yield func([]endpoint.Unit) bool) error {
-	messages := make([]ipv4.Message, batchSize)
-	if s.network != nil {
-		messages = messages[:1] // it has no batches
-	}
-	for i := range messages {
-		messages[i] = ipv4.Message{Buffers: [][]byte{make([]byte, maxDatagram)}, OOB: make([]byte, controlSize)}
-	}
 	for {
 		if socket := s.socket.Load(); socket != nil {
 			// Only a socket that has been replaced is closed under its reader.
-			if err := s.readFrom(ctx, socket, messages, yield); !errors.Is(err, net.ErrClosed) {
+			if err := s.readFrom(ctx, socket, yield); !errors.Is(err, net.ErrClosed) {
 				return err
 			}
 		}
@@ -204,9 +197,25 @@ func (s *udpSource) receive(ctx context.Context, yield func([]endpoint.Unit) boo
 	}
 }
 
-func (s *udpSource) readFrom(ctx context.Context, socket *udpSocket, messages []ipv4.Message, yield func([]endpoint.Unit) bool) error {
+// buffersFor waits for the first datagram, since a batch takes 2 MiB that an idle input
+// has no use for.
+func (s *udpSource) buffersFor(socket *udpSocket) []ipv4.Message {
+	count := batchSize
+	// A stand-in for the network has no batches. After an error, the next read reports it.
+	if s.network != nil || awaitDatagram(socket) != nil {
+		count = 1
+	}
+	messages := make([]ipv4.Message, count)
+	for i := range messages {
+		messages[i] = ipv4.Message{Buffers: [][]byte{make([]byte, maxDatagram)}, OOB: make([]byte, controlSize)}
+	}
+	return messages
+}
+
+func (s *udpSource) readFrom(ctx context.Context, socket *udpSocket, yield func([]endpoint.Unit) bool) error {
 	stop := context.AfterFunc(ctx, func() { _ = socket.SetReadDeadline(time.Now()) }) // fails only when closed
 	defer stop()
+	messages := s.buffersFor(socket)
 	read, err := newDatagramReader(socket, messages)
 	if err != nil {
 		return err
@@ -232,7 +241,7 @@ func (s *udpSource) readFrom(ctx context.Context, socket *udpSocket, messages []
 		if err != nil || !yield(s.appendUnits(units, socket, messages[:n])) {
 			break
 		}
-		if n < batchSize && pause == drainPause {
+		if (n < len(messages) || s.network != nil) && pause == drainPause {
 			// The socket is empty, but this read may have woken at a packet's first fragment.
 			pause, end = burstPause, time.Now().Add(drainPause)
 		}

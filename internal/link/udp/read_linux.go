@@ -62,6 +62,22 @@ func newDatagramReader(socket *udpSocket, messages []ipv4.Message) (func() (int,
 	}, nil
 }
 
+// awaitDatagram returns when the socket has something to read, and takes nothing.
+func awaitDatagram(socket *udpSocket) error {
+	system, ok := socket.udpConn.(*net.UDPConn)
+	if !ok {
+		return nil
+	}
+	raw, err := system.SyscallConn()
+	if err != nil {
+		return err
+	}
+	return raw.Read(func(fd uintptr) bool {
+		ready, err := unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}, 0)
+		return ready > 0 || err != nil
+	})
+}
+
 func (r *datagramReader) peer(name *sockaddr) *net.UDPAddr {
 	peer := r.peers[*name]
 	if peer == nil {

@@ -12,3 +12,6 @@ func newDatagramReader(socket *udpSocket, messages []ipv4.Message) (func() (int,
 	}
 	return singleReader(socket, messages), nil
 }
+
+// awaitDatagram leaves the waiting to the first read.
+func awaitDatagram(*udpSocket) error { return nil }

@@ -3,6 +3,7 @@ package report
 import (
 	"reflect"
 	"strings"
+	"sync"
 )
 
 // A Metric is the value of a field that has a metric tag.
@@ -77,13 +78,28 @@ func addCounts[Struct any](sum *Struct, more Struct) {
 // sides, and nested ones do not.
 func CopyCounts[Part, Stats any](part *Part, stats Stats) {
 	to, from := reflect.ValueOf(part).Elem(), reflect.ValueOf(stats)
-	for _, field := range reflect.VisibleFields(to.Type()) {
-		if field.Type.Kind() != reflect.Uint64 {
-			continue
-		}
-		source := from.FieldByName(field.Name)
-		if source.Kind() == reflect.Uint64 {
-			to.FieldByIndex(field.Index).SetUint(source.Uint())
+	for _, count := range sharedCounts(to.Type(), from.Type()) {
+		to.FieldByIndex(count.to).SetUint(from.FieldByIndex(count.from).Uint())
+	}
+}
+
+// A sharedCount is where two structs have a count of one name.
+type sharedCount struct{ to, from []int }
+
+// knownCounts spares every stream's report the search through the fields.
+var knownCounts sync.Map
+
+func sharedCounts(to, from reflect.Type) (counts []sharedCount) {
+	pair := [2]reflect.Type{to, from}
+	if known, found := knownCounts.Load(pair); found {
+		return known.([]sharedCount)
+	}
+	for _, field := range reflect.VisibleFields(to) {
+		source, found := from.FieldByName(field.Name)
+		if found && field.Type.Kind() == reflect.Uint64 && source.Type.Kind() == reflect.Uint64 {
+			counts = append(counts, sharedCount{field.Index, source.Index})
 		}
 	}
+	knownCounts.Store(pair, counts)
+	return counts
 }
