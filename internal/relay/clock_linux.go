@@ -15,10 +15,16 @@ func readClock() *report.Clock {
 	if _, err := unix.Adjtimex(&t); err != nil {
 		return nil
 	}
+	return clockOf(t)
+}
+
+func clockOf(t unix.Timex) *report.Clock {
 	unit := time.Microsecond
 	if t.Status&unix.STA_NANO != 0 {
 		unit = time.Nanosecond
 	}
 	offset := (time.Duration(t.Offset) * unit).Abs()
-	return &report.Clock{Synchronised: t.Status&unix.STA_UNSYNC == 0, ErrorSeconds: seconds(max(offset, time.Duration(t.Esterror)*time.Microsecond))}
+	// linuxptp sets only the greatest error, and leaves the estimate at its 16 s.
+	estimate := time.Duration(min(t.Esterror, t.Maxerror)) * time.Microsecond
+	return &report.Clock{Synchronised: t.Status&unix.STA_UNSYNC == 0, ErrorSeconds: seconds(max(offset, estimate))}
 }

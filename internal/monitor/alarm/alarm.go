@@ -35,6 +35,7 @@ var (
 	outputDown      = Kind{"output_down", Critical, 5 * time.Second, 3 * time.Second}
 	noClient        = Kind{"no_client", Warning, 5 * time.Second, 3 * time.Second}
 	pathDown        = Kind{"path_down", Warning, time.Second, 10 * time.Second}
+	pathLoss        = Kind{"path_loss", Warning, 3 * time.Second, 10 * time.Second}
 	foreignSender   = Kind{"foreign", Warning, 0, 30 * time.Second}
 	untrusted       = Kind{"untrusted", Warning, 0, 30 * time.Second}
 	unaligned       = Kind{"unaligned", Warning, 3 * time.Second, 10 * time.Second}
@@ -49,7 +50,7 @@ var (
 // Kinds is every sort of alarm, the gravest first.
 var Kinds = []Kind{
 	streamFailed, silent, unfit, wrongRate, loss, overrun, outputDown,
-	noClient, pathDown, foreignSender, untrusted, unaligned, lowHeadroom, manyRepairs, lowMargin, flapping, wrongClock, recordingFailed,
+	noClient, pathDown, pathLoss, foreignSender, untrusted, unaligned, lowHeadroom, manyRepairs, lowMargin, flapping, wrongClock, recordingFailed,
 }
 
 // A Change is an alarm that has been raised or, if not, cleared.

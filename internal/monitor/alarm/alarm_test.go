@@ -27,6 +27,7 @@ func story(trouble func(second int, s *report.Stream)) string {
 		s.FEC.ParityUsed[0] += 42
 		for i := range s.Inputs {
 			s.Inputs[i].Fragments += 400
+			s.Inputs[i].Whole += 42
 			s.Inputs[i].Aligned = new(true)
 		}
 		for i := range s.Outputs {

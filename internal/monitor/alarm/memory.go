@@ -20,6 +20,7 @@ type memory struct {
 	fec      report.FEC
 	recent   []sample // the last window of an unbroken flow
 	counters map[key]*counter
+	paths    map[string]pathHistory
 }
 
 type sample struct {

@@ -16,14 +16,13 @@ const flowingWithin = 2 * time.Second
 
 func (b *Board) judgeStream(s report.Stream) {
 	b.remember(b.now, s)
+	b.rememberInputs(s)
 	if s.State == report.Finished {
 		return
 	}
 	flowing := s.State == report.Running && s.IdleSeconds < flowingWithin.Seconds()
 	b.judge(streamFailed, "", s.Error != "", func() string { return s.Error })
-	b.judgeWithHysteresis(silent, "", s.State == report.Silent, flowing, func() string {
-		return strings.Join(append([]string{fmt.Sprintf("no packet for %.0f s", s.IdleSeconds)}, s.Diagnosis...), "; ")
-	})
+	b.judgeWithHysteresis(silent, "", s.State == report.Silent, flowing, func() string { return b.whySilent(s) })
 	b.judge(unfit, "", flowing && s.Unfit != "", func() string { return s.Unfit })
 	b.judgeLoss(s)
 	b.judgeRate(s, flowing)
@@ -34,6 +33,9 @@ func (b *Board) judgeStream(s report.Stream) {
 	b.judgeFlapping("", s.Switches, "switches between sources")
 	for _, in := range s.Inputs {
 		b.judgeInput(in, flowing && len(s.Inputs) > 1)
+		if len(s.Inputs) > 1 {
+			b.judgePathLoss(in.ID)
+		}
 	}
 	for _, out := range s.Outputs {
 		b.judgeOutput(out)
@@ -108,7 +110,7 @@ func (b *Board) judgeInput(in report.Input, covered bool) {
 	c, _ := b.trackCount(pathDown, in.ID, in.Packets+in.Fragments)
 	quiet := b.now.Sub(cmp.Or(c.grew[0], c.first))
 	b.judgeWithHysteresis(pathDown, in.ID, covered && quiet >= report.SilentAfter, !c.grew[0].IsZero() && quiet < flowingWithin, func() string {
-		return fmt.Sprintf("this path has brought no DCP for %.0f s, and the others carry the stream", quiet.Seconds())
+		return fmt.Sprintf("this path has brought no DCP for %.0f s", quiet.Seconds())
 	})
 	_, foreign := b.trackCount(foreignSender, in.ID, in.Foreign)
 	b.judge(foreignSender, in.ID, foreign > 0, func() string {

@@ -43,6 +43,7 @@ type Input struct {
 	Lost             uint64       `json:"lost" metric:"input_lost_packets_total" help:"Packets that this input could not deliver by itself."`
 	Alone            uint64       `json:"alone" metric:"input_alone_packets_total" help:"Packets that were whole on no other input."`
 	Foreign          uint64       `json:"foreign"`
+	RecentLoss       float64      `json:"recent_loss,omitempty"`
 	ForeignPeer      string       `json:"foreign_peer,omitempty"`
 	LagSeconds       float64      `json:"lag_seconds" metric:"input_lag_seconds" help:"How far the input is behind the first of the others; negative if ahead."`
 	Active           bool         `json:"active" metric:"input_active" help:"1 for the input that --switch takes."`

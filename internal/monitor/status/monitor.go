@@ -19,6 +19,9 @@ const maxAge = 50 * time.Millisecond
 
 // A Monitor samples a process. Its methods are safe for concurrent use.
 type Monitor struct {
+	// OnAlarm, if it is set before Run, is told of each change. It must not block.
+	OnAlarm func(report.Stream, alarm.Change)
+
 	sample func() report.Process
 	log    *slog.Logger
 
@@ -64,6 +67,10 @@ func (m *Monitor) step() {
 		w.history.add(now, s)
 		for _, change := range w.alarms.Update(now, s) {
 			m.announce(s.Name, change, now)
+			if m.OnAlarm != nil {
+				s.Alarms = w.alarms.Raised()
+				m.OnAlarm(s, change)
+			}
 		}
 	}
 	m.watches = watches
@@ -93,6 +100,10 @@ func (m *Monitor) publish(process report.Process, now time.Time) {
 	addAlarms := func(s *report.Stream) {
 		if w := m.watches[s.Name]; w != nil {
 			s.Alarms = w.alarms.Raised()
+			s.Inputs = slices.Clone(s.Inputs) // a stream between two runs keeps its last report
+			for i := range s.Inputs {
+				s.Inputs[i].RecentLoss = w.alarms.RecentLoss(s.Inputs[i].ID)
+			}
 		}
 	}
 	addAlarms(&process.Stream)

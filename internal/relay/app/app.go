@@ -107,6 +107,8 @@ func actOnConfig(c *cli.Context, path string, whole relay.Job, options processOp
 	// The command line has the last word.
 	options.Status = cmp.Or(options.Status, plan.Options.Status)
 	options.Log = cmp.Or(options.Log, plan.Options.Log)
+	options.OnAlarm = cmp.Or(options.OnAlarm, plan.Options.OnAlarm)
+	options.Incidents = cmp.Or(options.Incidents, plan.Options.Incidents)
 	options.Quiet = options.Quiet || plan.Options.Quiet
 	reload := func() (service.Plan, error) { return loadPlan(path, whole.ReportPath) }
 	return service.Run(c.Context, service.Config{Options: options.Options, Plan: plan, Reload: reload, For: whole.For, ReportPath: whole.ReportPath})

@@ -7,6 +7,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/monitor/hook"
 	"github.com/dcp/dcp/internal/monitor/status"
 	"github.com/dcp/dcp/internal/relay/service"
 )
@@ -18,6 +19,8 @@ type processOptions struct{ service.Options }
 func (o *processOptions) flags() []cli.Flag {
 	return []cli.Flag{
 		command.Flag("status", "serve a status page, /metrics, /status.json and /healthz on `HOST:PORT`; a port alone means loopback", &o.Status, status.ParseAddress),
+		command.Flag("on-alarm", "send each alarm as JSON to `TARGET`: a URL, or a program's standard input", &o.OnAlarm, hook.ParseTarget),
+		command.Flag("incidents", "at a critical alarm, save the inputs from 60 s before to 10 s after in `DIR`", &o.Incidents, parseDirectory),
 		command.Flag("log", "write the log as `FORMAT` text or json (default: text)", &o.Log, parseLogFormat),
 		&cli.BoolFlag{Name: "quiet", Aliases: []string{"q"}, Usage: "log only warnings and errors", Destination: &o.Quiet, DisableDefaultText: true},
 	}
@@ -29,4 +32,11 @@ func parseLogFormat(text string) (string, error) {
 		return "", errors.New("the formats are text and json")
 	}
 	return format, nil
+}
+
+func parseDirectory(path string) (string, error) {
+	if strings.TrimSpace(path) == "" || strings.ContainsAny(path, "?%") {
+		return "", errors.New("name a directory without ? or %, which mean something else in a file's address")
+	}
+	return path, nil
 }

@@ -21,6 +21,8 @@ type Options struct {
 	// Status is where the status server listens, if anywhere. Log is text or json.
 	Status, Log string
 	Quiet       bool
+	// OnAlarm is the target of a hook, and Incidents a directory. Each may be empty.
+	OnAlarm, Incidents string
 }
 
 // A process is what its streams share: the log, the status server, and systemd.
@@ -30,6 +32,7 @@ type process struct {
 	log     *slog.Logger
 	events  status.Events
 	started time.Time
+	aftermath
 }
 
 func newProcess(options Options, out *console.Console) *process {
@@ -66,20 +69,28 @@ func (p *process) report(whole report.Stream) report.Process {
 
 // watch starts the alarms, the status server and the watchdog. They run until stop.
 func (p *process) watch(sample func() report.Process, alarms bool) (stop func(), err error) {
+	if err := p.startAftermath(); err != nil {
+		return nil, err
+	}
 	monitor := status.NewMonitor(sample, p.log)
+	monitor.OnAlarm = p.onAlarm
 	ctx, cancel := context.WithCancel(context.Background())
 	var watching sync.WaitGroup
-	stop = func() { cancel(); watching.Wait() }
+	stop = func() {
+		cancel()
+		watching.Wait()
+		p.stopHook()
+	}
 	if p.Status != "" {
 		server, err := status.Serve(p.Status, monitor, &p.events)
 		if err != nil {
-			cancel()
+			stop()
 			return nil, fmt.Errorf("--status: %w", err)
 		}
 		p.log.Info("status page at " + server.URL())
 		watching.Go(func() { <-ctx.Done(); _ = server.Close() }) // nothing is lost if that fails
 	}
-	if alarms || p.Status != "" {
+	if alarms || p.Status != "" || p.OnAlarm != "" || p.Incidents != "" {
 		watching.Go(func() { monitor.Run(ctx) })
 	}
 	if limit, _ := daemon.SdWatchdogEnabled(false); limit > 0 {

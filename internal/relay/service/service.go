@@ -138,7 +138,7 @@ func (s *Service) reload(c Config) {
 		return
 	}
 	if next.Options != c.Plan.Options {
-		s.log.Warn("status, log and quiet change only at the next start")
+		s.log.Warn("status, log, quiet, on-alarm and incidents change only at the next start")
 	}
 	changes := s.Apply(next)
 	s.log.Info(fmt.Sprintf("reloaded %s: streams added %d, changed %d, removed %d, untouched %d",
@@ -187,7 +187,7 @@ func (s *Service) Apply(next Plan) Changes {
 		switch {
 		case streams[i] == nil:
 			changes.Added++
-			streams[i] = newStream(wanted.Name, relay.Console{Console: s.console, Log: s.log.With(status.StreamKey, wanted.Name)}, s.settled)
+			streams[i] = s.newStream(wanted.Name, relay.Console{Console: s.console, Log: s.log.With(status.StreamKey, wanted.Name)})
 			streams[i].start(s.life)
 		case streams[i].given.equal(wanted) && !streams[i].again.Load():
 			changes.Untouched++

@@ -27,7 +27,7 @@ func RunJob(ctx context.Context, options Options, job relay.Job) error {
 // stream's failure and its report are those of the process.
 func (s *Service) RunOnce(job relay.Job) error {
 	defer s.end()
-	st := newStream("", relay.Console{Console: s.console, Log: s.log}, s.settled)
+	st := s.newStream("", relay.Console{Console: s.console, Log: s.log})
 	st.order = order{StreamPlan{Job: job}, func() {}}
 	s.mu.Lock()
 	s.streams = []*stream{st}
@@ -48,6 +48,7 @@ func (s *Service) RunOnce(job relay.Job) error {
 	}
 	defer r.Ending.Follow(s.life)()
 	last, err := r.Finish(err)
+	st.closeEvidence()
 	s.console.Flush()
 	return errors.Join(err, command.WriteReport(r.Ending.Asked, job.ReportPath, s.report(last)))
 }

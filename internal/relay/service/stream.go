@@ -27,6 +27,9 @@ type stream struct {
 	again   atomic.Bool
 	orders  chan order
 	settled chan<- struct{}
+	// evidence sees the inputs of every run, for incidents.
+	evidence      relay.Observer
+	closeEvidence func()
 
 	// These belong to supervise.
 	order
@@ -54,6 +57,7 @@ type order struct {
 
 func newStream(name string, out relay.Console, settled chan<- struct{}) *stream {
 	s := &stream{name: name, console: out, stopped: make(chan struct{}), orders: make(chan order, 1), settled: settled}
+	s.closeEvidence = func() {}
 	s.last = relay.NewRun(relay.Job{}, out).Report()
 	return s
 }
@@ -124,6 +128,7 @@ func (s *stream) retry() <-chan time.Time {
 
 func (s *stream) supervise(ctx context.Context) {
 	defer close(s.stopped)
+	defer s.closeEvidence()
 	defer s.closeSender()
 	for retry := (<-chan time.Time)(nil); ; {
 		select {
@@ -223,6 +228,7 @@ func (s *stream) open() (*relay.Run, error) {
 
 func (s *stream) openRun(job relay.Job) (*relay.Run, error) {
 	r := relay.NewRun(job, s.console)
+	r.Observe(s.evidence)
 	if !s.lastPacket.IsZero() {
 		r.SilentSince(s.lastPacket)
 	}

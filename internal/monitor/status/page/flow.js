@@ -48,6 +48,7 @@ export function input(data, e) {
   return endpoint(data, e, !switching ? "receiving" : e.active ? "receiving, active" : "receiving, standby", [
     ["Received", counts({ packets: e.packets, fragments: e.fragments }) || "nothing"],
     ["Missed", counts({ packets: e.lost, fragments: e.missing_fragments })],
+    ["Recent loss", e.recent_loss && `${Math.ceil(100 * e.recent_loss)}%`],
     ["Only here", several && counts({ packets: e.alone })],
     [e.lag_seconds < 0 ? "Lead" : "Lag", several && e.lag_seconds && milliseconds(Math.abs(e.lag_seconds))],
     ["Aligned", e.aligned !== undefined && (e.aligned ? "yes" : "no")],

@@ -1,0 +1,71 @@
+package service
+
+import (
+	"cmp"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/dcp/dcp/internal/monitor/alarm"
+	"github.com/dcp/dcp/internal/monitor/hook"
+	"github.com/dcp/dcp/internal/monitor/incident"
+	"github.com/dcp/dcp/internal/monitor/report"
+	"github.com/dcp/dcp/internal/relay"
+)
+
+// An aftermath is what follows from an alarm besides its line in the log.
+type aftermath struct {
+	hook *hook.Hook // nil without OnAlarm
+	// recorders has an *incident.Recorder under the name of each stream.
+	recorders sync.Map
+}
+
+func (p *process) startAftermath() error {
+	if p.Incidents != "" {
+		if err := incident.Prepare(p.Incidents); err != nil {
+			return fmt.Errorf("--incidents: %w", err)
+		}
+	}
+	if p.OnAlarm != "" {
+		p.hook = hook.Start(p.OnAlarm, p.log)
+	}
+	return nil
+}
+
+func (p *process) stopHook() {
+	if p.hook != nil {
+		p.hook.Close()
+	}
+}
+
+func (p *process) onAlarm(s report.Stream, change alarm.Change) {
+	if recorder, found := p.recorders.Load(s.Name); found && change.Raised && change.Severity == alarm.Critical {
+		recorder.(*incident.Recorder).Begin(s)
+	}
+	if p.hook == nil {
+		return
+	}
+	state := "cleared"
+	if change.Raised {
+		state = "raised"
+	}
+	p.hook.Tell(hook.Notice{
+		Stream: cmp.Or(s.Name, "default"), Kind: change.Kind, Severity: change.Severity, State: state,
+		Subject: change.Subject, Text: change.Text, Time: time.Now(),
+	})
+}
+
+// newStream returns a stream whose incidents are kept, if that is asked for.
+func (s *Service) newStream(name string, out relay.Console) *stream {
+	st := newStream(name, out, s.settled)
+	if s.Incidents != "" {
+		recorder := incident.NewRecorder(s.Incidents, name, out.Log)
+		s.recorders.Store(name, recorder)
+		st.evidence = relay.Observer{Units: recorder.Add}
+		st.closeEvidence = func() {
+			s.recorders.CompareAndDelete(name, recorder)
+			recorder.Close()
+		}
+	}
+	return st
+}
