@@ -14,6 +14,10 @@ func (j Job) Files() (all []claim.File) {
 		for _, a := range addresses {
 			if a.Path() != "" {
 				all = append(all, claim.Address(role, a, side))
+			} else if a.Connects() {
+				for _, path := range a.Files() {
+					all = append(all, claim.Path("key file", path, claim.Input))
+				}
 			}
 		}
 	}

@@ -80,6 +80,12 @@ func (j Job) OnlyLinksIn() bool {
 // Timed reports whether packets are held until a time.
 func (j Job) Timed() bool { return j.Timing.Release || j.Timing.Delay != 0 }
 
+// Adjustment returns the settings that a run of links can change as it goes.
+func (j Job) Adjustment() dcp.Adjustment {
+	s := j.Sources
+	return dcp.Adjustment{Wait: j.Wait, Timing: j.Timing, SwitchAfter: s.SwitchAfter, SwitchHold: s.SwitchHold, SwitchOn: s.SwitchOn}
+}
+
 // Drops reports whether a slow output loses packets rather than holding up the
 // rest. A pipe can wait, and does unless it feeds a link.
 func (j Job) Drops() bool {

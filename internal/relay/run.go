@@ -106,6 +106,9 @@ func (r *Run) Opened() bool { return r.opened.Load() }
 // Stats returns the receiver's counts, at any time once the run is open.
 func (r *Run) Stats() dcp.ReceiverStats { return r.receiver.Stats() }
 
+// Receiver is for an open run.
+func (r *Run) Receiver() *dcp.Receiver { return r.receiver }
+
 // ChangeInputs gives an open run other links to read.
 func (r *Run) ChangeInputs(inputs []transport.Address) error {
 	return r.receiver.ChangeInputs(inputs...)

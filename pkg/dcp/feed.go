@@ -119,6 +119,9 @@ func (r *Receiver) push(in *input, units []transport.Unit) bool {
 	if r.config.Tap != nil {
 		r.tap(in, units)
 	}
+	if in.disabled {
+		units = nil
+	}
 	now := time.Now()
 	for i := range units {
 		unit, at := &units[i], now

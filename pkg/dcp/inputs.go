@@ -26,6 +26,8 @@ type input struct {
 	err  error
 	// stopping follows stop, under the Receiver's mu.
 	stopping bool
+	// These are an operator's choices, also under mu.
+	forced, disabled bool
 }
 
 // openInputs opens all or none; see openAll.

@@ -89,6 +89,8 @@ type InputStats struct {
 	Lag time.Duration
 	// Active says that [Sources.Switch] takes this input.
 	Active bool
+	// Forced and Disabled follow [Receiver.Force] and [Receiver.Disable].
+	Forced, Disabled bool
 	// Alignment is for an input on standby.
 	Alignment Alignment
 }
@@ -137,6 +139,7 @@ func (r *Receiver) Stats() ReceiverStats {
 func (r *Receiver) inputStats(in *input) InputStats {
 	e := r.engine.InputStats(in.number)
 	stats := InputStats{
+		Forced: in.forced, Disabled: in.disabled,
 		InputStats: in.Stats(), Address: in.address.String(), Local: in.LocalAddr(),
 		Packets: e.Packets, Fragments: e.Fragments, MissingFragments: e.MissingFragments,
 		Whole: e.Whole, Lost: e.Lost, Alone: e.Alone, Foreign: e.Foreign, ForeignPeer: e.ForeignPeer, Lag: e.Lag,

@@ -7,6 +7,7 @@
 package transport
 
 import (
+	"slices"
 	"time"
 
 	"github.com/dcp/dcp/internal/link/address"
@@ -70,6 +71,16 @@ func (a Address) IsLink() bool { return a.parsed.IsLink() }
 // Path returns the path of a file, or "-" for standard input or output. It is
 // empty for an address that is not a file.
 func (a Address) Path() string { return a.parsed.Path() }
+
+// Files returns every file and device that the address names, keys included.
+func (a Address) Files() []string {
+	p := a.parsed
+	files := []string{p.Path(), p.CertFile, p.KeyFile, p.CAFile, p.PassphraseFile}
+	if a.Kind() == Serial {
+		files = append(files, p.Target)
+	}
+	return slices.DeleteFunc(files, func(path string) bool { return path == "" })
+}
 
 // Host returns the host of a network address, without brackets. It is empty for
 // other addresses, and for one that listens everywhere.

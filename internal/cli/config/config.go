@@ -80,8 +80,8 @@ func (p place) Blame(err error) error {
 		}
 		return errors.Join(each...)
 	}
-	if err == nil {
-		return nil
+	if err == nil || p.line == 0 {
+		return err
 	}
 	return fmt.Errorf("%s, line %d: %w", p.path, p.line, err)
 }
@@ -223,18 +223,28 @@ func (r *reader) section(table []string) (*Section, error) {
 		return nil, nil
 	case len(table) > 2:
 		return nil, r.here().errorf("a stream holds no table %q; a name with a dot needs quotes, as in [stream.\"a.b\"]", table[2])
-	case !validName.MatchString(table[1]) || utf8.RuneCountInString(table[1]) > maxName:
-		return nil, r.here().errorf("%q is not a stream's name: up to 64 letters, digits, spaces and _ . -", table[1])
 	}
 	if i := slices.IndexFunc(r.file.Streams, func(s *Section) bool { return s.Name == table[1] }); i >= 0 {
 		return r.file.Streams[i], nil
 	}
-	if len(r.file.Streams) == maxStreams {
-		return nil, r.here().errorf("the limit is %d streams", maxStreams)
+	if err := CheckStream(table[1], len(r.file.Streams)); err != nil {
+		return nil, r.here().Blame(err)
 	}
 	section := &Section{Name: table[1], place: r.here()}
 	r.file.Streams = append(r.file.Streams, section)
 	return section, nil
+}
+
+// CheckStream reports why a stream of that name cannot join so many others.
+func CheckStream(name string, others int) error {
+	switch {
+	case !validName.MatchString(name) || utf8.RuneCountInString(name) > maxName:
+		return fmt.Errorf("%q is not a stream's name: up to %d letters, digits, spaces and _ . -", name, maxName)
+	case others >= maxStreams:
+		return fmt.Errorf("the limit is %d streams", maxStreams)
+	default:
+		return nil
+	}
 }
 
 func (r *reader) keyValue(table []string, node *unstable.Node) error {

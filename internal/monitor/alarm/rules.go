@@ -32,6 +32,9 @@ func (b *Board) judgeStream(s report.Stream) {
 	}
 	b.judgeFlapping("", s.Switches, "switches between sources")
 	for _, in := range s.Inputs {
+		if in.Disabled {
+			continue
+		}
 		b.judgeInput(in, flowing && len(s.Inputs) > 1)
 		if len(s.Inputs) > 1 {
 			b.judgePathLoss(in.ID)

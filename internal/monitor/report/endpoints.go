@@ -47,6 +47,8 @@ type Input struct {
 	ForeignPeer      string       `json:"foreign_peer,omitempty"`
 	LagSeconds       float64      `json:"lag_seconds" metric:"input_lag_seconds" help:"How far the input is behind the first of the others; negative if ahead."`
 	Active           bool         `json:"active" metric:"input_active" help:"1 for the input that --switch takes."`
+	Forced           bool         `json:"forced,omitempty"`
+	Disabled         bool         `json:"disabled,omitempty"`
 	TwoWay           *TwoWayInput `json:"two_way,omitempty"`
 
 	// Aligned is nil unless the input is on standby, and has been compared with the active one.

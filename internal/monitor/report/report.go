@@ -28,6 +28,9 @@ type Process struct {
 	SuppressedLogLines uint64   `json:"suppressed_log_lines"`
 	// ReloadError is why the last reload was refused.
 	ReloadError string `json:"reload_error,omitempty"`
+	// Control means that the API is on, and DiffersFromFile that it has changed a stream.
+	Control         bool `json:"control,omitempty"`
+	DiffersFromFile bool `json:"differs_from_file,omitempty"`
 }
 
 // Each returns the streams, be it one or many.

@@ -2,6 +2,7 @@ package status
 
 import (
 	"bytes"
+	"crypto/tls"
 	"embed"
 	"encoding/json"
 	"errors"
@@ -53,8 +54,16 @@ func ParseAddress(text string) (string, error) {
 	return net.JoinHostPort(host, fmt.Sprint(number)), nil
 }
 
-// A Server answers requests about a Monitor. No request changes anything.
+// Extras are what a Server can do without. Each may be nil.
+type Extras struct {
+	TLS *tls.Config
+	// API serves /api/, the only place where a request changes anything.
+	API http.Handler
+}
+
+// A Server answers requests about a Monitor.
 type Server struct {
+	Extras
 	monitor *Monitor
 	events  *Events
 	http    http.Server
@@ -64,17 +73,28 @@ type Server struct {
 
 // Serve listens on an address from ParseAddress, until Close.
 func Serve(address string, monitor *Monitor, events *Events) (*Server, error) {
+	return ServeWith(address, monitor, events, Extras{})
+}
+
+// ServeWith is Serve with extras.
+func ServeWith(address string, monitor *Monitor, events *Events, extras Extras) (*Server, error) {
 	listener, err := net.Listen("tcp", address)
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{monitor: monitor, events: events, address: listener.Addr(), turn: make(chan struct{}, 1)}
+	s := &Server{Extras: extras, monitor: monitor, events: events, address: listener.Addr(), turn: make(chan struct{}, 1)}
 	s.http = http.Server{
 		Handler: s.routes(), MaxHeaderBytes: maxHeaderBytes, ErrorLog: log.New(io.Discard, "", 0),
 		ReadTimeout: 5 * time.Second, WriteTimeout: 15 * time.Second, IdleTimeout: 20 * time.Second,
 	}
+	limited := netutil.LimitListener(listener, maxConnections)
+	if extras.TLS != nil {
+		limited = tls.NewListener(limited, extras.TLS)
+	} else if extras.API != nil && !listener.Addr().(*net.TCPAddr).IP.IsLoopback() {
+		monitor.log.Warn("control is offered beyond loopback without TLS, so the token can be overheard: add --status-cert")
+	}
 	go func() {
-		if err := s.http.Serve(netutil.LimitListener(listener, maxConnections)); !errors.Is(err, http.ErrServerClosed) {
+		if err := s.http.Serve(limited); !errors.Is(err, http.ErrServerClosed) {
 			monitor.log.Error("the status server has stopped: " + err.Error())
 		}
 	}()
@@ -82,7 +102,12 @@ func Serve(address string, monitor *Monitor, events *Events) (*Server, error) {
 }
 
 // URL returns the address of the page.
-func (s *Server) URL() string { return "http://" + s.address.String() + "/" }
+func (s *Server) URL() string {
+	if s.TLS != nil {
+		return "https://" + s.address.String() + "/"
+	}
+	return "http://" + s.address.String() + "/"
+}
 
 // Close ends the listener and all connections.
 func (s *Server) Close() error { return s.http.Close() }
@@ -99,6 +124,10 @@ func (s *Server) routes() http.Handler {
 		w.Header().Set("Content-Security-Policy", "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'")
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Cache-Control", "no-store")
+		if s.API != nil && strings.HasPrefix(r.URL.Path, "/api/") {
+			s.API.ServeHTTP(w, r)
+			return
+		}
 		mux.ServeHTTP(w, r)
 	})
 }

@@ -1,11 +1,14 @@
 package engine
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/dcp/dcp/internal/receive/delivery"
 	"github.com/dcp/dcp/internal/receive/failover"
+	"github.com/dcp/dcp/internal/receive/release"
 	"github.com/dcp/dcp/internal/receive/timeline"
+	"github.com/dcp/dcp/pkg/pft"
 )
 
 // choose passes what the mergers of the multiplexers have put in order to the switch.
@@ -44,4 +47,40 @@ func (m *merger) outlook() failover.Outlook {
 		}
 	}
 	return ahead
+}
+
+// Adjust changes the wait and, where there is one, the settings of the switch.
+func (e *Engine) Adjust(wait time.Duration, config Switch) {
+	changed := wait != e.config.Wait
+	e.config.Wait, e.config.SenderAfter = wait, config.After
+	for _, m := range e.mergers {
+		m.config.Wait, m.config.SenderAfter = wait, config.After
+		if changed {
+			m.setWait(cmp.Or(wait, pft.DefaultWait), wait)
+		}
+	}
+	if e.failover != nil {
+		e.failover.Adjust(config)
+	}
+}
+
+// SetRelease changes when packets will be due.
+func (e *Engine) SetRelease(rule release.Rule) {
+	e.config.Release = rule
+	for _, m := range e.mergers {
+		m.config.Release = rule
+	}
+	if e.failover != nil {
+		e.failover.SetRule(rule)
+	}
+}
+
+// Force needs a switch; see [failover.Switch.Force].
+func (e *Engine) Force(number int) { e.failover.Force(number) }
+
+// Leave changes to another input at once, if a switch has that one on air.
+func (e *Engine) Leave(number int, now time.Time) {
+	if e.failover != nil {
+		e.failover.Leave(number, now)
+	}
 }

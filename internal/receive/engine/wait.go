@@ -86,11 +86,15 @@ func (m *merger) adaptWait(w *waiter) {
 	// then take half as long again, and a packet that has lost some needs them.
 	spread := min(max(m.assembly.mean*2/3-pft.DefaultWait, 0), maxSpreadWait)
 	if wait := min(pft.DefaultWait+slowest, maxLagWait) + spread; wait != m.wait {
-		m.wait = wait
-		m.pool.SetWait(pft.DefaultWait + spread)
-		for _, l := range m.lanes {
-			l.wait, l.memory.span = tick(wait), tick(m.memorySpan())
-		}
+		m.setWait(wait, pft.DefaultWait+spread)
+	}
+}
+
+func (m *merger) setWait(forGaps, forFragments time.Duration) {
+	m.wait = forGaps
+	m.pool.SetWait(forFragments)
+	for _, l := range m.lanes {
+		l.wait, l.memory.span = tick(forGaps), tick(m.memorySpan())
 	}
 }
 

@@ -54,6 +54,7 @@ type Switch struct {
 	seed    maphash.Seed
 	sources []*source // in order of preference
 	active  *source
+	forced  *source // nil unless an operator has chosen one
 
 	switches   uint64
 	cause      Cause
@@ -88,6 +89,9 @@ func (f *Switch) source(number int) *source {
 func (f *Switch) Remove(number int, now time.Time) {
 	gone := f.source(number)
 	f.sources = slices.DeleteFunc(f.sources, func(s *source) bool { return s == gone })
+	if gone == f.forced {
+		f.forced = nil
+	}
 	switch {
 	case gone != f.active:
 	case len(f.sources) == 0:
@@ -234,6 +238,9 @@ func (f *Switch) Advance(now time.Time) {
 		return
 	}
 	switch to, cause := f.choice(now); {
+	case f.forced == f.active:
+	case f.forced != nil && f.works(f.forced, now):
+		f.Plan(f.forced.number, Forced, now)
 	case to == nil:
 	case cause != Preferred:
 		f.change(to, cause, now)

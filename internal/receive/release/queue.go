@@ -31,6 +31,9 @@ type Queue[T any] struct {
 // NewQueue returns an empty Queue.
 func NewQueue[T any](rule Rule) *Queue[T] { return &Queue[T]{schedule: schedule{rule: rule}} }
 
+// SetRule is for the packets that are still to come.
+func (q *Queue[T]) SetRule(rule Rule) { q.rule = rule }
+
 // Add takes the next packet, and reports whether it was kept.
 func (q *Queue[T]) Add(item T, a Arrival) bool {
 	q.followClock(a)

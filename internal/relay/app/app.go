@@ -68,7 +68,7 @@ func New(end End) *cli.App {
 			case c.IsSet("new-key"):
 				return makeKey(c, keyPath)
 			case !c.IsSet("config"):
-				return actOnFlags(c, end, given, options)
+				return actOnFlags(c, end, given, streamFlags, options)
 			}
 			for _, flag := range streamFlags {
 				if name := flag.Names()[0]; c.IsSet(name) && name != "for" && name != "report" {
@@ -80,7 +80,10 @@ func New(end End) *cli.App {
 	}
 }
 
-func actOnFlags(c *cli.Context, end End, given call, options processOptions) (err error) {
+func actOnFlags(c *cli.Context, end End, given call, streamFlags []cli.Flag, options processOptions) (err error) {
+	if err := options.Check(); err != nil {
+		return command.Wrong(err)
+	}
 	given.inputs, given.outputs, err = end.Defaults(given.inputs, given.outputs, given.ReportPath, given.settings().Inspects)
 	if err != nil {
 		return err
@@ -92,6 +95,9 @@ func actOnFlags(c *cli.Context, end End, given call, options processOptions) (er
 	if err != nil {
 		return err
 	}
+	if options.Control != "" {
+		return serveCall(c, settingsOfCall(os.Args[1:], streamFlags, given), job, options.Options)
+	}
 	return service.RunJob(c.Context, options.Options, job)
 }
 
@@ -101,17 +107,26 @@ func actOnConfig(c *cli.Context, path string, whole relay.Job, options processOp
 	if err != nil {
 		return command.Wrong(err)
 	}
-	if c.Bool("check") {
-		return sayValid(c, path, plan.Warnings)
-	}
 	// The command line has the last word.
 	options.Status = cmp.Or(options.Status, plan.Options.Status)
 	options.Log = cmp.Or(options.Log, plan.Options.Log)
 	options.OnAlarm = cmp.Or(options.OnAlarm, plan.Options.OnAlarm)
 	options.Incidents = cmp.Or(options.Incidents, plan.Options.Incidents)
 	options.Quiet = options.Quiet || plan.Options.Quiet
+	options.Control = cmp.Or(options.Control, plan.Options.Control)
+	options.StatusCert = cmp.Or(options.StatusCert, plan.Options.StatusCert)
+	options.StatusKey = cmp.Or(options.StatusKey, plan.Options.StatusKey)
+	if err := options.Check(); err != nil {
+		return command.Wrong(err)
+	}
+	if c.Bool("check") {
+		return sayValid(c, path, plan.Warnings)
+	}
 	reload := func() (service.Plan, error) { return loadPlan(path, whole.ReportPath) }
-	return service.Run(c.Context, service.Config{Options: options.Options, Plan: plan, Reload: reload, For: whole.For, ReportPath: whole.ReportPath})
+	return service.Run(c.Context, service.Config{
+		Options: options.Options, Plan: plan, Reload: reload, For: whole.For, ReportPath: whole.ReportPath,
+		PlanStream: newPlanner(options.Options, path, whole.ReportPath).plan,
+	})
 }
 
 func sayValid(c *cli.Context, what string, err error) error {

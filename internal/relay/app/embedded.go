@@ -54,6 +54,9 @@ func (e Embedded) Run(ctx context.Context) error {
 	return err
 }
 
+// Receiver is for steering the job as the control API does.
+func (e Embedded) Receiver() *dcp.Receiver { return e.run.Receiver() }
+
 // Stats returns the receiver's counts. It may be called at any time.
 func (e Embedded) Stats() dcp.ReceiverStats { return e.run.Stats() }
 

@@ -19,6 +19,9 @@ type processOptions struct{ service.Options }
 func (o *processOptions) flags() []cli.Flag {
 	return []cli.Flag{
 		command.Flag("status", "serve a status page, /metrics, /status.json and /healthz on `HOST:PORT`; a port alone means loopback", &o.Status, status.ParseAddress),
+		command.Flag("status-cert", "serve the status over TLS, with the certificate in `FILE`", &o.StatusCert, asGiven),
+		command.Flag("status-key", "the `FILE` of its private key, unless that is in the same file", &o.StatusKey, asGiven),
+		command.Flag("control", "offer the control API on the status server, to callers with the token in `TOKENFILE`", &o.Control, asGiven),
 		command.Flag("on-alarm", "send each alarm as JSON to `TARGET`: a URL, or a program's standard input", &o.OnAlarm, hook.ParseTarget),
 		command.Flag("incidents", "at a critical alarm, save the inputs from 60 s before to 10 s after in `DIR`", &o.Incidents, parseDirectory),
 		command.Flag("log", "write the log as `FORMAT` text or json (default: text)", &o.Log, parseLogFormat),

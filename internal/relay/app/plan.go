@@ -6,6 +6,7 @@ import (
 
 	"github.com/dcp/dcp/internal/claim"
 	"github.com/dcp/dcp/internal/cli/config"
+	"github.com/dcp/dcp/internal/monitor/control"
 	"github.com/dcp/dcp/internal/relay"
 	"github.com/dcp/dcp/internal/relay/service"
 	"github.com/dcp/dcp/pkg/transport"
@@ -23,10 +24,11 @@ func loadPlan(path, reportPath string) (service.Plan, error) {
 	p.Options = options.Options
 	uses := append(relay.Job{ReportPath: reportPath}.Files(), claim.Path("config file", path, claim.Input))
 	for _, section := range file.Streams {
-		job, err := jobOf(section)
+		stream, err := planOf(section)
+		job := stream.Job
 		errs, p.Warnings = append(errs, err), errors.Join(p.Warnings, section.Blame(warnings(job)), section.Blame(service.SharedPorts(job, p.Streams)))
 		errs = append(errs, section.Blame(sharedSigner(job, p.Streams)))
-		p.Streams = append(p.Streams, service.StreamPlan{Name: section.Name, Job: job, Settings: section.Text("in", "out", "sign", "trust")})
+		p.Streams = append(p.Streams, stream)
 		uses = append(uses, job.Files()...)
 	}
 	if err := errors.Join(errs...); err != nil {
@@ -37,6 +39,18 @@ func loadPlan(path, reportPath string) (service.Plan, error) {
 		uses = append(uses, claim.Path("dump or analysis", "-", claim.Output))
 	}
 	return p, checkOverlap(uses)
+}
+
+// inPlace are the keys that StreamPlan.Settings leaves out.
+var inPlace = []string{"in", "out", "sign", "trust", "release", "delay", "late", "wait", "switch-after", "switch-on", "hold"}
+
+func planOf(section *config.Section) (service.StreamPlan, error) {
+	job, err := jobOf(section)
+	given := control.Settings{}
+	for _, setting := range section.Settings {
+		given[setting.Key] = append(given[setting.Key], setting.Values...)
+	}
+	return service.StreamPlan{Name: section.Name, Job: job, Settings: section.Text(inPlace...), Given: given}, err
 }
 
 func jobOf(section *config.Section) (relay.Job, error) {

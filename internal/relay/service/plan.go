@@ -3,6 +3,7 @@ package service
 import (
 	"slices"
 
+	"github.com/dcp/dcp/internal/monitor/control"
 	"github.com/dcp/dcp/internal/relay"
 	"github.com/dcp/dcp/pkg/transport"
 )
@@ -19,12 +20,13 @@ type Plan struct {
 type StreamPlan struct {
 	Name string
 	Job  relay.Job
-	// Settings spells all its keys but those that can change as it runs: in, out, sign and trust.
+	// Settings spells its keys, but not those that can change as it runs. Given has all.
 	Settings string
+	Given    control.Settings
 }
 
 func (p StreamPlan) equal(other StreamPlan) bool {
-	return p.Settings == other.Settings && p.Job.Keys.Equal(other.Job.Keys) &&
+	return p.Settings == other.Settings && p.Job.Keys.Equal(other.Job.Keys) && p.Job.Adjustment() == other.Job.Adjustment() &&
 		sameAddresses(p.Job.Inputs, other.Job.Inputs) && sameAddresses(p.Job.Outputs, other.Job.Outputs)
 }
 
@@ -36,6 +38,9 @@ func sameAddresses(a, b []transport.Address) bool {
 func (p StreamPlan) canBecome(other StreamPlan) bool {
 	a, b := p.Job, other.Job
 	if len(b.Inputs) == 0 || p.Settings != other.Settings || a.SenderConfig() != b.SenderConfig() || !a.Keys.CanBecome(b.Keys) {
+		return false
+	}
+	if a.Adjustment() != b.Adjustment() && (!a.OnlyLinksIn() || !a.Timing.CanBecome(b.Timing)) {
 		return false
 	}
 	if a.OnlyLinksIn() && b.OnlyLinksIn() && !a.FixedInputs {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/cli/console"
+	"github.com/dcp/dcp/internal/monitor/control"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/monitor/status"
 )
@@ -23,6 +24,8 @@ type Options struct {
 	Quiet       bool
 	// OnAlarm is the target of a hook, and Incidents a directory. Each may be empty.
 	OnAlarm, Incidents string
+	// Control is the file of the API's token. StatusCert and StatusKey are files for TLS.
+	Control, StatusCert, StatusKey string
 }
 
 // A process is what its streams share: the log, the status server, and systemd.
@@ -33,6 +36,7 @@ type process struct {
 	events  status.Events
 	started time.Time
 	aftermath
+	steering control.Relay
 }
 
 func newProcess(options Options, out *console.Console) *process {
@@ -82,7 +86,7 @@ func (p *process) watch(sample func() report.Process, alarms bool) (stop func(),
 		p.stopHook()
 	}
 	if p.Status != "" {
-		server, err := status.Serve(p.Status, monitor, &p.events)
+		server, err := p.serveStatus(monitor)
 		if err != nil {
 			stop()
 			return nil, fmt.Errorf("--status: %w", err)

@@ -17,6 +17,7 @@ import (
 
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/cli/console"
+	"github.com/dcp/dcp/internal/monitor/control"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/monitor/status"
 	"github.com/dcp/dcp/internal/relay"
@@ -37,10 +38,14 @@ type Service struct {
 	settled chan struct{}
 	// applying is held during Apply and Stop. It is taken before mu.
 	applying sync.Mutex
+	// planning is held from reading a plan until the next is applied. It is taken first.
+	planning sync.Mutex
 
 	mu        sync.Mutex
 	streams   []*stream
 	reloadErr string
+	// running was last applied, and filed last read.
+	running, filed Plan
 }
 
 // New returns a service without streams, whose life ends with ctx.
@@ -56,6 +61,9 @@ type Config struct {
 	Plan Plan
 	// Reload returns the plan to change to at SIGHUP.
 	Reload func() (Plan, error)
+	// PlanStream checks a stream that comes through the control API. old are its
+	// settings so far, if any.
+	PlanStream func(name string, given, old control.Settings, others []StreamPlan) (StreamPlan, error)
 	// For ends the service early, unless it is zero.
 	For        time.Duration
 	ReportPath string
@@ -78,16 +86,21 @@ func (c Config) serve(ctx context.Context, out *console.Console) error {
 	}
 	s := New(ctx, c.Options, out)
 	defer s.end()
+	s.steering, s.running, s.filed = steering{s, c}, c.Plan, c.Plan
+	s.planning.Lock() // the API waits for the first plan
 	stopWatching, err := s.watch(s.Report, true)
+	if err == nil {
+		s.Apply(c.Plan)
+	}
+	s.planning.Unlock()
 	if err != nil {
 		return err
 	}
-	s.Apply(c.Plan)
 	s.notify(daemon.SdNotifyReady)
-	for ctx.Err() == nil && slices.ContainsFunc(s.current(), (*stream).busy) {
+	for ctx.Err() == nil && s.hasWork() {
 		select {
 		case <-hangups:
-			s.reload(c)
+			_ = s.reload(c) // it has logged why
 		case <-s.settled:
 		case <-ctx.Done():
 		}
@@ -102,6 +115,14 @@ func (c Config) serve(ctx context.Context, out *console.Console) error {
 	}
 	s.console.Flush()
 	return errors.Join(err, command.WriteReport(ctx, c.ReportPath, s.Report()))
+}
+
+// hasWork waits for a change that may yet be undone. The API can follow the removal of
+// the last stream with a new one.
+func (s *Service) hasWork() bool {
+	s.planning.Lock()
+	defer s.planning.Unlock()
+	return slices.ContainsFunc(s.current(), (*stream).busy) || s.Control != "" && len(s.current()) == 0
 }
 
 func (s *Service) current() []*stream {
@@ -120,10 +141,13 @@ func (s *Service) Report() report.Process {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	rep.Streams, rep.ReloadError = streams, s.reloadErr
+	rep.Control, rep.DiffersFromFile = s.Control != "", s.running.differs(s.filed)
 	return rep
 }
 
-func (s *Service) reload(c Config) {
+func (s *Service) reload(c Config) error {
+	s.planning.Lock()
+	defer s.planning.Unlock()
 	s.notify(daemon.SdNotifyReloading + "\n" + daemon.SdNotifyMonotonicUsec())
 	defer s.notify(daemon.SdNotifyReady)
 	next, err := c.Reload()
@@ -131,18 +155,21 @@ func (s *Service) reload(c Config) {
 	s.reloadErr = ""
 	if err != nil {
 		s.reloadErr = secret.Mask(err.Error())
+	} else {
+		s.filed = next
 	}
 	s.mu.Unlock()
 	if err != nil {
 		s.log.Error("reload refused, and nothing has changed: " + secret.Mask(err.Error()))
-		return
+		return err
 	}
 	if next.Options != c.Plan.Options {
-		s.log.Warn("status, log, quiet, on-alarm and incidents change only at the next start")
+		s.log.Warn("status, log and the other keys above the streams change only at the next start")
 	}
 	changes := s.Apply(next)
 	s.log.Info(fmt.Sprintf("reloaded %s: streams added %d, changed %d, removed %d, untouched %d",
 		next.Path, changes.Added, changes.Changed, changes.Removed, changes.Untouched))
+	return nil
 }
 
 // Changes counts the streams by what Apply did to them.
@@ -198,7 +225,7 @@ func (s *Service) Apply(next Plan) Changes {
 		tried = append(tried, streams[i].want(wanted))
 	}
 	s.mu.Lock()
-	s.streams = streams
+	s.streams, s.running = streams, next
 	s.mu.Unlock()
 	awaitTried(s.life, tried)
 	return changes

@@ -271,7 +271,7 @@ func (s *stream) follow(ctx context.Context, r *relay.Run) (replaced, inputFaile
 		}
 		err := errors.Join(r.ChangeKeys(s.Job.Keys), s.setOutputs(s.Job.Outputs))
 		if s.Job.OnlyLinksIn() {
-			err = errors.Join(err, r.ChangeInputs(s.Job.Inputs))
+			err = errors.Join(err, r.ChangeInputs(s.Job.Inputs), r.Receiver().Adjust(s.Job.Adjustment()))
 		}
 		s.note(err, "a change has failed, and will be tried again")
 		if err != nil {

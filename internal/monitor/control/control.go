@@ -1,0 +1,222 @@
+// Package control is the HTTP side of the control API, which openapi.json describes.
+package control
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"crypto/subtle"
+	_ "embed" // for the description
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net/http"
+	"strconv"
+	"strings"
+
+	"github.com/dcp/dcp/internal/cli/console"
+	"github.com/dcp/dcp/internal/keyfile"
+	"github.com/dcp/dcp/internal/text/secret"
+)
+
+const (
+	maxBody  = 64 << 10
+	minToken = 16
+	// Auto is the input number that gives the choice back.
+	Auto = 0
+)
+
+//go:embed openapi.json
+var description []byte
+
+// A Relay's errors may wrap these. Any other means that the request is wrong.
+var (
+	ErrNoStream = errors.New("no such stream")
+	ErrConflict = errors.New("nothing has changed")
+)
+
+// A Relay is what the API steers. Inputs count from 1.
+type Relay interface {
+	Streams() map[string]Settings
+	// Change gives a stream what edit makes of its settings, which are nil for a new
+	// one. If the result is nil, the stream goes.
+	Change(name string, edit func(Settings) (Settings, error)) error
+	Reload() error
+	Force(name string, input int) error
+	Enable(name string, input int) error
+	Disable(name string, input int) error
+}
+
+// ReadToken reads the secret that each call must show.
+func ReadToken(path string) (string, error) {
+	text, err := keyfile.Read(path)
+	token := string(bytes.TrimSpace(text))
+	if err == nil && (len(token) < minToken || strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' })) {
+		err = fmt.Errorf("%s must hold one word of %d or more ASCII characters; openssl rand -hex 16 makes one", path, minToken)
+	}
+	return token, err
+}
+
+type api struct {
+	relay Relay
+	log   *slog.Logger
+	// token is a hash, so that comparing it does not tell its length.
+	token [sha256.Size]byte
+}
+
+// A route's answer is nil if it has none.
+type route func(r *http.Request, body []byte) (answer json.Marshaler, err error)
+
+func (a *api) routes() map[string]route {
+	const stream = " /api/v1/streams/{name}"
+	return map[string]route{
+		"GET /api/v1/streams":                       a.list,
+		"GET /api/v1/openapi.json":                  func(*http.Request, []byte) (json.Marshaler, error) { return json.RawMessage(description), nil },
+		"POST /api/v1/reload":                       func(*http.Request, []byte) (json.Marshaler, error) { return nil, a.relay.Reload() },
+		"GET" + stream:                              a.get,
+		"PUT" + stream:                              a.change,
+		"PATCH" + stream:                            a.change,
+		"DELETE" + stream:                           a.remove,
+		"POST" + stream + "/switch":                 a.force,
+		"POST" + stream + "/inputs/{input}/enable":  onInput(a.relay.Enable),
+		"POST" + stream + "/inputs/{input}/disable": onInput(a.relay.Disable),
+	}
+}
+
+// Handler serves /api/. A page of another origin cannot send the token's header, since
+// no answer allows it to.
+func Handler(relay Relay, token string, log *slog.Logger) http.Handler {
+	a := &api{relay: relay, log: log, token: sha256.Sum256([]byte(token))}
+	mux := http.NewServeMux()
+	for pattern, handle := range a.routes() {
+		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) { a.serve(w, r, handle) })
+	}
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		scheme, shown, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+		sum := sha256.Sum256([]byte(strings.TrimSpace(shown)))
+		if subtle.ConstantTimeCompare(sum[:], a.token[:]) != 1 || !strings.EqualFold(scheme, "Bearer") {
+			w.Header().Set("WWW-Authenticate", "Bearer")
+			refuse(w, http.StatusUnauthorized, errors.New("the token is missing or wrong"))
+			return
+		}
+		mux.ServeHTTP(w, r)
+	})
+}
+
+func (a *api) serve(w http.ResponseWriter, r *http.Request, handle route) {
+	body, err := readBody(w, r)
+	if err != nil {
+		refuse(w, http.StatusRequestEntityTooLarge, err)
+		return
+	}
+	answer, err := handle(r, body)
+	switch {
+	case errors.Is(err, ErrNoStream):
+		refuse(w, http.StatusNotFound, err)
+		return
+	case errors.Is(err, ErrConflict):
+		refuse(w, http.StatusConflict, err)
+		return
+	case err != nil:
+		refuse(w, http.StatusBadRequest, err)
+		return
+	case answer == nil:
+		w.WriteHeader(http.StatusNoContent)
+	default:
+		write(w, http.StatusOK, answer)
+	}
+	if r.Method != http.MethodGet && r.Method != http.MethodHead {
+		// A warning, so that --quiet keeps it.
+		a.log.Warn("changed through the API: "+r.Method+" "+r.URL.Path, "caller", r.RemoteAddr)
+	}
+}
+
+func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
+	if r.ContentLength <= maxBody {
+		body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBody))
+		if err == nil {
+			return bytes.TrimPrefix(body, []byte("\ufeff")), nil
+		}
+	}
+	w.Header().Set("Connection", "close")
+	return nil, errors.New("the body must come whole, and have at most 64 KiB")
+}
+
+func refuse(w http.ResponseWriter, status int, err error) {
+	write(w, status, map[string]string{"error": secret.Mask(err.Error())})
+}
+
+func write[T any](w http.ResponseWriter, status int, value T) {
+	var text strings.Builder
+	encoder := json.NewEncoder(&text)
+	encoder.SetEscapeHTML(false)
+	_ = encoder.Encode(value) // strings always encode
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	_, _ = io.WriteString(w, console.PrintableJSON(text.String())) // the caller may have gone
+}
+
+func (a *api) list(*http.Request, []byte) (json.Marshaler, error) {
+	text, err := json.Marshal(a.relay.Streams())
+	return json.RawMessage(text), err
+}
+
+func (a *api) get(r *http.Request, _ []byte) (json.Marshaler, error) {
+	settings, found := a.relay.Streams()[r.PathValue("name")]
+	if !found {
+		return nil, ErrNoStream
+	}
+	return settings, nil
+}
+
+func (a *api) change(r *http.Request, body []byte) (json.Marshaler, error) {
+	given, err := parseSettings(body)
+	if err != nil {
+		return nil, err
+	}
+	err = a.relay.Change(r.PathValue("name"), func(old Settings) (Settings, error) {
+		if r.Method == http.MethodPut {
+			return given.over(nil, old)
+		}
+		if old == nil {
+			return nil, ErrNoStream
+		}
+		return given.over(old, old)
+	})
+	if err != nil {
+		return nil, err
+	}
+	return a.get(r, nil)
+}
+
+func (a *api) remove(r *http.Request, _ []byte) (json.Marshaler, error) {
+	return nil, a.relay.Change(r.PathValue("name"), func(old Settings) (Settings, error) {
+		if old == nil {
+			return nil, ErrNoStream
+		}
+		return nil, nil
+	})
+}
+
+func (a *api) force(r *http.Request, body []byte) (json.Marshaler, error) {
+	given, _ := parseSettings(body) // the message below says more
+	choice := strings.Join(given["input"], ",")
+	number, err := strconv.Atoi(choice)
+	if strings.EqualFold(choice, "auto") {
+		number = Auto
+	} else if err != nil || number < 1 {
+		return nil, errors.New(`send {"input": N}, counted from 1, or {"input": "auto"}`)
+	}
+	return nil, a.relay.Force(r.PathValue("name"), number)
+}
+
+func onInput(act func(name string, input int) error) route {
+	return func(r *http.Request, _ []byte) (json.Marshaler, error) {
+		number, err := strconv.Atoi(r.PathValue("input"))
+		if err != nil {
+			return nil, errors.New("an input is named by its number, counted from 1")
+		}
+		return nil, act(r.PathValue("name"), number)
+	}
+}

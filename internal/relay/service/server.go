@@ -1,0 +1,57 @@
+package service
+
+import (
+	"cmp"
+	"crypto/tls"
+	"errors"
+	"fmt"
+
+	"github.com/dcp/dcp/internal/keyfile"
+	"github.com/dcp/dcp/internal/monitor/control"
+	"github.com/dcp/dcp/internal/monitor/status"
+)
+
+// Check reads the files that the options name, and reports what is wrong.
+func (o Options) Check() error {
+	if o.Status == "" && (o.Control != "" || o.StatusCert != "") || o.StatusKey != "" && o.StatusCert == "" {
+		return errors.New("--control and --status-cert need --status, and --status-key needs --status-cert")
+	}
+	_, _, err := o.credentials()
+	return err
+}
+
+func (o Options) credentials() (token string, secure *tls.Config, err error) {
+	if o.Control != "" {
+		token, err = control.ReadToken(o.Control)
+		if err != nil {
+			return "", nil, fmt.Errorf("--control: %w", err)
+		}
+	}
+	if o.StatusCert == "" {
+		return token, nil, nil
+	}
+	certificate, certErr := keyfile.Read(o.StatusCert)
+	key, keyErr := keyfile.Read(cmp.Or(o.StatusKey, o.StatusCert))
+	pair, err := tls.X509KeyPair(certificate, key)
+	if err := cmp.Or(certErr, keyErr, err); err != nil {
+		return "", nil, fmt.Errorf("--status-cert and --status-key: %w", err)
+	}
+	return token, &tls.Config{MinVersion: tls.VersionTLS12, Certificates: []tls.Certificate{pair}}, nil
+}
+
+func (p *process) serveStatus(monitor *status.Monitor) (*status.Server, error) {
+	token, secure, err := p.credentials()
+	if err != nil {
+		return nil, err
+	}
+	for _, path := range []string{p.Control, cmp.Or(p.StatusKey, p.StatusCert)} {
+		if warning := keyfile.Exposure(path); warning != "" {
+			p.log.Warn(warning)
+		}
+	}
+	extras := status.Extras{TLS: secure}
+	if token != "" {
+		extras.API = control.Handler(p.steering, token, p.log)
+	}
+	return status.ServeWith(p.Status, monitor, &p.events, extras)
+}
