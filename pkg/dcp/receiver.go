@@ -70,7 +70,6 @@ type Receiver struct {
 	running    int // live inputs that have not ended
 	tapping    int // inputs that are in Tap, or wait for it
 	engine     *engine.Engine
-	glide      glide
 	checker    *trust.Checker // nil without Trust
 	timer      *time.Timer
 	collected  []engine.Delivery // on their way to ready
@@ -124,7 +123,6 @@ func OpenReceiver(config ReceiverConfig, addresses ...transport.Address) (*Recei
 	if r.offline {
 		r.player = player.New(config.playerConfig())
 	}
-	r.glide.rule = config.rule()
 	r.engine = engine.New(r.engineConfig(), time.Now())
 	for _, in := range r.inputs {
 		r.addToEngine(in)

@@ -33,9 +33,10 @@ type releaser struct {
 	offline, unpaced bool
 	// severalSources means that each input has a timeline of its own.
 	severalSources bool
-	// next and observe are called by the goroutine, without mu.
+	// next, observe and glided are called by the goroutine, without mu.
 	next    func(context.Context) (Packet, engine.Delivery, error)
 	observe func(release.Stats)
+	glided  func()
 	// stopped ends the wait for release times, and closed all waiting.
 	stopped <-chan struct{}
 	closed  chan struct{}
@@ -65,7 +66,11 @@ func (t *releaser) feed() {
 			t.end(err)
 			return
 		}
-		t.observe(t.add(p, d))
+		stats, gliding := t.add(p, d)
+		t.observe(stats)
+		if gliding {
+			t.glided()
+		}
 		nudge(t.added)
 		for t.full() && !isDone(t.closed) {
 			select {
@@ -76,7 +81,7 @@ func (t *releaser) feed() {
 	}
 }
 
-func (t *releaser) add(p Packet, d engine.Delivery) release.Stats {
+func (t *releaser) add(p Packet, d engine.Delivery) (_ release.Stats, gliding bool) {
 	frame, _ := mdi.Inspect(p.Payload)
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -92,12 +97,13 @@ func (t *releaser) add(p Packet, d engine.Delivery) release.Stats {
 		arrival.Seq, arrival.Began, arrival.Ready = p.Seq, now, now
 	}
 	place := fill.Packet{Header: p.Header, Frame: frame, Address: p.Address, Time: p.Time, Lost: p.LostBefore + t.dropped}
+	gliding = t.queue.Gliding()
 	t.offered++
 	t.dropped = 0
 	if !t.queue.Add(timedPacket{p, d.Repair(), place, arrival.Ready}, arrival) {
 		t.dropped = place.Lost + 1
 	}
-	return t.queue.Stats()
+	return t.queue.Stats(), gliding
 }
 
 func (t *releaser) end(err error) {

@@ -10,24 +10,12 @@ import (
 	"github.com/dcp/dcp/internal/receive/release"
 )
 
-const (
-	// glideStep in each glideTick is 5% of real time, which a modulator's buffer follows.
-	glideTick = 20 * time.Millisecond
-	glideStep = glideTick / 20
-)
-
 // An Adjustment has the settings of a [ReceiverConfig] that can change as it runs.
 type Adjustment struct {
 	Wait time.Duration
 	Timing
 	SwitchAfter, SwitchHold time.Duration
 	SwitchOn                SwitchCauses
-}
-
-// A glide takes the rule of release to its target. It is under the Receiver's mu.
-type glide struct {
-	rule, target release.Rule
-	moving       bool
 }
 
 // CanBecome reports whether a running Receiver can change to the other Timing. It cannot
@@ -51,40 +39,33 @@ func (r *Receiver) Adjust(a Adjustment) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.engine.Adjust(c.Wait, engine.Switch{After: c.SwitchAfter, Hold: c.SwitchHold, On: c.SwitchOn.list(), Expect: c.Expect})
-	r.glide.target = c.rule()
-	if !r.glide.moving {
-		r.glideOn()
+	if r.releaser != nil {
+		r.engine.SetRelease(r.releaser.glideTo(c.rule()))
 	}
 	return nil
 }
 
-// glideOn needs mu. Packets that are held keep their times, so none overtakes another.
-func (r *Receiver) glideOn() {
-	g := &r.glide
-	towards := func(from, to time.Duration) time.Duration { return from + min(max(to-from, -glideStep), glideStep) }
-	g.rule.Offset = towards(g.rule.Offset, g.target.Offset)
-	g.rule.Delay = towards(g.rule.Delay, g.target.Delay)
-	g.rule.DropLate = g.target.DropLate
-	r.engine.SetRelease(g.rule)
-	r.releaser.setRule(g.rule)
-	g.moving = !r.ended && (g.rule.Offset != g.target.Offset || g.rule.Delay != g.target.Delay)
-	if g.moving {
-		time.AfterFunc(glideTick, func() {
-			r.mu.Lock()
-			defer r.mu.Unlock()
-			r.glideOn()
-		})
-	}
+// followGlide tells the engine how far the release has moved, so that it keeps a gap
+// open for just as long as the packet behind it can wait.
+func (r *Receiver) followGlide() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.engine.SetRelease(r.releaser.currentRule())
 }
 
-func (t *releaser) setRule(rule release.Rule) {
-	if t == nil {
-		return
-	}
+// glideTo returns the rule that holds for now.
+func (t *releaser) glideTo(target release.Rule) release.Rule {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.rule.Offset, t.rule.Delay, t.rule.DropLate = rule.Offset, rule.Delay, rule.DropLate
-	t.queue.SetRule(rule)
+	t.rule.DropLate = target.DropLate
+	t.queue.GlideTo(target)
+	return t.queue.Rule()
+}
+
+func (t *releaser) currentRule() release.Rule {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.queue.Rule()
 }
 
 // AnyInput gives the choice back to the Receiver; see [Receiver.Force].

@@ -14,7 +14,7 @@ func (r *Receiver) startReleaser() {
 	}
 	r.releaser = &releaser{
 		rule: rule, offline: r.offline, unpaced: unpaced, severalSources: r.config.Switch || r.config.ByCounter,
-		next: r.next, observe: r.counts.observeRelease, stopped: r.stopped,
+		next: r.next, observe: r.counts.observeRelease, glided: r.followGlide, stopped: r.stopped,
 		timedFill: timedFill{gaps: r.gaps, look: r.lookUpstream},
 	}
 	r.releaser.start()

@@ -25,7 +25,7 @@ func TestALossReachesTheHookAndLeavesEvidence(t *testing.T) {
 		testenv.Must(conn.Write(numbered(n, 200)))
 	}
 	sh.awaitBytes("alarms.jsonl", 1)
-	receiver.serves("metrics", http.StatusOK, `kind="loss"`)
+	receiver.serves("metrics", http.StatusOK, `alarm="loss"`)
 	receiver.terminate().says("incident saved as Evidence/incident-")
 
 	var notice struct{ Stream, Kind, Severity, State, Subject, Text string }

@@ -21,7 +21,7 @@ func TestSettingWithABadEndpointLeavesTheStreamOnAir(t *testing.T) {
 	relay := s.start("dcp-recv --config dcp.toml")
 	heard := relay.tune("a")
 
-	changed := fmt.Sprintf("%s, 'tcp://%s']\nwait = '1s'", stream, squatter.Addr())
+	changed := fmt.Sprintf("%s, 'tcp://%s']\nrenumber = true", stream, squatter.Addr())
 	relay.reload(changed)
 	relay.logged("runs as before.*address already in use")
 	grows(t, heard)
@@ -61,7 +61,7 @@ func TestReopeningDoesNotHideASilence(t *testing.T) {
 	s.write("dcp.toml", []byte(stream))
 	relay := s.start("dcp-recv --config dcp.toml")
 	relay.serves("healthz", http.StatusServiceUnavailable, "silent")
-	relay.reload(stream + "wait = '1s'")
+	relay.reload(stream + "wait = '1s'\nrenumber = true")
 	if body := relay.serves("status.json", http.StatusOK, `"wait_seconds":1,`); strings.Contains(body, `"starting"`) {
 		t.Error(body)
 	}

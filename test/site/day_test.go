@@ -57,6 +57,7 @@ func (n *network) runDay() error {
 		frames := n.toInject(in, newID)
 		actors = append(actors, func() { n.inject(in, frames) })
 	}
+	actors = append(actors, func() { n.operate(job.Receiver()) })
 	ctx, stop := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() { err = job.Run(ctx) })

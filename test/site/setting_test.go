@@ -78,7 +78,8 @@ type scenario struct {
 	multiplexers       []*multiplexer // the main is the first
 	injections         []injection
 	steps              []clockStep
-	skipped            []span // in which nothing is sent, as if all paths were out
+	orders             []order // of an operator, oldest first
+	skipped            []span  // in which nothing is sent, as if all paths were out
 	firstFrame, ending moment
 	// troubles has the span of each fault, and story tells them.
 	troubles []span

@@ -20,7 +20,8 @@ const (
 	Phases = 8
 	// MaxSubchannels is the most that a multiplex holds.
 	MaxSubchannels = 64
-	Units          = 864
+	// Units is the capacity of a multiplex, in capacity units.
+	Units = 864
 	// NoError is the value of STAT in a sound frame.
 	NoError = 0xFF
 
@@ -174,7 +175,6 @@ var unequalUnits = map[int][8]int{
 
 // Units returns the capacity units that the sub-channel takes, or 0 if its
 // protection does not exist at its bit rate.
-// Units is the capacity of a multiplex, in capacity units.
 func (e EST) Units() int {
 	const bytesPerKbit, profileA, profileB = 3, 0, 1
 	kbit, profile, level := e.Size/bytesPerKbit, e.Protection>>2&7, e.Protection&3

@@ -92,6 +92,7 @@ func (m *Monitor) change(state State) {
 		m.wasUp = true
 	case Down:
 		h.Failures++
+	default: // the other states have no count
 	}
 }
 

@@ -207,7 +207,8 @@ func (o *Outbox) Drain(write func(b Burst, more bool) error) error {
 }
 
 var (
-	// ErrOverrun says why a client is dropped, as does ErrStalled.
+	// ErrOverrun says why a client is dropped.
 	ErrOverrun = errors.New("it does not keep up, and its queue is full")
+	// ErrStalled is the other reason.
 	ErrStalled = errors.New("it has stopped reading")
 )

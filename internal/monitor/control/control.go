@@ -128,7 +128,7 @@ func (a *api) serve(w http.ResponseWriter, r *http.Request, handle route) {
 	}
 	if r.Method != http.MethodGet && r.Method != http.MethodHead {
 		// A warning, so that --quiet keeps it.
-		a.log.Warn("changed through the API: "+r.Method+" "+r.URL.Path, "caller", r.RemoteAddr)
+		a.log.Warn("changed through the API: "+r.Method+" "+r.URL.Path, "peer", r.RemoteAddr)
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"log/slog"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -14,6 +15,7 @@ import (
 const StreamKey = "stream"
 
 const (
+	clearedText  = "alarm cleared after "
 	maxEvents    = 1000
 	maxEventText = 500
 )
@@ -74,10 +76,18 @@ func (h eventHandler) WithAttrs(attrs []slog.Attr) slog.Handler {
 func (h eventHandler) Handle(_ context.Context, record slog.Record) error {
 	ev := event{Time: record.Time, Level: record.Level.String(), Text: record.Message}
 	add := func(attr slog.Attr) bool {
-		if attr.Key == StreamKey {
-			ev.Stream = attr.Value.String()
-		} else {
-			ev.Text += " · " + attr.Key + " " + attr.Value.String()
+		switch value := attr.Value.String(); attr.Key {
+		case StreamKey:
+			ev.Stream = value
+		case "alarm":
+			ev.Text = strings.ReplaceAll(value, "_", " ") + " " + ev.Text
+			if strings.HasPrefix(record.Message, clearedText) {
+				ev.Level = "CLEARED" // the log has it as a warning, for --quiet
+			}
+		case "subject":
+			ev.Text += " (" + value + ")"
+		default:
+			ev.Text += " · " + attr.Key + " " + value
 		}
 		return true
 	}

@@ -86,7 +86,7 @@ func (m *Monitor) announce(stream string, change alarm.Change, now time.Time) {
 		attrs = append(attrs, slog.String("subject", change.Subject))
 	}
 	// Clearing is a warning too, so that --quiet shows both ends.
-	level, message := slog.LevelWarn, "alarm cleared after "+now.Sub(change.Since).Round(time.Second).String()
+	level, message := slog.LevelWarn, clearedText+now.Sub(change.Since).Round(time.Second).String()
 	if change.Raised {
 		message = "alarm raised: " + change.Text
 		if change.Severity == alarm.Critical {
@@ -136,4 +136,15 @@ func (m *Monitor) points(stream string, long bool) []point {
 	default:
 		return slices.Clone(w.history.fine)
 	}
+}
+
+// rate returns a stream's packets a second, lately.
+func (m *Monitor) rate(stream string) figure {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	w := m.watches[stream]
+	if w == nil {
+		return unknown
+	}
+	return w.history.fine[len(w.history.fine)-1].Rate
 }

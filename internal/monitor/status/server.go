@@ -193,36 +193,3 @@ func (s *Server) health(w http.ResponseWriter, r *http.Request) {
 	}
 	_, _ = io.WriteString(w, "ok\n") // the reader may have gone
 }
-
-// pageData serves the status page every stream in brief, and one in full. Unlike
-// /status.json, its format may change in any release.
-func (s *Server) pageData(w http.ResponseWriter, r *http.Request) {
-	type brief struct {
-		Name   string         `json:"name"`
-		State  report.State   `json:"state"`
-		Alarms []report.Alarm `json:"alarms"`
-	}
-	const shownEvents = 40
-	process, query := s.monitor.Snapshot(), r.URL.Query()
-	var briefs []brief
-	var chosen report.Stream
-	for i, stream := range process.Each() {
-		briefs = append(briefs, brief{stream.Name, stream.State, stream.Alarms})
-		if i == 0 || stream.Name == query.Get(StreamKey) {
-			chosen = stream
-		}
-	}
-	writeJSON(w, struct {
-		Time        time.Time     `json:"time"`
-		Version     string        `json:"version"`
-		Seconds     float64       `json:"seconds"`
-		ReloadError string        `json:"reload_error"`
-		Streams     []brief       `json:"streams"`
-		Stream      report.Stream `json:"stream"`
-		Points      []point       `json:"points"`
-		Events      []event       `json:"events"`
-	}{
-		time.Now(), process.Version, process.Seconds, process.ReloadError, briefs, chosen,
-		s.monitor.points(chosen.Name, query.Has("hour")), s.events.latest(chosen.Name, shownEvents),
-	})
-}

@@ -26,16 +26,18 @@ type Queue[T any] struct {
 	bytes int
 	// stepped is by how much the clock has stepped without the held packets following.
 	stepped time.Duration
+	// target is what the rule glides to.
+	target Rule
 }
 
 // NewQueue returns an empty Queue.
-func NewQueue[T any](rule Rule) *Queue[T] { return &Queue[T]{schedule: schedule{rule: rule}} }
-
-// SetRule is for the packets that are still to come.
-func (q *Queue[T]) SetRule(rule Rule) { q.rule = rule }
+func NewQueue[T any](rule Rule) *Queue[T] {
+	return &Queue[T]{schedule: schedule{rule: rule}, target: rule}
+}
 
 // Add takes the next packet, and reports whether it was kept.
 func (q *Queue[T]) Add(item T, a Arrival) bool {
+	q.glide(a)
 	q.followClock(a)
 	p := q.place(a)
 	if p.settles != nil {

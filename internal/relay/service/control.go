@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"github.com/dcp/dcp/internal/monitor/control"
+	"github.com/dcp/dcp/internal/monitor/report"
+	"github.com/dcp/dcp/internal/relay"
 	"github.com/dcp/dcp/pkg/dcp"
 )
 
@@ -90,6 +92,8 @@ func (s steering) steer(name string, input int, act func(*dcp.Receiver, int) err
 	if st == nil {
 		return control.ErrNoStream
 	}
+	s.planning.Lock()
+	defer s.planning.Unlock()
 	st.mu.Lock()
 	r := st.run
 	st.mu.Unlock()
@@ -100,7 +104,31 @@ func (s steering) steer(name string, input int, act func(*dcp.Receiver, int) err
 	if err != nil {
 		return fmt.Errorf("%w: %w", control.ErrConflict, err)
 	}
+	inputs := r.Report().Inputs
+	st.update(func() { st.steered = inputs })
 	return nil
+}
+
+// steerAsBefore gives a new run the operator's choices, for the inputs that it still has.
+func (s *stream) steerAsBefore(r *relay.Run) {
+	var steered []report.Input
+	s.update(func() { steered = s.steered })
+	if len(steered) == 0 {
+		return
+	}
+	for index, in := range r.Report().Inputs {
+		var err error
+		switch at := slices.IndexFunc(steered, func(old report.Input) bool { return old.ID == in.ID }); {
+		case at < 0:
+		case steered[at].Forced:
+			err = r.Receiver().Force(index)
+		case steered[at].Disabled:
+			err = r.Receiver().Disable(index)
+		}
+		if err != nil {
+			s.console.Log.Warn("an operator's choice no longer holds: "+err.Error(), "input", in.ID)
+		}
+	}
 }
 
 func (p Plan) differs(other Plan) bool {

@@ -47,6 +47,8 @@ type stream struct {
 	last    report.Stream // of the run before
 	trouble string
 	over    bool
+	// steered are the inputs as an operator last left them.
+	steered []report.Input
 }
 
 // An order is a plan, and what to call when it has been tried.
@@ -233,7 +235,11 @@ func (s *stream) openRun(job relay.Job) (*relay.Run, error) {
 		r.SilentSince(s.lastPacket)
 	}
 	s.update(func() { s.run = r })
-	return r, r.Open(s.openSender)
+	err := r.Open(s.openSender)
+	if err == nil {
+		s.steerAsBefore(r)
+	}
+	return r, err
 }
 
 // follow relays, and carries out orders meanwhile. replaced means that it ended the

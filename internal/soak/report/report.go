@@ -117,6 +117,14 @@ type Check struct {
 // Passed reports whether the verdict is "pass".
 func (r Report) Passed() bool { return r.Verdict == pass }
 
+// Outcome is the verdict for a reader. A pass without a delivered packet proves nothing.
+func (r Report) Outcome() string {
+	if r.Passed() && r.Delivered == 0 {
+		return "unproven"
+	}
+	return r.Verdict
+}
+
 // Judge fills in the verdict. maxLoss is the share of packets that may be lost.
 func (r *Report) Judge(maxLoss float64) {
 	r.Verdict, r.Reason, r.Checks = pass, "", nil
@@ -138,7 +146,8 @@ func (r *Report) Judge(maxLoss float64) {
 	}
 	if maxLoss < 1 {
 		check("there is a stream", r.Sent == 0, "--max-loss cannot be judged without packets", 0)
-		check("loss is within "+Percent(maxLoss), float64(r.Lost) > maxLoss*float64(r.Sent), "more packets were lost than --max-loss allows", r.Lost)
+		tooMany := fmt.Sprintf("%s were lost, where --max-loss allows %s; packets lost", Percent(share(r.Lost, r.Sent)), Percent(maxLoss))
+		check("loss is within "+Percent(maxLoss), float64(r.Lost) > maxLoss*float64(r.Sent), tooMany, r.Lost)
 	}
 }
 

@@ -49,7 +49,7 @@ func TestPageStandsAloneAndKeepsTextAsText(t *testing.T) {
 				t.Errorf("the page has %s", unwanted)
 			}
 		}
-		if strings.Count(page, "<svg") != plots || !strings.Contains(page, `<b class="`+r.Verdict) {
+		if strings.Count(page, "<svg") != plots || !strings.Contains(page, `<b class="`+r.Outcome()) {
 			t.Errorf("want %d plots:\n%s", plots, page)
 		}
 	}
@@ -73,5 +73,18 @@ func TestAShellReadsTheCommandBack(t *testing.T) {
 	output := testenv.Must(exec.CommandContext(t.Context(), testenv.Program(t, "sh"), "-c", `printf '%s|' `+CommandLine(words...)).Output())
 	if want := strings.Join(words, "|") + "|"; string(output) != want {
 		t.Errorf("%q", output)
+	}
+}
+
+func TestTheVerdictSaysWhatWasProved(t *testing.T) {
+	for want, c := range map[string]struct {
+		delivered uint64
+		maxLoss   float64
+	}{"UNPROVEN: ": {0, 1}, "PASS: ": {100, 1}, "3% were lost, where --max-loss allows 2%": {97, 0.02}} {
+		r := Report{Mode: Virtual, Sent: 100, Delivered: c.delivered, Lost: 100 - c.delivered, StreamSeconds: 2}
+		r.Judge(c.maxLoss)
+		if !strings.Contains(r.String(), want) {
+			t.Errorf("no %q in:\n%s", want, r)
+		}
 	}
 }

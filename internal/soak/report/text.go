@@ -106,7 +106,7 @@ func (r Report) String() string {
 	for _, row := range r.rows() {
 		b.WriteString(strings.TrimRight(fmt.Sprintf("%-12s %9d  %s", row.Name, row.Count, row.Note), " ") + "\n")
 	}
-	fmt.Fprintf(&b, "\n%s: %s\n", strings.ToUpper(r.Verdict), r.conclusion())
+	fmt.Fprintf(&b, "\n%s: %s\n", strings.ToUpper(r.Outcome()), r.conclusion())
 	if !r.Passed() {
 		b.WriteString("Repeat it with: " + r.Command + "\n")
 	}

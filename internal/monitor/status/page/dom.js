@@ -14,15 +14,26 @@ export const byId = (id) => document.getElementById(id);
 export function fill(id, children) {
   const old = byId(id), fresh = old.cloneNode();
   fresh.append(...children.filter(Boolean));
+  const focused = old.contains(document.activeElement) && document.activeElement.getAttribute("href");
   patch(old, fresh);
+  // A link may have moved in its list.
+  if (focused && document.activeElement.getAttribute("href") !== focused) {
+    [...old.querySelectorAll("a")].find((link) => link.getAttribute("href") === focused)?.focus({ preventScroll: true });
+  }
+}
+
+function adopt(old, fresh) {
+  for (const { name } of [...old.attributes]) if (!fresh.hasAttribute(name)) old.removeAttribute(name);
+  for (const { name, value } of fresh.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
+  return old;
 }
 
 function patch(old, fresh) {
   const before = [...old.childNodes], after = [...fresh.childNodes];
   after.forEach((node, i) => {
     if (!before[i]) old.append(node);
-    else if (before[i].cloneNode().isEqualNode(node.cloneNode())) patch(before[i], node);
-    else before[i].replaceWith(node);
+    else if (before[i].nodeName === node.nodeName && node.attributes) patch(adopt(before[i], node), node);
+    else if (!before[i].isEqualNode(node)) before[i].replaceWith(node);
   });
   before.slice(after.length).forEach((node) => node.remove());
 }
@@ -43,4 +54,5 @@ export function duration(seconds) {
   return `${Math.max(Math.floor(seconds / unit), 0)} ${name}`;
 }
 
-export const clock = (time) => new Date(time).toLocaleTimeString("en-GB");
+export const timeOfDay = (time) => new Date(time).toLocaleTimeString("en-GB");
+export const clock = (time) => new Date(time).toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "long" });

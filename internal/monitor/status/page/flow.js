@@ -1,4 +1,5 @@
 import { amount, clock, duration, el, number, size } from "./dom.js";
+import { buttons } from "./steer.js";
 
 // Every tone has a sign and a word beside its colour.
 const signs = { good: "✓", warning: "▲", critical: "✕", idle: "○" };
@@ -10,11 +11,13 @@ const worst = (alarms) => ["critical", "warning"].find((severity) => alarms.some
 export function condition(stream) {
   const tone = worst(stream.alarms ?? []);
   switch (stream.state) {
-    case "running": return [tone ?? "good", { critical: "On air, faulty", warning: "On air, at risk" }[tone] ?? "On air"];
+    case "running":
+      if (stream.unheard) return [tone ?? "warning", "No output connected"];
+      return [tone ?? "good", { critical: "On air, faulty", warning: "On air, at risk" }[tone] ?? "On air"];
     case "silent": return ["critical", "Off air"];
     case "failed": return ["critical", "Failed"];
     case "finished": return ["idle", "Finished"];
-    default: return ["idle", "Starting"];
+    default: return ["idle", "Waiting for packets"];
   }
 }
 
@@ -35,6 +38,7 @@ function endpoint(data, e, working, rows) {
   if (e.state === "up") [usual, word] = e.idle_seconds < 5 && e.bytes ? ["good", working] : ["idle", `idle for ${duration(e.idle_seconds)}`];
   if (e.state === "listening" || e.state === "ended") usual = "idle";
   if (e.state === "failed") usual = "critical";
+  if (e.disabled) [usual, word] = ["idle", "disabled"];
   return card([tone ?? usual, word[0].toUpperCase() + word.slice(1)], e.id, [
     ...rows,
     ["Connected for", e.state === "up" && e.connections && age(data, e.since)],
@@ -43,9 +47,10 @@ function endpoint(data, e, working, rows) {
   ]);
 }
 
-export function input(data, e) {
+export function input(data, e, index) {
   const paths = data.stream.inputs, several = paths.length > 1, switching = paths.some((path) => path.active);
-  return endpoint(data, e, !switching ? "receiving" : e.active ? "receiving, active" : "receiving, standby", [
+  const node = endpoint(data, e, !switching ? "receiving" : e.active ? "receiving, active" : "receiving, standby", [
+    ["Forced", e.forced && "by an operator"],
     ["Received", counts({ packets: e.packets, fragments: e.fragments }) || "nothing"],
     ["Missed", counts({ packets: e.lost, fragments: e.missing_fragments })],
     ["Recent loss", e.recent_loss && `${Math.ceil(100 * e.recent_loss)}%`],
@@ -58,6 +63,8 @@ export function input(data, e) {
     ["Round trip", e.two_way?.round_trip_seconds && milliseconds(e.two_way.round_trip_seconds)],
     ["Resend", e.two_way && counts({ requests: e.two_way.requests, packets_saved: e.two_way.saved })],
   ]);
+  node.append(buttons(data, e, index) ?? "");
+  return node;
 }
 
 export function output(data, e) {

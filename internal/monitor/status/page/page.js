@@ -1,10 +1,11 @@
 import { content } from "./content.js";
-import { byId, clock, duration, el, fill } from "./dom.js";
+import { byId, clock, duration, el, fill, number } from "./dom.js";
 import { age, clients, condition, input, merge, output, state } from "./flow.js";
-import { plots } from "./plots.js";
+import { losses, plots, readout } from "./plots.js";
+import { listen } from "./steer.js";
 
-const staleAfter = 4000, shownAlarms = 20;
-let hour = false, answered = Date.now(), requests = 0, shown = 0;
+const staleAfter = 4000, shownAlarms = 8;
+let points = [], allAlarms = false, hour = false, answered = Date.now(), requests = 0, shown = 0;
 
 const chosen = () => new URLSearchParams(location.hash.slice(1)).get("stream") ?? "";
 
@@ -14,51 +15,79 @@ function headline(tone, words) {
   fill("verdict", [verdict]);
 }
 
-function verdict(streams) {
-  if (streams.length === 1) return condition(streams[0]);
-  const tones = streams.map((s) => condition(s)[0]), due = streams.filter((s) => s.state !== "finished");
-  const onAir = due.filter((s) => s.state === "running").length;
-  const troubled = due.filter((s) => s.state === "running" && s.alarms?.length).length;
-  const words = `${onAir} of ${due.length} streams on air` + (troubled ? `, ${troubled} in trouble` : "");
-  return [["critical", "warning", "good", "idle"].find((tone) => tones.includes(tone)), words];
+const linkTo = (name) => `#${new URLSearchParams({ stream: name })}`;
+const onAir = (s) => s.state === "running" && !s.unheard;
+
+// rank is lowest for the stream that needs help first: off air, then faulty, then at risk.
+function rank(s) {
+  if (s.state === "silent" || s.state === "failed") return 0;
+  return 1 + ["critical", "warning", "idle", "good"].indexOf(condition(s)[0]);
 }
 
-function alarms(data) {
-  const all = data.streams.flatMap((s) => (s.alarms ?? []).map((alarm) => ({ ...alarm, stream: s.name })));
-  all.sort((a, b) => a.severity.localeCompare(b.severity));
-  const item = (tone, title, text, subject) =>
-    el("li", { class: `card toned ${tone}` }, state(tone, title), ` ${text}`, subject && el("code", {}, subject));
+function verdict(streams) {
+  if (streams.length === 1) return condition(streams[0]);
+  const due = streams.filter((s) => s.state !== "finished"), tones = due.map((s) => condition(s)[0]);
+  const troubled = tones.filter((tone) => tone === "critical" || tone === "warning").length;
+  const words = `${due.filter(onAir).length} of ${due.length} streams on air` + (troubled ? `, ${troubled} in trouble` : "");
+  return [["critical", "warning", "idle", "good"].find((tone) => tones.includes(tone)) ?? "idle", words];
+}
+
+function item(tone, title, ...rest) {
+  return el("li", { class: `card toned ${tone}` }, state(tone, title), " ", ...rest);
+}
+
+function notes(data) {
+  const unknown = chosen() && !data.streams.some((s) => s.name === chosen());
   return [
     data.reload_error && item("warning", "Reload refused:", data.reload_error),
-    ...all.slice(0, shownAlarms).map((a) => item(a.severity,
-      `${a.severity === "critical" ? "Alarm" : "Warning"}: ${a.kind.replaceAll("_", " ")}`,
-      `${a.stream && `in ${a.stream} `}for ${age(data, a.since)}: ${a.text}`, a.subject)),
-    all.length > shownAlarms && el("li", { class: "faint" }, `and ${all.length - shownAlarms} more`),
+    data.differs && item("idle", "Changed through the API:", "the streams differ from the file, and a reload or restart undoes that."),
+    unknown && item("warning", "No such stream:", `the link names “${chosen()}”.`),
   ];
+}
+
+function showAlarms(data, streams) {
+  const all = streams.flatMap((s) => (s.alarms ?? []).map((alarm) => ({ ...alarm, stream: s.name })));
+  all.sort((a, b) => a.severity.localeCompare(b.severity));
+  fill("alarms", all.slice(0, allAlarms ? Infinity : shownAlarms).map((a) => item(a.severity,
+    `${a.severity === "critical" ? "Alarm" : "Warning"}: ${a.kind.replaceAll("_", " ")}`,
+    a.stream && "in ", a.stream && el("a", { href: linkTo(a.stream) }, a.stream),
+    ` for ${age(data, a.since)}: ${a.text}`, a.subject && el("code", {}, a.subject))));
+  byId("all-alarms").hidden = all.length <= shownAlarms;
+  fill("all-alarms", [allAlarms ? "Show fewer" : `Show ${all.length - shownAlarms} more`]);
 }
 
 function tile(s, current) {
   const [tone, word] = condition(s);
-  const link = { class: `card toned ${tone}`, href: `#${new URLSearchParams({ stream: s.name })}` };
-  return el("a", current ? { ...link, "aria-current": "true" } : link, el("b", {}, s.name), state(tone, word));
+  const link = { class: `card toned ${tone}`, href: linkTo(s.name) };
+  return el("a", current ? { ...link, "aria-current": "true" } : link, el("b", {}, s.name), state(tone, word),
+    el("span", { class: "faint" }, [s.rate !== null && `${number(s.rate)}/s`, s.label].filter(Boolean).join(" · ")));
 }
 
 function event(e) {
-  const level = { ERROR: state("critical", "error"), WARN: state("warning", "warning") }[e.level] ?? el("span", { class: "faint" }, "note");
+  const level = { ERROR: state("critical", "error"), WARN: state("warning", "warning"), CLEARED: state("good", "cleared") }[e.level] ?? el("span", { class: "faint" }, "note");
   return el("li", {}, el("time", { class: "faint", title: e.time }, clock(e.time)), level, el("span", {}, e.text));
 }
 
 function show(data, long) {
-  const s = data.stream, served = s.outputs.filter((e) => e.client_list);
+  const s = data.stream, streams = data.streams.toSorted((a, b) => rank(a) - rank(b));
+  s.inputs ??= [];
+  s.outputs ??= [];
+  s.unheard = streams.find((each) => each.name === (s.name ?? ""))?.unheard;
+  points = data.points ?? [];
+  const served = s.outputs.filter((e) => e.client_list);
   headline(...verdict(data.streams));
   fill("process", [`dcp ${data.version} · up for ${duration(data.seconds)} · ${clock(data.time)}`]);
-  fill("alarms", alarms(data));
-  fill("streams", data.streams.length > 1 ? data.streams.map((each) => tile(each, each.name === s.name)) : []);
-  fill("inputs", s.inputs.map((e) => input(data, e)));
+  fill("notes", notes(data));
+  showAlarms(data, streams);
+  fill("chosen", [s.name && `Stream ${s.name}`]);
+  byId("control").hidden = !data.control;
+  fill("streams", streams.length > 1 ? streams.map((each) => tile(each, each.name === s.name)) : []);
+  fill("inputs", s.inputs.map((e, index) => input(data, e, index)));
   fill("merge", [merge(s)]);
   fill("outputs", s.outputs.length ? s.outputs.map((e) => output(data, e)) : [el("p", { class: "card faint" }, "None: packets are only counted")]);
   fill("content", [s.content && content(s.content)]);
-  fill("plots", plots(data.points ?? [], Date.parse(data.time) / 1000, long ? 3600 : 300));
+  fill("plots", plots(points, Date.parse(data.time) / 1000, long ? 3600 : 300));
+  fill("losses", losses(points));
   fill("clients", served.map((e) => clients(data, e)));
   fill("events", (data.events ?? []).map(event));
   byId("content-section").hidden = !s.content;
@@ -98,9 +127,29 @@ for (const id of ["short", "long"]) {
     refresh();
   };
 }
-addEventListener("hashchange", refresh);
+
+async function openChosen() {
+  await refresh();
+  const target = byId(byId("notes").innerText.includes("No such stream") ? "notes" : "chosen");
+  target.scrollIntoView();
+  target.focus({ preventScroll: true });
+}
+
+byId("all-alarms").onclick = () => {
+  allAlarms = !allAlarms;
+  refresh();
+};
+byId("plots").onpointermove = byId("plots").onpointerdown = ({ target, clientX }) => {
+  const svg = target.closest("svg");
+  if (svg && points.length) fill("readout", [readout(svg, clientX, points)]);
+};
+// A link to the stream that is open already changes no hash.
+addEventListener("click", ({ target }) => target.closest("a")?.getAttribute("href") === location.hash && openChosen());
+addEventListener("hashchange", openChosen);
+listen(refresh);
 addEventListener("visibilitychange", refresh);
 setInterval(markStale, 1000);
+if (chosen()) await openChosen();
 for (;;) {
   await refresh();
   await new Promise((resolve) => setTimeout(resolve, 1000));

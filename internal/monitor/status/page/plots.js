@@ -1,13 +1,14 @@
-import { amount, el, number } from "./dom.js";
+import { amount, clock, el, number, timeOfDay } from "./dom.js";
 
 const latest = (points, key) => points.at(-1)[key];
+const lowest = (points, key) => Math.min(...points.map((point) => point[key] ?? Infinity));
 const total = (points, key) => points.reduce((sum, point) => sum + point[key], 0);
 
 const series = [
   { key: "rate", title: "Rate", summary: latest, unit: "packets/s" },
   { key: "lost", title: "Loss", summary: total, unit: "packets", bars: true },
   { key: "repaired", title: "Repairs", summary: total, unit: "packets", bars: true },
-  { key: "headroom", title: "FEC headroom", summary: latest, unit: "%", top: 100, absent: "no packets with FEC" },
+  { key: "headroom", title: "Least FEC headroom", summary: lowest, unit: "%", top: 100, absent: "no packets with FEC" },
   { key: "margin", title: "Timing margin", summary: latest, unit: "ms", absent: "no timed release" },
 ];
 
@@ -34,11 +35,31 @@ function plot(s, points, now, span) {
   return el("figure", { class: "card", id: `plot-${s.key}` },
     el("figcaption", {}, s.title, el("b", {}, summary)),
     el("div", { class: "axis" }, values.length ? number(top) : points.length && s.absent || "no data yet"),
-    el("svg", { viewBox: "0 0 100 100", preserveAspectRatio: "none", "aria-hidden": "true" }, el("path", { d: path })),
-    el("div", { class: "axis" }, el("span", {}, values.length && number(bottom)), el("span", {}, `last ${span / 60} min`)));
+    el("svg", { viewBox: "0 0 100 100", preserveAspectRatio: "none", "aria-hidden": "true", "data-now": now, "data-span": span }, el("path", { d: path })),
+    el("div", { class: "axis" }, values.length ? number(bottom) : "\u00a0"),
+    el("div", { class: "axis ticks" }, ...[1, 0.5, 0].map((back) => el("span", {}, timeOfDay(1000 * (now - back * span))))));
 }
 
 export function plots(points, now, span) {
   const shown = points.filter((point) => now - point.t <= span);
   return series.map((s) => plot(s, shown, now, span));
+}
+
+// readout describes the point that is nearest to a place on the screen.
+export function readout(svg, x, points) {
+  const { right, width } = svg.getBoundingClientRect();
+  const time = svg.dataset.now - svg.dataset.span * (right - x) / width;
+  const point = points.reduce((a, b) => (Math.abs(b.t - time) < Math.abs(a.t - time) ? b : a));
+  const figures = series.filter((s) => point[s.key] !== null).map((s) => `${s.title} ${amount(point[s.key], s.unit)}`);
+  return [clock(1000 * point.t), ...figures].join(" · ");
+}
+
+// losses lists the newest first. Seconds of loss in a row count as one.
+export function losses(points) {
+  const runs = [];
+  points.forEach((point, i) => {
+    if (point.lost && !points[i - 1]?.lost) runs.unshift({ t: point.t, lost: 0 });
+    if (point.lost) runs[0].lost += point.lost;
+  });
+  return runs.map((run) => el("li", {}, el("time", { class: "faint" }, clock(1000 * run.t)), ` ${amount(run.lost, "packets")} lost`));
 }

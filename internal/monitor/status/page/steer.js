@@ -1,0 +1,38 @@
+import { byId, el, fill } from "./dom.js";
+
+// The token lives only in its field, so it is gone when the page is closed.
+const token = () => byId("token").value.trim();
+
+function button(label, question, path, body) {
+  return el("button", { "data-question": question, "data-path": path, "data-body": JSON.stringify(body ?? {}) }, label);
+}
+
+// buttons returns what an operator can do to the input with that index.
+export function buttons(data, e, index) {
+  if (!data.control || !token()) return null;
+  const s = data.stream, number = index + 1, path = `api/v1/streams/${encodeURIComponent(s.name)}`;
+  const switching = s.inputs.some((input) => input.active), where = `input ${number} of ${s.name}`;
+  const choose = e.forced
+    ? button("Let go", `Let ${s.name} choose its input again?`, `${path}/switch`, { input: "auto" })
+    : button("Change over", `Go to ${where}, and stay there even if it fails?`, `${path}/switch`, { input: number });
+  const use = e.disabled
+    ? button("Enable", `Use ${where} again?`, `${path}/inputs/${number}/enable`)
+    : button("Disable", `Ignore ${where}?`, `${path}/inputs/${number}/disable`);
+  return el("p", { class: "buttons" }, use, switching && !e.disabled && choose);
+}
+
+async function act({ path, body }) {
+  const answer = await fetch(path, { method: "POST", headers: { Authorization: `Bearer ${token()}` }, body });
+  if (!answer.ok) throw new Error((await answer.json()).error);
+}
+
+// listen calls refresh whenever the buttons or their effect may have changed.
+export function listen(refresh) {
+  byId("token").oninput = refresh;
+  byId("inputs").onclick = async ({ target }) => {
+    if (!target.dataset.path || !confirm(target.dataset.question)) return;
+    const outcome = await act(target.dataset).then(() => "Done.", (error) => `Refused: ${error.message}`);
+    fill("outcome", [outcome]);
+    refresh();
+  };
+}
