@@ -60,35 +60,35 @@ type Job struct {
 const MaxEndpoints = 64
 
 // LiveInput reports whether an input is a link or a pipe.
-func (j Job) LiveInput() bool {
+func (j *Job) LiveInput() bool {
 	return slices.ContainsFunc(j.Inputs, func(a transport.Address) bool { return a.Live(true) })
 }
 
 // LiveLink reports whether an input is a link.
-func (j Job) LiveLink() bool { return slices.ContainsFunc(j.Inputs, transport.Address.IsLink) }
+func (j *Job) LiveLink() bool { return slices.ContainsFunc(j.Inputs, transport.Address.IsLink) }
 
-func (j Job) linkOut() bool { return slices.ContainsFunc(j.Outputs, transport.Address.IsLink) }
+func (j *Job) linkOut() bool { return slices.ContainsFunc(j.Outputs, transport.Address.IsLink) }
 
 // AnyLink reports whether an input or an output is a link.
-func (j Job) AnyLink() bool { return j.LiveLink() || j.linkOut() }
+func (j *Job) AnyLink() bool { return j.LiveLink() || j.linkOut() }
 
 // OnlyLinksIn reports whether every input is a link.
-func (j Job) OnlyLinksIn() bool {
+func (j *Job) OnlyLinksIn() bool {
 	return !slices.ContainsFunc(j.Inputs, func(a transport.Address) bool { return !a.IsLink() })
 }
 
 // Timed reports whether packets are held until a time.
-func (j Job) Timed() bool { return j.Timing.Release || j.Timing.Delay != 0 }
+func (j *Job) Timed() bool { return j.Timing.Release || j.Timing.Delay != 0 }
 
 // Adjustment returns the settings that a run of links can change as it goes.
-func (j Job) Adjustment() dcp.Adjustment {
+func (j *Job) Adjustment() dcp.Adjustment {
 	s := j.Sources
 	return dcp.Adjustment{Wait: j.Wait, Timing: j.Timing, SwitchAfter: s.SwitchAfter, SwitchHold: s.SwitchHold, SwitchOn: s.SwitchOn}
 }
 
 // Drops reports whether a slow output loses packets rather than holding up the
 // rest. A pipe can wait, and does unless it feeds a link.
-func (j Job) Drops() bool {
+func (j *Job) Drops() bool {
 	if j.Lasting && j.LiveLink() {
 		return true // whatever outputs it has now, it may get a link
 	}
@@ -100,7 +100,7 @@ func (j Job) Drops() bool {
 }
 
 // SenderConfig returns the settings of the outputs, without a log.
-func (j Job) SenderConfig() dcp.SenderConfig {
+func (j *Job) SenderConfig() dcp.SenderConfig {
 	config := dcp.SenderConfig{Profile: j.Profile, MaxPacket: j.MaxPacket, Drop: j.Drops(), Append: j.LiveInput(), Network: j.Network}
 	if j.Keys.Private != nil {
 		config.MaxPacket = min(cmp.Or(j.MaxPacket, pft.DefaultMaxPacket)+dcp.SignatureSize, pft.LargestMaxPacket)
@@ -109,19 +109,19 @@ func (j Job) SenderConfig() dcp.SenderConfig {
 }
 
 // Piped reports whether an input is a pipe.
-func (j Job) Piped() bool {
+func (j *Job) Piped() bool {
 	return slices.ContainsFunc(j.Inputs, func(a transport.Address) bool { return a.Live(true) && !a.IsLink() })
 }
 
 // ReplayConfig returns Replay with what follows from the endpoints.
-func (j Job) ReplayConfig() dcp.Replay {
+func (j *Job) ReplayConfig() dcp.Replay {
 	c := j.Replay
 	c.Speed, c.PacePipes, c.PaceUnits = j.Speed(), j.SpeedGiven, j.Tap.IsLink()
 	return c
 }
 
 // Speed returns the pace of files and generators, where 0 is flat out.
-func (j Job) Speed() float64 {
+func (j *Job) Speed() float64 {
 	if !j.SpeedGiven && (j.linkOut() || j.Tap.IsLink()) {
 		return 1
 	}

@@ -152,7 +152,9 @@ func (r *Run) Relay(ctx context.Context) error {
 		defer time.AfterFunc(r.For, func() { stopReading(); startGrace() }).Stop()
 	}
 	defer r.Ending.Follow(ctx)()
-	go r.watchSilence(reading)
+	if r.LiveInput() {
+		r.explainSilence(reading, 3*time.Second)
+	}
 
 	inputFailed, err := r.copy(reading, flushing)
 	if r.Drops() {
@@ -170,18 +172,8 @@ func (r *Run) Relay(ctx context.Context) error {
 }
 
 func (r *Run) copy(reading, flushing context.Context) (inputFailed bool, err error) {
-	if !r.LiveInput() {
-		if slices.ContainsFunc(r.Outputs, transport.Address.Connects) {
-			r.Console.Log.Info("the stream starts when every TCP output has a connection")
-		}
-		if slices.ContainsFunc(r.Outputs, func(a transport.Address) bool { return a.BySubscription(false) }) {
-			r.Console.Log.Info("the stream starts when every UDP server has a subscriber")
-		}
-		r.unconnected.Store(true)
-		if r.sender.AwaitConnections(reading) != nil {
-			return false, nil
-		}
-		r.unconnected.Store(false)
+	if !r.LiveInput() && !r.awaitPeers(reading) {
+		return false, nil
 	}
 	opening := announcer{log: r.Console.Log, outputs: r.Outputs}
 	defer opening.announce()
@@ -195,6 +187,20 @@ func (r *Run) copy(reading, flushing context.Context) (inputFailed bool, err err
 			return false, unlessEnd(err)
 		}
 	}
+}
+
+// awaitPeers holds a file back until its outputs have someone to send to.
+func (r *Run) awaitPeers(ctx context.Context) (connected bool) {
+	if slices.ContainsFunc(r.Outputs, transport.Address.Connects) {
+		r.Console.Log.Info("the stream starts when every TCP output has a connection")
+	}
+	if slices.ContainsFunc(r.Outputs, func(a transport.Address) bool { return a.BySubscription(false) }) {
+		r.Console.Log.Info("the stream starts when every UDP server has a subscriber")
+	}
+	r.unconnected.Store(true)
+	connected = r.sender.AwaitConnections(ctx) == nil
+	r.unconnected.Store(!connected)
+	return connected
 }
 
 func unlessEnd(err error) error {
@@ -222,20 +228,18 @@ func awaitStall(ctx context.Context, sender *dcp.Sender) {
 	}
 }
 
-// watchSilence says why nothing is delivered, soon and then once a minute.
-func (r *Run) watchSilence(ctx context.Context) {
-	for pause := 3 * time.Second; r.LiveInput(); pause = time.Minute {
-		select {
-		case <-ctx.Done():
+// explainSilence says why nothing is delivered, after a pause and then once a minute.
+func (r *Run) explainSilence(ctx context.Context, pause time.Duration) {
+	time.AfterFunc(pause, func() {
+		if ctx.Err() != nil {
 			return
-		case <-time.After(pause):
 		}
 		reasons := r.receiver.Diagnose()
-		if reasons == nil {
-			return
-		}
 		for _, reason := range reasons {
 			r.Console.Log.Warn("nothing delivered yet from " + reason)
 		}
-	}
+		if reasons != nil {
+			r.explainSilence(ctx, time.Minute)
+		}
+	})
 }

@@ -23,7 +23,7 @@ func (r *Receiver) Diagnose() []string {
 	}
 	var reasons []string
 	for _, in := range r.inputs {
-		reasons = append(reasons, fmt.Sprintf("%s: %s", in.address, r.diagnoser(in).reason()))
+		reasons = append(reasons, in.address.String()+": "+r.diagnoser(in).reason())
 	}
 	return reasons
 }

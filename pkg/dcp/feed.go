@@ -99,14 +99,21 @@ func (r *Receiver) run(ctx context.Context, in *input, yield func([]transport.Un
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if err == nil && ctx.Err() == nil {
-		if d := r.diagnoser(in); !d.anyDCP() {
-			err = fmt.Errorf("input %s %w: %s", in.address, ErrNoDCP, d.whyNoDCP()+d.jsonHint())
-		}
+		err = r.checkAnyDCP(in)
 	}
 	if err != nil && !r.offline && len(r.inputs) > 1 {
 		r.config.Log.Error(err.Error()) // the others may go on for months
 	}
 	return err
+}
+
+// checkAnyDCP is for an input that has ended. It needs mu.
+func (r *Receiver) checkAnyDCP(in *input) error {
+	d := r.diagnoser(in)
+	if d.anyDCP() {
+		return nil
+	}
+	return fmt.Errorf("input %s %w: %s", in.address, ErrNoDCP, d.whyNoDCP()+d.jsonHint())
 }
 
 // push gives units to the engine, and reports whether more are wanted.

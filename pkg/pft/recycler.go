@@ -3,9 +3,6 @@ package pft
 import "github.com/dcp/dcp/internal/reuse"
 
 const (
-	// outcomeBatch is how many Outcomes are allocated together. They cannot be
-	// used again, because the caller may keep them.
-	outcomeBatch = 256
 	// keptSpans is the longest index that stays with a recycled set, so that
 	// one huge packet does not pin its table for ever.
 	keptSpans = 128
@@ -22,7 +19,7 @@ type recycler struct {
 	sets     reuse.Objects[fragmentSet]
 	slots    reuse.Objects[slot]
 	repairs  reuse.Objects[repair]
-	outcomes []Outcome
+	outcomes reuse.Batch[Outcome] // the caller may keep them
 }
 
 // Recycle gives back the Bytes of a [Packet] that nothing uses any more, so that
@@ -85,11 +82,9 @@ func (k *recycler) putRepair(r *repair) {
 }
 
 func (k *recycler) newOutcome(value Outcome) *Outcome {
-	if len(k.outcomes) == cap(k.outcomes) {
-		k.outcomes = make([]Outcome, 0, outcomeBatch)
-	}
-	k.outcomes = append(k.outcomes, value)
-	return &k.outcomes[len(k.outcomes)-1]
+	outcome := k.outcomes.New()
+	*outcome = value
+	return outcome
 }
 
 // makeRoom lets the arena of s take one more payload of that size.

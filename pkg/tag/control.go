@@ -33,7 +33,7 @@ func (it Item) Protocol() (Protocol, bool) {
 		return Protocol{}, false
 	}
 	return Protocol{
-		Name:  string(it.Value[:nameSize]),
+		Name:  nameAt(it.Value),
 		Major: binary.BigEndian.Uint16(it.Value[4:]),
 		Minor: binary.BigEndian.Uint16(it.Value[6:]),
 	}, true

@@ -71,7 +71,7 @@ func ParseItem(b []byte) (Item, error) {
 	if !ok {
 		return Item{}, ErrShort
 	}
-	return Item{Name: string(b[:nameSize]), Bits: bits, Value: value}, nil
+	return Item{Name: nameAt(b), Bits: bits, Value: value}, nil
 }
 
 func split(b []byte) (bits uint32, value []byte, ok bool) {

@@ -45,7 +45,7 @@ func OpenInput(address Address, options InputOptions) (*Input, error) {
 	if err := address.CheckInput(); err != nil {
 		return nil, err
 	}
-	in := &Input{env: endpoint.NewInputEnv(address.parsed, endpoint.InputSettings{
+	in := &Input{env: endpoint.NewInputEnv(*address.parsed(), endpoint.InputSettings{
 		MaxPacket: options.MaxPacket, Wait: options.Wait, NoRepair: options.NoRepair, KeepControl: options.KeepControl,
 		AwaitDevice: options.AwaitDevice, Log: options.Log, Network: options.Network,
 	})}

@@ -70,16 +70,16 @@ func allTraits() (all []address.Traits) {
 
 // kind returns the row of an address that is not empty.
 func (a Address) kind() kindRow {
-	return kinds[slices.IndexFunc(kinds, func(row kindRow) bool { return row.traits.Name == a.parsed.Name })]
+	return kinds[slices.IndexFunc(kinds, func(row kindRow) bool { return row.traits.Name == a.parsed().Name })]
 }
 
 // CheckCredentials reads the certificates, keys and passphrase files that the address
 // names, and reports what is wrong with them.
 func (a Address) CheckCredentials() error {
-	if a.parsed.Name == "" || a.kind().checkCredentials == nil {
+	if a.parsed().Name == "" || a.kind().checkCredentials == nil {
 		return nil
 	}
-	if err := a.kind().checkCredentials(a.parsed); err != nil {
+	if err := a.kind().checkCredentials(*a.parsed()); err != nil {
 		return fmt.Errorf("%w %q: %w", ErrAddress, a, err)
 	}
 	return nil

@@ -49,8 +49,8 @@ func OpenOutput(address Address, options OutputOptions) (*Output, error) {
 	if err := address.CheckOutput(); err != nil {
 		return nil, err
 	}
-	parsed := address.parsed
-	out := &Output{env: endpoint.NewOutputEnv(parsed, endpoint.OutputSettings{
+	parsed := address.parsed()
+	out := &Output{env: endpoint.NewOutputEnv(*parsed, endpoint.OutputSettings{
 		Drop: options.Drop, Append: options.Append, AwaitDevice: options.AwaitDevice, Log: options.Log, Network: options.Network,
 	}), maxUnit: parsed.MaxUnit(), framed: parsed.Framed()}
 	if parsed.WritesETI() {

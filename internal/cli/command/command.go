@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/signal"
 	"runtime/debug"
+	"sync"
 	"syscall"
 	"time"
 
@@ -105,12 +106,14 @@ func VersionFlag() cli.Flag {
 
 // Version returns the module's version from the build information. For a build
 // from a checkout, Go derives it from the last tag and the commit.
-func Version() string {
+func Version() string { return version() }
+
+var version = sync.OnceValue(func() string {
 	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
 		return info.Main.Version
 	}
 	return "(devel)"
-}
+})
 
 // PrintVersion prints the version, and the limits under the given settings.
 func PrintVersion(c *cli.Context, profile profiles.Profile, maxPacket int) error {

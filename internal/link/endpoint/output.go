@@ -31,6 +31,7 @@ type Burst struct {
 	FrameEnds []int
 	// framedUnits is how many units a line codec has made into one.
 	framedUnits int
+	loan        *loan // nil unless it is from a Lender
 }
 
 // UnitSize returns the size of each unit but the last.

@@ -15,8 +15,8 @@ import (
 // output's counts. Its write is not called.
 type pacedSink interface {
 	// Pace returns when box is finished and all is sent. Once hurry is closed, it
-	// sends without waiting.
-	Pace(box *Outbox, hurry <-chan struct{})
+	// sends without waiting. It gives the bytes of each burst back to recycle.
+	Pace(box *Outbox, hurry <-chan struct{}, recycle func([]byte))
 }
 
 // queued is a sink behind an outbox.
@@ -45,7 +45,7 @@ func NewQueued(out *OutputEnv, s Sink, abilities OutputAbilities) Destination {
 	go func() {
 		defer close(q.done)
 		if paced != nil {
-			paced.Pace(q.box, hurry)
+			paced.Pace(q.box, hurry, q.recycle)
 		} else if q.err = q.box.Drain(q.Write); q.err != nil {
 			out.Health.End(q.err)
 			out.CountDropped(q.box.Abort(q.err), "")

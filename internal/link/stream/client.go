@@ -58,9 +58,10 @@ func (c *client) Run() (unsent int, err error) {
 	go c.listen(silent)
 
 	var buffers, left net.Buffers
+	var held []endpoint.Burst
 	gathered := 0
 	err = c.box.Drain(func(b endpoint.Burst, more bool) error {
-		buffers = append(buffers, b.Bytes)
+		buffers, held = append(buffers, b.Bytes), append(held, b)
 		gathered += len(b.Bytes)
 		if more && gathered < maxGather {
 			return nil
@@ -68,7 +69,11 @@ func (c *client) Run() (unsent int, err error) {
 		left = buffers
 		n, err := left.WriteTo(c.conn)
 		c.written.Add(uint64(n))
-		unsent, buffers, gathered = len(left), buffers[:0], 0
+		for _, written := range held {
+			endpoint.Return(written)
+		}
+		clear(held)
+		unsent, buffers, held, gathered = len(left), buffers[:0], held[:0], 0
 		return err
 	})
 	err = cmp.Or(context.Cause(c.ctx), err)

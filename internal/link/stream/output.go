@@ -35,6 +35,7 @@ type output struct {
 	done      chan struct{}
 	connected chan struct{}
 	untimed   sync.Once
+	lender    endpoint.Lender
 
 	mu      sync.Mutex
 	clients []*client // replaced, never changed, so that put needs no copy
@@ -121,7 +122,7 @@ func (f *output) register(c *client) bool {
 	f.out.CountDropped(f.history.expire(time.Now()), "")
 	for i := range f.history.past.Len() {
 		past := &f.history.past.Items()[i]
-		if c.box.Offer(past.Burst) == nil && !past.taken {
+		if c.box.Offer(endpoint.Share(past.Burst)) == nil && !past.taken {
 			past.taken = true
 			f.out.Sent(past.Burst)
 		}
@@ -148,20 +149,21 @@ func (f *output) forget(c *client, cutOff uint64) {
 }
 
 func (f *output) Put(ctx context.Context, b endpoint.Burst) error {
-	b.Bytes = slices.Clone(b.Bytes) // all clients share it
+	b = f.lender.Lend(b)
+	defer endpoint.Return(b)
 	f.mu.Lock()
 	if f.closing {
 		f.mu.Unlock()
 		return endpoint.ErrClosed
 	}
 	clients := f.clients
-	f.out.CountDropped(f.history.add(b, time.Now(), len(clients) > 0), "")
+	f.out.CountDropped(f.history.add(endpoint.Share(b), time.Now(), len(clients) > 0), "")
 	f.mu.Unlock()
 
 	f.makeRoom(ctx, clients)
 	taken := false
 	for _, c := range clients {
-		taken = f.putTo(ctx, c, b) || taken
+		taken = f.putTo(ctx, c, endpoint.Share(b)) || taken
 	}
 	if taken {
 		f.out.Sent(b)

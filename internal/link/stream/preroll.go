@@ -45,7 +45,7 @@ func (h *history) expire(now time.Time) (missed int) {
 			missed++
 		}
 		h.bytes -= len(oldest.Bytes) + endpoint.BurstCost
-		h.past.Pop()
+		endpoint.Return(h.past.Pop().Burst)
 	}
 	return missed
 }

@@ -128,9 +128,6 @@ func (s *udpSink) Write(b endpoint.Burst) error {
 		s.warnedOfSize = true
 		s.log.Warn(fmt.Sprintf("an AF packet of %d bytes may not fit the link, and is lost whole if one IP fragment is: use dcp.udp.pft", len(b.Bytes)))
 	}
-	if s.address.Resend.Value {
-		b.Bytes = slices.Clone(b.Bytes) // the history keeps them, and the queue uses them again
-	}
 	s.writer.behind = s.out.Drop && s.queue.Backlog() > endpoint.WaitingQueue
 	s.units = s.units[:0]
 	for unit := range slices.Chunk(b.Bytes, endpoint.UnitSize(b)) {

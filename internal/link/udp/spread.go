@@ -9,6 +9,9 @@ import (
 	"github.com/dcp/dcp/internal/send/spread"
 )
 
+// longestNap is how long a new packet may lie unseen while the sink waits for a fragment.
+const longestNap = 3 * time.Millisecond
+
 // A spreadSink is a udpSink with spread=.
 type spreadSink struct {
 	*udpSink
@@ -16,15 +19,22 @@ type spreadSink struct {
 	due      []spread.Fragment
 	// incomplete has the unfinished packets of which a fragment was not sent.
 	incomplete map[uint64]bool
+	recycle    func([]byte)
 }
 
 func newSpreadSink(s *udpSink) *spreadSink {
 	return &spreadSink{udpSink: s, spreader: spread.New(s.address.Spreading), incomplete: map[uint64]bool{}}
 }
 
-func (s *spreadSink) Pace(box *endpoint.Outbox, hurry <-chan struct{}) {
+func (s *spreadSink) Pace(box *endpoint.Outbox, hurry <-chan struct{}, recycle func([]byte)) {
+	s.recycle = recycle
 	news, timer := box.Watch(), time.NewTimer(math.MaxInt64)
 	defer timer.Stop()
+	var napper *napper
+	if s.network == nil { // a stand-in may have a clock of its own
+		napper = newNapper()
+	}
+	defer napper.close()
 	for hurried := false; ; {
 		now, finished := time.Now(), false
 		for !s.spreader.Full() {
@@ -44,6 +54,10 @@ func (s *spreadSink) Pace(box *endpoint.Outbox, hurry <-chan struct{}) {
 
 		deadline, waiting := s.spreader.Deadline()
 		switch {
+		case waiting && napper != nil && time.Until(deadline) <= longestNap:
+			napper.nap(time.Until(deadline))
+			hurried = isClosed(hurry)
+			continue
 		case waiting:
 			timer.Reset(time.Until(deadline))
 		case finished:
@@ -73,6 +87,9 @@ func (s *spreadSink) emit(due []spread.Fragment) {
 	dropped := 0
 	for _, f := range due {
 		bytes += uint64(len(f.Bytes))
+		if f.Last {
+			s.recycle(f.Spent)
+		}
 		switch {
 		case !f.Last && !whole:
 			s.incomplete[f.Packet] = true
@@ -90,4 +107,13 @@ func (s *spreadSink) emit(due []spread.Fragment) {
 	}
 	clear(due)
 	s.due = due
+}
+
+func isClosed(c <-chan struct{}) bool {
+	select {
+	case <-c:
+		return true
+	default:
+		return false
+	}
 }

@@ -84,7 +84,9 @@ type udpEnd struct {
 	listens   bool
 	firstHost netip.Addr // what the name gave at the opening, if anything
 	stop      context.CancelFunc
-	watching  sync.WaitGroup
+	// checking is held during a check.
+	checking  sync.Mutex
+	nextCheck *time.Timer
 }
 
 // open fails for what is likely a mistake in the address. A peer's name that does
@@ -111,12 +113,23 @@ func (e *udpEnd) open(listens bool) error {
 	if err != nil {
 		return errors.Join(err, e.Close())
 	}
-	e.watching.Go(func() {
-		for endpoint.Sleep(ctx, sock.Recheck) {
+	e.checkSoon(ctx)
+	return nil
+}
+
+// checkSoon goes on until ctx ends. It uses a timer, since a thousand idle streams would
+// each keep the stack of a goroutine.
+func (e *udpEnd) checkSoon(ctx context.Context) {
+	e.checking.Lock()
+	defer e.checking.Unlock()
+	e.nextCheck = time.AfterFunc(sock.Recheck, func() {
+		e.checking.Lock()
+		defer e.checking.Unlock()
+		if ctx.Err() == nil {
 			e.check(ctx)
+			e.nextCheck.Reset(sock.Recheck)
 		}
 	})
-	return nil
 }
 
 func (e *udpEnd) check(ctx context.Context) {
@@ -234,7 +247,11 @@ func (e *udpEnd) localAddr() netip.AddrPort {
 
 func (e *udpEnd) Close() error {
 	e.stop()
-	e.watching.Wait()
+	e.checking.Lock()
+	if e.nextCheck != nil {
+		e.nextCheck.Stop()
+	}
+	e.checking.Unlock()
 	e.name.Close()
 	e.broken.Close()
 	return e.replace(nil)

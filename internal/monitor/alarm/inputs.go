@@ -2,6 +2,8 @@ package alarm
 
 import (
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 	"time"
 
@@ -26,7 +28,12 @@ type pathHistory struct {
 }
 
 func (b *Board) rememberInputs(s report.Stream) {
-	paths := make(map[string]pathHistory, len(s.Inputs))
+	if b.paths == nil {
+		b.paths = map[string]pathHistory{}
+	}
+	maps.DeleteFunc(b.paths, func(id string, _ pathHistory) bool {
+		return !slices.ContainsFunc(s.Inputs, func(in report.Input) bool { return in.ID == id })
+	})
 	for _, in := range s.Inputs {
 		now := pathSample{at: b.now, whole: in.Whole, due: s.Packets.Delivered + s.Packets.Lost, bytes: in.Bytes, units: in.Packets + in.Fragments}
 		for _, cause := range fault.TrustCauses {
@@ -38,14 +45,13 @@ func (b *Board) rememberInputs(s report.Stream) {
 		}
 		h.samples = append(h.samples, now)
 		for len(h.samples) > 1 && b.now.Sub(h.samples[1].at) >= window {
-			h.samples = h.samples[1:]
+			h.samples = slices.Delete(h.samples, 0, 1)
 		}
 		if h.since(b.now.Add(-flowingWithin)).units == 0 {
 			h.flowingSince = b.now.Add(time.Second)
 		}
-		paths[in.ID] = h
+		b.paths[in.ID] = h
 	}
-	b.paths = paths
 }
 
 // since returns how much the counts have grown since the first sample from that time on.

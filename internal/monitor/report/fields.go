@@ -65,10 +65,11 @@ func byCause[Struct any](s Struct) map[string]uint64 {
 }
 
 // addCounts adds each of the struct's own counts to the same count in sum.
-func addCounts[Struct any](sum *Struct, more Struct) {
-	for field, total := range reflect.ValueOf(sum).Elem().Fields() {
-		if total.Kind() == reflect.Uint64 {
-			total.SetUint(total.Uint() + reflect.ValueOf(more).FieldByIndex(field.Index).Uint())
+func addCounts[Struct any](sum, more *Struct) {
+	totals, parts := reflect.ValueOf(sum).Elem(), reflect.ValueOf(more).Elem()
+	for i := range totals.NumField() {
+		if total := totals.Field(i); total.Kind() == reflect.Uint64 {
+			total.SetUint(total.Uint() + parts.Field(i).Uint())
 		}
 	}
 }

@@ -174,11 +174,12 @@ type Alarm struct {
 
 // Sum returns the totals of several streams, with all their endpoints.
 func Sum(streams []Stream) Stream {
-	sum := Stream{Inputs: []Input{}, Outputs: []Output{}}
-	for _, s := range streams {
+	sum := Stream{Inputs: make([]Input, 0, len(streams)), Outputs: []Output{}}
+	for i := range streams {
+		s := &streams[i]
 		addCounts(&sum, s)
-		addCounts(&sum.Packets, s.Packets)
-		addCounts(&sum.Reassembly, s.Reassembly)
+		addCounts(&sum.Packets, &s.Packets)
+		addCounts(&sum.Reassembly, &s.Reassembly)
 		for used, packets := range s.FEC.ParityUsed {
 			sum.FEC.ParityUsed[used] += packets
 		}

@@ -21,6 +21,8 @@ const maxAge = 50 * time.Millisecond
 type Monitor struct {
 	// OnAlarm, if it is set before Run, is told of each change. It must not block.
 	OnAlarm func(report.Stream, alarm.Change)
+	// NoPlots saves the history, for a process without a status page.
+	NoPlots bool
 
 	sample func() report.Process
 	log    *slog.Logger
@@ -64,7 +66,9 @@ func (m *Monitor) step() {
 			w = &watch{}
 		}
 		watches[s.Name] = w
-		w.history.add(now, s)
+		if !m.NoPlots {
+			w.history.add(now, s)
+		}
 		for _, change := range w.alarms.Update(now, s) {
 			m.announce(s.Name, change, now)
 			if m.OnAlarm != nil {

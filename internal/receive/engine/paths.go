@@ -6,6 +6,7 @@ import (
 
 	"github.com/dcp/dcp/internal/receive/delivery"
 	"github.com/dcp/dcp/internal/receive/timeline"
+	"github.com/dcp/dcp/internal/reuse"
 	"github.com/dcp/dcp/internal/seqnum"
 	"github.com/dcp/dcp/pkg/pft"
 )
@@ -61,6 +62,8 @@ type copies struct {
 
 	delivery.Copies
 	delivered bool
+	// outcomeRoom spares two or three paths an allocation for Outcomes.
+	outcomeRoom [3]*pft.Outcome
 }
 
 // A copyLog has the copies of the packets that are remembered. A merger with one
@@ -69,6 +72,7 @@ type copyLog struct {
 	byPacket map[record]*copies
 	byAge    []*copies
 	closed   int // how many of byAge are closed
+	batch    reuse.Batch[copies]
 }
 
 // noteCopy enters a packet in the log, and reports whether to count it if it
@@ -82,7 +86,9 @@ func (m *merger) noteCopy(w *waiter) (sentAsCopy bool) {
 	key := w.record()
 	c := m.copyLog.byPacket[key]
 	if c == nil || w.renumbered && c.whole.has(in) {
-		c = &copies{record: key, arrival: w.arrival, ready: m.now}
+		c = m.copyLog.batch.New()
+		*c = copies{record: key, arrival: w.arrival, ready: m.now}
+		c.Outcomes = c.outcomeRoom[:0]
 		m.copyLog.byPacket[key], m.copyLog.byAge = c, append(m.copyLog.byAge, c)
 	}
 	w.copies = c

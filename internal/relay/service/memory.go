@@ -24,4 +24,9 @@ func limitMemory(jobs ...relay.Job) {
 	if os.Getenv("GOMEMLIMIT") == "" {
 		debug.SetMemoryLimit(limit)
 	}
+	// Many streams keep much and discard little, so the collector need not let the heap double.
+	const manyStreams, growthPercent = 100, 20
+	if len(jobs) >= manyStreams && os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(growthPercent)
+	}
 }

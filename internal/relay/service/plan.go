@@ -35,8 +35,8 @@ func sameAddresses(a, b []transport.Address) bool {
 }
 
 // canBecome reports whether a run can take the other plan's endpoints as it goes.
-func (p StreamPlan) canBecome(other StreamPlan) bool {
-	a, b := p.Job, other.Job
+func (p *StreamPlan) canBecome(other *StreamPlan) bool {
+	a, b := &p.Job, &other.Job
 	if len(b.Inputs) == 0 || p.Settings != other.Settings || a.SenderConfig() != b.SenderConfig() || !a.Keys.CanBecome(b.Keys) {
 		return false
 	}

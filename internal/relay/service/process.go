@@ -77,6 +77,7 @@ func (p *process) watch(sample func() report.Process, alarms bool) (stop func(),
 		return nil, err
 	}
 	monitor := status.NewMonitor(sample, p.log)
+	monitor.NoPlots = p.Status == ""
 	monitor.OnAlarm = p.onAlarm
 	ctx, cancel := context.WithCancel(context.Background())
 	var watching sync.WaitGroup

@@ -133,8 +133,9 @@ func (s *Service) current() []*stream {
 
 // Report may be called at any time.
 func (s *Service) Report() report.Process {
-	streams := []report.Stream{}
-	for _, st := range s.current() {
+	current := s.current()
+	streams := make([]report.Stream, 0, len(current))
+	for _, st := range current {
 		streams = append(streams, st.report())
 	}
 	rep := s.report(report.Sum(streams))

@@ -270,22 +270,27 @@ func (s *stream) follow(ctx context.Context, r *relay.Run) (replaced, inputFaile
 		case <-retry:
 		}
 		retry = nil
-		if replacing.Load() || !opened.canBecome(s.StreamPlan) {
+		if replacing.Load() || !opened.canBecome(&s.StreamPlan) {
 			replacing.Store(true)
 			endRun()
 			continue
 		}
-		err := errors.Join(r.ChangeKeys(s.Job.Keys), s.setOutputs(s.Job.Outputs))
-		if s.Job.OnlyLinksIn() {
-			err = errors.Join(err, r.ChangeInputs(s.Job.Inputs), r.Receiver().Adjust(s.Job.Adjustment()))
-		}
-		s.note(err, "a change has failed, and will be tried again")
-		if err != nil {
-			retry = s.retry()
-		} else {
-			s.working = s.StreamPlan
-		}
+		retry = s.changeInPlace(r)
 	}
+}
+
+// changeInPlace returns when to try again, or nil if it has worked.
+func (s *stream) changeInPlace(r *relay.Run) (retry <-chan time.Time) {
+	err := errors.Join(r.ChangeKeys(s.Job.Keys), s.setOutputs(s.Job.Outputs))
+	if s.Job.OnlyLinksIn() {
+		err = errors.Join(err, r.ChangeInputs(s.Job.Inputs), r.Receiver().Adjust(s.Job.Adjustment()))
+	}
+	s.note(err, "a change has failed, and will be tried again")
+	if err != nil {
+		return s.retry()
+	}
+	s.working = s.StreamPlan
+	return nil
 }
 
 func (s *stream) setOutputs(addresses []transport.Address) error {

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"container/heap"
 	"time"
+
+	"github.com/dcp/dcp/internal/reuse"
 )
 
 const (
@@ -25,10 +27,12 @@ type Fragment struct {
 	Packet uint64
 	// Last says that the packet is finished with this fragment.
 	Last bool
+	// Spent, in the last fragment, is all that Add was given, which is free once that is sent.
+	Spent []byte
 }
 
 type packet struct {
-	rest                  []byte
+	whole, rest           []byte
 	number                uint64
 	unitSize, count, sent int
 	start, due            time.Time
@@ -47,6 +51,7 @@ type Spreader struct {
 	added   uint64
 	bytes   int
 	lastEnd time.Time
+	spare   reuse.Objects[packet]
 	// The last stall left the schedule at stalled, and was noticed at resumed.
 	stalled, resumed time.Time
 }
@@ -59,7 +64,8 @@ func New(setting Setting) *Spreader { return &Spreader{setting: setting} }
 // fragment. A period of zero stands for the measured time between packets.
 func (s *Spreader) Add(now time.Time, fragments []byte, unitSize int, period time.Duration) {
 	period = cmp.Or(period, s.meter.observe(now))
-	p := &packet{rest: fragments, number: s.added, unitSize: cmp.Or(unitSize, len(fragments), 1), start: now}
+	p := s.spare.Get()
+	*p = packet{whole: fragments, rest: fragments, number: s.added, unitSize: cmp.Or(unitSize, len(fragments), 1), start: now}
 	p.count = max((len(fragments)+p.unitSize-1)/p.unitSize, 1)
 	// When the period shrinks, a packet must not overtake those before it.
 	p.span = max(s.setting.Span(period), s.lastEnd.Sub(now))
@@ -125,6 +131,9 @@ func (s *Spreader) next() Fragment {
 	s.bytes -= size
 	if f.Last {
 		heap.Pop(&s.waiting)
+		f.Spent = p.whole
+		*p = packet{}
+		s.spare.Put(p)
 	} else {
 		p.schedule()
 		heap.Fix(&s.waiting, 0)

@@ -3,6 +3,7 @@ package resend
 import (
 	"time"
 
+	"github.com/dcp/dcp/internal/reuse"
 	"github.com/dcp/dcp/internal/seqnum"
 )
 
@@ -22,7 +23,7 @@ type History struct {
 	anyWhole     bool   // a packet has been sent in full, so span is known
 	newest, last uint16 // the highest number begun, and the highest sent in full
 	packets      map[uint16]*sent
-	queue        []*sent
+	queue        reuse.Queue[*sent]
 	bytes        int
 	packetSize   int // about that of the latest packet, in all its units
 	span         peak[time.Duration]
@@ -30,6 +31,9 @@ type History struct {
 	added   time.Time           // the latest unit
 	pause   peak[time.Duration] // between units
 	resumed time.Time           // after the latest stall
+
+	spareUnits   reuse.Buffers
+	sparePackets reuse.Objects[sent]
 }
 
 type sent struct {
@@ -45,8 +49,8 @@ type sent struct {
 // receivers can tell a restart.
 func NewHistory(seed uint32) *History { return &History{run: seed, packets: map[uint16]*sent{}} }
 
-// Add keeps a fragment or a bare AF packet that has just been sent. Its bytes
-// must not change afterwards. The fragments of a packet come in order.
+// Add keeps a copy of a fragment or a bare AF packet that has just been sent.
+// The fragments of a packet come in order.
 func (h *History) Add(now time.Time, datagram []byte) {
 	u, ok := parseUnit(datagram)
 	if !ok {
@@ -54,14 +58,16 @@ func (h *History) Add(now time.Time, datagram []byte) {
 	}
 	h.notePause(now)
 	if u.Index == 0 {
-		h.begin(&sent{number: u.Pseq, geometry: u.geometry(), began: now, bytes: packetCost})
+		p := h.sparePackets.Get()
+		*p = sent{number: u.Pseq, geometry: u.geometry(), began: now, units: p.units[:0], bytes: packetCost}
+		h.begin(p)
 		h.packetSize = u.Count * len(datagram)
 	}
 	p := h.packets[u.Pseq]
 	if p == nil || u.Index != len(p.units) {
 		return
 	}
-	p.units = append(p.units, datagram)
+	p.units = append(p.units, h.spareUnits.Clone(datagram))
 	p.bytes += len(datagram) + unitCost
 	h.bytes += len(datagram) + unitCost
 	if !p.began.Before(h.resumed) {
@@ -99,22 +105,35 @@ func (h *History) begin(p *sent) {
 		h.begun = true
 		h.newest = p.number
 		h.last = p.number - 1
-		h.queue = nil
+		h.queue = reuse.Queue[*sent]{}
 		h.bytes = 0
 		clear(h.packets)
 	}
-	h.packets[p.number], h.queue = p, append(h.queue, p)
+	h.packets[p.number] = p
+	h.queue.Push(p)
 	h.bytes += p.bytes
 }
 
 func (h *History) trim(now time.Time) {
-	for len(h.queue) > 0 {
-		p := h.queue[0]
+	for h.queue.Len() > 0 {
+		p := h.queue.Items()[0]
 		if h.bytes <= maxHistoryBytes && now.Sub(p.began) <= maxAge && h.newest-p.number < maxPackets {
 			return
 		}
 		delete(h.packets, p.number)
-		h.queue[0], h.queue, h.bytes = nil, h.queue[1:], h.bytes-p.bytes
+		h.bytes -= p.bytes
+		h.recycle(h.queue.Pop())
+	}
+}
+
+func (h *History) recycle(p *sent) {
+	const ordinaryUnits = 128 // one huge packet is not to pin its list for ever
+	for _, unit := range p.units {
+		h.spareUnits.Put(unit)
+	}
+	clear(p.units)
+	if cap(p.units) <= ordinaryUnits {
+		h.sparePackets.Put(p)
 	}
 }
 

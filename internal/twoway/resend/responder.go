@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/dcp/dcp/internal/twoway/control"
@@ -144,7 +145,7 @@ func (r *Responder) serve(now time.Time, asked request) (units [][]byte) {
 		r.resent.note(now, id)
 		r.stats.Units++
 		r.stats.Bytes += uint64(size)
-		units = append(units, p.units[index])
+		units = append(units, slices.Clone(p.units[index])) // the history uses its memory again
 		return true
 	}
 	for _, w := range asked.wants {

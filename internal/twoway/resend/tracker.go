@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dcp/dcp/internal/reuse"
 	"github.com/dcp/dcp/internal/seqnum"
 	"github.com/dcp/dcp/pkg/pft"
 )
@@ -115,6 +116,9 @@ type tracker struct {
 	offset      uint16
 	knowsOffset bool
 	completed   *[4096]completion
+
+	newPackets reuse.Batch[packet]
+	newFlags   reuse.Batch[bool]
 }
 
 // A completion is a packet that the receiver has, perhaps from another input.
@@ -155,7 +159,9 @@ func (t *tracker) extend(now time.Time, number uint16) {
 			previous.passed = now
 			t.expect(previous, later(now, previous.noticed.Add(t.span)))
 		}
-		t.packets = append(t.packets, &packet{number: t.next(), noticed: now})
+		p := t.newPackets.New()
+		p.number, p.noticed = t.next(), now
+		t.packets = append(t.packets, p)
 	}
 }
 
@@ -236,7 +242,7 @@ func (t *tracker) open(p *packet, g geometry) bool {
 		g.k = 0
 	}
 	p.geometry = g
-	p.have = make([]bool, g.count)
+	p.have = t.newFlags.Make(g.count)
 	t.openBytes += g.count * g.size
 	if p.asked > 0 {
 		p.enough = len(t.lacking(p)) // as the sender reckons for a whole packet
