@@ -1,6 +1,9 @@
 package reuse
 
-import "testing"
+import (
+	"slices"
+	"testing"
+)
 
 func TestBuffersFitAndComeBack(t *testing.T) {
 	var stock Buffers
@@ -70,5 +73,22 @@ func TestQueueKeepsOrderInBoundedRoom(t *testing.T) {
 	}
 	if cap(queue.all) > 80 {
 		t.Fatalf("17 items took room for %d", cap(queue.all))
+	}
+}
+
+func TestABatchGivesValuesThatDoNotOverlap(t *testing.T) {
+	var batch Batch[int]
+	var all [][]int
+	for n := range 2 * batchSize {
+		values := append(batch.Make(n), n)
+		for i := range values {
+			values[i] = n
+		}
+		all = append(all, values)
+	}
+	for n, values := range all {
+		if len(values) != n+1 || slices.Min(values) != n || slices.Max(values) != n {
+			t.Fatalf("%d: %v", n, values)
+		}
 	}
 }

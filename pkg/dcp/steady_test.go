@@ -3,8 +3,11 @@ package dcp_test
 import (
 	"bytes"
 	"fmt"
+	"io"
+	"net"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/dcp"
@@ -81,6 +84,30 @@ func TestLiveLinkAllocatesNothingForEachPacket(t *testing.T) {
 	// For its first 10 s, a live receiver makes a new entry for each Pseq: two allocations.
 	if allocations > 2.5 {
 		t.Fatalf("a packet took %v allocations", allocations)
+	}
+}
+
+func TestOutputsAllocateNothingForEachPacket(t *testing.T) {
+	udp, tcp := testenv.Must(net.ListenPacket("udp", "127.0.0.1:0")), testenv.Must(net.Listen("tcp", "127.0.0.1:0"))
+	defer func() { _, _ = udp.Close(), tcp.Close() }()
+	go func() {
+		if conn, err := tcp.Accept(); err == nil {
+			_, _ = io.Copy(io.Discard, conn)
+			_ = conn.Close()
+		}
+	}()
+	for _, address := range []string{
+		fmt.Sprintf("dcp.udp.pft://%s?fec=1&spread=1ms", udp.LocalAddr()), fmt.Sprintf("tcp://%s?end=client&preroll=10", tcp.Addr()),
+	} {
+		n, sender := newNumbered(), testenv.Must(dcp.NewSender(dcp.SenderConfig{}, address))
+		allocations := allocationsOf(300, func() {
+			n.send(t, sender)
+			time.Sleep(time.Millisecond)
+		})
+		testenv.Check(t, sender.Close(t.Context()))
+		if allocations > 0.7 {
+			t.Errorf("%s: a packet took %v allocations", address, allocations)
+		}
 	}
 }
 

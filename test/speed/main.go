@@ -83,14 +83,15 @@ func measure(dir workshop, sizes []int, parts []string) error {
 			return err
 		}
 	}
+	if !slices.Contains(parts, "links") {
+		return nil
+	}
 	for _, l := range links {
-		if slices.Contains(parts, "links") {
-			if err := l.measure(dir); err != nil {
-				return err
-			}
+		if err := l.measure(dir); err != nil {
+			return err
 		}
 	}
-	return nil
+	return dir.measureIdle()
 }
 
 // onOneCore keeps f, and the programs that it starts, on one core.

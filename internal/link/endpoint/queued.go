@@ -11,9 +11,9 @@ import (
 	"github.com/dcp/dcp/internal/reuse"
 )
 
-// A pacedSink chooses when to send, so it reads the outbox itself and keeps the
+// A PacedSink chooses when to send, so it reads the outbox itself and keeps the
 // output's counts. Its write is not called.
-type pacedSink interface {
+type PacedSink interface {
 	// Pace returns when box is finished and all is sent. Once hurry is closed, it
 	// sends without waiting. It gives the bytes of each burst back to recycle.
 	Pace(box *Outbox, hurry <-chan struct{}, recycle func([]byte))
@@ -37,7 +37,7 @@ type queued struct {
 // NewQueued starts the goroutine that feeds a sink.
 func NewQueued(out *OutputEnv, s Sink, abilities OutputAbilities) Destination {
 	q := &queued{out: out, sink: s, abilities: abilities, box: NewOutbox(), alwaysWait: !out.Address.Live(address.AsOutput), done: make(chan struct{})}
-	paced, _ := s.(pacedSink)
+	paced, _ := s.(PacedSink)
 	hurry := make(chan struct{})
 	if paced != nil {
 		q.hurry = sync.OnceFunc(func() { close(hurry) })

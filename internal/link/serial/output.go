@@ -19,7 +19,7 @@ const (
 	timerSlack = time.Millisecond
 )
 
-// A serialSink is a pacedSink, so that closing the output waits for the port to close.
+// A serialSink is a PacedSink, so that closing the output waits for the port to close.
 type serialSink struct {
 	*device
 	out   *endpoint.OutputEnv
@@ -28,6 +28,8 @@ type serialSink struct {
 	// sent all that it has been given.
 	busySince, emptyAt time.Time
 }
+
+var _ endpoint.PacedSink = (*serialSink)(nil)
 
 // OpenOutput opens a serial port for writing.
 func OpenOutput(out *endpoint.OutputEnv) (endpoint.Destination, error) {
@@ -40,9 +42,10 @@ func OpenOutput(out *endpoint.OutputEnv) (endpoint.Destination, error) {
 }
 
 // Pace drops what is left once hurry is closed, since a line cannot be hurried.
-func (s *serialSink) Pace(box *endpoint.Outbox, hurry <-chan struct{}) {
+func (s *serialSink) Pace(box *endpoint.Outbox, hurry <-chan struct{}, recycle func([]byte)) {
 	s.hurry = hurry
 	_ = box.Drain(func(b endpoint.Burst, more bool) error { // never fails
+		defer recycle(b.Bytes)
 		if s.busySince.IsZero() {
 			s.busySince = time.Now()
 		}

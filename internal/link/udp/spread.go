@@ -22,6 +22,8 @@ type spreadSink struct {
 	recycle    func([]byte)
 }
 
+var _ endpoint.PacedSink = (*spreadSink)(nil)
+
 func newSpreadSink(s *udpSink) *spreadSink {
 	return &spreadSink{udpSink: s, spreader: spread.New(s.address.Spreading), incomplete: map[uint64]bool{}}
 }

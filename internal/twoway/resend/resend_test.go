@@ -11,6 +11,7 @@ import (
 
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/internal/twoway/control"
+	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/txn"
 )
@@ -374,4 +375,20 @@ func FuzzBothEnds(f *testing.F) {
 			t.Fatalf("%d units in, %d out", in, out)
 		}
 	})
+}
+
+func TestAFullHistoryAllocatesNothing(t *testing.T) {
+	h, now, seq := NewHistory(1), time.Now(), uint16(0)
+	var datagram []byte
+	add := func() {
+		datagram = testenv.Must(af.New(seq, []byte("some payload")).Append(datagram[:0]))
+		h.Add(now, datagram)
+		now, seq = now.Add(100*time.Millisecond), seq+1
+	}
+	for range 1000 {
+		add()
+	}
+	if allocations := testing.AllocsPerRun(1000, add); allocations > 0 {
+		t.Errorf("a packet took %v allocations", allocations)
+	}
 }
