@@ -32,12 +32,7 @@ func InNamespace(t *testing.T, body func()) {
 
 	child := exec.CommandContext(t.Context(), Must(os.Executable()), "-test.v", "-test.run=^"+regexp.QuoteMeta(t.Name())+"$")
 	child.Env = append(os.Environ(), namespaceMarker+"="+t.Name())
-	child.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET, Pdeathsig: syscall.SIGKILL}
-	if uid := os.Geteuid(); uid != 0 {
-		child.SysProcAttr.Cloneflags |= syscall.CLONE_NEWUSER
-		child.SysProcAttr.UidMappings = []syscall.SysProcIDMap{{HostID: uid, Size: 1}}
-		child.SysProcAttr.GidMappings = []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}}
-	}
+	Isolate(child)
 	output, err := child.CombinedOutput()
 	switch _, ran := errors.AsType[*exec.ExitError](err); {
 	case err != nil && !ran:
@@ -46,6 +41,16 @@ func InNamespace(t *testing.T, body func()) {
 		t.Skipf("%s", output)
 	case err != nil || !strings.Contains(string(output), "--- PASS: "+t.Name()+" "):
 		t.Fatalf("in the namespace: %v\n%s", err, output)
+	}
+}
+
+// Isolate has a command start in a new network namespace, where no interface is up.
+func Isolate(child *exec.Cmd) {
+	child.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET, Pdeathsig: syscall.SIGKILL}
+	if uid := os.Geteuid(); uid != 0 {
+		child.SysProcAttr.Cloneflags |= syscall.CLONE_NEWUSER
+		child.SysProcAttr.UidMappings = []syscall.SysProcIDMap{{HostID: uid, Size: 1}}
+		child.SysProcAttr.GidMappings = []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}}
 	}
 }
 

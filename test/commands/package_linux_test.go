@@ -28,18 +28,6 @@ func (s shell) script(text string, needs ...string) string {
 	return string(output)
 }
 
-// doesMainJob sends the test signal with FEC from one installed command to the other.
-func (s shell) doesMainJob(bin string) {
-	s.t.Helper()
-	recv := s.start(s.path(bin+"/dcp-recv") + " -i udp://127.0.0.1:0 -o got.af --count 10")
-	s.run(s.path(bin+"/dcp-send") + " -i gen:mdi --speed 50 --count 10 -o sent.af -o dcp.udp.pft://" + recv.listening() + "?fec=2")
-	recv.exits(0)
-	s.expectFile("got.af", s.read("sent.af"))
-	if len(testenv.SplitAF(s.read("got.af"))) != 10 {
-		s.t.Error("not all packets were sent")
-	}
-}
-
 func needsCheckout(t *testing.T) {
 	if _, err := os.Stat(filepath.Join(root, ".git")); err != nil {
 		testenv.Missing(t, "this is not a git checkout")
@@ -63,7 +51,7 @@ func TestPackageWorksUnpacked(t *testing.T) {
 		cd tree
 		test -s usr/share/man/man1/dcp-soak.1.gz -a -s usr/share/bash-completion/completions/dcp-send
 		usr/bin/dcp-recv --config etc/dcp/dcp.toml --check`, "dpkg-deb", "git")
-	s.doesMainJob("tree/usr/bin")
+	s.followGuide("first-link.md", s.path("tree/usr/bin"), "")
 
 	docs := s.path("tree/usr/share/doc/dcp")
 	for _, pattern := range []string{"*.md", "docs/*.md", "docs/*/*.md"} {
@@ -103,5 +91,5 @@ func TestInstallFromGitURL(t *testing.T) {
 	if !strings.Contains(version, "dcp-send v0.99.0\n") {
 		t.Errorf("--version does not name the tag: %s", version)
 	}
-	s.doesMainJob("bin")
+	s.followGuide("first-link.md", s.path("bin"), "")
 }
