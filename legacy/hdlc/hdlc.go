@@ -7,6 +7,10 @@
 //
 // The package does no I/O, and a decoder's results do not depend on how the line
 // is split into writes.
+//
+// Where the standards are silent: one flag stands between frames, two flags may share a zero,
+// and the last octet of a line is filled with ones. Bits before the first flag, and ones after
+// a flag, are no error. FCS-16 has distance 4 while flags and stuffing are intact, and otherwise 1.
 package hdlc
 
 import (

@@ -9,6 +9,17 @@
 //
 // The package does no I/O, and a decoder's results do not depend on how the line
 // is split into writes.
+//
+// These are choices, where the standard is silent or its figures were not available:
+//
+//   - FT2 starts with 27 or 14.
+//   - The length of FT2 and FT3 comes first in the header, and counts the body only.
+//   - Their octets go most significant bit first, and the first check leaves out the start character.
+//   - DNP3 differs in both of these points, and counts the header too.
+//   - Octets show no idle time, so after an error the search goes on from the bad frame's second
+//     octet. FT1.2 then takes no single character until a frame has passed.
+//   - A class is judged by distance and by one block at a bit error rate of 1e-4, and I3 also at
+//     every higher rate.
 package iec
 
 import (

@@ -7,6 +7,11 @@
 //
 // The package does no I/O, and a decoder's results do not depend on how the line
 // is split into writes.
+//
+// Where the standard is silent: each diagonal's bit sits where that diagonal meets the last
+// column, and SOH or STX inside a block opens a new one, except for the STX that ends a heading.
+// While a block's limits are intact, one set of checks has distance 2 and two have 4. Three have
+// 6 up to six characters, and 4 beyond.
 package iterative
 
 import (

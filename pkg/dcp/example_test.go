@@ -26,16 +26,17 @@ func Example() {
 
 	sender, err := dcp.NewSender(dcp.SenderConfig{Strict: true}, "dcp.udp.pft://"+local.String()+"?fec=2")
 	check(err)
-	check(sender.Send(ctx, tag.New("info", []byte("on air"))))
+	protocol := tag.Protocol{Name: "DEMO", Major: 1}
+	check(sender.Send(ctx, protocol.Item(), tag.New("info", []byte("on air"))))
 	check(sender.Close(ctx))
 
 	packet, err := receiver.Receive(ctx)
 	check(err)
-	items, err := packet.Items()
-	check(err)
-	fmt.Printf("SEQ %d: %s = %q\n", packet.Seq, items[0].Name, items[0].Value)
+	if info, found := packet.Find("info"); found {
+		fmt.Printf("SEQ %d: %s\n", packet.Seq, info.Value)
+	}
 	check(receiver.Close())
-	// Output: SEQ 0: info = "on air"
+	// Output: SEQ 0: on air
 }
 
 func ExampleReceiver_Receive() {

@@ -19,7 +19,7 @@ import (
 	"github.com/dcp/dcp/pkg/txn"
 )
 
-// A talker plays the other end, by the messages of docs/two-way.md.
+// A talker plays the other end, by the messages that the packages in internal/twoway specify.
 type talker struct {
 	t *testing.T
 	*net.UDPConn

@@ -3,6 +3,15 @@
 //
 // The units found do not depend on how the stream is split into writes, and the
 // time taken is linear in its length whatever it holds.
+//
+// Nothing protects an AF packet's length until its CRC arrives. In a file, that CRC decides. A
+// live stream cannot wait for a length that lies, so an unfinished packet is given up once it
+// contains a whole packet with a good CRC whose SEQ is 1 to 64 past the last one, or any SEQ
+// before the first. Against a packet without CRC such a header is enough, and in a stream of
+// fragments, a fragment is.
+//
+// Two kinds of damage delay what follows without losing it: a fragment that is cut short, for up
+// to 16 KiB, and a lying length just where a stream changes from AF to PFT, for up to that length.
 package deframe
 
 import (

@@ -3,6 +3,19 @@
 //
 // An HDLC frame holds one unit. The other codes have short frames, so a unit is
 // cut into pieces, and each unit starts a new frame.
+//
+// No standard puts DCP into these codes, so these are choices:
+//
+//   - A frame that starts with a DCP header while a unit is unfinished is data, unless the pieces
+//     so far do not fit, or the header is that of a later fragment of the packet or of one of the
+//     next four packets. Then it starts a new unit.
+//   - Each packet gets a new HDLC flag. With dnp3, DCP bytes also fill the control and address fields.
+//   - The iterative code carries Base64, from STX to ETB, or to ETX for a unit's last piece.
+//   - After an error, FT1.1 searches for a length octet with a DCP header behind it.
+//
+// Two kinds of loss get no verdict. A wrong bit in the first two bytes of a synchronous HDLC frame
+// can make them look like an idle line. And of FT frames in a row whose headers are damaged, only
+// the first is sure to be counted.
 package framing
 
 import (

@@ -4,6 +4,19 @@
 // It looks from two sides. The units of each input tell of that link and of the
 // PFT layer, and the delivered packets tell of the stream. It does no I/O and
 // reads no clock, and its memory does not grow with the length of the run.
+//
+// A breach that damage or a restart could also cause (pft_header, parity, mixed_headers) must
+// occur at least twice, and more often than the input shows other damage. One of habit
+// (seq_constant, crc_field, af_revision, pseq_step) must be in most packets.
+//
+// Fragments cut off by the start or the end of the run are not loss, and one may come 1,024
+// packets late. A long jump of SEQ is loss if the frame counter ran on through it, or if the
+// silence was as long as those packets take, within 5%. Parity is checked in packets whose
+// fragments all came on one input. Bursts are counted in the order of Pseq and Findex, so an
+// outage among interleaved packets shows as a short burst in each.
+//
+// Events of a kind within 5 s and 25 packets of each other are one incident. Past 64 incidents
+// of a kind on one input that distance doubles, so that the timeline covers the whole run.
 package analyze
 
 import (

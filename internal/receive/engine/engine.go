@@ -1,6 +1,3 @@
-// Package engine is the receiver as a state machine: datagrams and the time go
-// in, and AF packets come out, once and in order. It does no I/O, starts no
-// goroutine and reads no clock.
 package engine
 
 import (

@@ -1,5 +1,3 @@
-// Package failover takes one multiplexer at a time, and changes between them so that the
-// air time stays whole. It does no I/O and reads no clock.
 package failover
 
 import (

@@ -1,5 +1,3 @@
-// Package release decides when packets leave: at their timestamp, or after a
-// fixed delay. It does no I/O and reads no clock.
 package release
 
 import (

@@ -1,6 +1,21 @@
 // Package replay is the state machines that play recordings: their pace, the part
 // to play, loops, and which files are paths of one stream. It does no I/O, starts no
 // goroutine and reads no clock.
+//
+// Every due time counts from the start, so errors do not add up. A lost packet leaves its
+// period empty. These play as one period: the pause of a recorder that was stopped, the step
+// from one file to the next, any pause of over a minute, and a step back of over 5 s.
+//
+// All fragments of a packet go by the time of the first. A time of day as the start means the
+// first such time from an hour before the recording on, and as the end the first after the start.
+//
+// A loop rewrites only SEQ and the CRC, and keeps the gaps of lost packets. Its seam takes one
+// frame period, or the mean interval of an unknown payload. Streams with different PFT addresses
+// share the one count. Restamping keeps UTCO, leaves a relative stamp relative, and gives no
+// stamp to a frame that has none.
+//
+// Files are paths of one stream if one holds any of the first 256 packets of another, or, if
+// they are too damaged to give a packet alone, if their first numbers overlap.
 package replay
 
 import (

@@ -28,13 +28,13 @@ func (o *redundancy) Flags() []cli.Flag {
 	seconds := command.Duration(time.Millisecond, release.MaxAhead)
 	return []cli.Flag{
 		command.Flag("wait", "give up a live gap after `DURATION` (default: 250ms plus the slowest input's lag, at most 2s)", &o.Wait, parseWait),
-		command.Flag("key", "order and merge by `KEY`: seq, or counter for the MDI or EDI frame counter (default: seq)", &o.Sources.ByCounter, either("seq", "counter")),
+		command.Flag("key", "order and merge by `KEY`: seq, or counter for the frame counter (default: seq)", &o.Sources.ByCounter, either("seq", "counter")),
 		&cli.BoolFlag{Name: "switch", Usage: "take one input at a time, and prefer the first", Destination: &o.Sources.Switch, DisableDefaultText: true},
 		command.Flag("switch-after", "leave a sender that is silent, or an input that lags, for `DURATION` (default: 250ms, or 2.5 frames if longer)", &o.Sources.SwitchAfter, seconds),
 		command.ListFlag("switch-on", "", "leave an input for these `CAUSES` only, of silence, late, loss and unfit (default: silence,late,loss)", &o.SwitchOn, parseCauses),
 		command.Flag("hold", "return to a preferred input once it has worked for `DURATION` (default: 10s)", &o.Sources.SwitchHold, command.Duration(time.Millisecond, 365*24*time.Hour)),
 		&cli.BoolFlag{Name: "renumber", Usage: "give the packets a SEQ that counts on, whichever source they come from", Destination: &o.Sources.Renumber, DisableDefaultText: true},
-		command.Flag("release", "send each packet at its MDI or EDI timestamp plus `OFFSET`, such as -500ms", &o.Timing.Offset, func(text string) (time.Duration, error) {
+		command.Flag("release", "send each packet at its timestamp plus `OFFSET`, such as -500ms", &o.Timing.Offset, func(text string) (time.Duration, error) {
 			o.Timing.Release = true
 			return command.Duration(-maxOffset, maxOffset)(text)
 		}),

@@ -52,7 +52,7 @@ func (o *replay) Flags() []cli.Flag {
 			return m, err
 		}),
 		&cli.BoolFlag{Name: "loop", Usage: "play files again and again, with SEQ counting on", Destination: &o.Loop, DisableDefaultText: true},
-		command.BareFlag{GenericFlag: &cli.GenericFlag{Name: "restamp", Usage: "play MDI or EDI as a live feed, with timestamps 2s ahead of the clock; --restamp=5s sets another offset", Value: &o.Restamp}},
+		command.BareFlag{GenericFlag: &cli.GenericFlag{Name: "restamp", Usage: "play a recording as a live feed, with timestamps 2s ahead of the clock; --restamp=5s sets another offset", Value: &o.Restamp}},
 		command.Flag("tap", "record what each input brings, exactly as it comes, to `FILE`, or pass it on to a udp:// address", &o.Tap, transport.ParseAddress),
 	}
 }

@@ -1,6 +1,11 @@
 // Package spread paces the fragments of each packet over time, so that an outage
 // takes a few fragments from many packets rather than all from one. It does no
 // I/O, starts no goroutine and reads no clock.
+//
+// Fragment i of n leaves i/n of the span after its packet came. If a packet can lose m fragments
+// in a row, an outage of m/n of the span loses nothing. MDI and EDI state their period. For other
+// payloads it is the mean of the last 32 intervals, so the first packet is not spread. After a
+// stall of more than 50 ms the sender catches up at twice the rate.
 package spread
 
 import (

@@ -1,4 +1,19 @@
 // Package advise works out which fec, maxpaklen and spread a link needs.
+//
+// Each setting gets the shortest delay that meets the target. The search ends after three that
+// do, and leaves out those with over 300 fragments a packet. If none does, the cheapest that
+// loses at most a third more than the best is named. The methods are:
+//
+//   - exact, for random and burst loss with one random and one periodic outage: the chance of
+//     every fatal pattern of fragments, on the sender's own schedule.
+//   - sampled, past 50,000 patterns: the chance of each number of lost fragments is exact, and
+//     how often that number is fatal is sampled.
+//   - estimated, for resends under random loss of up to 25%, by a formula that errs on the safe
+//     side; and for a recording of many packet sizes, from eight of them.
+//   - simulated, for the rest: a virtual soak, which gives a 95% bound if it loses nothing.
+//
+// A recorded pattern is fitted as random loss, with random outages for the bursts that chance
+// cannot explain.
 package advise
 
 import (

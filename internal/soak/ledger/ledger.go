@@ -1,6 +1,21 @@
 // Package ledger keeps the books of a soak. It tells from the pattern of loss,
 // damage and delay alone which packets a receiver has to deliver, and holds that
 // against what it did deliver. It never asks a decoder.
+//
+// A packet is recoverable when, on one path or on both pooled, each codeword has
+// 2 × wrong + missing bytes ≤ 48, or all data bytes are right. A fragment with a damaged header
+// counts as lost. Where two copies of a byte differ, the wrong one counts, so with bit errors
+// the receiver may deliver more. With resends, only fragments that were asked for count.
+//
+// The receiver does not owe a packet that:
+//
+//   - became recoverable more than the wait after a later one. An unset wait counts as 250 ms.
+//   - began to arrive only after a later one had started the stream. It may also leave out of order.
+//   - has a SEQ that was given up just before the sender restarted. That excuse ends one wait
+//     after two packets in a row with other numbers have shown the restart.
+//
+// A datagram that the kernel drops at the receiver's socket excuses one missed packet, if that
+// was under way at the time. Time in which the process is stopped counts against no one.
 package ledger
 
 import (

@@ -1,5 +1,10 @@
 // Package line is dcp-soak line, which compares the framings on a noisy
 // serial line: by the formulas of IEC 60870-5-1, and by sending DCP through each.
+//
+// The FT rows follow annex B, which assumes the idle rule after an error. Those for HDLC and the
+// iterative code are estimates, which count the errors that move a frame's limits. Tests hold
+// them to within a factor of 3 of what the decoders pass. When nearly every frame is damaged,
+// the estimate for synchronous HDLC is several times too high.
 package line
 
 import (

@@ -1,5 +1,11 @@
 // Package control is the envelope of the messages by which the two ends of a
-// link talk to each other. docs/two-way.md specifies them.
+// link talk to each other.
+//
+// A message is one datagram: a bare AF packet with CRC, whose SEQ means nothing. Its TAG packet
+// starts with a *ptr of protocol 2WAY, revision 1.0, and holds one transaction item of
+// ETSI TS 102 821 annex F. Other items are ignored, so a *dmy can fill it up. A receiver has to
+// keep such packets out of the stream. Integers are big-endian, and a response goes to the
+// source address and port of its request.
 package control
 
 import (

@@ -303,7 +303,7 @@ func TestTheHistoryIsBounded(t *testing.T) {
 	}
 }
 
-// The bytes are those of the example in docs/two-way.md.
+// The bytes are those of the example in doc.go.
 func TestWireFormat(t *testing.T) {
 	r := request{1, 50 * time.Millisecond, []want{{0x0102, 3, 2}, {0x0104, wholePackets, 1}}}
 	const want = "4146 00000035 0000 90 54 2a707472 00000040 32574159 0001 0000 2a746671 000000e8 72736e64 00000000 20 00000001 0032 0102 000003 0002 0104 ffffff 0001"

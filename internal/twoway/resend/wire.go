@@ -1,9 +1,3 @@
-// Package resend gets back what a UDP link has lost. A [Requester] follows the
-// stream from one source and asks for what is missing; a [Responder] answers
-// from a [History]. docs/two-way.md specifies the messages.
-//
-// The package does no I/O, starts no goroutine and reads no clock. None of its
-// types is safe for concurrent use.
 package resend
 
 import (

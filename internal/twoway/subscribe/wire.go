@@ -1,9 +1,3 @@
-// Package subscribe lets a receiver pull a stream over UDP. A [Client] asks for
-// a lease and renews it, and a [Server] grants it to an address that has echoed
-// a cookie. docs/two-way.md specifies the messages.
-//
-// The package does no I/O, starts no goroutine and reads no clock. None of its
-// types is safe for concurrent use.
 package subscribe
 
 import (
