@@ -33,7 +33,7 @@ func (r *Receiver) Adjust(a Adjustment) error {
 	if err := c.check(); err != nil {
 		return err
 	}
-	if r.offline || !r.config.Timing.CanBecome(a.Timing) {
+	if r.offline || !r.config.CanBecome(a.Timing) {
 		return fmt.Errorf("%w: only a live Receiver can be adjusted, and not to another kind of Timing", ErrConfig)
 	}
 	r.mu.Lock()

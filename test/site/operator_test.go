@@ -60,7 +60,7 @@ func drawSteered(seed uint64) *scenario {
 }
 
 func (p plot) order(o order, format string, args ...any) {
-	p.scenario.orders = append(p.scenario.orders, o)
+	p.orders = append(p.orders, o)
 	p.tell("at %s the operator %s", clock(o.at), fmt.Sprintf(format, args...))
 }
 

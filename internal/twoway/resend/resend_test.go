@@ -378,7 +378,7 @@ func FuzzBothEnds(f *testing.F) {
 }
 
 func TestAFullHistoryAllocatesNothing(t *testing.T) {
-	h, now, seq := NewHistory(1), time.Now(), uint16(0)
+	h, now, seq := NewHistory(1), time.Unix(1, 0), uint16(0)
 	var datagram []byte
 	add := func() {
 		datagram = testenv.Must(af.New(seq, []byte("some payload")).Append(datagram[:0]))
