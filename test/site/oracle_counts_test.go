@@ -66,7 +66,7 @@ func (o *oracle) tallyBreaks() (missing, restarts tally) {
 		slots := int64((x.air - before.air).Abs() / o.period)
 		switch between := o.missingBetween(before, x); {
 		case between >= 0:
-			missing.add(between, between)
+			missing.add(max(between-o.replayedBetween(before, x), 0), between)
 		case before.source != x.source && !before.source.intruder && !x.source.intruder:
 			// Across a pause of a multiplexer, air time passes and no frame is missing.
 			missing.add(0, slots)
@@ -96,6 +96,16 @@ func (o *oracle) tallyBreaks() (missing, restarts tally) {
 		}
 	}
 	return missing, restarts
+}
+
+// replayedBetween counts the frames of a gap that went out after all, from a replay.
+func (o *oracle) replayedBetween(before, x *fate) int64 {
+	if len(o.injections) == 0 {
+		return 0
+	}
+	return int64(len(only(o.all, func(y *fate) bool {
+		return !y.stray && y.injected <= y.left && y.left < never && y.air > before.air && y.air < x.air
+	})))
 }
 
 // unseenBreaks counts what may pass for a restart, although the frames on air show none.

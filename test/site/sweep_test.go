@@ -73,6 +73,32 @@ func TestSweep(t *testing.T) {
 	t.Log(table.String())
 }
 
+// Each of these days brings two faults together in a way that few seeds do.
+func TestRareDays(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	for name, seed := range map[string]uint64{
+		"a restart looks like an outage, seen from a gap that was filled late": 5208,
+		"a replay fills a gap":                                      5238,
+		"strays lie whole wraps of the counter ahead":               5463,
+		"such a stray comes on a spare, and then an intruder":       5575,
+		"all paths fail, and lateness is no cause to switch":        6072,
+		"a frame from before a restart lands just ahead of the run": 7484,
+	} {
+		if o := liveAndJudge(t, seed); len(o.violations) > 0 {
+			t.Errorf("%s:\n%s", name, o.account("Sweep"))
+		}
+	}
+}
+
+func TestASlowFeedGetsItsInputBackFromAnIntruder(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	o := liveAndJudge(t, 6117)
+	// The input changes hands twice on standby, and the site counts both as restarts.
+	if slices.ContainsFunc(o.violations, func(v violation) bool { return v.kind != "count of Restarts" }) {
+		t.Error(o.account("Sweep"))
+	}
+}
+
 func liveAndJudge(t *testing.T, seed uint64) *oracle {
 	t.Helper()
 	// A receiver that spins or deadlocks stops the fake clock.

@@ -178,6 +178,9 @@ func (m *merger) expiryOf(f *feed, w *waiter) time.Time {
 	if !s.unlike && !s.rival {
 		grace = m.memorySpan()
 	}
+	if s.former {
+		grace = max(grace, 2*f.period()) // or it could never show its pace
+	}
 	if m.lastWorked(f, s).Sub(w.Ready) > grace {
 		return time.Time{}
 	}
@@ -265,8 +268,10 @@ func (m *merger) takeOverTime(f *feed, s *sender) (due time.Time, ok bool) {
 // has had its input. If a spare has kept the feed on air, that sender was no restart.
 func (m *merger) reclaims(f *feed, s *sender) bool {
 	newest := s.newest()
+	// Its first packets may be a burst of resends, and a slow stream's have expired by then.
+	steady := s.paced >= pacedSteps || len(s.held) > pacedSteps && m.keepsPace(f, s)
 	return s.former && f.ofPreviousRun(newest) && newest.position().RelativeTo(f.previous.Front).Ahead > 0 &&
-		len(s.held) > pacedSteps && m.keepsPace(f, s) && newest.Ready.Sub(m.sparesWorked(f)) < m.silenceLimit(f)
+		steady && newest.Ready.Sub(m.sparesWorked(f)) < m.silenceLimit(f)
 }
 
 // silentSince tells when the feed fell silent. Fragments that give no packet show for a

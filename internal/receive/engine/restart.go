@@ -29,6 +29,12 @@ func (d *restartCandidates) find(w *waiter) *waiter {
 	return d.byPacket[w.record()]
 }
 
+// beginRunOf reports whether the start of a packet's run is among the candidates. Its
+// distance from the run that ends then means nothing.
+func (d *restartCandidates) beginRunOf(w *waiter) bool {
+	return len(d.queue) > 0 && d.queue[0].outside && d.queue[0].run == w.run
+}
+
 // noteBringer notes that one more input has brought a candidate, if the packet is one.
 func (d *restartCandidates) noteBringer(w *waiter) {
 	if same := d.find(w); same != nil && !same.bringers.has(w.in) {
@@ -120,12 +126,15 @@ func (d *restartCandidates) pop() *waiter {
 	return w
 }
 
-// deadline tells when a candidate has waited for the whole wait. The one that came first
-// is near the head of the queue, since only reordering puts others in front of it.
+// deadline tells when a candidate has waited for the whole wait, or is due. The one that
+// came first is near the head of the queue, since only reordering puts others in front of it.
 func (d *restartCandidates) deadline(wait tick) tick {
 	deadline := never
 	for _, w := range d.queue[:min(len(d.queue), seqnum.Reorder)] {
 		deadline = min(deadline, w.ready+wait)
+		if w.due != 0 {
+			deadline = min(deadline, w.due)
+		}
 	}
 	return deadline
 }

@@ -71,8 +71,8 @@ func (m *merger) kinshipOf(f *feed, w *waiter) kinship {
 		return trustedBreak
 	case s.member && m.fitsRun(f, w):
 		return ofRun
-	case s.member && len(s.held) == 0 && w.position().IsNextFrame(f.current.Front) && !m.hasWorkingPartner(f, s):
-		return trustedBreak // only SEQ has jumped, as behind a switch
+	case s.member && len(s.held) == 0 && f.onlySeqJumped(w) && !m.hasWorkingPartner(f, s):
+		return trustedBreak
 	case (s.member || s.former) && f.endsPreviousRun(w):
 		return ofPreviousRun
 	case s.member && m.isTrusted(f, s):
@@ -82,6 +82,13 @@ func (m *merger) kinshipOf(f *feed, w *waiter) kinship {
 	default:
 		return unproven
 	}
+}
+
+// onlySeqJumped reports whether a packet is the next frame under another SEQ, as behind a
+// switch. A jump by whole wraps of the counter would pass for a long gap, and needs proof.
+func (f *feed) onlySeqJumped(w *waiter) bool {
+	here := w.position()
+	return here.IsNextFrame(f.current.Front) && !here.RelativeTo(f.current.Front).Fits()
 }
 
 // act does what a packet's kinship calls for.
@@ -153,6 +160,8 @@ func (m *merger) fitsRun(f *feed, w *waiter) bool {
 		return true
 	case r.Fits() && here.Frame.CounterModulus != 0 && f.isNear(r):
 		return true // the path has become faster
+	case !r.Fits() && f.ofPreviousRun(w):
+		return false // it was under way when the sender restarted
 	case s.onFeed && here.Seq == s.last.Seq+1:
 		// A looped recording counts on, whatever its frames say.
 		return r.CounterFits || !m.hasWorkingPartner(f, s) || len(s.held) == 0 && f.feeder == s

@@ -37,7 +37,7 @@ func (m *merger) observe(l *lane, w *waiter) {
 	w.ready = m.tickOf(l)
 	l.memory.expire(w.ready)
 	w.number = m.numberOf(w.Packet)
-	if !w.repeated && !w.old {
+	if !w.repeated && !w.old && !l.candidates.beginRunOf(w) {
 		m.bridgeOutage(l, w)
 	}
 	if m.config.ByCounter {
@@ -99,6 +99,7 @@ func (m *merger) apply(v verdict, l *lane, w *waiter) {
 	case atOdds:
 		m.refuse(l, w)
 	case newRun:
+		w.due = m.dueOf(&w.Packet)
 		l.candidates.add(w)
 		m.resolveLane(l, thoseDue)
 	case possibleRestart:

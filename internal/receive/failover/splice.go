@@ -153,14 +153,21 @@ func (f *Switch) fill(next *frame) {
 // on standby has brought in time.
 func (f *Switch) fillDue(now time.Time) {
 	f.fillAt = time.Time{}
-	// Without a gap, the active source may only be late.
-	if f.last == nil || !f.rule.Timed() || !f.mayBorrow() || f.active.Missing == 0 && !f.actsOn(Lateness) {
+	if f.last == nil || !f.rule.Timed() || !f.mayBorrow() {
+		return
+	}
+	// Without a gap, the active source may only be late, until it has proved silent.
+	needsSilence := f.active.Missing == 0 && !f.actsOn(Lateness)
+	if needsSilence && !f.actsOn(Silence) {
 		return
 	}
 	for {
 		next, due := f.nextDue()
 		if next == nil {
 			return
+		}
+		if needsSilence {
+			due = timeline.Latest(due, f.active.LastNew.Add(f.patience(f.active)))
 		}
 		if due.After(now) {
 			f.fillAt = due
