@@ -133,7 +133,8 @@ func (o *oracle) passesForRestart(in injection) bool {
 		return false
 	}
 	before, next := o.heardAround(in.path.source, in.at)
-	if next-before >= o.switchAfter() {
+	// From the sender's own address they are a restart as soon as its next frame is overdue.
+	if next-before >= o.switchAfter() || !in.foreign && next-before > o.period*3/2 {
 		return true
 	}
 	// What was sent before them may come after them by a slower path, and is no news.

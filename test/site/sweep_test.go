@@ -78,11 +78,18 @@ func TestRareDays(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	for name, seed := range map[string]uint64{
 		"a restart looks like an outage, seen from a gap that was filled late": 5208,
-		"a replay fills a gap":                                      5238,
-		"strays lie whole wraps of the counter ahead":               5463,
-		"such a stray comes on a spare, and then an intruder":       5575,
-		"all paths fail, and lateness is no cause to switch":        6072,
-		"a frame from before a restart lands just ahead of the run": 7484,
+		"a lone stray takes over while the main is frozen":                     7228,
+		"strays take over while the site is frozen":                            9037,
+		"the second frame of a restart overtakes the first":                    9851,
+		"the stamps step back just before a pause":                             10247,
+		"the head of a restart is resent late":                                 12592,
+		"a lone stray takes over in an outage":                                 12945,
+		"the stamps step back just after strays":                               2027,
+		"a replay fills a gap":                                                 5238,
+		"strays lie whole wraps of the counter ahead":                          5463,
+		"such a stray comes on a spare, and then an intruder":                  5575,
+		"all paths fail, and lateness is no cause to switch":                   6072,
+		"a frame from before a restart lands just ahead of the run":            7484,
 	} {
 		if o := liveAndJudge(t, seed); len(o.violations) > 0 {
 			t.Errorf("%s:\n%s", name, o.account("Sweep"))

@@ -168,6 +168,7 @@ func (m *merger) provesPath(f *feed, w *waiter) bool {
 	}
 	s, r := w.from, w.position().RelativeTo(f.current.Front)
 	credible := s.member && r.CounterFits || r.Fits() && !s.unlike && !s.rival
+	credible = credible && !f.fitsPreviousRunBetter(w, r)
 	return r.Ahead < 0 && credible && (f.wants(m, w) || r.Fits() && len(f.lane.candidates.queue) > 0)
 }
 
@@ -257,7 +258,9 @@ func (m *merger) takeOverTime(f *feed, s *sender) (due time.Time, ok bool) {
 	if !s.member && !s.former && s.unlike && !m.config.Offline {
 		due = timeline.Latest(due, s.steadySince.Add(backlogReading))
 	}
-	if !m.config.Offline && newest.position().RelativeTo(f.current.Front).Stale && !m.keepsPace(f, s) {
+	last := newest.position().RelativeTo(f.current.Front)
+	onlyStampsJumped := s.member && first.CountsOn() && last.CountsOn()
+	if !m.config.Offline && last.Stale && !onlyStampsJumped && !m.keepsPace(f, s) {
 		// Old packets in a burst are a new run only if many come, and nothing newer follows.
 		return timeline.Latest(due, newest.Ready.Add(limit)), len(s.held) > joiningGap
 	}

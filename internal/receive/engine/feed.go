@@ -74,7 +74,7 @@ func (m *merger) feedFor(l *lane, in *input) *feed {
 // acceptAfterBreak passes on a member's packet that may begin a new run.
 func (m *merger) acceptAfterBreak(f *feed, w *waiter) {
 	here := w.position()
-	if f.current != nil && f.current.ContinuedBy(here) {
+	if f.current != nil && f.current.ContinuedBy(here) && m.explainsJump(f, here) {
 		m.acceptInRun(f, w)
 		return
 	}
@@ -95,6 +95,13 @@ func (m *merger) acceptAfterBreak(f *feed, w *waiter) {
 		}
 	}
 	m.acceptInRun(f, w)
+}
+
+// explainsJump reports whether more than the counter speaks for a jump of the run. Strays
+// that had moved its front would make the whole stream look old.
+func (m *merger) explainsJump(f *feed, p timeline.Position) bool {
+	r := p.RelativeTo(f.current.Front)
+	return r.Proven() || f.isNear(r) || m.config.Offline || p.ReachedFrom(f.current.Front, f.period(), m.wait)
 }
 
 // acceptInRun passes on a member's packet that has a place in the run.

@@ -110,7 +110,11 @@ func (o *orderer) late(seq uint16) bool {
 
 // precedesStray reports whether a packet has been overtaken by the first of its run.
 func (o *orderer) precedesStray(w *waiter) bool {
-	return w.outside && o.stray != nil && o.stray.run == w.run && seqnum.Follows(o.stray.number, w.number, seqnum.Reorder)
+	if !w.outside || o.stray == nil || !seqnum.Follows(o.stray.number, w.number, seqnum.Reorder) {
+		return false
+	}
+	// A stray that needed no proof has no run yet.
+	return o.stray.run == w.run || o.stray.run == 0 && w.run != 0 && w.position().Precedes(o.stray.position())
 }
 
 // opensRun reports whether a packet shows the last stray to be the first of a new run.

@@ -141,7 +141,8 @@ func (m *merger) isOld(f *feed, w *waiter) bool {
 		return countsOn && s.in.provenPath && !s.in.jumped && s.in.differing == 0 && seqnum.Ahead(w.number, f.lane.next) < 0
 	}
 	r := w.position().RelativeTo(f.current.Front)
-	return r.Ahead < 0 && !f.current.Has(w.Header.Seq) && (r.Proven() || r.CounterFits && countsOn && s.member)
+	likely := r.CounterFits && countsOn && s.member && !f.fitsPreviousRunBetter(w, r)
+	return r.Ahead < 0 && !f.current.Has(w.Header.Seq) && (r.Proven() || likely)
 }
 
 // fitsRun reports whether a member's packet has a place in the feed's run.
@@ -155,6 +156,7 @@ func (m *merger) fitsRun(f *feed, w *waiter) bool {
 		return false // it has only run into the feed's numbers
 	case r.Ahead <= 0:
 		plausible := r.CounterFits || r.CounterBetween && !r.Stale
+		plausible = plausible && !f.fitsPreviousRunBetter(w, r)
 		return !f.current.Has(here.Seq) && (plausible && f.wants(m, w) || r.Fits() && f.isNear(r))
 	case r.Proven():
 		return true
@@ -169,6 +171,12 @@ func (m *merger) fitsRun(f *feed, w *waiter) bool {
 	period := f.period()
 	inTime := here.ReachedFrom(front, period, m.wait) || s.onFeed && here.ReachedFrom(s.last, period, m.wait)
 	return inTime && !r.Stale && (r.CounterFits || r.Ahead <= timeline.SmallJump && !m.hasWorkingPartner(f, s))
+}
+
+// fitsPreviousRunBetter is for a packet behind the front. Strays that took over in a pause
+// may fit the counter of the run that now goes on.
+func (f *feed) fitsPreviousRunBetter(w *waiter, toFront timeline.Relation) bool {
+	return !toFront.Proven() && !f.isNear(toFront) && f.ofPreviousRun(w)
 }
 
 func (s *standing) carriesOnFromBreak(p timeline.Position) bool {
@@ -207,6 +215,8 @@ func (m *merger) isTrusted(f *feed, s *sender) bool {
 // mayStray reports whether a packet that breaks the run can go to the orderer without
 // proof. One alone moves nothing there, and so a restart is followed at once.
 func (m *merger) mayStray(f *feed, w *waiter) bool {
+	r := w.position().RelativeTo(f.current.Front)
+	isPast := r.Stale || r.Proven() && r.Ahead < 0
 	return len(f.challengers) == 0 && w.Ready.Sub(f.strayedAt) > minLiveMemory && w.Ready.Before(f.overdueAt(1)) &&
-		!w.position().RelativeTo(f.current.Front).Stale && !f.ofPreviousRun(w) && !m.hasWorkingPartner(f, w.from)
+		!isPast && !f.ofPreviousRun(w) && !m.hasWorkingPartner(f, w.from)
 }

@@ -45,6 +45,9 @@ func (r Relation) Fits() bool { return r.CounterFits && r.StampFits }
 // do not, since every run of a multiplexer may start both from zero.
 func (r Relation) Proven() bool { return r.Stamped && r.Fits() }
 
+// CountsOn reports whether SEQ and counter have moved a little ahead, whatever the timestamp does.
+func (r Relation) CountsOn() bool { return r.CounterFits && r.Ahead > 0 && r.Ahead <= SmallJump }
+
 // RelativeTo compares a position with a known one.
 func (p Position) RelativeTo(known Position) Relation {
 	r := Relation{Ahead: seqnum.Ahead(p.Seq, known.Seq), CounterFits: true, StampFits: true, CounterBetween: true}
