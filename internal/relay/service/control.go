@@ -88,12 +88,12 @@ func (s steering) Disable(name string, input int) error {
 
 // steer counts from 0 as the library does, which makes control.Auto dcp.AnyInput.
 func (s steering) steer(name string, input int, act func(*dcp.Receiver, int) error) error {
+	s.planning.Lock()
+	defer s.planning.Unlock()
 	st := s.named(name)
 	if st == nil {
 		return control.ErrNoStream
 	}
-	s.planning.Lock()
-	defer s.planning.Unlock()
 	st.mu.Lock()
 	r := st.run
 	st.mu.Unlock()
