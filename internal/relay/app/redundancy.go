@@ -27,7 +27,7 @@ func (o *redundancy) Flags() []cli.Flag {
 	const maxOffset = 24 * time.Hour
 	seconds := command.Duration(time.Millisecond, release.MaxAhead)
 	return []cli.Flag{
-		command.Flag("wait", "give up a live gap after `DURATION` (default: 250ms plus the slowest input's lag, at most 2s)", &o.Wait, parseWait),
+		command.Flag("wait", "give up a live gap after `DURATION` (default: 250ms, and more for a slow path or spread packets)", &o.Wait, parseWait),
 		command.Flag("key", "order and merge by `KEY`: seq, or counter for the frame counter (default: seq)", &o.Sources.ByCounter, either("seq", "counter")),
 		&cli.BoolFlag{Name: "switch", Usage: "take one input at a time, and prefer the first", Destination: &o.Sources.Switch, DisableDefaultText: true},
 		command.Flag("switch-after", "leave a sender that is silent, or an input that lags, for `DURATION` (default: 250ms, or 2.5 frames if longer)", &o.Sources.SwitchAfter, seconds),
