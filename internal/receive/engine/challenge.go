@@ -271,10 +271,12 @@ func (m *merger) takeOverTime(f *feed, s *sender) (due time.Time, ok bool) {
 // has had its input. If a spare has kept the feed on air, that sender was no restart.
 func (m *merger) reclaims(f *feed, s *sender) bool {
 	newest := s.newest()
+	if !s.former || !f.ofPreviousRun(newest) || newest.position().RelativeTo(f.previous.Front).Ahead <= 0 {
+		return false
+	}
 	// Its first packets may be a burst of resends, and a slow stream's have expired by then.
 	steady := s.paced >= pacedSteps || len(s.held) > pacedSteps && m.keepsPace(f, s)
-	return s.former && f.ofPreviousRun(newest) && newest.position().RelativeTo(f.previous.Front).Ahead > 0 &&
-		steady && newest.Ready.Sub(m.sparesWorked(f)) < m.silenceLimit(f)
+	return steady && newest.Ready.Sub(m.sparesWorked(f)) < m.silenceLimit(f)
 }
 
 // silentSince tells when the feed fell silent. Fragments that give no packet show for a
