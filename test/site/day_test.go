@@ -31,7 +31,7 @@ func live(t *testing.T, s *scenario) *record {
 	synctest.Test(t, func(*testing.T) {
 		time.Sleep(time.Until(dawn))
 		n := &network{
-			record: r, began: time.Now(), lastPort: 40000,
+			record: r, began: time.Now(), bound: map[byte]uint16{},
 			sockets: map[endpoint]*udpSocket{}, listeners: map[endpoint]*listener{}, tries: map[try]uint64{},
 		}
 		r.err = n.runDay()
@@ -57,6 +57,7 @@ func (n *network) runDay() error {
 		frames := n.toInject(in, newID)
 		actors = append(actors, func() { n.inject(in, frames) })
 	}
+	n.makeRoom()
 	actors = append(actors, func() { n.operate(job.Receiver()) })
 	ctx, stop := context.WithCancel(context.Background())
 	var running sync.WaitGroup
@@ -64,8 +65,13 @@ func (n *network) runDay() error {
 	for _, actor := range actors {
 		running.Go(actor)
 	}
+	time.Sleep(time.Nanosecond) // so that no sample meets a frame
 	for n.now() < n.ending+dusk {
-		n.sleepUntil(after(n.skipped, n.now()) + samplingEvery)
+		pause := samplingEvery
+		if n.now() > n.ending {
+			pause = dusk / 8
+		}
+		n.sleepUntil(after(n.skipped, n.now()) + pause)
 		n.samples = append(n.samples, sample{n.now(), job.Stats()})
 	}
 	// What the site lets go when it stops was not sent in time, and is not on air.

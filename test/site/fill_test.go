@@ -3,7 +3,6 @@ package site
 import (
 	"encoding/binary"
 	"math/rand/v2"
-	"runtime"
 	"slices"
 	"testing"
 	"time"
@@ -15,13 +14,12 @@ import (
 
 // TestFillers lives the days of the sweep with --fill, and with super frames in DRM.
 func TestFillers(t *testing.T) {
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	count, fillers, returns := seedsToRun(testenv.Size[uint64](25, 100)), 0, 0
 	for seed := *firstSeed; seed < *firstSeed+count; seed++ {
 		s := draw(seed)
 		s.superFrames = true
 		s.fill = oneOf(dice{rand.New(rand.NewPCG(seed, 1))}, 1, 3, 10)
-		o := &oracle{record: live(t, s), fates: map[*frame]*fate{}, excused: map[excuse]int{}}
+		o := &oracle{record: live(t, s), excused: map[excuse]int{}}
 		if o.err != nil {
 			t.Fatalf("seed %d: %v", seed, o.err)
 		}
@@ -133,7 +131,7 @@ func (o *oracle) checkGap(before departure, fillers []departure, next departure)
 	}
 	// The site has to have seen an SDC, and under --late drop to have been in time.
 	dueOf := func(n int) moment { return a.stamp + o.offset + time.Duration(n)*o.period }
-	inTime := o.fates[a].sure < dueOf(0) && o.fates[b].sure < dueOf(1)
+	inTime := o.fateOf(a).sure < dueOf(0) && o.fateOf(b).sure < dueOf(1)
 	hadSDC := o.system == dab || slices.ContainsFunc(o.departures, func(d departure) bool { return d.at <= before.at && o.placeOf(d.bytes).hasSDC })
 	if !hadSDC || o.release && o.dropLate && !inTime {
 		return

@@ -59,6 +59,8 @@ type run struct {
 // A frame is one AF packet, and the truth about it.
 type frame struct {
 	id uint32
+	// serial is its place in the record.
+	serial int
 	*run
 	// index counts the frames of a run, and count is the frame counter without its wrap.
 	index, count int64
@@ -136,7 +138,7 @@ const idItem = "simf"
 // encode writes MDI by ETSI TS 102 820 clause 5.1, or EDI by TS 102 693 clause 5.1.3.
 func (s *scenario) encode(f *frame) []byte {
 	const leapSeconds, ticksPerMillisecond = 5, 16384
-	var payload []byte
+	payload := make([]byte, 0, 128+s.filler)
 	item := func(name string, value []byte) {
 		payload = append(binary.BigEndian.AppendUint32(append(payload, name...), uint32(8*len(value))), value...)
 	}

@@ -1,7 +1,7 @@
 package site
 
 import (
-	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -31,8 +31,11 @@ type network struct {
 	mu        sync.Mutex
 	sockets   map[endpoint]*udpSocket
 	listeners map[endpoint]*listener
-	lastPort  uint16
-	tries     map[try]uint64
+	// bound counts the ports that each host has chosen.
+	bound map[byte]uint16
+	tries map[try]uint64
+	// spare is room for the bytes of parcels.
+	spare []byte
 }
 
 type endpoint struct {
@@ -49,6 +52,16 @@ type try struct {
 func (n *network) now() moment { return time.Since(n.began) }
 
 func (n *network) sleepUntil(t moment) { time.Sleep(t - n.now()) }
+
+// keep copies what a process has written.
+func (n *network) keep(b []byte) []byte {
+	const chunk = 16 << 10
+	if cap(n.spare)-len(n.spare) < len(b) {
+		n.spare = make([]byte, 0, max(chunk, len(b)))
+	}
+	n.spare = append(n.spare, b...)
+	return slices.Clip(n.spare[len(n.spare)-len(b):])
+}
 
 func (n *network) route(to netip.AddrPort) (*path, endpoint) {
 	ip := to.Addr().As4()
@@ -82,10 +95,10 @@ func (h *host) crash() {
 
 func (h *host) bind(port uint16) (endpoint, *inbox) {
 	if port == 0 {
-		h.lastPort++
-		port = h.lastPort
+		h.bound[h.number]++
+		port = firstFreePort + h.bound[h.number]
 	}
-	box := &inbox{host: h, news: make(chan struct{}, 1)}
+	box := &inbox{host: h, timer: time.NewTimer(never), wakes: never}
 	h.boxes = append(h.boxes, box)
 	return endpoint{h.number, port}, box
 }
@@ -116,6 +129,7 @@ func (h *host) identify(p *path, b []byte) piece {
 // A parcel is a datagram, some bytes of a connection or their end, or a new connection.
 type parcel struct {
 	arrival
+	sent  moment
 	bytes []byte
 	err   error
 	conn  *tcpConn
@@ -124,30 +138,47 @@ type parcel struct {
 // An inbox has what is on its way to a socket, in the order in which it will come.
 type inbox struct {
 	*host
-	parcels  []parcel
-	news     chan struct{}
+	// parcels is the unread end of room.
+	parcels, room []parcel
+	// While a goroutine is reading, timer wakes it at wakes.
 	timer    *time.Timer
+	wakes    moment
+	reading  bool
 	deadline time.Time
 	closed   bool
 }
 
-func (b *inbox) wake() {
-	select {
-	case b.news <- struct{}{}:
-	default:
+// wakeAt moves the reader's timer, which is cheaper than to wake it so that it does.
+func (b *inbox) wakeAt(t moment) {
+	if b.reading && t < b.wakes {
+		b.wakes = t
+		b.timer.Reset(t - b.now())
 	}
 }
 
 func (b *inbox) put(p parcel) {
 	p.at = after(b.freezes, p.at)
+	if len(b.parcels) == cap(b.parcels) {
+		if 2*len(b.parcels) >= cap(b.room) {
+			b.room = make([]parcel, 0, 4*len(b.parcels)+8)
+		}
+		b.parcels = append(b.room, b.parcels...)
+	}
 	i := len(b.parcels)
-	for i > 0 && b.parcels[i-1].at > p.at {
+	for i > 0 && p.precedes(&b.parcels[i-1]) {
 		i--
 	}
 	b.parcels = slices.Insert(b.parcels, i, p)
-	if i == 0 {
-		b.wake()
+	b.wakeAt(p.at)
+}
+
+// precedes settles the order of what is sent at one instant, which else would be that of
+// goroutines.
+func (p *parcel) precedes(other *parcel) bool {
+	if p.at != other.at || p.frame == nil || other.frame == nil || p.sent != other.sent || p.path.tcp {
+		return p.at < other.at
 	}
+	return cmp.Or(p.path.number-other.path.number, cmp.Compare(p.frame.id, other.frame.id)) < 0
 }
 
 // take waits for the next parcel, and reads up to room of its bytes.
@@ -169,16 +200,12 @@ func (b *inbox) take(room int) (parcel, error) {
 		case !b.deadline.IsZero():
 			next = min(next, b.deadline.Sub(b.began))
 		}
-		if b.timer == nil {
-			b.timer = time.NewTimer(never)
-		}
-		b.timer.Reset(next - now)
+		b.reading, b.wakes = true, never
+		b.wakeAt(next)
 		b.mu.Unlock()
-		select {
-		case <-b.news:
-		case <-b.timer.C:
-		}
+		<-b.timer.C
 		b.mu.Lock()
+		b.reading = false
 	}
 }
 
@@ -209,7 +236,7 @@ func (b *inbox) shut() {
 		}
 	}
 	b.closed, b.parcels = true, nil
-	b.wake()
+	b.wakeAt(b.now())
 }
 
 func (b *inbox) Close() error {
@@ -223,7 +250,9 @@ func (b *inbox) SetReadDeadline(t time.Time) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.deadline = t
-	b.wake()
+	if !t.IsZero() {
+		b.wakeAt(t.Sub(b.began))
+	}
 	return nil
 }
 
@@ -235,13 +264,16 @@ func (*inbox) SetWriteDeadline(time.Time) error { return nil }
 type udpSocket struct {
 	*inbox
 	local endpoint
+	// peer is the address that was last read from, and peerAddr the same for package net.
+	peer     netip.AddrPort
+	peerAddr net.Addr
 }
 
 func (h *host) ListenUDP(local netip.AddrPort) (net.PacketConn, error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	at, box := h.bind(local.Port())
-	h.sockets[at] = &udpSocket{box, at}
+	h.sockets[at] = &udpSocket{inbox: box, local: at}
 	return h.sockets[at], nil
 }
 
@@ -251,7 +283,10 @@ func (s *udpSocket) LocalAddr() net.Addr {
 
 func (s *udpSocket) ReadFrom(b []byte) (int, net.Addr, error) {
 	p, err := s.take(len(b))
-	return copy(b, p.bytes), net.UDPAddrFromAddrPort(p.from), err
+	if p.from != s.peer {
+		s.peer, s.peerAddr = p.from, net.UDPAddrFromAddrPort(p.from)
+	}
+	return copy(b, p.bytes), s.peerAddr, err
 }
 
 func (s *udpSocket) WriteTo(b []byte, address net.Addr) (int, error) {
@@ -261,7 +296,7 @@ func (s *udpSocket) WriteTo(b []byte, address net.Addr) (int, error) {
 	switch to := netip.AddrPortFrom(udp.AddrPort().Addr().Unmap(), udp.AddrPort().Port()); {
 	case s.dead:
 	case to == modulator:
-		s.depart(s.now(), bytes.Clone(b))
+		s.depart(s.now(), s.keep(b))
 	default:
 		s.send(b, to)
 	}
@@ -281,7 +316,7 @@ func (s *udpSocket) send(b []byte, address netip.AddrPort) {
 		s.lastSource[on] = a.from
 	}
 	if socket := s.sockets[to]; !s.loses(a, now) && socket != nil && !socket.closed {
-		socket.put(parcel{arrival: a, bytes: bytes.Clone(b)})
+		socket.put(parcel{arrival: a, sent: now, bytes: s.keep(b)})
 	}
 }
 
@@ -393,7 +428,7 @@ func (c *tcpConn) Write(b []byte) (int, error) {
 	case c.peer.closed:
 		return 0, errReset
 	case len(b) > 0:
-		c.send(parcel{bytes: bytes.Clone(b), arrival: arrival{piece: c.identify(c.path, b), path: c.path, from: c.local}})
+		c.send(parcel{bytes: c.keep(b), arrival: arrival{piece: c.identify(c.path, b), path: c.path, from: c.local}})
 	}
 	return len(b), nil
 }

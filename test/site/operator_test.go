@@ -3,7 +3,6 @@ package site
 import (
 	"fmt"
 	"math/rand/v2"
-	"runtime"
 	"slices"
 	"testing"
 	"time"
@@ -98,7 +97,6 @@ func (p plot) retime(settling time.Duration) moment {
 }
 
 func TestOperator(t *testing.T) {
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	count, orders := seedsToRun(testenv.Size[uint64](15, 100)), 0
 	for seed := *firstSeed; seed < *firstSeed+count; seed++ {
 		o := &oracle{record: live(t, drawSteered(seed))}

@@ -31,7 +31,8 @@ func (o *oracle) checkCounts() {
 	final := o.final()
 	missing, restarts := o.tallyBreaks()
 	var unsent, late, strays int64
-	for _, x := range o.fates {
+	for i := range o.fates {
+		x := &o.fates[i]
 		due, _ := o.due(x)
 		if x.injected < never {
 			strays++

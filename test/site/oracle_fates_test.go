@@ -10,7 +10,7 @@ import (
 // A fate is what became of a frame. A moment that did not come is never.
 type fate struct {
 	*frame
-	pieces []arrival
+	pieces []*arrival
 	// Its first piece came at first. No receiver could have it before ready, every
 	// receiver has it at owed, and at sure it is no longer provisional.
 	first, ready, owed, sure moment
@@ -34,22 +34,34 @@ type fate struct {
 }
 
 func (o *oracle) findFates() {
-	for _, f := range o.frames {
-		x := &fate{frame: f, first: never, ready: never, owed: never, sure: never, injected: never, left: never}
-		o.fates[f] = x
+	counts := make([]int, len(o.frames))
+	for _, a := range o.arrivals {
+		counts[a.frame.serial]++
+	}
+	o.fates = make([]fate, len(o.frames))
+	room := make([]*arrival, len(o.arrivals))
+	for i, f := range o.frames {
+		x := &o.fates[i]
+		*x = fate{frame: f, first: never, ready: never, owed: never, sure: never, injected: never, left: never}
+		x.pieces, room = room[:0:counts[i]], room[counts[i]:]
 		if !f.stray {
 			o.all = append(o.all, x)
 		}
 	}
 	slices.SortStableFunc(o.all, func(a, b *fate) int { return cmp.Compare(a.air, b.air) })
+	o.bySource = map[*multiplexer][]*fate{}
+	for _, m := range o.multiplexers {
+		o.bySource[m] = only(o.all, func(x *fate) bool { return x.source == m })
+	}
 	framesFrom, firstFrom := map[netip.AddrPort]int{}, map[netip.AddrPort]moment{}
-	for _, a := range o.arrivals {
-		x := o.fates[a.frame]
+	for i := range o.arrivals {
+		a := &o.arrivals[i]
+		x := o.fateOf(a.frame)
 		if a.injected {
 			x.injected = min(x.injected, a.at)
 			continue
 		}
-		if !slices.ContainsFunc(x.pieces, func(b arrival) bool { return b.from == a.from }) {
+		if !slices.ContainsFunc(x.pieces, func(b *arrival) bool { return b.from == a.from }) {
 			framesFrom[a.from]++
 			firstFrom[a.from] = cmp.Or(firstFrom[a.from], a.at)
 			x.addressSince = max(x.addressSince, firstFrom[a.from])
@@ -66,12 +78,24 @@ func (o *oracle) findFates() {
 	}
 }
 
-func (o *oracle) framesOf(m *multiplexer) []*fate {
-	return only(o.all, func(x *fate) bool { return x.source == m })
+// fateOf returns nil for nil.
+func (o *oracle) fateOf(f *frame) *fate {
+	if f == nil {
+		return nil
+	}
+	return &o.fates[f.serial]
 }
 
-func only[T any](all []T, wanted func(T) bool) (some []T) {
-	for _, x := range all {
+func (o *oracle) framesOf(m *multiplexer) []*fate { return o.bySource[m] }
+
+// only returns all itself if each is wanted, so the result is not to be changed.
+func only[T any](all []T, wanted func(T) bool) []T {
+	first := slices.IndexFunc(all, func(x T) bool { return !wanted(x) })
+	if first < 0 {
+		return slices.Clip(all)
+	}
+	some := slices.Clip(all[:first])
+	for _, x := range all[first+1:] {
 		if wanted(x) {
 			some = append(some, x)
 		}
@@ -92,12 +116,12 @@ func (o *oracle) findReadiness() {
 		pieces := o.pastHeads(x.pieces, heads)
 		x.noticed = pieces[0].at
 		for _, p := range x.source.paths {
-			ready, sure := recovery(only(pieces, func(a arrival) bool { return a.path == p }))
+			ready, sure := recovery(only(pieces, func(a *arrival) bool { return a.path == p }))
 			x.owed, x.sure = min(x.owed, ready), min(x.sure, sure)
 		}
 		if len(x.source.paths) > 1 {
 			// Only fragments with FEC have to pool.
-			ready, sure := recovery(only(pieces, func(a arrival) bool { return a.fec && !a.path.sharesPort }))
+			ready, sure := recovery(only(pieces, func(a *arrival) bool { return a.fec && !a.path.sharesPort }))
 			x.owed, x.sure = min(x.owed, ready), min(x.sure, sure)
 		}
 		if len(o.paths) > 1 {
@@ -143,27 +167,32 @@ func (o *oracle) headHolds(wait time.Duration) map[head]moment {
 }
 
 // pastHeads returns the pieces with the times at which their inputs must pass them on.
-func (o *oracle) pastHeads(pieces []arrival, ends map[head]moment) []arrival {
-	isHeld := func(a arrival) bool { return a.path.resend && a.at < ends[head{a.frame.run, a.from}] }
+func (o *oracle) pastHeads(pieces []*arrival, ends map[head]moment) []*arrival {
+	isHeld := func(a *arrival) bool { return a.path.resend && a.at < ends[head{a.frame.run, a.from}] }
 	if !slices.ContainsFunc(pieces, isHeld) {
 		return pieces
 	}
 	o.excuse(heldAsHead)
 	pieces = slices.Clone(pieces)
 	for i, a := range pieces {
-		pieces[i].at = max(a.at, ends[head{a.frame.run, a.from}])
+		held := *a
+		held.at = max(a.at, ends[head{a.frame.run, a.from}])
+		pieces[i] = &held
 	}
-	slices.SortStableFunc(pieces, func(a, b arrival) int { return cmp.Compare(a.at, b.at) })
+	slices.SortStableFunc(pieces, func(a, b *arrival) int { return cmp.Compare(a.at, b.at) })
 	return pieces
 }
 
 // recovery returns when the pieces of a frame made it recoverable, and when they left
 // two parity bytes to spare. The geometry is that of ETSI TS 102 821 clause 7.2.2.
-func recovery(pieces []arrival) (ready, sure moment) {
+func recovery(pieces []*arrival) (ready, sure moment) {
 	const parity, mostData = 48, 207
 	ready = never
 	if len(pieces) == 0 {
 		return never, never
+	}
+	if cameWhole(pieces) {
+		return pieces[0].at, pieces[0].at
 	}
 	size := len(pieces[0].frame.bytes)
 	codewords := (size + mostData - 1) / mostData
@@ -206,6 +235,20 @@ func recovery(pieces []arrival) (ready, sure moment) {
 		}
 	}
 	return ready, never
+}
+
+// cameWhole reports the usual case: all of a frame came at once.
+func cameWhole(pieces []*arrival) bool {
+	first := pieces[0]
+	if len(pieces) < first.fragments {
+		return false
+	}
+	for i, a := range pieces[:first.fragments] {
+		if a.at != first.at || a.path != first.path || a.fragment != i {
+			return false
+		}
+	}
+	return true
 }
 
 func (o *oracle) findTimelines(frames []*fate) {

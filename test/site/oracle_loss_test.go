@@ -121,7 +121,7 @@ func (o *oracle) shownLag(x *fate) time.Duration {
 		if y.air >= x.air {
 			break
 		}
-		_, copied := recovery(only(y.pieces, func(a arrival) bool { return a.path == slow }))
+		_, copied := recovery(only(y.pieces, func(a *arrival) bool { return a.path == slow }))
 		if y.run == x.run && !y.newAddress && copied < x.ready {
 			return max(min(copied-y.sure, slow.delay)-scatter, 0)
 		}

@@ -14,7 +14,7 @@ func (o *oracle) checkOrder() {
 	// last has the latest frame of the feed, and that of the intruder.
 	last := map[bool]*fate{}
 	for _, d := range o.departures {
-		x := o.fates[d.frame]
+		x := o.fateOf(d.frame)
 		if x == nil || !o.sameBytes(d.bytes, x.bytes) || min(x.first, x.injected) > d.at {
 			o.fail("wrong bytes", d.at, "a packet went out that had not come: %v", d.frame)
 			continue
@@ -77,7 +77,7 @@ func (o *oracle) silenceAround(x *fate, before []*fate) (began moment, found boo
 		}
 		return other.number == 0 || slices.ContainsFunc(before, func(sent *fate) bool { return sent.run == other.run })
 	})
-	slices.SortStableFunc(heard, func(a, b *fate) int { return cmp.Compare(a.sure, b.sure) })
+	heard = slices.SortedStableFunc(slices.Values(heard), func(a, b *fate) int { return cmp.Compare(a.sure, b.sure) })
 	var newest moment
 	lastCopy := x.sure
 	for _, a := range x.pieces {

@@ -42,7 +42,8 @@ func (o *oracle) checkAlignment() {
 func (o *oracle) checkForeign() {
 	const old = time.Second
 	var truth tally
-	for _, x := range o.fates {
+	for i := range o.fates {
+		x := &o.fates[i]
 		if x.injected < never {
 			truth.most += int64(len(o.injections))
 		}
@@ -51,7 +52,7 @@ func (o *oracle) checkForeign() {
 		}
 		refused := x.left == never && (x.source.intruder || len(o.intrusions) > 0 || x.number > 0)
 		for _, p := range x.source.paths {
-			if slices.ContainsFunc(x.pieces, func(a arrival) bool { return a.path == p && (refused || a.at > x.slot+old) }) {
+			if slices.ContainsFunc(x.pieces, func(a *arrival) bool { return a.path == p && (refused || a.at > x.slot+old) }) {
 				truth.most++
 			}
 		}

@@ -23,7 +23,9 @@ type oracle struct {
 	// all has the fates of the multiplexers' frames in the order of the programme, and
 	// onAir those that went out, in that order.
 	all, onAir []*fate
-	fates      map[*frame]*fate
+	bySource   map[*multiplexer][]*fate
+	// fates is in the order of the record's frames.
+	fates []fate
 	// leastWait and mostWait bound how long the receiver waits for a gap.
 	leastWait, mostWait time.Duration
 	// intrusions are the arrival times in which the intruder had the air.
@@ -42,7 +44,7 @@ var checks = []func(*oracle){
 
 // judge leaves the violations in the order of their times.
 func judge(r *record) *oracle {
-	o := &oracle{record: r, fates: map[*frame]*fate{}, excused: map[excuse]int{}}
+	o := &oracle{record: r, excused: map[excuse]int{}}
 	if r.err != nil {
 		o.fail("error", 0, "%v", r.err)
 		return o

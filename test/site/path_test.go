@@ -16,6 +16,7 @@ const (
 	strangerHost    = 99
 	firstPort       = 9000
 	fixedSourcePort = 7000
+	firstFreePort   = 40000
 )
 
 var modulator = netip.MustParseAddrPort("10.9.9.9:9998")
@@ -154,7 +155,9 @@ func (p *path) arrival(seed uint64, t moment) moment {
 			at += time.Duration(float64(c.reaches) * float64(t-c.from) / float64(c.to-c.from))
 		}
 	}
-	return after(p.stalls, at)
+	// A few nanoseconds keep it apart from other paths and from timers, since the order of
+	// goroutines that wake at one instant is random.
+	return after(p.stalls, at) + time.Duration(1+p.number)*7
 }
 
 // natShift is what the NAT adds to a source port at t.

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/dcp/dcp/pkg/dcp"
 )
@@ -61,10 +62,27 @@ type line struct {
 }
 
 func (r *record) add(frames ...*frame) {
-	r.frames = append(r.frames, frames...)
 	for _, f := range frames {
+		f.serial = len(r.frames)
+		r.frames = append(r.frames, f)
 		r.byID[f.id] = append(r.byID[f.id], f)
 	}
+}
+
+// makeRoom saves the record from growing step by step.
+func (r *record) makeRoom() {
+	const usualFragments = 10
+	pieces := 0
+	for _, f := range r.frames {
+		for _, p := range f.source.paths {
+			pieces++
+			if p.pft && !p.tcp {
+				pieces += min(1+usualFragments*p.fec/2, 16)
+			}
+		}
+	}
+	r.arrivals, r.departures = make([]arrival, 0, pieces), make([]departure, 0, len(r.frames))
+	r.samples = make([]sample, 0, 128)
 }
 
 func (r *record) depart(at moment, packet []byte) {
@@ -77,6 +95,15 @@ func (r *record) depart(at moment, packet []byte) {
 		}
 	}
 	r.departures = append(r.departures, d)
+}
+
+// digest is equal for two days on which the same frames left at the same times.
+func (r *record) digest() (sum uint64) {
+	for _, d := range r.departures {
+		id, _ := idOf(d.bytes)
+		sum = luck(1<<32, sum, uint64(id), uint64(d.at/time.Microsecond))
+	}
+	return sum
 }
 
 // trace tells what happened in a span. Fragments that come together share a line.

@@ -4,7 +4,6 @@ import (
 	"flag"
 	"fmt"
 	"maps"
-	"runtime"
 	"runtime/debug"
 	"slices"
 	"strings"
@@ -19,6 +18,7 @@ var (
 	seedCount = flag.Uint64("seeds", 0, "how many seeds to run (default: 50, 150 in the long tests, or 1 with -seed)")
 	tracing   = flag.Duration("around", time.Second, "how far to trace before and after a violation")
 	verbose   = flag.Bool("trace-day", false, "print arrivals, departures and the log around the first violation")
+	digests   = flag.Bool("digests", false, "print a digest of what went out on each day, and when")
 	detailed  = flag.Int("tell", 5, "how many failing seeds to tell in full; the rest get a line each")
 )
 
@@ -35,15 +35,15 @@ func seedsToRun(count uint64) uint64 {
 }
 
 func TestSweep(t *testing.T) {
-	// One thread wakes goroutines sooner, and nearly always in the same order.
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
-	defer debug.SetGCPercent(debug.SetGCPercent(800))
 	count, failed := seedsToRun(testenv.Size[uint64](50, 150)), 0
 	seedsByKind, excused := map[string][]uint64{}, map[excuse]int{}
 	var frames int
 	for seed := *firstSeed; seed < *firstSeed+count; seed++ {
 		o := liveAndJudge(t, seed)
 		frames += len(o.departures)
+		if *digests {
+			fmt.Printf("seed %d: %d packets, digest %x\n", seed, len(o.departures), o.digest())
+		}
 		for e, n := range o.excused {
 			excused[e] += n
 		}
@@ -75,7 +75,6 @@ func TestSweep(t *testing.T) {
 
 // Each of these days brings two faults together in a way that few seeds do.
 func TestRareDays(t *testing.T) {
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	for name, seed := range map[string]uint64{
 		"a restart looks like an outage, seen from a gap that was filled late": 5208,
 		"a lone stray takes over while the main is frozen":                     7228,
@@ -98,7 +97,6 @@ func TestRareDays(t *testing.T) {
 }
 
 func TestASlowFeedGetsItsInputBackFromAnIntruder(t *testing.T) {
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	o := liveAndJudge(t, 6117)
 	// The input changes hands twice on standby, and the site counts both as restarts.
 	if slices.ContainsFunc(o.violations, func(v violation) bool { return v.kind != "count of Restarts" }) {
