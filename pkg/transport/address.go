@@ -24,18 +24,18 @@ var (
 )
 
 // A Kind is a type of endpoint.
-type Kind string
+type Kind = address.Kind
 
 // The kinds of endpoint.
 const (
-	UDP       Kind = "udp"
-	TCP       Kind = "tcp"
-	TLS       Kind = "tls"
-	SRT       Kind = "srt"
-	Serial    Kind = "ser"
-	File      Kind = "file"
-	JSONLines Kind = "jsonl"
-	Generator Kind = "gen"
+	UDP       = address.UDP
+	TCP       = address.TCP
+	TLS       = address.TLS
+	SRT       = address.SRT
+	Serial    = address.Serial
+	File      = address.File
+	JSONLines = address.JSONLines
+	Generator = address.Generator
 )
 
 // An Address names an endpoint and its settings. docs/addresses.md lists the
@@ -72,7 +72,7 @@ func (a Address) Connects() bool { return a.parsed().Connects() }
 func (a Address) StripsSignature() bool { return a.parsed().StripsSignature() }
 
 // Kind returns the type of endpoint.
-func (a Address) Kind() Kind { return Kind(a.parsed().Name) }
+func (a Address) Kind() Kind { return a.parsed().Name }
 
 // IsLink reports whether the endpoint is a network or a serial line.
 func (a Address) IsLink() bool { return a.parsed().IsLink() }

@@ -73,16 +73,10 @@ func (in *Input) wrap(err error) error {
 // again on a regular file, which it then reads from the start.
 func (in *Input) Run(ctx context.Context, yield func([]Unit) bool) error {
 	in.env.Health.Resume()
-	var public []Unit
 	err := in.source.Run(ctx, unwrap.Batches(in.env, func(units []endpoint.Unit) bool {
 		in.env.Health.Moved()
 		defer in.env.CountUnits(uint64(len(units)))
-		public = public[:0]
-		for i := range units {
-			u := &units[i]
-			public = append(public, Unit{Bytes: u.Bytes, Time: u.Time, Offset: u.Offset, Peer: u.Peer})
-		}
-		return yield(public)
+		return yield(units)
 	}))
 	in.env.Health.End(err)
 	return in.wrap(err)
@@ -112,7 +106,7 @@ func (in *Input) Reply(peer netip.AddrPort, b []byte) error {
 func (in *Input) Place(unit Unit) string {
 	place := ""
 	if in.can.Place != nil {
-		place = in.can.Place(endpoint.Unit{Offset: unit.Offset})
+		place = in.can.Place(unit)
 	}
 	if place == "" && unit.Peer.IsValid() {
 		return "from " + unit.Peer.String()
@@ -146,7 +140,7 @@ func (in *Input) Stats() InputStats {
 	if in.can.TwoWay != nil {
 		stats.TwoWay = in.can.TwoWay()
 	}
-	return publicInputStats(stats)
+	return stats
 }
 
 // Close releases the endpoint. Call it after Run has returned.

@@ -76,8 +76,7 @@ func (out *Output) wrap(err error) error {
 // Write queues one packet. The bytes must not change afterwards. An error other
 // than that of ctx means that the output has failed for good; a packet that a
 // network would not take is only counted as dropped.
-func (out *Output) Write(ctx context.Context, burst Burst) error {
-	b := endpoint.Burst{Bytes: burst.Bytes, UnitSize: burst.UnitSize, Time: burst.Time, Period: burst.Period, Input: burst.Input, Inputs: burst.Inputs}
+func (out *Output) Write(ctx context.Context, b Burst) error {
 	if len(b.Bytes) == 0 || b.UnitSize < 0 {
 		return out.wrap(errors.New("an empty packet"))
 	}
@@ -148,7 +147,7 @@ func (out *Output) Stats() OutputStats {
 	if out.can.TwoWay != nil {
 		stats.TwoWay = out.can.TwoWay()
 	}
-	return publicOutputStats(stats)
+	return stats
 }
 
 // Clients lists up to limit peers of a TCP output or a UDP server, those furthest
@@ -157,10 +156,7 @@ func (out *Output) Clients(limit int) []Client {
 	if out.can.Clients == nil {
 		return nil
 	}
-	var all []Client
-	for _, client := range out.can.Clients() {
-		all = append(all, Client(client))
-	}
+	all := out.can.Clients()
 	slices.SortStableFunc(all, func(a, b Client) int { return cmp.Compare(b.Queued, a.Queued) })
 	return all[:min(len(all), max(limit, 0))]
 }

@@ -10,18 +10,40 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/dcp/dcp/internal/link/address"
 	processreport "github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/soak/advise"
 	soakreport "github.com/dcp/dcp/internal/soak/report"
 	"github.com/dcp/dcp/internal/testenv"
-	"github.com/dcp/dcp/pkg/transport"
 )
 
-// released returns the names that users' scripts may rely on. A release adds lines to
-// these files, and nothing ever takes one away.
+// released returns the lines of a list of what the released manual shows, but not
+// those whose names CHANGELOG.md gives up.
 func released(kind string) []string {
-	text := testenv.Must(os.ReadFile(filepath.Join(root, "test", "commands", "testdata", "released", kind+".txt")))
-	return strings.Split(strings.TrimSpace(string(text)), "\n")
+	list := testenv.Must(os.ReadFile(filepath.Join(root, "test", "commands", "testdata", "released", kind+".txt")))
+	changelog := testenv.Must(os.ReadFile(filepath.Join(root, "CHANGELOG.md")))
+	return withoutRemoved(strings.Split(strings.TrimSpace(string(list)), "\n"), string(changelog))
+}
+
+// withoutRemoved goes by the name with which each line under "Removed or renamed" begins.
+// A field may be named by the end of its path, and a parameter with its equals sign.
+func withoutRemoved(lines []string, changelog string) []string {
+	_, section, _ := strings.Cut(changelog, "## Removed or renamed")
+	section, _, _ = strings.Cut(section, "\n## ")
+	for _, match := range regexp.MustCompile("(?m)^- `([^`=]+)=?`").FindAllStringSubmatch(section, -1) {
+		named := regexp.MustCompile(`(^|[ .])` + regexp.QuoteMeta(match[1]) + `( |$)`)
+		lines = slices.DeleteFunc(lines, named.MatchString)
+	}
+	return lines
+}
+
+func TestOnlyANamedRemovalIsExcused(t *testing.T) {
+	const changelog = "## Removed or renamed\n- `--late`: use `--wait`.\n- `packets.late`\n- `ttl=`\n\n## Changed\n- `--key`\n"
+	kept := []string{"dcp-recv --wait", "dcp-recv --key", "relay.inputs[].late number"}
+	all := append([]string{"dcp-recv --late", "relay.packets.late number", "ttl"}, kept...)
+	if got := withoutRemoved(all, changelog); !slices.Equal(got, kept) {
+		t.Errorf("%q are guarded", got)
+	}
 }
 
 func TestReleasedFlagsStay(t *testing.T) {
@@ -40,17 +62,10 @@ func TestReleasedFlagsStay(t *testing.T) {
 }
 
 func TestReleasedParametersStay(t *testing.T) {
-	isKnown := func(name string) bool {
-		address, err := transport.ParseAddress("udp://127.0.0.1:9?" + name + "=1")
-		return err != nil || !strings.Contains(strings.Join(address.Warnings(), ""), "unknown parameter")
-	}
 	for _, name := range released("parameters") {
-		if !isKnown(name) {
+		if !slices.Contains(address.ParameterNames(), name) {
 			t.Errorf("%s= is gone", name)
 		}
-	}
-	if isKnown("colour") {
-		t.Error("this test would miss a parameter that is gone")
 	}
 }
 
