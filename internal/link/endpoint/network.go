@@ -4,6 +4,7 @@ import (
 	"context"
 	"net"
 	"net/netip"
+	"time"
 )
 
 // A Network stands in for the system's sockets, as in a simulation or a tunnel. It
@@ -16,4 +17,10 @@ type Network interface {
 	ListenTCP(local netip.AddrPort) (net.Listener, error)
 	// DialTCP connects to "host:port".
 	DialTCP(ctx context.Context, address string) (net.Conn, error)
+}
+
+// A TimedReader is a UDP socket of a [Network] that tells when each datagram arrived, as
+// the kernel does for one that has waited to be read.
+type TimedReader interface {
+	ReadFromWithTime(b []byte) (n int, from net.Addr, arrived time.Time, err error)
 }

@@ -51,6 +51,8 @@ type udpSource struct {
 	overflow *fault.Lasting
 	// lastAccepted is the control message of the last datagram for this group.
 	lastAccepted []byte
+	// lastArrival is when the last datagram came.
+	lastArrival time.Time
 
 	askedMu sync.Mutex
 	// asked has the control message of each peer's last datagram, for a reply.
@@ -94,6 +96,7 @@ func (s *udpSource) setBuffer(conn *net.UDPConn) {
 
 func (s *udpSource) setUp(conn *net.UDPConn, path udpPath) error {
 	s.setBuffer(conn)
+	s.tuned(askForArrivalTimes(conn))
 	group := address.BareIP(path.host)
 	if !group.IsMulticast() {
 		s.tuned(askForDestinations(conn))
@@ -255,21 +258,37 @@ func (s *udpSource) appendUnits(units []endpoint.Unit, socket *udpSocket, messag
 	defer s.askedMu.Unlock()
 	for i := range messages {
 		m := &messages[i]
+		came, control := cutArrivalTime(m.OOB[:m.NN])
+		if standIn, ok := socket.udpConn.(*packetConn); ok {
+			came = standIn.came
+		}
 		// Parsing allocates, and one stream's datagrams all say the same.
-		if control := m.OOB[:m.NN]; len(control) == 0 || !bytes.Equal(control, s.lastAccepted) {
+		if len(control) == 0 || !bytes.Equal(control, s.lastAccepted) {
 			if !socket.forThisGroup(control) {
 				continue
 			}
 			s.lastAccepted = append(s.lastAccepted[:0], control...)
 		}
 		if peer := sock.AddrPort(m.Addr); s.admits(socket, peer) {
-			s.noteAsked(peer, m.OOB[:m.NN])
-			units = append(units, endpoint.WithControl(endpoint.Unit{Bytes: m.Buffers[0][:m.N], Time: now, Peer: peer}, m.OOB[:m.NN]))
+			s.noteAsked(peer, control)
+			unit := endpoint.Unit{Bytes: m.Buffers[0][:m.N], Time: s.arrival(came, now), Peer: peer}
+			units = append(units, endpoint.WithControl(unit, control))
 		} else {
 			s.in.FaultFrom(fault.NotAllowed, peer)
 		}
 	}
 	return units
+}
+
+// arrival puts the kernel's time of day on the steady clock. The system's clock may have
+// stepped since, but the datagram came after the last one and before now.
+func (s *udpSource) arrival(came, now time.Time) time.Time {
+	var waited time.Duration
+	if !came.IsZero() {
+		waited = max(min(now.Sub(came), now.Sub(s.lastArrival)), 0)
+	}
+	s.lastArrival = now.Add(-waited)
+	return s.lastArrival
 }
 
 // noteAsked needs askedMu.

@@ -4,7 +4,9 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"time"
 
+	"github.com/dcp/dcp/internal/link/endpoint"
 	"github.com/dcp/dcp/internal/link/sock"
 
 	"golang.org/x/net/ipv4"
@@ -19,19 +21,32 @@ type udpConn interface {
 }
 
 // A packetConn is a socket of a Network. It has no control messages.
-type packetConn struct{ net.PacketConn }
+type packetConn struct {
+	net.PacketConn
+	// came is when the datagram that was read last arrived, if the socket tells.
+	came time.Time
+}
 
-func (c packetConn) ReadMsgUDPAddrPort(b, _ []byte) (n, controlBytes, flags int, peer netip.AddrPort, err error) {
+func (c *packetConn) ReadFrom(b []byte) (n int, from net.Addr, err error) {
+	timed, ok := c.PacketConn.(endpoint.TimedReader)
+	if !ok {
+		return c.PacketConn.ReadFrom(b)
+	}
+	n, from, c.came, err = timed.ReadFromWithTime(b)
+	return n, from, err
+}
+
+func (c *packetConn) ReadMsgUDPAddrPort(b, _ []byte) (n, controlBytes, flags int, peer netip.AddrPort, err error) {
 	n, from, err := c.ReadFrom(b)
 	return n, 0, 0, sock.AddrPort(from), err
 }
 
-func (c packetConn) WriteMsgUDPAddrPort(b, _ []byte, peer netip.AddrPort) (n, controlBytes int, err error) {
+func (c *packetConn) WriteMsgUDPAddrPort(b, _ []byte, peer netip.AddrPort) (n, controlBytes int, err error) {
 	n, err = c.WriteToUDPAddrPort(b, peer)
 	return n, 0, err
 }
 
-func (c packetConn) WriteToUDPAddrPort(b []byte, peer netip.AddrPort) (int, error) {
+func (c *packetConn) WriteToUDPAddrPort(b []byte, peer netip.AddrPort) (int, error) {
 	return c.WriteTo(b, net.UDPAddrFromAddrPort(peer))
 }
 
@@ -55,7 +70,7 @@ func (e *udpEnd) openSocket(path udpPath) (*udpSocket, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &udpSocket{udpConn: packetConn{conn}, udpPath: path}, nil
+	return &udpSocket{udpConn: &packetConn{PacketConn: conn}, udpPath: path}, nil
 }
 
 // singleReader is newDatagramReader for a socket that has no batches.

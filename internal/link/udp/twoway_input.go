@@ -1,6 +1,7 @@
 package udp
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -177,7 +178,7 @@ func (s *twoWaySource) take(now time.Time, unit endpoint.Unit) {
 	case from != nil:
 		s.passed, err = from.Push(s.passed, now, unit.Bytes)
 		s.countMalformed(unit.Peer, err)
-		s.pass(now, from)
+		s.pass(cmp.Or(unit.Time, now), from)
 	case !isControl:
 		s.units = append(s.units, unit)
 	}
