@@ -46,7 +46,7 @@ linters:
           files:
             - "**/pkg/{af,fio,mdi,pft,tag,txn}/*"
             - "**/internal/{arith,inspect,receive,send,seqnum,text,twoway}/**"
-            - "**/internal/{format/deframe,format/framing,monitor/alarm}/**"
+            - "**/internal/{format/deframe,format/framing,link/srt/protocol,monitor/alarm}/**"
             - "!**/internal/receive/player/*"
             - "!$test"
           deny:
@@ -63,7 +63,7 @@ linters:
       - linters: [forbidigo]
         path: ^internal/receive/player/ # it reads the files and keeps their pace
       - linters: [forbidigo]
-        path-except: ^(pkg/(af|fio|mdi|pft|tag|txn)|internal/(arith|inspect|receive|send|seqnum|text|twoway|format/(deframe|framing)|monitor/alarm)|legacy)/
+        path-except: ^(pkg/(af|fio|mdi|pft|tag|txn)|internal/(arith|inspect|receive|send|seqnum|text|twoway|format/(deframe|framing)|link/srt/protocol|monitor/alarm)|legacy)/
 
 formatters:
   enable: [gofmt, goimports]

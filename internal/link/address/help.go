@@ -25,7 +25,7 @@ type rule struct {
 }
 
 // rules has every parameter, in the order of the help.
-var rules = slices.Concat(protocolRules, networkRules, secureRules, twoWayRules, lineRules, fileRules, generatorRules)
+var rules = slices.Concat(protocolRules, networkRules, secureRules, srtRules, twoWayRules, lineRules, fileRules, generatorRules)
 
 // ruleFor returns the rule of that name. Of several, it is the one that applies to a.
 func (a Address) ruleFor(name string) (found rule, known bool) {

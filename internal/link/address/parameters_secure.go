@@ -5,9 +5,6 @@ import (
 	"fmt"
 	"net/netip"
 	"strings"
-	"time"
-
-	"github.com/dcp/dcp/internal/text/quantity"
 )
 
 const (
@@ -16,7 +13,6 @@ const (
 	// MaxSRTMessage is the most that one message holds.
 	MaxSRTMessage = 1456
 
-	maxSRTLatency  = time.Minute
 	maxSRTStreamID = 512
 )
 
@@ -24,7 +20,7 @@ const (
 type secureSettings struct {
 	CertFile, KeyFile, CAFile string
 
-	Latency                    Optional[time.Duration]
+	srtTuning
 	Passphrase, PassphraseFile string
 	StreamID                   string
 }
@@ -58,14 +54,9 @@ var secureRules = []rule{
 		read: func(s *settings, v string) error { return choose(&s.server, v, srtModes) },
 	},
 	{
-		name: "latency", syntax: "MILLISECONDS", where: onSRT,
-		help: "the time allowed for retransmissions",
-		read: readLatency,
-	},
-	{
 		name: "passphrase", syntax: "TEXT", where: onSRT, keepsCase: true, secret: true, synonyms: []string{"password"},
 		help: "encrypt with this secret of 10 to 79 bytes",
-		read: func(s *settings, v string) error { s.Passphrase = v; return CheckPassphrase(v) },
+		read: func(s *settings, v string) error { s.Passphrase = unescape(v); return CheckPassphrase(s.Passphrase) },
 	},
 	{
 		name: "passphrase-file", syntax: "FILE", where: onSRT, keepsCase: true,
@@ -75,7 +66,7 @@ var secureRules = []rule{
 	{
 		name: "streamid", syntax: "TEXT", where: onSRT, keepsCase: true,
 		help: "the name that a caller sends and a listener demands",
-		read: func(s *settings, v string) error { s.StreamID = v; return nil },
+		read: func(s *settings, v string) error { s.StreamID = unescape(v); return nil },
 	},
 }
 
@@ -84,17 +75,6 @@ func CheckPassphrase(text string) error {
 	const shortest, longest = 10, 79
 	if len(text) < shortest || len(text) > longest {
 		return fmt.Errorf("a passphrase has %d to %d bytes", shortest, longest)
-	}
-	return nil
-}
-
-func readLatency(s *settings, value string) error {
-	if ms, err := quantity.Int(value, 0, maxSRTLatency.Milliseconds()); err == nil {
-		s.Latency = Some(time.Duration(ms) * time.Millisecond)
-	} else if d, err := quantity.Duration(value); err == nil && d >= 0 && d <= maxSRTLatency {
-		s.Latency = Some(d)
-	} else {
-		return fmt.Errorf("%q is not a number of milliseconds up to %d", value, maxSRTLatency.Milliseconds())
 	}
 	return nil
 }
@@ -131,7 +111,7 @@ func (a Address) checkSecure(input bool) error {
 // that has an & in it.
 func (a Address) refuseParameter(name, pair string) error {
 	if a.Passphrase != "" && a.suggestParameter(name) == "" || !strings.Contains(pair, "=") {
-		return errors.New("a parameter is unknown; a passphrase that has an & needs passphrase-file=")
+		return errors.New("a parameter is unknown; a passphrase that has an & needs %26 in its place")
 	}
 	return fmt.Errorf("%s has no parameter %q%s", a.Name, name, a.suggestParameter(name))
 }

@@ -28,6 +28,9 @@ type TwoWayOutputStats struct {
 	Requests uint64
 	// ResentUnits and ResentBytes are on top of the output's Units and Bytes.
 	ResentUnits, ResentBytes uint64
+	// Undelivered estimates how many SRT messages had not reached a receiver when
+	// their latency ran out.
+	Undelivered uint64
 	// OverBudget counts requests that were not served in full for want of credit.
 	OverBudget uint64
 	// Refused counts messages from peers that are not allowed, have a wrong

@@ -2,106 +2,110 @@ package srt
 
 import (
 	"context"
+	"crypto/rand"
+	"encoding/binary"
 	"errors"
+	"fmt"
 	"net"
-	"strconv"
-	"strings"
+	"net/netip"
+	"os"
 	"time"
 
-	gosrt "github.com/datarhei/gosrt"
+	"github.com/dcp/dcp/internal/link/sock"
+	"github.com/dcp/dcp/internal/link/srt/protocol"
 )
 
-// readerWakes is the longest that the library's reader of a socket takes to notice a close.
-const readerWakes = 3*time.Second + 100*time.Millisecond
+const (
+	// firstPatience is how long a call lasts before the log hears that it has no answer. The
+	// calls after that last longer, since a listener is not found in the pauses between them.
+	firstPatience = 2 * time.Second
+	laterPatience = 20 * time.Second
+)
 
 var errNoAnswer = errors.New("no answer from an SRT listener")
 
-// A closeDelay works around a leak in the library. Its reader of a caller's socket ends only
-// if it is already waiting to say so when the socket is closed. Otherwise it stays for ever,
-// with 35 kB, which a caller that redials all day cannot afford. The library's log is the one
-// hook at that moment.
-type closeDelay struct {
-	gosrt.Logger
-	failed  func() bool
-	closing chan struct{}
+// A dialer makes the calls of an end, one at a time.
+type dialer struct {
+	end        *end
+	unanswered bool
 }
 
-func (d closeDelay) Print(_ string, _ uint32, _ int, message func() string) {
-	if d.failed() && message() == "closing socket" {
-		close(d.closing)
-		time.Sleep(readerWakes)
+// dial looks up the name anew.
+func (d *dialer) dial(ctx context.Context) (net.Conn, error) {
+	e := d.end
+	ip, err := sock.Resolve(ctx, e.address.Target, netip.Addr{}, sock.ResolveTimeout)
+	if err != nil {
+		return nil, err
 	}
-}
-
-type dialled struct {
-	conn gosrt.Conn
-	err  error
-}
-
-func (e *end) dial(ctx context.Context) (net.Conn, error) {
-	returned, closing := make(chan struct{}), make(chan struct{})
-	config := e.config
-	config.Logger = closeDelay{Logger: gosrt.NewLogger(nil), closing: closing, failed: func() bool { return !isClosed(returned) }}
-	result, abandoned := make(chan dialled), make(chan struct{})
-	defer close(abandoned)
-	began := time.Now()
+	switch {
+	case ip == netip.IPv6Unspecified():
+		ip = netip.IPv6Loopback()
+	case !ip.IsValid() || ip.IsUnspecified():
+		ip = netip.AddrFrom4([4]byte{127, 0, 0, 1})
+	}
+	s, err := e.openSocket(sock.UnspecifiedLike(ip), 0)
+	if err != nil {
+		return nil, err
+	}
+	closeSocket := func() { _ = s.Close() } // it holds nothing back
+	stop := context.AfterFunc(ctx, closeSocket)
+	peer := netip.AddrPortFrom(ip, e.address.Dst.Value)
+	state, err := d.call(s, peer)
+	stop()
+	d.unanswered = errors.Is(err, errNoAnswer)
+	if err != nil {
+		closeSocket()
+		return nil, err
+	}
+	reading := make(chan struct{})
+	c := e.adopt(state, s.LocalAddr(), peer, func() {
+		closeSocket()
+		<-reading
+	})
 	go func() {
-		conn, err := gosrt.DialWithContext(ctx, "srt", e.hostAndPort(), config)
-		close(returned)
-		select {
-		case result <- dialled{conn, err}:
-		case <-abandoned:
-			if err == nil {
-				_ = conn.Close() // it never fails
-				go endReader(conn)
+		defer close(reading)
+		s.readEach(func(from netip.AddrPort, datagram, _ []byte) {
+			if samePeer(from, peer) {
+				c.receive(datagram)
 			}
-		}
+		})
 	}()
-	for {
-		select {
-		case r := <-result:
-			if r.err != nil {
-				return nil, explain(r.err)
-			}
-			return e.adopt(r.conn, func() { go endReader(r.conn) }), nil
-		case <-closing:
-			// Only a refusal has a reason that is worth waiting for.
-			if time.Since(began) >= connectTimeout {
-				return nil, errNoAnswer
-			}
-			closing = nil
-		case <-ctx.Done():
-			return nil, ctx.Err()
+	return c, nil
+}
+
+// samePeer leaves out the zone, which may be given by name or by number.
+func samePeer(a, b netip.AddrPort) bool {
+	return a.Port() == b.Port() && a.Addr().Unmap().WithZone("") == b.Addr().WithZone("")
+}
+
+func (d *dialer) call(s socket, peer netip.AddrPort) (*protocol.Conn, error) {
+	var random [8]byte
+	_, _ = rand.Read(random[:]) // it never fails
+	unanswered := errNoAnswer
+	transmit := s.transmitTo(peer, nil, func(err error) { unanswered = fmt.Errorf("%w: %w", errNoAnswer, err) })
+	caller := protocol.NewCaller(time.Now(), d.end.config, binary.BigEndian.Uint64(random[:]), transmit)
+	patience := firstPatience
+	if d.unanswered {
+		patience = laterPatience
+	}
+	buffer := make([]byte, protocol.MaxDatagram+1)
+	for began := time.Now(); time.Since(began) < patience; {
+		caller.Advance(time.Now())
+		_ = s.SetReadDeadline(caller.Deadline()) // the read reports it
+		n, from, err := s.ReadFromUDPAddrPort(buffer)
+		if errors.Is(err, os.ErrDeadlineExceeded) || err == nil && !samePeer(from, peer) {
+			continue
+		}
+		if err != nil {
+			return nil, err
+		}
+		state, err := caller.Receive(time.Now(), buffer[:n])
+		if err != nil {
+			return nil, err
+		}
+		if state != nil {
+			return state, s.SetReadDeadline(time.Time{})
 		}
 	}
-}
-
-// endReader lets the reader of a closed connection end; see closeDelay. A Read takes
-// what it is waiting to say.
-func endReader(closed gosrt.Conn) {
-	time.Sleep(time.Second)
-	_, _ = closed.Read(nil)
-}
-
-func isClosed(c <-chan struct{}) bool {
-	select {
-	case <-c:
-		return true
-	default:
-		return false
-	}
-}
-
-// explain puts a refusal into words. The library gives only its code, in base 32.
-func explain(err error) error {
-	for reason, text := range map[gosrt.RejectionReason]string{
-		gosrt.REJ_BADSECRET: "the passphrase differs from the listener's",
-		gosrt.REJ_UNSECURE:  "only one of the two ends has a passphrase",
-		gosrt.REJ_PEER:      "the listener refuses this caller or its streamid",
-	} {
-		if strings.HasSuffix(err.Error(), "REJECT ("+strconv.FormatUint(uint64(reason), 32)+")") {
-			return errors.New(text)
-		}
-	}
-	return err
+	return nil, unanswered
 }

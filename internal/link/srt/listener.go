@@ -1,116 +1,143 @@
 package srt
 
 import (
+	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"net"
+	"net/netip"
 	"sync"
-
-	gosrt "github.com/datarhei/gosrt"
+	"time"
 
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/link/sock"
+	"github.com/dcp/dcp/internal/link/srt/protocol"
 )
 
-// A listener's connections share its socket. So after Close it only refuses callers, and
-// closes the socket when the last connection has sent its tail.
-type listener struct {
-	socket   gosrt.Listener
-	end      *end
-	refusing *fault.Lasting
-	accepted chan net.Conn
-	closed   chan struct{}
-	close    sync.Once
+// backlog is how many connections may wait for Accept.
+const backlog = 128
 
-	mu    sync.Mutex
-	users int // the connections, and the listener until it is closed
+// A listener's connections share its socket. So after Close it only ignores callers, who
+// will find its successor, and closes the socket when the last connection has sent its tail.
+type listener struct {
+	socket   socket
+	end      *end
+	state    *protocol.Listener
+	refusing *fault.Lasting
+	accepted chan *conn
+	reading  chan struct{}
+
+	mu     sync.Mutex
+	conns  map[connKey]*conn
+	closed bool
+}
+
+type connKey struct {
+	peer   netip.AddrPort
+	socket uint32
 }
 
 func (e *end) listen() (*listener, error) {
-	socket, err := gosrt.Listen("srt", e.hostAndPort(), e.config)
+	ip, err := sock.Resolve(context.Background(), e.address.Target, netip.Addr{}, sock.ResolveTimeout)
 	if err != nil {
 		return nil, err
 	}
-	l := &listener{socket: socket, end: e, accepted: make(chan net.Conn), closed: make(chan struct{}), users: 1}
-	l.refusing = fault.NewLasting(e.log, "refusing callers")
-	e.log.Info("listening on " + sock.AddrPort(socket.Addr()).String())
-	go l.keepAccepting()
+	s, err := e.openSocket(ip, e.address.Dst.Value)
+	if err != nil {
+		return nil, err
+	}
+	err = sock.AskForDestinations(s.UDPConn)
+	if err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	l := &listener{
+		socket: s, end: e, state: protocol.NewListener(time.Now(), e.config, []byte(rand.Text())),
+		refusing: fault.NewLasting(e.log, "refusing callers"),
+		accepted: make(chan *conn, backlog), reading: make(chan struct{}), conns: map[connKey]*conn{},
+	}
+	e.log.Info("listening on " + sock.AddrPort(s.LocalAddr()).String())
+	go func() {
+		defer close(l.reading)
+		s.readEach(l.receive)
+	}()
 	return l, nil
 }
 
-func (l *listener) keepAccepting() {
-	for {
-		request, err := l.socket.Accept2()
-		if err != nil {
-			return // the socket is closed
-		}
-		if reason, err := l.examine(request); err != nil {
-			request.Reject(reason)
-			l.refusing.Add(1, func() string { return fmt.Sprintf("%s: %v", request.RemoteAddr(), err) })
-			continue
-		}
-		raw, err := request.Accept()
-		if err != nil {
-			l.refusing.Add(1, err.Error)
-			continue
-		}
-		l.addUsers(1)
-		conn := l.end.adopt(raw, func() { l.addUsers(-1) })
-		select {
-		case l.accepted <- conn:
-		case <-l.closed:
-			_ = conn.Close() // it never fails
-		}
-	}
-}
-
-// examine returns why a caller gets no byte of the stream, if it does not.
-func (l *listener) examine(request gosrt.ConnRequest) (gosrt.RejectionReason, error) {
-	const withKeysInHandshake = 5
-	config := l.end.config
-	switch secret := config.Passphrase != ""; {
-	case isClosed(l.closed):
-		return gosrt.REJ_CLOSE, net.ErrClosed
-	case !l.end.address.Admits(sock.AddrPort(request.RemoteAddr())):
-		return gosrt.REJ_PEER, fault.NotAllowed
-	case request.Version() < withKeysInHandshake:
-		return gosrt.REJ_VERSION, errors.New("it speaks an SRT older than 1.3")
-	case secret != request.IsEncrypted():
-		return gosrt.REJ_UNSECURE, errors.New("only one of the two ends has a passphrase")
-	case secret && request.SetPassphrase(config.Passphrase) != nil:
-		return gosrt.REJ_BADSECRET, errors.New("its passphrase is wrong")
-	case config.StreamId != "" && request.StreamId() != config.StreamId:
-		return gosrt.REJ_PEER, errors.New("it asks for another streamid")
-	default:
-		return 0, nil
-	}
-}
-
-func (l *listener) addUsers(more int) {
+func (l *listener) receive(peer netip.AddrPort, datagram, control []byte) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.users += more
-	if l.users == 0 {
-		l.socket.Close()
+	c := l.conns[connKey{peer, protocol.Socket(datagram)}]
+	if c != nil {
+		c.receive(datagram)
+		return
+	}
+	transmit := l.socket.transmitTo(peer, sock.ReplyControl(peer, control), nil)
+	call, err := l.state.Receive(time.Now(), peer, datagram, transmit)
+	if call != nil {
+		err = l.answer(peer, call)
+	}
+	if err != nil {
+		l.refusing.Add(1, func() string { return fmt.Sprintf("%s: %v", peer, err) })
+	}
+}
+
+// answer returns why a caller gets no byte of the stream, if it does not.
+func (l *listener) answer(peer netip.AddrPort, call *protocol.Call) error {
+	key := connKey{peer, call.Socket}
+	switch known := l.conns[key]; {
+	case known != nil:
+		known.update(known.state.AnswerAgain)
+		return nil
+	case l.closed:
+		return nil
+	case !l.end.address.Admits(peer):
+		call.Refuse(protocol.RefusedPeer)
+		return fault.NotAllowed
+	case len(l.accepted) == backlog:
+		call.Refuse(protocol.RefusedBusy)
+		return protocol.RefusedBusy
+	}
+	state, err := call.Accept(time.Now())
+	if state != nil {
+		l.conns[key] = l.end.adopt(state, l.Addr(), peer, func() { l.release(func() { delete(l.conns, key) }) })
+		l.accepted <- l.conns[key]
+	}
+	return err
+}
+
+// release makes a change under the lock, and closes the socket if that has left it without users.
+func (l *listener) release(change func()) {
+	l.mu.Lock()
+	change()
+	unused := l.closed && len(l.conns) == 0
+	l.mu.Unlock()
+	if unused {
+		_ = l.socket.Close() // it may be closed already
+		<-l.reading
 	}
 }
 
 func (l *listener) Accept() (net.Conn, error) {
-	select {
-	case conn := <-l.accepted:
-		return conn, nil
-	case <-l.closed:
+	c, open := <-l.accepted
+	if !open {
 		return nil, net.ErrClosed
 	}
+	return c, nil
 }
 
-func (l *listener) Addr() net.Addr { return l.socket.Addr() }
+func (l *listener) Addr() net.Addr { return l.socket.LocalAddr() }
 
 func (l *listener) Close() error {
-	l.close.Do(func() {
-		close(l.closed)
-		l.refusing.Close()
-		l.addUsers(-1)
+	l.release(func() {
+		if !l.closed {
+			l.closed = true
+			close(l.accepted)
+		}
 	})
+	for unwanted := range l.accepted {
+		_ = unwanted.Close() // it never fails
+	}
+	l.refusing.Close()
 	return nil
 }

@@ -5,21 +5,26 @@ import (
 	"bytes"
 	"fmt"
 	"log/slog"
-	"net"
-	"strconv"
 	"sync"
 	"time"
-
-	gosrt "github.com/datarhei/gosrt"
 
 	"github.com/dcp/dcp/internal/keyfile"
 	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/link/endpoint"
+	"github.com/dcp/dcp/internal/link/srt/protocol"
 	"github.com/dcp/dcp/internal/link/stream"
 )
 
-// connectTimeout is short, since a handshake that is lost is not sent again.
-const connectTimeout = 2 * time.Second
+const (
+	defaultLatency = 120 * time.Millisecond
+	// minWindow is the fewest messages that SRT lets an end hold. It does for an output's
+	// receiving half, since what a caller sends there is discarded.
+	minWindow = 32
+	// patientWindow paces a source that can wait, such as a file at full speed.
+	patientWindow = 512
+	// sharedWindow is how many messages all connections of an end keep for resending.
+	sharedWindow = 128 << 10
+)
 
 // Check reads the file that an address names.
 func Check(a address.Address) error {
@@ -46,12 +51,14 @@ func passphraseOf(a address.Address) (string, error) {
 type end struct {
 	address address.Address
 	role    address.Role
-	config  gosrt.Config
+	config  protocol.Config
 	log     *slog.Logger
+	// maxUnacknowledged is the most messages that one connection keeps for resending.
+	maxUnacknowledged int
 
 	mu     sync.Mutex
 	open   map[*conn]bool
-	closed totals // of the connections that have ended
+	closed protocol.Stats // of the connections that have ended
 }
 
 func newEnd(a address.Address, role address.Role, log *slog.Logger) (*end, error) {
@@ -62,25 +69,27 @@ func newEnd(a address.Address, role address.Role, log *slog.Logger) (*end, error
 	if warning := keyfile.Exposure(a.PassphraseFile); warning != "" {
 		log.Warn(warning)
 	}
-	config := gosrt.DefaultConfig()
-	config.Passphrase, config.StreamId = passphrase, a.StreamID
-	config.ConnectionTimeout = connectTimeout
-	config.IPTOS = a.DSCP.Value << 2
-	config.ReceiverLatency = a.Latency.Or(config.ReceiverLatency)
-	config.PeerLatency = config.ReceiverLatency
-	if a.Timeout.Value != 0 {
-		config.PeerIdleTimeout = a.Timeout.Value
+	if a.LatencyHint != "" {
+		log.Warn(a.LatencyHint)
 	}
-	return &end{address: a, role: role, config: config, log: log, open: map[*conn]bool{}}, nil
-}
-
-func (e *end) hostAndPort() string {
-	return net.JoinHostPort(e.address.Target, strconv.Itoa(int(e.address.Dst.Value)))
+	config := protocol.Config{
+		ReceiveLatency: a.ReceiveLatency.Or(a.Latency.Or(defaultLatency)),
+		PeerLatency:    a.PeerLatency.Or(a.Latency.Value),
+		Passphrase:     passphrase,
+		KeyLength:      a.KeyLength.Value,
+		StreamID:       a.StreamID,
+		Timeout:        a.Timeout.Value,
+		Window:         protocol.MaxWindow,
+	}
+	if role == address.AsOutput {
+		config.Window = minWindow
+	}
+	return &end{address: a, role: role, config: config, log: log, maxUnacknowledged: protocol.MaxWindow, open: map[*conn]bool{}}, nil
 }
 
 func (e *end) link() (stream.Link, error) {
 	if !e.address.Listens(e.role) {
-		return stream.Link{Dial: e.dial}, nil
+		return stream.Link{Dial: (&dialer{end: e}).dial}, nil
 	}
 	l, err := e.listen()
 	if err != nil {
@@ -108,6 +117,9 @@ func OpenOutput(out *endpoint.OutputEnv) (endpoint.Destination, error) {
 	if err != nil {
 		return nil, err
 	}
+	if !out.Drop {
+		e.maxUnacknowledged = patientWindow
+	}
 	link, err := e.link()
 	if err != nil {
 		return nil, err
@@ -124,7 +136,7 @@ func (s source) Abilities() endpoint.InputAbilities {
 	abilities := s.Source.Abilities()
 	abilities.TwoWay = func() *endpoint.TwoWayInputStats {
 		t := s.end.totals()
-		return &endpoint.TwoWayInputStats{RoundTrip: t.roundTrip, Requests: t.requests, Saved: t.resent}
+		return &endpoint.TwoWayInputStats{RoundTrip: t.RoundTrip, Requests: t.Requests, Saved: t.Saved, Malformed: t.Malformed}
 	}
 	return abilities
 }
@@ -138,34 +150,45 @@ func (d destination) Abilities() endpoint.OutputAbilities {
 	abilities := d.Destination.Abilities()
 	abilities.TwoWay = func() *endpoint.TwoWayOutputStats {
 		t := d.end.totals()
-		return &endpoint.TwoWayOutputStats{RoundTrip: t.roundTrip, Requests: t.requests, ResentUnits: t.resent, ResentBytes: t.resentBytes}
+		return &endpoint.TwoWayOutputStats{
+			RoundTrip: t.RoundTrip, Requests: t.Requests, ResentUnits: t.Resent, ResentBytes: t.ResentBytes,
+			Undelivered: t.Undelivered, Malformed: t.Malformed,
+		}
 	}
 	return abilities
 }
 
-// totals are the retransmissions in the direction of the stream.
-type totals struct {
-	roundTrip                     time.Duration
-	requests, resent, resentBytes uint64
+func (e *end) remember(c *conn) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.open[c] = true
 }
 
-func (t *totals) add(s gosrt.Statistics) {
-	counts := s.Accumulated
-	t.requests += counts.PktSentNAK + counts.PktRecvNAK
-	t.resent += counts.PktRetrans + counts.PktRecvRetrans
-	t.resentBytes += counts.ByteRetrans
-	t.roundTrip = max(t.roundTrip, time.Duration(s.Instantaneous.MsRTT*float64(time.Millisecond)))
+func (e *end) forget(c *conn) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.closed.RoundTrip = 0
+	e.closed.Add(c.stats())
+	delete(e.open, c)
 }
 
-func (e *end) totals() totals {
+// sendWindow returns how many messages a connection may keep for resending.
+func (e *end) sendWindow() int {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return min(e.maxUnacknowledged, max(minWindow, sharedWindow/max(len(e.open), 1)))
+}
+
+// totals has the longest round trip of the open connections, or else that of the last.
+func (e *end) totals() protocol.Stats {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	t := e.closed
 	if len(e.open) > 0 {
-		t.roundTrip = 0
+		t.RoundTrip = 0
 	}
 	for c := range e.open {
-		t.add(c.statistics())
+		t.Add(c.stats())
 	}
 	return t
 }

@@ -36,6 +36,7 @@ var (
 	noClient        = Kind{"no_client", Warning, 5 * time.Second, 3 * time.Second}
 	pathDown        = Kind{"path_down", Warning, time.Second, 10 * time.Second}
 	pathLoss        = Kind{"path_loss", Warning, 3 * time.Second, 10 * time.Second}
+	undelivered     = Kind{"undelivered", Warning, 0, 30 * time.Second}
 	foreignSender   = Kind{"foreign", Warning, 0, 30 * time.Second}
 	untrusted       = Kind{"untrusted", Warning, 0, 30 * time.Second}
 	unaligned       = Kind{"unaligned", Warning, 3 * time.Second, 10 * time.Second}
@@ -50,7 +51,7 @@ var (
 // Kinds is every sort of alarm, the gravest first.
 var Kinds = []Kind{
 	streamFailed, silent, unfit, wrongRate, loss, overrun, outputDown,
-	noClient, pathDown, pathLoss, foreignSender, untrusted, unaligned, lowHeadroom, manyRepairs, lowMargin, flapping, wrongClock, recordingFailed,
+	noClient, pathDown, pathLoss, undelivered, foreignSender, untrusted, unaligned, lowHeadroom, manyRepairs, lowMargin, flapping, wrongClock, recordingFailed,
 }
 
 // A Change is an alarm that has been raised or, if not, cleared.

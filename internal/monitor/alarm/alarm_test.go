@@ -76,6 +76,9 @@ func TestEachAlarmIsRaisedAndClearedOnce(t *testing.T) {
 		},
 		"105+output_down/tx 133-output_down/tx":             func(_ int, s *report.Stream) { s.Outputs[0].State = "connecting" },
 		"100+recording_failed/rec 140-recording_failed/rec": func(_ int, s *report.Stream) { s.Outputs[1].State = "down" },
+		"100+undelivered/tx 160-undelivered/tx": func(second int, s *report.Stream) {
+			s.Outputs[0].TwoWay = &report.TwoWayOutput{Undelivered: uint64(second)}
+		},
 		"105+no_client/tx 133-no_client/tx": func(_ int, s *report.Stream) {
 			s.Outputs[0].State, s.Outputs[0].Connections = report.Listening, 1
 		},

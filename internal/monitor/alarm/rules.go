@@ -148,6 +148,12 @@ func (b *Board) judgeOutput(out report.Output) {
 	b.judge(overrun, out.ID, overruns > 0, func() string {
 		return fmt.Sprintf("the output cannot keep up (%d packets and %d clients dropped so far)", out.Overruns, out.ClientsDropped)
 	})
+	if out.TwoWay != nil {
+		_, missed := b.trackCount(undelivered, out.ID, out.TwoWay.Undelivered)
+		b.judge(undelivered, out.ID, missed > 0, func() string {
+			return fmt.Sprintf("the link loses more than SRT can make up for within latency= (%d messages so far)", out.TwoWay.Undelivered)
+		})
+	}
 	kind, working := outputDown, out.State == report.Up || out.State == report.Listening || out.State == report.Ended
 	if out.Recording {
 		kind = recordingFailed

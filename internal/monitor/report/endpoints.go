@@ -100,6 +100,7 @@ type TwoWayOutput struct {
 	Requests         uint64  `json:"requests" metric:"output_requests_total" help:"Requests from receivers."`
 	ResentUnits      uint64  `json:"resent_units" metric:"output_resent_units_total" help:"Bare packets or fragments sent again."`
 	ResentBytes      uint64  `json:"resent_bytes" metric:"output_resent_bytes_total" help:"Bytes sent again."`
+	Undelivered      uint64  `json:"undelivered" metric:"output_undelivered_messages_total" help:"SRT messages that did not reach a receiver within the latency."`
 	OverBudget       uint64  `json:"over_budget" metric:"output_over_budget_requests_total" help:"Requests not served in full, for want of budget."`
 	Refused          uint64  `json:"refused" metric:"output_refused_messages_total" help:"Messages refused for their peer, their cookie or lack of room."`
 	Malformed        uint64  `json:"malformed" metric:"output_malformed_messages_total" help:"Datagrams that were no valid request."`

@@ -74,7 +74,7 @@ export function output(data, e) {
     [e.two_way ? "Subscribers" : "Clients", some(e.two_way?.subscribers ?? e.clients)],
     ["Clients dropped", some(e.clients_dropped)],
     ["Round trip", e.two_way?.round_trip_seconds && milliseconds(e.two_way.round_trip_seconds)],
-    ["Resend", e.two_way && counts({ requests: e.two_way.requests, units_resent: e.two_way.resent_units, over_budget: e.two_way.over_budget })],
+    ["Resend", e.two_way && counts({ requests: e.two_way.requests, units_resent: e.two_way.resent_units, undelivered: e.two_way.undelivered, over_budget: e.two_way.over_budget })],
   ]);
 }
 
