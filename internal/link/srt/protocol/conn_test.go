@@ -138,7 +138,6 @@ func TestHeavyLoss(t *testing.T) {
 				s.stream(from, 1000, 3, period)
 				s.run(2 * time.Second)
 				got := to.within(441 * ms)
-				t.Logf("%d%% every %v: %d %d %+v", loss, period, got, len(to.delays), from.conn.Stats())
 				if float64(got) < least*3000 {
 					t.Errorf("at %d%% loss and a period of %v, %d of 3000 came in time", loss, period, got)
 				}
@@ -154,7 +153,6 @@ func TestTheSenderCountsWhatANarrowLinkLoses(t *testing.T) {
 			s.run(4 * time.Second)
 			lost, late := len(s.sent)-len(to.delays), len(to.delays)-to.within(140*ms)
 			counted := int(from.conn.Stats().Undelivered)
-			t.Logf("%s: %d lost and %d late, %+v", link, lost, late, from.conn.Stats())
 			if lost < 1000 || counted < lost*9/10 || counted > (lost+late)*11/10 {
 				t.Errorf("%s: %d lost and %d late, but %d counted", link, lost, late, counted)
 			}

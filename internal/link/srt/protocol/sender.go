@@ -184,7 +184,11 @@ func (s *sender) probeAt() time.Time {
 		return time.Time{}
 	}
 	newest := s.kept.Items()[s.kept.Len()-1]
-	return newest.lastSent.Add(s.conn.roundTrip.patience() + time.Duration(newest.resends)*resendStep)
+	pause := s.conn.roundTrip.patience()
+	if newest.resends > 0 && newest.lastSent.Sub(newest.firstSent) < s.latency {
+		pause /= 2 // the link loses packets, and time is short
+	}
+	return newest.lastSent.Add(pause + time.Duration(newest.resends)*resendStep)
 }
 
 func (s *sender) announceAt() time.Time {
