@@ -118,7 +118,7 @@ func TestSTICounterAndStamp(t *testing.T) {
 		"00000068 c102 ff1234 05 30e87585 7d0000": newYear.Add(time.Second / 2),
 		"00000028 c102 ff1234":                    {},
 	} {
-		if got, _ := Inspect(testenv.Hex(pointer + dsti)); got != (Frame{ProtocolSTI, periodDAB, 252, 5000, want}) {
+		if got, _ := Inspect(testenv.Hex(pointer + dsti)); got.Protocol != ProtocolSTI || got.Period != periodDAB || got.Counter != 252 || got.CounterModulus != 5000 || !got.Time.Equal(want) {
 			t.Errorf("%s: %+v", dsti, got)
 		}
 	}

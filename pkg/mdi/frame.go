@@ -49,6 +49,12 @@ type Frame struct {
 	// Time is when the frame is to go on air, with leap seconds taken out. It is
 	// zero if the packet has no absolute timestamp.
 	Time time.Time
+	// LeapSeconds is how many were taken out: the timestamp's UTCO.
+	LeapSeconds int
+	// Phase is its place, from 0, in the Cycle of frames that a modulator keeps to: the super
+	// frame in MDI, and the frame phase's 8 in EDI. Other packets, and MDI without a FAC,
+	// have a Cycle of 0.
+	Phase, Cycle int
 }
 
 // Inspect reads an encoded TAG packet. It reports false for other protocols. A packet
@@ -89,6 +95,13 @@ func locateFields(packet []byte) (Frame, frameFields) {
 		frame.Counter, frame.CounterModulus = 250*uint64(counter[0]&0x1F)+uint64(counter[1]), dabModulus
 	}
 	frame.Time = fields.stamp.time()
+	utco, _, _, _ := fields.stamp.read()
+	frame.LeapSeconds = int(utco)
+	if fields.phase != nil {
+		frame.Phase, frame.Cycle = fields.framePhase(), dabPhases
+	} else if frame.Protocol == ProtocolMDI {
+		frame.Phase, frame.Cycle = superFramePhase(itemValue(packet, "fac_"), frame.Period)
+	}
 	return frame, fields
 }
 

@@ -21,19 +21,16 @@ func SuperFrame(tagPacket []byte) (first bool, frames int) {
 // many frames that has: the super frame in MDI, and the frame phase's 8 in EDI. Other
 // packets, and MDI without a FAC, have none.
 func Phase(tagPacket []byte) (place, frames int) {
-	frame, fields := locateFields(tagPacket)
-	if fields.phase != nil {
-		return fields.framePhase(), dabPhases
-	}
-	if frame.Protocol != ProtocolMDI {
-		return 0, 0
-	}
-	fac := itemValue(tagPacket, "fac_")
+	frame, _ := locateFields(tagPacket)
+	return frame.Phase, frame.Cycle
+}
+
+func superFramePhase(fac []byte, period time.Duration) (place, frames int) {
 	if len(fac) == 0 {
 		return 0, 0
 	}
 	identity := int(fac[0]>>5&3) % 3
-	if frame.Period != periodModeE {
+	if period != periodModeE {
 		return identity, 3
 	}
 	// The two in the middle have the same identity, and differ in the toggle flag.
