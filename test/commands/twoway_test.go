@@ -11,6 +11,7 @@ import (
 	"github.com/dcp/dcp/internal/format/capture"
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/internal/twoway/control"
+	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/test/netem"
 )
 
@@ -92,6 +93,22 @@ func TestResendOverALossyLink(t *testing.T) {
 	}
 	sh.run("dcp-recv -i link.pcap -o replayed.af")
 	sh.expectFile("replayed.af", want)
+}
+
+func TestStrangersDoNotTurnResendOff(t *testing.T) {
+	t.Parallel()
+	sh, want := withMultiplex(t)
+	receiver := sh.start(receiveMultiplex + "udp://127.0.0.1:0?resend=1")
+	stray := testenv.Must(pft.Fragment{Header: pft.Header{Pseq: 20_000, Count: 3}, Payload: make([]byte, 100)}.Append(nil))
+	for range 100 {
+		stranger := testenv.Must(net.Dial("udp4", receiver.listening()))
+		t.Cleanup(func() { testenv.Check(t, stranger.Close()) })
+		testenv.Must(stranger.Write(stray))
+	}
+	link := newTap(t, receiver.listening())
+	sh.run("dcp-send -i in.pcap -o dcp.udp.pft://" + link.conn.LocalAddr().String() + "?resend=1&fec=1")
+	receiver.exits(0)
+	sh.expectSavedStream(want)
 }
 
 func TestASubscriberGetsTheSourceByteForByte(t *testing.T) {

@@ -50,7 +50,7 @@ func (s *twoWaySource) takeAnswer(now time.Time, datagram []byte) (handled bool,
 	}
 	afresh, err := s.subscription.Handle(now, message)
 	if afresh {
-		s.forget(now, func(*sender) bool { return true })
+		s.forgetSources(now)
 	}
 	s.renew(now)
 	return true, err

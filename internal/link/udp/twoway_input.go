@@ -6,10 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"math/rand/v2"
 	"net"
 	"net/netip"
-	"slices"
 	"sync"
 	"time"
 
@@ -20,13 +18,6 @@ import (
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/twoway/control"
 	"github.com/dcp/dcp/internal/twoway/resend"
-)
-
-const (
-	// maxAskedSenders is how many sources one input asks for resends. A further one
-	// takes the place of one that has been quiet for senderQuiet.
-	maxAskedSenders = 8
-	senderQuiet     = 2 * time.Second
 )
 
 // A twoWaySource is a UDP input that talks back: to ask for resends, to
@@ -47,20 +38,12 @@ type twoWaySource struct {
 	stop     context.CancelFunc
 
 	mu           sync.Mutex
-	config       resend.RequesterConfig
-	senders      []*sender
-	lastNumbers  []uint16      // of the senders that were forgotten last, which may come back
-	subscription *subscription // nil without end=client
+	sources      *resend.Sources // stays empty without resend=1
+	subscription *subscription   // nil without end=client
 	timer        *time.Timer
 	armed        time.Time
-	passed       [][]byte
-	stats        endpoint.TwoWayInputStats // without what the senders' requesters have counted
-}
-
-type sender struct {
-	*resend.Requester
-	route
-	heard time.Time
+	passed       []resend.Datagram
+	stats        endpoint.TwoWayInputStats // without what sources has counted
 }
 
 // OpenInput opens a UDP input, which may ask for resends or subscribe.
@@ -73,7 +56,7 @@ func OpenInput(in *endpoint.InputEnv) (endpoint.Source, error) {
 		udpSource: udp, opened: time.Now(),
 		malformed:  fault.NewLasting(in.Log, "getting malformed control messages"),
 		unanswered: fault.NewLasting(in.Log, "unable to get resends"),
-		config:     resend.RequesterConfig{Wait: in.Wait, NoRepair: in.NoRepair, Filter: a.Filter()},
+		sources:    resend.NewSources(resend.RequesterConfig{Wait: in.Wait, NoRepair: in.NoRepair, Filter: a.Filter()}, time.Now()),
 	}
 	if a.BySubscription(address.AsInput) {
 		return s, s.openClient()
@@ -94,7 +77,10 @@ func OpenInput(in *endpoint.InputEnv) (endpoint.Source, error) {
 func (s *twoWaySource) Run(ctx context.Context, yield func([]endpoint.Unit) bool) error {
 	ctx, s.stop = context.WithCancel(ctx)
 	defer s.stop()
-	s.yield, s.timer = s.counting(yield), time.AfterFunc(math.MaxInt64, s.tick)
+	s.yield = s.counting(yield)
+	s.mu.Lock()
+	s.timer = time.AfterFunc(math.MaxInt64, s.tick)
+	s.mu.Unlock()
 	var asking sync.WaitGroup
 	if s.asker != nil {
 		asking.Go(func() {
@@ -113,7 +99,7 @@ func (s *twoWaySource) Run(ctx context.Context, yield func([]endpoint.Unit) bool
 			}
 		})
 	})
-	s.step(func(now time.Time) { s.forget(now, func(*sender) bool { return true }) })
+	s.step(s.forgetSources)
 	s.yielding.Lock()
 	s.yield = nil
 	s.leave(time.Now())
@@ -135,7 +121,11 @@ func (s *twoWaySource) step(work func(now time.Time)) bool {
 		return false
 	}
 	s.mu.Lock()
-	work(time.Now())
+	now := time.Now()
+	work(now)
+	if due, ok := s.sources.Deadline(); ok && !due.After(now) {
+		s.poll(now)
+	}
 	s.arm()
 	s.mu.Unlock()
 	if !s.yield(s.units) {
@@ -157,9 +147,7 @@ func (s *twoWaySource) arm() {
 	if s.subscription != nil {
 		consider(s.subscription.Deadline(), true)
 	}
-	for _, from := range s.senders {
-		consider(from.Deadline())
-	}
+	consider(s.sources.Deadline())
 }
 
 func (s *twoWaySource) take(now time.Time, unit endpoint.Unit) {
@@ -173,107 +161,70 @@ func (s *twoWaySource) take(now time.Time, unit endpoint.Unit) {
 			return
 		}
 	}
-	from := s.senderOf(now, unit, !isControl)
-	switch {
-	case from != nil:
-		s.passed, err = from.Push(s.passed, now, unit.Bytes)
-		s.countMalformed(unit.Peer, err)
-		s.pass(cmp.Or(unit.Time, now), from)
-	case !isControl:
-		s.units = append(s.units, unit)
+	if !s.address.Resend.Value {
+		if !isControl {
+			s.units = append(s.units, unit)
+		}
+		return
 	}
+	s.passed, err = s.sources.Push(s.passed, now, resend.Datagram{Bytes: unit.Bytes, Peer: unit.Peer, Via: endpoint.ControlOf(unit)})
+	s.countMalformed(unit.Peer, err)
+	s.pass(cmp.Or(unit.Time, now))
 }
 
-// senderOf returns nil for a peer that is not asked for resends.
-func (s *twoWaySource) senderOf(now time.Time, unit endpoint.Unit, isContent bool) *sender {
-	for _, from := range s.senders {
-		if from.peer == unit.Peer {
-			if isContent {
-				from.heard = now
-			}
-			return from
-		}
-	}
-	if !isContent || !s.address.Resend.Value {
-		return nil
-	}
-	if len(s.senders) == maxAskedSenders {
-		s.forget(now, func(from *sender) bool { return now.Sub(from.heard) > senderQuiet })
-	}
-	if len(s.senders) == maxAskedSenders {
-		return nil
-	}
-	s.config.Seed = rand.Uint32()
-	from := &sender{resend.NewRequester(s.config, s.opened), routeBack(unit.Peer, endpoint.ControlOf(unit)), now}
-	from.MayContinue(s.lastNumbers...)
-	for _, other := range s.senders {
-		if number, ok := other.Latest(); ok {
-			from.MayContinue(number)
-		}
-	}
-	s.senders, s.config.Restarted = append(s.senders, from), true
-	return from
-}
-
-// pass queues what a sender's requester has let through.
-func (s *twoWaySource) pass(now time.Time, from *sender) {
-	for _, datagram := range s.passed {
-		s.units = append(s.units, endpoint.Unit{Bytes: datagram, Time: now, Peer: from.peer})
+// pass queues what the sources have let through. A datagram keeps its time of arrival.
+// One that was held back counts as coming with what released it, since the wait for
+// the gaps around it begins only then.
+func (s *twoWaySource) pass(arrival time.Time) {
+	for _, d := range s.passed {
+		s.units = append(s.units, endpoint.Unit{Bytes: d.Bytes, Time: arrival, Peer: d.Peer})
 	}
 	clear(s.passed)
 	s.passed = s.passed[:0]
 }
 
-func (s *twoWaySource) forget(now time.Time, which func(*sender) bool) {
-	s.senders = slices.DeleteFunc(s.senders, func(from *sender) bool {
-		if !which(from) {
-			return false
-		}
-		s.passed = from.Flush(s.passed)
-		s.pass(now, from)
-		from.addTo(&s.stats)
-		if number, ok := from.Latest(); ok {
-			s.lastNumbers = append(s.lastNumbers[max(len(s.lastNumbers)+1-maxAskedSenders, 0):], number)
-		}
-		return true
-	})
+func (s *twoWaySource) forgetSources(now time.Time) {
+	s.passed = s.sources.Flush(s.passed)
+	s.pass(now)
 }
 
 func (s *twoWaySource) tick() {
 	s.step(func(now time.Time) {
 		s.armed = time.Time{}
 		s.renew(now)
-		for _, from := range s.senders {
-			var requests [][]byte
-			s.passed, requests = from.Poll(s.passed, now)
-			s.pass(now, from)
-			s.ask(from.route, requests...)
-			if requests != nil && from.Unanswered(now) && now.Sub(from.heard) < senderQuiet {
-				s.unanswered.Add(1, func() string {
-					return fmt.Sprintf("%s does not answer; it needs resend=1 too, and a way back to it", from.peer)
-				})
-			}
-		}
-		s.forget(now, func(from *sender) bool {
-			_, busy := from.Deadline()
-			return !busy && now.Sub(from.heard) > senderQuiet
-		})
+		s.poll(now)
 	})
 }
 
-// ask sends requests. One that cannot be sent is as good as lost, and is repeated.
-func (s *twoWaySource) ask(to route, requests ...[]byte) {
+func (s *twoWaySource) poll(now time.Time) {
+	var requests []resend.Datagram
+	s.passed, requests = s.sources.Poll(s.passed, now)
+	s.pass(now)
+	if len(requests) == 0 {
+		return
+	}
+	deaf, unanswered := s.sources.Unanswered(now)
+	for _, request := range requests {
+		s.ask(routeBack(request.Peer, request.Via), request.Bytes)
+		if unanswered && request.Peer == deaf {
+			s.unanswered.Add(1, func() string {
+				return fmt.Sprintf("%s does not answer; it needs resend=1 too, and a way back to it", deaf)
+			})
+		}
+	}
+}
+
+// ask sends a request. One that cannot be sent is as good as lost, and is repeated.
+func (s *twoWaySource) ask(to route, request []byte) {
 	conn := s.asker
 	if socket := s.socket.Load(); conn == nil && socket != nil {
 		conn = socket.udpConn
 	}
-	for _, request := range requests {
-		if conn == nil || request == nil {
-			continue
-		}
-		if err := to.send(conn, request); err != nil {
-			s.health.Note(err.Error())
-		}
+	if conn == nil || request == nil {
+		return
+	}
+	if err := to.send(conn, request); err != nil {
+		s.health.Note(err.Error())
 	}
 }
 
@@ -287,21 +238,8 @@ func (s *twoWaySource) countMalformed(peer netip.AddrPort, err error) {
 func (s *twoWaySource) completed(seq uint16, wait time.Duration) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	// With several senders, nothing tells whose SEQ it is.
-	if len(s.senders) == 1 {
-		s.senders[0].Completed(time.Now(), seq, wait)
-		s.armForJoining()
-	}
-	s.config.Wait, s.config.Joining = wait, true
-	for _, from := range s.senders {
-		from.SetWait(wait)
-	}
-}
-
-// armForJoining has the start that is held back passed on, when the first packet of
-// the stream has come by another input.
-func (s *twoWaySource) armForJoining() {
-	if !s.config.Joining {
+	// The start that is held back is passed on when the stream has begun by another input.
+	if s.sources.Completed(time.Now(), seq, wait) && s.timer != nil {
 		s.arm()
 	}
 }
@@ -309,20 +247,10 @@ func (s *twoWaySource) armForJoining() {
 func (s *twoWaySource) currentStats() *endpoint.TwoWayInputStats {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	stats := s.stats
-	for _, from := range s.senders {
-		from.addTo(&stats)
-	}
+	stats, asked := s.stats, s.sources.Stats()
+	stats.Requests, stats.Saved = asked.Requests, asked.Saved
+	stats.RoundTrip = cmp.Or(asked.RoundTrip, stats.RoundTrip)
 	return &stats
-}
-
-func (from *sender) addTo(stats *endpoint.TwoWayInputStats) {
-	own := from.Stats()
-	stats.Requests += own.Requests
-	stats.Saved += own.Saved
-	if own.RoundTrip != 0 {
-		stats.RoundTrip = own.RoundTrip
-	}
 }
 
 func (s *twoWaySource) Close() error {

@@ -1,6 +1,6 @@
 // Package resend gets back what a UDP link has lost. A [Requester] follows the
 // stream from one source and asks for what is missing; a [Responder] answers
-// from a [History].
+// from a [History]. An input's Requesters are kept by [Sources].
 //
 // The package does no I/O, starts no goroutine and reads no clock. None of its
 // types is safe for concurrent use.
@@ -52,7 +52,7 @@
 // and a margin, until the gap would be given up before the answer. An unusually slow answer may
 // have lain with a frozen process, so it counts towards the round trip only if the next is as slow.
 //
-// To fetch the head of a stream or a restart, it holds the first packets (16 MiB at most) back for
+// To fetch the head of a stream or a restart, it holds the first packets (4 MiB at most) back for
 // a round trip, or up to the wait while the head is missing, unless another input has started the
 // stream. If the sender does not answer, it gives up after half of the wait, between 250 ms and
 // 3 s, and then asks every 2 s. After 150 to 450 ms of silence it asks where the sender stands,
@@ -62,7 +62,10 @@
 // # The sender
 //
 // The budget is earned as the stream is sent. It starts at 4 packets, and can be saved up for 1 s
-// or to 16 packets, whichever is more. Without a list of allowed peers, a unicast sender heeds only
+// or to 16 packets, whichever is more. The last 4 packets of it are kept for losses of the latest
+// second. Responses are paid from it too, but not while the stream is silent.
+//
+// Without a list of allowed peers, a unicast sender heeds only
 // its destination's host or its port number on another host, and a multicast sender heeds all. At
 // the end it stays until nothing has been asked for in 1 s, and for 3 s at most.
 package resend

@@ -16,7 +16,10 @@ import (
 	"github.com/dcp/dcp/test/netem"
 )
 
-var epoch = time.Unix(1e9, 0)
+var (
+	epoch         = time.Unix(1e9, 0)
+	senderAddress = netip.MustParseAddrPort("192.0.2.1:9000")
+)
 
 // A scenario is a stream from one sender to its receivers, in virtual time.
 type scenario struct {
@@ -42,6 +45,9 @@ type scenario struct {
 	senderFrozen, receiverFrozen interval
 	// strayAhead, unless 0, is how far ahead a fragment lies that comes after packet 100.
 	strayAhead uint16
+	// In an interval of silence the sender is awake, but gets no packets to send.
+	silence   interval
+	strangers strangers
 }
 
 type interval struct{ from, length time.Duration }
@@ -53,18 +59,20 @@ type outcome struct {
 	streamBytes, extraBytes         int
 	streamDatagrams, extraDatagrams int
 	sender                          ResponderStats
+	toStrangers                     int // requests
 }
 
 func (o outcome) extra() float64 { return float64(o.extraBytes) / float64(o.streamBytes) }
 
 type site struct {
-	requester *Requester
+	requester *Sources
 	engine    *engine.Engine
 	down, up  *netem.Link[struct{}]
 	delivered int
 	next      int // the lowest packet that may still come
 	lastLost  int // the highest packet that was passed over, or 0
 	firstAt   time.Duration
+	delays    []time.Duration // of each packet that was delivered
 }
 
 type simulation struct {
@@ -75,6 +83,8 @@ type simulation struct {
 	history   *History
 	responder *Responder
 	common    netem.Impairment
+	strayed   int
+	answers   []Datagram // of strangers
 }
 
 func impairment(t *testing.T, text string, seed uint64) netem.Impairment {
@@ -106,7 +116,7 @@ func (c scenario) run(t *testing.T) outcome {
 	s := &simulation{scenario: c, t: t, history: NewHistory(7), common: impairment(t, c.shared, c.seed)}
 	s.responder = NewResponder(ResponderConfig{Multicast: c.receivers > 1}, s.history)
 	for i := range uint64(max(c.receivers, 1)) {
-		requester := NewRequester(RequesterConfig{Wait: c.wait, NoRepair: c.noRepair}, epoch)
+		requester := NewSources(RequesterConfig{Wait: c.wait, NoRepair: c.noRepair}, epoch)
 		config := engine.Config{ReassemblerConfig: pft.ReassemblerConfig{Wait: c.wait, NoRepair: c.noRepair}, Filters: []pft.Filter{{}}}
 		config.OnWhole = func(p pft.Packet) { requester.Completed(epoch.Add(s.now), p.Header.Seq, c.wait) }
 		s.sites = append(s.sites, &site{
@@ -130,6 +140,9 @@ func (c scenario) run(t *testing.T) outcome {
 			if n > 0 && n == c.restartAt {
 				s.history, pseqs = NewHistory(1000), pseq.Counter{}
 				s.responder = NewResponder(ResponderConfig{}, s.history)
+			}
+			if c.silence.has(s.now) {
+				continue
 			}
 			packet := c.packet(n)
 			if c.bare {
@@ -191,10 +204,11 @@ func (s *simulation) serve(number int, site *site, listening bool) {
 
 func (s *simulation) receive(site *site) {
 	now := epoch.Add(s.now)
-	var units, requests [][]byte
+	units := s.hearStrangers(site)
+	var requests []Datagram
 	for d, _, ok := site.down.Receive(s.now); ok; d, _, ok = site.down.Receive(s.now) {
 		var err error
-		units, err = site.requester.Push(units, now, d.Bytes)
+		units, err = site.requester.Push(units, now, Datagram{Bytes: d.Bytes, Peer: senderAddress})
 		if err != nil {
 			s.t.Fatal(err)
 		}
@@ -206,10 +220,17 @@ func (s *simulation) receive(site *site) {
 		}
 	}
 	for _, request := range requests {
-		site.up.Send(s.now, request, struct{}{})
+		if request.Peer == senderAddress {
+			site.up.Send(s.now, request.Bytes, struct{}{})
+		} else {
+			s.askStranger(request)
+		}
 	}
 	for _, unit := range units {
-		if err := site.engine.Push(now, 0, unit); err != nil {
+		if unit.Peer != senderAddress {
+			continue // what the engine makes of strangers is its own matter
+		}
+		if err := site.engine.Push(now, 0, unit.Bytes); err != nil {
 			s.t.Fatal(err)
 		}
 	}
@@ -221,6 +242,7 @@ func (s *simulation) receive(site *site) {
 				s.t.Fatalf("at %s, SEQ %d is wrong or out of order", s.now, d.Header.Seq)
 			}
 		}
+		site.delays = append(site.delays, s.now-s.sentAt(site.next))
 		site.firstAt = cmp.Or(site.firstAt, s.now)
 		site.next, site.delivered = site.next+1, site.delivered+1
 	}

@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	maxHeldBytes = 16 << 20
+	maxHeldBytes = 4 << 20
 	// maxHeadAge is how much older than the wait a run's first packet may be and still be
 	// fetched. headSlack is for two ends that start together.
 	maxHeadAge = time.Second
@@ -354,21 +354,20 @@ func (r *Requester) Deadline() (deadline time.Time, ok bool) {
 	return later(deadline, r.now), ok
 }
 
-// SetWait takes the receiver's present wait.
-func (r *Requester) SetWait(wait time.Duration) { r.timing.wait = cmp.Or(wait, r.timing.wait) }
+// join notes that the receiver has a stream, and its present wait.
+func (r *Requester) join(wait time.Duration) {
+	r.timing.wait = cmp.Or(wait, r.timing.wait)
+	r.config.Joining = true
+}
 
 // Completed takes the SEQ of a packet that the receiver has from any input, and
 // its present wait. Calling it is optional, and may bring the Deadline forward.
 func (r *Requester) Completed(now time.Time, seq uint16, wait time.Duration) {
-	r.SetWait(wait)
-	r.config.Joining = true
+	r.join(wait)
 	if r.tracker != nil {
 		r.tracker.noteCompleted(now, seq)
 	}
 }
-
-// Unanswered reports that the source has long ignored all requests.
-func (r *Requester) Unanswered(now time.Time) bool { return r.session.unresponsive(now) }
 
 // Stats returns the counts so far.
 func (r *Requester) Stats() RequesterStats {

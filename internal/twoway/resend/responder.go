@@ -18,6 +18,9 @@ const (
 	// can be saved up. A short or slow stream could otherwise get little back.
 	startPackets     = 4
 	minCreditPackets = 16
+	// A packet older than backlogAge was lost in an outage. It does not get the last
+	// startPackets of the credit, which the losses of the present need.
+	backlogAge = time.Second
 
 	minHold = 20 * time.Millisecond
 	maxHold = 2 * time.Second
@@ -62,6 +65,8 @@ type Responder struct {
 	rate      peak[int]
 	credit    float64
 	lastAsked time.Time
+	// flowing says that some of the stream has been sent since the latest response.
+	flowing bool
 
 	resent   recent[unitID]
 	answered recent[netip.AddrPort]
@@ -89,6 +94,7 @@ func (r *Responder) Sent(now time.Time, size int) {
 		r.firstSent = now
 		r.resent = recent[unitID]{}
 	}
+	r.flowing = true
 	r.rate.rotate(now)
 	r.rate.current += size
 	r.credit = min(r.credit+r.config.Budget*float64(size), r.maxCredit())
@@ -131,14 +137,15 @@ func (r *Responder) serve(now time.Time, asked request) (units [][]byte) {
 	// A request made while the unit was on its way is answered by that unit.
 	hold := min(max(asked.roundTrip+holdMargin, minHold), maxHold)
 	r.resent.age(now, maxHold)
+	overBudget := false
 	add := func(p *sent, index int) (affordable bool) {
 		id := unitID{p.number, index}
 		if index >= len(p.units) || r.resent.within(now, id, hold) {
 			return true
 		}
 		size := len(p.units[index])
-		if r.credit < float64(size) {
-			r.stats.OverBudget++
+		if r.credit-r.reserve(p) < float64(size) {
+			overBudget = true
 			return false
 		}
 		r.credit -= float64(size)
@@ -151,19 +158,30 @@ func (r *Responder) serve(now time.Time, asked request) (units [][]byte) {
 	for _, w := range asked.wants {
 		for i := range w.count {
 			if w.index != wholePackets {
-				if p := r.history.packets[w.number]; p != nil && !add(p, w.index+i) {
-					return units
+				if p := r.history.packets[w.number]; p != nil {
+					add(p, w.index+i)
 				}
 			} else if p := r.history.packets[w.number+uint16(i)]; p != nil {
 				for _, index := range p.sufficient() {
 					if !add(p, index) {
-						return units
+						break
 					}
 				}
 			}
 		}
 	}
+	if overBudget {
+		r.stats.OverBudget++
+	}
 	return units
+}
+
+// reserve is the credit that a packet has to leave for newer ones.
+func (r *Responder) reserve(p *sent) float64 {
+	if r.history.added.Sub(p.began) <= backlogAge {
+		return 0
+	}
+	return float64(startPackets * r.history.packetSize)
 }
 
 func (r *Responder) respond(now time.Time, peer netip.AddrPort, m txn.Message) []byte {
@@ -172,9 +190,11 @@ func (r *Responder) respond(now time.Time, peer netip.AddrPort, m txn.Message) [
 		return nil
 	}
 	r.answered.note(now, peer)
-	if !r.config.Multicast {
+	// A silent stream earns nothing, and the answers about it would run up a debt.
+	if r.flowing && !r.config.Multicast {
 		r.credit = max(r.credit-responseSize, -r.maxCredit())
 	}
+	r.flowing = false
 	var s status
 	if r.run == r.history.run && r.history.anyWhole {
 		s = status{r.run, r.first, r.history.last, now.Sub(r.firstSent), r.history.span.value()}

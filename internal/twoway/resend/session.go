@@ -100,6 +100,8 @@ func (s *session) fetchDue(t *timing, urgent bool) (time.Time, bool) {
 		return time.Time{}, false
 	case urgent:
 		return s.fetched.Add(min(max(urgentFetch, t.wait/40), 2*urgentFetch)), true
+	case !s.answered.IsZero() && s.unresponsive(s.fetched) && s.data.After(s.fetched):
+		return s.fetched.Add(busyFetch), true // only the way back is out, and may return at any time
 	case s.answered.IsZero() || s.unresponsive(s.fetched):
 		return routine, routine.Sub(later(s.data, s.answered)) < maxAge
 	case !s.unanswered.IsZero():

@@ -13,7 +13,7 @@ import (
 const (
 	// maxOpenBytes bounds the sizes that unfinished packets claim, and with them
 	// both memory and work.
-	maxOpenBytes = 64 << 20
+	maxOpenBytes = 16 << 20
 	// copyWindow is how long past its wait a packet's units still count as copies,
 	// rather than as the start of a new run.
 	copyWindow = 2 * time.Second

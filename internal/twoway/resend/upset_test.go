@@ -83,3 +83,25 @@ func TestOnlyANewRunIsHeldBack(t *testing.T) {
 		}
 	}
 }
+
+// DRM earns credit slowly, so anything that an outage has spent is long missed.
+func TestResendGoesOnAfterALongOutage(t *testing.T) {
+	const start, period = 4 * time.Second, 400 * time.Millisecond
+	for _, length := range []time.Duration{6 * time.Second, 12 * time.Second, 13200 * time.Millisecond, 46 * time.Second, 2 * time.Minute} {
+		end := start + length
+		outage := fmt.Sprintf(" outage %v at %v", length, start-period/2)
+		// The second and third packets after the outage are lost once.
+		losses := fmt.Sprintf("delay 10ms outage 15ms at %v outage 15ms at %v", end+period-5*time.Millisecond, end+2*period-5*time.Millisecond)
+		for name, c := range map[string]scenario{
+			"before the sender": {down: losses, up: "delay 10ms", silence: interval{start, length}},
+			"both ways":         {down: losses + outage, up: "delay 10ms" + outage},
+			"the way there":     {down: losses + outage, up: "delay 10ms"},
+			"the way back":      {down: losses, up: "delay 10ms" + outage},
+		} {
+			c.packets, c.period, c.size, c.wait = int(end/period)+10, period, 400, 250*time.Millisecond
+			if got := c.run(t).sites[0]; got.next != c.packets || c.sentAt(got.lastLost) >= end {
+				t.Errorf("%v, %s: the packet of %v was lost", length, name, c.sentAt(got.lastLost))
+			}
+		}
+	}
+}
