@@ -112,16 +112,19 @@ func mpe(pid int, datagrams ...[]byte) (stream []byte) {
 	return stream
 }
 
-func baseband(isi byte, field []byte) []byte {
-	header := append(be.AppendUint16([]byte{0x42, isi, 0, 0}, uint16(8*len(field))), 0, 0, 0)
-	var crc byte
-	for _, next := range header {
+func crc8(b []byte) (crc byte) {
+	for _, next := range b {
 		crc ^= next
 		for range 8 {
 			crc = crc<<1 ^ crc>>7*0xD5
 		}
 	}
-	return slices.Concat(header, []byte{crc}, field)
+	return crc
+}
+
+func baseband(isi byte, field []byte) []byte {
+	header := append(be.AppendUint16([]byte{0x42, isi, 0, 0}, uint16(8*len(field))), 0, 0, 0)
+	return slices.Concat(header, []byte{crc8(header)}, field)
 }
 
 func wholeGSE(datagram []byte) []byte {
@@ -346,6 +349,7 @@ func FuzzStream(f *testing.F) {
 	datagrams := inUDP(1, packets(6, 60))
 	f.Add(mpe(101, datagrams...), uint8(100))
 	f.Add(bytes.Repeat(append([]byte{0xB8}, baseband(1, wholeGSE(datagrams[0]))...), 3), uint8(9))
+	f.Add(append([]byte{0xB8}, bytes.Join(highEfficiency(datagrams, 150), []byte{0xB8})...), uint8(9))
 	f.Add(testenv.Must(new(eti.Encoder).Encode(tinyEDI()))[:60], uint8(0))
 	f.Fuzz(func(t *testing.T, b []byte, size uint8) { checkSize(t, newRig(Selector{}).read(b, 1+int(size)), b) })
 }
@@ -356,6 +360,9 @@ func FuzzFrames(f *testing.F) {
 	f.Add(tcp(1, 0, p), tcp(1, 60, p))
 	f.Add(udp(1, append(testenv.Hex("8021 0001 00000000 00000001"), mpe(1, udp(2, p))...)), udp(1, baseband(1, wholeGSE(udp(2, p)))))
 	f.Add(ip(47, append(testenv.Hex("0000 0800"), udp(1, p)...)), udp(4789, slices.Concat([]byte{8}, make([]byte, 19), []byte{8, 0}, udp(1, p))))
+	sliced := highEfficiency([][]byte{udp(2, p)}, 60)
+	f.Add(udp(1, sliced[0]), udp(1, sliced[1]))
+	f.Add(udp(1, sliced[0][:5]), udp(1, slices.Concat(testenv.Hex("01000001 01 020000000001 020000000002 0800"), udp(2, p))))
 	f.Fuzz(func(t *testing.T, a, b []byte) {
 		checkSize(t, newRig(Selector{}).capture(a, b, a), slices.Concat(a, b))
 	})

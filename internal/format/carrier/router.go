@@ -12,7 +12,6 @@ import (
 
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/format/eti"
-	"github.com/dcp/dcp/internal/format/gse"
 	"github.com/dcp/dcp/internal/format/inet"
 	"github.com/dcp/dcp/internal/format/mpegts"
 	"github.com/dcp/dcp/internal/twoway/control"
@@ -87,7 +86,18 @@ func (r *Router) Datagram(b []byte, from netip.AddrPort, at time.Time) {
 // Frame takes a frame of a capture.
 func (r *Router) Frame(link layers.LinkType, frame []byte, at time.Time) {
 	r.enter(len(frame), at)
+	r.frame(link, frame)
+}
+
+func (r *Router) frame(link layers.LinkType, frame []byte) {
+	const linkTransportStream = 243
 	r.content.Frames++
+	if link == linkTransportStream {
+		if !r.transportDatagram(&Flow{}, netip.AddrPort{}, frame) {
+			r.report(&Flow{}, fault.TSSync)
+		}
+		return
+	}
 	p, ok := r.ip.Frame(link, frame)
 	if p.Cut {
 		r.content.CutAt = max(r.content.CutAt, len(frame))
@@ -168,29 +178,38 @@ func (r *Router) datagram(flow *Flow, from netip.AddrPort, b []byte) {
 		r.unit(flow, from, b)
 		return
 	}
-	if packets, stride := mpegts.InDatagram(b); stride != 0 {
-		ts := obtain(&r.table, flow, from, forTransport, r.newTransport)
-		for at := 0; at < len(packets); at += stride {
-			ts.Packet(packets[at : at+mpegts.PacketSize])
-		}
-		return
-	}
-	frame, certain := gse.InDatagram(b)
 	switch {
-	case certain || frame != nil && baseband != nil && !baseband.Awaits():
-		obtain(&r.table, flow, from, forBaseband, r.newBaseband).Begin(frame)
-	case baseband != nil && baseband.Awaits():
-		baseband.Continue(b)
-	case baseband != nil:
-		// This is the padding of a split frame, or a frame whose header is damaged.
-		if slices.ContainsFunc(b, func(c byte) bool { return c != 0 }) {
-			r.report(flow, fault.BadBaseband)
-		}
+	case r.transportDatagram(flow, from, b):
+	case baseband == nil && flow.depth == 0 && r.mirrored(b):
+	case r.basebandDatagram(flow, from, baseband, b):
 	case r.table.find(flow, from, forTransport) != nil:
 		r.report(flow, fault.TSSync)
 	case flow.depth == 0 || r.isChosen(flow) && !control.Is(b):
 		r.keep(from, b)
 	}
+}
+
+// transportDatagram reports whether b is packets of a transport stream.
+func (r *Router) transportDatagram(flow *Flow, from netip.AddrPort, b []byte) bool {
+	packets, stride := mpegts.InDatagram(b)
+	if stride == 0 {
+		return false
+	}
+	ts := obtain(&r.table, flow, from, forTransport, r.newTransport)
+	for at := 0; at < len(packets); at += stride {
+		ts.Packet(packets[at : at+mpegts.PacketSize])
+	}
+	return true
+}
+
+// mirrored reports whether b is a frame that a router has mirrored to the input. Within a
+// capture, package inet opens those as it does other tunnels.
+func (r *Router) mirrored(b []byte) bool {
+	frame, ok := inet.InTZSP(b)
+	if ok {
+		r.frame(layers.LinkTypeEthernet, frame)
+	}
+	return ok
 }
 
 func (r *Router) isChosen(flow *Flow) bool {

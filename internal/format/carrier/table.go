@@ -26,6 +26,7 @@ type purpose uint8
 const (
 	forTransport purpose = iota
 	forBaseband
+	forHeaderStart
 	forTCP
 )
 

@@ -1,6 +1,7 @@
 package eti
 
 import (
+	"bytes"
 	"encoding/binary"
 
 	"github.com/dcp/dcp/internal/arith/crc16"
@@ -10,7 +11,7 @@ import (
 
 // A Decoder turns raw, streamed or framed ETI into AF packets. Each frame has its own
 // length and CRCs, so what lies between frames does not matter. It holds one write
-// and one frame.
+// and four frames.
 type Decoder struct {
 	MNSC Order
 	// OnPacket gets a view.
@@ -18,15 +19,24 @@ type Decoder struct {
 	OnFault  func(cause fault.Cause)
 
 	buf, items, packet []byte
-	ended, started     bool
-	seq                uint16
-	count, countHigh   byte
+	ended              bool
+	counter            counter
+	held               []heldFrame
+}
+
+// maxHeld frames wait for a CIF count, which every fourth has.
+const maxHeld = 3
+
+type heldFrame struct {
+	frame []byte
+	place
 }
 
 // End says that no more bytes will come.
 func (d *Decoder) End() {
 	d.ended = true
 	d.Write(nil)
+	d.releaseHeld()
 }
 
 // Write takes the next bytes.
@@ -58,7 +68,7 @@ func (d *Decoder) read(b []byte) int {
 	case !whole:
 		d.OnFault(fault.Truncated)
 	case validHeader(b) && size <= FrameSize && addsUp(b) && crc16.Valid(b[header:size-trailerSize+2]):
-		d.convert(b[:size])
+		d.accept(b[:size])
 		return size
 	default:
 		d.OnFault(fault.BadETI)
@@ -73,6 +83,8 @@ func ficSizeOf(frame []byte) int {
 	return ficSize(frame[6] >> 3 & 3)
 }
 
+func phaseOf(frame []byte) byte { return frame[6] >> 5 }
+
 func streamSize(description []byte) int { return 8 * int(number(description[2:])&0x03FF) }
 
 // addsUp reports whether a header's values are possible, and its lengths agree.
@@ -85,24 +97,45 @@ func addsUp(frame []byte) bool {
 	return size == frameSize(frame) && frame[4] < countModulus && frame[5]&^ficFlag <= maxStreams
 }
 
-// advance lets SEQ follow FCT, so that missing frames count as lost.
-func (d *Decoder) advance(count byte) {
-	const highModulus = 20
-	if d.started {
-		d.seq += uint16(max((int(count)-int(d.count)+countModulus)%countModulus, 1))
-		if count < d.count {
-			d.countHigh = (d.countHigh + 1) % highModulus
-		}
+// accept passes a sound frame on, unless its FCT has jumped and the next CIF count will tell how far.
+func (d *Decoder) accept(frame []byte) {
+	fct := int(frame[4])
+	frames, certain := d.counter.advance(fct, phaseOf(frame), cifCount(frame))
+	if certain && frames > 1 {
+		d.moveHeld(frames - 1)
 	}
-	d.started, d.count = true, count
+	jumped := frames > 1 || d.counter.fct() != fct
+	if !certain && (jumped || len(d.held) > 0) && len(d.held) < maxHeld {
+		d.held = append(d.held, heldFrame{bytes.Clone(frame), d.counter.place})
+		return
+	}
+	d.releaseHeld()
+	d.convert(frame, d.counter.place)
 }
 
-func (d *Decoder) convert(frame []byte) {
-	d.advance(frame[4])
+// moveHeld puts the held frames behind a gap that has only now shown, as far as their FCT allows.
+func (d *Decoder) moveHeld(gap int) {
+	for i, h := range d.held {
+		by := gap - modulo(h.count+gap-int(h.frame[4]), countModulus)
+		if by > 0 {
+			d.held[i].place = h.plus(by)
+			d.held[i].phase = phaseOf(h.frame)
+		}
+	}
+}
+
+func (d *Decoder) releaseHeld() {
+	for _, h := range d.held {
+		d.convert(h.frame, h.place)
+	}
+	d.held = nil
+}
+
+func (d *Decoder) convert(frame []byte, where place) {
 	header := headerSize(frame)
 	b := d.items[:0]
 	b = append(b, "*ptr\x00\x00\x00\x40DETI\x00\x00\x00\x00"...)
-	b = d.appendDETI(b, frame)
+	b = d.appendDETI(b, frame, where)
 	streams := frame[header+ficSizeOf(frame):]
 	for at, n := fixedSize, byte(1); at < header-4; at, n = at+4, n+1 {
 		size := streamSize(frame[at:])
@@ -112,17 +145,17 @@ func (d *Decoder) convert(frame []byte) {
 	}
 	b = append(b, make([]byte, -len(b)&7)...) // to whole 8 bytes, as multiplexers pad
 	d.items = b
-	d.packet, _ = af.New(d.seq, d.items).Append(d.packet[:0]) // a frame is far below its limit
+	d.packet, _ = af.New(where.seq, d.items).Append(d.packet[:0]) // a frame is far below its limit
 	d.OnPacket(d.packet)
 }
 
-func (d *Decoder) appendDETI(b, frame []byte) []byte {
+func (d *Decoder) appendDETI(b, frame []byte, where place) []byte {
 	header, trailer := headerSize(frame), frame[len(frame)-trailerSize:]
 	rfud, tsta := trailer[2:5], trailer[5:]
 	b = append(b, "deti\x00\x00\x00\x00"...)
 	start := len(b)
-	phase, mid := frame[6]>>5, frame[6]>>3&3
-	b = append(b, d.countHigh, d.count, frame[0], mid<<6|phase<<3)
+	mid := frame[6] >> 3 & 3
+	b = append(b, byte(where.count/countModulus), byte(where.fct()), frame[0], mid<<6|where.phase<<3)
 	b = d.MNSC.append(b, frame[header-4:])
 	if string(tsta) != allOnes[:3] {
 		b[start] |= hasATST

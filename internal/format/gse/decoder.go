@@ -11,7 +11,10 @@ const (
 	maxHeld, partialCost = 4 << 20, 128
 
 	startBit, endBit = 0x80, 0x40
+	packetHeaderSize = 2
 	totalSize        = 2
+	// maxPartial is the most that the total length can say, with that field and the CRC.
+	maxPartial = totalSize + 0xFFFF + crc32mpeg.Size
 )
 
 var labelSizes = [4]int{6, 3, 0, 0}
@@ -30,6 +33,9 @@ type Decoder struct {
 	// joined has the streams in which a datagram has begun. Before that, a
 	// fragment without a start is no damage.
 	joined [257]bool
+	// sliced has the start of the packet that runs on into each stream's next frame.
+	sliced      map[int][]byte
+	slicedBytes int
 }
 
 type partialKey struct {
@@ -45,7 +51,7 @@ type partial struct {
 }
 
 // Held returns about how many bytes the Decoder holds.
-func (d *Decoder) Held() int { return 2*d.held + cap(d.frame) }
+func (d *Decoder) Held() int { return 2*d.held + d.slicedBytes + cap(d.frame) }
 
 // Awaits reports whether a frame is unfinished.
 func (d *Decoder) Awaits() bool { return len(d.frame) > 0 }
@@ -72,7 +78,11 @@ func (d *Decoder) Break() {
 		return
 	}
 	d.OnFault(isiOf(frame), fault.BadBaseband)
-	if !hasCRC(frame) {
+	switch {
+	case isSliced(frame):
+		d.readSliced(isiOf(frame), frame[HeaderSize:], firstPacket(frame))
+		d.dropSliced(isiOf(frame))
+	case !hasCRC(frame):
 		d.readPackets(isiOf(frame), frame[HeaderSize:])
 	}
 }
@@ -89,6 +99,10 @@ func (d *Decoder) gather(b []byte) {
 		return
 	}
 	isi, field := isiOf(frame), frame[HeaderSize:size]
+	if isSliced(frame) {
+		d.readSliced(isi, field, firstPacket(frame))
+		return
+	}
 	if hasCRC(frame) {
 		if !crc32mpeg.Valid(field) {
 			d.OnFault(isi, fault.BadBaseband)
@@ -96,7 +110,7 @@ func (d *Decoder) gather(b []byte) {
 		}
 		field = field[:len(field)-crc32mpeg.Size]
 	}
-	if !d.readPackets(isi, field) {
+	if len(d.readPackets(isi, field)) >= packetHeaderSize {
 		d.OnFault(isi, fault.BadBaseband)
 	}
 }
@@ -111,14 +125,22 @@ func isiOf(frame []byte) int {
 	return int(frame[1])
 }
 
-// readPackets reports whether the last packet is whole.
-func (d *Decoder) readPackets(isi int, field []byte) bool {
-	for len(field) >= 2 && field[0]>>4 != 0 {
-		size := 2 + int(number(field)&0x0FFF)
+// packetSize returns the size of the packet that b begins, as far as b tells.
+func packetSize(b []byte) int {
+	if len(b) < packetHeaderSize {
+		return packetHeaderSize
+	}
+	return packetHeaderSize + int(number(b)&0x0FFF)
+}
+
+// readPackets returns the last packet if that is not whole.
+func (d *Decoder) readPackets(isi int, field []byte) (cut []byte) {
+	for len(field) > 0 && field[0]>>4 != 0 {
+		size := packetSize(field)
 		if size > len(field) {
-			return false
+			return field
 		}
-		flags, body := field[0], field[2:size]
+		flags, body := field[0], field[packetHeaderSize:size]
 		field = field[size:]
 		if flags&(startBit|endBit) == startBit|endBit {
 			d.deliver(isi, body, labelSizes[flags>>4&3])
@@ -126,7 +148,7 @@ func (d *Decoder) readPackets(isi int, field []byte) bool {
 			d.readFragment(partialKey{isi, body[0]}, flags, body[1:])
 		}
 	}
-	return true
+	return nil
 }
 
 func (d *Decoder) deliver(isi int, b []byte, label int) {
@@ -154,12 +176,13 @@ func (d *Decoder) readFragment(key partialKey, flags byte, b []byte) {
 	}
 	p.bytes = append(p.bytes, b...)
 	d.held += len(b)
-	size := totalSize + int(number(p.bytes)) + crc32mpeg.Size
+	// The CRC decides, and not the total length, which Newtec's EL170 gets wrong by 2.
+	size := len(p.bytes)
 	switch {
-	case flags&endBit != 0 && len(p.bytes) == size && crc32mpeg.Valid(p.bytes):
+	case flags&endBit != 0 && size >= totalSize+crc32mpeg.Size && crc32mpeg.Valid(p.bytes):
 		d.forget(key)
 		d.deliver(key.isi, p.bytes[totalSize:size-crc32mpeg.Size], p.label)
-	case flags&endBit != 0 || len(p.bytes) > size:
+	case flags&endBit != 0 || size > maxPartial:
 		d.forget(key)
 		d.OnFault(key.isi, fault.BadGSE)
 	case d.held > maxHeld:

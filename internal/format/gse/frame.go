@@ -17,7 +17,12 @@ const (
 	// SingleStream stands for the ISI of a signal that has none.
 	SingleStream = -1
 
+	// MaxPrefix is the most bytes that a receiver puts before a frame in a datagram.
+	MaxPrefix = 4
+
 	maxFrame = 7274
+	// The formats in the first two bits of a header.
+	formatGSE, formatHEM = 1, 2
 )
 
 var number = binary.BigEndian.Uint16
@@ -25,8 +30,8 @@ var number = binary.BigEndian.Uint16
 // frameSize returns the size of the header and data field, or 0 if b begins with no
 // valid header for GSE.
 func frameSize(b []byte) int {
-	const formatGSE, polynomial = 1, 0xD5
-	if len(b) < HeaderSize || b[0]>>6 != formatGSE {
+	const polynomial = 0xD5
+	if len(b) < HeaderSize || b[0]>>6 != formatGSE && !isSliced(b) {
 		return 0
 	}
 	bits := int(number(b[4:]))
@@ -34,29 +39,37 @@ func frameSize(b []byte) int {
 		return 0
 	}
 	var register byte
-	for _, next := range b[:HeaderSize] {
+	for _, next := range b[:HeaderSize-1] {
 		register ^= next
 		for range 8 {
 			register = register<<1 ^ register>>7*polynomial
 		}
 	}
-	if register != 0 {
+	if isSliced(b) {
+		register ^= 1 // the number of the mode
+		if start := int(number(b[7:])); start != noPacketStart && (start%8 != 0 || start > bits) {
+			return 0
+		}
+	}
+	if register != b[HeaderSize-1] {
 		return 0
 	}
 	return HeaderSize + bits/8
 }
 
-// InDatagram returns the frame, or start of one, behind the up to four bytes that
-// some receivers put first. Since a CRC-8 proves little, it is only certain if a
-// field that GSE does not use is zero.
+// InDatagram returns the frame, or start of one, behind the bytes that some receivers put
+// first. Since a CRC-8 proves little, it is only certain if a field that GSE does not use is
+// zero. GSE-HEM may use them all, so there the first packet must tell.
 func InDatagram(b []byte) (frame []byte, certain bool) {
-	for prefix := range min(5, len(b)) {
+	for prefix := range min(MaxPrefix+1, len(b)) {
 		candidate := b[prefix:]
 		switch {
 		case frameSize(candidate) == 0:
-		case number(candidate[2:]) == 0 || number(candidate[7:]) == 0:
+		case isSliced(candidate) && beginsWithIP(candidate):
 			return candidate, true
-		case frame == nil:
+		case !isSliced(candidate) && (number(candidate[2:]) == 0 || number(candidate[7:]) == 0):
+			return candidate, true
+		case frame == nil || frame[0] == Marker: // which reads as the start of GSE-HEM
 			frame = candidate
 		}
 	}

@@ -164,6 +164,9 @@ func (d *Decoder) transport(key datagramKey, b []byte) (Packet, bool) {
 		if isVXLAN(p) {
 			return d.ethernet(p.Payload[vxlanSize:])
 		}
+		if frame, mirrored := InTZSP(p.Payload); mirrored {
+			return d.ethernet(frame)
+		}
 		return p, true
 	case layers.IPProtocolTCP:
 		if len(b) < smallestTCP || 4*int(b[12]>>4) < smallestTCP {

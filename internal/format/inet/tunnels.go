@@ -12,6 +12,29 @@ func isVXLAN(p Packet) bool {
 		(p.Dest.Port() == port || string(b[:4]) == "\x08\x00\x00\x00" && b[7] == 0)
 }
 
+// InTZSP returns the Ethernet frame in a datagram of TZSP, by which MikroTik's routers mirror
+// a port. It goes by the header, since the UDP port can be set.
+func InTZSP(b []byte) (frame []byte, ok bool) {
+	const (
+		received, sent = "\x01\x00\x00\x01", "\x01\x01\x00\x01" // version, type, Ethernet
+		padding, end   = 0, 1
+	)
+	if len(b) < len(received) || string(b[:4]) != received && string(b[:4]) != sent {
+		return nil, false
+	}
+	for tags := b[len(received):]; len(tags) > ethernetSize; {
+		switch tags[0] {
+		case end:
+			return tags[1:], true
+		case padding:
+			tags = tags[1:]
+		default:
+			tags = after(tags, 2+int(tags[1]))
+		}
+	}
+	return nil, false
+}
+
 // gre reads RFC 2890, and ERSPAN within it.
 func (d *Decoder) gre(b []byte) (Packet, bool) {
 	const (

@@ -65,6 +65,15 @@ func (f FIG) Ensemble() (id uint32, ok bool) {
 	return id, r.Left() >= 16
 }
 
+// CIFCount decodes the count of frames in FIG 0/0, from 0 to 4,999.
+func (f FIG) CIFCount() (count int, ok bool) {
+	const highModulus, lowModulus = 20, 250
+	r := f.current(0)
+	r.Skip(16 + 3)
+	high, low := r.Int(5), r.Int(8)
+	return high*lowModulus + low, r.Left() >= 0 && high < highModulus && low < lowModulus
+}
+
 // A Place is where a sub-channel lies. Units is 0 under unequal protection.
 type Place struct{ ID, Address, Units int }
 
