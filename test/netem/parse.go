@@ -7,6 +7,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/dcp/dcp/internal/text/quantity"
 )
 
 // maxDelay keeps sums of times far from overflow.
@@ -28,7 +30,7 @@ var forms = map[string]string{
 }
 
 func fields(text string) []string {
-	return strings.Fields(strings.ToLower(strings.TrimPrefix(text, "\ufeff")))
+	return strings.Fields(quantity.Plain(text))
 }
 
 // Parse reads a link from keywords and their arguments, in any letter case:
@@ -69,7 +71,7 @@ func (c *Config) Set(name, value string) error {
 	if forms[name] == "" {
 		return fmt.Errorf("%q is not one of preset, loss, outage, drop, rate, limit, duplicate, corrupt, ber, delay and reorder", name)
 	}
-	changed, a := *c, &arguments{words: fields(strings.ReplaceAll(value, " %", "%"))}
+	changed, a := *c, &arguments{words: fields(strings.ReplaceAll(quantity.Plain(value), " %", "%"))}
 	changed.set(name, a)
 	if a.bad || len(a.words) > 0 {
 		return fmt.Errorf("%s takes %s, not %q", name, forms[name], value)
@@ -208,10 +210,10 @@ func (a *arguments) percent() float64 {
 
 func (a *arguments) duration() time.Duration {
 	text := a.next()
-	if a.more() && slices.Contains([]string{"us", "ms", "s", "m", "h"}, a.words[0]) {
+	if a.more() && quantity.IsTimeUnit(a.words[0]) {
 		text += a.next()
 	}
-	d, err := time.ParseDuration(text)
+	d, err := quantity.Duration(text)
 	a.require(err == nil && d >= 0)
 	return d
 }

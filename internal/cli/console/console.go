@@ -43,7 +43,7 @@ func New(file *os.File, level slog.Level) *Console {
 
 func newConsole(dst io.Writer, level slog.Level, width func() int) *Console {
 	c := &Console{width: width, escape: asMessage}
-	writer := zerolog.ConsoleWriter{Out: c, NoColor: true, TimeFormat: time.TimeOnly}
+	writer := zerolog.ConsoleWriter{Out: c, NoColor: true, TimeFormat: time.TimeOnly, TimeLocation: time.UTC} // as --from reads it
 	writer.FormatPrepare = func(event map[string]any) error {
 		message, _ := event[zerolog.MessageFieldName].(string)
 		event[zerolog.MessageFieldName] = OneLine(abridge(message))

@@ -23,13 +23,13 @@ type Limit struct {
 // ParseLimit reads "1h", "500MB" or "7d,50GB". It refuses "10m", since a wrong
 // guess between minutes and megabytes would delete recordings.
 func ParseLimit(text string) (l Limit, err error) {
-	for item := range strings.SplitSeq(strings.ToLower(text), ",") {
+	for item := range strings.SplitSeq(quantity.Plain(text), ",") {
 		item = strings.TrimSpace(item)
 		unit := strings.TrimLeft(item, "0123456789. ")
 		if unit == "m" {
 			return Limit{}, fmt.Errorf("%q could be a time or a size: write %sin or %sB", item, item, strings.ToUpper(item))
 		}
-		age, ageErr := quantity.Duration(strings.Replace(item, "min", "m", 1))
+		age, ageErr := quantity.Duration(item)
 		size, sizeErr := quantity.Size(item)
 		switch {
 		case unit == "" || ageErr != nil && sizeErr != nil:

@@ -112,20 +112,10 @@ func parseSpeed(text string) (float64, error) {
 
 // parseMoment reads an offset, or a time with or without date, seconds and zone.
 func parseMoment(text string) (dcp.Moment, error) {
-	if offset, err := command.Duration(0, math.MaxInt64)(strings.Replace(strings.ToLower(text), "min", "m", 1)); err == nil {
+	if offset, err := command.Duration(0, math.MaxInt64)(text); err == nil {
 		return dcp.Moment{Offset: offset}, nil
 	}
-	compact := strings.NewReplacer(" +", "+", " -", "-", " UTC", "Z", " Z", "Z", " ", "T").Replace(strings.Join(strings.Fields(strings.ToUpper(text)), " "))
-	for _, date := range []string{"", "2006-01-02T"} {
-		for _, clock := range []string{"15:04", "15:04:05"} {
-			for _, zone := range []string{"", "Z07:00", "Z0700", "Z07"} {
-				if at, err := time.ParseInLocation(date+clock+zone, compact, time.UTC); err == nil && (date == "" || at.Year() >= 1970) {
-					return dcp.Moment{Time: at}, nil
-				}
-			}
-		}
-	}
-	if at, err := time.Parse(time.DateOnly, compact); err == nil && at.Year() >= 1970 {
+	if at, ok := quantity.Time(text); ok {
 		return dcp.Moment{Time: at}, nil
 	}
 	return dcp.Moment{}, fmt.Errorf("%q is neither an offset with a unit, such as 90s, nor a time such as 14:32:05 or 2026-01-31T14:32+01:00", text)
