@@ -12,11 +12,14 @@ import (
 	"github.com/dcp/dcp/internal/link/endpoint"
 	"github.com/dcp/dcp/internal/link/sock"
 	"github.com/dcp/dcp/internal/link/unwrap"
+	"github.com/dcp/dcp/internal/seats"
 )
 
 const (
 	// maxSenders is how many connections a listening input reads at once.
-	maxSenders   = 8
+	maxSenders = 8
+	// seatHold is how long a unit keeps its sender from being displaced by a newcomer.
+	seatHold     = 10 * time.Second
 	replyTimeout = time.Second
 )
 
@@ -32,6 +35,9 @@ type input struct {
 // OpenInput reads the connections of a link.
 func OpenInput(in *endpoint.InputEnv, link Link) endpoint.Source {
 	end := newEnd(in.Address, link, in.Log, in.Faults, &in.Health)
+	if end.server != nil {
+		end.server.senders = &seats.Table{Limit: maxSenders}
+	}
 	return &input{end: end, in: in, conns: map[netip.AddrPort]net.Conn{}}
 }
 
@@ -55,7 +61,12 @@ func (s *input) Run(ctx context.Context, yield func([]endpoint.Unit) bool) error
 		peer := sock.AddrPort(conn.RemoteAddr())
 		defer s.register(peer, conn)()
 		// Each connection has its own deframer, so partial data dies with it.
-		return unwrap.Split(s.in, s.in.Metered(s.watch(conn)), unwrap.NewLineSplitter(s.in, peer), yieldInTurn)
+		return unwrap.Split(s.in, s.in.Metered(s.watch(conn)), unwrap.NewLineSplitter(s.in, peer), func(units []endpoint.Unit) bool {
+			if s.server != nil && len(units) > 0 {
+				s.server.senders.Hold(conn, time.Now().Add(seatHold))
+			}
+			return yieldInTurn(units)
+		})
 	})
 	return nil
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/dcp/dcp/internal/link/sock"
 
 	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/internal/seats"
 )
 
 // A server logs namedConnections lines about single peers in namingWindow, and
@@ -27,6 +28,8 @@ type server struct {
 	end             *end
 	local           netip.AddrPort
 	refusing, crowd *fault.Lasting
+	// senders is nil for an output, whose clients all have nothing to bring.
+	senders *seats.Table
 
 	mu       sync.Mutex
 	listener net.Listener
@@ -52,9 +55,9 @@ func (s *server) keepAccepting(ctx context.Context, limit int, use func(net.Conn
 		switch peer := sock.AddrPort(conn.RemoteAddr()); {
 		case !s.end.address.Admits(peer):
 			s.end.faults.Add(fault.NotAllowed, func() string { return "from " + peer.String() })
-		case s.enter(limit):
+		case s.enter(conn, limit):
 			s.mention(slog.LevelInfo, "connected to "+peer.String())
-			running.Go(func() { s.leave(ctx, peer, use(conn)) })
+			running.Go(func() { s.leave(ctx, conn, use(conn)) })
 			continue
 		default:
 			s.refuse(fmt.Sprintf("%s would pass the limit of %d", peer, limit))
@@ -68,10 +71,23 @@ func (s *server) refuse(reason string) {
 	s.refusing.Add(1, func() string { return reason })
 }
 
-func (s *server) enter(limit int) bool {
+// seat makes room for a sender at the cost of one that brings nothing.
+func (s *server) seat(conn net.Conn) bool {
+	displaced, admitted := s.senders.Admit(conn, time.Now())
+	if displaced != nil {
+		s.mention(slog.LevelWarn, fmt.Sprintf("%s brings no DCP, and makes room for %s", displaced.RemoteAddr(), conn.RemoteAddr()))
+		reset(displaced)
+	}
+	return admitted
+}
+
+func (s *server) enter(conn net.Conn, limit int) bool {
+	if s.senders != nil && !s.seat(conn) {
+		return false
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.open == limit {
+	if s.senders == nil && s.open == limit {
 		return false
 	}
 	s.open++
@@ -79,10 +95,13 @@ func (s *server) enter(limit int) bool {
 	return true
 }
 
-func (s *server) leave(ctx context.Context, peer netip.AddrPort, err error) {
-	switch line := fmt.Sprintf("the connection to %s has ended", peer); {
+func (s *server) leave(ctx context.Context, conn net.Conn, err error) {
+	if s.senders != nil {
+		s.senders.Leave(conn)
+	}
+	switch line := fmt.Sprintf("the connection to %s has ended", sock.AddrPort(conn.RemoteAddr())); {
 	case ctx.Err() != nil:
-	case err == nil:
+	case ignoreClosed(err) == nil:
 		s.mention(slog.LevelInfo, line)
 	default:
 		line += ": " + err.Error()
