@@ -58,6 +58,16 @@ const (
 // TrustCauses lists them.
 var TrustCauses = []Cause{Unsigned, UnknownKey, OtherFeed, BadSignature, Stale}
 
+// Untrusted returns how many packets the inputs have refused for their signatures.
+func Untrusted(inputs ...map[string]uint64) (n uint64) {
+	for _, faults := range inputs {
+		for _, cause := range TrustCauses {
+			n += faults[string(cause)]
+		}
+	}
+	return n
+}
+
 // Damage to what carries DCP. docs/carriers.md describes each.
 const (
 	TSSync       Cause = "ts_sync"

@@ -80,7 +80,7 @@ func (a *Analyzer) Finish(totals Totals) *Report {
 		return cmp.Or(cmp.Compare(a.First.Offset, b.First.Offset), cmp.Compare(a.First.Packet, b.First.Packet))
 	})
 	r.Air = judgeAir(d.streams, c)
-	r.decide()
+	r.decide(totals)
 	return r
 }
 
@@ -215,13 +215,16 @@ func (r *Report) addTimeline(t *timeline, input int, c clock) {
 
 func seconds(s float64) time.Duration { return time.Duration(s * float64(time.Second)) }
 
-func (r *Report) decide() {
+func (r *Report) decide(totals Totals) {
 	var reasons []string
 	if r.Delivered == 0 {
 		reasons = append(reasons, "no packet was delivered")
 	}
 	if r.Lost > 0 {
 		reasons = append(reasons, count(r.Lost, "packet")+" lost")
+	}
+	if n := fault.Untrusted(totals.Faults...); n > 0 {
+		reasons = append(reasons, count(int64(n), "packet")+" refused by --trust")
 	}
 	if r.Foreign > 0 {
 		reasons = append(reasons, count(r.Foreign, "packet")+" from a second sender")

@@ -17,6 +17,8 @@ const (
 const (
 	pass = "pass"
 	fail = "fail"
+	// unproven is for a run that has shown no fault only because nothing came through.
+	unproven = "unproven"
 )
 
 // A Report is the result of a run.
@@ -117,14 +119,6 @@ type Check struct {
 // Passed reports whether the verdict is "pass".
 func (r Report) Passed() bool { return r.Verdict == pass }
 
-// Outcome is the verdict for a reader. A pass without a delivered packet proves nothing.
-func (r Report) Outcome() string {
-	if r.Passed() && r.Delivered == 0 {
-		return "unproven"
-	}
-	return r.Verdict
-}
-
 // Judge fills in the verdict. maxLoss is the share of packets that may be lost.
 func (r *Report) Judge(maxLoss float64) {
 	r.Verdict, r.Reason, r.Checks = pass, "", nil
@@ -149,6 +143,14 @@ func (r *Report) Judge(maxLoss float64) {
 		tooMany := fmt.Sprintf("%s were lost, where --max-loss allows %s; packets lost", Percent(share(r.Lost, r.Sent)), Percent(maxLoss))
 		check("loss is within "+Percent(maxLoss), float64(r.Lost) > maxLoss*float64(r.Sent), tooMany, r.Lost)
 	}
+	proof := Check{Name: "packets come through"}
+	if r.Delivered == 0 {
+		proof.Failure = "no packet came through, so nothing is proved"
+	}
+	if r.Passed() && proof.Failure != "" {
+		r.Verdict, r.Reason = unproven, proof.Failure
+	}
+	r.Checks = append(r.Checks, proof)
 }
 
 // Percent writes a share with three significant digits, and no exponent.

@@ -13,7 +13,7 @@ const hostile = `</pre><script>alert(1)</script> & 'x'`
 
 func failed() Report {
 	r := Report{
-		Command: hostile, Mode: Virtual, Sent: 100, Lost: 3, StreamSeconds: 2, Wrong: 1, Delivery: &Delivery{},
+		Command: hostile, Mode: Virtual, Sent: 100, Delivered: 97, Lost: 3, StreamSeconds: 2, Wrong: 1, Delivery: &Delivery{},
 		Links:    []Link{{Name: "path 1", Datagrams: 10, Bursts: []Bucket{{1, 1, 100}, {2, 2, 0}, {3, 3, 1}}}},
 		Headroom: []Bucket{{-1, -1, 3}, {0, 5, 97}},
 		Delay:    []Percentile{{50, 10}, {100, 40}},
@@ -32,7 +32,7 @@ func TestJUnitHasACaseForEachCheck(t *testing.T) {
 		Failed   []string `xml:"testcase>failure"`
 	}
 	testenv.Check(t, xml.Unmarshal([]byte(text.String()), &suite))
-	if suite.Tests != 6 || suite.Failures != 2 || len(suite.Failed) != 2 || suite.Failed[0] != hostile {
+	if suite.Tests != 7 || suite.Failures != 2 || len(suite.Failed) != 2 || suite.Failed[0] != hostile {
 		t.Errorf("%+v", suite)
 	}
 }
@@ -49,7 +49,7 @@ func TestPageStandsAloneAndKeepsTextAsText(t *testing.T) {
 				t.Errorf("the page has %s", unwanted)
 			}
 		}
-		if strings.Count(page, "<svg") != plots || !strings.Contains(page, `<b class="`+r.Outcome()) {
+		if strings.Count(page, "<svg") != plots || !strings.Contains(page, `<b class="`+r.Verdict) {
 			t.Errorf("want %d plots:\n%s", plots, page)
 		}
 	}

@@ -81,12 +81,8 @@ func duration(seconds float64) time.Duration {
 func (r Report) conclusion() string {
 	text := "every recoverable packet was delivered, once, in order and unchanged"
 	switch {
-	case r.Sent == 0:
-		text = "no packet was sent, so nothing is proved"
 	case r.Delivery == nil:
 		text = fmt.Sprintf("a flawless receiver has had %d of the %d packets", r.Delivered, r.Sent)
-	case r.Delivered == 0:
-		text = "no packet came through, so nothing is proved"
 	case r.Excused > 0:
 		text = fmt.Sprintf("kernel drops excuse %d recoverable packets that were not delivered; a quieter machine would prove more", r.Excused)
 	case r.Late > 0:
@@ -106,7 +102,7 @@ func (r Report) String() string {
 	for _, row := range r.rows() {
 		b.WriteString(strings.TrimRight(fmt.Sprintf("%-12s %9d  %s", row.Name, row.Count, row.Note), " ") + "\n")
 	}
-	fmt.Fprintf(&b, "\n%s: %s\n", strings.ToUpper(r.Outcome()), r.conclusion())
+	fmt.Fprintf(&b, "\n%s: %s\n", strings.ToUpper(r.Verdict), r.conclusion())
 	if !r.Passed() {
 		b.WriteString("Repeat it with: " + r.Command + "\n")
 	}
