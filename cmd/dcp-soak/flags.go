@@ -2,9 +2,11 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -100,8 +102,14 @@ func (o *linkOptions) flags() (flags []cli.Flag) {
 		{"rate", "send no faster than `RATE`: 2mbit"},
 		{"limit", "queue `N` datagrams at most for --rate (default: 1000)"},
 	} {
+		parse := func(value string) (netem.Setting, error) { return o.parseSetting(f[0], value) }
+		if slices.Contains([]string{"loss", "outage", "drop"}, f[0]) {
+			flags = append(flags, command.ListFlag(f[0], "", f[1], &o.settings, parse))
+			continue
+		}
 		flags = append(flags, command.Flag(f[0], f[1], &o.settings, func(value string) ([]netem.Setting, error) {
-			return append(o.settings, netem.Setting{Name: f[0], Value: value}), new(netem.Config).Set(f[0], value)
+			setting, err := parse(value)
+			return append(o.settings, setting), err
 		}))
 	}
 	o.seed = 1
@@ -110,6 +118,21 @@ func (o *linkOptions) flags() (flags []cli.Flag) {
 		command.Flag("back", "describe the way back in one `LINK`: 'loss 1% delay 20ms' (default: as the way there)", &o.back, parseLink),
 		command.Flag("seed", "choose the data and the damage by `S` (default: 1)", &o.seed, command.Int(0, math.MaxInt64)),
 	)
+}
+
+// parseSetting refuses a loss that would replace an earlier one. Random loss and bursts add up.
+func (o *linkOptions) parseSetting(name, value string) (netem.Setting, error) {
+	var link netem.Config
+	err := link.Set(name, value)
+	for _, s := range o.settings {
+		var earlier netem.Config
+		_ = earlier.Set(s.Name, s.Value) // the flag has checked it
+		addsUp := (link.Loss == 0) != (earlier.Loss == 0) && (link.Loss != 0 || link.Bursts != netem.GilbertElliott{})
+		if err == nil && name == "loss" && s.Name == name && !addsUp {
+			err = errors.New("it is given twice, but only a random loss and one in bursts add up")
+		}
+	}
+	return netem.Setting{Name: name, Value: value}, err
 }
 
 func presetHelp() string {

@@ -30,17 +30,9 @@ func (o *verdictOptions) flags() []cli.Flag {
 		command.Flag("wait", "the receiver waits `DURATION` for a gap (default: 250ms)", &o.wait, command.Duration(time.Millisecond, time.Minute)),
 		command.Flag("max-loss", "also fail if more than `P%` of the packets are lost", &o.maxLoss, quantity.Percent),
 		command.ReportFlag(&o.json),
-		command.Flag("junit", "write the verdict to `FILE` as JUnit XML", &o.junit, parseOutputPath),
-		command.Flag("html", "write a page with plots to `FILE`", &o.html, parseOutputPath),
+		command.Flag("junit", "write the verdict to `FILE` as JUnit XML", &o.junit, command.ReportPath),
+		command.Flag("html", "write a page with plots to `FILE`", &o.html, command.ReportPath),
 	}
-}
-
-// parseOutputPath checks a path as --report does.
-func parseOutputPath(text string) (path string, err error) {
-	if flag, ok := command.ReportFlag(&path).(*cli.GenericFlag); ok {
-		err = flag.Value.Set(text)
-	}
-	return path, err
 }
 
 // checkFiles refuses reports that would replace an input, or each other.

@@ -27,8 +27,13 @@ const (
 
 // Read returns the text of a file, without any byte order mark.
 func Read(path string) ([]byte, error) {
+	info, err := os.Stat(path)
+	if err != nil {
+		// What names no file may be the secret itself, typed in the file's place.
+		return nil, fmt.Errorf("its file cannot be opened: %w", errors.Unwrap(err))
+	}
 	// Opening a FIFO would wait for its writer.
-	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+	if !info.Mode().IsRegular() {
 		return nil, fmt.Errorf("%s is not a regular file", path)
 	}
 	file, err := os.Open(path)

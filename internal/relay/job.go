@@ -99,9 +99,13 @@ func (j *Job) Drops() bool {
 	return liveOutput && (j.Replay.Speed != 0 || j.Timed() || j.AnyLink())
 }
 
+// KeepsFiles reports whether the job replaces no file, since it is no one-shot job: it
+// runs in real time, or something other than its user may start it again.
+func (j *Job) KeepsFiles() bool { return j.Lasting || j.LiveInput() || j.Speed() != 0 || j.Timed() }
+
 // SenderConfig returns the settings of the outputs, without a log.
 func (j *Job) SenderConfig() dcp.SenderConfig {
-	config := dcp.SenderConfig{Profile: j.Profile, MaxPacket: j.MaxPacket, Drop: j.Drops(), Append: j.LiveInput(), Network: j.Network}
+	config := dcp.SenderConfig{Profile: j.Profile, MaxPacket: j.MaxPacket, Drop: j.Drops(), Append: j.LiveInput(), Keep: j.KeepsFiles(), Network: j.Network}
 	if j.Keys.Private != nil {
 		config.MaxPacket = min(cmp.Or(j.MaxPacket, pft.DefaultMaxPacket)+dcp.SignatureSize, pft.LargestMaxPacket)
 	}

@@ -15,7 +15,8 @@ import (
 
 // Keys are what a job signs with and trusts, as read from their files.
 type Keys struct {
-	SignPath, TrustPath string
+	SignPath   string
+	TrustPaths []string
 	// Private is nil unless the job signs, and Trust has no keys unless it checks.
 	Private ed25519.PrivateKey
 	Trust   dcp.Trust
@@ -49,6 +50,18 @@ func (r *Run) ChangeKeys(k Keys) (err error) {
 		err = errors.Join(err, r.receiver.SetTrust(k.Trust))
 	}
 	return err
+}
+
+// allRefused is for files that have ended without a packet.
+func (r *Run) allRefused() error {
+	var refused uint64
+	for _, in := range r.Stats().Inputs {
+		refused += fault.Untrusted(in.Faults)
+	}
+	if refused == 0 {
+		return nil
+	}
+	return fmt.Errorf("--trust has refused all %d packets", refused)
 }
 
 func (r *Run) announceKey(k Keys) {

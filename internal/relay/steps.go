@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -62,6 +63,9 @@ func (r *Run) receive(ctx context.Context) (dcp.Packet, error) {
 		return dcp.Packet{}, io.EOF
 	}
 	packet, err := r.receiver.Receive(ctx)
+	if errors.Is(err, io.EOF) && in.count == 0 && !r.LiveLink() {
+		err = cmp.Or(r.allRefused(), err)
+	}
 	in.failed = err != nil && unlessEnd(err) != nil && !errors.Is(err, ctx.Err())
 	if err != nil {
 		return dcp.Packet{}, err

@@ -90,7 +90,7 @@ func parseAll(texts []string) ([]transport.Address, error) {
 // checkAll checks every address before any is opened.
 func checkAll(addresses []transport.Address, check func(transport.Address) error, log *slog.Logger) error {
 	if log == noLog {
-		log = slog.Default() // a misspelt fec= or allow= must not pass unseen
+		log = slog.Default() // an idle parameter must not pass unseen
 	}
 	for _, address := range addresses {
 		if err := check(address); err != nil {

@@ -17,11 +17,21 @@ import (
 	"github.com/dcp/dcp/pkg/transport"
 )
 
-func TestAMisspeltParameterIsSeenOrRefused(t *testing.T) {
+func TestAMisspeltParameterIsRefused(t *testing.T) {
+	_, sending := dcp.NewSender(dcp.SenderConfig{}, "dcp.udp.pft://127.0.0.1:0?end=server&fce=2")
+	_, receiving := dcp.NewReceiver(dcp.ReceiverConfig{}, "udp://127.0.0.1:0?alow=127.0.0.1")
+	for meant, err := range map[string]error{`"fec"`: sending, `"allow"`: receiving} {
+		if !errors.Is(err, transport.ErrAddress) || !strings.Contains(err.Error(), meant) {
+			t.Errorf("%s: %v", meant, err)
+		}
+	}
+}
+
+func TestAnIdleParameterIsSeenOrRefused(t *testing.T) {
 	var seen testenv.Log
 	defer log.SetOutput(log.Writer())
 	log.SetOutput(&seen)
-	const out, in = "dcp.udp.pft://127.0.0.1:0?end=server&fce=2", "udp://127.0.0.1:0?alow=127.0.0.1"
+	const out, in = "dcp.udp.pft://127.0.0.1:0?end=server&bitrate=300", "udp://127.0.0.1:0?stopbits=2"
 	testenv.Check(t, testenv.Must(dcp.NewSender(dcp.SenderConfig{Log: slog.New(slog.DiscardHandler)}, out)).Close(t.Context()))
 	if seen.String() != "" {
 		t.Errorf("with a log of its own, the default log has %s", &seen)
@@ -30,7 +40,7 @@ func TestAMisspeltParameterIsSeenOrRefused(t *testing.T) {
 	testenv.Check(t, testenv.Must(dcp.NewReceiver(dcp.ReceiverConfig{}, in)).Close())
 	_, sending := dcp.NewSender(dcp.SenderConfig{Strict: true}, out)
 	_, receiving := dcp.NewReceiver(dcp.ReceiverConfig{Strict: true}, in)
-	for meant, err := range map[string]error{`"fec"`: sending, `"allow"`: receiving} {
+	for meant, err := range map[string]error{`"bitrate"`: sending, `"stopbits"`: receiving} {
 		if !strings.Contains(seen.String(), meant) || !errors.Is(err, transport.ErrAddress) || !strings.Contains(err.Error(), meant) {
 			t.Errorf("%s: the error is %v, and the log %s", meant, err, &seen)
 		}

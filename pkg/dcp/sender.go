@@ -27,14 +27,17 @@ type SenderConfig struct {
 	// Drop is for a source that cannot wait: an output that falls behind loses
 	// its oldest packets, or its TCP client. Otherwise Send waits for it.
 	Drop bool
-	// Append adds to existing fio_ files rather than replacing them.
+	// Append is for a live source. It is Keep, but adds to existing fio_ files.
 	Append bool
+	// Keep, like Drop, replaces no file, and begins a numbered one beside it. Without
+	// any of the three, a file is replaced if dcp could have written it.
+	Keep bool
 	// Log gets notes on connections and on trouble. Nil discards them.
 	Log *slog.Logger
 	// Network, unless nil, replaces the system's UDP and TCP.
 	Network transport.Network
-	// Strict refuses an address with a parameter that would be ignored, such as a
-	// misspelt one. Otherwise that is a warning in Log, or without one in slog's default.
+	// Strict refuses an address with a parameter that is idle there, such as ttl= on
+	// a file. Otherwise that is a warning in Log, or without one in slog's default.
 	Strict bool
 	// Signer, unless nil, signs every packet. MaxPacket limits the size before that.
 	Signer *Signer
@@ -62,7 +65,7 @@ func (c SenderConfig) Check(address transport.Address) error {
 // A Sender writes one stream to its outputs. It is safe for concurrent use.
 type Sender struct {
 	config SenderConfig
-	// outputs is replaced whole, so that neither Stats nor SetOutputs waits for a
+	// outputs is replaced whole, so that neither Stats nor ChangeOutputs waits for a
 	// Send that a slow output holds up.
 	outputs atomic.Pointer[[]*output]
 
@@ -76,7 +79,7 @@ type Sender struct {
 }
 
 // NewSender opens the outputs. Without any, it discards what it is given until
-// [Sender.SetOutputs] names some. With Drop, as long as one network or serial
+// [Sender.ChangeOutputs] names some. With Drop, as long as one network or serial
 // output opens, others may still lack their interface or device.
 func NewSender(config SenderConfig, addresses ...string) (*Sender, error) {
 	parsed, err := parseAll(addresses)

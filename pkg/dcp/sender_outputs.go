@@ -39,7 +39,7 @@ type output struct {
 	encoder *pft.Encoder // nil for bare AF
 	pseq    pseq.Counter
 	err     atomic.Pointer[error]
-	// listed ends when SetOutputs takes the output away.
+	// listed ends when ChangeOutputs takes the output away.
 	listed context.Context
 	unlist context.CancelFunc
 }
@@ -114,21 +114,12 @@ func (s *Sender) Stats() []OutputStats {
 	return stats
 }
 
-// SetOutputs changes the outputs of a running Sender. One whose address stays is
+// ChangeOutputs changes the outputs of a running Sender. One whose address stays is
 // not touched: it keeps its queue, its clients and its counts. One that goes
 // sends what it has queued, for as long as ctx lasts.
 //
 // If a new output cannot be opened, nothing changes, except that an output that
 // held its port or file has been closed.
-func (s *Sender) SetOutputs(ctx context.Context, addresses ...string) error {
-	parsed, err := parseAll(addresses)
-	if err != nil {
-		return err
-	}
-	return s.ChangeOutputs(ctx, parsed...)
-}
-
-// ChangeOutputs is [Sender.SetOutputs] for addresses that are already parsed.
 func (s *Sender) ChangeOutputs(ctx context.Context, addresses ...transport.Address) error {
 	if err := checkAll(addresses, s.config.Check, s.config.Log); err != nil {
 		return err
@@ -193,7 +184,7 @@ func (s *Sender) open(address transport.Address, awaitDevice bool) (_ *output, e
 		out.encoder = &pft.Encoder{Config: fragmenting}
 	}
 	out.Output, err = transport.OpenOutput(address, transport.OutputOptions{
-		Drop: s.config.Drop, Append: s.config.Append, AwaitDevice: awaitDevice, Log: s.config.Log, Network: s.config.Network,
+		Drop: s.config.Drop, Append: s.config.Append, Keep: s.config.Keep, AwaitDevice: awaitDevice, Log: s.config.Log, Network: s.config.Network,
 	})
 	return out, err
 }

@@ -9,18 +9,19 @@ import (
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/tag"
+	"github.com/dcp/dcp/pkg/transport"
 )
 
-func TestSetOutputsTouchesOnlyWhatChanges(t *testing.T) {
+func TestChangeOutputsTouchesOnlyWhatChanges(t *testing.T) {
 	t.Chdir(t.TempDir())
 	s := testenv.Must(dcp.NewSender(dcp.SenderConfig{}, "kept.af", "old.af"))
 	send := func() { testenv.Check(t, s.Send(t.Context(), tag.New("info", []byte("on air")))) }
 	send()
-	if s.SetOutputs(t.Context(), "stray.af", "no/such/directory.af") == nil {
+	if setOutputs(t, s, "stray.af", "no/such/directory.af") == nil {
 		t.Fatal("an output that cannot be opened was accepted")
 	}
 	send()
-	testenv.Check(t, s.SetOutputs(t.Context(), "new.af", "kept.af"))
+	testenv.Check(t, setOutputs(t, s, "new.af", "kept.af"))
 	send()
 	testenv.Check(t, s.Close(t.Context()))
 
@@ -32,19 +33,28 @@ func TestSetOutputsTouchesOnlyWhatChanges(t *testing.T) {
 	if _, err := os.Stat("stray.af"); err == nil {
 		t.Error("the failed change has left a file")
 	}
-	if s.SetOutputs(t.Context(), "late.af") == nil {
+	if setOutputs(t, s, "late.af") == nil {
 		t.Error("a closed sender has opened an output")
 	}
 }
 
-func TestSetOutputsHandsOverAPort(t *testing.T) {
+func TestChangeOutputsHandsOverAPort(t *testing.T) {
 	free := testenv.Must(net.Listen("tcp", "127.0.0.1:0"))
 	testenv.Check(t, free.Close())
 	s := testenv.Must(dcp.NewSender(dcp.SenderConfig{}, "tcp://"+free.Addr().String()))
 	changed := "dcp.tcp.pft://" + free.Addr().String() + "?fec=2"
-	testenv.Check(t, s.SetOutputs(t.Context(), changed))
+	testenv.Check(t, setOutputs(t, s, changed))
 	if stats := s.Stats(); len(stats) != 1 || stats[0].Address != changed || stats[0].Local.String() != free.Addr().String() {
 		t.Errorf("%+v", stats)
 	}
 	testenv.Check(t, s.Close(t.Context()))
+}
+
+func setOutputs(t *testing.T, s *dcp.Sender, texts ...string) error {
+	t.Helper()
+	var addresses []transport.Address
+	for _, text := range texts {
+		addresses = append(addresses, testenv.Must(transport.ParseAddress(text)))
+	}
+	return s.ChangeOutputs(t.Context(), addresses...)
 }

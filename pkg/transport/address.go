@@ -51,8 +51,8 @@ var noAddress address.Address
 func (a Address) parsed() *address.Address { return cmp.Or(a.shared, &noAddress) }
 
 // ParseAddress reads an address, in any letter case. It touches neither the
-// network nor the disk. An unknown parameter is not an error; see
-// [Address.Warnings].
+// network nor the disk. An unknown parameter is an error, and so is a guard such as
+// allow= that this kind of address cannot keep. No error quotes a secret.
 func ParseAddress(text string) (Address, error) {
 	parsed, err := address.Parse(text, allTraits())
 	return Address{shared: &parsed}, err
@@ -61,6 +61,13 @@ func ParseAddress(text string) (Address, error) {
 // String returns the address in its standard spelling, which parses back to the
 // same address unless it has a passphrase. That is hidden.
 func (a Address) String() string { return a.parsed().String() }
+
+// Hide returns the text that the address was parsed from, with its secrets hidden.
+func (a Address) Hide(typed string) string { return a.parsed().Hide(typed) }
+
+// Reveal puts the secrets back into a changed copy of what [Address.Hide] made of typed,
+// if that still has the same host and port.
+func (a Address) Reveal(typed, changed string) string { return a.parsed().Reveal(typed, changed) }
 
 // Equal reports whether both have the same standard spelling, secrets included.
 func (a Address) Equal(other Address) bool { return a.parsed().Equal(*other.parsed()) }
@@ -84,7 +91,7 @@ func (a Address) Path() string { return a.parsed().Path() }
 // Files returns every file and device that the address names, keys included.
 func (a Address) Files() []string {
 	p := a.parsed()
-	files := []string{p.Path(), p.CertFile, p.KeyFile, p.CAFile, p.PassphraseFile}
+	files := []string{p.Path(), p.CertFile, p.KeyFile, p.CAFile, p.PeerFile, p.PassphraseFile}
 	if a.Kind() == Serial {
 		files = append(files, p.Target)
 	}
@@ -95,7 +102,7 @@ func (a Address) Files() []string {
 // other addresses, and for one that listens everywhere.
 func (a Address) Host() string { return a.parsed().Host() }
 
-// Warnings describes the parameters that are ignored, with what may have been meant.
+// Warnings describes the parameters that are idle on this kind of address.
 func (a Address) Warnings() []string { return a.parsed().Warnings() }
 
 // Checksummed reports whether the link drops what it damages, as UDP and TCP do. A
@@ -140,6 +147,14 @@ func (a Address) CheckInput() error { return a.parsed().CheckInput() }
 
 // CheckOutput reports why the address cannot be an output. It opens nothing.
 func (a Address) CheckOutput() error { return a.parsed().CheckOutput() }
+
+// CheckSenders refuses a listening TLS input that does not say who may send. It is for
+// a receiver that checks no signatures.
+func (a Address) CheckSenders() error { return a.parsed().CheckSenders() }
+
+// CheckOverwrite reports a file that an output would write to or delete, but that dcp
+// cannot have written.
+func (a Address) CheckOverwrite() error { return file.CheckOverwrite(*a.parsed()) }
 
 // Fragmenting returns how an output cuts packets, or false if it sends bare AF.
 func (a Address) Fragmenting() (pft.Config, bool) { return a.parsed().Fragmenting() }

@@ -115,16 +115,42 @@ func TestRefusalsNameTheCause(t *testing.T) {
 	}
 }
 
-func TestIgnoredParametersGetASuggestion(t *testing.T) {
-	for text, want := range map[string]string{
-		"dcp.udp.pft://h:1?fce=2":   `"fec"`,
-		"dcp.udp.pft://h:1?mtu=500": `"maxpaklen"`,
-		"udp://h:1?colour=red":      "known: allow, ",
-		"tcp://h:1?ttl=2":           "does not apply",
+func TestOnlyAnIdleParameterIsAWarning(t *testing.T) {
+	if got := parse("tcp://h:1?ttl=2").Warnings(); len(got) != 1 || !strings.Contains(got[0], "does not apply") {
+		t.Error(got)
+	}
+	const input, output = true, false
+	for _, c := range []struct {
+		text  string
+		input bool
+		want  string
+	}{
+		{"dcp.udp.pft://h:1?fce=2", output, `did you mean "fec"`},
+		{"dcp.udp.pft://h:1?mtu=500", output, `"maxpaklen"`},
+		{"udp://h:1?colour=red", input, "known: allow, "},
+		{"udp://:1?alow=192.0.2.1", input, `did you mean "allow"`},
+		{"udp://:1?passphrase=0123456789", input, "would guard nothing"},
+		{"tcp://h:1?ca=a.crt", input, "would guard nothing"},
+		{"tcp://:1?end=server&source=192.0.2.1", input, "would guard nothing"},
+		{"a.pcap?allow=192.0.2.1", input, "would guard nothing"},
+		{"tcp://h:1?allow=192.0.2.1", input, "this one calls"},
+		{"tls://h:1?end=client&allow=192.0.2.1", output, "this one calls"},
+		{"udp://h:1?allow=192.0.2.1", output, "nobody calls"},
+		{"udp://h:1?source=192.0.2.1", output, "for an input"},
+		{"tls://:1?end=server&cert=a.crt;peer=b.crt", input, "out of place"},
+		{"udp://:1?interface=eth0?allow=192.0.2.1", input, "out of place"},
+		{"a.fio&keep=7d", output, "out of place"},
+		{"a.WAV", output, "decodes no audio"},
+		{"a.json", output, "jsonl:"},
+		{"a-%F.fio.gz", output, "compresses nothing"},
+		{"jsonl:a.pcap", output, ".jsonl"},
 	} {
-		if got := parse(text).Warnings(); len(got) != 1 || !strings.Contains(got[0], want) {
-			t.Errorf("%s: %q, want %q", text, got, want)
+		if err := checkAddress(c.text, c.input); !errors.Is(err, transport.ErrAddress) || !strings.Contains(err.Error(), c.want) {
+			t.Errorf("%s: %v, want %q", c.text, err, c.want)
 		}
+	}
+	for _, text := range []string{"a.wav?format=fio", "jsonl:a.txt", "udp://h:1?resend=1&allow=192.0.2.1", "tcp://:1?allow=any", "host=a/seq=1.fio"} {
+		testenv.Check(t, checkAddress(text, output))
 	}
 }
 

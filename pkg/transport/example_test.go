@@ -9,16 +9,20 @@ import (
 )
 
 func ExampleParseAddress() {
-	address, err := transport.ParseAddress("DCP.UDP.PFT://239.1.2.3:9998?FEC=2&tll=16")
+	address, err := transport.ParseAddress("DCP.UDP.PFT://239.1.2.3:9998?FEC=2&ttl=16")
 	if err != nil {
 		log.Fatal(err)
 	}
 	config, _ := address.Fragmenting()
 	fmt.Println(address)
-	fmt.Println(config.FEC, config.MTU, address.Warnings())
+	fmt.Println(config.FEC, config.MTU)
+
+	_, err = transport.ParseAddress("udp://239.1.2.3:9998?tll=16")
+	fmt.Println(err)
 	// Output:
-	// dcp.udp.pft://239.1.2.3:9998?fec=2&tll=16
-	// 2 1400 [unknown parameter "tll" (did you mean "ttl"?)]
+	// dcp.udp.pft://239.1.2.3:9998?fec=2&ttl=16
+	// 2 1400
+	// bad address "dcp.udp://239.1.2.3:9998": unknown parameter "tll" (did you mean "ttl"?)
 }
 
 func ExampleInput_Run() {

@@ -95,21 +95,19 @@ func TestRestartedRecorderLosesNothingStored(t *testing.T) {
 	}
 }
 
-func TestLiveRecorderReplacesWhatIsNoRecording(t *testing.T) {
-	want := recording(t, "a.fio", 3)
-	for _, old := range [][]byte{recording(t, "a.af", 1), recording(t, "a.af", 9), recording(t, "a.pcap", 2), zip(recording(t, "a.af", 2)), []byte("notes\n")} {
-		path := testenv.File(t, "a.fio", old)
-		record(t, path, true, 0, 3)
-		if !bytes.Equal(testenv.Must(os.ReadFile(path)), want) {
-			t.Errorf("%q is not replaced", old[:4])
-		}
-
-		path = testenv.File(t, "2026.fio", old)
-		t.Chdir(filepath.Dir(path))
-		record(t, "%Y.fio", true, 0, 3)
-		readAll(t, "2026_part0002.fio").expect(t, packets(0, 3)...)
-		if !bytes.Equal(testenv.Must(os.ReadFile(path)), old) {
-			t.Errorf("a rotating output has changed %q", old[:4])
+func TestLiveRecorderGoesBesideWhatTakesNoRecords(t *testing.T) {
+	for _, old := range [][]byte{
+		recording(t, "a.af", 1), recording(t, "a.af", 9), recording(t, "a.pcap", 2), zip(recording(t, "a.af", 2)),
+		zip(recording(t, "a.fio", 2)), []byte("notes\n"),
+	} {
+		for _, address := range []string{"2026.fio", "%Y.fio"} {
+			path := testenv.File(t, "2026.fio", old)
+			t.Chdir(filepath.Dir(path))
+			record(t, address, true, 0, 3)
+			readAll(t, "2026_part0002.fio").expect(t, packets(0, 3)...)
+			if !bytes.Equal(testenv.Must(os.ReadFile(path)), old) {
+				t.Errorf("%s has changed %q", address, old[:4])
+			}
 		}
 	}
 }
@@ -120,12 +118,6 @@ func TestLiveRecorderKeepsWhatMayBeARecording(t *testing.T) {
 	record(t, path, true, 2, 3)
 	if !bytes.HasPrefix(testenv.Must(os.ReadFile(path)), old) {
 		t.Error("a recording with a long damaged start is replaced")
-	}
-
-	old = zip(recording(t, "a.fio", 2))
-	path = testenv.File(t, "a.fio", old)
-	if _, err := transport.OpenOutput(parse(path), transport.OutputOptions{Append: true}); err == nil || !bytes.Equal(testenv.Must(os.ReadFile(path)), old) {
-		t.Errorf("a compressed recording: %v", err)
 	}
 }
 

@@ -30,28 +30,57 @@ func TestFormatByNameOnOutputAndByContentOnInput(t *testing.T) {
 	}
 }
 
-func TestOnlyRecordingsAreAppendedTo(t *testing.T) {
-	for _, c := range []struct {
-		name   string
-		append bool
-		first  int
-	}{{"a.fio", true, 0}, {"a.fio", false, 5}, {"a.af", true, 5}, {"a.pcap", true, 5}} {
-		path := filepath.Join(t.TempDir(), c.name)
-		send(t, path, packets(0, 5)...)
-		out := openOutput(t, path, transport.OutputOptions{Append: c.append})
-		write(t, out, packets(5, 7)...)
-		testenv.Check(t, out.Close(t.Context()))
-		readAll(t, path).expect(t, packets(c.first, 7)...)
+func TestOnlyAOneShotOutputReplacesARecording(t *testing.T) {
+	for _, name := range []string{"a.fio", "a.af", "a.pcap", "jsonl:a.jsonl", "a.af?framing=hdlc"} {
+		for _, options := range []transport.OutputOptions{{}, {Append: true}, {Drop: true}, {Keep: true}} {
+			t.Chdir(t.TempDir())
+			send(t, name, packets(0, 5)...)
+			for _, run := range [][][]byte{packets(5, 7), nil, packets(7, 9)} {
+				out := openOutput(t, name, options)
+				write(t, out, run...)
+				testenv.Check(t, out.Close(t.Context()))
+			}
+			first, files := 0, 3
+			if options == (transport.OutputOptions{}) {
+				first, files = 7, 1
+			} else if options.Append && name == "a.fio" {
+				files = 1
+			}
+			readAll(t, strings.Replace(name, "a.", "a*.", 1)).expect(t, packets(first, 9)...)
+			if made := testenv.Must(os.ReadDir(".")); len(made) != files {
+				t.Errorf("%s with %+v: %v", name, options, made)
+			}
+		}
+	}
+}
+
+func TestNoOutputTouchesAnotherProgramsFile(t *testing.T) {
+	ours := recording(t, "a.pcap", 2)
+	const lastByteOfSource = 24 + 16 + 29
+	foreignCapture := slices.Concat(ours[:lastByteOfSource], []byte{9}, ours[lastByteOfSource+1:])
+	for _, old := range [][]byte{[]byte("-----BEGIN PRIVATE KEY-----\n"), []byte("AFTER LUNCH: call the studio"), foreignCapture, zip(recording(t, "a.fio", 2))} {
+		for _, name := range []string{"studio", "a.af", "a.pcap", "a.eti"} {
+			path := testenv.File(t, name, old)
+			if _, err := transport.OpenOutput(parse(path), transport.OutputOptions{}); err == nil || parse(path).CheckOverwrite() == nil {
+				t.Errorf("%s, which begins with %q, would be replaced", name, old[:4])
+			}
+			live := openOutput(t, path, transport.OutputOptions{Append: true})
+			write(t, live, packets(0, 2)...)
+			testenv.Check(t, live.Close(t.Context()))
+			if !bytes.Equal(testenv.Must(os.ReadFile(path)), old) {
+				t.Errorf("%s, which began with %q, has changed", name, old[:4])
+			}
+		}
 	}
 }
 
 func TestAbandonedOutputLeavesFilesAsTheyWere(t *testing.T) {
-	old := testenv.File(t, "old.af", []byte("precious"))
+	old := testenv.File(t, "old.af", packet(0, 100))
 	fresh := filepath.Join(t.TempDir(), "new.af")
 	for _, path := range []string{old, fresh} {
 		testenv.Check(t, openOutput(t, path, transport.OutputOptions{}).Abandon(t.Context()))
 	}
-	if _, err := os.Stat(fresh); !errors.Is(err, os.ErrNotExist) || string(testenv.Must(os.ReadFile(old))) != "precious" {
+	if _, err := os.Stat(fresh); !errors.Is(err, os.ErrNotExist) || !bytes.Equal(testenv.Must(os.ReadFile(old)), packet(0, 100)) {
 		t.Fatalf("a file has changed; the new one: %v", err)
 	}
 }

@@ -52,7 +52,7 @@ func OpenInput(address Address, options InputOptions) (*Input, error) {
 	var err error
 	in.source, err = address.kind().openInput(in.env)
 	if err != nil {
-		return nil, in.wrap(err)
+		return nil, fmt.Errorf("input %s: %w", in.env.Address.Place(), err)
 	}
 	in.can = in.source.Abilities()
 	in.env.Health.Opened()

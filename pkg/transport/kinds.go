@@ -80,7 +80,7 @@ func (a Address) CheckCredentials() error {
 		return nil
 	}
 	if err := a.kind().checkCredentials(*a.parsed()); err != nil {
-		return fmt.Errorf("%w %q: %w", ErrAddress, a, err)
+		return fmt.Errorf("%w %q: %w", ErrAddress, a.parsed().Place(), err)
 	}
 	return nil
 }

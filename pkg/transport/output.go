@@ -19,8 +19,11 @@ type OutputOptions struct {
 	// Drop is for a source that cannot wait. When 16 MiB are queued, Write then
 	// drops the oldest packets, or a TCP client, rather than wait for room.
 	Drop bool
-	// Append adds to an existing fio_ file rather than replacing it.
+	// Append is for a live source. It is Keep, but adds to an existing fio_ file.
 	Append bool
+	// Keep, like Drop, replaces no file, and begins a numbered one beside it. Without
+	// any of the three, a file is replaced if dcp could have written it.
+	Keep bool
 	// AwaitDevice is as in [InputOptions].
 	AwaitDevice bool
 	// Log gets notes on connections and on trouble. Nil discards them.
@@ -51,7 +54,7 @@ func OpenOutput(address Address, options OutputOptions) (*Output, error) {
 	}
 	parsed := address.parsed()
 	out := &Output{env: endpoint.NewOutputEnv(*parsed, endpoint.OutputSettings{
-		Drop: options.Drop, Append: options.Append, AwaitDevice: options.AwaitDevice, Log: options.Log, Network: options.Network,
+		Drop: options.Drop, Append: options.Append, Keep: options.Keep, AwaitDevice: options.AwaitDevice, Log: options.Log, Network: options.Network,
 	}), maxUnit: parsed.MaxUnit(), framed: parsed.Framed()}
 	if parsed.WritesETI() {
 		out.eti = &eti.Encoder{MNSC: parsed.MNSC.Value}
@@ -59,7 +62,7 @@ func OpenOutput(address Address, options OutputOptions) (*Output, error) {
 	var err error
 	out.destination, err = address.kind().openOutput(out.env)
 	if err != nil {
-		return nil, out.wrap(err)
+		return nil, fmt.Errorf("output %s: %w", parsed.Place(), endpoint.WithoutPath(err))
 	}
 	out.can = out.destination.Abilities()
 	out.env.Health.Opened()

@@ -226,3 +226,17 @@ func TestCrowdOfClientsIsCountedRatherThanLogged(t *testing.T) {
 		t.Error(log)
 	}
 }
+
+func TestSilentConnectionsKeepNoSenderOut(t *testing.T) {
+	in := read(t, "tcp://127.0.0.1:0?end=server")
+	first := dial(t, in.LocalAddr().String())
+	testenv.Must(first.Write(packet(0, 100)))
+	in.expect(t, packet(0, 100))
+	for i := range 30 {
+		_, _ = dial(t, in.LocalAddr().String()).Write(bytes.Repeat([]byte("junk"), i%2)) // it may have been displaced
+	}
+	testenv.Must(dial(t, in.LocalAddr().String()).Write(packet(1, 100)))
+	in.expect(t, packets(0, 2)...)
+	testenv.Must(first.Write(packet(2, 100)))
+	in.expect(t, packets(0, 3)...)
+}

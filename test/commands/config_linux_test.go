@@ -144,11 +144,11 @@ func TestWrongConfigIsAWrongCall(t *testing.T) {
 	s := newShell(t)
 	for text, want := range map[string]string{
 		"[stream.a]\nout = 'a.af'":                                                   "line 1: the stream has no input",
-		"[stream.a]\nin = 'gen:mdi'\nout = 'udp://h:99999'":                          "line 3: out = ",
+		"[stream.a]\nin = 'gen:mdi'\nout = 'udp://h:99999'":                          "line 3: out: ",
 		"[stream.a]\nin = 'gen:mdi'\nout = 'dcp.udp.pft://h:1?fce=2'":                `did you mean "fec"`,
 		"[stream.a]\nin = 'gen:mdi'\nout = 'a.af'\n[stream.b]\nin = './a.af'":        "the same file",
 		"[stream.a]\nin = 'gen:mdi'\nreport = 'r'\n[stream.b]\nin = 'x'\nreport='r'": "the same file",
-		"[stream.a]\nin = 'gen:mdi'\nout = 'dcp.toml'":                               "the config file",
+		"[stream.a]\nin = 'gen:mdi'\nout = 'dcp.toml?format=fio'":                    "the config file",
 		"[stream.a]\nin = 'gen:mdi'\nout = '-'\n[stream.b]\nin = 'x'\ndump = true":   "the dump or analysis",
 		"[stream.a]\nin = 'udp://:9998'\n[stream.b]\nin = 'udp://127.0.0.1:9998'":    "port 9998, and so does the stream a",
 		"in = 'gen:mdi'\n[stream.a]":                                                 "line 1: in belongs to a stream",

@@ -28,7 +28,7 @@ func TestWrongCallsExit2AndTouchNothing(t *testing.T) {
 	for line, cause := range map[string]string{
 		"dcp-send -i gen:mdi":                            "-o",
 		"dcp-recv":                                       "-i",
-		"dcp-recv -i a.af b.af":                          `"b.af"`,
+		"dcp-recv -i a.af b.af":                          "unexpected argument",
 		"dcp-recv -i a.af --colour":                      "colour",
 		"dcp-recv -i a.af --wait 250":                    "unit",
 		"dcp-recv -i a.af --speed -1":                    "speed",
@@ -54,12 +54,13 @@ func TestFailedJobNamesTheFileAndKeepsOldOutput(t *testing.T) {
 	sh := newShell(t)
 	sh.write("noise.bin", testenv.Noise(testenv.Rand(1), 1<<20))
 	sh.write("items.jsonl", []byte(`{"items":[]}`))
-	sh.write("out.af", []byte("precious"))
+	precious := numbered(0, 100)
+	sh.write("out.af", precious)
 	sh.start("dcp-recv -i noise.bin -o out.af --report r.json").exits(1).says("noise.bin holds no DCP")
 	sh.start("dcp-recv -i absent.af -o out.af").exits(1).says("absent.af")
 	sh.start("dcp-recv -i items.jsonl -o out.af").exits(1).says("jsonl:")
 	sh.start("dcp-send -i gen:mdi -o out.af -o no/such.af").exits(1).says("no/such.af")
-	sh.expectFile("out.af", []byte("precious"))
+	sh.expectFile("out.af", precious)
 	if r := sh.report("r.json"); r.Inputs[0].Faults["not_dcp"] == 0 {
 		t.Fatalf("%+v", r)
 	}
@@ -71,9 +72,10 @@ func TestOutputNeverOverwritesAnInput(t *testing.T) {
 	want := sh.read("in.af")
 	testenv.Check(t, os.Link(sh.path("in.af"), sh.path("hard.af")))
 	testenv.Check(t, os.Symlink("in.af", sh.path("soft.af")))
-	for _, output := range []string{"-o in.af", "-o ./in.af", "-o hard.af", "-o jsonl:soft.af", "-o dcp.file.pft:in.af:1:2", "-o b.af --report in.af"} {
+	for _, output := range []string{"-o in.af", "-o ./in.af", "-o hard.af", "-o jsonl:soft.af", "-o dcp.file.pft:in.af:1:2"} {
 		sh.start("dcp-recv -i in.af " + output).exits(2).says("same file")
 	}
+	sh.start("dcp-recv -i in.af -o b.af --report in.af").exits(2).says("left alone")
 	redirected, file := sh.command("dcp-recv -i - -o in.af"), testenv.Must(os.Open(sh.path("in.af")))
 	redirected.Stdin = file
 	redirected.start().exits(2).says("same file")

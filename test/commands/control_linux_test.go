@@ -89,6 +89,9 @@ func TestTheAPIChangesStreamsOrNothing(t *testing.T) {
 	defer func() { _ = squatter.Close() }()
 	outside := t.TempDir()
 	testenv.Check(t, os.Symlink(outside, s.path("link")))
+	testenv.Check(t, os.Symlink(testenv.File(t, "secret.af", numbered(0, 100)), s.path("leak.af")))
+	s.run("dcp-send --new-key studio")
+	s.write("studio2026", s.read("studio"))
 	s.write("dcp.toml", []byte("status = 0\ncontrol = 'token'\n[stream.a]\nin = 'gen:test?rate=200&size=500'\nout = 'tcp://127.0.0.1:0'\n"))
 	relay := s.start("dcp-recv --config dcp.toml")
 	heard := relay.tune("a")
@@ -105,6 +108,15 @@ func TestTheAPIChangesStreamsOrNothing(t *testing.T) {
 		`{"out": "dcp.file:` + outside + `/x"}`: "under the working directory",
 		`{"out": "token"}`:                      "token",
 		`{"out": "dcp.toml"}`:                   "dcp.toml",
+		`{"out": "studio"}`:                     "left alone",
+		`{"report": "studio"}`:                  "left alone",
+		`{"out": "studio%Y?keep=1s"}`:           "left alone",
+		`{"in": "lea*.af"}`:                     "under the working directory",
+		`{"in": "\\.\\./*/secret.af"}`:          "under the working directory",
+		`{"out": "jsonl:-"}`:                    "under the working directory",
+		`{"dump": "tags"}`:                      "standard output",
+		`{"analyze": true}`:                     "standard output",
+		`{"turst": null}`:                       "trust",
 	} {
 		relay.answers("PATCH streams/a", body, http.StatusBadRequest, cause)
 	}

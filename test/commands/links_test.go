@@ -76,9 +76,9 @@ func TestSilentLinkEndsOnTimeAndSaysWhy(t *testing.T) {
 	if r := sh.report("r.json"); len(r.Diagnosis) != 1 {
 		t.Fatalf("%+v", r)
 	}
-	sh.write("old.af", []byte("precious"))
+	sh.write("old.af", numbered(0, 100))
 	sh.run("dcp-send -i gen:mdi -o tcp://127.0.0.1:0 -o old.af --for 100ms").says("has had no connection", "delivered 0")
-	sh.expectFile("old.af", []byte("precious"))
+	sh.expectFile("old.af", numbered(0, 100))
 }
 
 func (p *process) connect() net.Conn {

@@ -74,8 +74,8 @@ func TestReplayPlaysUpToACutTailAndSaysSo(t *testing.T) {
 		sh.write("cut", whole[:len(whole)-100])
 		want := testenv.SplitAF(testenv.ReadVector(t, testenv.Manifest(t)["dream/"+vector]))[:5]
 		began := time.Now()
-		p := sh.run("dcp-send -i cut -o out.af --speed 20")
-		sh.expectFile("out.af", slices.Concat(want...))
+		p := sh.run("dcp-send -i cut -o " + vector + ".af --speed 20")
+		sh.expectFile(vector+".af", slices.Concat(want...))
 		p.says("cut short, at byte ")
 		if time.Since(began) < 4*400*time.Millisecond/20 && !strings.HasSuffix(vector, ".pcap") {
 			t.Errorf("%s is not paced", vector)
@@ -175,7 +175,7 @@ func TestFromAndToCutOneFileIntoAnother(t *testing.T) {
 
 func TestWrongCallsForRecordingTouchNothing(t *testing.T) {
 	sh := newShell(t)
-	sh.write("r12.fio", []byte("precious"))
+	sh.write("r12.fio", numbered(0, 100))
 	for line, want := range map[string]string{
 		"-i r12.fio -o b.fio --from 90":             "offset with a unit",
 		"-i r12.fio -o b.fio --from 9s --to 8s":     "must lie after",
@@ -188,7 +188,7 @@ func TestWrongCallsForRecordingTouchNothing(t *testing.T) {
 	} {
 		sh.start("dcp-send " + line).exits(2).says(want)
 	}
-	sh.expectFile("r12.fio", []byte("precious"))
+	sh.expectFile("r12.fio", numbered(0, 100))
 	if len(testenv.Must(filepath.Glob(sh.path("*")))) != 1 {
 		t.Error("a file was made")
 	}

@@ -55,7 +55,7 @@ func TestTLSWorksWithOpenSSL(t *testing.T) {
 	sh.run("dcp-send -i one.af -o tls://" + strings.TrimSpace(bound) + "?end=client&ca=Studio.crt")
 	server.prints(sh.read("one.af"))
 
-	receiver := sh.start(receiveMultiplex + "tls://127.0.0.1:0?end=server&cert=Site.crt&key=Site.key")
+	receiver := sh.start(receiveMultiplex + "tls://127.0.0.1:0?end=server&cert=Site.crt&key=Site.key&allow=any")
 	uploader := sh.command("openssl s_client -quiet -connect " + receiver.listening()).feedOpen(want)
 	defer uploader.kill()
 	receiver.exits(0)

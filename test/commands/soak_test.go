@@ -104,7 +104,7 @@ func TestProxyVerifyPatternAndAdvice(t *testing.T) {
 		t.Errorf("%+v, want %s", advice, want)
 	}
 	sh.run("dcp-send --check -i out.af -o " + advice.Address)
-	sh.paste(advice.Proof + " --packets 1000 --max-loss 3%").exits(0)
+	sh.paste(strings.Replace(advice.Proof, "--packets 50000", "--packets 1000", 1) + " --max-loss 3%").exits(0)
 }
 
 func TestResendWorksThroughTheProxy(t *testing.T) {

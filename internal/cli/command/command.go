@@ -17,7 +17,6 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/dcp/dcp/internal/cli/console"
-	"github.com/dcp/dcp/internal/text/secret"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/transport"
 	"github.com/dcp/dcp/profiles"
@@ -56,6 +55,7 @@ func Run(app *cli.App, args []string) int {
 	signal.Ignore(syscall.SIGPIPE)
 
 	prepare(app)
+	straightenDashes(app, args)
 	err := app.RunContext(ctx, args)
 	if err == nil {
 		return 0
@@ -63,7 +63,7 @@ func Run(app *cli.App, args []string) int {
 	if !errors.Is(err, errLogged) {
 		// A Console escapes the text, and gives up on a pipe that nobody reads.
 		out := console.New(os.Stderr, slog.LevelInfo)
-		_, _ = fmt.Fprintf(out, "%s: %s\n", app.Name, secret.Mask(err.Error()))
+		_, _ = fmt.Fprintf(out, "%s: %s\n", app.Name, err)
 		out.Flush()
 	}
 	if errors.Is(err, ErrUsage) || errors.Is(err, transport.ErrAddress) || errors.Is(err, dcp.ErrConfig) {
@@ -76,27 +76,13 @@ func Run(app *cli.App, args []string) int {
 func prepare(app *cli.App) {
 	app.HideHelpCommand, app.HideVersion, app.DisableSliceFlagSeparator = true, true, true
 	app.ExitErrHandler = func(*cli.Context, error) {}
-	app.OnUsageError, app.Action = wrongFlag(app.Name), withoutArguments(app.Name, app.Action)
 	for _, sub := range app.Commands {
-		name := app.Name + " " + sub.Name
-		sub.HideHelpCommand, sub.OnUsageError, sub.Action = true, wrongFlag(name), withoutArguments(name, sub.Action)
+		strict := newStrictFlags(app.Name+" "+sub.Name, sub.Flags)
+		sub.HideHelpCommand, sub.OnUsageError, sub.Action = true, strict.onUsageError, strict.before(sub.Action)
 	}
 	addDocuments(app)
-}
-
-func wrongFlag(name string) cli.OnUsageErrorFunc {
-	return func(_ *cli.Context, err error, _ bool) error {
-		return Usage(fmt.Sprintf("%v (see %s --help)", err, name))
-	}
-}
-
-func withoutArguments(name string, action cli.ActionFunc) cli.ActionFunc {
-	return func(c *cli.Context) error {
-		if c.Args().Present() {
-			return Usage(fmt.Sprintf("unexpected argument %q: everything is given by a flag (see %s --help)", c.Args().First(), name))
-		}
-		return action(c)
-	}
+	strict := newStrictFlags(app.Name, app.Flags)
+	app.OnUsageError, app.Action = strict.onUsageError, strict.before(app.Action)
 }
 
 // VersionFlag returns --version, which the action answers with PrintVersion.

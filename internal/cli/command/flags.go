@@ -58,18 +58,20 @@ func Duration(low, high time.Duration) func(string) (time.Duration, error) {
 	}
 }
 
-// ReportFlag returns --report. A path that cannot work is refused at once, not
-// at the end of a long run.
+// ReportFlag returns --report.
 func ReportFlag(dst *string) cli.Flag {
-	return Flag("report", "write a JSON report to `FILE` at exit; - is standard output", dst, func(path string) (string, error) {
-		if info, err := os.Stat(filepath.Dir(path)); err != nil || !info.IsDir() {
-			return "", errors.New("its directory does not exist")
-		}
-		if info, err := os.Stat(path); err == nil && info.IsDir() {
-			return "", errors.New("it is a directory")
-		}
-		return path, nil
-	})
+	return Flag("report", "write a JSON report to `FILE` at exit; - is standard output", dst, ReportPath)
+}
+
+// ReportPath refuses a path that cannot work at once, not at the end of a long run.
+func ReportPath(path string) (string, error) {
+	if info, err := os.Stat(filepath.Dir(path)); err != nil || !info.IsDir() {
+		return "", errors.New("its directory does not exist")
+	}
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		return "", errors.New("it is a directory")
+	}
+	return path, checkReplaceable(path)
 }
 
 // listFlag tells the help and the config file that a flag repeats.

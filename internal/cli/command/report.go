@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"strings"
 	"time"
 
@@ -44,6 +45,28 @@ func Print(ctx context.Context, dst io.Writer, text string) error {
 	})
 }
 
+// reportOpening matches how each report begins: that of a relay, of dcp-soak and its
+// subcommands, and the verdict as JUnit XML and HTML.
+var reportOpening = regexp.MustCompile(`^(\{\n(  "name": .*\n)?  "(state|packets|verdict|link|ber)": ` +
+	`|<\?xml.*\n<testsuite name="dcp-soak"|<!DOCTYPE html>\n(.*\n)*<title>dcp-soak: )`)
+
+// checkReplaceable lets a report replace nothing but another.
+func checkReplaceable(path string) error {
+	const enough = 1 << 10
+	if info, err := os.Stat(path); path == "-" || err != nil || !info.Mode().IsRegular() || info.Size() == 0 {
+		return nil //nolint:nilerr // there is nothing to lose
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	head, err := io.ReadAll(io.LimitReader(file, enough))
+	if err == nil && !reportOpening.Match(head) {
+		err = errors.New("the file exists and is no report of dcp, so it is left alone: remove it, or choose another name")
+	}
+	return errors.Join(err, file.Close())
+}
+
 // WriteFile writes to a file, or to standard output for "-". It does nothing for
 // an empty path. Only a regular file is waited for long after ctx has ended.
 func WriteFile(ctx context.Context, path string, write func(io.Writer) error) error {
@@ -55,6 +78,9 @@ func WriteFile(ctx context.Context, path string, write func(io.Writer) error) er
 	}
 	if info, err := os.Stat(path); err != nil || info.Mode().IsRegular() {
 		ctx = context.WithoutCancel(ctx)
+	}
+	if err := checkReplaceable(path); err != nil {
+		return err
 	}
 	return deliver(ctx, func() error {
 		file, err := os.Create(path)

@@ -19,6 +19,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
+	"github.com/dcp/dcp/internal/text/secret"
 	"github.com/dcp/dcp/internal/text/spelling"
 )
 
@@ -137,7 +138,7 @@ func Parse(path string, data []byte) (*File, error) {
 	if !r.crowded { // else its time would grow with the square of the keys
 		err = checkSyntax(path, data)
 	}
-	if err := cmp.Or(err, r.here().Blame(r.parser.Error())); err != nil {
+	if err := cmp.Or(err, r.here().Blame(syntaxError(r.parser.Error()))); err != nil {
 		return nil, err
 	}
 	if len(r.file.Streams) == 0 {
@@ -146,13 +147,24 @@ func Parse(path string, data []byte) (*File, error) {
 	return &r.file, nil
 }
 
+// echo matches where the parser repeats a character from the file.
+var echo = regexp.MustCompile(`:? (?:but got |but have )?U\+[0-9A-F]+(?: '.')?`)
+
+// syntaxError leaves out the file's own text, since a stray quote makes a passphrase syntax.
+func syntaxError(err error) error {
+	if err == nil {
+		return nil
+	}
+	return errors.New(echo.ReplaceAllString(secret.Unquoted(err).Error(), ""))
+}
+
 func checkSyntax(path string, data []byte) error {
 	var document map[string]any
 	err := toml.Unmarshal(data, &document)
 	if err == nil {
 		return nil
 	}
-	message := strings.TrimPrefix(err.Error(), "toml: ")
+	message := strings.TrimPrefix(syntaxError(err).Error(), "toml: ")
 	positioned, ok := errors.AsType[*toml.DecodeError](err)
 	if !ok {
 		return fmt.Errorf("%s: %s", path, message)
@@ -218,11 +230,11 @@ func (r *reader) section(table []string) (*Section, error) {
 	case len(table) == 0:
 		return &r.file.Process, nil
 	case !strings.EqualFold(table[0], streamTable):
-		return nil, r.here().errorf("unknown table %q%s", table[0], spelling.Suggest(strings.ToLower(table[0]), []string{streamTable}))
+		return nil, r.here().errorf("unknown table %s%s", secret.Quote(table[0]), spelling.Suggest(strings.ToLower(table[0]), []string{streamTable}))
 	case len(table) == 1:
 		return nil, nil
 	case len(table) > 2:
-		return nil, r.here().errorf("a stream holds no table %q; a name with a dot needs quotes, as in [stream.\"a.b\"]", table[2])
+		return nil, r.here().errorf("a stream holds no table %s; a name with a dot needs quotes, as in [stream.\"a.b\"]", secret.Quote(table[2]))
 	}
 	if i := slices.IndexFunc(r.file.Streams, func(s *Section) bool { return s.Name == table[1] }); i >= 0 {
 		return r.file.Streams[i], nil
@@ -239,7 +251,7 @@ func (r *reader) section(table []string) (*Section, error) {
 func CheckStream(name string, others int) error {
 	switch {
 	case !validName.MatchString(name) || utf8.RuneCountInString(name) > maxName:
-		return fmt.Errorf("%q is not a stream's name: up to %d letters, digits, spaces and _ . -", name, maxName)
+		return fmt.Errorf("%s is not a stream's name: up to %d letters, digits, spaces and _ . -", secret.Quote(name), maxName)
 	case others >= maxStreams:
 		return fmt.Errorf("the limit is %d streams", maxStreams)
 	default:
@@ -268,8 +280,11 @@ func (r *reader) keyValue(table []string, node *unstable.Node) error {
 	}
 	setting := Setting{Key: strings.ReplaceAll(strings.ToLower(key[len(key)-1]), "_", "-"), place: r.here()}
 	setting.Values, err = values(node.Value())
+	if err != nil && secret.Harmless(setting.Key) {
+		err = fmt.Errorf("%s: %w", setting.Key, err)
+	}
 	if err != nil {
-		return setting.errorf("%s: %w", setting.Key, err)
+		return setting.Blame(err)
 	}
 	if node.Value().Kind == unstable.Array {
 		r.listed += len(setting.Values)
@@ -310,7 +325,7 @@ func values(node *unstable.Node) (all []string, err error) {
 		}
 		// TOML takes "C:\temp\new" for a tab and a line feed.
 		if bytes.ContainsAny(bytes.TrimSpace(node.Data), "\b\t\n\f\r\x1b") {
-			return nil, fmt.Errorf("%q holds a control character; put a path with backslashes in single quotes", node.Data)
+			return nil, errors.New("the value holds a control character; put a path with backslashes in single quotes")
 		}
 		return []string{string(node.Data)}, nil
 	}

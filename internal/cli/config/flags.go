@@ -9,6 +9,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/text/spelling"
 )
@@ -47,12 +48,20 @@ func (s *Section) Apply(flags, elsewhere []cli.Flag) error {
 			seen[setting.Key] = setting.line
 			for _, value := range setting.Values {
 				if err := set.Set(setting.Key, value); err != nil {
-					errs = append(errs, setting.errorf("%s = %q: %w", setting.Key, value, explain(f, err)))
+					errs = append(errs, setting.errorf("%s: %w", setting.Key, command.Refusal(value, explain(f, err))))
 				}
 			}
 		}
 	}
 	return errors.Join(errs...)
+}
+
+// CheckKey reports why a key is none of the flags, as Apply would.
+func (s *Section) CheckKey(key string, flags, elsewhere []cli.Flag) error {
+	if find(flags, key) != nil {
+		return nil
+	}
+	return s.unknown(key, flags, elsewhere)
 }
 
 // find knows long names only.
@@ -91,7 +100,7 @@ func (s *Section) unknown(key string, flags, elsewhere []cli.Flag) error {
 			meant = f.Names()[0]
 		}
 	}
-	return fmt.Errorf("unknown key %q%s", key, spelling.Suggest(meant, names))
+	return fmt.Errorf("unknown key %s%s", spelling.Quote(key, names), spelling.Suggest(meant, names))
 }
 
 // Text returns the settings but for some keys, such that equal settings give

@@ -3,6 +3,7 @@ package series
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -65,7 +66,7 @@ func (r *Rotation) Next(at time.Time, resume bool) string {
 	}
 	r.period = r.periodOf(at)
 	if name := r.Pattern.Name(r.period, 1); name != r.name {
-		r.name, r.part = name, r.lastPart(name)
+		r.name, r.part = name, lastPart(name, r.Pattern.extension)
 		r.path = r.Pattern.Name(r.period, r.part)
 		if info, err := os.Lstat(r.path); resume && err == nil && info.Mode().IsRegular() && (r.Every.Size == 0 || info.Size() < r.Every.Size) {
 			return r.path
@@ -76,9 +77,20 @@ func (r *Rotation) Next(at time.Time, resume bool) string {
 	return r.path
 }
 
+// Beside returns a free name that sorts behind a file and its earlier parts.
+func Beside(path string) string {
+	extension := filepath.Ext(path)
+	for part := max(lastPart(path, extension), 1) + 1; ; part++ {
+		name := fmt.Sprintf("%s%s%04d%s", strings.TrimSuffix(path, extension), partPrefix, part, extension)
+		if _, err := os.Lstat(name); err != nil {
+			return name
+		}
+	}
+}
+
 // lastPart returns the highest part that exists of a name, compressed or not, or 0.
-func (r *Rotation) lastPart(name string) (last int) {
-	stem := strings.TrimSuffix(filepath.Base(name), r.Pattern.extension)
+func lastPart(name, extension string) (last int) {
+	stem := strings.TrimSuffix(filepath.Base(name), extension)
 	for _, entry := range namesIn(filepath.Dir(name), stem) {
 		rest := entry[len(stem):]
 		part := 1
@@ -86,7 +98,7 @@ func (r *Rotation) lastPart(name string) (last int) {
 			rest = strings.TrimLeft(number, "0123456789")
 			part, _ = strconv.Atoi(strings.TrimSuffix(number, rest))
 		}
-		if strings.HasPrefix(rest, r.Pattern.extension) && part < 1e9 {
+		if strings.HasPrefix(rest, extension) && part < 1e9 {
 			last = max(last, part)
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/netip"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -52,19 +53,19 @@ type Address struct {
 	Target string
 	// Src and dst are ports on a network, and PFT addresses elsewhere.
 	Src, Dst Optional[uint16]
-	query    []parameter // as given, for String
+	query    []parameter // as given, for String; an idle one has its value hidden
+	located  bool        // the scheme and the target have been parsed
 	warnings []string
 	settings
 }
 
 // Parse reads an address of one of the kinds, in any letter case. It touches neither the
-// network nor the disk. An unknown parameter is not an error; see
-// [Address.Warnings].
+// network nor the disk. An error quotes nothing that could be a secret.
 func Parse(text string, kinds []Traits) (Address, error) {
 	text = trim(text)
 	var a Address
 	if err := a.parse(text, schemesOf(kinds)); err != nil {
-		return Address{}, fmt.Errorf("%w %q: %w", ErrAddress, secret.Mask(text), err)
+		return Address{}, a.wrap(err)
 	}
 	return a, nil
 }
@@ -85,6 +86,9 @@ func (a *Address) parse(text string, schemes map[string]scheme) error {
 		a.scheme, a.plain, rest = schemes["dcp.file"], true, text
 	}
 	target, query := a.cutQuery(rest)
+	if err := checkNoParameterIn(target, ParameterNames()); err != nil {
+		return err
+	}
 
 	var err error
 	switch {
@@ -103,7 +107,7 @@ func (a *Address) parse(text string, schemes map[string]scheme) error {
 		a.Target, err = a.cutNumbers(target)
 	}
 	if err != nil {
-		return err
+		return secret.Refusal(target, err)
 	}
 	if a.Target == "" && !a.isNetwork() {
 		return errors.New("the path is missing")
@@ -111,14 +115,20 @@ func (a *Address) parse(text string, schemes map[string]scheme) error {
 	if a.Target != trim(a.Target) {
 		return errors.New("the path starts or ends with white space")
 	}
+	a.located = true
 	return a.parseQuery(query)
 }
+
+var (
+	localPort    = regexp.MustCompile(`^(?i:localhost):\d{1,5}$`)
+	loginAndPort = regexp.MustCompile(`@[\w.-]*:\d+/?$`)
+)
 
 // looksLikeAMistake catches what would otherwise create a file with an odd name.
 func looksLikeAMistake(path string, schemes map[string]scheme) error {
 	path, _, _ = strings.Cut(path, "?")
 	name, rest, hasColon := strings.Cut(strings.ToLower(path), ":")
-	if _, err := netip.ParseAddrPort(path); err == nil || hasColon && name == "localhost" {
+	if _, err := netip.ParseAddrPort(path); err == nil || localPort.MatchString(path) {
 		return fmt.Errorf("the scheme is missing: try udp://%s or tcp://%[1]s", path)
 	}
 	if hasColon && len(name) > 1 && !strings.ContainsAny(name, `/\`) && (strings.HasPrefix(rest, "//") || strings.HasPrefix(name, "dcp.")) {
@@ -126,7 +136,11 @@ func looksLikeAMistake(path string, schemes map[string]scheme) error {
 		if _, known := schemes["dcp."+name]; known {
 			meant = "dcp." + name
 		}
-		return fmt.Errorf("unknown scheme %q%s", name, spelling.Suggest(meant, slices.Sorted(maps.Keys(schemes))))
+		names := slices.Sorted(maps.Keys(schemes))
+		return fmt.Errorf("unknown scheme %s%s", spelling.Quote(name, names), spelling.Suggest(meant, names))
+	}
+	if hasColon && name == "localhost" || loginAndPort.MatchString(path) {
+		return errors.New("the scheme is missing, as in udp://HOST:PORT")
 	}
 	return nil
 }
@@ -154,7 +168,7 @@ func (a *Address) cutNumbers(text string) (string, error) {
 		}
 		n, err := quantity.Int(digits, 0, 0xFFFF)
 		if err != nil {
-			return "", err
+			return "", fmt.Errorf("the number behind its colon: %w", err)
 		}
 		*field, text = Some(uint16(n)), text[:colon]
 	}
@@ -266,7 +280,7 @@ func (a Address) Host() string {
 	return ""
 }
 
-// Warnings describes the parameters that are ignored, with what may have been meant.
+// Warnings describes the parameters that are idle on this kind of address.
 func (a Address) Warnings() []string { return slices.Clone(a.warnings) }
 
 // Checksummed reports whether the link drops what it damages, as UDP and TCP do. A

@@ -43,7 +43,7 @@ func (a Address) needsPFT(parameters string) error {
 		return errors.New(problem + ", as in dcp.file.pft, but jsonl holds whole packets")
 	}
 	a.PFT, a.plain = true, false
-	return fmt.Errorf("%s: use the scheme %s, as in %s", problem, a.scheme, a)
+	return fmt.Errorf("%s: use the scheme %s, as in %s", problem, a.scheme, a.withoutFreeText())
 }
 
 func (a Address) checkEither(input bool) error {
@@ -53,7 +53,7 @@ func (a Address) checkEither(input bool) error {
 	if input && a.strip.Set {
 		return errors.New("signature is for outputs")
 	}
-	return cmp.Or(a.checkBarePort(input), a.checkLine(input), a.checkTwoWay(input), a.checkNetwork(input), a.checkSecure(input), a.checkFile(input))
+	return cmp.Or(a.checkBarePort(input), a.checkLine(input), a.checkTwoWay(input), a.checkNetwork(input), a.checkSecure(input), a.checkGuards(input), a.checkFile(input))
 }
 
 // barePort matches how Dream names a UDP port: [[INTERFACE:]HOST:]PORT.
@@ -82,7 +82,14 @@ func (a Address) wrap(err error) error {
 	if err == nil {
 		return nil
 	}
-	return fmt.Errorf("%w %q: %w", ErrAddress, a, err)
+	switch {
+	case a.located:
+		return fmt.Errorf("%w %q: %w", ErrAddress, a.Place(), err)
+	case a.Name != "" && !a.plain:
+		return fmt.Errorf("%w %q: %w", ErrAddress, a.scheme.String()+":…", err)
+	default:
+		return fmt.Errorf("%w: %w", ErrAddress, err)
+	}
 }
 
 // pftAddresses returns saddr and daddr, for which src and dst stand in where

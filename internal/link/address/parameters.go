@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/dcp/dcp/internal/text/quantity"
+	"github.com/dcp/dcp/internal/text/secret"
 	"github.com/dcp/dcp/internal/text/spelling"
 	"github.com/dcp/dcp/pkg/pft"
 )
@@ -84,34 +85,63 @@ var (
 )
 
 func (a *Address) parseQuery(query string) error {
+	behindSecret := false
+	seen := map[string]bool{}
 	for pair := range strings.SplitSeq(query, "&") {
-		name, value, _ := strings.Cut(pair, "=")
-		name, value = strings.ToLower(trim(name)), trim(value)
+		name, value := cutPair(pair)
 		if name == "" && value == "" {
 			continue
 		}
-		if slices.ContainsFunc(a.query, func(p parameter) bool { return p.name == name }) {
+		r, known := a.ruleFor(name)
+		switch {
+		case !known && behindSecret:
+			return fmt.Errorf("a parameter behind the passphrase is unknown%s; a passphrase that has an & needs %%26 in its place", a.suggestParameter(name))
+		case !known:
+			return fmt.Errorf("unknown parameter %s%s", spelling.Quote(name, ParameterNames()), a.suggestParameter(name))
+		case seen[name]:
 			return fmt.Errorf("the parameter %q is given twice", name)
 		}
-		switch r, known := a.ruleFor(name); {
-		case a.isSecure() && (!known || !r.where.applies(*a)):
-			return a.refuseParameter(name, pair)
-		case !known:
-			a.warnings = append(a.warnings, fmt.Sprintf("unknown parameter %q%s", name, a.suggestParameter(name)))
-		case !r.where.applies(*a):
-			a.warnings = append(a.warnings, fmt.Sprintf("the parameter %q does not apply to this kind of address", name))
-		case value == "":
-			return fmt.Errorf("%s needs a value, as in %[1]s=…", name)
-		default:
-			if !r.keepsCase {
-				value = strings.ToLower(value)
-			}
-			if err := r.read(&a.settings, value); err != nil {
-				return fmt.Errorf("%s: %w", name, err)
-			}
+		seen[name] = true
+		if err := a.take(r, value, behindSecret); err != nil {
+			return err
 		}
-		a.query = append(a.query, parameter{name, value})
+		behindSecret = behindSecret || r.secret
 	}
+	return nil
+}
+
+func cutPair(pair string) (name, value string) {
+	name, value, _ = strings.Cut(pair, "=")
+	return strings.ToLower(trim(name)), trim(value)
+}
+
+// take reads one parameter. What stands behind a secret may be the rest of it.
+func (a *Address) take(r rule, value string, behindSecret bool) error {
+	switch applies := r.where.applies(*a); {
+	case !applies && slices.Contains(guards, r.name):
+		return fmt.Errorf("%s= would guard nothing here: it is for %s", r.name, r.where.heading)
+	case !applies && a.isSecure():
+		return fmt.Errorf("%s has no parameter %q%s", a.Name, r.name, a.suggestParameter(r.name))
+	case value == "" && applies:
+		return fmt.Errorf("%s needs a value, as in %[1]s=…", r.name)
+	case !r.secret && checkNoParameterIn(value, swallowable) != nil:
+		return fmt.Errorf("%s: %w", r.name, errMisplaced)
+	case !applies:
+		a.warnings = append(a.warnings, fmt.Sprintf("the parameter %q does not apply to this kind of address", r.name))
+		a.query = append(a.query, parameter{r.name, secret.Hidden})
+		return nil
+	}
+	if !r.keepsCase {
+		value = strings.ToLower(value)
+	}
+	err := r.read(&a.settings, value)
+	if behindSecret || r.secret {
+		err = secret.Unquoted(err)
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", r.name, secret.Refusal(value, err))
+	}
+	a.query = append(a.query, parameter{r.name, value})
 	return nil
 }
 

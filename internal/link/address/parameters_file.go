@@ -1,7 +1,9 @@
 package address
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -90,8 +92,43 @@ func (a Address) checkFile(input bool) error {
 	case a.Keep.Size != 0 && a.Keep.Size < 2*a.Rotate.Size:
 		return errors.New("keep= must have room for two files of the size in rotate=")
 	default:
-		return a.checkCarrier()
+		return cmp.Or(a.checkName(), a.checkCarrier())
 	}
+}
+
+// foreignNames has the extensions of formats that a file output does not write, under
+// what to do instead.
+var foreignNames = map[string]string{
+	"for JSON Lines, put jsonl: before the path":                        ".json .jsonl .ndjson",
+	"for a capture, end the name in .pcap":                              ".pcapng .cap",
+	"dcp compresses nothing: record to a .fio file, and pack it later":  ".gz .bz2 .xz .zst .zip .7z .tar .tgz",
+	"transport streams are read but not written":                        ".ts .m2ts .mts",
+	"dcp decodes no audio and modulates nothing: record to a .fio file": ".wav .mp2 .mp3 .mp4 .m4a .aac .flac .ogg .opus .aif .aiff .pcm .iq",
+	"for text, use --dump, --report or jsonl:":                          ".txt .csv .log .xml .html .pdf .yaml .yml",
+	"such a name is for keys or settings":                               ".pem .key .pub .crt .toml .conf",
+}
+
+// checkName refuses an output whose name promises what it will not hold.
+func (a Address) checkName() error {
+	extension := strings.ToLower(filepath.Ext(a.Path()))
+	isOneOf := func(list string) bool { return slices.Contains(strings.Fields(list), extension) }
+	switch {
+	case a.Name == File && slices.ContainsFunc(a.query, func(p parameter) bool { return p.name == "format" }):
+		return nil
+	case a.Name == JSONLines && isOneOf(".json .jsonl .ndjson .txt .log"):
+		return nil
+	case a.Name == JSONLines && isOneOf(".fio .af .pft .pcap .eti"):
+		return fmt.Errorf("the name promises %s, but jsonl: writes text: end it in .jsonl", extension)
+	}
+	for hint, extensions := range foreignNames {
+		if isOneOf(extensions) && a.Name == JSONLines {
+			return fmt.Errorf("the name promises %s, but jsonl: writes JSON Lines: end it in .jsonl", extension)
+		}
+		if isOneOf(extensions) {
+			return fmt.Errorf("the name promises %s, which this output does not write: %s; format= keeps the name all the same", extension, hint)
+		}
+	}
+	return nil
 }
 
 // Rotates reports whether an output writes one file after another.

@@ -36,9 +36,9 @@ var networkRules = []rule{
 		read: readDSCP,
 	},
 	{
-		name: "allow", syntax: "CIDR", where: onNetwork,
+		name: "allow", syntax: "CIDR|any", where: onNetwork,
 		help: "the peers to accept",
-		read: func(s *settings, v string) error { return readPrefixes(&s.Allow, v) },
+		read: readAllow,
 	},
 	{
 		name: "end", syntax: "server|client", where: onNetwork,
@@ -170,6 +170,13 @@ func readPrefixes(dst *[]netip.Prefix, value string) error {
 		}
 	}
 	return nil
+}
+
+func readAllow(s *settings, value string) error {
+	if value == "any" {
+		value = "0.0.0.0/0,::/0"
+	}
+	return readPrefixes(&s.Allow, value)
 }
 
 func readSources(s *settings, value string) error {

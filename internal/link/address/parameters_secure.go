@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"strings"
 )
 
 const (
@@ -18,7 +17,7 @@ const (
 
 // secureSettings are the parameters of TLS and SRT.
 type secureSettings struct {
-	CertFile, KeyFile, CAFile string
+	CertFile, KeyFile, CAFile, PeerFile string
 
 	srtTuning
 	Passphrase, PassphraseFile string
@@ -45,8 +44,13 @@ var secureRules = []rule{
 	},
 	{
 		name: "ca", syntax: "FILE", where: onTLS, keepsCase: true, synonyms: []string{"cafile", "cacert"},
-		help: "the certificates of the peers to accept, or of their authority",
+		help: "accept every peer that these certificates have signed",
 		read: func(s *settings, v string) error { s.CAFile = v; return nil },
+	},
+	{
+		name: "peer", syntax: "FILE", where: onTLS, keepsCase: true,
+		help: "accept the peers with exactly these certificates",
+		read: func(s *settings, v string) error { s.PeerFile = v; return nil },
 	},
 	{
 		name: "mode", syntax: "caller|listener", where: onSRT,
@@ -105,13 +109,4 @@ func (a Address) checkSecure(input bool) error {
 	default:
 		return nil
 	}
-}
-
-// refuseParameter names the parameter only if it cannot be the rest of a passphrase
-// that has an & in it.
-func (a Address) refuseParameter(name, pair string) error {
-	if a.Passphrase != "" && a.suggestParameter(name) == "" || !strings.Contains(pair, "=") {
-		return errors.New("a parameter is unknown; a passphrase that has an & needs %26 in its place")
-	}
-	return fmt.Errorf("%s has no parameter %q%s", a.Name, name, a.suggestParameter(name))
 }

@@ -116,6 +116,8 @@ type OutputSettings struct {
 	Drop bool
 	// Append adds to an existing fio_ file rather than replacing it.
 	Append bool
+	// Keep replaces no file.
+	Keep bool
 	// AwaitDevice is as in [InputSettings].
 	AwaitDevice bool
 	// Log gets notes on connections and on trouble. Nil discards them.

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
-	"io"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -33,7 +32,9 @@ type fileSet struct {
 	header   []byte
 	rotation *series.Rotation // nil for a single file
 	appends  bool
-	watches  bool
+	// keeps means that no file is replaced, and beside that this has led to a numbered one.
+	keeps, beside bool
+	watches       bool
 	// continues means that an earlier run has recorded here.
 	continues bool
 
@@ -46,14 +47,14 @@ type fileSet struct {
 
 func openFileSet(out *endpoint.OutputEnv, e *encoder, live bool) (*fileSet, error) {
 	a := out.Address
-	s := &fileSet{log: out.Log, header: e.header, appends: out.Append && e.writesRecords(), watches: live}
+	s := &fileSet{log: out.Log, header: e.header, appends: out.Append && e.writesRecords(), keeps: live || out.Keep, watches: live}
 	var err error
 	if a.Rotates() {
 		s.rotation = &series.Rotation{Pattern: series.NewPattern(a.Target), Every: a.Rotate, Keep: a.Keep}
 		s.continues = s.appends && len(s.rotation.Pattern.Paths()) > 0
 		err = tryDirectory(s.rotation.Pattern.Root())
 	} else {
-		err = s.tryFile(a.Target)
+		err = s.chooseFile(a)
 	}
 	if live && (errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT)) {
 		return s, nil // the other outputs must start all the same
@@ -69,38 +70,35 @@ func tryDirectory(dir string) error {
 	return cmp.Or(file.Close(), os.Remove(file.Name()))
 }
 
-func (s *fileSet) tryFile(path string) error {
+// chooseFile settles what becomes of a file that has the output's name. Only fio_ is
+// carried on, since only its readers get over a torn record and know of the pause.
+func (s *fileSet) chooseFile(a address.Address) error {
+	s.path = a.Target
+	switch info, err := os.Stat(s.path); {
+	case err != nil || info.Size() == 0:
+	case !s.keeps && !couldBeOurs(a, s.path):
+		return errForeign
+	case !s.keeps:
+	case s.appends && takesRecords(s.path):
+		s.continues = true
+	default:
+		s.path, s.beside = series.Beside(a.Target), true
+		s.log.Warn("the file exists and stays as it is, so this run records to "+s.path, "file", a.Target)
+	}
 	// Through a dangling link, the name exists although the file does not.
-	_, err := os.Lstat(path)
-	s.path, s.created = path, errors.Is(err, os.ErrNotExist)
-	if err := s.open(); err != nil {
-		return err
-	}
-	if !s.appends || s.size == 0 {
-		return nil
-	}
-	records, zipped := mayHoldRecords(path)
-	if records && zipped {
-		return errors.Join(errors.New("it is a compressed recording, to which records cannot be added: unpack it, or choose another name"), s.release())
-	}
-	s.appends, s.continues = records, records
-	return nil
+	_, err := os.Lstat(s.path)
+	s.created = errors.Is(err, os.ErrNotExist)
+	return s.open()
 }
 
-// mayHoldRecords is false only for a file that is certainly no recording.
-func mayHoldRecords(path string) (records, zipped bool) {
-	err := withFile(path, func(file *os.File) error {
-		c, err := unwrap.Recognise(file, unwrap.FirstBytesOnly, func() {})
-		if err != nil {
-			zipped = true
-			return err
-		}
-		head, err := io.ReadAll(io.LimitReader(c, unwrap.MaxSearch))
-		format, certain := unwrap.FormatOf(head)
-		records, zipped = format == address.FormatFIO || !certain && len(head) == unwrap.MaxSearch, c.Zipped
+// takesRecords reports whether a file is certainly a recording, and not compressed.
+func takesRecords(path string) (takes bool) {
+	_ = withFile(path, func(file *os.File) error { // one that cannot be read is not known to be one
+		c, err := unwrap.Recognise(file, !unwrap.FirstBytesOnly, func() {})
+		takes = err == nil && c.Format == address.FormatFIO && !c.Zipped
 		return err
 	})
-	return records || err != nil, zipped
+	return takes
 }
 
 func (s *fileSet) open() error {
@@ -148,7 +146,7 @@ func (s *fileSet) rotate(at time.Time) {
 	}
 	s.path, s.size, s.pruned = s.rotation.Next(at, s.appends && s.path == ""), 0, time.Time{}
 	if info, err := os.Stat(s.path); err == nil && info.Size() > 0 {
-		if records, zipped := mayHoldRecords(s.path); records && !zipped {
+		if takesRecords(s.path) {
 			s.size = info.Size()
 		} else {
 			s.path = s.rotation.Next(at, false)
@@ -204,7 +202,7 @@ func (s *fileSet) Write(records []byte) error {
 			return err
 		}
 	}
-	if !s.begun && s.rotation == nil && !s.appends && s.size > 0 {
+	if !s.begun && s.rotation == nil && !s.keeps && s.size > 0 {
 		if err := os.Truncate(s.path, 0); err != nil {
 			return err
 		}
@@ -232,7 +230,7 @@ func (s *fileSet) cutTo(open os.FileInfo, size int64) {
 }
 
 func (s *fileSet) Close(abandoned bool) (err error) {
-	if !s.begun && !abandoned && s.rotation == nil {
+	if !s.begun && !abandoned && s.rotation == nil && !s.beside {
 		err = s.Write(nil) // an empty result, too, replaces the old one
 	}
 	if s.begun {

@@ -3,16 +3,12 @@ package file
 import (
 	"bufio"
 	"cmp"
-	"errors"
 	"os"
-	"path/filepath"
 	"slices"
-	"strings"
 	"sync/atomic"
 
 	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/link/endpoint"
-	"github.com/dcp/dcp/internal/link/unwrap"
 
 	"github.com/dcp/dcp/internal/format/capture"
 	"github.com/dcp/dcp/internal/format/jsonl"
@@ -42,12 +38,6 @@ func (s *fileSink) Close() error { return s.Finish(s.abandoned.Load()) }
 // OpenOutput opens a file, a pipe or a device.
 func OpenOutput(out *endpoint.OutputEnv) (endpoint.Destination, error) {
 	a := out.Address
-	if hint := misleadingName(a); hint != "" {
-		out.Log.Warn("this file will be fio_, whatever its name suggests: " + hint)
-	}
-	if a.WritesETI() && a.Target != address.Stdio && !a.Live(address.AsOutput) && holdsRecords(a.Target) {
-		return nil, errors.New("it is a fio_ recording, which ETI would overwrite: choose another name, or add ?format=fio to go on recording")
-	}
 	e, err := newEncoder(a)
 	if err != nil {
 		return nil, err
@@ -62,28 +52,6 @@ func OpenOutput(out *endpoint.OutputEnv) (endpoint.Destination, error) {
 		return nil, err
 	}
 	return endpoint.NewQueued(out, s, endpoint.OutputAbilities{Abandon: func() { s.abandoned.Store(true) }}), nil
-}
-
-// holdsRecords reports whether a file is certainly a recording.
-func holdsRecords(path string) (records bool) {
-	_ = withFile(path, func(file *os.File) error { // one that cannot be read is not known to be one
-		c, err := unwrap.Recognise(file, !unwrap.FirstBytesOnly, func() {})
-		records = err == nil && c.Format == address.FormatFIO
-		return err
-	})
-	return records
-}
-
-// misleadingName tells how to get the format that an output's name suggests.
-func misleadingName(a address.Address) string {
-	if a.Name != address.File || a.Format.Set {
-		return ""
-	}
-	const asLines = "for JSON Lines, put jsonl: before the path"
-	return map[string]string{
-		".json": asLines, ".jsonl": asLines, ".pcapng": "for a capture, end the name in .pcap",
-		".gz": "gzip is read but not written", ".ts": "transport streams are read but not written",
-	}[strings.ToLower(filepath.Ext(a.Target))]
 }
 
 // An encoder turns bursts into the bytes of a file.

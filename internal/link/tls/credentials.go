@@ -24,19 +24,22 @@ const (
 	reminder      = 24 * time.Hour
 )
 
-// credentials are what cert=, key= and ca= held at one moment.
+// credentials are what cert=, key=, ca= and peer= held at one moment.
 type credentials struct {
 	own []tls.Certificate // none or one
-	// accepted is nil without ca=.
-	accepted []*x509.Certificate
+	// accepted is nil without ca=, and peers without peer=.
+	accepted, peers []*x509.Certificate
 }
 
 func readCredentials(a address.Address) (c credentials, err error) {
 	if a.CertFile != "" {
 		chain, chainErr := keyfile.Read(a.CertFile)
 		key, keyErr := keyfile.Read(cmp.Or(a.KeyFile, a.CertFile))
-		if err := cmp.Or(chainErr, keyErr); err != nil {
-			return c, fmt.Errorf("cert= and key=: %w", err)
+		if chainErr != nil {
+			return c, fmt.Errorf("cert=: %w", chainErr)
+		}
+		if keyErr != nil {
+			return c, fmt.Errorf("key=: %w", keyErr)
 		}
 		own, err := tls.X509KeyPair(chain, key)
 		if err != nil {
@@ -49,6 +52,12 @@ func readCredentials(a address.Address) (c credentials, err error) {
 	}
 	if err != nil {
 		return c, fmt.Errorf("ca=: %w", err)
+	}
+	if a.PeerFile != "" {
+		c.peers, err = readCertificates(a.PeerFile)
+	}
+	if err != nil {
+		return c, fmt.Errorf("peer=: %w", err)
 	}
 	return c, nil
 }
@@ -77,7 +86,7 @@ func readCertificates(path string) (all []*x509.Certificate, err error) {
 func (c credentials) serverConfig() *tls.Config {
 	// Without tickets, every connection is checked against the present files.
 	config := &tls.Config{MinVersion: tls.VersionTLS13, Certificates: c.own, SessionTicketsDisabled: true}
-	if c.accepted != nil {
+	if c.accepted != nil || c.peers != nil {
 		config.ClientAuth = tls.RequireAnyClientCert
 		config.VerifyConnection = c.verifier("", x509.ExtKeyUsageClientAuth)
 	}
@@ -86,7 +95,7 @@ func (c credentials) serverConfig() *tls.Config {
 
 func (c credentials) clientConfig(host string) *tls.Config {
 	config := &tls.Config{MinVersion: tls.VersionTLS13, Certificates: c.own, ServerName: host}
-	if c.accepted != nil {
+	if c.accepted != nil || c.peers != nil {
 		config.InsecureSkipVerify = true // the next line verifies in its place
 		config.VerifyConnection = c.verifier(host, x509.ExtKeyUsageServerAuth)
 	}
@@ -94,7 +103,7 @@ func (c credentials) clientConfig(host string) *tls.Config {
 }
 
 // verifier accepts a certificate that ca= has issued for the host. One that is itself in
-// ca= has been named exactly, so it needs neither the host's name nor a stated use.
+// ca= or peer= has been named exactly, so it needs neither the host's name nor a stated use.
 func (c credentials) verifier(host string, use x509.ExtKeyUsage) func(tls.ConnectionState) error {
 	return func(state tls.ConnectionState) error {
 		if len(state.PeerCertificates) == 0 {
@@ -105,11 +114,18 @@ func (c credentials) verifier(host string, use x509.ExtKeyUsage) func(tls.Connec
 			Roots: poolOf(c.accepted), Intermediates: poolOf(state.PeerCertificates[1:]),
 			DNSName: host, KeyUsages: []x509.ExtKeyUsage{use},
 		}
-		if slices.ContainsFunc(c.accepted, peer.Equal) {
-			options.DNSName, options.KeyUsages = "", []x509.ExtKeyUsage{x509.ExtKeyUsageAny}
+		parameter := "ca="
+		switch {
+		case slices.ContainsFunc(c.peers, peer.Equal):
+			parameter = "peer="
+			fallthrough
+		case slices.ContainsFunc(c.accepted, peer.Equal):
+			options = x509.VerifyOptions{Roots: poolOf(state.PeerCertificates[:1]), KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageAny}}
+		case c.accepted == nil:
+			return fmt.Errorf("peer= does not hold the peer's certificate %q", peer.Subject.CommonName)
 		}
 		if _, err := peer.Verify(options); err != nil {
-			return fmt.Errorf("ca= does not accept the peer's certificate: %w", err)
+			return fmt.Errorf("%s does not accept the peer's certificate: %w", parameter, err)
 		}
 		return nil
 	}
@@ -175,12 +191,14 @@ func (f *credentialFiles) remind() {
 		f.warnOfExpiry("cert=", own.Leaf)
 	}
 	// A renewal may stand beside the certificate that it replaces.
-	for _, accepted := range c.accepted {
-		renewed := slices.ContainsFunc(c.accepted, func(other *x509.Certificate) bool {
-			return other.NotAfter.After(accepted.NotAfter) && other.Subject.String() == accepted.Subject.String()
-		})
-		if !renewed {
-			f.warnOfExpiry("ca=", accepted)
+	for parameter, all := range map[string][]*x509.Certificate{"ca=": c.accepted, "peer=": c.peers} {
+		for _, accepted := range all {
+			renewed := slices.ContainsFunc(all, func(other *x509.Certificate) bool {
+				return other.NotAfter.After(accepted.NotAfter) && other.Subject.String() == accepted.Subject.String()
+			})
+			if !renewed {
+				f.warnOfExpiry(parameter, accepted)
+			}
 		}
 	}
 	f.mu.Lock()

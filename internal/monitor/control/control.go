@@ -17,7 +17,6 @@ import (
 
 	"github.com/dcp/dcp/internal/cli/console"
 	"github.com/dcp/dcp/internal/keyfile"
-	"github.com/dcp/dcp/internal/text/secret"
 )
 
 const (
@@ -42,6 +41,8 @@ type Relay interface {
 	// Change gives a stream what edit makes of its settings, which are nil for a new
 	// one. If the result is nil, the stream goes.
 	Change(name string, edit func(Settings) (Settings, error)) error
+	// CheckKey reports why a stream has no such key.
+	CheckKey(key string) error
 	Reload() error
 	Force(name string, input int) error
 	Enable(name string, input int) error
@@ -71,16 +72,30 @@ type route func(r *http.Request, body []byte) (answer json.Marshaler, err error)
 func (a *api) routes() map[string]route {
 	const stream = " /api/v1/streams/{name}"
 	return map[string]route{
-		"GET /api/v1/streams":                       a.list,
-		"GET /api/v1/openapi.json":                  func(*http.Request, []byte) (json.Marshaler, error) { return json.RawMessage(description), nil },
-		"POST /api/v1/reload":                       func(*http.Request, []byte) (json.Marshaler, error) { return nil, a.relay.Reload() },
-		"GET" + stream:                              a.get,
+		"GET /api/v1/streams":                       withoutKeys(a.list),
+		"GET /api/v1/openapi.json":                  withoutKeys(func(*http.Request, []byte) (json.Marshaler, error) { return json.RawMessage(description), nil }),
+		"POST /api/v1/reload":                       withoutKeys(func(*http.Request, []byte) (json.Marshaler, error) { return nil, a.relay.Reload() }),
+		"GET" + stream:                              withoutKeys(a.get),
 		"PUT" + stream:                              a.change,
 		"PATCH" + stream:                            a.change,
-		"DELETE" + stream:                           a.remove,
+		"DELETE" + stream:                           withoutKeys(a.remove),
 		"POST" + stream + "/switch":                 a.force,
-		"POST" + stream + "/inputs/{input}/enable":  onInput(a.relay.Enable),
-		"POST" + stream + "/inputs/{input}/disable": onInput(a.relay.Disable),
+		"POST" + stream + "/inputs/{input}/enable":  withoutKeys(onInput(a.relay.Enable)),
+		"POST" + stream + "/inputs/{input}/disable": withoutKeys(onInput(a.relay.Disable)),
+	}
+}
+
+var errNoKeys = errors.New("this call takes no keys")
+
+// withoutKeys is for a call whose body is empty, or an empty object.
+func withoutKeys(handle route) route {
+	return func(r *http.Request, body []byte) (json.Marshaler, error) {
+		if len(bytes.TrimSpace(body)) > 0 {
+			if _, err := parseSettings(body, func(string) error { return errNoKeys }); err != nil {
+				return nil, errNoKeys
+			}
+		}
+		return handle(r, body)
 	}
 }
 
@@ -108,6 +123,10 @@ func (a *api) serve(w http.ResponseWriter, r *http.Request, handle route) {
 	body, err := readBody(w, r)
 	if err != nil {
 		refuse(w, http.StatusRequestEntityTooLarge, err)
+		return
+	}
+	if r.URL.RawQuery != "" {
+		refuse(w, http.StatusBadRequest, errors.New("no call takes parameters in its URL"))
 		return
 	}
 	answer, err := handle(r, body)
@@ -144,7 +163,7 @@ func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
 }
 
 func refuse(w http.ResponseWriter, status int, err error) {
-	write(w, status, map[string]string{"error": secret.Mask(err.Error())})
+	write(w, status, map[string]string{"error": err.Error()})
 }
 
 func write[T any](w http.ResponseWriter, status int, value T) {
@@ -171,7 +190,7 @@ func (a *api) get(r *http.Request, _ []byte) (json.Marshaler, error) {
 }
 
 func (a *api) change(r *http.Request, body []byte) (json.Marshaler, error) {
-	given, err := parseSettings(body)
+	given, err := parseSettings(body, a.relay.CheckKey)
 	if err != nil {
 		return nil, err
 	}
@@ -200,13 +219,18 @@ func (a *api) remove(r *http.Request, _ []byte) (json.Marshaler, error) {
 }
 
 func (a *api) force(r *http.Request, body []byte) (json.Marshaler, error) {
-	given, _ := parseSettings(body) // the message below says more
+	given, _ := parseSettings(body, func(key string) error { // the message below says more
+		if key != "input" {
+			return errNoKeys
+		}
+		return nil
+	})
 	choice := strings.Join(given["input"], ",")
 	number, err := strconv.Atoi(choice)
 	if strings.EqualFold(choice, "auto") {
 		number = Auto
 	} else if err != nil || number < 1 {
-		return nil, errors.New(`send {"input": N}, counted from 1, or {"input": "auto"}`)
+		return nil, errors.New(`send {"input": N}, counted from 1, or {"input": "auto"}, and no other key`)
 	}
 	return nil, a.relay.Force(r.PathValue("name"), number)
 }

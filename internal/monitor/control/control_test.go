@@ -2,6 +2,7 @@ package control
 
 import (
 	"encoding/json"
+	"errors"
 	"log/slog"
 	"maps"
 	"net/http"
@@ -28,6 +29,13 @@ func newDesk() *desk {
 
 func (d *desk) Streams() map[string]Settings { return d.streams }
 func (d *desk) Reload() error                { d.changes++; return nil }
+
+func (*desk) CheckKey(key string) error {
+	if !slices.Contains([]string{"in", "out", "wait", "switch", "switch-after", "fill", "trust"}, key) {
+		return errors.New("unknown key")
+	}
+	return nil
+}
 
 func (d *desk) Change(name string, edit func(Settings) (Settings, error)) error {
 	next, err := edit(d.streams[name])
@@ -76,7 +84,9 @@ func TestTheDescriptionIsTrue(t *testing.T) {
 			for _, place := range [][2]string{{"a", "1"}, {"a", "2"}, {"a", "x"}, {"b", "1"}} {
 				filled := strings.NewReplacer("{name}", place[0], "{input}", place[1]).Replace(path)
 				for _, authorization := range []string{"Bearer " + token, ""} {
-					seen[strconv.Itoa(newDesk().call(authorization, method, filled, `{"input": `+place[1]+`}`).Code)] = true
+					for _, body := range []string{`{"input": ` + place[1] + `}`, `{}`} {
+						seen[strconv.Itoa(newDesk().call(authorization, method, filled, body).Code)] = true
+					}
 				}
 			}
 			for status := range seen {
@@ -123,6 +133,11 @@ func TestBodies(t *testing.T) {
 		{"PATCH", `{"wait": {"a": 1}}`, 400, "takes a line of text"},
 		{"PATCH", `{"wait": "1s\nx"}`, 400, "takes a line of text"},
 		{"PATCH", `{"Wait": "1s", "wait": "2s"}`, 400, "given twice"},
+		{"PATCH", `{"trust": "a.pub", "trust": "b.pub"}`, 400, "given twice"},
+		{"PATCH", `{"trust": []}`, 400, "empty list"},
+		{"PATCH", `{"turst": null}`, 400, "unknown key"},
+		{"PATCH", `{"wait": "1s"} {"wait": "2s"}`, 400, "JSON object"},
+		{"PATCH", `{"in": "srt://host:1?latency=300&passphrase=***"}`, 200, `latency=300\u0026passphrase=***`},
 		{"PATCH", `[]`, 400, "JSON object"},
 		{"PATCH", `{"in": "` + strings.Repeat("a", maxBody) + `"}`, 413, "64 KiB"},
 	} {
@@ -137,14 +152,27 @@ func TestBodies(t *testing.T) {
 	}
 }
 
+func TestEveryCallRefusesWhatItDoesNotKnow(t *testing.T) {
+	for pattern := range (&api{relay: newDesk()}).routes() {
+		method, path, _ := strings.Cut(strings.NewReplacer("{name}", "a", "{input}", "1").Replace(pattern), " ")
+		for _, c := range [][2]string{{"", `{"colour": "red"}`}, {"", `{"input": 1, "colour": null}`}, {"?colour=red", `{}`}} {
+			d := newDesk()
+			if answer := d.call("Bearer "+token, method, path+c[0], c[1]); answer.Code != http.StatusBadRequest || d.changes != 0 {
+				t.Errorf("%s %s with %q: %d, %d changes", method, path, c, answer.Code, d.changes)
+			}
+		}
+	}
+}
+
 func FuzzSettings(f *testing.F) {
 	f.Add([]byte(`{"in": ["udp://:1", "a.af"], "switch": true, "fill": 3, "wait": null}`))
+	anyKey := func(string) error { return nil }
 	f.Fuzz(func(t *testing.T, body []byte) {
-		settings, err := parseSettings(body)
+		settings, err := parseSettings(body, anyKey)
 		if err != nil {
 			return
 		}
-		if again, err := parseSettings(testenv.Must(json.Marshal(settings))); err != nil || len(again) != len(settings) {
+		if again, err := parseSettings(testenv.Must(json.Marshal(settings)), anyKey); err != nil || len(again) != len(settings) {
 			t.Errorf("%v came back as %v: %v", settings, again, err)
 		}
 	})

@@ -48,8 +48,8 @@ func ParseTarget(text string) (string, error) {
 	text = strings.TrimSpace(text)
 	if !isURL(text) {
 		path, err := exec.LookPath(text)
-		if err != nil {
-			return "", fmt.Errorf("it takes a URL, or a program without arguments: %w", err)
+		if err != nil { // which quotes the text, and a mistyped URL is as secret as a right one
+			return "", errors.New("it takes a URL that begins with http:// or https://, or a program that exists, without arguments")
 		}
 		return path, nil
 	}

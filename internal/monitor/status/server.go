@@ -12,14 +12,15 @@ import (
 	"log"
 	"net"
 	"net/http"
+	"net/netip"
+	"net/url"
 	"slices"
 	"strings"
 	"time"
 
-	"golang.org/x/net/netutil"
-
 	"github.com/dcp/dcp/internal/cli/console"
 	"github.com/dcp/dcp/internal/monitor/report"
+	"github.com/dcp/dcp/internal/seats"
 	"github.com/dcp/dcp/internal/text/quantity"
 )
 
@@ -69,36 +70,66 @@ type Server struct {
 	http    http.Server
 	address net.Addr
 	turn    chan struct{}
+	seats   seats.Table
+	// host is the name that the server was told to listen on.
+	host     string
+	loopback bool
 }
 
 // Serve listens on an address from ParseAddress, until Close.
-func Serve(address string, monitor *Monitor, events *Events) (*Server, error) {
-	return ServeWith(address, monitor, events, Extras{})
-}
-
-// ServeWith is Serve with extras.
-func ServeWith(address string, monitor *Monitor, events *Events, extras Extras) (*Server, error) {
+func Serve(address string, monitor *Monitor, events *Events, extras Extras) (*Server, error) {
 	listener, err := net.Listen("tcp", address)
 	if err != nil {
 		return nil, err
 	}
 	s := &Server{Extras: extras, monitor: monitor, events: events, address: listener.Addr(), turn: make(chan struct{}, 1)}
+	s.loopback = listener.Addr().(*net.TCPAddr).IP.IsLoopback()
+	s.seats.Limit = maxConnections
+	s.host, _, _ = net.SplitHostPort(address) // Listen has accepted it
 	s.http = http.Server{
-		Handler: s.routes(), MaxHeaderBytes: maxHeaderBytes, ErrorLog: log.New(io.Discard, "", 0),
+		ConnState: s.follow,
+		Handler:   s.routes(), MaxHeaderBytes: maxHeaderBytes, ErrorLog: log.New(io.Discard, "", 0),
 		ReadTimeout: 5 * time.Second, WriteTimeout: 15 * time.Second, IdleTimeout: 20 * time.Second,
 	}
-	limited := netutil.LimitListener(listener, maxConnections)
 	if extras.TLS != nil {
-		limited = tls.NewListener(limited, extras.TLS)
-	} else if extras.API != nil && !listener.Addr().(*net.TCPAddr).IP.IsLoopback() {
+		listener = tls.NewListener(listener, extras.TLS)
+	} else if extras.API != nil && !s.loopback {
 		monitor.log.Warn("control is offered beyond loopback without TLS, so the token can be overheard: add --status-cert")
 	}
 	go func() {
-		if err := s.http.Serve(limited); !errors.Is(err, http.ErrServerClosed) {
+		if err := s.http.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
 			monitor.log.Error("the status server has stopped: " + err.Error())
 		}
 	}()
 	return s, nil
+}
+
+// follow lets a newcomer displace an idle connection, or else the oldest request.
+func (s *Server) follow(conn net.Conn, state http.ConnState) {
+	if secured, ok := conn.(*tls.Conn); ok {
+		conn = secured.NetConn() // whose Close waits for no peer
+	}
+	switch state {
+	case http.StateNew, http.StateIdle:
+		s.seats.Leave(conn)
+		// No hold reaches into the future, so everyone is admitted.
+		if displaced, _ := s.seats.Admit(conn, time.Now().Add(time.Hour)); displaced != nil {
+			_ = displaced.Close() // its goroutine finds out
+		}
+	case http.StateActive:
+		s.seats.Hold(conn, time.Now())
+	case http.StateHijacked, http.StateClosed:
+		s.seats.Leave(conn)
+	}
+}
+
+// answersTo keeps a web page from reading a loopback server by pointing its own name at
+// 127.0.0.1.
+func (s *Server) answersTo(r *http.Request) bool {
+	host := strings.TrimSuffix(strings.ToLower((&url.URL{Host: r.Host}).Hostname()), ".")
+	ip, _ := netip.ParseAddr(host)
+	return !s.loopback || ip.IsLoopback() || slices.Contains([]string{"", "localhost", s.host}, host) ||
+		s.TLS != nil && s.TLS.Certificates[0].Leaf.VerifyHostname(host) == nil
 }
 
 // URL returns the address of the page.
@@ -121,9 +152,14 @@ func (s *Server) routes() http.Handler {
 	mux.Handle("GET /page.json", s.throttled(http.HandlerFunc(s.pageData)))
 	mux.HandleFunc("GET /healthz", s.health)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		w.Header().Set("Content-Security-Policy", "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'")
+		w.Header().Set("Content-Security-Policy", "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'")
+		w.Header().Set("X-Frame-Options", "DENY")
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Cache-Control", "no-store")
+		if !s.answersTo(r) {
+			http.Error(w, "this server is for its own machine: call it localhost or 127.0.0.1", http.StatusForbidden)
+			return
+		}
 		if s.API != nil && strings.HasPrefix(r.URL.Path, "/api/") {
 			s.API.ServeHTTP(w, r)
 			return

@@ -90,7 +90,10 @@ func actOnFlags(c *cli.Context, end End, given call, streamFlags []cli.Flag, opt
 	}
 	job, err := given.job()
 	if c.Bool("check") {
-		return sayValid(c, "the call", errors.Join(err, warnings(job)))
+		if !job.KeepsFiles() && options.Control == "" {
+			err = errors.Join(err, checkOverwrites(append(job.Outputs, job.Tap)...))
+		}
+		return sayValid(c, "the call", errors.Join(err, warnings(job)), advice(job))
 	}
 	if err != nil {
 		return err
@@ -103,9 +106,10 @@ func actOnFlags(c *cli.Context, end End, given call, streamFlags []cli.Flag, opt
 
 // actOnConfig takes For and Report from whole.
 func actOnConfig(c *cli.Context, path string, whole relay.Job, options processOptions) error {
-	plan, err := loadPlan(path, whole.ReportPath)
-	if err != nil {
-		return command.Wrong(err)
+	plan, err := loadPlan(path, whole.ReportPath, planWithoutFaultyEndpoints)
+	closed := plan.Closed()
+	if err != nil || closed != nil && c.Bool("check") {
+		return command.Wrong(errors.Join(err, closed))
 	}
 	// The command line has the last word.
 	options.Status = cmp.Or(options.Status, plan.Options.Status)
@@ -120,16 +124,29 @@ func actOnConfig(c *cli.Context, path string, whole relay.Job, options processOp
 		return command.Wrong(err)
 	}
 	if c.Bool("check") {
-		return sayValid(c, path, plan.Warnings)
+		var notes []string
+		for _, stream := range plan.Streams {
+			for _, note := range advice(stream.Job) {
+				notes = append(notes, "stream "+stream.Name+": "+note)
+			}
+		}
+		return sayValid(c, path, plan.Warnings, notes)
 	}
-	reload := func() (service.Plan, error) { return loadPlan(path, whole.ReportPath) }
+	hasInput := func(p service.StreamPlan) bool { return len(p.Job.Inputs) > 0 }
+	if !slices.ContainsFunc(plan.Streams, hasInput) && options.Status == "" && options.OnAlarm == "" {
+		return command.Wrong(closed) // nothing could run, and nobody would see an alarm
+	}
+	reload := func() (service.Plan, error) { return loadPlan(path, whole.ReportPath, planOf) }
 	return service.Run(c.Context, service.Config{
 		Options: options.Options, Plan: plan, Reload: reload, For: whole.For, ReportPath: whole.ReportPath,
-		PlanStream: newPlanner(options.Options, path, whole.ReportPath).plan,
+		PlanStream: newPlanner(options.Options, path, whole.ReportPath).plan, CheckKey: checkKey,
 	})
 }
 
-func sayValid(c *cli.Context, what string, err error) error {
+func sayValid(c *cli.Context, what string, err error, notes []string) error {
+	for _, note := range notes {
+		fmt.Fprintf(os.Stderr, "%s: warning: %s\n", c.App.Name, note)
+	}
 	if err == nil {
 		fmt.Fprintf(os.Stderr, "%s: %s is valid\n", c.App.Name, what)
 	}

@@ -24,10 +24,10 @@ func validate(j relay.Job, groups []group) error {
 		errs = append(errs, g.Check(j))
 	}
 	for _, a := range j.Inputs {
-		errs = append(errs, checkInput(j, a), a.CheckCredentials())
+		errs = append(errs, checkInput(j, a))
 	}
 	for _, a := range j.Outputs {
-		errs = append(errs, dcp.SenderConfig{Profile: j.Profile}.Check(a), checkTerminal(a), a.CheckCredentials())
+		errs = append(errs, checkOutput(j, a))
 	}
 	return errors.Join(append(errs, checkOverlap(j.Files()))...)
 }
@@ -39,9 +39,17 @@ func checkTerminal(output transport.Address) error {
 	return nil
 }
 
+func checkOutput(j relay.Job, a transport.Address) error {
+	return errors.Join(dcp.SenderConfig{Profile: j.Profile}.Check(a), checkTerminal(a), a.CheckCredentials())
+}
+
 func checkInput(j relay.Job, a transport.Address) error {
+	var open error
+	if j.Keys.Trust.Keys == nil {
+		open = a.CheckSenders()
+	}
 	if a.Kind() != transport.Generator {
-		return a.CheckInput()
+		return errors.Join(a.CheckInput(), a.CheckCredentials(), open)
 	}
 	// A generator touches nothing, and knows the size of its packets.
 	in, err := transport.OpenInput(a, transport.InputOptions{MaxPacket: j.MaxPacket})
@@ -60,6 +68,22 @@ func warnings(j relay.Job) error {
 		}
 	}
 	return errors.Join(errs...)
+}
+
+// checkOverwrites refuses outputs whose names are those of other programs' files.
+func checkOverwrites(outputs ...transport.Address) (errs error) {
+	for _, a := range outputs {
+		errs = errors.Join(errs, a.CheckOverwrite())
+	}
+	return errs
+}
+
+// advice returns what is valid but seldom meant.
+func advice(j relay.Job) []string {
+	if j.Timing.Release && j.Timing.Offset > 0 {
+		return []string{fmt.Sprintf("release is %v, so each frame leaves after its time on air; for a modulator write -%[1]v", j.Timing.Offset)}
+	}
+	return nil
 }
 
 func checkOverlap(files []claim.File) error {

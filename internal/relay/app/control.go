@@ -2,10 +2,7 @@ package app
 
 import (
 	"errors"
-	"fmt"
 	"maps"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 
@@ -16,7 +13,6 @@ import (
 	"github.com/dcp/dcp/internal/monitor/control"
 	"github.com/dcp/dcp/internal/relay"
 	"github.com/dcp/dcp/internal/relay/service"
-	"github.com/dcp/dcp/pkg/transport"
 )
 
 // A planner checks the streams that come through the control API.
@@ -37,7 +33,7 @@ func newPlanner(o service.Options, configPath, reportPath string) planner {
 }
 
 func (p planner) plan(name string, given, old control.Settings, others []service.StreamPlan) (service.StreamPlan, error) {
-	if err := errors.Join(config.CheckStream(name, len(others)), checkPaths(given, old)); err != nil {
+	if err := errors.Join(config.CheckStream(name, len(others)), checkYard(given, old)); err != nil {
 		return service.StreamPlan{}, err
 	}
 	wanted, err := planOf(sectionOf(name, given))
@@ -59,43 +55,8 @@ func sectionOf(name string, given control.Settings) *config.Section {
 	return section
 }
 
-// checkPaths comes before any other check, since those read files. What a stream has
-// already may lie anywhere.
-func checkPaths(given, old control.Settings) error {
-	root, err := os.OpenRoot(".")
-	if err != nil {
-		return err
-	}
-	for key, values := range given {
-		for _, value := range values {
-			if slices.Contains(old[key], value) {
-				continue
-			}
-			for _, path := range pathsOf(key, value) {
-				_, statErr := root.Stat(path)
-				escapes := statErr != nil && !errors.Is(statErr, os.ErrNotExist)
-				if escapes || !filepath.IsLocal(path) || path == "-" || strings.Contains(path, "..") || strings.ContainsAny(filepath.Dir(path), "*?[%") {
-					err = errors.Join(err, fmt.Errorf("%s: the API opens only files under the working directory, and not %q", key, path))
-				}
-			}
-		}
-	}
-	return errors.Join(err, root.Close())
-}
-
-func pathsOf(key, value string) []string {
-	switch key {
-	case "sign", "trust", "report":
-		return []string{value}
-	case "in", "out", "tap":
-		address, _ := transport.ParseAddress(value) // a later check reports it
-		if address.Kind() == transport.Serial {
-			return []string{"/" + address.Files()[0]} // a name such as COM3 is no local file either
-		}
-		return address.Files()
-	default:
-		return nil
-	}
+func checkKey(key string) error {
+	return (&config.Section{Name: "any"}).CheckKey(key, new(call).flags(End{}, asGiven), new(processOptions).flags())
 }
 
 // settingsOfCall returns the flags of a stream as the keys of a config file.
@@ -133,6 +94,6 @@ func serveCall(c *cli.Context, settings control.Settings, whole relay.Job, optio
 	}
 	return service.Run(c.Context, service.Config{
 		Options: options, Plan: plan, Reload: load, For: whole.For, ReportPath: whole.ReportPath,
-		PlanStream: newPlanner(options, "", whole.ReportPath).plan,
+		PlanStream: newPlanner(options, "", whole.ReportPath).plan, CheckKey: checkKey,
 	})
 }

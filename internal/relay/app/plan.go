@@ -13,7 +13,7 @@ import (
 )
 
 // loadPlan opens no endpoint. reportPath is where the process will write its report.
-func loadPlan(path, reportPath string) (service.Plan, error) {
+func loadPlan(path, reportPath string, planStream func(*config.Section) (service.StreamPlan, error)) (service.Plan, error) {
 	file, err := config.Read(path)
 	if err != nil {
 		return service.Plan{}, err
@@ -24,7 +24,7 @@ func loadPlan(path, reportPath string) (service.Plan, error) {
 	p.Options = options.Options
 	uses := append(relay.Job{ReportPath: reportPath}.Files(), claim.Path("config file", path, claim.Input))
 	for _, section := range file.Streams {
-		stream, err := planOf(section)
+		stream, err := planStream(section)
 		job := stream.Job
 		errs, p.Warnings = append(errs, err), errors.Join(p.Warnings, section.Blame(warnings(job)), section.Blame(service.SharedPorts(job, p.Streams)))
 		errs = append(errs, section.Blame(sharedSigner(job, p.Streams)))
@@ -32,7 +32,7 @@ func loadPlan(path, reportPath string) (service.Plan, error) {
 		uses = append(uses, job.Files()...)
 	}
 	if err := errors.Join(errs...); err != nil {
-		return service.Plan{}, err
+		return p, err
 	}
 	// Any number of streams can print, since their lines are named.
 	if slices.ContainsFunc(p.Streams, func(s service.StreamPlan) bool { return s.Job.Prints && s.Job.StdoutUser() == "" }) {
@@ -53,6 +53,11 @@ func planOf(section *config.Section) (service.StreamPlan, error) {
 	return service.StreamPlan{Name: section.Name, Job: job, Settings: section.Text(inPlace...), Given: given}, err
 }
 
+var (
+	errNoInput    = errors.New(`the stream has no input: add in = "ADDRESS"`)
+	errEmptyTrust = errors.New("trust has an empty list, which would admit anyone: name a file, or leave the key out")
+)
+
 func jobOf(section *config.Section) (relay.Job, error) {
 	// An address is parsed here too, so that its error has its own line.
 	parses := func(text string) (string, error) {
@@ -63,8 +68,13 @@ func jobOf(section *config.Section) (relay.Job, error) {
 	if err := section.Apply(given.flags(End{}, parses), new(processOptions).flags()); err != nil {
 		return relay.Job{}, err
 	}
+	for _, setting := range section.Settings {
+		if setting.Key == "trust" && len(setting.Values) == 0 {
+			return relay.Job{}, setting.Blame(errEmptyTrust)
+		}
+	}
 	if len(given.inputs) == 0 {
-		return relay.Job{}, section.Blame(errors.New(`the stream has no input: add in = "ADDRESS"`))
+		return relay.Job{}, section.Blame(errNoInput)
 	}
 	job, err := given.job()
 	job.Name, job.Lasting = section.Name, true

@@ -46,7 +46,7 @@ func TestStreamFollowsEachPlanWhileItIsWatched(t *testing.T) {
 		{link + "]", report.Starting, 1, 0},
 		{link + ", 'tcp://127.0.0.1:0?end=server']\nout = 'b.fio'", report.Starting, 2, 1},
 	} {
-		s.Apply(testenv.Must(loadPlan(testenv.File(t, "dcp.toml", []byte("[stream.a]\n"+step.table)), "")))
+		s.Apply(testenv.Must(loadPlan(testenv.File(t, "dcp.toml", []byte("[stream.a]\n"+step.table)), "", planOf)))
 		testenv.Eventually(t, step.table, func() bool {
 			got := s.Report().Streams[0]
 			if got.State == report.Silent { // on a busy machine

@@ -29,9 +29,10 @@ func (o *signing) Flags() []cli.Flag {
 			k.SignPath = path
 			return keyfile.PrivateKey(path)
 		}),
-		command.Flag("trust", "deliver only what one of the public keys in `FILE` has signed", &k.Trust.Keys, func(path string) ([]ed25519.PublicKey, error) {
-			k.TrustPath = path
-			return keyfile.PublicKeys(path)
+		command.ListFlag("trust", "", "deliver only what one of the public keys in `FILE` has signed", &k.TrustPaths, func(path string) (string, error) {
+			keys, err := keyfile.PublicKeys(path)
+			k.Trust.Keys = append(k.Trust.Keys, keys...)
+			return path, err
 		}),
 		command.Flag("feed", "the `NAME` that --sign and --trust must agree on (default: none)", &k.Trust.Feed, parseFeedName),
 		command.Flag("max-age", "refuse a live packet that was signed more than `DURATION` from the clock, or off (default: 60s)", &k.Trust.MaxAge, parseMaxAge),

@@ -20,7 +20,7 @@ func Tap(r *relay.Run) error {
 		log.Warn(warning, "address", r.Tap.String())
 	}
 	drop := r.LiveLink() || r.Drops() || r.Tap.IsLink() && r.Speed() != 0
-	output, err := transport.OpenOutput(r.Tap, transport.OutputOptions{Drop: drop, Append: live, Log: log})
+	output, err := transport.OpenOutput(r.Tap, transport.OutputOptions{Drop: drop, Append: live, Keep: r.KeepsFiles(), Log: log})
 	if err != nil {
 		return err
 	}

@@ -31,6 +31,8 @@ func (s steering) Streams() map[string]control.Settings {
 	return streams
 }
 
+func (s steering) CheckKey(key string) error { return s.config.CheckKey(key) }
+
 func (s steering) Reload() error { return s.reload(s.config) }
 
 func (s steering) Change(name string, edit func(control.Settings) (control.Settings, error)) error {

@@ -1,9 +1,12 @@
 package service
 
 import (
+	"errors"
 	"slices"
+	"strings"
 
 	"github.com/dcp/dcp/internal/monitor/control"
+	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/relay"
 	"github.com/dcp/dcp/pkg/transport"
 )
@@ -23,11 +26,35 @@ type StreamPlan struct {
 	// Settings spells its keys, but not those that can change as it runs. Given has all.
 	Settings string
 	Given    control.Settings
+	// Closed is what is wrong with the endpoints that the Job goes without, if any.
+	Closed error
 }
 
 func (p StreamPlan) equal(other StreamPlan) bool {
 	return p.Settings == other.Settings && p.Job.Keys.Equal(other.Job.Keys) && p.Job.Adjustment() == other.Job.Adjustment() &&
 		sameAddresses(p.Job.Inputs, other.Job.Inputs) && sameAddresses(p.Job.Outputs, other.Job.Outputs)
+}
+
+// Closed returns what is wrong with the endpoints that the streams go without, if any.
+func (p Plan) Closed() (errs error) {
+	for _, stream := range p.Streams {
+		errs = errors.Join(errs, stream.Closed)
+	}
+	return errs
+}
+
+const closedPrefix = "an endpoint stays closed until the config file is mended: "
+
+// withClosed adds the closed endpoints to a stream's trouble, which raises an alarm.
+func (p StreamPlan) withClosed(r report.Stream) report.Stream {
+	if p.Closed == nil {
+		return r
+	}
+	r.Error = strings.TrimSpace(closedPrefix + p.Closed.Error() + "\n" + r.Error)
+	if len(p.Job.Inputs) == 0 {
+		r.State = report.Failed
+	}
+	return r
 }
 
 func sameAddresses(a, b []transport.Address) bool {

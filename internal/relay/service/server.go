@@ -33,7 +33,10 @@ func (o Options) credentials() (token string, secure *tls.Config, err error) {
 	certificate, certErr := keyfile.Read(o.StatusCert)
 	key, keyErr := keyfile.Read(cmp.Or(o.StatusKey, o.StatusCert))
 	pair, err := tls.X509KeyPair(certificate, key)
-	if err := cmp.Or(certErr, keyErr, err); err != nil {
+	if certErr == nil && keyErr != nil {
+		return "", nil, fmt.Errorf("--status-key: %w", keyErr)
+	}
+	if err := cmp.Or(certErr, err); err != nil {
 		return "", nil, fmt.Errorf("--status-cert and --status-key: %w", err)
 	}
 	return token, &tls.Config{MinVersion: tls.VersionTLS12, Certificates: []tls.Certificate{pair}}, nil
@@ -53,5 +56,5 @@ func (p *process) serveStatus(monitor *status.Monitor) (*status.Server, error) {
 	if token != "" {
 		extras.API = control.Handler(p.steering, token, p.log)
 	}
-	return status.ServeWith(p.Status, monitor, &p.events, extras)
+	return status.Serve(p.Status, monitor, &p.events, extras)
 }

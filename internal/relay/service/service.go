@@ -21,7 +21,6 @@ import (
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/monitor/status"
 	"github.com/dcp/dcp/internal/relay"
-	"github.com/dcp/dcp/internal/text/secret"
 )
 
 // openPatience is how long a stream that is slow to open holds up the news that
@@ -64,6 +63,8 @@ type Config struct {
 	// PlanStream checks a stream that comes through the control API. old are its
 	// settings so far, if any.
 	PlanStream func(name string, given, old control.Settings, others []StreamPlan) (StreamPlan, error)
+	// CheckKey reports why a stream has no such key.
+	CheckKey func(key string) error
 	// For ends the service early, unless it is zero.
 	For        time.Duration
 	ReportPath string
@@ -90,6 +91,7 @@ func (c Config) serve(ctx context.Context, out *console.Console) error {
 	s.planning.Lock() // the API waits for the first plan
 	stopWatching, err := s.watch(s.Report, true)
 	if err == nil {
+		s.logClosed(c.Plan)
 		s.Apply(c.Plan)
 	}
 	s.planning.Unlock()
@@ -108,13 +110,21 @@ func (c Config) serve(ctx context.Context, out *console.Console) error {
 	s.notify(daemon.SdNotifyStopping)
 	stopWatching()
 	s.Stop()
-	for _, st := range s.current() {
-		if failure := st.report().Error; failure != "" && signalled.Err() == nil {
-			err = errors.Join(err, fmt.Errorf("stream %s: %s", st.name, failure))
+	for _, st := range s.Report().Streams {
+		if st.Error != "" && signalled.Err() == nil {
+			err = errors.Join(err, fmt.Errorf("stream %s: %s", st.Name, st.Error))
 		}
 	}
 	s.console.Flush()
 	return errors.Join(err, command.WriteReport(ctx, c.ReportPath, s.Report()))
+}
+
+func (s *Service) logClosed(plan Plan) {
+	for _, p := range plan.Streams {
+		if p.Closed != nil {
+			s.log.Error(closedPrefix+p.Closed.Error(), status.StreamKey, p.Name)
+		}
+	}
 }
 
 // hasWork waits for a change that may yet be undone. The API can follow the removal of
@@ -133,10 +143,12 @@ func (s *Service) current() []*stream {
 
 // Report may be called at any time.
 func (s *Service) Report() report.Process {
-	current := s.current()
+	s.mu.Lock()
+	current, plans := s.streams, s.running.Streams
+	s.mu.Unlock()
 	streams := make([]report.Stream, 0, len(current))
-	for _, st := range current {
-		streams = append(streams, st.report())
+	for i, st := range current {
+		streams = append(streams, plans[i].withClosed(st.report()))
 	}
 	rep := s.report(report.Sum(streams))
 	s.mu.Lock()
@@ -155,13 +167,13 @@ func (s *Service) reload(c Config) error {
 	s.mu.Lock()
 	s.reloadErr = ""
 	if err != nil {
-		s.reloadErr = secret.Mask(err.Error())
+		s.reloadErr = err.Error()
 	} else {
 		s.filed = next
 	}
 	s.mu.Unlock()
 	if err != nil {
-		s.log.Error("reload refused, and nothing has changed: " + secret.Mask(err.Error()))
+		s.log.Error("reload refused, and nothing has changed: " + err.Error())
 		return err
 	}
 	if next.Options != c.Plan.Options {

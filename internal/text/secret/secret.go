@@ -1,39 +1,58 @@
-// Package secret keeps passphrases out of what is printed.
+// Package secret decides how much of what a user has typed may be printed. Text that
+// has not been parsed can be a passphrase, a token or a key in the wrong place.
 package secret
 
 import (
 	"regexp"
-	"strings"
+	"strconv"
 )
 
 // Hidden stands for a secret. It is too short to be a passphrase, so an address that
 // was printed cannot be used by mistake.
 const Hidden = "***"
 
-// Names that are like "passphrase" count too, so that a misspelt one is hidden. A
-// value ends where the next parameter begins, or with the quotation or the line.
-var passphrase = regexp.MustCompile(`(?i)(\b(?:pas\w*|\w*phrase|\w*frase)\s*=\s*)(?:\\.|[^&"\n])+`)
+// shortest is the length of the shortest secret that dcp takes: a passphrase of SRT.
+const shortest = 10
 
-// Mask hides the passphrases of any addresses in a text.
-func Mask(text string) string { return passphrase.ReplaceAllString(text, "${1}"+Hidden) }
+// Harmless reports whether a whole value is too short to be a secret.
+func Harmless(typed string) bool { return len(typed) < shortest }
 
-// Restore puts back a passphrase that Mask has hidden. It takes it only from an earlier
-// address with the same host and port, so that it cannot be sent elsewhere.
-func Restore(address string, earlier []string) (whole string, known bool) {
-	at := passphrase.FindStringSubmatchIndex(address)
-	if at == nil || address[at[3]:at[1]] != Hidden {
-		return address, true
+// Quote returns a value in quotes if it is harmless, and else Hidden.
+func Quote(typed string) string {
+	if Harmless(typed) {
+		return strconv.Quote(typed)
 	}
-	place, _, _ := strings.Cut(address, "?")
-	for _, old := range earlier {
-		if Mask(old) == address {
-			return old, true
+	return Hidden
+}
+
+// Refusal returns the error of a parser for typed, such that it can be printed.
+func Refusal(typed string, err error) error {
+	if Harmless(typed) {
+		return err
+	}
+	return Unquoted(err)
+}
+
+// quotation matches what %q writes, and what sets a suggestion apart from the rest.
+var quotation = regexp.MustCompile(`(did you mean )?"(?:\\.|[^"\\])*"`)
+
+// Unquoted returns an error without the input that it quotes.
+func Unquoted(err error) error {
+	if err == nil {
+		return nil
+	}
+	return unquoted{err}
+}
+
+type unquoted struct{ err error }
+
+func (u unquoted) Unwrap() error { return u.err }
+
+func (u unquoted) Error() string {
+	return quotation.ReplaceAllStringFunc(u.err.Error(), func(match string) string {
+		if match[0] != '"' {
+			return match
 		}
-	}
-	for _, old := range earlier {
-		if was := passphrase.FindStringSubmatchIndex(old); was != nil && strings.HasPrefix(old, place+"?") {
-			return address[:at[3]] + old[was[3]:was[1]] + address[at[1]:], true
-		}
-	}
-	return "", false
+		return "the value"
+	})
 }

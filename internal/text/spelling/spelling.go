@@ -4,13 +4,16 @@ package spelling
 import (
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/xrash/smetrics"
+
+	"github.com/dcp/dcp/internal/text/secret"
 )
 
-// Suggest returns the end of a sentence about a word that is not among names.
-func Suggest(word string, names []string) string {
+// Nearest returns the name that a word most likely is a slip for.
+func Nearest(word string, names []string) (name string, near bool) {
 	const nearEnough = 2
 	distance := func(name string) int {
 		if apart := max(len(word)-len(name), len(name)-len(word)); apart > nearEnough {
@@ -23,10 +26,23 @@ func Suggest(word string, names []string) string {
 		return smetrics.WagnerFischer(word, name, 1, 1, 1)
 	}
 	best := slices.MinFunc(names, func(a, b string) int { return distance(a) - distance(b) })
-	if distance(best) <= nearEnough {
+	return best, distance(best) <= nearEnough
+}
+
+// Suggest returns the end of a sentence about a word that is not among names.
+func Suggest(word string, names []string) string {
+	if best, near := Nearest(word, names); near {
 		return fmt.Sprintf(" (did you mean %q?)", best)
 	}
 	return " (known: " + strings.Join(names, ", ") + ")"
+}
+
+// Quote returns a word that is not among names, unless it could be a secret.
+func Quote(word string, names []string) string {
+	if _, near := Nearest(word, names); near {
+		return strconv.Quote(word)
+	}
+	return secret.Quote(word)
 }
 
 func swapsNeighbours(word, name string) bool {
