@@ -146,6 +146,33 @@ func TestHeavyLoss(t *testing.T) {
 	}
 }
 
+// libsrt asks again only about once in a round trip, so each request must count.
+func TestTheLastCopyThatCanBeInTimeGoesTwice(t *testing.T) {
+	inBothRoles(t, encrypted(400*ms), "delay 50ms", func(t *testing.T, s *sim, from, to *side) {
+		s.stream(from, 20, 1, dabFrame)
+		lost, copies, lastRequest := uint32(len(s.sent)+1), 0, time.Duration(0)
+		from.drop = func(h header) bool {
+			if !h.isData() || h.info&maxMessageNumber != lost {
+				return false
+			}
+			copies++
+			return copies <= 4
+		}
+		to.drop = func(h header) bool {
+			if !h.is(controlNAK) {
+				return false
+			}
+			tooSoon := s.now-lastRequest < 100*ms
+			if !tooSoon {
+				lastRequest = s.now
+			}
+			return tooSoon
+		}
+		s.stream(from, 30, 1, dabFrame)
+		s.expectAll(t, to, 450*ms)
+	})
+}
+
 func TestTheSenderCountsWhatANarrowLinkLoses(t *testing.T) {
 	for _, link := range []string{"rate 200kbit limit 3 delay 20ms", "rate 200kbit limit 30 delay 20ms", "rate 1500kbit limit 10 delay 20ms"} {
 		inBothRoles(t, encrypted(120*ms), link, func(t *testing.T, s *sim, from, to *side) {

@@ -100,9 +100,9 @@ func TestWrongKeysAreTriedOnlyNowAndThen(t *testing.T) {
 	conclusion := callPackets(t, Config{Passphrase: "Wrong-Horse-7", Window: 32})[2]
 	l := NewListener(epoch, encrypted(120*ms), []byte("secret"))
 	tries := 0
-	for i := range time.Duration(1000) {
-		call, _ := l.Receive(epoch.Add(i*ms), callerAddress, conclusion, func([]byte) { tries++ })
-		if conn, _ := call.Accept(epoch.Add(i * ms)); conn != nil {
+	for now := epoch; now.Sub(epoch) < time.Second; now = now.Add(ms) {
+		call, _ := l.Receive(now, callerAddress, conclusion, func([]byte) { tries++ })
+		if conn, _ := call.Accept(now); conn != nil {
 			t.Fatal("it is let in")
 		}
 	}

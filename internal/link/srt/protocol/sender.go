@@ -141,13 +141,24 @@ func (s *sender) requested(now time.Time, body []byte) {
 		last := min(c.own.numbering.index(to, s.first), s.end()-1)
 		for i := max(c.own.numbering.index(from, s.first), s.first); i <= last && work > 0; i++ {
 			work--
-			m := &s.kept.Items()[i-s.first]
-			m.lastRequested = now
-			if m.resends == 0 || now.Sub(m.lastSent) >= s.resendPause(now, m) {
-				s.resend(now, m)
-			}
+			s.answer(now, &s.kept.Items()[i-s.first])
 		}
 	}
+}
+
+// answer takes the request for one message. If a copy has been lost already, and the loss of
+// this one could not be made up for in time, it goes twice.
+func (s *sender) answer(now time.Time, m *sentMessage) {
+	m.lastRequested = now
+	if m.resends > 0 && now.Sub(m.lastSent) < s.resendPause(now, m) {
+		return
+	}
+	left, trip := m.firstSent.Add(s.latency).Sub(now), s.conn.roundTrip.smoothed
+	copyLost := m.resends > 1 || m.resends == 1 && now.Sub(m.lastSent) >= trip
+	if copyLost && left > 0 && left < trip+trip/2 {
+		s.resend(now, m)
+	}
+	s.resend(now, m)
 }
 
 // resendPause is a round trip, since an earlier request has crossed the last copy. But if
