@@ -12,6 +12,7 @@ import (
 	"io"
 	"log/slog"
 	"net/http"
+	"net/netip"
 	"strconv"
 	"strings"
 
@@ -62,8 +63,6 @@ func ReadToken(path string) (string, error) {
 type api struct {
 	relay Relay
 	log   *slog.Logger
-	// token is a hash, so that comparing it does not tell its length.
-	token [sha256.Size]byte
 }
 
 // A route's answer is nil if it has none.
@@ -100,23 +99,39 @@ func withoutKeys(handle route) route {
 }
 
 // Handler serves /api/. A page of another origin cannot send the token's header, since
-// no answer allows it to.
-func Handler(relay Relay, token string, log *slog.Logger) http.Handler {
-	a := &api{relay: relay, log: log, token: sha256.Sum256([]byte(token))}
+// no answer allows it to. The token's file is read for each call, so that a token that has
+// leaked can be withdrawn while the streams run.
+func Handler(relay Relay, tokenPath string, log *slog.Logger) http.Handler {
+	a := &api{relay: relay, log: log}
 	mux := http.NewServeMux()
 	for pattern, handle := range a.routes() {
 		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) { a.serve(w, r, handle) })
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		scheme, shown, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-		sum := sha256.Sum256([]byte(strings.TrimSpace(shown)))
-		if subtle.ConstantTimeCompare(sum[:], a.token[:]) != 1 || !strings.EqualFold(scheme, "Bearer") {
+		if err := authorize(r, tokenPath); err != nil {
 			w.Header().Set("WWW-Authenticate", "Bearer")
-			refuse(w, http.StatusUnauthorized, errors.New("the token is missing or wrong"))
+			refuse(w, http.StatusUnauthorized, err)
 			return
 		}
 		mux.ServeHTTP(w, r)
 	})
+}
+
+func authorize(r *http.Request, tokenPath string) error {
+	if caller, _ := netip.ParseAddrPort(r.RemoteAddr); r.TLS == nil && !caller.Addr().IsLoopback() {
+		return errors.New("a token could be overheard here: call over loopback, or give the relay --status-cert")
+	}
+	token, err := ReadToken(tokenPath)
+	if err != nil {
+		return errors.New("the relay's token file has no usable token") // the caller is anyone
+	}
+	scheme, shown, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	// Comparing hashes does not tell the token's length.
+	got, want := sha256.Sum256([]byte(strings.TrimSpace(shown))), sha256.Sum256([]byte(token))
+	if subtle.ConstantTimeCompare(got[:], want[:]) != 1 || !strings.EqualFold(scheme, "Bearer") {
+		return errors.New("the token is missing or wrong")
+	}
+	return nil
 }
 
 func (a *api) serve(w http.ResponseWriter, r *http.Request, handle route) {

@@ -7,6 +7,8 @@ import (
 	"maps"
 	"net/http"
 	"net/http/httptest"
+	"os"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -64,8 +66,33 @@ func (d *desk) call(authorization, method, path, body string) *httptest.Response
 	request, answer := httptest.NewRequest(method, path, strings.NewReader(body)), httptest.NewRecorder()
 	request.Header.Set("Authorization", authorization)
 	request.Header.Set("Origin", "https://other.example")
-	Handler(d, token, slog.New(slog.DiscardHandler)).ServeHTTP(answer, request)
+	request.RemoteAddr = "127.0.0.1:1"
+	Handler(d, filepath.Join("testdata", "token"), slog.New(slog.DiscardHandler)).ServeHTTP(answer, request)
 	return answer
+}
+
+func TestOnlyThePresentTokenCountsAndOnlyWhereItCannotBeOverheard(t *testing.T) {
+	path := testenv.File(t, "token", []byte(token))
+	handler := Handler(newDesk(), path, slog.New(slog.DiscardHandler))
+	expect := func(want int, scheme, caller, shown string) {
+		t.Helper()
+		request, answer := httptest.NewRequest(http.MethodGet, scheme+"://relay/api/v1/streams", nil), httptest.NewRecorder()
+		request.RemoteAddr = caller
+		request.Header.Set("Authorization", "Bearer "+shown)
+		handler.ServeHTTP(answer, request)
+		if answer.Code != want {
+			t.Errorf("%s from %s with %q: %d %s", scheme, caller, shown, answer.Code, answer.Body)
+		}
+	}
+	expect(http.StatusOK, "http", "[::1]:1", token)
+	expect(http.StatusOK, "https", "192.0.2.1:1", token)
+	expect(http.StatusUnauthorized, "http", "192.0.2.1:1", token)
+
+	testenv.Check(t, os.WriteFile(path, []byte(token+"-renewed"), 0o600))
+	expect(http.StatusUnauthorized, "http", "127.0.0.1:1", token)
+	expect(http.StatusOK, "http", "127.0.0.1:1", token+"-renewed")
+	testenv.Check(t, os.WriteFile(path, nil, 0o600))
+	expect(http.StatusUnauthorized, "http", "127.0.0.1:1", "")
 }
 
 // Each route is described, and gives just the answers that are described.

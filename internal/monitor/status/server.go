@@ -94,7 +94,7 @@ func Serve(address string, monitor *Monitor, events *Events, extras Extras) (*Se
 	if extras.TLS != nil {
 		listener = tls.NewListener(listener, extras.TLS)
 	} else if extras.API != nil && !s.loopback {
-		monitor.log.Warn("control is offered beyond loopback without TLS, so the token can be overheard: add --status-cert")
+		monitor.log.Warn("without TLS the control API answers only callers on loopback: add --status-cert for others")
 	}
 	go func() {
 		if err := s.http.Serve(listener); !errors.Is(err, http.ErrServerClosed) {

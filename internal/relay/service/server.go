@@ -16,34 +16,33 @@ func (o Options) Check() error {
 	if o.Status == "" && (o.Control != "" || o.StatusCert != "") || o.StatusKey != "" && o.StatusCert == "" {
 		return errors.New("--control and --status-cert need --status, and --status-key needs --status-cert")
 	}
-	_, _, err := o.credentials()
+	_, err := o.credentials()
 	return err
 }
 
-func (o Options) credentials() (token string, secure *tls.Config, err error) {
+func (o Options) credentials() (*tls.Config, error) {
 	if o.Control != "" {
-		token, err = control.ReadToken(o.Control)
-		if err != nil {
-			return "", nil, fmt.Errorf("--control: %w", err)
+		if _, err := control.ReadToken(o.Control); err != nil {
+			return nil, fmt.Errorf("--control: %w", err)
 		}
 	}
 	if o.StatusCert == "" {
-		return token, nil, nil
+		return nil, nil
 	}
 	certificate, certErr := keyfile.Read(o.StatusCert)
 	key, keyErr := keyfile.Read(cmp.Or(o.StatusKey, o.StatusCert))
 	pair, err := tls.X509KeyPair(certificate, key)
 	if certErr == nil && keyErr != nil {
-		return "", nil, fmt.Errorf("--status-key: %w", keyErr)
+		return nil, fmt.Errorf("--status-key: %w", keyErr)
 	}
 	if err := cmp.Or(certErr, err); err != nil {
-		return "", nil, fmt.Errorf("--status-cert and --status-key: %w", err)
+		return nil, fmt.Errorf("--status-cert and --status-key: %w", err)
 	}
-	return token, &tls.Config{MinVersion: tls.VersionTLS12, Certificates: []tls.Certificate{pair}}, nil
+	return &tls.Config{MinVersion: tls.VersionTLS12, Certificates: []tls.Certificate{pair}}, nil
 }
 
 func (p *process) serveStatus(monitor *status.Monitor) (*status.Server, error) {
-	token, secure, err := p.credentials()
+	secure, err := p.credentials()
 	if err != nil {
 		return nil, err
 	}
@@ -53,8 +52,8 @@ func (p *process) serveStatus(monitor *status.Monitor) (*status.Server, error) {
 		}
 	}
 	extras := status.Extras{TLS: secure}
-	if token != "" {
-		extras.API = control.Handler(p.steering, token, p.log)
+	if p.Control != "" {
+		extras.API = control.Handler(p.steering, p.Control, p.log)
 	}
 	return status.Serve(p.Status, monitor, &p.events, extras)
 }
