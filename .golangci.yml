@@ -55,9 +55,12 @@ linters:
             - { pkg: log, desc: no logging here }
             - { pkg: github.com/dcp/dcp/pkg/transport, desc: imports point one way }
         stand-alone:
-          files: ["**/profiles/*", "**/legacy/{hdlc,iec,iterative}/*", "**/test/netem/*", "!$test"]
+          files: ["**/profiles/*", "**/legacy/{hdlc,iec,iterative}/*", "!$test"]
           deny:
             - { pkg: github.com/dcp/dcp, desc: these import nothing of ours }
+        netem:
+          files: ["**/test/netem/*", "!$test"]
+          allow: [$gostd, github.com/dcp/dcp/internal/text/quantity]
   exclusions:
     rules:
       - linters: [forbidigo]

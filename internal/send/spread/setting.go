@@ -36,7 +36,7 @@ type Setting struct {
 // Parse reads a duration (200ms), a number of frame periods (4) or a percentage
 // of one (95%).
 func Parse(text string) (Setting, error) {
-	digits, percent := strings.CutSuffix(strings.TrimSpace(text), "%")
+	digits, percent := strings.CutSuffix(quantity.Plain(text), "%")
 	perPeriod := 1.0
 	if percent {
 		perPeriod = 100

@@ -64,6 +64,7 @@ func TestDaysAndLargeSizes(t *testing.T) {
 func TestDurationsAsPeopleWriteThem(t *testing.T) {
 	for want, texts := range map[time.Duration][]string{
 		10 * time.Minute:        {"10m", "10min", "10 Min", "10\u00a0minutes", "600 sec", "+10m", "0h 10m 0s"},
+		14 * day:                {"2w", "2 weeks", "1 week 7d"},
 		36 * time.Hour:          {"1.5d", "1 day 12 hours", "36hr"},
 		-500 * time.Millisecond: {"-500ms", "\u2212500ms", "\u2013500\u202fms", "\u2011 0.5 s", "\u2014500000µs"},
 	} {

@@ -15,7 +15,7 @@ var timeUnits = func() map[string]time.Duration {
 	for unit, names := range map[time.Duration]string{
 		time.Nanosecond: "ns", time.Microsecond: "us usec µs μs", time.Millisecond: "ms msec millisecond milliseconds",
 		time.Second: "s sec secs second seconds", time.Minute: "m min mins minute minutes",
-		time.Hour: "h hr hrs hour hours", day: "d day days",
+		time.Hour: "h hr hrs hour hours", day: "d day days", 7 * day: "w week weeks",
 	} {
 		for name := range strings.FieldsSeq(names) {
 			units[name] = unit
@@ -55,12 +55,12 @@ func sumOfTerms(text string) (total time.Duration, ok bool) {
 		}
 		// The library reads decimals exactly, but has no days.
 		unit := min(timeUnits[term[2]], time.Hour)
-		factor := timeUnits[term[2]] / unit
+		factor := int64(timeUnits[term[2]] / unit)
 		d, err := time.ParseDuration(term[1] + librarySymbols[unit])
-		if err != nil || d > (math.MaxInt64-total)/factor {
+		if err != nil || int64(d) > int64(math.MaxInt64-total)/factor {
 			return 0, false
 		}
-		total += d * factor
+		total += d * time.Duration(factor)
 		text = text[len(term[0]):]
 	}
 	return total, ok

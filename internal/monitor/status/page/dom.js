@@ -54,5 +54,6 @@ export function duration(seconds) {
   return `${Math.max(Math.floor(seconds / unit), 0)} ${name}`;
 }
 
-export const timeOfDay = (time) => new Date(time).toLocaleTimeString("en-GB");
-export const clock = (time) => new Date(time).toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "long" });
+// Times are UTC, as in the log, and in a form that --from reads: Sweden writes ISO 8601.
+export const timeOfDay = (time) => new Date(time).toLocaleTimeString("sv-SE", { timeZone: "UTC" });
+export const clock = (time) => `${new Date(time).toLocaleString("sv-SE", { timeZone: "UTC" })} UTC`;
