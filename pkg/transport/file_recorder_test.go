@@ -78,6 +78,19 @@ func TestKeepBoundsTheTotalSize(t *testing.T) {
 	readAll(t, "*").expect(t, packets(49, 70)...)
 }
 
+func TestKeepDeletesOnlyRecordings(t *testing.T) {
+	t.Chdir(t.TempDir())
+	longAgo := time.Now().Add(-time.Hour)
+	for name, content := range map[string][]byte{"2001": []byte("the accounts of that year"), "2002": recording(t, "a.fio", 1)} {
+		testenv.Check(t, os.WriteFile(name, content, 0o600))
+		testenv.Check(t, os.Chtimes(name, longAgo, longAgo))
+	}
+	record(t, "%Y?keep=1min", true, 0, 3)
+	if left := testenv.Must(filepath.Glob("*")); !slices.Equal(left, []string{"2001", "2026"}) {
+		t.Error(left)
+	}
+}
+
 func TestRestartedRecorderLosesNothingStored(t *testing.T) {
 	old := recording(t, "a.fio", 3)
 	for cut := range recordSize {

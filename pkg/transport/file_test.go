@@ -66,7 +66,9 @@ func TestNoOutputTouchesAnotherProgramsFile(t *testing.T) {
 			}
 			live := openOutput(t, path, transport.OutputOptions{Append: true})
 			write(t, live, packets(0, 2)...)
-			testenv.Check(t, live.Close(t.Context()))
+			if err := live.Close(t.Context()); (err != nil) != (name == "a.eti") { // the packets are not EDI
+				t.Errorf("%s: %v", name, err)
+			}
 			if !bytes.Equal(testenv.Must(os.ReadFile(path)), old) {
 				t.Errorf("%s, which began with %q, has changed", name, old[:4])
 			}

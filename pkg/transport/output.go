@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/dcp/dcp/internal/format/eti"
 	"github.com/dcp/dcp/internal/link/endpoint"
@@ -44,6 +45,10 @@ type Output struct {
 	lineMu sync.Mutex
 	line   endpoint.LineEncoder
 	eti    *eti.Encoder // nil unless the output is ETI
+
+	// misfit is why the latest packet had no form here, and fitted whether any has had one.
+	misfit atomic.Pointer[error]
+	fitted atomic.Bool
 }
 
 // OpenOutput opens a file, binds a socket or starts to connect. A file that
@@ -84,13 +89,23 @@ func (out *Output) Write(ctx context.Context, b Burst) error {
 		return out.wrap(errors.New("an empty packet"))
 	}
 	if out.maxUnit != 0 && endpoint.UnitSize(b) > out.maxUnit {
-		out.env.CountDropped(1, fmt.Sprintf("an AF packet of %d bytes does not fit a UDP datagram: use dcp.%s.pft", len(b.Bytes), out.env.Address.Name))
+		out.dropMisfit(fmt.Errorf("an AF packet of %d bytes does not fit a UDP datagram: use dcp.%s.pft", len(b.Bytes), out.env.Address.Name))
 		return nil
 	}
 	if out.eti != nil {
 		return out.writeETI(ctx, b)
 	}
+	return out.put(ctx, b)
+}
+
+func (out *Output) put(ctx context.Context, b endpoint.Burst) error {
+	out.fitted.Store(true)
 	return out.wrap(out.destination.Put(ctx, out.frame(b)))
+}
+
+func (out *Output) dropMisfit(cause error) {
+	out.misfit.Store(&cause)
+	out.env.CountDropped(1, cause.Error())
 }
 
 func (out *Output) writeETI(ctx context.Context, b endpoint.Burst) error {
@@ -98,11 +113,11 @@ func (out *Output) writeETI(ctx context.Context, b endpoint.Burst) error {
 	frame, err := out.eti.Encode(b.Bytes)
 	out.lineMu.Unlock()
 	if err != nil {
-		out.env.CountDropped(1, err.Error())
+		out.dropMisfit(err)
 		return nil
 	}
 	b.Bytes, b.UnitSize = frame, 0
-	return out.wrap(out.destination.Put(ctx, out.frame(b)))
+	return out.put(ctx, b)
 }
 
 // frame returns a burst as the output's line codec sends it.
@@ -167,12 +182,18 @@ func (out *Output) Clients(limit int) []Client {
 // Close sends what is queued and releases the endpoint. When ctx ends, it drops
 // what a peer or a pipe has not taken; a regular file always gets everything.
 // With resend=1 it stays for 1 to 3 s, or until ctx ends, to resend the tail.
+// An output whose format has taken none of its packets fails, as if abandoned.
 func (out *Output) Close(ctx context.Context) error {
 	if stop := out.can.StopLingering; stop != nil {
 		defer stop()
 		defer context.AfterFunc(ctx, stop)()
 	}
-	err := out.destination.Finish(ctx)
+	var misfits error
+	if cause := out.misfit.Load(); cause != nil && !out.fitted.Load() {
+		misfits = fmt.Errorf("no packet could be written: %w", *cause)
+		out.abandonFile()
+	}
+	err := cmp.Or(out.destination.Finish(ctx), misfits)
 	out.env.End(err)
 	return out.wrap(err)
 }
@@ -180,8 +201,12 @@ func (out *Output) Close(ctx context.Context) error {
 // Abandon is Close for a job that has failed: a file that has had no packet is
 // left as it was found.
 func (out *Output) Abandon(ctx context.Context) error {
+	out.abandonFile()
+	return out.Close(ctx)
+}
+
+func (out *Output) abandonFile() {
 	if out.can.Abandon != nil {
 		out.can.Abandon()
 	}
-	return out.Close(ctx)
 }

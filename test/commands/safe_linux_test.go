@@ -148,6 +148,7 @@ func TestATLSInputSaysWhoMaySend(t *testing.T) {
 	s.run("openssl req -x509 -newkey ed25519 -nodes -subj /CN=child -CA studio.crt -CAkey studio.key -keyout child.key -out child.crt")
 	const listen = "dcp-recv -o - -i tls://127.0.0.1:0?end=server&cert=site.crt&key=site.key"
 	s.start(listen).exits(2).says("anyone could send")
+	s.start("dcp-recv --check -i srt://127.0.0.1:0?mode=listener&pbkeylen=32").exits(2).says("encrypts nothing")
 	for _, guard := range []string{"&allow=any", "&allow=127.0.0.1", "&ca=studio.crt", " --trust key.pub"} {
 		s.run(listen + guard + " --check")
 	}
@@ -220,6 +221,20 @@ func TestAVerdictIsEarned(t *testing.T) {
 	s.start("dcp-recv -i altered.af --trust key.pub --analyze").exits(1).says("12 packets refused")
 	s.start("dcp-recv -i signed.af --trust other.pub -o altered.af").exits(1).says("refused all 30")
 	s.expectFile("altered.af", altered)
+	s.start("dcp-send -i gen:mdi --count 3 -o altered.af?format=eti").exits(1).says("no packet could be written")
+	s.expectFile("altered.af", altered)
+
+	// No gap shows what is damaged at either end.
+	for _, damaged := range [][2]int{{0, 12}, {18, 30}} {
+		wires := testenv.SplitAF(s.read("signed.af"))
+		for _, wire := range wires[damaged[0]:damaged[1]] {
+			wire[len(wire)/2] ^= 1
+		}
+		s.write("damaged.af", slices.Concat(wires...))
+		s.start("dcp-recv -i damaged.af --analyze").exits(1).says("12 packets lost")
+		s.run("dcp-recv -i damaged.af -i signed.af --analyze")
+		s.run("dcp-recv -i damaged.af --analyze --to 2s")
+	}
 }
 
 func TestPlainSpellingsAreTaken(t *testing.T) {
@@ -228,6 +243,8 @@ func TestPlainSpellingsAreTaken(t *testing.T) {
 	s.run("dcp-send \u2013i gen:mdi \u2014for 10min --count 10 -o a.fio?rotate=1day --shift \u22121sec")
 	name := filepath.Base(testenv.Must(filepath.Glob(s.path("a-*.fio")))[0])
 	s.run("dcp-recv -i " + name + " --analyze --from " + strings.TrimSuffix(name[len("a-"):], ".fio"))
+
+	s.run("dcp-send --check -i gen:mdi -o dcp.udp.pft://127.0.0.1:0?end=server&spread=95\uff05 -o b.fio?rotate=1hour&keep=2weeks")
 
 	const check = "dcp-recv --check -i udp://127.0.0.1:0 -o a.af --release "
 	s.run(check+"500ms").says("warning: release is 500ms", "is valid")

@@ -23,6 +23,8 @@ type Rotation struct {
 	// name has seconds and there is a Size: it then tells when the file began.
 	Every Limit
 	Keep  Limit
+	// Spares, unless nil, tells another program's file from a recording of the same pattern.
+	Spares func(path string) bool
 
 	path    string
 	period  time.Time // the start of the present file's period, or its first time
@@ -150,6 +152,9 @@ func (r *Rotation) Prune(now time.Time) (deleted []string, err error) {
 		}
 		// A file that will not go is not paid for with newer ones.
 		total -= f.Size()
+		if r.Spares != nil && r.Spares(f.path) {
+			continue
+		}
 		if failure := os.Remove(f.path); failure != nil && !errors.Is(failure, os.ErrNotExist) {
 			err = cmp.Or(err, failure)
 			continue

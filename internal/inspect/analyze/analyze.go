@@ -56,6 +56,8 @@ type Totals struct {
 	Repaired, Duplicate, Late, Foreign uint64
 	// Faults counts each input's bad bytes by cause, as package fault names them.
 	Faults []map[string]uint64
+	// Excerpt means that the inputs were read beyond what is judged, so Faults may be too.
+	Excerpt bool
 }
 
 // An Analyzer gathers a verdict. Unit and Packet share nothing, so one goroutine

@@ -75,6 +75,10 @@ func (a *Analyzer) Finish(totals Totals) *Report {
 	if len(a.links) == 1 && a.links[0].runCount == 1 && a.linkSide.limit == 0 && r.SeqJumps == 0 {
 		r.Lost = max(r.Lost, a.links[0].unrecoverable)
 	}
+	// So do bare packets with a bad CRC, unless the path brings copies.
+	if len(a.links) == 1 && len(totals.Faults) == 1 && !totals.Excerpt && a.links[0].fragments == 0 && r.Duplicate == 0 {
+		r.Lost = max(r.Lost, int64(totals.Faults[0][string(fault.AFCRC)]))
+	}
 	r.addTimeline(&d.timeline, 0, c)
 	slices.SortStableFunc(r.Timeline, func(a, b Incident) int {
 		return cmp.Or(cmp.Compare(a.First.Offset, b.First.Offset), cmp.Compare(a.First.Packet, b.First.Packet))

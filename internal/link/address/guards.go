@@ -11,7 +11,7 @@ import (
 
 // guards are the parameters that keep others out. Where one would be idle it is an
 // error, since its user believes the link to be closed.
-var guards = []string{"allow", "source", "senders", "cert", "key", "ca", "peer", "passphrase", "passphrase-file", "streamid"}
+var guards = []string{"allow", "source", "senders", "cert", "key", "ca", "peer", "passphrase", "passphrase-file", "pbkeylen", "streamid"}
 
 // checkGuards refuses a guard that this end of the link would never apply.
 func (a Address) checkGuards(input bool) error {
@@ -23,6 +23,8 @@ func (a Address) checkGuards(input bool) error {
 		return errors.New("allow= on a UDP output is for end=server or resend=1; without them nobody calls")
 	case a.Sources != nil && plainUDPOutput:
 		return errors.New("source= is for an input; interface= chooses where an output sends from")
+	case a.KeyLength.Value != 0 && a.Passphrase == "" && a.PassphraseFile == "":
+		return errors.New("pbkeylen= encrypts nothing without passphrase= or passphrase-file=")
 	default:
 		return nil
 	}

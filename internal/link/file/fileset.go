@@ -51,6 +51,7 @@ func openFileSet(out *endpoint.OutputEnv, e *encoder, live bool) (*fileSet, erro
 	var err error
 	if a.Rotates() {
 		s.rotation = &series.Rotation{Pattern: series.NewPattern(a.Target), Every: a.Rotate, Keep: a.Keep}
+		s.rotation.Spares = func(path string) bool { return !couldBeOurs(a, path) }
 		s.continues = s.appends && len(s.rotation.Pattern.Paths()) > 0
 		err = tryDirectory(s.rotation.Pattern.Root())
 	} else {

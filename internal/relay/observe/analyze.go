@@ -44,6 +44,7 @@ func (o *Inspection) openAnalysis(r *relay.Run) error {
 			}
 			stats := r.Stats()
 			totals := analyze.Totals{Repaired: stats.Repaired, Duplicate: stats.Duplicate, Late: stats.Late, Foreign: stats.Foreign}
+			totals.Excerpt = r.Count != 0 || r.For != 0 && !r.LiveInput() || r.Replay.From != dcp.Moment{} || r.Replay.To != dcp.Moment{}
 			for _, in := range stats.Inputs {
 				totals.Faults = append(totals.Faults, in.Faults)
 			}
