@@ -16,6 +16,7 @@ func ShiftStamps(by time.Duration) Step {
 	return func(r *Run, next Source) (Source, error) {
 		warn := sync.OnceFunc(func() { r.Console.Log.Warn("--shift leaves packets without a timestamp as they are") })
 		var bytes []byte
+		var mover mdi.Mover
 		return func(ctx context.Context) (dcp.Packet, error) {
 			p, err := next(ctx)
 			if err != nil {
@@ -23,7 +24,7 @@ func ShiftStamps(by time.Duration) Step {
 			}
 			// The packet is only on loan, and an observer may still be reading it.
 			bytes = append(bytes[:0], p.Bytes...)
-			if p.Type != af.TypeTAG || !mdi.Shift(replay.Payload(bytes), by) {
+			if p.Type != af.TypeTAG || !mover.Shift(replay.Payload(bytes), by) {
 				warn()
 				return p, nil
 			}

@@ -249,9 +249,10 @@ func TestRestampGivesOneLiveFeed(t *testing.T) {
 		for n, p := range got {
 			wire := testenv.Must(af.Parse(p.Bytes))
 			frame, _ := mdi.Inspect(wire.Payload)
-			opens, frames := mdi.SuperFrame(wire.Payload)
-			if wire.Seq != got[0].Seq+uint16(n) || frame.Counter != first.Counter+uint64(n) || p.after != time.Duration(n)*frame.Period ||
-				frame.Time.Sub(p.Time) != 2*time.Second || frames != 0 && opens != (n%frames == 0) {
+			placed := testenv.Must(mdi.OnGrid(wire))
+			if wire.Seq != got[0].Seq+uint16(n) || frame.Counter != (first.Counter+uint64(n))%frame.CounterModulus || p.after-got[0].after != time.Duration(n)*frame.Period ||
+				frame.Time.Sub(p.Time) != 2*time.Second || !bytes.Equal(placed.Payload, wire.Payload) ||
+				frame.Protocol == mdi.ProtocolMDI && frame.Phase != n%frame.Cycle {
 				t.Fatalf("%s: packet %d after %v: %+v", path, n, p.after, frame)
 			}
 		}

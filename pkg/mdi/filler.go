@@ -5,7 +5,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/dcp/dcp/internal/arith/crc16"
 	"github.com/dcp/dcp/internal/arith/crc8"
 	"github.com/dcp/dcp/pkg/tag"
 )
@@ -19,8 +18,9 @@ type Filler struct {
 	// sdc is the last SDC block, and firstIdentity the FAC identity that came with it.
 	sdc           []byte
 	firstIdentity byte
-	// mnsc has EDI's network signalling, whose messages take four frames.
-	mnsc [4][2]byte
+	// mnsc has the last message of EDI's network signalling, and clock follows the time in it.
+	mnsc  [mnscFrames]mnscPart
+	clock mnscClock
 }
 
 // Follow takes note of a real frame, an encoded TAG packet. It keeps none of its memory.
@@ -29,8 +29,9 @@ func (f *Filler) Follow(tagPacket []byte) {
 	if frame.Protocol == ProtocolMDI {
 		f.followSDC(tagPacket)
 	}
-	if fields.phase != nil {
-		copy(f.mnsc[fields.framePhase()%len(f.mnsc)][:], itemValue(tagPacket, "deti")[mnscAt:])
+	if fields.mnsc != nil {
+		f.mnsc[frame.Phase%mnscFrames] = mnscPart(fields.mnsc)
+		f.clock.follow(frame, fields)
 	}
 	f.last = append(f.last[:0], tagPacket...)
 }
@@ -57,7 +58,7 @@ func (f *Filler) Next() (tagPacket []byte, ok bool) {
 	var items []tag.Item
 	switch frame.Protocol {
 	case ProtocolMDI:
-		items = f.emptyDRM(last.Items)
+		items = f.emptyDRM(last.Items, frame.Phase, frame.Cycle)
 	case ProtocolEDI, ProtocolSTI:
 		items = emptyDAB(last.Items)
 	}
@@ -70,19 +71,32 @@ func (f *Filler) Next() (tagPacket []byte, ok bool) {
 	}
 	_, fields := locateFields(packet)
 	fields.setCounter(frame.Counter + 1)
-	fields.stamp.move(frame.Period)
 	if fields.phase != nil {
-		fields.setFramePhase(fields.framePhase() + 1)
-		copy(itemValue(packet, "deti")[mnscAt:], f.mnsc[fields.framePhase()%len(f.mnsc)][:])
+		fields.setFramePhase(frame.Phase + 1)
+	}
+	if fields.mnsc != nil {
+		f.repeatMNSC(packet, fields)
+	} else {
+		fields.stamp.move(frame.Period)
 	}
 	f.last = append(f.last[:0], packet...)
 	return packet, true
 }
 
+// repeatMNSC gives a filler the part that came one message earlier, and its timestamp. It
+// moves both on together, so that a time in MNSC keeps running.
+func (f *Filler) repeatMNSC(packet []byte, fields frameFields) {
+	part := &f.mnsc[fields.framePhase()%mnscFrames]
+	copy(fields.mnsc, part[:])
+	fields.stamp.move(-(mnscFrames - 1) * periodDAB)
+	mover := Mover{f.clock}
+	mover.Shift(packet, mnscFrames*periodDAB)
+	f.clock, *part = mover.mnsc, mnscPart(fields.mnsc)
+}
+
 // emptyDRM changes the last frame's items into the next one's, but for counter and stamp.
 // Items that it does not know, such as a signature, would be wrong in another frame.
-func (f *Filler) emptyDRM(last []tag.Item) (items []tag.Item) {
-	place, frames := Phase(f.last)
+func (f *Filler) emptyDRM(last []tag.Item, place, frames int) (items []tag.Item) {
 	for _, item := range last {
 		switch item.Name {
 		case tag.NameProtocol, "dlfc", "sdci", "robm", "tist", "info":
@@ -146,7 +160,7 @@ func emptyDAB(last []tag.Item) (items []tag.Item) {
 		switch {
 		case item.Name == tag.NameProtocol || item.Name == "dsti":
 		case item.Name == "deti":
-			emptyFIC(item.Value)
+			emptyFIC(detiFields(item.Value).fic)
 		case strings.HasPrefix(item.Name, "est") || strings.HasPrefix(item.Name, "ss"):
 			clear(item.Value[min(streamHeadSize, len(item.Value)):])
 		default:
@@ -155,21 +169,4 @@ func emptyDAB(last []tag.Item) (items []tag.Item) {
 		items = append(items, item)
 	}
 	return items
-}
-
-// emptyFIC leaves each FIB with only its end marker and CRC (ETSI EN 300 401 clause 5.2.1).
-func emptyFIC(deti []byte) {
-	const stampSize, blockSize, dataSize, endMarker = 8, 32, 30, 0xFF
-	if len(deti) < detiHeadSize || deti[0]&detiHasFIC == 0 {
-		return
-	}
-	fic := deti[detiHeadSize:]
-	if deti[0]&detiHasStamp != 0 {
-		fic = fic[min(stampSize, len(fic)):]
-	}
-	for ; len(fic) >= blockSize; fic = fic[blockSize:] {
-		clear(fic[:dataSize])
-		fic[0] = endMarker
-		copy(fic, crc16.Append(fic[:dataSize], 0))
-	}
 }

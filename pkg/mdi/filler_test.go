@@ -95,17 +95,18 @@ func TestShift(t *testing.T) {
 		for _, by := range []time.Duration{time.Millisecond, -time.Millisecond, 999 * time.Millisecond, -2500 * time.Millisecond, time.Hour} {
 			original := payloads(t, vector)[1]
 			frame := slices.Clone(original)
+			var mover Mover
 			want, _ := Inspect(frame)
 			want.Time = want.Time.Add(by)
-			Shift(frame, by)
+			mover.Shift(frame, by)
 			got, _ := Inspect(frame)
-			Shift(frame, -by)
+			mover.Shift(frame, -by)
 			if got != want || !bytes.Equal(frame, original) {
 				t.Errorf("%s by %v: %+v, want %+v", vector, by, got, want)
 			}
 		}
 	}
-	if Shift(payloads(t, "dream/dream.expected.af")[0], time.Second) {
+	if new(Mover).Shift(payloads(t, "dream/dream.expected.af")[0], time.Second) {
 		t.Error("a frame without tist was shifted")
 	}
 }
@@ -135,12 +136,11 @@ func TestModeEWithoutRobm(t *testing.T) {
 
 func TestRSCIHasDRMsPaceAndIsRestamped(t *testing.T) {
 	frames, r := payloads(t, "drm/dream-rsci-q.af"), Restamper{Next: newYear.Add(-periodDRM)}
-	first, _ := Inspect(frames[0])
 	// 2026-01-01 is day 61041.
 	for n, want := range []string{"0000ee70 337f8860", "0000ee71 00000000", "0000ee71 00000fa0"} {
 		r.Restamp(frames[0])
 		got, _ := Inspect(frames[0])
-		if fmjd := itemValue(frames[0], "fmjd"); got.Period != periodDRM || got.Counter != first.Counter+uint64(n) || !bytes.Equal(fmjd, testenv.Hex(want)) {
+		if fmjd := itemValue(frames[0], "fmjd"); got.Period != periodDRM || got.Counter != uint64(2051351999+n) || !bytes.Equal(fmjd, testenv.Hex(want)) {
 			t.Errorf("frame %d: %+v, fmjd %x", n, got, fmjd)
 		}
 	}
@@ -170,7 +170,7 @@ func FuzzFiller(f *testing.F) {
 	f.Add([]byte("*ptr\x00\x00\x00\x40DETI\x00\x00\x00\x00deti\x00\x00\x00\x70\xC0\x01....\x05\x30\x00\x00\x00\x06\x00\x00"))
 	f.Add([]byte("*ptr\x00\x00\x00\x40DSTI\x00\x00\x00\x00dsti\x00\x00\x00\x68\xC0\x01...\x05\x30\x00\x00\x00\x06\x00\x00"))
 	f.Fuzz(func(t *testing.T, b []byte) {
-		Shift(slices.Clone(b), -time.Millisecond)
+		new(Mover).Shift(slices.Clone(b), -time.Millisecond)
 		var filler Filler
 		filler.Follow(b)
 		before, _ := Inspect(b)

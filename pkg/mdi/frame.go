@@ -70,7 +70,9 @@ type frameFields struct {
 	counter []byte
 	// phase is the byte of deti that has the frame phase.
 	phase []byte
-	stamp stampField
+	// mnsc is its network signalling, if that is valid, and fic its whole FIC blocks.
+	mnsc, fic []byte
+	stamp     stampField
 }
 
 func locateFields(packet []byte) (Frame, frameFields) {
@@ -135,16 +137,28 @@ func drmFields(packet []byte) (fields frameFields) {
 	return fields
 }
 
-// The flags in the first byte of deti, where MNSC is, and the size of what is always there.
-const detiHasStamp, detiHasFIC, mnscAt, detiHeadSize = 0x80, 0x40, 4, 6
+const (
+	// These flags are in the first byte of deti, and the last in its fourth.
+	detiHasStamp, detiHasFIC, detiLacksMNSC = 0x80, 0x40, 0x01
+	// Every deti begins with detiHeadSize bytes, which end in MNSC.
+	mnscAt, detiHeadSize = 4, 6
+)
 
 func detiFields(deti []byte) (fields frameFields) {
 	if len(deti) < detiHeadSize {
 		return fields
 	}
 	fields.counter, fields.phase = deti[:2], deti[3:4]
+	if deti[3]&detiLacksMNSC == 0 {
+		fields.mnsc = deti[mnscAt:detiHeadSize]
+	}
+	rest := deti[detiHeadSize:]
 	if deti[0]&detiHasStamp != 0 {
-		fields.stamp = atstField(deti[detiHeadSize:])
+		fields.stamp = atstField(rest)
+		rest = rest[min(stampSize, len(rest)):]
+	}
+	if deti[0]&detiHasFIC != 0 {
+		fields.fic = rest[:len(rest)-len(rest)%fibSize]
 	}
 	return fields
 }
@@ -183,4 +197,25 @@ func (f frameFields) framePhase() int { return int(f.phase[0]>>3) % dabPhases }
 
 func (f frameFields) setFramePhase(phase int) {
 	f.phase[0] = f.phase[0]&^((dabPhases-1)<<3) | byte(phase%dabPhases)<<3
+}
+
+func superFramePhase(fac []byte, period time.Duration) (place, frames int) {
+	if len(fac) == 0 {
+		return 0, 0
+	}
+	identity := int(fac[0]>>5&3) % 3
+	if period != periodModeE {
+		return identity, 3
+	}
+	// The two in the middle have the same identity, and differ in the toggle flag.
+	if identity == 2 || identity == 1 && len(fac) > 2 && fac[2]&toggleFlag == 0 {
+		return identity + 1, 4
+	}
+	return identity, 4
+}
+
+// Phase returns the fields Phase and Cycle of a packet's [Frame].
+func Phase(tagPacket []byte) (place, frames int) {
+	frame, _ := Inspect(tagPacket)
+	return frame.Phase, frame.Cycle
 }

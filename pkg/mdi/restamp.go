@@ -7,50 +7,33 @@ import (
 	"github.com/dcp/dcp/pkg/tag"
 )
 
-// SuperFrame tells whether an MDI packet is the first of a super frame, and how
-// many frames one has. Other packets, and MDI without a FAC, have none.
-func SuperFrame(tagPacket []byte) (first bool, frames int) {
-	if frame, _ := Inspect(tagPacket); frame.Protocol != ProtocolMDI {
-		return false, 0
-	}
-	place, frames := Phase(tagPacket)
-	return frames != 0 && place == 0, frames
-}
-
-// Phase returns a packet's place, from 0, in the cycle that a modulator keeps to, and how
-// many frames that has: the super frame in MDI, and the frame phase's 8 in EDI. Other
-// packets, and MDI without a FAC, have none.
-func Phase(tagPacket []byte) (place, frames int) {
-	frame, _ := locateFields(tagPacket)
-	return frame.Phase, frame.Cycle
-}
-
-func superFramePhase(fac []byte, period time.Duration) (place, frames int) {
-	if len(fac) == 0 {
-		return 0, 0
-	}
-	identity := int(fac[0]>>5&3) % 3
-	if period != periodModeE {
-		return identity, 3
-	}
-	// The two in the middle have the same identity, and differ in the toggle flag.
-	if identity == 2 || identity == 1 && len(fac) > 2 && fac[2]&toggleFlag == 0 {
-		return identity + 1, 4
-	}
-	return identity, 4
-}
-
-// A Restamper makes one unbroken run of the frames that it is given, wherever they
-// come from. The counter goes on from that of the first frame, as does EDI's frame
-// phase, and each timestamp is one period after the last, as is RSCI's fmjd. A frame
-// without a timestamp gets none.
+// A Restamper makes one unbroken run on the grid of the frames that it is given, wherever
+// they come from: each gets the slot after the last, and RSCI's fmjd that slot's time. A
+// frame without a timestamp gets none, and a relative one stays relative.
 type Restamper struct {
-	// Next is when the next frame is to go on air. Restamp advances it.
+	// Next is the earliest that the next frame may go on air. The first waits for a slot of
+	// its phase. Restamp advances it.
 	Next time.Time
 
-	counting bool
-	counter  uint64
-	phase    byte
+	mover Mover
+	// slot is the next in the run, whose frames take period.
+	slot   Slot
+	period time.Duration
+}
+
+// Wait returns how long after Next a frame would go on air.
+func (r *Restamper) Wait(frame Frame) time.Duration {
+	if frame.Protocol == "" {
+		return 0
+	}
+	return r.slotOf(frame).Time(frame.Period, frame.LeapSeconds).Sub(r.Next)
+}
+
+func (r *Restamper) slotOf(frame Frame) Slot {
+	if frame.Period == r.period {
+		return r.slot
+	}
+	return SlotAt(r.Next, frame.Period, frame.LeapSeconds).WithPhase(frame.Phase, frame.Cycle)
 }
 
 // Restamp changes an encoded TAG packet in place, so its AF CRC must be made anew.
@@ -60,24 +43,17 @@ func (r *Restamper) Restamp(tagPacket []byte) bool {
 	if frame.Protocol == "" {
 		return false
 	}
-	if !r.counting && fields.counter != nil {
-		r.counting = true
-		r.counter = frame.Counter
-		if fields.phase != nil {
-			r.phase = byte(fields.framePhase())
-		}
-	}
-	fields.setCounter(r.counter)
+	slot := r.slotOf(frame)
+	onAir := slot.Time(frame.Period, frame.LeapSeconds)
+	r.mover.renumber(frame, fields, slot, frame.LeapSeconds)
 	if fields.phase != nil {
-		fields.setFramePhase(int(r.phase))
+		fields.setFramePhase(slot.Phase(dabPhases)) // it differs only in a faulty recording
 	}
-	fields.stamp.set(r.Next)
+	fields.stamp.set(onAir)
 	if received, _ := tag.Find(tagPacket, "fmjd"); received.Bits == 64 {
-		putJulianTime(received.Value, r.Next)
+		putJulianTime(received.Value, onAir)
 	}
-	r.Next = r.Next.Add(frame.Period)
-	r.counter++
-	r.phase++
+	r.Next, r.slot, r.period = onAir.Add(frame.Period), slot+1, frame.Period
 	return true
 }
 

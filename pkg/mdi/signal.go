@@ -37,8 +37,6 @@ const (
 	// defaultLabel is for a Signal without one, and labelLength the most characters in any.
 	defaultLabel, labelLength = "TEST", 16
 	robustnessE               = 4
-	// leapSeconds is UTCO: the leap seconds since 2000, the last in 2016.
-	leapSeconds = 5
 	// service is the FAC's 44 service bits: ID 123456, audio, English.
 	service = 0x123456<<20 | 5<<13
 )
@@ -125,6 +123,13 @@ func (s Signal) label() []byte {
 	return []byte(string(characters))
 }
 
+// From returns the signal on the grid: its frame 0 has the slot that begins the super frame of slot.
+func (s Signal) From(slot Slot) Signal {
+	slot -= Slot(slot.Phase(s.SuperFrameLength()))
+	s.FirstCounter, s.Start = uint32(slot), slot.Time(s.Period(), LeapSeconds)
+	return s
+}
+
 // SuperFrameLength returns how many frames a super frame has. Frame 0 begins one.
 func (s Signal) SuperFrameLength() int { return len(s.channel().fac) }
 
@@ -167,9 +172,9 @@ func (s Signal) Frame(n uint64) tag.Packet {
 	}
 	items = append(items, tag.New("sdci", streams), tag.New("robm", []byte{c.robustness}), tag.New("str0", s.stream(n)))
 	if !s.Start.IsZero() {
-		onAir := s.Start.Add(time.Duration(n) * c.period)
-		stamp := leapSeconds<<50 | uint64(onAir.Unix()-epoch+leapSeconds)<<10 | uint64(onAir.Nanosecond()/1e6)
-		items = append(items, tag.New("tist", binary.BigEndian.AppendUint64(nil, stamp)))
+		stamp := make([]byte, stampSize)
+		tistField(stamp).setAbsolute(s.Start.Add(time.Duration(n)*c.period), LeapSeconds)
+		items = append(items, tag.New("tist", stamp))
 	}
 	return tag.Packet{Items: items}
 }

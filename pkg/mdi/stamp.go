@@ -2,8 +2,17 @@ package mdi
 
 import (
 	"encoding/binary"
+	"slices"
 	"time"
+
+	"github.com/dcp/dcp/pkg/tag"
 )
+
+// LeapSeconds is UTCO, the leap seconds since 2000. The last was in 2016.
+const LeapSeconds = 5
+
+// stampSize is the bytes of a timestamp.
+const stampSize = 8
 
 // A stampField is a view of 64 bits of UTCO, seconds and a fraction: MDI's tist or
 // EDI's ATST. The zero value is a stamp that is absent.
@@ -16,10 +25,10 @@ type stampField struct {
 func tistField(value []byte) stampField { return stampField{value, 40, 10, 1000} }
 
 func atstField(from []byte) stampField {
-	if len(from) < 8 {
+	if len(from) < stampSize {
 		return stampField{}
 	}
-	return stampField{from[:8], 32, 24, ticksPerSecond}
+	return stampField{from[:stampSize], 32, 24, ticksPerSecond}
 }
 
 // read takes a fraction of a second or more, such as EDI's FFFFFF, for no stamp. Zero
@@ -49,16 +58,32 @@ func (f stampField) time() time.Time {
 	return time.Unix(epoch+seconds-utco, fraction*int64(time.Second)/int64(f.perSecond)).UTC()
 }
 
+// fraction is the part below one second.
+func (f stampField) fraction() time.Duration {
+	_, _, fraction, present := f.read()
+	if !present {
+		return 0
+	}
+	return time.Duration(fraction) * time.Second / time.Duration(f.perSecond)
+}
+
+func (f stampField) ticks(t time.Time) int64 {
+	return int64(t.Nanosecond()) * int64(f.perSecond) / int64(time.Second)
+}
+
+func (f stampField) setAbsolute(to time.Time, leapSeconds int) {
+	f.write(int64(leapSeconds), to.Unix()-epoch+int64(leapSeconds), f.ticks(to))
+}
+
 // set keeps UTCO, keeps a relative stamp relative, and leaves alone one that says "none".
 func (f stampField) set(to time.Time) {
-	utco, seconds, _, present := f.read()
-	if !present {
-		return
+	switch utco, seconds, _, present := f.read(); {
+	case !present:
+	case seconds == 0:
+		f.write(utco, 0, f.ticks(to))
+	default:
+		f.setAbsolute(to, int(utco))
 	}
-	if seconds != 0 {
-		seconds = to.Unix() - epoch + utco
-	}
-	f.write(utco, seconds, int64(to.Nanosecond())*int64(f.perSecond)/int64(time.Second))
 }
 
 // move counts in the stamp's own unit, so that nothing is lost to rounding but a part
@@ -78,10 +103,28 @@ func (f stampField) move(by time.Duration) bool {
 	return true
 }
 
-// Shift moves the timestamp of an encoded TAG packet in place, so its AF CRC must be made
-// anew. MDI goes to the nearest millisecond, and a relative stamp wraps at one second.
-// Shift reports false, and changes nothing, if the packet has no timestamp.
-func Shift(tagPacket []byte, by time.Duration) bool {
-	_, fields := locateFields(tagPacket)
-	return fields.stamp.move(by)
+// AppendStamped adds to dst an encoded TAG packet of MDI or EDI, with room for a timestamp if
+// it has none. [Mover.Place] then fills that in.
+func AppendStamped(dst, tagPacket []byte) ([]byte, error) {
+	frame, fields := locateFields(tagPacket)
+	if !frame.phased() {
+		return dst, ErrNotFrame
+	}
+	packet, err := tag.Parse(tagPacket)
+	if err != nil {
+		return dst, err
+	}
+	blank := make([]byte, stampSize)
+	switch {
+	case fields.stamp.bytes != nil:
+	case frame.Protocol == ProtocolMDI:
+		packet.Items = slices.DeleteFunc(packet.Items, func(it tag.Item) bool { return it.Name == "tist" })
+		packet.Items = append(packet.Items, tag.New("tist", blank))
+	default:
+		i := slices.IndexFunc(packet.Items, func(it tag.Item) bool { return it.Name == "deti" })
+		deti := slices.Insert(slices.Clone(packet.Items[i].Value), detiHeadSize, blank...)
+		deti[0] |= detiHasStamp
+		packet.Items[i] = tag.New("deti", deti)
+	}
+	return packet.Append(dst)
 }

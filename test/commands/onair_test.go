@@ -73,12 +73,12 @@ func TestRestampedDABFramesKeepTheirOwnPhase(t *testing.T) {
 	sh.write("in.af", without(whole, 5, 37, 38, 39))
 	sh.run("dcp-send -i in.af --loop --restamp --count 70 -o out.af")
 	originals := payloadsOf(whole)
-	first, _ := mdi.Phase(originals[0])
+	first, _ := mdi.Inspect(originals[0])
 	for n, payload := range payloadsOf(sh.read("out.af")) {
 		content := payload[len(payload)/2:]
 		original := slices.IndexFunc(originals, func(p []byte) bool { return bytes.HasSuffix(p, content) })
-		if phase, _ := mdi.Phase(payload); phase != (first+n)%8 || original%8 != n%8 {
-			t.Fatalf("frame %d has phase %d, and was frame %d", n, phase, original)
+		if frame, _ := mdi.Inspect(payload); frame.Phase != (first.Phase+n)%8 || original%8 != n%8 {
+			t.Fatalf("frame %d has phase %d, and was frame %d", n, frame.Phase, original)
 		}
 	}
 }

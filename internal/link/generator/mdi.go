@@ -12,9 +12,6 @@ import (
 // the modulator.
 const defaultOffset = 2 * time.Second
 
-// gridOrigin is when frame 0 of the grid went on air. It is the epoch of tist.
-var gridOrigin = time.Date(2000, time.January, 1, 0, 0, 0, 0, time.UTC)
-
 func (g generator) signal() mdi.Signal {
 	a, audio := g.in.Address, mdi.AudioTone
 	if a.Seed.Set {
@@ -23,29 +20,19 @@ func (g generator) signal() mdi.Signal {
 	return mdi.Signal{Mode: a.Mode.Value, Seed: g.seed, Label: a.Label, Audio: a.Audio.Or(audio)}
 }
 
-// scheduleMDI takes dlfc, tist and the super frames from a grid that starts at gridOrigin,
-// so that any two generators are aligned.
+// scheduleMDI puts the frames on the grid, so that any two generators are aligned.
 func (g generator) scheduleMDI(start time.Time) (makePacket func(n uint64) tag.Packet, rate float64) {
 	a, signal := g.in.Address, g.signal()
-	period, length := signal.Period(), int64(signal.SuperFrameLength())
-	wanted := start.Add(a.Offset.Or(defaultOffset)).Sub(gridOrigin)
-	first := int64(wanted / period)
-	if wanted%period > 0 {
-		first++
+	period, length := signal.Period(), signal.SuperFrameLength()
+	wanted := start.Add(a.Offset.Or(defaultOffset))
+	// An offset is kept to within a frame, so the run may begin inside a super frame. Content
+	// that must repeat begins with the nearest one.
+	first := mdi.SlotAt(wanted, period, mdi.LeapSeconds)
+	if a.Seed.Set || !a.Offset.Set {
+		first = mdi.SlotAt(wanted.Add(-time.Duration(length)*period/2), period, mdi.LeapSeconds).WithPhase(0, length)
 	}
-	var skipped int64
-	switch {
-	case a.Seed.Set:
-		// The content must repeat, so the super frames count from the first frame.
-	case a.Offset.Set:
-		// The offset is kept to within a frame, so the run may begin inside a super frame.
-		skipped = (first%length + length) % length
-	default:
-		superFrame := time.Duration(length) * period
-		first = int64(wanted.Round(superFrame) / period)
-	}
-	signal.FirstCounter = uint32(first - skipped)
-	signal.Start = gridOrigin.Add(time.Duration(first-skipped) * period)
+	signal = signal.From(first)
+	skipped := first.Phase(length)
 
 	// Nothing else in a tone would keep a restart from looking like duplicates.
 	marked := !a.Seed.Set && signal.Audio != mdi.AudioRandom

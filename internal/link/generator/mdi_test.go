@@ -21,7 +21,7 @@ func firstPayload(t *testing.T, address string) []byte {
 func TestMDIFollowsTheClock(t *testing.T) {
 	const period = 400 * time.Millisecond
 	synctest.Test(t, func(t *testing.T) {
-		origin := time.Now() // the epoch of tist
+		origin := time.Now().Add(-5 * time.Second) // the epoch of tist, less the leap seconds
 		time.Sleep(26 * 365 * 24 * time.Hour)
 		for range 10 {
 			time.Sleep(170 * time.Millisecond)
@@ -32,16 +32,16 @@ func TestMDIFollowsTheClock(t *testing.T) {
 			}{
 				{"gen:mdi", 1400 * time.Millisecond, 2600 * time.Millisecond, true},
 				{"gen:mdi?offset=-1s", -time.Second, period - time.Second, false},
-				{"gen:mdi?seed=1", 2 * time.Second, 2*time.Second + period, true},
+				{"gen:mdi?seed=1", 1400 * time.Millisecond, 2600 * time.Millisecond, true},
 			} {
 				payload := firstPayload(t, c.address)
 				frame, _ := mdi.Inspect(payload)
-				phase, _ := mdi.Phase(payload)
+				phase := frame.Phase
 				ahead := time.Until(frame.Time)
 				if frame.Time.Sub(origin) != time.Duration(frame.Counter)*period || ahead < c.least || ahead > c.most {
 					t.Errorf("%s: %+v lies %v ahead", c.address, frame, ahead)
 				}
-				if c.opens && phase != 0 || c.address != "gen:mdi?seed=1" && phase != int(frame.Counter%3) {
+				if c.opens && phase != 0 || phase != int(frame.Counter%3) {
 					t.Errorf("%s: frame %d has place %d", c.address, frame.Counter, phase)
 				}
 			}

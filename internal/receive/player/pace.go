@@ -10,6 +10,7 @@ import (
 	"github.com/dcp/dcp/internal/receive/engine"
 	"github.com/dcp/dcp/internal/receive/replay"
 	"github.com/dcp/dcp/pkg/af"
+	"github.com/dcp/dcp/pkg/mdi"
 	"github.com/dcp/dcp/pkg/transport"
 )
 
@@ -51,6 +52,9 @@ func (p *Player) Pace(ctx context.Context, stop <-chan struct{}, packet af.Packe
 	if config.Restamp || config.Interval != 0 {
 		lostBefore = 0
 	}
+	if config.Restamp && p.pacer.start.IsZero() {
+		p.awaitSlot(packet)
+	}
 	clock := p.clock
 	clock.Step(d.Time, cmp.Or(config.Interval, replay.Period(d.Bytes)), lostBefore)
 	if !p.pacer.wait(ctx, stop, clock.Elapsed) {
@@ -58,7 +62,7 @@ func (p *Player) Pace(ctx context.Context, stop <-chan struct{}, packet af.Packe
 	}
 	p.clock = clock
 	if config.Restamp {
-		p.restamper.Next = p.pacer.start.Add(config.Ahead).Truncate(time.Millisecond).Add(clock.Elapsed)
+		p.restamper.Next = p.pacer.start.Add(config.Ahead + clock.Elapsed)
 		if packet.Type == af.TypeTAG && p.restamper.Restamp(packet.Payload) {
 			replay.Seal(d.Bytes, packet.Header)
 		} else if !p.warned {
@@ -70,6 +74,14 @@ func (p *Player) Pace(ctx context.Context, stop <-chan struct{}, packet af.Packe
 		return p.pacer.start.Add(clock.Elapsed), nil
 	}
 	return d.Time, nil
+}
+
+// awaitSlot starts the replay when its first frame's slot on the grid is just Ahead.
+func (p *Player) awaitSlot(first af.Packet) {
+	now := time.Now()
+	frame, _ := mdi.Inspect(first.Payload)
+	p.restamper.Next = now.Add(p.config.Ahead)
+	p.pacer.start = now.Add(p.restamper.Wait(frame))
 }
 
 // A UnitPacer paces units before they reach the receiver, as a link would.

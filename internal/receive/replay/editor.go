@@ -93,10 +93,11 @@ func (e *Editor) Add(dst []engine.Delivery, d engine.Delivery) []engine.Delivery
 		return e.emit(dst, d)
 	}
 
-	first, frames := mdi.SuperFrame(Payload(d.Bytes))
-	if frames == 0 || d.Header.Type != af.TypeTAG {
+	frame, _ := mdi.Inspect(Payload(d.Bytes))
+	first, frames := frame.Phase == 0, frame.Cycle
+	if frames == 0 || frame.Protocol != mdi.ProtocolMDI || d.Header.Type != af.TypeTAG {
 		e.dropHeld()
-		if e.outOfPhase(d) {
+		if e.outOfPhase(d, frame.Phase, frame.Cycle) {
 			e.lost += d.LostBefore
 			e.Pass.LeftOut++
 			return dst
@@ -111,8 +112,8 @@ func (e *Editor) Add(dst []engine.Delivery, d engine.Delivery) []engine.Delivery
 		e.dropHeld()
 	}
 	if len(e.held) >= frames {
-		for _, frame := range e.held {
-			dst = e.emit(dst, frame)
+		for _, held := range e.held {
+			dst = e.emit(dst, held)
 		}
 		e.held = e.held[:0]
 	}
@@ -121,8 +122,7 @@ func (e *Editor) Add(dst []engine.Delivery, d engine.Delivery) []engine.Delivery
 
 // outOfPhase reports whether an EDI frame behind a break must be left out. The FIC and the
 // transmission frame go by the phase, so a frame cannot simply be given another.
-func (e *Editor) outOfPhase(d engine.Delivery) bool {
-	phase, cycle := mdi.Phase(Payload(d.Bytes))
+func (e *Editor) outOfPhase(d engine.Delivery, phase, cycle int) bool {
 	if cycle == 0 || d.Header.Type != af.TypeTAG {
 		return false
 	}
