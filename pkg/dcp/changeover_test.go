@@ -14,7 +14,7 @@ import (
 
 func TestStatsSayWhetherEachSpareIsAligned(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		time.Sleep(time.Hour) // a stamp of zero seconds would be none
+		time.Sleep(time.Hour - mdi.LeapSeconds*time.Second) // to a slot of the grid
 		later := mdi.Signal{Start: time.Now().Add(3200 * time.Millisecond), FirstCounter: uint32((time.Hour + 2*time.Second) / (400 * time.Millisecond))}
 		var recording []byte
 		for n := range uint16(12) {

@@ -21,7 +21,7 @@ func releaseError(tb testing.TB, r *dcp.Receiver, offset time.Duration) time.Dur
 func TestReceiveReturnsPacketsAtTheirStamps(t *testing.T) {
 	for _, speed := range []float64{0, 1} {
 		synctest.Test(t, func(t *testing.T) {
-			time.Sleep(time.Hour) // a stamp of zero seconds would be none
+			time.Sleep(time.Hour - mdi.LeapSeconds*time.Second) // to a slot of the grid
 			const offset = -700 * time.Millisecond
 			r := newReceiver(t, dcp.ReceiverConfig{Timing: dcp.Timing{Release: true, Offset: offset}, Replay: dcp.Replay{Speed: speed}}, "gen:mdi?offset=2s")
 			for n := range 500 {

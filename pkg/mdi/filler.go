@@ -11,7 +11,7 @@ import (
 
 // A Filler makes frames that carry a stream on where real ones are missing, so that a
 // modulator keeps running. They have the next counter, phase and timestamp, the last SDC
-// where one is due, an empty FIC, and streams of zeros. The zero value is ready.
+// where one is due, an empty FIC, streams of zeros, and [MarkFiller]. The zero value is ready.
 type Filler struct {
 	// last is the TAG packet that the next filler follows.
 	last []byte
@@ -62,7 +62,7 @@ func (f *Filler) Next() (tagPacket []byte, ok bool) {
 	case ProtocolEDI, ProtocolSTI:
 		items = emptyDAB(last.Items)
 	}
-	packet, err := tag.Packet{Items: items}.Append(nil)
+	packet, err := MarkFiller.On(tag.Packet{Items: items}).Append(nil)
 	if err != nil || items == nil {
 		return nil, false
 	}

@@ -33,6 +33,7 @@ func TestFillersAreTheLostFramesEmptied(t *testing.T) {
 		for n, lost := range frames[4:] {
 			made, ok := filler.Next()
 			want, _ := Inspect(lost)
+			want.Mark = MarkFiller
 			if got, _ := Inspect(made); !ok || got != want {
 				t.Fatalf("%s, filler %d: %+v, want %+v", name, n, got, want)
 			}
@@ -54,7 +55,9 @@ func isEmptied(got []byte, lost tag.Item) bool {
 		return keeps(0)
 	case strings.HasPrefix(name, "est"), strings.HasPrefix(name, "ss"):
 		return keeps(3)
-	case strings.HasPrefix(name, "ODR"), name == tag.NameDummy:
+	case name == tag.NameDummy:
+		return string(got) == "DCP-FILL"
+	case strings.HasPrefix(name, "ODR"):
 		return got == nil
 	case name == "deti":
 		fic := got[len(got)-96:]

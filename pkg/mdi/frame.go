@@ -55,6 +55,8 @@ type Frame struct {
 	// frame in MDI, and the frame phase's 8 in EDI. Other packets, and MDI without a FAC,
 	// have a Cycle of 0.
 	Phase, Cycle int
+	// Mark tells a filler or a standby frame from the multiplexer's own.
+	Mark Mark
 }
 
 // Inspect reads an encoded TAG packet. It reports false for other protocols. A packet
@@ -75,21 +77,69 @@ type frameFields struct {
 	stamp     stampField
 }
 
-func locateFields(packet []byte) (Frame, frameFields) {
-	pointer, _ := tag.Find(packet, tag.NameProtocol)
-	protocol, _ := pointer.Protocol()
-	var frame Frame
-	var fields frameFields
-	switch protocol.Name {
-	case ProtocolMDI:
-		frame, fields = Frame{Protocol: ProtocolMDI, Period: drmPeriod(packet)}, drmFields(packet)
-	case ProtocolRSCI:
-		frame, fields = Frame{Protocol: ProtocolRSCI, Period: drmPeriod(packet)}, drmFields(packet)
-	case ProtocolEDI:
-		frame, fields = Frame{Protocol: ProtocolEDI, Period: periodDAB}, detiFields(itemValue(packet, "deti"))
-	case ProtocolSTI:
-		frame, fields = Frame{Protocol: ProtocolSTI, Period: periodDAB}, dstiFields(itemValue(packet, "dsti"))
+// frameItems are the items that give a packet its place: the first of each name.
+type frameItems struct {
+	pointer, dlfc, tist, fac, robm, deti, dsti tag.Item
+	mark                                       Mark
+}
+
+func findItems(packet []byte) (found frameItems) {
+	for len(packet) >= tag.HeaderSize {
+		bits := binary.BigEndian.Uint32(packet[4:])
+		end := tag.HeaderSize + (uint64(bits)+7)/8
+		if end > uint64(len(packet)) {
+			break
+		}
+		// tag.ParseItem would allocate for a name that it does not know.
+		value := packet[tag.HeaderSize:end:end]
+		var item *tag.Item
+		switch string(packet[:4]) {
+		case tag.NameProtocol:
+			item = &found.pointer
+		case "dlfc":
+			item = &found.dlfc
+		case "tist":
+			item = &found.tist
+		case "fac_":
+			item = &found.fac
+		case "robm":
+			item = &found.robm
+		case "deti":
+			item = &found.deti
+		case "dsti":
+			item = &found.dsti
+		case tag.NameDummy:
+			found.mark = max(found.mark, MarkOf(tag.New(tag.NameDummy, value)))
+		}
+		if item != nil && item.Value == nil {
+			item.Bits, item.Value = bits, value
+		}
+		packet = packet[end:]
 	}
+	found.pointer.Name = tag.NameProtocol
+	return found
+}
+
+func locateFields(packet []byte) (Frame, frameFields) {
+	items := findItems(packet)
+	protocol, _ := items.pointer.Protocol()
+	return items.locate(protocol.Name)
+}
+
+func (items *frameItems) locate(protocol string) (frame Frame, fields frameFields) {
+	switch protocol {
+	case ProtocolMDI:
+		frame, fields = Frame{Protocol: ProtocolMDI, Period: items.drmPeriod()}, items.drmFields()
+	case ProtocolRSCI:
+		frame, fields = Frame{Protocol: ProtocolRSCI, Period: items.drmPeriod()}, items.drmFields()
+	case ProtocolEDI:
+		frame, fields = Frame{Protocol: ProtocolEDI, Period: periodDAB}, detiFields(items.deti.Value)
+	case ProtocolSTI:
+		frame, fields = Frame{Protocol: ProtocolSTI, Period: periodDAB}, dstiFields(items.dsti.Value)
+	default:
+		return frame, fields
+	}
+	frame.Mark = items.mark
 	switch counter := fields.counter; len(counter) {
 	case 4:
 		frame.Counter, frame.CounterModulus = uint64(binary.BigEndian.Uint32(counter)), 1<<32
@@ -102,7 +152,7 @@ func locateFields(packet []byte) (Frame, frameFields) {
 	if fields.phase != nil {
 		frame.Phase, frame.Cycle = fields.framePhase(), dabPhases
 	} else if frame.Protocol == ProtocolMDI {
-		frame.Phase, frame.Cycle = superFramePhase(itemValue(packet, "fac_"), frame.Period)
+		frame.Phase, frame.Cycle = superFramePhase(items.fac.Value, frame.Period)
 	}
 	return frame, fields
 }
@@ -114,11 +164,11 @@ func itemValue(packet []byte, name string) []byte {
 }
 
 // drmPeriod goes by robm or, without that, by the FAC.
-func drmPeriod(packet []byte) time.Duration {
+func (items *frameItems) drmPeriod() time.Duration {
 	var isModeE bool
-	if mode, _ := tag.Find(packet, "robm"); mode.Bits == 8 {
+	if mode := items.robm; mode.Bits == 8 {
 		isModeE = mode.Value[0] == robustnessE
-	} else if fac := itemValue(packet, "fac_"); len(fac) > 0 {
+	} else if fac := items.fac.Value; len(fac) > 0 {
 		isModeE = fac[0]&rmFlag != 0
 	}
 	if isModeE {
@@ -127,12 +177,12 @@ func drmPeriod(packet []byte) time.Duration {
 	return periodDRM
 }
 
-func drmFields(packet []byte) (fields frameFields) {
-	if counter, _ := tag.Find(packet, "dlfc"); counter.Bits == 32 {
-		fields.counter = counter.Value
+func (items *frameItems) drmFields() (fields frameFields) {
+	if items.dlfc.Bits == 32 {
+		fields.counter = items.dlfc.Value
 	}
-	if stamp, _ := tag.Find(packet, "tist"); stamp.Bits == 64 {
-		fields.stamp = tistField(stamp.Value)
+	if items.tist.Bits == 64 {
+		fields.stamp = tistField(items.tist.Value)
 	}
 	return fields
 }

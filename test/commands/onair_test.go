@@ -60,6 +60,9 @@ func TestOnlyShortGapsAreFilledAndStampsShifted(t *testing.T) {
 	for n := range want {
 		sent, _ := mdi.Inspect(want[n])
 		sent.Time = sent.Time.Add(-1500 * time.Millisecond)
+		if n == 5 || n == 6 {
+			sent.Mark = mdi.MarkFiller
+		}
 		if frame, _ := mdi.Inspect(got[n]); frame != sent {
 			t.Errorf("frame %d is %+v, want %+v", n, frame, sent)
 		}
@@ -93,7 +96,10 @@ func TestGeneratedMDIIsFitAndNotUnfitWhenFilled(t *testing.T) {
 		}
 		sh.write("in.af", without(sh.read("whole.af"), 4, 11, 12, 13, 14, 24))
 		sh.run("dcp-recv -i in.af --fill 4 -o out.af")
-		sh.run("dcp-recv -i out.af --fit-for-air")
+		said = sh.run("dcp-recv -i out.af --fit-for-air --dump").stdout.String()
+		if !strings.Contains(said, " FIT for air") || !strings.Contains(said, "PASS as DCP, but with 6 fillers") || strings.Count(said, " mark=filler") != 6 {
+			t.Errorf("mode %s, filled: %s", mode, said)
+		}
 		if got := len(payloadsOf(sh.read("out.af"))); got != 36 {
 			t.Errorf("mode %s: %d frames", mode, got)
 		}

@@ -1,4 +1,4 @@
-package air
+package air_test
 
 import (
 	"slices"
@@ -8,6 +8,7 @@ import (
 
 	"github.com/dcp/dcp/internal/arith/crc16"
 	"github.com/dcp/dcp/internal/arith/crc8"
+	"github.com/dcp/dcp/internal/inspect/air"
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/mdi"
@@ -16,38 +17,40 @@ import (
 
 var newYear = time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
 
-func vector(tb testing.TB, name string) (packets []Packet) {
+var tone = mdi.Signal{Audio: mdi.AudioTone}
+
+func vector(tb testing.TB, name string) (packets []air.Packet) {
 	for _, b := range testenv.SplitAF(testenv.ReadVector(tb, name)) {
-		packets = append(packets, Packet{Packet: testenv.Must(af.Parse(b))})
+		packets = append(packets, air.Packet{Packet: testenv.Must(af.Parse(b))})
 	}
 	return packets
 }
 
 // signal returns frames that come 2 s before their stamps.
-func signal(s mdi.Signal, frames int) (packets []Packet) {
+func signal(s mdi.Signal, frames int) (packets []air.Packet) {
 	s.Start = newYear.Add(2 * time.Second)
 	for n := range frames {
 		payload := testenv.Must(s.Frame(uint64(n)).Append(nil))
-		packets = append(packets, Packet{Packet: af.New(uint16(n), payload), Arrival: newYear.Add(time.Duration(n) * s.Period())})
+		packets = append(packets, air.Packet{Packet: af.New(uint16(n), payload), Arrival: newYear.Add(time.Duration(n) * s.Period())})
 	}
 	return packets
 }
 
 // value returns a view of an item's value, for a test to spoil.
-func value(p Packet, name string) []byte {
+func value(p air.Packet, name string) []byte {
 	it, _ := tag.Find(p.Payload, name)
 	return it.Value
 }
 
 // broken returns the IDs of the rules that make the feed unfit.
-func broken(expect uint32, packets []Packet) string {
-	feed := Feed{Judge: Judge{Expect: expect}}
+func broken(expect uint32, packets []air.Packet) string {
+	feed := air.Feed{Judge: air.Judge{Expect: expect}}
 	for n, p := range packets {
 		feed.Take(p, int64(n))
 	}
 	var ids []string
 	for _, t := range feed.Tallies() {
-		if t.Grade == Unfit {
+		if t.Grade == air.Unfit {
 			ids = append(ids, t.ID)
 		}
 	}
@@ -58,19 +61,19 @@ func TestEachFaultOfEDIBreaksItsRule(t *testing.T) {
 	const stampAt, ficAt = 6, 14
 	for _, c := range []struct {
 		want  string
-		spoil func(p Packet)
+		spoil func(p air.Packet)
 	}{
-		{"", func(Packet) {}},
-		{"items", func(p Packet) { value(p, "deti")[0] ^= 0x20 }},
-		{"counter", func(p Packet) { value(p, "deti")[1] = 7 }},
-		{"phase", func(p Packet) { value(p, "deti")[3] &^= 0x38 }},
-		{"stamp_step", func(p Packet) { value(p, "deti")[stampAt+4]++ }},
-		{"stamp_missing", func(p Packet) { copy(value(p, "deti")[stampAt+5:], "\xff\xff\xff") }},
-		{"fic_crc", func(p Packet) { value(p, "deti")[ficAt] ^= 1 }},
-		{"layout", func(p Packet) { copy(value(p, "est\x02"), "\xf0\x00") }},
-		{"layout", func(p Packet) { copy(value(p, "est\x02"), "\xf3\x5f") }},
-		{"layout", func(p Packet) { value(p, "est\x02")[0] = value(p, "est\x01")[0] }},
-		{"protection", func(p Packet) { value(p, "est\x01")[2] = 0xFC }},
+		{"", func(air.Packet) {}},
+		{"items", func(p air.Packet) { value(p, "deti")[0] ^= 0x20 }},
+		{"counter", func(p air.Packet) { value(p, "deti")[1] = 7 }},
+		{"phase", func(p air.Packet) { value(p, "deti")[3] &^= 0x38 }},
+		{"stamp_step", func(p air.Packet) { value(p, "deti")[stampAt+4]++ }},
+		{"stamp_missing", func(p air.Packet) { copy(value(p, "deti")[stampAt+5:], "\xff\xff\xff") }},
+		{"fic_crc", func(p air.Packet) { value(p, "deti")[ficAt] ^= 1 }},
+		{"layout", func(p air.Packet) { copy(value(p, "est\x02"), "\xf0\x00") }},
+		{"layout", func(p air.Packet) { copy(value(p, "est\x02"), "\xf3\x5f") }},
+		{"layout", func(p air.Packet) { value(p, "est\x02")[0] = value(p, "est\x01")[0] }},
+		{"protection", func(p air.Packet) { value(p, "est\x01")[2] = 0xFC }},
 	} {
 		packets := vector(t, "odr/large.af")
 		for _, p := range packets[20:] {
@@ -90,12 +93,12 @@ func TestEachFaultOfEDIBreaksItsRule(t *testing.T) {
 }
 
 func TestLossIsNotBlamedOnTheMultiplexer(t *testing.T) {
-	feeds := [][]Packet{
-		signal(mdi.Signal{}, 300), signal(mdi.Signal{Mode: mdi.ModeE}, 300), vector(t, "odr/large.af"), vector(t, "carriers/audioenc-sti-af.af"),
+	feeds := [][]air.Packet{
+		signal(tone, 300), signal(mdi.Signal{Mode: mdi.ModeE, Audio: mdi.AudioTone}, 300), vector(t, "odr/large.af"), vector(t, "carriers/audioenc-sti-af.af"),
 	}
 	for seed := range uint64(40) {
 		rng, lost := testenv.Rand(seed), 0
-		var kept []Packet
+		var kept []air.Packet
 		for _, p := range feeds[seed%4] {
 			if rng.IntN(3) == 0 {
 				lost++
@@ -128,7 +131,7 @@ func TestPace(t *testing.T) {
 			return d
 		}, ""},
 	} {
-		packets := signal(mdi.Signal{}, 100)
+		packets := signal(tone, 100)
 		for i := range packets {
 			packets[i].Arrival = newYear.Add(c.arrival(packets[i].Arrival.Sub(newYear)))
 		}
@@ -147,9 +150,9 @@ func TestAStuckSuperFrameOfModeE(t *testing.T) {
 }
 
 func TestOnlyAFaultThatGoesOnIsLasting(t *testing.T) {
-	var judge Judge
+	var judge air.Judge
 	var lasting []int
-	for n, p := range signal(mdi.Signal{}, 70) {
+	for n, p := range signal(tone, 70) {
 		// One bad FAC, and later a bad SDC in six super frames.
 		if n == 10 {
 			value(p, "fac_")[8] ^= 1
@@ -170,7 +173,7 @@ func TestOnlyAFaultThatGoesOnIsLasting(t *testing.T) {
 func TestExpect(t *testing.T) {
 	drm, dab := signal(mdi.Signal{}, 6), vector(t, "odr/large.af")
 	for _, c := range []struct {
-		packets []Packet
+		packets []air.Packet
 		id      uint32
 		want    string
 	}{
@@ -185,7 +188,7 @@ func TestExpect(t *testing.T) {
 func TestXHEAAC(t *testing.T) {
 	header := []byte{0x20, crc8.Sum([]byte{0x20})}
 	for directory, want := range map[string]bool{"0c82 0642": false, "0c82 ffe2": false, "0642 0c82": true, "0c82 0643": true, "7d02 0642": true} {
-		var judge Judge
+		var judge air.Judge
 		p := signal(mdi.Signal{}, 1)[0]
 		sdc, stream := value(p, "sdc_"), value(p, "str0")
 		sdc[slices.Index(sdc, 0x90)+1] |= mdi.CodingXHEAAC << 6
@@ -211,9 +214,9 @@ func FuzzFeed(f *testing.F) {
 	}}.Append(nil))
 	f.Add(edi, testenv.Must(tag.Packet{Items: []tag.Item{tag.Protocol{Name: "DSTI"}.Item(), tag.NewUint("dsti", 16, 1)}}.Append(nil)))
 	f.Fuzz(func(t *testing.T, first, second []byte) {
-		feed := Feed{Judge: Judge{Expect: 1}}
+		feed := air.Feed{Judge: air.Judge{Expect: 1}}
 		for n, payload := range [][]byte{first, second, first} {
-			p := Packet{Packet: af.New(uint16(n), slices.Clone(payload)), Arrival: newYear}
+			p := air.Packet{Packet: af.New(uint16(n), slices.Clone(payload)), Arrival: newYear}
 			mendCRCs(p)
 			feed.Take(p, int64(n))
 		}
@@ -226,7 +229,7 @@ func FuzzFeed(f *testing.F) {
 	})
 }
 
-func mendCRCs(p Packet) {
+func mendCRCs(p air.Packet) {
 	if fac := value(p, "fac_"); len(fac) > 0 {
 		fac[len(fac)-1] = crc8.Sum(fac[:len(fac)-1])
 	}
@@ -240,7 +243,7 @@ func mendCRCs(p Packet) {
 
 // BenchmarkDAB gives the share of a core that watching a full ensemble takes.
 func BenchmarkDAB(b *testing.B) {
-	packets, feed := vector(b, "odr/large.af"), Feed{Judge: Judge{Expect: 0xE1400085}}
+	packets, feed := vector(b, "odr/large.af"), air.Feed{Judge: air.Judge{Expect: 0xE1400085}}
 	n := 0
 	for b.Loop() {
 		p := packets[n%len(packets)]

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/inspect/dab"
+	"github.com/dcp/dcp/pkg/mdi"
 )
 
 // settling is for how many frames the FIC may differ from a new layout, since a
@@ -19,6 +20,10 @@ type ediState struct {
 	started   bool
 	// streamBytes is the data in the last STI-D frame.
 	streamBytes int
+
+	ensemble    uint32
+	hasEnsemble bool
+	services    []dabService
 }
 
 // A layout has the place of each sub-channel, by ID. One without units is absent.
@@ -73,7 +78,10 @@ func (j *Judge) judgeEDI(arrival time.Time) {
 	if j.judgeLayout() {
 		j.judgeFIC(deti.FIC)
 	}
-	j.expectInFIC(deti.FIC)
+	if j.mark == mdi.Unmarked {
+		j.expectInFIC(deti.FIC)
+		j.followDABAudio(deti.FIC)
+	}
 }
 
 // judgeLayout reports whether the sub-channels are sound, and have been as they are for a while.

@@ -28,7 +28,8 @@ type drmFrame struct {
 	legal bool
 	// places has a bit for each place in the super frame that the frame may have.
 	// It is zero if the identity is unknown or out of order.
-	places uint
+	places  uint
+	standby bool
 }
 
 func (f *drmFrame) first() bool { return f.places == 1 }
@@ -52,6 +53,7 @@ type drmService struct {
 	// undescribed counts the SDC blocks since one said where the service is.
 	undescribed int
 	overdue     bool
+	pulse       pulse
 }
 
 func (j *Judge) judgeMDI(arrival time.Time) (period time.Duration) {
@@ -75,6 +77,9 @@ func (j *Judge) judgeMDI(arrival time.Time) (period time.Duration) {
 	j.noteServices(&f)
 	j.judgeSDC(&f)
 	j.judgeStreams(&f)
+	if j.mark == mdi.Unmarked {
+		j.followDRMAudio(&f)
+	}
 	d.last = f
 	return d.period
 }
@@ -88,6 +93,7 @@ func (j *Judge) followRSCI() (period time.Duration) {
 }
 
 func (j *Judge) readDRM() (f drmFrame) {
+	f.standby = j.mark == mdi.MarkStandby
 	var err error
 	f.fac, err = mdi.ParseFAC(j.item("fac_"))
 	f.hasFAC = err == nil
@@ -210,7 +216,8 @@ func (j *Judge) judgeChange(f *drmFrame) {
 	if changed {
 		d.services = [mdi.MaxStreams]drmService{}
 	}
-	if !d.last.legal || f.places == 0 {
+	// Nobody could have announced a change to a standby programme, or back.
+	if !d.last.legal || f.places == 0 || (f.standby != d.last.standby && f.first()) {
 		return
 	}
 	before, index := d.last.fac.Reconfiguration, f.fac.Reconfiguration
@@ -235,7 +242,9 @@ func (j *Judge) noteServices(f *drmFrame) {
 		}
 		known.FACService, known.inFAC = s, true
 	}
-	j.expectInFAC(f.fac)
+	if j.mark == mdi.Unmarked {
+		j.expectInFAC(f.fac)
+	}
 }
 
 func (j *Judge) judgeSDC(f *drmFrame) {
@@ -285,6 +294,9 @@ func (j *Judge) judgeEntities(f *drmFrame, sdc mdi.SDC) {
 	}
 	for i := range services {
 		s := &services[i]
+		if j.mark == mdi.MarkFiller {
+			continue // it repeats one block, which need not describe every service
+		}
 		if described[i] || !s.inFAC {
 			s.undescribed, s.overdue = 0, false
 			continue
@@ -311,7 +323,7 @@ func (j *Judge) judgeStreams(f *drmFrame) {
 			j.flagf(ruleStreamSize, "%s has %g bytes, not %d", name, float64(got.Bits)/8, want)
 		}
 	}
-	if !f.legal || j.broke(ruleStreamSize) {
+	if !f.legal || j.broke(ruleStreamSize) || j.mark != mdi.Unmarked {
 		return
 	}
 	for _, s := range j.drm.services {

@@ -19,7 +19,8 @@ type Feed struct {
 	tallies   []Tally
 	// firstFrame stands for the place of what is found only at the end.
 	firstFrame Tally
-	frames     int64
+	// ownFrames are those of the frames that have no mark.
+	frames, ownFrames int64
 }
 
 // A Tally counts the frames that broke one rule, and keeps the first.
@@ -47,6 +48,9 @@ func (f *Feed) Take(p Packet, number int64) {
 		f.firstFrame = Tally{Packet: number, Arrival: p.Arrival}
 	}
 	f.frames++
+	if f.mark == mdi.Unmarked {
+		f.ownFrames++
+	}
 	f.decoder.Decode(f.items)
 	if f.protocol == mdi.ProtocolRSCI {
 		f.reception.add(mdi.ReadReception(f.items...))
@@ -57,7 +61,7 @@ func (f *Feed) Take(p Packet, number int64) {
 func (f *Feed) Tallies() []Tally {
 	tallies := slices.Clone(f.tallies)
 	// A short recording may end before the search for the expected ID has given up.
-	missed := f.Expect != 0 && f.frames > 0 && !f.expectation.found
+	missed := f.Expect != 0 && f.ownFrames > 0 && !f.expectation.found
 	if missed && !slices.ContainsFunc(tallies, func(t Tally) bool { return t.Rule == ruleExpected }) {
 		tallies = append(tallies, Tally{f.expectation.offence(f.Expect), f.frames, f.firstFrame.Packet, f.firstFrame.Arrival})
 	}
@@ -103,6 +107,8 @@ type Service struct {
 	Language string `json:"language,omitempty"`
 	Genre    string `json:"genre,omitempty"`
 	Text     string `json:"text,omitempty"`
+	// NoAudio means that it has had no valid audio frame for 5 s.
+	NoAudio bool `json:"no_audio,omitempty"`
 }
 
 // Content returns nil before the first frame. Labels and texts are as they came.
@@ -124,7 +130,7 @@ func (f *Feed) Content() *Content {
 	for _, s := range decoded.Services {
 		c.Services = append(c.Services, Service{
 			ID: fmt.Sprintf("%0*X", idDigits, s.ID), Label: s.Label, Audio: s.Audio, Format: s.Format, BitRate: s.BitRate,
-			Language: s.Language, Genre: s.Genre, Text: s.Text,
+			Language: s.Language, Genre: s.Genre, Text: s.Text, NoAudio: s.Audio && slices.Contains(f.audio.dead, s.ID),
 		})
 	}
 	return c

@@ -3,7 +3,8 @@
 // feed holds. Neither does I/O or reads a clock.
 //
 // Frames are compared only where none is missing between them, and a rule is
-// skipped when its input has already failed, so one fault breaks one rule.
+// skipped when its input has already failed, so one fault breaks one rule. Fillers and
+// standby frames must be sound, but their audio and services are not held against the feed.
 package air
 
 import (
@@ -45,6 +46,7 @@ type Judge struct {
 	// protocol is that of the last frame, and isFrame says whether the last packet was one.
 	protocol string
 	isFrame  bool
+	mark     mdi.Mark
 	// airTime is how long the frames so far take.
 	airTime time.Duration
 	spells  []spell
@@ -54,6 +56,7 @@ type Judge struct {
 	drm         drmState
 	edi         ediState
 	expectation expectation
+	audio       audioState
 }
 
 // A spell is a run of offences against one rule that makes a feed unfit.
@@ -75,7 +78,10 @@ func (j *Judge) Take(p Packet) []Offence {
 	if protocol != j.protocol {
 		j.protocol, j.timing, j.drm, j.edi = protocol, timing{}, drmState{}, ediState{}
 		j.sequence.counted = false
+		j.audio.reset()
 	}
+	frame, _ := mdi.Inspect(p.Payload)
+	j.mark = frame.Mark
 	period := dab.Period
 	switch protocol {
 	case mdi.ProtocolMDI:
@@ -155,7 +161,7 @@ func (j *Judge) followSpells() {
 // A single glitch is none.
 func (j *Judge) Lasting() (Offence, bool) {
 	for _, s := range j.spells {
-		if s.last-s.first >= lastingAfter {
+		if s.last-s.first >= lastingAfter || s.Rule == ruleAllDead { // that has lasted before it is broken
 			return s.Offence, true
 		}
 	}

@@ -48,6 +48,8 @@ var (
 	ruleAudio        = &Rule{21, "audio", Warning, "an audio super frame is malformed"}
 	ruleStatus       = &Rule{22, "eti_error", Warning, "STAT marks the frame as faulty"}
 	ruleExpected     = &Rule{23, "unexpected", Unfit, "the expected service or ensemble is not there"}
+	ruleDeadService  = &Rule{24, "no_audio", Warning, "an audio service has had no valid frame for 5 s"}
+	ruleAllDead      = &Rule{25, "all_audio_dead", Unfit, "no audio service has had a valid frame for 5 s"}
 
 	ruleFICCRC     = &Rule{3, "fic_crc", Unfit, "a block of the FIC has a bad CRC"}
 	ruleProtection = &Rule{4, "protection", Unfit, "a sub-channel's protection does not exist at its bit rate"}

@@ -37,9 +37,7 @@ Input     32.8 kbit/s of PFT, 10 fragments of 144 bytes, RSk 192, RSz 2 (and 1
   FEC     survives any 2 lost fragments a packet
   Loss    none
   Jitter  0ms rms; a packet every 400ms (400ms to 400ms)
-Air       WARNING by rule 21: an audio super frame is malformed: AAC frame
-          border 1 does not rise or lies outside the payload (30 frames, first
-          at 2026-01-01T00:00:00Z)
+Air       FIT for air
 Verdict   PASS: no packet lost, no breach of the standard
 `)
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/dcp/dcp/internal/inspect/air"
 	"github.com/dcp/dcp/internal/inspect/payload"
 	"github.com/dcp/dcp/internal/seqnum"
+	"github.com/dcp/dcp/pkg/mdi"
 	"github.com/dcp/dcp/pkg/pft"
 )
 
@@ -25,6 +26,7 @@ type delivered struct {
 	expect  uint32
 
 	packets, bytes, lost                   int64
+	fillers, standby                       int64
 	smallest, largest                      int
 	gaps                                   bursts
 	seqJumps, counterJumps, timestampJumps int64
@@ -99,7 +101,20 @@ func (d *delivered) take(p Packet) {
 	if p.Minor != 0 {
 		d.findings.add(ruleMinor, at, func() string { return fmt.Sprintf("%d.%d", p.Major, p.Minor) })
 	}
+	d.countMark(frame.Mark, at)
 	d.follow(s, frame, at, restarted)
+}
+
+func (d *delivered) countMark(mark mdi.Mark, at place) {
+	switch mark {
+	case mdi.Unmarked:
+	case mdi.MarkFiller:
+		d.fillers++
+		d.timeline[kindFiller].add(at, func() string { return "1 filler" })
+	case mdi.MarkStandby:
+		d.standby++
+		d.timeline[kindStandby].add(at, func() string { return "1 standby frame" })
+	}
 }
 
 // checkSequence counts loss, and reports whether SEQ has begun anew.

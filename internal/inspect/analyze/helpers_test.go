@@ -18,7 +18,7 @@ const period = 400 * time.Millisecond
 
 var (
 	start  = time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
-	signal = mdi.Signal{Start: start.Add(2 * time.Second)}
+	signal = mdi.Signal{Audio: mdi.AudioTone, Start: start.Add(2 * time.Second)}
 )
 
 func timeOf(n int) time.Time { return start.Add(time.Duration(n) * period) }

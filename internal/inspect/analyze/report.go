@@ -23,6 +23,9 @@ type Report struct {
 	Duplicate int64  `json:"duplicate"`
 	Late      int64  `json:"late"`
 	Foreign   int64  `json:"foreign"`
+	// Fillers and Standby count the delivered frames that have that mark.
+	Fillers int64 `json:"fillers"`
+	Standby int64 `json:"standby"`
 
 	SeqJumps       int64 `json:"seq_jumps"`
 	CounterJumps   int64 `json:"counter_jumps"`

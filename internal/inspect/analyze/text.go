@@ -117,7 +117,19 @@ func (r *Report) packets() string {
 	if r.Lost > 0 {
 		lost = list(" ", fmt.Sprintf("%d lost (%s)", r.Lost, share(r.Lost, r.Lost+r.Delivered)), r.Gaps.text("gap"))
 	}
-	return list(", ", fmt.Sprintf("%d delivered", r.Delivered), some(r.Repaired, "repaired"), some(r.Duplicate, "duplicate"), some(r.Late, "late"), some(r.Foreign, "foreign"), lost)
+	return list(", ", fmt.Sprintf("%d delivered", r.Delivered), r.marked(), some(r.Repaired, "repaired"), some(r.Duplicate, "duplicate"), some(r.Late, "late"), some(r.Foreign, "foreign"), lost)
+}
+
+// marked tells of the frames that stand in for the multiplexer's.
+func (r *Report) marked() string {
+	var parts []string
+	if r.Fillers > 0 {
+		parts = append(parts, count(r.Fillers, "filler"))
+	}
+	if r.Standby > 0 {
+		parts = append(parts, count(r.Standby, "standby frame"))
+	}
+	return strings.Join(parts, " and ")
 }
 
 func (b Bursts) text(noun string) string {
@@ -281,6 +293,9 @@ func (r *Report) verdict() string {
 	}
 	if r.Air.unfit() {
 		return "PASS as DCP, but UNFIT for air"
+	}
+	if marked := r.marked(); marked != "" {
+		return "PASS as DCP, but with " + marked + " in place of the feed"
 	}
 	return "PASS: no packet lost, no breach of the standard"
 }

@@ -15,6 +15,8 @@ type kind int
 
 const (
 	kindLoss kind = iota
+	kindStandby
+	kindFiller
 	kindRestart
 	kindCounter
 	kindTimestamp
@@ -27,6 +29,8 @@ const (
 
 var kindNames = [kinds]struct{ id, plural string }{
 	kindLoss:      {"loss", "packets lost"},
+	kindStandby:   {"standby", "standby frames"},
+	kindFiller:    {"filler", "fillers"},
 	kindRestart:   {"restart", "jumps of SEQ"},
 	kindCounter:   {"counter_jump", "counter jumps"},
 	kindTimestamp: {"timestamp_jump", "timestamp jumps"},

@@ -41,6 +41,7 @@ func (a *Analyzer) Finish(totals Totals) *Report {
 	r := &Report{
 		Delivered: d.packets, Smallest: d.smallest, Largest: d.largest, Lost: d.lost, Gaps: d.gaps.report(),
 		Repaired: int64(totals.Repaired), Duplicate: int64(totals.Duplicate), Late: int64(totals.Late), Foreign: int64(totals.Foreign),
+		Fillers: d.fillers, Standby: d.standby,
 		SeqJumps: d.seqJumps, CounterJumps: d.counterJumps, TimestampJumps: d.timestampJumps,
 		Streams: []Stream{}, Breaches: []Finding{}, Warnings: []Finding{}, Timeline: []Incident{},
 	}

@@ -103,6 +103,9 @@ type Service struct {
 	Format string
 	// Subchannel is negative for a component in packet mode, which shares one.
 	Subchannel int
+	// Coding is the type of an audio component, and Scrambled its CA flag.
+	Coding    int
+	Scrambled bool
 }
 
 // Services decodes FIG 0/2.
@@ -123,17 +126,19 @@ func (f FIG) Services() iter.Seq[Service] {
 }
 
 func (s *Service) readComponent(r *bitfield.Reader) {
-	const audioStream, dataStream, aacPlus = 0, 1, 63
-	transport, kind, subchannel, primary := r.Int(2), r.Int(6), r.Int(6), r.Flag()
-	r.Skip(1)
+	const audioStream, dataStream = 0, 1
+	transport, kind, subchannel, primary, scrambled := r.Int(2), r.Int(6), r.Int(6), r.Flag(), r.Flag()
+	if primary {
+		s.Coding, s.Scrambled = kind, scrambled
+	}
 	switch {
 	case !primary:
-	case transport == audioStream && kind == aacPlus:
+	case transport == audioStream && kind == codingAAC:
 		s.Audio, s.Format, s.Subchannel = true, "DAB+", subchannel
 	case transport == audioStream:
 		s.Audio, s.Format, s.Subchannel = true, "DAB", subchannel
 	case transport == dataStream:
-		s.Format, s.Subchannel = "data, stream mode", subchannel
+		s.Audio, s.Format, s.Subchannel = false, "data, stream mode", subchannel
 	default:
 		s.Format = "data, packet mode"
 	}

@@ -117,6 +117,9 @@ func appendFrame(fields []payload.Field, f *payload.Frame, content payload.Conte
 	if f.Stamp.Valid {
 		fields = append(fields, payload.Spelt("timestamp", f.Stamp.String()))
 	}
+	if mark := f.Mark.String(); mark != "" {
+		fields = append(fields, payload.Spelt("mark", mark))
+	}
 	label := content.Ensemble
 	if f.Family != payload.EDI && len(content.Services) > 0 {
 		label = content.Services[0]

@@ -28,6 +28,7 @@ type Frame struct {
 	Stamp            Stamp
 	// Resent marks an EDI packet that answers a request to resend.
 	Resent bool
+	Mark   mdi.Mark
 	// Streams counts DRM streams or DAB sub-channels.
 	Streams int
 	// Flaws has each rule at most once.
@@ -58,6 +59,8 @@ func (r *Reader) Read(p af.Packet) *Frame {
 	defer clear(items) // they would keep the packet alive
 	r.items = items
 	f.Protocol, f.Family = protocolOf(items)
+	inspected, _ := mdi.Inspect(p.Payload)
+	f.Mark = inspected.Mark
 	r.checkTAG(p, rest)
 	switch f.Family {
 	case EDI:

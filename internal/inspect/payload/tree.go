@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/dcp/dcp/internal/arith/bitfield"
+	"github.com/dcp/dcp/pkg/mdi"
 	"github.com/dcp/dcp/pkg/tag"
 )
 
@@ -172,6 +173,10 @@ func (t *tree) control(n *Node, it tag.Item, depth int) bool {
 	r := bitfield.At(it.Value, 0)
 	if p, ok := it.Protocol(); ok {
 		n.add(Field{Key: "protocol", Value: p.Name, Kind: Name}, Spelt("revision", fmt.Sprintf("%d.%d", p.Major, p.Minor)))
+		return true
+	}
+	if mark := mdi.MarkOf(it); mark != mdi.Unmarked {
+		n.add(Spelt("mark", mark.String()))
 		return true
 	}
 	if it.Name == "*sta" && len(it.Value) >= 2 {

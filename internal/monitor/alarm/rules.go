@@ -24,6 +24,7 @@ func (b *Board) judgeStream(s report.Stream) {
 	b.judge(streamFailed, "", s.Error != "", func() string { return s.Error })
 	b.judgeWithHysteresis(silent, "", s.State == report.Silent, flowing, func() string { return b.whySilent(s) })
 	b.judge(unfit, "", flowing && s.Unfit != "", func() string { return s.Unfit })
+	b.judgeAudio(s, flowing)
 	b.judgeLoss(s)
 	b.judgeRate(s, flowing)
 	b.judgeFEC(s)
@@ -43,6 +44,19 @@ func (b *Board) judgeStream(s report.Stream) {
 	for _, out := range s.Outputs {
 		b.judgeOutput(out)
 	}
+}
+
+// judgeAudio raises one alarm for all dead services, since one encoder farm may feed dozens.
+func (b *Board) judgeAudio(s report.Stream, flowing bool) {
+	var dead []string
+	if s.Content != nil {
+		for _, service := range s.Content.Services {
+			if service.NoAudio {
+				dead = append(dead, strings.TrimSpace(service.ID+" "+service.Label))
+			}
+		}
+	}
+	b.judge(noAudio, "", flowing && len(dead) > 0, func() string { return "no valid audio in service " + strings.Join(dead, ", ") })
 }
 
 func (b *Board) judgeLoss(s report.Stream) {

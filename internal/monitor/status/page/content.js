@@ -10,6 +10,6 @@ export function content(c) {
   return el("div", { class: "card" },
     el("b", {}, words(system, c.channel, c.ensemble_id && `ensemble ${c.ensemble_id}`, c.ensemble, rate(c.bit_rate))),
     c.services.length > 0 && el("table", {}, row("th", ["Service", "ID", "Format", "Bit rate"]),
-      ...c.services.map((s) => row("td", [s.label, s.id, s.format, rate(s.bit_rate)]))),
+      ...c.services.map((s) => row("td", [s.label, s.id, s.no_audio ? `${s.format}, no audio` : s.format, rate(s.bit_rate)]))),
     ...c.services.map((s) => s.text && el("p", { class: "faint" }, el("bdi", {}, s.label), ": ", el("bdi", {}, s.text))));
 }
