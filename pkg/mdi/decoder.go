@@ -109,7 +109,7 @@ type drmService struct {
 
 func (d *drmState) decode(items []tag.Item) {
 	mode := itemNamed(items, "robm")
-	if mode.Bits == 8 && mode.Value[0] <= robustnessE {
+	if mode.Bits == 8 && Robustness(mode.Value[0]) <= RobustnessE {
 		d.mode, d.hasMode = Robustness(mode.Value[0]), true
 	}
 	fac, err := ParseFAC(itemNamed(items, "fac_"))
@@ -131,9 +131,9 @@ func (d *drmState) decode(items []tag.Item) {
 		if s.audio == nil || !s.audio.Text {
 			continue
 		}
-		frame := itemNamed(items, [...]string{"str0", "str1", "str2", "str3"}[s.audio.Stream]).Value
-		if len(frame) >= textPieceSize {
-			s.text.add(frame[len(frame)-textPieceSize:])
+		frame := itemNamed(items, streamNames[s.audio.Stream]).Value
+		if len(frame) >= TextPieceSize {
+			s.text.add(frame[len(frame)-TextPieceSize:])
 		}
 	}
 }
@@ -148,7 +148,7 @@ func (d *drmState) takeFAC(fac FAC) {
 	}
 	d.channel, d.hasChannel = fac.Channel, true
 	if fac.Channel.ModeE && !d.hasMode {
-		d.mode, d.hasMode = robustnessE, true
+		d.mode, d.hasMode = RobustnessE, true
 	}
 	for _, s := range fac.Services {
 		d.services[s.ShortID].fac, d.services[s.ShortID].inFAC = s, true
@@ -168,11 +168,7 @@ func (d *drmState) takeEntity(e Entity) {
 }
 
 func (d *drmState) bitRate(stream int) int {
-	period := periodDRM
-	if d.mode == robustnessE {
-		period = periodModeE
-	}
-	return 8000 * lookUp(d.multiplex.Streams, stream).Size() / int(period.Milliseconds())
+	return 8000 * lookUp(d.multiplex.Streams, stream).Size() / int(d.mode.Period().Milliseconds())
 }
 
 func (d *drmState) content() Content {

@@ -3,20 +3,49 @@ package mdi
 import (
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/dcp/dcp/internal/arith/bitfield"
 	"github.com/dcp/dcp/internal/arith/crc8"
 	"github.com/dcp/dcp/pkg/tag"
 )
 
-// The errors of the Parse functions wrap one of these.
+// The errors about signalling wrap one of these.
 var (
-	ErrSize = errors.New("mdi: wrong size")
-	ErrCRC  = errors.New("mdi: bad CRC")
+	ErrSize  = errors.New("mdi: wrong size")
+	ErrCRC   = errors.New("mdi: bad CRC")
+	ErrValue = errors.New("mdi: impossible value")
 )
 
 // Robustness is the value of the robm item: 0 to 4 for the DRM modes A to E.
 type Robustness uint8
+
+// The robustness modes.
+const (
+	RobustnessA Robustness = iota
+	RobustnessB
+	RobustnessC
+	RobustnessD
+	RobustnessE
+)
+
+const serviceIDBits, fourDataServices = 24, 15
+
+// Period returns the time from one frame to the next.
+func (r Robustness) Period() time.Duration {
+	if r == RobustnessE {
+		return periodModeE
+	}
+	return periodDRM
+}
+
+// Cycle returns how many frames a super frame has.
+func (r Robustness) Cycle() int {
+	if r == RobustnessE {
+		return 4
+	}
+	return 3
+}
 
 // String returns the mode's letter.
 func (r Robustness) String() string { return bitfield.Name(int(r), "A", "B", "C", "D", "E") }
@@ -27,6 +56,8 @@ type FAC struct {
 	// Identity is the frame's place in its super frame: 0, 1, 2, or in mode E
 	// 0, 1, 1, 2. The first is 3 instead when the AFS index is not valid.
 	Identity int
+	// Toggle is set in the second and the fourth frame of mode E.
+	Toggle bool
 	// Reconfiguration counts the super frames down to a change, and is otherwise 0.
 	Reconfiguration int
 	// Services has one entry, or two in mode E. The services take turns.
@@ -62,7 +93,8 @@ func ParseFAC(it tag.Item) (FAC, error) {
 	r, c := bitfield.At(it.Value, 1), &f.Channel
 	f.Identity, c.ModeE, c.Occupancy, c.ShortInterleaver = r.Int(2), r.Flag(), r.Int(3), r.Flag()
 	c.MSCMode, c.SDCMode, c.ServicesCode, f.Reconfiguration = r.Int(2), r.Int(1), r.Int(4), r.Int(3)
-	r.Skip(2)
+	f.Toggle = r.Flag()
+	r.Skip(1)
 	f.Services = append(f.Services, readFACService(&r))
 	if it.Bits != plainBits {
 		f.Services = append(f.Services, readFACService(&r))
@@ -84,10 +116,54 @@ func ParseFAC(it tag.Item) (FAC, error) {
 }
 
 func readFACService(r *bitfield.Reader) (s FACService) {
-	s.ID, s.ShortID, s.Scrambled = uint32(r.Int(24)), r.Int(2), r.Flag()
+	s.ID, s.ShortID, s.Scrambled = uint32(r.Int(serviceIDBits)), r.Int(2), r.Flag()
 	s.LanguageCode, s.Audio, s.Descriptor = r.Int(4), !r.Flag(), r.Int(5)
 	r.Skip(7)
 	return s
+}
+
+// Item encodes a fac_ item: 72 bits, or in mode E 120.
+func (f FAC) Item() (tag.Item, error) {
+	c, services := f.Channel, 1
+	if c.ModeE {
+		services = 2
+	}
+	if len(f.Services) != services {
+		return tag.Item{}, fmt.Errorf("%w: this FAC tells of %d services, not %d", ErrSize, services, len(f.Services))
+	}
+	var w bitfield.Writer
+	w.Int(1, 0) // the base layer
+	w.Int(2, f.Identity)
+	w.Flag(c.ModeE)
+	w.Int(3, c.Occupancy)
+	w.Flag(c.ShortInterleaver)
+	w.Int(2, c.MSCMode)
+	w.Int(1, c.SDCMode)
+	w.Int(4, c.ServicesCode)
+	w.Int(3, f.Reconfiguration)
+	w.Flag(f.Toggle)
+	w.Int(1, 0)
+	for _, s := range f.Services {
+		w.Int(serviceIDBits, int(s.ID))
+		w.Int(2, s.ShortID)
+		w.Flag(s.Scrambled)
+		w.Int(4, s.LanguageCode)
+		w.Flag(!s.Audio)
+		w.Int(5, s.Descriptor)
+		w.Int(7, 0)
+	}
+	if w.Overflow {
+		return tag.Item{}, fmt.Errorf("%w: a field of the FAC is out of range in %+v", ErrValue, f)
+	}
+	return tag.New("fac_", append(w.Bytes, crc8.Sum(w.Bytes))), nil
+}
+
+// setPhase gives the FAC a place, from 0, in the super frame.
+func (f *FAC) setPhase(phase int) {
+	f.Identity = phase
+	if f.Channel.ModeE {
+		f.Identity, f.Toggle = (phase+1)/2, phase%2 == 1
+	}
 }
 
 // Bandwidth returns the spectrum occupancy, such as "10 kHz".
@@ -116,7 +192,7 @@ func (c Channel) ServiceCounts() (audio, data int) {
 	switch c.ServicesCode {
 	case 0:
 		return 4, 0
-	case 15:
+	case fourDataServices:
 		return 0, 4
 	case 11, 14:
 		return 0, 0

@@ -167,7 +167,7 @@ func itemValue(packet []byte, name string) []byte {
 func (items *frameItems) drmPeriod() time.Duration {
 	var isModeE bool
 	if mode := items.robm; mode.Bits == 8 {
-		isModeE = mode.Value[0] == robustnessE
+		isModeE = Robustness(mode.Value[0]) == RobustnessE
 	} else if fac := items.fac.Value; len(fac) > 0 {
 		isModeE = fac[0]&rmFlag != 0
 	}

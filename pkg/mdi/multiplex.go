@@ -48,6 +48,24 @@ func ParseMultiplex(value []byte, c Channel) (Multiplex, error) {
 	return m, nil
 }
 
+// Entity encodes the multiplex description. Its Body is also the value of sdci.
+func (m Multiplex) Entity(c Channel) (Entity, error) {
+	w := entityWriter(EntityMultiplex)
+	w.Int(2, m.ProtectionA)
+	w.Int(2, m.ProtectionB)
+	for i, s := range m.Streams {
+		if i == 0 && c.Hierarchical() {
+			s = Stream{PartA: m.ProtectionHierarchical << 10, PartB: s.Size()}
+		}
+		w.Int(12, s.PartA)
+		w.Int(12, s.PartB)
+	}
+	if w.Overflow || len(m.Streams) == 0 || len(m.Streams) > MaxStreams {
+		return Entity{}, fmt.Errorf("%w: no multiplex description can say %+v", ErrValue, m)
+	}
+	return Entity{Type: EntityMultiplex, Body: w.Bytes}, nil
+}
+
 // A codeRate is p/q.
 type codeRate struct{ p, q int }
 
@@ -109,7 +127,7 @@ func (c Channel) Capacity(mode Robustness, m Multiplex) (bytes, hierarchicalByte
 	cells := lookUp(lookUp(mscCells, int(mode)), c.Occupancy)
 	ratesA, ratesB := c.codeRates(m.ProtectionA), c.codeRates(m.ProtectionB)
 	hierarchical := lookUp(ratesHierarchical, m.ProtectionHierarchical)
-	if cells == 0 || c.ModeE != (mode == robustnessE) || ratesB == nil || partA > 0 && ratesA == nil || hierarchical.q == 0 {
+	if cells == 0 || c.ModeE != (mode == RobustnessE) || ratesB == nil || partA > 0 && ratesA == nil || hierarchical.q == 0 {
 		return 0, 0, false
 	}
 	// Each level of the code has both axes of a cell, except in HMmix.
@@ -128,6 +146,28 @@ func (c Channel) Capacity(mode Robustness, m Multiplex) (bytes, hierarchicalByte
 		bits += rate.p * ((axes*(cells-cellsA) - tailBits) / rate.q)
 	}
 	return bits / 8, hierarchicalBytes, true
+}
+
+// Carries reports why the channel cannot carry the multiplex: [ErrValue] if the standard has no
+// such channel, and [ErrSize] if the streams are too large.
+func (c Channel) Carries(mode Robustness, m Multiplex) error {
+	capacity, hierarchicalCapacity, exists := c.Capacity(mode, m)
+	if !exists {
+		return fmt.Errorf("%w: there is no such channel: mode %s, %s, %s, protection levels %d and %d",
+			ErrValue, mode, c.Bandwidth(), c.Modulation(), m.ProtectionA, m.ProtectionB)
+	}
+	size := 0
+	for i, s := range m.Streams {
+		if i > 0 || !c.Hierarchical() {
+			size += s.Size()
+		} else if s.Size() > hierarchicalCapacity {
+			return fmt.Errorf("%w: %d bytes in the hierarchical stream, where %d fit", ErrSize, s.Size(), hierarchicalCapacity)
+		}
+	}
+	if size > capacity {
+		return fmt.Errorf("%w: %d bytes, where %d fit", ErrSize, size, capacity)
+	}
+	return nil
 }
 
 // cellsOfPartA returns the cells that so many bytes take, and the bits that those

@@ -57,10 +57,18 @@ func (r *Restamper) Restamp(tagPacket []byte) bool {
 	return true
 }
 
-// putJulianTime writes the modified Julian date, and the time of day in units of 100 µs.
+const (
+	secondsPerDay = 86400
+	// julianUnixEpoch is the modified Julian date of 1970-01-01.
+	julianUnixEpoch = 40587
+	// fmjdUnit is that of the time of day in fmjd.
+	fmjdUnit = 100 * time.Microsecond
+)
+
+func julianDate(t time.Time) int64 { return julianUnixEpoch + t.Unix()/secondsPerDay }
+
+// putJulianTime writes the modified Julian date and the time of day.
 func putJulianTime(fmjd []byte, t time.Time) {
-	const dateOfUnixEpoch, day, unit = 40587, 24 * time.Hour, 100 * time.Microsecond
-	midnight := t.Truncate(day)
-	binary.BigEndian.PutUint32(fmjd, uint32(dateOfUnixEpoch+midnight.Unix()/int64(day/time.Second)))
-	binary.BigEndian.PutUint32(fmjd[4:], uint32(t.Sub(midnight)/unit))
+	binary.BigEndian.PutUint32(fmjd, uint32(julianDate(t)))
+	binary.BigEndian.PutUint32(fmjd[4:], uint32(t.Sub(t.Truncate(secondsPerDay*time.Second))/fmjdUnit))
 }

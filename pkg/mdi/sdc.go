@@ -1,12 +1,17 @@
 package mdi
 
 import (
+	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/dcp/dcp/internal/arith/bitfield"
 	"github.com/dcp/dcp/internal/arith/crc16"
+	"github.com/dcp/dcp/pkg/tag"
 )
 
 // An SDC is a block of the Service Description Channel (ETSI ES 201 980 clause 6.4).
@@ -58,6 +63,61 @@ func ParseSDC(block []byte) (SDC, error) {
 	return s, nil
 }
 
+// Item encodes an sdc_ item, whose data field has Size bytes.
+func (s SDC) Item() (tag.Item, error) {
+	const maxAFSIndex, maxBody = 15, 128
+	if s.AFSIndex < 0 || s.AFSIndex > maxAFSIndex {
+		return tag.Item{}, fmt.Errorf("%w: the AFS index %d", ErrValue, s.AFSIndex)
+	}
+	block := []byte{byte(s.AFSIndex)}
+	for _, e := range s.Entities {
+		// A length of zero would end the list.
+		if len(e.Body) < 2 || len(e.Body) > maxBody || int(e.Body[0]>>4) != e.Type {
+			return tag.Item{}, fmt.Errorf("%w: the body of an entity has 2 to %d bytes, and begins with its type", ErrValue, maxBody)
+		}
+		var head bitfield.Writer
+		head.Int(7, len(e.Body)-1)
+		head.Flag(e.Version)
+		block = slices.Concat(block, head.Bytes, e.Body)
+	}
+	used := len(block) - 1
+	if used > s.Size {
+		return tag.Item{}, fmt.Errorf("%w: the entities take %d bytes, and the SDC has room for %d", ErrSize, used, s.Size)
+	}
+	return tag.New("sdc_", crc16.Append(append(block, make([]byte, s.Size-used)...), 0)), nil
+}
+
+func entityWriter(kind int) (w bitfield.Writer) {
+	w.Int(4, kind)
+	return w
+}
+
+// LabelEntity encodes the label of the service with that short ID.
+func LabelEntity(shortID int, label string) (Entity, error) {
+	const maxCharacters = 16
+	w := entityWriter(EntityLabel)
+	w.Int(2, shortID)
+	switch {
+	case w.Overflow:
+		return Entity{}, fmt.Errorf("%w: the short ID %d", ErrValue, shortID)
+	case label == "" || !utf8.ValidString(label) || strings.ContainsFunc(label, unicode.IsControl):
+		return Entity{}, errors.New("a label is UTF-8 text without control characters")
+	case utf8.RuneCountInString(label) > maxCharacters:
+		return Entity{}, fmt.Errorf("a label has at most %d characters", maxCharacters)
+	}
+	return Entity{Type: EntityLabel, Body: append(w.Bytes, label...)}, nil
+}
+
+// TimeEntity encodes the minute of t, in UTC. It belongs in the first SDC block of that minute.
+func TimeEntity(t time.Time) Entity {
+	t = t.UTC()
+	w := entityWriter(EntityTime)
+	w.Int(17, int(julianDate(t)))
+	w.Int(5, t.Hour())
+	w.Int(6, t.Minute())
+	return Entity{Type: EntityTime, Body: w.Bytes}
+}
+
 // Label decodes an [EntityLabel]. The text should be UTF-8, but may be any bytes.
 func (e Entity) Label() (shortID int, label string, ok bool) {
 	if e.Type != EntityLabel || len(e.Body) == 0 {
@@ -99,6 +159,22 @@ func (e Entity) Audio() (AudioInfo, bool) {
 	}
 	r := bitfield.At(e.Body, 4)
 	return AudioInfo{ShortID: r.Int(2), Stream: r.Int(2), Coding: r.Int(2), SBR: r.Flag(), Mode: r.Int(2), RateCode: r.Int(3), Text: r.Flag()}, true
+}
+
+// Entity encodes the audio information. xHE-AAC needs its decoder's configuration, and AAC none.
+func (a AudioInfo) Entity(decoderConfig []byte) (Entity, error) {
+	w := entityWriter(EntityAudio)
+	w.Int(2, a.ShortID)
+	w.Int(2, a.Stream)
+	w.Int(2, a.Coding)
+	w.Flag(a.SBR)
+	w.Int(2, a.Mode)
+	w.Int(3, a.RateCode)
+	w.Flag(a.Text)
+	if w.Overflow {
+		return Entity{}, fmt.Errorf("%w: a field of the audio information is out of range in %#v", ErrValue, a)
+	}
+	return Entity{Type: EntityAudio, Body: append(w.Bytes, decoderConfig...)}, nil
 }
 
 // SampleRate returns the coder's rate in Hz, which SBR doubles, or 0 for a reserved code.

@@ -2,18 +2,10 @@ package mdi
 
 import (
 	"cmp"
-	"encoding/binary"
-	"errors"
 	"fmt"
 	"math/rand/v2"
-	"slices"
-	"strings"
 	"time"
-	"unicode"
-	"unicode/utf8"
 
-	"github.com/dcp/dcp/internal/arith/crc16"
-	"github.com/dcp/dcp/internal/arith/crc8"
 	"github.com/dcp/dcp/pkg/tag"
 )
 
@@ -33,49 +25,8 @@ const (
 	ModeD
 )
 
-const (
-	// defaultLabel is for a Signal without one, and labelLength the most characters in any.
-	defaultLabel, labelLength = "TEST", 16
-	robustnessE               = 4
-	// service is the FAC's 44 service bits: ID 123456, audio, English.
-	service = 0x123456<<20 | 5<<13
-)
-
-// A channel is what differs between the modes.
-type channel struct {
-	period     time.Duration
-	revision   uint16
-	robustness byte
-	protection byte
-	streamSize int
-	sdcSize    int
-	// fac is the 20 channel bits for each frame of a super frame.
-	fac []uint64
-}
-
-func facBits(identity, modeE, occupancy, mscMode, toggle uint64) uint64 {
-	const oneAudioService = 4
-	return identity<<17 | modeE<<16 | occupancy<<13 | mscMode<<10 | oneAudioService<<5 | toggle<<1
-}
-
-// tenKilohertz is 64-QAM at protection level 1.
-func tenKilohertz(robustness byte, streamSize, sdcSize int) channel {
-	return channel{
-		period: periodDRM, robustness: robustness, protection: 1, streamSize: streamSize, sdcSize: sdcSize,
-		fac: []uint64{facBits(0, 0, 3, 0, 0), facBits(1, 0, 3, 0, 0), facBits(2, 0, 3, 0, 0)},
-	}
-}
-
-var signalChannels = [...]channel{
-	ModeA: tenKilohertz(0, 1328, 97),
-	ModeB: tenKilohertz(1, 1048, 76),
-	ModeC: tenKilohertz(2, 826, 68),
-	ModeD: tenKilohertz(3, 548, 33),
-	ModeE: {
-		period: periodModeE, revision: 1, robustness: robustnessE, protection: 3, streamSize: 931, sdcSize: 113,
-		fac: []uint64{facBits(0, 1, 0, 3, 0), facBits(1, 1, 0, 3, 1), facBits(1, 1, 0, 3, 0), facBits(2, 1, 0, 3, 1)},
-	},
-}
+// These are for a Signal without its own.
+const defaultLabel, defaultServiceID = "TEST", 0x123456
 
 // A Signal is a well-formed DRM multiplex with one audio service.
 type Signal struct {
@@ -86,41 +37,73 @@ type Signal struct {
 	Seed uint64
 	// Audio is what the service carries.
 	Audio Audio
-	// Label names the service, by default TEST. One that fails [Signal.Check] is cut short.
-	Label string
+	// Label names the service, by default TEST. ServiceID has 24 bits, and is by default
+	// 123456 in hexadecimal. Text, unless empty, is a text message that is sent over and over.
+	// Of the three, what fails [Signal.Check] gives way to its default.
+	Label     string
+	ServiceID uint32
+	Text      string
 	// FirstCounter is the dlfc of frame 0.
 	FirstCounter uint32
 }
 
-func (s Signal) channel() *channel {
-	if int(s.Mode) >= len(signalChannels) {
-		return &signalChannels[ModeB]
+func (s Signal) robustness() Robustness {
+	if s.Mode > ModeD {
+		return RobustnessB
 	}
-	return &signalChannels[s.Mode]
+	return [...]Robustness{ModeA: RobustnessA, ModeB: RobustnessB, ModeC: RobustnessC, ModeD: RobustnessD, ModeE: RobustnessE}[s.Mode]
 }
 
-// Check reports a label that DRM does not allow, or that the mode's SDC has no room for.
+// channel returns the mode's channel, filled by one stream.
+func (s Signal) channel() (Channel, Multiplex) {
+	const tenKilohertz, modeE4QAM = 3, 3
+	c, m := Channel{Occupancy: tenKilohertz}, Multiplex{ProtectionB: 1}
+	if s.Mode == ModeE {
+		c, m = Channel{ModeE: true, MSCMode: modeE4QAM}, Multiplex{ProtectionB: 3}
+	}
+	size, _, _ := c.Capacity(s.robustness(), m)
+	m.Streams = []Stream{{PartB: size}}
+	return c, m
+}
+
+// Check reports a label, ID or text that DRM does not allow, or that the mode's SDC has no room for.
 func (s Signal) Check() error {
-	switch room := s.channel().labelRoom(); {
-	case !utf8.ValidString(s.Label) || strings.ContainsFunc(s.Label, unicode.IsControl):
-		return errors.New("a label is UTF-8 text without control characters")
-	case utf8.RuneCountInString(s.Label) > labelLength:
-		return fmt.Errorf("a label has at most %d characters", labelLength)
-	case len(s.Label) > room:
-		return fmt.Errorf("the label takes %d bytes, and this mode has room for %d", len(s.Label), room)
-	}
-	return nil
+	_, labelErr := s.label()
+	_, idErr := s.serviceID()
+	_, textErr := s.text()
+	return cmp.Or(labelErr, idErr, textErr)
 }
 
-// labelRoom is what the three entities leave of the SDC's data field.
-func (c *channel) labelRoom() int { return c.sdcSize - 11 }
-
-func (s Signal) label() []byte {
-	characters := []rune(cmp.Or(s.Label, defaultLabel))
-	for len(characters) > labelLength || len(string(characters)) > s.channel().labelRoom() {
-		characters = characters[:len(characters)-1]
+func (s Signal) label() (Entity, error) {
+	const otherBytes = 11 // of the three entities
+	c, _ := s.channel()
+	label, err := LabelEntity(0, cmp.Or(s.Label, defaultLabel))
+	if room := c.SDCSize(s.robustness()) - otherBytes; err == nil && len(s.Label) > room {
+		err = fmt.Errorf("the label takes %d bytes, and this mode has room for %d", len(s.Label), room)
 	}
-	return []byte(string(characters))
+	if err != nil {
+		label, _ = LabelEntity(0, defaultLabel)
+	}
+	return label, err
+}
+
+func (s Signal) serviceID() (uint32, error) {
+	if s.ServiceID>>serviceIDBits != 0 {
+		return defaultServiceID, fmt.Errorf("a service ID has at most %d hexadecimal digits", serviceIDBits/4)
+	}
+	return cmp.Or(s.ServiceID, defaultServiceID), nil
+}
+
+// text returns the message's pieces, filled up to whole super frames.
+func (s Signal) text() ([][TextPieceSize]byte, error) {
+	if s.Text == "" {
+		return nil, nil
+	}
+	pieces, err := TextPieces(s.Text, false)
+	for len(pieces)%s.SuperFrameLength() != 0 {
+		pieces = append(pieces, [TextPieceSize]byte{})
+	}
+	return pieces, err
 }
 
 // From returns the signal on the grid: its frame 0 has the slot that begins the super frame of slot.
@@ -131,73 +114,60 @@ func (s Signal) From(slot Slot) Signal {
 }
 
 // SuperFrameLength returns how many frames a super frame has. Frame 0 begins one.
-func (s Signal) SuperFrameLength() int { return len(s.channel().fac) }
+func (s Signal) SuperFrameLength() int { return s.robustness().Cycle() }
 
-func (s Signal) stream(n uint64) []byte {
-	c, sound := s.channel(), toneFrame
+// LoopLength returns after how many frames the content repeats, unless it is [AudioRandom].
+func (s Signal) LoopLength() int {
+	pieces, _ := s.text()
+	return max(len(pieces), s.SuperFrameLength())
+}
+
+// Period returns the time from one frame to the next.
+func (s Signal) Period() time.Duration { return s.robustness().Period() }
+
+func (s Signal) audio(n uint64, size int) []byte {
+	sound := toneFrame
 	if s.Audio == AudioSilence {
 		sound = silenceFrame
 	}
 	switch {
 	case s.Audio == AudioRandom:
-		stream, rng := make([]byte, c.streamSize), rand.NewPCG(s.Seed, n)
+		stream, rng := make([]byte, size), rand.NewPCG(s.Seed, n)
 		for i := range stream {
 			stream[i] = byte(rng.Uint64())
 		}
 		return stream
 	case s.Mode == ModeE:
 		// An audio super frame of 200 ms takes two frames.
-		return sound.superFrame(2*c.streamSize, 5)[int(n%2)*c.streamSize:][:c.streamSize]
+		return sound.superFrame(2*size, 5)[int(n%2)*size:][:size]
 	default:
-		return sound.superFrame(c.streamSize, 10)
+		return sound.superFrame(size, 10)
 	}
 }
-
-// Period returns the time from one frame to the next.
-func (s Signal) Period() time.Duration { return s.channel().period }
 
 // Frame returns the TAG packet of frame n, counting from 0. It is the caller's.
 func (s Signal) Frame(n uint64) tag.Packet {
-	c := s.channel()
-	phase := n % uint64(len(c.fac))
-	streams := binary.BigEndian.AppendUint32(nil, uint32(c.protection)<<24|uint32(c.streamSize))
+	const english, rate24kHz = 5, 3
+	label, _ := s.label()
+	id, _ := s.serviceID()
+	pieces, _ := s.text()
+	audio, _ := AudioInfo{Coding: CodingAAC, RateCode: rate24kHz, Text: pieces != nil}.Entity(nil)
+	b := Builder{
+		Mode: s.robustness(), Services: []FACService{{ID: id, Audio: true, LanguageCode: english}},
+		Entities: []Entity{label, audio}, AFSIndex: 1, LeapSeconds: LeapSeconds,
+	}
+	b.Channel, b.Multiplex = s.channel()
 
-	items := []tag.Item{
-		tag.Protocol{Name: ProtocolMDI, Major: c.revision}.Item(),
-		tag.New("dlfc", binary.BigEndian.AppendUint32(nil, s.FirstCounter+uint32(n))),
-		tag.New("fac_", c.facBlock(phase)),
+	counter := s.FirstCounter + uint32(n)
+	var text []byte
+	if pieces != nil {
+		text = pieces[counter%uint32(len(pieces))][:]
 	}
-	if phase == 0 {
-		items = append(items, tag.New("sdc_", c.sdcBlock(streams, s.label())))
-	}
-	items = append(items, tag.New("sdci", streams), tag.New("robm", []byte{c.robustness}), tag.New("str0", s.stream(n)))
+	stream := append(s.audio(n, b.Multiplex.Streams[0].Size()-len(text)), text...)
+	var onAir time.Time
 	if !s.Start.IsZero() {
-		stamp := make([]byte, stampSize)
-		tistField(stamp).setAbsolute(s.Start.Add(time.Duration(n)*c.period), LeapSeconds)
-		items = append(items, tag.New("tist", stamp))
+		onAir = s.Start.Add(time.Duration(n) * s.Period())
 	}
-	return tag.Packet{Items: items}
-}
-
-func (c *channel) facBlock(phase uint64) []byte {
-	block := binary.BigEndian.AppendUint64(nil, c.fac[phase]<<44|service)
-	if c.robustness == robustnessE {
-		// A second set of service bits, and four zero bits.
-		block = append(block, binary.BigEndian.AppendUint64(nil, service<<20)[:6]...)
-	}
-	return append(block, crc8.Sum(block))
-}
-
-func (c *channel) sdcBlock(streams, name []byte) []byte {
-	const afsIndex, label, audio, rate24kHz = 1, 1, 9, 3
-	// An entity is a length, then its type in the top half of a byte.
-	entity := func(body ...byte) []byte { return append([]byte{byte(len(body)-1) << 1}, body...) }
-	block := make([]byte, 1+c.sdcSize)
-	block[0] = afsIndex
-	copy(block[1:], slices.Concat(
-		entity(streams...), // type 0, the multiplex description
-		entity(append([]byte{label << 4}, name...)...),
-		entity(audio<<4, rate24kHz, 0),
-	))
-	return crc16.Append(block, 0)
+	packet, _ := b.frame(counter, 0, int(n%uint64(s.SuperFrameLength())), onAir, [][]byte{stream}) // each part has been checked
+	return packet
 }

@@ -2,14 +2,51 @@ package mdi
 
 import (
 	"bytes"
+	"cmp"
+	"fmt"
+	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/dcp/dcp/internal/arith/bitfield"
 	"github.com/dcp/dcp/internal/arith/crc16"
 )
 
-// textPieceSize is how many bytes of each frame carry text.
-const textPieceSize = 4
+const (
+	// TextPieceSize is how many bytes at the end of each frame's audio stream carry text.
+	TextPieceSize = 4
+	// MaxText is the most bytes in a text message.
+	MaxText = 128
+)
+
+// segmentStart is the piece before each segment.
+var segmentStart = [TextPieceSize]byte{0xFF, 0xFF, 0xFF, 0xFF}
+
+// TextPieces encodes a text message (ETSI ES 201 980 clause 6.5), a piece for each frame. The
+// pieces may be sent over and over. Give each new message the other toggle.
+func TextPieces(message string, toggle bool) (pieces [][TextPieceSize]byte, err error) {
+	const segmentSize, firstNumber = 16, 15
+	if message == "" || len(message) > MaxText || !utf8.ValidString(message) {
+		return nil, fmt.Errorf("a text message is 1 to %d bytes of UTF-8", MaxText)
+	}
+	segments := slices.Collect(slices.Chunk([]byte(message), segmentSize))
+	for n, body := range segments {
+		var w bitfield.Writer
+		w.Flag(toggle)
+		w.Flag(n == 0)
+		w.Flag(n == len(segments)-1)
+		w.Flag(false) // no command
+		w.Int(4, len(body)-1)
+		w.Int(4, cmp.Or(n, firstNumber))
+		pieces = append(pieces, segmentStart)
+		for chunk := range slices.Chunk(crc16.Append(append(w.Bytes, body...), 0), TextPieceSize) {
+			var piece [TextPieceSize]byte
+			copy(piece[:], chunk)
+			pieces = append(pieces, piece)
+		}
+	}
+	return pieces, nil
+}
 
 // A textAssembler gathers the text messages of one audio stream (ETSI ES 201 980 clause 6.5).
 type textAssembler struct {
@@ -29,7 +66,7 @@ type textAssembler struct {
 // add takes the last bytes of a frame.
 func (t *textAssembler) add(piece []byte) {
 	const headerSize, crcSize, clearDisplay, firstNumber = 2, 2, 1, 0
-	if bytes.Equal(piece, []byte{0xFF, 0xFF, 0xFF, 0xFF}) {
+	if bytes.Equal(piece, segmentStart[:]) {
 		t.pending, t.begun = t.pending[:0], true
 		return
 	}

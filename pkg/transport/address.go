@@ -14,6 +14,7 @@ import (
 	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/link/file"
 
+	"github.com/dcp/dcp/pkg/mdi"
 	"github.com/dcp/dcp/pkg/pft"
 )
 
@@ -80,6 +81,11 @@ func (a Address) StripsSignature() bool { return a.parsed().StripsSignature() }
 
 // Kind returns the type of endpoint.
 func (a Address) Kind() Kind { return a.parsed().Name }
+
+// Signal returns what gen:mdi sends, but for its place in time. It reports false for any other address.
+func (a Address) Signal() (mdi.Signal, bool) {
+	return a.parsed().Signal(), a.Kind() == Generator && a.parsed().Target == address.GenMDI
+}
 
 // IsLink reports whether the endpoint is a network or a serial line.
 func (a Address) IsLink() bool { return a.parsed().IsLink() }

@@ -1,4 +1,4 @@
-// Package bitfield reads fields that do not keep to byte boundaries.
+// Package bitfield reads and writes fields that do not keep to byte boundaries.
 package bitfield
 
 // A Reader reads fields, most significant bit first. Past the end they are zero.
@@ -45,4 +45,34 @@ func Name(code int, names ...string) string {
 		return names[code]
 	}
 	return "reserved"
+}
+
+// A Writer appends fields, most significant bit first. The zero value is empty.
+type Writer struct {
+	// Bytes end in zeros where the last is not full.
+	Bytes []byte
+	// Overflow means that a value did not fit its field.
+	Overflow bool
+	free     int
+}
+
+// Int writes up to 31 bits.
+func (w *Writer) Int(n, value int) {
+	w.Overflow = w.Overflow || value>>n != 0
+	for bit := n - 1; bit >= 0; bit-- {
+		if w.free == 0 {
+			w.Bytes, w.free = append(w.Bytes, 0), 8
+		}
+		w.free--
+		w.Bytes[len(w.Bytes)-1] |= byte(value >> bit & 1 << w.free)
+	}
+}
+
+// Flag writes one bit.
+func (w *Writer) Flag(on bool) {
+	if on {
+		w.Int(1, 1)
+	} else {
+		w.Int(1, 0)
+	}
 }

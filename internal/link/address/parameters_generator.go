@@ -1,8 +1,10 @@
 package address
 
 import (
+	"errors"
 	"math"
-	"net/url"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/dcp/dcp/internal/gen"
@@ -19,14 +21,16 @@ const (
 
 // generatorSettings are the parameters of gen:mdi and gen:test.
 type generatorSettings struct {
-	Size   Optional[int]
-	Rate   Optional[float64]
-	Seq    Optional[uint16]
-	Seed   Optional[int64]
-	Mode   Optional[mdi.Mode]
-	Audio  Optional[mdi.Audio]
-	Label  string
-	Offset Optional[time.Duration]
+	Size    Optional[int]
+	Rate    Optional[float64]
+	Seq     Optional[uint16]
+	Seed    Optional[int64]
+	Mode    Optional[mdi.Mode]
+	Audio   Optional[mdi.Audio]
+	Label   string
+	Text    string
+	Service uint32
+	Offset  Optional[time.Duration]
 }
 
 var generatorRules = []rule{
@@ -49,6 +53,16 @@ var generatorRules = []rule{
 		name: "label", syntax: "TEXT", where: onGenMDI, keepsCase: true,
 		help: "the name of the service",
 		read: readLabel,
+	},
+	{
+		name: "service", syntax: "ID", where: onGenMDI,
+		help: "the ID of the service, in hexadecimal",
+		read: readService,
+	},
+	{
+		name: "text", syntax: "TEXT", where: onGenMDI, keepsCase: true,
+		help: "a text message",
+		read: readText,
 	},
 	{
 		name: "audio", syntax: "tone|silence|random", where: onGenMDI,
@@ -79,11 +93,30 @@ var (
 	sounds = map[string]mdi.Audio{"tone": mdi.AudioTone, "silence": mdi.AudioSilence, "random": mdi.AudioRandom}
 )
 
-// readLabel takes %20 and the like as in a URL, and any other % as it stands.
 func readLabel(s *settings, text string) error {
-	s.Label = text
-	if unescaped, err := url.PathUnescape(text); err == nil {
-		s.Label = unescaped
-	}
+	s.Label = unescape(text)
 	return mdi.Signal{Label: s.Label}.Check()
+}
+
+func readText(s *settings, text string) error {
+	s.Text = unescape(text)
+	return mdi.Signal{Text: s.Text}.Check()
+}
+
+func readService(s *settings, text string) error {
+	id, err := strconv.ParseUint(strings.TrimPrefix(text, "0x"), 16, 24)
+	if err != nil || id == 0 {
+		return errors.New("it is up to 6 hexadecimal digits and not zero, such as E1C238")
+	}
+	s.Service = uint32(id)
+	return nil
+}
+
+// Signal returns what gen:mdi sends, but for its place in time and a random seed.
+func (s generatorSettings) Signal() mdi.Signal {
+	audio := mdi.AudioTone
+	if s.Seed.Set {
+		audio = mdi.AudioRandom
+	}
+	return mdi.Signal{Mode: s.Mode.Value, Seed: uint64(s.Seed.Value), Label: s.Label, ServiceID: s.Service, Text: s.Text, Audio: s.Audio.Or(audio)}
 }

@@ -13,11 +13,9 @@ import (
 const defaultOffset = 2 * time.Second
 
 func (g generator) signal() mdi.Signal {
-	a, audio := g.in.Address, mdi.AudioTone
-	if a.Seed.Set {
-		audio = mdi.AudioRandom
-	}
-	return mdi.Signal{Mode: a.Mode.Value, Seed: g.seed, Label: a.Label, Audio: a.Audio.Or(audio)}
+	signal := g.in.Address.Signal()
+	signal.Seed = g.seed
+	return signal
 }
 
 // scheduleMDI puts the frames on the grid, so that any two generators are aligned.
@@ -39,17 +37,21 @@ func (g generator) scheduleMDI(start time.Time) (makePacket func(n uint64) tag.P
 	return func(n uint64) tag.Packet {
 		packet := signal.Frame(uint64(skipped) + n)
 		if marked {
-			markRun(packet, uint32(g.seed))
+			markRun(packet, uint32(g.seed), signal.Text != "")
 		}
 		return packet
 	}, float64(time.Second) / float64(period)
 }
 
 // markRun writes into the padding at the end of the audio, which decoders do not read.
-func markRun(packet tag.Packet, mark uint32) {
+func markRun(packet tag.Packet, mark uint32, hasText bool) {
+	fromEnd := 4
+	if hasText {
+		fromEnd += mdi.TextPieceSize
+	}
 	for _, item := range packet.Items {
 		if item.Name == "str0" {
-			binary.BigEndian.PutUint32(item.Value[len(item.Value)-4:], mark)
+			binary.BigEndian.PutUint32(item.Value[len(item.Value)-fromEnd:], mark)
 		}
 	}
 }

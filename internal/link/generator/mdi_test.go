@@ -60,3 +60,15 @@ func TestRunsDifferUnlessSeeded(t *testing.T) {
 		}
 	})
 }
+
+func TestServiceAndTextReachTheListener(t *testing.T) {
+	r := testenv.Must(dcp.NewReceiver(dcp.ReceiverConfig{}, "gen:mdi?service=0XE1c238&text=Back%20Soon %26 Sorry"))
+	defer func() { testenv.Check(t, r.Close()) }()
+	var decoder mdi.Decoder
+	for range 24 {
+		decoder.Decode(testenv.Must(tag.Parse(testenv.Must(r.Receive(t.Context())).Payload)).Items)
+	}
+	if got := decoder.Content().Services[0]; got.ID != 0xE1C238 || got.Text != "Back Soon & Sorry" {
+		t.Errorf("got %+v", got)
+	}
+}
