@@ -44,7 +44,7 @@ linters:
               desc: the product has no cgo
         codecs-and-engine:
           files:
-            - "**/pkg/{af,fio,mdi,pft,tag,txn}/*"
+            - "**/pkg/{af,air,fio,mdi,pft,tag,txn}/*"
             - "**/internal/{arith,inspect,receive,send,seqnum,text,twoway}/**"
             - "**/internal/{format/deframe,format/framing,link/srt/protocol,monitor/alarm}/**"
             - "!**/internal/receive/player/*"
@@ -66,7 +66,7 @@ linters:
       - linters: [forbidigo]
         path: ^internal/receive/player/ # it reads the files and keeps their pace
       - linters: [forbidigo]
-        path-except: ^(pkg/(af|fio|mdi|pft|tag|txn)|internal/(arith|inspect|receive|send|seqnum|text|twoway|format/(deframe|framing)|link/srt/protocol|monitor/alarm)|legacy)/
+        path-except: ^(pkg/(af|air|fio|mdi|pft|tag|txn)|internal/(arith|inspect|receive|send|seqnum|text|twoway|format/(deframe|framing)|link/srt/protocol|monitor/alarm)|legacy)/
 
 formatters:
   enable: [gofmt, goimports]

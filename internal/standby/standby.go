@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/format/signature"
-	"github.com/dcp/dcp/internal/inspect/air"
 	"github.com/dcp/dcp/pkg/af"
+	"github.com/dcp/dcp/pkg/air"
 	"github.com/dcp/dcp/pkg/mdi"
 	"github.com/dcp/dcp/pkg/tag"
 )

@@ -1,6 +1,9 @@
-// Package mdi knows what a relay must know of the two common DCP payloads, MDI
-// for DRM (ETSI TS 102 820) and EDI for DAB (ETSI TS 102 693), and makes a DRM
-// test signal.
+// Package mdi knows the two common DCP payloads, MDI for DRM (ETSI TS 102 820) and EDI for DAB
+// (ETSI TS 102 693).
+//
+// [Inspect] gives a frame's place in its feed, a [Reader] takes it apart, and a [Decoder] gathers
+// the services of a feed. A [Mover] puts frames on the grid, which [Slot] explains, and a [Filler]
+// stands in for missing ones. A [Builder] makes DRM frames, such as those of the test [Signal].
 package mdi
 
 import (
@@ -58,6 +61,11 @@ type Frame struct {
 	// Mark tells a filler or a standby frame from the multiplexer's own.
 	Mark Mark
 }
+
+// Family returns the protocol's everyday name: "MDI", "EDI", "STI-D" or "RSCI".
+func (f Frame) Family() string { return families[f.Protocol] }
+
+var families = map[string]string{ProtocolMDI: "MDI", ProtocolEDI: "EDI", ProtocolSTI: "STI-D", ProtocolRSCI: "RSCI"}
 
 // Inspect reads an encoded TAG packet. It reports false for other protocols. A packet
 // with two pointers goes by the first.
@@ -146,9 +154,8 @@ func (items *frameItems) locate(protocol string) (frame Frame, fields frameField
 	case 2:
 		frame.Counter, frame.CounterModulus = 250*uint64(counter[0]&0x1F)+uint64(counter[1]), dabModulus
 	}
-	frame.Time = fields.stamp.time()
-	utco, _, _, _ := fields.stamp.read()
-	frame.LeapSeconds = int(utco)
+	stamp := fields.stamp.stamp()
+	frame.Time, frame.LeapSeconds = stamp.Time(), stamp.LeapSeconds
 	if fields.phase != nil {
 		frame.Phase, frame.Cycle = fields.framePhase(), dabPhases
 	} else if frame.Protocol == ProtocolMDI {
@@ -262,10 +269,4 @@ func superFramePhase(fac []byte, period time.Duration) (place, frames int) {
 		return identity + 1, 4
 	}
 	return identity, 4
-}
-
-// Phase returns the fields Phase and Cycle of a packet's [Frame].
-func Phase(tagPacket []byte) (place, frames int) {
-	frame, _ := Inspect(tagPacket)
-	return frame.Phase, frame.Cycle
 }

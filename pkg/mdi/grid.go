@@ -140,7 +140,7 @@ func (m *Mover) renumber(frame Frame, fields frameFields, slot Slot, leapSeconds
 // nothing, if the packet has no timestamp.
 func (m *Mover) Shift(tagPacket []byte, by time.Duration) bool {
 	frame, fields := locateFields(tagPacket)
-	if _, _, _, present := fields.stamp.read(); !present {
+	if !fields.stamp.stamp().Valid {
 		return false
 	}
 	if fields.phase != nil {

@@ -77,7 +77,7 @@ func (c *mnscClock) follow(frame Frame, fields frameFields) (group time.Time, is
 		return time.Time{}, false
 	}
 	if frame.Time.IsZero() {
-		group = c.tell(place, part).Add((fields.stamp.fraction() - sinceFirst + time.Second) % time.Second)
+		group = c.tell(place, part).Add((fields.stamp.stamp().Fraction - sinceFirst + time.Second) % time.Second)
 	}
 	return group, true
 }

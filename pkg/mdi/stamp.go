@@ -14,6 +14,62 @@ const LeapSeconds = 5
 // stampSize is the bytes of a timestamp.
 const stampSize = 8
 
+// A Stamp is a timestamp as a frame carries it: MDI's tist, EDI's ATST or RSCI's fmjd.
+type Stamp struct {
+	// Valid is false for a frame without one.
+	Valid bool
+	// Seconds count from the start of 2000, the LeapSeconds since then included. They are zero
+	// in a relative stamp, whose Fraction counts from a one-second pulse.
+	Seconds     int64
+	LeapSeconds int
+	Fraction    time.Duration
+}
+
+// StampOf returns the timestamp in a tist, deti, dsti or fmjd item.
+func StampOf(it tag.Item) Stamp {
+	switch {
+	case it.Name == "deti":
+		return detiFields(it.Value).stamp.stamp()
+	case it.Name == "dsti":
+		return dstiFields(it.Value).stamp.stamp()
+	case it.Name == "tist" && it.Bits == 8*stampSize:
+		return tistField(it.Value).stamp()
+	case it.Name == "fmjd" && it.Bits == 8*stampSize:
+		date := int64(binary.BigEndian.Uint32(it.Value))
+		sinceMidnight := time.Duration(binary.BigEndian.Uint32(it.Value[4:])) * fmjdUnit
+		return Stamp{
+			Valid:    sinceMidnight < (secondsPerDay+1)*time.Second,
+			Seconds:  (date-julianUnixEpoch)*secondsPerDay - epoch + int64(sinceMidnight/time.Second),
+			Fraction: sinceMidnight % time.Second,
+		}
+	default:
+		return Stamp{}
+	}
+}
+
+// Absolute reports whether the stamp is valid and not relative.
+func (s Stamp) Absolute() bool { return s.Valid && s.Seconds != 0 }
+
+// Time returns an absolute stamp in UTC, and for any other the zero time.
+func (s Stamp) Time() time.Time {
+	if !s.Absolute() {
+		return time.Time{}
+	}
+	return time.Unix(epoch+s.Seconds-int64(s.LeapSeconds), int64(s.Fraction)).UTC()
+}
+
+// Sub returns the time from earlier to s, which leap seconds do not disturb.
+func (s Stamp) Sub(earlier Stamp) time.Duration {
+	return time.Unix(s.Seconds, int64(s.Fraction)).Sub(time.Unix(earlier.Seconds, int64(earlier.Fraction)))
+}
+
+func (s Stamp) String() string {
+	if !s.Absolute() {
+		return "+" + s.Fraction.String()
+	}
+	return s.Time().Format("2006-01-02T15:04:05.000Z")
+}
+
 // A stampField is a view of 64 bits of UTCO, seconds and a fraction: MDI's tist or
 // EDI's ATST. The zero value is a stamp that is absent.
 type stampField struct {
@@ -49,22 +105,12 @@ func (f stampField) write(utco, seconds, fraction int64) {
 	binary.BigEndian.PutUint64(f.bytes, whole<<f.fractionBits|uint64(fraction))
 }
 
-// time is zero unless the stamp is absolute.
-func (f stampField) time() time.Time {
+func (f stampField) stamp() Stamp {
 	utco, seconds, fraction, present := f.read()
-	if !present || seconds == 0 {
-		return time.Time{}
-	}
-	return time.Unix(epoch+seconds-utco, fraction*int64(time.Second)/int64(f.perSecond)).UTC()
-}
-
-// fraction is the part below one second.
-func (f stampField) fraction() time.Duration {
-	_, _, fraction, present := f.read()
 	if !present {
-		return 0
+		return Stamp{}
 	}
-	return time.Duration(fraction) * time.Second / time.Duration(f.perSecond)
+	return Stamp{Valid: true, Seconds: seconds, LeapSeconds: int(utco), Fraction: time.Duration(fraction) * time.Second / time.Duration(f.perSecond)}
 }
 
 func (f stampField) ticks(t time.Time) int64 {

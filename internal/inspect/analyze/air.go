@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/dcp/dcp/internal/inspect/air"
+	"github.com/dcp/dcp/pkg/air"
 )
 
 // Air says whether a transmitter can use the feed. Of several streams it is about the worst.

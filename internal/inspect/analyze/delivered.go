@@ -3,12 +3,10 @@ package analyze
 import (
 	"fmt"
 	"math"
-	"strconv"
 	"time"
 
-	"github.com/dcp/dcp/internal/inspect/air"
-	"github.com/dcp/dcp/internal/inspect/payload"
 	"github.com/dcp/dcp/internal/seqnum"
+	"github.com/dcp/dcp/pkg/air"
 	"github.com/dcp/dcp/pkg/mdi"
 	"github.com/dcp/dcp/pkg/pft"
 )
@@ -19,6 +17,9 @@ const (
 	// stampTolerance covers the rounding of EDI's ticks to nanoseconds.
 	stampTolerance = time.Microsecond
 )
+
+// These are as in [mdi.Frame.Family].
+const familyEDI, familySTI = "EDI", "STI-D"
 
 // delivered is the side of the Analyzer that sees packets.
 type delivered struct {
@@ -38,7 +39,6 @@ type delivered struct {
 // A stream is the packets of one PFT address pair.
 type stream struct {
 	address pft.Address
-	reader  payload.Reader
 	feed    air.Feed
 	packets int64
 	seq     uint16
@@ -47,7 +47,7 @@ type stream struct {
 	threads threads
 
 	// frame is the last packet with a counter, or else the last with a protocol.
-	frame payload.Frame
+	frame mdi.Reading
 	// lostSince is how many packets have been lost since that frame.
 	lostSince int64
 	// leads are how far timestamps lay ahead of arrival.
@@ -76,12 +76,13 @@ func (d *delivered) stream(address pft.Address) *stream {
 
 func (d *delivered) take(p Packet) {
 	s := d.stream(p.Address)
-	frame := s.reader.Read(p.Packet)
+	offences := s.feed.Judge.Take(air.Packet{Packet: p.Packet, Arrival: p.Time, LostBefore: p.LostBefore})
+	frame := s.feed.Reading()
 	at := place{d.packets + d.lost, p.Time}
 	restarted := d.checkSequence(s, p, frame, at)
 	at.packet = d.packets + d.lost
 	d.checkRivals(s, p, frame, at)
-	s.feed.Take(air.Packet{Packet: p.Packet, Arrival: p.Time, LostBefore: p.LostBefore}, at.packet)
+	s.feed.Add(offences, p.Time, at.packet)
 
 	if d.packets == 0 {
 		d.smallest = p.Size()
@@ -90,13 +91,8 @@ func (d *delivered) take(p Packet) {
 	d.packets, d.bytes = d.packets+1, d.bytes+int64(p.Size())
 	s.packets, s.seq = s.packets+1, p.Seq
 
-	for _, flaw := range frame.Flaws {
-		d.findings.add(flaw.Rule, at, func() string {
-			if flaw.Item == "" {
-				return ""
-			}
-			return "item " + strconv.QuoteToASCII(flaw.Item)
-		})
+	for _, flaw := range s.feed.Flaws() {
+		d.findings.add(flaw.Rule, at, func() string { return flaw.Detail })
 	}
 	if p.Minor != 0 {
 		d.findings.add(ruleMinor, at, func() string { return fmt.Sprintf("%d.%d", p.Major, p.Minor) })
@@ -118,7 +114,7 @@ func (d *delivered) countMark(mark mdi.Mark, at place) {
 }
 
 // checkSequence counts loss, and reports whether SEQ has begun anew.
-func (d *delivered) checkSequence(s *stream, p Packet, frame *payload.Frame, at place) (restarted bool) {
+func (d *delivered) checkSequence(s *stream, p Packet, frame *mdi.Reading, at place) (restarted bool) {
 	lost, step := int64(p.LostBefore), p.Seq-s.seq
 	if s.packets > 0 && step != uint16(lost+1) {
 		if outage := s.outage(step, frame); outage > 0 && lost == 0 {
@@ -146,28 +142,26 @@ func (d *delivered) checkSequence(s *stream, p Packet, frame *payload.Frame, at 
 
 // outage returns how many packets are missing in a jump that the receiver took
 // for a restart, if the payload shows that the sender has run on all the while.
-func (s *stream) outage(step uint16, frame *payload.Frame) int64 {
+func (s *stream) outage(step uint16, frame *mdi.Reading) int64 {
 	last := &s.frame
-	if s.jumped || frame.Modulus == 0 || frame.Modulus != last.Modulus {
+	if s.jumped || frame.CounterModulus == 0 || frame.CounterModulus != last.CounterModulus {
 		return 0
 	}
 	frames := int64(step)
-	if absolute(frame.Stamp) && absolute(last.Stamp) && frame.Period != 0 {
+	if frame.Stamp.Absolute() && last.Stamp.Absolute() && frame.Period != 0 {
 		frames = int64(math.Round(float64(frame.Stamp.Sub(last.Stamp)) / float64(frame.Period)))
 	}
-	if frames <= seqnum.MaxGap || uint16(frames) != step || (last.Counter+frames)%frame.Modulus != frame.Counter {
+	if frames <= seqnum.MaxGap || uint16(frames) != step || (last.Counter+uint64(frames))%frame.CounterModulus != frame.Counter {
 		return 0
 	}
 	return frames - 1
 }
 
-func absolute(s payload.Stamp) bool { return s.Valid && !s.Relative }
-
 // follow compares a frame with the one before it. After a restart the jumps are
 // counted, but are no incidents of their own.
-func (d *delivered) follow(s *stream, frame *payload.Frame, at place, restarted bool) {
+func (d *delivered) follow(s *stream, frame *mdi.Reading, at place, restarted bool) {
 	last := &s.frame
-	if frame.Modulus == 0 && (last.Modulus != 0 || frame.Protocol.Name == "") || frame.Resent {
+	if frame.CounterModulus == 0 && (last.CounterModulus != 0 || frame.Pointer.Name == "") || frame.Resent {
 		return
 	}
 	note := func(k kind, detail func() string) {
@@ -175,13 +169,13 @@ func (d *delivered) follow(s *stream, frame *payload.Frame, at place, restarted 
 			d.timeline[k].add(at, detail)
 		}
 	}
-	if last.Mode != "" && frame.Mode != "" && (frame.Family != last.Family || frame.Mode != last.Mode || frame.Streams != last.Streams) {
+	if last.Mode != "" && frame.Mode != "" && (frame.Protocol != last.Protocol || frame.Mode != last.Mode || frame.Streams != last.Streams) {
 		note(kindChange, func() string { return "the content changes to " + describeFrame(frame) })
 	}
-	if frame.Modulus != 0 && frame.Modulus == last.Modulus {
+	if frame.CounterModulus != 0 && frame.CounterModulus == last.CounterModulus {
 		// Not every lost packet need have been a frame.
-		frames := (frame.Counter - last.Counter + frame.Modulus) % frame.Modulus
-		if all := s.lostSince + 1; all%frame.Modulus == frames {
+		frames := int64((frame.Counter + frame.CounterModulus - last.Counter) % frame.CounterModulus)
+		if all := s.lostSince + 1; all%int64(frame.CounterModulus) == frames {
 			frames = all
 		} else if frames == 0 || frames > all {
 			d.counterJumps++
@@ -193,32 +187,32 @@ func (d *delivered) follow(s *stream, frame *payload.Frame, at place, restarted 
 			note(kindTimestamp, func() string { return "the timestamp jumps by " + signed(by) })
 		}
 	}
-	if absolute(frame.Stamp) && !at.time.IsZero() && frame.Family != payload.RSCI {
+	if frame.Stamp.Absolute() && !at.time.IsZero() && frame.Protocol != mdi.ProtocolRSCI {
 		s.leads.add(frame.Stamp.Time().Sub(at.time))
 	}
 	*last, s.lostSince = *frame, 0
-	last.Flaws = nil
+	last.Items, last.Rest = nil, nil
 }
 
 // stampJump returns how far a frame's timestamp is from where it should be.
-func stampJump(last, frame *payload.Frame, frames int64) time.Duration {
+func stampJump(last, frame *mdi.Reading, frames int64) time.Duration {
 	// RSCI has the time of reception, which keeps no exact step.
-	if !last.Stamp.Valid || !frame.Stamp.Valid || frame.Family == payload.RSCI || last.Period == 0 {
+	if !last.Stamp.Valid || !frame.Stamp.Valid || frame.Protocol == mdi.ProtocolRSCI || last.Period == 0 {
 		return 0
 	}
 	by := frame.Stamp.Sub(last.Stamp) - time.Duration(frames)*last.Period
-	if frame.Stamp.Relative && last.Stamp.Relative {
+	if !frame.Stamp.Absolute() && !last.Stamp.Absolute() {
 		by -= by.Round(time.Second)
 	}
 	return by
 }
 
-func describeFrame(f *payload.Frame) string {
-	return describeContent(string(f.Family), f.Mode, f.Streams)
+func describeFrame(f *mdi.Reading) string {
+	return describeContent(f.Family(), f.Mode, f.Streams)
 }
 
 func describeContent(family, mode string, streams int) string {
-	if family == string(payload.EDI) {
+	if family == familyEDI {
 		return fmt.Sprintf("DAB mode %s, %s", mode, count(int64(streams), "sub-channel"))
 	}
 	return fmt.Sprintf("DRM mode %s, %s", mode, count(int64(streams), "stream"))

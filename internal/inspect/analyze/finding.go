@@ -3,11 +3,11 @@ package analyze
 import (
 	"slices"
 
-	"github.com/dcp/dcp/internal/inspect/payload"
+	"github.com/dcp/dcp/pkg/air"
 )
 
-func dcpRule(id, clause, text string) *payload.Rule {
-	return &payload.Rule{ID: id, Clause: payload.StandardDCP + clause, Text: text}
+func dcpRule(id, clause, text string) *air.Rule {
+	return &air.Rule{Flaw: id, Clause: "TS 102 821 " + clause, Text: text}
 }
 
 // The rules of the AF and PFT layers. docs/inspecting.md lists them.
@@ -25,12 +25,12 @@ var (
 	ruleDatagram  = dcpRule("several_units", "B.1", "a datagram holds more than one packet or fragment")
 	ruleRecord    = dcpRule("several_in_record", "B.3.1.1", "a record holds more than one packet or fragment")
 
-	ruleMinor = &payload.Rule{ID: "af_minor", Text: "the AF revision is later than 1.0"}
+	ruleMinor = &air.Rule{Flaw: "af_minor", Text: "the AF revision is later than 1.0"}
 )
 
 // A tally counts the offences against one rule, and keeps the first.
 type tally struct {
-	rule   *payload.Rule
+	rule   *air.Rule
 	count  int64
 	first  place
 	detail string
@@ -39,7 +39,7 @@ type tally struct {
 // tallies has at most one for each rule.
 type tallies []*tally
 
-func (ts tallies) of(rule *payload.Rule) *tally {
+func (ts tallies) of(rule *air.Rule) *tally {
 	if i := slices.IndexFunc(ts, func(t *tally) bool { return t.rule == rule }); i >= 0 {
 		return ts[i]
 	}
@@ -47,7 +47,7 @@ func (ts tallies) of(rule *payload.Rule) *tally {
 }
 
 // add calls detail, if there is one, only for the first offence.
-func (ts *tallies) add(rule *payload.Rule, at place, detail func() string) {
+func (ts *tallies) add(rule *air.Rule, at place, detail func() string) {
 	t := ts.of(rule)
 	if t == nil {
 		t = &tally{rule: rule, first: at}

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/dcp/dcp/internal/inspect/payload"
 	"github.com/dcp/dcp/internal/seqnum"
+	"github.com/dcp/dcp/pkg/mdi"
 )
 
 const (
@@ -61,12 +61,12 @@ func (ts *threads) take(seq uint16, lostBefore int) (rivalry bool) {
 
 // checkRivals finds two senders' packets mixed in one stream. It is called before
 // the stream has taken the frame.
-func (d *delivered) checkRivals(s *stream, p Packet, frame *payload.Frame, at place) {
-	if !s.threads.take(p.Seq, p.LostBefore) || frame.Family == payload.RSCI {
+func (d *delivered) checkRivals(s *stream, p Packet, frame *mdi.Reading, at place) {
+	if !s.threads.take(p.Seq, p.LostBefore) || frame.Protocol == mdi.ProtocolRSCI {
 		return // many receivers may report to one port
 	}
 	// Multiplexers that are merged by their frame counter make one stream.
-	if frame.Modulus != 0 && (s.frame.Counter+s.lostSince+1)%frame.Modulus == frame.Counter {
+	if frame.CounterModulus != 0 && (s.frame.Counter+uint64(s.lostSince)+1)%frame.CounterModulus == frame.Counter {
 		return
 	}
 	d.findings.add(ruleSenders, at, func() string { return fmt.Sprintf("SEQ %d follows %d", p.Seq, s.seq) })

@@ -7,8 +7,6 @@ import (
 	"strconv"
 	"strings"
 	"time"
-
-	"github.com/dcp/dcp/internal/inspect/payload"
 )
 
 // Text returns the verdict for a person, in one screen whatever the run was like.
@@ -75,13 +73,13 @@ func (s Stream) text() string {
 	if s.Mode != "" {
 		parts = append(parts, describeContent(s.Family, s.Mode, s.Streams), s.Channel)
 	}
-	if s.Family == string(payload.STI) {
+	if s.Family == familySTI {
 		parts = append(parts, count(int64(s.Streams), "stream"))
 	}
 	if s.Ensemble != "" {
 		parts = append(parts, strconv.Quote(s.Ensemble))
 	}
-	if len(s.Services) > maxLabels || s.Family == string(payload.EDI) && len(s.Services) > 0 {
+	if len(s.Services) > maxLabels || s.Family == familyEDI && len(s.Services) > 0 {
 		parts = append(parts, count(int64(len(s.Services)), "service"))
 	} else {
 		for _, label := range s.Services {
@@ -178,7 +176,7 @@ func (r *Report) addLink(s *section, number int, l Link) {
 	if l.Packets == 0 {
 		return
 	}
-	wrongParity := slices.ContainsFunc(r.Breaches, func(f Finding) bool { return f.ID == ruleParity.ID && f.Input == number })
+	wrongParity := slices.ContainsFunc(r.Breaches, func(f Finding) bool { return f.ID == ruleParity.Flaw && f.Input == number })
 	s.add("  FEC", r.protection(l, wrongParity))
 	s.add("  Loss", l.loss())
 	if t := l.Interval; t != nil {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/dcp/dcp/internal/arith/rs"
 	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/pkg/air"
 )
 
 // A clock turns places into what the report says of them.
@@ -116,14 +117,14 @@ func (a *Analyzer) measureTime(r *Report) (c clock) {
 }
 
 func (s *stream) report(timed bool) Stream {
-	f, content := s.frame, s.reader.Content()
+	f, content := s.frame, cmp.Or(s.feed.Content(), &air.Content{})
 	r := Stream{
-		Packets: s.packets, Protocol: f.Protocol.Name, Family: string(f.Family), Mode: f.Mode, Streams: f.Streams,
-		Channel: content.Channel, Ensemble: content.Ensemble, Services: content.Services,
-		Period: float64(f.Period.Milliseconds()), Counted: f.Modulus != 0, Stamped: f.Stamp.Valid,
+		Packets: s.packets, Protocol: f.Pointer.Name, Family: f.Family(), Mode: f.Mode, Streams: f.Streams,
+		Channel: content.Channel, Ensemble: content.Ensemble, Services: content.Labels(),
+		Period: float64(f.Period.Milliseconds()), Counted: f.CounterModulus != 0, Stamped: f.Stamp.Valid,
 	}
-	if f.Protocol.Name != "" {
-		r.Revision = fmt.Sprintf("%d.%d", f.Protocol.Major, f.Protocol.Minor)
+	if f.Pointer.Name != "" {
+		r.Revision = fmt.Sprintf("%d.%d", f.Pointer.Major, f.Pointer.Minor)
 	}
 	if s.address.Present {
 		r.Source, r.Dest = &s.address.Source, &s.address.Dest
@@ -158,7 +159,7 @@ func (l *link) judge(r *Report, c clock, faults map[string]uint64) {
 		switch {
 		case n == 0 || cause == fault.Filtered || cause == fault.OtherFlow:
 		case cause == fault.BadHeader && n >= 2 && faults[name] > faults[string(fault.HeaderCRC)]:
-			r.Breaches = append(r.Breaches, Finding{ID: ruleHeader.ID, Clause: ruleHeader.Clause, Text: ruleHeader.Text, Count: n, Input: l.number})
+			r.Breaches = append(r.Breaches, Finding{ID: ruleHeader.Flaw, Clause: ruleHeader.Clause, Text: ruleHeader.Text, Count: n, Input: l.number})
 		default:
 			r.Warnings = append(r.Warnings, Finding{ID: name, Text: cmp.Or(cause.Error(), name), Count: n, Input: l.number})
 		}
@@ -189,7 +190,7 @@ func (l *link) report(c clock, seconds float64) Link {
 }
 
 func (r *Report) addFinding(t *tally, input int, c clock) {
-	f := Finding{ID: t.rule.ID, Clause: t.rule.Clause, Text: t.rule.Text, Detail: t.detail, Count: t.count, Input: input, First: new(c.place(t.first))}
+	f := Finding{ID: t.rule.Flaw, Clause: t.rule.Clause, Text: t.rule.Text, Detail: t.detail, Count: t.count, Input: input, First: new(c.place(t.first))}
 	if f.Clause == "" {
 		r.Warnings = append(r.Warnings, f)
 	} else {

@@ -28,19 +28,6 @@ const (
 	stampSize = 8
 )
 
-// A Stamp is the ATST field.
-type Stamp struct {
-	Present       bool
-	Leap, Seconds int64
-	// Fraction is a second or more in a stamp that says that there is none.
-	Fraction time.Duration
-}
-
-func readStamp(r *bitfield.Reader) Stamp {
-	const ticksPerSecond = 16_384_000
-	return Stamp{Present: true, Leap: r.Int64(8), Seconds: r.Int64(32), Fraction: time.Duration(r.Int64(24)) * time.Second / ticksPerSecond}
-}
-
 // A Counter is the fields FCTH and FCT.
 type Counter struct{ High, Low int }
 
@@ -55,7 +42,6 @@ type DETI struct {
 	Counter                   Counter
 	Status, Mode, Phase, MNSC int
 	HasMNSC                   bool
-	Stamp                     Stamp
 	FIC                       FIC
 }
 
@@ -70,7 +56,6 @@ func ParseDETI(it tag.Item) (d DETI, ok bool) {
 
 	ficAt := fixedSize
 	if hasStamp {
-		d.Stamp = readStamp(&r)
 		ficAt += stampSize
 	}
 	ficEnd := ficAt
@@ -100,7 +85,6 @@ type DSTI struct {
 	// Status and Provider are there if HasHeader says so.
 	HasHeader        bool
 	Status, Provider int
-	Stamp            Stamp
 }
 
 // ParseDSTI reports false if the item's length does not fit its flags.
@@ -114,7 +98,7 @@ func ParseDSTI(it tag.Item) (d DSTI, ok bool) {
 		d.Status, d.Provider = r.Int(8), r.Int(16)
 	}
 	if hasStamp {
-		d.Stamp = readStamp(&r)
+		r.Skip(8 * stampSize)
 	}
 	if hasReserved {
 		r.Skip(reservedBits)

@@ -3,6 +3,7 @@
 package dump
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -13,6 +14,8 @@ import (
 	"github.com/dcp/dcp/internal/inspect/payload"
 	"github.com/dcp/dcp/internal/seqnum"
 	"github.com/dcp/dcp/pkg/af"
+	"github.com/dcp/dcp/pkg/air"
+	"github.com/dcp/dcp/pkg/mdi"
 	"github.com/dcp/dcp/pkg/pft"
 )
 
@@ -42,7 +45,7 @@ type Packets struct {
 
 // A reader follows the packets of one PFT address pair.
 type reader struct {
-	payload.Reader
+	air.Feed
 	// text is the last text message that was printed.
 	text string
 }
@@ -54,12 +57,13 @@ func (d *Packets) Append(dst []byte, p Packet) []byte {
 		fields = append(fields, payload.Number("lost_before", p.LostBefore))
 	}
 	reader := d.reader(p.Address)
-	frame := reader.Read(p.Packet)
-	content := reader.Content()
-	fields = appendFrame(fields, frame, content)
-	if content.Text != reader.text {
-		reader.text = content.Text
-		fields = append(fields, payload.Field{Key: "text", Value: content.Text, Kind: payload.Text})
+	reader.Take(air.Packet{Packet: p.Packet}, 0)
+	content := cmp.Or(reader.Content(), &air.Content{})
+	fields = appendFrame(fields, reader.Reading(), content)
+	fields = appendFlaws(fields, reader.Flaws())
+	if text := firstText(content); text != reader.text {
+		reader.text = text
+		fields = append(fields, payload.Field{Key: "text", Value: text, Kind: payload.Text})
 	}
 	rec := record{kind: "packet", time: p.Time, fields: fields}
 	if d.Tags && p.Type == af.TypeTAG {
@@ -102,16 +106,16 @@ func appendAddress(fields []payload.Field, a pft.Address) []payload.Field {
 	return append(fields, payload.Number("saddr", a.Source), payload.Number("daddr", a.Dest))
 }
 
-func appendFrame(fields []payload.Field, f *payload.Frame, content payload.Content) []payload.Field {
-	if f.Protocol.Name != "" {
-		fields = append(fields, payload.Field{Key: "protocol", Value: f.Protocol.Name, Kind: payload.Name})
+func appendFrame(fields []payload.Field, f *mdi.Reading, content *air.Content) []payload.Field {
+	if f.Pointer.Name != "" {
+		fields = append(fields, payload.Field{Key: "protocol", Value: f.Pointer.Name, Kind: payload.Name})
 	}
-	if f.Modulus != 0 {
-		fields = append(fields, payload.Number("counter", f.Counter))
+	if f.CounterModulus != 0 {
+		fields = append(fields, payload.Number("counter", int64(f.Counter)))
 	}
 	if f.Mode != "" {
 		fields = append(fields, payload.Spelt("mode", f.Mode), payload.Number("streams", f.Streams))
-	} else if f.Family == payload.STI {
+	} else if f.Protocol == mdi.ProtocolSTI {
 		fields = append(fields, payload.Number("streams", f.Streams))
 	}
 	if f.Stamp.Valid {
@@ -121,20 +125,32 @@ func appendFrame(fields []payload.Field, f *payload.Frame, content payload.Conte
 		fields = append(fields, payload.Spelt("mark", mark))
 	}
 	label := content.Ensemble
-	if f.Family != payload.EDI && len(content.Services) > 0 {
-		label = content.Services[0]
+	if labels := content.Labels(); f.Protocol != mdi.ProtocolEDI && len(labels) > 0 {
+		label = labels[0]
 	}
-	if label != "" && f.Family != "" {
+	if label != "" && f.Protocol != "" {
 		fields = append(fields, payload.Field{Key: "label", Value: label, Kind: payload.Text})
 	}
-	if len(f.Flaws) > 0 {
-		var ids []string
-		for _, flaw := range f.Flaws {
-			ids = append(ids, flaw.Rule.ID)
-		}
-		fields = append(fields, payload.Spelt("flaws", strings.Join(ids, ",")))
-	}
 	return fields
+}
+
+func appendFlaws(fields []payload.Field, flaws []air.Offence) []payload.Field {
+	if len(flaws) == 0 {
+		return fields
+	}
+	var names []string
+	for _, offence := range flaws {
+		names = append(names, offence.Flaw)
+	}
+	return append(fields, payload.Spelt("flaws", strings.Join(names, ",")))
+}
+
+// firstText returns the last text message of the first service that has one.
+func firstText(content *air.Content) (text string) {
+	for _, s := range content.Services {
+		text = cmp.Or(text, s.Text)
+	}
+	return text
 }
 
 // A Unit is a datagram, or a packet or fragment from a stream or a file.

@@ -1,16 +1,10 @@
 package payload
 
 import (
-	"time"
-
 	"github.com/dcp/dcp/internal/arith/bitfield"
 	"github.com/dcp/dcp/internal/inspect/dab"
 	"github.com/dcp/dcp/pkg/tag"
 )
-
-func dabStamp(s dab.Stamp) Stamp {
-	return Stamp{Valid: s.Present && s.Fraction < time.Second, Relative: s.Seconds == 0, Seconds: s.Seconds, Leap: s.Leap, Fraction: s.Fraction}
-}
 
 func describeEDI(n *Node, it tag.Item) bool {
 	r := bitfield.At(it.Value, 0)
@@ -43,7 +37,7 @@ func describeDETI(n *Node, it tag.Item) bool {
 	if d.HasMNSC {
 		n.add(hexID("mnsc", uint32(d.MNSC), 4))
 	}
-	describeStamp(n, dabStamp(d.Stamp))
+	describeStamp(n, it)
 	if len(d.FIC) > 0 {
 		n.add(Flag("fic_ok", d.FIC.BadBlocks() == 0))
 	}
@@ -74,7 +68,7 @@ func describeSTI(n *Node, it tag.Item) bool {
 		if d.HasHeader {
 			n.add(hexID("stat", uint32(d.Status), 2), hexID("provider", uint32(d.Provider), 4))
 		}
-		describeStamp(n, dabStamp(d.Stamp))
+		describeStamp(n, it)
 	case it.Name == "ODRa" && it.Bits == 32:
 		n.add(Number("level_left", r.Signed(16)), Number("level_right", r.Signed(16)))
 	case it.Name == "ODRv" && len(it.Value) >= uptimeSize:

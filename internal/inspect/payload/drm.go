@@ -10,50 +10,17 @@ import (
 	"github.com/dcp/dcp/pkg/tag"
 )
 
-const (
-	modeE       = 4
-	periodDRM   = 400 * time.Millisecond
-	periodModeE = 100 * time.Millisecond
-)
-
 // streamNumber returns n for the item str<n>.
 func streamNumber(name string) (n int, ok bool) {
 	n = int(name[3]) - '0'
 	return n, name[:3] == "str" && n >= 0 && n < mdi.MaxStreams
 }
 
-func parseTIST(value []byte) Stamp {
-	r := bitfield.At(value, 0)
-	s := Stamp{Leap: r.Int64(14), Seconds: r.Int64(40), Fraction: time.Duration(r.Int64(10)) * time.Millisecond}
-	s.Valid, s.Relative = s.Fraction < time.Second, s.Seconds == 0
-	return s
-}
-
-// parseFMJD reads RSCI's Modified Julian date and time of day.
-func parseFMJD(value []byte) Stamp {
-	const dayOf2000, secondsPerDay, ticksPerSecond = 51544, 86400, 10_000
-	r := bitfield.At(value, 0)
-	day, ticks := r.Int64(32), r.Int64(32)
-	return Stamp{
-		Valid:    ticks < (secondsPerDay+1)*ticksPerSecond,
-		Seconds:  (day-dayOf2000)*secondsPerDay + ticks/ticksPerSecond,
-		Fraction: time.Duration(ticks%ticksPerSecond) * time.Second / ticksPerSecond,
-	}
-}
-
 // A drmPacket is what one item of a packet needs to know of the others.
 type drmPacket struct {
 	channel   mdi.Channel
 	multiplex mdi.Multiplex
-}
-
-func readDRMPacket(items tag.Packet) (d drmPacket) {
-	it, _ := items.Find("fac_")
-	fac, _ := mdi.ParseFAC(it)
-	it, _ = items.Find("sdci")
-	d.channel = fac.Channel
-	d.multiplex, _ = mdi.ParseMultiplex(it.Value, d.channel)
-	return d
+	period    time.Duration
 }
 
 // withBitRate adds a stream's bit rate to some words, if the packet has that stream.
@@ -61,11 +28,7 @@ func (d drmPacket) withBitRate(words string, stream int) string {
 	if stream >= len(d.multiplex.Streams) {
 		return words
 	}
-	period := periodDRM
-	if d.channel.ModeE {
-		period = periodModeE
-	}
-	return fmt.Sprintf("%s, %.1f kbit/s", words, 8*float64(d.multiplex.Streams[stream].Size())/float64(period.Milliseconds()))
+	return fmt.Sprintf("%s, %.1f kbit/s", words, 8*float64(d.multiplex.Streams[stream].Size())/float64(d.period.Milliseconds()))
 }
 
 // The describe functions report false, and add nothing, for an item that they do
@@ -81,7 +44,7 @@ func (d drmPacket) describe(n *Node, it tag.Item) bool {
 	case it.Name == "robm" && it.Bits == 8:
 		n.add(Spelt("mode", mdi.Robustness(value).String()))
 	case it.Name == "tist" && it.Bits == 64:
-		return describeStamp(n, parseTIST(it.Value))
+		return describeStamp(n, it)
 	case it.Name == "fac_":
 		return describeFAC(n, it)
 	case it.Name == "sdci":
@@ -137,7 +100,7 @@ func (d drmPacket) describeMultiplex(n *Node, value []byte) bool {
 func (d drmPacket) describeSDC(n *Node, block []byte) {
 	sdc, err := mdi.ParseSDC(block)
 	n.add(Number("afs_index", block[0]&0x0F), Flag("crc_ok", err == nil || sdc.Size > 0 && !errors.Is(err, mdi.ErrCRC)))
-	for _, e := range sdc.Entities[:min(len(sdc.Entities), MaxItems)] {
+	for _, e := range sdc.Entities[:min(len(sdc.Entities), mdi.MaxItems)] {
 		n.Children = append(n.Children, d.describeEntity(e))
 	}
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/dcp/dcp/internal/arith/crc16"
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/af"
+	"github.com/dcp/dcp/pkg/air"
 	"github.com/dcp/dcp/pkg/mdi"
 	"github.com/dcp/dcp/pkg/tag"
 )
@@ -23,6 +24,14 @@ func packetOf(items ...tag.Item) af.Packet {
 
 func item(name, digits string) tag.Item { return tag.New(name, testenv.Hex(digits)) }
 func pointer(name string) tag.Item      { return tag.Protocol{Name: name}.Item() }
+
+// A feed reads packets as --dump does.
+type feed struct{ air.Feed }
+
+func (f *feed) Read(p af.Packet) *mdi.Reading {
+	f.Take(air.Packet{Packet: p}, 0)
+	return f.Reading()
+}
 
 func vector(tb testing.TB, name string) (packets []af.Packet) {
 	for _, b := range testenv.SplitAF(testenv.ReadVector(tb, name)) {
@@ -65,17 +74,17 @@ func TestVectorsAreAsTheirManifestsSay(t *testing.T) {
 		{"dream/dream.expected.af", "B", "TEST", 1, false},
 		{"dream/bbc.expected.af", "B", "TEST", 1, true},
 	} {
-		var r Reader
+		var r feed
 		for i, p := range vector(t, v.name) {
 			f := r.Read(p)
-			if f.Mode != v.mode || f.Streams != v.streams || f.Stamp.Valid != v.stamped || len(f.Flaws) > 0 {
+			if f.Mode != v.mode || f.Streams != v.streams || f.Stamp.Valid != v.stamped || len(r.Flaws()) > 0 {
 				t.Fatalf("%s, packet %d: %+v", v.name, i, f)
 			}
-			if want, _ := mdi.Inspect(p.Payload); uint64(f.Counter) != want.Counter || f.Period != want.Period || v.stamped && !f.Stamp.Time().Equal(want.Time) {
+			if want, _ := mdi.Inspect(p.Payload); f.Counter != want.Counter || f.Period != want.Period || v.stamped && !f.Stamp.Time().Equal(want.Time) {
 				t.Fatalf("%s, packet %d: %+v, but the relay reads %+v", v.name, i, f, want)
 			}
 		}
-		if c := r.Content(); c.Ensemble != v.label && !slices.Equal(c.Services, []string{v.label}) {
+		if c := r.Content(); c.Ensemble != v.label && !slices.Equal(c.Labels(), []string{v.label}) {
 			t.Errorf("%s: %+v, want the label %q", v.name, c, v.label)
 		}
 	}
@@ -157,7 +166,7 @@ func TestLabelsAreSpeltAsDablinSpellsThem(t *testing.T) {
 	}
 	log := dablin(t, packets)
 	for _, p := range packets {
-		var r Reader
+		var r feed
 		r.Read(p)
 		if !strings.Contains(log, "ensemble label '"+r.Content().Ensemble+"'") {
 			t.Errorf("dablin has no label %q:\n%s", r.Content().Ensemble, log)
@@ -177,9 +186,9 @@ func TestModeE(t *testing.T) {
 			crc := fac.Value[14]
 			fac.Bits, fac.Value[13], fac.Value[14] = 116, fac.Value[13]|crc>>4, crc<<4
 		}
-		var r Reader
+		var r feed
 		f := r.Read(packetOf(items...))
-		if f.Mode != "E" || f.Period != 100*time.Millisecond || len(f.Flaws) > 0 || r.Content().Channel != "100 kHz, 4-QAM" {
+		if f.Mode != "E" || f.Period != 100*time.Millisecond || len(r.Flaws()) > 0 || r.Content().Channel != "100 kHz, 4-QAM" {
 			t.Errorf("bare %v: %+v, %+v", bare, f, r.Content())
 		}
 	}
@@ -192,7 +201,8 @@ func TestRSCI(t *testing.T) {
 	expectLines(t, p, "fac_", "rpro profile=A", "fmjd timestamp=2026-01-01T12:00:00.012Z", "rinf receiver=dream 2.2",
 		"rfre frequency_hz=6000000", "rdmo demodulator=drm_", "rsta sync_ok=true fac_ok=true sdc_ok=true audio_ok=false",
 		"rmer mer_db=20.50", "rdbv signal_db=-1.50", "dlfc counter=7")
-	if f := new(Reader).Read(p); f.Family != RSCI || f.Counter != 7 || f.Mode != "B" || !f.Stamp.Valid || len(f.Flaws) > 0 {
+	var r feed
+	if f := r.Read(p); f.Family() != "RSCI" || f.Counter != 7 || f.Mode != "B" || !f.Stamp.Valid || len(r.Flaws()) > 0 {
 		t.Errorf("%+v", f)
 	}
 }
@@ -210,63 +220,9 @@ func TestNestingAndTransactions(t *testing.T) {
 	if lines := flat(Tree(packetOf(inner).Payload)); len(lines) != tag.MaxDepth {
 		t.Errorf("%d levels", len(lines))
 	}
-	many := flat(Tree(packetOf(slices.Repeat([]tag.Item{item("none", "")}, MaxItems+5)...).Payload))
-	if len(many) != MaxItems+1 || many[MaxItems] != "omitted count=5" {
+	many := flat(Tree(packetOf(slices.Repeat([]tag.Item{item("none", "")}, mdi.MaxItems+5)...).Payload))
+	if len(many) != mdi.MaxItems+1 || many[mdi.MaxItems] != "omitted count=5" {
 		t.Errorf("%d lines, the last %q", len(many), many[len(many)-1])
-	}
-}
-
-func TestFlaws(t *testing.T) {
-	edi, deti := pointer("DETI"), item("deti", "0000 ff40 0000")
-	est := func(n byte) tag.Item { return item("est"+string([]byte{n}), "040000 0102030405060708") }
-	with := func(p af.Packet, change func(*af.Packet)) af.Packet { change(&p); return p }
-	drm := func(name, digits string) af.Packet {
-		items := slices.DeleteFunc(mdi.Signal{}.Frame(0).Items, func(it tag.Item) bool { return it.Name == name })
-		return packetOf(append(items, item(name, digits))...)
-	}
-	cut := func(p *af.Packet) { p.Payload = p.Payload[:len(p.Payload)-1] }
-	for i, c := range []struct {
-		want   string
-		packet af.Packet
-	}{
-		{"", packetOf(edi, deti)},
-		{"", packetOf(est(2), tag.Dummy(0), deti, tag.Dummy(3), est(1), item("esto", "00"), edi)},
-		{"", packetOf(edi, item("deti", "e000 ffc0 0000 05 00000001 ffffff"+strings.Repeat(fmt.Sprintf("%x", crc16.Append(make([]byte, 30), 0)), 4)+"ffffff"))},
-		{"", packetOf(edi, item("eprq", "000001"))},
-		{"", packetOf(tag.Protocol{Name: "DETI", Major: 1}.Item(), item("deti", "00"))},
-		{"", packetOf(pointer("DMDI"), item("*tuq", "000000000000000000"))},
-		{"", drm("str1", "")},
-		{"", drm("sdc_", "")},
-		{"no_ptr", packetOf(deti)},
-		{"not_tag", with(packetOf(), func(p *af.Packet) { p.Type = 'X' })},
-		{"ptr_length", packetOf(item("*ptr", "44455449"))},
-		{"tag_overrun", with(packetOf(edi, est(1), deti), cut)},
-		{"tag_unchecked", with(packetOf(edi, deti), func(p *af.Packet) { cut(p); p.CRC = false })},
-		{"edi_no_crc", with(packetOf(edi, deti), func(p *af.Packet) { p.CRC = false })},
-		{"edi_repeated_item", packetOf(edi, deti, est(1), est(1))},
-		{"deti_missing", packetOf(edi, est(1))},
-		{"deti_length", packetOf(edi, item("deti", "8000 ff40 0000"))},
-		{"deti_counter", packetOf(edi, item("deti", "00fa ff40 0000"))},
-		{"deti_counter", packetOf(edi, item("deti", "1400 ff40 0000"))},
-		{"eti_error", packetOf(edi, item("deti", "0000 0f40 0000"))},
-		{"fic_crc", packetOf(edi, item("deti", "4000 ff40 0000"+strings.Repeat("00", 96)))},
-		{"est_length", packetOf(edi, deti, item("est\x01", "040000 01"))},
-		{"est_address", packetOf(edi, deti, item("est\x01", "036000"))},
-		{"est_numbering", packetOf(edi, deti, est(1), est(3))},
-		{"est_numbering", packetOf(edi, deti, est(0), est(2))},
-		{"mdi_item", drm("robm", "05")},
-		{"mdi_item", drm("dlfc", "00")},
-		{"fac_crc", drm("fac_", "060801234560a000 77")},
-		{"sdc_crc", drm("sdc_", "01000000")},
-		{"mdi_stream_length", drm("str0", "00")},
-	} {
-		var got []string
-		for _, flaw := range new(Reader).Read(c.packet).Flaws {
-			got = append(got, flaw.Rule.ID)
-		}
-		if strings.Join(got, " ") != c.want {
-			t.Errorf("case %d: %q, want %q", i, got, c.want)
-		}
 	}
 }
 
@@ -275,13 +231,13 @@ func FuzzPayload(f *testing.F) {
 	f.Add(labelled(1, 0, []byte("sixteen letters.")).Payload)
 	f.Add(packetOf(pointer("RSCI"), item("fmjd", "0000ee71 19bfcc7b"), item("*tfs", "74756e65 00000009 a0")).Payload)
 	f.Fuzz(func(t *testing.T, b []byte) {
-		var r Reader
-		if frame := r.Read(af.New(0, b)); frame.Modulus != 0 && frame.Counter >= frame.Modulus {
+		var r feed
+		if frame := r.Read(af.New(0, b)); frame.CounterModulus != 0 && frame.Counter >= frame.CounterModulus {
 			t.Errorf("%+v", frame)
 		}
 		r.Content()
 		want, _ := tag.Parse(b)
-		if got := slices.DeleteFunc(Tree(b), func(n Node) bool { return !n.Item }); len(got) != min(len(want.Items), MaxItems) {
+		if got := slices.DeleteFunc(Tree(b), func(n Node) bool { return !n.Item }); len(got) != min(len(want.Items), mdi.MaxItems) {
 			t.Errorf("%d items, want %d", len(got), len(want.Items))
 		}
 	})

@@ -20,7 +20,7 @@ func describeRSCI(n *Node, it tag.Item) bool {
 	case name == "rpro" && it.Bits == 8:
 		n.add(Field{Key: "profile", Value: string(it.Value), Kind: Name})
 	case name == "fmjd" && it.Bits == 64:
-		stamp := parseFMJD(it.Value)
+		stamp := mdi.StampOf(it)
 		if stamp.Valid {
 			n.add(Spelt("timestamp", stamp.String()))
 		}

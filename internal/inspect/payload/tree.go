@@ -87,27 +87,26 @@ func (n *Node) add(fields ...Field)             { n.Fields = append(n.Fields, fi
 func (n *Node) addPart(name string, f ...Field) { n.Children = append(n.Children, part(name, f...)) }
 
 // Tree decodes a TAG packet. Besides its items, the result may end in the parts
-// "omitted" for items past MaxItems, and "padding" or "cut".
+// "omitted" for items past mdi.MaxItems, and "padding" or "cut".
 func Tree(packet []byte) []Node {
-	t := tree{budget: MaxItems}
+	t := tree{budget: mdi.MaxItems}
 	return t.level(packet, 0)
 }
 
 type tree struct {
-	family Family
-	drm    drmPacket
+	// protocol is empty unless it is one that package mdi knows.
+	protocol string
+	drm      drmPacket
 	// budget is how many more items may be shown, at all levels together.
 	budget int
 }
 
 func (t *tree) level(packet []byte, depth int) (nodes []Node) {
-	items, omitted, rest := split(nil, packet)
-	if protocol, family := protocolOf(items); depth == 0 || protocol.Name != "" {
-		defer func(outer Family) { t.family = outer }(t.family)
-		t.family = family
-	}
-	if _, ok := tag.Find(packet, "fac_"); ok {
-		t.drm = readDRMPacket(tag.Packet{Items: items})
+	r := new(mdi.Reader).Read(packet)
+	items, omitted, rest := r.Items, r.Omitted, r.Rest
+	if depth == 0 || r.Pointer.Name != "" {
+		defer func(protocol string, drm drmPacket) { t.protocol, t.drm = protocol, drm }(t.protocol, t.drm)
+		t.protocol, t.drm = r.Protocol, drmPacket{r.DRM.FAC.Channel, r.DRM.Multiplex, r.Period}
 	}
 	shown := min(len(items), t.budget)
 	t.budget -= shown
@@ -133,12 +132,12 @@ func (t *tree) item(it tag.Item, depth int) Node {
 	decoded := it.Bits == 0 || t.control(&n, it, depth)
 	switch {
 	case decoded:
-	case t.family != "" && it.Name == "info":
+	case t.protocol != "" && it.Name == "info":
 		n.add(text("text", string(it.Value)))
-	case t.family == EDI && describeEDI(&n, it):
-	case t.family == STI && describeSTI(&n, it):
-	case t.family == RSCI && describeRSCI(&n, it):
-	case (t.family == MDI || t.family == RSCI) && t.drm.describe(&n, it):
+	case t.protocol == mdi.ProtocolEDI && describeEDI(&n, it):
+	case t.protocol == mdi.ProtocolSTI && describeSTI(&n, it):
+	case t.protocol == mdi.ProtocolRSCI && describeRSCI(&n, it):
+	case (t.protocol == mdi.ProtocolMDI || t.protocol == mdi.ProtocolRSCI) && t.drm.describe(&n, it):
 	case it.Bits%8 != 0:
 		n.add(Preview(it.Value))
 	default:
@@ -151,7 +150,8 @@ func (t *tree) item(it tag.Item, depth int) Node {
 // nested, so it is taken to be when it splits into items with printable names.
 func (t *tree) opaque(n *Node, value []byte, depth int) {
 	if depth+1 < tag.MaxDepth && t.budget > 0 {
-		items, _, rest := split(nil, value)
+		r := new(mdi.Reader).Read(value)
+		items, rest := r.Items, r.Rest
 		unprintable := func(it tag.Item) bool {
 			return strings.ContainsFunc(it.Name[:3], func(r rune) bool { return r < ' ' || r > '~' })
 		}

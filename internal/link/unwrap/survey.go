@@ -11,10 +11,10 @@ import (
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/format/capture"
 	"github.com/dcp/dcp/internal/format/carrier"
-	"github.com/dcp/dcp/internal/inspect/payload"
 	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/link/endpoint"
 	"github.com/dcp/dcp/pkg/af"
+	"github.com/dcp/dcp/pkg/air"
 	"github.com/dcp/dcp/pkg/pft"
 )
 
@@ -27,7 +27,7 @@ type found struct {
 	flow         carrier.Flow
 	units, bytes int
 	fragments    *pft.Reassembler
-	reader       payload.Reader
+	feed         air.Feed
 }
 
 func (f *found) add(unit []byte) {
@@ -48,18 +48,20 @@ func (f *found) add(unit []byte) {
 
 func (f *found) read(packet []byte) {
 	if p, err := af.Parse(packet); err == nil {
-		f.reader.Read(p)
+		f.feed.Take(air.Packet{Packet: p}, 0)
 	}
 }
 
 func (f *found) String() string {
 	text := fmt.Sprintf("(%d datagrams %s)", f.units, &f.flow)
-	content := f.reader.Content()
+	content := f.feed.Content()
 	switch {
+	case content == nil:
+		return text
 	case content.Ensemble != "":
 		return fmt.Sprintf("%s  %q", text, content.Ensemble)
-	case len(content.Services) > 0:
-		return fmt.Sprintf("%s  %q", text, strings.Join(content.Services, ", "))
+	case len(content.Labels()) > 0:
+		return fmt.Sprintf("%s  %q", text, strings.Join(content.Labels(), ", "))
 	default:
 		return text
 	}

@@ -3,8 +3,8 @@ package alarm
 import (
 	"testing"
 
-	"github.com/dcp/dcp/internal/inspect/air"
 	"github.com/dcp/dcp/internal/monitor/report"
+	"github.com/dcp/dcp/pkg/air"
 )
 
 func TestUnfitIsRaisedAtOnce(t *testing.T) {

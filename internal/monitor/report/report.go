@@ -15,8 +15,8 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/gen"
-	"github.com/dcp/dcp/internal/inspect/air"
 	"github.com/dcp/dcp/internal/inspect/analyze"
+	"github.com/dcp/dcp/pkg/air"
 )
 
 // A Process is the report of dcp-send or dcp-recv. Its own Stream is the only

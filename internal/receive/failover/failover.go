@@ -170,7 +170,8 @@ func (f *Switch) hear(s *source, ahead Outlook) {
 
 func (f *Switch) take(s *source, d delivery.Delivery, now time.Time) {
 	next := &frame{Delivery: d, Frame: delivery.FrameOf(d.Packet), from: s, at: d.Ready, digest: maphash.Bytes(f.seed, d.Bytes)}
-	next.phase, next.cycle = mdi.Phase(delivery.PayloadOf(d.Packet))
+	inspected, _ := mdi.Inspect(delivery.PayloadOf(d.Packet))
+	next.phase, next.cycle = inspected.Phase, inspected.Cycle
 	f.noteFitness(s, d)
 	margin, stamped := f.rule.Margin(next.Frame, f.rule.Wall(d.Ready))
 	if stamped && f.rule.Stamps {

@@ -3,9 +3,9 @@ package failover
 import (
 	"slices"
 
-	"github.com/dcp/dcp/internal/inspect/air"
 	"github.com/dcp/dcp/internal/receive/delivery"
 	"github.com/dcp/dcp/pkg/af"
+	"github.com/dcp/dcp/pkg/air"
 )
 
 // Unfit is the one cause that [Config.On] must name to be acted on.

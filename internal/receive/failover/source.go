@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/dcp/dcp/internal/inspect/air"
+	"github.com/dcp/dcp/pkg/air"
 )
 
 const (

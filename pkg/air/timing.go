@@ -2,6 +2,8 @@ package air
 
 import (
 	"time"
+
+	"github.com/dcp/dcp/pkg/mdi"
 )
 
 const (
@@ -14,31 +16,12 @@ const (
 	paceTolerance       = 0.1
 )
 
-// A stamp is when a frame is to go on air.
-type stamp struct {
-	// valid is false for a frame without a stamp.
-	valid bool
-	// seconds count from 2000, with the leap seconds. Zero means a relative stamp.
-	seconds, leap int64
-	fraction      time.Duration
-}
-
-func (s stamp) absolute() bool { return s.valid && s.seconds != 0 }
-
-// atomic is on a scale that leap seconds do not disturb.
-func (s stamp) atomic() time.Time {
-	const year2000 = 946684800
-	return time.Unix(year2000+s.seconds, int64(s.fraction))
-}
-
-func (s stamp) utc() time.Time { return s.atomic().Add(-time.Duration(s.leap) * time.Second) }
-
 // A frame is what the rules of counter and time need, whatever the protocol.
 type frame struct {
 	// modulus is zero if the counter is missing.
 	counter, modulus int64
 	period           time.Duration
-	stamp            stamp
+	stamp            mdi.Stamp
 	arrival          time.Time
 }
 
@@ -73,8 +56,8 @@ func (s *sequence) advance(f frame) int64 {
 		return step
 	}
 	// In a long outage SEQ goes all the way round, and only the stamps tell.
-	if s.lost+s.skipped > 0 && f.stamp.absolute() && s.last.stamp.absolute() {
-		if frames := int64(f.stamp.atomic().Sub(s.last.stamp.atomic()) / f.period); reaches(frames) {
+	if s.lost+s.skipped > 0 && f.stamp.Absolute() && s.last.stamp.Absolute() {
+		if frames := int64(f.stamp.Sub(s.last.stamp) / f.period); reaches(frames) {
 			return frames
 		}
 	}
@@ -83,7 +66,9 @@ func (s *sequence) advance(f frame) int64 {
 
 // judgeTiming checks the counter, the stamp and the arrival. It reports whether
 // the frame directly follows the last one.
-func (j *Judge) judgeTiming(f frame) (consecutive bool) {
+func (j *Judge) judgeTiming(arrival time.Time) (consecutive bool) {
+	r := j.reading
+	f := frame{int64(r.Counter), int64(r.CounterModulus), r.Period, r.Stamp, arrival}
 	s := &j.sequence
 	var frames int64
 	if s.counted && f.modulus != 0 {
@@ -93,12 +78,12 @@ func (j *Judge) judgeTiming(f frame) (consecutive bool) {
 		}
 	}
 	if frames == 0 {
-		j.timing = timing{stamped: f.stamp.valid} // the multiplexer may have been set up anew
+		j.timing = timing{stamped: f.stamp.Valid} // the multiplexer may have been set up anew
 	}
-	if f.stamp.valid != j.timing.stamped {
+	if f.stamp.Valid != j.timing.stamped {
 		j.flag(ruleStamped, "")
 	}
-	j.timing.stamped = j.timing.stamped || f.stamp.valid
+	j.timing.stamped = j.timing.stamped || f.stamp.Valid
 	if frames == 1 {
 		j.judgeStampStep(s.last, f)
 	}
@@ -111,12 +96,12 @@ func (j *Judge) judgeTiming(f frame) (consecutive bool) {
 }
 
 func (j *Judge) judgeStampStep(last, f frame) {
-	if !last.stamp.valid || !f.stamp.valid {
+	if !last.stamp.Valid || !f.stamp.Valid {
 		return
 	}
-	step := f.stamp.atomic().Sub(last.stamp.atomic())
+	step := f.stamp.Sub(last.stamp)
 	off := step - last.period
-	if !last.stamp.absolute() && !f.stamp.absolute() {
+	if !last.stamp.Absolute() && !f.stamp.Absolute() {
 		off -= off.Round(time.Second)
 	}
 	if off.Abs() > stampTolerance {
@@ -145,8 +130,8 @@ type point struct {
 }
 
 func (j *Judge) judgeArrival(f frame) {
-	if f.stamp.absolute() {
-		lead := f.stamp.utc().Sub(f.arrival)
+	if f.stamp.Absolute() {
+		lead := f.stamp.Time().Sub(f.arrival)
 		if lead < 0 {
 			j.flagf(ruleLead, "%s after it", lead.Abs().Round(time.Millisecond))
 		} else if lead > maxLead {

@@ -29,25 +29,15 @@ type ediState struct {
 // A layout has the place of each sub-channel, by ID. One without units is absent.
 type layout [dab.MaxSubchannels]struct{ address, units int }
 
-func dabFrame(counter dab.Counter, s dab.Stamp, arrival time.Time) frame {
-	f := frame{period: dab.Period, arrival: arrival}
-	f.stamp = stamp{valid: s.Present && s.Fraction < time.Second, seconds: s.Seconds, leap: s.Leap, fraction: s.Fraction}
-	if counter.Valid() {
-		f.counter, f.modulus = int64(counter.Value()), dab.Modulus
-	}
-	return f
-}
-
 func (j *Judge) judgeSTI(arrival time.Time) {
-	dsti, ok := dab.ParseDSTI(j.item("dsti"))
-	if !ok || !dsti.Counter.Valid() {
+	if j.reading.CounterModulus == 0 {
 		j.flag(ruleItems, "dsti")
 		j.sequence.counted = false
 		return
 	}
-	j.judgeTiming(dabFrame(dsti.Counter, dsti.Stamp, arrival))
+	j.judgeTiming(arrival)
 	j.edi.streamBytes = 0
-	for _, it := range j.items {
+	for _, it := range j.reading.Items {
 		if stream, ok := dab.ParseSTIStream(it); ok {
 			j.edi.streamBytes += stream.Size
 		}
@@ -56,13 +46,13 @@ func (j *Judge) judgeSTI(arrival time.Time) {
 
 func (j *Judge) judgeEDI(arrival time.Time) {
 	e := &j.edi
-	deti, ok := dab.ParseDETI(j.item("deti"))
-	if !ok || !deti.Counter.Valid() {
+	deti, _ := dab.ParseDETI(j.item("deti"))
+	if j.reading.CounterModulus == 0 {
 		j.flag(ruleItems, "deti")
 		j.sequence.counted = false
 		return
 	}
-	consecutive := j.judgeTiming(dabFrame(deti.Counter, deti.Stamp, arrival))
+	consecutive := j.judgeTiming(arrival)
 	if consecutive && deti.Phase != (e.phase+1)%dab.Phases {
 		j.flagf(rulePhase, "it goes from %d to %d", e.phase, deti.Phase)
 	}
@@ -88,7 +78,7 @@ func (j *Judge) judgeEDI(arrival time.Time) {
 func (j *Judge) judgeLayout() (settled bool) {
 	var now layout
 	var taken [dab.Units]bool
-	for _, it := range j.items {
+	for _, it := range j.reading.Items {
 		if _, named := dab.ESTNumber(it.Name); !named {
 			continue
 		}

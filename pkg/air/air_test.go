@@ -8,9 +8,9 @@ import (
 
 	"github.com/dcp/dcp/internal/arith/crc16"
 	"github.com/dcp/dcp/internal/arith/crc8"
-	"github.com/dcp/dcp/internal/inspect/air"
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/af"
+	"github.com/dcp/dcp/pkg/air"
 	"github.com/dcp/dcp/pkg/mdi"
 	"github.com/dcp/dcp/pkg/tag"
 )

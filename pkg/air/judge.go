@@ -12,16 +12,12 @@ import (
 	"slices"
 	"time"
 
-	"github.com/dcp/dcp/internal/inspect/dab"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/mdi"
 	"github.com/dcp/dcp/pkg/tag"
 )
 
 const (
-	// maxItems is the most items of one packet that are read.
-	maxItems = 4096
-
 	// A fault is lasting once it has recurred over lastingAfter of air time, and is
 	// over after a pause of overAfter, which spans two DRM super frames.
 	lastingAfter, overAfter = time.Second, 3 * time.Second
@@ -41,8 +37,10 @@ type Judge struct {
 	// Expect, unless zero, is the ID of a service or ensemble that the feed must have.
 	Expect uint32
 
-	items    []tag.Item
-	offences []Offence
+	reader          mdi.Reader
+	reading         *mdi.Reading
+	offences, flaws []Offence
+	names           []uint32
 	// protocol is that of the last frame, and isFrame says whether the last packet was one.
 	protocol string
 	isFrame  bool
@@ -65,74 +63,64 @@ type spell struct {
 	first, last time.Duration
 }
 
-// Take returns the packet's offences, one for each rule at most. They are valid
-// until the next call.
+// Take returns the packet's offences against the rules for air, one for each rule at most.
+// They are valid until the next call.
 func (j *Judge) Take(p Packet) []Offence {
-	j.offences = j.offences[:0]
+	j.offences, j.flaws = j.offences[:0], j.flaws[:0]
 	j.sequence.notePacket(p)
-	protocol := j.split(p.Packet)
-	j.isFrame = protocol != ""
-	if !j.isFrame {
-		return nil
+	if p.Type != af.TypeTAG {
+		p.Payload = nil
 	}
-	if protocol != j.protocol {
-		j.protocol, j.timing, j.drm, j.edi = protocol, timing{}, drmState{}, ediState{}
-		j.sequence.counted = false
-		j.audio.reset()
+	j.reading = j.reader.Read(p.Payload)
+	j.isFrame = isFrame(j.reading)
+	if j.isFrame {
+		j.judgeFrame(p.Arrival)
 	}
-	frame, _ := mdi.Inspect(p.Payload)
-	j.mark = frame.Mark
-	period := dab.Period
-	switch protocol {
-	case mdi.ProtocolMDI:
-		period = j.judgeMDI(p.Arrival)
-	case mdi.ProtocolEDI:
-		j.judgeEDI(p.Arrival)
-	case mdi.ProtocolSTI:
-		j.judgeSTI(p.Arrival)
-	case mdi.ProtocolRSCI:
-		period = j.followRSCI()
-	}
-	j.airTime += period
-	j.followSpells()
+	j.judgeForm(p.Packet)
 	return j.offences
 }
 
-// split reads the items, and returns the protocol if they are a frame of a known one.
-func (j *Judge) split(p af.Packet) (protocol string) {
-	clear(j.items)
-	j.items = j.items[:0]
-	if p.Type != af.TypeTAG {
-		return ""
-	}
-	hasContent := false
-	for rest := p.Payload; len(rest) > tag.MaxPadding && len(j.items) < maxItems; {
-		it, err := tag.ParseItem(rest)
-		if err != nil {
-			hasContent = true // though it is cut
-			break
-		}
-		rest, j.items = rest[it.Size():], append(j.items, it)
-		// A monitoring receiver may name MDI beside RSCI.
-		if named, ok := it.Protocol(); ok && (protocol == "" || named.Name == mdi.ProtocolRSCI) {
-			protocol = named.Name
-		}
-		hasContent = hasContent || it.Name[0] != '*' && it.Name != "info" && it.Name != "eprq"
-	}
-	if !hasContent || !slices.Contains([]string{mdi.ProtocolMDI, mdi.ProtocolEDI, mdi.ProtocolSTI, mdi.ProtocolRSCI}, protocol) {
-		return ""
-	}
-	return protocol
+// Reading returns the last packet, taken apart. It is nil before the first, and valid until
+// the next call of Take.
+func (j *Judge) Reading() *mdi.Reading { return j.reading }
+
+// isFrame is false for an unknown protocol, and for a packet such as a transaction.
+func isFrame(r *mdi.Reading) bool {
+	isContent := func(it tag.Item) bool { return it.Name[0] != '*' && it.Name != "info" && it.Name != "eprq" }
+	isCut := len(r.Rest) > tag.MaxPadding
+	return r.Protocol != "" && (isCut || slices.ContainsFunc(r.Items, isContent))
 }
 
-func (j *Judge) item(name string) tag.Item {
-	it, _ := tag.Packet{Items: j.items}.Find(name)
-	return it
+func (j *Judge) judgeFrame(arrival time.Time) {
+	r := j.reading
+	if r.Protocol != j.protocol {
+		j.protocol, j.timing, j.drm, j.edi = r.Protocol, timing{}, drmState{}, ediState{}
+		j.sequence.counted = false
+		j.audio.reset()
+	}
+	j.mark = r.Mark
+	switch r.Protocol {
+	case mdi.ProtocolMDI:
+		j.judgeMDI(arrival)
+	case mdi.ProtocolEDI:
+		j.judgeEDI(arrival)
+	case mdi.ProtocolSTI:
+		j.judgeSTI(arrival)
+	case mdi.ProtocolRSCI:
+		j.followRSCI()
+	}
+	j.airTime += r.Period
+	j.followSpells()
 }
+
+func (j *Judge) item(name string) tag.Item { return j.reading.Item(name) }
 
 func (j *Judge) flag(rule *Rule, detail string) {
 	if !j.broke(rule) {
 		j.offences = append(j.offences, Offence{rule, detail})
+	}
+	if rule.Flaw != "" {
+		j.flaw(rule, detail)
 	}
 }
 

@@ -15,7 +15,7 @@ func (j *Judge) judgeAudio(f *drmFrame, audio mdi.AudioInfo) {
 	const firstHalves, secondHalves = 0b0101, 0b1010
 	data, size := j.audioData(f, audio)
 	hasStart, hasEnd := true, true
-	if f.mode == modeE {
+	if f.mode == mdi.RobustnessE {
 		hasStart, hasEnd = f.places != 0 && f.places&secondHalves == 0, f.places != 0 && f.places&firstHalves == 0
 	}
 	if audio.Coding == mdi.CodingAAC && hasStart {
@@ -40,7 +40,7 @@ func (j *Judge) audioData(f *drmFrame, audio mdi.AudioInfo) (data []byte, size i
 	if audio.Text {
 		data = data[:max(len(data)-textSize, 0)]
 	}
-	if f.mode == modeE {
+	if f.mode == mdi.RobustnessE {
 		return data, 2 * len(data)
 	}
 	return data, len(data)
@@ -63,7 +63,7 @@ func (j *Judge) hasDRMAudio(f *drmFrame, audio mdi.AudioInfo) bool {
 
 // aacFrames returns how many frames an audio super frame has, or 0 for a rate that the mode lacks.
 func aacFrames(mode mdi.Robustness, sampleRate int) int {
-	if mode == modeE {
+	if mode == mdi.RobustnessE {
 		sampleRate /= 2
 	}
 	if sampleRate != 12000 && sampleRate != 24000 {

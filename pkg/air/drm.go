@@ -5,15 +5,10 @@ import (
 	"cmp"
 	"errors"
 	"slices"
+	"strings"
 	"time"
 
-	"github.com/dcp/dcp/internal/arith/bitfield"
 	"github.com/dcp/dcp/pkg/mdi"
-)
-
-const (
-	modeE                  mdi.Robustness = 4
-	periodDRM, periodModeE                = 400 * time.Millisecond, 100 * time.Millisecond
 )
 
 var streamNames = [mdi.MaxStreams]string{"str0", "str1", "str2", "str3"}
@@ -38,7 +33,6 @@ type drmState struct {
 	// last is the frame before, and places is what its identity allows.
 	last   drmFrame
 	places uint
-	period time.Duration
 	// configuration is the last legal frame.
 	configuration drmFrame
 	services      [mdi.MaxStreams]drmService
@@ -56,15 +50,11 @@ type drmService struct {
 	pulse       pulse
 }
 
-func (j *Judge) judgeMDI(arrival time.Time) (period time.Duration) {
+func (j *Judge) judgeMDI(arrival time.Time) {
 	d, f := &j.drm, j.readDRM()
-	counter, timed := j.item("dlfc"), frame{period: d.period, stamp: j.readTIST(d.period), arrival: arrival}
-	if n, _ := counter.Uint(); counter.Bits == 32 {
-		timed.counter, timed.modulus = int64(n), 1<<32
-	} else {
-		j.flag(ruleItems, "dlfc")
-	}
-	consecutive := j.judgeTiming(timed)
+	j.judgeItems(&f)
+	j.judgeTIST()
+	consecutive := j.judgeTiming(arrival)
 	if !consecutive {
 		d.last, d.places = drmFrame{}, 0
 		for i := range d.services {
@@ -81,67 +71,55 @@ func (j *Judge) judgeMDI(arrival time.Time) (period time.Duration) {
 		j.followDRMAudio(&f)
 	}
 	d.last = f
-	return d.period
 }
 
 // followRSCI judges nothing but which service is received.
-func (j *Judge) followRSCI() (period time.Duration) {
+func (j *Judge) followRSCI() {
 	f := j.readDRM()
-	j.offences = j.offences[:0]
 	j.noteServices(&f)
-	return j.drm.period
 }
 
-func (j *Judge) readDRM() (f drmFrame) {
-	f.standby = j.mark == mdi.MarkStandby
-	var err error
-	f.fac, err = mdi.ParseFAC(j.item("fac_"))
-	f.hasFAC = err == nil
-	if errors.Is(err, mdi.ErrCRC) {
-		j.flag(ruleFACCRC, "")
+func (j *Judge) readDRM() drmFrame {
+	d := &j.reading.DRM
+	f := drmFrame{
+		mode: d.Robustness, fac: d.FAC, multiplex: d.Multiplex, standby: j.mark == mdi.MarkStandby,
+		hasMode: d.HasRobustness, hasFAC: d.FACError == nil, hasMultiplex: d.HasMultiplex,
+	}
+	if errors.Is(d.FACError, mdi.ErrCRC) {
 		f.fac = mdi.FAC{Channel: j.drm.configuration.fac.Channel}
-	} else if err != nil {
-		j.flag(ruleItems, "fac_")
-	}
-	layout := j.item("sdci")
-	f.multiplex, err = mdi.ParseMultiplex(layout.Value, f.fac.Channel)
-	f.hasMultiplex = err == nil && layout.Bits%8 == 0
-	if !f.hasMultiplex {
-		j.flag(ruleItems, "sdci")
-	}
-	mode := j.item("robm")
-	if mode.Bits == 8 {
-		f.mode, f.hasMode = mdi.Robustness(mode.Value[0]), true
-	} else {
-		j.flag(ruleItems, "robm")
-	}
-	switch {
-	case f.hasFAC && f.fac.Channel.ModeE, !f.hasFAC && f.mode == modeE:
-		j.drm.period = periodModeE
-	case f.hasFAC, f.hasMode:
-		j.drm.period = periodDRM
-	default:
-		j.drm.period = cmp.Or(j.drm.period, periodDRM)
 	}
 	return f
 }
 
-func (j *Judge) readTIST(period time.Duration) stamp {
-	it := j.item("tist")
-	if it.Bits == 0 {
-		return stamp{}
+func (j *Judge) judgeItems(f *drmFrame) {
+	if errors.Is(j.reading.DRM.FACError, mdi.ErrCRC) {
+		j.flag(ruleFACCRC, "")
+	} else if !f.hasFAC {
+		j.flag(ruleMDIItem, "fac_")
 	}
-	r := bitfield.At(it.Value, 0)
-	s := stamp{leap: r.Int64(14), seconds: r.Int64(40), fraction: time.Duration(r.Int64(10)) * time.Millisecond}
-	s.valid = it.Bits == 64 && s.fraction < time.Second
-	if !s.valid {
+	if !f.hasMultiplex {
+		j.flag(ruleMDIItem, "sdci")
+	}
+	if !f.hasMode {
+		j.flag(ruleMDIItem, "robm")
+	}
+	if j.reading.CounterModulus == 0 {
+		j.flag(ruleMDIItem, "dlfc")
+	}
+}
+
+func (j *Judge) judgeTIST() {
+	s := j.reading.Stamp
+	if !s.Valid && j.item("tist").Bits != 0 {
 		j.flag(ruleStamped, "tist is malformed")
+		j.flaw(ruleMDIItem, "tist")
 	}
-	offGrid := func(seconds int64) int64 { return (1000*seconds + s.fraction.Milliseconds()) % period.Milliseconds() }
-	if s.absolute() && offGrid(s.seconds) != 0 && offGrid(s.seconds-s.leap) != 0 {
-		j.flagf(ruleStampGrid, "%d ms off", min(offGrid(s.seconds), offGrid(s.seconds-s.leap)))
+	offGrid := func(seconds int64) int64 {
+		return (1000*seconds + s.Fraction.Milliseconds()) % j.reading.Period.Milliseconds()
 	}
-	return s
+	if off := min(offGrid(s.Seconds), offGrid(s.Seconds-int64(s.LeapSeconds))); s.Absolute() && off != 0 {
+		j.flagf(ruleStampGrid, "%d ms off", off)
+	}
 }
 
 func (j *Judge) judgeChannel(f *drmFrame) {
@@ -149,33 +127,27 @@ func (j *Judge) judgeChannel(f *drmFrame) {
 		return
 	}
 	c := f.fac.Channel
-	capacity, hierarchicalCapacity, exists := c.Capacity(f.mode, f.multiplex)
 	if audio, data := c.ServiceCounts(); audio+data == 0 {
 		j.flagf(ruleChannel, "the number of services has the reserved code %d", c.ServicesCode)
 		return
 	}
-	if c.ModeE != (f.mode == modeE) {
+	if c.ModeE != (f.mode == mdi.RobustnessE) {
 		j.flagf(ruleChannel, "the FAC's RM flag does not fit mode %s", f.mode)
 		return
 	}
-	if !exists {
-		j.flagf(ruleChannel, "mode %s, %s, %s, protection levels %d and %d", f.mode, c.Bandwidth(), c.Modulation(), f.multiplex.ProtectionA, f.multiplex.ProtectionB)
-		return
+	err := c.Carries(f.mode, f.multiplex)
+	f.legal = !errors.Is(err, mdi.ErrValue)
+	if !f.legal {
+		j.flag(ruleChannel, particulars(err))
+	} else if err != nil {
+		j.flag(ruleCapacity, particulars(err))
 	}
-	f.legal = true
-	streams, size := f.multiplex.Streams, 0
-	if c.Hierarchical() {
-		if streams[0].Size() > hierarchicalCapacity {
-			j.flagf(ruleCapacity, "%d bytes in the hierarchical stream, where %d fit", streams[0].Size(), hierarchicalCapacity)
-		}
-		streams = streams[1:]
-	}
-	for _, s := range streams {
-		size += s.Size()
-	}
-	if size > capacity {
-		j.flagf(ruleCapacity, "%d bytes, where %d fit", size, capacity)
-	}
+}
+
+// particulars returns the last part of an error, since the rule's text says the rest.
+func particulars(err error) string {
+	text := err.Error()
+	return strings.TrimSpace(text[strings.LastIndex(text, ":")+1:])
 }
 
 func (j *Judge) judgeIdentity(f *drmFrame) {
@@ -259,12 +231,16 @@ func (j *Judge) judgeSDC(f *drmFrame) {
 		return
 	}
 	sdc, err := mdi.ParseSDC(block)
+	badCRC := errors.Is(err, mdi.ErrCRC) || err != nil && sdc.Size == 0
+	if badCRC {
+		j.flaw(ruleSDCCRC, "") // whatever its size
+	}
 	if want := f.fac.Channel.SDCSize(f.mode); f.legal && sdc.Size != want {
 		j.flagf(ruleSDCSize, "a data field of %d bytes, not %d", sdc.Size, want)
 		return
 	}
 	switch {
-	case errors.Is(err, mdi.ErrCRC) || err != nil && sdc.Size == 0:
+	case badCRC:
 		j.flag(ruleSDCCRC, "")
 	case err != nil:
 		j.flag(ruleEntity, "")

@@ -33,11 +33,14 @@ type Tally struct {
 }
 
 // Take judges the next packet, whose number in the run is the caller's.
-func (f *Feed) Take(p Packet, number int64) {
-	for _, o := range f.Judge.Take(p) {
+func (f *Feed) Take(p Packet, number int64) { f.Add(f.Judge.Take(p), p.Arrival, number) }
+
+// Add is the second half of Take, for a caller that must see a packet's Reading to number it.
+func (f *Feed) Add(offences []Offence, arrival time.Time, number int64) {
+	for _, o := range offences {
 		i := slices.IndexFunc(f.tallies, func(t Tally) bool { return t.Rule == o.Rule })
 		if i < 0 {
-			i, f.tallies = len(f.tallies), append(f.tallies, Tally{Offence: o, Packet: number, Arrival: p.Arrival})
+			i, f.tallies = len(f.tallies), append(f.tallies, Tally{Offence: o, Packet: number, Arrival: arrival})
 		}
 		f.tallies[i].Count++
 	}
@@ -45,15 +48,15 @@ func (f *Feed) Take(p Packet, number int64) {
 		return
 	}
 	if f.frames == 0 {
-		f.firstFrame = Tally{Packet: number, Arrival: p.Arrival}
+		f.firstFrame = Tally{Packet: number, Arrival: arrival}
 	}
 	f.frames++
 	if f.mark == mdi.Unmarked {
 		f.ownFrames++
 	}
-	f.decoder.Decode(f.items)
+	f.decoder.Decode(f.reading.Items)
 	if f.protocol == mdi.ProtocolRSCI {
-		f.reception.add(mdi.ReadReception(f.items...))
+		f.reception.add(mdi.ReadReception(f.reading.Items...))
 	}
 }
 
@@ -109,6 +112,16 @@ type Service struct {
 	Text     string `json:"text,omitempty"`
 	// NoAudio means that it has had no valid audio frame for 5 s.
 	NoAudio bool `json:"no_audio,omitempty"`
+}
+
+// Labels returns those that the services have.
+func (c *Content) Labels() (labels []string) {
+	for _, s := range c.Services {
+		if s.Label != "" {
+			labels = append(labels, s.Label)
+		}
+	}
+	return labels
 }
 
 // Content returns nil before the first frame. Labels and texts are as they came.

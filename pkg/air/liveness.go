@@ -88,7 +88,7 @@ func (j *Judge) followDRMAudio(f *drmFrame) {
 			continue
 		}
 		if s.Scrambled || s.audio != nil {
-			s.pulse.follow(s.Scrambled || j.hasDRMAudio(f, *s.audio), j.drm.period)
+			s.pulse.follow(s.Scrambled || j.hasDRMAudio(f, *s.audio), j.reading.Period)
 		}
 		j.audio.add(s.ID, s.pulse)
 	}
@@ -127,7 +127,7 @@ func (j *Judge) followDABAudio(fic dab.FIC) {
 	}
 	e.services = slices.DeleteFunc(e.services, func(s dabService) bool { return !s.Audio || s.unmentioned > serviceLifetime })
 	var data [dab.MaxSubchannels][]byte
-	for _, it := range j.items {
+	for _, it := range j.reading.Items {
 		if _, named := dab.ESTNumber(it.Name); !named {
 			continue
 		}
