@@ -9,13 +9,13 @@
 //
 // Package control has the envelope, and the command is rsnd. The receiver sends it to the
 // stream's source address and port, as a fetch (*tfq, flags 20) if it wants the sender's status,
-// or else as a send (*tsq, flags 00). A fetch of under 57 bytes gets no response. For unicast
+// or else as a send (*tsq, flags 00). A fetch of under 58 bytes gets no response. For unicast
 // a request comes from the port that receives the stream. For multicast it comes from another,
 // since the group's port may be shared.
 //
 //	Field       Bytes
 //	Run         4     From the latest status, at first 0. With any but the present run, nothing is resent.
-//	Round trip  2     In ms. What was resent within this plus 10 ms (20 ms to 2 s in all) is not sent again.
+//	Round trip  2     In ms. It sets the hold, in which what has been resent is not sent again.
 //	0 to 160 times, with counts that add up to 1,024 at most:
 //	Number      2     Pseq, or SEQ on a link without PFT
 //	Index       3     The first Findex, or FFFFFF for whole packets
@@ -42,15 +42,30 @@
 //	Last   2     The highest number that has been sent in full
 //	Age    2     ms since First was sent, FFFF at most
 //	Span   2     ms from a packet's first fragment to its last, at most, of late
+//	Flags  1     01: the sender is prompt. The byte may be missing.
+//
+// A prompt sender's hold is half the round trip, and at least 10 ms. It sends a unit as often as one
+// request lists it, five times at most. A multicast sender is not prompt: it holds for the round trip
+// plus 10 ms, and at least 20 ms, and sends a unit once. No hold is longer than 2 s.
 //
 // A peer gets one response in 20 ms, and all together 1,024. Further requests are served without one.
 //
 // # The receiver
 //
-// It asks only for what FEC cannot repair and no other input has brought, and not for a fragment
-// with wrong bytes or one that would merely confirm a repair. It asks again after a round trip
-// and a margin, until the gap would be given up before the answer. An unusually slow answer may
-// have lain with a frozen process, so it counts towards the round trip only if the next is as slow.
+// It asks for what FEC cannot repair and no other input has brought, but not for a fragment with
+// wrong bytes. It asks again after a round trip and a margin, until the gap would be given up before
+// the answer. An unusually slow answer may have lain with a frozen process, so it counts towards the
+// round trip only if the next is as slow.
+//
+// How hard it tries follows from the loss that it measures:
+//   - The rounds that this loss needs are set aside from the wait. The rest is slack, for which a
+//     packet may be overdue by the stream's cadence before it is asked for.
+//   - The last rounds ask for several copies, and their requests are sent several times.
+//   - Above 3% loss, every request is sent twice or more. With FEC it also asks for spare fragments,
+//     and for the one that confirms a repair.
+//
+// A unit that was asked for too soon comes twice, and lengthens the margins. A link with a queue or
+// with little room is asked for the bare minimum, and only once a later unit shows the loss.
 //
 // To fetch the head of a stream or a restart, it holds the first packets (4 MiB at most) back for
 // a round trip, or up to the wait while the head is missing, unless another input has started the
@@ -62,8 +77,9 @@
 // # The sender
 //
 // The budget is earned as the stream is sent. It starts at 4 packets, and can be saved up for 1 s
-// or to 16 packets, whichever is more. The last 4 packets of it are kept for losses of the latest
-// second. Responses are paid from it too, but not while the stream is silent.
+// or to 16 packets or 40 KiB, whichever is most. The last 4 packets of it are kept for losses of the
+// latest second, and not spent on further copies. Responses are paid from it too, but not while the
+// stream is silent. The default budget is 70%, but 50% for 2 s after a request has overrun it.
 //
 // Without a list of allowed peers, a unicast sender heeds only
 // its destination's host or its port number on another host, and a multicast sender heeds all. At

@@ -140,7 +140,7 @@ func (h *History) recycle(p *sent) {
 // sufficient returns the fragments to send for the whole packet.
 func (p *sent) sufficient() []int {
 	if p.enough == nil {
-		p.enough = p.needed(make([]bool, p.count))
+		p.enough = p.needed(make([]bool, p.count), 0)
 	}
 	return p.enough
 }

@@ -3,6 +3,7 @@ package resend
 import (
 	"bytes"
 	"cmp"
+	"math/rand/v2"
 	"net/netip"
 	"testing"
 	"time"
@@ -34,7 +35,11 @@ type scenario struct {
 	receivers        int
 	noRepair         bool
 	plainSender      bool
-	seed             uint64
+	// slowSender holds what it has resent for a round trip and more, as on multicast.
+	slowSender bool
+	// lateBy is how late the source may hand over a packet, at random.
+	lateBy time.Duration
+	seed   uint64
 	// seq numbers the packets, by default from just before the wrap.
 	seq func(n int) uint16
 	// restartAt is a packet before which the sender starts anew on the same port,
@@ -57,6 +62,7 @@ func (i interval) has(t time.Duration) bool { return t >= i.from && t < i.from+i
 type outcome struct {
 	sites                           []*site
 	streamBytes, extraBytes         int
+	requestBytes                    int
 	streamDatagrams, extraDatagrams int
 	sender                          ResponderStats
 	toStrangers                     int // requests
@@ -104,17 +110,21 @@ func (c scenario) packet(n int) []byte {
 }
 
 func (c scenario) sentAt(n int) time.Duration {
-	if c.restartAt > 0 && n >= c.restartAt {
-		return time.Duration(n)*c.period + c.pause
+	at := time.Duration(n) * c.period
+	if c.lateBy > 0 {
+		at += time.Duration(rand.NewPCG(c.seed, uint64(n)).Uint64() % uint64(c.lateBy))
 	}
-	return time.Duration(n) * c.period
+	if c.restartAt > 0 && n >= c.restartAt {
+		at += c.pause
+	}
+	return at
 }
 
 func (c scenario) run(t *testing.T) outcome {
 	t.Helper()
 	c.size, c.period, c.wait = cmp.Or(c.size, 1000), cmp.Or(c.period, 24*time.Millisecond), cmp.Or(c.wait, time.Second)
 	s := &simulation{scenario: c, t: t, history: NewHistory(7), common: impairment(t, c.shared, c.seed)}
-	s.responder = NewResponder(ResponderConfig{Multicast: c.receivers > 1}, s.history)
+	s.responder = NewResponder(ResponderConfig{Multicast: c.receivers > 1 || c.slowSender}, s.history)
 	for i := range uint64(max(c.receivers, 1)) {
 		requester := NewSources(RequesterConfig{Wait: c.wait, NoRepair: c.noRepair}, epoch)
 		config := engine.Config{ReassemblerConfig: pft.ReassemblerConfig{Wait: c.wait, NoRepair: c.noRepair}, Filters: []pft.Filter{{}}}
@@ -125,11 +135,12 @@ func (c scenario) run(t *testing.T) outcome {
 			down:      netem.NewLink[struct{}](impairment(t, c.down, 1000*c.seed+2*i+1)),
 			up:        netem.NewLink[struct{}](impairment(t, c.up, 1000*c.seed+2*i+2)),
 		})
+		s.sites[i].engine.SetRules(0, engine.InputRules{Checksums: true})
 	}
 	encoder, spreader := pft.Encoder{Config: pft.Config{FEC: c.fec, MTU: 1400}}, spread.New(spread.Setting{Time: c.spread})
 	var pseqs pseq.Counter
 	ended := c.sentAt(c.packets-1) + c.spread
-	for n := 0; s.now < ended+maxLinger+time.Second; s.now += time.Millisecond {
+	for n := 0; s.now < ended+maxLinger+time.Second; s.now = s.nextEvent(n, spreader) {
 		now := epoch.Add(s.now)
 		awake := !c.senderFrozen.has(s.now)
 		for ; awake && n < c.packets && c.sentAt(n) <= s.now; n++ {
@@ -168,6 +179,27 @@ func (c scenario) run(t *testing.T) outcome {
 	}
 	s.sender = s.responder.Stats()
 	return s.outcome
+}
+
+// nextEvent returns the next whole millisecond in which anything can happen.
+func (s *simulation) nextEvent(packet int, spreader *spread.Spreader) time.Duration {
+	next := s.now + time.Second
+	consider := func(at time.Duration, ok bool) {
+		if ok {
+			next = min(next, at)
+		}
+	}
+	considerTime := func(at time.Time, ok bool) { consider(at.Sub(epoch), ok) }
+	consider(s.now, s.strangers.sockets > 0)
+	consider(s.sentAt(packet), packet < s.packets)
+	considerTime(spreader.Deadline())
+	for _, site := range s.sites {
+		consider(site.down.Deadline())
+		consider(site.up.Deadline())
+		considerTime(site.requester.Deadline())
+		considerTime(site.engine.Deadline())
+	}
+	return max(next+time.Millisecond-1, s.now+time.Millisecond).Truncate(time.Millisecond)
 }
 
 func (s *simulation) send(unit []byte) {
@@ -222,6 +254,7 @@ func (s *simulation) receive(site *site) {
 	for _, request := range requests {
 		if request.Peer == senderAddress {
 			site.up.Send(s.now, request.Bytes, struct{}{})
+			s.requestBytes += len(request.Bytes)
 		} else {
 			s.askStranger(request)
 		}

@@ -182,6 +182,7 @@ func (r *Requester) pushResponse(dst [][]byte, now time.Time, datagram []byte) (
 		return dst, nil
 	}
 	r.timing.answered(asked, now)
+	r.timing.prompt = s.prompt
 	r.timing.span = min(s.span, maxAge)
 	switch {
 	case s.run == 0:
@@ -253,6 +254,7 @@ func (r *Requester) trackHeld(now time.Time) {
 			r.tracker.add(now, u)
 		}
 	}
+	r.tracker.cadence = cadence{} // they did not all come now
 }
 
 // holdEnds comes sooner while the sender may be one that never answers.
@@ -314,15 +316,14 @@ func (r *Requester) Flush(dst [][]byte) [][]byte {
 // source. Call it whenever the Deadline has come.
 func (r *Requester) Poll(dst [][]byte, now time.Time) (units, requests [][]byte) {
 	r.now = now
-	var wants []want
-	var repeat bool
+	var next round
 	if due, ok := r.wantsDue(); ok && !now.Before(due) {
-		wants, repeat = r.tracker.due(now, maxWants*maxBurst)
+		next = r.tracker.due(now, maxWants*maxBurst)
 		r.session.asked = now
 	}
 	due, ok := r.session.fetchDue(&r.timing, r.runUnknown())
 	needsStatus := ok && !now.Before(due)
-	requests = r.session.send(now, request{r.run, r.timing.roundTrip, wants}, needsStatus, repeat)
+	requests = r.session.send(now, request{r.run, r.timing.roundTrip, append(next.wants, next.again...)}, needsStatus, next.repeats)
 	r.stats.Requests += uint64(len(requests))
 	return r.releaseIfDue(dst, now), requests
 }
@@ -333,11 +334,12 @@ func (r *Requester) runUnknown() bool {
 }
 
 func (r *Requester) wantsDue() (time.Time, bool) {
-	if r.tracker == nil || len(r.tracker.missing) == 0 {
+	if r.tracker == nil {
 		return time.Time{}, false
 	}
-	due := later(r.tracker.wake, r.session.asked.Add(requestSpacing))
-	return due, !r.session.unresponsive(due)
+	due, ok := r.tracker.deadline()
+	due = later(due, r.session.asked.Add(min(max(r.timing.slack(), minSpacing), requestSpacing)))
+	return due, ok && !r.session.unresponsive(due)
 }
 
 // Deadline tells when Poll next has work. Push may bring it forward.

@@ -162,7 +162,7 @@ func TestNeededSuffices(t *testing.T) {
 			have[i] = random.IntN(3) > 0
 		}
 		first, _ := parseUnit(fragments[0])
-		first.geometry().needed(have)
+		first.geometry().needed(have, 0)
 		pool := pft.NewReassembler(pft.ReassemblerConfig{})
 		for i, fragment := range fragments {
 			if u, _ := parseUnit(fragment); have[i] {

@@ -12,18 +12,22 @@ import (
 )
 
 const (
-	// DefaultBudget is the share of the stream's bytes that may be sent again.
-	DefaultBudget = 0.5
-	// startPackets is the credit at the start, and minCreditPackets the least that
+	// defaultBudget is the share of the stream's bytes that may be sent again. A link that
+	// needs more is probably overloaded, and gets overrunBudget for the next overrunTime.
+	defaultBudget = 0.7
+	overrunBudget = 0.5
+	overrunTime   = 2 * time.Second
+	// startPackets is the credit at the start, and the others are the least that
 	// can be saved up. A short or slow stream could otherwise get little back.
 	startPackets     = 4
 	minCreditPackets = 16
-	// A packet older than backlogAge was lost in an outage. It does not get the last
-	// startPackets of the credit, which the losses of the present need.
+	minCreditBytes   = 40 << 10
+	// A packet older than backlogAge was lost in an outage.
 	backlogAge = time.Second
 
-	minHold = 20 * time.Millisecond
-	maxHold = 2 * time.Second
+	minPromptHold = 10 * time.Millisecond
+	minHold       = 20 * time.Millisecond
+	maxHold       = 2 * time.Second
 	// responseSpacing is the least time between responses to one peer.
 	responseSpacing = 20 * time.Millisecond
 	maxResponses    = 1024 // within that time, to all peers
@@ -34,7 +38,7 @@ const (
 
 // A ResponderConfig sets up a [Responder].
 type ResponderConfig struct {
-	// Budget is by default DefaultBudget.
+	// Budget is the share of the stream's bytes that may be sent again, or 0 for the default.
 	Budget float64
 	// Multicast says that responses take other paths than the stream, and so are
 	// not paid from the budget.
@@ -65,6 +69,7 @@ type Responder struct {
 	rate      peak[int]
 	credit    float64
 	lastAsked time.Time
+	overrun   time.Time // when a request was last over the budget
 	// flowing says that some of the stream has been sent since the latest response.
 	flowing bool
 
@@ -79,7 +84,6 @@ type unitID struct {
 
 // NewResponder returns a Responder. Several may share a history.
 func NewResponder(config ResponderConfig, history *History) *Responder {
-	config.Budget = cmp.Or(config.Budget, DefaultBudget)
 	return &Responder{config: config, history: history}
 }
 
@@ -97,12 +101,19 @@ func (r *Responder) Sent(now time.Time, size int) {
 	r.flowing = true
 	r.rate.rotate(now)
 	r.rate.current += size
-	r.credit = min(r.credit+r.config.Budget*float64(size), r.maxCredit())
+	r.credit = min(r.credit+r.budget(now)*float64(size), r.maxCredit())
+}
+
+func (r *Responder) budget(now time.Time) float64 {
+	if now.Sub(r.overrun) < overrunTime {
+		return cmp.Or(r.config.Budget, overrunBudget)
+	}
+	return cmp.Or(r.config.Budget, defaultBudget)
 }
 
 // maxCredit is the most credit that can be saved up: a second's worth.
 func (r *Responder) maxCredit() float64 {
-	return max(r.config.Budget*float64(r.rate.value()), float64(minCreditPackets*r.history.packetSize))
+	return max(cmp.Or(r.config.Budget, overrunBudget)*float64(r.rate.value()), float64(minCreditPackets*r.history.packetSize), minCreditBytes)
 }
 
 // Handle takes a datagram from a peer. The units are for the stream's
@@ -133,21 +144,33 @@ func (r *Responder) Handle(now time.Time, peer netip.AddrPort, datagram []byte) 
 	return units, response, nil
 }
 
+// hold is how long a unit is not sent again. A lone receiver has seen the answer before it asks
+// anew, so only repeats of its request are to be passed over. In a group, a request made while
+// the unit was on its way is answered by that unit.
+func (r *Responder) hold(roundTrip time.Duration) time.Duration {
+	if r.config.Multicast {
+		return min(max(roundTrip+holdMargin, minHold), maxHold)
+	}
+	return min(max(roundTrip/2, minPromptHold), maxHold)
+}
+
 func (r *Responder) serve(now time.Time, asked request) (units [][]byte) {
-	// A request made while the unit was on its way is answered by that unit.
-	hold := min(max(asked.roundTrip+holdMargin, minHold), maxHold)
+	hold := r.hold(asked.roundTrip)
 	r.resent.age(now, maxHold)
 	overBudget := false
+	copies := map[unitID]int{}
 	add := func(p *sent, index int) (affordable bool) {
 		id := unitID{p.number, index}
-		if index >= len(p.units) || r.resent.within(now, id, hold) {
+		isCopy := copies[id] > 0 && copies[id] < maxCopies && !r.config.Multicast
+		if index >= len(p.units) || !isCopy && r.resent.within(now, id, hold) {
 			return true
 		}
 		size := len(p.units[index])
-		if r.credit-r.reserve(p) < float64(size) {
-			overBudget = true
+		if r.credit-r.reserve(p, isCopy) < float64(size) {
+			overBudget = overBudget || !isCopy
 			return false
 		}
+		copies[id]++
 		r.credit -= float64(size)
 		r.resent.note(now, id)
 		r.stats.Units++
@@ -172,13 +195,14 @@ func (r *Responder) serve(now time.Time, asked request) (units [][]byte) {
 	}
 	if overBudget {
 		r.stats.OverBudget++
+		r.overrun = now
 	}
 	return units
 }
 
-// reserve is the credit that a packet has to leave for newer ones.
-func (r *Responder) reserve(p *sent) float64 {
-	if r.history.added.Sub(p.began) <= backlogAge {
+// reserve is the credit that a backlog or a further copy has to leave for the losses of the present.
+func (r *Responder) reserve(p *sent, isCopy bool) float64 {
+	if !isCopy && r.history.added.Sub(p.began) <= backlogAge {
 		return 0
 	}
 	return float64(startPackets * r.history.packetSize)
@@ -197,8 +221,9 @@ func (r *Responder) respond(now time.Time, peer netip.AddrPort, m txn.Message) [
 	r.flowing = false
 	var s status
 	if r.run == r.history.run && r.history.anyWhole {
-		s = status{r.run, r.first, r.history.last, now.Sub(r.firstSent), r.history.span.value()}
+		s = status{run: r.run, first: r.first, last: r.history.last, age: now.Sub(r.firstSent), span: r.history.span.value()}
 	}
+	s.prompt = !r.config.Multicast
 	reply := m.Reply(txn.Received | txn.Started | txn.Ended)
 	reply.Flags &= cmp.Or(m.Flags, txn.Ended)
 	reply.Data = s.encode()

@@ -9,8 +9,9 @@ import (
 
 const (
 	// requestSpacing gathers losses into few requests, of which maxBurst or so
-	// leave at once.
+	// leave at once. Without slack it is minSpacing.
 	requestSpacing = 5 * time.Millisecond
+	minSpacing     = 2 * time.Millisecond
 	maxBurst       = 8
 
 	// The sender is asked where it stands: urgently while units are held back,
@@ -115,9 +116,8 @@ func (s *session) fetchDue(t *timing, urgent bool) (time.Time, bool) {
 }
 
 // send returns the datagrams for a request. Few of them ask for a response,
-// which would add to the stream's traffic. A repeat goes out twice, since the
-// first request may have been lost on the way to the sender.
-func (s *session) send(now time.Time, r request, needsStatus, repeat bool) (datagrams [][]byte) {
+// which would add to the stream's traffic. Each is there 1 + repeats times.
+func (s *session) send(now time.Time, r request, needsStatus bool, repeats int) (datagrams [][]byte) {
 	needsStatus = needsStatus || len(r.wants) > 0 && now.Sub(s.fetched) >= busyFetch
 	for rest := r.wants; needsStatus || len(rest) > 0; needsStatus = false {
 		n := 0
@@ -134,8 +134,7 @@ func (s *session) send(now time.Time, r request, needsStatus, repeat bool) (data
 			s.noteFetch(now, m.Reference)
 		}
 		datagram := s.writer.Encode(m, responseSize)
-		datagrams = append(datagrams, datagram)
-		if repeat {
+		for range 1 + repeats {
 			datagrams = append(datagrams, datagram)
 		}
 	}

@@ -1,13 +1,11 @@
 package resend
 
 import (
-	"cmp"
 	"slices"
 	"time"
 
 	"github.com/dcp/dcp/internal/reuse"
 	"github.com/dcp/dcp/internal/seqnum"
-	"github.com/dcp/dcp/pkg/pft"
 )
 
 const (
@@ -17,78 +15,32 @@ const (
 	// copyWindow is how long past its wait a packet's units still count as copies,
 	// rather than as the start of a new run.
 	copyWindow = 2 * time.Second
+	// proofBytes of parity have to be left over for the receiver to trust a repair at once.
+	proofBytes = 2
 )
-
-// timing is what is known of the link.
-type timing struct {
-	wait      time.Duration
-	span      time.Duration // from a packet's first fragment to its last
-	roundTrip time.Duration
-	variation time.Duration
-	// outlier is a round trip that was too long to believe, or 0, and outlierAt
-	// is when it ended.
-	outlier   time.Duration
-	outlierAt time.Time
-}
-
-// answered takes the time that an answer took. One that is far slower than usual
-// may be due to a stalled sender or receiver, not to the link. So it counts only if
-// a fetch that was made after it is slow too.
-func (t *timing) answered(asked, now time.Time) {
-	roundTrip, plausible := now.Sub(asked), 2*t.roundTrip+4*t.variation+minHold
-	if t.roundTrip == 0 {
-		plausible = min(t.wait, pft.DefaultWait)
-	}
-	switch {
-	case roundTrip <= plausible:
-		t.sample(roundTrip)
-		t.outlier = 0
-	case t.outlier == 0:
-		t.outlier = roundTrip
-		t.outlierAt = now
-	case !asked.Before(t.outlierAt):
-		t.sample(min(roundTrip, t.outlier))
-		t.outlier = 0
-	}
-}
-
-// sample smooths as TCP does (RFC 6298), but starts the variation at an eighth of
-// the round trip, not half. An estimate above a quarter of the wait leaves little
-// time for requests, so a sample under a quarter of that estimate replaces it.
-func (t *timing) sample(roundTrip time.Duration) {
-	if t.roundTrip == 0 || t.roundTrip > max(t.wait/4, 4*roundTrip) {
-		t.roundTrip = max(roundTrip, 1)
-		t.variation = roundTrip / 8
-		return
-	}
-	t.variation += ((t.roundTrip - roundTrip).Abs() - t.variation) / 4
-	t.roundTrip += (roundTrip - t.roundTrip) / 8
-}
-
-// retry is the time between requests for one unit. It outlasts the sender's hold.
-func (t *timing) retry() time.Duration {
-	return max(cmp.Or(t.roundTrip, min(t.outlier, t.wait/4))+holdMargin, minHold) + min(max(4*t.variation, holdMargin), t.wait/4)
-}
-
-// disorder is how long a unit may trail those sent after it.
-func (t *timing) disorder() time.Duration {
-	return min(5*time.Millisecond+2*t.variation, t.wait/4)
-}
 
 // A packet is what has arrived under one number.
 type packet struct {
 	number uint16
 	geometry
-	have     []bool // nil before the first unit, and once done
-	arrived  int
-	enough   int // how many will have arrived when the last request is served
-	seq      uint16
-	seqBytes int
+	have      []bool // nil before the first unit, and once done
+	arrived   int
+	originals int // those that arrived sooner than any answer could
+	enough    int // how many will have arrived when the last request is served
+	seq       uint16
+	seqBytes  int
 
-	noticed time.Time
-	due     time.Time // of the next request; zero while more is on its way
-	passed  time.Time // when a later packet showed, which starts the wait
-	asked   int
+	noticed    time.Time
+	due        time.Time // of the next request; zero while more is on its way
+	passed     time.Time // when a later packet showed, which starts the wait
+	asked      int
+	firstAsked time.Time
+	// short says that it was asked for when it could not be recovered, and answered that more has come for it.
+	short, answered bool
+	// seen has a bit for each of the first units that have come. copied says that one may come
+	// twice with good reason.
+	seen   uint64
+	copied bool
 	// A packet is done when it is whole or given up. Units of a suppressed one are not passed on.
 	done, suppressed bool
 	unitSums         unitSums
@@ -111,6 +63,12 @@ type tracker struct {
 	missing   []*packet // those with a due time
 	wake      time.Time // nothing is due before
 	openBytes int
+
+	cadence cadence
+	// coming has the requests for the next number, which only the cadence says is lost.
+	coming packet
+	// trail is the time from a packet's first unit to its last, as they arrive.
+	trail peak[time.Duration]
 
 	// offset is Pseq minus SEQ, by which completed finds a packet.
 	offset      uint16
@@ -160,17 +118,27 @@ func (t *tracker) extend(now time.Time, number uint16) {
 			t.expect(previous, later(now, previous.noticed.Add(t.span)))
 		}
 		p := t.newPackets.New()
-		p.number, p.noticed = t.next(), now
+		if now.Before(t.coming.due) && t.coming.number == t.next() {
+			*p = t.coming
+			t.schedule(p, p.due)
+		}
+		t.coming = packet{}
+		p.number = t.next()
+		p.noticed = now
 		t.packets = append(t.packets, p)
 	}
 }
 
 // expect notes the time by which all of a packet should have come.
 func (t *tracker) expect(p *packet, by time.Time) {
-	if p.done || !p.due.IsZero() {
-		return
+	if !p.done && p.due.IsZero() {
+		t.schedule(p, by.Add(t.disorder()))
 	}
-	p.due = by.Add(t.disorder())
+}
+
+// schedule adds a packet to those that are missing.
+func (t *tracker) schedule(p *packet, due time.Time) {
+	p.due = due
 	if len(t.missing) == 0 || p.due.Before(t.wake) {
 		t.wake = p.due
 	}
@@ -201,6 +169,7 @@ func (t *tracker) retract(now, asked time.Time, last uint16) {
 	}
 	clear(t.packets[sent:])
 	t.packets = t.packets[:sent]
+	t.cadence = cadence{}
 	for i, p := range t.packets {
 		switch {
 		case p.noticed.Before(strayCame) || p.suppressed:
@@ -216,6 +185,11 @@ func (t *tracker) retract(now, asked time.Time, last uint16) {
 // add takes a unit that the tracker covers.
 func (t *tracker) add(now time.Time, u unit) {
 	p := t.packetFor(now, u.Pseq)
+	if p.seen&(1<<u.Index) != 0 && p.asked > 0 && !p.copied {
+		t.askedTooSoon()
+		p.copied = true
+	}
+	p.seen |= 1 << u.Index
 	if p.done {
 		return
 	}
@@ -225,11 +199,31 @@ func (t *tracker) add(now time.Time, u unit) {
 	p.have[u.Index] = true
 	p.arrived++
 	t.learnOffset(p, u)
+	t.learnTiming(now, p, u)
+	if p.arrived == p.enough && p.arrived < p.count {
+		p.enough += len(t.lacking(p))
+	}
 	switch {
-	case p.arrived == p.count || p.arrived == p.enough && len(t.lacking(p)) == 0:
+	case p.arrived == p.count || p.arrived == p.enough:
 		t.complete(p)
 	case u.Index == p.count-1:
 		t.expect(p, now)
+	}
+}
+
+// learnTiming takes the arrival of a unit. One that may be an answer says nothing of the stream.
+func (t *tracker) learnTiming(now time.Time, p *packet, u unit) {
+	if p.asked > 0 && now.Sub(p.firstAsked) >= t.shortest*3/4 {
+		p.answered = true
+		return
+	}
+	p.originals++
+	t.cadence.note(now, p.number)
+	t.trail.rotate(now)
+	t.trail.current = max(t.trail.current, now.Sub(p.noticed))
+	if u.Index == p.count-1 && p.originals > 1 && t.cadence.period > 0 {
+		busy := float64(now.Sub(p.noticed)-t.span) / float64(t.cadence.period)
+		t.busy += (min(max(busy, 0), 1) - t.busy) / 16
 	}
 }
 
@@ -245,22 +239,33 @@ func (t *tracker) open(p *packet, g geometry) bool {
 	p.have = t.newFlags.Make(g.count)
 	t.openBytes += g.count * g.size
 	if p.asked > 0 {
-		p.enough = len(t.lacking(p)) // as the sender reckons for a whole packet
+		p.enough = len(p.needed(slices.Clone(p.have), 0)) // as the sender reckons for a whole packet
 	}
 	return true
 }
 
-func (t *tracker) lacking(p *packet) []int { return p.needed(slices.Clone(p.have)) }
+// lacking returns the fragments to ask for. On a strained link they include the proof of a
+// repair, for which the receiver would otherwise hold up most packets.
+func (t *tracker) lacking(p *packet) []int {
+	spareParity := 0
+	if t.strained() {
+		spareParity = proofBytes
+	}
+	return p.needed(slices.Clone(p.have), spareParity)
+}
 
 // complete closes a packet of which enough has come.
 func (t *tracker) complete(p *packet) {
-	if p.asked > 0 {
+	if p.short && p.answered {
 		*t.saved++
 	}
 	t.stopAsking(p)
 }
 
 func (t *tracker) stopAsking(p *packet) {
+	if p.have != nil {
+		t.loss.note(p.count-p.originals, p.count)
+	}
 	t.openBytes -= len(p.have) * p.size
 	p.done = true
 	p.have = nil
@@ -307,64 +312,6 @@ func (t *tracker) pointless(now time.Time, p *packet) bool {
 	seq := p.number - t.offset
 	c := t.completed[int(seq)%len(t.completed)]
 	return c.seq == seq && c.at.After(p.noticed.Add(-t.wait))
-}
-
-// due returns what to ask for now, up to about limit wants, and whether any of
-// it has been asked for before.
-func (t *tracker) due(now time.Time, limit int) (wants []want, repeat bool) {
-	if now.Before(t.wake) {
-		return nil, false
-	}
-	t.wake = now.Add(maxAge)
-	t.missing = slices.DeleteFunc(t.missing, func(p *packet) bool {
-		switch {
-		case p.done || now.Before(p.due):
-		case t.pointless(now, p):
-			t.stopAsking(p)
-		case len(wants) < limit:
-			wants = t.ask(now, p, wants)
-			repeat = repeat || !p.done && p.asked > 1
-		}
-		if !p.done {
-			t.wake = earlier(t.wake, p.due)
-		}
-		return p.done
-	})
-	return wants, repeat
-}
-
-func (t *tracker) ask(now time.Time, p *packet, wants []want) []want {
-	if p.have == nil {
-		wants = appendWant(wants, p.number, wholePackets)
-	} else {
-		lacking := t.lacking(p)
-		if len(lacking) == 0 {
-			t.complete(p)
-			return wants
-		}
-		for _, index := range lacking {
-			wants = appendWant(wants, p.number, index)
-		}
-		p.enough = p.arrived + len(lacking)
-	}
-	p.asked++
-	p.due = now.Add(t.retry())
-	return wants
-}
-
-func appendWant(wants []want, number uint16, index int) []want {
-	if len(wants) > 0 {
-		w := &wants[len(wants)-1]
-		continues := number == w.number && index == w.index+w.count
-		if w.index == wholePackets {
-			continues = index == wholePackets && number == w.number+uint16(w.count)
-		}
-		if continues && w.count < maxWanted {
-			w.count++
-			return wants
-		}
-	}
-	return append(wants, want{number, index, 1})
 }
 
 // forget drops the packets that are too old to matter.

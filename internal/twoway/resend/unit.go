@@ -57,9 +57,9 @@ type geometry struct {
 
 func (u unit) geometry() geometry { return geometry{u.Count, max(len(u.Payload), 1), int(u.K)} }
 
-// needed returns fragments that, with those at hand, leave no codeword more
-// erasures than it has parity. It changes have.
-func (g geometry) needed(have []bool) (indexes []int) {
+// needed returns fragments that, with those at hand, leave each codeword spareParity
+// more bytes of parity than it has erasures. It changes have.
+func (g geometry) needed(have []bool, spareParity int) (indexes []int) {
 	missing := make([]bool, len(have))
 	for i := range have {
 		missing[i] = !have[i]
@@ -67,7 +67,7 @@ func (g geometry) needed(have []bool) (indexes []int) {
 	}
 	word := g.k + rs.ParitySize
 	for start := 0; g.k > 0 && start+word <= g.count*g.size; start += word {
-		excess := -rs.ParitySize
+		excess := spareParity - rs.ParitySize
 		for j := start; j < start+word; j++ {
 			if !have[j%g.count] {
 				excess++

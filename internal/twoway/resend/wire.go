@@ -27,9 +27,11 @@ const (
 
 	requestFixedSize = 6
 	wantSize         = 7
-	statusSize       = 12
+	// A status may lack its last byte, the flags.
+	minStatusSize = 12
+	promptFlag    = 0x01
 	// responseSize is that of the datagram around a status.
-	responseSize = 57
+	responseSize = 58
 	// bareFetchSize is that of a fetch that wants nothing. It is padded, because
 	// no response may be larger than its request.
 	bareFetchSize = 59
@@ -83,19 +85,33 @@ type status struct {
 	age         time.Duration
 	// span is the time from a packet's first fragment to its last.
 	span time.Duration
+	// prompt says that a unit is sent again as often as a request lists it, and once more
+	// after half a round trip.
+	prompt bool
 }
 
 func (s status) encode() []byte {
 	b := binary.BigEndian.AppendUint32(nil, s.run)
 	b = binary.BigEndian.AppendUint16(binary.BigEndian.AppendUint16(b, s.first), s.last)
-	return appendMillis(appendMillis(b, s.age), s.span)
+	b = appendMillis(appendMillis(b, s.age), s.span)
+	if s.prompt {
+		return append(b, promptFlag)
+	}
+	return append(b, 0)
 }
 
 func parseStatus(b []byte) (status, error) {
-	if len(b) < statusSize {
+	if len(b) < minStatusSize {
 		return status{}, fmt.Errorf("%w: a status of %d bytes", control.ErrMalformed, len(b))
 	}
-	return status{binary.BigEndian.Uint32(b), binary.BigEndian.Uint16(b[4:]), binary.BigEndian.Uint16(b[6:]), millis(b[8:]), millis(b[10:])}, nil
+	return status{
+		run:    binary.BigEndian.Uint32(b),
+		first:  binary.BigEndian.Uint16(b[4:]),
+		last:   binary.BigEndian.Uint16(b[6:]),
+		age:    millis(b[8:]),
+		span:   millis(b[10:]),
+		prompt: len(b) > minStatusSize && b[minStatusSize]&promptFlag != 0,
+	}, nil
 }
 
 func appendMillis(b []byte, d time.Duration) []byte {
