@@ -27,7 +27,7 @@ func (dir workshop) path(name string) string { return filepath.Join(string(dir),
 
 func (dir workshop) build() error {
 	for _, args := range [][]string{
-		{"-o", string(dir), module + "/cmd/dcp-send", module + "/cmd/dcp-recv"},
+		{"-o", string(dir), module + "/cmd/dcp-send", module + "/cmd/dcp-recv", module + "/cmd/dcp-soak"},
 		{"-o", dir.path("purego"), "-tags", "purego", module + "/test/speed"},
 	} {
 		if out, err := exec.Command("go", append([]string{"build"}, args...)...).CombinedOutput(); err != nil {
@@ -39,7 +39,10 @@ func (dir workshop) build() error {
 
 // command runs in the directory, and keeps its messages for failure.
 func (dir workshop) command(name string, args ...string) *exec.Cmd {
-	cmd := exec.Command(dir.path(name), args...)
+	if !filepath.IsAbs(name) {
+		name = dir.path(name)
+	}
+	cmd := exec.Command(name, args...)
 	cmd.Dir, cmd.Stderr = string(dir), new(bytes.Buffer)
 	return cmd
 }

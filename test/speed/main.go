@@ -1,9 +1,9 @@
 //go:build linux
 
 // Speed measures the figures of docs/performance.md, and checks every result
-// that it times. It needs Debian's libfec-dev:
+// that it times. The parts memory and files need Debian's libfec-dev, and resends needs srt-tools:
 //
-//	go run -tags libfec ./test/speed [-sizes 600,6000] [memory] [files] [links]
+//	go run -tags libfec ./test/speed [-sizes 600,6000] [memory] [files] [links] [resends]
 package main
 
 import (
@@ -54,14 +54,14 @@ func run(parts []string) error {
 		fmt.Println(rate)
 		return err
 	}
-	all := []string{"memory", "files", "links"}
+	all := []string{"memory", "files", "links", "resends"}
 	if len(parts) == 0 {
 		parts = all
 	}
 	if slices.ContainsFunc(parts, func(part string) bool { return !slices.Contains(all, part) }) {
 		return fmt.Errorf("the parts are %s", strings.Join(all, ", "))
 	}
-	if libfecTrial == nil {
+	if libfecTrial == nil && (slices.Contains(parts, "memory") || slices.Contains(parts, "files")) {
 		return errors.New("run this with -tags libfec")
 	}
 
@@ -80,6 +80,11 @@ func measure(dir workshop, sizes []int, parts []string) error {
 	fmt.Printf("%s, %s, %s kernel\n\n", cpuid.CPU.BrandName, runtime.Version(), rs.Kernel())
 	if memory, files := slices.Contains(parts, "memory"), slices.Contains(parts, "files"); memory || files {
 		if err := onOneCore(func() error { return printTable(dir, sizes, memory, files) }); err != nil {
+			return err
+		}
+	}
+	if slices.Contains(parts, "resends") {
+		if err := dir.measureResends(); err != nil {
 			return err
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/soak"
+	"github.com/dcp/dcp/internal/twoway/resend"
 	"github.com/dcp/dcp/test/netem"
 )
 
@@ -16,6 +17,8 @@ const (
 	// A receiver repeats a request after the round trip, or minRetry, and retryMargin.
 	minRetry    = 10 * time.Millisecond
 	retryMargin = 20 * time.Millisecond
+	// With more jitter than maxDisorder, a receiver may see a queue and ask for no copies.
+	maxDisorder = 5 * time.Millisecond
 )
 
 func (a *adviser) wayBack() netem.Config { return soak.WayBack(a.link, a.Soak.Back) }
@@ -30,15 +33,23 @@ func (a *adviser) resendCalculable() bool {
 }
 
 // estimateResend turns the loss that FEC leaves into what is left after resending.
-// It errs on the safe side: it counts one try less than fits into the wait, and
-// one copy of each request.
+// It errs on the safe side: it counts one copy of each request and each repair, but for the
+// last round. That counts only on a steady link, and with a copy less than it has.
 func (a *adviser) estimateResend(o *Option) {
 	back, p := a.wayBack(), a.link.Loss
 	roundTrip := a.link.Delay + a.link.Disorder() + back.Delay + back.Disorder()
 	tries := max(o.wait-roundTrip, 0) / (max(roundTrip, minRetry) + retryMargin)
 	fragments := float64(o.Fragments)
 	needed := 1 + p*(fragments-1) // by a packet that needs any, at most
-	o.addTraffic(min(o.Loss*needed/fragments, p) / (1 - p))
-	o.Loss *= min(needed*math.Pow(1-(1-p)*(1-back.Loss), float64(tries)), 1)
+	fails := func(copies int) float64 {
+		return 1 - (1-math.Pow(p, float64(copies)))*(1-math.Pow(back.Loss, float64(copies)))
+	}
+	allFail := math.Pow(fails(1), float64(tries))
+	if tries > 0 && a.link.Disorder()+back.Disorder() <= maxDisorder {
+		allFail *= fails(resend.Copies(p, 1) - 1)
+	}
+	firstCopies := float64(resend.Copies(p, int(tries)+1))
+	o.addTraffic(firstCopies * min(o.Loss*needed/fragments, p) / (1 - p))
+	o.Loss *= min(needed*allFail, 1)
 	o.Method = estimated
 }

@@ -33,11 +33,11 @@ func (l *lossRate) note(lost, units int) {
 }
 
 // tries is how often a unit has to be sent to get lost with that chance only.
-func (l *lossRate) tries(chance float64) int {
-	if l.share <= chance {
+func tries(loss, chance float64) int {
+	if loss <= chance {
 		return 1
 	}
-	return int(math.Ceil(math.Log(chance) / math.Log(min(l.share, worstLoss))))
+	return int(math.Ceil(math.Log(chance) / math.Log(min(loss, worstLoss))))
 }
 
 // strained reports a link that loses much, and has room for more than the bare minimum.
@@ -49,7 +49,7 @@ func (t *timing) slack() time.Duration {
 	if t.congested() {
 		return t.wait
 	}
-	rounds := max(t.loss.tries(aim)-1, minRounds)
+	rounds := max(tries(t.loss.share, aim)-1, minRounds)
 	slack := t.wait - time.Duration(rounds)*t.retry()
 	if t.strained() {
 		return max(slack, 0)
@@ -57,14 +57,18 @@ func (t *timing) slack() time.Duration {
 	return max(slack, t.wait/4)
 }
 
-// copies is how many of each unit to ask for, with that many rounds left. Few packets
-// get as far as the last round, so that is where copies cost least.
+// Copies is how many of each unit are asked for at that loss, with that many rounds left. Few
+// packets get as far as the last round, so that is where copies cost least.
+func Copies(loss float64, rounds int) int {
+	last := min(tries(loss, lastRoundAim), maxCopies)
+	return max(last>>max(rounds-1, 0), 1)
+}
+
 func (t *timing) copies(rounds int) int {
 	if !t.prompt || t.congested() {
 		return 1
 	}
-	last := min(t.loss.tries(lastRoundAim), maxCopies)
-	return max(last>>max(rounds-1, 0), 1)
+	return Copies(t.loss.share, rounds)
 }
 
 // spares is how many further fragments to ask for, beside those that FEC lacks.
