@@ -70,6 +70,13 @@ func TestWrongSoakCalls(t *testing.T) {
 		"advise --loss 1% --target 5":        "month",
 		"proxy -i udp://127.0.0.1:0":         "one -o",
 		"proxy -i udp://127.0.0.1:0 -o a.af": "not a UDP address",
+
+		"proxy -i tcp://127.0.0.1:0 -o udp://127.0.0.1:0":                                 "both TCP",
+		"proxy -i tcp://127.0.0.1:0?end=server -o tcp://127.0.0.1:0":                      "listens on one side",
+		"proxy -i tcp://127.0.0.1:0 -o tcp://127.0.0.1:0?preroll=1s":                      "as they are",
+		"proxy -i tcp://127.0.0.1:0?end=server -o tcp://127.0.0.1:1?end=client --loss 1%": "TCP hides loss",
+		"proxy -i tcp://127.0.0.1:0 -o tcp://127.0.0.1:0 --max-loss 1%":                   "for UDP",
+		"proxy -i tcp://127.0.0.1:0 -o tcp://127.0.0.1:0 --stall 2s":                      "when it comes",
 	} {
 		sh.start("dcp-soak " + line).exits(2).says(cause)
 	}

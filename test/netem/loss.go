@@ -69,24 +69,41 @@ type Outage struct {
 // NewOutage returns an Impairment that loses what is sent during the outage.
 // Random outages depend on the seed alone, not on the traffic.
 func NewOutage(o Outage, seed uint64) Impairment {
-	if !o.Random || o.Every <= o.Length {
-		return DropFunc(func(d Datagram) bool {
-			since := d.Time - o.Start
-			if o.Every > 0 && since > 0 {
-				since %= o.Every
-			}
-			return since >= 0 && since < o.Length
-		})
-	}
-	rng := newRand(seed, outageStream)
-	var start, end float64
+	schedule := o.Schedule(seed)
 	return DropFunc(func(d Datagram) bool {
-		for float64(d.Time) >= end {
-			start = end + rng.ExpFloat64()*float64(o.Every-o.Length)
-			end = start + rng.ExpFloat64()*float64(o.Length)
-		}
-		return float64(d.Time) >= start
+		start, _, ok := schedule.From(d.Time)
+		return ok && start <= d.Time
 	})
+}
+
+// A Schedule is the times of an [Outage].
+type Schedule struct {
+	outage Outage
+	// A random outage has been drawn up to end.
+	rng        *rand.Rand
+	start, end float64
+}
+
+// Schedule returns the times for a seed.
+func (o Outage) Schedule(seed uint64) *Schedule {
+	return &Schedule{outage: o, rng: newRand(seed, outageStream)}
+}
+
+// From returns the first outage that is not over by now. Calls come in order of time.
+func (s *Schedule) From(now time.Duration) (start, end time.Duration, ok bool) {
+	o := s.outage
+	if o.Random && o.Every > o.Length {
+		for now >= time.Duration(s.end) {
+			s.start = s.end + s.rng.ExpFloat64()*float64(o.Every-o.Length)
+			s.end = s.start + s.rng.ExpFloat64()*float64(o.Length)
+		}
+		return time.Duration(s.start), time.Duration(s.end), true
+	}
+	start = o.Start
+	if over := now - o.Start - o.Length; o.Every > 0 && over >= 0 {
+		start += over - over%o.Every + o.Every
+	}
+	return start, start + o.Length, now-start < o.Length
 }
 
 // A Range is the datagrams from First to Last, both included. The first that a

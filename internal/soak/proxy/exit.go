@@ -35,6 +35,13 @@ func isMulticast(address transport.Address) bool {
 	return err == nil && host.IsMulticast()
 }
 
+var errOwnInput = command.Usage("the output is the proxy's own input")
+
+// leadsTo reports whether what is sent to a peer comes to a local socket.
+func leadsTo(peer, local netip.AddrPort) bool {
+	return unmapped(peer) == unmapped(local) || peer.Port() == local.Port() && local.Addr().IsUnspecified() && peer.Addr().IsLoopback()
+}
+
 func openExit(address transport.Address, entrance netip.AddrPort, log *slog.Logger) (exit, error) {
 	text, _ := hostPort(address)
 	resolved, err := net.ResolveUDPAddr("udp", text)
@@ -42,8 +49,8 @@ func openExit(address transport.Address, entrance netip.AddrPort, log *slog.Logg
 		return nil, fmt.Errorf("output %s: %w", address, err)
 	}
 	peer := unmapped(resolved.AddrPort())
-	if peer == entrance || peer.Port() == entrance.Port() && entrance.Addr().IsUnspecified() && peer.Addr().IsLoopback() {
-		return nil, command.Usage("the output is the proxy's own input")
+	if leadsTo(peer, entrance) {
+		return nil, errOwnInput
 	}
 	if isMulticast(address) {
 		out, err := transport.OpenOutput(address, transport.OutputOptions{Log: log})

@@ -1,5 +1,5 @@
-// Package proxy impairs a UDP stream between two other programs, in both
-// directions, and counts the packets that a flawless receiver would have had.
+// Package proxy impairs a stream between two other programs, in both directions.
+// On UDP it counts the packets that a flawless receiver would have had.
 package proxy
 
 import (
@@ -43,6 +43,8 @@ type Config struct {
 	PatternFile string
 	// Back is the way back, if it is not like the way there.
 	Back *netem.Config
+	// Stalls and Cuts are for TCP.
+	Stalls, Cuts []netem.Outage
 	// For ends the run, unless it is zero.
 	For time.Duration
 	// Wait is the receiver's, by default 250 ms.
@@ -55,6 +57,13 @@ type Config struct {
 func (c Config) Command() string {
 	f := soak.Flags{"dcp-soak", "proxy", "-i", c.In.String(), "-o", c.Out.String()}
 	f.AddLink(c.Link, c.PatternFile)
+	addTimes := func(name string, outages []netem.Outage) {
+		for _, s := range (netem.Config{Outages: outages}).Settings() {
+			f.Add(true, name, s.Value)
+		}
+	}
+	addTimes("stall", c.Stalls)
+	addTimes("cut", c.Cuts)
 	if c.Back != nil {
 		f.Add(true, "back", c.Back.String())
 	}
@@ -63,11 +72,23 @@ func (c Config) Command() string {
 	return report.CommandLine(f...)
 }
 
-func (c Config) validate() error {
+func (c Config) validateKinds() error {
 	for _, address := range []transport.Address{c.In, c.Out} {
-		if address.Kind() != transport.UDP {
-			return command.Usage(fmt.Sprintf("%s is not a UDP address, such as udp://127.0.0.1:9000", address))
+		if address.Kind() != transport.UDP && address.Kind() != transport.TCP {
+			return command.Usage(fmt.Sprintf("%s is not a UDP address, such as udp://127.0.0.1:9000, nor a TCP address", address))
 		}
+	}
+	if c.In.Kind() != c.Out.Kind() {
+		return command.Usage("the proxy's input and output are both UDP, or both TCP")
+	}
+	return nil
+}
+
+func (c Config) validateUDP() error {
+	if len(c.Stalls)+len(c.Cuts) > 0 {
+		return command.Usage("--stall and --cut are for TCP: on UDP, use --outage")
+	}
+	for _, address := range []transport.Address{c.In, c.Out} {
 		for _, name := range []string{"fec", "maxpaklen", "spread", "crc", "saddr", "daddr", "resend", "end"} {
 			if strings.Contains(strings.ReplaceAll(address.String(), "?", "&"), "&"+name+"=") {
 				return command.Usage(fmt.Sprintf("the proxy passes datagrams on as they are, so %s= belongs to the sender or the receiver", name))
@@ -93,7 +114,7 @@ type packetKey struct {
 	pseq    uint16
 }
 
-// A Proxy is one run, with its sockets open.
+// A Proxy is one run on UDP, with its sockets open.
 type Proxy struct {
 	config Config
 	in     *transport.Input
@@ -115,7 +136,7 @@ type Proxy struct {
 
 // Open binds the sockets. Run closes them.
 func Open(config Config, log *slog.Logger) (*Proxy, error) {
-	if err := config.validate(); err != nil {
+	if err := cmp.Or(config.validateKinds(), config.validateUDP()); err != nil {
 		return nil, err
 	}
 	for _, warning := range append(config.In.Warnings(), config.Out.Warnings()...) {

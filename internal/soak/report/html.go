@@ -26,7 +26,14 @@ func (r Report) WriteHTML(w io.Writer) error {
 		Conclusion string
 		Rows       []row
 		Plots      []plot
-	}{r, r.conclusion(), r.rows(), []plot{r.lossPlot(), r.burstPlot(), r.headroomPlot(), r.delayPlot(), r.memoryPlot()}})
+	}{r, r.conclusion(), r.rows(), r.plots()})
+}
+
+func (r Report) plots() []plot {
+	if r.TCP != nil {
+		return nil // they are all of packets
+	}
+	return []plot{r.lossPlot(), r.burstPlot(), r.headroomPlot(), r.delayPlot(), r.memoryPlot()}
 }
 
 // overTime returns a series with a value for each interval.

@@ -41,6 +41,8 @@ type Report struct {
 	// Delivery is nil for a proxy, which cannot see its receiver.
 	*Delivery
 	Resend *Resend `json:"resend,omitempty"`
+	// TCP is for a proxy that carries it, which counts no packets.
+	TCP *TCP `json:"tcp,omitempty"`
 
 	Datagrams     uint64 `json:"datagrams"`
 	DatagramsLost uint64 `json:"datagrams_lost"`
@@ -71,6 +73,12 @@ type Resend struct {
 	Fragments uint64 `json:"fragments"`
 	// Extra is all else that the sender sent, as a share of the stream's bytes.
 	Extra float64 `json:"extra"`
+}
+
+// TCP is the connections that a proxy has carried, and how many of them it has cut.
+type TCP struct {
+	Connections uint64 `json:"connections"`
+	Cut         uint64 `json:"cut"`
 }
 
 // A Link is one direction of one path.
@@ -144,13 +152,20 @@ func (r *Report) Judge(maxLoss float64) {
 		check("loss is within "+Percent(maxLoss), float64(r.Lost) > maxLoss*float64(r.Sent), tooMany, r.Lost)
 	}
 	proof := Check{Name: "packets come through"}
-	if r.Delivered == 0 {
+	if r.Delivered == 0 && (r.TCP == nil || r.bytes() == 0) {
 		proof.Failure = "no packet came through, so nothing is proved"
 	}
 	if r.Passed() && proof.Failure != "" {
 		r.Verdict, r.Reason = unproven, proof.Failure
 	}
 	r.Checks = append(r.Checks, proof)
+}
+
+func (r Report) bytes() (sum uint64) {
+	for _, link := range r.Links {
+		sum += link.Bytes
+	}
+	return sum
 }
 
 // Percent writes a share with three significant digits, and no exponent.

@@ -14,7 +14,18 @@ type row struct {
 	Note  string
 }
 
+func (r Report) tcpRows() []row {
+	rows := []row{{"connections", r.TCP.Connections, "were passed on"}, {"cut", r.TCP.Cut, "of them"}}
+	for _, l := range r.Links {
+		rows = append(rows, row{l.Name, l.Bytes, "bytes"})
+	}
+	return rows
+}
+
 func (r Report) rows() []row {
+	if r.TCP != nil {
+		return r.tcpRows()
+	}
 	rows := []row{{"sent", r.Sent, fmt.Sprintf("packets in %v of stream", duration(r.StreamSeconds))}}
 	add := func(name string, count uint64, note string) { rows = append(rows, row{name, count, note}) }
 	addIf := func(wanted bool, name string, count uint64, note string) {
@@ -81,6 +92,8 @@ func duration(seconds float64) time.Duration {
 func (r Report) conclusion() string {
 	text := "every recoverable packet was delivered, once, in order and unchanged"
 	switch {
+	case r.TCP != nil:
+		text = fmt.Sprintf("%d bytes went through; the receiver's own count tells what it made of them", r.bytes())
 	case r.Delivery == nil:
 		text = fmt.Sprintf("a flawless receiver has had %d of the %d packets", r.Delivered, r.Sent)
 	case r.Excused > 0:
