@@ -37,6 +37,20 @@ func (dir workshop) build() error {
 	return nil
 }
 
+// measureSize builds dcp-recv as packaging/build does.
+func (dir workshop) measureSize() error {
+	cmd := exec.Command("go", "build", "-trimpath", "-tags", "urfave_cli_no_docs", "-ldflags=-s -w", "-o", dir.path("packaged"), module+"/cmd/dcp-recv")
+	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
+	if out, err := cmd.CombinedOutput(); err != nil {
+		return fmt.Errorf("go build: %w\n%s", err, out)
+	}
+	info, err := os.Stat(dir.path("packaged"))
+	if err == nil {
+		fmt.Printf("The packaged dcp-recv has %.1f MB\n\n", float64(info.Size())/1e6)
+	}
+	return err
+}
+
 // command runs in the directory, and keeps its messages for failure.
 func (dir workshop) command(name string, args ...string) *exec.Cmd {
 	if !filepath.IsAbs(name) {

@@ -3,7 +3,7 @@
 // Speed measures the figures of docs/performance.md, and checks every result
 // that it times. The parts memory and files need Debian's libfec-dev, and resends needs srt-tools:
 //
-//	go run -tags libfec ./test/speed [-sizes 600,6000] [memory] [files] [links] [resends]
+//	go run -tags libfec ./test/speed [-sizes 600,6000] [memory] [files] [formats] [links] [resends] [size]
 package main
 
 import (
@@ -29,6 +29,7 @@ const rounds = 5
 var (
 	sizeList = flag.String("sizes", "600,2000,6000,60000", "sizes of AF packets")
 	budget   = flag.Duration("time", 100*time.Millisecond, "CPU time for each reading in memory")
+	release  = flag.String("release", "", "a directory with the commands of another release: formats times those, and resends pairs them with ours")
 	onlyJob  = flag.String("job", "", "print only our own figure in memory for this job and one size")
 )
 
@@ -54,7 +55,7 @@ func run(parts []string) error {
 		fmt.Println(rate)
 		return err
 	}
-	all := []string{"memory", "files", "links", "resends"}
+	all := []string{"memory", "files", "formats", "links", "resends", "size"}
 	if len(parts) == 0 {
 		parts = all
 	}
@@ -80,6 +81,16 @@ func measure(dir workshop, sizes []int, parts []string) error {
 	fmt.Printf("%s, %s, %s kernel\n\n", cpuid.CPU.BrandName, runtime.Version(), rs.Kernel())
 	if memory, files := slices.Contains(parts, "memory"), slices.Contains(parts, "files"); memory || files {
 		if err := onOneCore(func() error { return printTable(dir, sizes, memory, files) }); err != nil {
+			return err
+		}
+	}
+	if slices.Contains(parts, "size") {
+		if err := dir.measureSize(); err != nil {
+			return err
+		}
+	}
+	if slices.Contains(parts, "formats") {
+		if err := onOneCore(dir.measureFormats); err != nil {
 			return err
 		}
 	}

@@ -31,7 +31,6 @@ const (
 var (
 	feedTime = flag.Duration("feed", time.Minute, "the length of each feed over a lossy link")
 	lossSeed = flag.Int("seed", 1, "the seed of the lossy links")
-	release  = flag.String("release", "", "a directory with the commands of another release, to pair with ours over the lossy links")
 )
 
 // A pairing returns the command lines of the two ends of a link: from the feed to the

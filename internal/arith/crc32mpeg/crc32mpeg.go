@@ -1,29 +1,43 @@
-// Package crc32mpeg is the CRC of ISO/IEC 13818-1 annex A. Package hash/crc32 has
-// only the reflected form.
+// Package crc32mpeg is the CRC of ISO/IEC 13818-1 annex A.
 package crc32mpeg
+
+import (
+	"encoding/binary"
+	"hash/crc32"
+	"math/bits"
+	"slices"
+	"sync"
+)
 
 // Size is the size of the CRC in bytes.
 const Size = 4
 
-var table = func() (t [256]uint32) {
-	const polynomial = 0x04C11DB7
-	for i := range t {
-		register := uint32(i) << 24
-		for range 8 {
-			register = register<<1 ^ register>>31*polynomial
-		}
-		t[i] = register
-	}
-	return t
-}()
+// A mirror is pooled, since package crc32 would move it to the heap.
+type mirror [2048]byte
 
-// Sum returns the CRC of b.
+var mirrors = sync.Pool{New: func() any { return new(mirror) }}
+
+// Sum returns the CRC of b. Package crc32 has only the reflected form, but with the processor's
+// help, so it is given each byte's bits in reverse.
 func Sum(b []byte) uint32 {
-	register := ^uint32(0)
-	for _, next := range b {
-		register = register<<8 ^ table[byte(register>>24)^next]
+	m := mirrors.Get().(*mirror)
+	defer mirrors.Put(m)
+	var reflected uint32
+	for part := range slices.Chunk(b, len(m)) {
+		reflected = crc32.Update(reflected, crc32.IEEETable, m.reflect(part))
 	}
-	return register
+	return bits.Reverse32(^reflected)
+}
+
+func (m *mirror) reflect(b []byte) []byte {
+	out := m[:0]
+	for ; len(b) >= 8; b = b[8:] {
+		out = binary.BigEndian.AppendUint64(out, bits.Reverse64(binary.LittleEndian.Uint64(b)))
+	}
+	for _, last := range b {
+		out = append(out, bits.Reverse8(last))
+	}
+	return out
 }
 
 // Valid reports whether b ends in the CRC of the rest.

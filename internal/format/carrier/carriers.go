@@ -17,17 +17,18 @@ func (*transportCarrier) End() {}
 
 func (r *Router) newTransport(flow Flow, from netip.AddrPort) *transportCarrier {
 	r.content.Transport = true
-	on := func(pid uint16) (Flow, bool) { return flow.with(hop{kind: onPID, number: pid}) }
+	on := func(pid uint16) hop { return hop{kind: onPID, number: pid} }
 	return &transportCarrier{mpegts.Demux{
 		OnDatagram: func(pid, etherType uint16, datagram []byte) {
 			r.content.MPE = true
-			if inner, ok := on(pid); ok {
+			var inner Flow
+			if inner.enter(&flow, on(pid)) {
 				r.typed(&inner, etherType, datagram)
 			}
 		},
 		OnBaseband: func(pid uint16, piece mpegts.Piece) {
-			inner, ok := on(pid)
-			if !ok {
+			var inner Flow
+			if !inner.enter(&flow, on(pid)) {
 				return
 			}
 			frames := obtain(&r.table, &inner, from, forBaseband, r.newBaseband)
@@ -42,7 +43,8 @@ func (r *Router) newTransport(flow Flow, from netip.AddrPort) *transportCarrier 
 		},
 		OnFault: func(pid uint16, cause fault.Cause) {
 			r.content.Scrambled = r.content.Scrambled || cause == fault.Scrambled
-			inner, _ := on(pid)
+			var inner Flow
+			inner.enter(&flow, on(pid))
 			r.report(&inner, cause)
 		},
 	}}
@@ -55,20 +57,23 @@ func (c *basebandCarrier) End() { c.Break() }
 
 func (r *Router) newBaseband(flow Flow, _ netip.AddrPort) *basebandCarrier {
 	r.content.Baseband = true
-	in := func(isi int) (Flow, bool) {
-		if isi == gse.SingleStream {
-			return flow, true
-		}
-		return flow.with(hop{kind: inISI, number: uint16(isi)})
-	}
+	in := func(isi int) hop { return hop{kind: inISI, number: uint16(isi)} }
 	return &basebandCarrier{gse.Decoder{
 		OnDatagram: func(isi int, etherType uint16, datagram []byte) {
-			if inner, ok := in(isi); ok {
+			var inner Flow
+			if isi == gse.SingleStream {
+				r.typed(&flow, etherType, datagram)
+			} else if inner.enter(&flow, in(isi)) {
 				r.typed(&inner, etherType, datagram)
 			}
 		},
 		OnFault: func(isi int, cause fault.Cause) {
-			inner, _ := in(isi)
+			if isi == gse.SingleStream {
+				r.report(&flow, cause)
+				return
+			}
+			var inner Flow
+			inner.enter(&flow, in(isi))
 			r.report(&inner, cause)
 		},
 	}}

@@ -36,15 +36,16 @@ type Flow struct {
 
 func (f *Flow) path() []hop { return f.hops[:f.depth] }
 
-// with returns f one hop further in. ok is false past maxHops.
-func (f *Flow) with(h hop) (inner Flow, ok bool) {
-	inner = *f
+// enter makes a zero Flow the outer one and a hop further in, or reports false past maxHops. A
+// Flow is too large to be passed by value for each datagram.
+func (f *Flow) enter(outer *Flow, h hop) bool {
+	f.depth = copy(f.hops[:], outer.path())
 	if f.depth == maxHops {
-		return inner, false
+		return false
 	}
-	inner.hops[f.depth] = h
-	inner.depth++
-	return inner, true
+	f.hops[f.depth] = h
+	f.depth++
+	return true
 }
 
 func (f *Flow) leadsTo(inner *Flow) bool {

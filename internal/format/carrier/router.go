@@ -156,9 +156,9 @@ func (r *Router) packet(outer *Flow, p inet.Packet, ifCut fault.Cause) {
 		h.kind, h.source = overTCP, p.Source
 	}
 	r.content.note(p)
-	flow, ok := outer.with(h)
+	var flow Flow
 	switch {
-	case !ok:
+	case !flow.enter(outer, h):
 	case p.Cut:
 		// Enough may be left to tell the flow.
 		if !p.TCP && LooksLikeDCP(p.Payload) {

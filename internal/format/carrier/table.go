@@ -45,16 +45,17 @@ type entry struct {
 
 // A table has the carriers of a Router.
 type table struct {
-	choice     *Choice
-	entries    map[tableKey]*entry
-	last       *entry
-	created    [forTCP + 1]bool
+	choice  *Choice
+	entries map[tableKey]*entry
+	last    *entry
+	// created spares most datagrams the hashing of their flow.
+	created    [forTCP + 1][maxHops + 1]bool
 	uses       uint64
 	unreviewed int
 }
 
 func (t *table) find(flow *Flow, from netip.AddrPort, p purpose) carrier {
-	if !t.created[p] {
+	if !t.created[p][flow.depth] {
 		return nil
 	}
 	e := t.last
@@ -76,7 +77,7 @@ func obtain[C carrier](t *table, flow *Flow, from netip.AddrPort, p purpose, cre
 	}
 	c, key := create(*flow, from), tableKey{*flow, from, p}
 	t.uses++
-	t.entries[key], t.created[p] = &entry{c, key, t.uses}, true
+	t.entries[key], t.created[p][flow.depth] = &entry{c, key, t.uses}, true
 	return c
 }
 

@@ -3,34 +3,14 @@
 package jsonl
 
 import (
-	"encoding/hex"
-	"encoding/json"
 	"fmt"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/tag"
 )
-
-// A line has pointers where absent and zero differ.
-type line struct {
-	Seq      *whole[uint16] `json:"seq,omitempty"`
-	Time     string         `json:"time,omitempty"`
-	CRC      *bool          `json:"crc,omitempty"`
-	Revision string         `json:"revision,omitempty"`
-	Type     string         `json:"type,omitempty"`
-	Items    []item         `json:"items,omitzero"`
-	Padding  string         `json:"padding,omitempty"`
-	Payload  *string        `json:"payload,omitempty"`
-}
-
-type item struct {
-	Name  string         `json:"name"`
-	Bits  *whole[uint32] `json:"bits,omitempty"`
-	Hex   *string        `json:"hex,omitempty"`
-	Text  *string        `json:"text,omitempty"`
-	Items []item         `json:"items,omitzero"`
-}
 
 // maxItems is the most items that a line spells out. A packet of more is written
 // as one payload, which keeps a line within a few times the packet's size.
@@ -38,60 +18,60 @@ const maxItems = 4096
 
 // Append adds a line for the packet to dst, from which a Decoder gives back the
 // same bytes. The line is printable ASCII.
-func Append(dst []byte, p af.Packet, at time.Time) ([]byte, error) {
-	l := line{Seq: &whole[uint16]{p.Seq}}
+func Append(dst []byte, p af.Packet, at time.Time) []byte {
+	dst = strconv.AppendUint(append(dst, `{"seq":`...), uint64(p.Seq), 10)
 	if !at.IsZero() {
-		l.Time = at.UTC().Format(time.RFC3339Nano)
+		dst = append(at.UTC().AppendFormat(append(dst, `,"time":"`...), time.RFC3339Nano), '"')
 	}
 	if !p.CRC {
-		l.CRC = &p.CRC
+		dst = append(dst, `,"crc":false`...)
 	}
 	if p.Minor != 0 {
-		l.Revision = fmt.Sprintf("%d.%d", p.Major, p.Minor)
+		dst = fmt.Appendf(dst, `,"revision":"%d.%d"`, p.Major, p.Minor)
 	}
 	if p.Type != af.TypeTAG {
-		l.Type = fromLatin1(string([]byte{p.Type}))
+		dst = appendLatin1(append(dst, `,"type":`...), string([]byte{p.Type}))
 	}
 	if packet, err := tag.Parse(p.Payload); err != nil || p.Type != af.TypeTAG || len(packet.Items) > maxItems {
-		l.Payload = new(hex.EncodeToString(p.Payload))
+		dst = appendHex(append(dst, `,"payload":`...), p.Payload)
 	} else {
-		l.Items, l.Padding = []item{}, hex.EncodeToString(packet.Padding)
-		for _, it := range packet.Items {
-			l.Items = append(l.Items, item{Name: fromLatin1(it.Name), Bits: &whole[uint32]{it.Bits}, Hex: new(hex.EncodeToString(it.Value))})
-		}
+		dst = appendItems(dst, packet)
 	}
-	text, err := json.Marshal(l)
-	if err != nil {
-		return dst, err
-	}
-	// JSON would let DEL and the C1 controls through to a terminal.
-	for _, r := range string(text) {
-		if r < 0x7F {
-			dst = append(dst, byte(r))
-		} else {
-			dst = fmt.Appendf(dst, `\u%04x`, r)
-		}
-	}
-	return append(dst, '\n'), nil
+	return append(dst, "}\n"...)
 }
 
-// fromLatin1 gives each byte the character of the same number, since a name need
-// not be UTF-8.
-func fromLatin1(raw string) string {
-	characters := make([]rune, len(raw))
+func appendItems(dst []byte, packet tag.Packet) []byte {
+	dst = append(dst, `,"items":[`...)
+	for i, it := range packet.Items {
+		if i > 0 {
+			dst = append(dst, ',')
+		}
+		dst = appendLatin1(append(dst, `{"name":`...), it.Name)
+		dst = strconv.AppendUint(append(dst, `,"bits":`...), uint64(it.Bits), 10)
+		dst = append(appendHex(append(dst, `,"hex":`...), it.Value), '}')
+	}
+	dst = append(dst, ']')
+	if len(packet.Padding) > 0 {
+		dst = appendHex(append(dst, `,"padding":`...), packet.Padding)
+	}
+	return dst
+}
+
+// appendLatin1 adds a string in which each byte is the character of the same number, since
+// a name need not be UTF-8. What a terminal or a web page might act on is escaped.
+func appendLatin1(dst []byte, raw string) []byte {
+	const special, letters = "\"\\\b\f\n\r\t", `"\bfnrt`
+	dst = append(dst, '"')
 	for i := range len(raw) {
-		characters[i] = rune(raw[i])
-	}
-	return string(characters)
-}
-
-func toLatin1(text string, size int) (raw string, ok bool) {
-	var b []byte
-	for _, r := range text {
-		if r > 0xFF {
-			return "", false
+		c := raw[i]
+		switch short := strings.IndexByte(special, c); {
+		case short >= 0:
+			dst = append(dst, '\\', letters[short])
+		case c < ' ' || c > '~' || c == '<' || c == '>' || c == '&':
+			dst = append(dst, '\\', 'u', '0', '0', hexDigits[c>>4], hexDigits[c&15])
+		default:
+			dst = append(dst, c)
 		}
-		b = append(b, byte(r))
 	}
-	return string(b), len(b) == size
+	return append(dst, '"')
 }

@@ -28,20 +28,21 @@ func decodeAll(text string) (packets [][]byte, errs []error) {
 		case err != nil:
 			errs = append(errs, err)
 		default:
-			packets = append(packets, packet)
+			packets = append(packets, bytes.Clone(packet))
 		}
 	}
 }
 
 func TestWorkedExampleAsPeopleSaveIt(t *testing.T) {
-	if got := testenv.Must(jsonl.Append(nil, testenv.Must(af.Parse(workedPacket)), time.Time{})); string(got) != workedLine+"\n" {
+	if got := jsonl.Append(nil, testenv.Must(af.Parse(workedPacket)), time.Time{}); string(got) != workedLine+"\n" {
 		t.Fatalf("wrote %s", got)
 	}
 	for name, text := range map[string]string{
-		"no last newline": workedLine,
-		"Windows":         "\uFEFF\r\n" + workedLine + " \r\n\r\n",
-		"UTF-16":          testenv.Must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(workedLine + "\r\n")),
-		"by hand":         `{ "Seq": 4660, "ITEMS": [{"name": "*ptr", "text": "DMDI\u0000\u0000\u0000\u0000"}, {"name": "test", "bits": 12, "hex": "AB C0"}] }`,
+		"no last newline":    workedLine,
+		"Windows":            "\uFEFF\r\n" + workedLine + " \r\n\r\n",
+		"UTF-16":             testenv.Must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(workedLine + "\r\n")),
+		"sorted, with nulls": `{"crc":true,"items":[{"hex":"444d4449\t00000000","name":"\u002aptr","text":null},{"bits":12,"hex":"abc0","name":"test"}],"payload":null,"seq":4660}`,
+		"by hand":            `{ "Seq": 4660, "ITEMS": [{"name": "*ptr", "text": "DMDI\u0000\u0000\u0000\u0000"}, {"name": "test", "bits": 12, "hex": "AB C0"}] }`,
 	} {
 		if packets, errs := decodeAll(text); errs != nil || len(packets) != 1 || !bytes.Equal(packets[0], workedPacket) {
 			t.Errorf("%s: %x, %v", name, packets, errs)
@@ -55,16 +56,21 @@ func nested(levels int) string {
 
 func TestBadLineIsNamedAndCostsNoOther(t *testing.T) {
 	for line, want := range map[string]string{
-		`[1]`:                                 "not a JSON object",
-		`{"items":[]},`:                       "text after the object",
-		`{"items":[`:                          "does not end",
-		`{"itmes":[]}`:                        `unknown field "itmes"`,
-		`{"seq":70000,"items":[]}`:            `"seq" cannot be the number 70000`,
-		`{}`:                                  `give either "items"`,
-		`{"time":"noon","items":[]}`:          `"time" is "noon"`,
-		`{"revision":"2.0","items":[]}`:       `"revision"`,
-		`{"items":[{"name":"abc","hex":""}]}`: "four characters",
-		`{"items":[{"name":"abcd"}]}`:         "exactly one of",
+		`[1]`:                      "not a JSON object",
+		`{"items":[]},`:            "text after the object",
+		`{"items":[`:               "does not end",
+		`{"itmes":[]}`:             `unknown field "itmes"`,
+		`{"seq":70000,"items":[]}`: `"seq" cannot be the number 70000`,
+		`{"items":[],}`:            "invalid character",
+		`{"items":[0]}`:            `"items" cannot be the number`,
+		`{"crc":"no","items":[]}`:  `"crc" cannot be the string`,
+		`{"items":[],"padding":"0000000000000000"}`:      "padding",
+		`{"items":[{"name":"abcd","hex":"","text":""}]}`: "exactly one of",
+		`{}`:                                                  `give either "items"`,
+		`{"time":"noon","items":[]}`:                          `"time" is "noon"`,
+		`{"revision":"2.0","items":[]}`:                       `"revision"`,
+		`{"items":[{"name":"abc","hex":""}]}`:                 "four characters",
+		`{"items":[{"name":"abcd"}]}`:                         "exactly one of",
 		`{"items":[{"name":"abcd","hex":"0x1"}]}`:             "hexadecimal",
 		"{\"items\":[{\"name\":\"info\",\"text\":\"\xe9\"}]}": "not UTF-8",
 		`{"items":[{"name":"abcd","bits":9,"hex":"00"}]}`:     "9 bits in 1 bytes",
@@ -90,7 +96,7 @@ func FuzzRoundTrip(f *testing.F) {
 	f.Add([]byte{}, true, byte('T'), uint8(0))
 	f.Fuzz(func(t *testing.T, payload []byte, crc bool, payloadType byte, minor uint8) {
 		p := af.Packet{Header: af.Header{CRC: crc, Major: 1, Minor: minor % 16, Type: payloadType}, Payload: payload[:min(len(payload), 900)]}
-		line := testenv.Must(jsonl.Append(nil, p, time.Unix(1, 2)))
+		line := jsonl.Append(nil, p, time.Unix(1, 2))
 		if bytes.ContainsFunc(line[:len(line)-1], func(r rune) bool { return r < ' ' || r > '~' }) {
 			t.Fatalf("%q is not printable", line)
 		}

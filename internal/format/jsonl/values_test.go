@@ -1,6 +1,9 @@
 package jsonl
 
 import (
+	"bytes"
+	"encoding/hex"
+	"encoding/json"
 	"errors"
 	"strings"
 	"testing"
@@ -26,14 +29,36 @@ func TestNumbersAndZonesAsOtherLanguagesWriteThem(t *testing.T) {
 	}
 }
 
-func TestALineOfTooManyItemsIsRefusedUnparsed(t *testing.T) {
-	for _, item := range []string{"{}", "0", `""`} {
-		line := `{"items":[` + strings.Repeat(item+",", 200_000) + item + "]}"
-		if _, _, err := NewDecoder(strings.NewReader(line), 1<<20).Next(); !errors.Is(err, fault.TooLarge) {
-			t.Errorf("%s: %v", item, err)
-		}
+func TestALineOfTooManyItemsIsRefusedAtTheLimit(t *testing.T) {
+	line := `{"items":[` + strings.Repeat(`{"name":"abcd","hex":""},`, 200) + "never read"
+	if _, _, err := NewDecoder(strings.NewReader(line), 1000).Next(); !errors.Is(err, fault.TooLarge) {
+		t.Error(err)
 	}
-	if n := listed([]byte(`{"a":[],"b":[{"c":"\",[,","d":[1,2]},3]}`)); n != 4 {
-		t.Errorf("%d values", n)
+}
+
+// Package hex is the judge.
+func FuzzHex(f *testing.F) {
+	for c := range 256 {
+		f.Add(append([]byte("09afAF7"), byte(c), '1', 'b'))
+		f.Add(append([]byte{byte(c)}, "123456789 abc DEF"...))
+	}
+	f.Fuzz(func(t *testing.T, b []byte) {
+		if got, want := appendHex(nil, b), `"`+hex.EncodeToString(b)+`"`; string(got) != want {
+			t.Errorf("%s, not %s", got, want)
+		}
+		want, wantErr := hex.DecodeString(strings.Join(strings.Fields(string(b)), ""))
+		if got, err := appendFromHex(nil, b); (err == nil) != (wantErr == nil) || err == nil && !bytes.Equal(got, want) {
+			t.Errorf("%q gives %x, %v", b, got, err)
+		}
+	})
+}
+
+// Package json is the judge.
+func TestEveryByteOfANameIsValidJSON(t *testing.T) {
+	for c := range 256 {
+		var got string
+		if err := json.Unmarshal(appendLatin1(nil, string([]byte{byte(c)})), &got); err != nil || got != string(rune(c)) {
+			t.Errorf("%#x gives %q, %v", c, got, err)
+		}
 	}
 }

@@ -96,6 +96,8 @@ type InputEnv struct {
 	// were named when it was opened.
 	Flow        carrier.Choice
 	FlowsListed bool
+	// Rival is an error if a flow has come that might be meant as well as the chosen one.
+	Rival error
 
 	size, bytes, units, skipped, connections, kernelDrops atomic.Uint64
 	part                                                  string

@@ -86,6 +86,7 @@ func (s *fileSource) Run(ctx context.Context, yield func([]endpoint.Unit) bool) 
 		err = s.read(stream, yield)
 	default:
 		err = s.read(interruptible{ctx, s.fromStart()}, yield)
+		err = cmp.Or(err, s.in.Rival)
 	}
 	if ctx.Err() != nil {
 		return nil // stopping is what made the read fail

@@ -95,7 +95,7 @@ func (e *encoder) append(dst []byte, b endpoint.Burst) (_ []byte, err error) {
 			var packet af.Packet
 			packet, err = af.Parse(unit)
 			if err == nil {
-				dst, err = jsonl.Append(dst, packet, b.Time)
+				dst = jsonl.Append(dst, packet, b.Time)
 			}
 		case e.capture != nil:
 			e.frames = dst

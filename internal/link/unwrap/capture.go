@@ -22,7 +22,7 @@ func ReadCapture(in *endpoint.InputEnv, content io.Reader, yield func([]endpoint
 		in.DamageAt(fault.BadRecord, offset)
 	}
 	r := newRouter(in)
-	for err == nil {
+	for batched := 0; err == nil; {
 		var frame capture.Frame
 		frame, err = reader.Next()
 		if err == nil {
@@ -30,6 +30,11 @@ func ReadCapture(in *endpoint.InputEnv, content io.Reader, yield func([]endpoint
 		} else {
 			r.End()
 		}
+		// Each yield has its cost, so a file's frames go in batches.
+		if batched += len(frame.Bytes); batched < ReadSize && err == nil && !in.Live {
+			continue
+		}
+		batched = 0
 		if units := r.take(); len(units) > 0 && !yield(units) {
 			return nil
 		}

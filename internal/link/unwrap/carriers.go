@@ -62,6 +62,10 @@ func (r *router) onOther(flow *carrier.Flow, _ []byte) {
 	}
 	selector := carrier.SelectorFor(flow, []*carrier.Flow{flow, chosen})
 	r.in.Log.Warn(fmt.Sprintf("keeping to the DCP flow %s; %s chooses the one %s", chosen, &selector, flow))
+	if r.in.Rival == nil && (flow.IsPlainUDP() || !chosen.IsPlainUDP()) {
+		own := carrier.SelectorFor(chosen, []*carrier.Flow{flow, chosen})
+		r.in.Rival = fmt.Errorf("%w:\n  %s  (%s), which has been read\n  %s  (%s), which begins later", errSeveralFlows, &own, chosen, &selector, flow)
+	}
 }
 
 // take returns the units that have been found, which last until the next use.

@@ -22,6 +22,11 @@ import (
 // over a second of a full DAB ensemble.
 const labelBytes, labelUnits = 512 << 10, 4096
 
+// A flow that has been alone for loneBytes of a file is chosen without reading on.
+const loneBytes = 4 << 20
+
+var errSeveralFlows = fmt.Errorf("%w: it holds several DCP flows; choose one by adding to its name", address.ErrAddress)
+
 // A found is one DCP flow of a file.
 type found struct {
 	flow         carrier.Flow
@@ -67,9 +72,9 @@ func (f *found) String() string {
 	}
 }
 
-// ChooseFlow reads a whole capture, transport stream or .bbf file to make sure that
-// the address leaves one DCP flow. Other content, and damage, are for the second
-// reading to report.
+// ChooseFlow looks into a capture, transport stream or .bbf file to make sure that the
+// address leaves one DCP flow. It reads to the end only if that is in doubt. Other content,
+// damage and a flow that begins later are for the real reading to report.
 func ChooseFlow(in *endpoint.InputEnv, file io.Reader) error {
 	if in.Address.Name != address.File {
 		return nil
@@ -89,7 +94,7 @@ func ChooseFlow(in *endpoint.InputEnv, file io.Reader) error {
 		}
 		in.FlowsListed = true
 	case len(selected) > 1:
-		return fmt.Errorf("%w: it holds several DCP flows; choose one by adding to its name:%s", address.ErrAddress, list(selected, all))
+		return fmt.Errorf("%w:%s", errSeveralFlows, list(selected, all))
 	case len(all) > 0 && len(all) < maxFlows:
 		return fmt.Errorf("no DCP goes there; it holds:%s", list(all, all))
 	}
@@ -102,6 +107,17 @@ func survey(in *endpoint.InputEnv, file io.Reader) (all []*found) {
 	if err != nil {
 		return nil
 	}
+	selected, alone, content := 0, 0, c.Reader
+	c.Reader = readerFunc(func(b []byte) (int, error) {
+		if selected == 1 && alone >= loneBytes {
+			return 0, io.EOF
+		}
+		n, err := content.Read(b)
+		if selected == 1 {
+			alone += n
+		}
+		return n, err
+	})
 	byFlow := map[carrier.Flow]*found{}
 	r := carrier.NewRouter(carrier.Config{
 		MaxPacket: in.MaxPacket, OnFault: func(fault.Cause, *carrier.Flow) {}, OnSkip: func(fault.Cause, int64) {},
@@ -111,6 +127,9 @@ func survey(in *endpoint.InputEnv, file io.Reader) (all []*found) {
 			if f == nil && (len(all) < maxFlows || len(all) < 2*maxFlows && in.Address.Flows.Selects(flow)) {
 				f = &found{flow: *flow, fragments: pft.NewReassembler(pft.ReassemblerConfig{MaxPacket: capture.MaxPayload, Offline: true, NoRepair: true})}
 				byFlow[*flow], all = f, append(all, f)
+				if in.Address.Flows.Selects(flow) {
+					selected++
+				}
 			}
 			if f != nil {
 				f.add(unit)
@@ -125,6 +144,10 @@ func survey(in *endpoint.InputEnv, file io.Reader) (all []*found) {
 	}
 	return all
 }
+
+type readerFunc func([]byte) (int, error)
+
+func (f readerFunc) Read(b []byte) (int, error) { return f(b) }
 
 func surveyCapture(r *carrier.Router, content io.Reader) {
 	reader, err := capture.NewReader(content)
