@@ -22,12 +22,15 @@ import (
 )
 
 const (
-	drmSize, dabSize = 600, 6000
+	// A DRM frame is as large as those of gen:mdi.
+	drmSize, dabSize = 1237, 6000
 	// itemsEach is about what an MDI or EDI frame has.
 	itemsEach = 8
 	// maxField is about the data field of a normal DVB-S2 frame at rate 3/4.
 	maxField = 6000
 )
+
+var recordingEnd = time.Unix(1.8e9, 0).UTC()
 
 // A conversion is one run of dcp-recv from file to file. What it writes has to equal the file want.
 type conversion struct {
@@ -114,7 +117,7 @@ func (dir workshop) writeFormats(size int) error {
 		}
 		packet := testenv.Must(af.New(uint16(n), testenv.Must(items.Append(nil))).Append(nil))
 		bare = append(bare, packet...)
-		records = testenv.Must(fio.Record{Unit: packet, Time: recordedAt(n)}.Append(records))
+		records = testenv.Must(fio.Record{Unit: packet, Time: recordingEnd.Add(time.Duration(n+1-fileBytes/size) * 24 * time.Millisecond)}.Append(records))
 		fragments, layout, err := encoder.Append(nil, uint16(n), packet)
 		if err != nil {
 			return err
@@ -138,10 +141,6 @@ func (dir workshop) writeFormats(size int) error {
 	}
 	cmd := dir.command("dcp-send", "-i", "in.fio", "-o", "jsonl:in.jsonl", "-o", "dcp.file.pft:in.pcap?fec=2")
 	return failure(cmd, cmd.Run())
-}
-
-func recordedAt(n int) time.Time {
-	return time.Unix(1.8e9, 0).Add(time.Duration(n) * 24 * time.Millisecond)
 }
 
 var be = binary.BigEndian

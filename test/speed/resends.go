@@ -78,7 +78,7 @@ func (dir workshop) measureResends() error {
 	for _, loss := range []string{"1%", "20%", "30%"} {
 		var lossy []lossyLink
 		for _, p := range pairings {
-			lossy = append(lossy, lossyLink{p, 6000, 24 * time.Millisecond, loss}, lossyLink{p, 1237, 400 * time.Millisecond, loss})
+			lossy = append(lossy, lossyLink{p, dabSize, 24 * time.Millisecond, loss}, lossyLink{p, drmSize, 400 * time.Millisecond, loss})
 		}
 		rows, errs := make([]string, len(lossy)), make([]error, len(lossy))
 		var running sync.WaitGroup

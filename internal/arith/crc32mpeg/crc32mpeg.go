@@ -30,14 +30,12 @@ func Sum(b []byte) uint32 {
 }
 
 func (m *mirror) reflect(b []byte) []byte {
-	out := m[:0]
-	for ; len(b) >= 8; b = b[8:] {
-		out = binary.BigEndian.AppendUint64(out, bits.Reverse64(binary.LittleEndian.Uint64(b)))
+	n := copy(m[:], b)
+	for i := 0; i < n && i <= len(m)-8; i += 8 {
+		word := m[i : i+8]
+		binary.BigEndian.PutUint64(word, bits.Reverse64(binary.LittleEndian.Uint64(word)))
 	}
-	for _, last := range b {
-		out = append(out, bits.Reverse8(last))
-	}
-	return out
+	return m[:n]
 }
 
 // Valid reports whether b ends in the CRC of the rest.

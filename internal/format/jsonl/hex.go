@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"slices"
+	"sync"
 )
 
 // Nearly all of a line is hexadecimal. Package hex takes a digit at a time, which is most
@@ -30,20 +31,33 @@ func appendHex(dst, b []byte) []byte {
 	return append(hex.AppendEncode(dst, b), '"')
 }
 
+// isPair marks the entries of pairs that are two digits.
+const isPair = 0x100
+
+// pairs has the byte of each two characters.
+var pairs = sync.OnceValue(func() *[1 << 16]uint16 {
+	const digits = hexDigits + "ABCDEF"
+	var table [1 << 16]uint16
+	for _, high := range []byte(digits) {
+		for _, low := range []byte(digits) {
+			b, _ := hex.AppendDecode(nil, []byte{high, low}) // they are digits
+			table[uint16(high)|uint16(low)<<8] = isPair | uint16(b[0])
+		}
+	}
+	return &table
+})
+
 // appendFromHex adds the bytes of digits in either case, which may have spaces among them.
 func appendFromHex(dst, digits []byte) ([]byte, error) {
 	dst = slices.Grow(dst, len(digits)/2)
-	free := dst[len(dst):cap(dst)]
+	free, table := dst[len(dst):cap(dst)], pairs()
 	for ; len(digits) >= 8 && len(free) >= 4; digits, free = digits[8:], free[4:] {
-		x := binary.BigEndian.Uint64(digits)
-		letters := within(x|0x20*ones, 'a', 'f')
-		if x&(0x80*ones) != 0 || within(x, '0', '9')|letters != ones {
+		x := binary.LittleEndian.Uint64(digits)
+		a, b, c, d := table[uint16(x)], table[uint16(x>>16)], table[uint16(x>>32)], table[x>>48]
+		if a&b&c&d < isPair {
 			break
 		}
-		x = x&(0x0F*ones) + 9*letters
-		x = (x>>4 | x) & 0x00FF00FF00FF00FF
-		x = (x>>8 | x) & 0x0000FFFF0000FFFF
-		binary.BigEndian.PutUint32(free, uint32(x>>16|x))
+		free[0], free[1], free[2], free[3] = byte(a), byte(b), byte(c), byte(d)
 	}
 	dst = dst[:cap(dst)-len(free)]
 	if all, err := hex.AppendDecode(dst, digits); err == nil {
@@ -54,9 +68,4 @@ func appendFromHex(dst, digits []byte) ([]byte, error) {
 		packed = append(packed, field...)
 	}
 	return hex.AppendDecode(dst, packed)
-}
-
-// within has a 1 for each byte of x from low to high. The bytes are ASCII.
-func within(x, low, high uint64) uint64 {
-	return ((x + (0x80-low)*ones) &^ (x + (0x7F-high)*ones)) >> 7 & ones
 }

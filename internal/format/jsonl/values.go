@@ -7,6 +7,9 @@ import (
 
 // parseTime takes RFC 3339, and the zones that strftime and SQL write.
 func parseTime(text string) (at time.Time, err error) {
+	if at, err := time.Parse(time.RFC3339, text); err == nil {
+		return at, nil // the quick way
+	}
 	text = strings.ToUpper(text)
 	if !strings.Contains(strings.TrimSuffix(text, " UTC"), "T") {
 		text = strings.Replace(text, " ", "T", 1)

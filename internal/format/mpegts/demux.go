@@ -32,6 +32,8 @@ type Demux struct {
 	OnFault func(pid uint16, cause fault.Cause)
 
 	pids map[uint16]*pidState
+	// latest spares the search for a PID that has several packets in a row.
+	latest *pidState
 }
 
 // A Piece is part of a baseband frame.
@@ -63,7 +65,10 @@ func (d *Demux) Held() (size int) {
 // Packet takes PacketSize bytes.
 func (d *Demux) Packet(p []byte) {
 	pid := binary.BigEndian.Uint16(p[1:]) & 0x1FFF
-	s, starts := d.pids[pid], p[1]&startFlag != 0
+	if d.latest == nil || d.latest.pid != pid {
+		d.latest = d.pids[pid]
+	}
+	s, starts := d.latest, p[1]&startFlag != 0
 	if s == nil && !starts || pid > MaxPID || p[0] != syncByte {
 		return
 	}
