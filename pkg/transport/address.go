@@ -111,6 +111,12 @@ func (a Address) Host() string { return a.parsed().Host() }
 // Warnings describes the parameters that are idle on this kind of address.
 func (a Address) Warnings() []string { return a.parsed().Warnings() }
 
+// Advice describes a value that is valid, but may be meant otherwise. It is empty without one.
+func (a Address) Advice() string { return a.parsed().LatencyHint }
+
+// Framed reports whether the address names a line code.
+func (a Address) Framed() bool { return a.parsed().Framed() }
+
 // Checksummed reports whether the link drops what it damages, as UDP and TCP do. A
 // line code on TCP stands for a serial line behind a terminal server, which does not.
 func (a Address) Checksummed() bool { return a.parsed().Checksummed() }

@@ -85,8 +85,13 @@ func (s *Stream) End() {
 	s.router.End()
 }
 
-// Skipped returns how many bytes of a bare stream belonged to no unit.
-func (s *Stream) Skipped() int64 { return s.bare.Skipped() }
+// Skipped returns how many bytes of a bare stream, or of ETI, belonged to no unit.
+func (s *Stream) Skipped() int64 {
+	if frames, isETI := s.carried.(*eti.Decoder); isETI {
+		return s.bare.Skipped() + frames.Skipped()
+	}
+	return s.bare.Skipped()
+}
 
 // IsBare reports whether the stream has proved to have no carrier.
 func (s *Stream) IsBare() bool { return s.isBare }

@@ -22,7 +22,13 @@ type Decoder struct {
 	ended              bool
 	counter            counter
 	held               []heldFrame
+	// padding is how many more bytes may still belong to the last frame.
+	padding int
+	skipped int64
 }
+
+// Skipped returns how many bytes so far were neither a sound frame nor its padding.
+func (d *Decoder) Skipped() int64 { return d.skipped }
 
 // maxHeld frames wait for a CIF count, which every fourth has.
 const maxHeld = 3
@@ -52,9 +58,23 @@ func (d *Decoder) Write(b []byte) {
 			break
 		}
 		rest = rest[used:]
+		d.account(used)
 	}
 	if len(rest) < len(d.buf) {
 		d.buf = d.buf[:copy(d.buf, rest)]
+	}
+}
+
+// account takes the size of a frame, or 1 for a byte that begins none.
+func (d *Decoder) account(used int) {
+	const lengthField = 2 // before each frame of the streamed and the framed form
+	switch {
+	case used > 1:
+		d.padding = FrameSize - used + lengthField
+	case d.padding > 0:
+		d.padding--
+	default:
+		d.skipped++
 	}
 }
 

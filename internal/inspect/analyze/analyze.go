@@ -58,6 +58,10 @@ type Totals struct {
 	Faults []map[string]uint64
 	// Excerpt means that the inputs were read beyond what is judged, so Faults may be too.
 	Excerpt bool
+	// Skipped counts the bytes of each input that belonged to no unit. It is nil unless all are files or pipes.
+	Skipped []uint64
+	// Silence is the longest time for which a live feed was dead, or zero.
+	Silence time.Duration
 }
 
 // An Analyzer gathers a verdict. Unit and Packet share nothing, so one goroutine

@@ -43,7 +43,7 @@ type link struct {
 	first, latest             time.Time
 	bytes, fragments, bare    int64
 	duplicates, untracked     int64
-	depth                     int
+	depth, largestUnit        int
 
 	geometries map[geometry]int64
 	// survives is the least of all geometries, also those past the limit.
@@ -83,6 +83,7 @@ func (l *link) take(u Unit) {
 			return
 		}
 		units++
+		l.largestUnit = max(l.largestUnit, size)
 		if units == 2 {
 			rule := ruleRecord
 			if u.Peer.IsValid() {

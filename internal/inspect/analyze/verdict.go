@@ -77,16 +77,16 @@ func (a *Analyzer) Finish(totals Totals) *Report {
 	if len(a.links) == 1 && a.links[0].runCount == 1 && a.linkSide.limit == 0 && r.SeqJumps == 0 {
 		r.Lost = max(r.Lost, a.links[0].unrecoverable)
 	}
-	// So do bare packets with a bad CRC, unless the path brings copies.
+	// So do bare packets and ETI frames with a bad CRC, unless the path brings copies.
 	if len(a.links) == 1 && len(totals.Faults) == 1 && !totals.Excerpt && a.links[0].fragments == 0 && r.Duplicate == 0 {
-		r.Lost = max(r.Lost, int64(totals.Faults[0][string(fault.AFCRC)]))
+		r.Lost = max(r.Lost, int64(totals.Faults[0][string(fault.AFCRC)]+totals.Faults[0][string(fault.BadETI)]))
 	}
 	r.addTimeline(&d.timeline, 0, c)
 	slices.SortStableFunc(r.Timeline, func(a, b Incident) int {
 		return cmp.Or(cmp.Compare(a.First.Offset, b.First.Offset), cmp.Compare(a.First.Packet, b.First.Packet))
 	})
 	r.Air = judgeAir(d.streams, c)
-	r.decide(totals)
+	r.decide(totals, a.unreadable(totals))
 	return r
 }
 
@@ -221,13 +221,19 @@ func (r *Report) addTimeline(t *timeline, input int, c clock) {
 
 func seconds(s float64) time.Duration { return time.Duration(s * float64(time.Second)) }
 
-func (r *Report) decide(totals Totals) {
+func (r *Report) decide(totals Totals, unreadable int64) {
 	var reasons []string
 	if r.Delivered == 0 {
 		reasons = append(reasons, "no packet was delivered")
 	}
 	if r.Lost > 0 {
 		reasons = append(reasons, count(r.Lost, "packet")+" lost")
+	}
+	if r.Delivered > 0 && totals.Silence > 0 {
+		reasons = append(reasons, "the feed was silent for "+brief(totals.Silence))
+	}
+	if r.Delivered > 0 && r.Lost == 0 && unreadable > 0 {
+		reasons = append(reasons, count(unreadable, "byte")+" could not be read")
 	}
 	if n := fault.Untrusted(totals.Faults...); n > 0 {
 		reasons = append(reasons, count(int64(n), "packet")+" refused by --trust")

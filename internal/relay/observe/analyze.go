@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -14,6 +15,7 @@ import (
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/relay"
 	"github.com/dcp/dcp/pkg/dcp"
+	"github.com/dcp/dcp/pkg/transport"
 )
 
 func (o *Inspection) openAnalysis(r *relay.Run) error {
@@ -27,10 +29,12 @@ func (o *Inspection) openAnalysis(r *relay.Run) error {
 	piped := r.Piped()
 	var verdict atomic.Pointer[analyze.Report]
 	queue := newUnitQueue(analyzer)
+	silence := watchSilence(r)
 	r.Observe(relay.Observer{
 		Units:  queue.add,
 		Report: func(s *report.Stream) { s.Analysis = verdict.Load() },
 		Packet: func(p dcp.Packet) error {
+			silence.add(p.Time)
 			if piped {
 				p.Time = time.Time{}
 			}
@@ -47,7 +51,11 @@ func (o *Inspection) openAnalysis(r *relay.Run) error {
 			totals.Excerpt = r.Count != 0 || r.For != 0 && !r.LiveInput() || r.Replay.From != dcp.Moment{} || r.Replay.To != dcp.Moment{}
 			for _, in := range stats.Inputs {
 				totals.Faults = append(totals.Faults, in.Faults)
+				if !r.LiveLink() && !anyFramed(r) {
+					totals.Skipped = append(totals.Skipped, in.SkippedBytes)
+				}
 			}
+			totals.Silence = silence.judge()
 			analysis := analyzer.Finish(totals)
 			flag := "--analyze"
 			if o.fitForAir {
@@ -63,6 +71,11 @@ func (o *Inspection) openAnalysis(r *relay.Run) error {
 		},
 	})
 	return nil
+}
+
+// anyFramed reports whether an input has a line code, whose idle bytes are no damage.
+func anyFramed(r *relay.Run) bool {
+	return slices.ContainsFunc(r.Inputs, transport.Address.Framed)
 }
 
 func (o *Inspection) printVerdict(r *relay.Run, analysis *analyze.Report) error {
