@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 
+	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/format/capture"
 	"github.com/dcp/dcp/internal/format/carrier"
 	"github.com/dcp/dcp/internal/format/eti"
@@ -15,7 +16,19 @@ import (
 	"github.com/dcp/dcp/pkg/fio"
 )
 
-var errForeign = errors.New("the file exists and is nothing that dcp writes, so it is left alone: remove it, or choose another name")
+var (
+	errForeign = errors.New("the file exists and is nothing that dcp writes, so it is left alone: remove it, or choose another name")
+	errBusy    = errors.New("another dcp is writing the file, so it is left alone: choose another name")
+)
+
+// isBusy reports whether an output has a file open.
+func isBusy(path string) (busy bool) {
+	_ = withFile(path, func(file *os.File) error { // nobody is known to hold one that cannot be opened
+		busy = !tryLock(file)
+		return nil
+	})
+	return busy
+}
 
 // CheckOverwrite reports a file that an output would write to or delete, but that dcp
 // cannot have written.
@@ -39,7 +52,7 @@ func CheckOverwrite(a address.Address) error {
 // couldBeOurs reports whether a regular file is absent, is empty, or begins as one of
 // dcp's outputs does. A line code is known only to an address that names it.
 func couldBeOurs(a address.Address, path string) bool {
-	const enough, etiHeader = 64 << 10, 300
+	const enough = 64 << 10
 	var head []byte
 	err := withFile(path, func(file *os.File) (err error) {
 		head, err = io.ReadAll(io.LimitReader(file, enough))
@@ -49,8 +62,28 @@ func couldBeOurs(a address.Address, path string) bool {
 		return errors.Is(err, os.ErrNotExist)
 	}
 	return len(head) == 0 || bytes.HasPrefix(head, []byte(fio.Magic)) || bytes.HasPrefix(head, []byte(`{"seq":`)) ||
-		carrier.SizeOfUnit(head) != 0 || eti.Detect(head[:min(len(head), etiHeader)]) || isOurCapture(head) ||
+		carrier.SizeOfUnit(head) != 0 || isOurETI(a, head) || isOurCapture(head) ||
 		a.Framed() && !capture.Recognise(head) && !examine(a, path).empty
+}
+
+// isOurETI tells dcp's ETI from most that was recorded off air: its first frame is just what
+// dcp would write of it. Only a rotating file may begin with either sync word.
+func isOurETI(a address.Address, head []byte) (ours bool) {
+	const syncEnd = 4
+	if len(head) < eti.FrameSize {
+		return false
+	}
+	from := 0
+	if a.Rotates() {
+		from = syncEnd
+	}
+	decoder := eti.Decoder{OnFault: func(fault.Cause) {}, OnPacket: func(packet []byte) {
+		frame, err := new(eti.Encoder).Encode(packet)
+		ours = err == nil && bytes.Equal(frame[from:], head[from:eti.FrameSize])
+	}}
+	decoder.Write(head[:eti.FrameSize])
+	decoder.End()
+	return ours
 }
 
 // isOurCapture tells dcp's captures from tcpdump's, which hold more than a feed and cannot

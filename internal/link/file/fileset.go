@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
+	"fmt"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -38,20 +39,22 @@ type fileSet struct {
 	// continues means that an earlier run has recorded here.
 	continues bool
 
-	path             string
+	// target is the name that was asked for, and path that of the present file.
+	target, path     string
 	file             *os.File // nil between files and after an error
 	size             int64
 	created, begun   bool
 	pruned, verified time.Time
+	rotated          time.Time // the time of the present file's first record
 }
 
 func openFileSet(out *endpoint.OutputEnv, e *encoder, live bool) (*fileSet, error) {
 	a := out.Address
-	s := &fileSet{log: out.Log, header: e.header, appends: out.Append && e.writesRecords(), keeps: live || out.Keep, watches: live}
+	s := &fileSet{log: out.Log, target: a.Target, header: e.header, appends: out.Append && e.writesRecords(), keeps: live || out.Keep, watches: live}
 	var err error
 	if a.Rotates() {
 		s.rotation = &series.Rotation{Pattern: series.NewPattern(a.Target), Every: a.Rotate, Keep: a.Keep}
-		s.rotation.Spares = func(path string) bool { return !couldBeOurs(a, path) }
+		s.rotation.Spares = func(path string) bool { return !couldBeOurs(a, path) || isBusy(path) }
 		s.continues = s.appends && len(s.rotation.Pattern.Paths()) > 0
 		err = tryDirectory(s.rotation.Pattern.Root())
 	} else {
@@ -83,13 +86,14 @@ func (s *fileSet) chooseFile(a address.Address) error {
 	case s.appends && takesRecords(s.path):
 		s.continues = true
 	default:
-		s.path, s.beside = series.Beside(a.Target), true
-		s.log.Warn("the file exists and stays as it is, so this run records to "+s.path, "file", a.Target)
+		s.moveBeside("the file exists and stays as it is")
 	}
-	// Through a dangling link, the name exists although the file does not.
-	_, err := os.Lstat(s.path)
-	s.created = errors.Is(err, os.ErrNotExist)
 	return s.open()
+}
+
+func (s *fileSet) moveBeside(reason string) {
+	s.path, s.beside, s.continues = series.Beside(s.target), true, false
+	s.log.Warn(reason+", so this run records to "+s.path, "file", s.target)
 }
 
 // takesRecords reports whether a file is certainly a recording, and not compressed.
@@ -102,15 +106,39 @@ func takesRecords(path string) (takes bool) {
 	return takes
 }
 
+// open passes over the files that another output is writing, or else fails.
 func (s *fileSet) open() error {
+	for {
+		switch err := s.openLocked(); {
+		case !errors.Is(err, errBusy):
+			return err
+		case s.rotation != nil:
+			s.path = s.rotation.Next(s.rotated, false)
+			s.passUsedParts()
+		case s.keeps:
+			s.moveBeside("another dcp is writing the file")
+		default:
+			return err
+		}
+	}
+}
+
+func (s *fileSet) openLocked() error {
 	if s.rotation != nil {
 		if err := os.MkdirAll(filepath.Dir(s.path), 0o777); err != nil {
 			return err
 		}
 	}
-	file, err := os.OpenFile(s.path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o666)
+	// Through a dangling link, the name exists although the file does not.
+	_, err := os.Lstat(s.path)
+	s.created = errors.Is(err, os.ErrNotExist)
+	// Windows locks no file that is open only for appending.
+	file, err := os.OpenFile(s.path, os.O_RDWR|os.O_CREATE|os.O_APPEND, 0o666)
 	if err != nil {
 		return err
+	}
+	if !tryLock(file) {
+		return errors.Join(errBusy, file.Close())
 	}
 	info, err := file.Stat()
 	if err != nil {
@@ -145,13 +173,19 @@ func (s *fileSet) rotate(at time.Time) {
 	if err := s.release(); err != nil {
 		s.log.Error("the end of a file may be lost: "+endpoint.WithoutPath(err).Error(), "file", s.path)
 	}
-	s.path, s.size, s.pruned = s.rotation.Next(at, s.appends && s.path == ""), 0, time.Time{}
-	if info, err := os.Stat(s.path); err == nil && info.Size() > 0 {
-		if takesRecords(s.path) {
-			s.size = info.Size()
-		} else {
-			s.path = s.rotation.Next(at, false)
-		}
+	resumes := s.appends && s.path == ""
+	s.path, s.size, s.pruned, s.rotated = s.rotation.Next(at, resumes), 0, time.Time{}, at
+	if info, err := os.Stat(s.path); resumes && err == nil && takesRecords(s.path) {
+		s.size = info.Size()
+	} else {
+		s.passUsedParts()
+	}
+}
+
+// passUsedParts is for a second recorder with the same pattern, which takes numbers too.
+func (s *fileSet) passUsedParts() {
+	for info, err := os.Stat(s.path); err == nil && info.Size() > 0; info, err = os.Stat(s.path) {
+		s.path = s.rotation.Next(s.rotated, false)
 	}
 }
 
@@ -207,6 +241,7 @@ func (s *fileSet) Write(records []byte) error {
 		if err := os.Truncate(s.path, 0); err != nil {
 			return err
 		}
+		s.log.Info(fmt.Sprintf("replaced the %d bytes that were in the file", s.size), "file", s.path)
 		s.size = 0
 	}
 	s.begun = true
