@@ -50,8 +50,9 @@ dcp-soak --virtual --for 24h --preset microwave --spread 200ms --max-loss 0.001%
 dcp-soak proxy|advise|line --help`,
 		Description: `Sends packets through a sender, a bad link and a receiver, and compares every byte that
 comes out. The verdict fails, with exit status 1, on a wrong, repeated or misordered packet,
-or on a recoverable one that was not delivered. A run that delivers nothing is unproven,
-which fails too. With no flag for the link, it loses 5%.
+or on a recoverable one that was not delivered. A run fails as unproven if it delivers nothing,
+is interrupted, or ends before an outage, drop or restart that was asked for. With no flag for
+the link, it loses 5%.
 
 ` + presetHelp(),
 		Commands: []*cli.Command{proxyCommand(), adviseCommand(), line.Command()},

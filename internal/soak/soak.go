@@ -159,8 +159,22 @@ func (s *Soak) runWith(ctx context.Context, e ends) (report.Report, error) {
 		r.Resend = &s.resend
 		r.Resend.Extra = float64(s.extraBytes) / float64(max(s.streamBytes, 1))
 	}
-	r.Judge(s.config.MaxLoss)
+	r.Judge(s.config.MaxLoss, s.untested(sent)...)
 	return r, nil
+}
+
+// untested names what was asked for, and has not happened.
+func (s *Soak) untested(sent int64) (names []string) {
+	if every := s.config.RestartEvery; every > 0 && sent <= every {
+		names = append(names, fmt.Sprint("restart-every ", every))
+	}
+	for _, p := range s.paths {
+		names = append(names, p.link.Untested()...)
+		if p.back != nil && s.config.Back != nil {
+			names = append(names, p.back.Untested()...)
+		}
+	}
+	return names
 }
 
 // play goes from one event to the next until none is left.

@@ -59,7 +59,7 @@ func TestLoopbackAndVirtualAgree(t *testing.T) {
 
 func TestEveryRecoverablePacketComes(t *testing.T) {
 	for _, config := range []Config{
-		{Paths: over(2, "preset cellular")},
+		{Paths: over(2, "loss gemodel 0.3% 30% 80% 0.2% outage 150ms random 5s duplicate 0.05% delay 45ms 20ms")},
 		{Paths: over(3, "preset satellite loss 10%"), Spread: spread.Setting{Time: 200 * ms}},
 		{Paths: over(2, "loss 10% ber 5e-4")},
 		{Paths: over(2, "loss 10% delay 300ms 250ms duplicate 10%"), Wait: 100 * ms},
@@ -224,7 +224,7 @@ func TestInterruptEndsTheSendersDowntime(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), 200*ms)
 	defer cancel()
 	config := Config{Packets: 20, Size: 100, Paths: over(0, ""), RestartEvery: 10, Wait: time.Minute, MaxLoss: 1}
-	if r := testenv.Must(testenv.Must(New(config)).Run(ctx)); !r.Passed() || !r.Interrupted || r.Sent > 10 {
+	if r := testenv.Must(testenv.Must(New(config)).Run(ctx)); r.Verdict != "unproven" || !r.Interrupted || r.Sent > 10 {
 		t.Error(r)
 	}
 }
@@ -240,7 +240,7 @@ func TestInterruptedSoakReports(t *testing.T) {
 			}
 			cancel()
 		}()
-		if r := testenv.Must(s.Run(ctx)); !r.Passed() || !r.Interrupted || r.Sent == 0 || r.Delivered != r.Recoverable {
+		if r := testenv.Must(s.Run(ctx)); r.Verdict != "unproven" || !r.Interrupted || r.Sent == 0 || r.Delivered != r.Recoverable {
 			t.Error(r)
 		}
 	}

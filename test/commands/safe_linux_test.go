@@ -75,7 +75,7 @@ func TestARepeatedFlagCountsOrIsRefused(t *testing.T) {
 	s.run("dcp-recv --config dcp.toml")
 	s.run("dcp-recv -i a.af --trust a.pub --trust b.pub --analyze -q")
 	s.run("dcp-recv -i b.af --trust a.pub --trust b.pub --analyze")
-	s.paste("dcp-soak --virtual --packets 20 --drop 3 --drop 5 --outage '1ms at 1s' --outage '1ms at 2s'").exits(0)
+	s.paste("dcp-soak --virtual --packets 100 --drop 3 --drop 5 --outage '30ms at 1s' --outage '30ms at 2s'").exits(0)
 	for _, line := range []string{
 		"dcp-recv -i a.af --sign a --sign b", "dcp-recv -i a.af --tap x.fio --tap y.fio", "dcp-recv -i a.af --dump --dump=tags",
 		"dcp-recv -i a.af --analyze --analyze=false", "dcp-soak --loss 1% --loss 2%", "dcp-soak proxy --delay 1ms --delay 2ms",

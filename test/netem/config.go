@@ -39,18 +39,31 @@ type Config struct {
 
 // New returns the impairments that c describes.
 func (c Config) New(seed uint64) Impairment {
+	impairment, _ := c.NewWatched(seed)
+	return impairment
+}
+
+// NewWatched is New with a function that names the outages and drops which have met no datagram so far.
+func (c Config) NewWatched(seed uint64) (_ Impairment, unmet func() []Setting) {
 	var losses, chain Chain
+	var events []*event
+	watch := func(alone Config, loss Impairment) {
+		e := &event{Impairment: loss, setting: alone.Settings()[0]}
+		events, losses = append(events, e), append(losses, e)
+	}
 	add := func(to *Chain, wanted bool, impairment Impairment) {
 		if wanted {
 			*to = append(*to, impairment)
 		}
 	}
-	add(&losses, len(c.Drop) > 0, NewDropList(c.Drop...))
+	for _, drop := range c.Drop {
+		watch(Config{Drop: []Range{drop}}, NewDropList(drop))
+	}
 	add(&losses, len(c.Pattern) > 0, NewPattern(c.Pattern))
 	add(&losses, c.Bursts != GilbertElliott{}, NewBurstLoss(c.Bursts, seed))
 	add(&losses, c.Loss > 0, NewRandomLoss(c.Loss, seed))
 	for i, outage := range c.Outages {
-		losses = append(losses, NewOutage(outage, seed+uint64(i)<<32))
+		watch(Config{Outages: []Outage{outage}}, NewOutage(outage, seed+uint64(i)<<32))
 	}
 	add(&chain, len(losses) > 0, anyLoss(losses))
 	add(&chain, c.Rate > 0, NewRateLimit(c.Rate, cmp.Or(c.Limit, DefaultLimit)))
@@ -59,7 +72,28 @@ func (c Config) New(seed uint64) Impairment {
 	add(&chain, c.BitErrors > 0, NewBitErrors(c.BitErrors, seed))
 	add(&chain, c.Delay > 0 || c.Jitter > 0, NewDelay(c.Delay, c.Jitter, seed))
 	add(&chain, c.Reorder > 0, NewReorder(c.Reorder, cmp.Or(c.Hold, DefaultHold), seed))
-	return chain
+	return chain, func() (settings []Setting) {
+		for _, e := range events {
+			if !e.happened {
+				settings = append(settings, e.setting)
+			}
+		}
+		return settings
+	}
+}
+
+// An event is a loss that knows whether it has struck.
+type event struct {
+	Impairment
+	setting  Setting
+	happened bool
+}
+
+func (e *event) Apply(dst []Datagram, d Datagram) []Datagram {
+	before := len(dst)
+	dst = e.Impairment.Apply(dst, d)
+	e.happened = e.happened || len(dst) == before
+	return dst
 }
 
 // anyLoss shows every datagram to every model, so that they stay independent.

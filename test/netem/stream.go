@@ -11,6 +11,7 @@ type Stream struct {
 	bitsPerSecond float64
 	delay         Impairment
 	stalls        []*Schedule
+	met           map[*Schedule]bool
 	// These are of the latest bytes.
 	departure, arrival time.Duration
 }
@@ -21,7 +22,7 @@ func (c Config) NewStream(seed uint64) (*Stream, error) {
 	if len(c.Pattern) > 0 || c.String() != kept.String() {
 		return nil, errors.New("TCP hides loss, damage and disorder")
 	}
-	s := &Stream{bitsPerSecond: c.Rate, delay: NewDelay(c.Delay, c.Jitter, seed)}
+	s := &Stream{bitsPerSecond: c.Rate, delay: NewDelay(c.Delay, c.Jitter, seed), met: map[*Schedule]bool{}}
 	for i, outage := range c.Outages {
 		s.stalls = append(s.stalls, outage.Schedule(seed+uint64(i)<<32))
 	}
@@ -39,6 +40,16 @@ func (s *Stream) Send(now time.Duration, size int) (departure, arrival time.Dura
 	return s.departure, s.arrival
 }
 
+// Unmet returns the outages that have held up no bytes so far.
+func (s *Stream) Unmet() (outages []Outage) {
+	for _, stall := range s.stalls {
+		if !s.met[stall] {
+			outages = append(outages, stall.outage)
+		}
+	}
+	return outages
+}
+
 // afterStalls returns the first time from t on that is in no stall. Stalls that overlap
 // without end give a time that is far enough.
 func (s *Stream) afterStalls(t time.Duration) time.Duration {
@@ -47,7 +58,7 @@ func (s *Stream) afterStalls(t time.Duration) time.Duration {
 		before := t
 		for _, stall := range s.stalls {
 			if start, end, ok := stall.From(t); ok && start <= t {
-				t = end
+				t, s.met[stall] = end, true
 			}
 		}
 		if t == before {

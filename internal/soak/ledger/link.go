@@ -17,6 +17,7 @@ type Link struct {
 	*netem.Link[label]
 	timeline *timeline // nil for the way back
 	counts   report.Link
+	unmet    func() []netem.Setting
 	burst    uint64 // the losses in a row so far
 	held     int
 	furthest uint64 // the highest number that has arrived
@@ -38,8 +39,8 @@ type Arrival struct {
 // NewLink adds a link to the books, with damage unlike that of the links before
 // it. The timeline leaves out a link that leads back.
 func (l *Ledger) NewLink(name string, model netem.Config, seed int64, back bool) *Link {
-	impairment := model.New(uint64(seed) + uint64(len(l.links))*linkSeeds)
-	link := &Link{Link: netem.NewLink[label](impairment), counts: report.Link{Name: name, Model: model.String(), Bursts: []report.Bucket{}}}
+	impairment, unmet := model.NewWatched(uint64(seed) + uint64(len(l.links))*linkSeeds)
+	link := &Link{Link: netem.NewLink[label](impairment), unmet: unmet, counts: report.Link{Name: name, Model: model.String(), Bursts: []report.Bucket{}}}
 	if len(model.Pattern) > 0 {
 		link.counts.Model += ", and a recorded pattern"
 	}
@@ -87,6 +88,14 @@ func (k *Link) Receive(now time.Duration) (Arrival, bool) {
 	k.counts.Reordered += uint64(one(label.number < k.furthest))
 	k.furthest = max(k.furthest, label.number)
 	return Arrival{label.packet, label.sent, d.Bytes}, true
+}
+
+// Untested names the outages and drops that have met no datagram.
+func (k *Link) Untested() (names []string) {
+	for _, s := range k.unmet() {
+		names = append(names, s.Name+" "+s.Value+" ("+k.counts.Name+")")
+	}
+	return names
 }
 
 // Held returns the bytes that are on their way.

@@ -200,7 +200,11 @@ func (p *Proxy) Run(ctx context.Context) (report.Report, error) {
 	r := p.books.Close()
 	r.Mode, r.Command, r.Interrupted = report.Proxy, p.config.Command(), ctx.Err() != nil && p.config.For != 0
 	r.KernelDrops, r.Seconds, r.StreamSeconds = p.in.Stats().KernelDrops+p.overflows, command.SecondsSince(started), p.last.Seconds()
-	r.Judge(p.config.MaxLoss)
+	untested := p.forward.Untested()
+	if p.config.Back != nil {
+		untested = append(untested, p.back.Untested()...)
+	}
+	r.Judge(p.config.MaxLoss, untested...)
 	return r, errors.Join(readErr, closeErr, p.in.Close())
 }
 

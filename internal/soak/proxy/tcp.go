@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"math"
 	"net"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -143,8 +144,21 @@ func (p *TCP) Run(ctx context.Context) (report.Report, error) {
 		Links:   []report.Link{p.forward.report(), p.back.report()},
 		Seconds: command.SecondsSince(started),
 	}
-	r.Judge(p.config.MaxLoss)
+	r.Judge(p.config.MaxLoss, p.untested()...)
 	return r, nil
+}
+
+// untested names what was asked for, and has not happened.
+func (p *TCP) untested() (names []string) {
+	if len(p.config.Cuts) > 0 && p.cut.Load() == 0 {
+		names = append(names, "a cut")
+	}
+	for _, stall := range p.forward.stream.Unmet() {
+		if slices.Contains(p.back.stream.Unmet(), stall) {
+			names = append(names, "a stall of "+stall.Length.String())
+		}
+	}
+	return names
 }
 
 var errCut = errors.New("the link is cut")

@@ -5,6 +5,7 @@ package report
 import (
 	"fmt"
 	"strconv"
+	"strings"
 )
 
 // The modes of a run.
@@ -17,7 +18,7 @@ const (
 const (
 	pass = "pass"
 	fail = "fail"
-	// unproven is for a run that has shown no fault only because nothing came through.
+	// unproven is for a run that has shown no fault, but has not tested what was asked.
 	unproven = "unproven"
 )
 
@@ -127,8 +128,9 @@ type Check struct {
 // Passed reports whether the verdict is "pass".
 func (r Report) Passed() bool { return r.Verdict == pass }
 
-// Judge fills in the verdict. maxLoss is the share of packets that may be lost.
-func (r *Report) Judge(maxLoss float64) {
+// Judge fills in the verdict. maxLoss is the share of packets that may be lost, and
+// untested names the events that were asked for and never happened.
+func (r *Report) Judge(maxLoss float64, untested ...string) {
 	r.Verdict, r.Reason, r.Checks = pass, "", nil
 	check := func(name string, failed bool, failure string, count uint64) {
 		c := Check{Name: name}
@@ -151,14 +153,19 @@ func (r *Report) Judge(maxLoss float64) {
 		tooMany := fmt.Sprintf("%s were lost, where --max-loss allows %s; packets lost", Percent(share(r.Lost, r.Sent)), Percent(maxLoss))
 		check("loss is within "+Percent(maxLoss), float64(r.Lost) > maxLoss*float64(r.Sent), tooMany, r.Lost)
 	}
-	proof := Check{Name: "packets come through"}
-	if r.Delivered == 0 && (r.TCP == nil || r.bytes() == 0) {
-		proof.Failure = "no packet came through, so nothing is proved"
+	failure := ""
+	switch {
+	case r.Delivered == 0 && (r.TCP == nil || r.bytes() == 0):
+		failure = "no packet came through, so nothing is proved"
+	case r.Interrupted:
+		failure = "the run ended early, with no fault so far"
+	case len(untested) > 0:
+		failure = "the run is too short for what was asked; this never happened: " + strings.Join(untested, ", ")
 	}
-	if r.Passed() && proof.Failure != "" {
-		r.Verdict, r.Reason = unproven, proof.Failure
+	if r.Passed() && failure != "" {
+		r.Verdict, r.Reason = unproven, failure
 	}
-	r.Checks = append(r.Checks, proof)
+	r.Checks = append(r.Checks, Check{Name: "the run tests what was asked", Failure: failure})
 }
 
 func (r Report) bytes() (sum uint64) {

@@ -101,6 +101,9 @@ func (r Report) conclusion() string {
 	case r.Late > 0:
 		text = "every recoverable packet that came in time was delivered, once, in order and unchanged"
 	}
+	if r.Delivery != nil && r.Lost > 0 {
+		text += fmt.Sprintf("; %d of %d packets (%s) were lost", r.Lost, r.Sent, Percent(share(r.Lost, r.Sent)))
+	}
 	text = cmp.Or(r.Reason, text)
 	if r.Interrupted {
 		text += " (interrupted)"
