@@ -11,10 +11,13 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"runtime"
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
+
+	"github.com/dcp/dcp/internal/text/secret"
 )
 
 const (
@@ -29,8 +32,7 @@ const (
 func Read(path string) ([]byte, error) {
 	info, err := os.Stat(path)
 	if err != nil {
-		// What names no file may be the secret itself, typed in the file's place.
-		return nil, fmt.Errorf("its file cannot be opened: %w", errors.Unwrap(err))
+		return nil, fmt.Errorf("%s cannot be opened: %w", nameOfAbsent(path), errors.Unwrap(err))
 	}
 	// Opening a FIFO would wait for its writer.
 	if !info.Mode().IsRegular() {
@@ -46,6 +48,27 @@ func Read(path string) ([]byte, error) {
 		err = fmt.Errorf("%s is over the limit of 1 MiB", path)
 	}
 	return text, err
+}
+
+// keyFileName matches the names that people give to such files, and not to passphrases.
+var keyFileName = regexp.MustCompile(`(?i)^[\pL\pN_./\\: -]+\.(pub|pem|key|crt|cer|secret|token|txt)$`)
+
+// nameOfAbsent allows for the secret itself, typed in the file's place.
+func nameOfAbsent(path string) string {
+	if secret.Harmless(path) || keyFileName.MatchString(path) {
+		return "the file " + path
+	}
+	return "its file"
+}
+
+var usualType = regexp.MustCompile(`^[A-Z0-9 ]{1,40}$`)
+
+// typeOf needs no quotes, which would have it hidden as if it had been typed.
+func typeOf(block *pem.Block) string {
+	if usualType.MatchString(block.Type) {
+		return block.Type
+	}
+	return "block of an unknown type"
 }
 
 // Exposure returns a warning if others can read a file that should be secret, or else "".
@@ -93,7 +116,7 @@ func PrivateKey(path string) (ed25519.PrivateKey, error) {
 		}
 		return key, nil
 	}
-	return nil, fmt.Errorf("%s holds a %q, but signing needs a %s without a password", path, all[0].Type, privateKeyType)
+	return nil, fmt.Errorf("%s holds a %s, but signing needs a %s without a password", path, typeOf(all[0]), privateKeyType)
 }
 
 // PublicKeys reads one or more keys as openssl pkey -pubout writes them.
@@ -104,7 +127,7 @@ func PublicKeys(path string) (keys []ed25519.PublicKey, err error) {
 	}
 	for i, block := range all {
 		if block.Type != publicKeyType {
-			return nil, fmt.Errorf("%s holds a %q, but only a %s belongs there; openssl pkey -pubout makes it", path, block.Type, publicKeyType)
+			return nil, fmt.Errorf("%s holds a %s, but only a %s belongs there; openssl pkey -pubout makes it", path, typeOf(block), publicKeyType)
 		}
 		parsed, _ := x509.ParsePKIXPublicKey(block.Bytes) // the next line tells
 		key, ok := parsed.(ed25519.PublicKey)

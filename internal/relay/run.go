@@ -192,7 +192,7 @@ func (r *Run) copy(reading, flushing context.Context) (inputFailed bool, err err
 // awaitPeers holds a file back until its outputs have someone to send to.
 func (r *Run) awaitPeers(ctx context.Context) (connected bool) {
 	if slices.ContainsFunc(r.Outputs, transport.Address.Connects) {
-		r.Console.Log.Info("the stream starts when every TCP output has a connection")
+		r.Console.Log.Info("the stream starts when every TCP, TLS or SRT output has a connection")
 	}
 	if slices.ContainsFunc(r.Outputs, func(a transport.Address) bool { return a.BySubscription(false) }) {
 		r.Console.Log.Info("the stream starts when every UDP server has a subscriber")

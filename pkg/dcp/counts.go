@@ -148,7 +148,7 @@ func (r *Receiver) observeEngine() {
 
 func senderName(peer netip.AddrPort) string {
 	if !peer.IsValid() {
-		return "an input without addresses"
+		return "a file, pipe or serial line"
 	}
 	return peer.String()
 }

@@ -86,6 +86,8 @@ func (d diagnoser) silence() string {
 		return "no connection: " + d.LastError
 	case d.address.Connects() && d.Connections == 0:
 		return "no connection"
+	case d.address.Connects() && d.LastError != "":
+		return "no data: " + d.LastError // in TLS 1.3 a client learns of its refusal after it has connected
 	case d.address.Kind() != transport.UDP:
 		return "no data"
 	case d.address.BySubscription(true) && d.TwoWay != nil && !d.TwoWay.Subscribed:

@@ -51,7 +51,7 @@ func addressesWithTheSecret() (all []string) {
 			}
 		}
 		for _, name := range address.ParameterNames() {
-			if !slices.Contains([]string{"label", "streamid", "interface"}, name) {
+			if !slices.Contains([]string{"label", "text", "streamid", "interface"}, name) {
 				all = append(all, form+next+name+"="+markedSecret)
 			}
 		}

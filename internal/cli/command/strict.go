@@ -53,9 +53,10 @@ func newStrictFlags(command string, flags []cli.Flag) *strictFlags {
 
 type strictValue struct {
 	flag.Value
-	name                 string
-	owner                *strictFlags
-	bare, repeats, given bool
+	name          string
+	owner         *strictFlags
+	bare, repeats bool
+	given         int
 }
 
 func (v *strictValue) String() string    { return "" }
@@ -64,12 +65,16 @@ func (v *strictValue) Serialize() string { return aliasCopy }
 
 func (v *strictValue) Set(text string) error {
 	err := errRepeated
-	if v.repeats || !v.given {
+	if v.repeats || v.given == 0 {
 		err = v.Value.Set(text)
 	}
-	v.given = true
+	v.given++
 	if err != nil {
-		v.owner.refused = fmt.Errorf("--%s: %w", v.name, Refusal(text, err))
+		which := v.name
+		if v.repeats && v.given > 1 {
+			which += fmt.Sprintf(" (number %d)", v.given)
+		}
+		v.owner.refused = fmt.Errorf("--%s: %w", which, Refusal(text, err))
 	}
 	return err
 }

@@ -175,6 +175,9 @@ func (a *Address) cutNumbers(text string) (string, error) {
 	return text, nil
 }
 
+// wrongPort matches a host with something behind its colon.
+var wrongPort = regexp.MustCompile(`^(\[.*\]|[^:\[]*)(:\d+)?:[^:]+$`)
+
 // parseHostAndPorts reads //[source@]host[:src]:dst. A source joins the query.
 func (a *Address) parseHostAndPorts(text, query string) (string, error) {
 	text, found := strings.CutPrefix(text, "//")
@@ -190,6 +193,9 @@ func (a *Address) parseHostAndPorts(text, query string) (string, error) {
 	host, err := a.cutNumbers(strings.TrimSuffix(text, "/"))
 	if err != nil {
 		return "", err
+	}
+	if !a.Dst.Set && wrongPort.MatchString(host) {
+		return "", fmt.Errorf("the port is not a number: write %s://host:port, and a ? before any parameter", a.scheme)
 	}
 	if !a.Dst.Set {
 		return "", fmt.Errorf("the port is missing: write %s://host:port", a.scheme)

@@ -94,6 +94,8 @@ func (a *Address) parseQuery(query string) error {
 		}
 		r, known := a.ruleFor(name)
 		switch {
+		case !known && slices.Contains(otherSRTOptions, name):
+			return fmt.Errorf("unknown parameter %q: it is an option of libsrt that dcp does not have, so remove it", name)
 		case !known && behindSecret:
 			return fmt.Errorf("a parameter behind the passphrase is unknown%s; a passphrase that has an & needs %%26 in its place", a.suggestParameter(name))
 		case !known:

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 )
 
 const (
@@ -92,6 +93,10 @@ func (a Address) srtListens() bool {
 	return a.Target == "" || host.IsUnspecified()
 }
 
+func (a Address) gives(name string) bool {
+	return slices.ContainsFunc(a.query, func(p parameter) bool { return p.name == name })
+}
+
 func (a Address) checkSecure(input bool) error {
 	switch {
 	case a.Name == TLS && a.CertFile == "" && (a.Listens(input) || a.KeyFile != ""):
@@ -104,6 +109,10 @@ func (a Address) checkSecure(input bool) error {
 		return fmt.Errorf("a streamid has at most %d bytes", maxSRTStreamID)
 	case a.maxpaklen.Value > MaxSRTMessage:
 		return fmt.Errorf("an SRT message holds at most %d bytes, so maxpaklen cannot be more", MaxSRTMessage)
+	case a.maxpaklen.Value > a.payloadSize.Or(MaxSRTMessage):
+		return errors.New("maxpaklen cannot be more than payloadsize")
+	case a.gives("timeout") && a.gives("peeridletimeo"):
+		return errors.New("give timeout or peeridletimeo, not both")
 	case a.Interface != "" || a.Src.Set && !a.Listens(input):
 		return errors.New("SRT cannot choose an interface or a source port; a listener can be given the interface's address as its host")
 	default:

@@ -1,8 +1,10 @@
 package address
 
 import (
+	"errors"
 	"fmt"
 	"net/url"
+	"strings"
 	"time"
 
 	"github.com/dcp/dcp/internal/text/quantity"
@@ -10,6 +12,8 @@ import (
 
 const (
 	maxSRTLatency = time.Minute
+	// An idle peer shows itself only once a second.
+	minIdleTimeout = time.Second
 	// A bare number from minMicroseconds on is more likely ffmpeg's unit than SRT's.
 	minMicroseconds = 10_000
 )
@@ -21,6 +25,7 @@ type srtTuning struct {
 	// LatencyHint is a warning about one that is valid, but may be meant otherwise.
 	LatencyHint string
 	KeyLength   Optional[int]
+	payloadSize Optional[int]
 }
 
 var srtRules = []rule{
@@ -53,7 +58,43 @@ var srtRules = []rule{
 			return choose(new(Optional[bool]), v, map[string]bool{"live": true})
 		},
 	},
+	{
+		name: "payloadsize", syntax: "1316..1456", where: onSRT,
+		help: "the largest message",
+		read: func(s *settings, v string) error { return readInt(&s.payloadSize, v, SRTMessage, MaxSRTMessage) },
+	},
+	{
+		name: "peeridletimeo", syntax: "MILLISECONDS", where: onSRT,
+		help: "libsrt's name for timeout",
+		read: func(s *settings, v string) error {
+			ms, err := quantity.Int(v, minIdleTimeout.Milliseconds(), time.Hour.Milliseconds())
+			return store(&s.Timeout)(time.Duration(ms)*time.Millisecond, err)
+		},
+	},
+	alwaysOn("enforcedencryption", "refuses a peer whose passphrase differs"),
+	alwaysOn("tlpktdrop", "gives up what misses the latency"),
+	alwaysOn("nakreport", "repeats its requests"),
 }
+
+// alwaysOn is the rule for a switch of libsrt that dcp cannot turn off.
+func alwaysOn(name, behaviour string) rule {
+	return rule{
+		name: name, syntax: "1", where: onSRT,
+		help: "dcp always " + behaviour,
+		read: func(_ *settings, v string) error {
+			if !booleans[v] && v != "yes" && v != "on" {
+				return errors.New("it can only be 1, since dcp always " + behaviour)
+			}
+			return nil
+		},
+	}
+}
+
+// otherSRTOptions are the rest of the names that libsrt's tools and ffmpeg take. They are no secrets.
+var otherSRTOptions = strings.Fields(`adapter bindtodevice blocking congestion connect_timeout conntimeo cryptomode drifttracer
+	enforced_encryption ffs groupconnect groupminstabletimeo inputbw iptos ipttl ipv6only kmpreannounce kmrefreshrate linger
+	listen_timeout lossmaxttl maxbw messageapi mininputbw minversion oheadbw packetfilter payload_size rcvbuf recv_buffer_size
+	retransmitalgo send_buffer_size smoother sndbuf snddropdelay srt_streamid tsbpdmode`)
 
 func (t *srtTuning) readLatency(dst *Optional[time.Duration], value string) error {
 	number, err := quantity.Int(value, 0, maxSRTLatency.Microseconds())

@@ -78,7 +78,9 @@ func (l *listener) receive(peer netip.AddrPort, datagram, control []byte) {
 		err = l.answer(peer, call)
 	}
 	if err != nil {
-		l.refusing.Add(1, func() string { return fmt.Sprintf("%s: %v", peer, err) })
+		reason := fmt.Sprintf("%s: %v", peer, err)
+		l.end.health.Note("refused " + reason)
+		l.refusing.Add(1, func() string { return reason })
 	}
 }
 

@@ -53,6 +53,7 @@ type end struct {
 	role    address.Role
 	config  protocol.Config
 	log     *slog.Logger
+	health  *endpoint.Monitor
 	// maxUnacknowledged is the most messages that one connection keeps for resending.
 	maxUnacknowledged int
 
@@ -61,7 +62,7 @@ type end struct {
 	closed protocol.Stats // of the connections that have ended
 }
 
-func newEnd(a address.Address, role address.Role, log *slog.Logger) (*end, error) {
+func newEnd(a address.Address, role address.Role, log *slog.Logger, health *endpoint.Monitor) (*end, error) {
 	passphrase, err := passphraseOf(a)
 	if err != nil {
 		return nil, err
@@ -84,7 +85,7 @@ func newEnd(a address.Address, role address.Role, log *slog.Logger) (*end, error
 	if role == address.AsOutput {
 		config.Window = minWindow
 	}
-	return &end{address: a, role: role, config: config, log: log, maxUnacknowledged: protocol.MaxWindow, open: map[*conn]bool{}}, nil
+	return &end{address: a, role: role, config: config, log: log, health: health, maxUnacknowledged: protocol.MaxWindow, open: map[*conn]bool{}}, nil
 }
 
 func (e *end) link() (stream.Link, error) {
@@ -100,7 +101,7 @@ func (e *end) link() (stream.Link, error) {
 
 // OpenInput opens an SRT input.
 func OpenInput(in *endpoint.InputEnv) (endpoint.Source, error) {
-	e, err := newEnd(in.Address, address.AsInput, in.Log)
+	e, err := newEnd(in.Address, address.AsInput, in.Log, &in.Health)
 	if err != nil {
 		return nil, err
 	}
@@ -113,7 +114,7 @@ func OpenInput(in *endpoint.InputEnv) (endpoint.Source, error) {
 
 // OpenOutput opens an SRT output.
 func OpenOutput(out *endpoint.OutputEnv) (endpoint.Destination, error) {
-	e, err := newEnd(out.Address, address.AsOutput, out.Log)
+	e, err := newEnd(out.Address, address.AsOutput, out.Log, &out.Health)
 	if err != nil {
 		return nil, err
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/link/address"
+	"github.com/dcp/dcp/internal/link/endpoint"
 	"github.com/dcp/dcp/internal/link/sock"
 )
 
@@ -30,6 +31,7 @@ type listener struct {
 	address address.Address
 	shake   handshake
 	failing *fault.Lasting
+	health  *endpoint.Monitor
 
 	start    sync.Once
 	life     context.Context
@@ -40,8 +42,8 @@ type listener struct {
 	unfinished []net.Conn
 }
 
-func newListener(plain net.Listener, a address.Address, shake handshake, log *slog.Logger) *listener {
-	l := &listener{Listener: plain, address: a, shake: shake, accepted: make(chan accepted)}
+func newListener(plain net.Listener, a address.Address, shake handshake, log *slog.Logger, health *endpoint.Monitor) *listener {
+	l := &listener{Listener: plain, address: a, shake: shake, health: health, accepted: make(chan accepted)}
 	l.failing = fault.NewLasting(log, "refusing peers")
 	l.life, l.end = context.WithCancel(context.Background())
 	return l
@@ -92,6 +94,7 @@ func (l *listener) finish(raw net.Conn) {
 	l.unfinished = slices.DeleteFunc(l.unfinished, func(other net.Conn) bool { return other == raw })
 	l.mu.Unlock()
 	if err != nil {
+		l.health.Note(err.Error())
 		l.failing.Add(1, err.Error)
 		return
 	}

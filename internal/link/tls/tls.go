@@ -37,7 +37,7 @@ func OpenInput(in *endpoint.InputEnv) (endpoint.Source, error) {
 		files.close()
 		return nil, err
 	}
-	return source{stream.OpenInput(in, secure(link, files, in.Log)), files}, nil
+	return source{stream.OpenInput(in, secure(link, files, in.Log, &in.Health)), files}, nil
 }
 
 // OpenOutput opens a TLS output.
@@ -51,7 +51,7 @@ func OpenOutput(out *endpoint.OutputEnv) (endpoint.Destination, error) {
 		files.close()
 		return nil, err
 	}
-	return destination{stream.OpenOutput(out, secure(link, files, out.Log)), files}, nil
+	return destination{stream.OpenOutput(out, secure(link, files, out.Log, &out.Health)), files}, nil
 }
 
 type source struct {
@@ -75,7 +75,7 @@ func (d destination) Finish(ctx context.Context) error {
 }
 
 // secure returns a link whose connections have finished their handshakes.
-func secure(plain stream.Link, files *credentialFiles, log *slog.Logger) stream.Link {
+func secure(plain stream.Link, files *credentialFiles, log *slog.Logger, health *endpoint.Monitor) stream.Link {
 	shake := func(ctx context.Context, raw net.Conn) (net.Conn, error) {
 		plain.SetUp(raw)
 		secured := tls.Client(raw, files.current().clientConfig(files.address.Target))
@@ -95,7 +95,7 @@ func secure(plain stream.Link, files *credentialFiles, log *slog.Logger) stream.
 		return conn{secured}, nil
 	}
 	if plain.Listener != nil {
-		return stream.Link{Listener: newListener(plain.Listener, files.address, shake, log)}
+		return stream.Link{Listener: newListener(plain.Listener, files.address, shake, log, health)}
 	}
 	return stream.Link{Dial: func(ctx context.Context) (net.Conn, error) {
 		raw, err := plain.Dial(ctx)

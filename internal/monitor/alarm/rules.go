@@ -165,7 +165,7 @@ func (b *Board) judgeOutput(out report.Output) {
 	if out.TwoWay != nil {
 		_, missed := b.trackCount(undelivered, out.ID, out.TwoWay.Undelivered)
 		b.judge(undelivered, out.ID, missed > 0, func() string {
-			return fmt.Sprintf("the link loses more than SRT can make up for within latency= (%d messages so far)", out.TwoWay.Undelivered)
+			return fmt.Sprintf("%d messages have missed latency=: the peer has stopped answering, or the link loses more than SRT can make up for", out.TwoWay.Undelivered)
 		})
 	}
 	kind, working := outputDown, out.State == report.Up || out.State == report.Listening || out.State == report.Ended

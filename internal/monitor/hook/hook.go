@@ -12,6 +12,7 @@ import (
 	"net/http"
 	"net/url"
 	"os/exec"
+	"strconv"
 	"strings"
 	"time"
 
@@ -53,10 +54,28 @@ func ParseTarget(text string) (string, error) {
 		}
 		return path, nil
 	}
-	if u, err := url.Parse(text); err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" {
-		return "", errors.New("a URL begins with http:// or https://, and a host")
+	return text, checkURL(text)
+}
+
+// checkURL names the part that is wrong. The errors of package url would quote it.
+func checkURL(text string) error {
+	scheme, _, _ := strings.Cut(strings.ToLower(text), "://")
+	u, err := url.Parse(text)
+	switch {
+	case scheme != "http" && scheme != "https" || err == nil && u.Hostname() == "":
+		return errors.New("a URL begins with http:// or https://, and a host")
+	case err != nil && strings.HasPrefix(errors.Unwrap(err).Error(), "invalid port"), err == nil && !isPort(u.Port()):
+		return errors.New("the URL's port is not a number up to 65535")
+	case err != nil:
+		return errors.New("the URL has a sign that needs an escape, such as %20 for a space or %25 for a %")
+	default:
+		return nil
 	}
-	return text, nil
+}
+
+func isPort(text string) bool {
+	_, err := strconv.ParseUint(text, 10, 16)
+	return err == nil || text == ""
 }
 
 // A Hook sends notices in order, one at a time.

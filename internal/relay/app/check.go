@@ -79,11 +79,16 @@ func checkOverwrites(outputs ...transport.Address) (errs error) {
 }
 
 // advice returns what is valid but seldom meant.
-func advice(j relay.Job) []string {
-	if j.Timing.Release && j.Timing.Offset > 0 {
-		return []string{fmt.Sprintf("release is %v, so each frame leaves after its time on air; for a modulator write -%[1]v", j.Timing.Offset)}
+func advice(j relay.Job) (notes []string) {
+	for _, a := range slices.Concat(j.Inputs, j.Outputs) {
+		if note := a.Advice(); note != "" {
+			notes = append(notes, note)
+		}
 	}
-	return nil
+	if j.Timing.Release && j.Timing.Offset > 0 {
+		notes = append(notes, fmt.Sprintf("release is %v, so each frame leaves after its time on air; for a modulator write -%[1]v", j.Timing.Offset))
+	}
+	return notes
 }
 
 func checkOverlap(files []claim.File) error {

@@ -36,7 +36,7 @@ var refusalTexts = map[Refusal]string{
 	refusedClosing:    "the listener is closing",
 	refusedVersion:    "one end speaks an SRT older than 1.3",
 	refusedRendezvous: "one end has mode=rendezvous, where one must call and the other listen",
-	refusedPassphrase: "the passphrase differs between the two ends",
+	refusedPassphrase: "the passphrase differs between the two ends (dcp decodes escapes such as %26 in it, but srt-live-transmit does not)",
 	refusedUnsecured:  "only one of the two ends has a passphrase",
 	refusedStreamMode: "both ends need transtype=live",
 	refusedFileMode:   "both ends need transtype=live",
