@@ -38,6 +38,19 @@ func TestAnAnalysisAccountsForTheWholeFile(t *testing.T) {
 		s.run("dcp-recv --analyze -i tail-" + name + " -i " + name)
 	}
 
+	for _, name := range []string{"mpe-plain.ts", "mpe-204.ts", "mpe-192.m2ts", "gse.bbf", "a-streamed.eti", "a-framed.eti"} {
+		whole, zeros := testenv.ReadVector(t, "carriers/"+name), make([]byte, 100_000)
+		s.write("cut-"+name, whole[77:len(whole)-33])
+		s.write("head-"+name, slices.Concat(zeros, whole))
+		s.write("tail-"+name, slices.Concat(whole, zeros))
+		if name == "gse.bbf" {
+			name += "?port=5004"
+		}
+		s.run("dcp-recv --analyze -i cut-" + name)
+		s.start("dcp-recv --analyze -i head-" + name).exits(1).says("bytes could not be read")
+		s.start("dcp-recv --analyze -i tail-" + name).exits(1).says("bytes could not be read")
+	}
+
 	damaged := offAirETI(t)
 	for frame := 38; frame < 54; frame++ {
 		damaged[frame*etiFrame+1000] ^= 1

@@ -45,6 +45,9 @@ type Stream struct {
 	written int // to bare, up to what that may hold
 	isBare  bool
 	carried reader
+	// unframed counts the bytes since the carrier was found, less its packets or frames.
+	unframed int64
+	ended    bool
 
 	head   []byte
 	passed int // how much of head bare has had
@@ -85,10 +88,14 @@ func (s *Stream) End() {
 	s.router.End()
 }
 
-// Skipped returns how many bytes of a bare stream, or of ETI, belonged to no unit.
+// Skipped returns how many bytes belonged to no unit, or to no frame of the carrier.
 func (s *Stream) Skipped() int64 {
 	if frames, isETI := s.carried.(*eti.Decoder); isETI {
 		return s.bare.Skipped() + frames.Skipped()
+	}
+	if s.ended { // until then the framer may hold them
+		// A cut at each end leaves part of a frame.
+		return s.bare.Skipped() + max(s.unframed-overlap, 0)
 	}
 	return s.bare.Skipped()
 }
@@ -122,6 +129,7 @@ func (s *Stream) gap() {
 func (s *Stream) write(b []byte) {
 	switch {
 	case s.carried != nil:
+		s.unframed += int64(len(b))
 		s.carried.Write(b)
 	case s.isBare:
 		s.writeBare(b)
@@ -142,6 +150,7 @@ func (s *Stream) end() {
 	}
 	if s.carried != nil {
 		s.carried.End()
+		s.ended = true
 		return
 	}
 	// A write would spoil the views that the last one gave, so an empty one is left out.
@@ -212,6 +221,7 @@ func (s *Stream) look() {
 	for _, open := range s.streamKinds() {
 		s.carried = open(s.head)
 		if s.carried != nil {
+			s.unframed = int64(len(s.head))
 			s.carried.Write(s.head)
 			s.head = nil
 			return
@@ -250,9 +260,12 @@ func (s *Stream) asTransport(head []byte) reader {
 	}
 	r := s.router
 	return &mpegts.Framer{
-		Stride:   stride,
-		OnPacket: func(p []byte) { obtain(&r.table, &s.flow, s.from, forTransport, r.newTransport).Packet(p) },
-		OnLoss:   func() { r.report(&s.flow, fault.TSSync) },
+		Stride: stride,
+		OnPacket: func(p []byte) {
+			s.unframed -= int64(stride)
+			obtain(&r.table, &s.flow, s.from, forTransport, r.newTransport).Packet(p)
+		},
+		OnLoss: func() { r.report(&s.flow, fault.TSSync) },
 	}
 }
 
@@ -262,8 +275,11 @@ func (s *Stream) asBaseband(head []byte) reader {
 	}
 	r := s.router
 	return &gse.Framer{
-		OnFrame: func(frame []byte) { obtain(&r.table, &s.flow, s.from, forBaseband, r.newBaseband).Begin(frame) },
-		OnLoss:  func() { r.report(&s.flow, fault.BadBaseband) },
+		OnFrame: func(frame []byte) {
+			s.unframed -= int64(1 + len(frame)) // with its marker
+			obtain(&r.table, &s.flow, s.from, forBaseband, r.newBaseband).Begin(frame)
+		},
+		OnLoss: func() { r.report(&s.flow, fault.BadBaseband) },
 	}
 }
 
