@@ -131,6 +131,14 @@ func (in *Input) Completed(p pft.Packet, wait time.Duration) {
 	}
 }
 
+// RenewCredentials reads the certificates or the passphrase file again, and ends the
+// connections that they no longer admit. It may be called at any time.
+func (in *Input) RenewCredentials() {
+	if in.can.Renew != nil {
+		in.can.Renew()
+	}
+}
+
 // Stats returns the counts so far. It may be called at any time.
 func (in *Input) Stats() InputStats {
 	if in.can.Refresh != nil {

@@ -25,7 +25,7 @@ type OutputOptions struct {
 	// Keep, like Drop, replaces no file, and begins a numbered one beside it. Without
 	// any of the three, a file is replaced if dcp could have written it.
 	Keep bool
-	// AwaitDevice is as in [InputOptions].
+	// AwaitDevice is as in [InputOptions]. With Drop it also awaits a file's disk or directory.
 	AwaitDevice bool
 	// Log gets notes on connections and on trouble. Nil discards them.
 	Log *slog.Logger
@@ -155,6 +155,13 @@ func (out *Output) LocalAddr() netip.AddrPort {
 		return netip.AddrPort{}
 	}
 	return out.can.LocalAddr()
+}
+
+// RenewCredentials is as for an [Input].
+func (out *Output) RenewCredentials() {
+	if out.can.Renew != nil {
+		out.can.Renew()
+	}
 }
 
 // Stats returns the counts so far. It may be called at any time.

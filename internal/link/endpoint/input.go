@@ -82,6 +82,8 @@ type InputAbilities struct {
 	// Refresh brings the counts up to date before they are read.
 	Refresh func()
 	TwoWay  func() *TwoWayInputStats
+	// Renew reads the secrets again, and ends the connections that they no longer admit.
+	Renew func()
 }
 
 // An InputEnv is all that an input endpoint is given: its settings, which it only

@@ -148,6 +148,8 @@ type OutputAbilities struct {
 	StopLingering func()
 	// Abandon makes Finish leave an unwritten file as it was found.
 	Abandon func()
+	// Renew is as in [InputAbilities].
+	Renew func()
 }
 
 // An OutputEnv is all that an output endpoint is given: its settings, which it only

@@ -83,7 +83,7 @@ func (d *dialer) call(s socket, peer netip.AddrPort) (*protocol.Conn, error) {
 	_, _ = rand.Read(random[:]) // it never fails
 	unanswered := errNoAnswer
 	transmit := s.transmitTo(peer, nil, func(err error) { unanswered = fmt.Errorf("%w: %w", errNoAnswer, err) })
-	caller := protocol.NewCaller(time.Now(), d.end.config, binary.BigEndian.Uint64(random[:]), transmit)
+	caller := protocol.NewCaller(time.Now(), d.end.currentConfig(), binary.BigEndian.Uint64(random[:]), transmit)
 	patience := firstPatience
 	if d.unanswered {
 		patience = laterPatience

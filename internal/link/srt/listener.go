@@ -52,16 +52,25 @@ func (e *end) listen() (*listener, error) {
 		return nil, errors.Join(err, s.Close())
 	}
 	l := &listener{
-		socket: s, end: e, state: protocol.NewListener(time.Now(), e.config, []byte(rand.Text())),
+		socket: s, end: e,
 		refusing: fault.NewLasting(e.log, "refusing callers"),
 		accepted: make(chan *conn, backlog), reading: make(chan struct{}), conns: map[connKey]*conn{},
 	}
+	l.restart()
 	e.log.Info("listening on " + sock.AddrPort(s.LocalAddr()).String())
 	go func() {
 		defer close(l.reading)
 		s.readEach(l.receive)
 	}()
 	return l, nil
+}
+
+// restart answers callers by the end's present settings.
+func (l *listener) restart() {
+	config := l.end.currentConfig()
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.state = protocol.NewListener(time.Now(), config, []byte(rand.Text()))
 }
 
 func (l *listener) receive(peer netip.AddrPort, datagram, control []byte) {

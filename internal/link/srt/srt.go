@@ -49,15 +49,16 @@ func passphraseOf(a address.Address) (string, error) {
 
 // An end makes the SRT connections of one address, and sums their counts.
 type end struct {
-	address address.Address
-	role    address.Role
-	config  protocol.Config
-	log     *slog.Logger
-	health  *endpoint.Monitor
+	address  address.Address
+	role     address.Role
+	listener *listener // nil for a caller
+	log      *slog.Logger
+	health   *endpoint.Monitor
 	// maxUnacknowledged is the most messages that one connection keeps for resending.
 	maxUnacknowledged int
 
 	mu     sync.Mutex
+	config protocol.Config
 	open   map[*conn]bool
 	closed protocol.Stats // of the connections that have ended
 }
@@ -96,6 +97,7 @@ func (e *end) link() (stream.Link, error) {
 	if err != nil {
 		return stream.Link{}, err
 	}
+	e.listener = l
 	return stream.Link{Listener: l}, nil
 }
 
@@ -135,6 +137,7 @@ type source struct {
 
 func (s source) Abilities() endpoint.InputAbilities {
 	abilities := s.Source.Abilities()
+	abilities.Renew = s.end.renew
 	abilities.TwoWay = func() *endpoint.TwoWayInputStats {
 		t := s.end.totals()
 		return &endpoint.TwoWayInputStats{RoundTrip: t.RoundTrip, Requests: t.Requests, Saved: t.Saved, Malformed: t.Malformed}
@@ -149,6 +152,7 @@ type destination struct {
 
 func (d destination) Abilities() endpoint.OutputAbilities {
 	abilities := d.Destination.Abilities()
+	abilities.Renew = d.end.renew
 	abilities.TwoWay = func() *endpoint.TwoWayOutputStats {
 		t := d.end.totals()
 		return &endpoint.TwoWayOutputStats{

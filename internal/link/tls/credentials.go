@@ -83,28 +83,28 @@ func readCertificates(path string) (all []*x509.Certificate, err error) {
 	return all, nil
 }
 
-func (c credentials) serverConfig() *tls.Config {
+func (c credentials) serverConfig(how admission) *tls.Config {
 	// Without tickets, every connection is checked against the present files.
 	config := &tls.Config{MinVersion: tls.VersionTLS13, Certificates: c.own, SessionTicketsDisabled: true}
 	if c.accepted != nil || c.peers != nil {
 		config.ClientAuth = tls.RequireAnyClientCert
-		config.VerifyConnection = c.verifier("", x509.ExtKeyUsageClientAuth)
+		config.VerifyConnection = c.verifier(how)
 	}
 	return config
 }
 
-func (c credentials) clientConfig(host string) *tls.Config {
-	config := &tls.Config{MinVersion: tls.VersionTLS13, Certificates: c.own, ServerName: host}
+func (c credentials) clientConfig(how admission) *tls.Config {
+	config := &tls.Config{MinVersion: tls.VersionTLS13, Certificates: c.own, ServerName: how.host}
 	if c.accepted != nil || c.peers != nil {
 		config.InsecureSkipVerify = true // the next line verifies in its place
-		config.VerifyConnection = c.verifier(host, x509.ExtKeyUsageServerAuth)
+		config.VerifyConnection = c.verifier(how)
 	}
 	return config
 }
 
 // verifier accepts a certificate that ca= has issued for the host. One that is itself in
 // ca= or peer= has been named exactly, so it needs neither the host's name nor a stated use.
-func (c credentials) verifier(host string, use x509.ExtKeyUsage) func(tls.ConnectionState) error {
+func (c credentials) verifier(how admission) func(tls.ConnectionState) error {
 	return func(state tls.ConnectionState) error {
 		if len(state.PeerCertificates) == 0 {
 			return errors.New("the peer has shown no certificate")
@@ -112,7 +112,7 @@ func (c credentials) verifier(host string, use x509.ExtKeyUsage) func(tls.Connec
 		peer := state.PeerCertificates[0]
 		options := x509.VerifyOptions{
 			Roots: poolOf(c.accepted), Intermediates: poolOf(state.PeerCertificates[1:]),
-			DNSName: host, KeyUsages: []x509.ExtKeyUsage{use},
+			DNSName: how.host, KeyUsages: []x509.ExtKeyUsage{how.use},
 		}
 		parameter := "ca="
 		switch {
@@ -124,6 +124,7 @@ func (c credentials) verifier(host string, use x509.ExtKeyUsage) func(tls.Connec
 		case c.accepted == nil:
 			return fmt.Errorf("peer= does not hold the peer's certificate %q", peer.Subject.CommonName)
 		}
+		options.CurrentTime = how.at
 		if _, err := peer.Verify(options); err != nil {
 			return fmt.Errorf("%s does not accept the peer's certificate: %w", parameter, err)
 		}
@@ -150,6 +151,7 @@ type credentialFiles struct {
 	trouble  string // of the last reading
 	reminder *time.Timer
 	closed   bool
+	open     map[*tls.Conn]admission
 }
 
 func openCredentials(a address.Address, log *slog.Logger) (*credentialFiles, error) {
@@ -160,7 +162,7 @@ func openCredentials(a address.Address, log *slog.Logger) (*credentialFiles, err
 	if warning := keyfile.Exposure(cmp.Or(a.KeyFile, a.CertFile)); warning != "" {
 		log.Warn(warning)
 	}
-	f := &credentialFiles{address: a, log: log, latest: first, readAt: time.Now()}
+	f := &credentialFiles{address: a, log: log, latest: first, readAt: time.Now(), open: map[*tls.Conn]admission{}}
 	f.remind()
 	return f, nil
 }

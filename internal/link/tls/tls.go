@@ -4,6 +4,7 @@ package tls
 import (
 	"context"
 	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -59,6 +60,12 @@ type source struct {
 	files *credentialFiles
 }
 
+func (s source) Abilities() endpoint.InputAbilities {
+	abilities := s.Source.Abilities()
+	abilities.Renew = s.files.renew
+	return abilities
+}
+
 func (s source) Close() error {
 	s.files.close()
 	return s.Source.Close()
@@ -67,6 +74,12 @@ func (s source) Close() error {
 type destination struct {
 	endpoint.Destination
 	files *credentialFiles
+}
+
+func (d destination) Abilities() endpoint.OutputAbilities {
+	abilities := d.Destination.Abilities()
+	abilities.Renew = d.files.renew
+	return abilities
 }
 
 func (d destination) Finish(ctx context.Context) error {
@@ -78,9 +91,11 @@ func (d destination) Finish(ctx context.Context) error {
 func secure(plain stream.Link, files *credentialFiles, log *slog.Logger, health *endpoint.Monitor) stream.Link {
 	shake := func(ctx context.Context, raw net.Conn) (net.Conn, error) {
 		plain.SetUp(raw)
-		secured := tls.Client(raw, files.current().clientConfig(files.address.Target))
+		how := admission{files.address.Target, x509.ExtKeyUsageServerAuth, time.Now()}
+		secured := tls.Client(raw, files.current().clientConfig(how))
 		if plain.Listener != nil {
-			secured = tls.Server(raw, files.current().serverConfig())
+			how.host, how.use = "", x509.ExtKeyUsageClientAuth
+			secured = tls.Server(raw, files.current().serverConfig(how))
 		}
 		ctx, cancel := context.WithTimeout(ctx, handshakeTimeout)
 		defer cancel()
@@ -88,11 +103,14 @@ func secure(plain stream.Link, files *credentialFiles, log *slog.Logger, health 
 		if errors.Is(err, context.DeadlineExceeded) {
 			err = fmt.Errorf("no end to the handshake in %v; does the peer speak TLS?", handshakeTimeout)
 		}
+		if err == nil {
+			err = files.admit(secured, how)
+		}
 		if err != nil {
 			_ = raw.Close() // the handshake's error says more
 			return nil, fmt.Errorf("TLS with %s: %w", raw.RemoteAddr(), err)
 		}
-		return conn{secured}, nil
+		return conn{secured, files}, nil
 	}
 	if plain.Listener != nil {
 		return stream.Link{Listener: newListener(plain.Listener, files.address, shake, log, health)}
@@ -107,11 +125,17 @@ func secure(plain stream.Link, files *credentialFiles, log *slog.Logger, health 
 }
 
 // A conn lets package stream see the kernel's queue and set its timeouts.
-type conn struct{ *tls.Conn }
+type conn struct {
+	*tls.Conn
+	files *credentialFiles
+}
 
 // Close sends no goodbye, for which a peer that has stopped reading would make it wait.
 // An orderly end has sent that with CloseWrite.
-func (c conn) Close() error { return c.NetConn().Close() }
+func (c conn) Close() error {
+	c.files.forget(c.Conn)
+	return c.NetConn().Close()
+}
 
 func (c conn) SyscallConn() (syscall.RawConn, error) {
 	system, ok := c.NetConn().(syscall.Conn)
