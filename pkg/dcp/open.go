@@ -1,6 +1,7 @@
 package dcp
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/dcp/dcp/pkg/transport"
@@ -12,6 +13,8 @@ type openPolicy int
 const (
 	needAll openPolicy = iota
 	needOneLink
+	// needOneOutput is needOneLink, but lets files await their disk if any other output opens.
+	needOneOutput
 )
 
 // openAll opens an endpoint for each address, in their order. With an error it
@@ -26,20 +29,22 @@ func openAll[E comparable](addresses []transport.Address, policy openPolicy, ope
 	fail := func(err error) ([]E, error) {
 		return slices.DeleteFunc(endpoints, func(e E) bool { return e == none }), err
 	}
-	var firstErr error
-	anyLink := false
+	var linkErr, fileErr error
+	anyOpen, anyLink := false, false
 	for i, address := range addresses {
 		switch endpoint, err := open(address, false); {
 		case err == nil:
-			endpoints[i], anyLink = endpoint, anyLink || address.IsLink()
-		case policy == needAll || !address.IsLink():
+			endpoints[i], anyOpen, anyLink = endpoint, true, anyLink || address.IsLink()
+		case policy != needAll && address.IsLink():
+			linkErr = cmp.Or(linkErr, err)
+		case policy == needOneOutput:
+			fileErr = cmp.Or(fileErr, err)
+		default:
 			return fail(err)
-		case firstErr == nil:
-			firstErr = err
 		}
 	}
-	if firstErr != nil && !anyLink {
-		return fail(firstErr)
+	if linkErr != nil && !anyLink || fileErr != nil && !anyOpen {
+		return fail(cmp.Or(linkErr, fileErr))
 	}
 	for i, address := range addresses {
 		if endpoints[i] != none {

@@ -80,7 +80,8 @@ type Sender struct {
 
 // NewSender opens the outputs. Without any, it discards what it is given until
 // [Sender.ChangeOutputs] names some. With Drop, as long as one network or serial
-// output opens, others may still lack their interface or device.
+// output opens, others may still lack their interface or device. A file may lack its disk
+// as long as any other output opens.
 func NewSender(config SenderConfig, addresses ...string) (*Sender, error) {
 	parsed, err := parseAll(addresses)
 	if err != nil {

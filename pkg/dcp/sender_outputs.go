@@ -142,7 +142,7 @@ func (s *Sender) ChangeOutputs(ctx context.Context, addresses ...transport.Addre
 	// A change is strict, so that a mistake leaves the working outputs in place.
 	policy := needAll
 	if s.config.Drop && len(s.current()) == 0 {
-		policy = needOneLink
+		policy = needOneOutput
 	}
 	opened, err := openAll(fresh, policy, func(address transport.Address, awaitDevice bool) (*output, error) {
 		return s.openInPlaceOf(ctx, address, awaitDevice, going)

@@ -38,6 +38,8 @@ type fileSet struct {
 	watches       bool
 	// continues means that an earlier run has recorded here.
 	continues bool
+	// prepare settles which file is written. It is nil once that has worked.
+	prepare func() error
 
 	// target is the name that was asked for, and path that of the present file.
 	target, path     string
@@ -51,19 +53,38 @@ type fileSet struct {
 func openFileSet(out *endpoint.OutputEnv, e *encoder, live bool) (*fileSet, error) {
 	a := out.Address
 	s := &fileSet{log: out.Log, target: a.Target, header: e.header, appends: out.Append && e.writesRecords(), keeps: live || out.Keep, watches: live}
-	var err error
+	s.prepare = func() error { return s.chooseFile(a) }
 	if a.Rotates() {
 		s.rotation = &series.Rotation{Pattern: series.NewPattern(a.Target), Every: a.Rotate, Keep: a.Keep}
 		s.rotation.Spares = func(path string) bool { return !couldBeOurs(a, path) || isBusy(path) }
 		s.continues = s.appends && len(s.rotation.Pattern.Paths()) > 0
-		err = tryDirectory(s.rotation.Pattern.Root())
-	} else {
-		err = s.chooseFile(a)
+		s.prepare = func() error { return tryDirectory(s.rotation.Pattern.Root()) }
 	}
-	if live && (errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT)) {
-		return s, nil // the other outputs must start all the same
+	switch err := s.prepare(); {
+	case err == nil || live && (errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT)):
+		s.prepare = nil // on a full disk the other outputs must start all the same
+	case live && out.AwaitDevice:
+		out.Health.Down(endpoint.WithoutPath(err))
+	default:
+		return nil, err
 	}
-	return s, err
+	return s, nil
+}
+
+// finishOpening is for a disk that was not there at first. It may have brought files with it.
+func (s *fileSet) finishOpening() error {
+	if s.prepare == nil {
+		return nil
+	}
+	if err := s.prepare(); err != nil {
+		return err
+	}
+	s.prepare = nil
+	if s.rotation != nil {
+		s.path = ""
+		s.rotate(time.Now())
+	}
+	return nil
 }
 
 func tryDirectory(dir string) error {
@@ -77,7 +98,7 @@ func tryDirectory(dir string) error {
 // chooseFile settles what becomes of a file that has the output's name. Only fio_ is
 // carried on, since only its readers get over a torn record and know of the pause.
 func (s *fileSet) chooseFile(a address.Address) error {
-	s.path = a.Target
+	s.path, s.beside = a.Target, false
 	switch info, err := os.Stat(s.path); {
 	case err != nil || info.Size() == 0:
 	case !s.keeps && !couldBeOurs(a, s.path):
@@ -86,6 +107,9 @@ func (s *fileSet) chooseFile(a address.Address) error {
 	case s.appends && takesRecords(s.path):
 		s.continues = true
 	default:
+		if err := tryDirectory(filepath.Dir(s.path)); err != nil {
+			return err
+		}
 		s.moveBeside("the file exists and stays as it is")
 	}
 	return s.open()
@@ -228,6 +252,9 @@ func (s *fileSet) add(records []byte) error {
 }
 
 func (s *fileSet) Write(records []byte) error {
+	if err := s.finishOpening(); err != nil {
+		return err
+	}
 	if s.isGone() {
 		s.log.Warn("the recording has been moved or deleted, and starts again", "file", s.path)
 		_ = s.release() // the file is no longer ours
