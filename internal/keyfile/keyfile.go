@@ -71,14 +71,15 @@ func typeOf(block *pem.Block) string {
 	return "block of an unknown type"
 }
 
-// Exposure returns a warning if others can read a file that should be secret, or else "".
+// Exposure returns a warning if everyone can read a file that should be secret, or else "".
+// A group may, since that is how a service reads what root owns.
 func Exposure(path string) string {
-	const othersRead = 0o044
+	const othersRead = 0o004
 	info, err := os.Stat(path)
 	if err != nil || runtime.GOOS == "windows" || info.Mode().Perm()&othersRead == 0 {
 		return ""
 	}
-	return fmt.Sprintf("other users can read the secret in %s: run chmod 600 on it", path)
+	return fmt.Sprintf("other users can read the secret in %s: run chmod o-r on it", path)
 }
 
 func blocks(path string) (all []*pem.Block, err error) {

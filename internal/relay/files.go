@@ -24,7 +24,7 @@ func (j Job) Files() (all []claim.File) {
 	add("input", claim.Input, j.Inputs...)
 	add("output", claim.Output, j.Outputs...)
 	add("tap", claim.Output, j.Tap)
-	for _, path := range append([]string{j.Keys.SignPath}, j.Keys.TrustPaths...) {
+	for _, path := range append([]string{j.SignPath}, j.TrustPaths...) {
 		if path != "" {
 			all = append(all, claim.Path("key file", path, claim.Input))
 		}

@@ -1,59 +1,33 @@
 // Package relay is one run of dcp-send or dcp-recv: inputs, through a dcp.Receiver,
-// the observers and the steps, and a dcp.Sender, to outputs. Package app makes a
-// [Job] from flags, and package service keeps jobs running.
+// the parts and a dcp.Sender, to outputs. Package app makes a
+// [Job] from settings, and package service keeps jobs running.
 package relay
 
 import (
 	"cmp"
+	"fmt"
+	"reflect"
 	"slices"
-	"time"
 
+	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/relay/settings"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/transport"
-	"github.com/dcp/dcp/profiles"
 )
 
-// A Job is one run of the relay.
+// A Job is the settings of a stream, with what follows from them. A run never writes to it.
 type Job struct {
-	Inputs, Outputs []transport.Address
-	// Count and For end the job early, unless they are zero.
-	Count      int64
-	For        time.Duration
-	MaxPacket  int
-	Profile    profiles.Profile
-	ReportPath string
+	settings.Stream
 	// Name is that of the job's stream in a config file.
 	Name string
-	// Lasting means that a reload may give the job other endpoints.
+	// Lasting means that a reload may give the job other settings.
 	Lasting bool
 	// Network and Clock are nil for the system's.
 	Network transport.Network
 	Clock   dcp.Clock
-
-	Wait    time.Duration
-	Sources dcp.Sources
-	Timing  dcp.Timing
-	Fill    int
-	// Replay has its Speed only if SpeedGiven; see [Job.ReplayConfig].
-	Replay     dcp.Replay
-	SpeedGiven bool
-	// Tap is the zero Address if there is none.
-	Tap transport.Address
-
-	Keys Keys
-
-	// Observers are called as each run opens, and give it an [Observer].
-	Observers []func(*Run) error
-	// Steps has nil for each stage that the job does without.
-	Steps [stages]Step
-	// Inspects means that the job has a purpose without any output.
-	Inspects bool
-	// Prints means that an observer writes text to standard output, and NoStatusLine
-	// that it fills the terminal.
-	Prints, NoStatusLine bool
-	// FixedInputs means that an observer numbers the inputs when it begins.
-	FixedInputs bool
+	Keys    Keys
+	Parts   []Part
 }
 
 // MaxEndpoints is the most inputs, and the most outputs, of one job.
@@ -78,12 +52,35 @@ func (j *Job) OnlyLinksIn() bool {
 }
 
 // Timed reports whether packets are held until a time.
-func (j *Job) Timed() bool { return j.Timing.Release || j.Timing.Delay != 0 }
+func (j *Job) Timed() bool { return j.Release != nil || j.Delay != 0 }
 
-// Adjustment returns the settings that a run of links can change as it goes.
-func (j *Job) Adjustment() dcp.Adjustment {
-	s := j.Sources
-	return dcp.Adjustment{Wait: j.Wait, Timing: j.Timing, SwitchAfter: s.SwitchAfter, SwitchHold: s.SwitchHold, SwitchOn: s.SwitchOn}
+// PacketLimit returns the size of the largest AF packet.
+func (j *Job) PacketLimit() int { return cmp.Or(j.MaxPacket, pft.DefaultMaxPacket) }
+
+// Causes returns the faults for which an input is left, or zero for the default.
+func (j *Job) Causes() (all dcp.SwitchCauses) {
+	for _, causes := range j.SwitchOn {
+		all |= causes
+	}
+	return all
+}
+
+func (j *Job) receiverConfig() dcp.ReceiverConfig {
+	return dcp.ReceiverConfig{
+		Wait: j.Wait, MaxPacket: j.PacketLimit(), Profile: j.Profile, Fill: int(j.Fill), Trust: j.trust(), Replay: j.ReplayConfig(),
+		Sources: dcp.Sources{
+			Switch: j.Switch, SwitchAfter: j.SwitchAfter, SwitchHold: j.Hold, SwitchOn: j.Causes(),
+			Expect: j.Expect, ByCounter: j.ByCounter, Renumber: j.Renumber,
+		},
+		Timing: dcp.Timing{Release: j.Release != nil, Offset: orZero(j.Release), DropLate: j.DropLate, Delay: j.Delay},
+	}
+}
+
+func orZero[T any](given *T) (value T) {
+	if given != nil {
+		value = *given
+	}
+	return value
 }
 
 // Drops reports whether a slow output loses packets rather than holding up the
@@ -96,38 +93,63 @@ func (j *Job) Drops() bool {
 	if !j.LiveInput() {
 		return liveOutput && (j.Speed() != 0 || j.Timed())
 	}
-	return liveOutput && (j.Replay.Speed != 0 || j.Timed() || j.AnyLink())
+	return liveOutput && (orZero(j.GivenSpeed) != 0 || j.Timed() || j.AnyLink())
 }
 
 // KeepsFiles reports whether the job replaces no file, since it is no one-shot job: it
 // runs in real time, or something other than its user may start it again.
 func (j *Job) KeepsFiles() bool { return j.Lasting || j.LiveInput() || j.Speed() != 0 || j.Timed() }
 
-// SenderConfig returns the settings of the outputs, without a log.
+// SenderConfig returns the settings of the outputs, without a log. They have room for a
+// signature, so that signing can begin as they run.
 func (j *Job) SenderConfig() dcp.SenderConfig {
-	config := dcp.SenderConfig{Profile: j.Profile, MaxPacket: j.MaxPacket, Drop: j.Drops(), Append: j.LiveInput(), Keep: j.KeepsFiles(), Network: j.Network}
-	if j.Keys.Private != nil {
-		config.MaxPacket = min(cmp.Or(j.MaxPacket, pft.DefaultMaxPacket)+dcp.SignatureSize, pft.LargestMaxPacket)
+	return dcp.SenderConfig{
+		Profile: j.Profile, MaxPacket: min(j.PacketLimit()+dcp.SignatureSize, pft.LargestMaxPacket),
+		Drop: j.Drops(), Append: j.LiveInput(), Keep: j.KeepsFiles(), Network: j.Network,
 	}
-	return config
 }
 
 // Piped reports whether an input is a pipe.
 func (j *Job) Piped() bool {
-	return slices.ContainsFunc(j.Inputs, func(a transport.Address) bool { return a.Live(true) && !a.IsLink() })
+	return slices.ContainsFunc(j.Inputs, func(a transport.Address) bool { return isPipe(a, true) })
 }
 
-// ReplayConfig returns Replay with what follows from the endpoints.
+// ReplayConfig returns how files and generators are played.
 func (j *Job) ReplayConfig() dcp.Replay {
-	c := j.Replay
-	c.Speed, c.PacePipes, c.PaceUnits = j.Speed(), j.SpeedGiven, j.Tap.IsLink()
-	return c
+	return dcp.Replay{
+		Speed: j.Speed(), Interval: j.Interval, From: j.From, To: j.To, Loop: j.Loop, Restamp: j.Restamp != nil, Ahead: orZero(j.Restamp),
+		PacePipes: j.GivenSpeed != nil, PaceUnits: j.Tap.IsLink(),
+	}
 }
 
 // Speed returns the pace of files and generators, where 0 is flat out.
 func (j *Job) Speed() float64 {
-	if !j.SpeedGiven && (j.linkOut() || j.Tap.IsLink()) {
+	if j.GivenSpeed == nil && (j.linkOut() || j.Tap.IsLink()) {
 		return 1
 	}
-	return j.Replay.Speed
+	return orZero(j.GivenSpeed)
+}
+
+// Unfolded returns the inputs, with a tap turned back into those that it recorded.
+func (j *Job) Unfolded() (inputs []transport.Address) {
+	for _, a := range j.Inputs {
+		inputs = append(inputs, a.TapInputs()...)
+	}
+	return inputs
+}
+
+func (j *Job) unfoldTaps() error {
+	j.Inputs = j.Unfolded()
+	if len(j.Inputs) > MaxEndpoints {
+		return command.Usage(fmt.Sprintf("the limit is %d inputs, counting each that a tap has recorded", MaxEndpoints))
+	}
+	return nil
+}
+
+// Equal reports whether both jobs do the same.
+func (j Job) Equal(other Job) bool {
+	a, b := j.Stream, other.Stream
+	sameEndpoints := SameAddresses(a.Inputs, b.Inputs) && SameAddresses(a.Outputs, b.Outputs) && a.Tap.Equal(b.Tap)
+	b.Inputs, b.Outputs, b.Tap = a.Inputs, a.Outputs, a.Tap
+	return sameEndpoints && reflect.DeepEqual(a, b) && j.Keys.Equal(other.Keys)
 }

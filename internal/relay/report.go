@@ -43,7 +43,7 @@ func (r *Run) Report() report.Stream {
 	for _, out := range r.sender.Stats() {
 		s.Outputs = append(s.Outputs, r.outputReport(out, ids))
 	}
-	for _, o := range r.observers {
+	for _, o := range r.currentParts() {
 		if o.Report != nil {
 			o.Report(&s)
 		}
@@ -84,14 +84,14 @@ func (r *Run) addReceiver(s *report.Stream, stats dcp.ReceiverStats) {
 }
 
 func (r *Run) releaseReport(s dcp.ReleaseStats) *report.Release {
-	if !r.Timed() {
+	if !r.Job().Timed() {
 		return nil
 	}
 	rep := &report.Release{
 		MarginMin: seconds(s.MinMargin), MarginMean: seconds(s.MeanMargin), MarginMax: seconds(s.MaxMargin), MarginNow: seconds(s.RecentMargin),
 	}
 	report.CopyCounts(rep, s)
-	if r.Timing.Release {
+	if r.Job().Release != nil {
 		rep.Clock = readClock()
 	}
 	return rep
@@ -154,7 +154,7 @@ func (r *Run) describe(p dcp.Packet) *report.Payload {
 	info, _ := tag.Find(p.Payload, "info")
 	payload.Protocol = console.Printable(protocol.Name)
 	payload.Info = console.Printable(strings.TrimRight(string(info.Value[:min(len(info.Value), maxInfo)]), "\x00"))
-	if frame, known := mdi.Inspect(p.Payload); known && (r.Speed() == 1 || r.OnlyLinksIn()) {
+	if frame, known := mdi.Inspect(p.Payload); known && (r.Job().Speed() == 1 || r.Job().OnlyLinksIn()) {
 		payload.NominalRate = 1 / frame.Period.Seconds()
 	}
 	return payload

@@ -3,6 +3,7 @@ package relay
 import (
 	"reflect"
 	"testing"
+	"time"
 
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/pkg/dcp"
@@ -49,8 +50,9 @@ func TestEveryCountOfTheReportIsFilled(t *testing.T) {
 	var sent dcp.OutputStats
 	setCounts(reflect.ValueOf(&received).Elem())
 	setCounts(reflect.ValueOf(&sent).Elem())
-	var r Run
-	r.Timing.Release = true
+	var timed Job
+	timed.Release = new(time.Second)
+	r := NewRun(timed, Console{})
 	var s report.Stream
 	r.addReceiver(&s, received)
 	s.Outputs = append(s.Outputs, r.outputReport(sent, numbering{}))

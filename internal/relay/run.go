@@ -3,9 +3,7 @@ package relay
 import (
 	"cmp"
 	"context"
-	"crypto/ed25519"
 	"errors"
-	"fmt"
 	"io"
 	"log/slog"
 	"slices"
@@ -13,7 +11,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/cli/console"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/text/setting"
@@ -32,17 +29,20 @@ type Console struct {
 
 // A Run is a Job with its endpoints open.
 type Run struct {
-	Job
-	Console     Console
-	receiver    *dcp.Receiver
-	sender      *dcp.Sender
-	started     time.Time
-	observers   []Observer
-	source      Source
-	intake      intake
-	signer      *dcp.Signer
-	signingWith ed25519.PrivateKey
-	Ending      *Ending
+	Console  Console
+	job      atomic.Pointer[Job]
+	orders   atomic.Pointer[Orders]
+	changed  chan struct{} // gets a token when job has changed
+	receiver *dcp.Receiver
+	sender   *dcp.Sender
+	started  time.Time
+	intake   intake
+	Ending   *Ending
+	// partsMu is read-locked while the parts have a packet.
+	partsMu sync.RWMutex
+	parts   []*openPart
+	// Evidence, unless nil, sees what each input brings. It is set before Open.
+	Evidence func(input int, units []transport.Unit)
 	// KeepsSender, unless nil, is asked at the end whether the sender is to stay
 	// open for another run.
 	KeepsSender func(inputFailed bool) bool
@@ -57,46 +57,44 @@ type Run struct {
 
 // NewRun returns a run that has opened nothing.
 func NewRun(j Job, out Console) *Run {
-	return &Run{Job: j, Console: out, started: time.Now(), Ending: newEnding()}
+	r := &Run{Console: out, changed: make(chan struct{}, 1), started: time.Now(), Ending: newEnding()}
+	r.job.Store(&j)
+	return r
 }
+
+// Job returns the present job, at any time.
+func (r *Run) Job() *Job { return r.job.Load() }
 
 // Open takes the inputs first, so that a mistake there touches no output.
 // openSender is given the addresses of the outputs.
-func (r *Run) Open(openSender func(dcp.SenderConfig, ...transport.Address) (*dcp.Sender, error)) (err error) {
-	for _, prepare := range []func() error{r.unfoldTaps, r.openObservers, r.openSteps} {
-		if err := prepare(); err != nil {
-			return err
-		}
+func (r *Run) Open(orders Orders, openSender func(dcp.SenderConfig, ...transport.Address) (*dcp.Sender, error)) error {
+	j := *r.Job()
+	if err := j.unfoldTaps(); err != nil {
+		return err
 	}
-	config := dcp.ReceiverConfig{MaxPacket: r.MaxPacket, Profile: r.Profile, Replay: r.ReplayConfig(), Tap: r.tap(), Log: r.Console.Log}
-	config.Network, config.Clock, config.SettingNames = r.Network, r.Clock, setting.Flags()
-	config.Wait, config.Sources, config.Timing = r.Wait, r.Sources, r.Timing
-	config.Fill = r.Fill
-	config.Trust = r.Keys.trust()
-	r.receiver, err = dcp.OpenReceiver(config, r.Inputs...)
+	parts, err := r.openParts(&j)
+	r.commit(&j, parts)
 	if err != nil {
 		return err
 	}
-	senderConfig := r.SenderConfig()
+	r.orders.Store(&orders)
+	config := j.receiverConfig()
+	config.Network, config.Clock, config.SettingNames = j.Network, j.Clock, setting.Flags()
+	config.Tap, config.Log = r.showUnits, r.Console.Log
+	r.receiver, err = dcp.OpenReceiver(config, j.Inputs...)
+	if err != nil {
+		return err
+	}
+	senderConfig := j.SenderConfig()
 	senderConfig.Log = r.Console.Log
-	r.sender, err = openSender(senderConfig, r.Outputs...)
+	err = r.Obey(orders)
+	if err == nil {
+		r.sender, err = openSender(senderConfig, j.Outputs...)
+	}
 	if err != nil {
 		return errors.Join(err, r.receiver.Close())
 	}
 	r.opened.Store(true)
-	return nil
-}
-
-// unfoldTaps turns an input that is a tap back into the inputs that it recorded.
-func (r *Run) unfoldTaps() error {
-	var inputs []transport.Address
-	for _, a := range r.Inputs {
-		inputs = append(inputs, a.TapInputs()...)
-	}
-	r.Inputs = inputs
-	if len(inputs) > MaxEndpoints {
-		return command.Usage(fmt.Sprintf("the limit is %d inputs, counting each that a tap has recorded", MaxEndpoints))
-	}
 	return nil
 }
 
@@ -109,11 +107,6 @@ func (r *Run) Stats() dcp.ReceiverStats { return r.receiver.Stats() }
 // Receiver is for an open run.
 func (r *Run) Receiver() *dcp.Receiver { return r.receiver }
 
-// ChangeInputs gives an open run other links to read.
-func (r *Run) ChangeInputs(inputs []transport.Address) error {
-	return r.receiver.ChangeInputs(inputs...)
-}
-
 // LastPacket returns when the last packet came, or else when the run began.
 func (r *Run) LastPacket() time.Time { return r.started.Add(time.Duration(r.lastPacket.Load())) }
 
@@ -122,10 +115,10 @@ func (r *Run) SilentSince(lastPacket time.Time) { r.lastPacket.Store(int64(lastP
 
 // Finish ends a run, whether it was opened or not, and returns its last report.
 func (r *Run) Finish(err error) (report.Stream, error) {
-	if r.Drops() || r.LiveLink() {
+	if r.Job().Drops() || r.Job().LiveLink() {
 		r.Ending.ask() // a live job waits for no reader
 	}
-	err = errors.Join(err, r.FinishObservers())
+	err = errors.Join(err, r.FinishParts())
 	last := r.Report()
 	last.State = report.Finished
 	if err != nil {
@@ -147,17 +140,20 @@ func (r *Run) Relay(ctx context.Context) error {
 	startGrace := sync.OnceFunc(func() { go func() { awaitStall(flushing, r.sender); stopFlushing() }() })
 	context.AfterFunc(reading, r.receiver.Stop)
 	defer context.AfterFunc(ctx, startGrace)()
-	if r.For != 0 {
-		r.Ending.due = time.Now().Add(r.For)
-		defer time.AfterFunc(r.For, func() { stopReading(); startGrace() }).Stop()
-	}
+	began := time.Now()
+	go r.atTimeLimit(flushing, began, func() { stopReading(); startGrace(); r.Ending.ask() })
+	defer func() {
+		if limit := r.Job().For; limit != 0 {
+			r.Ending.due = began.Add(limit)
+		}
+	}()
 	defer r.Ending.Follow(ctx)()
-	if r.LiveInput() {
+	if r.Job().LiveInput() {
 		r.explainSilence(reading, 3*time.Second)
 	}
 
 	inputFailed, err := r.copy(reading, flushing)
-	if r.Drops() {
+	if r.Job().Drops() {
 		startGrace()
 	}
 	var closeErr error
@@ -171,14 +167,35 @@ func (r *Run) Relay(ctx context.Context) error {
 	return cmp.Or(err, closeErr, r.receiver.Close())
 }
 
+// atTimeLimit calls stop when the job's For has run out, unless ctx ends first.
+func (r *Run) atTimeLimit(ctx context.Context, began time.Time, stop func()) {
+	for {
+		var runOut <-chan time.Time
+		if limit := r.Job().For; limit != 0 {
+			runOut = time.After(time.Until(began.Add(limit)))
+		}
+		select {
+		case <-r.changed:
+		case <-runOut:
+			stop()
+			return
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
 func (r *Run) copy(reading, flushing context.Context) (inputFailed bool, err error) {
-	if !r.LiveInput() && !r.awaitPeers(reading) {
+	if !r.Job().LiveInput() && !r.awaitPeers(reading) {
 		return false, nil
 	}
-	opening := announcer{log: r.Console.Log, outputs: r.Outputs}
+	opening := announcer{log: r.Console.Log, outputs: r.Job().Outputs}
 	defer opening.announce()
 	for {
-		packet, err := r.source(flushing)
+		packet, err := r.receive(flushing)
+		if err == nil {
+			packet, err = r.pass(packet)
+		}
 		if err != nil {
 			return r.intake.failed, unlessEnd(err)
 		}
@@ -191,10 +208,10 @@ func (r *Run) copy(reading, flushing context.Context) (inputFailed bool, err err
 
 // awaitPeers holds a file back until its outputs have someone to send to.
 func (r *Run) awaitPeers(ctx context.Context) (connected bool) {
-	if slices.ContainsFunc(r.Outputs, transport.Address.Connects) {
+	if slices.ContainsFunc(r.Job().Outputs, transport.Address.Connects) {
 		r.Console.Log.Info("the stream starts when every TCP, TLS or SRT output has a connection")
 	}
-	if slices.ContainsFunc(r.Outputs, func(a transport.Address) bool { return a.BySubscription(false) }) {
+	if slices.ContainsFunc(r.Job().Outputs, func(a transport.Address) bool { return a.BySubscription(false) }) {
 		r.Console.Log.Info("the stream starts when every UDP server has a subscriber")
 	}
 	r.unconnected.Store(true)

@@ -2,6 +2,7 @@ package relay
 
 import (
 	"fmt"
+	"os"
 	"time"
 
 	"github.com/dcp/dcp/internal/cli/console"
@@ -23,7 +24,7 @@ type statusLine struct {
 
 // ShowStatusLine keeps a line on the terminal up to date, until hide is called.
 func (r *Run) ShowStatusLine() (hide func()) {
-	if r.NoStatusLine {
+	if r.Job().Dump != "" && console.IsTerminal(os.Stdout) { // the dump fills it
 		return func() {}
 	}
 	return r.Console.Watch(r.newStatusLine().line)
@@ -42,8 +43,8 @@ func (s *statusLine) line() string {
 	s.samples = append(s.samples, sample{now, stats.Delivered})
 
 	line := fmt.Sprintf("%d packets (%.1f/s), %d repaired, %d lost", stats.Delivered, rate, stats.Repaired, stats.Lost)
-	if s.run.Count != 0 {
-		return console.Bar(stats.Delivered, uint64(s.run.Count)) + " " + line
+	if s.run.Job().Count != 0 {
+		return console.Bar(stats.Delivered, uint64(s.run.Job().Count)) + " " + line
 	}
 	var read, size uint64
 	for _, in := range stats.Inputs {

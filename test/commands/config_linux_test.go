@@ -151,6 +151,7 @@ func TestWrongConfigIsAWrongCall(t *testing.T) {
 		"[stream.a]\nin = 'gen:mdi'\nout = 'dcp.toml?format=fio'":                    "the config file",
 		"[stream.a]\nin = 'gen:mdi'\nout = '-'\n[stream.b]\nin = 'x'\ndump = true":   "the dump or analysis",
 		"[stream.a]\nin = 'udp://:9998'\n[stream.b]\nin = 'udp://127.0.0.1:9998'":    "port 9998, and so does the stream a",
+		"[stream.a]\nin = 'gen:mdi'\nquiet = false":                                  "line 3: quiet belongs to the whole process",
 		"in = 'gen:mdi'\n[stream.a]":                                                 "line 1: in belongs to a stream",
 	} {
 		s.write("dcp.toml", []byte(text))

@@ -153,17 +153,17 @@ func TestOrdinaryMistakesAreNamed(t *testing.T) {
 	s.write("studio.crt", []byte("-----BEGIN CERTIFICATE-----\nAAAA\n-----END CERTIFICATE-----\n"))
 	const srt = "-i srt://127.0.0.1:9000?passphrase=0123456789&"
 	for flags, want := range map[string]string{
-		"--trust studio.crt":                          "studio.crt holds a CERTIFICATE, but",
-		"--sign studio.pub":                           "studio.pub holds a PUBLIC KEY, but",
-		"--trust studio.pub --trust keys/standby.pub": "--trust (number 2): the file keys/standby.pub cannot",
-		"--on-alarm http://127.0.0.1:4151x/":          "port is not a number",
-		"--on-alarm http://127.0.0.1:65536/":          "port is not a number",
-		"-i udp://127.0.0.1:41102x":                   "port is not a number",
-		"-i tcp://[::1]:x":                            "port is not a number",
-		"-i tcp://[::1]":                              "port is missing",
-		srt + "packetfilter=fec":                      `"packetfilter": it is an option of libsrt`,
-		srt + "enforcedencryption=0":                  "can only be 1",
-		srt + "peeridletimeo=2000&timeout=2s":         "not both",
+		"-i gen:mdi --trust studio.crt":                          "studio.crt holds a CERTIFICATE, but",
+		"-i gen:mdi --sign studio.pub":                           "studio.pub holds a PUBLIC KEY, but",
+		"-i gen:mdi --trust studio.pub --trust keys/standby.pub": "--trust (number 2): the file keys/standby.pub cannot",
+		"--on-alarm http://127.0.0.1:4151x/":                     "port is not a number",
+		"--on-alarm http://127.0.0.1:65536/":                     "port is not a number",
+		"-i udp://127.0.0.1:41102x":                              "port is not a number",
+		"-i tcp://[::1]:x":                                       "port is not a number",
+		"-i tcp://[::1]":                                         "port is missing",
+		srt + "packetfilter=fec":                                 `"packetfilter": it is an option of libsrt`,
+		srt + "enforcedencryption=0":                             "can only be 1",
+		srt + "peeridletimeo=2000&timeout=2s":                    "not both",
 	} {
 		s.start("dcp-recv --check " + flags).exits(2).says(want)
 	}

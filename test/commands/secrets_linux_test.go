@@ -78,7 +78,7 @@ func TestTheLibraryPrintsNoSecret(t *testing.T) {
 // settingsWithTheSecret gives each flag the secret, and a URL and an address that hold it.
 func (s shell) settingsWithTheSecret() (all [][2]string) {
 	// The values of these are names, which are meant to be shown.
-	names := []string{"--in", "--out", "--tap", "--feed", "--report", "--incidents", "--config", "--new-key"}
+	names := []string{"--in", "--out", "--tap", "--feed", "--report", "--incidents", "--state", "--config", "--new-key"}
 	for flag := range flagsIn(s.run("dcp-recv --help").stdout.String()) {
 		for _, value := range []string{markedSecret, "htps:/127.0.0.1/" + markedSecret, "srt://127.0.0.1:0?pasphrase=" + markedSecret} {
 			if !slices.Contains(names, flag) {

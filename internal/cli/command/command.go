@@ -77,11 +77,11 @@ func prepare(app *cli.App) {
 	app.HideHelpCommand, app.HideVersion, app.DisableSliceFlagSeparator = true, true, true
 	app.ExitErrHandler = func(*cli.Context, error) {}
 	for _, sub := range app.Commands {
-		strict := newStrictFlags(app.Name+" "+sub.Name, sub.Flags)
+		strict := &strictFlags{app.Name + " " + sub.Name, sub.Flags}
 		sub.HideHelpCommand, sub.OnUsageError, sub.Action = true, strict.onUsageError, strict.before(sub.Action)
 	}
 	addDocuments(app)
-	strict := newStrictFlags(app.Name, app.Flags)
+	strict := &strictFlags{app.Name, app.Flags}
 	app.OnUsageError, app.Action = strict.onUsageError, strict.before(app.Action)
 }
 

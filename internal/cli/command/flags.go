@@ -13,26 +13,84 @@ import (
 	"github.com/dcp/dcp/internal/text/quantity"
 )
 
-// value is a flag.Value. The library's own would read 010 as eight.
-type value[T any] struct {
-	dst   *T
-	parse func(string) (T, error)
+// A Declaration describes a flag. The word in backquotes in Usage names its value, and Usage
+// should give the default.
+type Declaration struct {
+	Name, Alias, Usage string
+	// Repeats means that it may be given several times, and Bare that it needs no value, so
+	// that one must follow an equals sign.
+	Repeats, Bare bool
+	// Set gets "true" for a flag without a value.
+	Set func(text string) error
 }
 
-func (v value[T]) String() string { return "" }
+// Declare returns the flag. Unlike the library's own, it never splits at a comma, or reads
+// 010 as eight.
+func Declare(d Declaration) cli.Flag {
+	v := &value{Declaration: d}
+	return declared{&cli.GenericFlag{Name: d.Name, Aliases: strings.Fields(d.Alias), Usage: d.Usage, Value: v}, v}
+}
 
-func (v value[T]) Set(text string) error {
-	parsed, err := v.parse(text)
-	if err == nil {
-		*v.dst = parsed
+// declared tells the help how a flag is used.
+type declared struct {
+	*cli.GenericFlag
+	value *value
+}
+
+func (f declared) IsSliceFlag() bool { return f.value.Repeats }
+func (f declared) TakesValue() bool  { return !f.value.Bare }
+func (f declared) String() string    { return cli.FlagStringer(f) }
+
+// A value is a flag.Value.
+type value struct {
+	Declaration
+	given int
+	// refused is kept, since the library's error would quote what was typed.
+	refused error
+}
+
+// aliasCopy is what the library copies from one spelling of a flag to the other.
+// Both share their value already, and no argument holds a NUL.
+const aliasCopy = "\x00alias"
+
+func (v *value) String() string    { return "" }
+func (v *value) IsBoolFlag() bool  { return v.Bare }
+func (v *value) Serialize() string { return aliasCopy }
+
+func (v *value) Set(text string) error {
+	if text == aliasCopy {
+		return nil
+	}
+	err := errRepeated
+	if v.Repeats || v.given == 0 {
+		err = v.Declaration.Set(text)
+	}
+	v.given++
+	if err != nil {
+		which := v.Name
+		if v.Repeats && v.given > 1 {
+			which += fmt.Sprintf(" (number %d)", v.given)
+		}
+		v.refused = fmt.Errorf("--%s: %w", which, Refusal(text, err))
 	}
 	return err
 }
 
-// Flag returns a flag that stores what parse makes of its text in dst. The word
-// in backquotes in usage names the value, and usage should give the default.
+// Flag returns a flag that stores what parse makes of its text in dst.
 func Flag[T any](name, usage string, dst *T, parse func(string) (T, error)) cli.Flag {
-	return &cli.GenericFlag{Name: name, Usage: usage, Value: value[T]{dst, parse}}
+	return Declare(Declaration{Name: name, Usage: usage, Set: func(text string) (err error) {
+		*dst, err = parse(text)
+		return err
+	}})
+}
+
+// ListFlag is Flag for one that repeats, and may have a one-letter alias.
+func ListFlag[T any](name, alias, usage string, dst *[]T, parse func(string) (T, error)) cli.Flag {
+	return Declare(Declaration{Name: name, Alias: alias, Usage: usage, Repeats: true, Set: func(text string) error {
+		item, err := parse(text)
+		*dst = append(*dst, item)
+		return err
+	}})
 }
 
 // Int returns a parser of whole numbers from low to high.
@@ -72,35 +130,4 @@ func ReportPath(path string) (string, error) {
 		return "", errors.New("it is a directory")
 	}
 	return path, checkReplaceable(path)
-}
-
-// listFlag tells the help and the config file that a flag repeats.
-type listFlag struct{ *cli.GenericFlag }
-
-func (listFlag) IsSliceFlag() bool { return true }
-
-// listValue adds an item each time that it is set.
-type listValue[T any] struct{ value[[]T] }
-
-// aliasCopy is what the library copies from one spelling of a flag to the other.
-// Both share their list already, and no argument holds a NUL.
-const aliasCopy = "\x00alias"
-
-func (listValue[T]) Serialize() string { return aliasCopy }
-
-func (v listValue[T]) Set(text string) error {
-	if text == aliasCopy {
-		return nil
-	}
-	return v.value.Set(text)
-}
-
-// ListFlag is Flag for one that repeats, and may have a one-letter alias. Unlike
-// the library's own, it never splits at a comma.
-func ListFlag[T any](name, alias, usage string, dst *[]T, parse func(string) (T, error)) cli.Flag {
-	add := func(text string) ([]T, error) {
-		item, err := parse(text)
-		return append(*dst, item), err
-	}
-	return listFlag{&cli.GenericFlag{Name: name, Aliases: strings.Fields(alias), Usage: usage, Value: listValue[T]{value[[]T]{dst, add}}}}
 }

@@ -2,7 +2,6 @@ package command
 
 import (
 	"errors"
-	"flag"
 	"fmt"
 	"os"
 	"regexp"
@@ -29,54 +28,10 @@ func Refusal(typed string, err error) error {
 }
 
 // A strictFlags stands between the flags of a command and the library, which would let
-// a repeated flag replace its first value, and quote whatever it refuses.
+// a switch be repeated, and quote whatever it refuses.
 type strictFlags struct {
 	command string
 	flags   []cli.Flag
-	refused error
-}
-
-func newStrictFlags(command string, flags []cli.Flag) *strictFlags {
-	s := &strictFlags{command: command, flags: flags}
-	for _, f := range flags {
-		switch f := f.(type) {
-		case *cli.GenericFlag:
-			f.Value = &strictValue{Value: f.Value, name: f.Name, owner: s}
-		case BareFlag:
-			f.Value = &strictValue{Value: f.Value, name: f.Name, owner: s, bare: true}
-		case listFlag:
-			f.Value = &strictValue{Value: f.Value, name: f.Name, owner: s, repeats: true}
-		}
-	}
-	return s
-}
-
-type strictValue struct {
-	flag.Value
-	name          string
-	owner         *strictFlags
-	bare, repeats bool
-	given         int
-}
-
-func (v *strictValue) String() string    { return "" }
-func (v *strictValue) IsBoolFlag() bool  { return v.bare }
-func (v *strictValue) Serialize() string { return aliasCopy }
-
-func (v *strictValue) Set(text string) error {
-	err := errRepeated
-	if v.repeats || v.given == 0 {
-		err = v.Value.Set(text)
-	}
-	v.given++
-	if err != nil {
-		which := v.name
-		if v.repeats && v.given > 1 {
-			which += fmt.Sprintf(" (number %d)", v.given)
-		}
-		v.owner.refused = fmt.Errorf("--%s: %w", which, Refusal(text, err))
-	}
-	return err
 }
 
 func (s *strictFlags) wrong(err error) error {
@@ -87,8 +42,10 @@ func (s *strictFlags) wrong(err error) error {
 var unknownFlag = regexp.MustCompile(`(?s)^(?:flag provided but not defined|bad flag syntax): -*(.*)`)
 
 func (s *strictFlags) onUsageError(_ *cli.Context, err error, _ bool) error {
-	if s.refused != nil {
-		return s.wrong(s.refused)
+	for _, f := range s.flags {
+		if f, ours := f.(declared); ours && f.value.refused != nil {
+			return s.wrong(f.value.refused)
+		}
 	}
 	match := unknownFlag.FindStringSubmatch(err.Error())
 	if match == nil {

@@ -1,10 +1,11 @@
-// Package config reads a TOML file whose keys are a command's flags: those of the
+// Package config reads a TOML file whose keys are settings: those of the
 // process at the top, and those of each stream under [stream.NAME].
 package config
 
 import (
 	"bytes"
 	"cmp"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io"
@@ -19,6 +20,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
+	"github.com/dcp/dcp/internal/cli/schema"
 	"github.com/dcp/dcp/internal/text/secret"
 	"github.com/dcp/dcp/internal/text/spelling"
 )
@@ -32,8 +34,7 @@ const (
 	maxValue  = 16 << 10 // bytes
 	maxList   = 64       // values
 	maxListed = 16_384   // values in all lists
-	// manyKeys is more than there are flags, so that Apply is sure to refuse the section.
-	manyKeys = 200
+	maxKeys   = 64       // of a section, which is more than there are settings
 )
 
 // maxName is the longest name of a stream, in characters.
@@ -50,21 +51,41 @@ var (
 type File struct {
 	Process Section
 	Streams []*Section
+	// Digest changes with any edit of the file.
+	Digest string
 }
 
 // A Section is the settings of the process or of one stream.
 type Section struct {
-	Name     string
-	Settings []Setting
+	Name  string
+	Texts schema.Texts
+	lines map[string]int
 	place
 }
 
-// A Setting is one key, in lower case and with dashes, and its values as a
-// command line would give them.
-type Setting struct {
-	Key    string
-	Values []string
-	place
+// BlameKey is Blame for the line of one key. Without that key it names the section's.
+func (s *Section) BlameKey(key string, err error) error {
+	return place{s.path, cmp.Or(s.lines[key], s.line)}.Blame(err)
+}
+
+// errCrowded ends the reading of a file. What has been read is sure to be refused.
+var errCrowded = errors.New("a section has more keys than there are settings")
+
+func (s *Section) add(key string, values []string, at place) error {
+	if s.Texts == nil {
+		s.Texts, s.lines, s.path = schema.Texts{}, map[string]int{}, at.path
+	}
+	if first := s.lines[key]; first != 0 {
+		if !secret.Harmless(key) {
+			key = "this key"
+		}
+		return at.errorf(`%s is already set in line %d; several addresses go in a list, as in out = ["a", "b"]`, key, first)
+	}
+	if len(s.Texts) == maxKeys {
+		return errCrowded
+	}
+	s.Texts[key], s.lines[key] = values, at.line
+	return nil
 }
 
 type place struct {
@@ -131,19 +152,20 @@ func Parse(path string, data []byte) (*File, error) {
 		default:
 			err = r.keyValue(table, node)
 		}
+		if errors.Is(err, errCrowded) {
+			return &r.file, nil
+		}
 		if err != nil {
 			return nil, err
 		}
 	}
-	if !r.crowded { // else its time would grow with the square of the keys
-		err = checkSyntax(path, data)
-	}
-	if err := cmp.Or(err, r.here().Blame(syntaxError(r.parser.Error()))); err != nil {
+	if err := cmp.Or(checkSyntax(path, data), r.here().Blame(syntaxError(r.parser.Error()))); err != nil {
 		return nil, err
 	}
 	if len(r.file.Streams) == 0 {
 		return nil, fmt.Errorf("%s has no stream: put [stream.NAME] above the in and out of each", path)
 	}
+	r.file.Digest = fmt.Sprintf("%x", sha256.Sum256(data))
 	return &r.file, nil
 }
 
@@ -188,8 +210,6 @@ func syntaxHint(line, message string) string {
 		return "; a switch is true or false, in lower case"
 	case strings.Contains(message, "escape"):
 		return "; put a path with backslashes in single quotes"
-	case strings.Contains(message, "already") && strings.Contains(line, "="):
-		return `; several addresses go in a list, as in out = ["a", "b"]`
 	case strings.Contains(line, "=") && !strings.ContainsAny(line, `"'`):
 		return `; addresses and durations need quotes, as in wait = "250ms"`
 	default:
@@ -203,7 +223,6 @@ type reader struct {
 	offset, line int // of the last key
 	file         File
 	listed       int
-	crowded      bool // some section has over manyKeys
 }
 
 func (r *reader) here() place { return place{r.path, r.line} }
@@ -278,23 +297,21 @@ func (r *reader) keyValue(table []string, node *unstable.Node) error {
 	if section == nil {
 		return r.here().errorf("the stream has no name: write [stream.NAME]")
 	}
-	setting := Setting{Key: strings.ReplaceAll(strings.ToLower(key[len(key)-1]), "_", "-"), place: r.here()}
-	setting.Values, err = values(node.Value())
-	if err != nil && secret.Harmless(setting.Key) {
-		err = fmt.Errorf("%s: %w", setting.Key, err)
+	name := schema.Normal(key[len(key)-1])
+	texts, err := values(node.Value())
+	if err != nil && secret.Harmless(name) {
+		err = fmt.Errorf("%s: %w", name, err)
 	}
 	if err != nil {
-		return setting.Blame(err)
+		return r.here().Blame(err)
 	}
 	if node.Value().Kind == unstable.Array {
-		r.listed += len(setting.Values)
+		r.listed += len(texts)
 	}
 	if r.listed > maxListed {
-		return setting.errorf("the limit is %d values in all lists together", maxListed)
+		return r.here().errorf("the limit is %d values in all lists together", maxListed)
 	}
-	r.crowded = r.crowded || len(section.Settings) == manyKeys
-	section.Settings = append(section.Settings, setting)
-	return nil
+	return section.add(name, texts, r.here())
 }
 
 func tooLong(key []string) bool { return len(strings.Join(key, ".")) > maxKey }

@@ -7,10 +7,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/urfave/cli/v2"
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/cli/schema"
 	"github.com/dcp/dcp/internal/testenv"
 )
 
@@ -27,32 +27,38 @@ wait = "1s"
 
 const sampleMeans = `true; north ["a" "b,c"] 4096 0s; Süd 2 ["C:\\feeds\\d"] 0 1s`
 
-// meaning applies a file to a small set of flags, and prints their values.
+type process struct {
+	Quiet bool `key:"quiet" help:"-"`
+}
+
+type stream struct {
+	In   []string      `key:"in" short:"i" help:"-"`
+	Size int           `key:"max-packet" parse:"size" help:"-"`
+	Wait time.Duration `key:"wait" range:"0s 1h" help:"-"`
+}
+
+func read[T any](section *Section) (_ T, errs error) {
+	settings, mistakes := schema.Of[T](map[string]schema.Parser{"size": schema.With(command.Bytes(0, 1<<20))}).Read(section.Texts)
+	for _, m := range mistakes {
+		errs = errors.Join(errs, section.BlameKey(m.Key, m.Err))
+	}
+	return settings, errs
+}
+
+// meaning reads a file into a small set of settings, and prints their values.
 func meaning(text string) (string, error) {
 	file, err := Parse("f", []byte(text))
 	if err != nil {
 		return "", err
 	}
-	var (
-		quiet bool
-		in    []string
-		size  int
-		wait  time.Duration
-	)
-	process := []cli.Flag{&cli.BoolFlag{Name: "quiet", Destination: &quiet}}
-	stream := []cli.Flag{
-		command.ListFlag("in", "i", "", &in, func(text string) (string, error) { return text, nil }),
-		command.Flag("max-packet", "", &size, command.Bytes(0, 1<<20)),
-		command.Flag("wait", "", &wait, command.Duration(0, time.Hour)),
-	}
-	err = file.Process.Apply(process, stream)
-	means := fmt.Sprint(quiet)
+	top, errs := read[process](&file.Process)
+	means := fmt.Sprint(top.Quiet)
 	for _, section := range file.Streams {
-		in, size, wait = nil, 0, 0
-		err = errors.Join(err, section.Apply(stream, process))
-		means += fmt.Sprintf("; %s %q %d %v", section.Name, in, size, wait)
+		s, err := read[stream](section)
+		errs = errors.Join(errs, err)
+		means += fmt.Sprintf("; %s %q %d %v", section.Name, s.In, s.Size, s.Wait)
 	}
-	return means, err
+	return means, errs
 }
 
 func TestEverySpellingMeansTheSame(t *testing.T) {
@@ -81,7 +87,6 @@ func TestMistakesAreNamedWithTheirLine(t *testing.T) {
 		"; main feed":            "a comment starts with #",
 		"# caf\xe9":              "save the file as UTF-8",
 		`colour = 1`:             `line 10: unknown key "colour" (known: in, max-packet, wait)`,
-		`quiet = false`:          "line 10: quiet belongs to the whole process",
 		`WAIT = "2s"`:            "line 10: wait is already set in line 9",
 		`in = "e"`:               "several addresses go in a list",
 		`max-packet = [1, 2]`:    "line 10: max-packet takes one value",

@@ -47,12 +47,13 @@ var (
 	flapping        = Kind{"flapping", Warning, 0, 0}
 	wrongClock      = Kind{"clock", Warning, 10 * time.Second, 30 * time.Second}
 	recordingFailed = Kind{"recording_failed", Warning, 0, 10 * time.Second}
+	impaired        = Kind{"impaired", Warning, 0, 0}
 )
 
 // Kinds is every sort of alarm, the gravest first.
 var Kinds = []Kind{
 	streamFailed, silent, unfit, noAudio, wrongRate, loss, overrun, outputDown,
-	noClient, pathDown, pathLoss, undelivered, foreignSender, untrusted, unaligned, lowHeadroom, manyRepairs, lowMargin, flapping, wrongClock, recordingFailed,
+	noClient, pathDown, pathLoss, undelivered, foreignSender, untrusted, unaligned, lowHeadroom, manyRepairs, lowMargin, flapping, wrongClock, recordingFailed, impaired,
 }
 
 // A Change is an alarm that has been raised or, if not, cleared.
@@ -72,6 +73,8 @@ type alarmState struct {
 	// pendingSince is when the condition for the other state began to hold.
 	pendingSince time.Time
 	judged       time.Time
+	// heldUntil is how long an alarm of an earlier process stays, whatever the rules say.
+	heldUntil time.Time
 }
 
 // A Board holds the alarms of one stream. The zero value is ready.
@@ -80,6 +83,18 @@ type Board struct {
 	states  map[key]*alarmState
 	changes []Change
 	memory
+}
+
+// Restore raises the alarms of an earlier process, without a Change. They stay for as long as
+// the rules need to find their causes again.
+func (b *Board) Restore(now time.Time, alarms []report.Alarm) {
+	b.states = map[key]*alarmState{}
+	for _, a := range alarms {
+		if i := slices.IndexFunc(Kinds, func(k Kind) bool { return k.Name == a.Kind }); i >= 0 {
+			a.Severity = Kinds[i].Severity
+			b.states[key{Kinds[i], a.Subject}] = &alarmState{Alarm: a, raised: true, heldUntil: now.Add(report.SilentAfter + time.Second)}
+		}
+	}
 }
 
 // Update judges a report. It expects one about every second.
@@ -92,7 +107,7 @@ func (b *Board) Update(now time.Time, s report.Stream) []Change {
 	// An alarm that no rule has looked at has lost its subject, such as an endpoint
 	// that a reload removed, so it is cleared.
 	maps.DeleteFunc(b.states, func(_ key, l *alarmState) bool {
-		gone := !l.judged.Equal(now)
+		gone := !l.judged.Equal(now) && (!now.Before(l.heldUntil) || s.State == report.Finished)
 		if gone && l.raised {
 			b.changes = append(b.changes, Change{Alarm: l.Alarm, Raised: false})
 		}
@@ -124,7 +139,7 @@ func (b *Board) judgeWithHysteresis(kind Kind, subject string, bad, good bool, t
 	}
 	shouldChange, hold := bad, kind.raiseAfter
 	if l.raised {
-		shouldChange, hold = good && !bad, kind.clearAfter
+		shouldChange, hold = good && !bad && !b.now.Before(l.heldUntil), kind.clearAfter
 	}
 	if !shouldChange {
 		l.pendingSince = time.Time{}

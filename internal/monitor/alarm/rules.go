@@ -24,6 +24,9 @@ func (b *Board) judgeStream(s report.Stream) {
 	b.judge(streamFailed, "", s.Error != "", func() string { return s.Error })
 	b.judgeWithHysteresis(silent, "", s.State == report.Silent, flowing, func() string { return b.whySilent(s) })
 	b.judge(unfit, "", flowing && s.Unfit != "", func() string { return s.Unfit })
+	for _, part := range s.Impaired {
+		b.judge(impaired, part.Setting, true, func() string { return "the stream runs without --" + part.Setting + ": " + part.Cause })
+	}
 	b.judgeAudio(s, flowing)
 	b.judgeLoss(s)
 	b.judgeRate(s, flowing)

@@ -5,7 +5,6 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"crypto/subtle"
-	_ "embed" // for the description
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -13,22 +12,17 @@ import (
 	"log/slog"
 	"net/http"
 	"net/netip"
-	"strconv"
 	"strings"
 
 	"github.com/dcp/dcp/internal/cli/console"
 	"github.com/dcp/dcp/internal/keyfile"
+	"github.com/dcp/dcp/internal/text/secret"
 )
 
 const (
 	maxBody  = 64 << 10
 	minToken = 16
-	// Auto is the input number that gives the choice back.
-	Auto = 0
 )
-
-//go:embed openapi.json
-var description []byte
 
 // A Relay's errors may wrap these. Any other means that the request is wrong.
 var (
@@ -36,18 +30,14 @@ var (
 	ErrConflict = errors.New("nothing has changed")
 )
 
-// A Relay is what the API steers. Inputs count from 1.
+// A Relay is what the API steers.
 type Relay interface {
 	Streams() map[string]Settings
 	// Change gives a stream what edit makes of its settings, which are nil for a new
 	// one. If the result is nil, the stream goes.
 	Change(name string, edit func(Settings) (Settings, error)) error
-	// CheckKey reports why a stream has no such key.
-	CheckKey(key string) error
 	Reload() error
-	Force(name string, input int) error
-	Enable(name string, input int) error
-	Disable(name string, input int) error
+	Order(name string, order Order) error
 }
 
 // ReadToken reads the secret that each call must show.
@@ -72,15 +62,15 @@ func (a *api) routes() map[string]route {
 	const stream = " /api/v1/streams/{name}"
 	return map[string]route{
 		"GET /api/v1/streams":                       withoutKeys(a.list),
-		"GET /api/v1/openapi.json":                  withoutKeys(func(*http.Request, []byte) (json.Marshaler, error) { return json.RawMessage(description), nil }),
+		"GET /api/v1/openapi.json":                  withoutKeys(func(*http.Request, []byte) (json.Marshaler, error) { return description(), nil }),
 		"POST /api/v1/reload":                       withoutKeys(func(*http.Request, []byte) (json.Marshaler, error) { return nil, a.relay.Reload() }),
 		"GET" + stream:                              withoutKeys(a.get),
 		"PUT" + stream:                              a.change,
 		"PATCH" + stream:                            a.change,
 		"DELETE" + stream:                           withoutKeys(a.remove),
-		"POST" + stream + "/switch":                 a.force,
-		"POST" + stream + "/inputs/{input}/enable":  withoutKeys(onInput(a.relay.Enable)),
-		"POST" + stream + "/inputs/{input}/disable": withoutKeys(onInput(a.relay.Disable)),
+		"POST" + stream + "/switch":                 a.choose,
+		"POST" + stream + "/inputs/{input}/enable":  a.onInput(Enable),
+		"POST" + stream + "/inputs/{input}/disable": a.onInput(Disable),
 	}
 }
 
@@ -162,8 +152,16 @@ func (a *api) serve(w http.ResponseWriter, r *http.Request, handle route) {
 	}
 	if r.Method != http.MethodGet && r.Method != http.MethodHead {
 		// A warning, so that --quiet keeps it.
-		a.log.Warn("changed through the API: "+r.Method+" "+r.URL.Path, "peer", r.RemoteAddr)
+		a.log.Warn("changed through the API: "+r.Method+" "+loggedPath(r), "peer", r.RemoteAddr)
 	}
+}
+
+// loggedPath leaves out an input's address, which may have been typed with its passphrase.
+func loggedPath(r *http.Request) string {
+	if input := r.PathValue("input"); strings.Contains(input, "?") {
+		return strings.Replace(r.URL.Path, input, secret.Hidden, 1)
+	}
+	return r.URL.Path
 }
 
 func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
@@ -205,7 +203,7 @@ func (a *api) get(r *http.Request, _ []byte) (json.Marshaler, error) {
 }
 
 func (a *api) change(r *http.Request, body []byte) (json.Marshaler, error) {
-	given, err := parseSettings(body, a.relay.CheckKey)
+	given, err := parseSettings(body, checkKey)
 	if err != nil {
 		return nil, err
 	}
@@ -231,31 +229,4 @@ func (a *api) remove(r *http.Request, _ []byte) (json.Marshaler, error) {
 		}
 		return nil, nil
 	})
-}
-
-func (a *api) force(r *http.Request, body []byte) (json.Marshaler, error) {
-	given, _ := parseSettings(body, func(key string) error { // the message below says more
-		if key != "input" {
-			return errNoKeys
-		}
-		return nil
-	})
-	choice := strings.Join(given["input"], ",")
-	number, err := strconv.Atoi(choice)
-	if strings.EqualFold(choice, "auto") {
-		number = Auto
-	} else if err != nil || number < 1 {
-		return nil, errors.New(`send {"input": N}, counted from 1, or {"input": "auto"}, and no other key`)
-	}
-	return nil, a.relay.Force(r.PathValue("name"), number)
-}
-
-func onInput(act func(name string, input int) error) route {
-	return func(r *http.Request, _ []byte) (json.Marshaler, error) {
-		number, err := strconv.Atoi(r.PathValue("input"))
-		if err != nil {
-			return nil, errors.New("an input is named by its number, counted from 1")
-		}
-		return nil, act(r.PathValue("name"), number)
-	}
 }

@@ -2,7 +2,6 @@ package control
 
 import (
 	"encoding/json"
-	"errors"
 	"log/slog"
 	"maps"
 	"net/http"
@@ -14,6 +13,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/dcp/dcp/internal/cli/schema"
+	"github.com/dcp/dcp/internal/relay/settings"
 	"github.com/dcp/dcp/internal/testenv"
 )
 
@@ -32,13 +33,6 @@ func newDesk() *desk {
 func (d *desk) Streams() map[string]Settings { return d.streams }
 func (d *desk) Reload() error                { d.changes++; return nil }
 
-func (*desk) CheckKey(key string) error {
-	if !slices.Contains([]string{"in", "out", "wait", "switch", "switch-after", "fill", "trust"}, key) {
-		return errors.New("unknown key")
-	}
-	return nil
-}
-
 func (d *desk) Change(name string, edit func(Settings) (Settings, error)) error {
 	next, err := edit(d.streams[name])
 	if err == nil {
@@ -48,19 +42,16 @@ func (d *desk) Change(name string, edit func(Settings) (Settings, error)) error 
 	return err
 }
 
-func (d *desk) Force(name string, input int) error {
+func (d *desk) Order(name string, order Order) error {
 	if d.streams[name] == nil {
 		return ErrNoStream
 	}
-	if input > 1 {
+	if order.Input != "1" && order.Kind != LetGo {
 		return ErrConflict
 	}
 	d.changes++
 	return nil
 }
-
-func (d *desk) Enable(name string, input int) error  { return d.Force(name, input) }
-func (d *desk) Disable(name string, input int) error { return d.Force(name, input) }
 
 func (d *desk) call(authorization, method, path, body string) *httptest.ResponseRecorder {
 	request, answer := httptest.NewRequest(method, path, strings.NewReader(body)), httptest.NewRecorder()
@@ -99,7 +90,7 @@ func TestOnlyThePresentTokenCountsAndOnlyWhereItCannotBeOverheard(t *testing.T) 
 func TestTheDescriptionIsTrue(t *testing.T) {
 	spec := testenv.FromJSON[struct {
 		Paths map[string]map[string]json.RawMessage
-	}](description)
+	}](description())
 	var described []string
 	for path, methods := range spec.Paths {
 		delete(methods, "parameters")
@@ -129,6 +120,23 @@ func TestTheDescriptionIsTrue(t *testing.T) {
 	slices.Sort(described)
 	if served := slices.Sorted(maps.Keys((&api{relay: newDesk()}).routes())); !slices.Equal(served, described) {
 		t.Errorf("served %q, described %q", served, described)
+	}
+}
+
+func TestTheDescriptionHasEverySetting(t *testing.T) {
+	spec := testenv.FromJSON[struct {
+		Components struct {
+			Schemas struct{ Stream schema.Description }
+		}
+	}](description())
+	described := spec.Components.Schemas.Stream.Properties
+	if len(described) != len(settings.StreamKeys.Keys) {
+		t.Errorf("%d keys are described", len(described))
+	}
+	for key, want := range map[string]string{"in": "array", "fill": "number", "switch": "boolean", "restamp": "boolean", "release": "string"} {
+		if d := described[key]; !slices.Contains(d.Type, want) || d.Description == "" {
+			t.Errorf("%s: %+v", key, d)
+		}
 	}
 }
 

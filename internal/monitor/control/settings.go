@@ -6,28 +6,47 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"os"
 	"slices"
 	"strings"
 	"unicode"
 
+	"github.com/dcp/dcp/internal/cli/schema"
+	"github.com/dcp/dcp/internal/relay/settings"
 	"github.com/dcp/dcp/internal/text/secret"
 	"github.com/dcp/dcp/pkg/transport"
 )
 
-// Settings are the keys of one stream, with their values as a command line would give them.
-type Settings map[string][]string
+// Settings are those of one stream, as they were typed.
+type Settings schema.Texts
 
-// Equal reports whether both have the same keys and values.
-func (s Settings) Equal(other Settings) bool { return maps.EqualFunc(s, other, slices.Equal) }
+func checkKey(key string) error {
+	if _, ofProcess := settings.ProcessKeys.Key(key); ofProcess {
+		return fmt.Errorf("%s belongs to the whole process, and is not for the API to set", key)
+	}
+	return settings.StreamKeys.CheckKey(key)
+}
+
+// ChangesTo says in words how other differs, without any secret.
+func (s Settings) ChangesTo(other Settings) string {
+	spell := func(key string, values []string) string {
+		if len(values) == 0 {
+			return "nothing"
+		}
+		return strings.Join(allShown(key, values), " and ")
+	}
+	var changes []string
+	for _, key := range schema.Texts(s).Differences(schema.Texts(other)) {
+		changes = append(changes, fmt.Sprintf("%s from %s to %s", key, spell(key, s[key]), spell(key, other[key])))
+	}
+	return strings.Join(changes, "; ")
+}
 
 // MarshalJSON hides secrets. Inputs and outputs are always lists.
 func (s Settings) MarshalJSON() ([]byte, error) {
 	object := map[string]json.RawMessage{}
 	for key, values := range s {
-		masked := make([]string, len(values))
-		for i, value := range values {
-			masked[i] = shown(key, value)
-		}
+		masked := allShown(key, values)
 		// Strings always encode.
 		switch {
 		case len(masked) == 0:
@@ -43,10 +62,23 @@ func (s Settings) MarshalJSON() ([]byte, error) {
 	return json.Marshal(object)
 }
 
-// shown returns a value as it may be read. Only addresses hold secrets, and only they
-// can be among a running stream's settings without having been parsed.
+func allShown(key string, values []string) (all []string) {
+	for _, value := range values {
+		all = append(all, shown(key, value))
+	}
+	return all
+}
+
+// shown returns a value as it may be read. A stream can run with an address that has not
+// been parsed, or a key file that is not there, and either may be a secret in the wrong place.
 func shown(key, value string) string {
-	if key != "in" && key != "out" && key != "tap" {
+	declared, _ := settings.StreamKeys.Key(key)
+	if !declared.IsAddress && declared.Use == schema.Reads {
+		if _, err := os.Stat(value); err != nil {
+			return secret.Hidden
+		}
+	}
+	if !declared.IsAddress {
 		return value
 	}
 	address, err := transport.ParseAddress(value)
@@ -65,25 +97,25 @@ func parseSettings(body []byte, checkKey func(string) error) (Settings, error) {
 	if opening, _ := decoder.Token(); opening != json.Delim('{') || !json.Valid(body) {
 		return nil, errNoObject
 	}
-	settings := Settings{}
+	given := Settings{}
 	for decoder.More() {
 		spelt, _ := decoder.Token() // the body is valid
 		var raw json.RawMessage
 		_ = decoder.Decode(&raw)
-		key := strings.ReplaceAll(strings.ToLower(fmt.Sprint(spelt)), "_", "-")
+		key := schema.Normal(fmt.Sprint(spelt))
 		err := checkKey(key)
 		if err != nil {
 			return nil, err
 		}
-		if _, twice := settings[key]; twice {
+		if _, twice := given[key]; twice {
 			return nil, fmt.Errorf("%q is given twice", key)
 		}
-		settings[key], err = parseValues(key, raw)
+		given[key], err = parseValues(key, raw)
 		if err != nil {
 			return nil, err
 		}
 	}
-	return settings, nil
+	return given, nil
 }
 
 func parseValues(key string, raw json.RawMessage) (values []string, _ error) {

@@ -44,15 +44,25 @@ type Notice struct {
 
 func isURL(target string) bool { return strings.Contains(target, "://") }
 
-// ParseTarget accepts a URL of HTTP or HTTPS, or a program that exists.
+// errNoProgram quotes nothing, since a mistyped URL is as secret as a right one.
+var errNoProgram = errors.New("it takes a URL that begins with http:// or https://, or a program that exists, without arguments")
+
+// Check reports whether a target is a program that cannot be run now.
+func Check(target string) error {
+	if _, err := exec.LookPath(target); err != nil && !isURL(target) {
+		return errNoProgram
+	}
+	return nil
+}
+
+// ParseTarget accepts a URL of HTTP or HTTPS, or the name of a program.
 func ParseTarget(text string) (string, error) {
 	text = strings.TrimSpace(text)
+	if text == "" {
+		return "", errNoProgram
+	}
 	if !isURL(text) {
-		path, err := exec.LookPath(text)
-		if err != nil { // which quotes the text, and a mistyped URL is as secret as a right one
-			return "", errors.New("it takes a URL that begins with http:// or https://, or a program that exists, without arguments")
-		}
-		return path, nil
+		return text, nil
 	}
 	return text, checkURL(text)
 }
@@ -180,6 +190,9 @@ func post(ctx context.Context, target string, body []byte) error {
 }
 
 func run(ctx context.Context, program string, body []byte) error {
+	if err := Check(program); err != nil {
+		return err
+	}
 	command := exec.CommandContext(ctx, program)
 	command.Stdin = bytes.NewReader(body)
 	command.WaitDelay = time.Second

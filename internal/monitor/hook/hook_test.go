@@ -77,7 +77,7 @@ func TestPost(t *testing.T) {
 
 func TestWrongTargets(t *testing.T) {
 	for _, text := range []string{"", "ftp://host/", "http://", "mail -s alarm", "./absent"} {
-		if _, err := ParseTarget(text); err == nil {
+		if target, err := ParseTarget(text); err == nil && Check(target) == nil {
 			t.Errorf("%q is accepted", text)
 		}
 	}

@@ -16,6 +16,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/dcp/dcp/internal/claim"
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/reuse"
@@ -39,11 +40,7 @@ func Prepare(directory string) error {
 	if err := os.MkdirAll(directory, 0o750); err != nil {
 		return err
 	}
-	probe, err := os.CreateTemp(directory, ".probe")
-	if err != nil {
-		return err
-	}
-	return errors.Join(probe.Close(), os.Remove(probe.Name()))
+	return claim.CheckDirectory(directory)
 }
 
 // A Recorder serves one stream. It is safe for concurrent use.
@@ -66,7 +63,7 @@ type incident struct {
 	timer  *time.Timer
 }
 
-// NewRecorder takes a directory that has passed Prepare.
+// NewRecorder takes a directory that is to pass Prepare.
 func NewRecorder(directory, stream string, log *slog.Logger) *Recorder {
 	return &Recorder{directory: directory, stream: cmp.Or(stream, "default"), log: log}
 }

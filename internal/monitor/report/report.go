@@ -78,11 +78,18 @@ type Stream struct {
 	Seconds     float64         `json:"seconds"`
 	IdleSeconds float64         `json:"idle_seconds" metric:"stream_idle_seconds" help:"Time since the last delivered packet."`
 	Alarms      []Alarm         `json:"alarms,omitempty"`
+	Impaired    []Impairment    `json:"impaired,omitempty"`
 	Signers     []Signer        `json:"signers,omitempty"`
 	Verify      *gen.Counts     `json:"verify,omitempty"`
 	Analysis    *analyze.Report `json:"analysis,omitempty"`
 	Diagnosis   []string        `json:"diagnosis,omitempty"`
 	Error       string          `json:"error,omitempty"`
+}
+
+// An Impairment is something of the process, such as its hook, that the stream runs without.
+type Impairment struct {
+	Setting string `json:"setting"`
+	Cause   string `json:"cause"`
 }
 
 // A Signer is a trusted key that has signed delivered packets. The times are its own.
@@ -177,12 +184,7 @@ func Sum(streams []Stream) Stream {
 	sum := Stream{Inputs: make([]Input, 0, len(streams)), Outputs: []Output{}}
 	for i := range streams {
 		s := &streams[i]
-		addCounts(&sum, s)
-		addCounts(&sum.Packets, &s.Packets)
-		addCounts(&sum.Reassembly, &s.Reassembly)
-		for used, packets := range s.FEC.ParityUsed {
-			sum.FEC.ParityUsed[used] += packets
-		}
+		addStreamCounts(&sum, s)
 		sum.Inputs = append(sum.Inputs, s.Inputs...)
 		sum.Outputs = append(sum.Outputs, s.Outputs...)
 		sum.IdleSeconds = max(sum.IdleSeconds, s.IdleSeconds)
@@ -191,7 +193,7 @@ func Sum(streams []Stream) Stream {
 }
 
 // Growth returns how much a counter has grown. One that has fallen began again
-// at zero, as those of a stream do when it is reopened.
+// at zero, as those of a stream do after it has failed.
 func Growth(before, now uint64) uint64 {
 	if now < before {
 		return now

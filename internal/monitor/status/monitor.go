@@ -43,6 +43,15 @@ func NewMonitor(sample func() report.Process, log *slog.Logger) *Monitor {
 	return &Monitor{sample: sample, log: log}
 }
 
+// Restore takes over the alarms that an earlier process had raised, by stream. It comes before Run.
+func (m *Monitor) Restore(alarms map[string][]report.Alarm) {
+	m.watches = map[string]*watch{}
+	for name, raised := range alarms {
+		m.watches[name] = &watch{}
+		m.watches[name].alarms.Restore(time.Now(), raised)
+	}
+}
+
 // Run judges and records the streams every second, until ctx ends.
 func (m *Monitor) Run(ctx context.Context) {
 	for ticks := time.Tick(time.Second); ; {
@@ -69,16 +78,25 @@ func (m *Monitor) step() {
 		if !m.NoPlots {
 			w.history.add(now, s)
 		}
-		for _, change := range w.alarms.Update(now, s) {
-			m.announce(s.Name, change, now)
-			if m.OnAlarm != nil {
-				s.Alarms = w.alarms.Raised()
-				m.OnAlarm(s, change)
-			}
+		m.judge(w, s, now)
+	}
+	for name, w := range m.watches {
+		if watches[name] == nil { // its alarms end with it
+			m.judge(w, report.Stream{Name: name, State: report.Finished}, now)
 		}
 	}
 	m.watches = watches
 	m.publish(process, now)
+}
+
+func (m *Monitor) judge(w *watch, s report.Stream, now time.Time) {
+	for _, change := range w.alarms.Update(now, s) {
+		m.announce(s.Name, change, now)
+		if m.OnAlarm != nil {
+			s.Alarms = w.alarms.Raised()
+			m.OnAlarm(s, change)
+		}
+	}
 }
 
 func (m *Monitor) announce(stream string, change alarm.Change, now time.Time) {
@@ -128,6 +146,13 @@ func (m *Monitor) Snapshot() report.Process {
 	return m.latest
 }
 
+// Outdate makes the next Snapshot a new one, so that it shows a change that has been confirmed.
+func (m *Monitor) Outdate() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.sampled = time.Time{}
+}
+
 // points returns a stream's last five minutes or, if long, its last hour.
 func (m *Monitor) points(stream string, long bool) []point {
 	m.mu.Lock()
@@ -147,7 +172,7 @@ func (m *Monitor) rate(stream string) figure {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	w := m.watches[stream]
-	if w == nil {
+	if w == nil || len(w.history.fine) == 0 {
 		return unknown
 	}
 	return w.history.fine[len(w.history.fine)-1].Rate

@@ -57,7 +57,8 @@ func ParseAddress(text string) (string, error) {
 
 // Extras are what a Server can do without. Each may be nil.
 type Extras struct {
-	TLS *tls.Config
+	// Certificate turns TLS on, and is asked for each connection.
+	Certificate func() *tls.Certificate
 	// API serves /api/, the only place where a request changes anything.
 	API http.Handler
 }
@@ -91,8 +92,9 @@ func Serve(address string, monitor *Monitor, events *Events, extras Extras) (*Se
 		Handler:   s.routes(), MaxHeaderBytes: maxHeaderBytes, ErrorLog: log.New(io.Discard, "", 0),
 		ReadTimeout: 5 * time.Second, WriteTimeout: 15 * time.Second, IdleTimeout: 20 * time.Second,
 	}
-	if extras.TLS != nil {
-		listener = tls.NewListener(listener, extras.TLS)
+	if extras.Certificate != nil {
+		present := func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return extras.Certificate(), nil }
+		listener = tls.NewListener(listener, &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: present})
 	} else if extras.API != nil && !s.loopback {
 		monitor.log.Warn("without TLS the control API answers only callers on loopback: add --status-cert for others")
 	}
@@ -129,12 +131,12 @@ func (s *Server) answersTo(r *http.Request) bool {
 	host := strings.TrimSuffix(strings.ToLower((&url.URL{Host: r.Host}).Hostname()), ".")
 	ip, _ := netip.ParseAddr(host)
 	return !s.loopback || ip.IsLoopback() || slices.Contains([]string{"", "localhost", s.host}, host) ||
-		s.TLS != nil && s.TLS.Certificates[0].Leaf.VerifyHostname(host) == nil
+		s.Certificate != nil && s.Certificate().Leaf.VerifyHostname(host) == nil
 }
 
 // URL returns the address of the page.
 func (s *Server) URL() string {
-	if s.TLS != nil {
+	if s.Certificate != nil {
 		return "https://" + s.address.String() + "/"
 	}
 	return "http://" + s.address.String() + "/"

@@ -4,17 +4,19 @@ package app
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
+	"maps"
 	"os"
 	"slices"
+	"strings"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/cli/schema"
 	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/relay"
-	"github.com/dcp/dcp/internal/relay/service"
+	"github.com/dcp/dcp/internal/relay/settings"
 )
 
 var addressHelp = `Addresses (quote them, since & means something to the shell):
@@ -42,105 +44,65 @@ type End struct {
 	Defaults func(inputs, outputs []string, report string, inspecting bool) (in, out []string, err error)
 }
 
+// A call is the settings on a command line. Each has passed its parser.
+type call struct{ stream, process schema.Texts }
+
+func (c call) settings() settings.Stream {
+	read, _ := settings.StreamKeys.Read(c.stream)
+	return read
+}
+
+// options gives the command line the last word over the keys at the top of a config file.
+func (c call) options(filed schema.Texts, defaultState string) settings.Process {
+	all := schema.Texts{}
+	maps.Copy(all, filed)
+	maps.Copy(all, c.process)
+	options, _ := settings.ProcessKeys.Read(all)
+	options.State = cmp.Or(options.State, defaultState)
+	if strings.EqualFold(strings.TrimSpace(options.State), "off") {
+		options.State = ""
+	}
+	return options
+}
+
+// isOfWholeRun reports whether a stream's flag is the process's, where streams can come and go.
+func isOfWholeRun(key string) bool { return key == "for" || key == "report" }
+
 // New returns the command for one end of the link.
 func New(end End) *cli.App {
-	var (
-		given      call
-		options    processOptions
-		configPath string
-		keyPath    string
-	)
-	streamFlags := given.flags(end, asGiven)
+	var configPath, keyPath string
+	given := call{schema.Texts{}, schema.Texts{}}
+	asGiven := func(text string) (string, error) { return text, nil }
 	return &cli.App{
 		Name: end.Name, Usage: end.Summary,
 		UsageText:   end.Examples,
 		Description: addressHelp,
-		Flags: slices.Concat(streamFlags, options.flags(), []cli.Flag{
-			command.Flag("config", "run the streams that a TOML `FILE` names; SIGHUP reloads it", &configPath, asGiven),
-			&cli.BoolFlag{Name: "check", Usage: "validate the call and open nothing", DisableDefaultText: true},
-			command.Flag("new-key", "write a new key for --sign to `PATH`, and its public key for --trust to PATH.pub", &keyPath, asGiven),
-			command.VersionFlag(),
-		}),
+		Flags: slices.Concat(
+			settings.StreamKeys.Flags(given.stream, map[string]string{"in": end.InputHelp, "out": end.OutputHelp}),
+			settings.ProcessKeys.Flags(given.process, nil),
+			[]cli.Flag{
+				command.Flag("config", "run the streams that a TOML `FILE` names; SIGHUP reloads it", &configPath, asGiven),
+				&cli.BoolFlag{Name: "check", Usage: "validate the call and open nothing", DisableDefaultText: true},
+				command.Flag("new-key", "write a new key for --sign to `PATH`, and its public key for --trust to PATH.pub", &keyPath, asGiven),
+				command.VersionFlag(),
+			}),
 		Action: func(c *cli.Context) error {
+			job := relay.Job{Stream: given.settings()}
+			if err := checkReport(job.ReportPath); err != nil {
+				return command.Usage("--" + err.Error())
+			}
 			switch {
 			case c.Bool("version"):
-				return command.PrintVersion(c, given.Profile, given.MaxPacket)
+				return command.PrintVersion(c, job.Profile, job.PacketLimit())
 			case c.IsSet("new-key"):
 				return makeKey(c, keyPath)
-			case !c.IsSet("config"):
-				return actOnFlags(c, end, given, streamFlags, options)
+			case c.IsSet("config"):
+				return given.actOnConfig(c, configPath)
+			default:
+				return given.actOnFlags(c, end)
 			}
-			for _, flag := range streamFlags {
-				if name := flag.Names()[0]; c.IsSet(name) && name != "for" && name != "report" {
-					return command.Usage(fmt.Sprintf("with --config, --%s belongs in the file, as %[1]s under a [stream.NAME]", name))
-				}
-			}
-			return actOnConfig(c, configPath, given.Job, options)
 		},
 	}
-}
-
-func actOnFlags(c *cli.Context, end End, given call, streamFlags []cli.Flag, options processOptions) (err error) {
-	if err := options.Check(); err != nil {
-		return command.Wrong(err)
-	}
-	given.inputs, given.outputs, err = end.Defaults(given.inputs, given.outputs, given.ReportPath, given.settings().Inspects)
-	if err != nil {
-		return err
-	}
-	job, err := given.job()
-	if c.Bool("check") {
-		if !job.KeepsFiles() && options.Control == "" {
-			err = errors.Join(err, checkOverwrites(append(job.Outputs, job.Tap)...))
-		}
-		return sayValid(c, "the call", errors.Join(err, warnings(job)), advice(job))
-	}
-	if err != nil {
-		return err
-	}
-	if options.Control != "" {
-		return serveCall(c, settingsOfCall(os.Args[1:], streamFlags, given), job, options.Options)
-	}
-	return service.RunJob(c.Context, options.Options, job)
-}
-
-// actOnConfig takes For and Report from whole.
-func actOnConfig(c *cli.Context, path string, whole relay.Job, options processOptions) error {
-	plan, err := loadPlan(path, whole.ReportPath, planWithoutFaultyEndpoints)
-	closed := plan.Closed()
-	if err != nil || closed != nil && c.Bool("check") {
-		return command.Wrong(errors.Join(err, closed))
-	}
-	// The command line has the last word.
-	options.Status = cmp.Or(options.Status, plan.Options.Status)
-	options.Log = cmp.Or(options.Log, plan.Options.Log)
-	options.OnAlarm = cmp.Or(options.OnAlarm, plan.Options.OnAlarm)
-	options.Incidents = cmp.Or(options.Incidents, plan.Options.Incidents)
-	options.Quiet = options.Quiet || plan.Options.Quiet
-	options.Control = cmp.Or(options.Control, plan.Options.Control)
-	options.StatusCert = cmp.Or(options.StatusCert, plan.Options.StatusCert)
-	options.StatusKey = cmp.Or(options.StatusKey, plan.Options.StatusKey)
-	if err := options.Check(); err != nil {
-		return command.Wrong(err)
-	}
-	if c.Bool("check") {
-		var notes []string
-		for _, stream := range plan.Streams {
-			for _, note := range advice(stream.Job) {
-				notes = append(notes, "stream "+stream.Name+": "+note)
-			}
-		}
-		return sayValid(c, path, plan.Warnings, notes)
-	}
-	hasInput := func(p service.StreamPlan) bool { return len(p.Job.Inputs) > 0 }
-	if !slices.ContainsFunc(plan.Streams, hasInput) && options.Status == "" && options.OnAlarm == "" {
-		return command.Wrong(closed) // nothing could run, and nobody would see an alarm
-	}
-	reload := func() (service.Plan, error) { return loadPlan(path, whole.ReportPath, planOf) }
-	return service.Run(c.Context, service.Config{
-		Options: options.Options, Plan: plan, Reload: reload, For: whole.For, ReportPath: whole.ReportPath,
-		PlanStream: newPlanner(options.Options, path, whole.ReportPath).plan, CheckKey: checkKey,
-	})
 }
 
 func sayValid(c *cli.Context, what string, err error, notes []string) error {

@@ -1,6 +1,7 @@
 package app
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -11,25 +12,77 @@ import (
 	"github.com/dcp/dcp/internal/cli/console"
 	"github.com/dcp/dcp/internal/relay"
 	"github.com/dcp/dcp/pkg/dcp"
+	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/transport"
 )
 
-// validate reports what is wrong with the job. It opens nothing.
-func validate(j relay.Job, groups []group) error {
-	if len(j.Inputs) > relay.MaxEndpoints || len(j.Outputs) > relay.MaxEndpoints {
-		return command.Usage(fmt.Sprintf("the limit is %d inputs and %[1]d outputs", relay.MaxEndpoints))
+// validate reports settings that do not go together. It opens nothing.
+func validate(j *relay.Job) error {
+	return errors.Join(checkReplay(j), checkInspection(j))
+}
+
+func checkReplay(j *relay.Job) error {
+	switch c := j.ReplayConfig(); {
+	case c.Check(false) != nil:
+		return command.Usage("--to must lie after --from")
+	case c.Check(j.LiveInput()) != nil:
+		return command.Usage("--from, --to, --loop and --restamp are for regular files and generators, but an input is a link or a pipe")
+	case j.Interval != 0 && j.GivenSpeed == nil && j.Piped():
+		return command.Usage("a pipe is paced only if --speed is given: add --speed 1 to --interval")
+	default:
+		return nil
 	}
-	var errs []error
-	for _, g := range groups {
-		errs = append(errs, g.Check(j))
+}
+
+func checkInspection(j *relay.Job) error {
+	switch {
+	case j.Expect != 0 && !watched(j) && !j.Analyzes() && j.Causes()&dcp.SwitchOnUnfit == 0:
+		return command.Usage("--expect is for a live feed: to check a file, add --fit-for-air")
+	case j.JSON && !j.Prints():
+		return command.Usage("--json goes with --dump or --analyze; for the packets themselves use -o jsonl:-")
+	case j.Analyzes() && j.Loop:
+		return command.Usage("--analyze judges a recording once: leave out --loop, or analyze where the loop is received")
+	case j.Dump == "":
+		return nil
+	case j.StdoutUser() != "":
+		return command.Usage("--dump prints to standard output, and so does " + j.StdoutUser() + ": send that to a file")
 	}
+	// The dump of a file that is appended to that file would never end.
 	for _, a := range j.Inputs {
-		errs = append(errs, checkInput(j, a))
+		if a.Path() != "" && claim.Address("input", a, claim.Input).Collides(claim.Path("dump", "-", claim.Output)) {
+			return command.Usage(fmt.Sprintf("--dump would write into the input %q", a))
+		}
 	}
-	for _, a := range j.Outputs {
-		errs = append(errs, checkOutput(j, a))
+	return nil
+}
+
+func checkTap(_ *relay.Job, tap transport.Address) error {
+	switch config, _ := tap.Fragmenting(); {
+	case tap.Kind() != transport.File && tap.Kind() != transport.UDP:
+		return command.Usage("--tap takes a file or a udp:// address")
+	case config.FEC != pft.NoFEC || config.Address.Present:
+		return command.Usage("--tap passes fragments on as they come, so fec, saddr and daddr do not apply")
+	default:
+		return cmp.Or(tap.CheckOutput(), checkTerminal(tap))
 	}
-	return errors.Join(append(errs, checkOverlap(j.Files()))...)
+}
+
+// checkRecordings reports files that cannot be written now.
+func checkRecordings(j relay.Job) (errs error) {
+	for _, a := range slices.Concat(j.Outputs, []transport.Address{j.Tap}) {
+		errs = errors.Join(errs, claim.CheckRecording(a))
+	}
+	return errs
+}
+
+func checkReport(path string) error {
+	if path == "" {
+		return nil
+	}
+	if _, err := command.ReportPath(path); err != nil {
+		return fmt.Errorf("report: %w", err)
+	}
+	return nil
 }
 
 func checkTerminal(output transport.Address) error {
@@ -39,17 +92,17 @@ func checkTerminal(output transport.Address) error {
 	return nil
 }
 
-func checkOutput(j relay.Job, a transport.Address) error {
-	return errors.Join(dcp.SenderConfig{Profile: j.Profile}.Check(a), checkTerminal(a), a.CheckCredentials())
+func checkOutput(j *relay.Job, a transport.Address) error {
+	return errors.Join(dcp.SenderConfig{Profile: j.Profile}.Check(a), checkTerminal(a))
 }
 
-func checkInput(j relay.Job, a transport.Address) error {
+func checkInput(j *relay.Job, a transport.Address) error {
 	var open error
-	if j.Keys.Trust.Keys == nil {
+	if len(j.TrustPaths) == 0 {
 		open = a.CheckSenders()
 	}
 	if a.Kind() != transport.Generator {
-		return errors.Join(a.CheckInput(), a.CheckCredentials(), open)
+		return errors.Join(a.CheckInput(), open)
 	}
 	// A generator touches nothing, and knows the size of its packets.
 	in, err := transport.OpenInput(a, transport.InputOptions{MaxPacket: j.MaxPacket})
@@ -85,8 +138,8 @@ func advice(j relay.Job) (notes []string) {
 			notes = append(notes, note)
 		}
 	}
-	if j.Timing.Release && j.Timing.Offset > 0 {
-		notes = append(notes, fmt.Sprintf("release is %v, so each frame leaves after its time on air; for a modulator write -%[1]v", j.Timing.Offset))
+	if j.Release != nil && *j.Release > 0 {
+		notes = append(notes, fmt.Sprintf("release is %v, so each frame leaves after its time on air; for a modulator write -%[1]v", *j.Release))
 	}
 	return notes
 }

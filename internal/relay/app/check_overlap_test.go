@@ -5,9 +5,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/dcp/dcp/internal/relay"
 	"github.com/dcp/dcp/internal/testenv"
-	"github.com/dcp/dcp/pkg/transport"
 )
 
 func TestNoOutputTouchesTheFilesOfAnInputPattern(t *testing.T) {
@@ -32,8 +30,8 @@ func TestNoOutputTouchesTheFilesOfAnInputPattern(t *testing.T) {
 		{"feed-*.fio", "minute.fio", false},
 		{"feed-*.fio", "copy-%Y%m%d.fio?keep=1d", false},
 	} {
-		job := relay.Job{Inputs: []transport.Address{testenv.Must(transport.ParseAddress(c.in))}, Outputs: []transport.Address{testenv.Must(transport.ParseAddress(c.out))}}
-		if err := checkOverlap(job.Files()); (err != nil) != c.refused {
+		j := job(c.in, c.out)
+		if err := checkOverlap(j.Files()); (err != nil) != c.refused {
 			t.Errorf("-i %s -o %s: %v", c.in, c.out, err)
 		}
 	}

@@ -8,8 +8,10 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/dcp/dcp/internal/cli/schema"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/relay"
+	"github.com/dcp/dcp/internal/relay/settings"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/transport"
 )
@@ -24,28 +26,51 @@ type Host struct {
 
 // An Embedded job is one stream of dcp-send or dcp-recv without the process around
 // it, for a simulation.
-type Embedded struct{ run *relay.Run }
+type Embedded struct {
+	run  *relay.Run
+	host Host
+}
 
 // Embed opens the job that the flags of a stream describe.
 func Embed(host Host, args ...string) (Embedded, error) {
-	var given call
-	app := cli.App{
-		Flags: given.flags(End{}, asGiven), HideHelp: true, Writer: io.Discard,
-		Action: func(*cli.Context) error { return nil },
-	}
-	if err := app.Run(append([]string{"dcp"}, args...)); err != nil {
-		return Embedded{}, err
-	}
-	job, err := given.job()
+	job, err := host.job(args)
 	if err != nil {
 		return Embedded{}, err
 	}
-	job.Network, job.Clock = host.Network, host.Clock
 	r := relay.NewRun(job, relay.Console{Log: host.Log})
-	if err := r.Open(dcp.OpenSender); err != nil {
-		return Embedded{}, errors.Join(err, r.FinishObservers())
+	if err := r.Open(relay.Orders{}, dcp.OpenSender); err != nil {
+		return Embedded{}, errors.Join(err, r.FinishParts())
 	}
-	return Embedded{r}, nil
+	return Embedded{r, host}, nil
+}
+
+func (h Host) job(args []string) (relay.Job, error) {
+	given := schema.Texts{}
+	app := cli.App{
+		Flags: settings.StreamKeys.Flags(given, nil), HideHelp: true, Writer: io.Discard,
+		Action: func(*cli.Context) error { return nil },
+	}
+	if err := app.Run(append([]string{"dcp"}, args...)); err != nil {
+		return relay.Job{}, err
+	}
+	plan, err := source{given: given}.wholePlan()
+	plan.Job.Network, plan.Job.Clock = h.Network, h.Clock
+	return plan.Job, err
+}
+
+// Change gives the job other flags as a reload does, but refuses any that need a new run.
+func (e Embedded) Change(args ...string) error {
+	job, err := e.host.job(args)
+	if err != nil {
+		return err
+	}
+	if err := e.run.Job().Probe(job); err != nil {
+		return err
+	}
+	if !e.run.CanBecome(job) {
+		return errors.New("the change needs a new run")
+	}
+	return e.run.Change(job, e.run.Orders())
 }
 
 // Run relays until the inputs end, the job's limits are reached or ctx ends.

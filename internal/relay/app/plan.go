@@ -2,81 +2,58 @@ package app
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/dcp/dcp/internal/claim"
 	"github.com/dcp/dcp/internal/cli/config"
-	"github.com/dcp/dcp/internal/monitor/control"
-	"github.com/dcp/dcp/internal/relay"
 	"github.com/dcp/dcp/internal/relay/service"
-	"github.com/dcp/dcp/pkg/transport"
+	"github.com/dcp/dcp/internal/relay/settings"
 )
 
-// loadPlan opens no endpoint. reportPath is where the process will write its report.
-func loadPlan(path, reportPath string, planStream func(*config.Section) (service.StreamPlan, error)) (service.Plan, error) {
+// loadPlan opens no endpoint. reportPath is where the process will write its report. The
+// streams may have closed endpoints.
+func loadPlan(path, reportPath string) (service.Plan, *config.File, error) {
 	file, err := config.Read(path)
 	if err != nil {
-		return service.Plan{}, err
+		return service.Plan{}, nil, err
 	}
-	p := service.Plan{Path: path}
-	var options processOptions
-	errs := []error{file.Process.Apply(options.flags(), new(call).flags(End{}, asGiven))}
-	p.Options = options.Options
-	uses := append(relay.Job{ReportPath: reportPath}.Files(), claim.Path("config file", path, claim.Input))
+	p := service.Plan{Path: path, Digest: file.Digest}
+	p.Options, err = readOptions(&file.Process)
+	errs := []error{err}
+	uses := append(reportFile(reportPath), claim.Path("config file", path, claim.Input))
 	for _, section := range file.Streams {
-		stream, err := planStream(section)
+		stream, err := source{name: section.Name, given: section.Texts, lasting: true, blame: section.BlameKey}.plan()
 		job := stream.Job
-		errs, p.Warnings = append(errs, err), errors.Join(p.Warnings, section.Blame(warnings(job)), section.Blame(service.SharedPorts(job, p.Streams)))
-		errs = append(errs, section.Blame(sharedSigner(job, p.Streams)))
+		errs = append(errs, err, section.Blame(sharedSigner(job, p.Streams)))
+		p.Warnings = errors.Join(p.Warnings, section.Blame(warnings(job)), section.Blame(service.SharedPorts(job, p.Streams)))
 		p.Streams = append(p.Streams, stream)
 		uses = append(uses, job.Files()...)
 	}
 	if err := errors.Join(errs...); err != nil {
-		return p, err
+		return p, file, err
 	}
 	// Any number of streams can print, since their lines are named.
-	if slices.ContainsFunc(p.Streams, func(s service.StreamPlan) bool { return s.Job.Prints && s.Job.StdoutUser() == "" }) {
+	if slices.ContainsFunc(p.Streams, func(s service.StreamPlan) bool { return s.Job.Prints() && s.Job.StdoutUser() == "" }) {
 		uses = append(uses, claim.Path("dump or analysis", "-", claim.Output))
 	}
-	return p, checkOverlap(uses)
+	return p, file, checkOverlap(uses)
 }
 
-// inPlace are the keys that StreamPlan.Settings leaves out.
-var inPlace = []string{"in", "out", "sign", "trust", "release", "delay", "late", "wait", "switch-after", "switch-on", "hold"}
-
-func planOf(section *config.Section) (service.StreamPlan, error) {
-	job, err := jobOf(section)
-	given := control.Settings{}
-	for _, setting := range section.Settings {
-		given[setting.Key] = append(given[setting.Key], setting.Values...)
-	}
-	return service.StreamPlan{Name: section.Name, Job: job, Settings: section.Text(inPlace...), Given: given}, err
-}
-
-var (
-	errNoInput    = errors.New(`the stream has no input: add in = "ADDRESS"`)
-	errEmptyTrust = errors.New("trust has an empty list, which would admit anyone: name a file, or leave the key out")
-)
-
-func jobOf(section *config.Section) (relay.Job, error) {
-	// An address is parsed here too, so that its error has its own line.
-	parses := func(text string) (string, error) {
-		_, err := transport.ParseAddress(text)
-		return text, err
-	}
-	var given call
-	if err := section.Apply(given.flags(End{}, parses), new(processOptions).flags()); err != nil {
-		return relay.Job{}, err
-	}
-	for _, setting := range section.Settings {
-		if setting.Key == "trust" && len(setting.Values) == 0 {
-			return relay.Job{}, setting.Blame(errEmptyTrust)
+func readOptions(section *config.Section) (_ settings.Process, errs error) {
+	options, mistakes := settings.ProcessKeys.Read(section.Texts)
+	for _, m := range mistakes {
+		if _, ofStream := settings.StreamKeys.Key(m.Key); ofStream {
+			m.Err = fmt.Errorf("%s belongs to a stream: put it below a [stream.NAME]", m.Key)
 		}
+		errs = errors.Join(errs, section.BlameKey(m.Key, m.Err))
 	}
-	if len(given.inputs) == 0 {
-		return relay.Job{}, section.Blame(errNoInput)
+	return options, errs
+}
+
+func reportFile(path string) []claim.File {
+	if path == "" {
+		return nil
 	}
-	job, err := given.job()
-	job.Name, job.Lasting = section.Name, true
-	return job, section.Blame(err)
+	return []claim.File{claim.Path("report", path, claim.Output)}
 }

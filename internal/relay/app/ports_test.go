@@ -20,7 +20,7 @@ func TestOnlyPortsThatCannotBeSharedFailTheCheck(t *testing.T) {
 		{"in = 'udp://:9?interface=a'", "in = 'udp://:9?interface=b'"}:          false,
 		{"in = 'tcp://mux:9'", "in = 'tcp://mux:9'"}:                            false,
 	} {
-		p, err := loadPlan(testenv.File(t, "dcp.toml", []byte("[stream.a]\n"+tables[0]+"\n[stream.b]\n"+tables[1])), "", planOf)
+		p, _, err := loadPlan(testenv.File(t, "dcp.toml", []byte("[stream.a]\n"+tables[0]+"\n[stream.b]\n"+tables[1])), "")
 		if err != nil || (p.Warnings != nil) != shared {
 			t.Errorf("%q gives %v and %v", tables, err, p.Warnings)
 		}

@@ -10,16 +10,30 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/dcp/dcp/internal/cli/console"
+	"github.com/dcp/dcp/internal/cli/schema"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/relay"
 	"github.com/dcp/dcp/internal/relay/service"
+	"github.com/dcp/dcp/internal/relay/settings"
 	"github.com/dcp/dcp/internal/testenv"
 )
 
 func job(inputs, outputs string) relay.Job {
-	return relay.Job{Inputs: testenv.Must(parseAddresses(strings.Fields(inputs))), Outputs: testenv.Must(parseAddresses(strings.Fields(outputs)))}
+	read, _ := settings.StreamKeys.Read(schema.Texts{"in": strings.Fields(inputs), "out": strings.Fields(outputs)})
+	return relay.Job{Stream: read}
+}
+
+func TestPipeIsPacedOnlyWithSpeed(t *testing.T) {
+	for _, speed := range []*float64{nil, new(1.0)} {
+		j := job(os.DevNull, "")
+		j.Interval, j.GivenSpeed = time.Second, speed
+		if err, given := validate(&j), speed != nil; (err == nil) != given || j.ReplayConfig().PacePipes != given {
+			t.Errorf("with --speed %v: %v", given, err)
+		}
+	}
 }
 
 func TestDefaultPaceAndWhoWaits(t *testing.T) {
@@ -36,7 +50,9 @@ func TestDefaultPaceAndWhoWaits(t *testing.T) {
 		{"udp://:1", "tcp://h:1", true, 0, true},
 	} {
 		j := job(c.inputs, c.outputs)
-		j.SpeedGiven = c.flatOut
+		if c.flatOut {
+			j.GivenSpeed = new(0.0)
+		}
 		if j.Speed() != c.speed || j.Drops() != c.drops {
 			t.Errorf("%+v: speed %v, drops %v", c, j.Speed(), j.Drops())
 		}
@@ -50,7 +66,7 @@ func start(ctx context.Context, t *testing.T, j relay.Job) (listening func() str
 	log := testenv.Must(os.Create(filepath.Join(dir, "log")))
 	t.Cleanup(func() { _ = log.Close() })
 	j.ReportPath = filepath.Join(dir, "report.json")
-	go func() { done <- service.New(ctx, service.Options{}, console.New(log, slog.LevelInfo)).RunOnce(j) }()
+	go func() { done <- service.New(ctx, settings.Process{}, console.New(log, slog.LevelInfo)).RunOnce(j) }()
 	listening = func() string {
 		var match [][]byte
 		testenv.Eventually(t, "a listener", func() bool {

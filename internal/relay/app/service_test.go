@@ -9,13 +9,14 @@ import (
 	"github.com/dcp/dcp/internal/cli/console"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/relay/service"
+	"github.com/dcp/dcp/internal/relay/settings"
 	"github.com/dcp/dcp/internal/testenv"
 )
 
 // This runs in the test's own process, where the race detector sees the supervisor.
 func TestStreamFollowsEachPlanWhileItIsWatched(t *testing.T) {
 	t.Chdir(t.TempDir())
-	s := service.New(t.Context(), service.Options{}, console.NewJSON(io.Discard, slog.LevelInfo))
+	s := service.New(t.Context(), settings.Process{}, console.NewJSON(io.Discard, slog.LevelInfo))
 	done := make(chan struct{})
 	var watching sync.WaitGroup
 	watching.Go(func() {
@@ -46,7 +47,9 @@ func TestStreamFollowsEachPlanWhileItIsWatched(t *testing.T) {
 		{link + "]", report.Starting, 1, 0},
 		{link + ", 'tcp://127.0.0.1:0?end=server']\nout = 'b.fio'", report.Starting, 2, 1},
 	} {
-		s.Apply(testenv.Must(loadPlan(testenv.File(t, "dcp.toml", []byte("[stream.a]\n"+step.table)), "", planOf)))
+		plan, _, err := loadPlan(testenv.File(t, "dcp.toml", []byte("[stream.a]\n"+step.table)), "")
+		testenv.Check(t, err)
+		s.Apply(plan)
 		testenv.Eventually(t, step.table, func() bool {
 			got := s.Report().Streams[0]
 			if got.State == report.Silent { // on a busy machine

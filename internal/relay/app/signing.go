@@ -1,12 +1,9 @@
 package app
 
 import (
-	"crypto/ed25519"
 	"errors"
 	"fmt"
 	"os"
-	"strings"
-	"time"
 
 	"github.com/urfave/cli/v2"
 
@@ -14,73 +11,40 @@ import (
 	"github.com/dcp/dcp/internal/format/signature"
 	"github.com/dcp/dcp/internal/keyfile"
 	"github.com/dcp/dcp/internal/relay"
-	"github.com/dcp/dcp/internal/relay/observe"
 	"github.com/dcp/dcp/internal/relay/service"
 )
 
-// signing is the flags for signed feeds. The files are read as the flags are, so that a
-// mistake shows at once, with its line in a config file.
-type signing struct{ keys relay.Keys }
-
-func (o *signing) Flags() []cli.Flag {
-	k := &o.keys
-	return []cli.Flag{
-		command.Flag("sign", "sign each packet with the Ed25519 private key in `FILE`", &k.Private, func(path string) (ed25519.PrivateKey, error) {
-			k.SignPath = path
-			return keyfile.PrivateKey(path)
-		}),
-		command.ListFlag("trust", "", "deliver only what one of the public keys in `FILE` has signed", &k.TrustPaths, func(path string) (string, error) {
-			keys, err := keyfile.PublicKeys(path)
-			k.Trust.Keys = append(k.Trust.Keys, keys...)
-			return path, err
-		}),
-		command.Flag("feed", "the `NAME` that --sign and --trust must agree on (default: none)", &k.Trust.Feed, parseFeedName),
-		command.Flag("max-age", "refuse a live packet that was signed more than `DURATION` from the clock, or off (default: 60s)", &k.Trust.MaxAge, parseMaxAge),
+// readKeys reports whether the stream has all the keys that it names.
+func (d *draft) readKeys() (complete bool) {
+	j := &d.plan.Job
+	complete = true
+	note := func(key string, index int, err error) {
+		if err != nil {
+			complete = false
+			d.closeForNow(key, fmt.Errorf("%s: %w", d.spell(key, index), err))
+		}
 	}
-}
-
-func parseFeedName(text string) (string, error) {
-	name := strings.TrimSpace(text)
-	if len(name) > signature.MaxFeedName {
-		return "", fmt.Errorf("a name has at most %d bytes", signature.MaxFeedName)
+	if j.SignPath != "" {
+		var err error
+		j.Keys.Private, err = keyfile.PrivateKey(j.SignPath)
+		note("sign", 0, err)
 	}
-	return name, nil
-}
-
-func parseMaxAge(text string) (time.Duration, error) {
-	const never = -1
-	if word := strings.ToLower(strings.TrimSpace(text)); word == "off" || word == "0" {
-		return never, nil
+	for i, path := range j.TrustPaths {
+		keys, err := keyfile.PublicKeys(path)
+		j.Keys.Trusted = append(j.Keys.Trusted, keys...)
+		note("trust", i, err)
 	}
-	return command.Duration(time.Millisecond, 365*24*time.Hour)(text)
-}
-
-func (o *signing) Apply(j *relay.Job) {
-	j.Keys = o.keys
-	if o.keys.Private != nil {
-		j.Steps[relay.Sign] = relay.SignStep
+	if paths, named := d.given["trust"]; named && len(paths) == 0 {
+		d.close("trust", errEmptyTrust)
+		return false
 	}
-	if o.keys.Trust.Keys != nil {
-		j.Observers = append(j.Observers, observe.Signers)
-	}
-}
-
-func (o *signing) Check(relay.Job) error {
-	switch k := o.keys; {
-	case k.Trust.Feed != "" && k.Private == nil && k.Trust.Keys == nil:
-		return command.Usage("--feed needs --sign or --trust")
-	case k.Trust.MaxAge != 0 && k.Trust.Keys == nil:
-		return command.Usage("--max-age needs --trust")
-	default:
-		return nil
-	}
+	return complete
 }
 
 // sharedSigner refuses a job whose packets could be played into another stream's receivers.
 func sharedSigner(j relay.Job, others []service.StreamPlan) error {
 	for _, other := range others {
-		theirs := other.Job.Keys
-		if j.Keys.Private != nil && j.Keys.Private.Equal(theirs.Private) && j.Keys.Trust.Feed == theirs.Trust.Feed {
+		if j.Keys.Private != nil && j.Keys.Private.Equal(other.Job.Keys.Private) && j.Feed == other.Job.Feed {
 			return fmt.Errorf("the stream %q signs with the same key and feed name, so either could be played in for the other: give each its own feed", other.Name)
 		}
 	}

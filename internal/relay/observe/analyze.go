@@ -18,20 +18,25 @@ import (
 	"github.com/dcp/dcp/pkg/transport"
 )
 
-func (o *Inspection) openAnalysis(r *relay.Run) error {
+// Analyze ends with a verdict.
+func Analyze(r *relay.Run, j *relay.Job) (relay.Hooks, error) {
 	var inputs []analyze.Input
-	for _, a := range r.Inputs {
+	for _, a := range j.Inputs {
 		inputs = append(inputs, analyze.Input{Address: a.String(), Filter: a.Filter()})
 	}
-	analyzer := analyze.New(inputs, r.Count)
-	analyzer.Expect(r.Sources.Expect)
+	analyzer := analyze.New(inputs, j.Count)
+	analyzer.Expect(j.Expect)
 	// A pipe's packets have the time of day, while its units have that of a recording, or none.
-	piped := r.Piped()
+	piped := j.Piped()
 	var verdict atomic.Pointer[analyze.Report]
 	queue := newUnitQueue(analyzer)
 	silence := watchSilence(r)
-	r.Observe(relay.Observer{
-		Units:  queue.add,
+	return relay.Hooks{
+		Units: func(input int, units []transport.Unit) {
+			if input < len(inputs) { // a change that adds an input is about to replace this part
+				queue.add(input, units)
+			}
+		},
 		Report: func(s *report.Stream) { s.Analysis = verdict.Load() },
 		Packet: func(p dcp.Packet) error {
 			silence.add(p.Time)
@@ -41,6 +46,7 @@ func (o *Inspection) openAnalysis(r *relay.Run) error {
 			analyzer.Packet(analyze.Packet{Packet: p.Packet, Time: p.Time, Address: p.Address, LostBefore: p.LostBefore})
 			return nil
 		},
+		Abandon: queue.close,
 		Finish: func() error {
 			queue.close()
 			if !r.Opened() {
@@ -48,43 +54,37 @@ func (o *Inspection) openAnalysis(r *relay.Run) error {
 			}
 			stats := r.Stats()
 			totals := analyze.Totals{Repaired: stats.Repaired, Duplicate: stats.Duplicate, Late: stats.Late, Foreign: stats.Foreign}
-			totals.Excerpt = r.Count != 0 || r.For != 0 && !r.LiveInput() || r.Replay.From != dcp.Moment{} || r.Replay.To != dcp.Moment{}
+			totals.Excerpt = j.Count != 0 || j.For != 0 && !j.LiveInput() || j.From != dcp.Moment{} || j.To != dcp.Moment{}
 			for _, in := range stats.Inputs {
 				totals.Faults = append(totals.Faults, in.Faults)
-				if !r.LiveLink() && !anyFramed(r) {
+				if !j.LiveLink() && !slices.ContainsFunc(j.Inputs, transport.Address.Framed) { // a line code's idle bytes are no damage
 					totals.Skipped = append(totals.Skipped, in.SkippedBytes)
 				}
 			}
 			totals.Silence = silence.judge()
 			analysis := analyzer.Finish(totals)
 			flag := "--analyze"
-			if o.fitForAir {
+			if j.FitForAir {
 				flag = "--fit-for-air"
 				analysis.RequireFit()
 			}
 			verdict.Store(analysis)
-			err := o.printVerdict(r, analysis)
+			err := printVerdict(r, j, analysis)
 			if analysis.Reason != "" {
 				err = errors.Join(fmt.Errorf("%s: %s", flag, analysis.Reason), err)
 			}
 			return err
 		},
-	})
-	return nil
+	}, nil
 }
 
-// anyFramed reports whether an input has a line code, whose idle bytes are no damage.
-func anyFramed(r *relay.Run) bool {
-	return slices.ContainsFunc(r.Inputs, transport.Address.Framed)
-}
-
-func (o *Inspection) printVerdict(r *relay.Run, analysis *analyze.Report) error {
+func printVerdict(r *relay.Run, j *relay.Job, analysis *analyze.Report) error {
 	text := []byte(analysis.Text())
 	signers := r.Report().Signers
 	for _, signer := range signers {
 		text = fmt.Appendf(text, "%s\n", signer)
 	}
-	if o.asJSON {
+	if j.JSON {
 		line, err := json.Marshal(struct {
 			Kind string `json:"kind"`
 			*analyze.Report
@@ -97,10 +97,10 @@ func (o *Inspection) printVerdict(r *relay.Run, analysis *analyze.Report) error 
 	}
 	r.Console.Flush()
 	dst := os.Stdout
-	if r.StdoutUser() != "" {
+	if j.StdoutUser() != "" {
 		dst = os.Stderr
 	}
-	err := command.Print(r.Ending.Asked, dst, string(o.named(r.Name, text)))
+	err := command.Print(r.Ending.Asked, dst, string(named(j, text)))
 	if err != nil && !readerLeft(err) {
 		return fmt.Errorf("--analyze: %w", err)
 	}

@@ -13,10 +13,10 @@ import (
 const maxSigners = 16
 
 // Signers notes which keys have signed the delivered packets, and when.
-func Signers(r *relay.Run) error {
+func Signers(*relay.Run, *relay.Job) (relay.Hooks, error) {
 	var mu sync.Mutex
 	var signers []report.Signer
-	r.Observe(relay.Observer{
+	return relay.Hooks{
 		Packet: func(p dcp.Packet) error {
 			signed, _ := p.Signature() // the receiver delivers no others
 			mu.Lock()
@@ -35,6 +35,5 @@ func Signers(r *relay.Run) error {
 			defer mu.Unlock()
 			s.Signers = slices.Clone(signers)
 		},
-	})
-	return nil
+	}, nil
 }

@@ -63,20 +63,20 @@ func watchSilence(r *relay.Run) *silenceWatch {
 }
 
 func (w *silenceWatch) judge() time.Duration {
-	r := w.run
-	if !r.LiveInput() {
+	j := w.run.Job()
+	if !j.LiveInput() {
 		return 0
 	}
 	var start, end time.Time
 	// Without --for, an analysis may wait for its sender.
-	if r.For != 0 && r.LiveLink() {
+	if j.For != 0 && j.LiveLink() {
 		start = w.started
 	}
-	if r.Ending.Asked.Err() != nil && (r.Count == 0 || w.packets < r.Count) {
+	if w.run.Ending.Asked.Err() != nil && (j.Count == 0 || w.packets < j.Count) {
 		w.stopped.CompareAndSwap(nil, new(time.Now()))
 		end = *w.stopped.Load()
 	}
-	if !r.LiveLink() {
+	if !j.LiveLink() {
 		w.longest = 0 // a pipe may bring a recording, at any pace
 	}
 	return w.dead(start, end)

@@ -14,22 +14,23 @@ import (
 )
 
 // Tap records what each input brings to the job's Tap address.
-func Tap(r *relay.Run) error {
-	log, live := r.Console.Log, r.LiveInput()
-	for _, warning := range r.Tap.Warnings() {
-		log.Warn(warning, "address", r.Tap.String())
+func Tap(r *relay.Run, j *relay.Job) (relay.Hooks, error) {
+	log, live := r.Console.Log, j.LiveInput()
+	for _, warning := range j.Tap.Warnings() {
+		log.Warn(warning, "address", j.Tap.String())
 	}
-	drop := r.LiveLink() || r.Drops() || r.Tap.IsLink() && r.Speed() != 0
-	output, err := transport.OpenOutput(r.Tap, transport.OutputOptions{Drop: drop, Append: live, Keep: r.KeepsFiles(), Log: log})
+	drop := j.LiveLink() || j.Drops() || j.Tap.IsLink() && j.Speed() != 0
+	output, err := transport.OpenOutput(j.Tap, transport.OutputOptions{
+		Drop: drop, Append: live, Keep: j.KeepsFiles(), AwaitDevice: j.Drops() && len(j.Outputs) > 0, Log: log, Network: j.Network,
+	})
 	if err != nil {
-		return err
+		return relay.Hooks{}, err
 	}
-	t := &tap{output: output, log: log, inputs: len(r.Inputs), live: live, overdue: r.Ending.Overdue}
+	t := &tap{output: output, log: log, inputs: len(j.Inputs), live: live, overdue: r.Ending.Overdue}
 	stats := func() dcp.OutputStats {
-		return dcp.OutputStats{OutputStats: output.Stats(), Address: r.Tap.String(), Kind: r.Tap.Kind()}
+		return dcp.OutputStats{OutputStats: output.Stats(), Address: j.Tap.String(), Kind: j.Tap.Kind()}
 	}
-	r.Observe(relay.Observer{Units: t.record, Finish: t.finish, TapStats: stats})
-	return nil
+	return relay.Hooks{Units: t.record, Finish: t.finish, TapStats: stats}, nil
 }
 
 // A tap writes the units of all inputs to one output.

@@ -5,8 +5,6 @@ import (
 	"log/slog"
 	"sync"
 
-	"github.com/urfave/cli/v2"
-
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/gen"
 	"github.com/dcp/dcp/internal/monitor/report"
@@ -14,40 +12,17 @@ import (
 	"github.com/dcp/dcp/pkg/dcp"
 )
 
-// Verification is the flag that checks test packets.
-type Verification struct {
-	verify bool
-}
-
 // A sharedVerifier can be read while it checks.
 type sharedVerifier struct {
 	gen.Verifier
 	mu sync.Mutex
 }
 
-// Flags returns the flags, which write to o.
-func (o *Verification) Flags() []cli.Flag {
-	return []cli.Flag{&cli.BoolFlag{
-		Name: "verify", Destination: &o.verify, DisableDefaultText: true,
-		Usage: "check every byte of a stream from gen:test, and fail on a wrong, repeated or misordered packet",
-	}}
-}
-
-// Apply adds the observer, if the flag asks for it.
-func (o *Verification) Apply(j *relay.Job) {
-	if o.verify {
-		j.Observers = append(j.Observers, openVerification)
-		j.Inspects = true
-	}
-}
-
-// Check finds nothing, since the flag goes with any job.
-func (o *Verification) Check(relay.Job) error { return nil }
-
-func openVerification(r *relay.Run) error {
+// Verify checks test packets.
+func Verify(r *relay.Run, _ *relay.Job) (relay.Hooks, error) {
 	verifier := &sharedVerifier{}
 	failing := fault.NewLasting(r.Console.Log, "getting packets that fail --verify")
-	r.Observe(relay.Observer{
+	return relay.Hooks{
 		Report: func(s *report.Stream) { s.Verify = new(verifier.counts()) },
 		Packet: func(p dcp.Packet) error {
 			verifier.mu.Lock()
@@ -61,8 +36,7 @@ func openVerification(r *relay.Run) error {
 			failing.Close()
 			return judgeVerification(verifier.counts(), r.Console.Log)
 		},
-	})
-	return nil
+	}, nil
 }
 
 func (v *sharedVerifier) counts() gen.Counts {

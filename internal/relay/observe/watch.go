@@ -1,16 +1,11 @@
 package observe
 
 import (
-	"errors"
 	"slices"
 	"strconv"
-	"strings"
 	"sync"
 	"time"
 
-	"github.com/urfave/cli/v2"
-
-	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/cli/console"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/relay"
@@ -21,41 +16,6 @@ import (
 
 // maxWatched is how many PFT address pairs are followed at once.
 const maxWatched = 16
-
-// Watch follows what a running feed holds, and whether it is fit for air.
-type Watch struct {
-	expect uint32
-}
-
-// Flags returns the flags, which write to o.
-func (o *Watch) Flags() []cli.Flag {
-	return []cli.Flag{command.Flag("expect", "call a feed unfit that lacks the service or ensemble with this hexadecimal `ID`", &o.expect, parseID)}
-}
-
-func parseID(text string) (uint32, error) {
-	id, err := strconv.ParseUint(strings.TrimPrefix(strings.ToLower(strings.TrimSpace(text)), "0x"), 16, 32)
-	if err != nil || id == 0 {
-		return 0, errors.New("it is an ID of up to 8 hexadecimal digits and not zero, such as E1C238; --analyze shows a feed's IDs")
-	}
-	return uint32(id), nil
-}
-
-// Apply adds the observer. It must follow the group that sets the rest of Job.Sources.
-func (o *Watch) Apply(j *relay.Job) {
-	j.Sources.Expect = o.expect
-	j.Observers = append(j.Observers, openWatch)
-}
-
-// Check refuses an expectation that nothing would look at.
-func (o *Watch) Check(j relay.Job) error {
-	if o.expect != 0 && !watched(j) && !j.FixedInputs && j.Sources.SwitchOn&dcp.SwitchOnUnfit == 0 {
-		return command.Usage("--expect is for a live feed: to check a file, add --fit-for-air")
-	}
-	return nil
-}
-
-// watched leaves out a job that only converts files, which nobody watches and which is to be fast.
-func watched(j relay.Job) bool { return j.LiveInput() || j.Speed() != 0 || j.Timed() }
 
 // A watcher can be read while it takes packets.
 type watcher struct {
@@ -73,12 +33,10 @@ type watchedFeed struct {
 	heard   time.Time
 }
 
-func openWatch(r *relay.Run) error {
-	if watched(r.Job) {
-		w := &watcher{expect: r.Sources.Expect, timed: r.OnlyLinksIn()}
-		r.Observe(relay.Observer{Packet: w.take, Report: w.report})
-	}
-	return nil
+// Watch follows what a running feed holds, and whether it is fit for air.
+func Watch(_ *relay.Run, j *relay.Job) (relay.Hooks, error) {
+	w := &watcher{expect: j.Expect, timed: j.OnlyLinksIn()}
+	return relay.Hooks{Packet: w.take, Report: w.report}, nil
 }
 
 func (w *watcher) take(p dcp.Packet) error {

@@ -2,7 +2,6 @@ package service
 
 import (
 	"cmp"
-	"fmt"
 	"sync"
 	"time"
 
@@ -11,6 +10,7 @@ import (
 	"github.com/dcp/dcp/internal/monitor/incident"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/relay"
+	"github.com/dcp/dcp/internal/relay/state"
 )
 
 // An aftermath is what follows from an alarm besides its line in the log.
@@ -20,16 +20,10 @@ type aftermath struct {
 	recorders sync.Map
 }
 
-func (p *process) startAftermath() error {
-	if p.Incidents != "" {
-		if err := incident.Prepare(p.Incidents); err != nil {
-			return fmt.Errorf("--incidents: %w", err)
-		}
-	}
+func (p *process) startHook() {
 	if p.OnAlarm != "" {
 		p.hook = hook.Start(p.OnAlarm, p.log)
 	}
-	return nil
 }
 
 func (p *process) stopHook() {
@@ -39,29 +33,35 @@ func (p *process) stopHook() {
 }
 
 func (p *process) onAlarm(s report.Stream, change alarm.Change) {
+	p.store.Update(func(kept *state.State) {
+		delete(kept.Alarms, s.Name)
+		if len(s.Alarms) > 0 {
+			kept.Alarms[s.Name] = s.Alarms
+		}
+	})
 	if recorder, found := p.recorders.Load(s.Name); found && change.Raised && change.Severity == alarm.Critical {
 		recorder.(*incident.Recorder).Begin(s)
 	}
 	if p.hook == nil {
 		return
 	}
-	state := "cleared"
+	now := "cleared"
 	if change.Raised {
-		state = "raised"
+		now = "raised"
 	}
 	p.hook.Tell(hook.Notice{
-		Stream: cmp.Or(s.Name, "default"), Kind: change.Kind, Severity: change.Severity, State: state,
+		Stream: cmp.Or(s.Name, "default"), Kind: change.Kind, Severity: change.Severity, State: now,
 		Subject: change.Subject, Text: change.Text, Time: time.Now(),
 	})
 }
 
 // newStream returns a stream whose incidents are kept, if that is asked for.
 func (s *Service) newStream(name string, out relay.Console) *stream {
-	st := newStream(name, out, s.settled)
+	st := newStream(name, out, s.settled, s.store)
 	if s.Incidents != "" {
 		recorder := incident.NewRecorder(s.Incidents, name, out.Log)
 		s.recorders.Store(name, recorder)
-		st.evidence = relay.Observer{Units: recorder.Add}
+		st.evidence = recorder.Add
 		st.closeEvidence = func() {
 			s.recorders.CompareAndDelete(name, recorder)
 			recorder.Close()

@@ -13,11 +13,11 @@ func limitMemory(jobs ...relay.Job) {
 	const base, perEndpoint, packets, pool = 144 << 20, 16 << 20, 20, 64 << 20
 	limit := int64(base)
 	for _, job := range jobs {
-		limit += perEndpoint*int64(len(job.Inputs)+len(job.Outputs)) + packets*int64(job.MaxPacket)
+		limit += perEndpoint*int64(len(job.Inputs)+len(job.Outputs)) + packets*int64(job.PacketLimit())
 		if job.Timed() {
 			limit += pool
 		}
-		if job.Sources.Switch {
+		if job.Switch {
 			limit += pool * int64(len(job.Inputs))
 		}
 	}

@@ -5,34 +5,45 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/dcp/dcp/internal/monitor/control"
+	"github.com/dcp/dcp/internal/cli/schema"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/relay"
+	"github.com/dcp/dcp/internal/relay/settings"
 	"github.com/dcp/dcp/pkg/transport"
 )
 
 // A Plan is the streams that a service is to run. It has passed every check.
 type Plan struct {
-	Path     string
-	Options  Options
+	Path string
+	// Digest changes with any edit of what the plan was read from.
+	Digest   string
+	Options  settings.Process
 	Streams  []StreamPlan
 	Warnings error // which fail only --check
 }
 
 // A StreamPlan is one stream of a Plan.
 type StreamPlan struct {
-	Name string
-	Job  relay.Job
-	// Settings spells its keys, but not those that can change as it runs. Given has all.
-	Settings string
-	Given    control.Settings
+	Name  string
+	Given schema.Texts
+	Job   relay.Job
 	// Closed is what is wrong with the endpoints that the Job goes without, if any.
-	Closed error
+	// ClosedInputs are the places in Given of the inputs among them.
+	Closed       error
+	ClosedInputs []int
+	// Again, unless nil, makes the plan anew, since a file that it lacks may turn up.
+	Again func() (StreamPlan, error)
 }
 
 func (p StreamPlan) equal(other StreamPlan) bool {
-	return p.Settings == other.Settings && p.Job.Keys.Equal(other.Job.Keys) && p.Job.Adjustment() == other.Job.Adjustment() &&
-		sameAddresses(p.Job.Inputs, other.Job.Inputs) && sameAddresses(p.Job.Outputs, other.Job.Outputs)
+	return p.Job.Equal(other.Job) && slices.Equal(p.ClosedInputs, other.ClosedInputs)
+}
+
+func (p StreamPlan) hasEndpointsOf(other StreamPlan) bool {
+	has := func(all, wanted []transport.Address) bool {
+		return !slices.ContainsFunc(wanted, func(a transport.Address) bool { return !slices.ContainsFunc(all, a.Equal) })
+	}
+	return has(p.Job.Inputs, other.Job.Inputs) && has(p.Job.Outputs, other.Job.Outputs)
 }
 
 // Closed returns what is wrong with the endpoints that the streams go without, if any.
@@ -43,7 +54,28 @@ func (p Plan) Closed() (errs error) {
 	return errs
 }
 
-const closedPrefix = "an endpoint stays closed until the config file is mended: "
+func (p Plan) index(name string) int {
+	return slices.IndexFunc(p.Streams, func(s StreamPlan) bool { return s.Name == name })
+}
+
+// without returns the plan without a stream.
+func (p Plan) without(name string) Plan {
+	p.Streams = slices.DeleteFunc(slices.Clone(p.Streams), func(s StreamPlan) bool { return s.Name == name })
+	return p
+}
+
+// with returns the plan with a stream in the place of its namesake, or else at the end.
+func (p Plan) with(stream StreamPlan) Plan {
+	p.Streams = slices.Clone(p.Streams)
+	if i := p.index(stream.Name); i >= 0 {
+		p.Streams[i] = stream
+	} else {
+		p.Streams = append(p.Streams, stream)
+	}
+	return p
+}
+
+const closedPrefix = "an endpoint stays closed until this is mended: "
 
 // withClosed adds the closed endpoints to a stream's trouble, which raises an alarm.
 func (p StreamPlan) withClosed(r report.Stream) report.Stream {
@@ -57,21 +89,12 @@ func (p StreamPlan) withClosed(r report.Stream) report.Stream {
 	return r
 }
 
-func sameAddresses(a, b []transport.Address) bool {
-	return slices.EqualFunc(a, b, transport.Address.Equal)
-}
-
-// canBecome reports whether a run can take the other plan's endpoints as it goes.
-func (p *StreamPlan) canBecome(other *StreamPlan) bool {
-	a, b := &p.Job, &other.Job
-	if len(b.Inputs) == 0 || p.Settings != other.Settings || a.SenderConfig() != b.SenderConfig() || !a.Keys.CanBecome(b.Keys) {
-		return false
+// inTheirPlaces puts something for each closed input among the open ones, so that all keep
+// the numbers that they have in the settings.
+func inTheirPlaces[T any](open []T, closedAt []int, closed func(index int) T) []T {
+	all := slices.Clone(open)
+	for _, i := range closedAt {
+		all = slices.Insert(all, min(i, len(all)), closed(i))
 	}
-	if a.Adjustment() != b.Adjustment() && (!a.OnlyLinksIn() || !a.Timing.CanBecome(b.Timing)) {
-		return false
-	}
-	if a.OnlyLinksIn() && b.OnlyLinksIn() && !a.FixedInputs {
-		return true
-	}
-	return sameAddresses(a.Inputs, b.Inputs) && (a.Speed() == b.Speed() || a.OnlyLinksIn())
+	return all
 }

@@ -2,10 +2,12 @@ package service
 
 import (
 	"context"
+	"crypto/tls"
 	"fmt"
 	"log/slog"
 	"os"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/coreos/go-systemd/v22/daemon"
@@ -15,40 +17,41 @@ import (
 	"github.com/dcp/dcp/internal/monitor/control"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/monitor/status"
+	"github.com/dcp/dcp/internal/relay/settings"
+	"github.com/dcp/dcp/internal/relay/state"
 )
 
-// Options hold for all streams.
-type Options struct {
-	// Status is where the status server listens, if anywhere. Log is text or json.
-	Status, Log string
-	Quiet       bool
-	// OnAlarm is the target of a hook, and Incidents a directory. Each may be empty.
-	OnAlarm, Incidents string
-	// Control is the file of the API's token. StatusCert and StatusKey are files for TLS.
-	Control, StatusCert, StatusKey string
-}
-
-// A process is what its streams share: the log, the status server, and systemd.
+// A process is what its streams share: the log, the state, the status server, and systemd.
 type process struct {
-	Options
+	settings.Process
 	console *console.Console
 	log     *slog.Logger
 	events  status.Events
 	started time.Time
+	store   *state.Store
+	helpers helpers
 	aftermath
 	steering control.Relay
+
+	monitor     *status.Monitor
+	server      *status.Server // nil until it has started
+	certificate atomic.Pointer[tls.Certificate]
+	warnedOf    []string
 }
 
-func newProcess(options Options, out *console.Console) *process {
-	p := &process{Options: options, console: out, log: out.Log, started: time.Now()}
+func newProcess(options settings.Process, out *console.Console) *process {
+	p := &process{Process: options, console: out, log: out.Log, started: time.Now()}
 	if options.Status != "" {
 		p.log = slog.New(slog.NewMultiHandler(out.Log.Handler(), p.events.Handler()))
 	}
+	p.store = state.Open(options.State, p.log)
+	p.helpers.failures = map[string]error{}
+	p.listHelpers()
 	return p
 }
 
-// within runs body with a console that logs to standard error.
-func (o Options) within(body func(*console.Console) error) error {
+// withConsole runs body with a console that logs to standard error.
+func withConsole(o settings.Process, body func(*console.Console) error) error {
 	level := slog.LevelInfo
 	if o.Quiet {
 		level = slog.LevelWarn
@@ -67,50 +70,58 @@ func (o Options) within(body func(*console.Console) error) error {
 }
 
 func (p *process) report(whole report.Stream) report.Process {
-	whole.Seconds = command.SecondsSince(p.started)
+	whole.Seconds, whole.Impaired = command.SecondsSince(p.started), p.helpers.report()
 	return report.Process{Stream: whole, Version: command.Version(), SuppressedLogLines: p.console.Suppressed()}
 }
 
-// watch starts the alarms, the status server and the watchdog. They run until stop.
-func (p *process) watch(sample func() report.Process, alarms bool) (stop func(), err error) {
-	if err := p.startAftermath(); err != nil {
-		return nil, err
-	}
-	monitor := status.NewMonitor(sample, p.log)
-	monitor.NoPlots = p.Status == ""
-	monitor.OnAlarm = p.onAlarm
-	ctx, cancel := context.WithCancel(context.Background())
-	var watching sync.WaitGroup
-	stop = func() {
-		cancel()
-		watching.Wait()
-		p.stopHook()
-	}
-	if p.Status != "" {
-		server, err := p.serveStatus(monitor)
-		if err != nil {
-			stop()
+// watch starts the alarms, the helpers and the watchdog. They run until stop. Unless the
+// process is unattended, it fails without its status server.
+func (p *process) watch(sample func() report.Process, alarms, unattended bool) (stop func(), err error) {
+	p.monitor = status.NewMonitor(sample, p.log)
+	p.monitor.NoPlots = p.Status == ""
+	p.monitor.OnAlarm = p.onAlarm
+	p.store.View(func(kept state.State) { p.monitor.Restore(kept.Alarms) })
+	if !unattended && p.Status != "" {
+		if err := p.serveStatus(); err != nil {
 			return nil, fmt.Errorf("--status: %w", err)
 		}
-		p.log.Info("status page at " + server.URL())
-		watching.Go(func() { <-ctx.Done(); _ = server.Close() }) // nothing is lost if that fails
 	}
-	if alarms || p.Status != "" || p.OnAlarm != "" || p.Incidents != "" {
-		watching.Go(func() { monitor.Run(ctx) })
+	p.startHook()
+	p.startHelpers(true)
+
+	ctx, cancel := context.WithCancel(context.Background())
+	var watching sync.WaitGroup
+	watching.Go(func() { p.keepHelpersGoing(ctx) })
+	if alarms || p.Status != "" || p.OnAlarm != "" || p.Incidents != "" || p.State != "" {
+		watching.Go(func() { p.monitor.Run(ctx) })
 	}
 	if limit, _ := daemon.SdWatchdogEnabled(false); limit > 0 {
-		watching.Go(func() { p.feedWatchdog(ctx, limit/3, monitor) })
+		watching.Go(func() { p.feedWatchdog(ctx, limit/3) })
 	}
-	return stop, nil
+	return func() {
+		cancel()
+		watching.Wait()
+		p.stopServer()
+		p.stopHook()
+		_ = p.store.Sync() // a failure has been logged
+	}, nil
+}
+
+func (p *process) stopServer() {
+	p.helpers.starting.Lock()
+	defer p.helpers.starting.Unlock()
+	if p.server != nil {
+		_ = p.server.Close() // nothing is lost if that fails
+	}
 }
 
 // feedWatchdog takes a snapshot first, which needs the locks of every stream's
 // packet path. So a deadlock gets the process restarted, and a silent feed does not.
-func (p *process) feedWatchdog(ctx context.Context, every time.Duration, monitor *status.Monitor) {
+func (p *process) feedWatchdog(ctx context.Context, every time.Duration) {
 	for ticks := time.Tick(every); ctx.Err() == nil; {
 		select {
 		case <-ticks:
-			monitor.Snapshot()
+			p.monitor.Snapshot()
 			p.notify(daemon.SdNotifyWatchdog)
 		case <-ctx.Done():
 			return

@@ -5,27 +5,36 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/dcp/dcp/internal/keyfile"
 	"github.com/dcp/dcp/internal/monitor/control"
 	"github.com/dcp/dcp/internal/monitor/status"
+	"github.com/dcp/dcp/internal/relay/settings"
 )
 
-// Check reads the files that the options name, and reports what is wrong.
-func (o Options) Check() error {
+// CheckOptions reports settings that do not go together.
+func CheckOptions(o settings.Process) error {
 	if o.Status == "" && (o.Control != "" || o.StatusCert != "") || o.StatusKey != "" && o.StatusCert == "" {
 		return errors.New("--control and --status-cert need --status, and --status-key needs --status-cert")
 	}
-	_, err := o.credentials()
+	return nil
+}
+
+// CheckCredentials reads the files of the status server, and reports what is wrong.
+func CheckCredentials(o settings.Process) error {
+	_, err := readCertificate(o)
+	if o.Control == "" {
+		return err
+	}
+	if _, tokenErr := control.ReadToken(o.Control); tokenErr != nil {
+		return errors.Join(fmt.Errorf("--control: %w", tokenErr), err)
+	}
 	return err
 }
 
-func (o Options) credentials() (*tls.Config, error) {
-	if o.Control != "" {
-		if _, err := control.ReadToken(o.Control); err != nil {
-			return nil, fmt.Errorf("--control: %w", err)
-		}
-	}
+// readCertificate returns nil if the server has no TLS.
+func readCertificate(o settings.Process) (*tls.Certificate, error) {
 	if o.StatusCert == "" {
 		return nil, nil
 	}
@@ -38,22 +47,45 @@ func (o Options) credentials() (*tls.Config, error) {
 	if err := cmp.Or(certErr, err); err != nil {
 		return nil, fmt.Errorf("--status-cert and --status-key: %w", err)
 	}
-	return &tls.Config{MinVersion: tls.VersionTLS12, Certificates: []tls.Certificate{pair}}, nil
+	return &pair, nil
 }
 
-func (p *process) serveStatus(monitor *status.Monitor) (*status.Server, error) {
-	secure, err := p.credentials()
+// checkToken is for the alarm. Each call of the API reads the token for itself.
+func (p *process) checkToken() error {
+	p.warnOfExposure(p.Control)
+	_, err := control.ReadToken(p.Control)
+	return err
+}
+
+func (p *process) warnOfExposure(path string) {
+	if warning := keyfile.Exposure(path); warning != "" && !slices.Contains(p.warnedOf, warning) {
+		p.warnedOf = append(p.warnedOf, warning)
+		p.log.Warn(warning)
+	}
+}
+
+// serveStatus starts the server, or renews the certificate of the one that runs.
+func (p *process) serveStatus() error {
+	certificate, err := readCertificate(p.Process)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	for _, path := range []string{p.Control, cmp.Or(p.StatusKey, p.StatusCert)} {
-		if warning := keyfile.Exposure(path); warning != "" {
-			p.log.Warn(warning)
-		}
+	p.warnOfExposure(cmp.Or(p.StatusKey, p.StatusCert))
+	p.certificate.Store(certificate)
+	if p.server != nil {
+		return nil
 	}
-	extras := status.Extras{TLS: secure}
+	var extras status.Extras
+	if certificate != nil {
+		extras.Certificate = p.certificate.Load
+	}
 	if p.Control != "" {
 		extras.API = control.Handler(p.steering, p.Control, p.log)
 	}
-	return status.Serve(p.Status, monitor, &p.events, extras)
+	p.server, err = status.Serve(p.Status, p.monitor, &p.events, extras)
+	if err != nil {
+		return err
+	}
+	p.log.Info("status page at " + p.server.URL())
+	return nil
 }

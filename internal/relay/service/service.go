@@ -17,10 +17,11 @@ import (
 
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/cli/console"
-	"github.com/dcp/dcp/internal/monitor/control"
+	"github.com/dcp/dcp/internal/cli/schema"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/monitor/status"
 	"github.com/dcp/dcp/internal/relay"
+	"github.com/dcp/dcp/internal/relay/settings"
 )
 
 // openPatience is how long a stream that is slow to open holds up the news that
@@ -48,7 +49,7 @@ type Service struct {
 }
 
 // New returns a service without streams, whose life ends with ctx.
-func New(ctx context.Context, options Options, out *console.Console) *Service {
+func New(ctx context.Context, options settings.Process, out *console.Console) *Service {
 	s := &Service{process: newProcess(options, out), settled: make(chan struct{}, 1)}
 	s.life, s.end = context.WithCancel(ctx)
 	return s
@@ -56,23 +57,29 @@ func New(ctx context.Context, options Options, out *console.Console) *Service {
 
 // A Config is what [Run] is to do.
 type Config struct {
-	Options
-	Plan Plan
+	Options settings.Process
+	Plan    Plan
 	// Reload returns the plan to change to at SIGHUP.
-	Reload func() (Plan, error)
-	// PlanStream checks a stream that comes through the control API. old are its
-	// settings so far, if any.
-	PlanStream func(name string, given, old control.Settings, others []StreamPlan) (StreamPlan, error)
-	// CheckKey reports why a stream has no such key.
-	CheckKey func(key string) error
+	Reload  func() (Plan, error)
+	Planner Planner
+	// Unattended means that the streams are to run even without their status server.
+	Unattended bool
 	// For ends the service early, unless it is zero.
 	For        time.Duration
 	ReportPath string
 }
 
+// A Planner checks the streams that come through the control API.
+type Planner interface {
+	// Change is given the stream's settings so far, if any, as old.
+	Change(name string, given, old schema.Texts, others []StreamPlan) (StreamPlan, error)
+	// Restore is for what Change has passed in an earlier process. It may close endpoints.
+	Restore(name string, given schema.Texts) (StreamPlan, error)
+}
+
 // Run goes on until ctx ends or every stream is over.
 func Run(ctx context.Context, c Config) error {
-	return c.within(func(out *console.Console) error { return c.serve(ctx, out) })
+	return withConsole(c.Options, func(out *console.Console) error { return c.serve(ctx, out) })
 }
 
 func (c Config) serve(ctx context.Context, out *console.Console) error {
@@ -87,20 +94,26 @@ func (c Config) serve(ctx context.Context, out *console.Console) error {
 	}
 	s := New(ctx, c.Options, out)
 	defer s.end()
-	s.steering, s.running, s.filed = steering{s, c}, c.Plan, c.Plan
+	first := s.withKeptChanges(c.Plan, c.Planner)
+	s.steering, s.running, s.filed = steering{s, c}, first, c.Plan
 	s.planning.Lock() // the API waits for the first plan
-	stopWatching, err := s.watch(s.Report, true)
+	stopWatching, err := s.watch(s.Report, true, c.Unattended)
 	if err == nil {
-		s.logClosed(c.Plan)
-		s.Apply(c.Plan)
+		if s.Control != "" && !s.store.Keeps() {
+			s.log.Warn("without --state, the process keeps no order or change for its next start")
+		}
+		s.logClosed(first)
+		s.Apply(first)
 	}
 	s.planning.Unlock()
 	if err != nil {
 		return err
 	}
 	s.notify(daemon.SdNotifyReady)
-	for ctx.Err() == nil && s.hasWork() {
+	for mending := time.Tick(mendEvery); ctx.Err() == nil && s.hasWork(); {
 		select {
+		case <-mending:
+			s.openClosed()
 		case <-hangups:
 			_ = s.reload(c) // it has logged why
 		case <-s.settled:
@@ -127,6 +140,33 @@ func (s *Service) logClosed(plan Plan) {
 	}
 }
 
+// openClosed opens the endpoints whose files have become readable.
+func (s *Service) openClosed() {
+	s.planning.Lock()
+	defer s.planning.Unlock()
+	next, changed := s.plan(), false
+	for _, p := range next.Streams {
+		if p.Again == nil {
+			continue
+		}
+		// Nothing that is open may close for a file that is being replaced.
+		again, err := p.Again()
+		if err == nil && !again.equal(p) && again.hasEndpointsOf(p) {
+			next, changed = next.with(again), true
+			s.log.Info("a file that the stream lacked can now be read", status.StreamKey, p.Name)
+		}
+	}
+	if changed {
+		s.Apply(next)
+	}
+}
+
+func (s *Service) plan() Plan {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.running
+}
+
 // hasWork waits for a change that may yet be undone. The API can follow the removal of
 // the last stream with a new one.
 func (s *Service) hasWork() bool {
@@ -147,14 +187,16 @@ func (s *Service) Report() report.Process {
 	current, plans := s.streams, s.running.Streams
 	s.mu.Unlock()
 	streams := make([]report.Stream, 0, len(current))
+	impaired := s.helpers.report()
 	for i, st := range current {
 		streams = append(streams, plans[i].withClosed(st.report()))
+		streams[i].Impaired = impaired
 	}
 	rep := s.report(report.Sum(streams))
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	rep.Streams, rep.ReloadError = streams, s.reloadErr
-	rep.Control, rep.DiffersFromFile = s.Control != "", s.running.differs(s.filed)
+	rep.Control, rep.DiffersFromFile = s.Control != "", s.filed.changesTo(s.running) != nil
 	return rep
 }
 
@@ -180,6 +222,14 @@ func (s *Service) reload(c Config) error {
 		s.log.Warn("status, log and the other keys above the streams change only at the next start")
 	}
 	changes := s.Apply(next)
+	s.keepChanges()
+	s.startHelpers(true)
+	s.monitor.Outdate()
+	for _, st := range s.current() {
+		if r := st.openRunNow(); r != nil {
+			r.RenewCredentials()
+		}
+	}
 	s.log.Info(fmt.Sprintf("reloaded %s: streams added %d, changed %d, removed %d, untouched %d",
 		next.Path, changes.Added, changes.Changed, changes.Removed, changes.Untouched))
 	return nil
@@ -189,7 +239,7 @@ func (s *Service) reload(c Config) error {
 type Changes struct{ Added, Changed, Removed, Untouched int }
 
 // Apply makes the streams those of next, and returns when each has tried its part.
-// Any goroutine may call it. A stream changes in place if it can (see canBecome).
+// Any goroutine may call it. A stream changes in place if it can (see relay.Run.CanBecome).
 //
 // It stops the streams that go before it starts any, since a stream that has only
 // been renamed needs its old ports and files.
@@ -206,6 +256,7 @@ func (s *Service) Apply(next Plan) Changes {
 		jobs[i] = wanted.Job
 	}
 	stopAll(going)
+	s.dropOrdersBut(next)
 	changes := Changes{Removed: len(going)}
 	limitMemory(jobs...)
 

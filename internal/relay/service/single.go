@@ -12,15 +12,16 @@ import (
 	"github.com/dcp/dcp/internal/cli/console"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/relay"
+	"github.com/dcp/dcp/internal/relay/settings"
 )
 
 // RunJob runs a job from flags, until its inputs end, its limits are reached or ctx
 // ends. It is a service of one stream, which has no name and gets one try.
-func RunJob(ctx context.Context, options Options, job relay.Job) error {
+func RunJob(ctx context.Context, options settings.Process, job relay.Job) error {
 	limitMemory(job)
 	ctx, stop := endAtHangUp(ctx)
 	defer stop()
-	return options.within(func(out *console.Console) error { return New(ctx, options, out).RunOnce(job) })
+	return withConsole(options, func(out *console.Console) error { return New(ctx, options, out).RunOnce(job) })
 }
 
 // RunOnce is RunJob in a service that has no stream yet, and gets no other. The
@@ -28,13 +29,13 @@ func RunJob(ctx context.Context, options Options, job relay.Job) error {
 func (s *Service) RunOnce(job relay.Job) error {
 	defer s.end()
 	st := s.newStream("", relay.Console{Console: s.console, Log: s.log})
-	st.order = order{StreamPlan{Job: job}, func() {}}
+	st.assignment = assignment{StreamPlan{Job: job}, func() {}}
 	s.mu.Lock()
 	s.streams = []*stream{st}
 	s.mu.Unlock()
 
 	r := relay.NewRun(job, st.console) // for the report, if the stream is never opened
-	stopWatching, err := s.watch(func() report.Process { return s.report(st.report()) }, job.LiveLink())
+	stopWatching, err := s.watch(func() report.Process { return s.report(st.report()) }, job.LiveLink(), false)
 	if err == nil {
 		r, err = st.open()
 		if err == nil {

@@ -8,8 +8,10 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/monitor/control"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/relay"
+	"github.com/dcp/dcp/internal/relay/state"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/transport"
 )
@@ -24,15 +26,20 @@ type stream struct {
 	stopped chan struct{}
 	given   StreamPlan // the latest, for the service to compare with
 	// again means that even the same plan is to be given once more.
-	again   atomic.Bool
-	orders  chan order
-	settled chan<- struct{}
+	again       atomic.Bool
+	assignments chan assignment
+	settled     chan<- struct{}
 	// evidence sees the inputs of every run, for incidents.
-	evidence      relay.Observer
+	evidence      func(input int, units []transport.Unit)
 	closeEvidence func()
+	store         *state.Store
+
+	// steering is held while the inputs or the orders for them change. It is taken before mu.
+	steering sync.Mutex
+	standing state.Orders
 
 	// These belong to supervise.
-	order
+	assignment
 	pause time.Duration
 	// working is the last plan that opened, to go back to if a new one does not.
 	working StreamPlan
@@ -47,18 +54,22 @@ type stream struct {
 	last    report.Stream // of the run before
 	trouble string
 	over    bool
-	// steered are the inputs as an operator last left them.
-	steered []report.Input
+	// closedInputs are those of the run's plan. They change under steering too.
+	closedInputs []int
+	// carried has the counts of the runs that a change has replaced.
+	carried report.Stream
 }
 
-// An order is a plan, and what to call when it has been tried.
-type order struct {
+// An assignment is a plan, and what to call when it has been tried.
+type assignment struct {
 	StreamPlan
 	tried func()
 }
 
-func newStream(name string, out relay.Console, settled chan<- struct{}) *stream {
-	s := &stream{name: name, console: out, stopped: make(chan struct{}), orders: make(chan order, 1), settled: settled}
+func newStream(name string, out relay.Console, settled chan<- struct{}, store *state.Store) *stream {
+	s := &stream{name: name, console: out, stopped: make(chan struct{}), assignments: make(chan assignment, 1), settled: settled, store: store}
+	store.View(func(kept state.State) { s.standing = kept.Orders[name] })
+	s.logStandingOrders()
 	s.closeEvidence = func() {}
 	s.last = relay.NewRun(relay.Job{}, out).Report()
 	return s
@@ -74,14 +85,14 @@ func (s *stream) start(ctx context.Context) {
 func (s *stream) want(p StreamPlan) <-chan struct{} {
 	tried := make(chan struct{})
 	select {
-	case <-s.orders:
+	case <-s.assignments:
 	default:
 	}
 	s.given = p
 	s.again.Store(false)
 	s.update(func() {
 		s.over = false
-		s.orders <- order{p, sync.OnceFunc(func() { close(tried) })}
+		s.assignments <- assignment{p, sync.OnceFunc(func() { close(tried) })}
 	})
 	return tried
 }
@@ -100,13 +111,26 @@ func (s *stream) busy() bool {
 
 func (s *stream) report() report.Stream {
 	s.mu.Lock()
-	r, rep, trouble := s.run, s.last, s.trouble
+	r, rep, trouble, carried, closed := s.run, s.last, s.trouble, s.carried, s.closedInputs
 	s.mu.Unlock()
 	if r != nil && (r.Opened() || trouble == "") {
-		rep = r.Report()
+		rep = r.Report().After(carried)
+	}
+	if len(rep.Inputs) > 0 {
+		rep.Inputs = inTheirPlaces(rep.Inputs, closed, closedInput)
 	}
 	rep.Name, rep.Error = s.name, trouble
 	return rep
+}
+
+// openRunNow returns nil unless a run is open.
+func (s *stream) openRunNow() *relay.Run {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.run == nil || !s.run.Opened() {
+		return nil
+	}
+	return s.run
 }
 
 // note records how the last step went, and logs a failure that is new.
@@ -134,7 +158,7 @@ func (s *stream) supervise(ctx context.Context) {
 	defer s.closeSender()
 	for retry := (<-chan time.Time)(nil); ; {
 		select {
-		case s.order = <-s.orders:
+		case s.assignment = <-s.assignments:
 			s.pause = 0
 		case <-retry:
 		case <-ctx.Done():
@@ -147,7 +171,7 @@ func (s *stream) supervise(ctx context.Context) {
 		}
 		s.closeSender()
 		s.working, s.lastPacket = StreamPlan{}, time.Time{}
-		s.update(func() { s.over = len(s.orders) == 0 })
+		s.update(func() { s.over = len(s.assignments) == 0 })
 		select {
 		case s.settled <- struct{}{}:
 		default:
@@ -172,15 +196,18 @@ func (s *stream) attempt(ctx context.Context) (again bool) {
 		}
 		stopFollowing := r.Ending.Follow(ctx)
 		last, err := r.Finish(err)
-		err = errors.Join(err, command.WriteReport(r.Ending.Asked, r.ReportPath, last))
+		last = last.After(s.carried)
+		err = errors.Join(err, command.WriteReport(r.Ending.Asked, r.Job().ReportPath, last))
 		stopFollowing()
 		if replaced && ctx.Err() == nil {
 			if err != nil {
 				s.console.Log.Error(err.Error())
 			}
+			last.State = r.Report().State // it is not over
+			s.update(func() { s.run, s.last, s.carried = nil, last, last })
 			continue
 		}
-		s.update(func() { s.run, s.last = nil, last })
+		s.update(func() { s.run, s.last, s.carried = nil, last, report.Stream{} })
 		switch {
 		case err == nil && r.Opened() && ctx.Err() != nil: // a change that never worked stays on record
 		case again:
@@ -192,15 +219,15 @@ func (s *stream) attempt(ctx context.Context) (again bool) {
 	}
 }
 
-// standBy keeps the outputs of a plan without inputs, until the next order comes.
-func (s *stream) standBy(ctx context.Context) (ordered bool) {
+// standBy keeps the outputs of a plan without inputs, until the next one comes.
+func (s *stream) standBy(ctx context.Context) (assigned bool) {
 	s.working = (StreamPlan{})
 	if s.sender != nil {
-		_ = s.setOutputs(s.Job.Outputs) // one that does not open is for the next plan to report
+		_ = relay.ChangeOutputs(s.sender, s.Job.Outputs) // one that does not open is for the next plan to report
 	}
 	s.tried()
 	select {
-	case s.order = <-s.orders:
+	case s.assignment = <-s.assignments:
 		return len(s.Job.Inputs) > 0 || s.standBy(ctx)
 	case <-ctx.Done():
 		return false
@@ -210,47 +237,53 @@ func (s *stream) standBy(ctx context.Context) (ordered bool) {
 // open falls back on the working plan, so that a mistake takes no link off the air.
 // It leaves the change to the next reload, since each try can cost packets.
 func (s *stream) open() (*relay.Run, error) {
-	r, err := s.openRun(s.Job)
+	r, err := s.openRun(s.StreamPlan)
 	if err == nil {
-		s.working = s.StreamPlan
-		s.note(nil, "")
+		s.noteWorking()
 	}
 	if err == nil || !s.working.Job.LiveLink() || s.working.equal(s.StreamPlan) {
 		return r, err
 	}
-	err = errors.Join(err, r.FinishObservers())
-	r, oldErr := s.openRun(s.working.Job)
+	err = errors.Join(err, r.FinishParts())
+	r, oldErr := s.openRun(s.working)
 	if oldErr != nil {
 		return r, err
 	}
 	s.again.Store(true)
-	s.note(err, "a change has failed, and the stream runs as before until the next reload")
+	s.note(err, failedForGood)
 	return r, nil
 }
 
-func (s *stream) openRun(job relay.Job) (*relay.Run, error) {
-	r := relay.NewRun(job, s.console)
-	r.Observe(s.evidence)
+const failedForGood = "a change has failed, and the stream runs as before until the next reload"
+
+// noteWorking is for a plan that has opened.
+func (s *stream) noteWorking() {
+	if changes := control.Settings(s.working.Given).ChangesTo(control.Settings(s.Given)); changes != "" && s.working.Given != nil {
+		s.console.Log.Warn("settings changed: " + changes) // so that --quiet keeps it
+	}
+	s.working = s.StreamPlan
+	s.note(nil, "")
+}
+
+func (s *stream) openRun(p StreamPlan) (*relay.Run, error) {
+	r := relay.NewRun(p.Job, s.console)
+	r.Evidence = s.evidence
 	if !s.lastPacket.IsZero() {
 		r.SilentSince(s.lastPacket)
 	}
 	s.update(func() { s.run = r })
-	err := r.Open(s.openSender)
-	if err == nil {
-		s.steerAsBefore(r)
-	}
-	return r, err
+	return r, s.underOrders(p, func(orders relay.Orders) error { return r.Open(orders, s.openSender) })
 }
 
-// follow relays, and carries out orders meanwhile. replaced means that it ended the
-// run for an order that needs a new one, and inputFailed that a new one may work.
+// follow relays, and takes new plans meanwhile. replaced means that it ended the
+// run for a plan that needs a new one, and inputFailed that a new one may work.
 func (s *stream) follow(ctx context.Context, r *relay.Run) (replaced, inputFailed bool, err error) {
 	running, endRun := context.WithCancel(ctx)
 	defer endRun()
 	var replacing atomic.Bool
 	kept := false
 	r.KeepsSender = func(failed bool) bool {
-		inputFailed = failed && r.LiveLink() && r.Lasting
+		inputFailed = failed && r.Job().LiveLink() && r.Job().Lasting
 		kept = replacing.Load() || inputFailed
 		return kept
 	}
@@ -258,51 +291,48 @@ func (s *stream) follow(ctx context.Context, r *relay.Run) (replaced, inputFaile
 	go func() { ended <- r.Relay(running) }()
 
 	var retry <-chan time.Time
-	for opened := s.working; ; {
+	for {
 		select {
 		case err = <-ended:
 			if !kept {
 				s.sender = nil
 			}
 			return replacing.Load(), inputFailed, err
-		case s.order = <-s.orders:
+		case s.assignment = <-s.assignments:
 			s.pause = 0
 		case <-retry:
 		}
 		retry = nil
-		if replacing.Load() || !opened.canBecome(&s.StreamPlan) {
-			replacing.Store(true)
-			endRun()
+		if replacing.Load() {
 			continue
 		}
-		retry = s.changeInPlace(r)
+		// A probe costs no packet, so it can be repeated.
+		if err := r.Job().Probe(s.Job); err != nil {
+			s.note(err, "a change has failed, and the stream runs as before until it works")
+			s.again.Store(true)
+			retry = s.retry()
+		} else if r.CanBecome(s.Job) {
+			s.changeInPlace(r)
+		} else {
+			replacing.Store(true)
+			endRun()
+		}
 	}
 }
 
-// changeInPlace returns when to try again, or nil if it has worked.
-func (s *stream) changeInPlace(r *relay.Run) (retry <-chan time.Time) {
-	err := errors.Join(r.ChangeKeys(s.Job.Keys), s.setOutputs(s.Job.Outputs))
-	if s.Job.OnlyLinksIn() {
-		err = errors.Join(err, r.ChangeInputs(s.Job.Inputs), r.Receiver().Adjust(s.Job.Adjustment()))
+func (s *stream) changeInPlace(r *relay.Run) {
+	if err := s.underOrders(s.StreamPlan, func(orders relay.Orders) error { return r.Change(s.Job, orders) }); err != nil {
+		s.again.Store(true)
+		s.note(err, failedForGood)
+		return
 	}
-	s.note(err, "a change has failed, and will be tried again")
-	if err != nil {
-		return s.retry()
-	}
-	s.working = s.StreamPlan
-	return nil
-}
-
-func (s *stream) setOutputs(addresses []transport.Address) error {
-	flushing, cancel := context.WithTimeout(context.Background(), relay.FlushGrace)
-	defer cancel()
-	return s.sender.ChangeOutputs(flushing, addresses...)
+	s.noteWorking()
 }
 
 // openSender reuses the last run's sender if it can.
 func (s *stream) openSender(config dcp.SenderConfig, addresses ...transport.Address) (_ *dcp.Sender, err error) {
 	if s.sender != nil && config == s.senderConfig {
-		return s.sender, s.setOutputs(addresses)
+		return s.sender, relay.ChangeOutputs(s.sender, addresses)
 	}
 	s.closeSender()
 	s.sender, err = dcp.OpenSender(config, addresses...)

@@ -11,19 +11,23 @@ function button(label, question, path, body) {
 export function buttons(data, e, index) {
   if (!data.control || !token()) return null;
   const s = data.stream, number = index + 1, path = `api/v1/streams/${encodeURIComponent(s.name)}`;
-  const switching = s.inputs.some((input) => input.active), where = `input ${number} of ${s.name}`;
+  const switching = s.inputs.some((each) => each.active), where = `input ${number} of ${s.name}`;
+  const input = `${path}/inputs/${encodeURIComponent(e.id)}`; // a reload may change its number before the click
   const choose = e.forced
     ? button("Let go", `Let ${s.name} choose its input again?`, `${path}/switch`, { input: "auto" })
-    : button("Change over", `Go to ${where}, and stay there even if it fails?`, `${path}/switch`, { input: number });
+    : button("Change over", `Go to ${where}, and stay there even if it fails?`, `${path}/switch`, { input: e.id });
   const use = e.disabled
-    ? button("Enable", `Use ${where} again?`, `${path}/inputs/${number}/enable`)
-    : button("Disable", `Ignore ${where}?`, `${path}/inputs/${number}/disable`);
+    ? button("Enable", `Use ${where} again?`, `${input}/enable`)
+    : button("Disable", `Ignore ${where}?`, `${input}/disable`);
   return el("p", { class: "buttons" }, use, switching && !e.disabled && choose);
 }
 
 async function act({ path, body }) {
   const answer = await fetch(path, { method: "POST", headers: { Authorization: `Bearer ${token()}` }, body });
-  if (!answer.ok) throw new Error((await answer.json()).error);
+  if (answer.ok) return;
+  const { error } = await answer.json(), [cause, ...hint] = error.split('; add "force"');
+  if (!hint.length || !confirm(`So far ${cause}. Take the stream off air?`)) throw new Error(cause);
+  await act({ path, body: JSON.stringify({ ...JSON.parse(body), force: true }) });
 }
 
 // listen calls refresh whenever the buttons or their effect may have changed.

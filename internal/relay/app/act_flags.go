@@ -1,0 +1,68 @@
+package app
+
+import (
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"maps"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/cli/schema"
+	"github.com/dcp/dcp/internal/relay"
+	"github.com/dcp/dcp/internal/relay/service"
+	"github.com/dcp/dcp/internal/relay/settings"
+)
+
+// actOnFlags runs one stream. Its caller is there to read an error, so it is strict.
+func (call call) actOnFlags(c *cli.Context, end End) (err error) {
+	options := call.options(nil, "")
+	if err := errors.Join(service.CheckOptions(options), service.CheckCredentials(options)); err != nil {
+		return command.Wrong(err)
+	}
+	given, read := call.stream, call.settings()
+	given["in"], given["out"], err = end.Defaults(given["in"], given["out"], read.ReportPath, read.Inspects())
+	if err != nil {
+		return err
+	}
+	plan, err := source{given: given}.wholePlan()
+	job := plan.Job
+	if err != nil {
+		return command.Wrong(err)
+	}
+	if c.Bool("check") || !job.AnyLink() { // a link goes on air without them
+		if err := service.CheckHelpers(options); err != nil {
+			return command.Wrong(err)
+		}
+	}
+	switch {
+	case c.Bool("check"):
+		if !job.KeepsFiles() && options.Control == "" {
+			err = checkOverwrites(append(job.Outputs, job.Tap)...)
+		}
+		return sayValid(c, "the call", errors.Join(err, warnings(job), checkRecordings(job)), advice(job))
+	case options.Control != "":
+		return serveCall(c, given, job, options)
+	default:
+		return service.RunJob(c.Context, options, job)
+	}
+}
+
+// serveCall runs a job from flags as the stream "default" of a service.
+func serveCall(c *cli.Context, given schema.Texts, whole relay.Job, options settings.Process) error {
+	maps.DeleteFunc(given, func(key string, values []string) bool { return isOfWholeRun(key) || len(values) == 0 })
+	load := func() (service.Plan, error) {
+		only, err := source{name: "default", given: given, lasting: true}.wholePlan()
+		digest := fmt.Sprintf("%x", sha256.Sum256(fmt.Appendf(nil, "%q", given)))
+		return service.Plan{Path: "the command line", Digest: digest, Streams: []service.StreamPlan{only}}, err
+	}
+	plan, err := load()
+	if err != nil {
+		return err
+	}
+	return service.Run(c.Context, service.Config{
+		Options: options, Plan: plan, Reload: load, For: whole.For, ReportPath: whole.ReportPath,
+		Planner: newPlanner(options, "", whole.ReportPath),
+	})
+}

@@ -1,0 +1,152 @@
+package relay
+
+import (
+	"context"
+	"errors"
+	"reflect"
+	"slices"
+
+	"github.com/dcp/dcp/internal/claim"
+	"github.com/dcp/dcp/pkg/dcp"
+	"github.com/dcp/dcp/pkg/transport"
+)
+
+// split divides the receiver's settings into those that it is opened with, and those that it
+// can take as it runs. This is the only list of the latter.
+func (j *Job) split() (fixed dcp.ReceiverConfig, a dcp.Adjustment) {
+	c := j.receiverConfig()
+	if c.Trust != nil {
+		c.Trust = new(dcp.Trust) // see SetTrust
+	}
+	if !j.OnlyLinksIn() {
+		return c, a
+	}
+	c.Replay = dcp.Replay{} // links have their own pace
+	a.Wait, c.Wait = c.Wait, 0
+	a.Timing, c.Timing = c.Timing, dcp.Timing{}
+	a.SwitchAfter, c.SwitchAfter = c.SwitchAfter, 0
+	a.SwitchHold, c.SwitchHold = c.SwitchHold, 0
+	a.SwitchOn, c.SwitchOn = c.SwitchOn, 0
+	return c, a
+}
+
+// CanBecome reports whether the run can change to the job as it goes.
+func (r *Run) CanBecome(next Job) bool {
+	j := r.Job()
+	if len(next.Inputs) == 0 || next.unfoldTaps() != nil {
+		return false
+	}
+	fixed, a := j.split()
+	nextFixed, b := next.split()
+	switch {
+	case !reflect.DeepEqual(fixed, nextFixed) || j.SenderConfig() != next.SenderConfig() || !a.CanBecome(b.Timing):
+		return false
+	case j.partsCanStall() && !slices.EqualFunc(j.Parts, next.Parts, Part.equal):
+		return false
+	default:
+		return j.OnlyLinksIn() && next.OnlyLinksIn() || SameAddresses(j.Inputs, next.Inputs)
+	}
+}
+
+// partsCanStall reports whether a part may be waiting for a reader, with a packet in hand.
+func (j *Job) partsCanStall() bool {
+	return !j.Drops() && !j.LiveLink() && (j.Dump != "" || j.Tap.Kind() != "" && j.Tap.Live(false))
+}
+
+// SameAddresses reports whether two lists are equal.
+func SameAddresses(a, b []transport.Address) bool {
+	return slices.EqualFunc(a, b, transport.Address.Equal)
+}
+
+// Change gives an open run a job that it CanBecome, wholly or not at all. It costs no packet
+// but those of the endpoints that go.
+//
+// After [Job.Probe] it seldom fails: if a new endpoint needs the port of an old one and then
+// does not open. The old one is then opened anew.
+func (r *Run) Change(next Job, orders Orders) error {
+	if err := next.unfoldTaps(); err != nil {
+		return err
+	}
+	parts, err := r.openParts(&next)
+	if err == nil {
+		err = r.changeEndpoints(&next, orders)
+	}
+	if err != nil {
+		abandonParts(without(parts, r.currentParts()))
+		return err
+	}
+
+	// The settings have passed their checks, so nothing below is refused.
+	if _, adjustment := next.split(); next.OnlyLinksIn() {
+		err = r.receiver.Adjust(adjustment)
+	}
+	if trust := next.trust(); trust != nil {
+		err = errors.Join(err, r.receiver.SetTrust(*trust))
+	}
+	if ended := finishParts(r.commit(&next, parts)); ended != nil {
+		r.Console.Log.Error(ended.Error())
+	}
+	select {
+	case r.changed <- struct{}{}:
+	default:
+	}
+	return err
+}
+
+func (r *Run) commit(j *Job, parts []*openPart) (gone []*openPart) {
+	for _, p := range parts {
+		if p.Follow != nil {
+			p.Follow(j)
+		}
+	}
+	r.job.Store(j)
+	return r.swapParts(parts)
+}
+
+// changeEndpoints begins with the side that frees a port which the other needs.
+func (r *Run) changeEndpoints(next *Job, orders Orders) error {
+	old, oldOrders := r.Job(), r.Orders()
+	first, second := r.setInputs, r.setOutputs
+	if slices.ContainsFunc(missing(next.Inputs, old.Inputs), func(a transport.Address) bool { return holds(missing(old.Outputs, next.Outputs), a) }) {
+		first, second = second, first
+	}
+	err := first(next, orders)
+	if err == nil {
+		err = second(next, orders)
+	}
+	if err != nil {
+		return errors.Join(err, second(old, oldOrders), first(old, oldOrders))
+	}
+	return nil
+}
+
+func (r *Run) setInputs(j *Job, orders Orders) error {
+	r.orders.Store(&orders)
+	if j.OnlyLinksIn() {
+		if err := r.receiver.ChangeInputs(j.Inputs...); err != nil {
+			return err
+		}
+	}
+	return r.Obey(orders)
+}
+
+func (r *Run) setOutputs(j *Job, _ Orders) error { return ChangeOutputs(r.sender, j.Outputs) }
+
+// ChangeOutputs gives the outputs that go FlushGrace.
+func ChangeOutputs(sender *dcp.Sender, outputs []transport.Address) error {
+	flushing, cancel := context.WithTimeout(context.Background(), FlushGrace)
+	defer cancel()
+	return sender.ChangeOutputs(flushing, outputs...)
+}
+
+// missing returns the addresses that others lacks.
+func missing(addresses, others []transport.Address) []transport.Address {
+	return slices.DeleteFunc(slices.Clone(addresses), func(a transport.Address) bool {
+		return a.Kind() == "" || slices.ContainsFunc(others, a.Equal)
+	})
+}
+
+// holds reports whether one of the endpoints may have the port or device of a.
+func holds(endpoints []transport.Address, a transport.Address) bool {
+	return slices.ContainsFunc(endpoints, func(other transport.Address) bool { return claim.PlaceOf(other) == claim.PlaceOf(a) })
+}
