@@ -99,7 +99,7 @@ func (r *Run) releaseReport(s dcp.ReleaseStats) *report.Release {
 
 func (r *Run) inputReport(in dcp.InputStats, ids numbering) report.Input {
 	rep := report.Input{Endpoint: r.endpointReport(in.Address, in.Health, ids), Faults: in.Faults, LagSeconds: seconds(in.Lag), Active: in.Active}
-	rep.Forced, rep.Disabled = in.Forced, in.Disabled
+	rep.Forced, rep.Disabled, rep.Overruled = in.Forced, in.Disabled, in.Overruled
 	report.CopyCounts(&rep, in)
 	if in.ForeignPeer.IsValid() {
 		rep.ForeignPeer = in.ForeignPeer.String()

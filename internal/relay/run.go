@@ -137,7 +137,7 @@ func (r *Run) Relay(ctx context.Context) error {
 	defer stopReading()
 	flushing, stopFlushing := context.WithCancel(context.WithoutCancel(ctx))
 	defer stopFlushing()
-	startGrace := sync.OnceFunc(func() { go func() { awaitStall(flushing, r.sender); stopFlushing() }() })
+	startGrace := sync.OnceFunc(func() { go func() { r.awaitStall(flushing); stopFlushing() }() })
 	context.AfterFunc(reading, r.receiver.Stop)
 	defer context.AfterFunc(ctx, startGrace)()
 	began := time.Now()
@@ -227,14 +227,17 @@ func unlessEnd(err error) error {
 	return err
 }
 
-// awaitStall returns when ctx ends, or no output has moved for FlushGrace.
-func awaitStall(ctx context.Context, sender *dcp.Sender) {
+// awaitStall returns when ctx ends, or no output has moved for FlushGrace and no frame can
+// still be waiting for its time.
+func (r *Run) awaitStall(ctx context.Context) {
+	sender, began := r.sender, time.Now()
+	holding := func() bool { return r.Job().Timed() && time.Since(began) <= dcp.StopGrace && r.receiver.Stats().Waiting > 0 }
 	still := func(a, b dcp.OutputStats) bool {
 		return a.Bytes == b.Bytes && a.Queued == b.Queued && a.Dropped == b.Dropped && a.LastUnit.Equal(b.LastUnit)
 	}
 	var before []dcp.OutputStats
 	for moved := time.Now(); len(sender.Stats()) == 0 || time.Since(moved) < FlushGrace; {
-		if now := sender.Stats(); !slices.EqualFunc(now, before, still) {
+		if now := sender.Stats(); !slices.EqualFunc(now, before, still) || holding() {
 			before, moved = now, time.Now()
 		}
 		select {

@@ -25,3 +25,11 @@ func Near(a, b uint16, limit int) bool {
 	d := Ahead(a, b)
 	return d >= -limit && d <= limit
 }
+
+// Mod is the remainder that is never negative.
+func Mod[T ~int64](a, modulus T) T { return (a%modulus + modulus) % modulus }
+
+// Nearest unwraps a number: it returns the one closest to around that equals n but for wraps.
+func Nearest(n, around, modulus int64) int64 {
+	return around + Mod(n-around+modulus/2, modulus) - modulus/2
+}

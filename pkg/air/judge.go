@@ -30,6 +30,8 @@ type Packet struct {
 	Arrival time.Time
 	// LostBefore is how many packets the link lost just before it.
 	LostBefore int
+	// NewRun means that the packet before it had another sender or path, and so another delay.
+	NewRun bool
 }
 
 // A Judge checks the packets of one feed. The zero value is ready to use.

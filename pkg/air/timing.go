@@ -31,6 +31,8 @@ type sequence struct {
 	seq     uint16
 	// Since the last frame, lost packets were given up, and SEQ has jumped over skipped more.
 	lost, skipped int64
+	// newRun means that another sender or path has taken over since then.
+	newRun bool
 
 	counted bool
 	last    frame
@@ -38,6 +40,7 @@ type sequence struct {
 
 func (s *sequence) notePacket(p Packet) {
 	s.lost += int64(p.LostBefore)
+	s.newRun = s.newRun || p.NewRun
 	if s.started && p.LostBefore == 0 && p.Seq != s.seq {
 		s.skipped += int64(p.Seq - s.seq - 1)
 	}
@@ -79,7 +82,10 @@ func (j *Judge) judgeTiming(arrival time.Time) (consecutive bool) {
 	}
 	if frames == 0 {
 		j.timing = timing{stamped: f.stamp.Valid} // the multiplexer may have been set up anew
+	} else if s.newRun {
+		j.timing = timing{stamped: j.timing.stamped} // its frames take another time to come
 	}
+	s.newRun = false
 	if f.stamp.Valid != j.timing.stamped {
 		j.flag(ruleStamped, "")
 	}

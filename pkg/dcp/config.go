@@ -8,8 +8,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/receive/engine"
-	"github.com/dcp/dcp/internal/receive/failover"
-	"github.com/dcp/dcp/internal/receive/fill"
+	"github.com/dcp/dcp/internal/receive/playout"
 	"github.com/dcp/dcp/internal/receive/release"
 	"github.com/dcp/dcp/internal/receive/trust"
 	"github.com/dcp/dcp/internal/text/setting"
@@ -100,13 +99,19 @@ const (
 	SwitchOnUnfit
 )
 
-func (set SwitchCauses) list() (causes []engine.SwitchCause) {
-	for bit, cause := range []engine.SwitchCause{engine.Silence, engine.Lateness, engine.Loss, failover.Unfit} {
-		if set&(1<<bit) != 0 {
-			causes = append(causes, cause)
-		}
+func (c ReceiverConfig) policy() playout.Policy {
+	p := playout.Policy{After: c.SwitchAfter, Hold: c.SwitchHold, Expect: c.Expect, Fill: c.Fill}
+	if c.Switch {
+		p.Mode = playout.Switch
+	} else if c.ByCounter {
+		p.Mode = playout.ByCounter
 	}
-	return causes
+	on := cmp.Or(c.SwitchOn, SwitchOnSilence|SwitchOnLate|SwitchOnLoss)
+	p.On.Silence = on&SwitchOnSilence != 0
+	p.On.Lateness = on&SwitchOnLate != 0
+	p.On.Loss = on&SwitchOnLoss != 0
+	p.On.Unfit = on&SwitchOnUnfit != 0 && c.Switch
+	return p
 }
 
 // Timing says when Receive returns a packet. The zero value is at once.
@@ -134,8 +139,8 @@ func (c ReceiverConfig) check() error {
 	if c.SwitchOn&^(SwitchOnSilence|SwitchOnLate|SwitchOnLoss|SwitchOnUnfit) != 0 {
 		return fmt.Errorf("%w: SwitchOn has an unknown cause", ErrConfig)
 	}
-	if c.Fill < 0 || c.Fill > fill.MaxInARow {
-		return fmt.Errorf("%w: Fill %d is not from 0 to %d", ErrConfig, c.Fill, fill.MaxInARow)
+	if c.Fill < 0 || c.Fill > playout.MaxFill {
+		return fmt.Errorf("%w: Fill %d is not from 0 to %d", ErrConfig, c.Fill, playout.MaxFill)
 	}
 	return cmp.Or(c.Trust.check(), checkMaxPacket(c.MaxPacket))
 }
@@ -144,10 +149,7 @@ func (r *Receiver) engineConfig() engine.Config {
 	c := r.config
 	config := engine.Config{
 		ReassemblerConfig: pft.ReassemblerConfig{MaxPacket: c.MaxPacket, Wait: c.Wait, Offline: r.offline, NoRepair: !c.Profile.FEC()},
-		NoPFT:             !c.Profile.PFT(), ByCounter: c.ByCounter, SenderAfter: c.SwitchAfter, Release: c.rule(),
-	}
-	if c.Switch {
-		config.Switch = &engine.Switch{After: c.SwitchAfter, Hold: c.SwitchHold, On: c.SwitchOn.list(), Expect: c.Expect}
+		NoPFT:             !c.Profile.PFT(), Policy: c.policy(),
 	}
 	if c.Trust != nil {
 		r.checker = trust.New(c.Trust.policy())
@@ -156,6 +158,7 @@ func (r *Receiver) engineConfig() engine.Config {
 	}
 	if !r.offline {
 		config.OnWhole = r.noteWhole
+		config.Release = c.rule()
 	}
 	return config
 }

@@ -16,9 +16,9 @@ import (
 // counts is what the Receiver adds to the engine's figures, and what it has
 // already said about them.
 type counts struct {
-	packets, repaired, lost uint64
-	parityUsed              [rs.ParitySize + 1]uint64
-	unsettled               reuse.Queue[engine.Repair]
+	packets, repaired, lost, fillers uint64
+	parityUsed                       [rs.ParitySize + 1]uint64
+	unsettled                        reuse.Queue[engine.Repair]
 
 	log         *slog.Logger
 	seen        engine.Stats
@@ -75,16 +75,17 @@ func (c *counts) close() {
 	}
 }
 
-func (c *counts) lostBefore(d engine.Delivery) {
-	if d.LostBefore > 0 {
-		lost, seq := d.LostBefore, d.Header.Seq
+func (c *counts) delivered(d *engine.Delivery) {
+	if d.Filler {
+		c.fillers++
+		return
+	}
+	if lost, seq := d.LostBefore-d.DroppedBefore, d.Header.Seq; lost > 0 {
 		c.lost += uint64(lost)
 		c.faults[losing].Add(uint64(lost), func() string { return fmt.Sprintf("%d before SEQ %d", lost, seq) })
 	}
-}
-
-func (c *counts) delivered(repair engine.Repair) {
 	c.packets++
+	repair := d.Repair()
 	if !c.count(repair) {
 		c.unsettled.Push(repair)
 	}
@@ -142,6 +143,12 @@ func (r *Receiver) observeEngine() {
 	}
 	if now.SwitchCause != "" && now.Active != c.seen.Active {
 		c.log.Warn(fmt.Sprintf("switched to %s, since %s", r.inputName(now.Active), now.SwitchCause))
+	}
+	if now.Overruled && !c.seen.Overruled {
+		c.log.Error("the forced input is silent, and another has taken over")
+	}
+	if !r.offline {
+		c.observeRelease(now.Release)
 	}
 	c.seen = now
 }

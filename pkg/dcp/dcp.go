@@ -44,10 +44,16 @@ type Packet struct {
 	Time time.Time
 	// Address is the PFT source and destination, if the fragments had them.
 	Address pft.Address
-	// LostBefore is how many packets were given up just before it.
+	// LostBefore is how many packets were given up, or dropped as late, since the last real one.
 	LostBefore int
 	// Filler marks a packet that was never sent; see [ReceiverConfig.Fill].
 	Filler bool
+	// NewRun means that the packet before it was from another input's multiplexer, or from
+	// before a restart.
+	NewRun bool
+	// Early marks a frame that is not due yet, and comes only because the Receiver has been
+	// stopped. [Sender.Relay] gives it only to files.
+	Early bool
 }
 
 // Items parses the payload as a TAG packet. The values are views of Bytes.

@@ -70,10 +70,13 @@ func (r *Receiver) inputEnded() {
 	r.end(errs)
 }
 
+// end is for when the inputs have ended. Held frames still wait for their time.
 func (r *Receiver) end(err error) {
-	r.timer.Stop()
-	r.ended, r.err = true, err
-	r.flush()
+	r.err, r.draining = err, true
+	if !r.offline {
+		r.engine.End()
+	}
+	r.collect(time.Now())
 }
 
 // flush takes all that the engine has left. Where the reading of files stopped
@@ -135,7 +138,11 @@ func (r *Receiver) push(in *input, units []transport.Unit) bool {
 		if r.offline {
 			at = unit.Time
 		}
-		if err := r.engine.PushFrom(at, in.number, unit.Peer, unit.Bytes); err != nil {
+		pushed := engine.Unit{Bytes: unit.Bytes, Peer: unit.Peer}
+		if in.timed && !unit.Time.IsZero() {
+			pushed.Age = max(now.Sub(unit.Time), 0)
+		}
+		if err := r.engine.PushUnit(at, in.number, pushed); err != nil {
 			in.faults.Add(fault.Of(err), func() string { return in.Place(*unit) })
 		}
 	}
@@ -164,10 +171,11 @@ func (r *Receiver) backedUp() bool {
 func (r *Receiver) tick() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	r.alarm = time.Time{}
 	switch {
 	case r.ended:
 	case r.tapping > 0: // the push collects, once Tap has returned
-	case r.backedUp():
+	case r.backedUp() && !r.draining:
 		// What fills a gap may be waiting unread in an input.
 		r.timer.Reset(max(r.engine.Wait(), minRecheck))
 	default:
@@ -177,7 +185,15 @@ func (r *Receiver) tick() {
 
 func (r *Receiver) collect(now time.Time) {
 	r.noteReady(r.engine.Collect(r.collected, now))
-	if deadline, ok := r.engine.Deadline(); ok {
+	deadline, ok := r.engine.Deadline()
+	if r.draining && (!ok || r.closing || r.engine.Waiting() == 0 || !r.flushAt.IsZero() && deadline.After(r.flushAt)) {
+		r.timer.Stop()
+		r.ended = true
+		r.flush()
+		return
+	}
+	if ok && (!deadline.Equal(r.alarm) || !deadline.After(now)) {
+		r.alarm = deadline
 		r.timer.Reset(time.Until(deadline))
 	}
 }

@@ -19,6 +19,8 @@ type input struct {
 	number  int // in the engine
 	address transport.Address
 	faults  *fault.Log
+	// timed means that the times of its units are those of their arrival.
+	timed bool
 
 	// In a live Receiver, stop ends the input's goroutine, and done is closed after that.
 	stop context.CancelFunc
@@ -60,6 +62,9 @@ func (c ReceiverConfig) checkInput(address transport.Address) error {
 	if c.Strict && len(address.Warnings()) > 0 {
 		return ignoredParameters(address)
 	}
+	if c.Trust == nil {
+		return cmp.Or(address.CheckInput(), address.CheckSenders())
+	}
 	return address.CheckInput()
 }
 
@@ -84,6 +89,7 @@ func (r *Receiver) addToEngine(in *input) {
 	case given:
 		rules.Senders = engine.AllSenders
 	}
+	in.timed = !r.offline && in.address.Kind() == transport.UDP
 	in.number = r.engine.AddInput(in.address.Filter())
 	r.engine.SetRules(in.number, rules)
 }
@@ -97,18 +103,9 @@ func (r *Receiver) noteWhole(p pft.Packet) {
 	}
 }
 
-// SetInputs changes the inputs of a live Receiver. Those whose address stays keep
+// ChangeInputs changes the inputs of a live Receiver. Those whose address stays keep
 // their sockets and lose nothing. After an error the old inputs run on, although
 // one that had to give up its port for the attempt has been opened anew.
-func (r *Receiver) SetInputs(addresses ...string) error {
-	parsed, err := parseAll(addresses)
-	if err != nil {
-		return err
-	}
-	return r.ChangeInputs(parsed...)
-}
-
-// ChangeInputs is [Receiver.SetInputs] for addresses that are already parsed.
 func (r *Receiver) ChangeInputs(wanted ...transport.Address) error {
 	if err := r.config.checkInputs(wanted); err != nil {
 		return err

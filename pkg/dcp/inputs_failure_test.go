@@ -13,7 +13,7 @@ func TestFailedChangeOfInputsKeepsTheOldSocket(t *testing.T) {
 	sendDatagram(t, before, packet(0))
 	testenv.Must(r.Receive(t.Context()))
 
-	err := r.SetInputs("udp://127.0.0.1:0?interface=absent0")
+	err := r.ChangeInputs(parsed("udp://127.0.0.1:0?interface=absent0")...)
 	if after := r.Stats().Inputs[0]; err == nil || after.Local != before.Local || after.Packets != 1 {
 		t.Errorf("got %v and %+v", err, after)
 	}

@@ -8,11 +8,9 @@ import (
 	"math"
 	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/dcp/dcp/internal/receive/engine"
-	"github.com/dcp/dcp/internal/receive/fill"
 	"github.com/dcp/dcp/internal/receive/player"
 	"github.com/dcp/dcp/internal/receive/trust"
 	"github.com/dcp/dcp/internal/reuse"
@@ -29,6 +27,8 @@ const (
 	packetCost = 128
 	// maxLinger bounds how long Close reads on to learn what was repaired.
 	maxLinger = 2 * time.Second
+	// StopGrace is for how long after [Receiver.Stop] held frames still leave at their time.
+	StopGrace = 5 * time.Second
 )
 
 // A Receiver merges its inputs into one stream, and delivers every packet that
@@ -50,13 +50,11 @@ type Receiver struct {
 	noteWanted func()
 	closeOnce  func() error
 	player     *player.Player // nil unless offline
-	releaser   *releaser      // nil if packets leave at once
-	nextSeq    uint16         // for Renumber; used only by next
-	// gaps is nil without Fill. It belongs to Receive, as does behindGap, the packet that
-	// waits for its fillers to leave.
-	gaps      *fill.Stream
-	behindGap Packet
-	fillers   atomic.Uint64
+	fileAir    *fileAir       // nil unless files are timed or filled
+	// nextSeq is for Renumber, and fillersInARow have left since the last real packet. Both
+	// belong to Receive.
+	nextSeq       uint16
+	fillersInARow int
 	// start runs an input of a live Receiver. mu must be held.
 	start func(*input)
 	// changing is held while the set of inputs changes.
@@ -72,15 +70,23 @@ type Receiver struct {
 	engine     *engine.Engine
 	checker    *trust.Checker // nil without Trust
 	timer      *time.Timer
+	alarm      time.Time         // what timer is set to, if that is the engine's deadline
 	collected  []engine.Delivery // on their way to ready
 	ready      reuse.Queue[engine.Delivery]
 	readyBytes int
-	taken      uint64 // from ready
 	unread     uint64 // incomplete packets that are no fault; see flush
 	closing    bool   // nobody will receive what is still to come
-	ended      bool
-	err        error
-	counts     *counts
+	// draining means that the inputs have ended, and ended that nothing is held any more.
+	draining, ended bool
+	// flushAt is when held frames stop waiting for their time, once the Receiver is stopped.
+	flushAt time.Time
+	err     error
+	counts  *counts
+	// adjusted has what an Adjustment may leave out.
+	adjusted struct {
+		fill   int
+		expect uint32
+	}
 	// watched is the Done of the context that wakes Receive, until unwatch.
 	watched <-chan struct{}
 	unwatch func() bool
@@ -122,23 +128,21 @@ func OpenReceiver(config ReceiverConfig, addresses ...transport.Address) (*Recei
 	}
 	if r.offline {
 		r.player = player.New(config.playerConfig())
+		r.fileAir = newFileAir(config)
 	}
 	r.engine = engine.New(r.engineConfig(), time.Now())
 	for _, in := range r.inputs {
 		r.addToEngine(in)
 	}
 
+	r.adjusted.fill, r.adjusted.expect = config.Fill, config.Expect
 	r.changed.L = &r.mu
 	r.noteWanted = sync.OnceFunc(func() { close(r.wanted) })
 	r.closeOnce = sync.OnceValue(r.close)
 	r.timer = time.AfterFunc(math.MaxInt64, r.tick)
 	ctx, stop := context.WithCancel(context.Background())
 	r.stop, r.stopped = stop, ctx.Done()
-	context.AfterFunc(ctx, r.wake)
-	if config.Fill > 0 {
-		r.gaps = fill.New(config.Fill)
-	}
-	r.startReleaser()
+	context.AfterFunc(ctx, r.noteStop)
 	r.startFeeding(ctx)
 	return r, nil
 }
@@ -149,56 +153,74 @@ func (r *Receiver) wake() {
 	r.changed.Broadcast()
 }
 
+func (r *Receiver) noteStop() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.flushAt = time.Now().Add(StopGrace)
+	r.timer.Reset(0)
+	r.changed.Broadcast()
+}
+
+func isDone(c <-chan struct{}) bool {
+	select {
+	case <-c:
+		return true
+	default:
+		return false
+	}
+}
+
 func (r *Receiver) isStopped() bool { return isDone(r.stopped) }
 
 // Receive waits for the next packet. After the last one it returns io.EOF, or
 // the errors of the inputs that failed. If ctx ends first, no packet is lost.
 func (r *Receiver) Receive(ctx context.Context) (Packet, error) {
 	r.noteWanted()
-	if r.releaser != nil {
-		return r.receiveTimed(ctx)
+	next := r.nextInOrder
+	if r.fileAir != nil {
+		next = r.nextOnAir
 	}
-	if r.gaps != nil {
-		return r.receiveFilled(ctx)
-	}
-	p, _, err := r.next(ctx)
-	return p, err
-}
-
-// next takes a packet that is in order and, from a file, paced.
-func (r *Receiver) next(ctx context.Context) (Packet, engine.Delivery, error) {
-	d, err := r.peek(ctx)
+	d, err := next(ctx)
 	if err != nil {
-		return Packet{}, d, err
+		return Packet{}, err
 	}
 	p := Packet{
 		Packet: af.Packet{Header: d.Header, Payload: payloadOf(d.Bytes)},
 		Bytes:  d.Bytes, Time: d.Time, Address: d.Address, LostBefore: d.LostBefore,
-	}
-	if r.offline {
-		p.Time, err = r.player.Pace(ctx, r.stopped, p.Packet, d)
-		if err != nil {
-			return Packet{}, d, err
-		}
+		Filler: d.Filler, NewRun: d.NewRun, Early: d.Early,
 	}
 	if r.config.Renumber {
-		p.renumber(r.nextSeq + uint16(d.LostBefore))
+		p.renumber(r.nextSeq + uint16(max(d.LostBefore-r.fillersInARow, 0)))
 		r.nextSeq = p.Seq + 1
+	}
+	r.fillersInARow++
+	if !d.Filler {
+		r.fillersInARow = 0
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.ready.Pop()
-	r.taken++
-	r.readyBytes -= len(d.Bytes) + packetCost
-	r.counts.lostBefore(d)
-	if r.releaser == nil {
-		r.counts.delivered(d.Repair())
+	if r.fileAir == nil {
+		r.popReady()
 	}
+	r.counts.delivered(&d)
+	return p, nil
+}
+
+// nextInOrder waits for a packet and, from a file, for its turn. It stays in ready.
+func (r *Receiver) nextInOrder(ctx context.Context) (engine.Delivery, error) {
+	d, err := r.peek(ctx)
+	if err == nil && r.offline {
+		d.Time, err = r.player.Pace(ctx, r.stopped, af.Packet{Header: d.Header, Payload: payloadOf(d.Bytes)}, d)
+	}
+	return d, err
+}
+
+func (r *Receiver) popReady() {
+	r.readyBytes -= len(r.ready.Pop().Bytes) + packetCost
 	// A file reads on in long runs rather than for every packet.
 	if !r.offline || r.readyBytes <= maxReadyOffline/2 {
 		r.changed.Broadcast()
 	}
-	return p, d, nil
 }
 
 func (p *Packet) renumber(seq uint16) {
@@ -264,7 +286,8 @@ func (r *Receiver) refusal(ctx context.Context) error {
 }
 
 // Stop ends the inputs early. Receive still returns all that live inputs have
-// brought, without waiting for gaps or release times, and then io.EOF.
+// brought, without waiting for gaps, and then io.EOF. Held frames leave at their time for
+// [StopGrace]. The rest then come at once, marked [Packet.Early].
 func (r *Receiver) Stop() { r.stop() }
 
 // Close stops the inputs and releases them. It first reads on for up to Wait,
@@ -276,7 +299,6 @@ func (r *Receiver) close() error {
 	defer linger.Stop()
 	r.mu.Lock()
 	r.closing = true
-	r.releaser.close()
 	r.stopWatching()
 	r.changed.Broadcast()
 	r.timer.Reset(0)
@@ -288,7 +310,6 @@ func (r *Receiver) close() error {
 	}
 	r.mu.Unlock()
 	r.stop()
-	r.releaser.wait()
 	r.counts.close()
 	r.changing.Lock()
 	defer r.changing.Unlock()

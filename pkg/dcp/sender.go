@@ -208,6 +208,10 @@ func (s *Sender) write(ctx context.Context, p Packet) (err error) {
 		if out.failure() != nil {
 			continue
 		}
+		if p.Early && out.address.Live(false) {
+			working = true
+			continue
+		}
 		err := out.write(ctx, &s.scratch, p.Packet, burst)
 		switch {
 		case err != nil && errors.Is(err, ctx.Err()):

@@ -28,14 +28,14 @@ func returns(t *testing.T, what string, call func()) {
 	}
 }
 
-func TestSetInputsWithAFullQueue(t *testing.T) {
+func TestChangeInputsWithAFullQueue(t *testing.T) {
 	const size, fill = 60_000, 70 // just over 4 MiB
 	r := newReceiver(t, dcp.ReceiverConfig{}, "udp://127.0.0.1:0")
 	for n := range fill + 1 {
 		sendDatagram(t, r.Stats().Inputs[0], testenv.Must(af.New(uint16(n), make([]byte, size)).Append(nil)))
 		testenv.Eventually(t, "the datagram", func() bool { return r.Stats().Inputs[0].Bytes > uint64(n+1)*size })
 	}
-	returns(t, "SetInputs", func() { testenv.Check(t, r.SetInputs("udp://127.0.0.1:0?rcvbuf=65536")) })
+	returns(t, "ChangeInputs", func() { testenv.Check(t, r.ChangeInputs(parsed("udp://127.0.0.1:0?rcvbuf=65536")...)) })
 	r.Stop()
 	if got := len(testenv.SplitAF(receiveAll(t, r))); got != fill+1 {
 		t.Errorf("%d packets came out, want %d", got, fill+1)

@@ -91,6 +91,8 @@ type InputStats struct {
 	Active bool
 	// Forced and Disabled follow [Receiver.Force] and [Receiver.Disable].
 	Forced, Disabled bool
+	// Overruled means that it is forced, but has been silent for so long that another is on air.
+	Overruled bool
 	// Alignment is for an input on standby.
 	Alignment Alignment
 }
@@ -117,23 +119,33 @@ func (r *Receiver) Stats() ReceiverStats {
 	stats := ReceiverStats{
 		Delivered: c.packets, Repaired: c.repaired, ParityUsed: c.parityUsed, Pooled: e.Pooled, Lost: c.lost,
 		Duplicate: e.Duplicate, Late: e.Late, Foreign: e.Foreign, Reordered: e.Reordered, Restarts: e.Restarts,
-		Waiting: uint64(r.ready.Len() + r.engine.Waiting() + r.releaser.held()), Wait: r.engine.Wait(),
-		Switches: e.Switches, Filled: e.Filled, Fillers: r.fillers.Load(), Reassembly: e.Reassembly,
+		Waiting: uint64(r.waiting()), Wait: r.engine.Wait(),
+		Switches: e.Switches, Filled: e.Filled, Fillers: c.fillers, Reassembly: e.Reassembly,
 	}
-	if r.releaser != nil {
-		s := r.releaser.stats()
-		stats.Release = ReleaseStats{
-			Timed: s.Timed, Late: s.Late, Absent: s.Absent, FarAhead: s.FarAhead, Jumps: s.Jumps, ClockSteps: s.ClockSteps,
-			Dropped: s.Dropped, Early: s.Early, MinMargin: s.MinMargin, MaxMargin: s.MaxMargin, RecentMargin: s.RecentMargin,
-			MeanMargin: s.MeanMargin,
-		}
+	s := e.Release
+	if r.fileAir != nil {
+		s = r.fileAir.site.Schedule.Stats
+	}
+	stats.Release = ReleaseStats{
+		Timed: s.Timed, Late: s.Late, Absent: s.Absent, FarAhead: s.FarAhead, Jumps: s.Jumps, ClockSteps: s.ClockSteps,
+		Dropped: s.Dropped, Early: s.Early, MinMargin: s.MinMargin, MaxMargin: s.MaxMargin, RecentMargin: s.RecentMargin,
+		MeanMargin: s.MeanMargin,
 	}
 	for _, in := range r.inputs {
 		s := r.inputStats(in)
 		s.Active = in.number == e.Active
+		s.Overruled = in.forced && e.Overruled
 		stats.Inputs = append(stats.Inputs, s)
 	}
 	return stats
+}
+
+func (r *Receiver) waiting() int {
+	packets := r.ready.Len() + r.engine.Waiting()
+	if a := r.fileAir; a != nil {
+		packets += a.buffer.Waiting() + a.ready.Len()
+	}
+	return packets
 }
 
 func (r *Receiver) inputStats(in *input) InputStats {

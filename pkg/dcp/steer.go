@@ -1,13 +1,11 @@
 package dcp
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
 	"time"
-
-	"github.com/dcp/dcp/internal/receive/engine"
-	"github.com/dcp/dcp/internal/receive/release"
 )
 
 // An Adjustment has the settings of a [ReceiverConfig] that can change as it runs.
@@ -16,6 +14,9 @@ type Adjustment struct {
 	Timing
 	SwitchAfter, SwitchHold time.Duration
 	SwitchOn                SwitchCauses
+	// Fill and Expect stay as they are if nil.
+	Fill   *int
+	Expect *uint32
 }
 
 // CanBecome reports whether a running Receiver can change to the other Timing. It cannot
@@ -25,54 +26,32 @@ func (t Timing) CanBecome(other Timing) bool {
 }
 
 // Adjust changes the settings of a live Receiver, and loses no packet. Offset and Delay
-// glide to their new values at 5% of real time.
+// glide to their new values at 5% of real time. Timed release begins or ends at once.
 func (r *Receiver) Adjust(a Adjustment) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	c := r.config
+	c.Fill, c.Expect = *cmp.Or(a.Fill, &r.adjusted.fill), *cmp.Or(a.Expect, &r.adjusted.expect)
 	c.Wait, c.Timing = a.Wait, a.Timing
 	c.SwitchAfter, c.SwitchHold, c.SwitchOn = a.SwitchAfter, a.SwitchHold, a.SwitchOn
 	if err := c.check(); err != nil {
 		return err
 	}
-	if r.offline || !r.config.CanBecome(a.Timing) {
-		return fmt.Errorf("%w: only a live Receiver can be adjusted, and not to another kind of Timing", ErrConfig)
+	if r.offline {
+		return fmt.Errorf("%w: only a live Receiver can be adjusted", ErrConfig)
 	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.engine.Adjust(c.Wait, engine.Switch{After: c.SwitchAfter, Hold: c.SwitchHold, On: c.SwitchOn.list(), Expect: c.Expect})
-	if r.releaser != nil {
-		r.engine.SetRelease(r.releaser.glideTo(c.rule()))
-	}
+	r.adjusted.fill, r.adjusted.expect = c.Fill, c.Expect
+	r.engine.Adjust(time.Now(), c.Wait, c.policy(), c.rule())
+	r.timer.Reset(0)
 	return nil
-}
-
-// followGlide tells the engine how far the release has moved, so that it keeps a gap
-// open for just as long as the packet behind it can wait.
-func (r *Receiver) followGlide() {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.engine.SetRelease(r.releaser.currentRule())
-}
-
-// glideTo returns the rule that holds for now.
-func (t *releaser) glideTo(target release.Rule) release.Rule {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.rule.DropLate = target.DropLate
-	t.queue.GlideTo(target)
-	return t.queue.Rule()
-}
-
-func (t *releaser) currentRule() release.Rule {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	return t.queue.Rule()
 }
 
 // AnyInput gives the choice back to the Receiver; see [Receiver.Force].
 const AnyInput = -1
 
 // Force makes [Sources.Switch] go to the input with that index at its next super frame,
-// and stay there whatever happens. An input that does not work is taken once it does.
+// and stay there. Its gaps are not filled from another. Once it has been silent for 5 s, an
+// input that works takes over until it is back; see [InputStats.Overruled].
 func (r *Receiver) Force(index int) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -91,6 +70,7 @@ func (r *Receiver) Force(index int) error {
 	for i, in := range r.inputs {
 		in.forced = i == index
 	}
+	r.timer.Reset(0)
 	return nil
 }
 
@@ -110,7 +90,7 @@ func (r *Receiver) Disable(index int) error {
 		return errors.New("that is the last input that is enabled")
 	}
 	in.disabled = true
-	r.engine.Leave(in.number, time.Now())
+	r.engine.Disable(in.number, true)
 	r.timer.Reset(0)
 	return nil
 }
@@ -123,6 +103,7 @@ func (r *Receiver) Enable(index int) error {
 		return r.noSuchInput()
 	}
 	r.inputs[index].disabled = false
+	r.engine.Disable(r.inputs[index].number, false)
 	return nil
 }
 

@@ -200,6 +200,12 @@ func (r *Reassembler) bestSolution(e *entry, s *fragmentSet, minSpare int) (best
 			all[0], all[left] = all[left], all[0]
 			try(all[1:])
 		}
+		// Strangers can be any number, and two good paths are mostly enough.
+		for other := 0; len(all) > 3 && other < len(all) && !best.proven; other++ {
+			if all[other].fragmentSet != s {
+				try([]view{{s, pickNewest}, all[other]})
+			}
+		}
 	}
 	return best, pooled
 }

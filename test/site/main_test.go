@@ -1,10 +1,22 @@
 package site
 
 import (
+	"context"
+	"crypto/x509"
+	"encoding/pem"
+	"fmt"
+	"os"
+	"path/filepath"
 	"runtime"
 	"runtime/debug"
+	"runtime/pprof"
 	"testing"
+	"testing/synctest"
+	"time"
 )
+
+// keyFile has the studio's public key.
+var keyFile string
 
 // TestMain sets the runtime up for many short days.
 func TestMain(m *testing.M) {
@@ -12,6 +24,13 @@ func TestMain(m *testing.M) {
 	runtime.GOMAXPROCS(1)
 	debug.SetGCPercent(800)
 	go standDeep(32)
+	must(0, os.Setenv("GODEBUG", "tracebacklabels=1,"+os.Getenv("GODEBUG")))
+
+	folder := must(os.MkdirTemp("", "site"))
+	defer func() { must(0, os.RemoveAll(folder)) }()
+	keyFile = filepath.Join(folder, "studio.pub")
+	block := pem.Block{Type: "PUBLIC KEY", Bytes: must(x509.MarshalPKIXPublicKey(studioKey.Public()))}
+	must(0, os.WriteFile(keyFile, pem.EncodeToMemory(&block), 0o600))
 	m.Run()
 }
 
@@ -24,4 +43,19 @@ func standDeep(levels int) byte {
 	}
 	ballast[levels] = standDeep(levels - 1)
 	return ballast[levels/2]
+}
+
+// live runs a scenario on a fake clock. The trace of a panic names its seed.
+func live(t *testing.T, s *scenario) (r *record) {
+	t.Helper()
+	// A receiver that spins or deadlocks stops the fake clock.
+	watchdog := time.AfterFunc(time.Minute, func() {
+		debug.SetTraceback("all")
+		panic(fmt.Sprintf("this day does not end:\n%v", s))
+	})
+	defer watchdog.Stop()
+	pprof.Do(context.Background(), pprof.Labels("seed", fmt.Sprint(s.seed)), func(context.Context) {
+		synctest.Test(t, func(*testing.T) { r = runDay(s, keyFile) })
+	})
+	return r
 }

@@ -1,49 +1,36 @@
 package site
 
 import (
-	"cmp"
-	"encoding/binary"
 	"fmt"
-	"math/rand/v2"
 	"slices"
 	"time"
-
-	"github.com/dcp/dcp/pkg/af"
-	"github.com/dcp/dcp/pkg/tag"
 )
-
-// dawn is the time of day at moment 0.
-var dawn = time.Date(2026, time.March, 1, 12, 0, 0, 0, time.UTC)
 
 // A multiplexer is the plan of one sender.
 type multiplexer struct {
 	name  string
 	host  byte
 	paths []*path
-	// intruder means that it has no business at this site.
-	intruder   bool
-	runs       span
-	firstSeq   uint16
-	firstCount int64
+	// intruder means that it has no business at this site, and unsigned that it lacks the key.
+	intruder, unsigned bool
+	starts, stops      moment
+	firstSeq           uint16
+	firstCount         int64
 	// A frame is stamped lead after its slot, and sent lag after it.
 	lead, lag time.Duration
-	changes   []change
-	freezes   []span
-}
-
-// A change alters a multiplexer's state at the first slot from its moment on.
-type change struct {
-	at    moment
-	apply func(*multiplexerState)
+	// clock is how far its signer's clock is ahead.
+	clock time.Duration
+	// changes take effect at the first slot from their moment on.
+	changes []event
+	freezes []span
 }
 
 type multiplexerState struct {
 	// next is the coming frame, as far as it is known.
 	next frame
 	made []*frame
-	// The coming badStamps frames get their stamp from badStamp.
-	badStamps int
-	badStamp  func(right moment) moment
+	// spoiling counts down the frames that get a bad stamp.
+	spoiling event
 	// again are frames to be sent once more.
 	again []*frame
 }
@@ -54,6 +41,8 @@ type run struct {
 	number int
 	// replay means that its frames are those of an earlier run.
 	replay bool
+	// clock is how far its signer's clock is ahead.
+	clock time.Duration
 }
 
 // A frame is one AF packet, and the truth about it.
@@ -77,19 +66,24 @@ type frame struct {
 }
 
 func (f *frame) String() string {
-	if f.stray {
+	switch {
+	case f == nil:
+		return "a packet of the site's own"
+	case f.stray:
 		return fmt.Sprintf("a stray (SEQ %d)", f.seq)
+	default:
+		return fmt.Sprintf("frame %d.%d of %s (SEQ %d)", f.number, f.index, f.source.name, f.seq)
 	}
-	return fmt.Sprintf("frame %d.%d of %s (SEQ %d)", f.number, f.index, f.source.name, f.seq)
 }
 
 // frames returns all that the multiplexer sends. newID numbers them.
 func (m *multiplexer) frames(s *scenario, newID func() uint32) []*frame {
-	state := multiplexerState{next: frame{run: &run{source: m}, seq: m.firstSeq, count: m.firstCount, slot: m.runs.from, lead: m.lead}}
-	changes := slices.SortedStableFunc(slices.Values(m.changes), func(a, b change) int { return cmp.Compare(a.at, b.at) })
-	for next := &state.next; next.slot < min(m.runs.to, s.ending); {
+	first := frame{run: &run{source: m, clock: m.clock}, seq: m.firstSeq, count: m.firstCount, slot: m.starts, lead: m.lead}
+	state := multiplexerState{next: first}
+	changes := slices.SortedStableFunc(slices.Values(m.changes), byMoment)
+	for next := &state.next; next.slot < min(m.stops, s.ending); {
 		if len(changes) > 0 && changes[0].at <= next.slot {
-			changes[0].apply(&state)
+			state.change(s, changes[0])
 			changes = changes[1:]
 			continue
 		}
@@ -109,8 +103,35 @@ func (m *multiplexer) frames(s *scenario, newID func() uint32) []*frame {
 	return state.made
 }
 
-// slotsIn rounds up.
-func (s *scenario) slotsIn(d time.Duration) int64 { return int64((d + s.period - 1) / s.period) }
+func (state *multiplexerState) change(s *scenario, e event) {
+	next, idle := &state.next, s.slotsIn(e.lasts)
+	next.slot += time.Duration(idle) * s.period
+	if s.hasSpare() {
+		next.count += idle // multiplexers that stand in for each other count by the clock
+	}
+	if e.kind == restart || e.kind == replay {
+		next.run = &run{source: next.source, number: next.number + 1, replay: e.kind == replay, clock: next.clock + e.clock}
+		next.index = 0
+	}
+	switch e.kind {
+	case restart:
+		next.seq += uint16(e.seq)
+		next.lead += e.by
+		if e.seq == 0 {
+			next.seq = 0
+		}
+		if e.fromZero {
+			next.count = 0
+		}
+	case replay:
+		state.again = slices.Clone(state.made)
+	case stampJump:
+		next.lead += e.by
+	case badStamps:
+		state.spoiling = e
+	default:
+	}
+}
 
 func (state *multiplexerState) makeFrame(s *scenario, id uint32) *frame {
 	f := state.next
@@ -121,83 +142,23 @@ func (state *multiplexerState) makeFrame(s *scenario, id uint32) *frame {
 		f.id, f.seq, f.count, f.stamp, f.lead, f.bytes = old.id, old.seq, old.count, old.stamp, old.lead+old.slot-f.slot, old.bytes
 		return &f
 	}
-	if state.badStamps > 0 {
-		state.badStamps--
-		f.stamp, f.wild = state.badStamp(f.stamp), true
+	if bad := &state.spoiling; bad.count > 0 {
+		bad.count--
+		f.wild = true
+		switch bad.stamps {
+		case "absent":
+			f.stamp = never
+		case "stuck":
+			f.stamp = bad.at + f.source.lead - 2*s.period
+		default:
+			f.stamp += bad.by
+		}
 	}
 	if !s.stamped {
 		f.stamp = never
 	}
 	f.bytes = s.encode(&f)
 	return &f
-}
-
-// idItem is the TAG item in which a frame carries its id, and then its programme.
-const idItem = "simf"
-
-// encode writes MDI by ETSI TS 102 820 clause 5.1, or EDI by TS 102 693 clause 5.1.3.
-func (s *scenario) encode(f *frame) []byte {
-	const leapSeconds, ticksPerMillisecond = 5, 16384
-	payload := make([]byte, 0, 128+s.filler)
-	item := func(name string, value []byte) {
-		payload = append(binary.BigEndian.AppendUint32(append(payload, name...), uint32(8*len(value))), value...)
-	}
-	since2000 := uint64(dawn.Add(f.stamp%never).Sub(time.Date(2000, time.January, 1, 0, 0, 0, 0, time.UTC)) / ms)
-	seconds, milliseconds, counter := since2000/1000+leapSeconds, since2000%1000, f.count%s.counterModulus
-	if s.system == dab {
-		item("*ptr", []byte("DETI\x00\x00\x00\x00"))
-		deti := []byte{byte(counter / 250), byte(counter % 250), 0xFF, 0x40 | byte(counter%8)<<3, 0, 0}
-		if f.stamp != never {
-			deti[0] |= 0x80
-			deti = binary.BigEndian.AppendUint64(deti, leapSeconds<<56|seconds<<24|milliseconds*ticksPerMillisecond)
-		}
-		item("deti", deti)
-	} else {
-		item("*ptr", []byte("DMDI\x00\x00\x00\x00"))
-		item("dlfc", binary.BigEndian.AppendUint32(nil, uint32(counter)))
-		robustness := byte(1)
-		if s.system == drmPlus {
-			robustness = 4
-		}
-		item("robm", []byte{robustness})
-		if s.superFrames {
-			item("fac_", s.fac(f.count%s.cycle))
-		}
-		if s.superFrames && f.count%s.cycle == 0 {
-			item("sdc_", []byte{1, 0, 0})
-		}
-		if f.stamp != never {
-			item("tist", binary.BigEndian.AppendUint64(nil, leapSeconds<<50|seconds<<10|milliseconds))
-		}
-	}
-	programme := binary.BigEndian.AppendUint32(make([]byte, 0, 12+s.filler), f.id)
-	for noise := rand.NewPCG(s.seed, uint64(f.id)); len(programme) < s.filler; {
-		programme = binary.BigEndian.AppendUint64(programme, noise.Uint64())
-	}
-	item(idItem, programme)
-	return must(af.New(f.seq, payload).Append(nil))
-}
-
-// fac has only what tells a frame's place in its super frame (ETSI ES 201 980 clause 6.3.3).
-func (s *scenario) fac(phase int64) []byte {
-	if s.system == drm {
-		return append([]byte{byte(phase) << 5}, make([]byte, 8)...)
-	}
-	identity, toggle := []byte{0, 1, 1, 2}[phase], byte(phase%2)
-	return append([]byte{identity<<5 | 0x10, 0, toggle << 5}, make([]byte, 12)...)
-}
-
-// idOf reads the id of an encoded frame.
-func idOf(packet []byte) (id uint32, ok bool) {
-	parsed, err := af.Parse(packet)
-	if err != nil {
-		return 0, false
-	}
-	item, _ := tag.Find(parsed.Payload, idItem)
-	if len(item.Value) < 4 {
-		return 0, false
-	}
-	return binary.BigEndian.Uint32(item.Value), true
 }
 
 // must is for what fails only by a mistake in the simulation.

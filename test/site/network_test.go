@@ -34,6 +34,8 @@ type network struct {
 	// bound counts the ports that each host has chosen.
 	bound map[byte]uint16
 	tries map[try]uint64
+	// lastSource is where the feed last came from.
+	lastSource map[*path]netip.AddrPort
 	// spare is room for the bytes of parcels.
 	spare []byte
 }
@@ -65,6 +67,9 @@ func (n *network) keep(b []byte) []byte {
 
 func (n *network) route(to netip.AddrPort) (*path, endpoint) {
 	ip := to.Addr().As4()
+	if to.Port() == hubPort {
+		return n.paths[ip[2]].feeder(), endpoint{ip[3], hubPort}
+	}
 	return n.paths[ip[2]], endpoint{ip[3], to.Port()}
 }
 
@@ -74,10 +79,12 @@ type host struct {
 	number  byte
 	freezes []span
 	// sent has the frames of a sender by SEQ, which is also their Pseq.
-	sent  map[uint16]*frame
-	dead  bool
-	boxes []*inbox
-	conns []*tcpConn
+	sent map[uint16]*frame
+	// A hub relays whole frames.
+	relays bool
+	dead   bool
+	boxes  []*inbox
+	conns  []*tcpConn
 }
 
 // crash ends the process without a word on UDP, and frees its ports.
@@ -105,8 +112,11 @@ func (h *host) bind(port uint16) (endpoint, *inbox) {
 
 // identify tells what a sender's datagram or write carries. A write is a whole frame.
 func (h *host) identify(p *path, b []byte) piece {
-	if control.Is(b) || h.sent == nil {
+	if control.Is(b) || h.sent == nil && !h.relays {
 		return piece{}
+	}
+	if h.relays {
+		return piece{frame: h.lookUp(b, h.now())}
 	}
 	var c piece
 	var seq uint16
@@ -157,7 +167,14 @@ func (b *inbox) wakeAt(t moment) {
 }
 
 func (b *inbox) put(p parcel) {
+	p.landed = p.at
 	p.at = after(b.freezes, p.at)
+	if b.number == siteHost && p.path != nil {
+		p.at = after(b.paths[p.path.port()-firstPort].unread, p.at)
+		if p.path.tcp {
+			p.landed = p.at // a stream has no receive times
+		}
+	}
 	if len(b.parcels) == cap(b.parcels) {
 		if 2*len(b.parcels) >= cap(b.room) {
 			b.room = make([]parcel, 0, 4*len(b.parcels)+8)
@@ -175,8 +192,11 @@ func (b *inbox) put(p parcel) {
 // precedes settles the order of what is sent at one instant, which else would be that of
 // goroutines.
 func (p *parcel) precedes(other *parcel) bool {
-	if p.at != other.at || p.frame == nil || other.frame == nil || p.sent != other.sent || p.path.tcp {
+	if p.at != other.at {
 		return p.at < other.at
+	}
+	if p.landed != other.landed || p.frame == nil || other.frame == nil || p.sent != other.sent || p.path.tcp || p.injected {
+		return p.landed < other.landed
 	}
 	return cmp.Or(p.path.number-other.path.number, cmp.Compare(p.frame.id, other.frame.id)) < 0
 }
@@ -223,7 +243,7 @@ func (b *inbox) pop(room int) (parcel, error) {
 }
 
 func (b *inbox) note(p parcel) {
-	if p.frame != nil {
+	if p.frame != nil && b.number == siteHost {
 		b.arrivals = append(b.arrivals, p.arrival)
 	}
 }
@@ -296,7 +316,7 @@ func (s *udpSocket) WriteTo(b []byte, address net.Addr) (int, error) {
 	switch to := netip.AddrPortFrom(udp.AddrPort().Addr().Unmap(), udp.AddrPort().Port()); {
 	case s.dead:
 	case to == modulator:
-		s.depart(s.now(), s.keep(b))
+		s.departures = append(s.departures, departure{s.now(), s.lookUp(b, s.now()), s.keep(b)})
 	default:
 		s.send(b, to)
 	}
@@ -306,13 +326,13 @@ func (s *udpSocket) WriteTo(b []byte, address net.Addr) (int, error) {
 func (s *udpSocket) send(b []byte, address netip.AddrPort) {
 	on, to := s.route(address)
 	now, port := after(s.freezes, s.now()), s.local.port
-	if to.host == siteHost {
+	if s.number != siteHost {
 		port += on.natShift(now)
 	} else {
 		to.port -= on.natShift(now)
 	}
 	a := arrival{piece: s.identify(on, b), path: on, from: on.address(s.number, port), at: on.arrival(s.seed, now)}
-	if a.frame != nil && !a.frame.source.intruder {
+	if a.frame != nil && !a.frame.source.intruder && !on.toHub {
 		s.lastSource[on] = a.from
 	}
 	if socket := s.sockets[to]; !s.loses(a, now) && socket != nil && !socket.closed {
@@ -325,7 +345,13 @@ func (n *network) loses(a arrival, now moment) bool {
 		return true
 	}
 	for i, l := range a.path.losses {
-		if !l.has(now) {
+		if !l.span().has(now) {
+			continue
+		}
+		if l.kind == thinning {
+			if a.fragments > 0 && (a.fragment+int(luck(64, n.seed, uint64(a.frame.id))))%a.fragments < l.count {
+				return true
+			}
 			continue
 		}
 		key, id := try{a.frame, a.path.number, a.fragment}, uint64(now)
@@ -378,7 +404,7 @@ func (h *host) DialTCP(ctx context.Context, address string) (net.Conn, error) {
 	target := netip.MustParseAddrPort(address)
 	on, to := h.route(target)
 	// Where nothing answers, a dial takes all its time.
-	answered := after(slices.Concat(on.stalls, h.skipped), h.now()) + 2*on.delay
+	answered := after(slices.Concat(on.stalls, on.unread, h.skipped), h.now()) + 2*on.delay
 	select {
 	case <-ctx.Done():
 		return nil, ctx.Err()
@@ -405,7 +431,7 @@ func (h *host) connect(on *path, port uint16) *tcpConn {
 		}
 	}
 	if c.breaks != never {
-		c.put(parcel{err: errReset, arrival: arrival{at: c.breaks}})
+		c.put(parcel{err: errReset, arrival: arrival{at: c.breaks, path: on}})
 	}
 	h.conns = append(h.conns, c)
 	return c
@@ -428,14 +454,14 @@ func (c *tcpConn) Write(b []byte) (int, error) {
 	case c.peer.closed:
 		return 0, errReset
 	case len(b) > 0:
-		c.send(parcel{bytes: c.keep(b), arrival: arrival{piece: c.identify(c.path, b), path: c.path, from: c.local}})
+		c.send(parcel{bytes: c.keep(b), arrival: arrival{piece: c.identify(c.path, b), from: c.local}})
 	}
 	return len(b), nil
 }
 
 func (c *tcpConn) send(p parcel) {
 	c.last = max(c.last, c.path.arrival(c.seed, after(c.freezes, c.now())))
-	p.at = c.last
+	p.at, p.path = c.last, c.path
 	if p.at < c.breaks && !c.peer.closed {
 		c.peer.put(p)
 	}

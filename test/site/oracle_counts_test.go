@@ -3,7 +3,9 @@ package site
 import (
 	"fmt"
 	"reflect"
+	"slices"
 	"strings"
+	"time"
 )
 
 // A tally is the range in which a count has to lie.
@@ -30,30 +32,38 @@ func (o *oracle) checkCounts() {
 	}
 	final := o.final()
 	missing, restarts := o.tallyBreaks()
-	var unsent, late, strays int64
+	var unsent, tardy, offered, fillers int64
 	for i := range o.fates {
 		x := &o.fates[i]
-		due, _ := o.due(x)
-		if x.injected < never {
-			strays++
+		fillers += int64(len(x.fillers))
+		if x.offered < never {
+			offered++
 		}
 		if came(x) && x.left == never {
 			unsent++
 		}
-		if came(x) && (x.sure >= due-tolerance || x.wild || x.fresh || x.newAddress || x.index < proofFrames) {
-			late++
+		if came(x) && (x.sure >= x.lateFrom-tolerance || x.doubtful || x.newAddress || x.index < proofFrames) {
+			tardy++
 		}
 	}
-	o.expect("Delivered", final.Delivered, tally{int64(len(o.departures)), int64(len(o.departures))})
-	o.expect("Dropped", final.Release.Dropped, tally{0, unsent + strays})
-	if o.dropLate {
-		// Frames that are dropped at an end of a run, and strays, leave no gap.
-		o.expect("Lost and Dropped", final.Lost+final.Release.Dropped, tally{missing.least, missing.most + o.unsentAtEnds() + strays})
+	delivered := tally{int64(len(o.onAir)), int64(len(o.onAir))}
+	if o.ran.to < o.scenario.ending {
+		delivered.most += unsent // what a stop gives only to files
+	}
+	o.expect("Delivered", final.Delivered, delivered)
+	o.expect("Fillers", final.Fillers, tally{fillers, fillers})
+	o.expect("Dropped", final.Release.Dropped, tally{0, unsent + offered})
+	// Fillers may stand where nothing was missing, as behind the last frame.
+	missing.most += fillers
+	if o.dropLate || o.fill > 0 {
+		// Lost may or may not hold the frames that were dropped, which leave no gap at an end of a run.
+		o.expect("Lost and Dropped", final.Lost+final.Release.Dropped, tally{missing.least, int64(never)})
+		o.expect("Lost", final.Lost, tally{0, missing.most + o.unsentAtEnds()})
 	} else {
 		o.expect("Lost", final.Lost, missing)
 	}
 	if o.release && len(o.intrusions) == 0 {
-		o.expect("Release.Late", final.Release.Late, tally{0, late + strays})
+		o.expect("Release.Late", final.Release.Late, tally{0, tardy + offered})
 	}
 	if len(o.intrusions) == 0 {
 		o.expect("Restarts", final.Restarts, restarts)
@@ -64,17 +74,19 @@ func (o *oracle) checkCounts() {
 func (o *oracle) tallyBreaks() (missing, restarts tally) {
 	for i, x := range o.onAir[min(1, len(o.onAir)):] {
 		before := o.onAir[i]
-		slots := int64((x.air - before.air).Abs() / o.period)
+		// Across a pause of a multiplexer, air time passes and no frame is missing. Either may count.
+		places := int64((x.air - before.air).Abs() / o.period)
 		switch between := o.missingBetween(before, x); {
 		case between >= 0:
-			missing.add(max(between-o.replayedBetween(before, x), 0), between)
-		case before.source != x.source && !before.source.intruder && !x.source.intruder:
-			// Across a pause of a multiplexer, air time passes and no frame is missing.
-			missing.add(0, slots)
+			missing.add(between, max(between, places-1))
+		case before.source.intruder != x.source.intruder:
+			missing.add(0, o.slotsIn(max(x.left-before.left, x.first-before.first)+time.Second)+proofFrames)
+		case before.source != x.source:
+			missing.add(0, places)
 		default:
-			jump := o.mayPassForLoss(before, x, slots)
-			missing.add(0, jump)
-			if jump == 0 && o.mode == merging && !o.isUnproven(x) {
+			across := o.tallyRestart(before, x)
+			missing.add(across.least, across.most)
+			if !o.countsAlike(before, x) && o.mode == merging && !o.isUnproven(x) {
 				restarts.least++
 			}
 		}
@@ -89,24 +101,32 @@ func (o *oracle) tallyBreaks() (missing, restarts tally) {
 		}
 	}
 	restarts.most += o.unseenBreaks()
-	for _, in := range o.injections {
-		if o.passesForRestart(in) {
-			o.excuse(straysInSilence)
-			restarts.most += 2
-			missing = tally{0, missing.most + int64(max(in.ahead, 0)) + o.counterModulus/2%(1<<16)}
-		}
-	}
 	return missing, restarts
 }
 
-// replayedBetween counts the frames of a gap that went out after all, from a replay.
-func (o *oracle) replayedBetween(before, x *fate) int64 {
-	if len(o.injections) == 0 {
-		return 0
+// tallyRestart counts the places that were missed between two runs. A receiver can measure them
+// by the stamps or by the arrivals, and cannot tell lost frames from a slow restart.
+func (o *oracle) tallyRestart(before, x *fate) tally {
+	const justAhead = 3000
+	slack := 1 + o.slotsIn(soundTransit)
+	measures := []time.Duration{x.air - before.air, x.first - before.first, x.first - x.waited - before.first + before.waited}
+	if o.stamped && !x.replay {
+		measures = append(measures, x.proper()-before.proper())
 	}
-	return int64(len(only(o.all, func(y *fate) bool {
-		return !y.stray && y.injected <= y.left && y.left < never && y.air > before.air && y.air < x.air
-	})))
+	places := tally{o.slotsIn(slices.Min(measures)) - 1 - slack, o.slotsIn(slices.Max(measures)) - 1 + slack}
+	for _, e := range x.source.changes {
+		if (span{before.slot - o.period, x.slot + 1}).meets(e.span()) {
+			places.least -= o.slotsIn(e.lasts)
+		}
+	}
+	if o.system == opaque || x.replay {
+		places.least = 0
+	}
+	// A restart just ahead of the old numbers, with nothing else to show it, is a gap.
+	if jump := int64(x.seq - before.seq); o.countsAlike(before, x) && jump <= justAhead {
+		places.most = max(places.most, jump)
+	}
+	return tally{max(places.least, 0), max(places.most, 0)}
 }
 
 // unseenBreaks counts what may pass for a restart, although the frames on air show none.
@@ -125,49 +145,6 @@ func (o *oracle) unseenBreaks() (breaks int64) {
 		}
 	}
 	return breaks
-}
-
-// passesForRestart reports whether strays came in a row, and their path's source was
-// then silent for so long that they had the air.
-func (o *oracle) passesForRestart(in injection) bool {
-	if in.count < 2 || in.age > 0 {
-		return false
-	}
-	before, next := o.heardAround(in.path.source, in.at)
-	// From the sender's own address they are a restart as soon as its next frame is overdue.
-	if next-before >= o.switchAfter() || !in.foreign && next-before > o.period*3/2 {
-		return true
-	}
-	// What was sent before them may come after them by a slower path, and is no news.
-	before, next = o.heardAround(in.path.source, in.at+soundTransit/2)
-	return next-before >= o.switchAfter()
-}
-
-// mayPassForLoss returns the jump at a restart if it cannot be told from a gap: it is
-// just ahead of the old count, or the silence explains it. Else it returns 0.
-func (o *oracle) mayPassForLoss(before, x *fate, slots int64) int64 {
-	const justAhead = 3000
-	modulus, jump := int64(1<<16), int64(x.seq-before.seq)
-	if o.mode == byCounter {
-		modulus = o.counterModulus
-		jump = ((x.count-before.count)%modulus + modulus) % modulus
-	}
-	if wrapped := jump + max(slots-jump+modulus/2, 0)/modulus*modulus; max(wrapped-slots, slots-wrapped) <= slots/5 {
-		return max(wrapped, slots)
-	}
-	if jump <= justAhead {
-		return max(jump, slots, 1)
-	}
-	if slots > proofFrames && o.lostAtEnds(before, x) {
-		return slots
-	}
-	return 0
-}
-
-// lostAtEnds reports whether frames that did not go out lie between two runs. The
-// receiver may have seen enough of them to count them.
-func (o *oracle) lostAtEnds(before, x *fate) bool {
-	return len(only(o.all, func(y *fate) bool { return y.air > before.air && y.air < x.air && y.first < never })) > 0
 }
 
 // unsentAtEnds counts the frames before the first that went out of each run, and after the last.

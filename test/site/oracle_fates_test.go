@@ -16,22 +16,31 @@ type fate struct {
 	first, ready, owed, sure moment
 	// noticed is first, unless an input held that piece back.
 	noticed moment
-	// injected is when the first copy came that its multiplexer did not send.
-	injected moment
+	// offered is when the first copy came that a receiver may refuse: one that its multiplexer
+	// did not send, or whose signature was stale. ignored is when one came on a disabled input.
+	offered, ignored moment
+	// waited is how long it had lain in the socket of a frozen site when it was ready.
+	waited time.Duration
 	// newAddress means that it is among the first from one of its addresses.
 	newAddress bool
 	// addressSince is when the newest of its addresses was first heard.
 	addressSince moment
-	// fresh means that it is among the first of a new timeline, and formerLead is
-	// the lead of the one before.
-	fresh      bool
-	formerLead time.Duration
 	// proved is when proofFrames had come, counting from this one.
 	proved moment
-	// transit has the least and most time that the frames of its rhythm have taken.
-	transit span
-	left    moment
+
+	// Under --release or --delay it is due in that span. It leaves in a wider one if its time is
+	// doubtful, and may count as late if it is ready from lateFrom on.
+	due, leaves span
+	doubtful    bool
+	lateFrom    moment
+
+	left moment
+	// fillers went out behind it.
+	fillers []departure
 }
+
+// staleAfter is the default of --max-age, less what the site's clock may be off.
+const staleAfter = 55 * time.Second
 
 func (o *oracle) findFates() {
 	counts := make([]int, len(o.frames))
@@ -42,7 +51,7 @@ func (o *oracle) findFates() {
 	room := make([]*arrival, len(o.arrivals))
 	for i, f := range o.frames {
 		x := &o.fates[i]
-		*x = fate{frame: f, first: never, ready: never, owed: never, sure: never, injected: never, left: never}
+		*x = fate{frame: f, first: never, ready: never, owed: never, sure: never, offered: never, ignored: never, left: never}
 		x.pieces, room = room[:0:counts[i]], room[counts[i]:]
 		if !f.stray {
 			o.all = append(o.all, x)
@@ -57,8 +66,12 @@ func (o *oracle) findFates() {
 	for i := range o.arrivals {
 		a := &o.arrivals[i]
 		x := o.fateOf(a.frame)
-		if a.injected {
-			x.injected = min(x.injected, a.at)
+		switch {
+		case o.disabled(a.path, span{a.at, a.at + 1}):
+			x.ignored = min(x.ignored, a.at)
+			continue
+		case a.injected || o.signed && (x.source.unsigned || x.replay || a.at-x.slot-x.clock > staleAfter):
+			x.offered = min(x.offered, a.at)
 			continue
 		}
 		if !slices.ContainsFunc(x.pieces, func(b *arrival) bool { return b.from == a.from }) {
@@ -71,11 +84,9 @@ func (o *oracle) findFates() {
 	}
 	o.findReadiness()
 	for _, m := range o.multiplexers {
-		o.findTimelines(o.framesOf(m))
+		o.findProofs(only(o.framesOf(m), came))
 	}
-	if o.delay > 0 {
-		o.findRhythms()
-	}
+	o.findDues()
 }
 
 // fateOf returns nil for nil.
@@ -88,31 +99,21 @@ func (o *oracle) fateOf(f *frame) *fate {
 
 func (o *oracle) framesOf(m *multiplexer) []*fate { return o.bySource[m] }
 
-// only returns all itself if each is wanted, so the result is not to be changed.
-func only[T any](all []T, wanted func(T) bool) []T {
-	first := slices.IndexFunc(all, func(x T) bool { return !wanted(x) })
-	if first < 0 {
-		return slices.Clip(all)
-	}
-	some := slices.Clip(all[:first])
-	for _, x := range all[first+1:] {
-		if wanted(x) {
-			some = append(some, x)
-		}
-	}
-	return some
-}
-
 func came(x *fate) bool { return x.ready < never }
 
 // findReadiness applies promises 1, 2 and 6, and the wait of promise 4.
 func (o *oracle) findReadiness() {
-	const defaultWait, mostDefaultWait, orderlyHold = 250 * ms, 2 * time.Second, 50 * ms
+	const defaultWait, mostDefaultWait = 250 * ms, 2 * time.Second
 	var lag time.Duration
 	heads := o.headHolds(cmp.Or(o.wait, mostDefaultWait))
 	for _, x := range only(o.all, func(x *fate) bool { return len(x.pieces) > 0 }) {
 		x.first = x.pieces[0].at
 		x.ready, _ = recovery(x.pieces)
+		for _, a := range x.pieces {
+			if a.at == x.ready {
+				x.waited = a.at - a.landed
+			}
+		}
 		pieces := o.pastHeads(x.pieces, heads)
 		x.noticed = pieces[0].at
 		for _, p := range x.source.paths {
@@ -132,15 +133,32 @@ func (o *oracle) findReadiness() {
 	if o.wait == 0 && slices.ContainsFunc(o.paths, func(p *path) bool { return p.spread > 0 }) {
 		o.mostWait = mostDefaultWait // spread fragments that a stall has parted look spread further
 	}
-	first := o.paths[0]
-	orderly := len(o.paths) == 1 && first.jitter < o.period && first.spread == 0 && !first.resend && len(first.stalls) == 0 && len(o.multiplexers) == 1
 	for _, x := range o.all {
-		hold := o.mostWait
-		if orderly && x.index >= 2*proofFrames {
-			hold = orderlyHold
+		if x.sure > x.owed {
+			x.sure = min(x.sure, x.owed+o.provisionalFor(x))
 		}
-		x.sure = min(x.sure, x.owed+hold)
 	}
+}
+
+// provisionalFor is how long a repair that has used up the parity may wait for a further
+// fragment. By promise 2 that is not long where the paths have shown no reordering or spread.
+func (o *oracle) provisionalFor(x *fate) time.Duration {
+	const orderlyHold = 50 * ms
+	var lag time.Duration
+	for _, p := range o.paths {
+		if o.mode == switching && p != x.pieces[0].path {
+			continue
+		}
+		if p.jitter >= o.period || p.spread > 0 || p.resend || p.hub {
+			return o.mostWait
+		}
+		lag = max(lag, p.delay+p.jitter+p.source.lag-x.pieces[0].path.delay)
+	}
+	disturbed := slices.ContainsFunc(o.eventsOf(stall, creeping, frozenSite, freeze, intrusion, oldPackets, strays), func(e event) bool { return e.at <= x.owed })
+	if disturbed || x.newAddress || x.owed < max(x.addressSince, o.ran.from)+2*proofFrames*o.period {
+		return o.mostWait
+	}
+	return min(orderlyHold+2*lag, o.mostWait)
 }
 
 // A head is where a run begins to come from an address.
@@ -157,7 +175,7 @@ func (o *oracle) headHolds(wait time.Duration) map[head]moment {
 		if !a.path.resend || a.injected || ends[key] != 0 {
 			continue
 		}
-		lossless := !slices.ContainsFunc(o.troubles, span{a.at - ms, a.at + wait}.meets)
+		lossless := !slices.ContainsFunc(o.events, func(e event) bool { return e.span().meets(span{a.at - o.period - soundTransit, a.at + wait}) })
 		ends[key] = a.at + wait
 		if a.frame.index == 0 && a.path.jitter < o.period && lossless {
 			ends[key] = a.at + a.path.roundTrip() + a.path.spread + tolerance
@@ -251,67 +269,10 @@ func cameWhole(pieces []*arrival) bool {
 	return true
 }
 
-func (o *oracle) findTimelines(frames []*fate) {
-	frames = only(frames, came)
+func (o *oracle) findProofs(frames []*fate) {
 	for i, x := range frames {
-		x.formerLead = x.lead
-		for _, before := range frames[max(i-proofFrames+1, 0):i] {
-			if before.lead != x.lead {
-				x.fresh, x.formerLead = true, before.lead
-			}
-		}
 		for _, next := range frames[i:min(i+proofFrames, len(frames))] {
 			x.proved = max(x.proved, min(next.sure, next.ready+o.mostWait))
 		}
 	}
-}
-
-// beat is a frame's place in the rhythm that --delay fits.
-func (o *oracle) beat(x *fate) moment {
-	if o.hasSpare() {
-		return x.air
-	}
-	return time.Duration(x.index) * o.period
-}
-
-// findRhythms gives each frame the transit times that the receiver has seen by the
-// time that it leaves.
-func (o *oracle) findRhythms() {
-	rhythms := map[*run][]*fate{}
-	for _, x := range only(o.all, came) {
-		key := x.run
-		if o.hasSpare() && !x.source.intruder {
-			key = nil
-		}
-		rhythms[key] = append(rhythms[key], x)
-	}
-	for _, frames := range rhythms {
-		transit, seen := span{never, -never}, 0
-		for _, x := range frames {
-			for ; seen < len(frames) && frames[seen].air <= x.air+2*o.delay; seen++ {
-				next := frames[seen]
-				transit = span{min(transit.from, next.first-o.beat(next)), max(transit.to, next.sure-o.beat(next))}
-			}
-			x.transit = transit
-		}
-	}
-}
-
-// steady reports whether a frame's rhythm leaves no doubt of its time under --delay.
-func (o *oracle) steady(x *fate) bool { return x.transit.to-x.transit.from < o.delay/4 }
-
-// due returns the earliest and latest moment at which a frame is due under --release,
-// which differ only around a clock step. A wild stamp counts as if it were right.
-func (o *oracle) due(x *fate) (earliest, latest moment) {
-	const longestHold = 8 * time.Second
-	byTrueClock := x.slot + x.lead + o.offset
-	earliest = byTrueClock - o.clockError(x.first-ms)
-	latest = earliest
-	for _, step := range o.steps {
-		if step.at >= x.first-ms && step.at <= max(x.sure, x.slot)+longestHold {
-			stepped := byTrueClock - o.clockError(step.at)
-			earliest, latest = min(earliest, stepped), max(latest, stepped)
-		}
-	}
-	return earliest, latest
 }

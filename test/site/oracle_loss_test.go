@@ -14,19 +14,35 @@ func (o *oracle) checkLoss() {
 		sent := only(o.onAir, func(x *fate) bool { return x.source.intruder == lane[0].source.intruder })
 		starts := o.starts(lane)
 		for i, x := range lane {
+			if x.left < never {
+				continue
+			}
 			before, next := neighbours(sent, x)
+			if o.standsIn(before, x) || o.standsIn(next, x) {
+				continue
+			}
+			if x.source == o.main() && x.owed < min(closes[i], o.ran.to) && (!o.timed() || x.sure < x.due.from) && before != nil {
+				o.raw[withheld]++
+			}
 			switch {
-			case x.left < never || o.standsIn(before, x) || o.standsIn(next, x):
 			case x.owed >= closes[i]-tolerance:
 				o.excuse(cameTooLate)
-			case slices.ContainsFunc(slices.Concat(starts[x.run], starts[nil]), func(start *fate) bool { return o.liesBefore(x, start) }):
+			case x.sure >= o.ran.to-tolerance || x.leaves.to > o.ran.to+stopGrace-o.period:
+				o.excuse(afterTheStop)
+			case o.liesBefore(x, starts[x.run]) || o.liesBefore(x, starts[nil]):
 				o.excuse(beforeTheStart)
-			case o.mayBeDropped(x):
+			case o.dropLate && x.sure >= x.lateFrom-tolerance:
 				o.excuse(missedItsTime)
-			case o.dropLate && o.followsStraysOnResend(x):
-				o.excuse(heldAsHead)
-			case x.source.intruder && len(o.intrusions) == 0 && o.feedHeardSoonAfter(x) || o.isContested(x):
+			case o.hasSpare() && o.disabled(x.source.paths[0], span{x.first, max(x.sure, x.leaves.to) + o.mostWait}):
+				o.excuse(wasDisabled)
+			case o.wasFilled(before, x):
+				o.excuse(cameAfterFiller)
+			case x.source.intruder && !o.intruderIsOwed(x):
+				o.excuse(keptOff)
+			case !x.source.intruder && len(o.intrusions) > 0 && o.isContested(x):
 				o.excuse(contested)
+			case o.mode == switching && o.hadToFill(x, before, next):
+				o.fail("gap not filled from spare", x.sure, "%v was ready at %s, and would have closed the gap behind %v", x.frame, clock(x.sure), before.frame)
 			case o.mode == switching && !o.wasActive(x, before, next):
 				o.excuse(onStandby)
 			case o.isUnproven(x):
@@ -38,13 +54,6 @@ func (o *oracle) checkLoss() {
 			}
 		}
 	}
-}
-
-// feedHeardSoonAfter is the usual case of isContested, and quicker.
-func (o *oracle) feedHeardSoonAfter(x *fate) bool {
-	i, _ := slices.BinarySearchFunc(o.arrivals, x.first, func(a arrival, t moment) int { return cmp.Compare(a.at, t) })
-	j := slices.IndexFunc(o.arrivals[i:], func(a arrival) bool { return !a.frame.source.intruder })
-	return j >= 0 && o.arrivals[i+j].at < x.sure+o.switchAfter()
 }
 
 // lanes returns the sets of frames that the receiver puts in order together.
@@ -96,13 +105,10 @@ func (o *oracle) gapClosings(lane []*fate) []moment {
 // waitsUntil is how long a frame must wait for a gap in front of it.
 func (o *oracle) waitsUntil(x *fate) moment {
 	switch {
-	case o.release && (x.wild || x.fresh):
-		return x.ready
 	case o.release:
-		due, _ := o.due(x)
-		return max(x.ready, due)
+		return max(x.ready, x.leaves.from)
 	case o.delay > 0:
-		return x.first + o.delay*3/4
+		return max(x.ready, min(x.first+o.delay*3/4, x.leaves.from))
 	default:
 		return x.ready + o.leastWait + o.shownLag(x)
 	}
@@ -143,42 +149,21 @@ func (o *oracle) starts(lane []*fate) map[*run][]*fate {
 	return starts
 }
 
-func (o *oracle) liesBefore(x, start *fate) bool {
-	return x.air < start.air && (x.noticed >= start.ready || x.owed >= start.ready+o.leastWait)
-}
-
-func (o *oracle) mayBeDropped(x *fate) bool {
-	switch {
-	case !o.dropLate:
-		return false
-	case o.release:
-		due, _ := o.due(x)
-		return x.wild || x.fresh || x.sure >= due-tolerance
-	default:
-		return !o.steady(x)
-	}
-}
-
-// followsStraysOnResend reports whether a frame is at the head of what an input with
-// resend=1 takes for a new run, because strays had passed for a restart.
-func (o *oracle) followsStraysOnResend(x *fate) bool {
-	due, _ := o.due(x)
-	return slices.ContainsFunc(o.injections, func(in injection) bool {
-		// A frame that was on its way with the strays is held too.
-		_, resumed := o.heardAround(in.path.source, in.at+soundTransit+o.mostWait)
-		return in.path.resend && o.passesForRestart(in) && x.sure >= resumed && due < resumed+o.mostWait
+func (o *oracle) liesBefore(x *fate, starts []*fate) bool {
+	return slices.ContainsFunc(starts, func(start *fate) bool {
+		return x.air < start.air && (x.noticed >= start.ready || x.owed >= start.ready+o.leastWait)
 	})
 }
 
 func (o *oracle) isUnproven(x *fate) bool {
 	run := only(o.all, func(other *fate) bool { return other.run == x.run && other.owed < never })
-	return len(run) < proofFrames || x.replay && x.ready <= o.showsPace(run)
+	return len(run) < provingFrames || x.replay && x.ready <= o.showsPace(run)
 }
 
 // showsPace returns when proofFrames of a run have come in a row at the stream's pace. A
 // run that begins with a burst never does, since that ends the silence as a backlog would.
 func (o *oracle) showsPace(run []*fate) moment {
-	if run[proofFrames-1].ready-run[0].ready < o.period {
+	if len(run) < proofFrames || run[proofFrames-1].ready-run[0].ready < o.period {
 		return never
 	}
 	paced := 1
@@ -198,19 +183,15 @@ func (o *oracle) showsPace(run []*fate) moment {
 // remembers as given up, by promise 5.
 func (o *oracle) looksLate(x *fate) bool {
 	const beforeStart = 64
-	if x.number == 0 || !slices.ContainsFunc(x.source.paths, func(p *path) bool { return p.fixedPort || p.tcp && !p.dialsSite }) {
+	if x.number == 0 || !slices.ContainsFunc(x.source.paths, func(p *path) bool { return p.fixedPort || p.hub || p.tcp && !p.dialsSite }) {
 		return false
-	}
-	modulus, number := int64(1<<16), func(x *fate) int64 { return int64(x.seq) }
-	if o.mode == byCounter {
-		modulus, number = o.counterModulus, func(x *fate) int64 { return x.count }
 	}
 	var last *fate
 	for _, old := range o.framesOf(x.source) {
-		if old.number >= x.number || old.left == never {
+		if old.number >= x.number || old.left == never || !o.countsAlike(old, x) {
 			continue
 		}
-		behind := ((number(old)-number(x))%modulus + modulus) % modulus
+		behind := int64(old.seq - x.seq)
 		missing := int64(beforeStart)
 		if last != nil && last.run == old.run {
 			missing = old.index - last.index - 1
@@ -223,28 +204,8 @@ func (o *oracle) looksLate(x *fate) bool {
 	return false
 }
 
-// checkResends asks for each frame that a link with resend=1 lost once, on a day that
-// was otherwise calm just then.
-func (o *oracle) checkResends() {
-	const patience = time.Second
-	for _, p := range o.paths {
-		if min(o.leastWait, patience) < 5*p.roundTrip() {
-			continue
-		}
-		for _, l := range p.losses {
-			for _, x := range o.framesOf(p.source) {
-				around := span{x.slot - patience/2, x.slot + o.period + patience}
-				if !l.once || !l.has(x.slot) || x.ready < around.to || o.delay > 0 || x.left < never {
-					continue
-				}
-				if due, _ := o.due(x); o.release && due < around.to {
-					continue
-				}
-				troubles := only(o.troubles, func(s span) bool { return s.meets(span{x.slot - 3*patience, around.to}) })
-				if len(troubles) <= 1 && !slices.ContainsFunc(p.source.freezes, around.meets) && around.to < o.ending && around.to < p.source.runs.to {
-					o.fail("not fetched", around.to, "%v was lost once on path %d, and had not been fetched by %s", x.frame, p.number, clock(around.to))
-				}
-			}
-		}
-	}
+// countsAlike reports whether SEQ and the counter give the same distance between two frames,
+// so that their numbers do not show that they are of different runs.
+func (o *oracle) countsAlike(a, b *fate) bool {
+	return b.seq-a.seq == uint16(b.count-a.count) || (int64(int16(b.seq-a.seq))-(b.count-a.count))%o.counterModulus == 0
 }

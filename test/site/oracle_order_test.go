@@ -2,41 +2,94 @@ package site
 
 import (
 	"bytes"
-	"cmp"
 	"slices"
+	"time"
 
 	"github.com/dcp/dcp/pkg/af"
 )
 
 // checkOrder holds the site to promises 3, 4, 9 and the first half of 11: the right
-// bytes, once and in order. It sets onAir.
+// bytes, once and in order, and no stray. It sets onAir, and each frame's fillers.
 func (o *oracle) checkOrder() {
 	// last has the latest frame of the feed, and that of the intruder.
 	last := map[bool]*fate{}
+	if o.former != nil {
+		for _, x := range o.former.onAir {
+			last[x.source.intruder] = x
+		}
+	}
+	var previous *fate
 	for _, d := range o.departures {
 		x := o.fateOf(d.frame)
-		if x == nil || !o.sameBytes(d.bytes, x.bytes) || min(x.first, x.injected) > d.at {
+		if x == nil && previous != nil && o.fill > 0 {
+			previous.fillers = append(previous.fillers, d)
+			continue
+		}
+		if x == nil || !o.sameBytes(d.bytes, x.bytes) {
 			o.fail("wrong bytes", d.at, "a packet went out that had not come: %v", d.frame)
 			continue
 		}
-		before := last[x.source.intruder]
-		behind := before != nil && x.air <= before.air
-		switch {
-		case x.left < never:
-			o.fail("repeated", d.at, "%v went out at %s and again at %s", x.frame, clock(x.left), clock(d.at))
-		case x.stray || x.injected <= d.at && (behind || x.ready > d.at):
-			o.excuse(harmless)
-			x.left = d.at
-		case behind && x.source != before.source:
-			o.fail("air time repeated", d.at, "%v, for %s, went out after %v, for %s", x.frame, clock(x.air), before.frame, clock(before.air))
-		case behind:
-			o.fail("out of order", d.at, "%v, ready at %s, went out after %v", x.frame, clock(x.ready), before.frame)
-			x.left = d.at
-		default:
-			x.left, last[x.source.intruder] = d.at, x
-			o.onAir = append(o.onAir, x)
+		o.raw[framesOut]++
+		previous = x
+		if !o.mayGoOut(x, last[x.source.intruder], d.at) {
+			x.left = min(x.left, d.at)
+			continue
 		}
+		// A receiver may have it sooner than it had to, as from a copy that it could have refused.
+		x.first, x.ready, x.owed, x.sure = min(x.first, d.at), min(x.ready, d.at), min(x.owed, d.at), min(x.sure, d.at)
+		if len(o.onAir) > 0 && o.replaces(o.onAir[len(o.onAir)-1], x) && o.cameAlone(x, d.at) {
+			o.fail("no proof", d.at, "%v went out when nothing else of its run had come, as a stray would", x.frame)
+		}
+		x.left, last[x.source.intruder] = d.at, x
+		o.onAir = append(o.onAir, x)
 	}
+	o.countPlaces()
+}
+
+// mayGoOut fails a frame that must not follow the one before it.
+func (o *oracle) mayGoOut(x, before *fate, at moment) bool {
+	left := x.left
+	if o.former != nil {
+		left = min(left, o.former.fateOf(x.frame).left)
+	}
+	if x.replay && o.signed {
+		left = min(left, o.fateOf(o.byID[x.id][0]).left)
+	}
+	switch {
+	case left < never:
+		o.failRaw(twice, at, "%v went out at %s and again at %s", x.frame, clock(left), clock(at))
+	case x.stray || o.signed && (x.source.unsigned || x.replay):
+		o.failRaw(strayOnAir, at, "%v went out", x.frame)
+	case min(x.first, x.offered) > at && x.ignored <= at:
+		o.fail("disabled input on air", at, "%v had come only while its input was disabled", x.frame)
+	case min(x.first, x.offered) > at:
+		o.fail("wrong bytes", at, "a packet went out that had not come: %v", x.frame)
+	case before != nil && x.air <= before.air:
+		o.failRaw(backwards, at, "%v, for %s and ready at %s, went out after %v, for %s", x.frame, clock(x.air), clock(x.ready), before.frame, clock(before.air))
+	default:
+		return true
+	}
+	return false
+}
+
+// replaces reports whether a frame breaks the run of the one before it. It does not if only
+// SEQ is new, as behind a hub's switch: counter and stamp then name its very place.
+func (o *oracle) replaces(before, x *fate) bool {
+	step := x.count - before.count
+	countsOn := step >= 1 && step <= proofFrames
+	if o.stamped {
+		countsOn = step >= 1 && x.stamp-before.proper() == time.Duration(step)*o.period
+	}
+	return before.run != x.run && (before.source != x.source || !countsOn)
+}
+
+// cameAlone reports whether no other frame of a new run had come by then. A spare's first
+// frame replaces no run, and a signature is a proof.
+func (o *oracle) cameAlone(x *fate, by moment) bool {
+	isNew := x.source.intruder || x.number > 0 && !o.hasSpare()
+	return isNew && !o.signed && o.system != opaque && !slices.ContainsFunc(o.framesOf(x.source), func(y *fate) bool {
+		return y != x && y.run == x.run && min(y.first, y.offered) <= by
+	})
 }
 
 func (o *oracle) sameBytes(out, sent []byte) bool {
@@ -46,110 +99,23 @@ func (o *oracle) sameBytes(out, sent []byte) bool {
 	return bytes.Equal(out, sent)
 }
 
-// checkSenders holds it to promise 8: the air passes between the feed and an intruder
-// only in a silence of the one that has it. It sets intrusions.
-func (o *oracle) checkSenders() {
-	intruding := false
-	for i, x := range o.onAir {
-		if x.source.intruder == intruding {
+// countPlaces draws the raw figures that follow from the order alone.
+func (o *oracle) countPlaces() {
+	var before *fate
+	for _, x := range o.onAir {
+		if x.source.intruder {
+			o.raw[intruderOnAir]++
 			continue
 		}
-		began, silent := o.silenceAround(x, o.onAir[:i])
-		if !silent {
-			o.fail("mixed", x.left, "%v, ready at %s, went out although the sender on air had not been silent for %v", x.frame, clock(x.ready), o.switchAfter())
-			continue
+		if x.source != o.main() {
+			o.raw[spareOnAir]++
 		}
-		intruding = !intruding
-		if intruding {
-			o.intrusions = append(o.intrusions, span{began + 1, never})
-		} else {
-			o.intrusions[len(o.intrusions)-1].to = began + 1
+		if before != nil {
+			o.raw[missed] += max(int((x.air-before.air)/o.period)-1-len(before.fillers), 0)
 		}
-	}
-}
-
-// silenceAround finds the silence of the other party in which a frame came, and that had
-// lasted when it left. A run that has not been on air is itself another sender.
-func (o *oracle) silenceAround(x *fate, before []*fate) (began moment, found bool) {
-	heard := only(o.all, func(other *fate) bool {
-		if other.source.intruder == x.source.intruder || other.owed == never {
-			return false
+		if before != nil && before.source != x.source {
+			o.raw[changes]++
 		}
-		return other.number == 0 || slices.ContainsFunc(before, func(sent *fate) bool { return sent.run == other.run })
-	})
-	heard = slices.SortedStableFunc(slices.Values(heard), func(a, b *fate) int { return cmp.Compare(a.sure, b.sure) })
-	var newest moment
-	lastCopy := x.sure
-	for _, a := range x.pieces {
-		if a.at <= x.left {
-			lastCopy = max(lastCopy, a.at)
-		}
+		before = x
 	}
-	lasted := func(until moment) bool {
-		return lastCopy >= began && min(until, x.left)-began >= o.switchAfter()-tolerance
-	}
-	for _, other := range heard {
-		if other.air <= newest {
-			continue // what is behind the stream is no sign of life
-		}
-		if other.sure >= x.ready && lasted(other.sure) {
-			return began, true
-		}
-		began, newest = max(began, other.ready), other.air
-	}
-	return began, lasted(never)
-}
-
-// impostorSince returns when the silence began in which an intruder passes for the
-// multiplexer of its input, or never.
-func (o *oracle) impostorSince() moment {
-	intruder := o.multiplexers[len(o.multiplexers)-1]
-	if !intruder.intruder || !o.hasSpare() {
-		return never
-	}
-	frames := only(o.framesOf(intruder), came)
-	if len(frames) < 2 {
-		return never
-	}
-	// It takes two frames to show that it runs.
-	for _, x := range frames[:2] {
-		if before, next := o.heardAround(intruder.paths[0].source, x.sure); next-before >= o.switchAfter() {
-			return before
-		}
-	}
-	return never
-}
-
-// heardAround returns when a multiplexer's last frame before a moment came, and its next.
-func (o *oracle) heardAround(m *multiplexer, t moment) (before, next moment) {
-	next = never
-	for _, x := range o.framesOf(m) {
-		if x.sure <= t {
-			before = max(before, x.ready)
-		} else {
-			next = min(next, x.sure)
-		}
-	}
-	return before, next
-}
-
-// hasAir reports whether a frame's party had the air all through a span of arrivals.
-func (o *oracle) hasAir(x *fate, during span) bool {
-	if x.source.intruder {
-		return slices.ContainsFunc(o.intrusions, func(s span) bool { return s.has(during.from) && s.has(during.to) })
-	}
-	return !slices.ContainsFunc(o.intrusions, func(s span) bool { return s.meets(span{during.from, during.to + 1}) })
-}
-
-// isContested reports whether another party's claim to the air can explain a lost frame.
-func (o *oracle) isContested(x *fate) bool {
-	skew := o.paths[len(o.paths)-1].delay + 100*ms // between two paths
-	if o.hasAir(x, span{x.first - skew, x.sure}) {
-		return false
-	}
-	unproved := span{x.first - skew, max(x.sure+o.switchAfter(), x.proved) + o.period}
-	later := only(o.framesOf(x.source), func(next *fate) bool { return came(next) && next.air > x.air })
-	return len(later) < proofFrames+int(o.slotsIn(o.switchAfter())) || slices.ContainsFunc(o.arrivals, func(a arrival) bool {
-		return unproved.has(a.at) && a.frame.source.intruder != x.source.intruder
-	})
 }

@@ -21,7 +21,14 @@ func (o *oracle) checkAlignment() {
 	if o.mode != switching {
 		return
 	}
-	calm := o.samples[slices.IndexFunc(o.samples, func(s sample) bool { return s.at >= o.troubles[0].from })-1]
+	troubled := o.ending
+	for _, e := range o.events {
+		troubled = min(troubled, e.at)
+	}
+	if troubled < o.heardFrom(o.main())+time.Second {
+		return
+	}
+	calm := o.samples[slices.IndexFunc(o.samples, func(s sample) bool { return s.at >= troubled })-1]
 	active := o.main()
 	for i, in := range calm.Inputs {
 		if in.Active {
@@ -30,9 +37,9 @@ func (o *oracle) checkAlignment() {
 	}
 	for i, in := range calm.Inputs {
 		spare := o.paths[i].source
-		aligned := spare.firstCount == active.firstCount && spare.lead == active.lead
-		if spare != active && (!in.Alignment.Known || in.Alignment.Aligned != aligned) {
-			o.fail("alignment", calm.at, "%s is reported as %+v, and aligned is %t", spare.name, in.Alignment, aligned)
+		truth := aligned(spare, active)
+		if spare != active && (!in.Alignment.Known || in.Alignment.Aligned != truth) {
+			o.fail("alignment", calm.at, "%s is reported as %+v, and aligned is %t", spare.name, in.Alignment, truth)
 		}
 	}
 }
@@ -44,13 +51,13 @@ func (o *oracle) checkForeign() {
 	var truth tally
 	for i := range o.fates {
 		x := &o.fates[i]
-		if x.injected < never {
-			truth.most += int64(len(o.injections))
+		if x.offered < never {
+			truth.most += int64(len(o.paths) + len(o.eventsOf(strays, oldPackets)) - 1)
 		}
 		if x.source.intruder && x.owed < never && x.left == never && !o.dropLate {
 			truth.least++
 		}
-		refused := x.left == never && (x.source.intruder || len(o.intrusions) > 0 || x.number > 0)
+		refused := x.left == never && (x.source.intruder || len(o.intrusions) > 0 || x.number > 0 || o.ran.from > 0)
 		for _, p := range x.source.paths {
 			if slices.ContainsFunc(x.pieces, func(a *arrival) bool { return a.path == p && (refused || a.at > x.slot+old) }) {
 				truth.most++
@@ -69,7 +76,7 @@ func (o *oracle) tallySwitches() (switches tally) {
 	if o.mode != switching || len(o.onAir) == 0 {
 		return switches
 	}
-	switches.most = 2*int64(len(o.troubles)) + 1
+	switches.most = 2*int64(len(o.events)) + 1
 	active, stretch := o.onAir[0].source, int64(0)
 	for i, x := range o.onAir[1:] {
 		stretch++

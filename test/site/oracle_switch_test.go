@@ -27,19 +27,24 @@ func (o *oracle) sound(m *multiplexer, slots span) bool {
 		spans = o.findSoundSpans(m)
 		o.soundSpans[m] = spans
 	}
-	slots.from = max(slots.from, m.runs.from+proofFrames*o.period)
+	slots.from = max(slots.from, o.heardFrom(m))
 	return slices.ContainsFunc(spans, func(s span) bool { return s.from <= slots.from && slots.to <= s.to })
+}
+
+// heardFrom is the slot from which a site has had time to hear a multiplexer and trust it.
+func (o *oracle) heardFrom(m *multiplexer) moment {
+	return max(m.starts, o.ran.from+500*ms) + proofFrames*o.period
 }
 
 func (o *oracle) findSoundSpans(m *multiplexer) (spans []span) {
 	var stragglers moment // until when earlier frames still come
 	for _, x := range o.framesOf(m) {
-		due, _ := o.due(x)
 		if came(x) {
 			stragglers = max(stragglers, x.sure)
 		}
 		switch last := len(spans) - 1; {
-		case max(x.sure, stragglers) > x.slot+soundTransit || x.wild || x.newAddress || o.release && x.sure >= due:
+		case max(x.sure, stragglers) > x.slot+soundTransit || x.wild || x.newAddress || o.release && x.sure >= x.lateFrom:
+		case o.disabled(m.paths[0], span{x.first, max(x.sure, x.leaves.to) + o.mostWait}):
 		case last >= 0 && spans[last].to == x.slot:
 			spans[last].to += o.period
 		default:
@@ -55,6 +60,9 @@ func (o *oracle) changeEnds(before, x *fate) moment {
 		return 0
 	}
 	ends := max(before.sure, x.sure) + o.proofTime() + 2*o.period
+	if o.steered(span{x.left, x.left + 1}) {
+		return max(ends, x.left)
+	}
 	wentOn := slices.ContainsFunc(o.framesOf(before.source), func(next *fate) bool { return next.air > before.air && next.first < ends })
 	if wentOn && !o.sound(before.source, span{before.slot - o.lossWindow(), ends}) {
 		ends += o.lossWindow() // it was left for loss or lateness
@@ -65,9 +73,11 @@ func (o *oracle) changeEnds(before, x *fate) moment {
 // wasActive reports whether the switch had to pass on a frame that lies between two
 // that it did pass on.
 func (o *oracle) wasActive(x, before, next *fate) bool {
-	due, _ := o.due(x)
+	held := span{x.first, max(x.sure, x.leaves.to) + o.mostWait}
 	switch {
-	case o.release && x.source != o.main() && x.sure > due:
+	case o.disabled(x.source.paths[0], held) || o.steered(held) && (before == nil || next == nil || before.source != next.source):
+		return false
+	case o.release && x.source != o.main() && x.sure > x.lateFrom:
 		return false // its neighbours may only have filled gaps, and late frames fill none
 	case before == nil:
 		return next == nil || next.source == x.source
@@ -78,8 +88,33 @@ func (o *oracle) wasActive(x, before, next *fate) bool {
 		return false
 	}
 	// The frames that the last input missed follow from the new one, which keeps 10 s.
-	inTime := !o.dropLate || o.release && due > o.changeEnds(before, x)
+	inTime := !o.dropLate || o.release && x.due.from > o.changeEnds(before, x)
 	return inTime && o.sound(x.source, span{x.slot, next.slot + o.period}) && next.left < x.ready+10*time.Second
+}
+
+// hadToFill reports whether an aligned spare had, in time, a frame that the active input lacked.
+func (o *oracle) hadToFill(x, before, next *fate) bool {
+	if before == nil || next == nil || before.source != next.source || next.source == x.source || !aligned(x.source, next.source) {
+		return false
+	}
+	needed := o.waitsUntil(next)
+	if o.timed() {
+		needed = x.leaves.from
+	}
+	return o.switchesOn("loss") && before.run == next.run && x.sure < needed-tolerance && !o.steered(span{x.first, next.left + 1}) &&
+		o.sound(x.source, span{x.slot - o.lossWindow(), x.slot + o.period})
+}
+
+func aligned(a, b *multiplexer) bool {
+	return a.firstCount == b.firstCount && a.lead == b.lead && a.starts == b.starts
+}
+
+func (o *oracle) allAligned() bool {
+	return !slices.ContainsFunc(o.paths, func(p *path) bool { return !aligned(p.source, o.main()) })
+}
+
+func (o *oracle) switchesOn(cause string) bool {
+	return o.switchOn == "" || strings.Contains(o.switchOn, cause)
 }
 
 // A failure is a time in which an input has to be left if the others are sound.
@@ -98,23 +133,12 @@ func (o *oracle) checkFailover() {
 	for _, p := range o.paths {
 		frames := o.framesOf(p.source)
 		for _, f := range slices.Concat(o.silences(frames), o.latenesses(frames), o.lastingLosses(p, frames)) {
-			if o.switchOn == "" || strings.Contains(o.switchOn, f.cause) {
+			if o.switchesOn(f.cause) && !o.steered(f.span) {
 				o.checkFailure(p.source, f)
 			}
 		}
 	}
-	o.checkReturns()
-	for i, x := range o.onAir[min(1, len(o.onAir)):] {
-		before, main := o.onAir[i], o.main()
-		leftMain := before.source == main && x.source != main && !x.source.intruder && !o.fillsGap(before, x.source)
-		if leftMain && o.sound(main, span{before.slot - o.lossWindow(), max(x.slot, before.slot) + o.proofTime()}) {
-			o.fail("needless change", x.left, "%v followed %v, although the main was sound", x.frame, before.frame)
-		}
-		worked := span{x.slot - o.holdTime() - max(2500*ms, 15*o.period), max(x.slot, x.air-main.lead) + 2*o.period}
-		if x.source != main && len(o.intrusions) == 0 && !x.source.intruder && worked.from > main.runs.from && o.sound(main, worked) {
-			o.fail("no return", x.ready, "%v went out, although the main had been sound %v", x.frame, worked)
-		}
-	}
+	o.checkChanges()
 }
 
 // fillEnds returns until when the i-th frame on air may wait because it fills a gap of
@@ -150,8 +174,7 @@ func (o *oracle) silences(frames []*fate) (failures []failure) {
 func (o *oracle) latenesses(frames []*fate) (failures []failure) {
 	going := false
 	for _, x := range only(frames, came) {
-		_, due := o.due(x)
-		late := o.release && x.ready > due || !o.stamped && x.ready > x.slot+soundTransit+o.switchAfter()
+		late := o.release && x.ready-x.waited > x.leaves.to || !o.stamped && x.ready-x.waited > x.slot+soundTransit+o.switchAfter()
 		switch {
 		case late && going:
 			failures[len(failures)-1].to = min(x.ready, x.slot+o.lossWindow())
@@ -171,8 +194,8 @@ func (o *oracle) lastingLosses(p *path, frames []*fate) (failures []failure) {
 		return int64(len(lost))*100 >= 15*o.slotsIn(half)
 	}
 	for _, l := range p.losses {
-		if lossy(l.from) && lossy(l.from+half) {
-			failures = append(failures, failure{"loss", span{l.from, l.to - half}, l.from + 2*half + soundTransit})
+		if lossy(l.at) && lossy(l.at+half) {
+			failures = append(failures, failure{"loss", span{l.at, l.at + l.lasts - half}, l.at + 2*half + soundTransit})
 		}
 	}
 	return failures
@@ -196,17 +219,14 @@ func (o *oracle) checkFailure(failed *multiplexer, f failure) {
 		}
 	}
 	for _, x := range o.framesOf(others[0].source) {
-		due, latest := o.due(x)
-		if !o.release {
-			due, latest = 0, 0
-		}
+		due, latest := x.due.from, x.leaves.to
 		owed := x.sure > f.plain || f.cause == "silence" && x.sure > f.from+soundTransit && (!o.dropLate || due > f.plain)
 		if !owed || x.sure+o.switchAfter()+2*o.period+slack > f.to || o.delay > 0 && o.dropLate {
 			continue
 		}
 		by := max(f.plain, x.sure, latest) + slack
 		before, next := neighbours(o.onAir, x)
-		if !slices.ContainsFunc([]*fate{before, next}, func(sent *fate) bool { return o.standsIn(sent, x) && sent.left <= by }) {
+		if !o.wasFilled(before, x) && !slices.ContainsFunc([]*fate{before, next}, func(sent *fate) bool { return o.standsIn(sent, x) && sent.left <= by }) {
 			o.fail("no change on "+f.cause, by, "%s failed %v, but neither %v, ready at %s, nor another for its air time had left by %s",
 				failed.name, f.span, x.frame, clock(x.sure), clock(by))
 		}

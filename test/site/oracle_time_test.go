@@ -1,13 +1,9 @@
 package site
 
-import (
-	"slices"
-	"time"
-)
+import "time"
 
 // checkTimes holds the site to promises 2, 4 and 10: no frame leaves early or late.
 func (o *oracle) checkTimes() {
-	pushes := o.pushes()
 	var proofEnds, lastBreak moment
 	var before *fate
 	sinceBreak := 0
@@ -16,7 +12,7 @@ func (o *oracle) checkTimes() {
 		if o.breaks(before, x) {
 			sinceBreak, lastBreak = 0, max(x.sure, o.changeEnds(before, x)-o.proofTime())
 		}
-		if sinceBreak < proofFrames || x.newAddress || x.fresh || x.wild {
+		if sinceBreak < proofFrames || x.newAddress || x.doubtful {
 			proofEnds = max(proofEnds-o.proofTime(), lastBreak, x.sure, x.proved-o.switchAfter()) + o.proofTime()
 		}
 		proofEnds = max(proofEnds, x.addressSince+o.proofTime(), o.fillEnds(i))
@@ -30,32 +26,62 @@ func (o *oracle) checkTimes() {
 		if sinceBreak == 0 && o.looksLate(x) {
 			proofEnds = o.leavesLateNumbers(x) + o.proofTime()
 		}
-		earliest, latest := o.window(before, x)
-		if sinceBreak < proofFrames && len(o.intrusions) > 0 && o.release {
-			// The air may have passed to a sender with another timeline.
-			earliest, latest = 0, latest+time.Second
+		if sinceBreak == 0 && before != nil && before.source.intruder != x.source.intruder {
+			// The one that had the air plays out first, or the feed shows that it is clean.
+			proofEnds = max(proofEnds, before.left+o.proofTime(), x.sure+reclaimAfter+o.proofTime())
 		}
-		if sinceBreak < proofFrames && sinceBreak < i && o.delay > 0 {
-			o.excuse(noTrueTime)
-			earliest, latest = earliest-o.period, latest+o.period
-		}
-		if before != nil {
-			latest = max(latest, before.left)
-		}
-		switch {
-		case x.left > max(latest, proofEnds)+tolerance:
-			o.fail("held", max(latest, proofEnds), "%v was ready at %s, had to leave by %s, and left at %s", x.frame, clock(x.owed), clock(max(latest, proofEnds)), clock(x.left))
-		case x.left > latest+tolerance:
-			o.excuse(awaitsProof)
-		case x.left < min(earliest, pushes[i])-tolerance:
-			o.fail("early", x.left, "%v was due at %s, and left at %s", x.frame, clock(earliest), clock(x.left))
-		case x.left < earliest-tolerance:
-			o.excuse(madeWay)
-		}
-		if _, due := o.due(x); o.release && o.dropLate && !x.wild && !x.fresh && earliest > 0 && x.ready > due+tolerance {
-			o.fail("late not dropped", x.left, "%v was due at %s and ready at %s, and went out", x.frame, clock(due), clock(x.ready))
-		}
+		proofEnds = max(proofEnds, o.returnEnds(x))
+		o.checkNotHeld(before, x, proofEnds)
+		o.checkNotEarly(x)
 		before = x
+	}
+}
+
+func (o *oracle) timed() bool { return o.release || o.delay > 0 }
+
+func (o *oracle) checkNotEarly(x *fate) {
+	if x.leaves.from < x.due.from {
+		o.excuse(noTrueTime)
+	}
+	if x.left < x.leaves.from-tolerance {
+		o.failRaw(early, x.left, "%v was ready at %s and due at %s, and left at %s", x.frame, clock(x.ready), clock(x.leaves.from), clock(x.left))
+	}
+	if o.release && o.dropLate && x.ready-x.waited > x.leaves.to+tolerance && !x.doubtful && x.offered == never {
+		o.fail("late not dropped", x.left, "%v was due at %s and ready at %s, and went out", x.frame, clock(x.leaves.to), clock(x.ready))
+	}
+}
+
+func (o *oracle) checkNotHeld(before, x *fate, proofEnds moment) {
+	latest := x.sure
+	if o.missingBetween(before, x) != 0 && x.sure > x.leaves.from {
+		latest += o.mostWait
+	}
+	latest = max(latest, x.leaves.to)
+	if before != nil {
+		latest = max(latest, before.left)
+		for _, filler := range before.fillers {
+			latest = max(latest, min(filler.at, latest+time.Duration(o.fill)*o.period))
+		}
+	}
+	if o.timed() && !x.doubtful && x.sure < x.due.from && x.left > x.due.to+tolerance {
+		o.raw[late]++
+	}
+	switch by := max(latest, proofEnds); {
+	case x.left > by+tolerance:
+		o.fail("held", by, "%v was ready at %s, had to leave by %s, and left at %s", x.frame, clock(x.owed), clock(by), clock(x.left))
+	case x.left > latest+tolerance:
+		o.excuse(awaitsProof)
+	}
+}
+
+// checkStop holds the site to promise 13.
+func (o *oracle) checkStop() {
+	const flushing = 2 * time.Second
+	if by := o.ran.to + stopGrace + flushing; o.exited > by {
+		o.fail("does not stop", by, "it was told to at %s, and ended at %s", clock(o.ran.to), clock(o.exited))
+	}
+	if last := len(o.departures) - 1; last >= 0 && o.departures[last].at > o.ran.to+stopGrace+tolerance {
+		o.fail("does not stop", o.departures[last].at, "it was told to at %s, and still sent", clock(o.ran.to))
 	}
 }
 
@@ -88,45 +114,4 @@ func (o *oracle) missingBetween(before, x *fate) int64 {
 func (o *oracle) breaks(before, x *fate) bool {
 	missing := o.missingBetween(before, x)
 	return missing < 0 || missing > proofFrames || before.source == x.source && before.run != x.run
-}
-
-// window returns when a frame is to leave, if nothing is in its way.
-func (o *oracle) window(before, x *fate) (earliest, latest moment) {
-	latest = min(x.sure, x.left)
-	if x.sure < never && o.missingBetween(before, x) != 0 {
-		latest += o.mostWait
-	}
-	switch {
-	case o.release && (x.wild || x.fresh):
-		o.excuse(noTrueTime)
-		_, due := o.due(x)
-		return 0, max(latest, max(due, due+x.formerLead-x.lead)+o.period)
-	case o.release:
-		earliest, due := o.due(x)
-		if x.sure <= earliest {
-			return earliest, due
-		}
-		return earliest, max(latest, due)
-	case o.delay > 0 && o.steady(x):
-		// A line through the arrivals can lie outside them, by as much as they scatter.
-		scatter := x.transit.to - x.transit.from
-		return o.beat(x) + o.delay + x.transit.from - scatter, o.beat(x) + o.delay + x.transit.to + scatter
-	default:
-		return 0, latest + 2*o.delay
-	}
-}
-
-// pushes returns for each frame on air when a later one had to leave.
-func (o *oracle) pushes() []moment {
-	pushes, push := make([]moment, len(o.onAir)), never
-	for i, x := range slices.Backward(o.onAir) {
-		pushes[i] = push
-		if due, _ := o.due(x); o.release && !x.wild {
-			push = min(push, max(x.ready, due))
-		}
-		if o.delay > 0 && !o.steady(x) && i > 0 && o.onAir[i-1].run != x.run {
-			push = min(push, x.ready)
-		}
-	}
-	return pushes
 }

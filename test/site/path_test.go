@@ -13,7 +13,9 @@ import (
 const (
 	siteHost        = 1
 	firstSenderHost = 10
+	firstHubHost    = 50
 	strangerHost    = 99
+	hubPort         = 8000
 	firstPort       = 9000
 	fixedSourcePort = 7000
 	firstFreePort   = 40000
@@ -27,6 +29,9 @@ type path struct {
 	source        *multiplexer
 	delay, jitter time.Duration
 	tcp, pft      bool
+	// hub means that the path begins at a relay, which the multiplexer feeds by a link of
+	// its own. toHub marks that link.
+	hub, toHub bool
 
 	// For UDP. sharesPort sends to the input of path 0, and fixedPort keeps the
 	// source port through a restart.
@@ -38,24 +43,23 @@ type path struct {
 	dialsSite, patient bool
 	preroll            string
 
-	losses          []loss
-	outages, stalls []span
-	creeps          []creep
-	// rebinds are when a NAT gives the sender another source port.
-	rebinds []moment
+	// The rest follows from the events. In unread, the site does not read the path's socket.
+	losses, creeps                      []event
+	outages, hubOutages, stalls, unread []span
+	rebinds                             []moment
 }
 
-type loss struct {
-	span
-	percent int
-	// once spares control messages and what is sent again, so that a resend must work.
-	once bool
+// feeder returns the link from the multiplexer to the path's hub.
+func (p *path) feeder() *path {
+	return &path{number: p.number, source: p.source, toHub: true, delay: 5 * ms, outages: p.hubOutages}
 }
 
-// A creep is a delay that grows evenly over its span, and is then gone.
-type creep struct {
-	span
-	reaches time.Duration
+// senderHost is the far end of the path, as the site sees it.
+func (p *path) senderHost() byte {
+	if p.hub {
+		return byte(firstHubHost + p.number)
+	}
+	return p.source.host
 }
 
 func (p *path) address(host byte, port uint16) netip.AddrPort {
@@ -65,10 +69,14 @@ func (p *path) address(host byte, port uint16) netip.AddrPort {
 func (p *path) roundTrip() time.Duration { return 2 * (p.delay + p.jitter) }
 
 func (p *path) port() uint16 {
-	if p.sharesPort {
+	switch {
+	case p.toHub:
+		return hubPort
+	case p.sharesPort:
 		return firstPort
+	default:
+		return uint16(firstPort + p.number)
 	}
-	return uint16(firstPort + p.number)
 }
 
 // input is the site's address for the path.
@@ -77,9 +85,9 @@ func (p *path) input() string {
 	case p.dialsSite:
 		return fmt.Sprintf("tcp://:%d?end=server", p.port())
 	case p.patient:
-		return fmt.Sprintf("tcp://%s?timeout=60s", p.address(p.source.host, p.port()))
+		return fmt.Sprintf("tcp://%s?timeout=60s", p.address(p.senderHost(), p.port()))
 	case p.tcp:
-		return fmt.Sprintf("tcp://%s", p.address(p.source.host, p.port()))
+		return fmt.Sprintf("tcp://%s", p.address(p.senderHost(), p.port()))
 	case p.resend:
 		return fmt.Sprintf("udp://:%d?resend=1", p.port())
 	default:
@@ -90,6 +98,9 @@ func (p *path) input() string {
 // output is a sender's address for the path.
 func (p *path) output() string {
 	scheme, target := "dcp.udp", p.address(siteHost, p.port()).String()
+	if p.toHub {
+		target = p.address(byte(firstHubHost+p.number), p.port()).String()
+	}
 	if p.fixedPort {
 		target = fmt.Sprintf("%s:%d:%d", p.address(siteHost, 0).Addr(), fixedSourcePort+p.number, p.port())
 	}
@@ -151,8 +162,8 @@ func luck(n uint64, keys ...uint64) uint64 {
 func (p *path) arrival(seed uint64, t moment) moment {
 	at := t + p.delay + time.Duration(luck(uint64(p.jitter)+1, seed, uint64(p.number), uint64(t)))
 	for _, c := range p.creeps {
-		if c.has(t) {
-			at += time.Duration(float64(c.reaches) * float64(t-c.from) / float64(c.to-c.from))
+		if c.span().has(t) {
+			at += time.Duration(float64(c.by) * float64(t-c.at) / float64(c.lasts))
 		}
 	}
 	// A few nanoseconds keep it apart from other paths and from timers, since the order of

@@ -11,19 +11,28 @@ import (
 	"github.com/dcp/dcp/pkg/dcp"
 )
 
-// A record is all that the oracle knows of a day.
+// A record is all that the oracle knows of one run of the site.
 type record struct {
 	*scenario
-	frames []*frame
-	// byID has more than one frame where packets are played again.
-	byID       map[uint32][]*frame
-	lastSource map[*path]netip.AddrPort
+	*catalogue
+	// The site ran until it was told to stop, and exited later.
+	ran    span
+	exited moment
+	// next is the record of the run after this one, or nil.
+	next *record
+
 	arrivals   []arrival
 	departures []departure
 	// samples are the receiver's counts through the day.
 	samples []sample
+	alarms  []criticalAlarm
 	log     []line
 	err     error
+}
+
+type criticalAlarm struct {
+	at         moment
+	kind, text string
 }
 
 // A piece is a whole frame, or one of its fragments.
@@ -37,9 +46,10 @@ type piece struct {
 // An arrival is a piece that has reached one of the site's sockets.
 type arrival struct {
 	piece
-	at   moment
-	path *path
-	from netip.AddrPort
+	// It could be read at that moment. It had landed earlier if the site was frozen.
+	at, landed moment
+	path       *path
+	from       netip.AddrPort
 	// injected means that the frame's multiplexer did not send this copy.
 	injected bool
 }
@@ -61,14 +71,6 @@ type line struct {
 	text string
 }
 
-func (r *record) add(frames ...*frame) {
-	for _, f := range frames {
-		f.serial = len(r.frames)
-		r.frames = append(r.frames, f)
-		r.byID[f.id] = append(r.byID[f.id], f)
-	}
-}
-
 // makeRoom saves the record from growing step by step.
 func (r *record) makeRoom() {
 	const usualFragments = 10
@@ -85,23 +87,14 @@ func (r *record) makeRoom() {
 	r.samples = make([]sample, 0, 128)
 }
 
-func (r *record) depart(at moment, packet []byte) {
-	d := departure{at: at, bytes: packet}
-	if id, ok := idOf(packet); ok {
-		for _, f := range r.byID[id] {
-			if f.slot <= at {
-				d.frame = f
-			}
-		}
-	}
-	r.departures = append(r.departures, d)
-}
-
 // digest is equal for two days on which the same frames left at the same times.
 func (r *record) digest() (sum uint64) {
 	for _, d := range r.departures {
-		id, _ := idOf(d.bytes)
+		id := idOf(d.bytes)
 		sum = luck(1<<32, sum, uint64(id), uint64(d.at/time.Microsecond))
+	}
+	if r.next != nil {
+		sum ^= r.next.digest()
 	}
 	return sum
 }
@@ -109,6 +102,9 @@ func (r *record) digest() (sum uint64) {
 // trace tells what happened in a span. Fragments that come together share a line.
 func (r *record) trace(during span) string {
 	lines := slices.Clone(r.log)
+	for _, a := range r.alarms {
+		lines = append(lines, line{a.at, "ALARM " + a.kind + ": " + a.text})
+	}
 	for i, a := range r.arrivals {
 		switch {
 		case !during.has(a.at):
@@ -116,6 +112,9 @@ func (r *record) trace(during span) string {
 			lines[len(lines)-1].text += fmt.Sprintf(" %d", a.fragment)
 		default:
 			text := fmt.Sprintf("in   path %d from %v: %v, counter %d, stamp %s", a.path.number, a.from, a.frame, a.frame.count%r.counterModulus, clock(a.frame.stamp))
+			if a.landed < a.at {
+				text += ", landed at " + clock(a.landed)
+			}
 			if a.fragments > 0 {
 				text += fmt.Sprintf(", of %d fragments: %d", a.fragments, a.fragment)
 			}
@@ -131,6 +130,9 @@ func (r *record) trace(during span) string {
 		if during.has(l.at) {
 			fmt.Fprintf(&text, "%10s %s\n", clock(l.at), l.text)
 		}
+	}
+	if r.next != nil {
+		text.WriteString(r.next.trace(during))
 	}
 	return text.String()
 }

@@ -4,8 +4,10 @@ import (
 	"flag"
 	"fmt"
 	"maps"
-	"runtime/debug"
+	"os"
+	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -14,117 +16,163 @@ import (
 )
 
 var (
-	firstSeed = flag.Uint64("seed", 1, "the first seed")
-	seedCount = flag.Uint64("seeds", 0, "how many seeds to run (default: 50, 150 in the long tests, or 1 with -seed)")
-	tracing   = flag.Duration("around", time.Second, "how far to trace before and after a violation")
+	firstSeed  = flag.Uint64("seed", 1, "the first seed")
+	seedCount  = flag.Uint64("seeds", 0, "how many seeds to run (default: 50, 150 in the long tests, or 1 with -seed)")
+	listed     = flag.String("only", "", "run these seeds instead, with commas between them")
+	moreFaults = flag.Int("more", 0, "add that many faults to each day")
+	scripts    = flag.String("days", "testdata/*.txt", "the scripts that TestHardDays runs")
+
+	detailed  = flag.Int("tell", 5, "how many failing seeds to tell in full")
+	listing   = flag.Bool("list", false, "print a line for each further failing seed")
+	saving    = flag.String("save", "", "write the script of each failing seed into this folder")
 	verbose   = flag.Bool("trace-day", false, "print arrivals, departures and the log around the first violation")
+	tracing   = flag.Duration("around", time.Second, "how far to trace before and after it")
+	tracingAt = flag.Duration("at", 0, "trace around this moment instead, also on a day that passes")
 	digests   = flag.Bool("digests", false, "print a digest of what went out on each day, and when")
-	detailed  = flag.Int("tell", 5, "how many failing seeds to tell in full; the rest get a line each")
 )
 
-func seedsToRun(count uint64) uint64 {
+func seedsToRun(count uint64) (seeds []uint64) {
+	for word := range strings.FieldsFuncSeq(*listed, func(r rune) bool { return r == ',' || r == ' ' }) {
+		seeds = append(seeds, must(strconv.ParseUint(word, 10, 64)))
+	}
+	if seeds != nil {
+		return seeds
+	}
 	flag.Visit(func(f *flag.Flag) {
 		if f.Name == "seed" {
 			count = 1
 		}
 	})
 	if *seedCount > 0 {
-		return *seedCount
+		count = *seedCount
 	}
-	return count
+	for i := range count {
+		seeds = append(seeds, *firstSeed+i)
+	}
+	return seeds
 }
 
 func TestSweep(t *testing.T) {
-	count, failed := seedsToRun(testenv.Size[uint64](50, 150)), 0
-	seedsByKind, excused := map[string][]uint64{}, map[excuse]int{}
-	var frames int
-	for seed := *firstSeed; seed < *firstSeed+count; seed++ {
-		o := liveAndJudge(t, seed)
-		frames += len(o.departures)
+	sum := summary{byKind: map[string][]uint64{}, raw: map[figure]int{}, daysWith: map[figure][]uint64{}, excused: map[excuse]int{}}
+	for _, seed := range seedsToRun(testenv.Size[uint64](50, 150)) {
+		r := live(t, draw(seed, *moreFaults))
+		v := judge(r)
+		sum.add(seed, v)
 		if *digests {
-			fmt.Printf("seed %d: %d packets, digest %x\n", seed, len(o.departures), o.digest())
+			fmt.Printf("seed %d: %d packets, digest %x\n", seed, len(r.departures), r.digest())
 		}
-		for e, n := range o.excused {
-			excused[e] += n
+		switch failed := len(v.violations) > 0; {
+		case failed && sum.failed <= *detailed || *tracingAt > 0:
+			t.Logf("seed %d:\n%srepeat: go test ./test/site -run Sweep -seed %[1]d -more %[3]d -trace-day", seed, v.account(r), *moreFaults)
+		case failed && *listing:
+			fmt.Printf("seed %d: %s: %s\n", seed, v.violations[0].kind, v.violations[0].text)
 		}
-		if len(o.violations) == 0 {
-			continue
-		}
-		first := o.violations[0]
-		seedsByKind[first.kind] = append(seedsByKind[first.kind], seed)
-		failed++
-		if failed <= *detailed {
-			t.Errorf("seed %d:\n%s", seed, o.account("Sweep"))
-		} else {
-			t.Errorf("seed %d: %s: %s", seed, first.kind, first.text)
+		if len(v.violations) > 0 && *saving != "" {
+			must(0, os.MkdirAll(*saving, 0o750))
+			must(0, os.WriteFile(filepath.Join(*saving, fmt.Sprintf("seed-%d.txt", seed)), []byte(v.script(r)), 0o600))
 		}
 	}
+	t.Log(&sum)
+	if sum.failed > 0 {
+		t.Fail()
+	}
+}
+
+// TestHardDays lives the days that are kept as scripts.
+func TestHardDays(t *testing.T) {
+	files := must(filepath.Glob(*scripts))
+	if len(files) == 0 {
+		t.Fatalf("there is no script %s", *scripts)
+	}
+	for _, file := range files {
+		t.Run(strings.TrimSuffix(filepath.Base(file), ".txt"), func(t *testing.T) {
+			s, err := parseScript(string(must(os.ReadFile(file))))
+			if err != nil {
+				t.Fatal(err)
+			}
+			r := live(t, s)
+			v := judge(r)
+			t.Log("\n" + v.account(r))
+			if len(v.violations) > 0 {
+				t.Fail()
+			}
+		})
+	}
+}
+
+// script returns the day's script, with what happened as comments.
+func (v *verdict) script(r *record) string {
+	var text strings.Builder
+	fmt.Fprintf(&text, "%v# dcp-recv %s\n#", r.scenario, strings.Join(r.args("studio.pub"), " "))
+	for _, f := range only(figures, func(f figure) bool { return v.raw[f] > 0 }) {
+		fmt.Fprintf(&text, " %s=%d", f, v.raw[f])
+	}
+	text.WriteString("\n")
+	for _, broken := range v.violations {
+		fmt.Fprintf(&text, "# %s at %s: %s\n", strings.ToUpper(broken.kind), clock(broken.at), broken.text)
+	}
+	return text.String()
+}
+
+// account adds a trace, if one is asked for.
+func (v *verdict) account(r *record) string {
+	at := *tracingAt
+	if at == 0 && *verbose && len(v.violations) > 0 {
+		at = v.violations[0].at
+	}
+	if at == 0 {
+		return v.script(r)
+	}
+	return v.script(r) + r.trace(span{at - *tracing, at + *tracing})
+}
+
+// A summary adds up the verdicts of a sweep.
+type summary struct {
+	days, failed, grave int
+	// byKind has the failing seeds, by the kind of their first violation.
+	byKind   map[string][]uint64
+	raw      map[figure]int
+	daysWith map[figure][]uint64
+	excused  map[excuse]int
+}
+
+func (s *summary) add(seed uint64, v *verdict) {
+	s.days++
+	for f, n := range v.raw {
+		s.raw[f] += n
+		if n > 0 {
+			s.daysWith[f] = append(s.daysWith[f], seed)
+		}
+	}
+	for e, n := range v.excused {
+		s.excused[e] += n
+	}
+	if len(v.violations) > 0 {
+		s.failed++
+		s.byKind[v.violations[0].kind] = append(s.byKind[v.violations[0].kind], seed)
+	}
+	if slices.ContainsFunc(v.violations, violation.grave) {
+		s.grave++
+	}
+}
+
+func (s *summary) String() string {
 	var table strings.Builder
-	fmt.Fprintf(&table, "%d of %d seeds failed; %d frames went out\n", failed, count, frames)
-	for _, kind := range slices.Sorted(maps.Keys(seedsByKind)) {
-		seeds := seedsByKind[kind]
-		fmt.Fprintf(&table, "%6d  %-26s seeds %v\n", len(seeds), kind, seeds[:min(len(seeds), 10)])
+	some := func(seeds []uint64) string {
+		return strings.ReplaceAll(strings.Trim(fmt.Sprint(seeds[:min(len(seeds), 10)]), "[]"), " ", ",")
+	}
+	fmt.Fprintf(&table, "%d of %d seeds failed; %d had a frame twice, backwards, early or stray\n", s.failed, s.days, s.grave)
+	for _, kind := range slices.Sorted(maps.Keys(s.byKind)) {
+		fmt.Fprintf(&table, "%8d  %-28s seeds %s\n", len(s.byKind[kind]), kind, some(s.byKind[kind]))
+	}
+	table.WriteString("raw figures, without any excuse:\n")
+	for _, f := range figures {
+		fmt.Fprintf(&table, "%10d  %-9s on %6d days  %s\n", s.raw[f], f, len(s.daysWith[f]), some(s.daysWith[f]))
 	}
 	if testing.Verbose() {
-		for _, e := range slices.Sorted(maps.Keys(excused)) {
-			fmt.Fprintf(&table, "%8d excused: %s\n", excused[e], e)
+		for _, e := range slices.Sorted(maps.Keys(s.excused)) {
+			fmt.Fprintf(&table, "%10d excused: %s\n", s.excused[e], e)
 		}
 	}
-	t.Log(table.String())
-}
-
-// Each of these days brings two faults together in a way that few seeds do.
-func TestRareDays(t *testing.T) {
-	for name, seed := range map[string]uint64{
-		"a restart looks like an outage, seen from a gap that was filled late": 5208,
-		"a lone stray takes over while the main is frozen":                     7228,
-		"strays take over while the site is frozen":                            9037,
-		"the second frame of a restart overtakes the first":                    9851,
-		"the stamps step back just before a pause":                             10247,
-		"the head of a restart is resent late":                                 12592,
-		"a lone stray takes over in an outage":                                 12945,
-		"the stamps step back just after strays":                               2027,
-		"a replay fills a gap":                                                 5238,
-		"strays lie whole wraps of the counter ahead":                          5463,
-		"such a stray comes on a spare, and then an intruder":                  5575,
-		"all paths fail, and lateness is no cause to switch":                   6072,
-		"a frame from before a restart lands just ahead of the run":            7484,
-	} {
-		if o := liveAndJudge(t, seed); len(o.violations) > 0 {
-			t.Errorf("%s:\n%s", name, o.account("Sweep"))
-		}
-	}
-}
-
-func TestASlowFeedGetsItsInputBackFromAnIntruder(t *testing.T) {
-	o := liveAndJudge(t, 6117)
-	// The input changes hands twice on standby, and the site counts both as restarts.
-	if slices.ContainsFunc(o.violations, func(v violation) bool { return v.kind != "count of Restarts" }) {
-		t.Error(o.account("Sweep"))
-	}
-}
-
-func liveAndJudge(t *testing.T, seed uint64) *oracle {
-	t.Helper()
-	// A receiver that spins or deadlocks stops the fake clock.
-	watchdog := time.AfterFunc(time.Minute, func() {
-		debug.SetTraceback("all")
-		panic(fmt.Sprintf("seed %d does not end:\n%v", seed, draw(seed)))
-	})
-	defer watchdog.Stop()
-	return judge(live(t, draw(seed)))
-}
-
-// account tells the scenario, what went wrong, and how to see it again.
-func (o *oracle) account(test string) string {
-	var text strings.Builder
-	fmt.Fprintln(&text, o.scenario)
-	for _, v := range o.violations {
-		fmt.Fprintf(&text, "%s at %s: %s\n", strings.ToUpper(v.kind), clock(v.at), v.text)
-	}
-	if at := o.violations[0].at; *verbose {
-		text.WriteString(o.trace(span{at - *tracing, at + *tracing}))
-	}
-	fmt.Fprintf(&text, "repeat: go test ./test/site -run %s -seed %d -trace-day", test, o.seed)
-	return text.String()
+	return table.String()
 }

@@ -33,6 +33,7 @@ var (
 	loss            = Kind{"loss", Critical, 0, 30 * time.Second}
 	overrun         = Kind{"overrun", Critical, 0, 30 * time.Second}
 	outputDown      = Kind{"output_down", Critical, 5 * time.Second, 3 * time.Second}
+	overruled       = Kind{"overruled", Critical, 0, 2 * time.Second}
 	noAudio         = Kind{"no_audio", Critical, 0, 2 * time.Second}
 	noClient        = Kind{"no_client", Warning, 5 * time.Second, 3 * time.Second}
 	pathDown        = Kind{"path_down", Warning, time.Second, 10 * time.Second}
@@ -52,7 +53,7 @@ var (
 
 // Kinds is every sort of alarm, the gravest first.
 var Kinds = []Kind{
-	streamFailed, silent, unfit, noAudio, wrongRate, loss, overrun, outputDown,
+	streamFailed, silent, unfit, noAudio, wrongRate, loss, overrun, outputDown, overruled,
 	noClient, pathDown, pathLoss, undelivered, foreignSender, untrusted, unaligned, lowHeadroom, manyRepairs, lowMargin, flapping, wrongClock, recordingFailed, impaired,
 }
 

@@ -39,6 +39,7 @@ func (b *Board) judgeStream(s report.Stream) {
 		if in.Disabled {
 			continue
 		}
+		b.judge(overruled, in.ID, in.Overruled, func() string { return "the forced input is silent, and another is on air" })
 		b.judgeInput(in, flowing && len(s.Inputs) > 1)
 		if len(s.Inputs) > 1 {
 			b.judgePathLoss(in.ID)
@@ -63,10 +64,7 @@ func (b *Board) judgeAudio(s report.Stream, flowing bool) {
 }
 
 func (b *Board) judgeLoss(s report.Stream) {
-	total := s.Packets.Lost
-	if s.Release != nil {
-		total += s.Release.Dropped
-	}
+	total := s.Missed()
 	_, lost := b.trackCount(loss, "", total)
 	b.judge(loss, "", lost > 0, func() string { return fmt.Sprintf("packets are missing from the output (%d so far)", total) })
 }

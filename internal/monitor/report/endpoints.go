@@ -48,6 +48,7 @@ type Input struct {
 	LagSeconds       float64      `json:"lag_seconds" metric:"input_lag_seconds" help:"How far the input is behind the first of the others; negative if ahead."`
 	Active           bool         `json:"active" metric:"input_active" help:"1 for the input that --switch takes."`
 	Forced           bool         `json:"forced,omitempty"`
+	Overruled        bool         `json:"overruled,omitempty"`
 	Disabled         bool         `json:"disabled,omitempty"`
 	TwoWay           *TwoWayInput `json:"two_way,omitempty"`
 

@@ -200,3 +200,11 @@ func Growth(before, now uint64) uint64 {
 	}
 	return now - before
 }
+
+// Missed counts the packets that are missing from the output: lost, or dropped as late.
+func (s *Stream) Missed() uint64 {
+	if s.Release == nil {
+		return s.Packets.Lost
+	}
+	return s.Packets.Lost + s.Release.Dropped
+}

@@ -54,6 +54,7 @@ type history struct {
 	added        int
 
 	packets report.Packets
+	missed  uint64
 	fec     report.FEC
 	recent  [rateSeconds]struct {
 		since     time.Time
@@ -68,7 +69,7 @@ func (h *history) add(now time.Time, s report.Stream) {
 	}
 	p := point{
 		Time: now.Unix(), Rate: h.rate(now, s.Packets.Delivered), Headroom: unknown, Margin: unknown,
-		Lost:     figure(report.Growth(h.packets.Lost, s.Packets.Lost)),
+		Lost:     figure(report.Growth(h.missed, s.Missed())),
 		Repaired: figure(report.Growth(h.packets.Repaired, s.Packets.Repaired)),
 	}
 	if share, known := s.FEC.Headroom(h.fec); known {
@@ -78,6 +79,7 @@ func (h *history) add(now time.Time, s report.Stream) {
 		p.Margin = figure(1000 * s.Release.MarginNow)
 	}
 	h.at, h.packets, h.fec = now, s.Packets, s.FEC
+	h.missed = s.Missed()
 	h.fine = push(h.fine, p, finePoints)
 	h.added++
 	if h.added%finePerPoint == 0 {

@@ -3,6 +3,7 @@ package delivery
 
 import (
 	"slices"
+	"time"
 
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/mdi"
@@ -10,13 +11,26 @@ import (
 	"github.com/dcp/dcp/pkg/tag"
 )
 
-// A Delivery is a packet whose turn has come.
+// A Delivery is a whole packet on its way through the receiver.
 type Delivery struct {
 	pft.Packet
-	// LostBefore is how many numbers were given up just before it.
-	LostBefore int
+	// Frame is what the payload says of its place. It is read once, and for a file only
+	// where that is needed.
+	Frame mdi.Frame
 	// Copies is nil with a single path.
 	Copies *Copies
+
+	// The rest is set when its turn has come.
+
+	// LostBefore is how many places have had no real packet since the last one. For
+	// DroppedBefore of them one came, but too late.
+	LostBefore, DroppedBefore int
+	// NewRun means that the packet before it was of another run or source.
+	NewRun bool
+	// Filler marks a frame that was made in place of a missing one.
+	Filler bool
+	// Early marks a frame that is not due, and leaves only because the receiver has ended.
+	Early bool
 }
 
 // Copies tells how the paths have fared with one packet. The engine goes on filling it
@@ -26,6 +40,8 @@ type Copies struct {
 	WithoutFEC bool
 	// Closed means that the wait for a copy that needs no repair is over.
 	Closed bool
+	// Delivered means that one of them has gone out.
+	Delivered bool
 }
 
 // Intact reports whether any copy needed no repair.
@@ -41,7 +57,7 @@ type Repair struct {
 }
 
 // Repair returns the packet's Repair, which the engine settles later.
-func (d Delivery) Repair() Repair { return Repair{d.Outcome, d.Copies} }
+func (d *Delivery) Repair() Repair { return Repair{d.Outcome, d.Copies} }
 
 // Result tells whether the packet was repaired, and how many bytes of its worst
 // codeword were missing on the best path. Neither is final until settled.
@@ -59,32 +75,28 @@ func (r Repair) Result() (repaired bool, erased int, settled bool) {
 	return true, erased, settled
 }
 
-// Drain moves a queue's packets to the end of dst, and keeps its memory.
-func Drain(dst []Delivery, queue *[]Delivery) []Delivery {
-	dst = append(dst, *queue...)
-	clear(*queue)
-	*queue = (*queue)[:0]
-	return dst
-}
-
-// FrameOf returns a packet's place in a feed. RSCI is no feed, since many receivers may
-// report to one port: it gives the zero Frame, or one without a Protocol if it has MDI's
-// pointer too.
-func FrameOf(p pft.Packet) mdi.Frame {
+// FrameOf returns what a packet says of its place. A packet with MDI's pointer and RSCI's
+// profile is a report from a monitoring receiver, and counts as RSCI.
+func FrameOf(p *pft.Packet) mdi.Frame {
 	payload := PayloadOf(p)
 	frame, _ := mdi.Inspect(payload)
-	switch frame.Protocol {
-	case mdi.ProtocolRSCI:
-		return mdi.Frame{}
-	case mdi.ProtocolMDI:
+	if frame.Protocol == mdi.ProtocolMDI {
 		if _, hasProfile := tag.Find(payload, "rpro"); hasProfile {
-			frame.Protocol = ""
+			frame.Protocol = mdi.ProtocolRSCI
 		}
 	}
 	return frame
 }
 
+// IsFeed reports whether a frame is one for a transmitter. RSCI is not, and many receivers
+// may report to one port.
+func IsFeed(frame *mdi.Frame) bool { return frame.Protocol != "" && frame.Protocol != mdi.ProtocolRSCI }
+
+// Silence is the default for how long a sender may be silent before another is taken:
+// longer than the jitter of an ordinary link, and than the gap of one lost frame.
+func Silence(period time.Duration) time.Duration { return max(250*time.Millisecond, period*5/2) }
+
 // PayloadOf returns a view of a packet's payload.
-func PayloadOf(p pft.Packet) []byte {
+func PayloadOf(p *pft.Packet) []byte {
 	return p.Bytes[af.HeaderSize : len(p.Bytes)-(af.Overhead-af.HeaderSize)]
 }

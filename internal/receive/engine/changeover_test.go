@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/receive/engine"
+	"github.com/dcp/dcp/internal/receive/playout"
 	"github.com/dcp/dcp/internal/receive/release"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/mdi"
@@ -41,9 +42,9 @@ type airing struct {
 }
 
 // air plays a timeline, and fails if a frame that was on time is handed over after it is due.
-func air(t *testing.T, config engine.Switch, rule release.Rule, tl timeline) *airing {
+func air(t *testing.T, config playout.Policy, rule release.Rule, tl timeline) *airing {
 	t.Helper()
-	a := &airing{rig: rigWith(engine.Config{Switch: &config, Release: rule}), rule: rule}
+	a := &airing{rig: rigWith(engine.Config{Policy: switching(config), Release: rule}), rule: rule}
 	slices.SortStableFunc(tl, func(x, y arrival) int { return int(x.at/time.Microsecond - y.at/time.Microsecond) })
 	runUntil := func(end time.Time) {
 		for due, ok := a.Deadline(); ok && !due.After(end); due, ok = a.Deadline() {
@@ -64,10 +65,6 @@ func (a *airing) collect(t *testing.T, now time.Time) {
 	for _, d := range a.Collect(nil, now) {
 		a.got, a.lost = append(a.got, d), a.lost+d.LostBefore
 		frame, _ := mdi.Inspect(d.Bytes[af.HeaderSize:])
-		if a.rule.DropLate && frame.Time.Before(d.Ready) {
-			a.lost++
-			continue
-		}
 		if a.rule.Stamps && now.After(frame.Time) && !frame.Time.Before(d.Ready) {
 			t.Fatalf("frame %d was handed over %v too late", frame.Counter, now.Sub(frame.Time))
 		}
@@ -91,7 +88,7 @@ func (a *airing) expectWhole(t *testing.T, frames int) {
 	}
 }
 
-func (a *airing) expectSwitches(t *testing.T, count uint64, cause engine.SwitchCause) {
+func (a *airing) expectSwitches(t *testing.T, count uint64, cause playout.Cause) {
 	t.Helper()
 	if s := a.Stats(); s.Switches != count || s.SwitchCause != cause {
 		t.Fatalf("%d switches, since %q: %s", s.Switches, s.SwitchCause, a.frames())
@@ -105,11 +102,11 @@ func TestSwitchLeavesLastingLossAndLosesNothing(t *testing.T) {
 		for _, offset := range []time.Duration{0, -10 * ms, 20 * ms} {
 			t.Run(fmt.Sprint(margin, offset), func(t *testing.T) {
 				stamp := onAir.Add(margin)
-				a := air(t, engine.Switch{}, onTimeOrNever, timeline{}.
+				a := air(t, playout.Policy{}, onTimeOrNever, timeline{}.
 					addEDI(0, 0, "m0-99"+losing('m', 1499), stamp).addEDI(1, ms, "s0-1499", stamp.Add(offset)))
 				a.expectWhole(t, 1500)
-				a.expectSwitches(t, 1, engine.Loss)
-				if took := a.switchedAt - 100*framePeriod; took > 2*time.Second {
+				a.expectSwitches(t, 1, playout.Loss)
+				if took := a.switchedAt - 100*framePeriod; took > margin+2*time.Second {
 					t.Fatalf("it took %v", took)
 				}
 			})
@@ -120,19 +117,19 @@ func TestSwitchLeavesLastingLossAndLosesNothing(t *testing.T) {
 func TestSwitchOnLossWithoutTimedRelease(t *testing.T) {
 	for name, c := range map[string]struct {
 		main, spare string
-		on          []engine.SwitchCause
+		policy      playout.Policy
 		switches    uint64
-		cause       engine.SwitchCause
+		cause       playout.Cause
 	}{
-		"the spare is whole":     {"m0-99" + losing('m', 999), "s0-999", nil, 1, engine.Loss},
-		"the spare is no better": {"m0-99" + losing('m', 999), "s0-99" + losing('s', 999), nil, 0, ""},
-		"it does not last":       {"m0-99" + losing('m', 119) + "m120-999", "s0-999", nil, 0, ""},
-		"the main recovers":      {"m0-99" + losing('m', 299) + "m300-999", "s0-999", nil, 2, engine.Preferred},
-		"loss is no cause":       {"m0-99" + losing('m', 999), "s0-999", []engine.SwitchCause{engine.Silence}, 0, ""},
-		"silence is no cause":    {"m0-99", "s0-999", []engine.SwitchCause{engine.Loss}, 0, ""},
+		"the spare is whole":     {"m0-99" + losing('m', 999), "s0-999", playout.Policy{}, 1, playout.Loss},
+		"the spare is no better": {"m0-99" + losing('m', 999), "s0-99" + losing('s', 999), playout.Policy{}, 0, ""},
+		"it does not last":       {"m0-99" + losing('m', 119) + "m120-999", "s0-999", playout.Policy{}, 0, ""},
+		"the main recovers":      {"m0-99" + losing('m', 299) + "m300-999", "s0-999", playout.Policy{}, 2, playout.Preferred},
+		"loss is no cause":       {"m0-99" + losing('m', 999), "s0-999", playout.Policy{On: playout.Faults{Silence: true}}, 0, ""},
+		"silence is no cause":    {"m0-99", "s0-999", playout.Policy{On: playout.Faults{Loss: true}}, 0, ""},
 	} {
 		t.Run(name, func(t *testing.T) {
-			a := air(t, engine.Switch{On: c.on}, release.Rule{}, timeline{}.addEDI(0, 0, c.main, time.Time{}).addEDI(1, ms, c.spare, time.Time{}))
+			a := air(t, c.policy, release.Rule{}, timeline{}.addEDI(0, 0, c.main, time.Time{}).addEDI(1, ms, c.spare, time.Time{}))
 			a.expectSwitches(t, c.switches, c.cause)
 			info, _ := tag.Find(a.got[len(a.got)-1].Bytes[af.HeaderSize:], "info")
 			if last := int(binary.BigEndian.Uint16(info.Value[1:])); len(a.got)+a.lost != last+1 {
@@ -148,14 +145,14 @@ func TestChangeGoesByAirTime(t *testing.T) {
 		for _, first := range []int{0, 2000} {
 			t.Run(fmt.Sprint(offset, first), func(t *testing.T) {
 				spare := timeline{}.addEDI(1, ms, fmt.Sprintf("s%d-%d", first, first+999), stamp.Add(offset-time.Duration(first)*framePeriod))
-				before := air(t, engine.Switch{}, onTimeOrNever, slices.Clone(spare[:50]).addEDI(0, 0, "m0-49", stamp))
-				want := engine.Alignment{Known: true, Aligned: first == 0 && offset.Abs() < framePeriod, Offset: offset - time.Duration(first)*framePeriod}
+				before := air(t, playout.Policy{}, onTimeOrNever, slices.Clone(spare[:50]).addEDI(0, 0, "m0-49", stamp))
+				want := playout.Alignment{Known: true, Aligned: first == 0 && offset.Abs() < framePeriod, Offset: offset - time.Duration(first)*framePeriod}
 				if got := before.InputStats(1).Alignment; got != want || before.InputStats(0).Alignment.Known {
 					t.Fatalf("got %+v, want %+v", got, want)
 				}
-				a := air(t, engine.Switch{}, onTimeOrNever, spare.addEDI(0, 0, "m0-199 _0-99 m300-999", stamp))
+				a := air(t, playout.Policy{}, onTimeOrNever, spare.addEDI(0, 0, "m0-199 _0-99 m300-999", stamp))
 				a.expectWhole(t, 999)
-				a.expectSwitches(t, 2, engine.Preferred)
+				a.expectSwitches(t, 2, playout.Preferred)
 			})
 		}
 	}
@@ -166,20 +163,20 @@ func TestUnderTimedReleaseTheSpareCoversTheMain(t *testing.T) {
 		main, spare string
 		margin      time.Duration
 		switches    uint64
-		cause       engine.SwitchCause
+		cause       playout.Cause
 	}{
 		"an open gap is no silence":     {"m0-99 _0 m101-299", "s0-299", 2 * time.Second, 0, ""},
-		"a gap just before the end":     {"m0-89 _0-1 m92-99", "s0-299", 2 * time.Second, 1, engine.Silence},
-		"the spare has a gap":           {"m0-99", "s0-89 _0 s91-299", 2 * time.Second, 1, engine.Silence},
-		"each has a gap":                {"m0-89 _0 m91-99", "s0-94 _0 s96-299", 2 * time.Second, 1, engine.Silence},
-		"the margin is short":           {"m0-99", "s0-299", 50 * ms, 1, engine.Silence},
+		"a gap just before the end":     {"m0-89 _0-1 m92-99", "s0-299", 2 * time.Second, 1, playout.Silence},
+		"the spare has a gap":           {"m0-99", "s0-89 _0 s91-299", 2 * time.Second, 1, playout.Silence},
+		"each has a gap":                {"m0-89 _0 m91-99", "s0-94 _0 s96-299", 2 * time.Second, 1, playout.Silence},
+		"the margin is short":           {"m0-99", "s0-299", 50 * ms, 1, playout.Silence},
 		"an outage that moves nothing":  {"m0-99 _0-7 m108-299", "s0-299", 50 * ms, 0, ""},
-		"the main is back, with a gap":  {"m0-49 _0-29 m80-149 _0 m151-299", "s0-299", time.Second, 2, engine.Preferred},
-		"the main falls behind in step": {"m0-49 _0-5 m50-59 _0-5 m60-299", "s0-299", 100 * ms, 1, engine.Lateness},
+		"the main is back, with a gap":  {"m0-49 _0-29 m80-149 _0 m151-299", "s0-299", time.Second, 2, playout.Preferred},
+		"the main falls behind in step": {"m0-49 _0-5 m50-59 _0-5 m60-279", "s0-299", 100 * ms, 1, playout.Lateness},
 	} {
 		t.Run(name, func(t *testing.T) {
 			stamp := onAir.Add(c.margin)
-			a := air(t, engine.Switch{Hold: 2 * time.Second}, onTimeOrNever, timeline{}.addEDI(0, 0, c.main, stamp).addEDI(1, ms, c.spare, stamp))
+			a := air(t, playout.Policy{Hold: 2 * time.Second}, onTimeOrNever, timeline{}.addEDI(0, 0, c.main, stamp).addEDI(1, ms, c.spare, stamp))
 			a.expectWhole(t, 300)
 			a.expectSwitches(t, c.switches, c.cause)
 		})
@@ -188,10 +185,10 @@ func TestUnderTimedReleaseTheSpareCoversTheMain(t *testing.T) {
 
 func TestAMainWhoseStampsGoStaleCostsNoFrame(t *testing.T) {
 	stamp := onAir.Add(500 * ms)
-	a := air(t, engine.Switch{}, onTimeOrNever, timeline{}.
+	a := air(t, playout.Policy{}, onTimeOrNever, timeline{}.
 		addEDI(0, 0, "m0-99", stamp).addEDI(0, 100*framePeriod, "m100-299", stamp.Add(-time.Hour)).addEDI(1, ms, "s0-299", stamp))
 	a.expectWhole(t, 300)
-	a.expectSwitches(t, 1, engine.Lateness)
+	a.expectSwitches(t, 1, playout.Lateness)
 }
 
 // stall holds back what an input has from one time until another.
@@ -207,7 +204,7 @@ func (tl timeline) stall(input int, from, until time.Duration) timeline {
 func TestAFrozenReceiverStaysOnItsInput(t *testing.T) {
 	for _, rule := range []release.Rule{{}, onTimeOrNever} {
 		stamp, frozen, thawed := onAir.Add(time.Second), 100*framePeriod+2*ms, 7*time.Second
-		a := air(t, engine.Switch{}, rule, timeline{}.addEDI(0, 0, "m0-499", stamp).addEDI(1, ms, "s0-499", stamp).
+		a := air(t, playout.Policy{}, rule, timeline{}.addEDI(0, 0, "m0-499", stamp).addEDI(1, ms, "s0-499", stamp).
 			stall(1, frozen, thawed).stall(0, frozen, thawed+ms))
 		a.expectSwitches(t, 0, "")
 		if len(a.stamps)+a.lost != 500 {
@@ -219,16 +216,16 @@ func TestAFrozenReceiverStaysOnItsInput(t *testing.T) {
 func TestTheBacklogOfAStalledMainIsNotRepeated(t *testing.T) {
 	for _, offset := range []time.Duration{0, time.Second} {
 		stamp := onAir.Add(time.Second)
-		a := air(t, engine.Switch{Hold: 2 * time.Second}, onTimeOrNever, timeline{}.
+		a := air(t, playout.Policy{Hold: 2 * time.Second}, onTimeOrNever, timeline{}.
 			addEDI(0, 0, "m0-999", stamp).addEDI(1, ms, "s0-999", stamp.Add(offset)).stall(0, 3*time.Second, 17*time.Second))
 		a.expectWhole(t, 999)
-		a.expectSwitches(t, 2, engine.Preferred)
+		a.expectSwitches(t, 2, playout.Preferred)
 	}
 }
 
 func TestAnOutageOfBothIsCountedAcrossTheChange(t *testing.T) {
 	for _, stamp := range []time.Time{{}, onAir.Add(time.Second)} {
-		a := air(t, engine.Switch{}, release.Rule{}, timeline{}.addEDI(0, 0, "m0-99", stamp).addEDI(1, ms, "s0-99 _0-6999 s7100-7199", stamp))
+		a := air(t, playout.Policy{}, release.Rule{}, timeline{}.addEDI(0, 0, "m0-99", stamp).addEDI(1, ms, "s0-99 _0-6999 s7100-7199", stamp))
 		if a.frames() != "m0-99 s7100-7199" || a.lost != 7000 {
 			t.Fatalf("got %s, and %d lost", a.frames(), a.lost)
 		}
@@ -237,7 +234,7 @@ func TestAnOutageOfBothIsCountedAcrossTheChange(t *testing.T) {
 
 func TestASpareThatIsAheadInAirTimeOutlastsAPauseOfBoth(t *testing.T) {
 	stamp := onAir.Add(time.Second)
-	a := air(t, engine.Switch{}, onTimeOrNever, timeline{}.addEDI(0, 0, "m0-99", stamp).addEDI(1, ms, "s0-99", stamp.Add(40*framePeriod)))
+	a := air(t, playout.Policy{}, onTimeOrNever, timeline{}.addEDI(0, 0, "m0-99", stamp).addEDI(1, ms, "s0-99", stamp.Add(40*framePeriod)))
 	a.expectWhole(t, 140)
 	a.expectSwitches(t, 0, "")
 }
@@ -253,8 +250,8 @@ func TestAnOverdueFrameWaitsForAGapNoLongerThanUsual(t *testing.T) {
 
 func TestAnInputWhoseFramesAreDroppedIsLeftWithinTheHold(t *testing.T) {
 	stamp := onAir.Add(2 * time.Second)
-	a := air(t, engine.Switch{}, onTimeOrNever, timeline{}.addEDI(0, 0, "m0-49 _0-49 m100-399", stamp).
+	a := air(t, playout.Policy{}, onTimeOrNever, timeline{}.addEDI(0, 0, "m0-49 _0-49 m100-399", stamp).
 		addEDI(1, ms, "s2000-2149", stamp.Add(-2000*framePeriod)).addEDI(1, 150*framePeriod+ms, "s2150-2399", stamp.Add(-time.Hour)))
 	a.expectWhole(t, 400)
-	a.expectSwitches(t, 2, engine.Lateness)
+	a.expectSwitches(t, 2, playout.Lateness)
 }

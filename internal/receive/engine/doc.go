@@ -2,6 +2,10 @@
 // in, and AF packets come out, once and in order. It does no I/O, starts no
 // goroutine and reads no clock.
 //
+// It reassembles each packet, reads it once and checks its signature (intake.go). Then the lane
+// of its PFT address (lanes.go) gives it to package playout if it has air time to protect, and
+// else to package reorder. Those two decide what leaves, and when.
+//
 // # Repair
 //
 // If all data bytes are there and the CRC is right, the parity is not looked at, because some
@@ -18,19 +22,10 @@
 // does not object. The earlier ones are forgotten if a later one contradicts them, or if they
 // are 2 s older still and a Pseq has been seen to give a second packet.
 //
-// # Order
-//
-// A gap is given up one wait after a later packet became ready, or sooner if the queue is full.
-// A stream starts at its first ready packet, after waiting likewise for earlier ones that are
-// in reassembly. A file is reordered across 64 packets without any clock, so that its result
-// is the same at every speed.
+// # The wait
 //
 // Unless it is set, the wait is 250 ms plus the lag of the slowest input. If spread packets
 // take over 375 ms to become ready, two thirds of that time replace the 250 ms.
-//
-// A duplicate has the bytes of one of the last 32,768 packets, or 1,024 from a file. A restart
-// to a SEQ that loss would explain counts as loss. So does one that moves EDI's counter, which
-// wraps at 5,000, forward by less than 2,500 when that counter is the key.
 //
 // # Several paths
 //
@@ -42,15 +37,9 @@
 // has arrived complete on both, which shows the difference.
 //
 // A path's lag is its worst of the last 10 to 20 s, and counts until it has been silent for
-// 10 s. When a faster path joins, its lead is estimated from the stream's rhythm, so that the
-// packets between the two are waited for.
+// 10 s.
 //
-// # Several senders
-//
-// Another address joins the feed once it sends a copy of one of the feed's packets, or carries
-// on where the feed stopped. Old packets from the feed's own address are foreign. When inputs
-// are switched or keyed by counter, a sender that has run beside the feed takes over only when
-// no input works. A capture is read by the same rules, and a file without addresses whole.
+// # Several streams
 //
 // Fragments with different PFT addresses are never joined. Broadcast and unaddressed packets
 // join an addressed stream if they continue its SEQ, and part from it if both use one number.

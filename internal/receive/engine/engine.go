@@ -2,21 +2,29 @@ package engine
 
 import (
 	"cmp"
+	"hash/maphash"
 	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/receive/delivery"
-	"github.com/dcp/dcp/internal/receive/failover"
+	"github.com/dcp/dcp/internal/receive/playout"
 	"github.com/dcp/dcp/internal/receive/release"
+	"github.com/dcp/dcp/internal/receive/reorder"
 	"github.com/dcp/dcp/internal/receive/trust"
-	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
 )
 
-// MaxInputs is the most inputs that an Engine has at once.
-const MaxInputs = 64
+const (
+	// MaxInputs is the most inputs that an Engine has at once.
+	MaxInputs = 64
+	// room is the memory for held packets. The streams share it evenly.
+	room = 64 << 20
+)
+
+// A tick is steady time since the Engine's epoch.
+type tick = time.Duration
 
 // A Config sets up an Engine.
 type Config struct {
@@ -26,19 +34,13 @@ type Config struct {
 	NoPFT bool
 	// Filters has one address filter for each input.
 	Filters []pft.Filter
-	// ByCounter orders and merges by the payload's frame counter, not by SEQ.
-	ByCounter bool
-	// Switch, unless nil, takes one input at a time rather than merging them. It
-	// is for live inputs.
-	Switch *Switch
-	// Release tells when packets will be due, and so how long a gap can stay open.
+	// Policy says how the inputs relate, and Release when packets leave. Files are only
+	// merged: [playout.Switch], fillers and Release are for live inputs.
+	Policy  playout.Policy
 	Release release.Rule
-	// SenderAfter is how long the feed may be silent before another sender takes over.
-	// The default is that of Switch.After.
-	SenderAfter time.Duration
-	// OnWhole, unless nil, is lent every copy of a packet that the stream has accepted.
+	// OnWhole, unless nil, is lent every copy of a packet of the feed.
 	OnWhole func(pft.Packet)
-	// Trust, unless nil, lets only signed packets through; see signed.go.
+	// Trust, unless nil, lets only signed packets through.
 	Trust *trust.Checker
 	// OnUntrusted, unless nil, is told of each packet that Trust refuses.
 	OnUntrusted func(input int, peer netip.AddrPort, cause fault.Cause)
@@ -49,50 +51,50 @@ type (
 	Delivery = delivery.Delivery
 	// A Repair says what the FEC has done for a packet.
 	Repair = delivery.Repair
-	// A Switch says when to change between inputs.
-	Switch = failover.Config
-	// A SwitchCause is the reason for such a change.
-	SwitchCause = failover.Cause
-	// An Alignment says how a spare lies to the input on air.
-	Alignment = failover.Alignment
 )
 
-// The reasons for a change of input.
-const (
-	Silence   = failover.Silence
-	Lateness  = failover.Lateness
-	Loss      = failover.Loss
-	Preferred = failover.Preferred
-)
-
-type input struct {
-	number int
-	filter pft.Filter
-	rules  InputRules
-	merger *merger
-	stats  InputStats
-	path
-}
-
-// An Engine reassembles, repairs and orders. It is not safe for concurrent use.
+// An Engine reassembles, repairs, orders and releases. It is not safe for concurrent use.
 type Engine struct {
-	config   Config
-	epoch    time.Time
-	inputs   []*input // by number; nil where there is none
-	mergers  []*merger
-	failover *failover.Switch // nil when the inputs are merged
-	retired  Stats            // of the mergers that are gone
-	batch    []Delivery
+	config Config
+	epoch  time.Time
+	now    time.Time
+	// inputs is by number, and nil where there is none.
+	inputs []*input
+	// pools has one for all inputs if they are paths of one multiplexer, and else one for each.
+	pools []*pft.Reassembler
+	lanes []*lane
+
+	site     playout.Site
+	ordering reorder.Site
+	copyLog
+	assembly average // from a packet's first fragment until it is ready
+	stats    Stats
+
+	seed     maphash.Seed
+	arrivals uint64
+	// begun means that a packet has gone out.
+	begun bool
+	// urgency is that of a second look at what waits.
+	urgency delivery.Urgency
+	// arrival is being handed in, and filing is the same as the pool gave it.
+	arrival delivery.Arrival
+	filing  *pft.Packet
+	decoded []pft.Packet
+	out     []Delivery
 }
 
 // New returns an Engine whose times count from epoch.
 func New(config Config, epoch time.Time) *Engine {
 	config.MaxPacket = cmp.Or(config.MaxPacket, pft.DefaultMaxPacket)
-	e := &Engine{config: config, epoch: epoch}
-	if config.Switch == nil {
-		e.mergers = []*merger{newMerger(config, epoch, &e.inputs)}
-	} else {
-		e.failover = failover.New(*config.Switch, config.Release)
+	e := &Engine{config: config, epoch: epoch, now: epoch, seed: maphash.MakeSeed(), urgency: delivery.Decided}
+	wait := cmp.Or(config.Wait, pft.DefaultWait)
+	e.site = playout.Site{
+		Policy: config.Policy, Wait: wait, Forced: playout.NoInput,
+		Schedule: release.NewSchedule(config.Release, epoch), Discard: e.discard, Overtook: e.overtook,
+	}
+	e.ordering = reorder.Site{
+		Offline: config.Offline, ByCounter: config.Policy.Mode == playout.ByCounter, Wait: wait,
+		Patience: e.patience, Discard: e.discard, Overtook: e.overtook,
 	}
 	for _, filter := range config.Filters {
 		e.AddInput(filter)
@@ -103,16 +105,16 @@ func New(config Config, epoch time.Time) *Engine {
 // AddInput returns the number of a new input, which has the lowest priority.
 // There must be fewer than MaxInputs.
 func (e *Engine) AddInput(filter pft.Filter) int {
-	in := &input{number: slices.Index(e.inputs, nil), filter: filter}
+	in := &input{number: slices.Index(e.inputs, nil), filter: filter, since: e.arrivals}
 	if in.number < 0 {
 		in.number, e.inputs = len(e.inputs), append(e.inputs, nil)
 	}
 	e.inputs[in.number] = in
-	if e.failover != nil {
-		e.mergers = append(e.mergers, newMerger(e.config, e.epoch, &e.inputs))
-		e.failover.Add(in.number)
+	if len(e.pools) == 0 || e.site.Mode != playout.Merge && !e.config.Offline {
+		e.pools = append(e.pools, pft.NewReassembler(e.config.ReassemblerConfig))
 	}
-	e.mergers[len(e.mergers)-1].add(in)
+	in.pool = e.pools[len(e.pools)-1]
+	e.Prioritise(append(e.site.Priority, in.number))
 	return in.number
 }
 
@@ -122,133 +124,155 @@ func (e *Engine) SetRules(number int, rules InputRules) { e.inputs[number].rules
 // RemoveInput frees the number of an input. What it has brought still comes out.
 func (e *Engine) RemoveInput(number int) {
 	in := e.inputs[number]
-	if e.failover != nil {
-		in.merger.flush()
-		e.choose()
-		e.failover.Remove(number, in.merger.now)
-		e.retired.add(in.merger.totals())
-		e.mergers = slices.DeleteFunc(e.mergers, func(m *merger) bool { return m == in.merger })
+	for poolInput := range in.poolInputs {
+		in.pool.Forget(poolInput)
 	}
-	in.merger.remove(in)
+	e.collectPool(in.pool)
+	for _, l := range e.lanes {
+		l.remove(number)
+	}
 	e.inputs[number] = nil
+	if len(e.pools) > 1 {
+		e.stats.Reassembly = sum(e.stats.Reassembly, in.pool.Stats())
+		e.pools = slices.DeleteFunc(e.pools, func(p *pft.Reassembler) bool { return p == in.pool })
+	}
+	e.site.Disabled &^= 1 << number
+	if e.site.Forced == number {
+		e.site.Forced = playout.NoInput
+	}
+	e.Prioritise(slices.DeleteFunc(e.site.Priority, func(other int) bool { return other == number }))
 }
 
 // Prioritise puts all inputs in a new order for switching, the preferred one first.
 func (e *Engine) Prioritise(numbers []int) {
-	if e.failover != nil {
-		e.failover.Prioritise(numbers)
+	e.site.Priority = numbers
+	for _, l := range e.lanes {
+		l.buffer.Prioritise()
 	}
 }
 
-// Push is PushFrom for a link without addresses.
-func (e *Engine) Push(now time.Time, input int, b []byte) error {
-	return e.PushFrom(now, input, netip.AddrPort{}, b)
+// Force has a switch take that input, or any for [playout.NoInput].
+func (e *Engine) Force(number int) { e.site.Forced = number }
+
+// Disable keeps what only that input has brought off the air, or lets it on again. The caller
+// should push nothing of it meanwhile.
+func (e *Engine) Disable(number int, disabled bool) {
+	e.site.Disabled &^= 1 << number
+	if !disabled {
+		return
+	}
+	e.site.Disabled |= 1 << number
+	for _, l := range e.lanes {
+		l.buffer.Disable()
+	}
 }
 
-// PushFrom takes a datagram, or a unit from a stream, and copies what it keeps. An
-// error tells why all or part of it was dropped; see fault.Of.
-func (e *Engine) PushFrom(now time.Time, input int, peer netip.AddrPort, b []byte) error {
-	in := e.inputs[input]
-	in.merger.now = now
-	var refused error
-	for first := true; first || len(b) > 0; first = false {
-		n, err := e.pushUnit(now, in, peer, b)
-		refused = cmp.Or(err, refused)
-		if n == 0 {
-			break
-		}
-		b = b[n:]
+// Adjust changes the settings, but for the Mode. The time of release glides to its new value.
+func (e *Engine) Adjust(now time.Time, wait time.Duration, policy playout.Policy, rule release.Rule) {
+	if wait != e.config.Wait {
+		e.config.Wait = wait
+		e.setWait(cmp.Or(wait, pft.DefaultWait), wait)
 	}
-	if e.config.Offline {
-		in.merger.advance() // so that the result does not depend on when Collect is called
-	}
-	return refused
-}
-
-// pushUnit returns the size of the unit at the start of b, or 0 if there is none.
-func (e *Engine) pushUnit(now time.Time, in *input, peer netip.AddrPort, b []byte) (int, error) {
-	if len(b) < len(pft.Sync) {
-		return 0, fault.NotDCP
-	}
-	if b[0] != pft.Sync[0] && b[0] != af.Sync[0] {
-		return 0, fault.NotDCP
-	}
-	if b[0] != pft.Sync[0] {
-		from := in.merger.senderOf(in, peer, pft.Address{})
-		n, err := in.merger.pool.PushPacket(now, from.poolInput, b)
-		if err == nil {
-			in.stats.Packets++
-			in.heard = now
-		}
-		return n, err
-	}
-	f, err := pft.Parse(b)
-	switch {
-	case err != nil:
-		return 0, err
-	case e.config.NoPFT:
-		err = fault.Profile
-	case !in.filter.Accepts(f.Address):
-		err = fault.Filtered
-	default:
-		from := in.merger.senderOf(in, peer, f.Address)
-		err = in.merger.pool.Push(now, from.poolInput, f)
-		if err == nil {
-			in.stats.Fragments++
-			in.heard = now
-		}
-	}
-	return f.Size(), err
+	policy.Mode = e.site.Mode
+	e.site.Policy = policy
+	e.site.Schedule.Observe(now)
+	e.site.Schedule.GlideTo(rule)
 }
 
 // Collect appends the packets whose turn has come to dst. Call it after pushing
 // what is at hand, and whenever the Deadline has come.
 func (e *Engine) Collect(dst []Delivery, now time.Time) []Delivery {
-	for _, m := range e.mergers {
-		m.now = now
-		m.advance()
+	if !e.config.Offline {
+		e.now = now
+		e.advance()
 	}
-	return e.lastCheck(e.take(dst), len(dst))
+	return e.take(dst)
 }
 
-// Flush is for the end of the input: it appends all that is left to dst.
+func (e *Engine) advance() {
+	now := e.observe()
+	for _, p := range e.pools {
+		e.collectPool(p)
+	}
+	e.concedeDue(now)
+	if e.urgency > delivery.Decided || e.play(now, delivery.Patient) {
+		// What waits for proof is better than a gap.
+		for _, p := range e.pools {
+			p.Concede(func(pft.Packet) bool { return true })
+			e.collectPool(p)
+		}
+		e.play(now, e.urgency)
+	}
+	e.settleCopies(false)
+}
+
+// observe returns the steady time, and has the Schedule read the time of day.
+func (e *Engine) observe() tick {
+	if e.site.Schedule.Timed() || e.site.Mode != playout.Merge || e.config.Trust != nil || e.arrivals == 0 {
+		return e.site.Schedule.Observe(e.now)
+	}
+	return e.now.Sub(e.epoch)
+}
+
+func (e *Engine) play(now tick, urgency delivery.Urgency) (hesitant bool) {
+	for _, l := range e.lanes {
+		hesitant = l.play(now, urgency) || hesitant
+	}
+	return hesitant
+}
+
+// End is for when nothing more will come. From then on Collect waits only for due times.
+func (e *Engine) End() {
+	e.urgency = delivery.Draining
+	for _, p := range e.pools {
+		e.handIn(p.Flush(e.decoded[:0]))
+	}
+}
+
+// Flush appends all that is left to dst, whether it is due or not.
 func (e *Engine) Flush(dst []Delivery) []Delivery {
-	for _, m := range e.mergers {
-		m.flush()
+	e.End()
+	if e.config.Offline {
+		e.flushFile()
+	} else {
+		e.play(e.observe(), delivery.Flushing)
 	}
-	first := len(dst)
-	dst = e.take(dst)
-	if e.failover != nil {
-		e.failover.Flush()
-		dst = e.failover.Collect(dst)
+	for _, l := range e.lanes {
+		l.buffer.Close()
 	}
-	return e.lastCheck(dst, first)
+	e.urgency = delivery.Decided
+	e.settleCopies(true)
+	return e.take(dst)
 }
 
+// take gives away the deliveries, on which the signature has the last word.
 func (e *Engine) take(dst []Delivery) []Delivery {
-	if e.failover == nil {
-		return delivery.Drain(dst, &e.mergers[0].out)
+	for i := range e.out {
+		d := &e.out[i]
+		if e.config.Trust != nil && !d.Filler && !e.config.Trust.Deliver(&d.Packet) {
+			e.stats.Duplicate++
+			continue
+		}
+		dst = append(dst, *d)
 	}
-	e.choose()
-	return e.failover.Collect(dst)
+	clear(e.out)
+	e.out = e.out[:0]
+	return dst
 }
 
 // Recycle takes back the Bytes of a Delivery that nothing uses any more.
 func (e *Engine) Recycle(packet []byte) {
-	switch {
-	case e.failover == nil:
-		e.mergers[0].pool.Recycle(packet)
-	case e.failover.State().Active >= 0:
-		e.inputs[e.failover.State().Active].merger.pool.Recycle(packet)
+	p := e.pools[0]
+	if active := e.active(); active != playout.NoInput {
+		p = e.inputs[active].pool
 	}
+	p.Recycle(packet)
 }
 
 // Rewind is for after Flush. It forgets the stream, so that the same packets can
 // come again, and keeps the counts.
 func (e *Engine) Rewind() {
-	for _, m := range e.mergers {
-		m.stats.Streams, m.lanes = 0, nil
-	}
+	e.stats.Streams, e.lanes = 0, nil
 	if e.config.Trust != nil {
 		e.config.Trust.Forget()
 	}
@@ -256,32 +280,32 @@ func (e *Engine) Rewind() {
 
 // Deadline tells when Collect next has work without a further Push.
 func (e *Engine) Deadline() (deadline time.Time, ok bool) {
-	if e.failover != nil {
-		deadline, ok = e.failover.Deadline()
+	if e.config.Offline {
+		return time.Time{}, false
 	}
-	for _, m := range e.mergers {
-		if t, has := m.deadline(); has && (!ok || t.Before(deadline)) {
-			deadline, ok = t, true
+	soonest := min(e.closingDeadline(), e.firstDueRepair())
+	for _, l := range e.lanes {
+		soonest = min(soonest, l.deadline())
+	}
+	for _, p := range e.pools {
+		if at, has := p.Deadline(); has {
+			soonest = min(soonest, at.Sub(e.epoch))
 		}
 	}
-	return deadline, ok
+	return e.epoch.Add(soonest), soonest < delivery.Never
 }
 
 // Wait returns how long a gap is now waited for. Unless it is set, that is 250 ms
 // plus the lag of the slowest input, 2 s at most, and more for a sender that
 // spreads the fragments of a packet over a long time.
-func (e *Engine) Wait() (longest time.Duration) {
-	for _, m := range e.mergers {
-		longest = max(longest, m.wait)
-	}
-	return longest
-}
+func (e *Engine) Wait() time.Duration { return e.site.Wait }
 
-// Waiting returns the number of packets that wait for their turn.
+// Waiting returns the number of packets that wait for their turn or their time.
 func (e *Engine) Waiting() (packets int) {
-	for _, m := range e.mergers {
-		for _, l := range m.lanes {
-			packets += len(l.held) + len(l.candidates.queue)
+	for _, l := range e.lanes {
+		packets += l.buffer.Waiting()
+		for _, o := range l.orderers {
+			packets += o.Waiting()
 		}
 	}
 	return packets

@@ -3,6 +3,7 @@ package engine_test
 import (
 	"bytes"
 	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 	"testing"
@@ -65,6 +66,10 @@ func (r *rig) sendOn(input int, units ...[]byte) {
 		_ = r.Push(r.now, input, unit)
 		r.got = r.Collect(r.got, r.now)
 	}
+}
+
+func (r *rig) pushFrom(now time.Time, input int, peer netip.AddrPort, b []byte) error {
+	return r.PushUnit(now, input, engine.Unit{Bytes: b, Peer: peer})
 }
 
 // pass lets time go by, calling Collect only when the engine asks for it.
@@ -187,7 +192,7 @@ func TestGapIsGivenUpExactlyAfterWait(t *testing.T) {
 	r.expect(t, "a0 a2")
 	r.pass(100 * time.Millisecond)
 	r.sendOn(0, label{'a', 1}.packet())
-	if got := r.Stats().WorstLateness; got != 100*time.Millisecond {
+	if got := r.Stats().Lateness; got != 100*time.Millisecond {
 		t.Fatalf("late by %v", got)
 	}
 }

@@ -2,9 +2,12 @@ package engine
 
 import (
 	"cmp"
+	"net/netip"
 	"slices"
-	"time"
 
+	"github.com/dcp/dcp/internal/receive/delivery"
+	"github.com/dcp/dcp/internal/receive/playout"
+	"github.com/dcp/dcp/internal/receive/reorder"
 	"github.com/dcp/dcp/internal/seqnum"
 	"github.com/dcp/dcp/pkg/pft"
 )
@@ -16,163 +19,237 @@ const (
 	// joiningGap is how closely a new address must continue a lane's count to join it.
 	// It allows for a burst of loss just where a sender changes to broadcast, or restarts.
 	joiningGap = 8
-	// offlineMemory and minLiveMemory say how long a number that was given up is known to
-	// be late, and how far apart two paths of one stream can be. A file that is played
-	// twice is new again after offlineMemory packets.
-	offlineMemory = 1024
-	minLiveMemory = 10 * time.Second
 )
 
 // A lane is one stream. Senders with different PFT addresses count their
 // packets independently, so each gets its own order.
 type lane struct {
-	orderer
+	engine  *Engine
 	members []member
-	clock   tick   // offline: the packets so far
-	used    uint64 // the arrival number of its last packet
+	buffer  *playout.Buffer
+	// orderers has one for all inputs or, under a switch, one for each.
+	orderers []orderer
+	// used is the arrival number of its last packet. Its last new one came at fed, with the
+	// SEQ latest, and period is the time between those.
+	used   uint64
+	fed    tick
+	latest uint16
+	period average
+}
 
-	feeds      []*feed
-	candidates restartCandidates
-	latecomers
-	disorder lag // by how long packets have been overtaken
-	// feeder is the input that last brought a new packet of the run. That packet
-	// came at fed, and would have come at fedSent by the fastest path.
-	feeder  *input
-	fed     tick
-	fedSent time.Time
-	period  average // from one packet to the next
+type orderer struct {
+	*reorder.Orderer
+	input int
 }
 
 // A member is an address in a lane. Members differ only in being absent or
 // broadcast, so a lane has five at most.
 type member struct {
 	address pft.Address
-	last    uint16 // the SEQ of its last packet
+	// recent has the SEQ and the digest of its last packets, last being the newest.
+	last   uint16
+	at     tick
+	recent [seqnum.Reorder]uint64
 }
 
-// findLane returns the lane of a packet, or nil if it needs a new one. Several
-// inputs are paths of one stream, whatever addresses each uses, so the first
-// stream on each input shares the first lane.
-func (m *merger) findLane(p *pft.Packet) *lane {
-	if m.config.Trust != nil && len(m.lanes) > 0 {
-		return m.lanes[0] // addresses are not signed
+func (m *member) note(a *delivery.Arrival) {
+	m.last, m.at = a.Header.Seq, a.Began
+	m.recent[m.last%seqnum.Reorder] = a.Digest<<16 | uint64(m.last)
+}
+
+// hasPassed reports whether the member has lately sent other bytes under a packet's number, or
+// went past that so long ago that it has been given up.
+func (m *member) hasPassed(a *delivery.Arrival, wait tick) bool {
+	its := m.recent[a.Header.Seq%seqnum.Reorder]
+	if its != 0 && uint16(its) == a.Header.Seq {
+		return its>>16 != a.Digest<<16>>16 && seqnum.Near(m.last, a.Header.Seq, seqnum.Reorder)
 	}
-	address, in := p.Address, m.input(p.Input)
-	for _, l := range m.lanes {
-		if l.member(address) != nil {
+	return seqnum.Follows(m.last, a.Header.Seq, seqnum.Reorder) && a.Began-m.at >= wait
+}
+
+// laneFor returns the lane of a packet, new if need be. Several inputs are paths of one stream,
+// whatever addresses each uses, so the first stream on each input shares the first lane.
+func (e *Engine) laneFor(a *delivery.Arrival) *lane {
+	in := e.inputs[a.Input]
+	if !in.anyPacket {
+		in.anyPacket, in.firstStream = true, a.Address
+	}
+	if e.config.Trust != nil && len(e.lanes) > 0 {
+		return e.lanes[0] // addresses are not signed
+	}
+	for _, l := range e.lanes {
+		i := slices.IndexFunc(l.members, func(m member) bool { return m.address == a.Address })
+		if i < 0 {
+			continue
+		}
+		if own := &l.members[i]; len(l.members) > 1 && seqnum.Follows(a.Header.Seq, own.last, seqnum.Reorder) &&
+			slices.ContainsFunc(l.members, func(m member) bool {
+				return m.address != a.Address && m.hasPassed(a, e.site.Wait) && !own.restartedAfter(&m)
+			}) {
+			// It counts on, but another member has had the number: they are two senders.
+			e.split(l)
+			return e.laneFor(a)
+		}
+		l.members[i].note(a)
+		return l
+	}
+	if len(e.lanes) > 0 && in.firstStream == a.Address {
+		return e.lanes[0]
+	}
+	joining := member{address: a.Address}
+	joining.note(a)
+	for _, l := range e.lanes {
+		if l.continuedBy(a) {
+			l.members = append(l.members, joining)
 			return l
 		}
 	}
-	if len(m.lanes) > 0 && (!in.anyPacket || in.firstStream == address) {
-		return m.lanes[0]
-	}
-	for _, l := range m.lanes {
-		if l.continuedBy(address, m.numberOf(*p)) {
-			return l
-		}
-	}
-	return nil
+	return e.openLane(joining)
 }
 
-func (l *lane) member(address pft.Address) *member {
-	if i := slices.IndexFunc(l.members, func(it member) bool { return it.address == address }); i >= 0 {
-		return &l.members[i]
-	}
-	return nil
+// restartedAfter reports whether the member has gone back behind another's numbers, by more than
+// two senders in one lane could lie apart.
+func (m *member) restartedAfter(other *member) bool {
+	return seqnum.Ahead(other.last, m.last) > 2*joiningGap
 }
 
 // continuedBy reports whether a packet looks like the lane's own sender leaving
 // out the addresses, or broadcasting.
-func (l *lane) continuedBy(address pft.Address, seq uint16) bool {
-	same := func(a, b uint16) bool { return a == b || a == pft.Broadcast || b == pft.Broadcast }
-	return l.runLength > 0 && seqnum.Follows(seq, l.latest, joiningGap) && !slices.ContainsFunc(l.members, func(it member) bool {
-		return it.address.Present && address.Present && (!same(it.address.Source, address.Source) || !same(it.address.Dest, address.Dest))
+func (l *lane) continuedBy(a *delivery.Arrival) bool {
+	same := func(x, y uint16) bool { return x == y || x == pft.Broadcast || y == pft.Broadcast }
+	return seqnum.Follows(a.Header.Seq, l.latest, joiningGap) && !slices.ContainsFunc(l.members, func(m member) bool {
+		return m.address.Present && a.Address.Present && (!same(m.address.Source, a.Address.Source) || !same(m.address.Dest, a.Address.Dest))
 	})
 }
 
-// laneFor returns the lane of a packet, new if need be.
-func (m *merger) laneFor(w *waiter) *lane {
-	l, address, in := m.findLane(&w.Packet), w.Address, w.in
-	if !in.anyPacket {
-		in.anyPacket, in.firstStream = true, address
-	}
-	if l == nil {
-		return m.openLane(member{address, w.number})
-	}
-	known := l.member(address)
-	switch {
-	case known == nil && address != in.firstStream:
-		l.members = append(l.members, member{address, w.number})
-	case known == nil:
-	case len(l.members) > 1 && seqnum.Follows(w.number, known.last, seqnum.Reorder) && !l.inRun(w.number) && !l.duplicate(w):
-		// It counts on, but another member has had the number: they are two senders.
-		m.split(l)
-		return m.laneFor(w)
-	default:
-		known.last = w.number
-	}
-	return l
-}
-
-// split gives each member of a lane its own.
-func (m *merger) split(l *lane) {
-	m.resolveLane(l, everything)
-	l.giveUpAll(m.tickOf(l))
-	l.memory.forgetGivenUp()
+// split gives each member of a lane a new one of its own.
+func (e *Engine) split(l *lane) {
+	l.play(e.now.Sub(e.epoch), delivery.Flushing)
 	others := l.members[1:]
-	l.members, l.runLength, l.started, l.stray = l.members[:1:1], 0, false, nil
+	l.members, l.orderers, l.buffer = l.members[:1:1], nil, playout.New(&e.site)
 	for _, other := range others {
-		m.openLane(other)
+		e.openLane(other)
 	}
 }
 
 // openLane closes the lane that has been idle longest, if there are too many.
-func (m *merger) openLane(first member) *lane {
-	if len(m.lanes) == maxLanes {
-		idle := slices.MinFunc(m.lanes[1:], func(a, b *lane) int { return cmp.Compare(a.used, b.used) })
-		m.closeFeeds(idle)
-		m.resolveLane(idle, everything)
-		m.countLatecomers(idle, len(idle.kept))
-		idle.giveUpAll(m.tickOf(idle))
-		m.lanes = slices.DeleteFunc(m.lanes, func(l *lane) bool { return l == idle })
+func (e *Engine) openLane(first member) *lane {
+	if len(e.lanes) == maxLanes {
+		idle := slices.MinFunc(e.lanes[1:], func(a, b *lane) int { return cmp.Compare(a.used, b.used) })
+		idle.play(e.now.Sub(e.epoch), delivery.Flushing)
+		idle.buffer.Close()
+		e.lanes = slices.DeleteFunc(e.lanes, func(l *lane) bool { return l == idle })
 	}
-	l := &lane{members: []member{first}, used: m.arrivals, orderer: orderer{
-		offline: m.config.Offline,
-		wait:    tick(m.wait),
-		memory:  newMemory(tick(m.memorySpan())),
-		counts:  &m.stats,
-		spare:   &m.waiters,
-		emit:    m.emit,
-		held:    heldSet{},
-	}}
-	if m.config.Offline {
-		l.wait, l.memory.span = seqnum.Reorder, offlineMemory
-	}
-	m.lanes = append(m.lanes, l)
-	m.stats.Streams++
+	l := &lane{engine: e, members: []member{first}, buffer: playout.New(&e.site), used: e.arrivals}
+	e.lanes = append(e.lanes, l)
+	e.stats.Streams++
+	e.site.Room = max(room/len(e.lanes), 2*e.config.MaxPacket)
+	e.ordering.Room = e.site.Room
 	return l
 }
 
-func (m *merger) tickOf(l *lane) tick {
-	if m.config.Offline {
-		return l.clock
-	}
-	return tick(m.now.Sub(m.epoch))
-}
-
-// heedRun takes the feed's word on whether a packet is of the present run.
-func (l *lane) heedRun(w *waiter) {
-	countsOn := w.expected || w.number == l.front()+1 && l.stray == nil && len(l.candidates.queue) == 0
-	switch {
-	case w.run == 0:
-	case w.run > l.id && (l.runLength == 0 || countsOn):
-		l.id, w.outside = w.run, false // the numbers go on
-	case w.run > l.id:
-		w.outside = true
-	default:
-		w.outside = false
-		if l.stray != nil && l.stray.outside {
-			l.stray = nil // whatever its number, this packet does not follow that one
+// add gives a packet to the playout buffer if it has air time to protect, and else to an orderer.
+func (l *lane) add(a *delivery.Arrival, now tick) (fate delivery.Fate, standing delivery.Standing) {
+	e := l.engine
+	in := e.inputs[a.Input]
+	guarded := in.oneSender() || a.Signature.Run != 0
+	// A lone pipe or line is read whole, like a file.
+	readWhole := !a.Peer.IsValid() && len(e.site.Priority) == 1 && !e.site.Schedule.Timed() && a.Signature.Run == 0
+	if guarded && !readWhole && !e.config.Offline {
+		fate, standing = l.buffer.File(a, now)
+	} else {
+		peer := a.Peer
+		if !guarded || !e.config.Offline || e.ordering.ByCounter || a.Signature.Run != 0 {
+			a.Peer = netip.AddrPort{}
+		}
+		fate, standing = l.ordererOf(a.Input).Add(a, now)
+		a.Peer = peer
+		if fate == delivery.Kept && standing == delivery.OfFeed {
+			l.buffer.Hear(a.Input, a.Whole)
 		}
 	}
+	l.used = e.arrivals
+	if fate == delivery.Kept && standing == delivery.OfFeed {
+		if a.Header.Seq == l.latest+1 {
+			l.period.add(a.Ready - l.fed)
+		}
+		l.fed, l.latest = a.Ready, a.Header.Seq
+	}
+	return fate, standing
+}
+
+func (l *lane) ordererOf(input int) *reorder.Orderer {
+	if l.engine.site.Mode != playout.Switch {
+		input = playout.NoInput
+	}
+	for _, o := range l.orderers {
+		if o.input == input {
+			return o.Orderer
+		}
+	}
+	o := orderer{reorder.New(&l.engine.ordering, l.ordered), input}
+	l.orderers = append(l.orderers, o)
+	return o.Orderer
+}
+
+// ordered takes a packet from an orderer. It goes through the buffer only if that has work with it.
+func (l *lane) ordered(a *delivery.Arrival) {
+	e := l.engine
+	if e.config.Offline || !e.site.Schedule.Timed() && e.site.Fill == 0 && e.site.Mode != playout.Switch && l.buffer.Waiting() == 0 {
+		e.out = append(e.out, a.Delivery)
+		e.credit(&a.Delivery)
+		return
+	}
+	l.buffer.Append(a, e.now.Sub(e.epoch))
+}
+
+func (l *lane) play(now tick, urgency delivery.Urgency) (hesitant bool) {
+	for _, o := range l.orderers {
+		hesitant = o.Release(now, urgency) || hesitant
+	}
+	e, before := l.engine, len(l.engine.out)
+	out, undecided := l.buffer.Play(e.out, now, urgency)
+	e.out = out
+	for i := before; i < len(out); i++ {
+		e.credit(&out[i])
+	}
+	return hesitant || undecided
+}
+
+// playFile lets out what a packet of a file has made ready. A lane's clock is its own packets,
+// so one that has gone idle is emptied, or its tail would leave at the end of the file.
+func (e *Engine) playFile(latest *lane) {
+	for _, l := range e.lanes {
+		if l != latest && e.arrivals-l.used == seqnum.Reorder {
+			l.play(0, delivery.Flushing)
+		}
+	}
+	latest.orderers[0].Release(0, delivery.Decided)
+}
+
+func (e *Engine) flushFile() {
+	for _, l := range slices.SortedFunc(slices.Values(e.lanes), func(a, b *lane) int { return cmp.Compare(a.used, b.used) }) {
+		l.play(0, delivery.Flushing)
+	}
+}
+
+func (l *lane) deadline() tick {
+	soonest := l.buffer.Deadline()
+	for _, o := range l.orderers {
+		soonest = min(soonest, o.Deadline())
+	}
+	return soonest
+}
+
+// forget lets the packets that an input has brought come again.
+func (l *lane) forget(input int) {
+	l.buffer.Forget(input)
+	l.ordererOf(input).Forget()
+}
+
+// remove lets out what an input's own orderer holds, so that its number can go to another.
+func (l *lane) remove(input int) {
+	l.orderers = slices.DeleteFunc(l.orderers, func(o orderer) bool {
+		return o.input == input && !o.Release(l.engine.now.Sub(l.engine.epoch), delivery.Flushing)
+	})
 }

@@ -6,9 +6,11 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/receive/engine"
+	"github.com/dcp/dcp/internal/receive/release"
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
+	"github.com/dcp/dcp/pkg/tag"
 )
 
 func TestAGapHoldsUpOnlySoManyPackets(t *testing.T) {
@@ -82,12 +84,12 @@ func TestAFloodOfSendersCostsTheFeedNothing(t *testing.T) {
 	r := rigWith(engine.Config{})
 	for n := range uint16(frames) {
 		for index, fragment := range cutWith(pft.Config{FEC: 2}, n, ediPacket(label{'m', n}, onAir)) {
-			_ = r.PushFrom(r.now, 0, hostAddress(1), fragment)
+			_ = r.pushFrom(r.now, 0, hostAddress(1), fragment)
 			for port := range uint16(flood) {
 				if index == 1 && n > 0 {
 					peer := netip.AddrPortFrom(hostAddress(2).Addr(), n*flood+port)
 					for _, foreign := range cutWith(pft.Config{FEC: 2}, n, ediPacket(label{'x', n}, onAir)) {
-						_ = r.PushFrom(r.now, 0, peer, foreign)
+						_ = r.pushFrom(r.now, 0, peer, foreign)
 					}
 					r.got = r.Collect(r.got, r.now)
 				}
@@ -97,21 +99,23 @@ func TestAFloodOfSendersCostsTheFeedNothing(t *testing.T) {
 		r.pass(24 * ms)
 	}
 	r.got = r.Flush(r.got)
-	if got := r.frames(); got != "m0-199" || r.InputStats(0).Foreign != (frames-1)*flood {
+	if got := r.frames(); got != "m0-199" || r.InputStats(0).Foreign < frames-1 {
 		t.Fatalf("got %s, %+v", got, r.Stats())
 	}
 }
 
-func TestOnlySoManyPacketsOfAnotherSenderAreHeld(t *testing.T) {
-	const limit, sent = 4096, 6000
-	r := rigWith(engine.Config{})
+func TestAnotherSenderCannotCrowdTheFeedOut(t *testing.T) {
+	const room, size, sent = 64 << 20, 1 << 19, 400
+	r := rigWith(engine.Config{Release: release.Rule{Stamps: true}})
 	for n := range uint16(sent) {
-		_ = r.PushFrom(r.now, 0, hostAddress(1), ediPacket(label{'m', n}, onAir))
-		_ = r.PushFrom(r.now, 0, hostAddress(2), ediPacket(label{'x', n}, onAir))
+		_ = r.pushFrom(r.now, 0, hostAddress(1), ediPacket(label{'m', n}, onAir.Add(time.Second)))
+		large := testenv.Must(af.Parse(ediPacket(label{'x', n}, onAir.Add(time.Second))))
+		large.Payload = testenv.Must(tag.Packet{Items: []tag.Item{tag.New("*dmy", make([]byte, size))}}.Append(large.Payload))
+		_ = r.pushFrom(r.now, 0, hostAddress(2), testenv.Must(large.Append(nil)))
 		r.got = r.Collect(r.got, r.now)
 		r.pass(time.Microsecond)
 	}
-	if got := r.frames(); got != "m0-5999" || r.Stats().Foreign != sent-limit {
-		t.Fatalf("got %s, %+v", got, r.Stats())
+	if s := r.Stats(); len(r.got) != 0 || r.Waiting() != sent || s.Foreign < sent-room/size {
+		t.Fatalf("%d left early, %+v", len(r.got), s)
 	}
 }

@@ -1,6 +1,7 @@
 package engine_test
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"strings"
@@ -8,6 +9,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/receive/engine"
+	"github.com/dcp/dcp/internal/receive/playout"
 	"github.com/dcp/dcp/internal/receive/release"
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/af"
@@ -22,7 +24,7 @@ var onAir = time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
 // SEQ. With a stamp, frame 0 goes on air at that time.
 func ediPacket(l label, stamp time.Time) []byte {
 	counter := l.seq % 5000
-	deti := []byte{byte(counter / 250), byte(counter % 250), 0xFF, 0x40, 0, 0}
+	deti := []byte{byte(counter / 250), byte(counter % 250), 0xFF, 0x40 | byte(counter%8)<<3, 0, 0}
 	if !stamp.IsZero() {
 		const leapSeconds, ticksPerMillisecond = 5, 16384
 		since2000 := stamp.Add(time.Duration(l.seq) * 24 * ms).Sub(time.Date(2000, 1, 1, 0, 0, 0, 0, time.UTC))
@@ -72,24 +74,24 @@ func TestSwitch(t *testing.T) {
 		switches    uint64
 	}{
 		"both work":                   {"m0-99", "s0-99", -5 * ms, "m0-99", 0},
-		"the spare outlives by lag":   {"m0-99", "s0-99", time.Second, "m0-99", 0},
-		"one frame is lost":           {"m0-49 _0 m51-99", "s0-99", ms, "m0-49 m51-99", 0},
+		"the spare outlives by lag":   {"m0-99", "s0-99", time.Second, "m0-99", 1},
+		"one frame is lost":           {"m0-49 _0 m51-99", "s0-99", ms, "m0-49 s50-50 m51-99", 0},
 		"both pause":                  {"m0-49 _0-99 m150-199", "s0-49 _0-99 s150-199", -5 * ms, "m0-49 m150-199", 0},
 		"no main":                     {"", "s0-99", 0, "s0-99", 0},
 		"main dies":                   {"m0-49", "s0-99", ms, "m0-49 s50-99", 1},
 		"main dies, spare leads":      {"m0-49", "s0-99", -200 * ms, "m0-49 s50-99", 1},
 		"main dies, spare lags":       {"m0-49", "s0-99", 900 * ms, "m0-49 s50-99", 1},
-		"main dies at the very end":   {"m0-96", "s0-99", ms, "m0-96 s97-99", 1},
+		"main dies at the very end":   {"m0-96", "s0-99", ms, "m0-96 s97-99", 0},
 		"main dies at the wrap":       {"m4950-4998", "s4950-5049", ms, "m4950-4998 s4999-5049", 1},
 		"not aligned":                 {"m0-49", "s2000-2099", -ms, "m0-49 s2050-2099", 1},
-		"main returns":                {"m0-49 _0-49 m100-299", "s0-299", -100 * ms, "m0-49 s50-188 m189-299", 2},
-		"main returns, and leads":     {"m0-49 _0-49 m100-299", "s0-299", 100 * ms, "m0-49 s50-179 m180-299", 2},
+		"main returns":                {"m0-49 _0-49 m100-299", "s0-299", -100 * ms, "m0-49 s50-191 m192-299", 2},
+		"main returns, and leads":     {"m0-49 _0-49 m100-299", "s0-299", 100 * ms, "m0-49 s50-183 m184-299", 2},
 		"both die, the spare is back": {"m0-49", "s0-44 _0-154 s200-299", 900 * ms, "m0-49 s200-299", 1},
 		"main flaps":                  {"m0-49 _0-29 m80-139 _0-29 m170-229 _0-29 m260-299", "s0-299", ms, "m0-49 s50-299", 1},
 		"the spare dies in the hold":  {"m0-49 _0-29 m80-149", "s0-99", ms, "m0-49 s50-99 m100-149", 2},
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := rigWith(engine.Config{Switch: &engine.Switch{Hold: 2 * time.Second}})
+			r := rigWith(engine.Config{Policy: switching(playout.Policy{Hold: 2 * time.Second})})
 			r.run(timeline{}.addEDI(0, time.Second, c.main, time.Time{}).addEDI(1, time.Second+c.spareLag, c.spare, time.Time{}))
 			r.got = r.Flush(r.got)
 			if got := r.frames(); got != c.out || r.Stats().Switches != c.switches {
@@ -102,11 +104,11 @@ func TestSwitch(t *testing.T) {
 func TestSwitchLeavesAMultiplexerThatStaysLate(t *testing.T) {
 	for name, stamp := range map[string]time.Time{"for its timestamps": onAir.Add(100 * ms), "beside the other": {}} {
 		t.Run(name, func(t *testing.T) {
-			r := rigWith(engine.Config{Switch: &engine.Switch{}})
+			r := rigWith(engine.Config{Policy: switching(playout.Policy{})})
 			// It falls behind in steps that are too short to be silence.
-			r.run(timeline{}.addEDI(0, 0, "m0-49 _0-5 m50-59 _0-5 m60-199", stamp).addEDI(1, ms, "s0-199", stamp))
+			r.run(timeline{}.addEDI(0, 0, "m0-49 _0-5 m50-59 _0-5 m60-179", stamp).addEDI(1, ms, "s0-199", stamp))
 			var lastMain, firstSpare int
-			if n, _ := fmt.Sscanf(r.frames(), "m0-%d s%d-199", &lastMain, &firstSpare); n != 2 || firstSpare != lastMain+1 || r.Stats().SwitchCause != engine.Lateness {
+			if n, _ := fmt.Sscanf(r.frames(), "m0-%d s%d-199", &lastMain, &firstSpare); n != 2 || firstSpare != lastMain+1 || r.Stats().SwitchCause != playout.Lateness {
 				t.Fatalf("got %s, since %s", r.frames(), r.Stats().SwitchCause)
 			}
 		})
@@ -114,7 +116,7 @@ func TestSwitchLeavesAMultiplexerThatStaysLate(t *testing.T) {
 }
 
 func TestSwitchLeavesAMultiplexerThatRepeatsOnePacket(t *testing.T) {
-	r := rigWith(engine.Config{Switch: &engine.Switch{}})
+	r := rigWith(engine.Config{Policy: switching(playout.Policy{})})
 	r.run(timeline{}.addEDI(0, 0, "m0-49"+strings.Repeat(" m49", 50), time.Time{}).addEDI(1, ms, "s0-99", time.Time{}))
 	if got := r.frames(); got != "m0-49 s50-99" {
 		t.Fatalf("got %s", got)
@@ -122,7 +124,7 @@ func TestSwitchLeavesAMultiplexerThatRepeatsOnePacket(t *testing.T) {
 }
 
 func TestTimestampsAlignASpareThatIsSecondsBehind(t *testing.T) {
-	r, stamp := rigWith(engine.Config{Switch: &engine.Switch{}}), onAir.Add(6*time.Second)
+	r, stamp := rigWith(engine.Config{Policy: switching(playout.Policy{})}), onAir.Add(6*time.Second)
 	r.run(timeline{}.addEDI(0, 0, "m0-299", stamp).addEDI(1, 5*time.Second, "s0-399", stamp))
 	if got := r.frames(); got != "m0-299 s300-399" {
 		t.Fatalf("got %s", got)
@@ -131,7 +133,7 @@ func TestTimestampsAlignASpareThatIsSecondsBehind(t *testing.T) {
 
 func TestSwitchBetweenTwoPathsWithoutACounter(t *testing.T) {
 	for _, lag := range []time.Duration{-100 * ms, 700 * ms} {
-		r := rigWith(engine.Config{Switch: &engine.Switch{}})
+		r := rigWith(engine.Config{Policy: switching(playout.Policy{})})
 		r.run(timeline{}.add(0, time.Second, "a0-49").add(1, time.Second+lag, "a0-99"))
 		r.expect(t, "a0-99")
 	}
@@ -145,7 +147,7 @@ func TestMergeByCounter(t *testing.T) {
 		"only the spare starts": {"m0-99", "s0-49 t10-59", "m0-99"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := rigWith(engine.Config{ByCounter: true})
+			r := rigWith(engine.Config{Policy: playout.Policy{Mode: playout.ByCounter}})
 			r.run(timeline{}.addEDI(0, 0, c.main, time.Time{}).addEDI(1, 60*ms, c.spare, time.Time{}))
 			r.pass(time.Second)
 			if got := r.frames(); got != c.out {
@@ -164,7 +166,7 @@ func TestUnderTimedReleaseAGapIsOpenUntilTheNextPacketIsDue(t *testing.T) {
 			t.Fatalf("before it is due: %s", got)
 		}
 		r.pass(1)
-		if r.frames() != "m0-0 m2-3" {
+		if r.frames() != "m0-0 m2-2" {
 			t.Fatalf("when it is due: %s", r.frames())
 		}
 	}
@@ -172,12 +174,12 @@ func TestUnderTimedReleaseAGapIsOpenUntilTheNextPacketIsDue(t *testing.T) {
 
 func TestUnderADelayAGapIsOpenForThreeQuartersOfIt(t *testing.T) {
 	for _, delay := range []time.Duration{100 * ms, 2 * time.Second} {
-		r := rigWith(engine.Config{Release: release.Rule{Delay: delay}})
-		r.run(timeline{}.add(0, 0, "a0 _0 a2"))
-		r.pass(delay*3/4 - 1)
-		r.expect(t, "a0")
-		r.pass(1)
-		r.expect(t, "a0 a2")
+		for late, want := range map[time.Duration]string{-1: "a0-2", 1: "a0 a2"} {
+			r := rigWith(engine.Config{Release: release.Rule{Delay: delay}})
+			r.run(timeline{}.add(0, 0, "a0 _0 a2").add(0, 48*ms+delay*3/4+late, "a1"))
+			r.pass(time.Minute)
+			r.expect(t, want)
+		}
 	}
 }
 
@@ -190,8 +192,13 @@ func TestUnprovenRepairLeavesInTimeForItsRelease(t *testing.T) {
 	if len(r.got) != 0 {
 		t.Fatal("the repair did not wait for proof")
 	}
-	r.pass(9 * ms)
+	r.pass(10 * ms)
 	if len(r.got) != 1 {
 		t.Fatal("the repair is not out in time")
 	}
+}
+
+func switching(p playout.Policy) playout.Policy {
+	p.Mode, p.On = playout.Switch, cmp.Or(p.On, playout.Faults{Silence: true, Lateness: true, Loss: true})
+	return p
 }

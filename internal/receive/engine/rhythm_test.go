@@ -25,7 +25,7 @@ func TestAStrayJustAheadCostsNoPacket(t *testing.T) {
 				r.run(append(timeline{}.add(0, 0, "a0-199").paced(period, 0), arrival{20*period + period/4, c.input, [][]byte{stray.packet()}}))
 				r.pass(3 * time.Second)
 				if got := slices.DeleteFunc(r.delivered(), func(l label) bool { return l == stray }); !slices.Equal(got, labels("a0-199")) || len(r.got) != 201 || r.counts() != (counts{}) {
-					t.Fatalf("got %v, %+v", r.delivered(), r.counts())
+					t.Fatalf("got %d, %+v", len(r.got), r.counts())
 				}
 			})
 		}

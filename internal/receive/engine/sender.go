@@ -1,11 +1,13 @@
 package engine
 
 import (
+	"encoding/binary"
 	"net/netip"
 	"slices"
 	"time"
 
-	"github.com/dcp/dcp/internal/format/signature"
+	"github.com/dcp/dcp/internal/receive/delivery"
+	"github.com/dcp/dcp/internal/receive/playout"
 	"github.com/dcp/dcp/pkg/pft"
 )
 
@@ -14,6 +16,8 @@ const (
 	// of them may share a PFT address. Past either, the least promising is forgotten.
 	maxSenders = 64
 	maxRanks   = 8
+	// remembered is how long a sender or a packet's copies are kept in mind.
+	remembered = 10 * time.Second
 )
 
 // Senders says whose packets an input delivers.
@@ -40,6 +44,35 @@ type InputRules struct {
 	Recorded bool
 }
 
+type input struct {
+	number int
+	filter pft.Filter
+	rules  InputRules
+	pool   *pft.Reassembler
+	stats  InputStats
+	// since is how many packets had come when it was added.
+	since uint64
+	heard time.Time
+	lag   lag
+	// sharesPackets means that it has brought the same packet as another input.
+	sharesPackets bool
+	// firstStream is the address of its first packet, if it has had any.
+	anyPacket   bool
+	firstStream pft.Address
+	// frames means that it has brought MDI or EDI, and otherPayload anything else.
+	frames, otherPayload bool
+
+	senders    []*sender
+	lastSender *sender
+	// ranks is how many senders have shared a PFT address, at most.
+	ranks int
+}
+
+// oneSender reports whether the input takes one sender at a time.
+func (in *input) oneSender() bool {
+	return in.rules.Senders == OneSender || in.rules.Senders == OneSenderOfFrames && (in.frames || !in.otherPayload)
+}
+
 // A sender is one network address that sends one stream to one input.
 type sender struct {
 	in      *input
@@ -48,40 +81,38 @@ type sender struct {
 	// poolInput is its input number in the reassembler, which so keeps its fragments
 	// apart from those of others with the same PFT address.
 	poolInput int
-	heard     time.Time
-	// replaced means that it was silent when another sender appeared. What it has
-	// left in reassembly must not be spliced with the packets of a restart.
-	replaced bool
-	// isSigner means that it stands for a signer's run, and not for an address.
-	isSigner bool
-	run      signature.Run
-
-	standing
+	// lastGood is when it last brought a packet of the feed.
+	heard, lastGood time.Time
+	// It is isolated while it brings something else, until foreignUntil. It also is if it was
+	// silent when another appeared, lest its remains be spliced with the packets of a restart.
+	isolated     bool
+	foreignUntil time.Time
+	ages         ages
+	replay
 }
 
 // inputOf returns the input that a number in the reassembler belongs to.
 func inputOf(poolInput int) int { return poolInput % MaxInputs }
 
 // senderOf returns the sender of a unit, new if need be.
-func (m *merger) senderOf(in *input, peer netip.AddrPort, address pft.Address) *sender {
-	takesAll := in.rules.Senders == AllSenders || in.rules.Senders == OneSenderOfFrames && in.otherPayload && !in.frames
-	if takesAll && m.config.Trust == nil {
+func (e *Engine) senderOf(in *input, peer netip.AddrPort, address pft.Address) *sender {
+	if !in.oneSender() && e.config.Trust == nil {
 		peer = netip.AddrPort{}
 	}
 	s := in.lastSender
 	if s == nil || s.peer != peer || s.address != address {
-		s = m.findSender(in, peer, address)
+		s = e.findSender(in, peer, address)
 		in.lastSender = s
 	}
-	s.heard = m.now
-	if s.replaced {
-		s.replaced = false
-		m.isolate(s)
+	s.heard = e.now
+	if s.isolated && !e.now.Before(s.foreignUntil) {
+		s.isolated = false
+		e.isolate(s)
 	}
 	return s
 }
 
-func (m *merger) findSender(in *input, peer netip.AddrPort, address pft.Address) *sender {
+func (e *Engine) findSender(in *input, peer netip.AddrPort, address pft.Address) *sender {
 	for _, s := range in.senders {
 		if s.peer == peer && s.address == address {
 			return s
@@ -92,28 +123,27 @@ func (m *merger) findSender(in *input, peer netip.AddrPort, address pft.Address)
 		last.peer = peer
 		return last
 	}
-	rank := m.freeRank(in, address)
+	rank := in.freeRank(address)
 	in.ranks = max(in.ranks, rank+1)
 	for _, other := range in.senders {
-		if other.address == address && m.now.Sub(other.heard) >= m.wait {
-			other.replaced = true
-			m.isolate(other)
+		if other.address == address && e.now.Sub(other.heard) >= e.site.Wait {
+			other.isolated = true
+			e.isolate(other)
 		}
 	}
 	s := &sender{in: in, peer: peer, address: address, poolInput: in.number + rank*MaxInputs}
 	in.senders = append(in.senders, s)
 	if in.rules.Checksums {
-		m.pool.NoteChecksums(s.poolInput)
+		in.pool.NoteChecksums(s.poolInput)
 	}
-	m.isolate(s)
+	e.isolate(s)
 	return s
 }
 
-// freeRank makes room for a sender, and returns the lowest rank that its PFT
-// address has free.
-func (m *merger) freeRank(in *input, address pft.Address) int {
+// freeRank makes room for a sender, and returns the lowest rank that its PFT address has free.
+func (in *input) freeRank(address pft.Address) int {
 	if len(in.senders) == maxSenders {
-		m.forgetSender(slices.MinFunc(in.senders, byPromise))
+		in.forget(slices.MinFunc(in.senders, byPromise))
 	}
 	var ranked [maxRanks]*sender
 	for _, s := range in.senders {
@@ -125,8 +155,12 @@ func (m *merger) freeRank(in *input, address pft.Address) int {
 		return rank
 	}
 	weakest := slices.MinFunc(ranked[:], byPromise)
-	m.forgetSender(weakest)
+	in.forget(weakest)
 	return weakest.poolInput / MaxInputs
+}
+
+func (in *input) forget(s *sender) {
+	in.senders = slices.DeleteFunc(in.senders, func(other *sender) bool { return other == s })
 }
 
 // byPromise puts first the sender that is least likely to carry the feed, so that a
@@ -138,18 +172,7 @@ func byPromise(a, b *sender) int {
 	return a.heard.Compare(b.heard)
 }
 
-// works reports whether the sender has brought the feed lately.
-func (s *sender) works() bool {
-	return s.member && s.in.heard.Sub(s.lastGood) < minLiveMemory
-}
-
-func (m *merger) forgetSender(s *sender) {
-	m.dropHeld(s, len(s.held))
-	s.member = false
-	isIt := func(other *sender) bool { return other == s }
-	s.in.senders = slices.DeleteFunc(s.in.senders, isIt)
-	s.in.signers = slices.DeleteFunc(s.in.signers, isIt)
-}
+func (s *sender) works() bool { return s.in.heard.Sub(s.lastGood) < remembered }
 
 // senderOfPacket returns a stand-in for a sender that has been forgotten.
 func senderOfPacket(in *input, p *pft.Packet) *sender {
@@ -161,17 +184,25 @@ func senderOfPacket(in *input, p *pft.Packet) *sender {
 	return &sender{in: in, address: p.Address, poolInput: p.Input}
 }
 
-// isolate tells the reassembler whether the sender's fragments may pool with others.
-func (m *merger) isolate(s *sender) {
-	if s.isSigner {
-		return // fragments come from addresses
+// judgeSender keeps the fragments of one that brings something else from pooling with the feed's.
+func (e *Engine) judgeSender(s *sender, standing delivery.Standing) {
+	switch {
+	case standing == delivery.OfFeed:
+		s.lastGood = e.now
+	case standing == delivery.Rival && e.now.Sub(s.lastGood) > time.Second: // else it only shares the feed's address
+		s.foreignUntil = e.now.Add(maxLagWait)
+		s.isolated = true
+		e.isolate(s)
 	}
+}
+
+func (e *Engine) isolate(s *sender) {
 	sharesPoolInput := slices.ContainsFunc(s.in.senders, func(other *sender) bool {
-		return other != s && other.poolInput == s.poolInput && other.member
+		return other != s && other.poolInput == s.poolInput && other.works()
 	})
-	foreign := (s.rival || s.replaced) && !sharesPoolInput
 	// Multiplexers whose SEQs differ send different bytes.
-	m.pool.Isolate(s.poolInput, m.config.ByCounter && len(m.inputs) > 1 || s.in.differing >= foreignAfter || foreign)
+	multiplexers := e.config.Offline && e.site.Mode == playout.ByCounter && len(e.inputs) > 1
+	s.in.pool.Isolate(s.poolInput, multiplexers || s.isolated && !sharesPoolInput)
 }
 
 // poolInputs lists the numbers that an input has used in the reassembler.
@@ -181,4 +212,50 @@ func (in *input) poolInputs(yield func(int) bool) {
 			return
 		}
 	}
+}
+
+// ages has how long a sender's last packets lay in the socket. The reassembler goes by the time
+// of reading, which never runs backwards. It is nil until any has lain there for long.
+type ages []age
+
+type age struct {
+	key uint16
+	// read is when its first fragment was read. That one had waited for first, and its last for last.
+	read        time.Time
+	first, last time.Duration
+}
+
+func bareKey(packet []byte) uint16 {
+	const seqAt = 6
+	return binary.BigEndian.Uint16(packet[seqAt:])
+}
+
+func (s *ages) note(key uint16, waited time.Duration, now time.Time) {
+	const kept = 256
+	if *s == nil {
+		if waited < 5*time.Millisecond {
+			return
+		}
+		*s = make(ages, kept)
+	}
+	a := &(*s)[key%kept]
+	if a.key != key || now.Sub(a.read) > remembered {
+		*a = age{key: key, read: now, first: waited}
+	}
+	a.last = waited
+}
+
+func (s ages) of(p *pft.Packet) (first, last time.Duration) {
+	key := p.Pseq
+	if !p.Fragmented {
+		key = p.Header.Seq
+	}
+	if s == nil || s[int(key)%len(s)].key != key {
+		return 0, 0
+	}
+	a := &s[int(key)%len(s)]
+	if a.read.Before(p.Time) {
+		return a.last, a.last // the number has been used before
+	}
+	return a.first, a.last
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/format/signature"
 	"github.com/dcp/dcp/internal/receive/engine"
+	"github.com/dcp/dcp/internal/receive/playout"
 	"github.com/dcp/dcp/internal/receive/trust"
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/af"
@@ -55,7 +56,7 @@ func newSignedRig(config engine.Config) *signedRig {
 
 func (r *signedRig) from(host byte, input int, units ...[]byte) {
 	for _, unit := range units {
-		_ = r.PushFrom(r.now, input, hostAddress(host), unit)
+		_ = r.pushFrom(r.now, input, hostAddress(host), unit)
 		r.got = r.Collect(r.got, r.now)
 	}
 }
@@ -189,11 +190,11 @@ func TestAnotherRunTakesOverOnlyAfterSilence(t *testing.T) {
 	})
 	r.pass(time.Second)
 	r.frames("n0-49", func(l label) { r.from(1, 0, signer{key: 'a', run: 3}.sign(l, r.now)) })
-	r.expectFrames(t, "m0-99 n0-49", 0)
+	r.expectFrames(t, "m0-99 n0-49", 42)
 }
 
 func TestASpareWithItsOwnKeyIsSwitchedTo(t *testing.T) {
-	r := newSignedRig(engine.Config{Switch: &engine.Switch{}})
+	r := newSignedRig(engine.Config{Policy: switching(playout.Policy{})})
 	r.frames("m0-99", func(l label) {
 		if l.seq < 50 {
 			r.from(1, 0, mainSigner.sign(l, r.now))

@@ -5,6 +5,8 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/dcp/dcp/internal/receive/playout"
+	"github.com/dcp/dcp/internal/receive/release"
 	"github.com/dcp/dcp/pkg/pft"
 )
 
@@ -28,9 +30,8 @@ type Stats struct {
 	Pooled uint64
 	// NoCounter packets had to be ordered by SEQ, in spite of Config.ByCounter.
 	NoCounter uint64
-	// Lateness is by how much the last late packet missed its wait, and
-	// WorstLateness the most by which any did.
-	Lateness, WorstLateness time.Duration
+	// Lateness is by how much the last late packet missed its wait.
+	Lateness time.Duration
 	// Streams counts the PFT address pairs that have given packets.
 	Streams uint64
 
@@ -38,30 +39,12 @@ type Stats struct {
 	// and SwitchCause is the reason for the last.
 	Active      int
 	Switches    uint64
-	SwitchCause SwitchCause
+	SwitchCause playout.Cause
 	// Filled counts the frames that inputs on standby have stood in with.
 	Filled uint64
-}
-
-func (s *Stats) add(more Stats) {
-	s.Reassembly.Incomplete += more.Reassembly.Incomplete
-	s.Reassembly.Damaged += more.Reassembly.Damaged
-	s.Reassembly.TooLarge += more.Reassembly.TooLarge
-	s.Reassembly.Evicted += more.Reassembly.Evicted
-	s.Reassembly.Conflicts += more.Reassembly.Conflicts
-	s.Duplicate += more.Duplicate
-	s.Late += more.Late
-	s.Restarts += more.Restarts
-	s.Differing += more.Differing
-	s.Foreign += more.Foreign
-	s.Takeovers += more.Takeovers
-	s.ForeignPeer = cmp.Or(more.ForeignPeer, s.ForeignPeer)
-	s.Successor = cmp.Or(more.Successor, s.Successor)
-	s.Reordered += more.Reordered
-	s.Pooled += more.Pooled
-	s.NoCounter += more.NoCounter
-	s.Lateness, s.WorstLateness = max(s.Lateness, more.Lateness), max(s.WorstLateness, more.WorstLateness)
-	s.Streams = max(s.Streams, more.Streams)
+	// Overruled means that another input is on air because the forced one fell silent.
+	Overruled bool
+	Release   release.Stats
 }
 
 // InputStats are the counts of one input.
@@ -80,33 +63,49 @@ type InputStats struct {
 	// Lag is how far it is behind the first of the others, or ahead if negative.
 	Lag time.Duration
 	// Alignment is for an input on standby.
-	Alignment Alignment
+	Alignment playout.Alignment
 }
 
 // Stats returns the counts so far.
 func (e *Engine) Stats() Stats {
-	stats := e.retired
-	for _, m := range e.mergers {
-		stats.add(m.totals())
+	s, air, ordering := e.stats, &e.site.Stats, &e.ordering.Stats
+	for _, p := range e.pools {
+		s.Reassembly = sum(s.Reassembly, p.Stats())
 	}
-	stats.Active = -1
-	if e.failover != nil {
-		state := e.failover.State()
-		stats.Active, stats.Switches, stats.SwitchCause, stats.Filled = state.Active, state.Switches, state.Cause, state.Filled
+	s.Late, s.Lateness = air.Late+ordering.Late, cmp.Or(air.Lateness, ordering.Lateness)
+	s.Restarts, s.Reordered, s.Differing = air.Restarts+ordering.Restarts, air.Reordered+ordering.Reordered, ordering.Differing
+	s.Takeovers, s.Successor = air.Takeovers, air.Successor
+	s.Active, s.Switches, s.SwitchCause, s.Filled = e.active(), air.Switches, air.SwitchCause, air.Filled
+	s.Overruled = len(e.lanes) > 0 && e.lanes[0].buffer.Overruled()
+	s.Release = e.site.Schedule.Stats
+	return s
+}
+
+func (e *Engine) active() int {
+	if len(e.lanes) == 0 {
+		return playout.NoInput
 	}
-	return stats
+	return e.lanes[0].buffer.Active()
+}
+
+func sum(a, b pft.Stats) pft.Stats {
+	return pft.Stats{
+		Incomplete: a.Incomplete + b.Incomplete, Damaged: a.Damaged + b.Damaged, TooLarge: a.TooLarge + b.TooLarge,
+		Evicted: a.Evicted + b.Evicted, Conflicts: a.Conflicts + b.Conflicts,
+	}
 }
 
 // InputStats returns the counts of one input.
 func (e *Engine) InputStats(number int) InputStats {
 	in := e.inputs[number]
 	stats := in.stats
-	if e.failover != nil {
-		stats.Alignment = e.failover.Alignment(number)
+	if len(e.lanes) > 0 {
+		stats.Alignment = e.lanes[0].buffer.Alignment(number)
+		stats.Lost += e.lanes[0].buffer.Lost(number)
 	}
 	stats.Lag = in.lag.mean
 	for poolInput := range in.poolInputs {
-		stats.MissingFragments += in.merger.pool.Missing(poolInput)
+		stats.MissingFragments += in.pool.Missing(poolInput)
 	}
 	return stats
 }

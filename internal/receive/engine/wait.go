@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/receive/delivery"
+	"github.com/dcp/dcp/internal/receive/release"
 	"github.com/dcp/dcp/pkg/pft"
 )
 
@@ -63,65 +64,47 @@ func (l *lag) notePeak(sample time.Duration, now time.Time) {
 
 func (l *lag) peak() time.Duration { return max(l.peaks[0], l.peaks[1]) }
 
-// sent estimates when the packet would have come by the fastest path.
-func (w *waiter) sent() time.Time { return w.Time.Add(-max(w.in.lag.mean, 0)) }
-
-func (m *merger) memorySpan() time.Duration { return max(minLiveMemory, 4*m.wait) }
-
 // adaptWait follows the links, unless the wait is set.
-func (m *merger) adaptWait(w *waiter) {
-	if m.config.Wait != 0 || m.config.Offline {
+func (e *Engine) adaptWait(p *pft.Packet) {
+	if e.config.Wait != 0 || e.config.Offline {
 		return
 	}
-	if w.Fragmented && !w.Pooled {
-		m.assembly.add(w.Ready.Sub(w.Time))
+	if p.Fragmented && !p.Pooled {
+		e.assembly.add(p.Ready.Sub(p.Time))
 	}
 	var slowest time.Duration
-	for _, in := range m.inputs {
-		if m.now.Sub(in.heard) < peakSpan {
+	for _, in := range e.inputs {
+		if in != nil && e.now.Sub(in.heard) < peakSpan {
 			slowest = max(slowest, in.lag.peak())
 		}
 	}
 	// A packet can be ready when two thirds of its fragments have come. The rest
 	// then take half as long again, and a packet that has lost some needs them.
-	spread := min(max(m.assembly.mean*2/3-pft.DefaultWait, 0), maxSpreadWait)
-	if wait := min(pft.DefaultWait+slowest, maxLagWait) + spread; wait != m.wait {
-		m.setWait(wait, pft.DefaultWait+spread)
+	spread := min(max(e.assembly.mean*2/3-pft.DefaultWait, 0), maxSpreadWait)
+	if wait := min(pft.DefaultWait+slowest, maxLagWait) + spread; wait != e.site.Wait {
+		e.setWait(wait, pft.DefaultWait+spread)
 	}
 }
 
-func (m *merger) setWait(forGaps, forFragments time.Duration) {
-	m.wait = forGaps
-	m.pool.SetWait(forFragments)
-	for _, l := range m.lanes {
-		l.wait, l.memory.span = tick(forGaps), tick(m.memorySpan())
+func (e *Engine) setWait(forGaps, forFragments time.Duration) {
+	e.site.Wait, e.ordering.Wait = forGaps, forGaps
+	for _, p := range e.pools {
+		p.SetWait(forFragments)
 	}
 }
 
-// dueOf returns when timed release will want a packet, or 0 if that is not known.
-// One whose time has passed gives a gap the usual wait.
-func (m *merger) dueOf(p *pft.Packet) tick {
-	margin, ok := m.marginOf(p)
-	if !ok {
+// patience returns until when timed release lets a packet wait, or 0 if it does not say or
+// that time had passed when the packet was ready.
+func (e *Engine) patience(a *delivery.Arrival) tick {
+	s := e.site.Schedule
+	due, timed := s.Due(release.Stamp(a.Frame.Time))
+	if !timed || !s.Stamps {
+		due, timed = a.Began+s.GapDelay(), s.Delay > 0
+	}
+	if !timed || due <= a.Ready {
 		return 0
 	}
-	if margin < 0 {
-		margin = m.wait
-	}
-	return tick(m.now.Sub(m.epoch) + margin)
-}
-
-func (m *merger) marginOf(p *pft.Packet) (time.Duration, bool) {
-	rule := m.config.Release
-	if !rule.Timed() || m.config.Offline {
-		return 0, false
-	}
-	if rule.Stamps {
-		if margin, ok := rule.Margin(delivery.FrameOf(*p), rule.Wall(m.now)); ok {
-			return margin, true
-		}
-	}
-	return p.Time.Add(rule.GapDelay()).Sub(m.now), rule.Delay > 0
+	return due
 }
 
 // dueSoon is how early a repair stops waiting for proof, so that it leaves on time.
@@ -129,25 +112,32 @@ const dueSoon = 5 * time.Millisecond
 
 // concedeDue lets out the unproven repairs that timed release is about to want.
 // Those that were late from the start wait for their proof.
-func (m *merger) concedeDue() {
-	if !m.config.Release.Timed() {
+func (e *Engine) concedeDue(now tick) {
+	if !e.site.Schedule.Timed() {
 		return
 	}
-	m.pool.Concede(func(p pft.Packet) bool { return m.repairDue(p) <= tick(m.now.Sub(m.epoch)) })
-	m.order(m.pool.Collect(m.decoded[:0], m.now))
+	for _, p := range e.pools {
+		p.Concede(func(repair pft.Packet) bool { return e.repairDue(&repair) <= now })
+		e.collectPool(p)
+	}
 }
 
-func (m *merger) firstDueRepair() tick {
-	first := never
-	if m.config.Release.Timed() {
-		m.pool.Concede(func(p pft.Packet) bool { first = min(first, m.repairDue(p)); return false })
+func (e *Engine) firstDueRepair() tick {
+	first := delivery.Never
+	for i := 0; i < len(e.pools) && e.site.Schedule.Timed(); i++ {
+		e.pools[i].Concede(func(repair pft.Packet) bool {
+			first = min(first, e.repairDue(&repair))
+			return false
+		})
 	}
 	return first
 }
 
-func (m *merger) repairDue(p pft.Packet) tick {
-	if margin, ok := m.marginOf(&p); ok && margin+m.now.Sub(p.Ready) > 0 {
-		return tick(m.now.Sub(m.epoch) + margin - dueSoon)
+func (e *Engine) repairDue(p *pft.Packet) tick {
+	a := delivery.Arrival{Began: p.Time.Sub(e.epoch), Ready: p.Ready.Sub(e.epoch)}
+	a.Frame = delivery.FrameOf(p)
+	if due := e.patience(&a); due != 0 {
+		return due - dueSoon
 	}
-	return never
+	return delivery.Never
 }

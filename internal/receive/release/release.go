@@ -1,21 +1,38 @@
+// Package release tells when packets are due: at their timestamp, or after a fixed delay.
+// It does no I/O and reads no clock.
+//
+// Steady time is a duration since the receiver began. A timestamp is a duration since the
+// year 2000, on an axis that leap seconds do not disturb. A [Schedule] keeps the difference
+// between the two, and due times are worked out when they are needed. So a step of the
+// system clock applies to the held frames too.
 package release
 
 import (
+	"math"
 	"time"
-
-	"github.com/dcp/dcp/pkg/mdi"
 )
 
 const (
 	// MaxAhead is how far in the future a timestamp is still believed.
 	MaxAhead = time.Minute
+	// NoStamp stands for a timestamp that is absent.
+	NoStamp time.Duration = math.MinInt64
 	// minClockStep is the least change of the wall clock that counts as a step.
 	minClockStep = 100 * time.Millisecond
-	// longPause is a silence after which a stream may have any timestamp.
-	longPause = time.Second
-	// recentSpan is half the time that Stats.RecentMargin looks back.
-	recentSpan = time.Second
+	// A glide moves by one part in glideShare of the time, which changes the pace by at most
+	// the 5% that a modulator's buffer follows.
+	glideShare = 22
+	// leapWindow is how close to midnight, or to a frame that tells of one, a leap second
+	// is looked for.
+	leapWindow = 2 * time.Second
 )
+
+var year2000 = time.Date(2000, time.January, 1, 0, 0, 0, 0, time.UTC)
+
+// A Clock tells the time of day, which may step while the steady time runs on.
+type Clock interface {
+	Wall(now time.Time) time.Time
+}
 
 // A Rule says when packets leave. The zero value is at once.
 type Rule struct {
@@ -33,76 +50,132 @@ type Rule struct {
 // Timed reports whether the rule holds anything back.
 func (r Rule) Timed() bool { return r.Stamps || r.Delay > 0 }
 
-// GapDelay is how long a gap stays open under Delay. The last quarter is left for
+// GapDelay is the least that a gap stays open under Delay. The last quarter is left for
 // the jitter of the packet behind it.
-func (r Rule) GapDelay() time.Duration { return r.Delay * 3 / 4 }
+func (r *Rule) GapDelay() time.Duration { return r.Delay * 3 / 4 }
 
-// Margin returns the time that a frame has left, if it has a timestamp that can
-// be believed.
-func (r Rule) Margin(frame mdi.Frame, wall time.Time) (margin time.Duration, ok bool) {
-	if frame.Time.IsZero() || frame.Time.Sub(wall) > MaxAhead-min(r.Offset, 0) {
+// Wall returns the time of day at a moment that time.Now gave.
+func (r *Rule) Wall(now time.Time) time.Time {
+	if r.Clock == nil {
+		return now.Round(0)
+	}
+	return r.Clock.Wall(now)
+}
+
+// Stamp returns a time of day as a timestamp, without leap seconds. One past the year 2100
+// is none, so that no sum of them overflows.
+func Stamp(t time.Time) time.Duration {
+	const century = 100 * 365 * 24 * time.Hour
+	if stamp := t.Sub(year2000); !t.IsZero() && stamp < century {
+		return stamp
+	}
+	return NoStamp
+}
+
+// NearMidnight reports whether a frame with that stamp can be held across a leap second.
+func NearMidnight(stamp time.Duration) bool { return (stamp+MaxAhead)%(24*time.Hour) < 2*MaxAhead }
+
+// A Schedule is a Rule in force: as far as it has glided, and by the clock as it stands.
+type Schedule struct {
+	Rule
+	Tally
+	// Leaps is the sum of the leap seconds that the clock has taken.
+	Leaps time.Duration
+
+	target Rule
+	epoch  time.Time
+	now    time.Duration
+	// shown is the time of day less the steady time, and skew what stamps are compared
+	// with. They differ after a step that would put the stream over a minute ahead.
+	shown, skew time.Duration
+	begun       bool
+	// leapUntil is how long a leap second is expected.
+	leapUntil time.Duration
+}
+
+// NewSchedule returns a Schedule whose steady time counts from epoch.
+func NewSchedule(rule Rule, epoch time.Time) *Schedule {
+	return &Schedule{Rule: rule, target: rule, epoch: epoch}
+}
+
+// Observe reads the clock, and returns the steady time.
+func (s *Schedule) Observe(now time.Time) time.Duration {
+	s.glide(max(now.Sub(s.epoch)-s.now, 0))
+	s.now = now.Sub(s.epoch)
+	wall := s.Wall(now).Sub(year2000)
+	step := wall + s.Leaps - s.now - s.shown
+	switch {
+	case !s.begun:
+		s.begun = true
+		s.skew = step
+	case s.isLeap(step, wall):
+		s.Leaps -= step.Round(time.Second)
+		step -= step.Round(time.Second)
+	case step.Abs() >= minClockStep && s.Stamps:
+		s.ClockSteps++
+	}
+	s.shown += step
+	if s.shown-s.skew > -MaxAhead {
+		s.skew = s.shown
+	}
+	return s.now
+}
+
+func (s *Schedule) isLeap(step, wall time.Duration) bool {
+	atMidnight := (wall+leapWindow)%(24*time.Hour) < 2*leapWindow
+	return (step.Abs()-time.Second).Abs() < minClockStep/2 && (atMidnight && step < 0 || s.now < s.leapUntil)
+}
+
+// ExpectLeap is told that the stream has had a leap second which the clock has not.
+func (s *Schedule) ExpectLeap() { s.leapUntil = s.now + leapWindow }
+
+// Slip is for a leap second that only the stream or only the clock has taken. The
+// difference is worked off by a glide.
+func (s *Schedule) Slip(by time.Duration) {
+	s.Leaps += by
+	s.shown += by
+	s.skew += by
+	s.Offset += by
+}
+
+// Confirm is told of each timestamp that the feed keeps to. If that suits a clock which has
+// stepped far back, the step was right.
+func (s *Schedule) Confirm(stamp time.Duration) {
+	if !s.aheadOf(stamp, s.shown) {
+		s.skew = s.shown
+	}
+}
+
+// FarAhead reports whether a timestamp lies too far in the future to wait for.
+func (s *Schedule) FarAhead(stamp time.Duration) bool { return s.aheadOf(stamp, s.skew) }
+
+// FarAheadOfClock is FarAhead by the clock as it shows, whether that is followed or not.
+func (s *Schedule) FarAheadOfClock(stamp time.Duration) bool { return s.aheadOf(stamp, s.shown) }
+
+func (s *Schedule) aheadOf(stamp, skew time.Duration) bool {
+	return stamp != NoStamp && stamp-skew-s.now > MaxAhead-min(s.Offset, 0)
+}
+
+// Due returns the steady time at which a frame with that timestamp is to leave, if it has
+// one that can be waited for.
+func (s *Schedule) Due(stamp time.Duration) (due time.Duration, ok bool) {
+	if stamp == NoStamp || s.FarAhead(stamp) {
 		return 0, false
 	}
-	return frame.Time.Add(r.Offset).Sub(wall), true
+	return stamp + s.Offset - s.skew, true
 }
 
-// An Arrival is a packet whose turn has come.
-type Arrival struct {
-	Frame mdi.Frame
-	// Seq counts on only between packets of the same Source.
-	Seq    uint16
-	Source int
-	// Lost is how many packets are missing just before it.
-	Lost int
-	Size int
-	// Began is when it began to arrive, and Ready when it was whole. That is before
-	// Now if it has waited behind a gap. All three are on a steady clock, and Wall is
-	// Now on the clock that timestamps refer to.
-	Began, Ready, Now, Wall time.Time
-	// Unpaced says that it was read on demand, so that those times tell nothing of
-	// its sender.
-	Unpaced bool
-}
-
-// Stats are the counts of a Queue. Timed packets are those with a margin.
-type Stats struct {
-	Timed, Absent, Late, FarAhead, Jumps, ClockSteps, Dropped, Early uint64
-	// Lateness is by how much the last late packet missed its time.
-	Lateness time.Duration
-	// The margins leave out packets that do not keep to the stream's timeline.
-	MinMargin, MeanMargin, MaxMargin, RecentMargin time.Duration
-}
-
-// A tally keeps the Stats.
-type tally struct {
-	Stats
-	margins     uint64
-	sum         float64
-	recentFrom  time.Time
-	recentLeast [2]time.Duration
-}
-
-func (t *tally) noteTimed(margin time.Duration) {
-	t.Timed++
-	if margin < 0 {
-		t.Late++
-		t.Lateness = -margin
+// GlideTo takes the target's DropLate at once, and its Offset and Delay little by little.
+func (s *Schedule) GlideTo(target Rule) {
+	s.target = target
+	s.DropLate = target.DropLate
+	if s.Stamps != target.Stamps {
+		s.Rule = target
 	}
 }
 
-func (t *tally) noteMargin(margin time.Duration, now time.Time) {
-	if t.margins == 0 {
-		t.MinMargin = margin
-		t.MaxMargin = margin
-		t.recentLeast = [2]time.Duration{margin, margin}
-	}
-	if now.Sub(t.recentFrom) >= recentSpan {
-		t.recentFrom, t.recentLeast = now, [2]time.Duration{margin, t.recentLeast[0]}
-	}
-	t.recentLeast[0] = min(t.recentLeast[0], margin)
-	t.margins++
-	t.sum += float64(margin)
-	t.MinMargin, t.MaxMargin = min(t.MinMargin, margin), max(t.MaxMargin, margin)
-	t.MeanMargin = time.Duration(t.sum / float64(t.margins))
-	t.RecentMargin = min(t.recentLeast[0], t.recentLeast[1])
+func (s *Schedule) glide(elapsed time.Duration) {
+	step := elapsed / glideShare
+	s.Offset += min(max(s.target.Offset-s.Offset, -step), step)
+	s.Delay += min(max(s.target.Delay-s.Delay, -step), step)
 }

@@ -9,26 +9,26 @@ const (
 	settledAfter = 8
 )
 
-// A smoother estimates when packets would arrive over a link without jitter. It
+// A Smoother estimates when packets would arrive over a link without jitter. It
 // fits a line to their times, so it follows a sender whose clock drifts.
-type smoother struct {
+type Smoother struct {
 	samples float64
-	last    time.Time
+	last    time.Duration
 	period  float64 // in nanoseconds
 	// behind is how late the last packet was, if it was held up by a stall.
 	behind time.Duration
 }
 
-// next returns the estimate for a packet that lies some steps past the last. One
-// that is off by more than limit starts a new fit, unless it may be part of the
-// rush that follows a stall.
-func (s *smoother) next(a Arrival, places int64, limit time.Duration) time.Time {
+// Next returns the estimate for a packet that lies some places past the last. One that is
+// off by more than limit starts a new fit, unless it may be part of the rush that follows
+// a stall. A period of zero is fitted too.
+func (s *Smoother) Next(began, period time.Duration, places int64, limit time.Duration) time.Duration {
 	steps := float64(places)
-	if a.Frame.Period != 0 {
-		s.period = float64(a.Frame.Period)
+	if period != 0 {
+		s.period = float64(period)
 	}
-	predicted := s.last.Add(time.Duration(steps * s.period))
-	miss := a.Began.Sub(predicted)
+	predicted := s.last + time.Duration(steps*s.period)
+	miss := began - predicted
 	stalled := s.behind == 0 && s.samples > settledAfter && miss > limit
 	rushing := s.behind != 0 && miss > time.Duration(s.period/2) && miss < s.behind-time.Duration(s.period/4)
 	if stalled || rushing {
@@ -36,17 +36,22 @@ func (s *smoother) next(a Arrival, places int64, limit time.Duration) time.Time 
 		return predicted
 	}
 	s.behind = 0
-	if s.samples == 0 || miss.Abs() > limit && (s.samples > 1 || a.Frame.Period != 0) {
-		s.samples, s.last = 1, a.Began
+	// The first packets may have been held up, as by resends.
+	wasLate := s.samples <= settledAfter && period != 0 && miss < -period/8
+	if s.samples == 0 || wasLate || miss.Abs() > limit && (s.samples > 1 || period != 0) {
+		s.samples, s.last = 1, began
 		return s.last
 	}
 	s.samples = min(s.samples+1, smoothing)
 	n, gain := s.samples, 1/s.samples
-	if a.Frame.Period == 0 {
+	if period == 0 {
 		// These are the gains of a least-squares line, updated point by point.
 		gain = 2 * (2*n - 1) / (n * (n + 1))
 		s.period += 6 / (n * (n + 1)) * float64(miss) / steps
 	}
-	s.last = predicted.Add(time.Duration(gain * float64(miss)))
+	s.last = predicted + time.Duration(gain*float64(miss))
 	return s.last
 }
+
+// Stalled reports whether the last packet came too late for the rhythm, which was kept.
+func (s *Smoother) Stalled() bool { return s.behind != 0 }

@@ -1,16 +1,19 @@
-// Package trust decides which signed packets a receiver may deliver, and numbers them by
-// what is signed. It does no I/O and reads no clock.
+// Package trust decides which packets are genuine, and gives each its position by what is
+// signed. It does no I/O and reads no clock.
 package trust
 
 import (
+	"cmp"
 	"crypto/ed25519"
-	"errors"
 	"hash/maphash"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/format/signature"
 	"github.com/dcp/dcp/internal/receive/delivery"
+	"github.com/dcp/dcp/internal/reuse"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
 )
@@ -18,13 +21,11 @@ import (
 const (
 	// DefaultMaxAge is how far from the clock a live packet's time of signing may be.
 	DefaultMaxAge = time.Minute
-	// ClockError is how much earlier than the last delivered packet another signer's may
-	// have been signed. It covers clocks that NTP keeps, and a spare that runs ahead.
-	ClockError = 2 * time.Second
+	// maxRuns is how many runs are remembered. Only a trusted key can start one.
+	maxRuns = 256
+	// recentPackets is how many payloads are kept to compare signers by: 24 s of DAB.
+	recentPackets = 1024
 )
-
-// ErrPassed is for a genuine packet whose run has been delivered up to it or beyond.
-var ErrPassed = errors.New("its run has gone on")
 
 // A Policy says whose packets are delivered.
 type Policy struct {
@@ -33,6 +34,27 @@ type Policy struct {
 	// MaxAge is negative if any time of signing will do.
 	MaxAge time.Duration
 }
+
+// A run is one start of a signer. Its counter plus its offset is a packet's position.
+type run struct {
+	// id is its own at first, and that of an earlier run once both have signed one payload.
+	id     uint64
+	offset int64
+	used   uint64
+	// delivered is its highest counter that has left, or -1.
+	delivered int64
+}
+
+// A sighting is where a payload was last seen.
+type sighting struct {
+	run     *run
+	counter int64
+	at      uint64
+	// repeats means that one run has sent it under two counters, as with silence.
+	repeats bool
+}
+
+type datedPayload struct{ payload, at uint64 }
 
 // A Checker keeps what a receiver has learnt of the signers. Only one goroutine may use
 // it at a time.
@@ -43,10 +65,10 @@ type Checker struct {
 	coder  signature.Coder
 	hash   maphash.Hash
 
-	numbering
-	// lastRun and lastSigned are of the last packet that was delivered.
-	lastRun    *run
-	lastSigned time.Time
+	packets uint64
+	runs    map[signature.Run]*run
+	recent  map[uint64]sighting
+	byAge   reuse.Queue[datedPayload]
 }
 
 // New returns a Checker that has seen nothing.
@@ -70,26 +92,26 @@ func (c *Checker) SetPolicy(p Policy) {
 
 // Forget lets a recording be played again.
 func (c *Checker) Forget() {
-	c.numbering = newNumbering()
-	c.lastRun, c.lastSigned = nil, time.Time{}
+	c.runs = map[signature.Run]*run{}
+	c.recent = map[uint64]sighting{}
 }
 
 // A Genuine packet is one that may be put in order.
 type Genuine struct {
-	Run signature.Run
-	// Number stands for its SEQ. Two signers of one source give a packet the same.
-	Number uint16
-	// Digest is of its number and its payload without the signature.
+	delivery.Signature
+	// Digest is of its position and its payload without the signature.
 	Digest uint64
+	// Passed means that its run has been delivered up to it or beyond.
+	Passed bool
 }
 
-func find(p pft.Packet) (signature.Signed, bool) {
-	return signature.Find(af.Packet{Header: p.Header, Payload: p.Bytes[af.HeaderSize : len(p.Bytes)-(af.Overhead-af.HeaderSize)]})
+func find(p *pft.Packet) (signature.Signed, bool) {
+	return signature.Find(af.Packet{Header: p.Header, Payload: delivery.PayloadOf(p)})
 }
 
-// Check returns a fault.Cause or ErrPassed for a packet that must move nothing. wall is
-// the time of day, or zero for a recording, which is checked without regard to age.
-func (c *Checker) Check(p pft.Packet, wall time.Time) (Genuine, error) {
+// Check returns a fault.Cause for a packet that must move nothing. wall is the time of day,
+// or zero for a recording, which is checked without regard to age.
+func (c *Checker) Check(p *pft.Packet, wall time.Time) (Genuine, error) {
 	s, signed := find(p)
 	key := c.keys[s.Key]
 	switch {
@@ -108,46 +130,62 @@ func (c *Checker) Check(p pft.Packet, wall time.Time) (Genuine, error) {
 	c.hash.Reset()
 	_, _ = c.hash.Write(s.Items) // a hash never fails
 	_, _ = c.hash.Write(s.Padding)
-	payload := c.hash.Sum64()
-	r := c.runs[s.Run]
-	// A copy of a recent packet goes on, since it shows how its path is doing.
-	switch {
-	case r != nil && r.passed(s.Counter):
-		if !c.isRecent(payload, r.numberOf(s.Counter)) || r.delivered-s.Counter >= recentPackets {
-			return Genuine{}, ErrPassed
+	payload, counter := c.hash.Sum64(), counterOf(s)
+	c.packets++
+	r := c.runFor(s.Run)
+	c.compare(r, counter, payload)
+	const golden = 0x9E3779B97F4A7C15 // spreads the position over all bits
+	position := counter + r.offset
+	return Genuine{
+		Signature: delivery.Signature{Run: r.id, Position: position, Time: s.Time},
+		Digest:    payload + uint64(position)*golden, Passed: counter <= r.delivered,
+	}, nil
+}
+
+// counterOf leaves room for sums. No signer counts that far.
+func counterOf(s signature.Signed) int64 { return int64(s.Counter % (1 << 36)) }
+
+func (c *Checker) runFor(id signature.Run) *run {
+	if c.runs[id] == nil {
+		if len(c.runs) == maxRuns {
+			byUse := func(a, b signature.Run) int { return cmp.Compare(c.runs[a].used, c.runs[b].used) }
+			delete(c.runs, slices.MinFunc(slices.Collect(maps.Keys(c.runs)), byUse))
 		}
-	case !wall.IsZero() && c.predates(r, s) && !c.hasPayload(payload):
-		return Genuine{}, fault.Stale
+		c.runs[id] = &run{id: c.packets, delivered: -1}
 	}
-	number := c.number(s, payload, delivery.FrameOf(p))
-	return Genuine{Run: s.Run, Number: number, Digest: digestOf(payload, number)}, nil
+	c.runs[id].used = c.packets
+	return c.runs[id]
 }
 
-// predates reports whether a packet of another run was signed before the last delivered one.
-func (c *Checker) predates(r *run, s signature.Signed) bool {
-	return c.lastRun != nil && r != c.lastRun && c.lastSigned.Sub(s.Time) > ClockError
-}
-
-// Peek returns the number that a packet claims, unchecked, or else its SEQ.
-func (c *Checker) Peek(p pft.Packet) uint16 {
-	if s, signed := find(p); signed && c.runs[s.Run] != nil {
-		return c.runs[s.Run].numberOf(s.Counter)
+// compare makes one run of two that have signed the same payload. The later takes the
+// other's positions.
+func (c *Checker) compare(r *run, counter int64, payload uint64) {
+	seen, found := c.recent[payload]
+	switch {
+	case !found || seen.run == r && seen.counter == counter:
+	case seen.run == r || seen.repeats:
+		seen.repeats = true
+	case seen.run.id < r.id:
+		r.id, r.offset = seen.run.id, seen.counter+seen.run.offset-counter
+	case seen.run.id > r.id:
+		seen.run.id, seen.run.offset = r.id, counter+r.offset-seen.counter
 	}
-	return p.Header.Seq
+	c.recent[payload] = sighting{run: r, counter: counter, at: c.packets, repeats: seen.repeats}
+	c.byAge.Push(datedPayload{payload, c.packets})
+	if c.byAge.Len() > recentPackets {
+		oldest := c.byAge.Pop()
+		if c.recent[oldest.payload].at == oldest.at {
+			delete(c.recent, oldest.payload)
+		}
+	}
 }
 
 // Deliver has the last word on a packet that has passed Check, so that no counter of a
-// run leaves twice however the packets were ordered. wall is as for Check.
-func (c *Checker) Deliver(p pft.Packet, wall time.Time) error {
+// run leaves twice, whatever else has been forgotten. It reports whether the packet may leave.
+func (c *Checker) Deliver(p *pft.Packet) bool {
 	s, _ := find(p)
 	r := c.runFor(s.Run)
-	switch {
-	case r.passed(s.Counter):
-		return ErrPassed
-	case !wall.IsZero() && c.predates(r, s):
-		return fault.Stale
-	}
-	r.delivered, r.hasDelivered = s.Counter, true
-	c.lastRun, c.lastSigned = r, s.Time
-	return nil
+	isNew := counterOf(s) > r.delivered
+	r.delivered = max(r.delivered, counterOf(s))
+	return isNew
 }

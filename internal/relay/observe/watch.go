@@ -49,7 +49,7 @@ func (w *watcher) take(p dcp.Packet) error {
 		w.feeds = append(w.feeds[:i], &watchedFeed{address: p.Address})
 		w.feeds[i].Expect = w.expect
 	}
-	packet := air.Packet{Packet: p.Packet, LostBefore: p.LostBefore}
+	packet := air.Packet{Packet: p.Packet, LostBefore: p.LostBefore, NewRun: p.NewRun}
 	if w.timed {
 		packet.Arrival = p.Time
 	}

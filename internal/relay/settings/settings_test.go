@@ -8,7 +8,7 @@ import (
 
 	"github.com/dcp/dcp/internal/cli/config"
 	"github.com/dcp/dcp/internal/cli/schema"
-	"github.com/dcp/dcp/internal/receive/fill"
+	"github.com/dcp/dcp/internal/receive/playout"
 	"github.com/dcp/dcp/internal/receive/release"
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/dcp"
@@ -17,7 +17,7 @@ import (
 // A tag cannot name a constant.
 func TestRangesAreThoseOfTheLibrary(t *testing.T) {
 	for key, limit := range map[string][2]any{
-		"fill":         {fill.MaxInARow, fill.MaxInARow + 1},
+		"fill":         {playout.MaxFill, playout.MaxFill + 1},
 		"delay":        {release.MaxAhead, release.MaxAhead + time.Millisecond},
 		"switch-after": {release.MaxAhead, release.MaxAhead + time.Millisecond},
 	} {

@@ -1,0 +1,295 @@
+package playout
+
+import (
+	"math"
+	"time"
+
+	"github.com/dcp/dcp/internal/receive/delivery"
+	"github.com/dcp/dcp/internal/receive/release"
+)
+
+// startTime is how long after a start the feed has had its chance to be heard.
+const startTime = 2 * time.Second
+
+// A mark is a frame that has gone out.
+type mark struct {
+	place
+	track *track
+}
+
+// A cursor is where the air stands.
+type cursor struct {
+	// last is the last real frame that went out, at leftAt.
+	last   mark
+	leftAt tick
+	// dropped counts the frames since then that came too late. counted of them are in the
+	// Stats; a spare may yet stand in for the others.
+	dropped, counted int64
+	// crowded means that frames leave for lack of room.
+	crowded bool
+	filling
+}
+
+// An offer is a frame that could go out next.
+type offer struct {
+	frame *frame
+	// distance counts from the last real frame, and ahead from the last filler.
+	distance
+	ahead int64
+	// due is when it is to leave, and from when the places before it stop waiting for others.
+	due, from tick
+}
+
+// prune discards the frames of a line's current track that the air has gone past, or that
+// came too late.
+func (b *Buffer) prune(l *line) {
+	t := l.current
+	for f := t.front(); f != nil; f = t.front() {
+		d := b.fromCursor(t, &f.place)
+		switch {
+		case d.basis > bySuccession && d.places <= 0:
+			b.discard(t, delivery.Unneeded)
+		case d.basis > bySuccession && d.places <= int64(b.fillers) && !f.aside:
+			b.drop(t) // its filler has gone out
+		case b.isBeforeStart(f):
+			b.discard(t, delivery.Unneeded)
+		case f.late && b.Schedule.DropLate && b.gapHasPassed(t, d):
+			b.drop(t)
+		case l != b.active && (b.expired(f) || b.active != nil && b.active.input == b.Forced && b.Mode == Switch && b.isPast(f)):
+			b.discard(t, delivery.Unneeded)
+		default:
+			return
+		}
+	}
+}
+
+// isBeforeStart reports whether a frame is from a peer's preroll, and was due before the
+// receiver heard anything. If it went on air, it did so from an earlier process.
+func (b *Buffer) isBeforeStart(f *frame) bool {
+	t := f.track
+	return f.Preroll && f.late && b.Schedule.Stamps && b.last.track == nil && b.dropped == 0 && -f.margin < release.MaxAhead && f.Began-t.first.began < burstTime
+}
+
+// gapHasPassed reports whether nothing that is missing before a track's first frame can still
+// be on time.
+func (b *Buffer) gapHasPassed(t *track, d distance) bool {
+	due, timed := b.timeFor(&b.last.place)
+	return t.gapless() || b.last.track != t || !timed || b.waited(due+tick(d.places-1)*b.last.period)
+}
+
+// isPast reports whether a spare's frame would be late by now.
+func (b *Buffer) isPast(f *frame) bool {
+	if f.timed {
+		return b.due(f) < b.now-f.period
+	}
+	return b.now-f.Ready > b.silence(f.period) && b.now-b.leftAt > b.silence(f.period)
+}
+
+// drop discards a frame that came too late for its place.
+func (b *Buffer) drop(t *track) {
+	if f := t.front(); t.line == b.active || b.active == nil {
+		b.dropped++
+		b.tally(f)
+		// At the start it may be a recording, which the feed is about to displace.
+		mayBeReplay := t.signer != 0 && b.last.track == nil && b.now-t.first.began < startTime && b.urgency < delivery.Draining
+		noneStandsIn := len(b.lines) == 1 || b.now-b.leftAt > time.Second && !b.anotherWorks(t.line) || b.now-b.leftAt > keptFor
+		if noneStandsIn && !mayBeReplay {
+			b.countDropped(b.dropped)
+		}
+	}
+	b.discard(t, delivery.Unneeded)
+}
+
+func (b *Buffer) countDropped(frames int64) {
+	if frames > b.counted {
+		b.Schedule.Dropped += uint64(frames - b.counted)
+		b.counted = frames
+	}
+}
+
+// advance sends the next frame or filler if its time has come, and reports whether it has.
+func (b *Buffer) advance() bool {
+	if b.active == nil {
+		return false
+	}
+	o := b.bestOffer()
+	if b.Fill > 0 && (o.frame == nil || o.ahead > 1) {
+		if at := b.fillerDue(&o); at < never {
+			if !b.reached(at) || !b.decided() {
+				return false
+			}
+			b.sendFiller(&o)
+			return true
+		}
+	}
+	if o.frame == nil || !b.reached(o.due) {
+		return false
+	}
+	if !o.frame.timed && b.planned != nil && !b.waited(b.awaited) {
+		return false
+	}
+	if o.from > -never && (!b.waited(o.from) || !b.decided()) {
+		return false
+	}
+	b.send(&o)
+	return true
+}
+
+// offerOf returns a line's first frame, if it is known where that lies.
+func (b *Buffer) offerOf(l *line) offer {
+	t := l.current
+	f := t.front()
+	if f == nil {
+		return offer{ahead: math.MaxInt64, from: never}
+	}
+	o := offer{frame: f, distance: b.fromCursor(t, &f.place), from: -never}
+	if o.basis == unknown {
+		return offer{ahead: math.MaxInt64, from: never}
+	}
+	o.ahead = max(o.places-int64(b.fillers), 1)
+	o.due = b.due(f)
+	isNext := o.ahead == 1 && o.basis > bySuccession && (b.last.track != t || b.fillers > 0)
+	if !isNext && !t.gapless() {
+		o.from = b.gapEnd(t)
+	}
+	if b.last.track == nil && t.streak < proofFrames && !t.ordered && f.air != release.NoStamp {
+		// The first frame needs no proof, unless it is from another time.
+		if due, usable := b.Schedule.Due(f.air); usable && f.Ready-due > release.MaxAhead {
+			o.from = max(o.from, f.Ready+b.silence(f.period))
+		}
+	}
+	return o
+}
+
+// bestOffer returns the active line's first frame, or a spare's for a place that the active
+// line cannot fill in time.
+func (b *Buffer) bestOffer() offer {
+	own := b.offerOf(b.active)
+	if len(b.lines) == 1 || own.ahead == 1 && !own.frame.late || b.last.track == nil || b.Mode == Switch && b.active.input == b.Forced && b.Forced != NoInput {
+		return own
+	}
+	best, from := own, own.from
+	for _, l := range b.lines {
+		if l == b.active || !b.usable(l) {
+			continue
+		}
+		o := b.offerOf(l)
+		if o.frame == nil {
+			continue
+		}
+		if own.frame != nil && o.ahead < own.ahead && o.frame.timed && (!b.Schedule.Stamps || o.frame.air == release.NoStamp) {
+			// Under a delay it takes its place in the active line's rhythm.
+			o.due = min(o.due, own.due-tick(own.ahead-o.ahead)*o.frame.period)
+		}
+		isBetter := o.ahead < best.ahead || o.ahead == best.ahead && best.frame.late && !o.frame.late && (b.On.Lateness || b.Mode == ByCounter)
+		allowed := b.standsInFrom(&o, &own)
+		if !isBetter && b.Mode == Switch || allowed > max(from, b.now) && own.frame != nil || allowed == never {
+			continue
+		}
+		if o.ahead > 1 {
+			o.from = b.gapEnd(l.current)
+		}
+		from = min(from, max(o.from, allowed))
+		if isBetter {
+			best = o
+		}
+	}
+	if best.frame != own.frame && best.ahead > 1 && from == -never {
+		from = best.frame.Ready
+	}
+	best.from = from
+	return best
+}
+
+// standsInFrom returns from when a spare's frame may go out for one that the active line lacks.
+func (b *Buffer) standsInFrom(o, own *offer) tick {
+	if b.Mode == ByCounter {
+		return -never
+	}
+	f, from := o.frame, never
+	onTime := f.timed && !f.late
+	if b.On.Silence && own.frame == nil {
+		// A spare that was silent too may merely be the first to be read.
+		from = max(b.silentAt(b.active.current), f.track.woken+b.silence(f.period))
+		if onTime {
+			from = min(from, max(b.silentAt(b.active.current), b.due(f)))
+		}
+	}
+	switch {
+	case o.basis != byNumber || !b.On.Loss:
+		return from
+	case onTime:
+		return min(from, o.due)
+	case own.frame != nil:
+		return max(own.from, own.frame.Ready)
+	}
+	return from
+}
+
+// send moves the cursor to a frame.
+func (b *Buffer) send(o *offer) {
+	t := o.frame.track
+	f := b.pop(t)
+	missed := b.missedBefore(o)
+	b.countDropped(min(b.dropped, missed))
+	d := f.Delivery
+	d.LostBefore, d.DroppedBefore = int(missed), int(min(b.counted, missed))
+	d.NewRun = f.NewRun || b.last.track != t && b.last.track != nil
+	if isEarly := o.due > b.now; b.crowded && isEarly {
+		b.Schedule.Early++
+	} else {
+		d.Early = isEarly
+	}
+	b.out = append(b.out, d)
+
+	if b.Mode == ByCounter {
+		b.active = t.line
+	} else if t.line != b.active {
+		b.Filled++
+	}
+	b.tally(f)
+	b.follow(f)
+	b.last, b.leftAt = mark{f.place, t}, b.now
+	b.dropped, b.counted = 0, 0
+	b.release(f)
+}
+
+// missedBefore counts the places since the last real frame that have had none.
+func (b *Buffer) missedBefore(o *offer) int64 {
+	f, last := o.frame, &b.last
+	switch {
+	case last.track == nil:
+		return 0
+	case last.track == f.track && b.Mode != ByCounter:
+		return f.pos - last.pos - 1
+	case last.track == f.track:
+		return max(f.slot-last.slot-1, 0)
+	}
+	if step, ok := last.track.carriesOn(&last.place, f); ok && last.track.line == f.track.line {
+		return step - 1
+	}
+	// Arrivals alone cannot tell a short break from a slower path.
+	if o.basis <= byArrival && tick(o.places-1)*f.period < b.silence(f.period)+b.Wait {
+		return 0
+	}
+	return o.places - 1
+}
+
+// tally counts a frame of the feed whose turn has come.
+func (b *Buffer) tally(f *frame) {
+	s := b.Schedule
+	switch {
+	case !s.Stamps || f.aside:
+	case f.stamp == release.NoStamp:
+		s.Absent++
+		return
+	case s.FarAheadOfClock(f.stamp):
+		s.Stats.FarAhead++
+		return
+	case f.stamp != f.air:
+		s.Jumps++
+	}
+	if f.timed {
+		s.NoteMargin(f.margin, b.now)
+	}
+}

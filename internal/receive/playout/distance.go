@@ -1,0 +1,161 @@
+package playout
+
+import (
+	"time"
+
+	"github.com/dcp/dcp/internal/receive/delivery"
+	"github.com/dcp/dcp/internal/receive/release"
+	"github.com/dcp/dcp/internal/seqnum"
+)
+
+const (
+	// sameClock is how far the timestamps of two multiplexers may be apart at one moment, and
+	// still be compared. Counters alone may be alignedSkew apart, or alignedFrames if that is more.
+	sameClock     = 10 * time.Second
+	alignedSkew   = 2 * time.Second
+	alignedFrames = 8
+	// longestBacklog is how much older than it seems a frame may be.
+	longestBacklog = 2 * time.Minute
+	// burstTime is how long it may take to read a backlog.
+	burstTime = 500 * time.Millisecond
+)
+
+// A basis is what a distance rests on, from the weakest to the best.
+type basis uint8
+
+const (
+	unknown basis = iota
+	// bySuccession says only that one run follows the other.
+	bySuccession
+	byArrival
+	byAirTime
+	// byNumber is within a track, or between multiplexers that are aligned.
+	byNumber
+)
+
+// A distance is how many places one frame lies after another.
+type distance struct {
+	places int64
+	basis
+	// offset is by how much its stamps are later at equal counters.
+	offset tick
+}
+
+// fromCursor returns how far a frame of a track lies after the last real one that went out.
+func (b *Buffer) fromCursor(t *track, p *place) distance {
+	last := &b.last
+	switch last.track {
+	case nil:
+		return distance{places: 1, basis: bySuccession}
+	case t:
+		places := p.slot - last.slot
+		if p.air != release.NoStamp && last.air != release.NoStamp && (len(b.lines) > 1 || b.fillers > 0) {
+			// A sender that has paused has left air time out. One whose stamps have jumped has not.
+			byStamp := inFrames(p.air-last.air, p.period)
+			if b.fillers > 0 || inFrames(p.began-last.born, p.period) > (places+byStamp)/2 {
+				places = max(places, byStamp)
+			}
+		}
+		return distance{places: max(places, min(p.pos-last.pos, 1)), basis: byNumber}
+	}
+	d := b.between(last.track, &last.place, t, p)
+	// A filler has not had the place of a restart's frame whose stamp lies between the places.
+	isSettled := d.places > int64(b.fillers) || d.basis == byNumber || seqnum.Mod(p.air-last.air+time.Millisecond, p.period) <= 2*time.Millisecond
+	if last.track.line != t.line || d.basis > byArrival && d.places >= 1 && isSettled {
+		return d
+	}
+	// A restart may put stamps and counters back. Its frames must still go out, unless another
+	// multiplexer carries on. That one may be about to restart too.
+	for _, l := range b.lines {
+		other := l.current
+		switch {
+		case d.basis <= byArrival || l == t.line || !b.works(l) || other.rival || other.first.born > last.born:
+		case other.heard-t.first.born > b.silence(p.period) || b.waited(b.silentAt(other)) && b.urgency < delivery.Draining:
+			return d
+		case b.urgency < delivery.Draining:
+			return distance{}
+		}
+	}
+	return distance{places: max(d.places, 1), basis: bySuccession}
+}
+
+// between relates two frames of different tracks: by their stamps, else by their counters,
+// and by the tracks' clocks if those make no sense.
+func (b *Buffer) between(first *track, from *place, second *track, to *place) distance {
+	period := to.period
+	byClock := inFrames(second.bornAt(to)-first.bornAt(from), period)
+	// A backlog makes a frame look younger than it is, and nothing makes it look older.
+	steady := b.alive(second) && second.heard-second.resumed >= time.Second
+	sane := func(places int64, limit, backlog tick) bool {
+		off := tick(places-byClock) * period
+		return off <= limit && (-off <= limit || !steady && -off <= backlog)
+	}
+
+	counted, modulus := to.counter-from.counter, to.modulus
+	if modulus == 0 && from.modulus == 0 {
+		counted, modulus = int64(to.seq)-int64(from.seq), 1<<16 // two paths from one sender
+	} else if modulus != from.modulus {
+		modulus = 0
+	}
+	var offset tick
+	stamped := to.air != release.NoStamp && from.air != release.NoStamp
+	if stamped {
+		step := to.air - from.air
+		byStamp := inFrames(step, period)
+		if modulus != 0 {
+			counted = seqnum.Nearest(counted, byStamp, modulus)
+			offset = step - tick(counted)*period
+		}
+		switch {
+		case modulus != 0 && offset.Abs() < period && (tick(counted-byClock)*period).Abs() <= longestBacklog:
+			return distance{counted, byNumber, offset}
+		case (b.Mode != ByCounter || first.line == second.line) && sane(byStamp, sameClock, longestBacklog):
+			return distance{byStamp, byAirTime, offset}
+		}
+	}
+	if modulus != 0 {
+		counted = seqnum.Nearest(counted, byClock, modulus)
+		limit := max(alignedSkew, alignedFrames*period)
+		backlog := reach
+		if first.line == second.line {
+			limit = skew/4 + period
+			if counted < 1 || counted > smallStep {
+				backlog = 0 // a restart may begin its counter anywhere
+			}
+		} else if first.aligned && second.aligned || b.Mode == ByCounter {
+			limit = reach
+		}
+		if sane(counted, limit, backlog) {
+			return distance{counted, byNumber, offset}
+		}
+	}
+	if first.line != second.line && !b.waited(second.woken+burstTime) {
+		return distance{offset: offset}
+	}
+	return distance{byClock, byArrival, offset}
+}
+
+// compare notes how a line on standby lies to the active one, while both work.
+func (b *Buffer) compare(l *line) {
+	active, t := b.active.current, l.current
+	if !b.alive(active) || active.streak < proofFrames || t.streak < proofFrames {
+		return
+	}
+	d := b.between(active, &active.head, t, &t.head)
+	if d.basis == unknown {
+		return
+	}
+	l.alignment = Alignment{Known: true, Aligned: d.basis == byNumber && d.offset.Abs() < t.head.period, Offset: d.offset}
+	if l.alignment.Aligned {
+		active.aligned = true
+		t.aligned = true
+	}
+}
+
+// Alignment compares an input on standby with the active one.
+func (b *Buffer) Alignment(input int) Alignment {
+	if l := b.lineOf(input); l != nil && l != b.active && b.Mode == Switch {
+		return l.alignment
+	}
+	return Alignment{}
+}

@@ -1,0 +1,324 @@
+package playout
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/dcp/dcp/internal/receive/delivery"
+	"github.com/dcp/dcp/internal/receive/release"
+	"github.com/dcp/dcp/internal/receive/seen"
+)
+
+const (
+	// reclaimAfter is how long a senior track must work again to take its line back.
+	reclaimAfter = 500 * time.Millisecond
+	// signedApart is by how much two runs' times of signing must differ for the older to be a replay.
+	signedApart = 10 * time.Second
+	// keptFor is how long a frame is kept that nothing has asked for.
+	keptFor = 10 * time.Second
+)
+
+// A line is the tracks of one input or, where inputs are merged, of all.
+type line struct {
+	// input is NoInput once that has been removed.
+	input, priority int
+	// tracks has the oldest first.
+	tracks  []*track
+	current *track
+	// history tags each packet with the id of its track.
+	history seen.Packets
+
+	// left is when the selector last left it, and leftFor why.
+	left      tick
+	leftFor   Cause
+	alignment Alignment
+	// lost counts the frames that it has never brought.
+	lost uint64
+}
+
+func (l *line) remove(t *track) {
+	l.tracks = slices.DeleteFunc(l.tracks, func(other *track) bool { return other == t })
+}
+
+// track returns the track with that id, or nil.
+func (l *line) track(id uint16) *track {
+	for _, t := range l.tracks {
+		if t.id == id {
+			return t
+		}
+	}
+	return nil
+}
+
+// rankFor returns the rank of a new track.
+func (l *line) rankFor(s source, arrival uint64) rank {
+	r := rank{arrival, arrival, arrival}
+	for _, t := range l.tracks {
+		for _, m := range t.members {
+			if t.stage == unproved || t.rival && m.source != s || m.input != s.input || m.peer.Addr() != s.peer.Addr() {
+				continue
+			}
+			inherited := rank{t.rank.machine, arrival, arrival}
+			if m.source == s {
+				inherited.address = t.rank.address
+			}
+			if inherited.before(r) {
+				r = inherited
+			}
+		}
+	}
+	return r
+}
+
+func (b *Buffer) silentAt(t *track) tick { return t.heard + b.silence(t.head.period) }
+
+func (b *Buffer) alive(t *track) bool { return b.now < b.silentAt(t) }
+
+// review settles what can be settled between the tracks of a line, and reports whether that
+// has changed which frames are next.
+func (b *Buffer) review(l *line) bool {
+	var heir *track
+	for i := 0; i < len(l.tracks); i++ {
+		t := l.tracks[i]
+		if t == l.current {
+			continue
+		}
+		if t.queue.Len() > 0 && t.stage != chosen && !t.rival {
+			x := b.fitTo(l.current, t.front(), t.sharesSource(l.current))
+			if x.verdict >= overdue && b.adopts(t, &x) {
+				b.merge(t, l.current)
+				return true
+			}
+			if x.verdict >= overdue && (x.foretold || x.lead > -jitter || l.current.heard < t.resumed) {
+				continue // it may be a faster path, or the same one under a new address
+			}
+		}
+		b.dropOutlived(t)
+		switch {
+		case t.queue.Len() == 0 && t.stage == unproved && b.now-t.heard > keptFor:
+			l.remove(t)
+			i--
+		case t.queue.Len() > 0 && (heir == nil || t.precedes(heir)) && b.mayFollow(t):
+			heir = t
+		}
+	}
+	if heir == nil || !b.takesOver(heir) || !b.decided() {
+		return false
+	}
+	b.succeed(heir)
+	return true
+}
+
+func (t *track) sharesSource(other *track) bool {
+	return slices.ContainsFunc(t.members, func(m member) bool { return other.member(m.source) != nil })
+}
+
+// adopts reports whether a track that fits into the current one is to be taken for the same
+// run. A twin multiplexer would fit too, so it has to be needed.
+func (b *Buffer) adopts(t *track, x *fit) bool {
+	current, f := t.line.current, t.front()
+	onTime := x.foretold || x.lead <= max(jitter, f.period)
+	step, disputed := x.pos-current.head.pos, x.jointed && !x.counted || f.stamp != release.NoStamp && !x.foretold && !current.loops
+	switch {
+	case x.verdict == overdue || x.verdict == certain && (x.foretold || onTime && step < 0 || !disputed && (onTime || t.stage == proved)):
+		return true
+	case !x.foretold && t.stage != proved && (disputed || !onTime || step > smallStep):
+		return false
+	case onTime && t.stage == proved && current.heard <= t.resumed:
+		return true
+	case f.timed && !f.late && onTime && current.queue.Len() == 0 && b.reached(b.due(f)-f.period*tick(x.slot-current.head.slot-1)):
+		return true
+	}
+	return b.waited(b.silentAt(current))
+}
+
+// dropOutlived refuses the frames of a track that the current one has gone on without.
+func (b *Buffer) dropOutlived(t *track) {
+	current := t.line.current
+	for f := t.front(); f != nil; f = t.front() {
+		switch {
+		case b.isReplay(t):
+			b.discard(t, delivery.Foreign)
+		case b.outranks(t, current):
+			if f.follows(&current.passed) && !b.expired(f) || current.next == unbegun {
+				return
+			}
+			b.refuse(t)
+		case current.head.born-f.born > b.overtaking(t) || t.rival && f.Whole <= current.heard:
+			t.rival = t.rival || !t.echo && current.streak > 1
+			b.refuse(t)
+		case b.expired(f):
+			b.refuse(t)
+		default:
+			return
+		}
+	}
+}
+
+// follows reports whether a frame comes after one of another sender: by air time if their
+// stamps can be compared, and else by arrival.
+func (p *place) follows(other *place) bool {
+	if p.air != release.NoStamp && other.air != release.NoStamp && (p.air-p.born-other.air+other.born).Abs() <= sameClock {
+		return p.air > other.air+p.period/2 || p.born > other.born
+	}
+	return p.born >= other.born
+}
+
+func (b *Buffer) expired(f *frame) bool {
+	return b.now-f.Ready > keptFor && b.now-b.due(f) > keptFor
+}
+
+func (b *Buffer) refuse(t *track) {
+	why := t.refusal()
+	if why == delivery.Unneeded && t != t.line.current {
+		b.Late++
+	}
+	b.discard(t, why)
+}
+
+func (b *Buffer) refuseAll(t *track) {
+	for t.queue.Len() > 0 {
+		b.refuse(t)
+	}
+}
+
+// overtaking is by how much a restart can seem to begin before the current track has ended. That
+// is more if it comes by a path that the current track's clock knows nothing of.
+func (b *Buffer) overtaking(t *track) tick {
+	current, input := t.line.current, t.front().Input
+	paths, samePath := 0, false
+	for _, m := range current.members {
+		if t.resumed-m.heard < keptFor {
+			paths++
+		}
+		samePath = samePath || m.input == input && t.resumed-m.heard < b.silence(current.head.period)
+	}
+	if t.rival || t.rank.machine != current.rank.machine && paths < 2 || samePath && paths < 2 {
+		return jitter / 2
+	}
+	return b.Wait
+}
+
+// outranks reports whether a track has the better claim to the line.
+func (b *Buffer) outranks(t, current *track) bool {
+	if t.signer != 0 && (t.age-current.age).Abs() > signedApart {
+		return t.displaces(current)
+	}
+	return !t.rival && t.rank.before(current.rank)
+}
+
+// displaces reports whether a track is signed so much later than another that this is a recording.
+func (t *track) displaces(other *track) bool {
+	return t.signer != 0 && other.age-t.age > signedApart && t.signed > other.signed
+}
+
+// isReplay reports whether a signed track is a recording of the past.
+func (b *Buffer) isReplay(t *track) bool {
+	current := t.line.current
+	return t.signer != 0 && t.age-current.age > signedApart && t.signed <= current.signed
+}
+
+// precedes orders the tracks that may follow the current one.
+func (t *track) precedes(other *track) bool {
+	return cmp.Or(
+		compareBool(t.rival, other.rival),
+		cmp.Compare(t.rank.machine, other.rank.machine),
+		cmp.Compare(t.front().born, other.front().born),
+	) < 0
+}
+
+func compareBool(a, b bool) int {
+	switch {
+	case a == b:
+		return 0
+	case a:
+		return 1
+	}
+	return -1
+}
+
+// mayFollow reports whether a track is a stream that may have the line when its turn comes.
+func (b *Buffer) mayFollow(t *track) bool {
+	l := t.line
+	isStranger := t.rank.machine > l.current.rank.machine
+	if t.displaces(l.current) {
+		return true
+	}
+	if t.stage == unproved && (b.urgency < delivery.Draining || t.streak < proofFrames) {
+		return false
+	}
+	// Where a spare works, nobody unknown goes on air before it has had its chance.
+	return !t.rival && (!isStranger || l != b.active || b.Mode != Switch || !b.On.Silence) || !b.anotherWorks(l)
+}
+
+// takesOver reports whether the turn of a track that may follow has come.
+func (b *Buffer) takesOver(t *track) bool {
+	current, f := t.line.current, t.front()
+	silence, old := b.silence(current.head.period), current.front()
+	isBack := b.alive(t) && (t.heard-t.resumed >= reclaimAfter && (old == nil || old.born >= f.born) || t.stage == chosen && current.next == unbegun)
+	if t.displaces(current) || isBack && b.outranks(t, current) {
+		return true
+	}
+	switch {
+	case old != nil && current.streak >= proofFrames || old != nil && b.last.track != nil:
+		return false
+	case t.rival || t.stage == chosen:
+		// It must go on alone. After a pause of both, it may merely be the first to be read.
+		return t.heard-max(current.heard, t.outlasting-f.period) >= silence && b.waited(0)
+	case current.streak < proofFrames && current.next <= current.first.pos+proofFrames && !b.alive(current):
+		return true
+	case f.timed && !f.late && t.sharesSource(current) && b.reached(b.due(f)):
+		return true
+	}
+	// A slower path may still bring the end of the old run.
+	var copied tick
+	for _, m := range current.members {
+		copied = max(copied, m.heard)
+	}
+	tailEnds := min(copied+silence, f.Ready+b.Wait)
+	if f.timed && !f.late {
+		tailEnds = min(tailEnds, b.due(f))
+	}
+	if b.Mode == Merge || !t.sharesSource(current) {
+		tailEnds = max(tailEnds, t.woken+readingTime)
+	}
+	return b.waited(max(b.silentAt(current), tailEnds))
+}
+
+// succeed makes a track the current one of its line.
+func (b *Buffer) succeed(t *track) {
+	l, old, f := t.line, t.line.current, t.front()
+	if _, carriesOn := old.carriesOn(&old.head, f); !carriesOn && old.head.pos > old.first.pos && !t.displaces(old) && t.stage != chosen {
+		f.NewRun = true
+	}
+	if !t.sharesSource(old) {
+		b.Takeovers++
+		b.Successor = f.Peer
+	}
+	l.current = t
+	if t.displaces(old) && b.last.track == nil {
+		b.dropped, b.counted = 0, 0
+	}
+	if b.outranks(t, old) {
+		t.rival = false
+		old.rival = true
+	}
+	t.stage, t.echo = chosen, false
+	if old.streak < proofFrames && old.head.pos-old.first.pos < proofFrames {
+		// It had the line only for being the first.
+		old.stage = unproved
+		old.rank = rank{b.arrivals, b.arrivals, b.arrivals}
+		old.sealed = true
+	}
+	b.refuseAll(old)
+}
+
+// carriesOn reports whether a frame of another track counts on from one of this by its
+// numbers, and by how much.
+func (t *track) carriesOn(from *place, f *frame) (step int64, ok bool) {
+	step, agree := from.stepTo(&f.place, 0)
+	stampsAgree := from.air == release.NoStamp || f.air == release.NoStamp || f.air > from.air
+	const longestUnexplainedGap = 3000
+	return step, t.signer == 0 && agree && stampsAgree && step > 0 && step <= longestUnexplainedGap
+}

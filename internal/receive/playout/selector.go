@@ -1,0 +1,413 @@
+package playout
+
+import (
+	"slices"
+	"time"
+
+	"github.com/dcp/dcp/internal/receive/delivery"
+	"github.com/dcp/dcp/internal/seqnum"
+	"github.com/dcp/dcp/pkg/af"
+	"github.com/dcp/dcp/pkg/air"
+)
+
+const (
+	// A fault lasts if it hits lastingFrames over lastingSpan.
+	lastingFrames = 3
+	lastingSpan   = 750 * time.Millisecond
+	// Loss is looked for within lossWindow, or lossFrames if that is more. A gap that a
+	// resend or reordering closes within lossGrace is none.
+	lossWindow = 5 * time.Second
+	lossFrames = 30
+	lossGrace  = 250 * time.Millisecond
+	// forcedSilence is how long a forced input may be silent before another takes over.
+	forcedSilence = 5 * time.Second
+	// planCycles is for how many super frames a planned change waits for the start of one.
+	planCycles = 3
+)
+
+// A selector is the choice between lines.
+type selector struct {
+	active *line
+	// changed is when it became that.
+	changed tick
+	// planned is the line that a change waits to go to, since plannedAt.
+	planned   *line
+	plannedAt tick
+	// awaited is until when its next frame is expected, if the change waits only for that.
+	awaited tick
+	// overruled is the forced line if it was left for its silence.
+	overruled *line
+}
+
+// Active returns the number of the input that a switch takes, or NoInput.
+func (b *Buffer) Active() int {
+	if b.active == nil || b.Mode != Switch {
+		return NoInput
+	}
+	return b.active.input
+}
+
+// Overruled reports whether another input is on air because the forced one fell silent.
+func (b *Buffer) Overruled() bool { return b.overruled != nil && b.overruled.input == b.Forced }
+
+func (b *Buffer) onAir() *track {
+	if b.active == nil {
+		return nil
+	}
+	return b.active.current
+}
+
+// usable reports whether a line's frames may go on air in place of another's.
+func (b *Buffer) usable(l *line) bool {
+	t := l.current
+	// Where the active input has been removed, the next one starts the stream anew.
+	isStream := t.head.pos-t.first.pos >= proofFrames-1 || t.paced >= 2 || b.active != nil && b.active.input == NoInput
+	return (l.input == NoInput || !b.disables(l.input)) && isStream && (!t.rival || !b.anotherWorks(l))
+}
+
+// anotherWorks reports whether any line but l brings a feed.
+func (b *Buffer) anotherWorks(l *line) bool {
+	return slices.ContainsFunc(b.lines, func(other *line) bool {
+		return other != l && other.input != NoInput && !b.disables(other.input) && b.alive(other.current) && !other.current.rival
+	})
+}
+
+func (b *Buffer) works(l *line) bool { return l.input != NoInput && b.usable(l) && b.alive(l.current) }
+
+// choose settles which line is active.
+func (b *Buffer) choose() {
+	if b.last.track == nil && b.Switches == 0 || b.active == nil {
+		b.chooseFirst()
+	}
+	if b.active == nil || b.Mode != Switch || len(b.lines) == 1 {
+		return
+	}
+	if to, cause := b.failover(); to != nil && b.decided() {
+		b.change(to, cause)
+		return
+	}
+	to, cause := b.wanted()
+	if to != b.planned {
+		b.planned, b.plannedAt = to, b.now
+	}
+	b.awaited = -never
+	if to != nil {
+		b.plan(to, cause)
+	}
+}
+
+// chooseFirst is for as long as nothing has gone out. A preferred input has a moment to show up.
+func (b *Buffer) chooseFirst() {
+	var first *line
+	for _, l := range b.lines {
+		f := l.current.front()
+		switch {
+		case f == nil || b.disables(max(l.input, 0)) && b.Mode != Merge:
+		case first == nil || l.input == b.Forced:
+			first = l
+		case b.Mode == ByCounter && b.between(first.current, &first.current.front().place, l.current, &f.place).places < 0:
+			first = l
+		}
+	}
+	if first == nil || first == b.active {
+		return
+	}
+	f := first.current.front()
+	isBest := first.input == b.Forced || b.Forced == NoInput && !slices.ContainsFunc(b.Priority[:first.priority], func(input int) bool { return !b.disables(input) })
+	patience := f.Ready + b.silence(f.period)
+	if f.timed && !f.late {
+		patience = min(patience, b.due(f))
+	}
+	if b.Mode == Switch && !isBest && (b.active != nil && b.works(b.active) || !b.waited(patience)) {
+		return
+	}
+	b.active, b.changed = first, b.now
+	if b.Forced != NoInput && first.input != b.Forced {
+		b.overruled = b.lineOf(b.Forced)
+	}
+}
+
+func (b *Buffer) change(to *line, cause Cause) {
+	b.overruled = nil
+	if b.active.input == b.Forced && b.Forced != NoInput {
+		b.overruled = b.active
+	}
+	b.active.left, b.active.leftFor = b.now, cause
+	b.active.alignment = Alignment{Known: to.alignment.Known, Aligned: to.alignment.Aligned, Offset: -to.alignment.Offset}
+	b.active, b.changed, b.planned = to, b.now, nil
+	b.Switches++
+	b.SwitchCause = cause
+}
+
+// failover returns the line to leave the active one for, if that has a fault which the other
+// has not. It is left at the fault and not ahead of it, so that its good frames go out.
+func (b *Buffer) failover() (best *line, cause Cause) {
+	a := b.active.current
+	f, places := a.front(), int64(0)
+	if f != nil {
+		places = b.fromCursor(a, &f.place).places - int64(b.fillers)
+	}
+	unfit := b.On.Unfit && b.active.input != b.Forced && a.unfit()
+	if places == 1 && !f.late && !unfit && !a.rival {
+		return nil, ""
+	}
+	for _, l := range b.lines {
+		if l == b.active || l.input == NoInput || !b.usable(l) {
+			continue
+		}
+		why := b.faultBeside(l, places)
+		if why == "" && unfit && b.alive(l.current) && l.current.judge != nil && l.current.judge.Clean() {
+			why = Unfit
+		}
+		if why != "" && (best == nil || !b.clean(best.current) && b.clean(l.current)) {
+			best, cause = l, why
+		}
+	}
+	return best, cause
+}
+
+// faultBeside returns the fault that the active line has and another has not. The active
+// line's next frame lies so many places ahead, or 0 if it has none.
+func (b *Buffer) faultBeside(l *line, places int64) Cause {
+	a, t := b.active.current, l.current
+	silence := b.silence(a.head.period)
+	// Silence counts only while the other delivers. A burst spans no time, so a backlog never wins.
+	outlasted := t.heard - max(a.heard, t.resumed-t.head.period)
+	switch {
+	case b.active.input == NoInput && places == 0 || b.active.input != NoInput && b.disables(b.active.input):
+		if b.alive(t) || t.queue.Len() > 0 {
+			return Disabled
+		}
+		return ""
+	case b.active.input == b.Forced:
+		if places == 0 && b.now-a.heard >= forcedSilence && outlasted >= silence && b.waited(0) {
+			return Silence
+		}
+		return ""
+	case a.rival && !t.rival && b.alive(t):
+		return Silence
+	case b.On.Silence && places == 0 && outlasted >= silence && b.waited(0):
+		return Silence
+	case b.On.Silence && places > 1 && b.bridges(t, places):
+		return Silence
+	case !b.alive(t):
+		return ""
+	case b.On.Lateness && b.isLate(a) && b.now-t.lateUntil > time.Second && t.heard-t.resumed >= silence:
+		return Lateness
+	case b.On.Loss && places != 1 && b.isLossy(a, b.changed):
+		// Within the hold time of the last change, only a line that has lost nothing is better.
+		ours, _ := b.losses(a, b.changed)
+		theirs, _ := b.losses(t, -never)
+		if theirs == 0 || 2*theirs <= ours && b.now-b.changed >= b.hold() {
+			return Loss
+		}
+	}
+	return ""
+}
+
+// bridges reports whether a track has the frames for a silence of the active line that is
+// over already, as under timed release.
+func (b *Buffer) bridges(t *track, places int64) bool {
+	f := t.front()
+	if f == nil || tick(places)*f.period <= b.silence(f.period) {
+		return false
+	}
+	d := b.fromCursor(t, &f.place)
+	within := t.search(f.pos + places - d.places + int64(b.fillers))
+	isNeeded := !f.timed || b.reached(b.due(f))
+	return d.basis != unknown && d.places-int64(b.fillers) <= smallStep && tick(within+1)*f.period > b.silence(f.period) && isNeeded
+}
+
+// wanted returns the line that a planned change is to go to.
+func (b *Buffer) wanted() (*line, Cause) {
+	if b.Forced != NoInput {
+		l := b.lineOf(b.Forced)
+		if l == nil || l == b.active || !b.works(l) || l == b.overruled && !b.recovered(l) {
+			return nil, ""
+		}
+		return l, Forced
+	}
+	for _, l := range b.lines {
+		if l == b.active {
+			break
+		}
+		if b.works(l) && b.recovered(l) {
+			return l, Preferred
+		}
+	}
+	return nil, ""
+}
+
+// recovered reports whether a line has worked for the hold time.
+func (b *Buffer) recovered(l *line) bool {
+	t := l.current
+	since := max(t.resumed, t.troubled)
+	if l.leftFor != Silence {
+		since = max(since, l.left) // under timed release, a silence is long over when it is left for
+	}
+	if b.now-since < b.hold() || t.rival {
+		return false
+	}
+	if l.leftFor == Loss && len(t.gaps) > 0 {
+		newest := t.gaps[len(t.gaps)-1].Found
+		if b.now-newest < b.hold() && b.now-newest > lossGrace && newest > t.resumed {
+			return false
+		}
+	}
+	return !b.On.Loss || !b.isLossy(t, max(t.resumed, b.now-b.hold()))
+}
+
+// plan makes a change where the frame with which a line would carry on is the first of a super
+// frame, or has DAB's frame phase 0. If that frame is still to come, the active line's waits
+// for it, unless it has a time to keep.
+func (b *Buffer) plan(l *line, cause Cause) {
+	t := l.current
+	p, f := &t.head, t.front()
+	if f != nil {
+		p = &f.place
+	}
+	d := b.fromCursor(t, p)
+	places := d.places - int64(b.fillers)
+	isStuck := b.now-b.plannedAt >= planCycles*tick(p.cycle)*p.period
+	switch {
+	case d.basis == unknown:
+	case b.active.current.queue.Len() == 0 && !b.alive(b.active.current):
+		b.change(l, cause)
+	case places > smallStep || !isStuck && seqnum.Mod(int64(p.phase)-places+1, int64(max(p.cycle, 1))) != 0:
+	case places > 1:
+		b.awaited = t.heard + jitter // it may have been overtaken
+	case f != nil && b.Schedule.Stamps && f.timed && !f.late && b.due(f) < b.now && !isStuck:
+		// Its time has passed while the other's frame for that place is yet to leave.
+	case f != nil || cause == Forced || isStuck && b.Schedule.Timed():
+		b.change(l, cause)
+	default:
+		b.awaited = t.heard + tick(1-places)*p.period + jitter
+		if !b.Schedule.Timed() {
+			b.plannedAt = b.now
+		}
+	}
+}
+
+// losses counts the frames that a track has lately lost, though not before a moment, and
+// tells over how much air time.
+func (b *Buffer) losses(t *track, since tick) (frames int64, over tick) {
+	since = max(since, b.now-max(lossWindow, lossFrames*t.head.period))
+	var end int64
+	for _, gap := range slices.Backward(t.gaps) {
+		if gap.Found <= since {
+			break
+		}
+		if b.now-gap.Found < lossGrace {
+			continue
+		}
+		if frames == 0 {
+			end = gap.From + 1
+		}
+		// One long gap is a silence, and no lasting loss.
+		frames += min(gap.To-gap.From, smallStep)
+		over = tick(end-gap.From) * t.head.period
+	}
+	return frames, over
+}
+
+func (b *Buffer) isLossy(t *track, since tick) bool {
+	frames, over := b.losses(t, since)
+	return frames >= lastingFrames && over >= lastingSpan
+}
+
+// isLate reports whether a track's frames keep missing their time. Where that drops them, it
+// need not have lasted.
+func (b *Buffer) isLate(t *track) bool {
+	lasts := t.lateFrames >= lastingFrames && t.lateUntil-t.lateSince >= lastingSpan
+	return t.lateInARow > 0 && (lasts || b.Schedule.DropLate && t.lateInARow >= lastingFrames)
+}
+
+func (b *Buffer) clean(t *track) bool {
+	lost, _ := b.losses(t, -never)
+	return lost == 0 && t.lateInARow == 0 && b.alive(t)
+}
+
+// noteHealth is for a frame that is its track's new head.
+func (b *Buffer) noteHealth(t *track, f *frame) {
+	if b.Mode != Switch {
+		return
+	}
+	if b.active != nil && t.line != b.active && t == t.line.current {
+		b.compare(t.line)
+	}
+	b.countLosses(t)
+	if !b.cameLate(t, f) {
+		t.lateInARow = 0
+		return
+	}
+	if f.Whole-t.lateUntil > time.Second+f.period {
+		t.lateSince, t.lateFrames = f.Whole, 0
+	}
+	t.lateUntil = f.Whole
+	t.lateFrames++
+	t.lateInARow++
+	if b.On.Lateness && b.isLate(t) {
+		t.troubled = b.now
+	}
+}
+
+// countLosses counts the gaps that have been open for the wait against the track's input.
+func (b *Buffer) countLosses(t *track) {
+	for _, gap := range t.gaps.After(t.settled) {
+		if b.now-gap.Found < b.Wait && b.urgency < delivery.Draining {
+			return
+		}
+		t.line.lost += uint64(gap.To - gap.From)
+		t.settled = gap.To
+	}
+}
+
+// Lost returns how many frames an input has left out, where inputs are switched.
+func (b *Buffer) Lost(input int) uint64 {
+	l := b.lineOf(input)
+	if l == nil || b.Mode != Switch {
+		return 0
+	}
+	b.countLosses(l.current)
+	return l.lost
+}
+
+// cameLate reports whether a frame reached this host after its time. Without a timestamp, that
+// is as far behind the same frame of another input as the silence that is allowed.
+func (b *Buffer) cameLate(t *track, f *frame) bool {
+	if due, stamped := b.Schedule.Due(f.air); stamped {
+		return due < f.Whole
+	}
+	for _, l := range b.lines {
+		if other := l.current; other != t && other.line != t.line && other.aligned && t.aligned {
+			d := b.between(t, &f.place, other, &other.head)
+			if d.basis == byNumber && d.places > 0 && f.Whole-other.heard+tick(d.places)*f.period > b.silence(f.period) {
+				return true
+			}
+		}
+	}
+	return f.late && f.margin+f.Ready < f.Whole
+}
+
+// judgeFitness takes a track's frames in their order, as the cursor passes them.
+func (b *Buffer) judgeFitness(t *track, f *frame) {
+	packet := air.Packet{Packet: af.Packet{Header: f.Header, Payload: delivery.PayloadOf(&f.Packet)}, Arrival: f.Time}
+	if t.judge == nil {
+		t.judge = &air.Judge{}
+	} else {
+		packet.LostBefore = int(f.pos - t.next)
+	}
+	t.judge.Expect = b.Expect
+	t.judge.Take(packet)
+	if t.unfit() {
+		t.troubled = b.now
+	}
+}
+
+func (t *track) unfit() bool {
+	if t.judge == nil {
+		return false
+	}
+	_, lasting := t.judge.Lasting()
+	return lasting
+}
