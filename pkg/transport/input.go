@@ -114,8 +114,8 @@ func (in *Input) Place(unit Unit) string {
 	return place
 }
 
-// SkipBefore lets a pattern pass over the files that end before t. It may be called
-// only from within Run's yield.
+// SkipBefore lets a recording pass over what lies before t, by its own clock. It may be
+// called only from within Run's yield.
 func (in *Input) SkipBefore(t time.Time) {
 	if in.can.SkipBefore != nil {
 		in.can.SkipBefore(t)

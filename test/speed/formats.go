@@ -51,6 +51,7 @@ var conversions = []conversion{
 var lookups = []conversion{
 	{title: "`--count 1` in MPE", in: "in.ts", out: "out.af", want: "first.af", flags: []string{"--count", "1"}},
 	{title: "`--count 1` in GSE", in: "in.bbf", out: "out.af", want: "first.af", flags: []string{"--count", "1"}},
+	{title: "`--from` the last packet", in: "in.fio", out: "out.af", want: "last.af", flags: []string{"--from", recordingEnd.Format(time.RFC3339)}},
 }
 
 func (dir workshop) measureFormats() error {
@@ -133,7 +134,7 @@ func (dir workshop) writeFormats(size int) error {
 	}
 	baseband = appendBaseband(baseband, field)
 	for name, content := range map[string][]byte{
-		"in.af": bare, "first.af": bare[:size], "in.fio": records, "in.ts": transport, "in.bbf": baseband,
+		"in.af": bare, "first.af": bare[:size], "last.af": bare[len(bare)-size:], "in.fio": records, "in.ts": transport, "in.bbf": baseband,
 	} {
 		if err := os.WriteFile(dir.path(name), content, 0o600); err != nil {
 			return err

@@ -83,9 +83,9 @@ func (s *fileSource) Run(ctx context.Context, yield func([]endpoint.Unit) bool) 
 	case s.in.Live:
 		stream := s.stream(ctx)
 		defer func() { _ = stream.Close() }() // a pipe's Close never fails
-		err = s.read(stream, yield)
+		err = s.read(stream, nil, yield)
 	default:
-		err = s.read(interruptible{ctx, s.fromStart()}, yield)
+		err = s.readRegular(ctx, s.file, s.start, yield)
 		err = cmp.Or(err, s.in.Rival)
 	}
 	if ctx.Err() != nil {
@@ -94,7 +94,13 @@ func (s *fileSource) Run(ctx context.Context, yield func([]endpoint.Unit) bool) 
 	return err
 }
 
-func (s *fileSource) read(file io.Reader, yield func([]endpoint.Unit) bool) error {
+func (s *fileSource) readRegular(ctx context.Context, file *os.File, start int64, yield func([]endpoint.Unit) bool) error {
+	regular := &regularFile{ctx: ctx, file: file, start: start}
+	return s.read(regular.from(0), regular, yield)
+}
+
+// read takes the bytes of a file. regular is the same file, if it can be searched.
+func (s *fileSource) read(file io.Reader, regular *regularFile, yield func([]endpoint.Unit) bool) error {
 	c, err := unwrap.Recognise(s.in.Metered(file), s.in.Live, func() {
 		s.in.Faults.Add(fault.Truncated, func() string { return "at the end of the gzip data" + s.ofPart() })
 	})
@@ -110,8 +116,10 @@ func (s *fileSource) read(file io.Reader, yield func([]endpoint.Unit) bool) erro
 			}
 			return yield(units)
 		})
+	case c.Format == address.FormatFIO && regular != nil && !c.Zipped:
+		err = s.readRecords(c, regular, yield)
 	case c.Format == address.FormatFIO:
-		s.records = unwrap.NewFIOSplitter(s.in)
+		s.records = unwrap.NewFIOSplitter(s.in, 0)
 		err = unwrap.Split(s.in, c, s.records, yield)
 	default:
 		err = unwrap.Split(s.in, c, unwrap.NewLineSplitter(s.in, netip.AddrPort{}), yield)

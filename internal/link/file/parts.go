@@ -46,7 +46,7 @@ func examine(a address.Address, path string) part {
 		if info, err := file.Stat(); err == nil {
 			p.size = info.Size()
 		}
-		return s.read(io.LimitReader(file, 2*unwrap.MaxSearch), func(units []endpoint.Unit) bool {
+		return s.read(io.LimitReader(file, 2*unwrap.MaxSearch), nil, func(units []endpoint.Unit) bool {
 			if len(units) > 0 {
 				p.empty, p.first = false, units[0].Time
 			}
@@ -99,7 +99,7 @@ func (s *fileSource) readParts(ctx context.Context, yield func([]endpoint.Unit) 
 			continue
 		}
 		err := withFile(s.part, func(file *os.File) error {
-			return s.read(interruptible{ctx, file}, func(units []endpoint.Unit) bool {
+			return s.readRegular(ctx, file, 0, func(units []endpoint.Unit) bool {
 				wanted = yield(units)
 				return wanted && !passed()
 			})

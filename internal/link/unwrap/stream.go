@@ -30,14 +30,16 @@ type FioSplitter struct {
 	*fio.Decoder
 	choice address.TapInput
 	Inputs int // the most that a record has named
+	start  int64
 }
 
-// NewFIOSplitter returns a Splitter that applies input=.
-func NewFIOSplitter(in *endpoint.InputEnv) *FioSplitter {
-	return &FioSplitter{choice: in.Address.TapInput, Decoder: &fio.Decoder{
+// NewFIOSplitter returns a Splitter that applies input=, for a file from that offset on.
+func NewFIOSplitter(in *endpoint.InputEnv, start int64) *FioSplitter {
+	return &FioSplitter{choice: in.Address.TapInput, start: start, Decoder: &fio.Decoder{
 		Live:    in.Live,
 		MaxUnit: max(in.MaxPacket, pft.MaxHeaderSize+pft.MaxPayload),
 		OnDamage: func(err error, offset int64) {
+			offset += start
 			switch {
 			case errors.Is(err, fio.ErrShort):
 				in.DamageAt(fault.Truncated, offset)
@@ -57,7 +59,7 @@ func (s *FioSplitter) NextUnit() (endpoint.Unit, bool) {
 	for record, ok := s.Next(); ok; record, ok = s.Next() {
 		s.Inputs = max(s.Inputs, int(record.Inputs))
 		if s.choice.Selects(int(record.Input)) {
-			return endpoint.Unit{Bytes: record.Unit, Time: record.Time, Offset: s.Offset()}, true
+			return endpoint.Unit{Bytes: record.Unit, Time: record.Time, Offset: s.start + s.Offset()}, true
 		}
 	}
 	return endpoint.Unit{}, false

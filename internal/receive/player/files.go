@@ -103,7 +103,7 @@ func (g *reading) pass(ctx context.Context, streams []replay.Stream) bool {
 			continue
 		}
 		input := stream.Paths[0].Input
-		g.errs[input] = g.receiver.Read(ctx, input, func(units []transport.Unit) bool { return g.take(ctx, input, units) })
+		g.errs[input] = g.receiver.Read(ctx, input, func(units []transport.Unit) bool { return g.take(ctx, input, 0, units) })
 	}
 
 	wanted := g.receiver.EndPass()
@@ -160,8 +160,9 @@ func (g *reading) judge(pass replay.Pass) error {
 	}
 }
 
-// take pushes the units that lie in the window, and reports whether more are wanted.
-func (g *reading) take(ctx context.Context, input int, units []transport.Unit) bool {
+// take pushes the units that lie in the window, and reports whether more are wanted. Their
+// times are skew ahead of those in their file.
+func (g *reading) take(ctx context.Context, input int, skew time.Duration, units []transport.Unit) bool {
 	for _, unit := range units {
 		if !unit.Time.IsZero() && (g.follows || fio.Resumed(unit.Time)) {
 			g.pause(unit.Time)
@@ -175,7 +176,7 @@ func (g *reading) take(ctx context.Context, input int, units []transport.Unit) b
 	units = slices.DeleteFunc(units, func(unit transport.Unit) bool { return !g.window.Admits(input, unit.Bytes, unit.Time) })
 	g.cut = g.cut || len(units) < all
 	if !g.window.From.IsZero() && !g.window.First.IsZero() {
-		g.inputs[input].SkipBefore(g.window.Start.Add(-replay.Slack))
+		g.inputs[input].SkipBefore(g.window.Start.Add(-replay.Slack - skew))
 	}
 	if len(units) > 0 && !g.push(ctx, input, units) {
 		return false
@@ -219,8 +220,9 @@ func (g *reading) merge(ctx context.Context, stream replay.Stream) {
 		if behind == nil {
 			return
 		}
+		skew := behind.Time().Sub(behind.units[0].Time)
 		behind.units[0].Time = behind.Time()
-		if !g.take(ctx, behind.Input, behind.units[:1]) {
+		if !g.take(ctx, behind.Input, skew, behind.units[:1]) {
 			return
 		}
 		behind.units = behind.units[1:]
