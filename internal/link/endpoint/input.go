@@ -37,6 +37,8 @@ type Unit struct {
 	Offset int64
 	// Peer is the sender, if there is one.
 	Peer netip.AddrPort
+	// Held is how long the link has already kept the unit waiting for what it has lost.
+	Held time.Duration
 
 	// control is what the system told of a datagram; see [ControlOf].
 	control []byte

@@ -126,6 +126,13 @@ func (c *conn) Read(b []byte) (n int, err error) {
 	return n, err
 }
 
+// Held is for package stream.
+func (c *conn) Held() time.Duration {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.state.Held()
+}
+
 // Write takes whole packets, or whole fragments, of which each becomes one message.
 func (c *conn) Write(b []byte) (written int, err error) {
 	window := c.end.sendWindow()

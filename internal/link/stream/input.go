@@ -23,6 +23,12 @@ const (
 	replyTimeout = time.Second
 )
 
+// A holder is a connection that waits for gaps, and then gives them up.
+type holder interface {
+	// Held returns how long the bytes of the last Read have waited.
+	Held() time.Duration
+}
+
 type input struct {
 	*end
 	in     *endpoint.InputEnv
@@ -64,6 +70,11 @@ func (s *input) Run(ctx context.Context, yield func([]endpoint.Unit) bool) error
 		return unwrap.Split(s.in, s.in.Metered(s.watch(conn)), unwrap.NewLineSplitter(s.in, peer), func(units []endpoint.Unit) bool {
 			if s.server != nil && len(units) > 0 {
 				s.server.senders.Hold(conn, time.Now().Add(seatHold))
+			}
+			if link, holds := conn.(holder); holds {
+				for i := range units {
+					units[i].Held = link.Held()
+				}
 			}
 			return yieldInTurn(units)
 		})

@@ -151,7 +151,7 @@ func (c *Conn) Receive(now time.Time, datagram []byte) {
 			c.sender.keys.confirm(body)
 		}
 	case controlShutdown:
-		c.end(io.EOF)
+		c.end(now, io.EOF)
 	case controlKeepAlive:
 	default:
 		// A sender's word that it has dropped a message is not needed: the gap times out.
@@ -183,6 +183,9 @@ func (c *Conn) Flushed() (playedOut time.Time, ok bool) {
 // Read moves the bytes of the messages that are in order to b, and returns how many. That
 // goes on after the connection has ended.
 func (c *Conn) Read(now time.Time, b []byte) int { return c.receiver.read(now, b) }
+
+// Held returns how long the bytes of the last Read have waited for a gap, or for their own resending.
+func (c *Conn) Held() time.Duration { return c.receiver.lastHeld }
 
 // Deadline returns when Advance is next due, or zero after the end.
 func (c *Conn) Deadline() time.Time {
@@ -243,12 +246,12 @@ func (c *Conn) breakOff(now time.Time, reason error) {
 	for range shutdownCopies {
 		c.sendControl(now, controlShutdown, 0, padding)
 	}
-	c.end(reason)
+	c.end(now, reason)
 }
 
-func (c *Conn) end(reason error) {
+func (c *Conn) end(now time.Time, reason error) {
 	c.err = reason
-	c.receiver.skipTo(c.receiver.end())
+	c.receiver.skipTo(now, c.receiver.end())
 }
 
 func (c *Conn) sendControl(now time.Time, kind control, info uint32, body []byte) {

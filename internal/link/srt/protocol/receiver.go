@@ -21,8 +21,10 @@ type receiver struct {
 	lastKey *receiveKey  // of the last message that was passed on
 
 	// ready messages wait for Read, which has taken consumed bytes of the first.
-	ready    reuse.Queue[[]byte]
+	ready    reuse.Queue[slot]
 	consumed int
+	// lastHeld is that of the bytes which were read last.
+	lastHeld time.Duration
 	// window runs from the first missing message, whose index is next, to the newest.
 	window reuse.Queue[slot]
 	next   int64
@@ -49,6 +51,8 @@ type slot struct {
 	message []byte
 	key     *receiveKey
 	due     time.Time
+	// held is how much of the latency had run when the message was passed on.
+	held time.Duration
 }
 
 func (r *receiver) end() int64 { return r.next + int64(r.window.Len()) }
@@ -98,7 +102,7 @@ func (r *receiver) receive(now time.Time, h header, body []byte) {
 
 func (r *receiver) place(now time.Time, index int64, arrival slot) {
 	before := r.next
-	r.skipTo(index + 1 - int64(r.conn.config.Window))
+	r.skipTo(now, index+1-int64(r.conn.config.Window))
 	if index > r.end() {
 		r.request(now, r.appendRange(nil, r.end(), index-1))
 		r.requestAt = earliest(r.requestAt, now.Add(r.requestPause()))
@@ -108,17 +112,17 @@ func (r *receiver) place(now time.Time, index int64, arrival slot) {
 	}
 	r.window.Items()[index-r.next] = arrival
 	r.giveUpAt = earliest(r.giveUpAt, arrival.due)
-	r.skipTo(r.next)
+	r.skipTo(now, r.next)
 	if r.next != before {
 		r.acknowledgeSoon(now)
 	}
 }
 
 // skipTo gives up what is missing before an index, and passes on all that is then in order.
-func (r *receiver) skipTo(index int64) {
+func (r *receiver) skipTo(now time.Time, index int64) {
 	before := r.next
 	for r.window.Len() > 0 && (r.next < index || r.window.Items()[0].arrived) {
-		r.passOn(r.window.Pop())
+		r.passOn(now, r.window.Pop())
 		r.next++
 	}
 	r.next = max(r.next, index)
@@ -135,7 +139,7 @@ func (r *receiver) skipTo(index int64) {
 	r.requestAt = time.Time{}
 }
 
-func (r *receiver) passOn(s slot) {
+func (r *receiver) passOn(now time.Time, s slot) {
 	if !s.arrived {
 		return
 	}
@@ -143,17 +147,22 @@ func (r *receiver) passOn(s slot) {
 		r.lastKey.spent = true
 	}
 	r.lastKey = s.key
-	r.ready.Push(s.message)
+	s.held = r.latency - s.due.Sub(now)
+	r.ready.Push(s)
 }
 
 func (r *receiver) read(now time.Time, b []byte) (n int) {
 	for r.ready.Len() > 0 && n < len(b) {
-		message := r.ready.Items()[0]
+		message, held := r.ready.Items()[0].message, r.ready.Items()[0].held
+		if n > 0 && held != r.lastHeld {
+			break
+		}
+		r.lastHeld = held
 		copied := copy(b[n:], message[r.consumed:])
 		n += copied
 		r.consumed += copied
 		if r.consumed == len(message) {
-			r.conn.buffers.Put(r.ready.Pop())
+			r.conn.buffers.Put(r.ready.Pop().message)
 			r.consumed = 0
 		}
 	}
@@ -172,7 +181,7 @@ func (r *receiver) advance(now time.Time) {
 		for !r.window.Items()[gap].arrived {
 			gap++
 		}
-		r.skipTo(r.next + int64(gap))
+		r.skipTo(now, r.next+int64(gap))
 		r.acknowledgeSoon(now)
 	}
 	if reached(r.requestAt, now) {
