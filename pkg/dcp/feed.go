@@ -138,7 +138,7 @@ func (r *Receiver) push(in *input, units []transport.Unit) bool {
 		if r.offline {
 			at = unit.Time
 		}
-		pushed := engine.Unit{Bytes: unit.Bytes, Peer: unit.Peer}
+		pushed := engine.Unit{Bytes: unit.Bytes, Peer: unit.Peer, Held: unit.Held}
 		if in.timed && !unit.Time.IsZero() {
 			pushed.Age = max(now.Sub(unit.Time), 0)
 		}

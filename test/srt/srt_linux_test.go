@@ -1,6 +1,7 @@
 package srt_test
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -28,6 +29,26 @@ func TestEveryTenthIsSaved(t *testing.T) {
 		r := newRig(t, p, roomy+"&pbkeylen=32").connect("delay 50ms")
 		r.path.filter(nineOfTen())
 		r.expectAll(r.feed(100, dabFrame))
+	})
+}
+
+// A second wait would outlast the test.
+func TestAGapThatSRTHasGivenUpIsNotWaitedForAgain(t *testing.T) {
+	inParallel(t, inBothRoles(dcp, dcp), func(t *testing.T, p pairing) {
+		r := newRig(t, p, encrypted+"&latency=3000")
+		r.receiver.flags = "--wait 3s"
+		r.connect("delay 10ms")
+		var lost uint32
+		r.path.filter(func(datagram []byte) bool {
+			if datagram[0]&control != 0 {
+				return true
+			}
+			lost = cmp.Or(lost, be.Uint32(datagram))
+			return be.Uint32(datagram) != lost
+		})
+		if delays := r.measure(5, dabFrame, 5*time.Second); len(delays) != 4 || delays[0] < 2*time.Second {
+			t.Errorf("delays %v, want four of about the latency", delays)
+		}
 	})
 }
 

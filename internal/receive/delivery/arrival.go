@@ -20,6 +20,8 @@ type Arrival struct {
 	Began, Whole, Ready time.Duration
 	// Lag is how far its input is behind the fastest.
 	Lag time.Duration
+	// Held is how long its link has already waited for what is missing before it.
+	Held time.Duration
 	// Preroll means that its peer may repeat its past in a burst at each connection.
 	Preroll bool
 }

@@ -20,6 +20,8 @@ type Unit struct {
 	Peer netip.AddrPort
 	// Age is how long ago it reached this host.
 	Age time.Duration
+	// Held is how long the link has already kept it waiting for a gap.
+	Held time.Duration
 }
 
 // Push is PushUnit for a link without addresses.
@@ -59,7 +61,7 @@ func (e *Engine) pushOne(in *input, u *Unit) (int, error) {
 		if err == nil {
 			in.stats.Packets++
 			in.heard = e.now
-			from.ages.note(bareKey(b), u.Age, e.now)
+			from.ages.note(bareKey(b), u, e.now)
 		}
 		return n, err
 	}
@@ -77,7 +79,7 @@ func (e *Engine) pushOne(in *input, u *Unit) (int, error) {
 		if err == nil {
 			in.stats.Fragments++
 			in.heard = e.now
-			from.ages.note(f.Pseq, u.Age, e.now)
+			from.ages.note(f.Pseq, u, e.now)
 		}
 	}
 	return f.Size(), err
@@ -110,7 +112,8 @@ func (e *Engine) handInOne(p *pft.Packet) {
 	}
 	a.Input = in.number
 	if !p.Time.IsZero() || !e.config.Offline {
-		began, whole := from.ages.of(p)
+		began, whole, held := from.ages.of(p)
+		a.Held = held
 		a.Ready = p.Ready.Sub(e.epoch)
 		a.Began, a.Whole = p.Time.Sub(e.epoch)-began, a.Ready-whole
 	}

@@ -223,6 +223,8 @@ type age struct {
 	// read is when its first fragment was read. That one had waited for first, and its last for last.
 	read        time.Time
 	first, last time.Duration
+	// held is the longest Unit.Held of its fragments.
+	held time.Duration
 }
 
 func bareKey(packet []byte) uint16 {
@@ -230,32 +232,32 @@ func bareKey(packet []byte) uint16 {
 	return binary.BigEndian.Uint16(packet[seqAt:])
 }
 
-func (s *ages) note(key uint16, waited time.Duration, now time.Time) {
+func (s *ages) note(key uint16, u *Unit, now time.Time) {
 	const kept = 256
 	if *s == nil {
-		if waited < 5*time.Millisecond {
+		if max(u.Age, u.Held) < 5*time.Millisecond {
 			return
 		}
 		*s = make(ages, kept)
 	}
 	a := &(*s)[key%kept]
 	if a.key != key || now.Sub(a.read) > remembered {
-		*a = age{key: key, read: now, first: waited}
+		*a = age{key: key, read: now, first: u.Age}
 	}
-	a.last = waited
+	a.last, a.held = u.Age, max(a.held, u.Held)
 }
 
-func (s ages) of(p *pft.Packet) (first, last time.Duration) {
+func (s ages) of(p *pft.Packet) (first, last, held time.Duration) {
 	key := p.Pseq
 	if !p.Fragmented {
 		key = p.Header.Seq
 	}
 	if s == nil || s[int(key)%len(s)].key != key {
-		return 0, 0
+		return 0, 0, 0
 	}
 	a := &s[int(key)%len(s)]
 	if a.read.Before(p.Time) {
-		return a.last, a.last // the number has been used before
+		return a.last, a.last, 0 // the number has been used before
 	}
-	return a.first, a.last
+	return a.first, a.last, a.held
 }

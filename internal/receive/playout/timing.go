@@ -304,7 +304,7 @@ func (b *Buffer) gapEnd(t *track) tick {
 		case b.Schedule.Delay > 0:
 			end = min(end, max(b.due(f), f.Began+b.Schedule.GapDelay()))
 		default:
-			end = min(end, f.Ready+b.Wait)
+			end = min(end, f.Ready+max(b.Wait-f.Held, 0))
 		}
 	}
 	return end

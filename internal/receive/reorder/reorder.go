@@ -192,7 +192,7 @@ func (o *Orderer) overdue(oldest *packet) bool {
 		if p.patience != 0 {
 			return p.patience
 		}
-		return p.taken + o.Wait
+		return p.taken + max(o.Wait-p.Held, 0)
 	}
 	// Past a quarter of a wrap, ahead and behind could be confused.
 	isFull := o.queue.Len() > maxWaiting || oldest.run.head-oldest.pos > maxWaiting || o.bytes > o.Room || len(o.runs) > maxRuns
