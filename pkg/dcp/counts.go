@@ -16,9 +16,9 @@ import (
 // counts is what the Receiver adds to the engine's figures, and what it has
 // already said about them.
 type counts struct {
-	packets, repaired, lost, fillers uint64
-	parityUsed                       [rs.ParitySize + 1]uint64
-	unsettled                        reuse.Queue[engine.Repair]
+	packets, repaired, lost, fillers, standby uint64
+	parityUsed                                [rs.ParitySize + 1]uint64
+	unsettled                                 reuse.Queue[engine.Repair]
 
 	log         *slog.Logger
 	seen        engine.Stats
@@ -76,6 +76,10 @@ func (c *counts) close() {
 }
 
 func (c *counts) delivered(d *engine.Delivery) {
+	if d.Standby {
+		c.standby++
+		return
+	}
 	if d.Filler {
 		c.fillers++
 		return

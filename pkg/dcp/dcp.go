@@ -48,6 +48,8 @@ type Packet struct {
 	LostBefore int
 	// Filler marks a packet that was never sent; see [ReceiverConfig.Fill].
 	Filler bool
+	// Standby marks a Filler that is a frame of the standby programme, and not an empty one.
+	Standby bool
 	// NewRun means that the packet before it was from another input's multiplexer, or from
 	// before a restart.
 	NewRun bool

@@ -187,7 +187,7 @@ func (r *Receiver) Receive(ctx context.Context) (Packet, error) {
 	p := Packet{
 		Packet: af.Packet{Header: d.Header, Payload: payloadOf(d.Bytes)},
 		Bytes:  d.Bytes, Time: d.Time, Address: d.Address, LostBefore: d.LostBefore,
-		Filler: d.Filler, NewRun: d.NewRun, Early: d.Early,
+		Filler: d.Filler, Standby: d.Standby, NewRun: d.NewRun, Early: d.Early,
 	}
 	if r.config.Renumber {
 		p.renumber(r.nextSeq + uint16(max(d.LostBefore-r.fillersInARow, 0)))

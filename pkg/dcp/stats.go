@@ -41,6 +41,8 @@ type ReceiverStats struct {
 	Switches uint64
 	// Fillers were made in place of lost packets, and are not among the Delivered.
 	Fillers uint64
+	// Standby frames came from the standby programme, and are among neither.
+	Standby uint64
 	// Filled packets came from an input on standby, in place of one that the active
 	// input lacked.
 	Filled     uint64
@@ -120,7 +122,7 @@ func (r *Receiver) Stats() ReceiverStats {
 		Delivered: c.packets, Repaired: c.repaired, ParityUsed: c.parityUsed, Pooled: e.Pooled, Lost: c.lost,
 		Duplicate: e.Duplicate, Late: e.Late, Foreign: e.Foreign, Reordered: e.Reordered, Restarts: e.Restarts,
 		Waiting: uint64(r.waiting()), Wait: r.engine.Wait(),
-		Switches: e.Switches, Filled: e.Filled, Fillers: c.fillers, Reassembly: e.Reassembly,
+		Switches: e.Switches, Filled: e.Filled, Fillers: c.fillers, Standby: c.standby, Reassembly: e.Reassembly,
 	}
 	s := e.Release
 	if r.fileAir != nil {

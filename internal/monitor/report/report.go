@@ -116,6 +116,7 @@ type Packets struct {
 	Late      uint64 `json:"late" metric:"packets_late_total" help:"Packets that came after they were given up."`
 	Foreign   uint64 `json:"foreign" metric:"packets_foreign_total" help:"Packets that were not of the feed, such as a second sender's."`
 	Fillers   uint64 `json:"filled" metric:"packets_fillers_total" help:"Empty frames sent in place of lost ones."`
+	Standby   uint64 `json:"standby" metric:"packets_standby_total" help:"Frames of the standby programme that were sent."`
 }
 
 // Reassembly counts the packets that could not be put together.

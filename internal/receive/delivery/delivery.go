@@ -29,6 +29,8 @@ type Delivery struct {
 	NewRun bool
 	// Filler marks a frame that was made in place of a missing one.
 	Filler bool
+	// Standby marks a Filler that is a frame of the standby programme, and not an empty one.
+	Standby bool
 	// Early marks a frame that is not due, and leaves only because the receiver has ended.
 	Early bool
 }
