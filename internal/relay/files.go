@@ -22,6 +22,9 @@ func (j Job) Files() (all []claim.File) {
 		}
 	}
 	add("input", claim.Input, j.Inputs...)
+	if programme, err := transport.ParseAddress(j.Standby); j.Standby != "" && err == nil {
+		add("standby programme", claim.Input, programme)
+	}
 	add("output", claim.Output, j.Outputs...)
 	add("tap", claim.Output, j.Tap)
 	for _, path := range append([]string{j.SignPath}, j.TrustPaths...) {

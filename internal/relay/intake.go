@@ -46,6 +46,7 @@ func (r *Run) receive(ctx context.Context) (dcp.Packet, error) {
 	r.lastPacket.Store(int64(now))
 	if now >= in.nextLook {
 		r.payload.Store(r.describe(packet))
+		r.tellLeapSeconds()
 		in.nextLook = now + time.Second
 	}
 	return packet, nil

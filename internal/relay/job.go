@@ -27,7 +27,9 @@ type Job struct {
 	Network transport.Network
 	Clock   dcp.Clock
 	Keys    Keys
-	Parts   []Part
+	// Programme is what Standby names, if that could be read.
+	Programme *dcp.Standby
+	Parts     []Part
 }
 
 // MaxEndpoints is the most inputs, and the most outputs, of one job.
@@ -72,7 +74,8 @@ func (j *Job) receiverConfig() dcp.ReceiverConfig {
 			Switch: j.Switch, SwitchAfter: j.SwitchAfter, SwitchHold: j.Hold, SwitchOn: j.Causes(),
 			Expect: j.Expect, ByCounter: j.ByCounter, Renumber: j.Renumber,
 		},
-		Timing: dcp.Timing{Release: j.Release != nil, Offset: orZero(j.Release), DropLate: j.DropLate, Delay: j.Delay},
+		Continuity: dcp.Continuity{Grid: j.Grid, Standby: j.Programme},
+		Timing:     dcp.Timing{Release: j.Release != nil, Offset: orZero(j.Release), DropLate: j.DropLate, Delay: j.Delay},
 	}
 }
 
@@ -151,5 +154,5 @@ func (j Job) Equal(other Job) bool {
 	a, b := j.Stream, other.Stream
 	sameEndpoints := SameAddresses(a.Inputs, b.Inputs) && SameAddresses(a.Outputs, b.Outputs) && a.Tap.Equal(b.Tap)
 	b.Inputs, b.Outputs, b.Tap = a.Inputs, a.Outputs, a.Tap
-	return sameEndpoints && reflect.DeepEqual(a, b) && j.Keys.Equal(other.Keys)
+	return sameEndpoints && reflect.DeepEqual(a, b) && j.Keys.Equal(other.Keys) && reflect.DeepEqual(j.Programme, other.Programme)
 }

@@ -76,6 +76,7 @@ func (r *Run) addReceiver(s *report.Stream, stats dcp.ReceiverStats) {
 	report.CopyCounts(&s.Reassembly, stats.Reassembly)
 	s.WaitSeconds = seconds(stats.Wait)
 	s.FEC.ParityUsed = stats.ParityUsed
+	s.Grid = r.gridReport(stats)
 	s.Release = r.releaseReport(stats.Release)
 	ids := numbering{}
 	for _, in := range stats.Inputs {

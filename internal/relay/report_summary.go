@@ -23,6 +23,15 @@ func summarise(rep report.Stream, log *slog.Logger) {
 			log.Warn(in.Misalignment(), "input", in.Address)
 		}
 	}
+	if rep.Packets.Standby > 0 {
+		log.Warn(fmt.Sprintf("frames sent from the standby programme: %d", rep.Packets.Standby))
+	}
+	if g := rep.Grid; g != nil && g.Unplaced > 0 {
+		log.Warn(fmt.Sprintf("packets passed on off the grid, since they are not MDI or EDI with absolute timestamps: %d", g.Unplaced))
+	}
+	if g := rep.Grid; g != nil && g.Invalidated > 0 && g.BreaksSignatures {
+		log.Warn(fmt.Sprintf("frames whose signature --grid has made wrong: %d; add --sign, or signature=strip", g.Invalidated))
+	}
 	if rep.Packets.Fillers > 0 {
 		log.Info(fmt.Sprintf("fillers sent in place of lost frames: %d", rep.Packets.Fillers))
 	}

@@ -43,6 +43,10 @@ type Run struct {
 	parts   []*openPart
 	// Evidence, unless nil, sees what each input brings. It is set before Open.
 	Evidence func(input int, units []transport.Unit)
+	// LeapSeconds, unless nil, is the feed's UTCO as an earlier run has found it, and OnLeapSeconds
+	// is told of a new one. Both are set before Open.
+	LeapSeconds   *int
+	OnLeapSeconds func(int)
 	// KeepsSender, unless nil, is asked at the end whether the sender is to stay
 	// open for another run.
 	KeepsSender func(inputFailed bool) bool
@@ -80,6 +84,7 @@ func (r *Run) Open(orders Orders, openSender func(dcp.SenderConfig, ...transport
 	r.orders.Store(&orders)
 	config := j.receiverConfig()
 	config.Network, config.Clock, config.SettingNames = j.Network, j.Clock, setting.Flags()
+	config.LeapSeconds = r.LeapSeconds
 	config.Tap, config.Log = r.showUnits, r.Console.Log
 	r.receiver, err = dcp.OpenReceiver(config, j.Inputs...)
 	if err != nil {
@@ -231,7 +236,9 @@ func unlessEnd(err error) error {
 // still be waiting for its time.
 func (r *Run) awaitStall(ctx context.Context) {
 	sender, began := r.sender, time.Now()
-	holding := func() bool { return r.Job().Timed() && time.Since(began) <= dcp.StopGrace && r.receiver.Stats().Waiting > 0 }
+	holding := func() bool {
+		return r.Job().Timed() && time.Since(began) <= dcp.StopGrace && r.receiver.Stats().Waiting > 0
+	}
 	still := func(a, b dcp.OutputStats) bool {
 		return a.Bytes == b.Bytes && a.Queued == b.Queued && a.Dropped == b.Dropped && a.LastUnit.Equal(b.LastUnit)
 	}

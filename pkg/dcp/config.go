@@ -31,6 +31,7 @@ type ReceiverConfig struct {
 	// each lost one; see mdi.Filler. Under [Timing] it does so when that frame was due.
 	Fill int
 	Sources
+	Continuity
 	Timing
 	Replay
 	// Tap, unless nil, sees the units of each input as they came, before any check.
@@ -97,6 +98,9 @@ const (
 	// SwitchOnUnfit leaves an input whose frames a transmitter cannot use, such as MDI
 	// without an SDC, once that has gone on for a second.
 	SwitchOnUnfit
+	// SwitchOnAudio leaves an input whose audio services have all been dead for 5 s, for one
+	// with live audio.
+	SwitchOnAudio
 )
 
 func (c ReceiverConfig) policy() playout.Policy {
@@ -106,11 +110,12 @@ func (c ReceiverConfig) policy() playout.Policy {
 	} else if c.ByCounter {
 		p.Mode = playout.ByCounter
 	}
-	on := cmp.Or(c.SwitchOn, SwitchOnSilence|SwitchOnLate|SwitchOnLoss)
+	on := cmp.Or(c.SwitchOn, SwitchOnSilence|SwitchOnLate|SwitchOnLoss|SwitchOnAudio)
 	p.On.Silence = on&SwitchOnSilence != 0
 	p.On.Lateness = on&SwitchOnLate != 0
 	p.On.Loss = on&SwitchOnLoss != 0
 	p.On.Unfit = on&SwitchOnUnfit != 0 && c.Switch
+	p.On.Audio = on&SwitchOnAudio != 0 && c.Switch
 	return p
 }
 
@@ -136,7 +141,7 @@ func (c ReceiverConfig) check() error {
 	if min(c.Wait, c.SwitchAfter, c.SwitchHold, c.Delay) < 0 || c.Speed < 0 || math.IsNaN(c.Speed) {
 		return fmt.Errorf("%w: Wait, SwitchAfter, SwitchHold, Delay and Speed cannot be negative", ErrConfig)
 	}
-	if c.SwitchOn&^(SwitchOnSilence|SwitchOnLate|SwitchOnLoss|SwitchOnUnfit) != 0 {
+	if c.SwitchOn&^(SwitchOnSilence|SwitchOnLate|SwitchOnLoss|SwitchOnUnfit|SwitchOnAudio) != 0 {
 		return fmt.Errorf("%w: SwitchOn has an unknown cause", ErrConfig)
 	}
 	if c.Fill < 0 || c.Fill > playout.MaxFill {
@@ -159,6 +164,7 @@ func (r *Receiver) engineConfig() engine.Config {
 	if !r.offline {
 		config.OnWhole = r.noteWhole
 		config.Release = c.rule()
+		config.Continuity = c.forPlayout()
 	}
 	return config
 }

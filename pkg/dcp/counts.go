@@ -148,6 +148,11 @@ func (r *Receiver) observeEngine() {
 	if now.SwitchCause != "" && now.Active != c.seen.Active {
 		c.log.Warn(fmt.Sprintf("switched to %s, since %s", r.inputName(now.Active), now.SwitchCause))
 	}
+	if now.OnStandby && !c.seen.OnStandby {
+		c.log.Error("the standby programme goes on air")
+	} else if c.seen.OnStandby && !now.OnStandby {
+		c.log.Warn("the standby programme has given way to the feed")
+	}
 	if now.Overruled && !c.seen.Overruled {
 		c.log.Error("the forced input is silent, and another has taken over")
 	}

@@ -123,7 +123,7 @@ func OpenReceiver(config ReceiverConfig, addresses ...transport.Address) (*Recei
 	if allFiles && config.Switch {
 		r.config.Speed = cmp.Or(config.Speed, 1) // silence takes time
 	}
-	if err := config.Replay.check(!r.offline, config.SettingNames); err != nil {
+	if err := cmp.Or(config.Replay.check(!r.offline, config.SettingNames), config.checkStandby(!allFiles)); err != nil {
 		return nil, errors.Join(err, closeInputs(r.inputs))
 	}
 	if r.offline {
@@ -144,6 +144,9 @@ func OpenReceiver(config ReceiverConfig, addresses ...transport.Address) (*Recei
 	r.stop, r.stopped = stop, ctx.Done()
 	context.AfterFunc(ctx, r.noteStop)
 	r.startFeeding(ctx)
+	if config.Standby != nil && !r.offline {
+		r.timer.Reset(0)
+	}
 	return r, nil
 }
 
@@ -189,7 +192,7 @@ func (r *Receiver) Receive(ctx context.Context) (Packet, error) {
 		Bytes:  d.Bytes, Time: d.Time, Address: d.Address, LostBefore: d.LostBefore,
 		Filler: d.Filler, Standby: d.Standby, NewRun: d.NewRun, Early: d.Early,
 	}
-	if r.config.Renumber {
+	if r.config.Renumber && !r.config.Grid {
 		p.renumber(r.nextSeq + uint16(max(d.LostBefore-r.fillersInARow, 0)))
 		r.nextSeq = p.Seq + 1
 	}

@@ -45,7 +45,10 @@ type ReceiverStats struct {
 	Standby uint64
 	// Filled packets came from an input on standby, in place of one that the active
 	// input lacked.
-	Filled     uint64
+	Filled uint64
+	// OnStandby means that the standby programme is on air.
+	OnStandby  bool
+	Grid       GridStats
 	Release    ReleaseStats
 	Reassembly pft.Stats
 	// Inputs is in the order of the addresses.
@@ -125,8 +128,10 @@ func (r *Receiver) Stats() ReceiverStats {
 		Switches: e.Switches, Filled: e.Filled, Fillers: c.fillers, Standby: c.standby, Reassembly: e.Reassembly,
 	}
 	s := e.Release
+	stats.Grid, stats.OnStandby = GridStats(e.Grid), e.OnStandby
 	if r.fileAir != nil {
 		s = r.fileAir.site.Schedule.Stats
+		stats.Grid, stats.OnStandby = GridStats(r.fileAir.site.OnGrid), r.fileAir.buffer.PlaysStandby()
 	}
 	stats.Release = ReleaseStats{
 		Timed: s.Timed, Late: s.Late, Absent: s.Absent, FarAhead: s.FarAhead, Jumps: s.Jumps, ClockSteps: s.ClockSteps,

@@ -34,7 +34,7 @@ func (r *Receiver) Adjust(a Adjustment) error {
 	c.Fill, c.Expect = *cmp.Or(a.Fill, &r.adjusted.fill), *cmp.Or(a.Expect, &r.adjusted.expect)
 	c.Wait, c.Timing = a.Wait, a.Timing
 	c.SwitchAfter, c.SwitchHold, c.SwitchOn = a.SwitchAfter, a.SwitchHold, a.SwitchOn
-	if err := c.check(); err != nil {
+	if err := cmp.Or(c.check(), c.checkStandby(!r.offline)); err != nil {
 		return err
 	}
 	if r.offline {

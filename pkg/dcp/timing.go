@@ -29,17 +29,17 @@ type fileAir struct {
 	end error
 }
 
-// newFileAir returns nil if the config asks for neither.
+// newFileAir returns nil if the config gives it no work.
 func newFileAir(c ReceiverConfig) *fileAir {
 	rule, room := c.rule(), 1<<16
 	if c.Speed == 0 {
 		rule.Delay, room = 0, lookahead // it has no rhythm to even out
 	}
-	if !rule.Timed() && c.Fill == 0 {
+	if !rule.Timed() && c.Fill == 0 && !c.Grid {
 		return nil
 	}
 	a := &fileAir{room: room, site: playout.Site{
-		Policy: playout.Policy{Fill: c.Fill}, Forced: playout.NoInput, Room: 64 << 20,
+		Policy: playout.Policy{Fill: c.Fill, Hold: c.SwitchHold}, Continuity: c.forPlayout(), Forced: playout.NoInput, Room: 64 << 20,
 		Schedule: release.NewSchedule(rule, time.Now()), Discard: func(*delivery.Arrival, delivery.Refusal) {},
 	}}
 	a.buffer = playout.New(&a.site)
@@ -63,7 +63,7 @@ func (r *Receiver) nextOnAir(ctx context.Context) (delivery.Delivery, error) {
 			return delivery.Delivery{}, err
 		case a.end != nil && held == 0:
 			return delivery.Delivery{}, a.end
-		case a.end != nil || held >= a.room:
+		case a.end != nil || held >= a.room || wait <= 0:
 			r.sleep(ctx, wait)
 		default:
 			r.readAhead(ctx, wait)
@@ -73,6 +73,9 @@ func (r *Receiver) nextOnAir(ctx context.Context) (delivery.Delivery, error) {
 
 // play returns the time until there is more to do.
 func (a *fileAir) play() time.Duration {
+	if a.site.Standby != nil && a.ready.Len() > 0 {
+		return 0 // a long gap is filled as it is read, and not all at once
+	}
 	urgency := delivery.Decided
 	if a.end != nil {
 		urgency = delivery.Draining

@@ -31,6 +31,7 @@ func TestMain(m *testing.M) {
 	keyFile = filepath.Join(folder, "studio.pub")
 	block := pem.Block{Type: "PUBLIC KEY", Bytes: must(x509.MarshalPKIXPublicKey(studioKey.Public()))}
 	must(0, os.WriteFile(keyFile, pem.EncodeToMemory(&block), 0o600))
+	writeStandbyFiles(folder)
 	m.Run()
 }
 

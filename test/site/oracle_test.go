@@ -81,6 +81,10 @@ func (o *oracle) judgeRun() {
 		return
 	}
 	o.findFates()
+	if o.grid {
+		o.judgeGrid()
+		return
+	}
 	for _, check := range checks {
 		check(o)
 	}

@@ -77,6 +77,7 @@ type scenario struct {
 	mode              mode
 	release, dropLate bool
 	renumber          bool
+	grid, standby     bool
 	fill              int
 	offset, delay     time.Duration
 	// These are zero for the default.
@@ -195,6 +196,8 @@ func (s *scenario) args(keyFile string) (args []string) {
 	add(s.dropLate, "--late", "drop")
 	add(s.fill != 0, "--fill", fmt.Sprint(s.fill))
 	add(s.renumber, "--renumber")
+	add(s.grid, "--grid")
+	add(s.standby, "--standby", standbyFiles[s.system])
 	add(s.signed, "--trust", keyFile)
 	return append(args, "-o", "udp://"+modulator.String())
 }

@@ -31,7 +31,7 @@ func (s *scenario) siteFields() []field {
 	return []field{
 		{"joins", &s.joins}, {"mode", &s.mode}, {"switch-on", &s.switchOn}, {"switch-after", &s.silenceLimit}, {"hold", &s.hold},
 		{"wait", &s.wait}, {"release", &s.release}, {"offset", &s.offset}, {"delay", &s.delay}, {"drop-late", &s.dropLate},
-		{"fill", &s.fill}, {"renumber", &s.renumber},
+		{"fill", &s.fill}, {"renumber", &s.renumber}, {"grid", &s.grid}, {"standby", &s.standby},
 	}
 }
 

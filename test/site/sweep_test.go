@@ -52,9 +52,12 @@ func seedsToRun(count uint64) (seeds []uint64) {
 	return seeds
 }
 
-func TestSweep(t *testing.T) {
+func TestSweep(t *testing.T) { sweep(t, draw, testenv.Size[uint64](50, 150)) }
+
+func sweep(t *testing.T, draw func(seed uint64, more int) *scenario, days uint64) {
+	t.Helper()
 	sum := summary{byKind: map[string][]uint64{}, raw: map[figure]int{}, daysWith: map[figure][]uint64{}, excused: map[excuse]int{}}
-	for _, seed := range seedsToRun(testenv.Size[uint64](50, 150)) {
+	for _, seed := range seedsToRun(days) {
 		r := live(t, draw(seed, *moreFaults))
 		v := judge(r)
 		sum.add(seed, v)
@@ -63,7 +66,7 @@ func TestSweep(t *testing.T) {
 		}
 		switch failed := len(v.violations) > 0; {
 		case failed && sum.failed <= *detailed || *tracingAt > 0:
-			t.Logf("seed %d:\n%srepeat: go test ./test/site -run Sweep -seed %[1]d -more %[3]d -trace-day", seed, v.account(r), *moreFaults)
+			t.Logf("seed %d:\n%srepeat: go test ./test/site -run %[4]s -seed %[1]d -more %[3]d -trace-day", seed, v.account(r), *moreFaults, t.Name())
 		case failed && *listing:
 			fmt.Printf("seed %d: %s: %s\n", seed, v.violations[0].kind, v.violations[0].text)
 		}

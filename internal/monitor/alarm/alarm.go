@@ -35,6 +35,11 @@ var (
 	outputDown      = Kind{"output_down", Critical, 5 * time.Second, 3 * time.Second}
 	overruled       = Kind{"overruled", Critical, 0, 2 * time.Second}
 	noAudio         = Kind{"no_audio", Critical, 0, 2 * time.Second}
+	standby         = Kind{"standby", Critical, 0, 2 * time.Second}
+	unplaced        = Kind{"unplaced", Critical, 0, 10 * time.Second}
+	brokenSignature = Kind{"signature", Critical, 0, 10 * time.Second}
+	slotJumps       = Kind{"slot_jumps", Warning, 0, 0}
+	standbyMismatch = Kind{"standby_mismatch", Warning, 0, 0}
 	noClient        = Kind{"no_client", Warning, 5 * time.Second, 3 * time.Second}
 	pathDown        = Kind{"path_down", Warning, time.Second, 10 * time.Second}
 	pathLoss        = Kind{"path_loss", Warning, 3 * time.Second, 10 * time.Second}
@@ -53,8 +58,9 @@ var (
 
 // Kinds is every sort of alarm, the gravest first.
 var Kinds = []Kind{
-	streamFailed, silent, unfit, noAudio, wrongRate, loss, overrun, outputDown, overruled,
-	noClient, pathDown, pathLoss, undelivered, foreignSender, untrusted, unaligned, lowHeadroom, manyRepairs, lowMargin, flapping, wrongClock, recordingFailed, impaired,
+	streamFailed, silent, standby, unfit, noAudio, wrongRate, loss, overrun, outputDown, overruled, unplaced, brokenSignature,
+	noClient, pathDown, pathLoss, undelivered, foreignSender, untrusted, unaligned, slotJumps, standbyMismatch,
+	lowHeadroom, manyRepairs, lowMargin, flapping, wrongClock, recordingFailed, impaired,
 }
 
 // A Change is an alarm that has been raised or, if not, cleared.

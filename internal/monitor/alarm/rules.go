@@ -31,6 +31,9 @@ func (b *Board) judgeStream(s report.Stream) {
 	b.judgeLoss(s)
 	b.judgeRate(s, flowing)
 	b.judgeFEC(s)
+	if s.Grid != nil {
+		b.judgeGrid(s)
+	}
 	if s.Release != nil {
 		b.judgeRelease(*s.Release, flowing)
 	}

@@ -13,6 +13,10 @@ func (s Stream) After(earlier Stream) Stream {
 		s.Release = new(*s.Release)
 		addCounts(s.Release, earlier.Release)
 	}
+	if s.Grid != nil && earlier.Grid != nil {
+		s.Grid = new(*s.Grid)
+		addCounts(s.Grid, earlier.Grid)
+	}
 	s.Inputs = slices.Clone(s.Inputs)
 	for _, old := range earlier.Inputs {
 		if i := slices.IndexFunc(s.Inputs, func(in Input) bool { return in.ID == old.ID }); i >= 0 {

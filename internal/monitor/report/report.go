@@ -70,6 +70,7 @@ type Stream struct {
 	Reassembly  Reassembly      `json:"reassembly"`
 	FEC         FEC             `json:"fec"`
 	Release     *Release        `json:"release,omitempty"`
+	Grid        *Grid           `json:"grid,omitempty"`
 	Payload     *Payload        `json:"payload,omitempty"`
 	Content     *air.Content    `json:"content,omitempty"`
 	Unfit       string          `json:"unfit,omitempty"`
@@ -153,6 +154,17 @@ type Release struct {
 // ByCause returns the counts of trouble under their names in the JSON.
 func (r Release) ByCause() map[string]uint64 {
 	return byCause(r)
+}
+
+// Grid is how the feed has fitted the grid.
+type Grid struct {
+	Unplaced    uint64 `json:"unplaced"`
+	Jumps       uint64 `json:"jumps"`
+	Invalidated uint64 `json:"invalidated"`
+	// BreaksSignatures means that an output passes on the signatures that are invalidated.
+	BreaksSignatures bool   `json:"-"`
+	OnStandby        bool   `json:"on_standby"`
+	Mismatch         string `json:"standby_mismatch,omitempty"`
 }
 
 // Clock is what the kernel says of the system's clock.

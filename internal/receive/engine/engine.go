@@ -38,6 +38,7 @@ type Config struct {
 	// merged: [playout.Switch], fillers and Release are for live inputs.
 	Policy  playout.Policy
 	Release release.Rule
+	playout.Continuity
 	// OnWhole, unless nil, is lent every copy of a packet of the feed.
 	OnWhole func(pft.Packet)
 	// Trust, unless nil, lets only signed packets through.
@@ -89,7 +90,7 @@ func New(config Config, epoch time.Time) *Engine {
 	e := &Engine{config: config, epoch: epoch, now: epoch, seed: maphash.MakeSeed(), urgency: delivery.Decided}
 	wait := cmp.Or(config.Wait, pft.DefaultWait)
 	e.site = playout.Site{
-		Policy: config.Policy, Wait: wait, Forced: playout.NoInput,
+		Policy: config.Policy, Continuity: config.Continuity, Wait: wait, Forced: playout.NoInput,
 		Schedule: release.NewSchedule(config.Release, epoch), Discard: e.discard, Overtook: e.overtook,
 	}
 	e.ordering = reorder.Site{
@@ -98,6 +99,9 @@ func New(config Config, epoch time.Time) *Engine {
 	}
 	for _, filter := range config.Filters {
 		e.AddInput(filter)
+	}
+	if config.Standby != nil {
+		e.openLane(member{}) // it plays before anything has come
 	}
 	return e
 }

@@ -74,8 +74,8 @@ func (e *Engine) laneFor(a *delivery.Arrival) *lane {
 	if !in.anyPacket {
 		in.anyPacket, in.firstStream = true, a.Address
 	}
-	if e.config.Trust != nil && len(e.lanes) > 0 {
-		return e.lanes[0] // addresses are not signed
+	if (e.config.Trust != nil || e.config.Standby != nil) && len(e.lanes) > 0 {
+		return e.lanes[0] // addresses are not signed, and a standby programme stands in for one stream
 	}
 	for _, l := range e.lanes {
 		i := slices.IndexFunc(l.members, func(m member) bool { return m.address == a.Address })
@@ -195,7 +195,7 @@ func (l *lane) ordererOf(input int) *reorder.Orderer {
 // ordered takes a packet from an orderer. It goes through the buffer only if that has work with it.
 func (l *lane) ordered(a *delivery.Arrival) {
 	e := l.engine
-	if e.config.Offline || !e.site.Schedule.Timed() && e.site.Fill == 0 && e.site.Mode != playout.Switch && l.buffer.Waiting() == 0 {
+	if e.config.Offline || !e.site.Schedule.Timed() && e.site.Fill == 0 && !e.site.Grid && e.site.Mode != playout.Switch && l.buffer.Waiting() == 0 {
 		e.out = append(e.out, a.Delivery)
 		e.credit(&a.Delivery)
 		return

@@ -45,6 +45,9 @@ type Stats struct {
 	// Overruled means that another input is on air because the forced one fell silent.
 	Overruled bool
 	Release   release.Stats
+	Grid      playout.GridStats
+	// OnStandby means that the standby programme is on air.
+	OnStandby bool
 }
 
 // InputStats are the counts of one input.
@@ -77,6 +80,7 @@ func (e *Engine) Stats() Stats {
 	s.Takeovers, s.Successor = air.Takeovers, air.Successor
 	s.Active, s.Switches, s.SwitchCause, s.Filled = e.active(), air.Switches, air.SwitchCause, air.Filled
 	s.Overruled = len(e.lanes) > 0 && e.lanes[0].buffer.Overruled()
+	s.Grid, s.OnStandby = air.OnGrid, len(e.lanes) > 0 && e.lanes[0].buffer.PlaysStandby()
 	s.Release = e.site.Schedule.Stats
 	return s
 }

@@ -177,7 +177,7 @@ func (b *Buffer) discardAll(t *track, why delivery.Refusal) {
 // pop moves a track past its first frame.
 func (b *Buffer) pop(t *track) *frame {
 	f := t.queue.Pop()
-	if b.On.Unfit && t == t.line.current {
+	if (b.On.Unfit || b.On.Audio) && t == t.line.current {
 		b.judgeFitness(t, f)
 	}
 	if f.NewRun && t == t.line.current && !t.ordered {

@@ -28,6 +28,8 @@ type cursor struct {
 	// crowded means that frames leave for lack of room.
 	crowded bool
 	filling
+	run run
+	reserve
 }
 
 // An offer is a frame that could go out next.
@@ -47,13 +49,13 @@ func (b *Buffer) prune(l *line) {
 	for f := t.front(); f != nil; f = t.front() {
 		d := b.fromCursor(t, &f.place)
 		switch {
-		case d.basis > bySuccession && d.places <= 0:
+		case d.basis > bySuccession && (d.places <= 0 || b.playing && d.places <= int64(b.fillers)) || b.breaksSuperFrame(f):
 			b.discard(t, delivery.Unneeded)
 		case d.basis > bySuccession && d.places <= int64(b.fillers) && !f.aside:
 			b.drop(t) // its filler has gone out
 		case b.isBeforeStart(f):
 			b.discard(t, delivery.Unneeded)
-		case f.late && b.Schedule.DropLate && b.gapHasPassed(t, d):
+		case f.late && b.Schedule.DropLate && b.gapHasPassed(t, d) || b.missesStart(f):
 			b.drop(t)
 		case l != b.active && (b.expired(f) || b.active != nil && b.active.input == b.Forced && b.Mode == Switch && b.isPast(f)):
 			b.discard(t, delivery.Unneeded)
@@ -109,6 +111,9 @@ func (b *Buffer) countDropped(frames int64) {
 
 // advance sends the next frame or filler if its time has come, and reports whether it has.
 func (b *Buffer) advance() bool {
+	if b.keepsRun() {
+		return b.advanceRun()
+	}
 	if b.active == nil {
 		return false
 	}
@@ -232,6 +237,9 @@ func (b *Buffer) send(o *offer) {
 	f := b.pop(t)
 	missed := b.missedBefore(o)
 	b.countDropped(min(b.dropped, missed))
+	if b.Grid {
+		b.place(f)
+	}
 	d := f.Delivery
 	d.LostBefore, d.DroppedBefore = int(missed), int(min(b.counted, missed))
 	d.NewRun = f.NewRun || b.last.track != t && b.last.track != nil
@@ -257,9 +265,12 @@ func (b *Buffer) send(o *offer) {
 // missedBefore counts the places since the last real frame that have had none.
 func (b *Buffer) missedBefore(o *offer) int64 {
 	f, last := o.frame, &b.last
+	_, ofRun := b.slotsAhead(&f.place)
 	switch {
 	case last.track == nil:
 		return 0
+	case ofRun:
+		return o.places - 1
 	case last.track == f.track && b.Mode != ByCounter:
 		return f.pos - last.pos - 1
 	case last.track == f.track:

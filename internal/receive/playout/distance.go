@@ -43,6 +43,9 @@ type distance struct {
 
 // fromCursor returns how far a frame of a track lies after the last real one that went out.
 func (b *Buffer) fromCursor(t *track, p *place) distance {
+	if d, settled := b.fromRun(p); settled {
+		return d
+	}
 	last := &b.last
 	switch last.track {
 	case nil:
@@ -82,6 +85,9 @@ func (b *Buffer) fromCursor(t *track, p *place) distance {
 // between relates two frames of different tracks: by their stamps, else by their counters,
 // and by the tracks' clocks if those make no sense.
 func (b *Buffer) between(first *track, from *place, second *track, to *place) distance {
+	if d, settled := b.betweenSlots(from, to); settled {
+		return d
+	}
 	period := to.period
 	byClock := inFrames(second.bornAt(to)-first.bornAt(from), period)
 	// A backlog makes a frame look younger than it is, and nothing makes it look older.

@@ -38,4 +38,12 @@
 // position, between the tracks of a line by succession, and between lines by air time. Each
 // place gets the active line's frame, or else a spare's, or else a filler. A place that gets
 // no real frame is counted in the next delivery, as lost or as dropped for lateness.
+//
+// # The grid and the standby programme (grid.go, standby.go)
+//
+// Under the grid a frame gets its slot's time as its stamp when it comes, and is still known by
+// its own numbers. Its bytes change only as it leaves. The run is the slots that have gone out,
+// and every distance is one of slots. Only without a standby programme can a source that lies
+// over ten seconds behind the run begin a new one. With a programme, the clock moves the run on:
+// each slot gets a real frame, or a filler, or the programme's.
 package playout

@@ -123,6 +123,9 @@ func (b *Buffer) receive(a *delivery.Arrival, input int, now tick) (*line, *fram
 		seq: a.Header.Seq, counter: int64(a.Frame.Counter), modulus: int64(a.Frame.CounterModulus), period: a.Frame.Period,
 		phase: a.Frame.Phase, cycle: a.Frame.Cycle, stamp: release.Stamp(a.Frame.Time), began: a.Began,
 	}
+	if b.Grid {
+		b.snap(f)
+	}
 	l := b.lineOf(input)
 	if l == nil {
 		l = &line{input: input, left: -never}

@@ -65,6 +65,9 @@ func (b *Buffer) closesGap(o *offer) bool {
 	if o.places-1 > int64(b.Fill) || o.basis != byNumber || f.period != last.period || f.modulus != last.modulus {
 		return false
 	}
+	if _, ofRun := b.slotsAhead(&f.place); ofRun {
+		return true
+	}
 	if last.track.ordered && (f.NewRun || f.Address != b.model.Address && f.Address.Present && b.model.Address.Present) {
 		return false
 	}
@@ -88,6 +91,7 @@ func (b *Buffer) sendFiller(o *offer) {
 		return
 	}
 	b.fillers++
+	b.run.next++
 	b.model.Header.Seq++
 	// A recording's times must rise.
 	b.model.Time = b.model.Time.Add(b.last.period)

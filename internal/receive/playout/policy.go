@@ -7,6 +7,7 @@ import (
 
 	"github.com/dcp/dcp/internal/receive/delivery"
 	"github.com/dcp/dcp/internal/receive/release"
+	"github.com/dcp/dcp/internal/standby"
 )
 
 // DefaultHold is the default for [Policy.Hold].
@@ -27,12 +28,13 @@ const (
 // A Cause is the reason for a change of input, worded for the log.
 type Cause string
 
-// The first four are faults that [Policy.On] can name.
+// The first five are faults that [Policy.On] can name.
 const (
 	Silence   Cause = "the other has fallen silent"
 	Lateness  Cause = "the other's frames are late"
 	Loss      Cause = "the other keeps losing packets"
 	Unfit     Cause = "the other is unfit for air"
+	DeadAudio Cause = "the other's audio is dead"
 	Preferred Cause = "it is preferred, and works again"
 	Forced    Cause = "an operator has chosen it"
 	Disabled  Cause = "the other has been disabled"
@@ -42,7 +44,7 @@ const (
 const NoInput = -1
 
 // Faults is a set of causes.
-type Faults struct{ Silence, Lateness, Loss, Unfit bool }
+type Faults struct{ Silence, Lateness, Loss, Unfit, Audio bool }
 
 // A Policy is what an operator has set. Its owner may change it between calls to a Buffer,
 // except for the Mode.
@@ -66,6 +68,14 @@ func (p *Policy) silence(period time.Duration) time.Duration {
 	return cmp.Or(p.After, delivery.Silence(period))
 }
 
+// Continuity is set once.
+type Continuity struct {
+	// Grid puts the frames into their slots.
+	Grid bool
+	// Standby, unless nil, has the slots that no frame or filler has. It needs Grid.
+	Standby *standby.Loop
+}
+
 // Stats are counts that only rise.
 type Stats struct {
 	// Late frames came after their place was given up, the last by Lateness.
@@ -82,11 +92,13 @@ type Stats struct {
 	SwitchCause Cause
 	// Filled counts the frames that inputs on standby have stood in with.
 	Filled uint64
+	OnGrid GridStats
 }
 
 // A Site is what the Buffers of one receiver share.
 type Site struct {
 	Policy
+	Continuity
 	// Wait is how long a gap stays open where no due time says.
 	Wait time.Duration
 	// Priority has the numbers of the inputs, the preferred one first.

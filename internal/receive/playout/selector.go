@@ -148,7 +148,8 @@ func (b *Buffer) failover() (best *line, cause Cause) {
 		places = b.fromCursor(a, &f.place).places - int64(b.fillers)
 	}
 	unfit := b.On.Unfit && b.active.input != b.Forced && a.unfit()
-	if places == 1 && !f.late && !unfit && !a.rival {
+	dead := b.On.Audio && b.active.input != b.Forced && a.deadAudio()
+	if places == 1 && !f.late && !unfit && !dead && !a.rival {
 		return nil, ""
 	}
 	for _, l := range b.lines {
@@ -158,6 +159,9 @@ func (b *Buffer) failover() (best *line, cause Cause) {
 		why := b.faultBeside(l, places)
 		if why == "" && unfit && b.alive(l.current) && l.current.judge != nil && l.current.judge.Clean() {
 			why = Unfit
+		}
+		if why == "" && dead && b.alive(l.current) && l.current.judge != nil && l.current.judge.LiveAudio() {
+			why = DeadAudio
 		}
 		if why != "" && (best == nil || !b.clean(best.current) && b.clean(l.current)) {
 			best, cause = l, why
@@ -399,10 +403,12 @@ func (b *Buffer) judgeFitness(t *track, f *frame) {
 	}
 	t.judge.Expect = b.Expect
 	t.judge.Take(packet)
-	if t.unfit() {
+	if b.On.Unfit && t.unfit() || b.On.Audio && t.deadAudio() {
 		t.troubled = b.now
 	}
 }
+
+func (t *track) deadAudio() bool { return t.judge != nil && t.judge.DeadAudio() }
 
 func (t *track) unfit() bool {
 	if t.judge == nil {

@@ -29,6 +29,9 @@ func (b *Buffer) time(t *track, f *frame) {
 	if b.Schedule.Delay > 0 {
 		b.keepRhythm(t, f)
 	}
+	if b.Grid {
+		b.relate(t, f)
+	}
 	b.believe(t, f)
 	b.judgeLateness(f)
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/dcp/dcp/internal/reuse"
 	"github.com/dcp/dcp/internal/seqnum"
 	"github.com/dcp/dcp/pkg/air"
+	"github.com/dcp/dcp/pkg/mdi"
 )
 
 const (
@@ -41,6 +42,8 @@ type place struct {
 	phase, cycle     int
 	// stamp is as sent, and air the one that is believed. Either may be release.NoStamp.
 	stamp, air tick
+	// ahead is that of its axis on the grid.
+	ahead tick
 	// began is when it began to reach this host, born when a prompt link would have brought
 	// it, and beat its place in the even rhythm that a delay counts from.
 	began, born, beat tick
@@ -60,6 +63,8 @@ type frame struct {
 	aside bool
 	// overtook means that an earlier packet may be in reassembly.
 	overtook bool
+	// layout is its configuration, if it is DRM under the grid.
+	layout string
 }
 
 func (f *frame) cost() int { return len(f.Bytes) + frameCost }
@@ -137,6 +142,7 @@ type track struct {
 	// heard is when its head last moved, and resumed when its last silence ended. woken is
 	// when the receiver learnt of that, and outlasting when it began to outlast the current track.
 	heard, resumed, woken, outlasting tick
+	mover                             mdi.Mover
 	timeline
 	health
 }

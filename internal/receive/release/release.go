@@ -165,6 +165,12 @@ func (s *Schedule) Due(stamp time.Duration) (due time.Duration, ok bool) {
 	return stamp + s.Offset - s.skew, true
 }
 
+// DueNow returns the timestamp of a frame that is to leave now.
+func (s *Schedule) DueNow() time.Duration { return s.now + s.skew - s.Offset }
+
+// Time returns a steady time as time.Now gave it.
+func (s *Schedule) Time(steady time.Duration) time.Time { return s.epoch.Add(steady) }
+
 // GlideTo takes the target's DropLate at once, and its Offset and Delay little by little.
 func (s *Schedule) GlideTo(target Rule) {
 	s.target = target

@@ -18,7 +18,18 @@ import (
 
 // validate reports settings that do not go together. It opens nothing.
 func validate(j *relay.Job) error {
-	return errors.Join(checkReplay(j), checkInspection(j))
+	return errors.Join(checkReplay(j), checkGrid(j), checkInspection(j))
+}
+
+func checkGrid(j *relay.Job) error {
+	switch {
+	case j.Standby != "" && j.LiveInput() && j.Release == nil:
+		return command.Usage("with a live input, --standby needs --release, which says when a frame is missing")
+	case j.Grid && j.Loop && j.Restamp == nil:
+		return command.Usage("--grid lets no timestamp out twice: add --restamp to --loop")
+	default:
+		return nil
+	}
 }
 
 func checkReplay(j *relay.Job) error {

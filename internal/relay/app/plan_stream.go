@@ -10,6 +10,7 @@ import (
 	"github.com/dcp/dcp/internal/relay"
 	"github.com/dcp/dcp/internal/relay/service"
 	"github.com/dcp/dcp/internal/relay/settings"
+	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/transport"
 )
 
@@ -51,6 +52,7 @@ func (s source) plan() (service.StreamPlan, error) {
 	}
 	overlap := checkOverlap(j.Files())
 	guarded := d.readKeys()
+	d.readStandby()
 	j.Inputs, d.plan.ClosedInputs = d.keepSound("in", j.Inputs, checkInput)
 	var closedOutputs []int
 	j.Outputs, closedOutputs = d.keepSound("out", j.Outputs, checkOutput)
@@ -95,6 +97,19 @@ func (d *draft) close(key string, err error) {
 func (d *draft) closeForNow(key string, err error) {
 	d.close(key, err)
 	d.plan.Again = d.source.plan
+}
+
+// readStandby leaves the stream without a programme that is at fault.
+func (d *draft) readStandby() {
+	j := &d.plan.Job
+	if j.Standby == "" {
+		return
+	}
+	var err error
+	j.Programme, err = dcp.LoadStandby(j.Standby)
+	if err != nil {
+		d.closeForNow("standby", err)
+	}
 }
 
 func (d *draft) readSettings() (errs error) {

@@ -268,6 +268,12 @@ func (s *stream) noteWorking() {
 func (s *stream) openRun(p StreamPlan) (*relay.Run, error) {
 	r := relay.NewRun(p.Job, s.console)
 	r.Evidence = s.evidence
+	s.store.View(func(kept state.State) {
+		if utco, found := kept.LeapSeconds[s.name]; found {
+			r.LeapSeconds = &utco
+		}
+	})
+	r.OnLeapSeconds = func(utco int) { s.store.Update(func(kept *state.State) { kept.LeapSeconds[s.name] = utco }) }
 	if !s.lastPacket.IsZero() {
 		r.SilentSince(s.lastPacket)
 	}

@@ -61,15 +61,15 @@ func parseWait(text string) (time.Duration, error) {
 }
 
 func parseCauses(text string) (set dcp.SwitchCauses, err error) {
-	causes := map[string]dcp.SwitchCauses{"silence": dcp.SwitchOnSilence, "late": dcp.SwitchOnLate, "loss": dcp.SwitchOnLoss, "unfit": dcp.SwitchOnUnfit}
+	causes := map[string]dcp.SwitchCauses{"silence": dcp.SwitchOnSilence, "late": dcp.SwitchOnLate, "loss": dcp.SwitchOnLoss, "audio": dcp.SwitchOnAudio, "unfit": dcp.SwitchOnUnfit}
 	for word := range strings.FieldsSeq(strings.ReplaceAll(strings.ToLower(text), ",", " ")) {
 		if causes[word] == 0 {
-			return 0, fmt.Errorf("%q is not silence, late, loss or unfit", word)
+			return 0, fmt.Errorf("%q is not silence, late, loss, audio or unfit", word)
 		}
 		set |= causes[word]
 	}
 	if set == 0 {
-		return 0, errors.New("it is one or more of silence, late, loss and unfit")
+		return 0, errors.New("it is one or more of silence, late, loss, audio and unfit")
 	}
 	return set, nil
 }

@@ -25,15 +25,17 @@ type Stream struct {
 	ByCounter   bool               `key:"key" choices:"seq counter" help:"order and merge by {KEY}: seq, or counter for the frame counter (default: seq)"`
 	Switch      bool               `key:"switch" help:"take one input at a time, and prefer the first"`
 	SwitchAfter time.Duration      `key:"switch-after" range:"1ms 1m" help:"leave a sender that is silent, or an input that lags, for {DURATION} (default: 250ms, or 2.5 frames if longer)"`
-	SwitchOn    []dcp.SwitchCauses `key:"switch-on" parse:"causes" needs:"switch" help:"leave an input for these {CAUSES} only, of silence, late, loss and unfit (default: silence,late,loss)"`
-	Hold        time.Duration      `key:"hold" range:"1ms 365d" needs:"switch" help:"return to a preferred input once it has worked for {DURATION} (default: 10s)"`
+	SwitchOn    []dcp.SwitchCauses `key:"switch-on" parse:"causes" needs:"switch" help:"leave an input for these {CAUSES} only, of silence, late, loss, audio and unfit (default: all but unfit)"`
+	Hold        time.Duration      `key:"hold" range:"1ms 365d" needs:"switch standby" help:"return to a preferred input, or from the standby programme, once it has worked for {DURATION} (default: 10s)"`
 	Renumber    bool               `key:"renumber" help:"give the packets a SEQ that counts on, whichever source they come from"`
 	Release     *time.Duration     `key:"release" range:"-24h 24h" help:"send each packet at its timestamp plus {OFFSET}, such as -500ms"`
 	Delay       time.Duration      `key:"delay" range:"0s 1m" help:"even out the jitter of packets without timestamps by holding them for {DURATION}"`
 	DropLate    bool               `key:"late" choices:"send drop" needs:"release delay" help:"{POLICY} for a packet that has missed its time: send or drop (default: send)"`
 
-	Fill  int64         `key:"fill" range:"0 1000" help:"put empty frames in the place of up to {N} lost ones in a row (default: 0)"`
-	Shift time.Duration `key:"shift" range:"-24h 24h" help:"move each timestamp by {DURATION}, such as 20ms or -1s"`
+	Grid    bool          `key:"grid" help:"give the frames of every source one run of SEQ, counter and timestamp"`
+	Standby string        `key:"standby" parse:"path" use:"reads" needs:"grid" help:"play {SOURCE}, a recording or gen:mdi, when no input supplies the frames"`
+	Fill    int64         `key:"fill" range:"0 1000" help:"put empty frames in the place of up to {N} lost ones in a row (default: 0)"`
+	Shift   time.Duration `key:"shift" range:"-24h 24h" help:"move each timestamp by {DURATION}, such as 20ms or -1s"`
 
 	GivenSpeed *float64          `key:"speed" parse:"speed" help:"play files and generators at {X} times their pace; 0 is flat out (default: 1 to a network, else 0)"`
 	Interval   time.Duration     `key:"interval" range:"1us 1h" help:"play one packet every {DURATION} (default: as recorded, or the frame period)"`

@@ -32,6 +32,8 @@ type State struct {
 	// Orders and Alarms go by the name of the stream.
 	Orders map[string]Orders         `json:"orders,omitempty"`
 	Alarms map[string][]report.Alarm `json:"alarms,omitempty"`
+	// LeapSeconds has the last UTCO of each stream with a standby programme.
+	LeapSeconds map[string]int `json:"utco,omitempty"`
 }
 
 // A Change is a stream that the API has set or, without Settings, removed.
@@ -41,7 +43,7 @@ type Change struct {
 }
 
 func empty() State {
-	return State{Version: version, Orders: map[string]Orders{}, Alarms: map[string][]report.Alarm{}}
+	return State{Version: version, Orders: map[string]Orders{}, Alarms: map[string][]report.Alarm{}, LeapSeconds: map[string]int{}}
 }
 
 func (s State) encode() []byte {
@@ -57,7 +59,7 @@ func decode(text []byte) (State, error) {
 	switch {
 	case s.Version > version:
 		return empty(), fmt.Errorf("it has the format %d, and this program reads %d", s.Version, version)
-	case err != nil || s.Version < 1 || s.Orders == nil || s.Alarms == nil:
+	case err != nil || s.Version < 1 || s.Orders == nil || s.Alarms == nil || s.LeapSeconds == nil:
 		return empty(), errors.New("it is damaged")
 	default:
 		return s, nil

@@ -1,0 +1,35 @@
+package relay
+
+import (
+	"slices"
+
+	"github.com/dcp/dcp/internal/monitor/report"
+	"github.com/dcp/dcp/pkg/dcp"
+	"github.com/dcp/dcp/pkg/transport"
+)
+
+func (r *Run) gridReport(stats dcp.ReceiverStats) *report.Grid {
+	j := r.Job()
+	if !j.Grid {
+		return nil
+	}
+	rep := &report.Grid{OnStandby: stats.OnStandby, Mismatch: stats.Grid.Mismatch, BreaksSignatures: j.passesSignatures()}
+	report.CopyCounts(rep, stats.Grid)
+	return rep
+}
+
+// passesSignatures reports whether a signature that has come leaves by any output.
+func (j *Job) passesSignatures() bool {
+	return j.SignPath == "" && slices.ContainsFunc(j.Outputs, func(a transport.Address) bool { return !a.StripsSignature() })
+}
+
+// tellLeapSeconds passes on the feed's UTCO, for the standby programme of the next process.
+func (r *Run) tellLeapSeconds() {
+	if r.Job().Programme == nil || r.OnLeapSeconds == nil {
+		return
+	}
+	if grid := r.receiver.Stats().Grid; grid.KnowsLeaps && (r.LeapSeconds == nil || *r.LeapSeconds != grid.LeapSeconds) {
+		r.LeapSeconds = &grid.LeapSeconds
+		r.OnLeapSeconds(grid.LeapSeconds)
+	}
+}
