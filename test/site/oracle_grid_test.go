@@ -74,7 +74,13 @@ func (o *oracle) checkRun(out []slotOut) {
 	if !o.standby || o.ran.to < o.ran.from+6*time.Second {
 		return
 	}
-	if len(out) == 0 || out[0].at > o.ran.from+o.margin()+2*time.Second+time.Duration(o.cycle+1)*o.period {
+	start := o.ran.from
+	for _, e := range o.eventsOf(disabling) {
+		if len(out) > 0 && e.at < out[0].at {
+			start = max(start, e.span().to) // the order has discarded the frames that the site was to begin with
+		}
+	}
+	if len(out) == 0 || out[0].at > start+o.margin()+2*time.Second+time.Duration(o.cycle+1)*o.period {
 		o.fail("gap", o.ran.from, "the site has not begun to send")
 	} else if last := out[len(out)-1]; o.slotDue(last.slot+1).to < o.ran.to-tolerance {
 		o.fail("gap", last.at, "%v is the last, and the site ran until %s", last, clock(o.ran.to))

@@ -100,6 +100,9 @@ func New(config Config, epoch time.Time) *Engine {
 	for _, filter := range config.Filters {
 		e.AddInput(filter)
 	}
+	if config.Grid {
+		e.site.Admit = func(a *delivery.Arrival) bool { return e.admits(&a.Packet) }
+	}
 	if config.Standby != nil {
 		e.openLane(member{}) // it plays before anything has come
 	}
@@ -249,19 +252,26 @@ func (e *Engine) Flush(dst []Delivery) []Delivery {
 	return e.take(dst)
 }
 
-// take gives away the deliveries, on which the signature has the last word.
+// take gives away the deliveries, on which the signature has the last word. Under the
+// grid it has had that in the buffer.
 func (e *Engine) take(dst []Delivery) []Delivery {
 	for i := range e.out {
 		d := &e.out[i]
-		if e.config.Trust != nil && !d.Filler && !e.config.Trust.Deliver(&d.Packet) {
-			e.stats.Duplicate++
-			continue
+		if d.Filler || e.config.Grid || e.admits(&d.Packet) {
+			dst = append(dst, *d)
 		}
-		dst = append(dst, *d)
 	}
 	clear(e.out)
 	e.out = e.out[:0]
 	return dst
+}
+
+func (e *Engine) admits(p *pft.Packet) bool {
+	if e.config.Trust != nil && !e.config.Trust.Deliver(p) {
+		e.stats.Duplicate++
+		return false
+	}
+	return true
 }
 
 // Recycle takes back the Bytes of a Delivery that nothing uses any more.

@@ -234,6 +234,10 @@ func (b *Buffer) standsInFrom(o, own *offer) tick {
 // send moves the cursor to a frame.
 func (b *Buffer) send(o *offer) {
 	t := o.frame.track
+	if b.Admit != nil && !b.Admit(&o.frame.Arrival) {
+		b.discard(t, delivery.Unneeded)
+		return
+	}
 	f := b.pop(t)
 	missed := b.missedBefore(o)
 	b.countDropped(min(b.dropped, missed))

@@ -155,15 +155,19 @@ func (b *Buffer) rewrite(f *frame, slot mdi.Slot) bool {
 	original := af.Packet{Header: f.Header, Payload: delivery.PayloadOf(&f.Packet)}
 	moved := af.Packet{Header: f.Header, Payload: slices.Clone(original.Payload)}
 	moved.Seq = slot.Seq()
+	signed, isSigned := signature.Find(original)
 	leapSeconds := f.Frame.LeapSeconds
 	if f.Frame.Time.IsZero() {
 		leapSeconds = b.OnGrid.LeapSeconds
-		moved.Payload, _ = mdi.AppendStamped(nil, original.Payload) // Place refuses an empty result
+		if isSigned {
+			moved.Payload = signed.AppendOriginal(nil) // a new item behind it would keep it from being stripped
+		}
+		moved.Payload, _ = mdi.AppendStamped(nil, moved.Payload) // Place refuses an empty result
 	}
 	if f.track.mover.Place(moved.Payload, slot, leapSeconds) != nil {
 		return false
 	}
-	if _, signed := signature.Find(original); signed && !bytes.Equal(moved.Payload, original.Payload) {
+	if isSigned && !bytes.Equal(moved.Payload, original.Payload) {
 		b.OnGrid.Invalidated++
 	}
 	b.OnGrid.LeapSeconds, b.OnGrid.KnowsLeaps = leapSeconds, true

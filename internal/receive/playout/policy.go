@@ -112,6 +112,8 @@ type Site struct {
 	Schedule *release.Schedule
 	// Discard gets each frame that was kept and will not go out. The bytes are its own.
 	Discard func(a *delivery.Arrival, why delivery.Refusal)
+	// Admit, unless nil, has the last word on a frame, before the grid changes its bytes.
+	Admit func(a *delivery.Arrival) bool
 	// Overtook reports whether a packet that was sent before that one may still be in reassembly.
 	Overtook func(a *delivery.Arrival) bool
 }

@@ -44,19 +44,26 @@ func (b *Buffer) keepsRun() bool {
 	if _, usable := b.Schedule.Due(b.run.airOf(b.run.next)); b.Schedule.Stamps && !usable {
 		b.run = run{} // the clock is far behind it
 	}
-	if !b.run.going && b.Schedule.Stamps && b.urgency < delivery.Draining && !b.holdsFrames() && b.waited(b.leftAt+startTime) {
+	if !b.run.going && b.Schedule.Stamps && b.urgency < delivery.Draining && !b.feedIsComing() && b.waited(b.leftAt+startTime) {
 		b.beginRun()
 	}
 	return b.run.going
+}
+
+// feedIsComing takes no stray for a feed.
+func (b *Buffer) feedIsComing() bool {
+	return slices.ContainsFunc(b.lines, func(l *line) bool {
+		return l.current.front() != nil && (b.usable(l) || !b.waited(b.silentAt(l.current)))
+	})
 }
 
 func (b *Buffer) holdsFrames() bool {
 	return slices.ContainsFunc(b.lines, func(l *line) bool { return l.current.front() != nil })
 }
 
-// missesStart reports whether a frame is late, and would begin a run behind the clock.
+// missesStart reports whether a frame would begin a run behind the clock.
 func (b *Buffer) missesStart(f *frame) bool {
-	return b.Standby != nil && !b.run.going && b.Schedule.Stamps && f.late
+	return b.Standby != nil && !b.run.going && b.Schedule.Stamps && (f.late || f.timed && b.now-b.due(f) > readingTime)
 }
 
 // beginRun begins with the standby programme's first slot that is not past.
