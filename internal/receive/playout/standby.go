@@ -63,7 +63,12 @@ func (b *Buffer) holdsFrames() bool {
 
 // missesStart reports whether a frame would begin a run behind the clock.
 func (b *Buffer) missesStart(f *frame) bool {
-	return b.Standby != nil && !b.run.going && b.Schedule.Stamps && (f.late || f.timed && b.now-b.due(f) > readingTime)
+	return b.Standby != nil && !b.run.going && b.Schedule.Stamps && (f.late || b.isOverdue(f))
+}
+
+func (b *Buffer) isOverdue(f *frame) bool {
+	due, usable := b.Schedule.Due(f.air)
+	return usable && b.now-due > readingTime
 }
 
 // beginRun begins with the standby programme's first slot that is not past.
