@@ -27,6 +27,9 @@ func (j *Job) split() (fixed dcp.ReceiverConfig, a dcp.Adjustment) {
 	a.SwitchAfter, c.SwitchAfter = c.SwitchAfter, 0
 	a.SwitchHold, c.SwitchHold = c.SwitchHold, 0
 	a.SwitchOn, c.SwitchOn = c.SwitchOn, 0
+	a.Fill, c.Fill = new(c.Fill), 0
+	a.Expect, c.Expect = new(c.Expect), 0
+	a.Renumber, c.Renumber = new(c.Renumber), false
 	return c, a
 }
 
@@ -36,10 +39,10 @@ func (r *Run) CanBecome(next Job) bool {
 	if len(next.Inputs) == 0 || next.unfoldTaps() != nil {
 		return false
 	}
-	fixed, a := j.split()
-	nextFixed, b := next.split()
+	fixed, _ := j.split()
+	nextFixed, _ := next.split()
 	switch {
-	case !reflect.DeepEqual(fixed, nextFixed) || j.SenderConfig() != next.SenderConfig() || !a.CanBecome(b.Timing):
+	case !reflect.DeepEqual(fixed, nextFixed) || j.SenderConfig() != next.SenderConfig():
 		return false
 	case j.partsCanStall() && !slices.EqualFunc(j.Parts, next.Parts, Part.equal):
 		return false
@@ -63,7 +66,7 @@ func SameAddresses(a, b []transport.Address) bool {
 //
 // After [Job.Probe] it seldom fails: if a new endpoint needs the port of an old one and then
 // does not open. The old one is then opened anew.
-func (r *Run) Change(next Job, orders Orders) error {
+func (r *Run) Change(next Job, orders dcp.Orders) error {
 	if err := next.unfoldTaps(); err != nil {
 		return err
 	}
@@ -104,8 +107,8 @@ func (r *Run) commit(j *Job, parts []*openPart) (gone []*openPart) {
 }
 
 // changeEndpoints begins with the side that frees a port which the other needs.
-func (r *Run) changeEndpoints(next *Job, orders Orders) error {
-	old, oldOrders := r.Job(), r.Orders()
+func (r *Run) changeEndpoints(next *Job, orders dcp.Orders) error {
+	old, oldOrders := r.Job(), r.receiver.Orders()
 	first, second := r.setInputs, r.setOutputs
 	if slices.ContainsFunc(missing(next.Inputs, old.Inputs), func(a transport.Address) bool { return holds(missing(old.Outputs, next.Outputs), a) }) {
 		first, second = second, first
@@ -120,17 +123,14 @@ func (r *Run) changeEndpoints(next *Job, orders Orders) error {
 	return nil
 }
 
-func (r *Run) setInputs(j *Job, orders Orders) error {
-	r.orders.Store(&orders)
+func (r *Run) setInputs(j *Job, orders dcp.Orders) error {
 	if j.OnlyLinksIn() {
-		if err := r.receiver.ChangeInputs(j.Inputs...); err != nil {
-			return err
-		}
+		return r.receiver.ChangeInputsUnder(orders, j.Inputs...)
 	}
-	return r.Obey(orders)
+	return r.receiver.Obey(orders)
 }
 
-func (r *Run) setOutputs(j *Job, _ Orders) error { return ChangeOutputs(r.sender, j.Outputs) }
+func (r *Run) setOutputs(j *Job, _ dcp.Orders) error { return ChangeOutputs(r.sender, j.Outputs) }
 
 // ChangeOutputs gives the outputs that go FlushGrace.
 func ChangeOutputs(sender *dcp.Sender, outputs []transport.Address) error {

@@ -31,7 +31,6 @@ type Console struct {
 type Run struct {
 	Console  Console
 	job      atomic.Pointer[Job]
-	orders   atomic.Pointer[Orders]
 	changed  chan struct{} // gets a token when job has changed
 	receiver *dcp.Receiver
 	sender   *dcp.Sender
@@ -71,7 +70,7 @@ func (r *Run) Job() *Job { return r.job.Load() }
 
 // Open takes the inputs first, so that a mistake there touches no output.
 // openSender is given the addresses of the outputs.
-func (r *Run) Open(orders Orders, openSender func(dcp.SenderConfig, ...transport.Address) (*dcp.Sender, error)) error {
+func (r *Run) Open(orders dcp.Orders, openSender func(dcp.SenderConfig, ...transport.Address) (*dcp.Sender, error)) error {
 	j := *r.Job()
 	if err := j.unfoldTaps(); err != nil {
 		return err
@@ -81,21 +80,17 @@ func (r *Run) Open(orders Orders, openSender func(dcp.SenderConfig, ...transport
 	if err != nil {
 		return err
 	}
-	r.orders.Store(&orders)
 	config := j.receiverConfig()
 	config.Network, config.Clock, config.SettingNames = j.Network, j.Clock, setting.Flags()
 	config.LeapSeconds = r.LeapSeconds
-	config.Tap, config.Log = r.showUnits, r.Console.Log
+	config.Tap, config.Log, config.Orders = r.showUnits, r.Console.Log, orders
 	r.receiver, err = dcp.OpenReceiver(config, j.Inputs...)
 	if err != nil {
 		return err
 	}
 	senderConfig := j.SenderConfig()
 	senderConfig.Log = r.Console.Log
-	err = r.Obey(orders)
-	if err == nil {
-		r.sender, err = openSender(senderConfig, j.Outputs...)
-	}
+	r.sender, err = openSender(senderConfig, j.Outputs...)
 	if err != nil {
 		return errors.Join(err, r.receiver.Close())
 	}

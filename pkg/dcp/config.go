@@ -52,6 +52,8 @@ type ReceiverConfig struct {
 	Strict bool
 	// Trust, unless nil, delivers only what one of its keys has signed.
 	Trust *Trust
+	// Orders hold from the first packet on.
+	Orders Orders
 }
 
 // A Clock tells the time of day, which may step while a [Receiver]'s timers run on.

@@ -107,6 +107,18 @@ func (r *Receiver) noteWhole(p pft.Packet) {
 // their sockets and lose nothing. After an error the old inputs run on, although
 // one that had to give up its port for the attempt has been opened anew.
 func (r *Receiver) ChangeInputs(wanted ...transport.Address) error {
+	return r.changeInputs(wanted, nil)
+}
+
+// ChangeInputsUnder is ChangeInputs with new orders, so that no packet comes between the two.
+func (r *Receiver) ChangeInputsUnder(orders Orders, wanted ...transport.Address) error {
+	if err := r.config.checkOrders(orders, len(wanted)); err != nil {
+		return err
+	}
+	return r.changeInputs(wanted, &orders)
+}
+
+func (r *Receiver) changeInputs(wanted []transport.Address, orders *Orders) error {
 	if err := r.config.checkInputs(wanted); err != nil {
 		return err
 	}
@@ -143,30 +155,32 @@ func (r *Receiver) ChangeInputs(wanted ...transport.Address) error {
 	if err != nil && !slices.ContainsFunc(unwanted, inTheWay) {
 		return err
 	}
+	ordersBefore := r.Orders()
 	closeErr := r.retire(unwanted)
 	if err != nil {
 		// A new input may need the port of one that it replaces.
 		opened, err = r.openInputs(fresh, needAll)
 		if err != nil {
-			return errors.Join(err, r.restore(unwanted, before))
+			return errors.Join(err, r.restore(unwanted, before, ordersBefore))
 		}
 	}
-	r.enlist(opened, wanted)
-	return closeErr
+	return errors.Join(closeErr, r.enlist(opened, wanted, orders))
 }
 
 func indexOfInput(inputs []*input, address transport.Address) int {
 	return slices.IndexFunc(inputs, func(in *input) bool { return in.address.Equal(address) })
 }
 
-func (r *Receiver) restore(closed []*input, order []transport.Address) error {
+func (r *Receiver) restore(closed []*input, order []transport.Address, orders Orders) error {
 	var addresses []transport.Address
 	for _, in := range closed {
 		addresses = append(addresses, in.address)
 	}
 	opened, err := r.openInputs(addresses, needOneLink)
-	r.enlist(opened, order)
-	return err
+	if err != nil {
+		return err // the indexes of the orders no longer fit
+	}
+	return r.enlist(opened, order, &orders)
 }
 
 // retire ends inputs, once they have given what they hold.
@@ -185,8 +199,8 @@ func (r *Receiver) retire(inputs []*input) error {
 	return closeInputs(inputs)
 }
 
-// enlist starts inputs, and puts all in the order of the addresses.
-func (r *Receiver) enlist(inputs []*input, order []transport.Address) {
+// enlist starts inputs, and puts all in the order of the addresses. orders may be nil.
+func (r *Receiver) enlist(inputs []*input, order []transport.Address, orders *Orders) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, in := range inputs {
@@ -203,4 +217,8 @@ func (r *Receiver) enlist(inputs []*input, order []transport.Address) {
 		numbers = append(numbers, in.number)
 	}
 	r.engine.Prioritise(numbers)
+	if orders == nil {
+		return nil
+	}
+	return r.obey(*orders)
 }

@@ -8,6 +8,7 @@ import (
 	"math"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/dcp/dcp/internal/receive/engine"
@@ -55,6 +56,7 @@ type Receiver struct {
 	// belong to Receive.
 	nextSeq       uint16
 	fillersInARow int
+	renumbers     atomic.Bool
 	// start runs an input of a live Receiver. mu must be held.
 	start func(*input)
 	// changing is held while the set of inputs changes.
@@ -109,7 +111,7 @@ func OpenReceiver(config ReceiverConfig, addresses ...transport.Address) (*Recei
 		return nil, err
 	}
 	config.Log = logger(config.Log)
-	err := config.checkInputs(addresses)
+	err := cmp.Or(config.checkInputs(addresses), config.checkOrders(config.Orders, len(addresses)))
 	if err != nil {
 		return nil, err
 	}
@@ -136,6 +138,7 @@ func OpenReceiver(config ReceiverConfig, addresses ...transport.Address) (*Recei
 	}
 
 	r.adjusted.fill, r.adjusted.expect = config.Fill, config.Expect
+	r.renumbers.Store(config.Renumber)
 	r.changed.L = &r.mu
 	r.noteWanted = sync.OnceFunc(func() { close(r.wanted) })
 	r.closeOnce = sync.OnceValue(r.close)
@@ -143,6 +146,9 @@ func OpenReceiver(config ReceiverConfig, addresses ...transport.Address) (*Recei
 	ctx, stop := context.WithCancel(context.Background())
 	r.stop, r.stopped = stop, ctx.Done()
 	context.AfterFunc(ctx, r.noteStop)
+	if config.Orders.Forced != nil || config.Orders.Disabled != nil {
+		_ = r.Obey(config.Orders) // they have been checked
+	}
 	r.startFeeding(ctx)
 	if config.Standby != nil && !r.offline {
 		r.timer.Reset(0)
@@ -192,10 +198,10 @@ func (r *Receiver) Receive(ctx context.Context) (Packet, error) {
 		Bytes:  d.Bytes, Time: d.Time, Address: d.Address, LostBefore: d.LostBefore,
 		Filler: d.Filler, Standby: d.Standby, NewRun: d.NewRun, Early: d.Early,
 	}
-	if r.config.Renumber && !r.config.Grid {
+	if r.renumbers.Load() && !r.config.Grid {
 		p.renumber(r.nextSeq + uint16(max(d.LostBefore-r.fillersInARow, 0)))
-		r.nextSeq = p.Seq + 1
 	}
+	r.nextSeq = p.Seq + 1
 	r.fillersInARow++
 	if !d.Filler {
 		r.fillersInARow = 0

@@ -14,15 +14,10 @@ type Adjustment struct {
 	Timing
 	SwitchAfter, SwitchHold time.Duration
 	SwitchOn                SwitchCauses
-	// Fill and Expect stay as they are if nil.
-	Fill   *int
-	Expect *uint32
-}
-
-// CanBecome reports whether a running Receiver can change to the other Timing. It cannot
-// begin or cease to hold packets, or to go by timestamps.
-func (t Timing) CanBecome(other Timing) bool {
-	return t.Release == other.Release && (t.Release || (t.Delay == 0) == (other.Delay == 0))
+	// These stay as they are if nil. Renumber counts on from the last packet.
+	Renumber *bool
+	Fill     *int
+	Expect   *uint32
 }
 
 // Adjust changes the settings of a live Receiver, and loses no packet. Offset and Delay
@@ -41,6 +36,9 @@ func (r *Receiver) Adjust(a Adjustment) error {
 		return fmt.Errorf("%w: only a live Receiver can be adjusted", ErrConfig)
 	}
 	r.adjusted.fill, r.adjusted.expect = c.Fill, c.Expect
+	if a.Renumber != nil {
+		r.renumbers.Store(*a.Renumber)
+	}
 	r.engine.Adjust(time.Now(), c.Wait, c.policy(), c.rule())
 	r.timer.Reset(0)
 	return nil
@@ -55,23 +53,14 @@ const AnyInput = -1
 func (r *Receiver) Force(index int) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	switch {
-	case !r.config.Switch:
-		return errors.New(r.config.named("the inputs are merged, so there is no choice without Switch"))
-	case index == AnyInput:
-		r.engine.Force(AnyInput)
-	case index < 0 || index >= len(r.inputs):
-		return r.noSuchInput()
-	case r.inputs[index].disabled:
-		return errors.New("that input is disabled")
-	default:
-		r.engine.Force(r.inputs[index].number)
+	if !r.config.Switch {
+		return r.config.errMerged()
 	}
-	for i, in := range r.inputs {
-		in.forced = i == index
+	o := Orders{Disabled: r.orders().Disabled}
+	if index != AnyInput {
+		o.Forced = &index
 	}
-	r.timer.Reset(0)
-	return nil
+	return r.obey(o)
 }
 
 // Disable ignores what the input with that index brings, until [Receiver.Enable]. It stays
@@ -80,7 +69,7 @@ func (r *Receiver) Disable(index int) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if index < 0 || index >= len(r.inputs) {
-		return r.noSuchInput()
+		return noSuchInput(len(r.inputs))
 	}
 	in := r.inputs[index]
 	if in.forced {
@@ -100,13 +89,13 @@ func (r *Receiver) Enable(index int) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if index < 0 || index >= len(r.inputs) {
-		return r.noSuchInput()
+		return noSuchInput(len(r.inputs))
 	}
 	r.inputs[index].disabled = false
 	r.engine.Disable(r.inputs[index].number, false)
 	return nil
 }
 
-func (r *Receiver) noSuchInput() error {
-	return fmt.Errorf("no such input: the stream has %d", len(r.inputs))
+func noSuchInput(inputs int) error {
+	return fmt.Errorf("no such input: the stream has %d", inputs)
 }

@@ -38,7 +38,7 @@ func Embed(host Host, args ...string) (Embedded, error) {
 		return Embedded{}, err
 	}
 	r := relay.NewRun(job, relay.Console{Log: host.Log})
-	if err := r.Open(relay.Orders{}, dcp.OpenSender); err != nil {
+	if err := r.Open(dcp.Orders{}, dcp.OpenSender); err != nil {
 		return Embedded{}, errors.Join(err, r.FinishParts())
 	}
 	return Embedded{r, host}, nil
@@ -70,7 +70,7 @@ func (e Embedded) Change(args ...string) error {
 	if !e.run.CanBecome(job) {
 		return errors.New("the change needs a new run")
 	}
-	return e.run.Change(job, e.run.Orders())
+	return e.run.Change(job, e.Receiver().Orders())
 }
 
 // Run relays until the inputs end, the job's limits are reached or ctx ends.

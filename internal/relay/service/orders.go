@@ -7,11 +7,11 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/monitor/control"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/relay"
 	"github.com/dcp/dcp/internal/relay/state"
+	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/transport"
 )
 
@@ -20,7 +20,7 @@ const worksWithin = 2 * time.Second
 
 // underOrders calls begin with the standing orders, as they fall on the inputs of a plan. If
 // that works, the plan's inputs are the ones that later orders count.
-func (s *stream) underOrders(p StreamPlan, begin func(relay.Orders) error) error {
+func (s *stream) underOrders(p StreamPlan, begin func(dcp.Orders) error) error {
 	s.steering.Lock()
 	defer s.steering.Unlock()
 	var addresses []string
@@ -47,7 +47,7 @@ func (s *stream) underOrders(p StreamPlan, begin func(relay.Orders) error) error
 func isForced(in state.Input) bool { return in.Forced }
 
 // ordersFor leaves out the closed inputs, of which a run knows nothing.
-func ordersFor(standing state.Orders, closed []int) (o relay.Orders) {
+func ordersFor(standing state.Orders, closed []int) (o dcp.Orders) {
 	index := 0
 	for place, in := range standing {
 		switch {
@@ -65,7 +65,7 @@ func ordersFor(standing state.Orders, closed []int) (o relay.Orders) {
 
 func (s *stream) keepOrders(standing state.Orders) {
 	changed := (s.standing.Any() || standing.Any()) && !slices.Equal(s.standing, standing)
-	s.standing = standing
+	s.update(func() { s.standing = standing })
 	if !changed {
 		return
 	}
@@ -89,9 +89,13 @@ func (s *stream) logStandingOrders() {
 }
 
 // closedInput is the report of an input whose address must not be shown.
-func closedInput(index int) report.Input {
+func closedInput(index int, standing state.Orders) report.Input {
 	name := fmt.Sprintf("closed input %d", index+1)
-	return report.Input{Endpoint: report.Endpoint{ID: name, Address: name, State: report.Broken}, Faults: map[string]uint64{}}
+	in := report.Input{Endpoint: report.Endpoint{ID: name, Address: name, State: report.Broken}, Faults: map[string]uint64{}}
+	if index < len(standing) {
+		in.Forced, in.Disabled = standing[index].Forced, standing[index].Disabled
+	}
+	return in
 }
 
 // obey carries out an order, unless that would harm the stream.
@@ -120,7 +124,7 @@ func (s *stream) obey(order control.Order) error {
 			return fmt.Errorf("what would be left has brought no packet for %v; %w", worksWithin, control.ErrOffAir)
 		}
 	}
-	if err := r.Obey(orders); err != nil {
+	if err := r.Receiver().Obey(orders); err != nil {
 		return err
 	}
 	s.keepOrders(standing)
@@ -177,11 +181,11 @@ func findInput(inputs []report.Input, name string) int {
 }
 
 // anyWorks watches the inputs that orders would leave, until one brings a packet.
-func anyWorks(r *relay.Run, orders relay.Orders) bool {
-	brought := func() (packets int64) {
+func anyWorks(r *relay.Run, orders dcp.Orders) bool {
+	brought := func() (packets uint64) {
 		for i, in := range r.Stats().Inputs {
 			if orders.Forced == nil && !slices.Contains(orders.Disabled, i) || orders.Forced != nil && *orders.Forced == i {
-				packets += int64(in.Whole) - int64(fault.Untrusted(in.Faults))
+				packets += in.Whole
 			}
 		}
 		return packets

@@ -36,7 +36,6 @@ type stream struct {
 
 	// steering is held while the inputs or the orders for them change. It is taken before mu.
 	steering sync.Mutex
-	standing state.Orders
 
 	// These belong to supervise.
 	assignment
@@ -54,7 +53,8 @@ type stream struct {
 	last    report.Stream // of the run before
 	trouble string
 	over    bool
-	// closedInputs are those of the run's plan. They change under steering too.
+	// standing and closedInputs are those of the run's plan. They change under steering too.
+	standing     state.Orders
 	closedInputs []int
 	// carried has the counts of the runs that a change has replaced.
 	carried report.Stream
@@ -111,13 +111,14 @@ func (s *stream) busy() bool {
 
 func (s *stream) report() report.Stream {
 	s.mu.Lock()
-	r, rep, trouble, carried, closed := s.run, s.last, s.trouble, s.carried, s.closedInputs
+	r, rep, trouble, carried := s.run, s.last, s.trouble, s.carried
+	closed, standing := s.closedInputs, s.standing
 	s.mu.Unlock()
 	if r != nil && (r.Opened() || trouble == "") {
 		rep = r.Report().After(carried)
 	}
 	if len(rep.Inputs) > 0 {
-		rep.Inputs = inTheirPlaces(rep.Inputs, closed, closedInput)
+		rep.Inputs = inTheirPlaces(rep.Inputs, closed, func(i int) report.Input { return closedInput(i, standing) })
 	}
 	rep.Name, rep.Error = s.name, trouble
 	return rep
@@ -278,7 +279,7 @@ func (s *stream) openRun(p StreamPlan) (*relay.Run, error) {
 		r.SilentSince(s.lastPacket)
 	}
 	s.update(func() { s.run = r })
-	return r, s.underOrders(p, func(orders relay.Orders) error { return r.Open(orders, s.openSender) })
+	return r, s.underOrders(p, func(orders dcp.Orders) error { return r.Open(orders, s.openSender) })
 }
 
 // follow relays, and takes new plans meanwhile. replaced means that it ended the
@@ -327,7 +328,7 @@ func (s *stream) follow(ctx context.Context, r *relay.Run) (replaced, inputFaile
 }
 
 func (s *stream) changeInPlace(r *relay.Run) {
-	if err := s.underOrders(s.StreamPlan, func(orders relay.Orders) error { return r.Change(s.Job, orders) }); err != nil {
+	if err := s.underOrders(s.StreamPlan, func(orders dcp.Orders) error { return r.Change(s.Job, orders) }); err != nil {
 		s.again.Store(true)
 		s.note(err, failedForGood)
 		return

@@ -63,6 +63,7 @@ func (o Orders) Follow(addresses []string) (next Orders, notes []string) {
 	pair(func(from, to int) bool {
 		return addresses[to] != Closed && place(o[from].Address) == place(addresses[to])
 	}, move)
+	pair(func(from, to int) bool { return addresses[to] == Closed && from == to }, keep)
 	pair(func(_, to int) bool { return addresses[to] == Closed }, keep)
 	pair(func(from, to int) bool { return from == to }, func(old Input, address string) Input {
 		if old.Forced {
