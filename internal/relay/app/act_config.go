@@ -11,6 +11,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/dcp/dcp/internal/claim"
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/cli/config"
 	"github.com/dcp/dcp/internal/relay/service"
@@ -60,19 +61,27 @@ func defaultState(configPath string) string {
 	return name
 }
 
-// checkConfig also reports all that a start would run without.
+// checkConfig also reports all that a start would run without. A disk that cannot be written
+// is no wrong call, so that it holds up no reload.
 func checkConfig(c *cli.Context, plan service.Plan, file *config.File, options settings.Process) error {
-	errs := errors.Join(plan.Closed(), plan.Warnings, service.CheckCredentials(options), service.CheckHelpers(options))
+	errs := errors.Join(plan.Closed(), plan.Warnings, service.CheckCredentials(options))
+	if errs != nil {
+		errs = command.Wrong(errs)
+	}
 	var notes []string
+	if options.State == defaultState(plan.Path) { // the relay may have another working directory
+		if err := claim.CheckDirectory(options.State); err != nil {
+			notes = append(notes, "started from here, the relay could not keep its state: "+err.Error())
+		}
+		options.State = ""
+	}
+	errs = errors.Join(errs, service.CheckHelpers(options))
 	for i, stream := range plan.Streams {
 		section := file.Streams[i]
 		errs = errors.Join(errs, section.Blame(checkRecordings(stream.Job)), section.BlameKey("report", checkReport(stream.Job.ReportPath)))
 		for _, note := range advice(stream.Job) {
 			notes = append(notes, "stream "+stream.Name+": "+note)
 		}
-	}
-	if errs != nil {
-		errs = command.Wrong(errs)
 	}
 	return sayValid(c, plan.Path, errs, notes)
 }

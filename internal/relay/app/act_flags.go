@@ -33,7 +33,7 @@ func (call call) actOnFlags(c *cli.Context, end End) (err error) {
 	}
 	if c.Bool("check") || !job.AnyLink() { // a link goes on air without them
 		if err := service.CheckHelpers(options); err != nil {
-			return command.Wrong(err)
+			return err
 		}
 	}
 	switch {

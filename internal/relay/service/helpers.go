@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/claim"
+	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/monitor/hook"
 	"github.com/dcp/dcp/internal/monitor/incident"
 	"github.com/dcp/dcp/internal/monitor/report"
@@ -46,6 +47,9 @@ func CheckHelpers(o settings.Process) (errs error) {
 		}
 	}
 	check("on-alarm", o.OnAlarm, hook.Check)
+	if errs != nil {
+		errs = command.Wrong(errs) // unlike the rest, which may be the disk's fault
+	}
 	check("incidents", o.Incidents, claim.CheckDirectory)
 	check("state", o.State, claim.CheckDirectory)
 	return errs
