@@ -95,15 +95,17 @@ func (n *network) runSite(keyFile string, until moment) error {
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	var running sync.WaitGroup
-	var refusal error
+	var refusal, mishap error
+	n.settings = settings{}
 	running.Go(func() { err = job.Run(ctx) })
-	running.Go(func() { refusal = n.operate(job.Receiver()) })
+	running.Go(func() { refusal = n.operate(job) })
+	running.Go(func() { mishap = n.changeSettings(job) })
 	n.watch(job)
 	stop()
 	running.Wait()
 	n.exited = n.now()
 	n.samples = append(n.samples, sample{n.now(), job.Stats()})
-	return errors.Join(err, refusal)
+	return errors.Join(err, refusal, mishap)
 }
 
 // watch samples the counts, and judges the alarms once a second as dcp-recv does.
@@ -131,7 +133,8 @@ func (n *network) watch(job app.Embedded) {
 }
 
 // operate gives the orders that fall into the site's run, as the control API does.
-func (n *network) operate(receiver *dcp.Receiver) (err error) {
+func (n *network) operate(job app.Embedded) (err error) {
+	receiver := job.Receiver()
 	orders := n.eventsOf(forcing, disabling, retiming)
 	for _, e := range slices.SortedFunc(slices.Values(orders), byMoment) {
 		if !n.ran.has(e.at) {
@@ -146,14 +149,8 @@ func (n *network) operate(receiver *dcp.Receiver) (err error) {
 			err = errors.Join(err, receiver.Disable(e.path))
 			time.AfterFunc(e.lasts, func() { must(0, receiver.Enable(e.path)) })
 		default:
-			a := dcp.Adjustment{Wait: n.wait, SwitchHold: n.hold, SwitchAfter: n.silenceLimit}
-			a.Release, a.DropLate = n.release, n.dropLate
-			if n.release {
-				a.Offset = n.offset + e.by
-			} else {
-				a.Delay = n.delay + e.by
-			}
-			err = errors.Join(err, receiver.Adjust(a))
+			n.settings.retimed = e.by
+			err = errors.Join(err, job.Change(n.argsWith(n.settings)...))
 		}
 	}
 	return err

@@ -38,6 +38,8 @@ type network struct {
 	lastSource map[*path]netip.AddrPort
 	// spare is room for the bytes of parcels.
 	spare []byte
+	// settings are what the operator has changed.
+	settings settings
 }
 
 type endpoint struct {
@@ -316,6 +318,7 @@ func (s *udpSocket) WriteTo(b []byte, address net.Addr) (int, error) {
 	switch to := netip.AddrPortFrom(udp.AddrPort().Addr().Unmap(), udp.AddrPort().Port()); {
 	case s.dead:
 	case to == modulator:
+		b = s.settings.unshifted(b)
 		s.departures = append(s.departures, departure{s.now(), s.lookUp(b, s.now()), s.keep(b)})
 	default:
 		s.send(b, to)

@@ -88,6 +88,8 @@ type scenario struct {
 	multiplexers []*multiplexer // the main is the first, and an intruder the last
 	events       []event
 	expectations []expectation
+	// changesIn, unless empty, is a folder for the files of random changes of the settings.
+	changesIn string
 
 	// skipped follows from the events. Nothing is sent in it, as if all paths were out.
 	skipped []span

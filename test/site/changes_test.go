@@ -1,0 +1,151 @@
+package site
+
+import (
+	"bytes"
+	"fmt"
+	"math/rand/v2"
+	"path/filepath"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/dcp/dcp/internal/relay/app"
+	"github.com/dcp/dcp/internal/testenv"
+	"github.com/dcp/dcp/pkg/af"
+	"github.com/dcp/dcp/pkg/mdi"
+)
+
+// TestChanges lives the days of the sweep while settings change, or are refused, about once a
+// second. The oracle knows nothing of that, and so excuses nothing for it.
+func TestChanges(t *testing.T) {
+	for _, seed := range seedsToRun(testenv.Size[uint64](15, 100)) {
+		s := draw(seed, *moreFaults)
+		s.changesIn = t.TempDir()
+		r := live(t, s)
+		r.dropExtraInput()
+		// A day that fails without any change is for the sweep to tell.
+		if v := judge(r); len(v.violations) > 0 && len(judge(live(t, draw(seed, *moreFaults))).violations) == 0 {
+			t.Errorf("seed %d:\n%srepeat: go test ./test/site -run Changes -seed %[1]d -trace-day", seed, v.account(r))
+		}
+	}
+}
+
+// dropExtraInput is for a sample that was taken while changeAndGoBack had an input open.
+func (r *record) dropExtraInput() {
+	inputs := len(only(r.paths, func(p *path) bool { return !p.sharesPort }))
+	for ; r != nil; r = r.next {
+		for i := range r.samples {
+			r.samples[i].Inputs = r.samples[i].Inputs[:inputs]
+		}
+	}
+}
+
+// settings are how a site differs from its scenario.
+type settings struct {
+	retimed, shift time.Duration
+	tap, recording string
+	count          int
+}
+
+func (n *network) argsWith(c settings) []string {
+	s := *n.scenario
+	if s.release {
+		s.offset += c.retimed
+	} else if s.delay != 0 {
+		s.delay += c.retimed
+	}
+	args := append(s.args(keyFile), "--shift", c.shift.String())
+	if c.tap != "" {
+		args = append(args, "--tap", c.tap)
+	}
+	if c.recording != "" {
+		args = append(args, "-o", c.recording)
+	}
+	if c.count != 0 {
+		args = append(args, "--count", fmt.Sprint(c.count))
+	}
+	return args
+}
+
+// unshifted takes back the documented effect of a shift. Any other remains for the oracle to find.
+func (c settings) unshifted(wire []byte) []byte {
+	if c.shift == 0 {
+		return wire
+	}
+	packet := must(af.Parse(bytes.Clone(wire)))
+	new(mdi.Mover).Shift(packet.Payload, -c.shift)
+	return must(packet.Append(nil))
+}
+
+// changeSettings acts between the moments at which anything else happens.
+func (n *network) changeSettings(job app.Embedded) error {
+	if n.changesIn == "" {
+		return nil
+	}
+	d := dice{rand.New(rand.NewPCG(n.seed, 3))}
+	for at := n.ran.from; ; {
+		at = after(n.skipped, at.Truncate(ms)+d.between(ms, 2*time.Second)) + ms/2 + 21*time.Nanosecond
+		if at >= min(n.ran.to, n.ending) {
+			return nil
+		}
+		n.sleepUntil(at)
+		before := job.Report().Packets
+		change := oneOf(d, n.changeForGood, n.changeAndGoBack, n.changeInVain)
+		if err := change(d, job); err != nil {
+			return fmt.Errorf("the change at %s: %w", clock(at), err)
+		}
+		if now := job.Report().Packets; now.Delivered < before.Delivered {
+			return fmt.Errorf("the change at %s has turned %+v into %+v", clock(at), before, now)
+		}
+	}
+}
+
+func (n *network) drawSettings(d dice) settings {
+	file := func(name string) string {
+		return oneOf(d, "", filepath.Join(n.changesIn, name+"1.fio"), filepath.Join(n.changesIn, name+"2.fio"))
+	}
+	return settings{
+		retimed: n.settings.retimed, shift: oneOf(d, 0, time.Second, -time.Hour), tap: file("tap"), recording: file("air"), count: oneOf(d, 0, 1<<30),
+	}
+}
+
+func (n *network) changeForGood(d dice, job app.Embedded) error {
+	n.settings = n.drawSettings(d)
+	return job.Change(n.argsWith(n.settings)...)
+}
+
+// changeAndGoBack is for the settings that decide what goes on air. With no time between the
+// two changes, only what they have disturbed can show.
+func (n *network) changeAndGoBack(d dice, job app.Embedded) error {
+	args := n.argsWith(n.settings)
+	other := oneOf(d, []string{"--fill", "1000"}, []string{"--expect", "E1C238"}, []string{"--switch-after", "1m"}, []string{"--verify"}, []string{"-i", "udp://:999"})
+	changed := slices.Concat(args, other)
+	if at := slices.Index(args, other[0]); at >= 0 && other[0] != "-i" {
+		changed = slices.Delete(changed, at, at+len(other))
+	}
+	if err := job.Change(changed...); err != nil {
+		return err
+	}
+	return job.Change(args...)
+}
+
+// changeInVain asks for much that would show, and for one thing that cannot be had.
+func (n *network) changeInVain(d dice, job app.Embedded) error {
+	wanted, absent := n.drawSettings(d), filepath.Join(n.changesIn, "absent", "a.fio")
+	wanted.retimed, wanted.shift = 400*ms, time.Minute
+	var more []string
+	switch d.IntN(4) {
+	case 0:
+		wanted.tap = absent
+	case 1:
+		wanted.recording = absent
+	case 2:
+		more = []string{"-i", "dcp.ser:" + absent}
+	default:
+		more = []string{"--sign", absent}
+	}
+	if args := slices.Concat(n.argsWith(wanted), more); job.Change(args...) == nil {
+		return fmt.Errorf("%q is not refused", args)
+	}
+	return nil
+}
