@@ -46,6 +46,9 @@ func (o *oracle) outputIsWhole() bool {
 		if x.air-before.air >= 2*o.period || x.air-before.air != o.period && before.source == x.source {
 			return false
 		}
+		if o.system == opaque && x.run != before.run && x.seq-before.seq > 1 && x.seq-before.seq <= justAhead {
+			return false // for all that anyone can tell, packets are missing
+		}
 		if x.count != before.count+1 || x.air != before.air+o.period {
 			breaks++
 		}

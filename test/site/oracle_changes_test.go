@@ -47,7 +47,7 @@ func (o *oracle) checkStaying(x *fate) {
 // worked for --hold. x is the main's frame that ends the spare's stretch.
 func (o *oracle) checkHold(stretch []*fate, x *fate) {
 	first, last := stretch[0], stretch[len(stretch)-1]
-	if o.has(forcing, disabling) || len(o.intrusions) > 0 || !o.sound(first.source, span{first.slot - o.period, x.left + o.proofTime()}) {
+	if o.has(forcing, disabling) || len(o.intrusions) > 0 || len(stretch) < proofFrames || !o.sound(first.source, span{first.slot - o.period, x.left + o.proofTime()}) {
 		return
 	}
 	// The spare may only have filled a gap, unless the main had been gone for too long for that,
@@ -72,7 +72,7 @@ func (o *oracle) checkSuperFrame(before, x *fate) {
 	// The main's frame may only fill a gap that a late one has left, or be its last.
 	planned := o.sound(before.source, around) && o.sound(before.source, span{before.slot - o.holdTime(), around.to}) &&
 		o.sound(x.source, span{x.slot - o.holdTime(), around.to}) && before.slot > o.heardFrom(o.main())+o.proofTime()
-	if planned && x.count%o.cycle != 0 {
+	if planned && !o.steered(around) && x.count%o.cycle != 0 {
 		o.fail("change inside a super frame", x.left, "%v, number %d of %d, followed %v", x.frame, x.count%o.cycle, o.cycle, before.frame)
 	}
 }

@@ -104,10 +104,12 @@ func (o *oracle) tallyBreaks() (missing, restarts tally) {
 	return missing, restarts
 }
 
+// justAhead is how far SEQ alone can jump and pass for a gap.
+const justAhead = 3000
+
 // tallyRestart counts the places that were missed between two runs. A receiver can measure them
 // by the stamps or by the arrivals, and cannot tell lost frames from a slow restart.
 func (o *oracle) tallyRestart(before, x *fate) tally {
-	const justAhead = 3000
 	slack := 1 + o.slotsIn(soundTransit)
 	measures := []time.Duration{x.air - before.air, x.first - before.first, x.first - x.waited - before.first + before.waited}
 	if o.stamped && !x.replay {

@@ -88,7 +88,7 @@ func (o *oracle) checkGap(a, b *fate, hadSDC bool) {
 // wasFilled reports whether a filler had taken a frame's air time, or its counter, before the
 // frame could go out. before is the last frame that went out ahead of it.
 func (o *oracle) wasFilled(before, x *fate) bool {
-	if before == nil || !o.timed() {
+	if before == nil || !o.timed() && before.source == x.source {
 		return false
 	}
 	usable := x.sure
@@ -98,7 +98,8 @@ func (o *oracle) wasFilled(before, x *fate) bool {
 	for i, filler := range before.fillers {
 		later := int64(i + 1)
 		samePlace := (x.air-before.air-time.Duration(later)*o.period).Abs() < o.period || x.count == before.count+later && !o.stamped
-		if samePlace && filler.at <= usable+tolerance {
+		// Without a time to go by, the active input's gap is filled before another input is asked.
+		if samePlace && (filler.at <= usable+tolerance || !o.timed()) {
 			return true
 		}
 	}

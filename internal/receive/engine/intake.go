@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"hash/maphash"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/dcp/dcp/internal/fault"
@@ -195,6 +196,9 @@ func (e *Engine) overtook(a *delivery.Arrival) bool {
 	p := e.filing
 	if p == nil || len(p.Bytes) == 0 || &p.Bytes[0] != &a.Bytes[0] {
 		return false // it came earlier, and has had its wait
+	}
+	if e.site.Mode == playout.ByCounter && !e.begun && slices.ContainsFunc(e.inputs, (*input).isBeginning) {
+		return true
 	}
 	pool := e.inputs[a.Input].pool
 	if p.Fragmented && pool.Earlier(*p) > 0 {

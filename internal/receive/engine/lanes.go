@@ -29,12 +29,10 @@ type lane struct {
 	buffer  *playout.Buffer
 	// orderers has one for all inputs or, under a switch, one for each.
 	orderers []orderer
-	// used is the arrival number of its last packet. Its last new one came at fed, with the
-	// SEQ latest, and period is the time between those.
+	// used is the arrival number of its last packet. Its last new one came at fed, with the SEQ latest.
 	used   uint64
 	fed    tick
 	latest uint16
-	period average
 }
 
 type orderer struct {
@@ -170,9 +168,7 @@ func (l *lane) add(a *delivery.Arrival, now tick) (fate delivery.Fate, standing 
 	}
 	l.used = e.arrivals
 	if fate == delivery.Kept && standing == delivery.OfFeed {
-		if a.Header.Seq == l.latest+1 {
-			l.period.add(a.Ready - l.fed)
-		}
+		in.pace.note(a)
 		l.fed, l.latest = a.Ready, a.Header.Seq
 	}
 	return fate, standing

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/dcp/dcp/internal/receive/delivery"
@@ -17,6 +18,20 @@ const (
 	// burst is the longest time between packets that come all at once.
 	burst = time.Millisecond
 )
+
+// A pace is the time between the new packets of an input.
+type pace struct {
+	average
+	seq   uint16
+	began tick
+}
+
+func (p *pace) note(a *delivery.Arrival) {
+	if a.Header.Seq == p.seq+1 && p.began != 0 {
+		p.add(a.Began - p.began)
+	}
+	p.seq, p.began = a.Header.Seq, a.Began
+}
 
 // A replay is what a sender has shown of playing a recording again.
 type replay struct {
@@ -42,14 +57,13 @@ func (l *lane) holdsReplay(a *delivery.Arrival, from *sender) bool {
 	if e.config.Offline || a.Signature.Run != 0 || a.Ready-l.fed < replaySilence || from.rewound <= l.fed {
 		return false
 	}
-	pace := a.Frame.Period
-	if pace == 0 || !a.Preroll {
-		pace = l.period.mean // a stream that came flat out may do so again
-	}
+	pace := cmp.Or(a.Frame.Period, from.in.pace.mean)
 	if a.Preroll {
 		pace = max(pace, burst)
+	} else if from.in.pace.samples > 0 {
+		pace = min(pace, from.in.pace.mean) // a stream that came flat out may do so again
 	}
-	if n := len(from.again); n > 0 && pace >= burst && a.Began-from.again[n-1].Began < min(pace, max(a.Frame.Period, burst))*3/4 {
+	if n := len(from.again); n > 0 && pace >= burst && a.Began-from.again[n-1].Began < pace*3/4 {
 		e.stats.Duplicate += uint64(n)
 		from.again = nil
 	}

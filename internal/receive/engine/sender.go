@@ -54,6 +54,7 @@ type input struct {
 	since uint64
 	heard time.Time
 	lag   lag
+	pace  pace
 	// sharesPackets means that it has brought the same packet as another input.
 	sharesPackets bool
 	// firstStream is the address of its first packet, if it has had any.
@@ -67,6 +68,9 @@ type input struct {
 	// ranks is how many senders have shared a PFT address, at most.
 	ranks int
 }
+
+// isBeginning reports whether the input has brought fragments, and no packet yet.
+func (in *input) isBeginning() bool { return in != nil && in.stats.Fragments > 0 && !in.anyPacket }
 
 // oneSender reports whether the input takes one sender at a time.
 func (in *input) oneSender() bool {

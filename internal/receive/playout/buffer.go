@@ -103,8 +103,8 @@ func (b *Buffer) Deadline() time.Duration { return b.wake }
 // Waiting returns how many frames are held for the air.
 func (b *Buffer) Waiting() (frames int) {
 	for _, l := range b.lines {
-		if l.current != nil && (b.active == nil || l == b.active) {
-			frames += l.current.queue.Len()
+		if b.active == nil || l == b.active || b.Mode == ByCounter {
+			frames = max(frames, l.current.queue.Len())
 		}
 	}
 	return frames

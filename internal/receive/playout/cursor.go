@@ -69,7 +69,7 @@ func (b *Buffer) prune(l *line) {
 // receiver heard anything. If it went on air, it did so from an earlier process.
 func (b *Buffer) isBeforeStart(f *frame) bool {
 	t := f.track
-	return f.Preroll && f.late && b.Schedule.Stamps && b.last.track == nil && b.dropped == 0 && -f.margin < release.MaxAhead && f.Began-t.first.began < burstTime
+	return f.Preroll && f.late && b.last.track == nil && b.dropped == 0 && -f.margin < release.MaxAhead && f.Began-t.first.began < burstTime
 }
 
 // gapHasPassed reports whether nothing that is missing before a track's first frame can still

@@ -143,6 +143,9 @@ func (b *Buffer) bestFit(l *line, f *frame) (best fit) {
 		better := x.verdict > best.verdict
 		if min(x.verdict, best.verdict) >= possible {
 			better = x.miss()+tick(best.verdict)*time.Second < best.miss()+tick(x.verdict)*time.Second
+			if x.jointed != best.jointed {
+				better = best.jointed // both numbers speak for the other
+			}
 		}
 		if better {
 			best = x
@@ -163,7 +166,7 @@ func (b *Buffer) fitTo(t *track, f *frame, isMember bool) fit {
 	stamp := t.stampOf(f)
 	x.foretold = t.foretells(stamp, x.slot) || x.pos < head.pos && (t.neighbour(x.pos).bearsOut(stamp, x.slot) || t.former.foretells(stamp, x.slot))
 	x.vacant = !x.jointed && x.pos >= t.next && !t.has(x.pos)
-	step, stamped := x.pos-head.pos, stamp != release.NoStamp && head.air != release.NoStamp && !t.loops && !x.jointed
+	step, stamped := x.pos-head.pos, stamp != release.NoStamp && head.air != release.NoStamp && !t.loops() && !x.jointed
 	// A frame that lies behind the head is no older than a path or a backlog can make it.
 	inReach := -x.lead <= skew || x.pos > t.first.pos && -x.lead <= reach
 	switch {
@@ -187,8 +190,8 @@ func (b *Buffer) fitTo(t *track, f *frame, isMember bool) fit {
 		if !stamped || stamp <= head.air {
 			x.verdict = echo
 		}
-	case !x.foretold && (x.lead > max(skew, smallStep*head.period) || t.stage == unproved && -x.lead > skew):
-	case x.jointed && !x.counted && x.lead.Abs() > max(jitter/2, head.period):
+	case !x.foretold && (x.lead > max(skew, smallStep*head.period) || t.stage == unproved && -x.lead > skew && (step > 1 || !isMember)):
+	case x.jointed && !x.counted && (t.stage != unproved || x.lead.Abs() > max(jitter/2, head.period)):
 		x.verdict = possible
 	case isMember && (x.foretold || step == 1 || !stamped && step <= smallStep):
 		x.verdict = certain
@@ -225,7 +228,7 @@ func (t *track) locate(f *frame, isMember bool, x *fit) bool {
 			return true
 		}
 	}
-	if step := int64(seqnum.Ahead(f.seq, head.seq)); t.loops && step >= -seqnum.Reorder && step <= seqnum.Reorder {
+	if step := int64(seqnum.Ahead(f.seq, head.seq)); t.loops() && step >= -seqnum.Reorder && step <= seqnum.Reorder {
 		x.pos = head.pos + step
 		return true
 	}
@@ -239,12 +242,13 @@ func (t *track) locate(f *frame, isMember bool, x *fit) bool {
 	keepsTime := byCount <= smallStep || bySeq == 1 && (tick(byCount-byClock)*head.period).Abs() <= max(jitter, head.period)
 	counted := t.foretells(stamp, head.slot+byCount) || stamp == release.NoStamp && byCount >= 1 && keepsTime
 	followsOn := bySeq >= 1 && (bySeq <= smallStep || (tick(bySeq-byClock)*head.period).Abs() <= jitter+head.period)
-	x.jointed, x.counted = true, counted && !t.loops && (byCount > 0 || !followsOn)
+	x.jointed, x.counted = true, counted && !t.loops() && (byCount > 0 || !followsOn && tick(-byCount)*head.period <= longestBacklog)
 	x.pos = head.pos + byCount
 	if bySeq == 1 || !x.counted {
 		x.pos = head.pos + bySeq // it has paused, or its recording begins again
 	}
-	return isMember && (x.counted && byCount != 0 || followsOn)
+	isOpen := t == t.line.current || t.stage == unproved
+	return isMember && isOpen && (x.counted && byCount != 0 || followsOn)
 }
 
 // stepTo returns how far SEQ has moved to another frame, taking the wrap that comes closest
@@ -263,7 +267,7 @@ func (t *track) slotOf(f *frame, pos int64) int64 {
 		return near.slot + step
 	case f.modulus == 0:
 		return near.slot + step - 1
-	case step < 0 || t.loops || seqnum.Mod(near.counter+step-f.counter, near.modulus) == 0:
+	case step < 0 || t.loops() || seqnum.Mod(near.counter+step-f.counter, near.modulus) == 0:
 		return near.slot + step
 	}
 	elapsed := inFrames(f.began-near.born, near.period)
@@ -437,8 +441,9 @@ func (b *Buffer) add(f *frame, x fit) {
 // noteJoint marks a restart where SEQ has begun anew and the frames go on.
 func (t *track) noteJoint(f *frame, counted bool) {
 	t.joint, t.jointed = t.head, true
-	t.loops = t.loops || !counted
-	if counted && f.seq != t.head.seq+1 {
+	if !counted {
+		t.seams++
+	} else if !seqnum.Follows(f.seq, t.head.seq, 2) {
 		t.rhythm = release.Smoother{}
 		f.NewRun = true
 	}

@@ -119,7 +119,7 @@ func (t *track) sharesSource(other *track) bool {
 func (b *Buffer) adopts(t *track, x *fit) bool {
 	current, f := t.line.current, t.front()
 	onTime := x.foretold || x.lead <= max(jitter, f.period)
-	step, disputed := x.pos-current.head.pos, x.jointed && !x.counted || f.stamp != release.NoStamp && !x.foretold && !current.loops
+	step, disputed := x.pos-current.head.pos, x.jointed && !x.counted || f.stamp != release.NoStamp && !x.foretold && !current.loops()
 	switch {
 	case x.verdict == overdue || x.verdict == certain && (x.foretold || onTime && step < 0 || !disputed && (onTime || t.stage == proved)):
 		return true
@@ -145,10 +145,12 @@ func (b *Buffer) dropOutlived(t *track) {
 				return
 			}
 			b.refuse(t)
-		case current.head.born-f.born > b.overtaking(t) || t.rival && f.Whole <= current.heard:
+		case b.ranBeside(t):
 			t.rival = t.rival || !t.echo && current.streak > 1
 			b.refuse(t)
-		case b.expired(f):
+		case f.Whole <= current.heard && (t.rival || t.rank.machine != current.rank.machine && len(current.members) == 1):
+			b.refuse(t)
+		case b.expired(f) && (t.stage != unproved || t.echo || current.heard > f.Whole):
 			b.refuse(t)
 		default:
 			return
@@ -162,7 +164,7 @@ func (p *place) follows(other *place) bool {
 	if p.air != release.NoStamp && other.air != release.NoStamp && (p.air-p.born-other.air+other.born).Abs() <= sameClock {
 		return p.air > other.air+p.period/2 || p.born > other.born
 	}
-	return p.born >= other.born
+	return p.began >= other.began
 }
 
 func (b *Buffer) expired(f *frame) bool {
@@ -183,21 +185,26 @@ func (b *Buffer) refuseAll(t *track) {
 	}
 }
 
-// overtaking is by how much a restart can seem to begin before the current track has ended. That
-// is more if it comes by a path that the current track's clock knows nothing of.
-func (b *Buffer) overtaking(t *track) tick {
-	current, input := t.line.current, t.front().Input
-	paths, samePath := 0, false
+// ranBeside reports whether the current track has gone on after another's first frame. A restart
+// can overtake the end of the run before, but only by a faster path.
+func (b *Buffer) ranBeside(t *track) bool {
+	current, f := t.line.current, t.front()
+	paths, heard := 0, -never
 	for _, m := range current.members {
-		if t.resumed-m.heard < keptFor {
+		if m.input == f.Input && f.Whole-m.heard < keptFor {
 			paths++
+			heard = max(heard, m.heard)
 		}
-		samePath = samePath || m.input == input && t.resumed-m.heard < b.silence(current.head.period)
 	}
-	if t.rival || t.rank.machine != current.rank.machine && paths < 2 || samePath && paths < 2 {
-		return jitter / 2
+	// What the old run brings long after its time says nothing of its life.
+	overlap := current.head.born - f.born
+	switch {
+	case t.rival:
+		return overlap > jitter/2
+	case paths == 1:
+		return min(heard-f.Whole, overlap+skew) > jitter/2 && overlap > -b.Wait || overlap > b.Wait
 	}
-	return b.Wait
+	return overlap > b.Wait
 }
 
 // outranks reports whether a track has the better claim to the line.

@@ -284,7 +284,7 @@ func (b *Buffer) plan(l *line, cause Cause) {
 		// Its time has passed while the other's frame for that place is yet to leave.
 	case f != nil || cause == Forced || isStuck && b.Schedule.Timed():
 		b.change(l, cause)
-	default:
+	case !slices.ContainsFunc(l.tracks, func(restart *track) bool { return restart.heard > t.heard }):
 		b.awaited = t.heard + tick(1-places)*p.period + jitter
 		if !b.Schedule.Timed() {
 			b.plannedAt = b.now

@@ -86,6 +86,12 @@ func (b *Buffer) keepRhythm(t *track, f *frame) {
 		first.beat = t.stallBeat
 		b.judgeLateness(first)
 	}
+	if held := t.queue.Items(); b.last.track == nil && f.Frame.Period != 0 {
+		// A later frame shows how long the first ones were held up.
+		for _, earlier := range held[max(len(held)-smallStep, 0):] {
+			earlier.beat = min(earlier.beat, f.beat-tick(f.slot-earlier.slot)*f.period)
+		}
+	}
 	if !wasStalled && t.rhythm.Stalled() {
 		t.stalled, t.stallBeat = f.pos, f.beat
 		f.beat = f.began
@@ -168,7 +174,7 @@ func (b *Buffer) believe(t *track, f *frame) {
 		if near.air == release.NoStamp {
 			near = &t.anchor
 		}
-		if !t.anchor.foretells(f.stamp, f.slot) && !near.foretells(f.stamp, f.slot) || b.Schedule.FarAhead(f.stamp) != b.Schedule.FarAhead(t.anchor.air) {
+		if !t.anchor.foretells(f.stamp, f.slot) && !near.bearsOut(f.stamp, f.slot) || b.Schedule.FarAhead(f.stamp) != b.Schedule.FarAhead(t.anchor.air) {
 			f.air = airFrom(near, f.slot)
 		}
 		return

@@ -132,9 +132,8 @@ type track struct {
 	// joint is the last frame before SEQ and counter last broke step, if jointed.
 	joint   place
 	jointed bool
-	// loops means that its counter has broken off while SEQ went on, as in a looped recording.
-	// SEQ alone then gives the position.
-	loops bool
+	// seams counts how often its counter has broken off while SEQ went on.
+	seams int
 	gaps  seen.Gaps
 	// streak counts the neighbours up to the head, and paced those that kept the pace.
 	streak, paced int
@@ -185,6 +184,9 @@ type health struct {
 	// settled is the position up to which its gaps count as lost.
 	settled int64
 }
+
+// loops reports whether it is a looped recording, in which SEQ alone gives the position.
+func (t *track) loops() bool { return t.seams >= 2 }
 
 func (t *track) front() *frame {
 	if t == nil || t.queue.Len() == 0 {

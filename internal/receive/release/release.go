@@ -84,7 +84,8 @@ type Schedule struct {
 
 	target Rule
 	epoch  time.Time
-	now    time.Duration
+	// now and wall are the steady time and the time of day when the clock was last read.
+	now, wall time.Duration
 	// shown is the time of day less the steady time, and skew what stamps are compared
 	// with. They differ after a step that would put the stream over a minute ahead.
 	shown, skew time.Duration
@@ -114,6 +115,7 @@ func (s *Schedule) Observe(now time.Time) time.Duration {
 	case step.Abs() >= minClockStep && s.Stamps:
 		s.ClockSteps++
 	}
+	s.wall = wall
 	s.shown += step
 	if s.shown-s.skew > -MaxAhead {
 		s.skew = s.shown
@@ -122,7 +124,8 @@ func (s *Schedule) Observe(now time.Time) time.Duration {
 }
 
 func (s *Schedule) isLeap(step, wall time.Duration) bool {
-	atMidnight := (wall+leapWindow)%(24*time.Hour) < 2*leapWindow
+	const day = 24 * time.Hour
+	atMidnight := (wall+leapWindow)/day != (s.wall-leapWindow)/day
 	return (step.Abs()-time.Second).Abs() < minClockStep/2 && (atMidnight && step < 0 || s.now < s.leapUntil)
 }
 

@@ -5,6 +5,8 @@ import "time"
 const (
 	// smoothing is over how many packets arrival times are averaged.
 	smoothing = 256
+	// burst is the longest time between packets that come all at once.
+	burst = time.Millisecond
 	// settledAfter is how many packets make a fit that is worth keeping through a stall.
 	settledAfter = 8
 )
@@ -37,7 +39,7 @@ func (s *Smoother) Next(began, period time.Duration, places int64, limit time.Du
 	}
 	s.behind = 0
 	// The first packets may have been held up, as by resends.
-	wasLate := s.samples <= settledAfter && period != 0 && miss < -period/8
+	wasLate := s.samples <= settledAfter && (period != 0 && miss < -period/8 || period == 0 && began-s.last < burst)
 	if s.samples == 0 || wasLate || miss.Abs() > limit && (s.samples > 1 || period != 0) {
 		s.samples, s.last = 1, began
 		return s.last

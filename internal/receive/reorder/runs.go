@@ -153,6 +153,15 @@ func (o *Orderer) file(p *packet) (delivery.Fate, delivery.Standing) {
 // takeCopy learns from a packet that has come before which run its source carries. What that
 // source has brought alone and is still held is of the same run, unless it has been that before.
 func (o *Orderer) takeCopy(r *run, p *packet) {
+	if before := o.followed(p); before != nil && before != r && r.started && !before.rival {
+		// The path has brought what comes before this packet. That is a restart which the packet
+		// has overtaken, or else the run's past.
+		if _, isHeld := r.search(seqnum.Nearest(p.number, r.head, p.modulus)); isHeld {
+			r.moveTail(seqnum.Nearest(p.number, r.head, p.modulus), before, before.head+1)
+			return
+		}
+		o.join(before, r)
+	}
 	isNewcomer := r.path(p.source) == nil
 	o.note(r, p)
 	for _, other := range slices.Clone(o.runs) {
@@ -190,6 +199,11 @@ func (o *Orderer) join(from, into *run) {
 
 func (o *Orderer) bestFit(p *packet) (best fit) {
 	const jitter = 2
+	if r := o.followed(p); r != nil {
+		if x := o.fitTo(r, p); x.verdict == fits {
+			return x
+		}
+	}
 	if o.current != nil {
 		if best = o.fitTo(o.current, p); best.verdict == fits && best.miss <= jitter {
 			return best
@@ -201,6 +215,17 @@ func (o *Orderer) bestFit(p *packet) (best fit) {
 		}
 	}
 	return best
+}
+
+// followed returns the new run, not yet started, that a live packet's path has just brought the
+// packet before of, or nil.
+func (o *Orderer) followed(p *packet) *run {
+	for i := len(o.runs) - 1; i >= 0 && !o.Offline && !o.runs[i].started; i-- {
+		if r := o.runs[i]; r.length > 1 && seqnum.Mod(r.head+1-p.number, p.modulus) == 0 && r.path(p.source) != nil {
+			return r
+		}
+	}
+	return nil
 }
 
 func (o *Orderer) fitTo(r *run, p *packet) fit {
@@ -313,41 +338,42 @@ func (o *Orderer) open(p *packet) *run {
 // setApart makes a run of a packet that lies too far ahead to give up all before it.
 func (o *Orderer) setApart(p *packet) {
 	from, r := p.run, o.open(p)
-	from.dropLast()
+	from.moveTail(p.pos, r, p.number)
 	r.latest = sighting{p.number, o.taken, p.Began, p.sent(), p.Frame.Time}
-	r.paths = []path{{source: p.source, heard: p.taken, fed: p.sent()}}
-	r.insert(p, p.number)
 	r.started = true
 }
 
 // takeBack is for a packet that has opened a run. Those that were sent after it and count on
 // from it have overtaken it, and were taken for the end of a gap in the run before.
 func (o *Orderer) takeBack(p *packet, from *run) {
-	for from.held.Len() > 0 {
-		last := from.held.Items()[from.held.Len()-1]
-		step := seqnum.Nearest(last.number-p.number, 0, p.modulus)
-		if last.sent() < p.sent() || step < 1 || step > seqnum.MaxGap || last.pos-from.next < smallStep || from.front().pos == from.next {
+	for _, held := range from.held.Items() {
+		step := seqnum.Nearest(held.number-p.number, 0, p.modulus)
+		if held.sent() >= p.sent() && step >= 1 && step <= seqnum.MaxGap && held.pos-from.next >= smallStep && from.front().pos != from.next {
+			from.moveTail(held.pos, p.run, p.pos+step)
 			return
 		}
-		from.dropLast()
-		o.note(p.run, last)
-		p.run.insert(last, p.pos+step)
 	}
 }
 
-// dropLast takes the highest packet out of a run, as if it had never come.
-func (r *run) dropLast() {
+// moveTail takes the held packets from a position on out of a run, as if they had never come,
+// and gives them to another from the position at.
+func (r *run) moveTail(pos int64, to *run, at int64) {
 	held := r.held.Items()
+	i, _ := r.search(pos)
 	r.held = reuse.Queue[*packet]{}
-	r.held.Push(held[:len(held)-1]...)
+	r.held.Push(held[:i]...)
 	r.head = r.next - 1
-	if len(held) > 1 {
-		r.head = held[len(held)-2].pos
+	if i > 0 {
+		r.head = held[i-1].pos
 	}
 	if r.latest.pos > r.head {
 		r.latest = r.earlier
 	}
-	r.length--
+	for _, p := range held[i:] {
+		r.length--
+		to.enrol(p)
+		to.insert(p, at+p.pos-pos)
+	}
 }
 
 // note remembers a packet, and where its source stands.
@@ -356,12 +382,16 @@ func (o *Orderer) note(r *run, p *packet) *path {
 	if o.ByCounter {
 		o.brought.Add(p.counterKey(), r.id)
 	}
+	return r.enrol(p)
+}
+
+func (r *run) enrol(p *packet) *path {
 	w := r.path(p.source)
 	if w == nil {
 		r.paths = append(r.paths[max(len(r.paths)+1-maxPaths, 0):], path{source: p.source, fed: -delivery.Never})
 		w = &r.paths[len(r.paths)-1]
 	}
-	w.heard = o.now
+	w.heard = max(w.heard, p.taken)
 	return w
 }
 
