@@ -175,7 +175,7 @@ func (p *path) arrival(seed uint64, t moment) moment {
 func (p *path) natShift(t moment) (shift uint16) {
 	for _, at := range p.rebinds {
 		if at <= t {
-			shift += 1000
+			shift += 300
 		}
 	}
 	return shift

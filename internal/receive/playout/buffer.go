@@ -239,8 +239,10 @@ func (b *Buffer) Prioritise() {
 // Disable is called when Policy.Disabled has grown. It discards what only those inputs have brought.
 func (b *Buffer) Disable() {
 	for _, l := range b.lines {
+		// A lone feed may yet come by another path, whose copies would count as duplicates.
+		isShared := b.Mode == Merge && !slices.ContainsFunc(l.tracks, func(t *track) bool { return t != l.current && b.alive(t) })
 		for _, t := range l.tracks {
-			if !slices.ContainsFunc(t.members, func(m member) bool { return !b.disables(m.input) }) {
+			if !isShared && !slices.ContainsFunc(t.members, func(m member) bool { return !b.disables(m.input) }) {
 				b.discardAll(t, delivery.Unneeded)
 			}
 		}

@@ -57,7 +57,7 @@ func (b *Buffer) prune(l *line) {
 			b.discard(t, delivery.Unneeded)
 		case f.late && b.Schedule.DropLate && b.gapHasPassed(t, d) || b.missesStart(f):
 			b.drop(t)
-		case l != b.active && (b.expired(f) || b.active != nil && b.active.input == b.Forced && b.Mode == Switch && b.isPast(f)):
+		case l != b.active && (b.expired(f) || b.takesNoStandIn(f) && b.isPast(f)):
 			b.discard(t, delivery.Unneeded)
 		default:
 			return
@@ -76,7 +76,13 @@ func (b *Buffer) isBeforeStart(f *frame) bool {
 // be on time.
 func (b *Buffer) gapHasPassed(t *track, d distance) bool {
 	due, timed := b.timeFor(&b.last.place)
-	return t.gapless() || b.last.track != t || !timed || b.waited(due+tick(d.places-1)*b.last.period)
+	return t.gapless() || b.last.track != t || !timed || b.waited(min(due+tick(d.places-1)*b.last.period, b.firstOnTime(t)))
+}
+
+// takesNoStandIn reports whether a spare's frame is not kept for a place that the active line
+// may leave empty: that line is forced, or the stream has yet to begin.
+func (b *Buffer) takesNoStandIn(f *frame) bool {
+	return b.Mode == Switch && b.active != nil && (b.active.input == b.Forced || b.last.track == nil && f.timed && b.works(b.active))
 }
 
 // isPast reports whether a spare's frame would be late by now.

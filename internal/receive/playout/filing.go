@@ -145,6 +145,8 @@ func (b *Buffer) bestFit(l *line, f *frame) (best fit) {
 			better = x.miss()+tick(best.verdict)*time.Second < best.miss()+tick(x.verdict)*time.Second
 			if x.jointed != best.jointed {
 				better = best.jointed // both numbers speak for the other
+			} else if x.verdict == best.verdict && max(x.lead.Abs(), best.lead.Abs()) <= jitter && (x.track == l.current || best.track == l.current) {
+				better = x.track == l.current
 			}
 		}
 		if better {
@@ -413,7 +415,7 @@ func (b *Buffer) add(f *frame, x fit) {
 	}
 	isHead := f.pos > t.head.pos
 	if x.jointed && isHead {
-		t.noteJoint(f, x.counted)
+		t.noteJoint(f, &x)
 	}
 	if !isHead && f.began > t.head.began && t.line == b.active {
 		b.Reordered++
@@ -439,11 +441,15 @@ func (b *Buffer) add(f *frame, x fit) {
 }
 
 // noteJoint marks a restart where SEQ has begun anew and the frames go on.
-func (t *track) noteJoint(f *frame, counted bool) {
+func (t *track) noteJoint(f *frame, x *fit) {
 	t.joint, t.jointed = t.head, true
-	if !counted {
+	// A pause leaves SEQ as it was, and the seam of a loop the pace too.
+	paused := x.counted && seqnum.Follows(f.seq, t.head.seq, 2)
+	looped := !x.counted && f.seq == t.head.seq+1 && -x.lead <= t.head.period
+	if !x.counted {
 		t.seams++
-	} else if !seqnum.Follows(f.seq, t.head.seq, 2) {
+	}
+	if !paused && !looped && !t.loops() {
 		t.rhythm = release.Smoother{}
 		f.NewRun = true
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/dcp/dcp/internal/receive/delivery"
 	"github.com/dcp/dcp/internal/receive/release"
 	"github.com/dcp/dcp/internal/receive/seen"
+	"github.com/dcp/dcp/internal/seqnum"
 )
 
 const (
@@ -121,7 +122,7 @@ func (b *Buffer) adopts(t *track, x *fit) bool {
 	onTime := x.foretold || x.lead <= max(jitter, f.period)
 	step, disputed := x.pos-current.head.pos, x.jointed && !x.counted || f.stamp != release.NoStamp && !x.foretold && !current.loops()
 	switch {
-	case x.verdict == overdue || x.verdict == certain && (x.foretold || onTime && step < 0 || !disputed && (onTime || t.stage == proved)):
+	case x.verdict == overdue || x.verdict == certain && (x.foretold || onTime && step < 0 || x.lead <= f.period && !x.jointed || !disputed && (onTime || t.stage == proved)):
 		return true
 	case !x.foretold && t.stage != proved && (disputed || !onTime || step > smallStep):
 		return false
@@ -148,9 +149,9 @@ func (b *Buffer) dropOutlived(t *track) {
 		case b.ranBeside(t):
 			t.rival = t.rival || !t.echo && current.streak > 1
 			b.refuse(t)
-		case f.Whole <= current.heard && (t.rival || t.rank.machine != current.rank.machine && len(current.members) == 1):
+		case f.Whole <= current.heard && t.rival:
 			b.refuse(t)
-		case b.expired(f) && (t.stage != unproved || t.echo || current.heard > f.Whole):
+		case b.expired(f) && (t.queue.Len() > smallStep || t.echo || current.heard > f.Whole):
 			b.refuse(t)
 		default:
 			return
@@ -231,8 +232,16 @@ func (t *track) precedes(other *track) bool {
 	return cmp.Or(
 		compareBool(t.rival, other.rival),
 		cmp.Compare(t.rank.machine, other.rank.machine),
+		compareBool(other.countsOn(), t.countsOn()),
 		cmp.Compare(t.front().born, other.front().born),
 	) < 0
+}
+
+// countsOn reports whether a track's counter carries on from the current one's, as time has passed.
+func (t *track) countsOn() bool {
+	head, first := &t.line.current.head, &t.first
+	return first.modulus == head.modulus && head.modulus != 0 &&
+		seqnum.Mod(first.counter-head.counter-1, head.modulus) <= inFrames(first.born-head.born, head.period)+smallStep
 }
 
 func compareBool(a, b bool) int {
@@ -270,7 +279,7 @@ func (b *Buffer) takesOver(t *track) bool {
 	switch {
 	case old != nil && current.streak >= proofFrames || old != nil && b.last.track != nil:
 		return false
-	case t.rival || t.stage == chosen:
+	case t.rival || t.stage == chosen && !b.outranks(t, current):
 		// It must go on alone. After a pause of both, it may merely be the first to be read.
 		return t.heard-max(current.heard, t.outlasting-f.period) >= silence && b.waited(0)
 	case current.streak < proofFrames && current.next <= current.first.pos+proofFrames && !b.alive(current):
@@ -295,7 +304,11 @@ func (b *Buffer) takesOver(t *track) bool {
 
 // succeed makes a track the current one of its line.
 func (b *Buffer) succeed(t *track) {
-	l, old, f := t.line, t.line.current, t.front()
+	l, old := t.line, t.line.current
+	for t.rank.machine > old.rank.machine && len(old.members) == 1 && t.queue.Len() > 1 && t.front().Whole <= old.heard && !t.displaces(old) {
+		b.refuse(t) // another machine has the air only from the silence on
+	}
+	f := t.front()
 	if _, carriesOn := old.carriesOn(&old.head, f); !carriesOn && old.head.pos > old.first.pos && !t.displaces(old) && t.stage != chosen {
 		f.NewRun = true
 	}
@@ -327,5 +340,5 @@ func (t *track) carriesOn(from *place, f *frame) (step int64, ok bool) {
 	step, agree := from.stepTo(&f.place, 0)
 	stampsAgree := from.air == release.NoStamp || f.air == release.NoStamp || f.air > from.air
 	const longestUnexplainedGap = 3000
-	return step, t.signer == 0 && agree && stampsAgree && step > 0 && step <= longestUnexplainedGap
+	return step, t.signer == 0 && (agree || step == 1) && stampsAgree && step > 0 && step <= longestUnexplainedGap
 }

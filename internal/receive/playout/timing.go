@@ -1,6 +1,7 @@
 package playout
 
 import (
+	"slices"
 	"time"
 
 	"github.com/dcp/dcp/internal/receive/release"
@@ -298,6 +299,14 @@ func (b *Buffer) due(f *frame) tick {
 		return due
 	}
 	return f.Ready
+}
+
+// firstOnTime is when the first of a track's frames that is not late is due, or never.
+func (b *Buffer) firstOnTime(t *track) tick {
+	if i := slices.IndexFunc(t.queue.Items(), func(f *frame) bool { return !f.late }); i >= 0 {
+		return b.due(t.queue.Items()[i])
+	}
+	return never
 }
 
 // gapEnd is when the frames of a track stop waiting for those that are missing before them.

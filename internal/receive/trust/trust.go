@@ -101,8 +101,6 @@ type Genuine struct {
 	delivery.Signature
 	// Digest is of its position and its payload without the signature.
 	Digest uint64
-	// Passed means that its run has been delivered up to it or beyond.
-	Passed bool
 }
 
 func find(p *pft.Packet) (signature.Signed, bool) {
@@ -138,7 +136,7 @@ func (c *Checker) Check(p *pft.Packet, wall time.Time) (Genuine, error) {
 	position := counter + r.offset
 	return Genuine{
 		Signature: delivery.Signature{Run: r.id, Position: position, Time: s.Time},
-		Digest:    payload + uint64(position)*golden, Passed: counter <= r.delivered,
+		Digest:    payload + uint64(position)*golden,
 	}, nil
 }
 
