@@ -27,6 +27,8 @@ type fate struct {
 	addressSince moment
 	// proved is when proofFrames had come, counting from this one.
 	proved moment
+	// cameAs is how many frames of its run came that lie before it.
+	cameAs int
 
 	// Under --release or --delay it is due in that span. It leaves in a wider one if its time is
 	// doubtful, and may count as late if it is ready from lateFrom on.
@@ -271,6 +273,9 @@ func cameWhole(pieces []*arrival) bool {
 
 func (o *oracle) findProofs(frames []*fate) {
 	for i, x := range frames {
+		if i > 0 && frames[i-1].run == x.run {
+			x.cameAs = frames[i-1].cameAs + 1
+		}
 		for _, next := range frames[i:min(i+proofFrames, len(frames))] {
 			x.proved = max(x.proved, min(next.sure, next.ready+o.mostWait))
 		}

@@ -65,7 +65,9 @@ func (o *oracle) fillerDue(x *fate, i int) span {
 // checkGap judges the fillers between two frames that went out.
 func (o *oracle) checkGap(a, b *fate, hadSDC bool) {
 	sameFeed := a.run == b.run || a.source != b.source && !a.source.intruder && !b.source.intruder
-	if sameFeed && b.air <= a.air+time.Duration(len(a.fillers))*o.period {
+	filled := time.Duration(len(a.fillers)) * o.period
+	// Stamps that have jumped past the fillers give the frame a later place, as after a pause.
+	if sameFeed && b.air <= a.air+filled && (!o.stamped || b.proper() <= a.proper()+filled) {
 		o.failRaw(backwards, b.left, "%v went out after its filler", b.frame)
 	}
 	missing := int(b.index - a.index - 1)

@@ -28,7 +28,7 @@ func (o *oracle) checkForcing() {
 		if !o.release && !o.allAligned() {
 			obeyed += 2 * time.Second
 		}
-		if !o.sound(forced, span{e.at - o.margin() - o.lossWindow(), obeyed}) {
+		if e.at < o.ran.from || !o.sound(forced, span{e.at - o.margin() - o.lossWindow(), obeyed}) {
 			continue
 		}
 		silence := o.longSilence(forced, e)

@@ -12,7 +12,7 @@ func (o *oracle) checkTimes() {
 		if o.breaks(before, x) {
 			sinceBreak, lastBreak = 0, max(x.sure, o.changeEnds(before, x)-o.proofTime())
 		}
-		if sinceBreak < proofFrames || x.number > 0 && x.index < provingFrames || x.newAddress || x.doubtful {
+		if sinceBreak < proofFrames || x.number > 0 && x.cameAs < provingFrames || x.newAddress || x.doubtful {
 			proofEnds = max(proofEnds-o.proofTime(), lastBreak, x.sure, x.proved-o.switchAfter()) + o.proofTime()
 		}
 		proofEnds = max(proofEnds, x.addressSince+o.proofTime(), o.fillEnds(i))

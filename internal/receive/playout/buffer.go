@@ -33,7 +33,8 @@ type Buffer struct {
 	selector
 	cursor
 
-	now tick
+	// played is when all that was due had last been done.
+	now, played tick
 	// wake is when a wait next ends.
 	wake    tick
 	urgency delivery.Urgency
@@ -64,6 +65,9 @@ func (b *Buffer) Play(dst []delivery.Delivery, now tick, urgency delivery.Urgenc
 	b.out, b.urgency, b.hesitant = dst, urgency, false
 	for going := true; going; {
 		going = b.step() || !b.hesitant && b.makeRoom()
+	}
+	if !b.hesitant {
+		b.played = now
 	}
 	dst, b.out = b.out, nil
 	return dst, b.hesitant
@@ -180,7 +184,7 @@ func (b *Buffer) pop(t *track) *frame {
 	if (b.On.Unfit || b.On.Audio) && t == t.line.current {
 		b.judgeFitness(t, f)
 	}
-	if f.NewRun && t == t.line.current && !t.ordered {
+	if f.NewRun && t == t.line.current && !t.ordered && (!t.rival || t.line == b.active) {
 		b.Restarts++
 	}
 	t.next = f.pos + 1

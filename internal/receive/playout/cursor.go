@@ -65,11 +65,15 @@ func (b *Buffer) prune(l *line) {
 	}
 }
 
-// isBeforeStart reports whether a frame is from a peer's preroll, and was due before the
-// receiver heard anything. If it went on air, it did so from an earlier process.
+// isBeforeStart reports whether a frame's time had passed before the stream begins: it is from a
+// peer's preroll, or would be dropped in front of the first that is on time. If it went on air,
+// it did so from an earlier process.
 func (b *Buffer) isBeforeStart(f *frame) bool {
-	t := f.track
-	return f.Preroll && f.late && b.last.track == nil && b.dropped == 0 && -f.margin < release.MaxAhead && f.Began-t.first.began < burstTime
+	if !f.late || b.last.track != nil || b.dropped > 0 {
+		return false
+	}
+	isPreroll := f.Preroll && -f.margin < release.MaxAhead && f.Began-f.track.first.began < burstTime
+	return isPreroll || b.Schedule.DropLate && b.firstOnTime(f.track) < never
 }
 
 // gapHasPassed reports whether nothing that is missing before a track's first frame can still
@@ -80,15 +84,16 @@ func (b *Buffer) gapHasPassed(t *track, d distance) bool {
 }
 
 // takesNoStandIn reports whether a spare's frame is not kept for a place that the active line
-// may leave empty: that line is forced, or the stream has yet to begin.
+// may leave empty, once its time has passed: that line is forced, the stream has yet to begin,
+// or nothing may leave late.
 func (b *Buffer) takesNoStandIn(f *frame) bool {
-	return b.Mode == Switch && b.active != nil && (b.active.input == b.Forced || b.last.track == nil && f.timed && b.works(b.active))
+	return b.Mode == Switch && b.active != nil && (b.active.input == b.Forced || f.timed && (b.Schedule.DropLate || b.last.track == nil && b.works(b.active)))
 }
 
 // isPast reports whether a spare's frame would be late by now.
 func (b *Buffer) isPast(f *frame) bool {
 	if f.timed {
-		return b.due(f) < b.now-f.period
+		return b.due(f) < b.played
 	}
 	return b.now-f.Ready > b.silence(f.period) && b.now-b.leftAt > b.silence(f.period)
 }

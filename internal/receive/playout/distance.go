@@ -104,7 +104,7 @@ func (b *Buffer) between(first *track, from *place, second *track, to *place) di
 		modulus = 0
 	}
 	var offset tick
-	stamped := to.air != release.NoStamp && from.air != release.NoStamp
+	stamped := to.air != release.NoStamp && from.air != release.NoStamp && second.hasSoundStamps()
 	if stamped {
 		step := to.air - from.air
 		byStamp := inFrames(step, period)

@@ -53,11 +53,20 @@ type fit struct {
 	vacant bool
 }
 
+// miss is the less, the better the fit.
 func (x *fit) miss() tick {
+	miss := x.lead.Abs()
 	if x.foretold {
-		return x.lead.Abs() / 1000 // only to tell two such tracks apart
+		miss /= 1000 // only to tell two such tracks apart
 	}
-	return x.lead.Abs()
+	switch x.verdict {
+	case possible:
+		miss += time.Second
+	case overdue:
+		miss += time.Second / 2
+	default:
+	}
+	return miss
 }
 
 // File puts a live packet into its track. Call [Buffer.Play] afterwards.
@@ -141,8 +150,8 @@ func (b *Buffer) bestFit(l *line, f *frame) (best fit) {
 	for _, t := range slices.Backward(l.tracks) {
 		x := b.fitTo(t, f, t.member(f.source()) != nil)
 		better := x.verdict > best.verdict
-		if min(x.verdict, best.verdict) >= possible {
-			better = x.miss()+tick(best.verdict)*time.Second < best.miss()+tick(x.verdict)*time.Second
+		if min(x.verdict, best.verdict) >= overdue {
+			better = x.miss() < best.miss()
 			if x.jointed != best.jointed {
 				better = best.jointed // both numbers speak for the other
 			} else if x.verdict == best.verdict && max(x.lead.Abs(), best.lead.Abs()) <= jitter && (x.track == l.current || best.track == l.current) {
@@ -192,6 +201,7 @@ func (b *Buffer) fitTo(t *track, f *frame, isMember bool) fit {
 		if !stamped || stamp <= head.air {
 			x.verdict = echo
 		}
+	case x.jointed && x.lead > skew:
 	case !x.foretold && (x.lead > max(skew, smallStep*head.period) || t.stage == unproved && -x.lead > skew && (step > 1 || !isMember)):
 	case x.jointed && !x.counted && (t.stage != unproved || x.lead.Abs() > max(jitter/2, head.period)):
 		x.verdict = possible
@@ -415,10 +425,13 @@ func (b *Buffer) add(f *frame, x fit) {
 	}
 	isHead := f.pos > t.head.pos
 	if x.jointed && isHead {
-		t.noteJoint(f, &x)
+		b.noteJoint(t, f, &x)
 	}
 	if !isHead && f.began > t.head.began && t.line == b.active {
 		b.Reordered++
+	}
+	if tick(f.pos-t.head.pos-1)*t.head.period > b.silence(t.head.period) {
+		t.troubled = b.now
 	}
 	t.insert(f)
 	b.bytes += f.cost()
@@ -441,10 +454,14 @@ func (b *Buffer) add(f *frame, x fit) {
 }
 
 // noteJoint marks a restart where SEQ has begun anew and the frames go on.
-func (t *track) noteJoint(f *frame, x *fit) {
+func (b *Buffer) noteJoint(t *track, f *frame, x *fit) {
 	t.joint, t.jointed = t.head, true
 	// A pause leaves SEQ as it was, and the seam of a loop the pace too.
 	paused := x.counted && seqnum.Follows(f.seq, t.head.seq, 2)
+	if b.Mode != Merge {
+		// Multiplexers that stand in for each other count by the clock, through a pause too.
+		paused = seqnum.Follows(f.seq, t.head.seq, int(f.slot-t.head.slot))
+	}
 	looped := !x.counted && f.seq == t.head.seq+1 && -x.lead <= t.head.period
 	if !x.counted {
 		t.seams++

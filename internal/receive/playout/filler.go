@@ -62,7 +62,8 @@ func (b *Buffer) fillerDue(o *offer) tick {
 // or the stamps.
 func (b *Buffer) closesGap(o *offer) bool {
 	last, f := &b.last, o.frame
-	if o.places-1 > int64(b.Fill) || o.basis != byNumber || f.period != last.period || f.modulus != last.modulus {
+	isTooLong := o.places-1 > int64(b.Fill) && (b.fillers == 0 || !b.Schedule.Timed())
+	if isTooLong || o.basis != byNumber || f.period != last.period || f.modulus != last.modulus {
 		return false
 	}
 	if _, ofRun := b.slotsAhead(&f.place); ofRun {

@@ -124,7 +124,7 @@ func (b *Buffer) adopts(t *track, x *fit) bool {
 	switch {
 	case x.verdict == overdue || x.verdict == certain && (x.foretold || onTime && step < 0 || x.lead <= f.period && !x.jointed || !disputed && (onTime || t.stage == proved)):
 		return true
-	case !x.foretold && t.stage != proved && (disputed || !onTime || step > smallStep):
+	case !x.foretold && t.stage != proved && (disputed || !onTime || step > smallStep && (!t.sharesSource(current) || tick(step)*f.period > keptFor)):
 		return false
 	case onTime && t.stage == proved && current.heard <= t.resumed:
 		return true
@@ -284,7 +284,7 @@ func (b *Buffer) takesOver(t *track) bool {
 		return t.heard-max(current.heard, t.outlasting-f.period) >= silence && b.waited(0)
 	case current.streak < proofFrames && current.next <= current.first.pos+proofFrames && !b.alive(current):
 		return true
-	case f.timed && !f.late && t.sharesSource(current) && b.reached(b.due(f)):
+	case t.sharesSource(current) && (f.modulus != 0 && seqnum.Mod(f.counter-current.head.counter, f.modulus) == 1 || f.timed && !f.late && b.reached(b.due(f))):
 		return true
 	}
 	// A slower path may still bring the end of the old run.
@@ -317,8 +317,13 @@ func (b *Buffer) succeed(t *track) {
 		b.Successor = f.Peer
 	}
 	l.current = t
-	if t.displaces(old) && b.last.track == nil {
-		b.dropped, b.counted = 0, 0
+	if t.displaces(old) && (b.last.track == nil || b.last.track == old) {
+		b.cursor = cursor{} // the stream begins only now
+	}
+	for _, other := range l.tracks {
+		if other.stage != chosen && other != t && other.rank.machine == t.rank.machine {
+			other.rank.address = b.arrivals // it has lost its claim
+		}
 	}
 	if b.outranks(t, old) {
 		t.rival = false

@@ -167,6 +167,15 @@ func (b *Buffer) failover() (best *line, cause Cause) {
 			best, cause = l, why
 		}
 	}
+	// Which of several has outlasted a silence first is chance.
+	for _, l := range b.lines {
+		if l == best || cause != Silence {
+			break
+		}
+		if l != b.active && b.works(l) && b.clean(l.current) && l.current.heard > a.heard {
+			return l, cause
+		}
+	}
 	return best, cause
 }
 
@@ -254,7 +263,7 @@ func (b *Buffer) recovered(l *line) bool {
 	}
 	if l.leftFor == Loss && len(t.gaps) > 0 {
 		newest := t.gaps[len(t.gaps)-1].Found
-		if b.now-newest < b.hold() && b.now-newest > lossGrace && newest > t.resumed {
+		if b.now-newest < b.hold()+lossFrames/3*t.head.period && b.now-newest > lossGrace && newest > t.resumed {
 			return false
 		}
 	}

@@ -87,10 +87,13 @@ func (b *Buffer) keepRhythm(t *track, f *frame) {
 		first.beat = t.stallBeat
 		b.judgeLateness(first)
 	}
-	if held := t.queue.Items(); b.last.track == nil && f.Frame.Period != 0 {
+	if held := t.queue.Items(); t.rhythm.Young() && f.Frame.Period != 0 && !f.NewRun {
 		// A later frame shows how long the first ones were held up.
-		for _, earlier := range held[max(len(held)-smallStep, 0):] {
+		for _, earlier := range slices.Backward(held[max(len(held)-smallStep, 0):]) {
 			earlier.beat = min(earlier.beat, f.beat-tick(f.slot-earlier.slot)*f.period)
+			if earlier.NewRun {
+				break
+			}
 		}
 	}
 	if !wasStalled && t.rhythm.Stalled() {
@@ -162,6 +165,11 @@ func (t *track) foretells(stamp tick, slot int64) bool {
 // bearsOut is foretells for a frame whose own stamp may not be believed.
 func (p *place) bearsOut(stamp tick, slot int64) bool {
 	return p.air == p.stamp && p.foretells(stamp, slot)
+}
+
+// hasSoundStamps reports whether nothing speaks against a track's stamps.
+func (t *track) hasSoundStamps() bool {
+	return t.anchored || len(t.doubts) < 2 || t.doubts[0].foretells(t.head.stamp, t.head.slot)
 }
 
 // airFrom is the time that another frame's stamp gives a slot.

@@ -283,7 +283,8 @@ func (t *track) insert(f *frame) {
 func (t *track) prove(f *frame) {
 	step := f.slot - t.head.slot
 	t.streak++
-	if step > smallStep {
+	keepsTime := t.head.foretells(f.stamp, f.slot) || step <= seqnum.Reorder && (f.began-t.head.began-tick(step)*f.period).Abs() <= jitter/2
+	if step > smallStep && !keepsTime {
 		t.streak = 1
 	}
 	if step > 0 {

@@ -57,3 +57,6 @@ func (s *Smoother) Next(began, period time.Duration, places int64, limit time.Du
 
 // Stalled reports whether the last packet came too late for the rhythm, which was kept.
 func (s *Smoother) Stalled() bool { return s.behind != 0 }
+
+// Young reports whether the fit has only just begun.
+func (s *Smoother) Young() bool { return s.samples <= settledAfter }

@@ -102,7 +102,9 @@ func (r *Requester) noteNumber(number uint16) {
 	for _, other := range r.others {
 		r.continues = r.continues || seqnum.Follows(number, other-handoverSlack, seqnum.MaxGap)
 	}
-	r.latest = number
+	if r.tracker == nil || r.tracker.covers(number) && seqnum.Near(number, r.latest, seqnum.Reorder) || seqnum.Near(number, r.tracker.next(), seqnum.Reorder) {
+		r.latest = number // a stray says nothing of where the sender stands
+	}
 	r.others = nil
 }
 
