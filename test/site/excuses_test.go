@@ -25,6 +25,8 @@ const (
 	// Fewer than three of its run came, so it cannot be told from strays. A deliberate replay
 	// cannot be told from a backlog until proofFrames have come at its pace.
 	unproven excuse = "is of a run without proof"
+	// It opens a run and has a stamp of another day, just as a stray before that run would.
+	looksStray excuse = "looks like a stray"
 	// The intruder had won the air in a silence, and the feed had not yet been clean for half
 	// a second, or had restarted and so was only another sender.
 	contested excuse = "came while the intruder had the air"

@@ -45,6 +45,8 @@ func (o *oracle) checkLoss() {
 				o.fail("gap not filled from spare", x.sure, "%v was ready at %s, and would have closed the gap behind %v", x.frame, clock(x.sure), before.frame)
 			case o.mode == switching && !o.wasActive(x, before, next):
 				o.excuse(onStandby)
+			case x.number > 0 && x.cameAs < 2 && x.wild && x.stamp < x.slot-time.Hour:
+				o.excuse(looksStray)
 			case o.isUnproven(x):
 				o.excuse(unproven)
 			case o.looksLate(x):

@@ -80,7 +80,7 @@ func (o *oracle) wasActive(x, before, next *fate) bool {
 	case o.release && x.source != o.main() && x.sure > x.lateFrom:
 		return false // its neighbours may only have filled gaps, and late frames fill none
 	case before == nil:
-		return next == nil || next.source == x.source
+		return next == nil || next.source == x.source && !o.disabled(o.paths[0], span{x.first, next.left + 1})
 	case next == nil || next.source == before.source:
 		// Under --late drop another input may have been active, and all its frames late.
 		return before.source == x.source && (!o.dropLate || next != nil && next.air-before.air < lateFor)

@@ -184,7 +184,7 @@ func (b *Buffer) pop(t *track) *frame {
 	if (b.On.Unfit || b.On.Audio) && t == t.line.current {
 		b.judgeFitness(t, f)
 	}
-	if f.NewRun && t == t.line.current && !t.ordered && (!t.rival || t.line == b.active) {
+	if f.NewRun && t == t.line.current && !t.ordered {
 		b.Restarts++
 	}
 	t.next = f.pos + 1

@@ -92,8 +92,11 @@ func (b *Buffer) takesNoStandIn(f *frame) bool {
 
 // isPast reports whether a spare's frame would be late by now.
 func (b *Buffer) isPast(f *frame) bool {
-	if f.timed {
+	if f.timed && b.Schedule.Stamps {
 		return b.due(f) < b.played
+	}
+	if f.timed {
+		return b.due(f) < b.played-b.silence(f.period) // under a delay, each line has a rhythm of its own
 	}
 	return b.now-f.Ready > b.silence(f.period) && b.now-b.leftAt > b.silence(f.period)
 }
@@ -291,7 +294,7 @@ func (b *Buffer) missedBefore(o *offer) int64 {
 	case last.track == f.track:
 		return max(f.slot-last.slot-1, 0)
 	}
-	if step, ok := last.track.carriesOn(&last.place, f); ok && last.track.line == f.track.line {
+	if step, ok := b.carriesOn(last.track, &last.place, f); ok && last.track.line == f.track.line {
 		return step - 1
 	}
 	// Arrivals alone cannot tell a short break from a slower path.

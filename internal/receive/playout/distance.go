@@ -63,7 +63,7 @@ func (b *Buffer) fromCursor(t *track, p *place) distance {
 	}
 	d := b.between(last.track, &last.place, t, p)
 	// A filler has not had the place of a restart's frame whose stamp lies between the places.
-	isSettled := d.places > int64(b.fillers) || d.basis == byNumber || seqnum.Mod(p.air-last.air+time.Millisecond, p.period) <= 2*time.Millisecond
+	isSettled := d.places > int64(b.fillers) || d.basis == byNumber && t.hasSoundStamps() || seqnum.Mod(p.air-last.air+time.Millisecond, p.period) <= 2*time.Millisecond
 	if last.track.line != t.line || d.basis > byArrival && d.places >= 1 && isSettled {
 		return d
 	}
@@ -125,7 +125,7 @@ func (b *Buffer) between(first *track, from *place, second *track, to *place) di
 		backlog := reach
 		if first.line == second.line {
 			limit = skew/4 + period
-			if counted < 1 || counted > smallStep {
+			if counted != 1 {
 				backlog = 0 // a restart may begin its counter anywhere
 			}
 		} else if first.aligned && second.aligned || b.Mode == ByCounter {

@@ -192,7 +192,7 @@ func (b *Buffer) fitTo(t *track, f *frame, isMember bool) fit {
 		} else if x.foretold && -x.lead > reach {
 			x.verdict = overdue
 		}
-	case step < 0 && (x.foretold || inReach && (!stamped || stamp <= head.air || x.pos >= t.next && -x.lead <= skew)):
+	case step < 0 && (x.foretold || x.lead.Abs() <= jitter && x.pos > t.first.pos || inReach && (!stamped || stamp <= head.air || x.pos >= t.next && -x.lead <= skew)):
 		x.verdict = certain
 		if x.pos < t.next {
 			x.verdict = overdue
@@ -259,7 +259,7 @@ func (t *track) locate(f *frame, isMember bool, x *fit) bool {
 	if bySeq == 1 || !x.counted {
 		x.pos = head.pos + bySeq // it has paused, or its recording begins again
 	}
-	isOpen := t == t.line.current || t.stage == unproved
+	isOpen := t == t.line.current || t.stage == unproved && (stamp == release.NoStamp || (stamp/2-head.stamp/2).Abs() <= longestBacklog)
 	return isMember && isOpen && (x.counted && byCount != 0 || followsOn)
 }
 

@@ -44,7 +44,7 @@ func (b *Buffer) fillerDue(o *offer) tick {
 	}
 	due, timed := b.timeFor(&last.place)
 	due += tick(b.fillers+1) * last.period
-	if o.frame != nil && (!timed || last.late || b.now-due > last.period && !b.Schedule.DropLate) {
+	if o.frame != nil && (!timed || last.late && due < b.played || b.now-due > last.period && !b.Schedule.DropLate) {
 		// Nothing says when the place is due, so the fillers go with the frame behind them.
 		if b.urgency >= delivery.Draining {
 			return o.due - tick(o.ahead-1)*last.period
@@ -52,7 +52,7 @@ func (b *Buffer) fillerDue(o *offer) tick {
 		return max(o.from, o.due-tick(o.ahead-1)*last.period, o.frame.Ready)
 	}
 	isOverdue := b.now-due > last.period+readingTime && (o.frame == nil || b.Schedule.Stamps)
-	if !timed || last.late || isOverdue && b.urgency < delivery.Flushing || last.track.ordered && o.frame == nil || b.awaitsTakeover(due) {
+	if !timed || last.late && o.frame == nil || isOverdue && b.urgency < delivery.Flushing || last.track.ordered && o.frame == nil || b.awaitsTakeover(due) {
 		return never
 	}
 	return due

@@ -305,11 +305,11 @@ func (b *Buffer) takesOver(t *track) bool {
 // succeed makes a track the current one of its line.
 func (b *Buffer) succeed(t *track) {
 	l, old := t.line, t.line.current
-	for t.rank.machine > old.rank.machine && len(old.members) == 1 && t.queue.Len() > 1 && t.front().Whole <= old.heard && !t.displaces(old) {
-		b.refuse(t) // another machine has the air only from the silence on
+	for t.queue.Len() > 1 && t.beginsFalsely() {
+		b.refuse(t)
 	}
 	f := t.front()
-	if _, carriesOn := old.carriesOn(&old.head, f); !carriesOn && old.head.pos > old.first.pos && !t.displaces(old) && t.stage != chosen {
+	if _, carriesOn := b.carriesOn(old, &old.head, f); !carriesOn && old.head.pos > old.first.pos && !t.displaces(old) && t.stage != chosen && (l == b.active || t.countsOn()) {
 		f.NewRun = true
 	}
 	if !t.sharesSource(old) {
@@ -339,11 +339,23 @@ func (b *Buffer) succeed(t *track) {
 	b.refuseAll(old)
 }
 
-// carriesOn reports whether a frame of another track counts on from one of this by its
+// beginsFalsely reports whether the first frame of a track that takes over is no part of that. Another
+// machine has the air only from the silence on, and a stray may lie just before a restart's numbers.
+func (t *track) beginsFalsely() bool {
+	old, f := t.line.current, t.front()
+	if t.stage == chosen || t.displaces(old) {
+		return false
+	}
+	isOld := f.stamp != release.NoStamp && old.head.air != release.NoStamp && old.head.air-f.stamp > longestBacklog
+	return isOld && t.signer == 0 && t.head.stamp != release.NoStamp && t.head.stamp-f.stamp > longestBacklog ||
+		t.rank.machine > old.rank.machine && slices.ContainsFunc(old.members, func(m member) bool { return m.input == f.Input && m.heard >= f.Whole })
+}
+
+// carriesOn reports whether a frame of another track counts on from one of t by its
 // numbers, and by how much.
-func (t *track) carriesOn(from *place, f *frame) (step int64, ok bool) {
+func (b *Buffer) carriesOn(t *track, from *place, f *frame) (step int64, ok bool) {
 	step, agree := from.stepTo(&f.place, 0)
 	stampsAgree := from.air == release.NoStamp || f.air == release.NoStamp || f.air > from.air
 	const longestUnexplainedGap = 3000
-	return step, t.signer == 0 && (agree || step == 1) && stampsAgree && step > 0 && step <= longestUnexplainedGap
+	return step, t.signer == 0 && (agree || step == 1 && b.Mode != Merge) && stampsAgree && step > 0 && step <= longestUnexplainedGap
 }

@@ -263,7 +263,7 @@ func (b *Buffer) recovered(l *line) bool {
 	}
 	if l.leftFor == Loss && len(t.gaps) > 0 {
 		newest := t.gaps[len(t.gaps)-1].Found
-		if b.now-newest < b.hold()+lossFrames/3*t.head.period && b.now-newest > lossGrace && newest > t.resumed {
+		if b.now-newest < b.hold() && b.now-newest > lossGrace && newest > t.resumed {
 			return false
 		}
 	}

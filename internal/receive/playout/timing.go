@@ -89,7 +89,7 @@ func (b *Buffer) keepRhythm(t *track, f *frame) {
 	}
 	if held := t.queue.Items(); t.rhythm.Young() && f.Frame.Period != 0 && !f.NewRun {
 		// A later frame shows how long the first ones were held up.
-		for _, earlier := range slices.Backward(held[max(len(held)-smallStep, 0):]) {
+		for _, earlier := range slices.Backward(held[max(len(held)-seqnum.Reorder, 0):]) {
 			earlier.beat = min(earlier.beat, f.beat-tick(f.slot-earlier.slot)*f.period)
 			if earlier.NewRun {
 				break
@@ -263,13 +263,17 @@ func (b *Buffer) revise(t *track, f *frame) {
 	if t.anchored {
 		from, line = t.search(t.anchor.pos+1), &t.anchor
 	}
+	due, usable := b.Schedule.Due(f.stamp)
+	isTimely := usable && f.Ready-due < excursion
 	carriesOn := t.anchored && line.foretells(f.stamp, f.slot)
 	for _, held := range t.queue.Items()[from:] {
 		switch {
 		case f.foretells(held.stamp, held.slot):
 			held.air, line = held.stamp, &f.place
-		case carriesOn || held.air != held.stamp || held.air == release.NoStamp || !t.anchored && (held.air-airFrom(line, held.slot)).Abs() > excursion:
+		case carriesOn || held.air != held.stamp || held.air == release.NoStamp:
 			held.air = airFrom(line, held.slot)
+		case isTimely && (held.air-airFrom(&f.place, held.slot)).Abs() > excursion:
+			held.air = airFrom(&f.place, held.slot)
 		}
 		b.judgeLateness(held)
 		if held.pos == t.head.pos {

@@ -102,7 +102,7 @@ func (r *Requester) noteNumber(number uint16) {
 	for _, other := range r.others {
 		r.continues = r.continues || seqnum.Follows(number, other-handoverSlack, seqnum.MaxGap)
 	}
-	if r.tracker == nil || r.tracker.covers(number) && seqnum.Near(number, r.latest, seqnum.Reorder) || seqnum.Near(number, r.tracker.next(), seqnum.Reorder) {
+	if r.tracker == nil || seqnum.Near(number, r.latest, seqnum.Reorder) {
 		r.latest = number // a stray says nothing of where the sender stands
 	}
 	r.others = nil
@@ -200,6 +200,9 @@ func (r *Requester) pushResponse(dst [][]byte, now time.Time, datagram []byte) (
 		r.resume(now, s)
 	}
 	r.passedUntracked = false
+	if !seqnum.Near(s.last, r.latest, seqnum.Reorder) {
+		r.latest = s.last
+	}
 	r.tracker.retract(now, asked, s.last)
 	r.tracker.sentInFull(now, s.last)
 	return r.releaseIfDue(dst, now), nil
