@@ -80,6 +80,7 @@ func (b *Buffer) beginRun() {
 	b.run = run{going: true, axis: x, next: mdi.Slot((b.Schedule.DueNow()+x.ahead)/x.period) + 1}
 	b.reserve = reserve{playing: true}
 	b.fillable = false
+	b.model.Time = b.Schedule.Time(b.now)
 }
 
 func (b *Buffer) leapSeconds() int {
@@ -186,11 +187,8 @@ func (b *Buffer) sendStandby() {
 	b.run.layout = ""
 	b.fillers++
 	b.fillable = false
-	// A recording's times must rise.
+	// In a recording it keeps the rhythm in which the feed came.
 	b.model.Time = b.model.Time.Add(b.run.period)
-	if b.Schedule.Stamps {
-		b.model.Time = b.Schedule.Time(b.now)
-	}
 	d := delivery.Delivery{Packet: pft.Packet{Header: p.Header, Address: b.model.Address, Time: b.model.Time}, Filler: true, Standby: true}
 	d.Bytes, _ = p.Append(nil) // the loop has been played through once
 	d.Frame = delivery.FrameOf(&d.Packet)
