@@ -187,3 +187,22 @@ func TestDeadAudioIsLeftOnlyForLiveAudio(t *testing.T) {
 		})
 	}
 }
+
+func TestAForcedChangeFallsOnPhaseZero(t *testing.T) {
+	main, spare := testenv.Vector(t, "grid/main.af"), testenv.Vector(t, "grid/spare.af")
+	for before := 20; before < 28; before++ {
+		synctest.Test(t, func(t *testing.T) {
+			r := newReceiver(t, dcp.ReceiverConfig{Continuity: dcp.Continuity{Grid: true}, Sources: dcp.Sources{Switch: true}}, main, spare)
+			first, _ := takeRun(t, r, before)
+			testenv.Check(t, r.Force(1))
+			packets, kinds := takeRun(t, r, 40)
+			change := slices.IndexFunc(packets, func(p dcp.Packet) bool { return p.NewRun })
+			if kinds != strings.Repeat("r", 40) || packets[0].Seq != first[before-1].Seq+1 || change < 0 || packets[change].Seq%8 != 0 {
+				t.Errorf("after %d frames: got %s from SEQ %d, with the change at %d", before, kinds, packets[0].Seq, change)
+			}
+			if a := r.Stats().Inputs[0].Alignment; !a.Aligned {
+				t.Errorf("the main is %+v", a)
+			}
+		})
+	}
+}

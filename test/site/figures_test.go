@@ -20,6 +20,7 @@ const (
 const (
 	framesOut     figure = "out"
 	fillersOut    figure = "fillers"
+	standbyOut    figure = "standby"
 	spareOnAir    figure = "spare"
 	intruderOnAir figure = "intruder"
 	// late frames had a good stamp and were ready before their time, and left after it.
@@ -34,5 +35,5 @@ const (
 )
 
 var figures = []figure{
-	twice, backwards, early, strayOnAir, mixed, intruderOnAir, late, withheld, missed, fillersOut, spareOnAir, changes, criticalAlarms, framesOut,
+	twice, backwards, early, strayOnAir, mixed, intruderOnAir, late, withheld, missed, fillersOut, standbyOut, spareOnAir, changes, criticalAlarms, framesOut,
 }

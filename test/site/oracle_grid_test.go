@@ -101,6 +101,10 @@ func (o *oracle) checkSlots(out []slotOut) {
 			o.fail("wrong slot", x.at, "%v belongs %d slots later", x, o.ownSlot(f)-x.slot)
 		default:
 			gone[f.id] = true
+			o.raw[framesOut]++
+			if f.source != o.main() && !f.source.intruder {
+				o.raw[spareOnAir]++
+			}
 		}
 	}
 }
@@ -170,6 +174,7 @@ func (o *oracle) checkStandby(out []slotOut) {
 				o.fail("no alarm", x.at, "%v", x)
 			}
 			played++
+			o.raw[standbyOut]++
 		case x.frame == nil:
 			fillers++
 			o.raw[fillersOut]++
