@@ -37,9 +37,8 @@ type declared struct {
 	value *value
 }
 
-func (f declared) IsSliceFlag() bool { return f.value.Repeats }
-func (f declared) TakesValue() bool  { return !f.value.Bare }
-func (f declared) String() string    { return cli.FlagStringer(f) }
+func (f declared) TakesValue() bool { return !f.value.Bare }
+func (f declared) String() string   { return cli.FlagStringer(f) }
 
 // A value is a flag.Value.
 type value struct {
