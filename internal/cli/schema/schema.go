@@ -9,6 +9,7 @@
 //	parse    the name of a Parser, for any other spelling
 //	bare     what the flag means without a value, which a value must then follow after =
 //	needs    keys of which one must be set too
+//	address  "true" for a string that holds an address, which the API then treats as one
 //	use      what it does with the machine; see Use
 //
 // A slice may be given several times. A pointer is nil unless it is given.
@@ -59,7 +60,7 @@ const (
 type Key struct {
 	Name string
 	Use  Use
-	// Repeats means that it takes a list, and IsAddress that its values are transport.Address.
+	// Repeats means that it takes a list, and IsAddress that its values are addresses.
 	Repeats, IsAddress bool
 
 	short, help, bare string
@@ -87,7 +88,7 @@ func Of[T any](parsers map[string]Parser) Table[T] {
 		if k.Repeats || field.Type.Kind() == reflect.Pointer {
 			k.item = field.Type.Elem()
 		}
-		k.IsAddress = k.item == reflect.TypeFor[transport.Address]()
+		k.IsAddress = k.item == reflect.TypeFor[transport.Address]() || tag("address") == "true"
 		k.parse = k.parser(field.Tag, parsers)
 		if k.Name == "" || k.help == "" || k.parse.makes != k.item || k.IsAddress && k.Use == "" {
 			panic("schema: the field " + field.Name + " lacks its key, help, use or parser")

@@ -33,7 +33,7 @@ type Stream struct {
 	DropLate    bool               `key:"late" choices:"send drop" needs:"release delay" help:"{POLICY} for a packet that has missed its time: send or drop (default: send)"`
 
 	Grid    bool          `key:"grid" help:"give the frames of every source one run of SEQ, counter and timestamp"`
-	Standby string        `key:"standby" parse:"path" use:"reads" needs:"grid" help:"play {SOURCE}, a recording or gen:mdi, when no input supplies the frames"`
+	Standby string        `key:"standby" parse:"path" address:"true" use:"reads" needs:"grid" help:"play {SOURCE}, a recording or gen:mdi, when no input supplies the frames"`
 	Fill    int64         `key:"fill" range:"0 1000" help:"put empty frames in the place of up to {N} lost ones in a row (default: 0)"`
 	Shift   time.Duration `key:"shift" range:"-24h 24h" help:"move each timestamp by {DURATION}, such as 20ms or -1s"`
 
