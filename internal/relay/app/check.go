@@ -53,6 +53,8 @@ func checkInspection(j *relay.Job) error {
 		return command.Usage("--json goes with --dump or --analyze; for the packets themselves use -o jsonl:-")
 	case j.Analyzes() && j.Loop:
 		return command.Usage("--analyze judges a recording once: leave out --loop, or analyze where the loop is received")
+	case j.Compare && j.Loop:
+		return command.Usage("--compare reads its inputs once: leave out --loop")
 	case j.Dump == "":
 		return nil
 	case j.StdoutUser() != "":

@@ -21,6 +21,7 @@ func partsOf(j *relay.Job) (parts []relay.Part) {
 	add(watched(j), "watch", observe.Watch, j.Expect)
 	add(j.Dump != "", "dump", observe.Dump, j.Dump, j.JSON)
 	add(j.Analyzes(), "analyze", observe.Analyze, j.FitForAir, j.JSON, j.Expect, inputs)
+	add(j.Compare, "compare", observe.Compare, j.JSON, inputs)
 	add(j.Verify, "verify", observe.Verify)
 	add(j.Shift != 0, "shift", relay.ShiftStamps, j.Shift)
 	// No byte may change after this.

@@ -84,12 +84,21 @@ func printVerdict(r *relay.Run, j *relay.Job, analysis *analyze.Report) error {
 	for _, signer := range signers {
 		text = fmt.Appendf(text, "%s\n", signer)
 	}
+	err := printResult(r, j, text, struct {
+		Kind string `json:"kind"`
+		*analyze.Report
+		Signers []report.Signer `json:"signers,omitempty"`
+	}{"analysis", analysis, signers})
+	if err != nil {
+		return fmt.Errorf("--analyze: %w", err)
+	}
+	return nil
+}
+
+// printResult prints what a job ends with: the text or, under --json, the object.
+func printResult[T any](r *relay.Run, j *relay.Job, text []byte, object T) error {
 	if j.JSON {
-		line, err := json.Marshal(struct {
-			Kind string `json:"kind"`
-			*analyze.Report
-			Signers []report.Signer `json:"signers,omitempty"`
-		}{"analysis", analysis, signers})
+		line, err := json.Marshal(object)
 		if err != nil {
 			return err
 		}
@@ -100,9 +109,8 @@ func printVerdict(r *relay.Run, j *relay.Job, analysis *analyze.Report) error {
 	if j.StdoutUser() != "" {
 		dst = os.Stderr
 	}
-	err := command.Print(r.Ending.Asked, dst, string(named(j, text)))
-	if err != nil && !readerLeft(err) {
-		return fmt.Errorf("--analyze: %w", err)
+	if err := command.Print(r.Ending.Asked, dst, string(named(j, text))); err != nil && !readerLeft(err) {
+		return err
 	}
 	return nil
 }

@@ -37,7 +37,7 @@ func Dump(r *relay.Run, j *relay.Job) (relay.Hooks, error) {
 				lines = packets.Append(lines[:0], shown)
 				out.print(named(j, lines))
 			}
-			if now := r.Job(); len(now.Outputs) > 0 || now.Analyzes() {
+			if now := r.Job(); len(now.Outputs) > 0 || now.Analyzes() || now.Compare {
 				return nil // the rest of the job goes on without its dump
 			}
 			return out.ended()

@@ -54,7 +54,8 @@ type Stream struct {
 	Dump      string `key:"dump" bare:"packets" choices:"packets fragments tags" use:"prints" help:"print a line for each packet; --dump=fragments for each fragment, --dump=tags with the decoded items"`
 	Analyze   bool   `key:"analyze" use:"prints" help:"end with a verdict on the stream, and exit 1 on loss or a breach of the standard"`
 	FitForAir bool   `key:"fit-for-air" use:"prints" help:"--analyze, and exit 1 also if a transmitter cannot use the feed"`
-	JSON      bool   `key:"json" help:"print --dump and --analyze as JSON Lines"`
+	Compare   bool   `key:"compare" use:"prints" help:"hold the inputs against each other frame by frame, and exit 1 if they differ"`
+	JSON      bool   `key:"json" help:"print --dump, --analyze and --compare as JSON Lines"`
 	Verify    bool   `key:"verify" help:"check every byte of a stream from gen:test, and fail on a wrong, repeated or misordered packet"`
 
 	MaxPacket  int              `key:"max-packet" parse:"packet" help:"take AF packets of up to {BYTES} (default: 1MiB)"`
@@ -66,7 +67,7 @@ type Stream struct {
 func (s *Stream) Analyzes() bool { return s.Analyze || s.FitForAir }
 
 // Prints reports whether the stream writes text to standard output.
-func (s *Stream) Prints() bool { return s.Dump != "" || s.Analyzes() }
+func (s *Stream) Prints() bool { return s.Dump != "" || s.Analyzes() || s.Compare }
 
 // Inspects reports whether the stream has a purpose without any output.
 func (s *Stream) Inspects() bool { return s.Prints() || s.Verify }
