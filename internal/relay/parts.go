@@ -115,7 +115,7 @@ func (r *Run) FinishParts() error { return finishParts(r.currentParts()) }
 
 func (r *Run) showUnits(input int, units []transport.Unit) {
 	if r.Evidence != nil {
-		r.Evidence(input, units)
+		r.Evidence.Add(input, units)
 	}
 	r.partsMu.RLock()
 	defer r.partsMu.RUnlock()
@@ -128,6 +128,9 @@ func (r *Run) showUnits(input int, units []transport.Unit) {
 
 // pass takes a packet through the parts.
 func (r *Run) pass(packet dcp.Packet) (dcp.Packet, error) {
+	if r.Evidence != nil {
+		r.Evidence.Delivered(packet)
+	}
 	r.partsMu.RLock()
 	defer r.partsMu.RUnlock()
 	for _, p := range r.parts {

@@ -27,6 +27,12 @@ type Console struct {
 	Log *slog.Logger
 }
 
+// A Witness sees what each input brings, and what is delivered, before any Rewrite.
+type Witness interface {
+	Add(input int, units []transport.Unit)
+	Delivered(dcp.Packet)
+}
+
 // A Run is a Job with its endpoints open.
 type Run struct {
 	Console  Console
@@ -40,8 +46,8 @@ type Run struct {
 	// partsMu is read-locked while the parts have a packet.
 	partsMu sync.RWMutex
 	parts   []*openPart
-	// Evidence, unless nil, sees what each input brings. It is set before Open.
-	Evidence func(input int, units []transport.Unit)
+	// Evidence, unless nil, is set before Open.
+	Evidence Witness
 	// LeapSeconds, unless nil, is the feed's UTCO as an earlier run has found it, and OnLeapSeconds
 	// is told of a new one. Both are set before Open.
 	LeapSeconds   *int

@@ -161,9 +161,18 @@ func (b *Board) judgeWithHysteresis(kind Kind, subject string, bad, good bool, t
 	l.raised = !l.raised
 	l.pendingSince = time.Time{}
 	if l.raised {
-		l.Since = b.now
+		l.Since, l.Incident = b.now, ""
 	}
 	b.changes = append(b.changes, Change{l.Alarm, l.raised})
+}
+
+// Link gives a raised alarm the Incident of that copy of it.
+func (b *Board) Link(a report.Alarm) {
+	for k, l := range b.states {
+		if k.Name == a.Kind && k.subject == a.Subject {
+			l.Incident = a.Incident
+		}
+	}
 }
 
 // Raised returns the alarms that are raised, the gravest first.

@@ -88,22 +88,27 @@ func withoutKeys(handle route) route {
 	}
 }
 
-// Handler serves /api/. A page of another origin cannot send the token's header, since
-// no answer allows it to. The token's file is read for each call, so that a token that has
-// leaked can be withdrawn while the streams run.
+// Handler serves /api/.
 func Handler(relay Relay, tokenPath string, log *slog.Logger) http.Handler {
 	a := &api{relay: relay, log: log}
 	mux := http.NewServeMux()
 	for pattern, handle := range a.routes() {
 		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) { a.serve(w, r, handle) })
 	}
+	return Guard(tokenPath, mux)
+}
+
+// Guard admits only callers with the token. A page of another origin cannot send its header, since
+// no answer allows it to. The token's file is read for each call, so that a token that has
+// leaked can be withdrawn while the streams run.
+func Guard(tokenPath string, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if err := authorize(r, tokenPath); err != nil {
 			w.Header().Set("WWW-Authenticate", "Bearer")
 			refuse(w, http.StatusUnauthorized, err)
 			return
 		}
-		mux.ServeHTTP(w, r)
+		next.ServeHTTP(w, r)
 	})
 }
 

@@ -1,85 +1,124 @@
-// Package incident keeps the last minute of a stream's inputs, and saves it as a tap when
-// something goes wrong.
+// Package incident keeps the last minute of each stream, and saves it when something goes wrong.
+//
+// An incident is NAME.json, the report, and NAME.fio, which replays as the stream was. That is
+// the tap of the inputs, if the relay has only merged them. A replay cannot make its other
+// decisions again, since they depend on the clock and on orders. So NAME.fio is then what the
+// relay delivered, and the tap is NAME.tap.
 package incident
 
 import (
 	"bytes"
 	"cmp"
-	"context"
-	"errors"
-	"fmt"
 	"log/slog"
-	"os"
-	"path/filepath"
 	"slices"
-	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
-	"github.com/dcp/dcp/internal/claim"
-	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/reuse"
+	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/transport"
 )
 
 const (
 	before, after = time.Minute, 10 * time.Second
-	// maxBytes limits one stream's memory, and so one file. It holds the whole time of
-	// two paths of a DAB multiplex with FEC. Past it, the oldest units go.
-	maxBytes = 64 << 20
+	// maxBytes limits one stream's memory, and so one incident. It holds the whole time of
+	// two paths of a DAB multiplex with FEC, and of what they deliver.
+	maxBytes = 80 << 20
+	// processBytes is shared evenly by all streams.
+	processBytes = 256 << 20
 	// unitCost is the memory that a unit takes besides its bytes.
 	unitCost = 128
-	// maxFiles is how many incidents a directory keeps.
-	maxFiles = 50
-	prefix   = "incident-"
+	// delivered is the Input of a burst that went to the outputs. Inputs count from 1.
+	delivered = 0
 )
 
-// Prepare makes the directory, and reports why incidents could not be saved there.
-func Prepare(directory string) error {
-	if err := os.MkdirAll(directory, 0o750); err != nil {
-		return err
-	}
-	return claim.CheckDirectory(directory)
+// An Archive is the directory of a process's incidents, and their memory.
+type Archive struct {
+	// Directory is to pass Prepare.
+	Directory string
+	recorders atomic.Int64
 }
+
+func (a *Archive) share() int { return min(maxBytes, processBytes/int(max(a.recorders.Load(), 1))) }
 
 // A Recorder serves one stream. It is safe for concurrent use.
 type Recorder struct {
-	directory, stream string
-	log               *slog.Logger
-	saving            sync.WaitGroup
+	archive *Archive
+	stream  string
+	report  func() report.Stream
+	log     *slog.Logger
+	saving  sync.WaitGroup
 
 	mu     sync.Mutex
 	recent reuse.Queue[transport.Burst]
 	bytes  int
 	inputs int
-	open   *incident // nil unless one is under way
-	closed bool
+	// lastPacket is when the last real one was delivered, and silence the last long wait for one.
+	lastPacket time.Time
+	silence    struct{ began, ended time.Time }
+	open       *incident // nil unless one is under way
+	closed     bool
 }
 
 type incident struct {
+	name   string
 	began  time.Time
 	report report.Stream
 	timer  *time.Timer
+	// What has come since keepFrom makes no room for more. The incident is then full.
+	keepFrom time.Time
+	full     bool
+	silence  time.Duration
 }
 
-// NewRecorder takes a directory that is to pass Prepare.
-func NewRecorder(directory, stream string, log *slog.Logger) *Recorder {
-	return &Recorder{directory: directory, stream: cmp.Or(stream, "default"), log: log}
+// NewRecorder takes a function that returns the stream's present report.
+func (a *Archive) NewRecorder(stream string, present func() report.Stream, log *slog.Logger) *Recorder {
+	a.recorders.Add(1)
+	return &Recorder{archive: a, stream: cmp.Or(stream, "default"), report: present, log: log, lastPacket: time.Now()}
 }
 
 // Add copies what an input has brought.
 func (r *Recorder) Add(input int, units []transport.Unit) {
-	now := time.Now()
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	now := time.Now()
 	r.inputs = max(r.inputs, input+1)
 	for _, unit := range units {
-		if len(unit.Bytes) > 0 {
-			r.recent.Push(transport.Burst{Bytes: bytes.Clone(unit.Bytes), Time: now, Input: input + 1})
-			r.bytes += len(unit.Bytes) + unitCost
-		}
+		r.keep(now, input+1, unit.Bytes)
 	}
+}
+
+// Delivered copies a packet that is on its way to the outputs.
+func (r *Recorder) Delivered(p dcp.Packet) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	now := time.Now()
+	if !p.Filler {
+		r.noteSilence(now)
+		r.lastPacket = now
+	}
+	r.keep(now, delivered, p.Bytes)
+}
+
+func (r *Recorder) noteSilence(now time.Time) {
+	length := now.Sub(r.lastPacket)
+	if length < report.SilentAfter {
+		return
+	}
+	r.silence.began, r.silence.ended = r.lastPacket, now
+	if r.open != nil {
+		r.open.silence = max(r.open.silence, length)
+	}
+}
+
+func (r *Recorder) keep(now time.Time, input int, unit []byte) {
+	if len(unit) == 0 || r.open != nil && r.open.full {
+		return
+	}
+	r.recent.Push(transport.Burst{Bytes: bytes.Clone(unit), Time: now, Input: input})
+	r.bytes += len(unit) + unitCost
 	r.forget(now)
 }
 
@@ -87,25 +126,49 @@ func (r *Recorder) forget(now time.Time) {
 	if r.open != nil {
 		now = r.open.began
 	}
-	for r.recent.Len() > 0 && (r.bytes > maxBytes || now.Sub(r.recent.Items()[0].Time) > before) {
+	for share := r.archive.share(); r.recent.Len() > 0; {
+		oldest := r.recent.Items()[0].Time
+		if r.bytes <= share && now.Sub(oldest) <= before {
+			return
+		}
+		if r.open != nil && !oldest.Before(r.open.keepFrom) {
+			r.open.full = true
+			return
+		}
 		r.bytes -= len(r.recent.Pop().Bytes) + unitCost
 	}
 }
 
-// Begin starts an incident, unless one is under way. The report is saved beside it.
-func (r *Recorder) Begin(s report.Stream) {
+// Begin starts an incident, unless one is under way, and returns its name. The report is
+// saved beside it.
+func (r *Recorder) Begin(s report.Stream) (name string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.open != nil || r.closed {
-		return
+	if r.closed {
+		return ""
 	}
+	if r.open != nil {
+		return r.open.name
+	}
+	now := time.Now()
+	r.forget(now)
 	r.saving.Add(1)
-	r.open = &incident{began: time.Now(), report: s, timer: time.AfterFunc(after, r.end)}
+	r.open = &incident{name: nameOf(now, r.stream), began: now, report: s, keepFrom: now, timer: time.AfterFunc(after, r.end)}
+	if held := r.recent.Items(); len(held) > 0 {
+		r.open.keepFrom = held[len(held)/2].Time // so that the cause stays, however small the share
+	}
+	if now.Sub(r.silence.ended) < before {
+		r.open.silence = r.silence.ended.Sub(r.silence.began)
+	}
+	return r.open.name
 }
 
-// Close saves an incident that is under way.
+// Close saves an incident that is under way, and gives up the stream's share of the memory.
 func (r *Recorder) Close() {
 	r.mu.Lock()
+	if !r.closed {
+		defer r.archive.recorders.Add(-1)
+	}
 	r.closed = true
 	early := r.open != nil && r.open.timer.Stop()
 	r.mu.Unlock()
@@ -118,64 +181,13 @@ func (r *Recorder) Close() {
 func (r *Recorder) end() {
 	defer r.saving.Done()
 	r.mu.Lock()
-	r.forget(time.Now())
+	r.noteSilence(time.Now())
 	ended, bursts, inputs := r.open, slices.Clone(r.recent.Items()), r.inputs
 	r.open = nil
 	r.mu.Unlock()
 
-	name := filepath.Join(r.directory, prefix+ended.began.UTC().Format("20060102T150405Z-")+r.stream)
-	err := errors.Join(saveTap(name+".fio", bursts, inputs), command.WriteReport(context.Background(), name+".json", ended.report))
-	switch {
-	case err != nil:
-		r.log.Error("an incident could not be saved: " + err.Error())
-	case len(bursts) == 0:
-		r.log.Warn("incident saved as " + name + ".json; the inputs had brought nothing")
-	default:
-		r.log.Warn("incident saved as " + name + ".fio")
-	}
-	if err := prune(r.directory); err != nil {
+	r.save(ended, bursts, inputs)
+	if err := r.archive.prune(r.stream); err != nil {
 		r.log.Error("old incidents could not be removed: " + err.Error())
 	}
-}
-
-func saveTap(path string, bursts []transport.Burst, inputs int) error {
-	if len(bursts) == 0 {
-		return nil
-	}
-	address, err := transport.ParseAddress("dcp.file:" + path)
-	if err != nil {
-		return err
-	}
-	tap, err := transport.OpenOutput(address, transport.OutputOptions{})
-	if err != nil {
-		return err
-	}
-	for _, burst := range bursts {
-		burst.Inputs = inputs
-		if inputs == 1 {
-			burst.Input, burst.Inputs = 0, 0
-		}
-		err = cmp.Or(err, tap.Write(context.Background(), burst))
-	}
-	return cmp.Or(err, tap.Close(context.Background()))
-}
-
-// prune removes the oldest incidents, which their names put first.
-func prune(directory string) error {
-	entries, err := os.ReadDir(directory)
-	var names []string
-	for _, entry := range entries {
-		if name, isReport := strings.CutSuffix(entry.Name(), ".json"); isReport && strings.HasPrefix(name, prefix) {
-			names = append(names, filepath.Join(directory, name))
-		}
-	}
-	for _, name := range names[:max(len(names)-maxFiles, 0)] {
-		for _, path := range []string{name + ".fio", name + ".json"} {
-			// Another stream may be pruning too.
-			if failure := os.Remove(path); failure != nil && !errors.Is(failure, os.ErrNotExist) {
-				err = fmt.Errorf("pruning: %w", failure)
-			}
-		}
-	}
-	return err
 }

@@ -1,11 +1,16 @@
 package incident
 
 import (
+	"archive/zip"
+	"bytes"
 	"errors"
 	"io"
 	"log/slog"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -21,10 +26,14 @@ func unit(n, size int) []transport.Unit {
 	return []transport.Unit{{Bytes: testenv.Must(gen.Wrap(uint16(n), gen.TestPacket(1, uint64(n), size)))}}
 }
 
+func newRecorder(a *Archive, name string, s report.Stream) *Recorder {
+	return a.NewRecorder(name, func() report.Stream { return s }, slog.New(slog.DiscardHandler))
+}
+
 func TestAnIncidentReplaysTheFault(t *testing.T) {
 	directory := t.TempDir()
 	synctest.Test(t, func(*testing.T) {
-		r := NewRecorder(directory, "Radio 1", slog.New(slog.DiscardHandler))
+		r := newRecorder(&Archive{Directory: directory}, "Radio 1", report.Stream{})
 		for second := range 200 {
 			if second != 98 {
 				r.Add(second%2, unit(second, 100))
@@ -53,27 +62,75 @@ func TestAnIncidentReplaysTheFault(t *testing.T) {
 	testenv.Check(t, receiver.Close())
 }
 
-func TestCountAndSizeAreLimited(t *testing.T) {
-	directory := t.TempDir()
-	testenv.Check(t, os.WriteFile(filepath.Join(directory, "a.json"), nil, 0o600))
-	synctest.Test(t, func(t *testing.T) {
-		r := NewRecorder(directory, "", slog.New(slog.DiscardHandler))
-		for n := range maxFiles + 3 {
-			r.Add(0, unit(n, 100))
-			r.Begin(report.Stream{})
+func TestOneStreamPushesOutOnlyItsOwnIncidents(t *testing.T) {
+	a := &Archive{Directory: t.TempDir()}
+	testenv.Check(t, os.WriteFile(filepath.Join(a.Directory, "a.json"), nil, 0o600))
+	synctest.Test(t, func(*testing.T) {
+		quiet, busy := newRecorder(a, "not-default", report.Stream{}), newRecorder(a, "", report.Stream{})
+		quiet.Begin(report.Stream{})
+		for n := range maxIncidents + 3 {
+			busy.Add(0, unit(n, 100))
+			busy.Begin(report.Stream{})
 			time.Sleep(time.Minute)
 		}
-		r.Close()
-		large := unit(0, 1<<20)
-		for range 70 {
-			r.Add(0, large)
-		}
-		if r.bytes > maxBytes || r.recent.Len() != 63 {
-			t.Errorf("%d units of %d bytes are kept", r.recent.Len(), r.bytes)
-		}
 	})
-	files := testenv.Must(os.ReadDir(directory))
-	if len(files) != 1+2*maxFiles || files[1].Name() != "incident-20000101T000300Z-default.fio" {
+	files := testenv.Must(os.ReadDir(a.Directory))
+	if len(files) != 2+2*maxIncidents || files[1].Name() != "incident-20000101T000000Z-not-default.json" || files[2].Name() != "incident-20000101T000300Z-default.fio" {
 		t.Errorf("%d files, from %s", len(files), files[1].Name())
+	}
+}
+
+func TestStreamsShareOneLimitAndKeepTheCause(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a := &Archive{Directory: t.TempDir()}
+		var r *Recorder
+		for range 100 {
+			r = newRecorder(a, "s", report.Stream{})
+		}
+		const size = 50_000
+		var began time.Time
+		for n := range 200 {
+			if n == 100 {
+				began = time.Now()
+				r.Begin(report.Stream{})
+			}
+			r.Add(0, unit(n, size))
+			time.Sleep(24 * time.Millisecond)
+		}
+		held := r.recent.Items()
+		if r.bytes > processBytes/100+2*size || began.Sub(held[0].Time) < time.Second/2 || held[len(held)-1].Time.Sub(began) < time.Second/2 {
+			t.Errorf("%d bytes are kept, from %v to %v", r.bytes, held[0].Time.Sub(began), held[len(held)-1].Time.Sub(began))
+		}
+		r.Close()
+	})
+}
+
+func TestTheDownloadHasEveryFileAndNoOther(t *testing.T) {
+	a := &Archive{Directory: t.TempDir()}
+	testenv.Check(t, os.WriteFile(filepath.Join(a.Directory, "other.json"), nil, 0o600))
+	r := newRecorder(a, "air", report.Stream{Inputs: []report.Input{{Active: true}}})
+	r.Add(0, unit(0, 100))
+	r.Delivered(dcp.Packet{Bytes: unit(0, 100)[0].Bytes})
+	name := r.Begin(report.Stream{})
+	r.Close()
+	mux := http.NewServeMux()
+	mux.HandleFunc(Route, a.Download)
+	get := func(name string) *httptest.ResponseRecorder {
+		answer := httptest.NewRecorder()
+		mux.ServeHTTP(answer, httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/api/incidents/"+name, nil))
+		return answer
+	}
+	body := get(name).Body.Bytes()
+	var got []string
+	for _, file := range testenv.Must(zip.NewReader(bytes.NewReader(body), int64(len(body)))).File {
+		got = append(got, file.Name)
+	}
+	if !slices.Equal(got, []string{name + ".fio", name + ".tap", name + ".json"}) {
+		t.Error(got)
+	}
+	for _, wrong := range []string{"other", name + "x", name + "%2F..%2Fother"} {
+		if code := get(wrong).Code; code != http.StatusNotFound {
+			t.Errorf("%s: %d", wrong, code)
+		}
 	}
 }

@@ -190,6 +190,8 @@ type Alarm struct {
 	Subject string    `json:"subject,omitempty"`
 	Text    string    `json:"text"`
 	Since   time.Time `json:"since"`
+	// Incident names the evidence of a critical alarm, if that is kept.
+	Incident string `json:"incident,omitempty"`
 }
 
 // Sum returns the totals of several streams, with all their endpoints.

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/cli/console"
+	"github.com/dcp/dcp/internal/monitor/incident"
 )
 
 // StreamKey is the log attribute that names a line's stream.
@@ -21,10 +22,11 @@ const (
 )
 
 type event struct {
-	Time   time.Time `json:"time"`
-	Level  string    `json:"level"`
-	Stream string    `json:"stream,omitempty"`
-	Text   string    `json:"text"`
+	Time     time.Time `json:"time"`
+	Level    string    `json:"level"`
+	Stream   string    `json:"stream,omitempty"`
+	Text     string    `json:"text"`
+	Incident string    `json:"incident,omitempty"`
 }
 
 // Events keeps the latest log lines for the page. The zero value is ready.
@@ -84,6 +86,8 @@ func (h eventHandler) Handle(_ context.Context, record slog.Record) error {
 			if strings.HasPrefix(record.Message, clearedText) {
 				ev.Level = "CLEARED" // the log has it as a warning, for --quiet
 			}
+		case incident.LogKey:
+			ev.Incident = value
 		case "subject":
 			ev.Text += " (" + value + ")"
 		default:

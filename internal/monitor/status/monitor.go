@@ -21,6 +21,8 @@ const maxAge = 50 * time.Millisecond
 type Monitor struct {
 	// OnAlarm, if it is set before Run, is told of each change. It must not block.
 	OnAlarm func(report.Stream, alarm.Change)
+	// BeginIncident, set likewise, is told of a critical alarm, and names its evidence.
+	BeginIncident func(report.Stream) string
 	// NoPlots saves the history, for a process without a status page.
 	NoPlots bool
 
@@ -91,6 +93,11 @@ func (m *Monitor) step() {
 
 func (m *Monitor) judge(w *watch, s report.Stream, now time.Time) {
 	for _, change := range w.alarms.Update(now, s) {
+		if m.BeginIncident != nil && change.Raised && change.Severity == alarm.Critical {
+			s.Alarms = w.alarms.Raised()
+			change.Incident = m.BeginIncident(s)
+			w.alarms.Link(change.Alarm)
+		}
 		m.announce(s.Name, change, now)
 		if m.OnAlarm != nil {
 			s.Alarms = w.alarms.Raised()

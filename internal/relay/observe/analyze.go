@@ -12,6 +12,7 @@ import (
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/inspect/analyze"
 	"github.com/dcp/dcp/internal/inspect/dump"
+	"github.com/dcp/dcp/internal/monitor/incident"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/relay"
 	"github.com/dcp/dcp/pkg/dcp"
@@ -62,6 +63,11 @@ func Analyze(r *relay.Run, j *relay.Job) (relay.Hooks, error) {
 				}
 			}
 			totals.Silence = silence.judge()
+			for _, a := range j.Inputs {
+				if !totals.Excerpt {
+					totals.Silence = max(totals.Silence, incident.Silence(a))
+				}
+			}
 			analysis := analyzer.Finish(totals)
 			flag := "--analyze"
 			if j.FitForAir {

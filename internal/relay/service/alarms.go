@@ -18,6 +18,7 @@ type aftermath struct {
 	hook *hook.Hook // nil without OnAlarm
 	// recorders has an *incident.Recorder under the name of each stream.
 	recorders sync.Map
+	archive   incident.Archive
 }
 
 func (p *process) startHook() {
@@ -39,9 +40,6 @@ func (p *process) onAlarm(s report.Stream, change alarm.Change) {
 			kept.Alarms[s.Name] = s.Alarms
 		}
 	})
-	if recorder, found := p.recorders.Load(s.Name); found && change.Raised && change.Severity == alarm.Critical {
-		recorder.(*incident.Recorder).Begin(s)
-	}
 	if p.hook == nil {
 		return
 	}
@@ -55,13 +53,22 @@ func (p *process) onAlarm(s report.Stream, change alarm.Change) {
 	})
 }
 
+// beginIncident returns the incident's name, or nothing if none are kept.
+func (p *process) beginIncident(s report.Stream) string {
+	recorder, found := p.recorders.Load(s.Name)
+	if !found {
+		return ""
+	}
+	return recorder.(*incident.Recorder).Begin(s)
+}
+
 // newStream returns a stream whose incidents are kept, if that is asked for.
 func (s *Service) newStream(name string, out relay.Console) *stream {
 	st := newStream(name, out, s.settled, s.store)
 	if s.Incidents != "" {
-		recorder := incident.NewRecorder(s.Incidents, name, out.Log)
+		recorder := s.archive.NewRecorder(name, st.report, out.Log)
 		s.recorders.Store(name, recorder)
-		st.evidence = recorder.Add
+		st.evidence = recorder
 		st.closeEvidence = func() {
 			s.recorders.CompareAndDelete(name, recorder)
 			recorder.Close()

@@ -46,6 +46,7 @@ func newProcess(options settings.Process, out *console.Console) *process {
 	}
 	p.store = state.Open(options.State, p.log)
 	p.helpers.failures = map[string]error{}
+	p.archive.Directory = options.Incidents
 	p.listHelpers()
 	return p
 }
@@ -80,6 +81,7 @@ func (p *process) watch(sample func() report.Process, alarms, unattended bool) (
 	p.monitor = status.NewMonitor(sample, p.log)
 	p.monitor.NoPlots = p.Status == ""
 	p.monitor.OnAlarm = p.onAlarm
+	p.monitor.BeginIncident = p.beginIncident
 	p.store.View(func(kept state.State) { p.monitor.Restore(kept.Alarms) })
 	if !unattended && p.Status != "" {
 		if err := p.serveStatus(); err != nil {

@@ -5,10 +5,12 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"net/http"
 	"slices"
 
 	"github.com/dcp/dcp/internal/keyfile"
 	"github.com/dcp/dcp/internal/monitor/control"
+	"github.com/dcp/dcp/internal/monitor/incident"
 	"github.com/dcp/dcp/internal/monitor/status"
 	"github.com/dcp/dcp/internal/relay/settings"
 )
@@ -80,7 +82,10 @@ func (p *process) serveStatus() error {
 		extras.Certificate = p.certificate.Load
 	}
 	if p.Control != "" {
-		extras.API = control.Handler(p.steering, p.Control, p.log)
+		api := http.NewServeMux()
+		api.Handle("/api/", control.Handler(p.steering, p.Control, p.log))
+		api.Handle(incident.Route, control.Guard(p.Control, http.HandlerFunc(p.archive.Download)))
+		extras.API = api
 	}
 	p.server, err = status.Serve(p.Status, p.monitor, &p.events, extras)
 	if err != nil {

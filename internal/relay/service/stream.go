@@ -29,8 +29,8 @@ type stream struct {
 	again       atomic.Bool
 	assignments chan assignment
 	settled     chan<- struct{}
-	// evidence sees the inputs of every run, for incidents.
-	evidence      func(input int, units []transport.Unit)
+	// evidence sees every run, for incidents.
+	evidence      relay.Witness
 	closeEvidence func()
 	store         *state.Store
 
