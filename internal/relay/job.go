@@ -56,6 +56,9 @@ func (j *Job) OnlyLinksIn() bool {
 // Timed reports whether packets are held until a time.
 func (j *Job) Timed() bool { return j.Release != nil || j.Delay != 0 }
 
+// Watched leaves out a job that only converts files, which nobody watches and which is to be fast.
+func (j *Job) Watched() bool { return j.LiveInput() || j.Speed() != 0 || j.Timed() }
+
 // PacketLimit returns the size of the largest AF packet.
 func (j *Job) PacketLimit() int { return cmp.Or(j.MaxPacket, pft.DefaultMaxPacket) }
 

@@ -52,6 +52,9 @@ type Run struct {
 	// is told of a new one. Both are set before Open.
 	LeapSeconds   *int
 	OnLeapSeconds func(int)
+	// Aired, unless nil, sees each packet that has gone to the outputs, as it was before any
+	// Rewrite. It is set before Relay, and must not wait.
+	Aired func(dcp.Packet)
 	// KeepsSender, unless nil, is asked at the end whether the sender is to stay
 	// open for another run.
 	KeepsSender func(inputFailed bool) bool
@@ -198,9 +201,10 @@ func (r *Run) copy(reading, flushing context.Context) (inputFailed bool, err err
 	opening := announcer{log: r.Console.Log, outputs: r.Job().Outputs}
 	defer opening.announce()
 	for {
-		packet, err := r.receive(flushing)
+		received, err := r.receive(flushing)
+		packet := received
 		if err == nil {
-			packet, err = r.pass(packet)
+			packet, err = r.pass(received)
 		}
 		if err != nil {
 			return r.intake.failed, unlessEnd(err)
@@ -208,6 +212,9 @@ func (r *Run) copy(reading, flushing context.Context) (inputFailed bool, err err
 		opening.observe(packet)
 		if err := r.sender.Relay(flushing, packet); err != nil {
 			return false, unlessEnd(err)
+		}
+		if r.Aired != nil && !received.Early {
+			r.Aired(received)
 		}
 	}
 }

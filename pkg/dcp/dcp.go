@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/pkg/af"
+	"github.com/dcp/dcp/pkg/mdi"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/tag"
 	"github.com/dcp/dcp/pkg/transport"
@@ -46,6 +47,11 @@ type Packet struct {
 	Address pft.Address
 	// LostBefore is how many packets were given up, or dropped as late, since the last real one.
 	LostBefore int
+	// DroppedBefore is how many of those had come, but too late.
+	DroppedBefore int
+	// Input is the address of the input that completed the packet, as in [InputStats]. It is
+	// "no input" if that has since been removed.
+	Input string
 	// Filler marks a packet that was never sent; see [ReceiverConfig.Fill].
 	Filler bool
 	// Standby marks a Filler that is a frame of the standby programme, and not an empty one.
@@ -56,6 +62,14 @@ type Packet struct {
 	// Early marks a frame that is not due yet, and comes only because the Receiver has been
 	// stopped. [Sender.Relay] gives it only to files.
 	Early bool
+}
+
+// Frame returns what the payload says of its place in a feed, if it is MDI, EDI or RSCI.
+func (p Packet) Frame() (mdi.Frame, bool) {
+	if p.Type != af.TypeTAG {
+		return mdi.Frame{}, false
+	}
+	return mdi.Inspect(p.Payload)
 }
 
 // Items parses the payload as a TAG packet. The values are views of Bytes.

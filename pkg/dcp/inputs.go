@@ -18,6 +18,7 @@ type input struct {
 	*transport.Input
 	number  int // in the engine
 	address transport.Address
+	name    string // the address, spelt once for all its packets
 	faults  *fault.Log
 	// timed means that the times of its units are those of their arrival.
 	timed bool
@@ -90,6 +91,7 @@ func (r *Receiver) addToEngine(in *input) {
 		rules.Senders = engine.AllSenders
 	}
 	in.timed = !r.offline && in.address.Kind() == transport.UDP
+	in.name = in.address.String()
 	in.number = r.engine.AddInput(in.address.Filter())
 	r.engine.SetRules(in.number, rules)
 }

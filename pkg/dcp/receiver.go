@@ -212,6 +212,7 @@ func (r *Receiver) Receive(ctx context.Context) (Packet, error) {
 		r.popReady()
 	}
 	r.counts.delivered(&d)
+	p.DroppedBefore, p.Input = d.DroppedBefore, r.inputName(d.Input)
 	return p, nil
 }
 

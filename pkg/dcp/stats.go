@@ -171,7 +171,7 @@ func (r *Receiver) inputStats(in *input) InputStats {
 // inputName returns the address of the input with that number in the engine.
 func (r *Receiver) inputName(number int) string {
 	if i := slices.IndexFunc(r.inputs, func(in *input) bool { return in.number == number }); i >= 0 {
-		return r.inputs[i].address.String()
+		return r.inputs[i].name
 	}
 	return "no input"
 }

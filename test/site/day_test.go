@@ -93,6 +93,7 @@ func (n *network) runSite(keyFile string, until moment) error {
 	if err != nil {
 		return err
 	}
+	closeAirLog := n.keepAirLog(job)
 	ctx, stop := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	var refusal, mishap error
@@ -103,6 +104,7 @@ func (n *network) runSite(keyFile string, until moment) error {
 	n.watch(job)
 	stop()
 	running.Wait()
+	closeAirLog()
 	n.exited = n.now()
 	n.samples = append(n.samples, sample{n.now(), job.Stats()})
 	return errors.Join(err, refusal, mishap)

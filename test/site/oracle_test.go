@@ -56,7 +56,7 @@ type oracle struct {
 var checks = []func(*oracle){
 	(*oracle).checkOrder, (*oracle).checkSenders, (*oracle).checkFillers, (*oracle).checkLoss, (*oracle).checkResends,
 	(*oracle).checkTimes, (*oracle).checkStop, (*oracle).checkFailover, (*oracle).checkForcing,
-	(*oracle).checkCounts, (*oracle).checkReport, (*oracle).checkAlarms,
+	(*oracle).checkCounts, (*oracle).checkReport, (*oracle).checkAlarms, (*oracle).checkAirLog,
 }
 
 func judge(r *record) *verdict {

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/dcp/dcp/internal/monitor/airlog"
 	"github.com/dcp/dcp/pkg/dcp"
 )
 
@@ -27,6 +28,7 @@ type record struct {
 	samples []sample
 	alarms  []criticalAlarm
 	log     []line
+	airLog  []airlog.Entry
 	err     error
 }
 

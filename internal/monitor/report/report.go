@@ -41,6 +41,9 @@ func (p Process) Each() []Stream {
 	return []Stream{p.Stream}
 }
 
+// Unnamed is what the stream of a job from flags is called where it needs a name.
+const Unnamed = "default"
+
 // A State is where a stream is in its life.
 type State string
 

@@ -55,12 +55,14 @@ func ParseAddress(text string) (string, error) {
 	return net.JoinHostPort(host, fmt.Sprint(number)), nil
 }
 
-// Extras are what a Server can do without. Each may be nil.
+// Extras are what a Server can do without. Each may be zero.
 type Extras struct {
 	// Certificate turns TLS on, and is asked for each connection.
 	Certificate func() *tls.Certificate
 	// API serves /api/, the only place where a request changes anything.
 	API http.Handler
+	// State is the folder that has the air log.
+	State string
 }
 
 // A Server answers requests about a Monitor.
@@ -152,6 +154,7 @@ func (s *Server) routes() http.Handler {
 	mux.Handle("GET /metrics", s.throttled(metricsHandler(s.monitor.Snapshot)))
 	mux.Handle("GET /status.json", s.throttled(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { writeJSON(w, s.monitor.Snapshot()) })))
 	mux.Handle("GET /page.json", s.throttled(http.HandlerFunc(s.pageData)))
+	mux.Handle("GET /air.json", s.throttled(http.HandlerFunc(s.airData)))
 	mux.HandleFunc("GET /healthz", s.health)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Security-Policy", "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'")

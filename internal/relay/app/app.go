@@ -83,6 +83,7 @@ func New(end End) *cli.App {
 			[]cli.Flag{
 				command.Flag("config", "run the streams that a TOML `FILE` names; SIGHUP reloads it", &configPath, asGiven),
 				&cli.BoolFlag{Name: "check", Usage: "validate the call and open nothing", DisableDefaultText: true},
+				&cli.BoolFlag{Name: "history", Usage: "print what went on air, from the air log in --state; --from and --to choose a time", DisableDefaultText: true},
 				command.Flag("new-key", "write a new key for --sign to `PATH`, and its public key for --trust to PATH.pub", &keyPath, asGiven),
 				command.VersionFlag(),
 			}),
@@ -96,6 +97,8 @@ func New(end End) *cli.App {
 				return command.PrintVersion(c, job.Profile, job.PacketLimit())
 			case c.IsSet("new-key"):
 				return makeKey(c, keyPath)
+			case c.Bool("history"):
+				return given.printHistory(configPath)
 			case c.IsSet("config"):
 				return given.actOnConfig(c, configPath)
 			default:

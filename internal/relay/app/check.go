@@ -47,7 +47,7 @@ func checkReplay(j *relay.Job) error {
 
 func checkInspection(j *relay.Job) error {
 	switch {
-	case j.Expect != 0 && !watched(j) && !j.Analyzes() && j.Causes()&dcp.SwitchOnUnfit == 0:
+	case j.Expect != 0 && !j.Watched() && !j.Analyzes() && j.Causes()&dcp.SwitchOnUnfit == 0:
 		return command.Usage("--expect is for a live feed: to check a file, add --fit-for-air")
 	case j.JSON && !j.Prints():
 		return command.Usage("--json goes with --dump or --analyze; for the packets themselves use -o jsonl:-")

@@ -79,6 +79,9 @@ func (e Embedded) Run(ctx context.Context) error {
 	return err
 }
 
+// OnAir shows each packet that has gone out, as the air log sees it. It comes before Run.
+func (e Embedded) OnAir(see func(dcp.Packet)) { e.run.Aired = see }
+
 // Receiver is for steering the job as the control API does.
 func (e Embedded) Receiver() *dcp.Receiver { return e.run.Receiver() }
 

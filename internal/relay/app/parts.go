@@ -18,7 +18,7 @@ func partsOf(j *relay.Job) (parts []relay.Part) {
 	}
 	add(j.Tap.Kind() != "", "tap", observe.Tap, j.Tap.String())
 	add(len(j.TrustPaths) > 0, "signers", observe.Signers)
-	add(watched(j), "watch", observe.Watch, j.Expect)
+	add(j.Watched(), "watch", observe.Watch, j.Expect)
 	add(j.Dump != "", "dump", observe.Dump, j.Dump, j.JSON)
 	add(j.Analyzes(), "analyze", observe.Analyze, j.FitForAir, j.JSON, j.Expect, inputs)
 	add(j.Compare, "compare", observe.Compare, j.JSON, inputs)
@@ -28,6 +28,3 @@ func partsOf(j *relay.Job) (parts []relay.Part) {
 	add(j.SignPath != "", "sign", relay.Sign, j.Feed)
 	return parts
 }
-
-// watched leaves out a job that only converts files, which nobody watches and which is to be fast.
-func watched(j *relay.Job) bool { return j.LiveInput() || j.Speed() != 0 || j.Timed() }

@@ -40,6 +40,7 @@ func (p *process) onAlarm(s report.Stream, change alarm.Change) {
 			kept.Alarms[s.Name] = s.Alarms
 		}
 	})
+	p.logAlarm(s.Name, change)
 	if p.hook == nil {
 		return
 	}
@@ -65,6 +66,7 @@ func (p *process) beginIncident(s report.Stream) string {
 // newStream returns a stream whose incidents are kept, if that is asked for.
 func (s *Service) newStream(name string, out relay.Console) *stream {
 	st := newStream(name, out, s.settled, s.store)
+	st.air = s.bookOf(name)
 	if s.Incidents != "" {
 		recorder := s.archive.NewRecorder(name, st.report, out.Log)
 		s.recorders.Store(name, recorder)

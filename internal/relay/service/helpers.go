@@ -1,6 +1,7 @@
 package service
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -67,7 +68,7 @@ func (p *process) listHelpers() {
 		if err := claim.CheckDirectory(p.State); err != nil {
 			return err
 		}
-		return p.store.Sync()
+		return cmp.Or(p.store.Sync(), p.airLogErr())
 	})
 	add("control", p.Control, p.checkToken)
 	add("status", p.Status, p.serveStatus)
@@ -119,7 +120,7 @@ func (p *process) keepHelpersGoing(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
-		if err := p.store.Err(); err != nil {
+		if err := cmp.Or(p.store.Err(), p.airLogErr()); err != nil {
 			p.noteHelper("state", err)
 		}
 		p.startHelpers(false)

@@ -129,6 +129,7 @@ func (s *stream) obey(order control.Order) error {
 	}
 	s.keepOrders(standing)
 	s.console.Log.Warn(done + ", by an operator's order")
+	s.air.order(done)
 	return nil
 }
 

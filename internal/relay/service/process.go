@@ -14,6 +14,7 @@ import (
 
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/cli/console"
+	"github.com/dcp/dcp/internal/monitor/airlog"
 	"github.com/dcp/dcp/internal/monitor/control"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/monitor/status"
@@ -29,6 +30,7 @@ type process struct {
 	events  status.Events
 	started time.Time
 	store   *state.Store
+	airLog  *airlog.Log // nil without State
 	helpers helpers
 	aftermath
 	steering control.Relay
@@ -45,6 +47,9 @@ func newProcess(options settings.Process, out *console.Console) *process {
 		p.log = slog.New(slog.NewMultiHandler(out.Log.Handler(), p.events.Handler()))
 	}
 	p.store = state.Open(options.State, p.log)
+	if options.State != "" {
+		p.airLog = airlog.Open(options.State)
+	}
 	p.helpers.failures = map[string]error{}
 	p.archive.Directory = options.Incidents
 	p.listHelpers()

@@ -77,7 +77,7 @@ func (p *process) serveStatus() error {
 	if p.server != nil {
 		return nil
 	}
-	var extras status.Extras
+	extras := status.Extras{State: p.State}
 	if certificate != nil {
 		extras.Certificate = p.certificate.Load
 	}

@@ -104,6 +104,7 @@ func (c Config) serve(ctx context.Context, out *console.Console) error {
 		}
 		s.logClosed(first)
 		s.Apply(first)
+		s.endOtherLogs()
 	}
 	s.planning.Unlock()
 	if err != nil {
@@ -123,6 +124,7 @@ func (c Config) serve(ctx context.Context, out *console.Console) error {
 	s.notify(daemon.SdNotifyStopping)
 	stopWatching()
 	s.Stop()
+	s.closeAirLog()
 	for _, st := range s.Report().Streams {
 		if st.Error != "" && signalled.Err() == nil {
 			err = errors.Join(err, fmt.Errorf("stream %s: %s", st.Name, st.Error))
@@ -256,6 +258,9 @@ func (s *Service) Apply(next Plan) Changes {
 		jobs[i] = wanted.Job
 	}
 	stopAll(going)
+	for _, st := range going {
+		st.air.end("the stream has been removed")
+	}
 	s.dropOrdersBut(next)
 	changes := Changes{Removed: len(going)}
 	limitMemory(jobs...)

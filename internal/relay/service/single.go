@@ -47,6 +47,7 @@ func (s *Service) RunOnce(job relay.Job) error {
 		}
 		stopWatching()
 	}
+	s.closeAirLog()
 	defer r.Ending.Follow(s.life)()
 	last, err := r.Finish(err)
 	st.closeEvidence()

@@ -33,6 +33,7 @@ type stream struct {
 	evidence      relay.Witness
 	closeEvidence func()
 	store         *state.Store
+	air           airBook
 
 	// steering is held while the inputs or the orders for them change. It is taken before mu.
 	steering sync.Mutex
@@ -171,6 +172,9 @@ func (s *stream) supervise(ctx context.Context) {
 			continue
 		}
 		s.closeSender()
+		if ctx.Err() == nil && s.report().Error == "" {
+			s.air.end("the stream has finished")
+		}
 		s.working, s.lastPacket = StreamPlan{}, time.Time{}
 		s.update(func() { s.over = len(s.assignments) == 0 })
 		select {
@@ -223,6 +227,7 @@ func (s *stream) attempt(ctx context.Context) (again bool) {
 // standBy keeps the outputs of a plan without inputs, until the next one comes.
 func (s *stream) standBy(ctx context.Context) (assigned bool) {
 	s.working = (StreamPlan{})
+	s.air.begin(&s.Job)
 	if s.sender != nil {
 		_ = relay.ChangeOutputs(s.sender, s.Job.Outputs) // one that does not open is for the next plan to report
 	}
@@ -261,6 +266,7 @@ const failedForGood = "a change has failed, and the stream runs as before until 
 func (s *stream) noteWorking() {
 	if changes := control.Settings(s.working.Given).ChangesTo(control.Settings(s.Given)); changes != "" && s.working.Given != nil {
 		s.console.Log.Warn("settings changed: " + changes) // so that --quiet keeps it
+		s.air.order("settings changed: " + changes)
 	}
 	s.working = s.StreamPlan
 	s.note(nil, "")
@@ -268,13 +274,13 @@ func (s *stream) noteWorking() {
 
 func (s *stream) openRun(p StreamPlan) (*relay.Run, error) {
 	r := relay.NewRun(p.Job, s.console)
-	r.Evidence = s.evidence
 	s.store.View(func(kept state.State) {
 		if utco, found := kept.LeapSeconds[s.name]; found {
 			r.LeapSeconds = &utco
 		}
 	})
 	r.OnLeapSeconds = func(utco int) { s.store.Update(func(kept *state.State) { kept.LeapSeconds[s.name] = utco }) }
+	r.Evidence, r.Aired = s.evidence, s.air.begin(&p.Job)
 	if !s.lastPacket.IsZero() {
 		r.SilentSince(s.lastPacket)
 	}

@@ -11,7 +11,7 @@ type Process struct {
 	StatusCert string `key:"status-cert" help:"serve the status over TLS, with the certificate in {FILE}"`
 	StatusKey  string `key:"status-key" help:"the {FILE} of its private key, unless that is in the same file"`
 	Control    string `key:"control" help:"offer the control API on the status server, to callers with the token in {TOKENFILE}"`
-	State      string `key:"state" parse:"path" help:"keep orders, raised alarms and the API's changes in {DIR}, or off (default: NAME.state with --config NAME.toml, else off)"`
+	State      string `key:"state" parse:"path" help:"keep the air log, orders, raised alarms and the API's changes in {DIR}, or off (default: NAME.state with --config NAME.toml, else off)"`
 	OnAlarm    string `key:"on-alarm" parse:"hook" help:"send each alarm as JSON to {TARGET}: a URL, or a program's standard input"`
 	Incidents  string `key:"incidents" parse:"directory" help:"at a critical alarm, save the inputs from 60 s before to 10 s after in {DIR}"`
 	Log        string `key:"log" choices:"text json" help:"write the log as {FORMAT} text or json (default: text)"`

@@ -9,6 +9,8 @@ import (
 	"sync"
 	"syscall"
 	"time"
+
+	"github.com/dcp/dcp/internal/durable"
 )
 
 // patience is how long a disk that hangs can hold up an answer, or the exit.
@@ -117,7 +119,7 @@ func (s *Store) store(text []byte) error {
 	if !s.Keeps() || bytes.Equal(text, s.written) {
 		return nil
 	}
-	if err := write(s.path, text); err != nil {
+	if err := durable.Write(s.path, text); err != nil {
 		return err
 	}
 	s.written = text
