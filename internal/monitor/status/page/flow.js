@@ -85,6 +85,7 @@ export function merge(s) {
     ["Repaired", number(repaired)],
     ["Lost", number(lost)],
     ["Fillers", some(s.packets.filled)],
+    ["Standby frames", some(s.packets.standby)],
     ["From several paths", some(s.pooled)],
     ["Dropped", counts({ duplicate, late })],
     ["Restarts", some(s.restarts)],
