@@ -1,6 +1,7 @@
 package site
 
 import (
+	"flag"
 	"fmt"
 	"math/rand/v2"
 	"os"
@@ -31,6 +32,8 @@ func writeStandbyFiles(folder string) {
 	}
 }
 
+var standbyOnly = flag.Bool("standby", false, "have TestGridSweep draw only days with a standby programme")
+
 func TestGridSweep(t *testing.T) { sweep(t, drawGrid, testenv.Size[uint64](30, 100)) }
 
 // drawGrid draws a day under --grid, mostly with --standby. Its multiplexers know nothing of each other.
@@ -43,6 +46,9 @@ func drawGrid(seed uint64, more int) *scenario {
 			continue
 		}
 		s.seed, s.grid, s.standby = seed, true, s.release && !d.chance(10)
+		if *standbyOnly && !s.standby {
+			continue
+		}
 		for i, m := range s.multiplexers {
 			if i > 0 && d.chance(70) {
 				m.firstCount = d.Int64N(1 << 20)
