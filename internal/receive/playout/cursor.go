@@ -49,7 +49,9 @@ func (b *Buffer) prune(l *line) {
 	for f := t.front(); f != nil; f = t.front() {
 		d := b.fromCursor(t, &f.place)
 		switch {
-		case d.basis > bySuccession && (d.places <= 0 || b.playing && d.places <= int64(b.fillers)) || b.breaksSuperFrame(f):
+		case d.basis > bySuccession && d.places <= 0:
+			b.discard(t, delivery.Unneeded)
+		case b.playing && d.basis > bySuccession && d.places <= int64(b.fillers) || b.breaksSuperFrame(f):
 			b.discard(t, delivery.Unneeded)
 		case d.basis > bySuccession && d.places <= int64(b.fillers) && !f.aside:
 			b.drop(t) // its filler has gone out
@@ -283,12 +285,12 @@ func (b *Buffer) send(o *offer) {
 // missedBefore counts the places since the last real frame that have had none.
 func (b *Buffer) missedBefore(o *offer) int64 {
 	f, last := o.frame, &b.last
-	_, ofRun := b.slotsAhead(&f.place)
+	slots, ofRun := b.slotsAhead(&f.place)
 	switch {
 	case last.track == nil:
 		return 0
 	case ofRun:
-		return o.places - 1
+		return slots + int64(b.fillers) - 1
 	case last.track == f.track && b.Mode != ByCounter:
 		return f.pos - last.pos - 1
 	case last.track == f.track:
