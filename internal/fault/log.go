@@ -2,6 +2,8 @@ package fault
 
 import (
 	"log/slog"
+	"net/netip"
+	"slices"
 	"sync"
 )
 
@@ -12,9 +14,10 @@ type Log struct {
 	// before the first Add.
 	Singly uint64
 
-	logger *slog.Logger
-	mu     sync.Mutex
-	causes map[Cause]*tally
+	logger  *slog.Logger
+	mu      sync.Mutex
+	causes  map[Cause]*tally
+	refused netip.AddrPort
 }
 
 type tally struct {
@@ -43,6 +46,27 @@ func (l *Log) Add(cause Cause, where func() string) {
 	} else {
 		t.Add(1, where)
 	}
+}
+
+// AddFrom counts a fault of a peer, which may be zero.
+func (l *Log) AddFrom(cause Cause, peer netip.AddrPort) {
+	if !peer.IsValid() {
+		l.Add(cause, func() string { return "" })
+		return
+	}
+	if cause == NotAllowed || slices.Contains(TrustCauses, cause) {
+		l.mu.Lock()
+		l.refused = peer
+		l.mu.Unlock()
+	}
+	l.Add(cause, func() string { return "from " + peer.String() })
+}
+
+// Refused returns the last peer that was shut out for its address or its signature.
+func (l *Log) Refused() netip.AddrPort {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.refused
 }
 
 // Close stops the totals of the faults that last. The counts stay.

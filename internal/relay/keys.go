@@ -8,6 +8,7 @@ import (
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/format/signature"
 	"github.com/dcp/dcp/internal/keyfile"
+	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/pkg/dcp"
 )
 
@@ -61,7 +62,7 @@ func Sign(r *Run, j *Job) (Hooks, error) {
 			if warning := keyfile.Exposure(j.SignPath); warning != "" {
 				r.Console.Log.Warn(warning)
 			}
-			r.Console.Log.Info(fmt.Sprintf("signing with the key %s", signature.IDOf(key[ed25519.SeedSize:])))
+			r.Console.Log.Info(fmt.Sprintf("signing with the key %s", idOf(key)))
 		},
 		Rewrite: func(p dcp.Packet) dcp.Packet {
 			signed, err := signer.Sign(p)
@@ -71,9 +72,16 @@ func Sign(r *Run, j *Job) (Hooks, error) {
 			}
 			return signed
 		},
+		Report: func(s *report.Stream) {
+			if private := r.Job().Keys.Private; private != nil { // a change may be removing this part
+				s.SignsWith = idOf(private)
+			}
+		},
 		Finish: func() error { unsigned.Close(); return nil },
 	}, nil
 }
+
+func idOf(key ed25519.PrivateKey) string { return signature.IDOf(key[ed25519.SeedSize:]).String() }
 
 // RenewCredentials has the endpoints of an open run read their secrets again.
 func (r *Run) RenewCredentials() {

@@ -92,8 +92,9 @@ func (r *Run) releaseReport(s dcp.ReleaseStats) *report.Release {
 		MarginMin: seconds(s.MinMargin), MarginMean: seconds(s.MeanMargin), MarginMax: seconds(s.MaxMargin), MarginNow: seconds(s.RecentMargin),
 	}
 	report.CopyCounts(rep, s)
-	if r.Job().Release != nil {
-		rep.Clock = readClock()
+	rep.Delay = seconds(r.Job().Delay)
+	if offset := r.Job().Release; offset != nil {
+		rep.Clock, rep.Offset = readClock(), new(seconds(*offset))
 	}
 	return rep
 }
@@ -104,6 +105,9 @@ func (r *Run) inputReport(in dcp.InputStats, ids numbering) report.Input {
 	report.CopyCounts(&rep, in)
 	if in.ForeignPeer.IsValid() {
 		rep.ForeignPeer = in.ForeignPeer.String()
+	}
+	if in.RefusedPeer.IsValid() {
+		rep.RefusedPeer = in.RefusedPeer.String()
 	}
 	if a := in.Alignment; a.Known {
 		rep.Aligned, rep.StampOffsetSeconds = &a.Aligned, seconds(a.Offset)
@@ -149,6 +153,9 @@ func (r *Run) describe(p dcp.Packet) *report.Payload {
 	payload := &report.Payload{Size: len(p.Bytes)}
 	if p.Type != af.TypeTAG {
 		return payload
+	}
+	if signature, signed := p.Signature(); signed {
+		payload.SignedBy = signature.KeyID
 	}
 	pointer, _ := tag.Find(p.Payload, tag.NameProtocol)
 	protocol, _ := pointer.Protocol()

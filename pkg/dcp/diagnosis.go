@@ -30,21 +30,27 @@ func (r *Receiver) Diagnose() []string {
 
 // diagnoser needs mu. What it returns does not.
 func (r *Receiver) diagnoser(in *input) diagnoser {
-	return diagnoser{InputStats: r.inputStats(in), address: in.address, pool: r.engine.Stats().Reassembly, config: &r.config}
+	stats := r.engine.Stats()
+	return diagnoser{InputStats: r.inputStats(in), address: in.address, pool: stats.Reassembly, droppedLate: stats.Release.Dropped, config: &r.config}
 }
 
 // A diagnoser explains an input's silence from a copy of its counts.
 type diagnoser struct {
 	InputStats
-	address transport.Address
-	pool    pft.Stats
-	config  *ReceiverConfig
+	address     transport.Address
+	pool        pft.Stats
+	config      *ReceiverConfig
+	droppedLate uint64
 }
 
 func (d diagnoser) reason() string {
 	switch {
+	case d.Disabled:
+		return "an operator has disabled it"
 	case d.refusals() != "":
 		return "not trusted: " + d.refusals()
+	case d.Whole > 0 && d.droppedLate > 0:
+		return "every frame comes after its time of release, and is dropped"
 	case d.Packets > 0:
 		return "packets have come, and are not due yet"
 	case d.Fragments > 0 && (d.pool.TooLarge > 0 || d.count(fault.TooLarge) > 0):

@@ -131,12 +131,7 @@ func (r *Receiver) SetTrust(t Trust) error {
 func (r *Receiver) noteUntrusted(number int, peer netip.AddrPort, cause fault.Cause) {
 	for _, in := range r.inputs {
 		if in.number == number {
-			in.faults.Add(cause, func() string {
-				if !peer.IsValid() {
-					return ""
-				}
-				return "from " + peer.String()
-			})
+			in.faults.AddFrom(cause, peer)
 		}
 	}
 }

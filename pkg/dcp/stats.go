@@ -1,6 +1,7 @@
 package dcp
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"time"
@@ -165,6 +166,7 @@ func (r *Receiver) inputStats(in *input) InputStats {
 		Alignment: Alignment(e.Alignment),
 	}
 	in.faults.AddTo(stats.Faults)
+	stats.RefusedPeer = cmp.Or(in.faults.Refused(), stats.RefusedPeer)
 	return stats
 }
 

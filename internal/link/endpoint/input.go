@@ -60,6 +60,8 @@ type InputStats struct {
 	KernelDrops uint64
 	// Faults counts bad input by cause.
 	Faults map[string]uint64
+	// RefusedPeer is the last sender that was shut out for its address or its signature.
+	RefusedPeer netip.AddrPort
 	// TwoWay is nil unless the input talks back to its sender.
 	TwoWay *TwoWayInputStats
 }
@@ -145,6 +147,7 @@ func (in *InputEnv) Stats() InputStats {
 		Health: in.Health.Get(), KernelDrops: in.kernelDrops.Load(), Faults: map[string]uint64{},
 	}
 	in.Faults.AddTo(stats.Faults)
+	stats.RefusedPeer = in.Faults.Refused()
 	return stats
 }
 
@@ -181,7 +184,7 @@ func (in *InputEnv) FaultAt(cause fault.Cause, offset int64) {
 
 // FaultFrom counts bad input from a peer.
 func (in *InputEnv) FaultFrom(cause fault.Cause, peer netip.AddrPort) {
-	in.Faults.Add(cause, func() string { return "from " + peer.String() })
+	in.Faults.AddFrom(cause, peer)
 }
 
 // InputSettings are transport.InputOptions, field for field.

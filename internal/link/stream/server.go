@@ -54,7 +54,7 @@ func (s *server) keepAccepting(ctx context.Context, limit int, use func(net.Conn
 		}
 		switch peer := sock.AddrPort(conn.RemoteAddr()); {
 		case !s.end.address.Admits(peer):
-			s.end.faults.Add(fault.NotAllowed, func() string { return "from " + peer.String() })
+			s.end.faults.AddFrom(fault.NotAllowed, peer)
 		case s.enter(conn, limit):
 			s.mention(slog.LevelInfo, "connected to "+peer.String())
 			running.Go(func() { s.leave(ctx, conn, use(conn)) })

@@ -4,6 +4,7 @@ package alarm
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"slices"
 	"time"
@@ -63,6 +64,13 @@ var Kinds = []Kind{
 	lowHeadroom, manyRepairs, lowMargin, flapping, wrongClock, recordingFailed, impaired,
 }
 
+// ofContent are the alarms whose cause comes round again if the programme is a loop. One that
+// has come back waits for twice its last pause before it clears.
+var ofContent = []Kind{unfit, noAudio}
+
+// ofStandstill are those that a relay brings about by not running, as in a paused virtual machine.
+var ofStandstill = []Kind{silent, loss, overrun, wrongRate, lowMargin}
+
 // A Change is an alarm that has been raised or, if not, cleared.
 type Change struct {
 	report.Alarm
@@ -82,6 +90,9 @@ type alarmState struct {
 	judged       time.Time
 	// heldUntil is how long an alarm of an earlier process stays, whatever the rules say.
 	heldUntil time.Time
+	// endedAt is when its cause last went, and patience how long that must now stay away.
+	endedAt  time.Time
+	patience time.Duration
 }
 
 // A Board holds the alarms of one stream. The zero value is ready.
@@ -109,6 +120,7 @@ func (b *Board) Update(now time.Time, s report.Stream) []Change {
 	if b.states == nil {
 		b.states = map[key]*alarmState{}
 	}
+	b.noteStandstill(b.now, now)
 	b.now, b.changes = now, nil
 	b.judgeStream(s)
 	// An alarm that no rule has looked at has lost its subject, such as an endpoint
@@ -143,10 +155,13 @@ func (b *Board) judgeWithHysteresis(kind Kind, subject string, bad, good bool, t
 	l.judged = b.now
 	if bad {
 		l.Text = text()
+		if b.stoodStill() && slices.Contains(ofStandstill, kind) {
+			l.Text += fmt.Sprintf("; this relay itself has stood still for %.0f s", b.standstill.length.Seconds())
+		}
 	}
 	shouldChange, hold := bad, kind.raiseAfter
 	if l.raised {
-		shouldChange, hold = good && !bad && !b.now.Before(l.heldUntil), kind.clearAfter
+		shouldChange, hold = good && !bad && !b.now.Before(l.heldUntil), max(kind.clearAfter, l.patience)
 	}
 	if !shouldChange {
 		l.pendingSince = time.Time{}
@@ -159,6 +174,13 @@ func (b *Board) judgeWithHysteresis(kind Kind, subject string, bad, good bool, t
 		return
 	}
 	l.raised = !l.raised
+	if !l.raised {
+		l.endedAt = l.pendingSince
+	} else if pause := b.now.Sub(l.endedAt); pause < flapWindow && slices.Contains(ofContent, kind) {
+		l.patience = 2 * pause
+	} else {
+		l.patience = 0
+	}
 	l.pendingSince = time.Time{}
 	if l.raised {
 		l.Since, l.Incident = b.now, ""

@@ -21,7 +21,22 @@ type memory struct {
 	recent   []sample // the last window of an unbroken flow
 	counters map[key]*counter
 	paths    map[string]pathHistory
+	// standstill is the last time for which no report was made.
+	standstill struct {
+		ended  time.Time
+		length time.Duration
+	}
 }
+
+func (m *memory) noteStandstill(last, now time.Time) {
+	// Reports are due every second.
+	if gap := now.Sub(last); !last.IsZero() && gap > 2500*time.Millisecond {
+		m.standstill.ended, m.standstill.length = now, gap
+	}
+}
+
+// stoodStill reports whether the relay is still catching up with a standstill.
+func (b *Board) stoodStill() bool { return b.now.Sub(b.standstill.ended) < report.SilentAfter }
 
 type sample struct {
 	at      time.Time

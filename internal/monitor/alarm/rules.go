@@ -157,7 +157,7 @@ func (b *Board) judgeTrust(in report.Input) {
 	}
 	_, refused := b.trackCount(untrusted, in.ID, total)
 	b.judge(untrusted, in.ID, refused > 0, func() string {
-		return fmt.Sprintf("packets are refused for their signatures (so far %s)", strings.Join(causes, ", "))
+		return fmt.Sprintf("packets are refused for their signatures (so far %s), lately from %s", strings.Join(causes, ", "), cmp.Or(in.RefusedPeer, "this input"))
 	})
 }
 

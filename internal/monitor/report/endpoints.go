@@ -45,11 +45,13 @@ type Input struct {
 	Foreign          uint64       `json:"foreign"`
 	RecentLoss       float64      `json:"recent_loss,omitempty"`
 	ForeignPeer      string       `json:"foreign_peer,omitempty"`
+	RefusedPeer      string       `json:"refused_peer,omitempty"`
+	Trouble          string       `json:"trouble,omitempty"`
 	LagSeconds       float64      `json:"lag_seconds" metric:"input_lag_seconds" help:"How far the input is behind the first of the others; negative if ahead."`
 	Active           bool         `json:"active" metric:"input_active" help:"1 for the input that --switch takes."`
-	Forced           bool         `json:"forced,omitempty"`
+	Forced           bool         `json:"forced,omitempty" metric:"input_forced" help:"1 while an operator has forced the input."`
 	Overruled        bool         `json:"overruled,omitempty"`
-	Disabled         bool         `json:"disabled,omitempty"`
+	Disabled         bool         `json:"disabled,omitempty" metric:"input_disabled" help:"1 while an operator has disabled the input."`
 	TwoWay           *TwoWayInput `json:"two_way,omitempty"`
 
 	// Aligned is nil unless the input is on standby, and has been compared with the active one.

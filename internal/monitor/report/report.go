@@ -31,6 +31,8 @@ type Process struct {
 	// Control means that the API is on, and DiffersFromFile that it has changed a stream.
 	Control         bool `json:"control,omitempty"`
 	DiffersFromFile bool `json:"differs_from_file,omitempty"`
+	// Differences says how, for each such stream.
+	Differences []string `json:"differences,omitempty"`
 }
 
 // Each returns the streams, be it one or many.
@@ -77,12 +79,14 @@ type Stream struct {
 	Payload     *Payload        `json:"payload,omitempty"`
 	Content     *air.Content    `json:"content,omitempty"`
 	Unfit       string          `json:"unfit,omitempty"`
+	Doubts      []string        `json:"doubts,omitempty"`
 	Inputs      []Input         `json:"inputs"`
 	Outputs     []Output        `json:"outputs"`
 	Seconds     float64         `json:"seconds"`
 	IdleSeconds float64         `json:"idle_seconds" metric:"stream_idle_seconds" help:"Time since the last delivered packet."`
 	Alarms      []Alarm         `json:"alarms,omitempty"`
 	Impaired    []Impairment    `json:"impaired,omitempty"`
+	SignsWith   string          `json:"signs_with,omitempty"`
 	Signers     []Signer        `json:"signers,omitempty"`
 	Verify      *gen.Counts     `json:"verify,omitempty"`
 	Analysis    *analyze.Report `json:"analysis,omitempty"`
@@ -139,19 +143,21 @@ func (r Reassembly) ByCause() map[string]uint64 {
 
 // Release is how packets met their time of release.
 type Release struct {
-	Timed      uint64  `json:"timed" metric:"release_timed_packets_total" help:"Packets that had a time to leave at."`
-	Late       uint64  `json:"late" cause:"true"`
-	Absent     uint64  `json:"absent" cause:"true"`
-	FarAhead   uint64  `json:"far_ahead" cause:"true"`
-	Jumps      uint64  `json:"jumps" cause:"true"`
-	Dropped    uint64  `json:"dropped" cause:"true"`
-	Early      uint64  `json:"early" cause:"true"`
-	ClockSteps uint64  `json:"clock_steps" metric:"release_clock_steps_total" help:"Steps of the system's clock."`
-	MarginMin  float64 `json:"margin_min_seconds"`
-	MarginMean float64 `json:"margin_mean_seconds"`
-	MarginMax  float64 `json:"margin_max_seconds"`
-	MarginNow  float64 `json:"margin_recent_seconds"`
-	Clock      *Clock  `json:"clock,omitempty"`
+	Timed      uint64   `json:"timed" metric:"release_timed_packets_total" help:"Packets that had a time to leave at."`
+	Late       uint64   `json:"late" cause:"true"`
+	Absent     uint64   `json:"absent" cause:"true"`
+	FarAhead   uint64   `json:"far_ahead" cause:"true"`
+	Jumps      uint64   `json:"jumps" cause:"true"`
+	Dropped    uint64   `json:"dropped" cause:"true"`
+	Early      uint64   `json:"early" cause:"true"`
+	ClockSteps uint64   `json:"clock_steps" metric:"release_clock_steps_total" help:"Steps of the system's clock."`
+	MarginMin  float64  `json:"margin_min_seconds"`
+	MarginMean float64  `json:"margin_mean_seconds"`
+	MarginMax  float64  `json:"margin_max_seconds"`
+	MarginNow  float64  `json:"margin_recent_seconds"`
+	Offset     *float64 `json:"offset_seconds,omitempty"`
+	Delay      float64  `json:"delay_seconds,omitempty"`
+	Clock      *Clock   `json:"clock,omitempty"`
 }
 
 // ByCause returns the counts of trouble under their names in the JSON.
@@ -181,6 +187,8 @@ type Payload struct {
 	Size     int    `json:"size"`
 	Protocol string `json:"protocol,omitempty"`
 	Info     string `json:"info,omitempty"`
+	// SignedBy is the key that its signature names, which only --trust checks.
+	SignedBy string `json:"signed_by,omitempty"`
 	// NominalRate is the packets a second that the stream should have, if known.
 	NominalRate float64 `json:"nominal_rate,omitempty"`
 }

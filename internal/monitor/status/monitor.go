@@ -38,6 +38,7 @@ type Monitor struct {
 type watch struct {
 	alarms  alarm.Board
 	history history
+	outages outages
 }
 
 // NewMonitor returns a Monitor of what sample returns. Alarms go to log.
@@ -79,6 +80,7 @@ func (m *Monitor) step() {
 		watches[s.Name] = w
 		if !m.NoPlots {
 			w.history.add(now, s)
+			w.outages.add(now, s)
 		}
 		m.judge(w, s, now)
 	}
@@ -132,6 +134,7 @@ func (m *Monitor) publish(process report.Process, now time.Time) {
 			s.Inputs = slices.Clone(s.Inputs) // a stream between two runs keeps its last report
 			for i := range s.Inputs {
 				s.Inputs[i].RecentLoss = w.alarms.RecentLoss(s.Inputs[i].ID)
+				s.Inputs[i].Trouble = w.alarms.Trouble(s.Inputs[i])
 			}
 		}
 	}
@@ -172,6 +175,16 @@ func (m *Monitor) points(stream string, long bool) []point {
 	default:
 		return slices.Clone(w.history.fine)
 	}
+}
+
+// outages returns a stream's latest, the oldest first.
+func (m *Monitor) outages(stream string) []outage {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if w := m.watches[stream]; w != nil {
+		return slices.Clone(w.outages.list)
+	}
+	return nil
 }
 
 // rate returns a stream's packets a second, lately.

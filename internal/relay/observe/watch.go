@@ -1,6 +1,8 @@
 package observe
 
 import (
+	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 	"sync"
@@ -31,6 +33,49 @@ type watchedFeed struct {
 	air.Feed
 	address pft.Address
 	heard   time.Time
+	// framed is when the last frame came, or else the first packet.
+	framed time.Time
+	// doubts has the last offence against each rule that is worth a warning.
+	doubts map[int]doubt
+}
+
+type doubt struct {
+	air.Offence
+	at time.Time
+}
+
+const (
+	// replacedAfter is for how long other packets must come without a frame, until the feed is gone.
+	replacedAfter = 2 * time.Second
+	// doubtLasts is how long a warning stands after its last offence.
+	doubtLasts = 30 * time.Second
+)
+
+func (f *watchedFeed) take(p air.Packet, now time.Time) {
+	offences := f.Judge.Take(p)
+	f.Add(offences, p.Arrival, 0)
+	for _, o := range offences {
+		if o.Grade == air.Warning {
+			f.doubts[o.Number] = doubt{o, now}
+		}
+	}
+	f.heard = now
+	if f.Reading().Protocol != "" {
+		f.framed = now
+	}
+}
+
+func (f *watchedFeed) frameless() bool { return f.heard.Sub(f.framed) >= replacedAfter }
+
+func describe(o air.Offence) string { return "rule " + strconv.Itoa(o.Number) + ": " + o.String() }
+
+func (f *watchedFeed) report(s *report.Stream) {
+	s.Content, s.Doubts = printable(f.Content()), nil
+	for _, number := range slices.Sorted(maps.Keys(f.doubts)) {
+		if d := f.doubts[number]; f.heard.Sub(d.at) < doubtLasts {
+			s.Doubts = append(s.Doubts, describe(d.Offence))
+		}
+	}
 }
 
 // Watch follows what a running feed holds, and whether it is fit for air.
@@ -46,15 +91,14 @@ func (w *watcher) take(p dcp.Packet) error {
 	if i < 0 {
 		// The newest makes room, so that stray addresses cannot push out the feed.
 		i = min(len(w.feeds), maxWatched-1)
-		w.feeds = append(w.feeds[:i], &watchedFeed{address: p.Address})
+		w.feeds = append(w.feeds[:i], &watchedFeed{address: p.Address, framed: time.Now(), doubts: map[int]doubt{}})
 		w.feeds[i].Expect = w.expect
 	}
 	packet := air.Packet{Packet: p.Packet, LostBefore: p.LostBefore, NewRun: p.NewRun}
 	if w.timed {
 		packet.Arrival = p.Time
 	}
-	w.feeds[i].Take(packet, 0)
-	w.feeds[i].heard = time.Now()
+	w.feeds[i].take(packet, time.Now())
 	return nil
 }
 
@@ -67,14 +111,20 @@ func (w *watcher) report(s *report.Stream) {
 		w.feeds = slices.DeleteFunc(w.feeds, func(f *watchedFeed) bool { return latest.Sub(f.heard) > report.SilentAfter })
 	}
 	for _, f := range w.feeds {
+		if f.frameless() {
+			continue
+		}
 		fault, unfit := f.Lasting()
 		if s.Content == nil || unfit {
-			s.Content = printable(f.Content())
+			f.report(s)
 		}
 		if unfit {
-			s.Unfit = "rule " + strconv.Itoa(fault.Number) + ": " + fault.String()
+			s.Unfit = describe(fault)
 			return
 		}
+	}
+	if w.expect != 0 && s.Content == nil && slices.ContainsFunc(w.feeds, (*watchedFeed).frameless) {
+		s.Unfit = fmt.Sprintf("%X is expected, and the packets are neither MDI nor EDI", w.expect)
 	}
 }
 

@@ -3,6 +3,7 @@ package service
 import (
 	"maps"
 
+	"github.com/dcp/dcp/internal/monitor/control"
 	"github.com/dcp/dcp/internal/monitor/status"
 	"github.com/dcp/dcp/internal/relay/state"
 )
@@ -26,6 +27,23 @@ func (p Plan) changesTo(other Plan) (changes []state.Change) {
 		}
 	}
 	return append(changes, set...)
+}
+
+// differencesTo says the same in words, without any secret.
+func (p Plan) differencesTo(other Plan) (texts []string) {
+	for _, change := range p.changesTo(other) {
+		var text string
+		switch i := p.index(change.Stream); {
+		case change.Settings == nil:
+			text = "removed"
+		case i < 0:
+			text = "added"
+		default:
+			text = control.Settings(p.Streams[i].Given).ChangesTo(control.Settings(change.Settings))
+		}
+		texts = append(texts, change.Stream+": "+text)
+	}
+	return texts
 }
 
 // keepChanges stores how the running plan differs from the file.

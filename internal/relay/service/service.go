@@ -198,7 +198,8 @@ func (s *Service) Report() report.Process {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	rep.Streams, rep.ReloadError = streams, s.reloadErr
-	rep.Control, rep.DiffersFromFile = s.Control != "", s.filed.changesTo(s.running) != nil
+	rep.Differences = s.filed.differencesTo(s.running)
+	rep.Control, rep.DiffersFromFile = s.Control != "", rep.Differences != nil
 	return rep
 }
 

@@ -5,7 +5,7 @@ const words = (...parts) => parts.filter(Boolean).join(", ");
 
 // content shows what the feed holds.
 export function content(c) {
-  const row = (tag, cells) => el("tr", {}, ...cells.map((cell) => el(tag, {}, cell)));
+  const row = (tag, cells) => el("tr", {}, ...cells.map((cell, column) => el(tag, column % 2 ? { class: "whole" } : {}, cell)));
   const system = c.mode ? `${c.system} mode ${c.mode}` : c.system;
   return el("div", { class: "card" },
     el("b", {}, words(system, c.channel, c.ensemble_id && `ensemble ${c.ensemble_id}`, c.ensemble, rate(c.bit_rate))),

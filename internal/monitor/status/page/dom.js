@@ -8,6 +8,9 @@ export function el(tag, attributes, ...children) {
   return node;
 }
 
+// address breaks between its parts, and inside one only if that is wider than the line.
+export const address = (text) => el("code", {}, ...text.split(/(?<=\/\/|[?&]|\w\/)/).map((part) => el("span", {}, part)));
+
 export const byId = (id) => document.getElementById(id);
 
 // fill changes only what differs, which keeps focus and a selection elsewhere alive.

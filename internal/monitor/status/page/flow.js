@@ -1,4 +1,4 @@
-import { amount, clock, duration, el, number, size } from "./dom.js";
+import { address, amount, clock, duration, el, number, size } from "./dom.js";
 import { buttons } from "./steer.js";
 
 // Every tone has a sign and a word beside its colour.
@@ -10,10 +10,11 @@ const worst = (alarms) => ["critical", "warning"].find((severity) => alarms.some
 // condition returns the tone and the word for a whole stream.
 export function condition(stream) {
   const tone = worst(stream.alarms ?? []);
+  if (stream.standby && stream.reach !== "nothing") return ["critical", "Standby programme on air"];
   switch (stream.state) {
     case "running":
-      if (stream.unheard) return [tone ?? "warning", "No output connected"];
-      return [tone ?? "good", { critical: "On air, faulty", warning: "On air, at risk" }[tone] ?? "On air"];
+      if (stream.reach === "nothing") return [tone ?? "warning", "No output connected"];
+      return [tone ?? "good", (stream.reach === "file" ? "Writing to a file or pipe" : "On air") + ({ critical: ", faulty", warning: ", at risk" }[tone] ?? "")];
     case "silent": return ["critical", "Off air"];
     case "failed": return ["critical", "Failed"];
     case "finished": return ["idle", "Finished"];
@@ -23,7 +24,7 @@ export function condition(stream) {
 
 // card leaves out the rows that have no value.
 function card([tone, word], title, rows) {
-  return el("div", { class: `card toned ${tone}` }, state(tone, word), title && el("code", {}, title),
+  return el("div", { class: `card toned ${tone}` }, state(tone, word), title && address(title),
     el("dl", {}, ...rows.filter(([, value]) => value).flatMap(([name, value]) => [el("dt", {}, name), el("dd", {}, value)])));
 }
 
@@ -36,6 +37,7 @@ function endpoint(data, e, working, rows) {
   const tone = worst((data.stream.alarms ?? []).filter((alarm) => alarm.subject === e.id));
   let [usual, word] = ["warning", e.state];
   if (e.state === "up") [usual, word] = e.idle_seconds < 5 && e.bytes ? ["good", working] : ["idle", `idle for ${duration(e.idle_seconds)}`];
+  if (e.trouble && usual === "good") [usual, word] = [data.stream.state === "silent" ? "critical" : "warning", `${word}, with trouble`];
   if (e.state === "listening" || e.state === "ended") usual = "idle";
   if (e.state === "failed") usual = "critical";
   if (e.disabled) [usual, word] = ["idle", "disabled"];
@@ -50,7 +52,9 @@ function endpoint(data, e, working, rows) {
 export function input(data, e, index) {
   const paths = data.stream.inputs, several = paths.length > 1, switching = paths.some((path) => path.active);
   const node = endpoint(data, e, !switching ? "receiving" : e.active ? "receiving, active" : "receiving, standby", [
-    ["Forced", e.forced && "by an operator"],
+    ["Trouble", e.trouble],
+    ["Forced", e.forced && e.active && "by an operator"],
+    ["Change over", e.forced && !e.active && (e.overruled ? "overruled, since this input is silent" : "ordered, and pending")],
     ["Received", counts({ packets: e.packets, fragments: e.fragments }) || "nothing"],
     ["Missed", counts({ packets: e.lost, fragments: e.missing_fragments })],
     ["Recent loss", e.recent_loss && `${Math.ceil(100 * e.recent_loss)}%`],
@@ -59,6 +63,8 @@ export function input(data, e, index) {
     ["Aligned", e.aligned !== undefined && (e.aligned ? "yes" : "no")],
     ["Kernel drops", some(e.kernel_drops)],
     ["Bad input", counts(e.faults ?? {})],
+    ["Last refused", e.refused_peer],
+    ["Other sender", e.foreign_peer],
     ["Subscribed", e.two_way?.subscribed && "yes"],
     ["Round trip", e.two_way?.round_trip_seconds && milliseconds(e.two_way.round_trip_seconds)],
     ["Resend", e.two_way && counts({ requests: e.two_way.requests, packets_saved: e.two_way.saved })],
@@ -78,6 +84,11 @@ export function output(data, e) {
   ]);
 }
 
+function signer(s) {
+  const key = s.payload?.signed_by;
+  return key && `key ${key}, ${s.signers?.some((each) => each.key === key) ? "trusted" : "not checked"}`;
+}
+
 export function merge(s) {
   const { delivered, repaired, lost, duplicate, late } = s.packets;
   return card(condition(s), s.name, [
@@ -91,8 +102,12 @@ export function merge(s) {
     ["Restarts", some(s.restarts)],
     ["Switches", some(s.switches)],
     ["Filled from a spare", some(s.filled)],
+    ["Release", s.release?.offset_seconds !== undefined && `${milliseconds(Math.abs(s.release.offset_seconds))} ${s.release.offset_seconds > 0 ? "after" : "before"} the timestamp`],
+    ["Delay", s.release?.delay_seconds && milliseconds(s.release.delay_seconds)],
     ["Margin", s.release?.timed && milliseconds(s.release.margin_recent_seconds)],
     ["Payload", s.payload && [s.payload.protocol, `${number(s.payload.size)} bytes`].filter(Boolean).join(", ")],
+    ["Signed by", signer(s)],
+    ["Signs with", s.signs_with && `key ${s.signs_with}`],
     ["Info", s.payload?.info],
   ]);
 }
@@ -100,7 +115,7 @@ export function merge(s) {
 export function clients(data, e) {
   const row = (tag, cells) => el("tr", {}, ...cells.map((cell) => el(tag, {}, cell)));
   const unlisted = e.clients - e.client_list.length;
-  return el("div", { class: "card" }, el("code", {}, e.id),
+  return el("div", { class: "card" }, address(e.id),
     el("table", {}, row("th", ["Peer", "For", "Sent", "Queued"]),
       ...e.client_list.map((c) => row("td", [c.peer, age(data, c.since), size(c.bytes), size(c.queued_bytes)]))),
     unlisted > 0 && el("p", { class: "faint" }, `and ${number(unlisted)} more, none of them further behind`));

@@ -1,8 +1,8 @@
 import { content } from "./content.js";
-import { byId, clock, duration, el, fill, number } from "./dom.js";
+import { address, byId, clock, duration, el, fill, number } from "./dom.js";
 import { age, clients, condition, input, merge, output, state } from "./flow.js";
 import { losses, plots, readout } from "./plots.js";
-import { listen } from "./steer.js";
+import { downloadButton, evidence, listen, revertButton } from "./steer.js";
 
 const staleAfter = 4000, shownAlarms = 8;
 let points = [], allAlarms = false, hour = false, answered = Date.now(), requests = 0, shown = 0;
@@ -16,7 +16,7 @@ function headline(tone, words) {
 }
 
 const linkTo = (name) => `#${new URLSearchParams({ stream: name })}`;
-const onAir = (s) => s.state === "running" && !s.unheard;
+const onAir = (s) => s.state === "running" && s.reach !== "nothing";
 
 // rank is lowest for the stream that needs help first: off air, then faulty, then at risk.
 function rank(s) {
@@ -36,11 +36,21 @@ function item(tone, title, ...rest) {
   return el("li", { class: `card toned ${tone}` }, state(tone, title), " ", ...rest);
 }
 
+const inStream = (name) => (name ? ["in ", el("a", { href: linkTo(name) }, name)] : []);
+
+function orderTitle(order) {
+  if (order.disabled) return "Input disabled";
+  return order.active ? "Input forced" : "Change over pending";
+}
+
 function notes(data) {
   const unknown = chosen() && !data.streams.some((s) => s.name === chosen());
   return [
     data.reload_error && item("warning", "Reload refused:", data.reload_error),
-    data.differs && item("idle", "Changed through the API:", "the streams differ from the file, and a reload or restart undoes that."),
+    data.differences && item("idle", "Changed through the API:", "these settings differ from the file.", revertButton(data),
+      ...data.differences.map(address)),
+    ...data.streams.flatMap((s) => (s.orders ?? []).map((o) => item("idle", orderTitle(o), ...inStream(s.name), address(o.input)))),
+    ...data.streams.filter((s) => s.doubts).slice(0, shownAlarms).map((s) => item("warning", "Doubtful for air", ...inStream(s.name), ...s.doubts.map((doubt) => el("p", {}, doubt)))),
     unknown && item("warning", "No such stream:", `the link names “${chosen()}”.`),
   ];
 }
@@ -50,8 +60,8 @@ function showAlarms(data, streams) {
   all.sort((a, b) => a.severity.localeCompare(b.severity));
   fill("alarms", all.slice(0, allAlarms ? Infinity : shownAlarms).map((a) => item(a.severity,
     `${a.severity === "critical" ? "Alarm" : "Warning"}: ${a.kind.replaceAll("_", " ")}`,
-    a.stream && "in ", a.stream && el("a", { href: linkTo(a.stream) }, a.stream),
-    ` for ${age(data, a.since)}: ${a.text}`, a.subject && el("code", {}, a.subject))));
+    ...inStream(a.stream),
+    ` for ${age(data, a.since)}: ${a.text}`, a.subject && address(a.subject), evidence(data, a.incident))));
   byId("all-alarms").hidden = all.length <= shownAlarms;
   fill("all-alarms", [allAlarms ? "Show fewer" : `Show ${all.length - shownAlarms} more`]);
 }
@@ -63,16 +73,17 @@ function tile(s, current) {
     el("span", { class: "faint" }, [s.rate !== null && `${number(s.rate)}/s`, s.label].filter(Boolean).join(" · ")));
 }
 
-function event(e) {
+function event(data, e) {
   const level = { ERROR: state("critical", "error"), WARN: state("warning", "warning"), CLEARED: state("good", "cleared") }[e.level] ?? el("span", { class: "faint" }, "note");
-  return el("li", {}, el("time", { class: "faint", title: e.time }, clock(e.time)), level, el("span", {}, e.text));
+  return el("li", {}, el("time", { class: "faint", title: e.time }, clock(e.time)), level, el("span", {}, e.text, e.incident && downloadButton(data, e.incident)));
 }
 
 function show(data, long) {
   const s = data.stream, streams = data.streams.toSorted((a, b) => rank(a) - rank(b));
   s.inputs ??= [];
   s.outputs ??= [];
-  s.unheard = streams.find((each) => each.name === (s.name ?? ""))?.unheard;
+  const brief = streams.find((each) => each.name === (s.name ?? ""));
+  [s.reach, s.standby] = [brief?.reach, brief?.standby];
   points = data.points ?? [];
   const served = s.outputs.filter((e) => e.client_list);
   headline(...verdict(data.streams));
@@ -87,9 +98,9 @@ function show(data, long) {
   fill("outputs", s.outputs.length ? s.outputs.map((e) => output(data, e)) : [el("p", { class: "card faint" }, "None: packets are only counted")]);
   fill("content", [s.content && content(s.content)]);
   fill("plots", plots(points, Date.parse(data.time) / 1000, long ? 3600 : 300));
-  fill("losses", losses(points));
+  fill("losses", losses(data.outages ?? []));
   fill("clients", served.map((e) => clients(data, e)));
-  fill("events", (data.events ?? []).map(event));
+  fill("events", (data.events ?? []).map((e) => event(data, e)));
   byId("content-section").hidden = !s.content;
   byId("client-section").hidden = !served.length;
   byId("main").hidden = false;
@@ -130,6 +141,7 @@ for (const id of ["short", "long"]) {
 
 async function openChosen() {
   await refresh();
+  if (!chosen()) return scrollTo(0, 0); // the overview
   const target = byId(byId("notes").innerText.includes("No such stream") ? "notes" : "chosen");
   target.scrollIntoView();
   target.focus({ preventScroll: true });
@@ -146,6 +158,7 @@ byId("plots").onpointermove = byId("plots").onpointerdown = ({ target, clientX }
 // A link to the stream that is open already changes no hash.
 addEventListener("click", ({ target }) => target.closest("a")?.getAttribute("href") === location.hash && openChosen());
 addEventListener("hashchange", openChosen);
+history.scrollRestoration = "manual";
 listen(refresh);
 addEventListener("visibilitychange", refresh);
 setInterval(markStale, 1000);

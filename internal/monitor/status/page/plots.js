@@ -1,4 +1,4 @@
-import { amount, clock, el, number, timeOfDay } from "./dom.js";
+import { amount, clock, duration, el, number, timeOfDay } from "./dom.js";
 
 const latest = (points, key) => points.at(-1)[key];
 const lowest = (points, key) => Math.min(...points.map((point) => point[key] ?? Infinity));
@@ -54,12 +54,11 @@ export function readout(svg, x, points) {
   return [clock(1000 * point.t), ...figures].join(" · ");
 }
 
-// losses lists the newest first. Seconds of loss in a row count as one.
-export function losses(points) {
-  const runs = [];
-  points.forEach((point, i) => {
-    if (point.lost && !points[i - 1]?.lost) runs.unshift({ t: point.t, lost: 0 });
-    if (point.lost) runs[0].lost += point.lost;
+// losses lists the outages, the newest first.
+export function losses(outages) {
+  return outages.toReversed().map((o) => {
+    const length = o.seconds < 10 ? `${o.seconds.toLocaleString("en", { maximumFractionDigits: 2 })} s` : duration(o.seconds);
+    const words = [o.seconds && `for ${length}${o.ongoing ? " so far" : ""}`, o.lost && `${amount(o.lost, "packets")} lost`];
+    return el("li", {}, el("time", { class: "faint", datetime: o.start }, clock(o.start)), ` ${words.filter(Boolean).join(", ")}`);
   });
-  return runs.map((run) => el("li", {}, el("time", { class: "faint" }, clock(1000 * run.t)), ` ${amount(run.lost, "packets")} lost`));
 }

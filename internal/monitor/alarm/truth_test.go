@@ -1,0 +1,88 @@
+package alarm
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/dcp/dcp/internal/monitor/report"
+	"github.com/dcp/dcp/internal/testenv"
+)
+
+func TestASteadyLossOnDRMRaisesOneAlarm(t *testing.T) {
+	for seed := range uint64(20) {
+		rng := testenv.Rand(seed)
+		s := report.Stream{State: report.Running, Inputs: []report.Input{{Endpoint: report.Endpoint{ID: "a"}}, {Endpoint: report.Endpoint{ID: "b"}}}}
+		var board Board
+		changes := 0
+		for second := range 1800 {
+			for range 2 + second%2 {
+				s.Packets.Delivered++
+				for i := range s.Inputs {
+					if i == 0 || rng.Float64() >= 0.08 {
+						s.Inputs[i].Packets++
+						s.Inputs[i].Whole++
+					}
+				}
+			}
+			for _, change := range board.Update(time.Unix(int64(second), 0), s) {
+				if change.Kind == pathLoss.Name {
+					changes++
+				}
+			}
+		}
+		if changes != 1 {
+			t.Errorf("seed %d: %d changes in half an hour", seed, changes)
+		}
+	}
+}
+
+func TestAPathThatLosesFragmentsIsNamed(t *testing.T) {
+	got := story(func(second int, s *report.Stream) {
+		if second >= 100 && second < 130 {
+			s.Inputs[1].Fragments -= 32
+			s.Inputs[1].MissingFragments += 32
+		}
+	})
+	if want := "109+path_loss/b 147-path_loss/b"; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestADisabledInputHasLostNothing(t *testing.T) {
+	for length := 1; length < 15; length++ {
+		got := story(func(second int, s *report.Stream) {
+			in := &s.Inputs[1]
+			in.Disabled = second >= 100 && second < 100+length
+			if in.Disabled {
+				in.Fragments, in.Whole = in.Fragments-400, in.Whole-42
+			}
+		})
+		if got != "" {
+			t.Errorf("after %d s: %s", length, got)
+		}
+	}
+}
+
+func TestALoopedFaultStopsFlapping(t *testing.T) {
+	got := story(func(second int, s *report.Stream) {
+		s.Unfit = ""
+		if second >= 100 && second < 400 && second%20 < 5 {
+			s.Unfit = "rule 3"
+		}
+	})
+	if want := "100+unfit 107-unfit 120+unfit 415-unfit"; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestARelayThatStoodStillBlamesNoSender(t *testing.T) {
+	s := report.Stream{State: report.Running, Inputs: []report.Input{{Endpoint: report.Endpoint{ID: "a", State: report.Up}}}}
+	var board Board
+	board.Update(time.Unix(100, 0), s)
+	s.State, s.IdleSeconds = report.Silent, 8
+	board.Update(time.Unix(108, 0), s)
+	if text := board.Raised()[0].Text; strings.Contains(text, "sender") || !strings.Contains(text, "stood still for 8 s") {
+		t.Error(text)
+	}
+}
