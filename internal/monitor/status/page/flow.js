@@ -57,7 +57,7 @@ export function input(data, e, index) {
     ["Change over", e.forced && !e.active && (e.overruled ? "overruled, since this input is silent" : "ordered, and pending")],
     ["Received", counts({ packets: e.packets, fragments: e.fragments }) || "nothing"],
     ["Missed", counts({ packets: e.lost, fragments: e.missing_fragments })],
-    ["Recent loss", e.recent_loss && `${Math.ceil(100 * e.recent_loss)}%`],
+    ["Recent loss", !e.trouble && e.recent_loss && `${Math.ceil(100 * e.recent_loss)}%`],
     ["Only here", several && counts({ packets: e.alone })],
     [e.lag_seconds < 0 ? "Lead" : "Lag", several && e.lag_seconds && milliseconds(Math.abs(e.lag_seconds))],
     ["Aligned", e.aligned !== undefined && (e.aligned ? "yes" : "no")],
