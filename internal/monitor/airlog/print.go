@@ -65,9 +65,10 @@ func (e Event) Words() string {
 // Text returns the history for a terminal, with outages and events in one order.
 func (h *History) Text() string {
 	lines := []string{"Stream    " + h.Name}
-	if h.Availability == nil {
+	if h.Availability == nil && len(h.Events) == 0 {
 		lines = append(lines, "On air    nothing is known of that time")
-	} else {
+	}
+	if h.Availability != nil {
 		lines = append(lines,
 			fmt.Sprintf("On air    %s, from %s to %s UTC", h.Percent(), h.From.Format(time.DateTime), h.To.Format(time.DateTime)),
 			fmt.Sprintf("Frames    %d sent, %d filled, %d standby, %d missed", h.Frames, h.Fillers, h.Standby, h.Missed))

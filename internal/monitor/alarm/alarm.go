@@ -107,10 +107,11 @@ type Board struct {
 // the rules need to find their causes again.
 func (b *Board) Restore(now time.Time, alarms []report.Alarm) {
 	b.states = map[key]*alarmState{}
+	kinds := slices.Concat(Kinds, SiteKinds)
 	for _, a := range alarms {
-		if i := slices.IndexFunc(Kinds, func(k Kind) bool { return k.Name == a.Kind }); i >= 0 {
-			a.Severity = Kinds[i].Severity
-			b.states[key{Kinds[i], a.Subject}] = &alarmState{Alarm: a, raised: true, heldUntil: now.Add(report.SilentAfter + time.Second)}
+		if i := slices.IndexFunc(kinds, func(k Kind) bool { return k.Name == a.Kind }); i >= 0 {
+			a.Severity = kinds[i].Severity
+			b.states[key{kinds[i], a.Subject}] = &alarmState{Alarm: a, raised: true, heldUntil: now.Add(report.SilentAfter + time.Second)}
 		}
 	}
 }
@@ -200,7 +201,10 @@ func (b *Board) Link(a report.Alarm) {
 // Raised returns the alarms that are raised, the gravest first.
 func (b *Board) Raised() (alarms []report.Alarm) {
 	for _, k := range slices.SortedFunc(maps.Keys(b.states), func(x, y key) int {
-		return cmp.Or(slices.Index(Kinds, x.Kind)-slices.Index(Kinds, y.Kind), cmp.Compare(x.subject, y.subject))
+		if x.Kind == y.Kind {
+			return cmp.Compare(x.subject, y.subject)
+		}
+		return cmp.Or(slices.Index(Kinds, x.Kind)-slices.Index(Kinds, y.Kind), cmp.Compare(x.Name, y.Name))
 	}) {
 		if l := b.states[k]; l.raised {
 			alarms = append(alarms, l.Alarm)

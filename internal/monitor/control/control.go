@@ -3,30 +3,24 @@ package control
 
 import (
 	"bytes"
-	"crypto/sha256"
-	"crypto/subtle"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"log/slog"
 	"net/http"
-	"net/netip"
 	"strings"
 
 	"github.com/dcp/dcp/internal/cli/console"
-	"github.com/dcp/dcp/internal/keyfile"
+	"github.com/dcp/dcp/internal/monitor/bearer"
 	"github.com/dcp/dcp/internal/text/secret"
 )
 
-const (
-	maxBody  = 64 << 10
-	minToken = 16
-)
+const maxBody = 64 << 10
 
 // A Relay's errors may wrap these. Any other means that the request is wrong.
 var (
 	ErrNoStream = errors.New("no such stream")
+	ErrNoSite   = errors.New("no such site")
 	ErrConflict = errors.New("nothing has changed")
 )
 
@@ -38,16 +32,7 @@ type Relay interface {
 	Change(name string, edit func(Settings) (Settings, error)) error
 	Reload() error
 	Order(name string, order Order) error
-}
-
-// ReadToken reads the secret that each call must show.
-func ReadToken(path string) (string, error) {
-	text, err := keyfile.Read(path)
-	token := string(bytes.TrimSpace(text))
-	if err == nil && (len(token) < minToken || strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' })) {
-		err = fmt.Errorf("%s must hold one word of %d or more ASCII characters; openssl rand -hex 16 makes one", path, minToken)
-	}
-	return token, err
+	ForgetSite(name string) error
 }
 
 type api struct {
@@ -64,6 +49,7 @@ func (a *api) routes() map[string]route {
 		"GET /api/v1/streams":                       withoutKeys(a.list),
 		"GET /api/v1/openapi.json":                  withoutKeys(func(*http.Request, []byte) (json.Marshaler, error) { return description(), nil }),
 		"POST /api/v1/reload":                       withoutKeys(func(*http.Request, []byte) (json.Marshaler, error) { return nil, a.relay.Reload() }),
+		"DELETE /api/v1/sites/{name}":               withoutKeys(a.forgetSite),
 		"GET" + stream:                              withoutKeys(a.get),
 		"PUT" + stream:                              a.change,
 		"PATCH" + stream:                            a.change,
@@ -103,30 +89,13 @@ func Handler(relay Relay, tokenPath string, log *slog.Logger) http.Handler {
 // leaked can be withdrawn while the streams run.
 func Guard(tokenPath string, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if err := authorize(r, tokenPath); err != nil {
+		if err := bearer.Authorize(r, tokenPath); err != nil {
 			w.Header().Set("WWW-Authenticate", "Bearer")
 			refuse(w, http.StatusUnauthorized, err)
 			return
 		}
 		next.ServeHTTP(w, r)
 	})
-}
-
-func authorize(r *http.Request, tokenPath string) error {
-	if caller, _ := netip.ParseAddrPort(r.RemoteAddr); r.TLS == nil && !caller.Addr().IsLoopback() {
-		return errors.New("a token could be overheard here: call over loopback, or give the relay --status-cert")
-	}
-	token, err := ReadToken(tokenPath)
-	if err != nil {
-		return errors.New("the relay's token file has no usable token") // the caller is anyone
-	}
-	scheme, shown, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	// Comparing hashes does not tell the token's length.
-	got, want := sha256.Sum256([]byte(strings.TrimSpace(shown))), sha256.Sum256([]byte(token))
-	if subtle.ConstantTimeCompare(got[:], want[:]) != 1 || !strings.EqualFold(scheme, "Bearer") {
-		return errors.New("the token is missing or wrong")
-	}
-	return nil
 }
 
 func (a *api) serve(w http.ResponseWriter, r *http.Request, handle route) {
@@ -141,7 +110,7 @@ func (a *api) serve(w http.ResponseWriter, r *http.Request, handle route) {
 	}
 	answer, err := handle(r, body)
 	switch {
-	case errors.Is(err, ErrNoStream):
+	case errors.Is(err, ErrNoStream), errors.Is(err, ErrNoSite):
 		refuse(w, http.StatusNotFound, err)
 		return
 	case errors.Is(err, ErrConflict):
@@ -234,4 +203,8 @@ func (a *api) remove(r *http.Request, _ []byte) (json.Marshaler, error) {
 		}
 		return nil, nil
 	})
+}
+
+func (a *api) forgetSite(r *http.Request, _ []byte) (json.Marshaler, error) {
+	return nil, a.relay.ForgetSite(r.PathValue("name"))
 }

@@ -33,6 +33,14 @@ func newDesk() *desk {
 func (d *desk) Streams() map[string]Settings { return d.streams }
 func (d *desk) Reload() error                { d.changes++; return nil }
 
+func (d *desk) ForgetSite(name string) error {
+	if name != "a" {
+		return ErrNoSite
+	}
+	d.changes++
+	return nil
+}
+
 func (d *desk) Change(name string, edit func(Settings) (Settings, error)) error {
 	next, err := edit(d.streams[name])
 	if err == nil {

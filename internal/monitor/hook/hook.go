@@ -64,11 +64,11 @@ func ParseTarget(text string) (string, error) {
 	if !isURL(text) {
 		return text, nil
 	}
-	return text, checkURL(text)
+	return text, CheckURL(text)
 }
 
-// checkURL names the part that is wrong. The errors of package url would quote it.
-func checkURL(text string) error {
+// CheckURL names the part that is wrong. The errors of package url would quote it.
+func CheckURL(text string) error {
 	scheme, _, _ := strings.Cut(strings.ToLower(text), "://")
 	u, err := url.Parse(text)
 	switch {

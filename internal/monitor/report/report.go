@@ -12,6 +12,7 @@ package report
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/dcp/dcp/internal/gen"
@@ -24,6 +25,7 @@ import (
 type Process struct {
 	Stream
 	Streams            []Stream `json:"streams,omitempty"`
+	Sites              []Site   `json:"sites,omitzero"`
 	Version            string   `json:"version"`
 	SuppressedLogLines uint64   `json:"suppressed_log_lines"`
 	// ReloadError is why the last reload was refused.
@@ -40,7 +42,11 @@ func (p Process) Each() []Stream {
 	if p.Streams != nil {
 		return p.Streams
 	}
-	return []Stream{p.Stream}
+	only := p.Stream
+	if p.Sites != nil {
+		only.Alarms = slices.DeleteFunc(slices.Clone(only.Alarms), Alarm.IsOfHub)
+	}
+	return []Stream{only}
 }
 
 // Unnamed is what the stream of a job from flags is called where it needs a name.

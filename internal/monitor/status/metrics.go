@@ -34,6 +34,7 @@ func (snapshot collector) Collect(metrics chan<- prometheus.Metric) {
 	m.with("version", process.Version).with("goversion", runtime.Version()).gauge("build_info", "Always 1; the labels describe the build.", 1)
 	m.gauge("uptime_seconds", "Time since the process started.", process.Seconds)
 	m.counter("log_lines_suppressed_total", "Log lines lost to a full queue or a failed write.", process.SuppressedLogLines)
+	m.siteAlarms(process)
 	if process.Streams == nil {
 		m.stream(process.Stream)
 		return

@@ -26,10 +26,7 @@ func (m meter) stream(s report.Stream) {
 	if s.Release != nil {
 		m.release(*s.Release)
 	}
-	for _, kind := range alarm.Kinds {
-		raised := slices.ContainsFunc(s.Alarms, func(a report.Alarm) bool { return a.Kind == kind.Name })
-		m.with("alarm", kind.Name).with("severity", kind.Severity).flag("alarm", "1 while the alarm is raised.", raised)
-	}
+	m.alarms(alarm.Kinds, s.Alarms)
 	for _, in := range s.Inputs {
 		m.with("input", in.ID).input(in)
 	}
@@ -105,5 +102,12 @@ func (m meter) output(out report.Output) {
 	m.counter("output_packets_total", "Packets sent.", out.Packets)
 	if out.TwoWay != nil {
 		m.emit(report.Metrics(*out.TwoWay))
+	}
+}
+
+func (m meter) alarms(kinds []alarm.Kind, alarms []report.Alarm) {
+	for _, kind := range kinds {
+		raised := slices.ContainsFunc(alarms, func(a report.Alarm) bool { return a.Kind == kind.Name })
+		m.with("alarm", kind.Name).with("severity", kind.Severity).flag("alarm", "1 while the alarm is raised.", raised)
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/monitor/alarm"
+	"github.com/dcp/dcp/internal/monitor/hub"
 	"github.com/dcp/dcp/internal/monitor/report"
 )
 
@@ -25,12 +26,15 @@ type Monitor struct {
 	BeginIncident func(report.Stream) string
 	// NoPlots saves the history, for a process without a status page.
 	NoPlots bool
+	// Hub, if it is set before Run, has the sites that report to the process.
+	Hub *hub.Hub
 
 	sample func() report.Process
 	log    *slog.Logger
 
 	mu      sync.Mutex
 	watches map[string]*watch
+	sites   []report.Site
 	latest  report.Process
 	sampled time.Time
 }
@@ -43,7 +47,7 @@ type watch struct {
 
 // NewMonitor returns a Monitor of what sample returns. Alarms go to log.
 func NewMonitor(sample func() report.Process, log *slog.Logger) *Monitor {
-	return &Monitor{sample: sample, log: log}
+	return &Monitor{sample: sample, log: log, sites: []report.Site{}}
 }
 
 // Restore takes over the alarms that an earlier process had raised, by stream. It comes before Run.
@@ -84,6 +88,9 @@ func (m *Monitor) step() {
 		}
 		m.judge(w, s, now)
 	}
+	if m.Hub != nil {
+		watches[HubName] = m.judgeSites(now)
+	}
 	for name, w := range m.watches {
 		if watches[name] == nil { // its alarms end with it
 			m.judge(w, report.Stream{Name: name, State: report.Finished}, now)
@@ -94,15 +101,21 @@ func (m *Monitor) step() {
 }
 
 func (m *Monitor) judge(w *watch, s report.Stream, now time.Time) {
-	for _, change := range w.alarms.Update(now, s) {
-		if m.BeginIncident != nil && change.Raised && change.Severity == alarm.Critical {
-			s.Alarms = w.alarms.Raised()
+	m.tell(w, s, w.alarms.Update(now, s), now)
+}
+
+func (m *Monitor) tell(w *watch, s report.Stream, changes []alarm.Change, now time.Time) {
+	if changes != nil {
+		s.Alarms = w.alarms.Raised()
+	}
+	for _, change := range changes {
+		if m.BeginIncident != nil && change.Raised && change.Severity == alarm.Critical && !change.IsOfHub() {
 			change.Incident = m.BeginIncident(s)
 			w.alarms.Link(change.Alarm)
+			s.Alarms = w.alarms.Raised()
 		}
 		m.announce(s.Name, change, now)
 		if m.OnAlarm != nil {
-			s.Alarms = w.alarms.Raised()
 			m.OnAlarm(s, change)
 		}
 	}
@@ -110,7 +123,7 @@ func (m *Monitor) judge(w *watch, s report.Stream, now time.Time) {
 
 func (m *Monitor) announce(stream string, change alarm.Change, now time.Time) {
 	attrs := []slog.Attr{slog.String("alarm", change.Kind)}
-	if stream != "" {
+	if stream != "" && stream != HubName {
 		attrs = append(attrs, slog.String(StreamKey, stream))
 	}
 	if change.Subject != "" {
@@ -142,6 +155,7 @@ func (m *Monitor) publish(process report.Process, now time.Time) {
 	for i := range process.Streams {
 		addAlarms(&process.Streams[i])
 	}
+	m.addSites(&process)
 	m.latest, m.sampled = process, now
 }
 

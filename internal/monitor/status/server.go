@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/cli/console"
+	"github.com/dcp/dcp/internal/monitor/hub"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/seats"
 	"github.com/dcp/dcp/internal/text/quantity"
@@ -59,7 +60,7 @@ func ParseAddress(text string) (string, error) {
 type Extras struct {
 	// Certificate turns TLS on, and is asked for each connection.
 	Certificate func() *tls.Certificate
-	// API serves /api/, the only place where a request changes anything.
+	// API serves /api/, the only place where a request steers anything.
 	API http.Handler
 	// State is the folder that has the air log.
 	State string
@@ -88,6 +89,9 @@ func Serve(address string, monitor *Monitor, events *Events, extras Extras) (*Se
 	s := &Server{Extras: extras, monitor: monitor, events: events, address: listener.Addr(), turn: make(chan struct{}, 1)}
 	s.loopback = listener.Addr().(*net.TCPAddr).IP.IsLoopback()
 	s.seats.Limit = maxConnections
+	if monitor.Hub != nil {
+		s.seats.Limit += hub.MaxSites // each keeps its connection, which saves the handshakes
+	}
 	s.host, _, _ = net.SplitHostPort(address) // Listen has accepted it
 	s.http = http.Server{
 		ConnState: s.follow,
@@ -155,6 +159,10 @@ func (s *Server) routes() http.Handler {
 	mux.Handle("GET /status.json", s.throttled(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { writeJSON(w, s.monitor.Snapshot()) })))
 	mux.Handle("GET /page.json", s.throttled(http.HandlerFunc(s.pageData)))
 	mux.Handle("GET /air.json", s.throttled(http.HandlerFunc(s.airData)))
+	mux.Handle("GET /sites.json", s.throttled(http.HandlerFunc(s.siteData)))
+	if s.monitor.Hub != nil {
+		mux.Handle("POST "+hub.Path, s.monitor.Hub)
+	}
 	mux.HandleFunc("GET /healthz", s.health)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Security-Policy", "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'")

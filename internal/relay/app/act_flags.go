@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 
 	"github.com/urfave/cli/v2"
 
@@ -20,6 +21,9 @@ func (call call) actOnFlags(c *cli.Context, end End) (err error) {
 	options := call.options(nil, "")
 	if err := errors.Join(service.CheckOptions(options), service.CheckCredentials(options)); err != nil {
 		return command.Wrong(err)
+	}
+	if options.HubToken != "" && options.Hub == "" && !slices.ContainsFunc(slices.Collect(maps.Keys(call.stream)), isOfOneStream) {
+		return serveHub(c, call.settings(), options)
 	}
 	given, read := call.stream, call.settings()
 	given["in"], given["out"], err = end.Defaults(given["in"], given["out"], read.ReportPath, read.Inspects())
@@ -63,6 +67,23 @@ func serveCall(c *cli.Context, given schema.Texts, whole relay.Job, options sett
 	}
 	return service.Run(c.Context, service.Config{
 		Options: options, Plan: plan, Reload: load, For: whole.For, ReportPath: whole.ReportPath,
+		Planner: newPlanner(options, "", whole.ReportPath),
+	})
+}
+
+func isOfOneStream(key string) bool { return !isOfWholeRun(key) }
+
+// serveHub runs a hub that has no stream of its own.
+func serveHub(c *cli.Context, whole settings.Stream, options settings.Process) error {
+	if err := service.CheckHelpers(options); err != nil {
+		return command.Wrong(err)
+	}
+	if c.Bool("check") {
+		return sayValid(c, "the call", nil, nil)
+	}
+	plan := service.Plan{Path: "the command line"}
+	return service.Run(c.Context, service.Config{
+		Options: options, Plan: plan, Reload: func() (service.Plan, error) { return plan, nil }, For: whole.For, ReportPath: whole.ReportPath,
 		Planner: newPlanner(options, "", whole.ReportPath),
 	})
 }

@@ -23,7 +23,7 @@ type planner struct {
 func newPlanner(o settings.Process, configPath, reportPath string) planner {
 	p := planner{guarded: reportFile(reportPath), state: o.State}
 	program, _ := exec.LookPath(o.OnAlarm) // one that is missing is guarded by its name
-	for _, path := range []string{configPath, o.Control, o.OnAlarm, program, o.StatusCert, o.StatusKey} {
+	for _, path := range []string{configPath, o.Control, o.HubToken, o.OnAlarm, program, o.StatusCert, o.StatusKey} {
 		if path != "" {
 			p.guarded = append(p.guarded, claim.Path("file of the process", path, claim.Input))
 		}

@@ -67,6 +67,9 @@ func (p *process) beginIncident(s report.Stream) string {
 func (s *Service) newStream(name string, out relay.Console) *stream {
 	st := newStream(name, out, s.settled, s.store)
 	st.air = s.bookOf(name)
+	if s.asSite != nil {
+		st.prints = s.asSite.Prints(name)
+	}
 	if s.Incidents != "" {
 		recorder := s.archive.NewRecorder(name, st.report, out.Log)
 		s.recorders.Store(name, recorder)

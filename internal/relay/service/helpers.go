@@ -71,6 +71,11 @@ func (p *process) listHelpers() {
 		return cmp.Or(p.store.Sync(), p.airLogErr())
 	})
 	add("control", p.Control, p.checkToken)
+	add("hub-token", p.HubToken, func() error {
+		p.warnOfExposure(p.HubToken)
+		return checkHubToken(p.Process)
+	})
+	add("hub", p.Hub, func() error { return p.helpers.failure("hub") }) // each report is a new try
 	add("status", p.Status, p.serveStatus)
 }
 

@@ -33,6 +33,7 @@ type process struct {
 	airLog  *airlog.Log // nil without State
 	helpers helpers
 	aftermath
+	siting
 	steering control.Relay
 
 	monitor     *status.Monitor
@@ -52,6 +53,7 @@ func newProcess(options settings.Process, out *console.Console) *process {
 	}
 	p.helpers.failures = map[string]error{}
 	p.archive.Directory = options.Incidents
+	p.joinSites()
 	p.listHelpers()
 	return p
 }
@@ -85,7 +87,7 @@ func (p *process) report(whole report.Stream) report.Process {
 func (p *process) watch(sample func() report.Process, alarms, unattended bool) (stop func(), err error) {
 	p.monitor = status.NewMonitor(sample, p.log)
 	p.monitor.NoPlots = p.Status == ""
-	p.monitor.OnAlarm = p.onAlarm
+	p.monitor.OnAlarm, p.monitor.Hub = p.onAlarm, p.asHub
 	p.monitor.BeginIncident = p.beginIncident
 	p.store.View(func(kept state.State) { p.monitor.Restore(kept.Alarms) })
 	if !unattended && p.Status != "" {
@@ -99,7 +101,8 @@ func (p *process) watch(sample func() report.Process, alarms, unattended bool) (
 	ctx, cancel := context.WithCancel(context.Background())
 	var watching sync.WaitGroup
 	watching.Go(func() { p.keepHelpersGoing(ctx) })
-	if alarms || p.Status != "" || p.OnAlarm != "" || p.Incidents != "" || p.State != "" {
+	watching.Go(func() { p.reportToHub(ctx) })
+	if alarms || p.Status != "" || p.Hub != "" || p.OnAlarm != "" || p.Incidents != "" || p.State != "" {
 		watching.Go(func() { p.monitor.Run(ctx) })
 	}
 	if limit, _ := daemon.SdWatchdogEnabled(false); limit > 0 {

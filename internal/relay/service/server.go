@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/dcp/dcp/internal/keyfile"
+	"github.com/dcp/dcp/internal/monitor/bearer"
 	"github.com/dcp/dcp/internal/monitor/control"
 	"github.com/dcp/dcp/internal/monitor/incident"
 	"github.com/dcp/dcp/internal/monitor/status"
@@ -20,16 +21,19 @@ func CheckOptions(o settings.Process) error {
 	if o.Status == "" && (o.Control != "" || o.StatusCert != "") || o.StatusKey != "" && o.StatusCert == "" {
 		return errors.New("--control and --status-cert need --status, and --status-key needs --status-cert")
 	}
-	return nil
+	return checkSiting(o)
 }
 
 // CheckCredentials reads the files of the status server, and reports what is wrong.
 func CheckCredentials(o settings.Process) error {
 	_, err := readCertificate(o)
+	if tokenErr := checkHubToken(o); tokenErr != nil {
+		err = errors.Join(fmt.Errorf("--hub-token: %w", tokenErr), err)
+	}
 	if o.Control == "" {
 		return err
 	}
-	if _, tokenErr := control.ReadToken(o.Control); tokenErr != nil {
+	if _, tokenErr := bearer.ReadToken(o.Control); tokenErr != nil {
 		return errors.Join(fmt.Errorf("--control: %w", tokenErr), err)
 	}
 	return err
@@ -55,7 +59,7 @@ func readCertificate(o settings.Process) (*tls.Certificate, error) {
 // checkToken is for the alarm. Each call of the API reads the token for itself.
 func (p *process) checkToken() error {
 	p.warnOfExposure(p.Control)
-	_, err := control.ReadToken(p.Control)
+	_, err := bearer.ReadToken(p.Control)
 	return err
 }
 
@@ -83,7 +87,7 @@ func (p *process) serveStatus() error {
 	}
 	if p.Control != "" {
 		api := http.NewServeMux()
-		api.Handle("/api/", control.Handler(p.steering, p.Control, p.log))
+		api.Handle("/api/", p.closedToSites(control.Handler(p.steering, p.Control, p.log)))
 		api.Handle(incident.Route, control.Guard(p.Control, http.HandlerFunc(p.archive.Download)))
 		extras.API = api
 	}

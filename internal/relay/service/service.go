@@ -174,7 +174,7 @@ func (s *Service) plan() Plan {
 func (s *Service) hasWork() bool {
 	s.planning.Lock()
 	defer s.planning.Unlock()
-	return slices.ContainsFunc(s.current(), (*stream).busy) || s.Control != "" && len(s.current()) == 0
+	return slices.ContainsFunc(s.current(), (*stream).busy) || (s.Control != "" || s.asHub != nil) && len(s.current()) == 0
 }
 
 func (s *Service) current() []*stream {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/monitor/control"
+	"github.com/dcp/dcp/internal/monitor/hub"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/relay"
 	"github.com/dcp/dcp/internal/relay/state"
@@ -34,6 +35,7 @@ type stream struct {
 	closeEvidence func()
 	store         *state.Store
 	air           airBook
+	prints        *hub.Prints // nil unless the process reports to a hub
 
 	// steering is held while the inputs or the orders for them change. It is taken before mu.
 	steering sync.Mutex
@@ -280,7 +282,7 @@ func (s *stream) openRun(p StreamPlan) (*relay.Run, error) {
 		}
 	})
 	r.OnLeapSeconds = func(utco int) { s.store.Update(func(kept *state.State) { kept.LeapSeconds[s.name] = utco }) }
-	r.Evidence, r.Aired = s.evidence, s.air.begin(&p.Job)
+	r.Evidence, r.Aired = s.evidence, s.onAir(&p.Job)
 	if !s.lastPacket.IsZero() {
 		r.SilentSince(s.lastPacket)
 	}

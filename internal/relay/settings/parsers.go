@@ -12,6 +12,7 @@ import (
 	"github.com/dcp/dcp/internal/cli/schema"
 	"github.com/dcp/dcp/internal/format/signature"
 	"github.com/dcp/dcp/internal/monitor/hook"
+	"github.com/dcp/dcp/internal/monitor/hub"
 	"github.com/dcp/dcp/internal/monitor/status"
 	"github.com/dcp/dcp/internal/text/quantity"
 	"github.com/dcp/dcp/pkg/af"
@@ -28,12 +29,14 @@ var parsers = map[string]schema.Parser{
 	"end":       schema.With(parseEnd),
 	"feed":      schema.With(parseFeedName),
 	"hook":      schema.With(hook.ParseTarget),
+	"hub":       schema.With(hub.ParseURL),
 	"id":        schema.With(parseID),
 	"moment":    schema.With(parseMoment),
 	"packet":    schema.With(command.Bytes(af.Overhead, pft.LargestMaxPacket)),
 	"path":      schema.With(parsePath),
 	"profile":   schema.With(profiles.Parse),
 	"server":    schema.With(status.ParseAddress),
+	"site":      schema.With(hub.ParseName),
 	"speed":     schema.With(parseSpeed),
 	"wait":      schema.With(parseWait),
 }

@@ -32,6 +32,8 @@ type State struct {
 	Alarms map[string][]report.Alarm `json:"alarms,omitempty"`
 	// LeapSeconds has the last UTCO of each stream with a standby programme.
 	LeapSeconds map[string]int `json:"utco,omitempty"`
+	// Sites have reported to this relay as their hub.
+	Sites []string `json:"sites,omitempty"`
 }
 
 // A Change is a stream that the API has set or, without Settings, removed.

@@ -2,6 +2,7 @@ import { content } from "./content.js";
 import { address, byId, clock, duration, el, fill, number } from "./dom.js";
 import { age, clients, condition, input, merge, output, state } from "./flow.js";
 import { losses, plots, readout } from "./plots.js";
+import { withSites } from "./sites.js";
 import { downloadButton, evidence, listen, revertButton } from "./steer.js";
 
 const staleAfter = 4000, shownAlarms = 8;
@@ -86,7 +87,7 @@ function show(data, long) {
   [s.reach, s.standby] = [brief?.reach, brief?.standby];
   points = data.points ?? [];
   const served = s.outputs.filter((e) => e.client_list);
-  headline(...verdict(data.streams));
+  headline(...withSites(verdict(data.streams), data.streams));
   fill("process", [`dcp ${data.version} · up for ${duration(data.seconds)} · ${clock(data.time)}`]);
   fill("notes", notes(data));
   showAlarms(data, streams);
