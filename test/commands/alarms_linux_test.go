@@ -2,13 +2,18 @@ package commands_test
 
 import (
 	"encoding/json"
+	"fmt"
+	"io"
 	"net"
 	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"sync/atomic"
 	"testing"
 
 	"github.com/dcp/dcp/internal/testenv"
+	"github.com/dcp/dcp/internal/testenv/installed"
 )
 
 func TestALossReachesTheHookAndLeavesEvidence(t *testing.T) {
@@ -45,4 +50,42 @@ func TestALossReachesTheHookAndLeavesEvidence(t *testing.T) {
 			t.Errorf("%s: %+v", name, r)
 		}
 	}
+}
+
+func TestEveryRaisedAlarmGetsItsCleared(t *testing.T) {
+	t.Parallel()
+	sh := newShell(t)
+	var taken testenv.Log
+	var refusing atomic.Bool
+	chat := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if refusing.Load() {
+			w.WriteHeader(http.StatusServiceUnavailable)
+			return
+		}
+		testenv.Must(io.Copy(&taken, r.Body))
+	}))
+	defer chat.Close()
+	const top = "site = 'Hilltop'\non-alarm = '%s'\n[stream.%s]\nin = 'udp://127.0.0.1:0'\n"
+	sh.write("dcp.toml", fmt.Appendf(nil, top, chat.URL, "old"))
+	sh.run("dcp-recv --config dcp.toml --test-notice")
+	installed.Logged(t, &taken, `"state":"test".*"text":"Hilltop: test notice`)
+
+	relay, stateless := sh.start("dcp-recv --config dcp.toml"), sh.start("dcp-recv -i udp://127.0.0.1:0 --site Vale --on-alarm "+chat.URL)
+	installed.Logged(t, &taken, `"text":"Hilltop, stream old: silent raised, critical: `)
+	installed.Logged(t, &taken, `"text":"Vale, stream default: silent raised`)
+	stateless.terminate()
+	installed.Logged(t, &taken, `"text":"Vale, stream default: silent cleared only because the relay has stopped`)
+	relay.terminate()
+
+	// The stream is renamed, and the chat is down until the start after that.
+	refusing.Store(true)
+	sh.start("dcp-recv --config dcp.toml --test-notice").exits(1).says("503")
+	sh.write("dcp.toml", fmt.Appendf(nil, top, chat.URL, "new"))
+	relay = sh.start("dcp-recv --config dcp.toml")
+	relay.logged("alarm cleared")
+	relay.terminate()
+	refusing.Store(false)
+	relay = sh.start("dcp-recv --config dcp.toml")
+	installed.Logged(t, &taken, `"state":"cleared".*"text":"Hilltop, stream old: silent cleared after `)
+	relay.terminate()
 }

@@ -33,6 +33,7 @@ type Relay interface {
 	Reload() error
 	Order(name string, order Order) error
 	ForgetSite(name string) error
+	SendTestNotice() error
 }
 
 type api struct {
@@ -49,6 +50,7 @@ func (a *api) routes() map[string]route {
 		"GET /api/v1/streams":                       withoutKeys(a.list),
 		"GET /api/v1/openapi.json":                  withoutKeys(func(*http.Request, []byte) (json.Marshaler, error) { return description(), nil }),
 		"POST /api/v1/reload":                       withoutKeys(func(*http.Request, []byte) (json.Marshaler, error) { return nil, a.relay.Reload() }),
+		"POST /api/v1/test-notice":                  withoutKeys(a.testNotice),
 		"DELETE /api/v1/sites/{name}":               withoutKeys(a.forgetSite),
 		"GET" + stream:                              withoutKeys(a.get),
 		"PUT" + stream:                              a.change,
@@ -207,4 +209,8 @@ func (a *api) remove(r *http.Request, _ []byte) (json.Marshaler, error) {
 
 func (a *api) forgetSite(r *http.Request, _ []byte) (json.Marshaler, error) {
 	return nil, a.relay.ForgetSite(r.PathValue("name"))
+}
+
+func (a *api) testNotice(*http.Request, []byte) (json.Marshaler, error) {
+	return nil, a.relay.SendTestNotice()
 }

@@ -33,6 +33,8 @@ func newDesk() *desk {
 func (d *desk) Streams() map[string]Settings { return d.streams }
 func (d *desk) Reload() error                { d.changes++; return nil }
 
+func (d *desk) SendTestNotice() error { d.changes++; return nil }
+
 func (d *desk) ForgetSite(name string) error {
 	if name != "a" {
 		return ErrNoSite

@@ -26,21 +26,11 @@ const (
 	// timeout limits one try. The pause after it starts at firstPause, and doubles.
 	timeout    = 10 * time.Second
 	firstPause = time.Second
+	// remindEvery is how often a notice of clearing is tried after that.
+	remindEvery = time.Minute
 	// closeGrace is how long the queue can hold up the exit.
 	closeGrace = 2 * time.Second
 )
-
-// A Notice is what the target gets, as JSON.
-type Notice struct {
-	Stream   string `json:"stream"`
-	Kind     string `json:"kind"`
-	Severity string `json:"severity"`
-	// State is raised or cleared.
-	State   string    `json:"state"`
-	Subject string    `json:"subject"`
-	Text    string    `json:"text"`
-	Time    time.Time `json:"time"`
-}
 
 func isURL(target string) bool { return strings.Contains(target, "://") }
 
@@ -90,40 +80,94 @@ func isPort(text string) bool {
 
 // A Hook sends notices in order, one at a time.
 type Hook struct {
-	send    func(context.Context, []byte) error
+	send    sender
+	owed    owed
 	queue   chan Notice
 	failing *fault.Lasting
 	abandon context.CancelFunc
 	done    chan struct{}
 }
 
-// Start takes a target from ParseTarget.
-func Start(target string, log *slog.Logger) *Hook {
-	deliver := run
-	if isURL(target) {
-		deliver = post
+// Start takes a target from ParseTarget. keep is given the notices of clearing that the target has
+// yet to take, whenever they change, and earlier has those that the last process has kept.
+func Start(target string, log *slog.Logger, earlier []Notice, keep func([]Notice)) *Hook {
+	h := start(senderTo(target, log), log, keep)
+	for _, notice := range earlier {
+		h.Tell(notice)
 	}
-	return start(func(ctx context.Context, body []byte) error { return deliver(ctx, target, body) }, log)
+	return h
 }
 
-func start(send func(context.Context, []byte) error, log *slog.Logger) *Hook {
+// Send gives a notice one try, and waits for it.
+func Send(ctx context.Context, target string, notice Notice, log *slog.Logger) error {
+	return senderTo(target, log).try(ctx, notice)
+}
+
+type sender func(context.Context, []byte) error
+
+func senderTo(target string, log *slog.Logger) sender {
+	if isURL(target) {
+		return func(ctx context.Context, body []byte) error { return post(ctx, target, body) }
+	}
+	return func(ctx context.Context, body []byte) error { return run(ctx, target, body, log) }
+}
+
+func (send sender) try(ctx context.Context, notice Notice) error {
+	body, err := json.Marshal(notice)
+	if err != nil {
+		return err
+	}
+	limited, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	return send(limited, append(body, '\n'))
+}
+
+func start(send sender, log *slog.Logger, keep func([]Notice)) *Hook {
 	ctx, abandon := context.WithCancel(context.Background())
 	h := &Hook{send: send, queue: make(chan Notice, maxQueued), abandon: abandon, done: make(chan struct{})}
-	h.failing = fault.NewLasting(log, "unable to pass on alarms")
-	go func() {
-		defer close(h.done)
-		for notice := range h.queue {
+	h.failing, h.owed.keep = fault.NewLasting(log, "unable to pass on alarms"), keep
+	go h.work(ctx)
+	return h
+}
+
+func (h *Hook) work(ctx context.Context) {
+	defer close(h.done)
+	for reminders := time.Tick(remindEvery); ; {
+		select {
+		case <-reminders:
+			h.sendOwed(ctx)
+		case notice, open := <-h.queue:
+			if !open {
+				return
+			}
 			if err := h.keepTrying(ctx, notice); err != nil {
 				h.failing.Add(1, err.Error)
+			} else {
+				h.owed.settle(notice)
 			}
 		}
-	}()
-	return h
+	}
+}
+
+// sendOwed gives way to the queue, so that it overtakes nothing.
+func (h *Hook) sendOwed(ctx context.Context) {
+	for {
+		notice, found := h.owed.oldest()
+		if !found || len(h.queue) > 0 {
+			return
+		}
+		if err := h.send.try(ctx, notice); err != nil {
+			h.owed.postpone(notice)
+			return
+		}
+		h.owed.settle(notice)
+	}
 }
 
 // Tell queues a notice. If the queue is full the oldest goes, since the newest tells the
 // present state. Calls must not overlap, or follow Close.
 func (h *Hook) Tell(notice Notice) {
+	h.owed.note(notice)
 	for {
 		select {
 		case h.queue <- notice:
@@ -147,16 +191,9 @@ func (h *Hook) Close() {
 	h.failing.Close()
 }
 
-func (h *Hook) keepTrying(ctx context.Context, notice Notice) error {
-	body, err := json.Marshal(notice)
-	if err != nil {
-		return err
-	}
-	body = append(body, '\n')
+func (h *Hook) keepTrying(ctx context.Context, notice Notice) (err error) {
 	for try := 1; ctx.Err() == nil; try++ {
-		limited, cancel := context.WithTimeout(ctx, timeout)
-		err = h.send(limited, body)
-		cancel()
+		err = h.send.try(ctx, notice)
 		if err == nil || try == maxTries {
 			return err
 		}
@@ -185,19 +222,6 @@ func post(ctx context.Context, target string, body []byte) error {
 	_ = response.Body.Close() // only the status counts
 	if response.StatusCode/100 != 2 {
 		return fmt.Errorf("%s answers with the status %d", request.URL.Host, response.StatusCode)
-	}
-	return nil
-}
-
-func run(ctx context.Context, program string, body []byte) error {
-	if err := Check(program); err != nil {
-		return err
-	}
-	command := exec.CommandContext(ctx, program)
-	command.Stdin = bytes.NewReader(body)
-	command.WaitDelay = time.Second
-	if err := command.Run(); err != nil {
-		return fmt.Errorf("%s: %w", program, err)
 	}
 	return nil
 }

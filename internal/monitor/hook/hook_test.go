@@ -10,17 +10,19 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/testenv"
 )
 
 func TestADeadTargetKeepsNobodyWaiting(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var log testenv.Log
-		h := start(func(ctx context.Context, _ []byte) error { <-ctx.Done(); return ctx.Err() }, slog.New(slog.NewTextHandler(&log, nil)))
+		h := start(func(ctx context.Context, _ []byte) error { <-ctx.Done(); return ctx.Err() }, slog.New(slog.NewTextHandler(&log, nil)), nil)
 		began := time.Now()
 		for range 3 * maxQueued {
 			h.Tell(Notice{})
@@ -37,18 +39,49 @@ func TestEachNoticeGetsFourTriesInOrder(t *testing.T) {
 		var tried []string
 		began := time.Now()
 		h := start(func(_ context.Context, body []byte) error {
-			tried = append(tried, string(body[11])+strconv.Itoa(int(time.Since(began).Seconds())))
-			if body[11] == 'a' {
+			stream := testenv.FromJSON[Notice](body).Stream
+			tried = append(tried, stream+strconv.Itoa(int(time.Since(began).Seconds())))
+			if stream == "a" {
 				return errors.New("refused")
 			}
 			return nil
-		}, slog.New(slog.DiscardHandler))
+		}, slog.New(slog.DiscardHandler), nil)
 		h.Tell(Notice{Stream: "a"})
 		h.Tell(Notice{Stream: "b"})
 		time.Sleep(time.Hour)
 		h.Close()
 		if want := []string{"a0", "a1", "a3", "a7", "b7"}; !slices.Equal(tried, want) {
 			t.Errorf("got %v, want %v", tried, want)
+		}
+	})
+}
+
+func TestAClearingOutlastsADeadTarget(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var taken []string
+		var kept atomic.Int64
+		began := time.Now()
+		h := start(func(_ context.Context, body []byte) error {
+			if time.Since(began) < time.Hour {
+				return errors.New("refused")
+			}
+			taken = append(taken, testenv.FromJSON[Notice](body).Text)
+			return nil
+		}, slog.New(slog.DiscardHandler), func(owed []Notice) { kept.Store(int64(len(owed))) })
+		from := Source{"Hilltop", "air"}
+		over := report.Alarm{Kind: "path_down", Subject: "udp://:1", Text: "no DCP\nat all", Since: began.Add(-time.Minute)}
+		again := report.Alarm{Kind: "loss"}
+		h.Tell(from.Cleared(over, began))
+		h.Tell(from.Cleared(again, began))
+		h.Tell(from.Raised(again, began))
+		time.Sleep(time.Hour / 2)
+		if kept.Load() != 1 {
+			t.Errorf("%d are kept for the next start", kept.Load())
+		}
+		time.Sleep(time.Hour)
+		h.Close()
+		if want := []string{`Hilltop, stream air: path_down (udp://:1) cleared after 1m0s. It was: no DCP\nat all`}; !slices.Equal(taken, want) || kept.Load() != 0 {
+			t.Errorf("%q, and %d kept", taken, kept.Load())
 		}
 	})
 }

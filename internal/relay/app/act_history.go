@@ -13,21 +13,8 @@ import (
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/cli/console"
 	"github.com/dcp/dcp/internal/monitor/airlog"
-	"github.com/dcp/dcp/internal/relay/settings"
 	"github.com/dcp/dcp/pkg/dcp"
 )
-
-// processOptions returns the settings above the streams, for a call that runs none.
-func (call call) processOptions(configPath string) (settings.Process, error) {
-	if configPath == "" {
-		return call.options(nil, ""), nil
-	}
-	_, file, err := loadPlan(configPath, "")
-	if err != nil {
-		return settings.Process{}, command.Wrong(err)
-	}
-	return call.options(file.Process.Texts, defaultState(configPath)), nil
-}
 
 // printHistory only reads, so the relay may be running.
 func (call call) printHistory(configPath string) error {

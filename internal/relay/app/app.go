@@ -16,6 +16,7 @@ import (
 	"github.com/dcp/dcp/internal/cli/schema"
 	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/relay"
+	"github.com/dcp/dcp/internal/relay/service"
 	"github.com/dcp/dcp/internal/relay/settings"
 )
 
@@ -84,6 +85,7 @@ func New(end End) *cli.App {
 				command.Flag("config", "run the streams that a TOML `FILE` names; SIGHUP reloads it", &configPath, asGiven),
 				&cli.BoolFlag{Name: "check", Usage: "validate the call and open nothing", DisableDefaultText: true},
 				&cli.BoolFlag{Name: "history", Usage: "print what went on air, from the air log in --state; --from and --to choose a time", DisableDefaultText: true},
+				&cli.BoolFlag{Name: "test-notice", Usage: "send a test notice to the target of --on-alarm, and run nothing", DisableDefaultText: true},
 				command.Flag("new-key", "write a new key for --sign to `PATH`, and its public key for --trust to PATH.pub", &keyPath, asGiven),
 				command.VersionFlag(),
 			}),
@@ -99,6 +101,8 @@ func New(end End) *cli.App {
 				return makeKey(c, keyPath)
 			case c.Bool("history"):
 				return given.printHistory(configPath)
+			case c.Bool("test-notice"):
+				return given.sendTestNotice(c, configPath)
 			case c.IsSet("config"):
 				return given.actOnConfig(c, configPath)
 			default:
@@ -106,6 +110,26 @@ func New(end End) *cli.App {
 			}
 		},
 	}
+}
+
+// processOptions returns the settings above the streams, for a call that runs none.
+func (c call) processOptions(configPath string) (settings.Process, error) {
+	if configPath == "" {
+		return c.options(nil, ""), nil
+	}
+	_, file, err := loadPlan(configPath, "")
+	if err != nil {
+		return settings.Process{}, command.Wrong(err)
+	}
+	return c.options(file.Process.Texts, defaultState(configPath)), nil
+}
+
+func (c call) sendTestNotice(ctx *cli.Context, configPath string) error {
+	options, err := c.processOptions(configPath)
+	if err != nil {
+		return err
+	}
+	return service.SendTestNotice(ctx.Context, options)
 }
 
 func sayValid(c *cli.Context, what string, err error, notes []string) error {

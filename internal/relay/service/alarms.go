@@ -1,9 +1,7 @@
 package service
 
 import (
-	"cmp"
 	"sync"
-	"time"
 
 	"github.com/dcp/dcp/internal/monitor/alarm"
 	"github.com/dcp/dcp/internal/monitor/hook"
@@ -21,19 +19,8 @@ type aftermath struct {
 	archive   incident.Archive
 }
 
-func (p *process) startHook() {
-	if p.OnAlarm != "" {
-		p.hook = hook.Start(p.OnAlarm, p.log)
-	}
-}
-
-func (p *process) stopHook() {
-	if p.hook != nil {
-		p.hook.Close()
-	}
-}
-
 func (p *process) onAlarm(s report.Stream, change alarm.Change) {
+	p.sendNotice(s.Name, change) // first, so that the state never lacks both an alarm and its clearing
 	p.store.Update(func(kept *state.State) {
 		delete(kept.Alarms, s.Name)
 		if len(s.Alarms) > 0 {
@@ -41,17 +28,6 @@ func (p *process) onAlarm(s report.Stream, change alarm.Change) {
 		}
 	})
 	p.logAlarm(s.Name, change)
-	if p.hook == nil {
-		return
-	}
-	now := "cleared"
-	if change.Raised {
-		now = "raised"
-	}
-	p.hook.Tell(hook.Notice{
-		Stream: cmp.Or(s.Name, "default"), Kind: change.Kind, Severity: change.Severity, State: now,
-		Subject: change.Subject, Text: change.Text, Time: time.Now(),
-	})
 }
 
 // beginIncident returns the incident's name, or nothing if none are kept.

@@ -10,6 +10,7 @@ import (
 	"os"
 
 	"github.com/dcp/dcp/internal/cli/schema"
+	"github.com/dcp/dcp/internal/monitor/hook"
 	"github.com/dcp/dcp/internal/monitor/report"
 )
 
@@ -32,6 +33,8 @@ type State struct {
 	Alarms map[string][]report.Alarm `json:"alarms,omitempty"`
 	// LeapSeconds has the last UTCO of each stream with a standby programme.
 	LeapSeconds map[string]int `json:"utco,omitempty"`
+	// Notices are of cleared alarms, and have yet to reach the hook.
+	Notices []hook.Notice `json:"notices,omitempty"`
 	// Sites have reported to this relay as their hub.
 	Sites []string `json:"sites,omitempty"`
 }
