@@ -77,7 +77,7 @@ func (o *oracle) mayGoOut(x, before *fate, at moment) bool {
 func (o *oracle) replaces(before, x *fate) bool {
 	step := x.count - before.count
 	countsOn := step >= 1 && step <= proofFrames
-	if o.stamped {
+	if x.stamp != never {
 		countsOn = step >= 1 && (x.stamp-before.proper()-time.Duration(step)*o.period).Abs() <= o.period/4
 	}
 	return before.run != x.run && (before.source != x.source || !countsOn)

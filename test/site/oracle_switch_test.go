@@ -218,10 +218,15 @@ func (o *oracle) checkFailure(failed *multiplexer, f failure) {
 			return
 		}
 	}
+	// A spare that is behind in air time is not asked for what lies before the failure.
+	var reached moment
+	for _, x := range only(o.framesOf(failed), func(x *fate) bool { return x.ready <= f.from }) {
+		reached = x.air
+	}
 	for _, x := range o.framesOf(others[0].source) {
 		due, latest := x.due.from, x.leaves.to
 		owed := x.sure > f.plain || f.cause == "silence" && x.sure > f.from+soundTransit && (!o.dropLate || due > f.plain)
-		if !owed || x.sure+o.switchAfter()+2*o.period+slack > f.to || o.delay > 0 && o.dropLate {
+		if !owed || x.air < reached || x.sure+o.switchAfter()+2*o.period+slack > f.to || o.delay > 0 && o.dropLate {
 			continue
 		}
 		by := max(f.plain, x.sure, latest) + slack

@@ -82,7 +82,7 @@ func (b *Buffer) isBeforeStart(f *frame) bool {
 // be on time.
 func (b *Buffer) gapHasPassed(t *track, d distance) bool {
 	due, timed := b.timeFor(&b.last.place)
-	return t.gapless() || b.last.track != t || !timed || b.waited(min(due+tick(d.places-1)*b.last.period, b.firstOnTime(t)))
+	return t.gapless() || b.last.track != t || !timed || b.waited(min(due+tick(d.places-1)*b.last.period, b.firstOnTime(t), b.gapEnd(t)))
 }
 
 // takesNoStandIn reports whether a spare's frame is not kept for a place that the active line
@@ -298,6 +298,9 @@ func (b *Buffer) missedBefore(o *offer) int64 {
 	}
 	if step, ok := b.carriesOn(last.track, &last.place, f); ok && last.track.line == f.track.line {
 		return step - 1
+	}
+	if o.basis == byAirTime {
+		return max(int64((f.air-last.air+time.Millisecond)/f.period)-1, 0) // part of a place is none
 	}
 	// Arrivals alone cannot tell a short break from a slower path.
 	if o.basis <= byArrival && tick(o.places-1)*f.period < b.silence(f.period)+b.Wait {

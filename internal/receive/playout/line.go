@@ -142,7 +142,7 @@ func (b *Buffer) dropOutlived(t *track) {
 		case b.isReplay(t):
 			b.discard(t, delivery.Foreign)
 		case b.outranks(t, current):
-			if f.follows(&current.passed) && !b.expired(f) || current.next == unbegun {
+			if t.displaces(current) || f.follows(&current.passed) && !b.expired(f) || current.next == unbegun {
 				return
 			}
 			b.refuse(t)

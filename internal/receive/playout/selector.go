@@ -207,7 +207,7 @@ func (b *Buffer) faultBeside(l *line, places int64) Cause {
 		return ""
 	case b.On.Lateness && b.isLate(a) && b.now-t.lateUntil > time.Second && t.heard-t.resumed >= silence:
 		return Lateness
-	case b.On.Loss && places != 1 && b.isLossy(a, b.changed):
+	case b.On.Loss && places != 1 && b.isLossy(a, b.changed) && (places == 0 || b.offerOf(l).ahead <= places || t.queue.Len() == 0):
 		// Within the hold time of the last change, only a line that has lost nothing is better.
 		ours, _ := b.losses(a, b.changed)
 		theirs, _ := b.losses(t, -never)
@@ -288,7 +288,7 @@ func (b *Buffer) plan(l *line, cause Cause) {
 		b.change(l, cause)
 	case places > smallStep || !isStuck && seqnum.Mod(int64(p.phase)-places+1, int64(max(p.cycle, 1))) != 0:
 	case places > 1:
-		b.awaited = t.heard + jitter // it may have been overtaken
+		b.awaited = p.began + jitter // it may have been overtaken
 	case f != nil && b.Schedule.Stamps && f.timed && !f.late && b.due(f) < b.now && !isStuck:
 		// Its time has passed while the other's frame for that place is yet to leave.
 	case f != nil || cause == Forced || isStuck && b.Schedule.Timed():

@@ -133,8 +133,8 @@ func (b *Buffer) followLeaps(t *track, f *frame) {
 	}
 	due, _ := b.Schedule.Due(t.stampOf(f))
 	switch {
-	case leap.Abs() > time.Second || leap != 0 && t.foretells(stamp+t.leaps, f.slot):
-		// The sender's count has been corrected, and no second has passed.
+	case leap.Abs() > time.Second || leap != 0 && (t.foretells(stamp+t.leaps, f.slot) || taken == 0 && due < 0):
+		// The sender's count has been corrected, or the second passed before the clock was read.
 		t.leapSeconds = f.Frame.LeapSeconds
 	case t.leapSince == 0:
 		t.leapSince = max(due, b.now)
