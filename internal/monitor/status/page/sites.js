@@ -10,7 +10,7 @@ const words = (alarm) => alarm.kind.replaceAll("_", " ");
 function condition(site) {
   const settled = {
     unheard: [site.last_report || hub.alarms.some((a) => a.subject === site.name) ? "critical" : "idle", "Not reporting"],
-    silent: ["critical", "Off air"], failed: ["critical", "Failed"], starting: ["idle", "Starting"], finished: ["idle", "Finished"],
+    silent: ["critical", "No feed"], failed: ["critical", "Failed"], starting: ["idle", "Starting"], finished: ["idle", "Finished"],
   }[site.state];
   const tone = site.alarms?.[0].severity;
   return settled ?? (tone ? [tone, tone === "critical" ? "Running, with faults" : "Running, at risk"] : ["good", "Running"]);
