@@ -32,6 +32,7 @@ func TestAHubFindsTheSiteThatDiffersAndTheOneThatIsDead(t *testing.T) {
 	// The fourth has the same service from another multiplexer.
 	d := sh.start("dcp-recv --hub-token sites --hub " + url + " --site d -i gen:mdi?label=Other --speed 1 -o d.af")
 	hub.logged(`alarm raised: (d sent other bytes than .*), first in the frame for .* alarm=sites_differ`)
+	hub.awaitsInStatus(`"name":"d","state":"running","differs":true`, `"name":"b","state":"running","last_report"`)
 	testenv.Check(t, c.Process.Kill())
 	_ = c.Wait()
 	hub.logged(`alarm=site_silent subject=.?<c>`)

@@ -116,6 +116,22 @@ func TestEachOutageHasItsStartLengthAndCause(t *testing.T) {
 	})
 }
 
+func TestAFrozenRelayDoesNotBlameItsInputs(t *testing.T) {
+	for _, timerIsFirst := range []bool{true, false} {
+		var l Ledger
+		p, began := frameOf("main"), time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
+		thaw := began.Add(20*time.Second + period)
+		l.Begin(began, false)
+		l.Add(began, &p)
+		var entries []Entry
+		if timerIsFirst {
+			entries = l.Take(thaw)
+		}
+		l.Add(thaw, &p)
+		expectOutages(t, Summarise(append(entries, l.Take(thaw)...), began, thaw, thaw), "00:00:00.4 20s, the relay was down (50 missed)")
+	}
+}
+
 func TestACrashLosesAtMostTenSecondsAndATornWriteNothingElse(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		state := t.TempDir()

@@ -27,7 +27,7 @@ const (
 	Silent Cause = "silent"
 	// Reopened is a change of settings, or a failure, after which the inputs were opened anew.
 	Reopened Cause = "reopened"
-	// Down is time that the log does not cover.
+	// Down is time that the log does not cover, or in which the process was frozen.
 	Down Cause = "relay_down"
 )
 

@@ -32,6 +32,10 @@ type Ledger struct {
 	// since the last real frame are, those with a filler or standby too.
 	counted, covered int64
 
+	// taken is the last call of Take, and wasFrozen means that it came far too late.
+	taken     time.Time
+	wasFrozen bool
+
 	period time.Duration
 	// stamp is the last packet's, and input the last real frame's.
 	stamp time.Time
@@ -50,7 +54,7 @@ type Ledger struct {
 // Begin says that a run of the stream starts. switches means that it takes one input at a time.
 func (l *Ledger) Begin(now time.Time, switches bool) {
 	if l.edge.IsZero() {
-		l.edge, l.silentSince = now, now
+		l.edge, l.silentSince, l.taken = now, now, now
 	}
 	l.reopened, l.switches = l.aired, switches
 }
@@ -137,7 +141,7 @@ func placesIn(d, period time.Duration) int64 {
 func (l *Ledger) causeOf(p *dcp.Packet, cause Cause, now time.Time) Cause {
 	switch {
 	case l.isSilent(now):
-		return Silent
+		return l.causeOfSilence(now)
 	case l.reopened:
 		return Reopened
 	case p.NewRun && l.switches && p.Input != l.input:
@@ -149,6 +153,14 @@ func (l *Ledger) causeOf(p *dcp.Packet, cause Cause, now time.Time) Cause {
 	default:
 		return cause
 	}
+}
+
+// causeOfSilence does not blame the inputs if the process itself has stood still.
+func (l *Ledger) causeOfSilence(now time.Time) Cause {
+	if l.wasFrozen || now.Sub(l.taken) >= report.SilentAfter {
+		return Down
+	}
+	return Silent
 }
 
 func (l *Ledger) followInput(now time.Time, input string) {
@@ -203,13 +215,14 @@ func (l *Ledger) countSilence(now time.Time) {
 		return
 	}
 	missed := max(placesIn(now.Sub(l.silentSince), l.period)-l.counted, 0)
-	l.extend(Silent, now).Missed += missed
+	l.extend(l.causeOfSilence(now), now).Missed += missed
 	l.counted += missed
 	l.covered += missed
 }
 
-// Take returns the entries since its last call. They are the caller's.
+// Take returns the entries since its last call. They are the caller's. It expects a call every 4 s.
 func (l *Ledger) Take(now time.Time) []Entry {
+	l.wasFrozen, l.taken = now.Sub(l.taken) >= report.SilentAfter, now
 	l.countSilence(now)
 	taken := l.pending
 	l.pending, l.open = nil, nil

@@ -49,6 +49,8 @@ type feed struct {
 	// verdict names the sites, as found at settledAt. since dates the first of a series.
 	verdict, since string
 	settledAt      time.Time
+	// outvoted are the sites outside the majority.
+	outvoted []string
 }
 
 type word struct {
@@ -102,13 +104,17 @@ func (f *feed) hold(r *run, voter int32, now time.Time) {
 	}
 }
 
-func (c *comparison) differences(now time.Time) (findings []alarm.Finding) {
+func (c *comparison) differences(now time.Time) (findings []alarm.Finding, outvoted map[string]bool) {
+	outvoted = map[string]bool{}
 	for key, f := range c.feeds {
 		if !f.disputedAt.IsZero() && now.Sub(f.disputedAt) >= settleAfter {
 			f.settle(key.scale, now)
 		}
 		if f.differs(now) {
 			findings = append(findings, alarm.Finding{Kind: alarm.SitesDiffer, Subject: key.subject, Text: f.verdict + ", " + f.since})
+			for _, name := range f.outvoted {
+				outvoted[name] = true
+			}
 		}
 		old := 0
 		for ; old < len(f.runs) && now.Sub(f.runs[old].at) > keptFor+settleAfter+2*time.Second; old++ {
@@ -119,7 +125,7 @@ func (c *comparison) differences(now time.Time) (findings []alarm.Finding) {
 			delete(c.feeds, key)
 		}
 	}
-	return findings
+	return findings, outvoted
 }
 
 func (f *feed) differs(now time.Time) bool { return now.Sub(f.settledAt) < standsFor }
@@ -150,6 +156,10 @@ func (f *feed) settle(on scale, now time.Time) {
 		slices.Sort(names)
 	}
 	slices.SortFunc(camps, func(a, b []string) int { return cmp.Or(len(b)-len(a), slices.Compare(a, b)) })
+	f.outvoted = slices.Concat(camps[1:]...)
+	if len(camps[0]) == len(camps[1]) {
+		f.outvoted = slices.Concat(camps...)
+	}
 	if !f.differs(now) {
 		f.since = since
 	}

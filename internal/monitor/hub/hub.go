@@ -159,9 +159,11 @@ func (h *Hub) Judge(now time.Time) (sites []report.Site, findings []alarm.Findin
 			h.OnRoster(h.names)
 		}
 	}
+	findings, outvoted := h.differences(now)
 	sites = make([]report.Site, 0, len(h.names))
 	for _, name := range h.names {
 		s := h.sites[name].Site
+		s.Differs = outvoted[name]
 		switch heard := !s.LastReport.IsZero(); {
 		case now.Sub(cmp.Or(s.LastReport, h.started)) >= silentAfter:
 			text := "the site has not reported since the hub started"
@@ -175,5 +177,5 @@ func (h *Hub) Judge(now time.Time) (sites []report.Site, findings []alarm.Findin
 		}
 		sites = append(sites, s)
 	}
-	return sites, append(findings, h.differences(now)...)
+	return sites, findings
 }

@@ -9,10 +9,12 @@ const Unheard State = "unheard"
 type Site struct {
 	Name string `json:"name"`
 	// State is that of its worst stream, and Margin the least of their recent ones.
-	State      State       `json:"state"`
-	Margin     *float64    `json:"margin_recent_seconds,omitempty"`
-	Alarms     []SiteAlarm `json:"alarms,omitempty"`
-	LastReport time.Time   `json:"last_report,omitzero"`
+	State  State       `json:"state"`
+	Margin *float64    `json:"margin_recent_seconds,omitempty"`
+	Alarms []SiteAlarm `json:"alarms,omitempty"`
+	// Differs means that it has lately sent other bytes than most, or that there is no majority.
+	Differs    bool      `json:"differs,omitempty"`
+	LastReport time.Time `json:"last_report,omitzero"`
 }
 
 // A SiteAlarm is one that a site has raised.

@@ -12,6 +12,7 @@ function condition(site) {
     unheard: [site.last_report || hub.alarms.some((a) => a.subject === site.name) ? "critical" : "idle", "Not reporting"],
     silent: ["critical", "No feed"], failed: ["critical", "Failed"], starting: ["idle", "Starting"], finished: ["idle", "Finished"],
   }[site.state];
+  if (site.differs && !settled) return ["critical", "Sends other bytes"];
   const tone = site.alarms?.[0].severity;
   return settled ?? (tone ? [tone, tone === "critical" ? "Running, with faults" : "Running, at risk"] : ["good", "Running"]);
 }
