@@ -25,6 +25,9 @@ const (
 func (b *Buffer) time(t *track, f *frame) {
 	t.measurePeriod(f)
 	b.followLeaps(t, f)
+	if b.Grid {
+		b.forgetPastLeap(t, f)
+	}
 	f.stamp = t.stampOf(f)
 	t.keepClock(f)
 	if b.Schedule.Delay > 0 {
