@@ -32,6 +32,9 @@ type Buffer struct {
 	lines []*line
 	selector
 	cursor
+	// What has gone out on the grid stands, even where the cursor begins anew.
+	run run
+	reserve
 
 	// played is when all that was due had last been done.
 	now, played tick

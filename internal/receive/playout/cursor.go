@@ -28,8 +28,6 @@ type cursor struct {
 	// crowded means that frames leave for lack of room.
 	crowded bool
 	filling
-	run run
-	reserve
 }
 
 // An offer is a frame that could go out next.

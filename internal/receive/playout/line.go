@@ -318,7 +318,7 @@ func (b *Buffer) succeed(t *track) {
 	}
 	l.current = t
 	if t.displaces(old) && (b.last.track == nil || b.last.track == old) {
-		b.cursor = cursor{} // the stream begins only now
+		b.cursor = cursor{filling: filling{model: b.model}} // the stream begins only now
 	}
 	for _, other := range l.tracks {
 		if other.stage != chosen && other != t && other.rank.machine == t.rank.machine {
