@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/relay/app"
+	"github.com/dcp/dcp/internal/sim"
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/mdi"
@@ -20,9 +21,9 @@ import (
 func TestChanges(t *testing.T) {
 	for _, seed := range seedsToRun(testenv.Size[uint64](15, 100)) {
 		s := draw(seed, *moreFaults)
-		s.changesIn = t.TempDir()
+		s.ChangesIn = t.TempDir()
 		r := live(t, s)
-		r.dropExtraInput()
+		dropExtraInput(r)
 		// A day that fails without any change is for the sweep to tell.
 		if v := judge(r); len(v.violations) > 0 && len(judge(live(t, draw(seed, *moreFaults))).violations) == 0 {
 			t.Errorf("seed %d:\n%srepeat: go test ./test/site -run Changes -seed %[1]d -trace-day", seed, v.account(r))
@@ -31,11 +32,11 @@ func TestChanges(t *testing.T) {
 }
 
 // dropExtraInput is for a sample that was taken while changeAndGoBack had an input open.
-func (r *record) dropExtraInput() {
-	inputs := len(only(r.paths, func(p *path) bool { return !p.sharesPort }))
-	for ; r != nil; r = r.next {
-		for i := range r.samples {
-			r.samples[i].Inputs = r.samples[i].Inputs[:inputs]
+func dropExtraInput(r *sim.Record) {
+	inputs := len(sim.Only(r.Paths, func(p *sim.Path) bool { return !p.SharesPort }))
+	for ; r != nil; r = r.Next {
+		for i := range r.Samples {
+			r.Samples[i].Inputs = r.Samples[i].Inputs[:inputs]
 		}
 	}
 }
@@ -47,14 +48,14 @@ type settings struct {
 	count          int
 }
 
-func (n *network) argsWith(c settings) []string {
-	s := *n.scenario
-	if s.release {
-		s.offset += c.retimed
-	} else if s.delay != 0 {
-		s.delay += c.retimed
+func (n *station) argsWith(c settings) []string {
+	s := *n.Scenario
+	if s.Release {
+		s.Offset += c.retimed
+	} else if s.Delay != 0 {
+		s.Delay += c.retimed
 	}
-	args := append(s.args(keyFile), "--shift", c.shift.String())
+	args := append(commandLine(&s, keyFile), "--shift", c.shift.String())
 	if c.tap != "" {
 		args = append(args, "--tap", c.tap)
 	}
@@ -78,45 +79,45 @@ func (c settings) unshifted(wire []byte) []byte {
 }
 
 // changeSettings acts between the moments at which anything else happens.
-func (n *network) changeSettings(job app.Embedded) error {
-	if n.changesIn == "" {
+func (n *station) changeSettings(job app.Embedded) error {
+	if n.ChangesIn == "" {
 		return nil
 	}
-	d := dice{rand.New(rand.NewPCG(n.seed, 3))}
-	for at := n.ran.from; ; {
-		at = after(n.skipped, at.Truncate(ms)+d.between(ms, 2*time.Second)) + ms/2 + 21*time.Nanosecond
-		if at >= min(n.ran.to, n.ending) {
+	d := dice{rand.New(rand.NewPCG(n.Seed, 3))}
+	for at := n.Ran.From; ; {
+		at = sim.After(n.Skipped, at.Truncate(ms)+d.between(ms, 2*time.Second)) + ms/2 + 21*time.Nanosecond
+		if at >= min(n.Ran.To, n.Ending) {
 			return nil
 		}
-		n.sleepUntil(at)
+		n.SleepUntil(at)
 		before := job.Report().Packets
 		change := oneOf(d, n.changeForGood, n.changeAndGoBack, n.changeInVain)
 		if err := change(d, job); err != nil {
-			return fmt.Errorf("the change at %s: %w", clock(at), err)
+			return fmt.Errorf("the change at %s: %w", sim.Clock(at), err)
 		}
 		if now := job.Report().Packets; now.Delivered < before.Delivered {
-			return fmt.Errorf("the change at %s has turned %+v into %+v", clock(at), before, now)
+			return fmt.Errorf("the change at %s has turned %+v into %+v", sim.Clock(at), before, now)
 		}
 	}
 }
 
-func (n *network) drawSettings(d dice) settings {
+func (n *station) drawSettings(d dice) settings {
 	file := func(name string) string {
-		return oneOf(d, "", filepath.Join(n.changesIn, name+"1.fio"), filepath.Join(n.changesIn, name+"2.fio"))
+		return oneOf(d, "", filepath.Join(n.ChangesIn, name+"1.fio"), filepath.Join(n.ChangesIn, name+"2.fio"))
 	}
 	return settings{
 		retimed: n.settings.retimed, shift: oneOf(d, 0, time.Second, -time.Hour), tap: file("tap"), recording: file("air"), count: oneOf(d, 0, 1<<30),
 	}
 }
 
-func (n *network) changeForGood(d dice, job app.Embedded) error {
+func (n *station) changeForGood(d dice, job app.Embedded) error {
 	n.settings = n.drawSettings(d)
 	return job.Change(n.argsWith(n.settings)...)
 }
 
 // changeAndGoBack is for the settings that decide what goes on air. With no time between the
 // two changes, only what they have disturbed can show.
-func (n *network) changeAndGoBack(d dice, job app.Embedded) error {
+func (n *station) changeAndGoBack(d dice, job app.Embedded) error {
 	args := n.argsWith(n.settings)
 	other := oneOf(d, []string{"--fill", "1000"}, []string{"--expect", "E1C238"}, []string{"--switch-after", "1m"}, []string{"--verify"}, []string{"-i", "udp://:999"})
 	changed := slices.Concat(args, other)
@@ -130,8 +131,8 @@ func (n *network) changeAndGoBack(d dice, job app.Embedded) error {
 }
 
 // changeInVain asks for much that would show, and for one thing that cannot be had.
-func (n *network) changeInVain(d dice, job app.Embedded) error {
-	wanted, absent := n.drawSettings(d), filepath.Join(n.changesIn, "absent", "a.fio")
+func (n *station) changeInVain(d dice, job app.Embedded) error {
+	wanted, absent := n.drawSettings(d), filepath.Join(n.ChangesIn, "absent", "a.fio")
 	wanted.retimed, wanted.shift = 400*ms, time.Minute
 	var more []string
 	switch d.IntN(4) {

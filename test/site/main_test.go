@@ -13,6 +13,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/dcp/dcp/internal/sim"
 )
 
 // keyFile has the studio's public key.
@@ -29,7 +31,7 @@ func TestMain(m *testing.M) {
 	folder := must(os.MkdirTemp("", "site"))
 	defer func() { must(0, os.RemoveAll(folder)) }()
 	keyFile = filepath.Join(folder, "studio.pub")
-	block := pem.Block{Type: "PUBLIC KEY", Bytes: must(x509.MarshalPKIXPublicKey(studioKey.Public()))}
+	block := pem.Block{Type: "PUBLIC KEY", Bytes: must(x509.MarshalPKIXPublicKey(sim.StudioKey.Public()))}
 	must(0, os.WriteFile(keyFile, pem.EncodeToMemory(&block), 0o600))
 	writeStandbyFiles(folder)
 	m.Run()
@@ -47,7 +49,7 @@ func standDeep(levels int) byte {
 }
 
 // live runs a scenario on a fake clock. The trace of a panic names its seed.
-func live(t *testing.T, s *scenario) (r *record) {
+func live(t *testing.T, s *sim.Scenario) (r *sim.Record) {
 	t.Helper()
 	// A receiver that spins or deadlocks stops the fake clock.
 	watchdog := time.AfterFunc(time.Minute, func() {
@@ -55,8 +57,20 @@ func live(t *testing.T, s *scenario) (r *record) {
 		panic(fmt.Sprintf("this day does not end:\n%v", s))
 	})
 	defer watchdog.Stop()
-	pprof.Do(context.Background(), pprof.Labels("seed", fmt.Sprint(s.seed)), func(context.Context) {
-		synctest.Test(t, func(*testing.T) { r = runDay(s, keyFile) })
+	pprof.Do(context.Background(), pprof.Labels("seed", fmt.Sprint(s.Seed)), func(context.Context) {
+		synctest.Test(t, func(*testing.T) { r = sim.RunDay(s, runStation) })
 	})
 	return r
+}
+
+const ms = time.Millisecond
+
+// A moment is a time since the day began.
+type moment = sim.Moment
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
 }

@@ -5,38 +5,39 @@ import (
 	"testing"
 	"time"
 
+	"github.com/dcp/dcp/internal/sim"
 	"github.com/dcp/dcp/internal/testenv"
 )
 
 // drawSteered draws a calm site with aligned spares, and an operator at work in it.
-func drawSteered(seed uint64) *scenario {
+func drawSteered(seed uint64) *sim.Scenario {
 	d := dice{rand.New(rand.NewPCG(seed, 2))}
 	s := drawSetting(d)
-	s.seed, s.joins, s.stamped = seed, 0, s.stamped || s.mode == switching
-	for _, spare := range s.multiplexers[1:] {
-		spare.firstCount, spare.lead, spare.starts = s.main().firstCount, s.main().lead, s.main().starts
+	s.Seed, s.Joins, s.Stamped = seed, 0, s.Stamped || s.Mode == sim.Switching
+	for _, spare := range s.Multiplexers[1:] {
+		spare.FirstCount, spare.Lead, spare.Starts = s.Main().FirstCount, s.Main().Lead, s.Main().Starts
 	}
-	for _, p := range s.paths {
-		p.sharesPort = false
+	for _, p := range s.Paths {
+		p.SharesPort = false
 	}
-	settling := max(2*time.Second, 12*s.period)
-	p := plot{d, s, s.firstFrame() + settling}
+	settling := max(2*time.Second, 12*s.Period)
+	p := plot{d, s, s.FirstFrame() + settling}
 	for range 2 {
-		if s.mode == switching {
-			p.at = p.begin(event{kind: forcing, path: d.IntN(len(s.paths)), lasts: d.between(2*settling, 2*settling+s.holdTime())}) + d.between(0, settling)
+		if s.Mode == sim.Switching {
+			p.at = p.begin(sim.Event{Kind: sim.Forcing, Path: d.IntN(len(s.Paths)), Lasts: d.between(2*settling, 2*settling+s.HoldTime())}) + d.between(0, settling)
 		}
-		if len(s.paths) > 1 {
-			p.at = p.begin(event{kind: disabling, path: d.IntN(len(s.paths)), lasts: d.between(s.period, 2*settling)}) + settling
+		if len(s.Paths) > 1 {
+			p.at = p.begin(sim.Event{Kind: sim.Disabling, Path: d.IntN(len(s.Paths)), Lasts: d.between(s.Period, 2*settling)}) + settling
 		}
-		if s.release || s.delay != 0 {
+		if s.Release || s.Delay != 0 {
 			by := oneOf(d, -100*ms, 50*ms, 200*ms, 300*ms)
-			if !s.release {
+			if !s.Release {
 				by = by.Abs() // the paths need no less
 			}
-			p.at = p.begin(event{kind: retiming, by: by}) + longestGlide + 2*settling
+			p.at = p.begin(sim.Event{Kind: sim.Retiming, By: by}) + longestGlide + 2*settling
 		}
 	}
-	s.ending = p.at + settling
+	s.Ending = p.at + settling
 	return s
 }
 
@@ -45,16 +46,16 @@ const longestGlide = 20 * 400 * ms
 // TestOperator asks more than the sweep can: on a calm day, orders cost not one frame.
 func TestOperator(t *testing.T) {
 	for _, seed := range seedsToRun(testenv.Size[uint64](15, 100)) {
-		o := &oracle{record: live(t, drawSteered(seed)), verdict: new(verdict)}
-		if o.err != nil || len(o.departures) == 0 {
-			t.Fatalf("seed %d: %d frames went out: %v", seed, len(o.departures), o.err)
+		o := &oracle{Record: live(t, drawSteered(seed)), verdict: new(verdict)}
+		if o.Err != nil || len(o.Departures) == 0 {
+			t.Fatalf("seed %d: %d frames went out: %v", seed, len(o.Departures), o.Err)
 		}
 		o.checkUnbroken()
-		for _, order := range o.events {
+		for _, order := range o.Events {
 			o.checkObeyed(order)
 		}
 		if len(o.violations) > 0 {
-			t.Errorf("seed %d:\n%srepeat: go test ./test/site -run Operator -seed %[1]d -trace-day", seed, o.account(o.record))
+			t.Errorf("seed %d:\n%srepeat: go test ./test/site -run Operator -seed %[1]d -trace-day", seed, o.account(o.Record))
 		}
 	}
 }
@@ -62,33 +63,33 @@ func TestOperator(t *testing.T) {
 // checkUnbroken asks for each frame once, and under --release for a pace within 5%.
 func (o *oracle) checkUnbroken() {
 	const earlyOrLate = 2 * ms // by the site's clock
-	for i, d := range o.departures[1:] {
-		before := o.departures[i]
-		if d.frame.count != before.frame.count+1 {
-			o.fail("broken", d.at, "%v followed %v", d.frame, before.frame)
+	for i, d := range o.Departures[1:] {
+		before := o.Departures[i]
+		if d.Frame.Count != before.Frame.Count+1 {
+			o.fail("broken", d.At, "%v followed %v", d.Frame, before.Frame)
 		}
-		if pace := d.at - before.at; o.release && before.at > o.firstFrame()+5*time.Second && (pace-o.period).Abs() > o.period/20+earlyOrLate {
-			o.fail("no glide", d.at, "%v left %v after the frame before", d.frame, pace)
+		if pace := d.At - before.At; o.Release && before.At > o.FirstFrame()+5*time.Second && (pace-o.Period).Abs() > o.Period/20+earlyOrLate {
+			o.fail("no glide", d.At, "%v left %v after the frame before", d.Frame, pace)
 		}
 	}
-	if last := o.departures[len(o.departures)-1]; last.frame.slot+o.period < o.scenario.ending {
-		o.fail("cut short", last.at, "%v was the last", last.frame)
+	if last := o.Departures[len(o.Departures)-1]; last.Frame.Slot+o.Period < o.Ending {
+		o.fail("cut short", last.At, "%v was the last", last.Frame)
 	}
 }
 
-func (o *oracle) checkObeyed(order event) {
-	settling := max(2*time.Second, 12*o.period)
-	forced := span{order.at + settling, order.at + order.lasts - settling/2 - o.margin()}
-	glided := span{order.at + longestGlide, order.at + longestGlide + settling}
-	for _, d := range o.departures {
-		switch f := d.frame; {
-		case order.kind == forcing && forced.has(f.slot) && f.source != o.paths[order.path].source:
-			o.fail("not forced", d.at, "%v went out", f)
-		case order.kind != retiming || !glided.has(f.slot):
-		case o.release && (d.at-f.stamp-o.offset-order.by).Abs() > tolerance:
-			o.fail("not moved", d.at, "%v was due at %s", f, clock(f.stamp+o.offset+order.by))
-		case !o.release && d.at < f.slot+o.delay+order.by-tolerance:
-			o.fail("not delayed", d.at, "%v left early", f)
+func (o *oracle) checkObeyed(order sim.Event) {
+	settling := max(2*time.Second, 12*o.Period)
+	forced := sim.Span{From: order.At + settling, To: order.At + order.Lasts - settling/2 - o.margin()}
+	glided := sim.Span{From: order.At + longestGlide, To: order.At + longestGlide + settling}
+	for _, d := range o.Departures {
+		switch f := d.Frame; {
+		case order.Kind == sim.Forcing && forced.Has(f.Slot) && f.Source != o.Paths[order.Path].Source:
+			o.fail("not forced", d.At, "%v went out", f)
+		case order.Kind != sim.Retiming || !glided.Has(f.Slot):
+		case o.Release && (d.At-f.Stamp-o.Offset-order.By).Abs() > tolerance:
+			o.fail("not moved", d.At, "%v was due at %s", f, sim.Clock(f.Stamp+o.Offset+order.By))
+		case !o.Release && d.At < f.Slot+o.Delay+order.By-tolerance:
+			o.fail("not delayed", d.At, "%v left early", f)
 		}
 	}
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/dcp/dcp/internal/monitor/airlog"
 	"github.com/dcp/dcp/internal/relay/app"
+	"github.com/dcp/dcp/internal/sim"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/transport"
 )
@@ -14,22 +15,22 @@ const longSilence = 5 * time.Second
 
 // keepAirLog has the job's packets entered as dcp-recv does, until the job has ended. Instead of
 // a timer, the next packet takes the entries that were due.
-func (n *network) keepAirLog(job app.Embedded) (end func()) {
+func (n *station) keepAirLog(job app.Embedded) (end func()) {
 	const takeEvery = 4 * time.Second
 	var ledger airlog.Ledger
-	r, taken := n.record, time.Now()
+	r, taken := n.Record, time.Now()
 	take := func(until time.Time) {
 		for until.Sub(taken) > takeEvery {
 			taken = taken.Add(takeEvery)
-			r.airLog = append(r.airLog, ledger.Take(taken)...)
+			r.AirLog = append(r.AirLog, ledger.Take(taken)...)
 		}
 	}
-	ledger.Begin(taken, n.mode == switching)
+	ledger.Begin(taken, n.Mode == sim.Switching)
 	job.OnAir(func(p dcp.Packet) {
 		take(time.Now())
 		ledger.Add(time.Now(), &p)
 	})
-	return func() { r.airLog = append(r.airLog, ledger.Take(time.Now())...) }
+	return func() { r.AirLog = append(r.AirLog, ledger.Take(time.Now())...) }
 }
 
 // checkAirLog walks the log beside the frames that went out. Each must be in it, with an input that
@@ -42,7 +43,7 @@ func (o *oracle) checkAirLog() {
 	rest := o.onAir
 	var before *fate
 	var gap airlog.Counts
-	for _, e := range o.airLog {
+	for _, e := range o.AirLog {
 		s := e.Span
 		if s == nil {
 			continue
@@ -50,7 +51,7 @@ func (o *oracle) checkAirLog() {
 		gap.Fillers += s.Fillers + s.Standby
 		gap.Missed += s.Missed
 		if s.Frames > int64(len(rest)) || s.Frames > 0 && s.Cause != "" {
-			o.fail("air log", o.exited, "it has %+v, with %d frames left that went out", *s, len(rest))
+			o.fail("air log", o.Exited, "it has %+v, with %d frames left that went out", *s, len(rest))
 			return
 		}
 		o.checkLoggedInputs(s, rest[:s.Frames], bits, brought)
@@ -63,7 +64,7 @@ func (o *oracle) checkAirLog() {
 		rest = rest[s.Frames:]
 	}
 	if len(rest) > 0 {
-		o.fail("air log", rest[0].left, "it lacks %v", rest[0].frame)
+		o.fail("air log", rest[0].left, "it lacks %v", rest[0].Frame)
 	}
 	if before != nil && gap.Fillers != int64(len(before.fillers)) {
 		o.fail("air log", before.left, "it has %d fillers behind the last frame, and %d went out", gap.Fillers, len(before.fillers))
@@ -73,13 +74,13 @@ func (o *oracle) checkAirLog() {
 // inputsThatBrought returns a bit for each input, by its address, and those of the inputs on which
 // each frame has come.
 func (o *oracle) inputsThatBrought() (bits map[string]uint8, brought []uint8) {
-	bits, brought = map[string]uint8{}, make([]uint8, len(o.frames))
-	for _, p := range o.paths {
-		bits[must(transport.ParseAddress(p.input())).String()] |= 1 << p.number // paths may share a port
+	bits, brought = map[string]uint8{}, make([]uint8, len(o.Frames))
+	for _, p := range o.Paths {
+		bits[must(transport.ParseAddress(p.Input())).String()] |= 1 << p.Number // paths may share a port
 	}
-	for i := range o.arrivals {
-		a := &o.arrivals[i]
-		brought[a.frame.serial] |= 1 << a.path.number
+	for i := range o.Arrivals {
+		a := &o.Arrivals[i]
+		brought[a.Frame.Serial] |= 1 << a.Path.Number
 	}
 	return bits, brought
 }
@@ -89,25 +90,25 @@ func (o *oracle) checkLoggedInputs(s *airlog.Span, frames []*fate, bits map[stri
 	for input, logged := range s.Inputs {
 		unexplained -= logged
 		for _, x := range frames {
-			if brought[x.serial]&bits[input] != 0 {
+			if brought[x.Serial]&bits[input] != 0 {
 				logged--
 			}
 		}
 		if logged > 0 {
-			o.fail("air log's inputs", o.exited, "it has %d frames too many from %s in %+v", logged, input, *s)
+			o.fail("air log's inputs", o.Exited, "it has %d frames too many from %s in %+v", logged, input, *s)
 		}
 	}
 	if unexplained != 0 {
-		o.fail("air log's inputs", o.exited, "they do not add up in %+v", *s)
+		o.fail("air log's inputs", o.Exited, "they do not add up in %+v", *s)
 	}
 }
 
 func (o *oracle) checkLoggedGap(a, b *fate, logged airlog.Counts) {
 	fillers, lastOut := int64(len(a.fillers)), a.left
 	if fillers > 0 {
-		lastOut = a.fillers[fillers-1].at
+		lastOut = a.fillers[fillers-1].At
 	}
-	silence, between := b.left-lastOut-o.period, o.missingBetween(a, b)
+	silence, between := b.left-lastOut-o.Period, o.missingBetween(a, b)
 	truth := tally{between, between}
 	if between < 0 {
 		pair := *o
@@ -115,13 +116,13 @@ func (o *oracle) checkLoggedGap(a, b *fate, logged airlog.Counts) {
 		truth, _ = pair.tallyBreaks()
 	}
 	// Where the stamps skip, or the multiplexer has paused, the modulator has had nothing either.
-	if between < 0 || b.stamp-a.stamp != time.Duration(between+1)*o.period || b.air-a.air != time.Duration(between+1)*o.period {
-		truth.most = max(truth.most, fillers+o.slotsIn(silence)+1, int64((b.air-a.air).Abs()/o.period)-1)
+	if between < 0 || b.Stamp-a.Stamp != time.Duration(between+1)*o.Period || b.Air-a.Air != time.Duration(between+1)*o.Period {
+		truth.most = max(truth.most, fillers+o.SlotsIn(silence)+1, int64((b.Air-a.Air).Abs()/o.Period)-1)
 	}
 	truth = tally{max(truth.least-fillers, 0), max(truth.most-fillers, 0)}
-	switch places := o.slotsIn(silence); {
-	case o.system == opaque && silence >= longSilence-time.Second: // its period is an estimate
-		truth.most = int64(never)
+	switch places := o.SlotsIn(silence); {
+	case o.System == sim.Opaque && silence >= longSilence-time.Second: // its period is an estimate
+		truth.most = int64(sim.Never)
 	case silence >= longSilence+tolerance:
 		truth = tally{max(truth.least, places-1), max(truth.most, places+1)}
 	case silence >= longSilence-tolerance:
@@ -129,6 +130,6 @@ func (o *oracle) checkLoggedGap(a, b *fate, logged airlog.Counts) {
 	}
 	if logged.Fillers != fillers || logged.Missed < truth.least || logged.Missed > truth.most {
 		o.fail("air log", b.left, "between %v and %v it has %d fillers and %d missed, and the truth is %d and from %d to %d",
-			a.frame, b.frame, logged.Fillers, logged.Missed, fillers, truth.least, truth.most)
+			a.Frame, b.Frame, logged.Fillers, logged.Missed, fillers, truth.least, truth.most)
 	}
 }

@@ -3,21 +3,23 @@ package site
 import (
 	"slices"
 	"time"
+
+	"github.com/dcp/dcp/internal/sim"
 )
 
 // checkAlarms holds the site to its word that a critical alarm means harm to the output.
 func (o *oracle) checkAlarms() {
-	raised := only(o.alarms, func(a criticalAlarm) bool { return a.at <= o.ending })
+	raised := sim.Only(o.Alarms, func(a sim.CriticalAlarm) bool { return a.At <= o.ending })
 	o.raw[criticalAlarms] += len(raised)
 	if len(o.violations) > 0 {
 		return
 	}
 	if len(raised) > 0 && o.outputIsWhole() && !o.forcedInputFailed() {
-		o.fail("false alarm", raised[0].at, "the output is whole, and %s was raised: %s", raised[0].kind, raised[0].text)
+		o.fail("false alarm", raised[0].At, "the output is whole, and %s was raised: %s", raised[0].Kind, raised[0].Text)
 	}
 	for i, x := range o.onAir[min(1, len(o.onAir)):] {
-		if o.missingBetween(o.onAir[i], x) > 0 && x.left < o.ran.to-dusk/4 && len(o.alarms) == 0 {
-			o.fail("no alarm", x.left, "frames are missing before %v, and no critical alarm was raised", x.frame)
+		if o.missingBetween(o.onAir[i], x) > 0 && x.left < o.Ran.To-dusk/4 && len(o.Alarms) == 0 {
+			o.fail("no alarm", x.left, "frames are missing before %v, and no critical alarm was raised", x.Frame)
 		}
 	}
 }
@@ -27,31 +29,31 @@ func (o *oracle) checkAlarms() {
 func (o *oracle) outputIsWhole() bool {
 	// The alarms allow the rate over 10 s to be 10% off.
 	const mostWander = 800 * ms
-	lastSlot := min(o.scenario.ending-2*o.period, o.ran.to-time.Second)
-	if len(o.onAir) == 0 || o.onAir[len(o.onAir)-1].slot < lastSlot || o.onAir[0].left > o.ran.from+4500*ms {
+	lastSlot := min(o.Ending-2*o.Period, o.Ran.To-time.Second)
+	if len(o.onAir) == 0 || o.onAir[len(o.onAir)-1].Slot < lastSlot || o.onAir[0].left > o.Ran.From+4500*ms {
 		return false
 	}
 	if slices.ContainsFunc(o.onAir, func(x *fate) bool {
-		return x.wild || x.source.intruder || x.lead != x.source.lead || len(x.fillers) > 0
+		return x.Wild || x.Source.Intruder || x.Lead != x.Source.Lead || len(x.fillers) > 0
 	}) {
 		return false
 	}
-	breaks, lags := 0, span{never, -never}
+	breaks, lags := 0, sim.Span{From: sim.Never, To: -sim.Never}
 	for i, x := range o.onAir {
-		lags = span{min(lags.from, x.left-x.air), max(lags.to, x.left-x.air)}
+		lags = sim.Span{From: min(lags.From, x.left-x.Air), To: max(lags.To, x.left-x.Air)}
 		if i == 0 {
 			continue
 		}
 		before := o.onAir[i-1]
-		if x.air-before.air >= 2*o.period || x.air-before.air != o.period && before.source == x.source {
+		if x.Air-before.Air >= 2*o.Period || x.Air-before.Air != o.Period && before.Source == x.Source {
 			return false
 		}
-		if o.system == opaque && x.run != before.run && x.seq-before.seq > 1 && x.seq-before.seq <= justAhead {
+		if o.System == sim.Opaque && x.Run != before.Run && x.Seq-before.Seq > 1 && x.Seq-before.Seq <= justAhead {
 			return false // for all that anyone can tell, packets are missing
 		}
-		if x.count != before.count+1 || x.air != before.air+o.period {
+		if x.Count != before.Count+1 || x.Air != before.Air+o.Period {
 			breaks++
 		}
 	}
-	return breaks <= 1 && lags.to-lags.from < mostWander-o.period
+	return breaks <= 1 && lags.To-lags.From < mostWander-o.Period
 }

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/dcp/dcp/internal/sim"
 )
 
 // A tally is the range in which a count has to lie.
@@ -16,11 +18,11 @@ func (t *tally) add(least, most int64) {
 	t.most += most
 }
 
-func (o *oracle) final() sample { return o.samples[len(o.samples)-1] }
+func (o *oracle) final() sim.Sample { return o.Samples[len(o.Samples)-1] }
 
 func (o *oracle) expect(name string, count uint64, truth tally) {
 	if int64(count) < truth.least || int64(count) > truth.most {
-		o.fail("count of "+name, o.final().at, "%s is %d, and the truth is from %d to %d", name, count, truth.least, truth.most)
+		o.fail("count of "+name, o.final().At, "%s is %d, and the truth is from %d to %d", name, count, truth.least, truth.most)
 	}
 }
 
@@ -36,18 +38,18 @@ func (o *oracle) checkCounts() {
 	for i := range o.fates {
 		x := &o.fates[i]
 		fillers += int64(len(x.fillers))
-		if x.offered < never {
+		if x.offered < sim.Never {
 			offered++
 		}
-		if came(x) && x.left == never {
+		if came(x) && x.left == sim.Never {
 			unsent++
 		}
-		if came(x) && (x.sure >= x.lateFrom-tolerance || x.doubtful || x.newAddress || x.index < proofFrames) {
+		if came(x) && (x.sure >= x.lateFrom-tolerance || x.doubtful || x.newAddress || x.Index < proofFrames) {
 			tardy++
 		}
 	}
 	delivered := tally{int64(len(o.onAir)), int64(len(o.onAir))}
-	if o.ran.to < o.scenario.ending {
+	if o.Ran.To < o.Ending {
 		delivered.most += unsent // what a stop gives only to files
 	}
 	o.expect("Delivered", final.Delivered, delivered)
@@ -55,14 +57,14 @@ func (o *oracle) checkCounts() {
 	o.expect("Dropped", final.Release.Dropped, tally{0, unsent + offered})
 	// Fillers may stand where nothing was missing, as behind the last frame.
 	missing.most += fillers
-	if o.dropLate || o.fill > 0 {
+	if o.DropLate || o.Fill > 0 {
 		// Lost may or may not hold the frames that were dropped, which leave no gap at an end of a run.
-		o.expect("Lost and Dropped", final.Lost+final.Release.Dropped, tally{missing.least, int64(never)})
+		o.expect("Lost and Dropped", final.Lost+final.Release.Dropped, tally{missing.least, int64(sim.Never)})
 		o.expect("Lost", final.Lost, tally{0, missing.most + o.unsentAtEnds()})
 	} else {
 		o.expect("Lost", final.Lost, missing)
 	}
-	if o.release && len(o.intrusions) == 0 {
+	if o.Release && len(o.intrusions) == 0 {
 		o.expect("Release.Late", final.Release.Late, tally{0, tardy + offered})
 	}
 	if len(o.intrusions) == 0 {
@@ -75,25 +77,25 @@ func (o *oracle) tallyBreaks() (missing, restarts tally) {
 	for i, x := range o.onAir[min(1, len(o.onAir)):] {
 		before := o.onAir[i]
 		// Across a pause of a multiplexer, air time passes and no frame is missing. Either may count.
-		places := int64((x.air - before.air).Abs() / o.period)
+		places := int64((x.Air - before.Air).Abs() / o.Period)
 		switch between := o.missingBetween(before, x); {
 		case between >= 0:
 			missing.add(between, max(between, places-1))
-		case before.source.intruder != x.source.intruder:
-			missing.add(0, o.slotsIn(max(x.left-before.left, x.first-before.first)+time.Second)+proofFrames)
-		case before.source != x.source:
+		case before.Source.Intruder != x.Source.Intruder:
+			missing.add(0, o.SlotsIn(max(x.left-before.left, x.first-before.first)+time.Second)+proofFrames)
+		case before.Source != x.Source:
 			missing.add(0, places)
 		default:
 			across := o.tallyRestart(before, x)
 			missing.add(across.least, across.most)
-			if !o.countsAlike(before, x) && o.mode == merging && !o.isUnproven(x) {
+			if !o.countsAlike(before, x) && o.Mode == sim.Merging && !o.isUnproven(x) {
 				restarts.least++
 			}
 		}
 	}
-	runs := map[*run]bool{}
-	for _, x := range only(o.all, came) {
-		runs[x.run] = x.number > 0
+	runs := map[*sim.Run]bool{}
+	for _, x := range sim.Only(o.all, came) {
+		runs[x.Run] = x.Number > 0
 	}
 	for _, restarted := range runs {
 		if restarted {
@@ -110,22 +112,22 @@ const justAhead = 3000
 // tallyRestart counts the places that were missed between two runs. A receiver can measure them
 // by the stamps or by the arrivals, and cannot tell lost frames from a slow restart.
 func (o *oracle) tallyRestart(before, x *fate) tally {
-	slack := 1 + o.slotsIn(soundTransit)
-	measures := []time.Duration{x.air - before.air, x.first - before.first, x.first - x.waited - before.first + before.waited}
-	if o.stamped && !x.replay {
-		measures = append(measures, x.proper()-before.proper())
+	slack := 1 + o.SlotsIn(soundTransit)
+	measures := []time.Duration{x.Air - before.Air, x.first - before.first, x.first - x.waited - before.first + before.waited}
+	if o.Stamped && !x.Replay {
+		measures = append(measures, x.Proper()-before.Proper())
 	}
-	places := tally{o.slotsIn(slices.Min(measures)) - 1 - slack, o.slotsIn(slices.Max(measures)) - 1 + slack}
-	for _, e := range x.source.changes {
-		if (span{before.slot - o.period, x.slot + 1}).meets(e.span()) {
-			places.least -= o.slotsIn(e.lasts)
+	places := tally{o.SlotsIn(slices.Min(measures)) - 1 - slack, o.SlotsIn(slices.Max(measures)) - 1 + slack}
+	for _, e := range x.Source.Changes {
+		if (sim.Span{From: before.Slot - o.Period, To: x.Slot + 1}).Meets(e.Span()) {
+			places.least -= o.SlotsIn(e.Lasts)
 		}
 	}
-	if o.system == opaque || x.replay {
+	if o.System == sim.Opaque || x.Replay {
 		places.least = 0
 	}
 	// A restart just ahead of the old numbers, with nothing else to show it, is a gap.
-	if jump := int64(x.seq - before.seq); o.countsAlike(before, x) && jump <= justAhead {
+	if jump := int64(x.Seq - before.Seq); o.countsAlike(before, x) && jump <= justAhead {
 		places.most = max(places.most, jump)
 	}
 	return tally{max(places.least, 0), max(places.most, 0)}
@@ -133,14 +135,14 @@ func (o *oracle) tallyRestart(before, x *fate) tally {
 
 // unseenBreaks counts what may pass for a restart, although the frames on air show none.
 func (o *oracle) unseenBreaks() (breaks int64) {
-	for _, m := range o.multiplexers {
-		frames := only(o.framesOf(m), came)
-		if m.intruder && o.dropLate {
+	for _, m := range o.Multiplexers {
+		frames := sim.Only(o.framesOf(m), came)
+		if m.Intruder && o.DropLate {
 			breaks += 2 // it may have had the air in a silence, with none but late frames
 		}
 		for i, x := range frames[min(1, len(frames)):] {
 			before := frames[i]
-			if missing := x.index - before.index - 1; x.run == before.run && missing > 0 && x.count-before.count-1 != missing {
+			if missing := x.Index - before.Index - 1; x.Run == before.Run && missing > 0 && x.Count-before.Count-1 != missing {
 				o.excuse(pauseInOutage)
 				breaks++
 			}
@@ -151,29 +153,29 @@ func (o *oracle) unseenBreaks() (breaks int64) {
 
 // unsentAtEnds counts the frames before the first that went out of each run, and after the last.
 func (o *oracle) unsentAtEnds() (frames int64) {
-	sent, made := map[*run]span{}, map[*run]int64{}
+	sent, made := map[*sim.Run]sim.Span{}, map[*sim.Run]int64{}
 	for _, x := range o.onAir {
-		indices, seen := sent[x.run]
+		indices, seen := sent[x.Run]
 		if !seen {
-			indices.from = moment(x.index)
+			indices.From = moment(x.Index)
 		}
-		indices.to = moment(x.index + 1)
-		sent[x.run] = indices
+		indices.To = moment(x.Index + 1)
+		sent[x.Run] = indices
 	}
 	for _, x := range o.all {
-		made[x.run] = x.index + 1
+		made[x.Run] = x.Index + 1
 	}
 	for r, count := range made {
-		frames += count - int64(sent[r].to-sent[r].from)
+		frames += count - int64(sent[r].To-sent[r].From)
 	}
 	return frames
 }
 
 // checkNoneFalls looks at every unsigned field of the counts, so that it covers new ones too.
 func (o *oracle) checkNoneFalls() {
-	for i := 1; i < len(o.samples); i++ {
-		if name, was, is := fallen(reflect.ValueOf(&o.samples[i-1].ReceiverStats).Elem(), reflect.ValueOf(&o.samples[i].ReceiverStats).Elem()); was > is {
-			o.fail("counter fell", o.samples[i].at, "%s fell from %d to %d", strings.TrimPrefix(name, "."), was, is)
+	for i := 1; i < len(o.Samples); i++ {
+		if name, was, is := fallen(reflect.ValueOf(&o.Samples[i-1].ReceiverStats).Elem(), reflect.ValueOf(&o.Samples[i].ReceiverStats).Elem()); was > is {
+			o.fail("counter fell", o.Samples[i].At, "%s fell from %d to %d", strings.TrimPrefix(name, "."), was, is)
 		}
 	}
 }

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"slices"
 	"time"
+
+	"github.com/dcp/dcp/internal/sim"
 )
 
 // checkLoss holds the site to promises 1, 5, 10 and 11: each frame goes out, or one
@@ -11,48 +13,48 @@ import (
 func (o *oracle) checkLoss() {
 	for _, lane := range o.lanes() {
 		closes := o.gapClosings(lane)
-		sent := only(o.onAir, func(x *fate) bool { return x.source.intruder == lane[0].source.intruder })
+		sent := sim.Only(o.onAir, func(x *fate) bool { return x.Source.Intruder == lane[0].Source.Intruder })
 		starts := o.starts(lane)
 		for i, x := range lane {
-			if x.left < never {
+			if x.left < sim.Never {
 				continue
 			}
 			before, next := neighbours(sent, x)
 			if o.standsIn(before, x) || o.standsIn(next, x) {
 				continue
 			}
-			if x.source == o.main() && x.owed < min(closes[i], o.ran.to) && (!o.timed() || x.sure < x.due.from) && before != nil {
+			if x.Source == o.Main() && x.owed < min(closes[i], o.Ran.To) && (!o.timed() || x.sure < x.due.From) && before != nil {
 				o.raw[withheld]++
 			}
 			switch {
 			case x.owed >= closes[i]-tolerance:
 				o.excuse(cameTooLate)
-			case x.sure >= o.ran.to-tolerance || x.leaves.to > o.ran.to+stopGrace-o.period:
+			case x.sure >= o.Ran.To-tolerance || x.leaves.To > o.Ran.To+stopGrace-o.Period:
 				o.excuse(afterTheStop)
-			case o.liesBefore(x, starts[x.run]) || o.liesBefore(x, starts[nil]):
+			case o.liesBefore(x, starts[x.Run]) || o.liesBefore(x, starts[nil]):
 				o.excuse(beforeTheStart)
-			case o.dropLate && x.sure >= x.lateFrom-tolerance:
+			case o.DropLate && x.sure >= x.lateFrom-tolerance:
 				o.excuse(missedItsTime)
-			case o.hasSpare() && o.disabled(x.source.paths[0], span{x.first, max(x.sure, x.leaves.to) + o.mostWait}):
+			case o.HasSpare() && o.disabled(x.Source.Paths[0], sim.Span{From: x.first, To: max(x.sure, x.leaves.To) + o.mostWait}):
 				o.excuse(wasDisabled)
 			case o.wasFilled(before, x):
 				o.excuse(cameAfterFiller)
-			case x.source.intruder && !o.intruderIsOwed(x):
+			case x.Source.Intruder && !o.intruderIsOwed(x):
 				o.excuse(keptOff)
-			case !x.source.intruder && len(o.intrusions) > 0 && o.isContested(x):
+			case !x.Source.Intruder && len(o.intrusions) > 0 && o.isContested(x):
 				o.excuse(contested)
-			case o.mode == switching && o.hadToFill(x, before, next):
-				o.fail("gap not filled from spare", x.sure, "%v was ready at %s, and would have closed the gap behind %v", x.frame, clock(x.sure), before.frame)
-			case o.mode == switching && !o.wasActive(x, before, next):
+			case o.Mode == sim.Switching && o.hadToFill(x, before, next):
+				o.fail("gap not filled from spare", x.sure, "%v was ready at %s, and would have closed the gap behind %v", x.Frame, sim.Clock(x.sure), before.Frame)
+			case o.Mode == sim.Switching && !o.wasActive(x, before, next):
 				o.excuse(onStandby)
-			case x.number > 0 && x.cameAs < 2 && x.wild && x.stamp < x.slot-time.Hour:
+			case x.Number > 0 && x.cameAs < 2 && x.Wild && x.Stamp < x.Slot-time.Hour:
 				o.excuse(looksStray)
 			case o.isUnproven(x):
 				o.excuse(unproven)
 			case o.looksLate(x):
 				o.excuse(looksLate)
 			default:
-				o.fail("dropped", x.owed, "%v was ready at %s and never went out; its gap was open until %s", x.frame, clock(x.owed), clock(closes[i]))
+				o.fail("dropped", x.owed, "%v was ready at %s and never went out; its gap was open until %s", x.Frame, sim.Clock(x.owed), sim.Clock(closes[i]))
 			}
 		}
 	}
@@ -60,20 +62,20 @@ func (o *oracle) checkLoss() {
 
 // lanes returns the sets of frames that the receiver puts in order together.
 func (o *oracle) lanes() (lanes [][]*fate) {
-	for _, m := range o.multiplexers {
+	for _, m := range o.Multiplexers {
 		switch {
-		case m.intruder || o.mode == switching:
+		case m.Intruder || o.Mode == sim.Switching:
 			lanes = append(lanes, o.framesOf(m))
-		case m == o.main():
-			lanes = append(lanes, only(o.all, func(x *fate) bool { return !x.source.intruder }))
+		case m == o.Main():
+			lanes = append(lanes, sim.Only(o.all, func(x *fate) bool { return !x.Source.Intruder }))
 		}
 	}
-	return only(lanes, func(lane []*fate) bool { return len(lane) > 0 })
+	return sim.Only(lanes, func(lane []*fate) bool { return len(lane) > 0 })
 }
 
 // neighbours returns the frames that went out just before and after x's place, or nil.
 func neighbours(sent []*fate, x *fate) (before, next *fate) {
-	i, _ := slices.BinarySearchFunc(sent, x.air, func(a *fate, air moment) int { return cmp.Compare(a.air, air) })
+	i, _ := slices.BinarySearchFunc(sent, x.Air, func(a *fate, air moment) int { return cmp.Compare(a.Air, air) })
 	if i > 0 {
 		before = sent[i-1]
 	}
@@ -85,15 +87,15 @@ func neighbours(sent []*fate, x *fate) (before, next *fate) {
 
 // standsIn reports whether a frame that went out takes the air time of x, to less than a frame.
 func (o *oracle) standsIn(sent, x *fate) bool {
-	return sent != nil && (sent == x || sent.source != x.source && (sent.air-x.air).Abs() < o.period)
+	return sent != nil && (sent == x || sent.Source != x.Source && (sent.Air-x.Air).Abs() < o.Period)
 }
 
 // gapClosings returns when the receiver may at the earliest give up each frame.
 func (o *oracle) gapClosings(lane []*fate) []moment {
 	closes := make([]moment, len(lane))
-	closing, firstReady := never, never
+	closing, firstReady := sim.Never, sim.Never
 	for i, x := range slices.Backward(lane) {
-		if i+1 < len(lane) && lane[i+1].run != x.run && (o.mode != byCounter || !o.hasSpare()) {
+		if i+1 < len(lane) && lane[i+1].Run != x.Run && (o.Mode != sim.ByCounter || !o.HasSpare()) {
 			closing = firstReady
 		}
 		closes[i] = closing
@@ -107,10 +109,10 @@ func (o *oracle) gapClosings(lane []*fate) []moment {
 // waitsUntil is how long a frame must wait for a gap in front of it.
 func (o *oracle) waitsUntil(x *fate) moment {
 	switch {
-	case o.release:
-		return max(x.ready, x.leaves.from)
-	case o.delay > 0:
-		return max(x.ready, min(x.first+o.delay*3/4, x.leaves.from))
+	case o.Release:
+		return max(x.ready, x.leaves.From)
+	case o.Delay > 0:
+		return max(x.ready, min(x.first+o.Delay*3/4, x.leaves.From))
 	default:
 		return x.ready + o.leastWait + o.shownLag(x)
 	}
@@ -120,18 +122,18 @@ func (o *oracle) waitsUntil(x *fate) moment {
 // is ready, if it has lately brought one that another path had brought before.
 func (o *oracle) shownLag(x *fate) time.Duration {
 	const lately, scatter = 3 * time.Second, 100 * ms
-	slow := o.paths[len(o.paths)-1]
-	if o.mode != merging || o.wait != 0 || slow.delay < slowDelay || slow.sharesPort || x.source.intruder {
+	slow := o.Paths[len(o.Paths)-1]
+	if o.Mode != sim.Merging || o.Wait != 0 || slow.Delay < slowDelay || slow.SharesPort || x.Source.Intruder {
 		return 0
 	}
-	before, _ := slices.BinarySearchFunc(o.all, x.air-lately, func(a *fate, air moment) int { return cmp.Compare(a.air, air) })
+	before, _ := slices.BinarySearchFunc(o.all, x.Air-lately, func(a *fate, air moment) int { return cmp.Compare(a.Air, air) })
 	for _, y := range o.all[before:] {
-		if y.air >= x.air {
+		if y.Air >= x.Air {
 			break
 		}
-		_, copied := recovery(only(y.pieces, func(a *arrival) bool { return a.path == slow }))
-		if y.run == x.run && !y.newAddress && copied < x.ready {
-			return max(min(copied-y.sure, slow.delay)-scatter, 0)
+		_, copied := recovery(sim.Only(y.pieces, func(a *sim.Arrival) bool { return a.Path == slow }))
+		if y.Run == x.Run && !y.newAddress && copied < x.ready {
+			return max(min(copied-y.sure, slow.Delay)-scatter, 0)
 		}
 	}
 	return 0
@@ -139,64 +141,64 @@ func (o *oracle) shownLag(x *fate) time.Duration {
 
 // starts returns the frames that may have begun each run, and under nil the stream:
 // those that were ready by the time that the first was sure.
-func (o *oracle) starts(lane []*fate) map[*run][]*fate {
-	starts := map[*run][]*fate{nil: o.all}
+func (o *oracle) starts(lane []*fate) map[*sim.Run][]*fate {
+	starts := map[*sim.Run][]*fate{nil: o.all}
 	for _, x := range lane {
-		starts[x.run] = append(starts[x.run], x)
+		starts[x.Run] = append(starts[x.Run], x)
 	}
 	for key, frames := range starts {
 		first := slices.MinFunc(frames, func(a, b *fate) int { return cmp.Compare(a.sure, b.sure) })
-		starts[key] = only(frames, func(x *fate) bool { return came(x) && x.ready <= first.sure })
+		starts[key] = sim.Only(frames, func(x *fate) bool { return came(x) && x.ready <= first.sure })
 	}
 	return starts
 }
 
 func (o *oracle) liesBefore(x *fate, starts []*fate) bool {
 	return slices.ContainsFunc(starts, func(start *fate) bool {
-		return x.air < start.air && (x.noticed >= start.ready || x.owed >= start.ready+o.leastWait)
+		return x.Air < start.Air && (x.noticed >= start.ready || x.owed >= start.ready+o.leastWait)
 	})
 }
 
 func (o *oracle) isUnproven(x *fate) bool {
-	run := only(o.all, func(other *fate) bool { return other.run == x.run && other.owed < never })
-	return len(run) < provingFrames || x.replay && x.ready <= o.showsPace(run)
+	run := sim.Only(o.all, func(other *fate) bool { return other.Run == x.Run && other.owed < sim.Never })
+	return len(run) < provingFrames || x.Replay && x.ready <= o.showsPace(run)
 }
 
 // showsPace returns when proofFrames of a run have come in a row at the stream's pace. A
 // run that begins with a burst never does, since that ends the silence as a backlog would.
 func (o *oracle) showsPace(run []*fate) moment {
-	if len(run) < proofFrames || run[proofFrames-1].ready-run[0].ready < o.period {
-		return never
+	if len(run) < proofFrames || run[proofFrames-1].ready-run[0].ready < o.Period {
+		return sim.Never
 	}
 	paced := 1
 	for i, x := range run[1:] {
 		paced++
-		if (x.ready - run[i].ready - o.period).Abs() > o.period/2 {
+		if (x.ready - run[i].ready - o.Period).Abs() > o.Period/2 {
 			paced = 1
 		}
 		if paced == proofFrames {
 			return x.sure
 		}
 	}
-	return never
+	return sim.Never
 }
 
 // looksLate reports whether a restart has landed on a number that the receiver
 // remembers as given up, by promise 5.
 func (o *oracle) looksLate(x *fate) bool {
 	const beforeStart = 64
-	if x.number == 0 || !slices.ContainsFunc(x.source.paths, func(p *path) bool { return p.fixedPort || p.hub || p.tcp && !p.dialsSite }) {
+	if x.Number == 0 || !slices.ContainsFunc(x.Source.Paths, func(p *sim.Path) bool { return p.FixedPort || p.Hub || p.TCP && !p.DialsSite }) {
 		return false
 	}
 	var last *fate
-	for _, old := range o.framesOf(x.source) {
-		if old.number >= x.number || old.left == never || !o.countsAlike(old, x) {
+	for _, old := range o.framesOf(x.Source) {
+		if old.Number >= x.Number || old.left == sim.Never || !o.countsAlike(old, x) {
 			continue
 		}
-		behind := int64(old.seq - x.seq)
+		behind := int64(old.Seq - x.Seq)
 		missing := int64(beforeStart)
-		if last != nil && last.run == old.run {
-			missing = old.index - last.index - 1
+		if last != nil && last.Run == old.Run {
+			missing = old.Index - last.Index - 1
 		}
 		last = old
 		if behind > 0 && behind <= missing && x.ready < old.left+max(10*time.Second, 4*o.mostWait) {
@@ -209,5 +211,5 @@ func (o *oracle) looksLate(x *fate) bool {
 // countsAlike reports whether SEQ and the counter give the same distance between two frames,
 // so that their numbers do not show that they are of different runs.
 func (o *oracle) countsAlike(a, b *fate) bool {
-	return b.seq-a.seq == uint16(b.count-a.count) || (int64(int16(b.seq-a.seq))-(b.count-a.count))%o.counterModulus == 0
+	return b.Seq-a.Seq == uint16(b.Count-a.Count) || (int64(int16(b.Seq-a.Seq))-(b.Count-a.Count))%o.CounterModulus == 0
 }

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/dcp/dcp/internal/sim"
 )
 
 // plainDay has two UDP paths of which one loses a tenth. An intruder sends beside the feed,
@@ -47,126 +49,128 @@ func delayed(day string) string {
 // victim is the departure that is tampered with. It lies in the intruder's time.
 const victim = 60
 
-func (r *record) insert(i int, f *frame) {
-	r.departures = slices.Insert(r.departures, i, departure{r.departures[i].at, f, f.bytes})
+func insert(r *sim.Record, i int, f *sim.Frame) {
+	r.Departures = slices.Insert(r.Departures, i, sim.Departure{At: r.Departures[i].At, Frame: f, Bytes: f.Bytes})
 }
 
-func (r *record) remove(i int) { r.departures = slices.Delete(r.departures, i, i+1) }
+func remove(r *sim.Record, i int) { r.Departures = slices.Delete(r.Departures, i, i+1) }
 
-func (r *record) lastSample() *sample { return &r.samples[len(r.samples)-1] }
+func lastSample(r *sim.Record) *sim.Sample { return &r.Samples[len(r.Samples)-1] }
 
-func (r *record) firstOf(m *multiplexer, from moment) *frame {
-	return r.frames[slices.IndexFunc(r.frames, func(f *frame) bool { return f.source == m && f.slot >= from })]
+func firstOf(r *sim.Record, m *sim.Multiplexer, from moment) *sim.Frame {
+	return r.Frames[slices.IndexFunc(r.Frames, func(f *sim.Frame) bool { return f.Source == m && f.Slot >= from })]
 }
 
 // find returns the first departure of a frame, or of a filler, that fits.
-func (r *record) find(fits func(*frame) bool) int {
-	return slices.IndexFunc(r.departures, func(d departure) bool { return fits(d.frame) })
+func find(r *sim.Record, fits func(*sim.Frame) bool) int {
+	return slices.IndexFunc(r.Departures, func(d sim.Departure) bool { return fits(d.Frame) })
 }
 
-func (r *record) changeover() int { return r.find(func(f *frame) bool { return f.source != r.main() }) }
+func changeover(r *sim.Record) int {
+	return find(r, func(f *sim.Frame) bool { return f.Source != r.Main() })
+}
 
 // sendFrom replaces the frames of those slots by another multiplexer's.
-func (r *record) sendFrom(m *multiplexer, slots span) {
-	for i, d := range r.departures {
-		if slots.has(d.frame.slot) {
-			f := r.firstOf(m, d.frame.slot)
-			r.departures[i] = departure{max(d.at, f.slot+25*ms), f, f.bytes}
+func sendFrom(r *sim.Record, m *sim.Multiplexer, slots sim.Span) {
+	for i, d := range r.Departures {
+		if slots.Has(d.Frame.Slot) {
+			f := firstOf(r, m, d.Frame.Slot)
+			r.Departures[i] = sim.Departure{At: max(d.At, f.Slot+25*ms), Frame: f, Bytes: f.Bytes}
 		}
 	}
 }
 
-func (r *record) ignoreClock() {
-	for i, d := range r.departures {
-		r.departures[i].at = d.frame.stamp + r.offset
+func ignoreClock(r *sim.Record) {
+	for i, d := range r.Departures {
+		r.Departures[i].At = d.Frame.Stamp + r.Offset
 	}
 }
 
 // Each case makes the record of a right receiver into that of a wrong one.
 func TestOracleFailsAWrongReceiver(t *testing.T) {
-	drop := func(r *record) { r.remove(victim) }
-	shift := func(i int, by time.Duration) func(*record) {
-		return func(r *record) { r.departures[i].at += by }
+	drop := func(r *sim.Record) { remove(r, victim) }
+	shift := func(i int, by time.Duration) func(*sim.Record) {
+		return func(r *sim.Record) { r.Departures[i].At += by }
 	}
-	shiftWild := func(by time.Duration) func(*record) {
-		return func(r *record) { r.departures[r.find(func(f *frame) bool { return f.wild })].at += by }
+	shiftWild := func(by time.Duration) func(*sim.Record) {
+		return func(r *sim.Record) { r.Departures[find(r, func(f *sim.Frame) bool { return f.Wild })].At += by }
 	}
 	filling := strings.Replace(calmDay, "site", "site fill=3", 1) + "at 3s outage path=0 for=48ms"
-	isFiller := func(f *frame) bool { return f == nil }
+	isFiller := func(f *sim.Frame) bool { return f == nil }
 	for _, c := range []struct {
 		name, day string
-		tamper    func(*record)
+		tamper    func(*sim.Record)
 		kind      string
 	}{
 		{"drops a frame", plainDay, drop, "dropped"},
 		{"drops a frame without timing", untimed(plainDay), drop, "dropped"},
 		{"drops a frame of the active input", deadMainDay, drop, "dropped"},
-		{"drops the tail", plainDay, func(r *record) { r.remove(len(r.departures) - 1) }, "dropped"},
-		{"sends nothing", plainDay, func(r *record) { r.departures = nil }, "dropped"},
-		{"repeats a frame", plainDay, func(r *record) { r.insert(victim, r.departures[victim-5].frame) }, "twice"},
-		{"swaps two frames", plainDay, func(r *record) {
-			a, b := &r.departures[victim], &r.departures[victim+1]
-			a.frame, a.bytes, b.frame, b.bytes = b.frame, b.bytes, a.frame, a.bytes
+		{"drops the tail", plainDay, func(r *sim.Record) { remove(r, len(r.Departures)-1) }, "dropped"},
+		{"sends nothing", plainDay, func(r *sim.Record) { r.Departures = nil }, "dropped"},
+		{"repeats a frame", plainDay, func(r *sim.Record) { insert(r, victim, r.Departures[victim-5].Frame) }, "twice"},
+		{"swaps two frames", plainDay, func(r *sim.Record) {
+			a, b := &r.Departures[victim], &r.Departures[victim+1]
+			a.Frame, a.Bytes, b.Frame, b.Bytes = b.Frame, b.Bytes, a.Frame, a.Bytes
 		}, "backwards"},
-		{"changes a byte", plainDay, func(r *record) { r.departures[victim].bytes[60]++ }, "wrong bytes"},
-		{"mixes in the intruder", plainDay, func(r *record) { r.insert(victim, r.firstOf(r.intruder(), 0)) }, "mixed"},
-		{"lets a stray through", plainDay, func(r *record) { r.insert(victim, r.frames[len(r.frames)-1]) }, "stray"},
+		{"changes a byte", plainDay, func(r *sim.Record) { r.Departures[victim].Bytes[60]++ }, "wrong bytes"},
+		{"mixes in the intruder", plainDay, func(r *sim.Record) { insert(r, victim, firstOf(r, r.Intruder(), 0)) }, "mixed"},
+		{"lets a stray through", plainDay, func(r *sim.Record) { insert(r, victim, r.Frames[len(r.Frames)-1]) }, "stray"},
 		{"releases 10 ms early", plainDay, shift(victim, -10*ms), "early"},
 		{"releases 10 ms late", plainDay, shift(victim, 10*ms), "held"},
 		{"holds a frame for 10 ms without timing", deadMainDay, shift(victim, 10*ms), "held"},
 		{"cuts the delay short", delayed(plainDay), shift(victim, -100*ms), "early"},
 		{"cuts the delay short after a stall", delayed(calmDay) + "at 2s stall path=0 for=1.5s", shift(190, -20*ms), "early"},
 		{"stretches the delay", delayed(plainDay), shift(victim, 100*ms), "held"},
-		{"ignores a step forward", calmDay + "at 3s clock-step by=150ms", (*record).ignoreClock, "held"},
-		{"ignores a step back", calmDay + "at 3.01s clock-step by=-300ms", (*record).ignoreClock, "early"},
+		{"ignores a step forward", calmDay + "at 3s clock-step by=150ms", ignoreClock, "held"},
+		{"ignores a step back", calmDay + "at 3.01s clock-step by=-300ms", ignoreClock, "early"},
 		{"believes a stamp that is early", calmDay + "at 3s bad-stamps count=1 by=-1s", shiftWild(-time.Second), "early"},
 		{"believes a stamp that is ahead", calmDay + "at 3s bad-stamps count=1 by=20s", shiftWild(20 * time.Second), "held"},
 		{"concedes a repair late", untimed(calmDay) + "at 3s thin path=0 for=24ms count=3", shift(84, 100*ms), "held"},
-		{"leaves a gap open", filling, func(r *record) { r.remove(r.find(isFiller) + 1) }, "gap not filled"},
-		{"fills early", filling, func(r *record) { r.departures[r.find(isFiller)].at -= 10 * ms }, "early"},
-		{"skips a frame at the changeover", deadMainDay, func(r *record) { r.remove(r.changeover()) }, "dropped"},
-		{"repeats air time at the changeover", deadMainDay, func(r *record) {
-			r.insert(r.changeover(), r.firstOf(r.multiplexers[1], r.departures[r.changeover()-1].frame.slot))
+		{"leaves a gap open", filling, func(r *sim.Record) { remove(r, find(r, isFiller)+1) }, "gap not filled"},
+		{"fills early", filling, func(r *sim.Record) { r.Departures[find(r, isFiller)].At -= 10 * ms }, "early"},
+		{"skips a frame at the changeover", deadMainDay, func(r *sim.Record) { remove(r, changeover(r)) }, "dropped"},
+		{"repeats air time at the changeover", deadMainDay, func(r *sim.Record) {
+			insert(r, changeover(r), firstOf(r, r.Multiplexers[1], r.Departures[changeover(r)-1].Frame.Slot))
 		}, "backwards"},
-		{"stays on a dead main", deadMainDay, func(r *record) { r.departures = r.departures[:r.changeover()] }, "no change on silence"},
-		{"returns without the hold", spareDay + "at 3s outage path=0 for=2s", func(r *record) {
-			r.sendFrom(r.main(), span{5200 * ms, never})
+		{"stays on a dead main", deadMainDay, func(r *sim.Record) { r.Departures = r.Departures[:changeover(r)] }, "no change on silence"},
+		{"returns without the hold", spareDay + "at 3s outage path=0 for=2s", func(r *sim.Record) {
+			sendFrom(r, r.Main(), sim.Span{From: 5200 * ms, To: sim.Never})
 		}, "no hold"},
-		{"never returns", spareDay + "at 3s outage path=0 for=2s", func(r *record) {
-			r.sendFrom(r.multiplexers[1], span{5 * time.Second, never})
+		{"never returns", spareDay + "at 3s outage path=0 for=2s", func(r *sim.Record) {
+			sendFrom(r, r.Multiplexers[1], sim.Span{From: 5 * time.Second, To: sim.Never})
 		}, "no return"},
-		{"leaves a forced input", spareDay + "at 3s force path=1 for=9s", func(r *record) {
-			r.sendFrom(r.main(), span{6 * time.Second, 6020 * ms})
+		{"leaves a forced input", spareDay + "at 3s force path=1 for=9s", func(r *sim.Record) {
+			sendFrom(r, r.Main(), sim.Span{From: 6 * time.Second, To: 6020 * ms})
 		}, "not forced"},
-		{"airs a disabled input", spareDay + "at 3s disable path=1 for=9s", func(r *record) {
-			r.sendFrom(r.multiplexers[1], span{6 * time.Second, 6020 * ms})
+		{"airs a disabled input", spareDay + "at 3s disable path=1 for=9s", func(r *sim.Record) {
+			sendFrom(r, r.Multiplexers[1], sim.Span{From: 6 * time.Second, To: 6020 * ms})
 		}, "disabled input on air"},
-		{"raises a false alarm", calmDay, func(r *record) { r.alarms = []criticalAlarm{{at: 4 * time.Second, kind: "loss"}} }, "false alarm"},
-		{"hides a loss", plainDay, func(r *record) { r.alarms = nil }, "no alarm"},
-		{"does not stop", calmDay, func(r *record) { r.exited += time.Minute }, "does not stop"},
-		{"falls short of its script", calmDay + "expect out=209", func(r *record) { r.expectations[0].value++ }, "expected out=210"},
-		{"counts too little loss", plainDay, func(r *record) {
-			for i := range r.samples {
-				r.samples[i].Lost = min(r.samples[i].Lost, r.lastSample().Lost-1)
+		{"raises a false alarm", calmDay, func(r *sim.Record) { r.Alarms = []sim.CriticalAlarm{{At: 4 * time.Second, Kind: "loss"}} }, "false alarm"},
+		{"hides a loss", plainDay, func(r *sim.Record) { r.Alarms = nil }, "no alarm"},
+		{"does not stop", calmDay, func(r *sim.Record) { r.Exited += time.Minute }, "does not stop"},
+		{"falls short of its script", calmDay + "expect out=209", func(r *sim.Record) { r.Expectations[0].Value++ }, "expected out=210"},
+		{"counts too little loss", plainDay, func(r *sim.Record) {
+			for i := range r.Samples {
+				r.Samples[i].Lost = min(r.Samples[i].Lost, lastSample(r).Lost-1)
 			}
 		}, "count of Lost"},
-		{"counts too much loss", plainDay, func(r *record) { r.lastSample().Lost++ }, "count of Lost"},
-		{"counts a restart", plainDay, func(r *record) { r.lastSample().Restarts++ }, "count of Restarts"},
-		{"counts a delivery", plainDay, func(r *record) { r.lastSample().Delivered++ }, "count of Delivered"},
-		{"lets a counter fall", plainDay, func(r *record) { r.samples[10].Late += 1000 }, "counter fell"},
-		{"hides the intruder", plainDay, func(r *record) {
-			for i := range r.samples {
-				r.samples[i].Foreign = 0
+		{"counts too much loss", plainDay, func(r *sim.Record) { lastSample(r).Lost++ }, "count of Lost"},
+		{"counts a restart", plainDay, func(r *sim.Record) { lastSample(r).Restarts++ }, "count of Restarts"},
+		{"counts a delivery", plainDay, func(r *sim.Record) { lastSample(r).Delivered++ }, "count of Delivered"},
+		{"lets a counter fall", plainDay, func(r *sim.Record) { r.Samples[10].Late += 1000 }, "counter fell"},
+		{"hides the intruder", plainDay, func(r *sim.Record) {
+			for i := range r.Samples {
+				r.Samples[i].Foreign = 0
 			}
 		}, "count of Foreign"},
-		{"calls the spare unaligned", deadMainDay, func(r *record) {
-			for _, s := range r.samples {
+		{"calls the spare unaligned", deadMainDay, func(r *sim.Record) {
+			for _, s := range r.Samples {
 				s.Inputs[1].Alignment.Aligned = false
 			}
 		}, "alignment"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			r := live(t, must(parseScript(c.day)))
+			r := live(t, must(sim.ParseScript(c.day, figures)))
 			if right := judge(r); len(right.violations) > 0 {
 				t.Fatalf("before the tampering:\n%s", right.account(r))
 			}

@@ -3,6 +3,8 @@ package site
 import (
 	"slices"
 	"time"
+
+	"github.com/dcp/dcp/internal/sim"
 )
 
 // checkReport holds the site to what promises 8 and 11 have it say of other senders.
@@ -18,28 +20,28 @@ func (o *oracle) checkReport() {
 
 // checkAlignment looks at the last counts before the first fault.
 func (o *oracle) checkAlignment() {
-	if o.mode != switching {
+	if o.Mode != sim.Switching {
 		return
 	}
 	troubled := o.ending
-	for _, e := range o.events {
-		troubled = min(troubled, e.at)
+	for _, e := range o.Events {
+		troubled = min(troubled, e.At)
 	}
-	if troubled < o.heardFrom(o.main())+time.Second {
+	if troubled < o.heardFrom(o.Main())+time.Second {
 		return
 	}
-	calm := o.samples[slices.IndexFunc(o.samples, func(s sample) bool { return s.at >= troubled })-1]
-	active := o.main()
+	calm := o.Samples[slices.IndexFunc(o.Samples, func(s sim.Sample) bool { return s.At >= troubled })-1]
+	active := o.Main()
 	for i, in := range calm.Inputs {
 		if in.Active {
-			active = o.paths[i].source
+			active = o.Paths[i].Source
 		}
 	}
 	for i, in := range calm.Inputs {
-		spare := o.paths[i].source
+		spare := o.Paths[i].Source
 		truth := aligned(spare, active)
 		if spare != active && (!in.Alignment.Known || in.Alignment.Aligned != truth) {
-			o.fail("alignment", calm.at, "%s is reported as %+v, and aligned is %t", spare.name, in.Alignment, truth)
+			o.fail("alignment", calm.At, "%s is reported as %+v, and aligned is %t", spare.Name, in.Alignment, truth)
 		}
 	}
 }
@@ -51,15 +53,15 @@ func (o *oracle) checkForeign() {
 	var truth tally
 	for i := range o.fates {
 		x := &o.fates[i]
-		if x.offered < never {
-			truth.most += int64(len(o.paths) + len(o.eventsOf(strays, oldPackets)) - 1)
+		if x.offered < sim.Never {
+			truth.most += int64(len(o.Paths) + len(o.EventsOf(sim.Strays, sim.OldPackets)) - 1)
 		}
-		if x.source.intruder && x.owed < never && x.left == never && !o.dropLate {
+		if x.Source.Intruder && x.owed < sim.Never && x.left == sim.Never && !o.DropLate {
 			truth.least++
 		}
-		refused := x.left == never && (x.source.intruder || len(o.intrusions) > 0 || x.number > 0 || o.ran.from > 0)
-		for _, p := range x.source.paths {
-			if slices.ContainsFunc(x.pieces, func(a *arrival) bool { return a.path == p && (refused || a.at > x.slot+old) }) {
+		refused := x.left == sim.Never && (x.Source.Intruder || len(o.intrusions) > 0 || x.Number > 0 || o.Ran.From > 0)
+		for _, p := range x.Source.Paths {
+			if slices.ContainsFunc(x.pieces, func(a *sim.Arrival) bool { return a.Path == p && (refused || a.At > x.Slot+old) }) {
 				truth.most++
 			}
 		}
@@ -73,19 +75,19 @@ func (o *oracle) checkForeign() {
 // from another input if the count of such frames allows, and the switch can move and
 // move back without a frame.
 func (o *oracle) tallySwitches() (switches tally) {
-	if o.mode != switching || len(o.onAir) == 0 {
+	if o.Mode != sim.Switching || len(o.onAir) == 0 {
 		return switches
 	}
-	switches.most = 2*int64(len(o.events)) + 1
-	active, stretch := o.onAir[0].source, int64(0)
+	switches.most = 2*int64(len(o.Events)) + 1
+	active, stretch := o.onAir[0].Source, int64(0)
 	for i, x := range o.onAir[1:] {
 		stretch++
-		if x.source != o.onAir[i].source {
+		if x.Source != o.onAir[i].Source {
 			stretch = 0
 			switches.most++
 		}
-		if x.source != active && stretch > int64(o.final().Filled) {
-			active = x.source
+		if x.Source != active && stretch > int64(o.final().Filled) {
+			active = x.Source
 			switches.least++
 		}
 	}

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"github.com/dcp/dcp/internal/sim"
 )
 
 // tolerance is what promise 2 allows a packet on its way out.
@@ -19,20 +21,20 @@ type violation struct {
 
 // grave reports whether a violation is of a kind that nothing excuses.
 func (v violation) grave() bool {
-	return slices.Contains([]figure{twice, backwards, early, strayOnAir}, figure(v.kind)) || v.kind == "wrong bytes"
+	return slices.Contains([]sim.Figure{twice, backwards, early, strayOnAir}, sim.Figure(v.kind)) || v.kind == "wrong bytes"
 }
 
 // A verdict is what the oracle finds in a day.
 type verdict struct {
 	// violations has the first of each kind, in the order of their times.
 	violations []violation
-	raw        map[figure]int
+	raw        map[sim.Figure]int
 	excused    map[excuse]int
 }
 
 // An oracle judges one run of the site.
 type oracle struct {
-	*record
+	*sim.Record
 	*verdict
 	// former judged the run before a stop, or is nil.
 	former *oracle
@@ -43,13 +45,13 @@ type oracle struct {
 	// order of the programme, and onAir those that went out, in that order.
 	fates      []fate
 	all, onAir []*fate
-	bySource   map[*multiplexer][]*fate
+	bySource   map[*sim.Multiplexer][]*fate
 	// leastWait and mostWait bound how long the receiver waits for a gap.
 	leastWait, mostWait time.Duration
 	// intrusions are the arrival times in which the intruder had the air.
-	intrusions []span
-	soundSpans map[*multiplexer][]span
-	steps      []event
+	intrusions []sim.Span
+	soundSpans map[*sim.Multiplexer][]sim.Span
+	steps      []sim.Event
 }
 
 // checks run in this order, since the later ones go by what the first three find.
@@ -59,16 +61,16 @@ var checks = []func(*oracle){
 	(*oracle).checkCounts, (*oracle).checkReport, (*oracle).checkAlarms, (*oracle).checkAirLog,
 }
 
-func judge(r *record) *verdict {
-	v := &verdict{raw: map[figure]int{}, excused: map[excuse]int{}}
+func judge(r *sim.Record) *verdict {
+	v := &verdict{raw: map[sim.Figure]int{}, excused: map[excuse]int{}}
 	var o *oracle
-	for run := r; run != nil; run = run.next {
-		o = &oracle{record: run, verdict: v, former: o, ending: min(r.ending, run.ran.to)}
+	for run := r; run != nil; run = run.Next {
+		o = &oracle{Record: run, verdict: v, former: o, ending: min(r.Ending, run.Ran.To)}
 		o.judgeRun()
 	}
-	for _, e := range r.expectations {
-		if got := v.raw[e.figure]; got < e.value && e.relation != "<=" || got > e.value && e.relation != ">=" {
-			v.fail("expected "+e.String(), r.ending, "it is %d", got)
+	for _, e := range r.Expectations {
+		if got := v.raw[e.Figure]; got < e.Value && e.Relation != "<=" || got > e.Value && e.Relation != ">=" {
+			v.fail("expected "+e.String(), r.Ending, "it is %d", got)
 		}
 	}
 	slices.SortStableFunc(v.violations, func(a, b violation) int { return cmp.Compare(a.at, b.at) })
@@ -76,21 +78,21 @@ func judge(r *record) *verdict {
 }
 
 func (o *oracle) judgeRun() {
-	if o.err != nil {
-		o.fail("error", 0, "%v", o.err)
+	if o.Err != nil {
+		o.fail("error", 0, "%v", o.Err)
 		return
 	}
 	o.findFates()
-	if o.grid {
+	if o.Grid {
 		o.judgeGrid()
 		return
 	}
 	for _, check := range checks {
 		check(o)
 	}
-	if from := o.impostorSince(); from < never {
+	if from := o.impostorSince(); from < sim.Never {
 		o.excuse(passesForMultiplexer)
-		o.violations = only(o.violations, func(v violation) bool { return v.at < from || v.grave() })
+		o.violations = sim.Only(o.violations, func(v violation) bool { return v.at < from || v.grave() })
 	}
 }
 
@@ -106,7 +108,7 @@ func (v *verdict) fail(kind string, at moment, format string, args ...any) {
 }
 
 // failRaw is for a violation that is also a raw figure.
-func (v *verdict) failRaw(f figure, at moment, format string, args ...any) {
+func (v *verdict) failRaw(f sim.Figure, at moment, format string, args ...any) {
 	v.raw[f]++
 	v.fail(string(f), at, format, args...)
 }
@@ -114,22 +116,22 @@ func (v *verdict) failRaw(f figure, at moment, format string, args ...any) {
 func (v *verdict) excuse(e excuse) { v.excused[e]++ }
 
 // proofTime is how long a packet that breaks the run may wait.
-func (o *oracle) proofTime() time.Duration { return o.switchAfter() + o.mostWait }
+func (o *oracle) proofTime() time.Duration { return o.SwitchAfter() + o.mostWait }
 
 // margin is the longest that a prompt frame is held.
 func (o *oracle) margin() (longest time.Duration) {
-	if !o.release {
-		return o.delay
+	if !o.Release {
+		return o.Delay
 	}
-	for _, m := range o.multiplexers {
-		longest = max(longest, m.lead+o.offset)
+	for _, m := range o.Multiplexers {
+		longest = max(longest, m.Lead+o.Offset)
 	}
-	for _, e := range o.events {
-		switch e.kind {
-		case restart, stampJump, retiming:
-			longest += max(e.by, 0)
-		case clockStep:
-			longest += max(-e.by, 0)
+	for _, e := range o.Events {
+		switch e.Kind {
+		case sim.Restart, sim.StampJump, sim.Retiming:
+			longest += max(e.By, 0)
+		case sim.ClockStep:
+			longest += max(-e.By, 0)
 		default:
 		}
 	}

@@ -4,24 +4,26 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+
+	"github.com/dcp/dcp/internal/sim"
 )
 
 func TestADrawnDayIsItsScript(t *testing.T) {
-	drawn := map[eventKind]bool{}
+	drawn := map[sim.EventKind]bool{}
 	for seed := range uint64(2000) {
 		s := draw(seed, 0)
-		parsed, err := parseScript(s.String())
+		parsed, err := sim.ParseScript(s.String(), figures)
 		if err != nil || parsed.String() != s.String() {
 			t.Fatalf("seed %d: %v\n%v\nbecame\n%v", seed, err, s, parsed)
 		}
-		for _, e := range s.events {
-			drawn[e.kind] = true
+		for _, e := range s.Events {
+			drawn[e.Kind] = true
 		}
 		if !reflect.DeepEqual(s, parsed) {
 			t.Fatalf("seed %d has more than its script says:\n%v", seed, s)
 		}
 	}
-	for kind := range eventKeys {
+	for kind := range sim.EventKeys {
 		if !drawn[kind] {
 			t.Errorf("no day had %q", kind)
 		}
@@ -40,7 +42,7 @@ func TestAScriptsMistakesAreNamed(t *testing.T) {
 		"expect missing=0":         `"missing=0" is not one of`,
 		"site mode=merge-and-hope": "is no mode",
 	} {
-		if _, err := parseScript(start + line); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := sim.ParseScript(start+line, figures); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, and want %q", line, err, want)
 		}
 	}
@@ -50,8 +52,8 @@ func FuzzScript(f *testing.F) {
 	f.Add(draw(1, 3).String())
 	f.Add("\uFEFFDay DAB Ends=5s\r\n\r\nmultiplexer main # a remark\r\npath 0 from main\r\nexpect out>=1")
 	f.Fuzz(func(t *testing.T, text string) {
-		if s, err := parseScript(text); err == nil {
-			if _, err := parseScript(s.String()); err != nil {
+		if s, err := sim.ParseScript(text, figures); err == nil {
+			if _, err := sim.ParseScript(s.String(), figures); err != nil {
 				t.Errorf("%v\n%v", err, s)
 			}
 		}

@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/dcp/dcp/internal/sim"
 	"github.com/dcp/dcp/internal/testenv"
 )
 
@@ -54,15 +55,15 @@ func seedsToRun(count uint64) (seeds []uint64) {
 
 func TestSweep(t *testing.T) { sweep(t, draw, testenv.Size[uint64](50, 150)) }
 
-func sweep(t *testing.T, draw func(seed uint64, more int) *scenario, days uint64) {
+func sweep(t *testing.T, draw func(seed uint64, more int) *sim.Scenario, days uint64) {
 	t.Helper()
-	sum := summary{byKind: map[string][]uint64{}, raw: map[figure]int{}, daysWith: map[figure][]uint64{}, excused: map[excuse]int{}}
+	sum := summary{byKind: map[string][]uint64{}, raw: map[sim.Figure]int{}, daysWith: map[sim.Figure][]uint64{}, excused: map[excuse]int{}}
 	for _, seed := range seedsToRun(days) {
 		r := live(t, draw(seed, *moreFaults))
 		v := judge(r)
 		sum.add(seed, v)
 		if *digests {
-			fmt.Printf("seed %d: %d packets, digest %x\n", seed, len(r.departures), r.digest())
+			fmt.Printf("seed %d: %d packets, digest %x\n", seed, len(r.Departures), r.Digest())
 		}
 		switch failed := len(v.violations) > 0; {
 		case failed && sum.failed <= *detailed || *tracingAt > 0:
@@ -89,7 +90,7 @@ func TestHardDays(t *testing.T) {
 	}
 	for _, file := range files {
 		t.Run(strings.TrimSuffix(filepath.Base(file), ".txt"), func(t *testing.T) {
-			s, err := parseScript(string(must(os.ReadFile(file))))
+			s, err := sim.ParseScript(string(must(os.ReadFile(file))), figures)
 			if err != nil {
 				t.Fatal(err)
 			}
@@ -104,21 +105,21 @@ func TestHardDays(t *testing.T) {
 }
 
 // script returns the day's script, with what happened as comments.
-func (v *verdict) script(r *record) string {
+func (v *verdict) script(r *sim.Record) string {
 	var text strings.Builder
-	fmt.Fprintf(&text, "%v# dcp-recv %s\n#", r.scenario, strings.Join(r.args("studio.pub"), " "))
-	for _, f := range only(figures, func(f figure) bool { return v.raw[f] > 0 }) {
+	fmt.Fprintf(&text, "%v# dcp-recv %s\n#", r.Scenario, strings.Join(commandLine(r.Scenario, "studio.pub"), " "))
+	for _, f := range sim.Only(figures, func(f sim.Figure) bool { return v.raw[f] > 0 }) {
 		fmt.Fprintf(&text, " %s=%d", f, v.raw[f])
 	}
 	text.WriteString("\n")
 	for _, broken := range v.violations {
-		fmt.Fprintf(&text, "# %s at %s: %s\n", strings.ToUpper(broken.kind), clock(broken.at), broken.text)
+		fmt.Fprintf(&text, "# %s at %s: %s\n", strings.ToUpper(broken.kind), sim.Clock(broken.at), broken.text)
 	}
 	return text.String()
 }
 
 // account adds a trace, if one is asked for.
-func (v *verdict) account(r *record) string {
+func (v *verdict) account(r *sim.Record) string {
 	at := *tracingAt
 	if at == 0 && *verbose && len(v.violations) > 0 {
 		at = v.violations[0].at
@@ -126,7 +127,7 @@ func (v *verdict) account(r *record) string {
 	if at == 0 {
 		return v.script(r)
 	}
-	return v.script(r) + r.trace(span{at - *tracing, at + *tracing})
+	return v.script(r) + r.Trace(sim.Span{From: at - *tracing, To: at + *tracing})
 }
 
 // A summary adds up the verdicts of a sweep.
@@ -134,8 +135,8 @@ type summary struct {
 	days, failed, grave int
 	// byKind has the failing seeds, by the kind of their first violation.
 	byKind   map[string][]uint64
-	raw      map[figure]int
-	daysWith map[figure][]uint64
+	raw      map[sim.Figure]int
+	daysWith map[sim.Figure][]uint64
 	excused  map[excuse]int
 }
 

@@ -1,4 +1,4 @@
-package site
+package sim
 
 import (
 	"cmp"
@@ -23,9 +23,9 @@ var (
 	errReset   = errors.New("connection reset")
 )
 
-// A network joins the hosts of a scenario, and keeps the record. mu guards all of it.
-type network struct {
-	*record
+// A Network joins the hosts of a scenario, and keeps the record. mu guards all of it.
+type Network struct {
+	*Record
 	began time.Time
 
 	mu        sync.Mutex
@@ -35,11 +35,11 @@ type network struct {
 	bound map[byte]uint16
 	tries map[try]uint64
 	// lastSource is where the feed last came from.
-	lastSource map[*path]netip.AddrPort
+	lastSource map[*Path]netip.AddrPort
 	// spare is room for the bytes of parcels.
 	spare []byte
-	// settings are what the operator has changed.
-	settings settings
+	// undo, unless nil, takes back what the site is meant to do to a packet, before that is recorded.
+	Undo func([]byte) []byte
 }
 
 type endpoint struct {
@@ -49,16 +49,18 @@ type endpoint struct {
 
 // A try is one datagram's content on one path.
 type try struct {
-	frame          *frame
+	frame          *Frame
 	path, fragment int
 }
 
-func (n *network) now() moment { return time.Since(n.began) }
+// Now returns the moment of the day.
+func (n *Network) Now() Moment { return time.Since(n.began) }
 
-func (n *network) sleepUntil(t moment) { time.Sleep(t - n.now()) }
+// SleepUntil returns at once for a moment that has passed.
+func (n *Network) SleepUntil(t Moment) { time.Sleep(t - n.Now()) }
 
 // keep copies what a process has written.
-func (n *network) keep(b []byte) []byte {
+func (n *Network) keep(b []byte) []byte {
 	const chunk = 16 << 10
 	if cap(n.spare)-len(n.spare) < len(b) {
 		n.spare = make([]byte, 0, max(chunk, len(b)))
@@ -67,21 +69,21 @@ func (n *network) keep(b []byte) []byte {
 	return slices.Clip(n.spare[len(n.spare)-len(b):])
 }
 
-func (n *network) route(to netip.AddrPort) (*path, endpoint) {
+func (n *Network) route(to netip.AddrPort) (*Path, endpoint) {
 	ip := to.Addr().As4()
 	if to.Port() == hubPort {
-		return n.paths[ip[2]].feeder(), endpoint{ip[3], hubPort}
+		return n.Paths[ip[2]].feeder(), endpoint{ip[3], hubPort}
 	}
-	return n.paths[ip[2]], endpoint{ip[3], to.Port()}
+	return n.Paths[ip[2]], endpoint{ip[3], to.Port()}
 }
 
 // A host is the transport.Network of one process.
 type host struct {
-	*network
+	*Network
 	number  byte
-	freezes []span
+	freezes []Span
 	// sent has the frames of a sender by SEQ, which is also their Pseq.
-	sent map[uint16]*frame
+	sent map[uint16]*Frame
 	// A hub relays whole frames.
 	relays bool
 	dead   bool
@@ -107,32 +109,32 @@ func (h *host) bind(port uint16) (endpoint, *inbox) {
 		h.bound[h.number]++
 		port = firstFreePort + h.bound[h.number]
 	}
-	box := &inbox{host: h, timer: time.NewTimer(never), wakes: never}
+	box := &inbox{host: h, timer: time.NewTimer(Never), wakes: Never}
 	h.boxes = append(h.boxes, box)
 	return endpoint{h.number, port}, box
 }
 
 // identify tells what a sender's datagram or write carries. A write is a whole frame.
-func (h *host) identify(p *path, b []byte) piece {
+func (h *host) identify(p *Path, b []byte) Piece {
 	if control.Is(b) || h.sent == nil && !h.relays {
-		return piece{}
+		return Piece{}
 	}
 	if h.relays {
-		return piece{frame: h.lookUp(b, h.now())}
+		return Piece{Frame: h.lookUp(b, h.Now())}
 	}
-	var c piece
+	var c Piece
 	var seq uint16
-	if p.pft {
+	if p.PFT {
 		header, size, _ := pft.ParseHeader(b)
 		seq = header.Pseq
-		if !p.tcp {
-			c = piece{fragment: header.Index, fragments: header.Count, size: size - header.Size(), fec: header.FEC}
+		if !p.TCP {
+			c = Piece{Fragment: header.Index, Fragments: header.Count, Size: size - header.Size(), FEC: header.FEC}
 		}
 	} else {
 		seq = must(af.Parse(b)).Seq
 	}
-	c.frame = h.sent[seq]
-	if c.frame == nil {
+	c.Frame = h.sent[seq]
+	if c.Frame == nil {
 		panic(fmt.Sprintf("no frame has the number %d", seq))
 	}
 	return c
@@ -140,8 +142,8 @@ func (h *host) identify(p *path, b []byte) piece {
 
 // A parcel is a datagram, some bytes of a connection or their end, or a new connection.
 type parcel struct {
-	arrival
-	sent  moment
+	Arrival
+	sent  Moment
 	bytes []byte
 	err   error
 	conn  *tcpConn
@@ -154,27 +156,27 @@ type inbox struct {
 	parcels, room []parcel
 	// While a goroutine is reading, timer wakes it at wakes.
 	timer    *time.Timer
-	wakes    moment
+	wakes    Moment
 	reading  bool
 	deadline time.Time
 	closed   bool
 }
 
 // wakeAt moves the reader's timer, which is cheaper than to wake it so that it does.
-func (b *inbox) wakeAt(t moment) {
+func (b *inbox) wakeAt(t Moment) {
 	if b.reading && t < b.wakes {
 		b.wakes = t
-		b.timer.Reset(t - b.now())
+		b.timer.Reset(t - b.Now())
 	}
 }
 
 func (b *inbox) put(p parcel) {
-	p.landed = p.at
-	p.at = after(b.freezes, p.at)
-	if b.number == siteHost && p.path != nil {
-		p.at = after(b.paths[p.path.port()-firstPort].unread, p.at)
-		if p.path.tcp {
-			p.landed = p.at // a stream has no receive times
+	p.Landed = p.At
+	p.At = After(b.freezes, p.At)
+	if b.number == siteHost && p.Path != nil {
+		p.At = After(b.Paths[p.Path.port()-firstPort].unread, p.At)
+		if p.Path.TCP {
+			p.Landed = p.At // a stream has no receive times
 		}
 	}
 	if len(b.parcels) == cap(b.parcels) {
@@ -188,19 +190,19 @@ func (b *inbox) put(p parcel) {
 		i--
 	}
 	b.parcels = slices.Insert(b.parcels, i, p)
-	b.wakeAt(p.at)
+	b.wakeAt(p.At)
 }
 
 // precedes settles the order of what is sent at one instant, which else would be that of
 // goroutines.
 func (p *parcel) precedes(other *parcel) bool {
-	if p.at != other.at {
-		return p.at < other.at
+	if p.At != other.At {
+		return p.At < other.At
 	}
-	if p.landed != other.landed || p.frame == nil || other.frame == nil || p.sent != other.sent || p.path.tcp || p.injected {
-		return p.landed < other.landed
+	if p.Landed != other.Landed || p.Frame == nil || other.Frame == nil || p.sent != other.sent || p.Path.TCP || p.Injected {
+		return p.Landed < other.Landed
 	}
-	return cmp.Or(p.path.number-other.path.number, cmp.Compare(p.frame.id, other.frame.id)) < 0
+	return cmp.Or(p.Path.Number-other.Path.Number, cmp.Compare(p.Frame.ID, other.Frame.ID)) < 0
 }
 
 // take waits for the next parcel, and reads up to room of its bytes.
@@ -208,9 +210,9 @@ func (b *inbox) take(room int) (parcel, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	for {
-		now, next := b.now(), never
+		now, next := b.Now(), Never
 		if len(b.parcels) > 0 {
-			next = b.parcels[0].at
+			next = b.parcels[0].At
 		}
 		switch {
 		case b.closed:
@@ -222,7 +224,7 @@ func (b *inbox) take(room int) (parcel, error) {
 		case !b.deadline.IsZero():
 			next = min(next, b.deadline.Sub(b.began))
 		}
-		b.reading, b.wakes = true, never
+		b.reading, b.wakes = true, Never
 		b.wakeAt(next)
 		b.mu.Unlock()
 		<-b.timer.C
@@ -245,20 +247,20 @@ func (b *inbox) pop(room int) (parcel, error) {
 }
 
 func (b *inbox) note(p parcel) {
-	if p.frame != nil && b.number == siteHost {
-		b.arrivals = append(b.arrivals, p.arrival)
+	if p.Frame != nil && b.number == siteHost {
+		b.Arrivals = append(b.Arrivals, p.Arrival)
 	}
 }
 
 // shut notes what lies unread too, so that a receiver gains nothing by not reading.
 func (b *inbox) shut() {
 	for _, p := range b.parcels {
-		if p.at < b.now() {
+		if p.At < b.Now() {
 			b.note(p)
 		}
 	}
 	b.closed, b.parcels = true, nil
-	b.wakeAt(b.now())
+	b.wakeAt(b.Now())
 }
 
 func (b *inbox) Close() error {
@@ -305,8 +307,8 @@ func (s *udpSocket) LocalAddr() net.Addr {
 
 func (s *udpSocket) ReadFrom(b []byte) (int, net.Addr, error) {
 	p, err := s.take(len(b))
-	if p.from != s.peer {
-		s.peer, s.peerAddr = p.from, net.UDPAddrFromAddrPort(p.from)
+	if p.From != s.peer {
+		s.peer, s.peerAddr = p.From, net.UDPAddrFromAddrPort(p.From)
 	}
 	return copy(b, p.bytes), s.peerAddr, err
 }
@@ -317,9 +319,11 @@ func (s *udpSocket) WriteTo(b []byte, address net.Addr) (int, error) {
 	udp, _ := address.(*net.UDPAddr)
 	switch to := netip.AddrPortFrom(udp.AddrPort().Addr().Unmap(), udp.AddrPort().Port()); {
 	case s.dead:
-	case to == modulator:
-		b = s.settings.unshifted(b)
-		s.departures = append(s.departures, departure{s.now(), s.lookUp(b, s.now()), s.keep(b)})
+	case to == Modulator:
+		if s.Undo != nil {
+			b = s.Undo(b)
+		}
+		s.Departures = append(s.Departures, Departure{s.Now(), s.lookUp(b, s.Now()), s.keep(b)})
 	default:
 		s.send(b, to)
 	}
@@ -328,42 +332,42 @@ func (s *udpSocket) WriteTo(b []byte, address net.Addr) (int, error) {
 
 func (s *udpSocket) send(b []byte, address netip.AddrPort) {
 	on, to := s.route(address)
-	now, port := after(s.freezes, s.now()), s.local.port
+	now, port := After(s.freezes, s.Now()), s.local.port
 	if s.number != siteHost {
 		port += on.natShift(now)
 	} else {
 		to.port -= on.natShift(now)
 	}
-	a := arrival{piece: s.identify(on, b), path: on, from: on.address(s.number, port), at: on.arrival(s.seed, now)}
-	if a.frame != nil && !a.frame.source.intruder && !on.toHub {
-		s.lastSource[on] = a.from
+	a := Arrival{Piece: s.identify(on, b), Path: on, From: on.address(s.number, port), At: on.arrival(s.Seed, now)}
+	if a.Frame != nil && !a.Frame.Source.Intruder && !on.toHub {
+		s.lastSource[on] = a.From
 	}
 	if socket := s.sockets[to]; !s.loses(a, now) && socket != nil && !socket.closed {
-		socket.put(parcel{arrival: a, sent: now, bytes: s.keep(b)})
+		socket.put(parcel{Arrival: a, sent: now, bytes: s.keep(b)})
 	}
 }
 
-func (n *network) loses(a arrival, now moment) bool {
-	if within(a.path.outages, now) {
+func (n *Network) loses(a Arrival, now Moment) bool {
+	if within(a.Path.outages, now) {
 		return true
 	}
-	for i, l := range a.path.losses {
-		if !l.span().has(now) {
+	for i, l := range a.Path.Losses {
+		if !l.Span().Has(now) {
 			continue
 		}
-		if l.kind == thinning {
-			if a.fragments > 0 && (a.fragment+int(luck(64, n.seed, uint64(a.frame.id))))%a.fragments < l.count {
+		if l.Kind == Thinning {
+			if a.Fragments > 0 && (a.Fragment+int(luck(64, n.Seed, uint64(a.Frame.ID))))%a.Fragments < l.Count {
 				return true
 			}
 			continue
 		}
-		key, id := try{a.frame, a.path.number, a.fragment}, uint64(now)
-		if a.frame != nil {
-			id = uint64(a.frame.id)
+		key, id := try{a.Frame, a.Path.Number, a.Fragment}, uint64(now)
+		if a.Frame != nil {
+			id = uint64(a.Frame.ID)
 		}
 		n.tries[key]++
-		spared := l.once && (a.frame == nil || n.tries[key] > 1)
-		if !spared && luck(100, n.seed, uint64(i), uint64(a.path.number), id, uint64(a.fragment), n.tries[key]) < uint64(l.percent) {
+		spared := l.Once && (a.Frame == nil || n.tries[key] > 1)
+		if !spared && luck(100, n.Seed, uint64(i), uint64(a.Path.Number), id, uint64(a.Fragment), n.tries[key]) < uint64(l.Percent) {
 			return true
 		}
 	}
@@ -396,45 +400,45 @@ func (l *listener) Accept() (net.Conn, error) {
 // A tcpConn loses nothing, and breaks when its path is out.
 type tcpConn struct {
 	*inbox
-	path  *path
+	path  *Path
 	local netip.AddrPort
 	peer  *tcpConn
 	// last is when the latest write arrives, and breaks when the connection ends.
-	last, breaks moment
+	last, breaks Moment
 }
 
 func (h *host) DialTCP(ctx context.Context, address string) (net.Conn, error) {
 	target := netip.MustParseAddrPort(address)
 	on, to := h.route(target)
 	// Where nothing answers, a dial takes all its time.
-	answered := after(slices.Concat(on.stalls, on.unread, h.skipped), h.now()) + 2*on.delay
+	answered := After(slices.Concat(on.stalls, on.unread, h.Skipped), h.Now()) + 2*on.Delay
 	select {
 	case <-ctx.Done():
 		return nil, ctx.Err()
-	case <-time.After(answered - h.now()):
+	case <-time.After(answered - h.Now()):
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	server := h.listeners[to]
-	if h.dead || server == nil || server.closed || within(on.outages, h.now()) {
+	if h.dead || server == nil || server.closed || within(on.outages, h.Now()) {
 		return nil, errRefused
 	}
 	near, far := h.connect(on, 0), server.connect(on, to.port)
 	near.peer, far.peer = far, near
-	server.put(parcel{conn: far, arrival: arrival{at: h.now()}})
+	server.put(parcel{conn: far, Arrival: Arrival{At: h.Now()}})
 	return near, nil
 }
 
-func (h *host) connect(on *path, port uint16) *tcpConn {
+func (h *host) connect(on *Path, port uint16) *tcpConn {
 	at, box := h.bind(port)
-	c := &tcpConn{inbox: box, path: on, local: on.address(at.host, at.port), breaks: never}
+	c := &tcpConn{inbox: box, path: on, local: on.address(at.host, at.port), breaks: Never}
 	for _, out := range on.outages {
-		if out.from > h.now() {
-			c.breaks = min(c.breaks, out.from)
+		if out.From > h.Now() {
+			c.breaks = min(c.breaks, out.From)
 		}
 	}
-	if c.breaks != never {
-		c.put(parcel{err: errReset, arrival: arrival{at: c.breaks, path: on}})
+	if c.breaks != Never {
+		c.put(parcel{err: errReset, Arrival: Arrival{At: c.breaks, Path: on}})
 	}
 	h.conns = append(h.conns, c)
 	return c
@@ -457,15 +461,15 @@ func (c *tcpConn) Write(b []byte) (int, error) {
 	case c.peer.closed:
 		return 0, errReset
 	case len(b) > 0:
-		c.send(parcel{bytes: c.keep(b), arrival: arrival{piece: c.identify(c.path, b), from: c.local}})
+		c.send(parcel{bytes: c.keep(b), Arrival: Arrival{Piece: c.identify(c.path, b), From: c.local}})
 	}
 	return len(b), nil
 }
 
 func (c *tcpConn) send(p parcel) {
-	c.last = max(c.last, c.path.arrival(c.seed, after(c.freezes, c.now())))
-	p.at, p.path = c.last, c.path
-	if p.at < c.breaks && !c.peer.closed {
+	c.last = max(c.last, c.path.arrival(c.Seed, After(c.freezes, c.Now())))
+	p.At, p.Path = c.last, c.path
+	if p.At < c.breaks && !c.peer.closed {
 		c.peer.put(p)
 	}
 }
