@@ -143,7 +143,7 @@ func (b *Buffer) slotsAhead(p *place) (slots int64, ofRun bool) {
 		return slots, !b.Schedule.FarAhead(p.air)
 	}
 	// With no clock to say which is right, a jump is better than waiting for a clock that is far behind.
-	return slots, tick(slots)*p.period > -sameClock
+	return slots, tick(slots+int64(b.fillers))*p.period > -sameClock
 }
 
 // fromRun is fromCursor for the frames whose distance the grid settles.
