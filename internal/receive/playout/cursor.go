@@ -49,7 +49,7 @@ func (b *Buffer) prune(l *line) {
 		switch {
 		case d.basis > bySuccession && d.places <= 0:
 			b.discard(t, delivery.Unneeded)
-		case b.playing && d.basis > bySuccession && d.places <= int64(b.fillers) || b.breaksSuperFrame(f):
+		case b.playing && d.basis > bySuccession && d.places <= int64(b.fillers) || b.breaksSuperFrame(f) || b.spoilsEnd(f):
 			b.discard(t, delivery.Unneeded)
 		case d.basis > bySuccession && d.places <= int64(b.fillers) && !f.aside:
 			b.drop(t) // its filler has gone out

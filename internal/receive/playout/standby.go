@@ -66,6 +66,15 @@ func (b *Buffer) missesStart(f *frame) bool {
 	return b.Standby != nil && !b.run.going && b.Schedule.Stamps && (f.late || b.isOverdue(f))
 }
 
+// spoilsEnd reports whether a frame would break the run as the buffer is emptied.
+func (b *Buffer) spoilsEnd(f *frame) bool {
+	if b.urgency != delivery.Flushing || !b.standsBy() || !b.Schedule.Stamps {
+		return false
+	}
+	_, ofRun := b.slotsAhead(&f.place)
+	return !ofRun
+}
+
 func (b *Buffer) isOverdue(f *frame) bool {
 	due, usable := b.Schedule.Due(f.air)
 	return usable && b.now-due > readingTime
