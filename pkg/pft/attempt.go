@@ -3,6 +3,7 @@ package pft
 import (
 	"bytes"
 	"slices"
+	"time"
 )
 
 // Attempts on a packet may handle workFactor times its bytes, plus workFloor.
@@ -133,7 +134,7 @@ func (r *Reassembler) attempt(e *entry, s *fragmentSet, minSpare int) bool {
 		Fragmented: true, Pseq: e.pseq, Address: e.address, Pooled: pooled,
 	}
 	if pooled {
-		place.Time = slices.MinFunc(r.views, func(a, b view) int { return a.began.time.Compare(b.began.time) }).began.time
+		place.Time = r.pooledStart(s)
 	}
 	if found.proven {
 		r.finish(e, place, s, found.usedFEC)
@@ -240,4 +241,16 @@ func (r *Reassembler) finish(e *entry, place *slot, s *fragmentSet, usedFEC bool
 	e.markDelivered()
 	r.endWait(e, awaitingDecision)
 	r.watchOutcome(e, &place.Packet, sets, usedFEC)
+}
+
+// pooledStart returns when a packet that several inputs have made up began to come. A set that
+// had long been idle when s began may be what is left of an earlier packet with that Pseq.
+func (r *Reassembler) pooledStart(s *fragmentSet) time.Time {
+	start := s.began.time
+	for _, v := range r.views {
+		if v.began.time.Before(start) && s.began.time.Sub(v.touched.time) <= r.config.Wait {
+			start = v.began.time
+		}
+	}
+	return start
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dcp/dcp/internal/seqnum"
 	"github.com/dcp/dcp/internal/sim"
 	"github.com/dcp/dcp/pkg/af"
 )
@@ -77,6 +78,9 @@ func (o *oracle) mayGoOut(x, before *fate, at moment) bool {
 // SEQ is new, as behind a hub's switch: counter and stamp then name its very place.
 func (o *oracle) replaces(before, x *fate) bool {
 	step := x.Count - before.Count
+	if o.CounterModulus > 0 {
+		step = seqnum.Nearest(step, 0, int64(o.CounterModulus))
+	}
 	countsOn := step >= 1 && step <= proofFrames
 	if x.Stamp != sim.Never {
 		countsOn = step >= 1 && (x.Stamp-before.Proper()-time.Duration(step)*o.Period).Abs() <= o.Period/4

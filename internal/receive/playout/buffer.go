@@ -248,10 +248,18 @@ func (b *Buffer) Disable() {
 	for _, l := range b.lines {
 		// A lone feed may yet come by another path, whose copies would count as duplicates.
 		isShared := b.Mode == Merge && !slices.ContainsFunc(l.tracks, func(t *track) bool { return t != l.current && b.alive(t) })
-		for _, t := range l.tracks {
-			if !isShared && !slices.ContainsFunc(t.members, func(m member) bool { return !b.disables(m.input) }) {
-				b.discardAll(t, delivery.Unneeded)
+		for _, t := range slices.Clone(l.tracks) {
+			if isShared || slices.ContainsFunc(t.members, func(m member) bool { return !b.disables(m.input) }) {
+				continue
 			}
+			if t.stage != chosen {
+				// It is as if it had never come, so that another path may bring it.
+				for _, f := range t.queue.Items() {
+					l.history.Add(f.Digest, noTrack)
+				}
+				l.remove(t)
+			}
+			b.discardAll(t, delivery.Unneeded)
 		}
 	}
 }

@@ -227,7 +227,8 @@ func (b *Buffer) standsInFrom(o, own *offer) tick {
 	}
 	f, from := o.frame, never
 	onTime := f.timed && !f.late
-	if b.On.Silence && own.frame == nil {
+	// One that is not aligned breaks the run, so without a time to keep it waits for the change.
+	if b.On.Silence && own.frame == nil && (onTime || o.basis == byNumber) {
 		// A spare that was silent too may merely be the first to be read.
 		from = max(b.silentAt(b.active.current), f.track.woken+b.silence(f.period))
 		if onTime {

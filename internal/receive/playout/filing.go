@@ -13,6 +13,8 @@ import (
 const (
 	// maxTracks is how many tracks a line has at once.
 	maxTracks = 32
+	// noTrack is the id in the history of a packet that may come again.
+	noTrack = 0
 	// skew is how far the paths of one run can be apart, and reach how far behind its track's
 	// clock a backlog is recognised without a timestamp.
 	skew  = 3 * time.Second
@@ -74,7 +76,7 @@ func (b *Buffer) File(a *delivery.Arrival, now tick) (delivery.Fate, delivery.St
 	l, f := b.receive(a, a.Input, now)
 	id, known := l.history.Find(a.Digest)
 	x := b.bestFit(l, f)
-	if known && !b.takeCopy(l, f, id, &x) {
+	if known && id != noTrack && !b.takeCopy(l, f, id, &x) {
 		b.release(f)
 		return delivery.Duplicate, l.track(id).standing()
 	}
@@ -372,7 +374,7 @@ func (b *Buffer) open(l *line, f *frame) *track {
 		b.evict(l)
 	}
 	b.trackIDs++
-	for slices.ContainsFunc(l.tracks, func(t *track) bool { return t.id == b.trackIDs }) {
+	for b.trackIDs == noTrack || l.track(b.trackIDs) != nil {
 		b.trackIDs++
 	}
 	t := &track{

@@ -1,6 +1,7 @@
 package playout
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -207,7 +208,7 @@ func (b *Buffer) faultBeside(l *line, places int64) Cause {
 		return ""
 	case b.On.Lateness && b.isLate(a) && b.now-t.lateUntil > time.Second && t.heard-t.resumed >= silence:
 		return Lateness
-	case b.On.Loss && places != 1 && b.isLossy(a, b.changed) && (places == 0 || b.offerOf(l).ahead <= places || t.queue.Len() == 0):
+	case b.On.Loss && places != 1 && b.isLossy(a, b.changed) && (b.offerOf(l).ahead <= cmp.Or(places, smallStep) || t.queue.Len() == 0):
 		// Within the hold time of the last change, only a line that has lost nothing is better.
 		ours, _ := b.losses(a, b.changed)
 		theirs, _ := b.losses(t, -never)
@@ -222,7 +223,7 @@ func (b *Buffer) faultBeside(l *line, places int64) Cause {
 // over already, as under timed release.
 func (b *Buffer) bridges(t *track, places int64) bool {
 	f := t.front()
-	if f == nil || tick(places)*f.period <= b.silence(f.period) {
+	if f == nil || f.late && b.On.Lateness || tick(places)*f.period <= b.silence(f.period) {
 		return false
 	}
 	d := b.fromCursor(t, &f.place)
