@@ -31,7 +31,11 @@ func (r *Run) Report() report.Stream {
 	if !r.opened.Load() {
 		return s
 	}
-	r.addReceiver(&s, r.receiver.Stats())
+	stats := r.receiver.Stats()
+	if stats.Delivered == 0 && stats.Waiting > 0 && r.Job().Timed() {
+		s.State = report.Starting // a feed with a long lead has come, and waits for its time
+	}
+	r.addReceiver(&s, stats)
 	s.Diagnosis = r.receiver.Diagnose()
 	if r.unconnected.Load() {
 		s.Diagnosis = nil

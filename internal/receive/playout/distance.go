@@ -64,7 +64,9 @@ func (b *Buffer) fromCursor(t *track, p *place) distance {
 	d := b.between(last.track, &last.place, t, p)
 	// A filler has not had the place of a restart's frame whose stamp lies between the places.
 	isSettled := d.places > int64(b.fillers) || d.basis == byNumber && t.hasSoundStamps() || seqnum.Mod(p.air-last.air+time.Millisecond, p.period) <= 2*time.Millisecond
-	if last.track.line != t.line || d.basis > byArrival && d.places >= 1 && isSettled {
+	// Where counter, stamp and clock all name a place that has gone out, a restart has it no more.
+	hasAired := d.basis == byNumber && b.Schedule.Stamps && p.air != release.NoStamp && t.hasSoundStamps() && !p.late && !last.late
+	if last.track.line != t.line || hasAired || d.basis > byArrival && d.places >= 1 && isSettled {
 		return d
 	}
 	// A restart may put stamps and counters back. Its frames must still go out, unless another

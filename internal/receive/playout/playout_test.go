@@ -184,3 +184,12 @@ func TestEachFrameKeepsItsOwnTime(t *testing.T) {
 		}
 	}
 }
+
+func TestARestartWithLessLeadRepeatsNoAirTime(t *testing.T) {
+	// From slot 100 on, counter and stamp name the place 20 before.
+	restart := sending{name: 'n', host: 'm', from: 100, to: 199, seq: -100, counter: -20, shift: -20 * period}
+	d := live(playout.Policy{}, release.Rule{Stamps: true}, sending{name: 'm', to: 99}, restart)
+	if d.String() != "m0-99 n120-199" || d.lost != 0 {
+		t.Errorf("got %s and %d lost", d, d.lost)
+	}
+}

@@ -206,7 +206,7 @@ func (b *Buffer) faultBeside(l *line, places int64) Cause {
 		return Silence
 	case !b.alive(t):
 		return ""
-	case b.On.Lateness && b.isLate(a) && b.now-t.lateUntil > time.Second && t.heard-t.resumed >= silence:
+	case b.On.Lateness && b.isLate(a) && b.now-t.lateUntil > time.Second && t.heard-t.resumed >= silence && b.isAtHand(l):
 		return Lateness
 	case b.On.Loss && places != 1 && b.isLossy(a, b.changed) && (b.offerOf(l).ahead <= cmp.Or(places, smallStep) || t.queue.Len() == 0):
 		// Within the hold time of the last change, only a line that has lost nothing is better.
@@ -217,6 +217,12 @@ func (b *Buffer) faultBeside(l *line, places int64) Cause {
 		}
 	}
 	return ""
+}
+
+// isAtHand reports whether a change to a line would leave no long gap that the other could fill.
+func (b *Buffer) isAtHand(l *line) bool {
+	o := b.offerOf(l)
+	return o.frame == nil || o.ahead <= smallStep || b.Schedule.DropLate || b.reached(o.due)
 }
 
 // bridges reports whether a track has the frames for a silence of the active line that is

@@ -12,6 +12,7 @@
 package reorder
 
 import (
+	"math"
 	"net/netip"
 	"slices"
 	"time"
@@ -20,6 +21,7 @@ import (
 	"github.com/dcp/dcp/internal/receive/seen"
 	"github.com/dcp/dcp/internal/reuse"
 	"github.com/dcp/dcp/internal/seqnum"
+	"github.com/dcp/dcp/pkg/mdi"
 )
 
 // A tick is steady time. In a file, waits count packets in the same type.
@@ -93,6 +95,8 @@ type Orderer struct {
 	runs             []*run
 	current, lastOut *run
 	runIDs           uint16
+	// lastFrame is that of the packet that left last.
+	lastFrame mdi.Frame
 	// history has the digests, and brought the counters that each input has had. Both are
 	// tagged with the run.
 	history, brought seen.Packets
@@ -321,6 +325,20 @@ func (o *Orderer) leave(r *run) {
 		o.current = r
 	}
 	o.lastOut = r
-	p.LostBefore = int(lost)
+	p.LostBefore = int(min(lost, framesBetween(&o.lastFrame, &p.Frame)))
+	o.lastFrame = p.Frame
 	o.emit(&p.Arrival)
+}
+
+// framesBetween is the most frames that can be missing between two. Behind a change of
+// multiplexer, SEQ jumps where counter and stamp run on.
+func framesBetween(from, to *mdi.Frame) int64 {
+	if to.CounterModulus == 0 || to.CounterModulus != from.CounterModulus || to.Period == 0 || to.Time.IsZero() || from.Time.IsZero() {
+		return math.MaxInt64
+	}
+	step := int64(to.Time.Sub(from.Time).Round(to.Period) / to.Period)
+	if step < 1 || seqnum.Mod(int64(from.Counter)+step-int64(to.Counter), int64(to.CounterModulus)) != 0 {
+		return math.MaxInt64
+	}
+	return step - 1
 }

@@ -87,3 +87,19 @@ func TestOrder(t *testing.T) {
 		}
 	}
 }
+
+func TestAJumpOfSEQAloneIsNoLoss(t *testing.T) {
+	const period = 400 * time.Millisecond
+	var lost []int
+	o := reorder.New(&reorder.Site{Offline: true, Room: 1 << 20}, func(a *delivery.Arrival) { lost = append(lost, a.LostBefore) })
+	for _, p := range []struct{ seq, slot int }{{0, 0}, {1, 1}, {24, 2}, {25, 3}, {60, 7}} {
+		a := delivery.Arrival{Digest: uint64(p.slot+1) * 0x9E3779B97F4A7C15}
+		a.Header.Seq = uint16(p.seq)
+		a.Frame = mdi.Frame{Counter: uint64(p.slot), CounterModulus: 1 << 32, Period: period, Time: time.Unix(1e9, 0).Add(time.Duration(p.slot) * period)}
+		o.Add(&a, 0)
+	}
+	o.Release(0, delivery.Flushing)
+	if fmt.Sprint(lost) != "[0 0 0 0 3]" {
+		t.Errorf("lost before each: %v", lost)
+	}
+}
