@@ -72,7 +72,7 @@ func (b *Buffer) isBeforeStart(f *frame) bool {
 	if !f.late || b.last.track != nil || b.dropped > 0 {
 		return false
 	}
-	isPreroll := f.Preroll && -f.margin < release.MaxAhead && f.Began-f.track.first.began < burstTime
+	isPreroll := f.Preroll && (-f.margin < release.MaxAhead || b.Schedule.DropLate) && f.Began-f.track.first.began < burstTime
 	return isPreroll || b.Schedule.DropLate && b.firstOnTime(f.track) < never
 }
 
@@ -227,12 +227,13 @@ func (b *Buffer) standsInFrom(o, own *offer) tick {
 	}
 	f, from := o.frame, never
 	onTime := f.timed && !f.late
-	// One that is not aligned breaks the run, so without a time to keep it waits for the change.
-	if b.On.Silence && own.frame == nil && (onTime || o.basis == byNumber) {
+	if b.On.Silence && own.frame == nil {
 		// A spare that was silent too may merely be the first to be read.
 		from = max(b.silentAt(b.active.current), f.track.woken+b.silence(f.period))
 		if onTime {
 			from = min(from, max(b.silentAt(b.active.current), b.due(f)))
+		} else if o.basis != byNumber {
+			from = max(from, b.silentAt(f.track)) // it breaks the run, so it waits for the change if one can come
 		}
 	}
 	switch {

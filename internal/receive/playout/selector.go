@@ -288,7 +288,7 @@ func (b *Buffer) plan(l *line, cause Cause) {
 	}
 	d := b.fromCursor(t, p)
 	places := d.places - int64(b.fillers)
-	isStuck := b.now-b.plannedAt >= planCycles*tick(p.cycle)*p.period
+	isStuck := b.now-b.plannedAt >= planCycles*tick(max(p.cycle, 1))*p.period
 	switch {
 	case d.basis == unknown:
 	case b.active.current.queue.Len() == 0 && !b.alive(b.active.current):

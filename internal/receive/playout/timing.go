@@ -136,7 +136,7 @@ func (b *Buffer) followLeaps(t *track, f *frame) {
 	}
 	due, _ := b.Schedule.Due(t.stampOf(f))
 	switch {
-	case leap.Abs() > time.Second || leap != 0 && (t.foretells(stamp+t.leaps, f.slot) || taken == 0 && due < 0):
+	case leap.Abs() > time.Second || leap != 0 && (t.foretells(stamp+t.leaps, f.slot) || taken == 0 && due < 0 && t.foretells(t.stampOf(f), f.slot)):
 		// The sender's count has been corrected, or the second passed before the clock was read.
 		t.leapSeconds = f.Frame.LeapSeconds
 	case t.leapSince == 0:
