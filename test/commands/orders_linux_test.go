@@ -81,6 +81,7 @@ func TestOrdersOutlastCrashesAndStayWithTheirInput(t *testing.T) {
 	s.write("dcp.state/state.json", s.read("dcp.state/state.json")[:40])
 	relay = relay.crashAndRestart()
 	relay.hasOrders("2 1")
+	relay.logged("alarm raised.* alarm=impaired")
 	relay.terminate().says("it is damaged")
 }
 

@@ -33,9 +33,9 @@ func writeStandbyFiles(folder string) {
 	}
 }
 
-var standbyOnly = flag.Bool("standby", false, "have TestGridSweep draw only days with a standby programme")
+var standbyOnly = flag.Bool("standby", false, "have TestGridDays draw only days with a standby programme")
 
-func TestGridSweep(t *testing.T) { sweep(t, drawGrid, testenv.Size[uint64](30, 100)) }
+func TestGridDays(t *testing.T) { sweep(t, drawGrid, testenv.Size[uint64](30, 100)) }
 
 // drawGrid draws a day under --grid, mostly with --standby. Its multiplexers know nothing of each other.
 func drawGrid(seed uint64, more int) *sim.Scenario {

@@ -68,7 +68,7 @@ func (p *process) listHelpers() {
 		if err := claim.CheckDirectory(p.State); err != nil {
 			return err
 		}
-		return cmp.Or(p.store.Sync(), p.airLogErr())
+		return cmp.Or(p.store.Sync(), p.airLogErr(), p.store.Lost())
 	})
 	add("control", p.Control, p.checkToken)
 	add("hub-token", p.HubToken, func() error {

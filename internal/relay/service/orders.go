@@ -69,6 +69,7 @@ func (s *stream) keepOrders(standing state.Orders) {
 	if !changed {
 		return
 	}
+	s.store.Acknowledge()
 	s.store.Update(func(kept *state.State) {
 		delete(kept.Orders, s.name)
 		if standing.Any() {

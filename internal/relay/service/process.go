@@ -47,7 +47,7 @@ func newProcess(options settings.Process, out *console.Console) *process {
 	if options.Status != "" {
 		p.log = slog.New(slog.NewMultiHandler(out.Log.Handler(), p.events.Handler()))
 	}
-	p.store = state.Open(options.State, p.log)
+	p.store = state.Open(options.State)
 	if options.State != "" {
 		p.airLog = airlog.Open(options.State)
 	}

@@ -226,6 +226,7 @@ func (s *Service) reload(c Config) error {
 	}
 	changes := s.Apply(next)
 	s.keepChanges()
+	s.store.Acknowledge()
 	s.startHelpers(true)
 	s.monitor.Outdate()
 	for _, st := range s.current() {

@@ -1,7 +1,6 @@
 package state
 
 import (
-	"log/slog"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -14,8 +13,6 @@ import (
 	"github.com/dcp/dcp/internal/testenv"
 )
 
-var discard = slog.New(slog.DiscardHandler)
-
 // stored is a file of the first format, which every later release must open whole.
 const stored = `{
  "version": 1,
@@ -26,14 +23,14 @@ const stored = `{
 }`
 
 func stateIn(directory string) (s State) {
-	Open(directory, discard).View(func(kept State) { s = kept })
+	Open(directory).View(func(kept State) { s = kept })
 	return s
 }
 
 func TestTheFirstFormatOpensWholeAndIsWrittenBack(t *testing.T) {
 	read := stateIn(filepath.Dir(testenv.File(t, fileName, []byte(stored))))
 	directory := filepath.Join(t.TempDir(), "new", "dcp.state")
-	store := Open(directory, discard)
+	store := Open(directory)
 	testenv.Check(t, store.Sync())
 	if _, err := os.Stat(directory); err == nil {
 		t.Error("an empty state has made a directory")
@@ -49,7 +46,10 @@ func TestTheFirstFormatOpensWholeAndIsWrittenBack(t *testing.T) {
 func TestAnUnreadableStateIsSetAside(t *testing.T) {
 	for _, text := range []string{"", stored[:100], "null", "[]", "\x00\x00", `{"version": 1, "orders": null}`, strings.Replace(stored, "1,", "2,", 1)} {
 		path := testenv.File(t, fileName, []byte(text))
-		store := Open(filepath.Dir(path), discard)
+		store := Open(filepath.Dir(path))
+		if store.Lost() == nil {
+			t.Errorf("%q is lost without a word", text)
+		}
 		store.Update(func(s *State) { s.Orders["new"] = Orders{{Address: "a", Forced: true}} })
 		testenv.Check(t, store.Sync())
 		if now := stateIn(filepath.Dir(path)); len(now.Orders) != 1 || now.Changes != nil {
@@ -63,7 +63,7 @@ func TestAnUnreadableStateIsSetAside(t *testing.T) {
 
 func TestAFailedWriteIsMadeUpFor(t *testing.T) {
 	obstacle := testenv.File(t, "disk", nil)
-	store := Open(filepath.Join(obstacle, "state"), discard)
+	store := Open(filepath.Join(obstacle, "state"))
 	store.Update(func(s *State) { s.Source = "kept" })
 	if store.Sync() == nil || store.Err() == nil {
 		t.Fatal("the failure is not told")

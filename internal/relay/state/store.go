@@ -3,7 +3,7 @@ package state
 import (
 	"bytes"
 	"errors"
-	"log/slog"
+	"fmt"
 	"os"
 	"path/filepath"
 	"sync"
@@ -26,6 +26,8 @@ type Store struct {
 	// next is closed when the write that has not yet begun is done. It is nil if none is due.
 	next    chan struct{}
 	failure error
+	// lost says why the process has begun without its state, until that is acknowledged.
+	lost error
 
 	// writing is held during a write, and guards the rest.
 	writing sync.Mutex
@@ -36,7 +38,7 @@ type Store struct {
 
 // Open reads the state in a directory, which need not exist. Without a directory the Store
 // keeps nothing. A file that cannot be read counts as empty, and is never written over.
-func Open(directory string, log *slog.Logger) *Store {
+func Open(directory string) *Store {
 	s := &Store{state: empty()}
 	if directory == "" {
 		return s
@@ -46,7 +48,7 @@ func Open(directory string, log *slog.Logger) *Store {
 	s.state, err = read(s.path)
 	s.written = s.state.encode()
 	if err != nil && !errors.Is(err, os.ErrNotExist) && !errors.Is(err, syscall.ENOTDIR) {
-		log.Error("starting without the orders and changes in " + s.path + ", which is set aside: " + err.Error())
+		s.lost = fmt.Errorf("the orders and changes in %s are lost, and the file is set aside: %w; give them again, or reload", s.path, err)
 		s.unread = true
 		s.Update(func(*State) {})
 	}
@@ -92,6 +94,20 @@ func (s *Store) Err() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.failure
+}
+
+// Lost returns why the state could not be read at the start, if that is so and unacknowledged.
+func (s *Store) Lost() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.lost
+}
+
+// Acknowledge says that an operator has acted since the start.
+func (s *Store) Acknowledge() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.lost = nil
 }
 
 func (s *Store) save(done chan<- struct{}) {
