@@ -1,6 +1,6 @@
 // Command dcp-soak runs a DCP sender and receiver over a bad link, compares every
 // byte, and prints a verdict. Its subcommands impair the link between other
-// programs, and advise on settings.
+// programs, advise on settings, and rehearse a config file.
 package main
 
 import (
@@ -47,7 +47,7 @@ func newApp() *cli.App {
 		UsageText: `dcp-soak
 dcp-soak --packets 20000 --size 1200 --fec 3 --loss 15% --seed 7 --report soak.json
 dcp-soak --virtual --for 24h --preset microwave --spread 200ms --max-loss 0.001% --html soak.html
-dcp-soak proxy|advise|line --help`,
+dcp-soak proxy|advise|site|line --help`,
 		Description: `Sends packets through a sender, a bad link and a receiver, and compares every byte that
 comes out. The verdict fails, with exit status 1, on a wrong, repeated or misordered packet,
 or on a recoverable one that was not delivered. A run fails as unproven if it delivers nothing,
@@ -55,7 +55,7 @@ is interrupted, or ends before an outage, drop or restart that was asked for. Wi
 the link, it loses 5%.
 
 ` + presetHelp(),
-		Commands: []*cli.Command{proxyCommand(), adviseCommand(), line.Command()},
+		Commands: []*cli.Command{proxyCommand(), adviseCommand(), siteCommand(), line.Command()},
 		Flags: slices.Concat([]cli.Flag{
 			&cli.BoolFlag{Name: "virtual", Usage: "run on a simulated clock, as fast as the CPU allows, not on loopback sockets", Destination: &o.config.Virtual, DisableDefaultText: true},
 			command.Flag("packets", "send `N` packets (default: 5000)", &o.config.Packets, command.Int(1, math.MaxInt64)),

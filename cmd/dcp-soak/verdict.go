@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"slices"
 	"time"
@@ -26,12 +27,17 @@ type verdictOptions struct {
 }
 
 func (o *verdictOptions) flags() []cli.Flag {
-	return []cli.Flag{
+	return append([]cli.Flag{
 		command.Flag("wait", "the receiver waits `DURATION` for a gap (default: 250ms)", &o.wait, command.Duration(time.Millisecond, time.Minute)),
 		command.Flag("max-loss", "also fail if more than `P%` of the packets are lost", &o.maxLoss, quantity.Percent),
+	}, o.fileFlags()...)
+}
+
+func (o *verdictOptions) fileFlags() []cli.Flag {
+	return []cli.Flag{
 		command.ReportFlag(&o.json),
 		command.Flag("junit", "write the verdict to `FILE` as JUnit XML", &o.junit, command.ReportPath),
-		command.Flag("html", "write a page with plots to `FILE`", &o.html, command.ReportPath),
+		command.Flag("html", "write the report to `FILE` as one page", &o.html, command.ReportPath),
 	}
 }
 
@@ -78,7 +84,18 @@ func (o *verdictOptions) conclude(ctx context.Context, out *console.Console, j j
 	if !r.Passed() {
 		err = errors.Join(err, errors.New(r.Reason))
 	}
-	return errors.Join(err, printText(ctx, r, o.files()...), command.WriteReport(ctx, o.json, r),
+	return errors.Join(err, o.publish(ctx, r))
+}
+
+// A result is a report in all its forms.
+type result interface {
+	fmt.Stringer
+	WriteJUnit(io.Writer) error
+	WriteHTML(io.Writer) error
+}
+
+func (o *verdictOptions) publish(ctx context.Context, r result) error {
+	return errors.Join(printText(ctx, r, o.files()...), command.WriteReport(ctx, o.json, r),
 		command.WriteFile(ctx, o.junit, r.WriteJUnit), command.WriteFile(ctx, o.html, r.WriteHTML))
 }
 

@@ -65,6 +65,8 @@ const (
 	// that much, the signer's clock by clock, and with from-zero the counter goes to 0.
 	Restart EventKind = "restart"
 	Death   EventKind = "dies"
+	// Its encoder dies for good. That needs a Scenario.Feed, so no script has it.
+	DeadAudio EventKind = "dead-audio"
 	// It pauses, and then plays all its packets again.
 	Replay EventKind = "replay"
 	// Its stamps jump by that much.
@@ -129,7 +131,7 @@ func (s *Scenario) Befall(e Event) Moment {
 		m.freezes = append(m.freezes, during)
 	case Death:
 		m.Stops = min(m.Stops, e.At)
-	case Pause, Restart, Replay, StampJump, BadStamps:
+	case Pause, Restart, Replay, StampJump, BadStamps, DeadAudio:
 		m.Changes = append(m.Changes, e)
 	case Blackout:
 		s.Skipped = append(s.Skipped, during)

@@ -62,6 +62,8 @@ type Frame struct {
 	Wild  bool
 	// Stray means that it is from another day.
 	Stray bool
+	// Mute means that its audio is dead.
+	Mute  bool
 	Bytes []byte
 }
 
@@ -130,6 +132,8 @@ func (state *multiplexerState) change(s *Scenario, e Event) {
 		state.again = slices.Clone(state.made)
 	case StampJump:
 		next.Lead += e.By
+	case DeadAudio:
+		next.Mute = true
 	case BadStamps:
 		state.spoiling = e
 	default:

@@ -16,6 +16,7 @@ import (
 	"github.com/dcp/dcp/internal/twoway/control"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
+	"github.com/dcp/dcp/test/netem"
 )
 
 var (
@@ -36,6 +37,8 @@ type Network struct {
 	tries map[try]uint64
 	// lastSource is where the feed last came from.
 	lastSource map[*Path]netip.AddrPort
+	// survivors is room for the result of damage.
+	survivors []netem.Datagram
 	// spare is room for the bytes of parcels.
 	spare []byte
 	// undo, unless nil, takes back what the site is meant to do to a packet, before that is recorded.
@@ -343,7 +346,11 @@ func (s *udpSocket) send(b []byte, address netip.AddrPort) {
 		s.lastSource[on] = a.From
 	}
 	if socket := s.sockets[to]; !s.loses(a, now) && socket != nil && !socket.closed {
-		socket.put(parcel{Arrival: a, sent: now, bytes: s.keep(b)})
+		for _, d := range s.damage(on, netem.Datagram{Bytes: s.keep(b), Time: now}) {
+			delayed := a
+			delayed.At += d.Time - now
+			socket.put(parcel{Arrival: delayed, sent: now, bytes: d.Bytes})
+		}
 	}
 }
 
@@ -467,7 +474,7 @@ func (c *tcpConn) Write(b []byte) (int, error) {
 }
 
 func (c *tcpConn) send(p parcel) {
-	c.last = max(c.last, c.path.arrival(c.Seed, After(c.freezes, c.Now())))
+	c.last = max(c.last, c.path.arrival(c.Seed, c.getThrough(c.path, p.bytes, After(c.freezes, c.Now()))))
 	p.At, p.Path = c.last, c.path
 	if p.At < c.breaks && !c.peer.closed {
 		c.peer.put(p)

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/dcp/dcp/test/netem"
 )
 
 // On path N, host H has the address 10.0.N.H.
@@ -43,6 +45,12 @@ type Path struct {
 	// For TCP. A patient input sits out a stall, where another dials again.
 	DialsSite, Patient bool
 	Preroll            string
+
+	// Guarded has the site's input admit only the path's sender. Parameters are further ones of that input.
+	Guarded    bool
+	Parameters []string
+	// There and Back, unless nil, damage what goes to the site and what comes from it.
+	There, Back netem.Impairment
 
 	// The rest follows from the events. In unread, the site does not read the path's socket.
 	Losses, creeps                      []Event
@@ -83,18 +91,23 @@ func (p *Path) port() uint16 {
 
 // Input is the site's address for the path.
 func (p *Path) Input() string {
+	place, parameters := fmt.Sprintf("udp://:%d", p.port()), slices.Clone(p.Parameters)
 	switch {
 	case p.DialsSite:
-		return fmt.Sprintf("tcp://:%d?end=server", p.port())
-	case p.Patient:
-		return fmt.Sprintf("tcp://%s?timeout=60s", p.address(p.senderHost(), p.port()))
-	case p.TCP:
-		return fmt.Sprintf("tcp://%s", p.address(p.senderHost(), p.port()))
+		place = fmt.Sprintf("tcp://:%d", p.port())
+		parameters = append(parameters, "end=server")
+	case p.TCP || p.Patient:
+		place = fmt.Sprintf("tcp://%s", p.address(p.senderHost(), p.port()))
+		if p.Patient {
+			parameters = append(parameters, "timeout=60s")
+		}
 	case p.Resend:
-		return fmt.Sprintf("udp://:%d?resend=1", p.port())
-	default:
-		return fmt.Sprintf("udp://:%d", p.port())
+		parameters = append(parameters, "resend=1")
 	}
+	if p.Guarded {
+		parameters = append(parameters, "allow="+p.address(p.senderHost(), 0).Addr().String())
+	}
+	return strings.TrimSuffix(place+"?"+strings.Join(parameters, "&"), "?")
 }
 
 // output is a sender's address for the path.

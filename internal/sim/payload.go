@@ -67,8 +67,27 @@ func superFrame(mode mdi.Mode) (frames [][]byte) {
 	return frames
 }
 
-// Encode writes MDI by ETSI TS 102 820 clause 5.1, or EDI or STI-D by TS 102 693 clause 5.1.
+// Encode returns the frame's AF packet.
 func (s *Scenario) Encode(f *Frame) []byte {
+	var payload []byte
+	if s.Feed != nil {
+		payload = s.Feed(f, s.Dawn().Add(f.Stamp))
+	} else {
+		payload = s.smallFrame(f)
+	}
+	value := binary.BigEndian.AppendUint32(make([]byte, 0, 128), f.ID)
+	for noise := rand.NewPCG(s.Seed, uint64(f.ID)); len(value) < s.Programme; {
+		value = binary.BigEndian.AppendUint64(value, noise.Uint64())
+	}
+	packet := af.New(f.Seq, appendItem(payload, idItem, value))
+	if s.Signed && !f.Source.Unsigned {
+		packet.Payload = s.sign(f, packet)
+	}
+	return must(packet.Append(nil))
+}
+
+// smallFrame writes MDI by ETSI TS 102 820 clause 5.1, or EDI or STI-D by TS 102 693 clause 5.1.
+func (s *Scenario) smallFrame(f *Frame) []byte {
 	since2000 := uint64((s.Dawn().Sub(Year2000) + f.Stamp%Never) / ms)
 	seconds, milliseconds, utco := since2000/1000+LeapSeconds, since2000%1000, uint64(LeapSeconds)
 	if f.Slot+f.Lead >= s.leap() && !f.Stray {
@@ -102,15 +121,7 @@ func (s *Scenario) Encode(f *Frame) []byte {
 			payload = appendItem(payload, "tist", binary.BigEndian.AppendUint64(value, utco<<50|seconds<<10|milliseconds))
 		}
 	}
-	value = binary.BigEndian.AppendUint32(value, f.ID)
-	for noise := rand.NewPCG(s.Seed, uint64(f.ID)); len(value) < s.Programme; {
-		value = binary.BigEndian.AppendUint64(value, noise.Uint64())
-	}
-	packet := af.New(f.Seq, appendItem(payload, idItem, value))
-	if s.Signed && !f.Source.Unsigned {
-		packet.Payload = s.sign(f, packet)
-	}
-	return must(packet.Append(nil))
+	return payload
 }
 
 // sign returns the packet's payload with a signature.

@@ -74,6 +74,8 @@ type Scenario struct {
 	// Programme is how many bytes of it a frame has.
 	Programme       int
 	Stamped, Signed bool
+	// Feed, unless nil, makes the TAG packet of each frame. stamp is its time on air.
+	Feed func(f *Frame, stamp time.Time) []byte
 	// Drift is by how many parts in a million the senders' clocks are slow.
 	Drift int
 	// The site starts at joins, and the multiplexers end at ending.

@@ -37,6 +37,21 @@ func Embed(host Host, args ...string) (Embedded, error) {
 	if err != nil {
 		return Embedded{}, err
 	}
+	return EmbedJob(host, job)
+}
+
+// Jobs returns the streams of a config file, if all of them could run. It opens no endpoint.
+func Jobs(configPath string) (jobs []relay.Job, _ error) {
+	plan, _, err := loadPlan(configPath, "")
+	for _, stream := range plan.Streams {
+		jobs = append(jobs, stream.Job)
+	}
+	return jobs, errors.Join(err, plan.Closed())
+}
+
+// EmbedJob opens a job, whose settings the caller may have changed.
+func EmbedJob(host Host, job relay.Job) (Embedded, error) {
+	job.Network, job.Clock, job.Parts = host.Network, host.Clock, partsOf(&job)
 	r := relay.NewRun(job, relay.Console{Log: host.Log})
 	if err := r.Open(dcp.Orders{}, dcp.OpenSender); err != nil {
 		return Embedded{}, errors.Join(err, r.FinishParts())

@@ -29,11 +29,15 @@ type junitFailure struct {
 
 // WriteJUnit writes the report as a JUnit test suite, with a case for each check.
 func (r Report) WriteJUnit(w io.Writer) error {
-	suite := junitSuite{Name: "dcp-soak", Tests: len(r.Checks), Seconds: r.Seconds, Output: r.String()}
-	for _, check := range r.Checks {
-		c := junitCase{Name: check.Name, Class: "dcp-soak." + r.Mode}
+	return junitSuite{Seconds: r.Seconds, Output: r.String()}.write(w, r.Mode, r.Command, r.Checks)
+}
+
+func (suite junitSuite) write(w io.Writer, mode, command string, checks []Check) error {
+	suite.Name, suite.Tests = "dcp-soak", len(checks)
+	for _, check := range checks {
+		c := junitCase{Name: check.Name, Class: "dcp-soak." + mode}
 		if check.Failure != "" {
-			c.Failure = &junitFailure{check.Failure, r.Command}
+			c.Failure = &junitFailure{check.Failure, command}
 			suite.Failures++
 		}
 		suite.Cases = append(suite.Cases, c)
