@@ -39,6 +39,7 @@ func TestManualAndHelpNameTheSameFlags(t *testing.T) {
 		"dcp-soak":        page("qualifying.md") + " --version --man --completion",
 		"dcp-soak proxy":  page("qualifying.md"),
 		"dcp-soak advise": page("qualifying.md"),
+		"dcp-soak site":   page("qualifying.md"),
 		"dcp-soak line":   page("serial.md"),
 	} {
 		named := flagsIn(reference + " --help")
