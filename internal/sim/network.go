@@ -85,8 +85,8 @@ type host struct {
 	*Network
 	number  byte
 	freezes []Span
-	// sent has the frames of a sender by SEQ, which is also their Pseq.
-	sent map[uint16]*Frame
+	// sent is nil unless it is a sender.
+	sent *numbering
 	// A hub relays whole frames.
 	relays bool
 	dead   bool
@@ -127,16 +127,17 @@ func (h *host) identify(p *Path, b []byte) Piece {
 	}
 	var c Piece
 	var seq uint16
+	frames := h.sent.bySeq
 	if p.PFT {
 		header, size, _ := pft.ParseHeader(b)
-		seq = header.Pseq
+		seq, frames = header.Pseq, h.sent.byPseq
 		if !p.TCP {
 			c = Piece{Fragment: header.Index, Fragments: header.Count, Size: size - header.Size(), FEC: header.FEC}
 		}
 	} else {
 		seq = must(af.Parse(b)).Seq
 	}
-	c.Frame = h.sent[seq]
+	c.Frame = frames[seq]
 	if c.Frame == nil {
 		panic(fmt.Sprintf("no frame has the number %d", seq))
 	}

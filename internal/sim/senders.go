@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/dcp/dcp/internal/send/pseq"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/transport"
@@ -98,7 +99,7 @@ func (n *Network) play(m *Multiplexer, frames []*Frame) {
 	var closing sync.WaitGroup
 	defer closing.Wait()
 	for len(frames) > 0 {
-		h := &host{Network: n, number: m.host, freezes: m.freezes, sent: map[uint16]*Frame{}}
+		h := &host{Network: n, number: m.host, freezes: m.freezes, sent: newNumbering()}
 		current := frames[0].Run
 		if current.Number > 0 || m.Intruder {
 			n.SleepUntil(n.Drifted(frames[0].Slot) - n.Period/2)
@@ -108,7 +109,7 @@ func (n *Network) play(m *Multiplexer, frames []*Frame) {
 			f := frames[0]
 			n.SleepUntil(After(m.freezes, n.Drifted(f.Slot)+m.Lag))
 			n.mu.Lock()
-			h.sent[f.Seq] = f
+			h.sent.add(f)
 			n.mu.Unlock()
 			must(0, sender.Forward(context.Background(), f.Bytes, time.Time{}))
 		}
@@ -123,6 +124,22 @@ func (n *Network) play(m *Multiplexer, frames []*Frame) {
 			_ = sender.Close(ended) // it has crashed
 		})
 	}
+}
+
+// A numbering has the frames of one sender by the numbers on the wire. Pseq parts from SEQ when
+// that repeats itself, as in the replay of a day with a restart.
+type numbering struct {
+	bySeq, byPseq map[uint16]*Frame
+	counter       pseq.Counter
+}
+
+func newNumbering() *numbering {
+	return &numbering{bySeq: map[uint16]*Frame{}, byPseq: map[uint16]*Frame{}}
+}
+
+func (n *numbering) add(f *Frame) {
+	n.bySeq[f.Seq] = f
+	n.byPseq[n.counter.Next(f.Seq)] = f
 }
 
 // cutUp returns the datagrams that a path's sender would make of a packet.
@@ -146,7 +163,8 @@ func (n *Network) inject(e Event, frames []*Frame) {
 		from = on.address(strangerHost, fixedSourcePort)
 	}
 	for _, f := range frames {
-		sender := host{sent: map[uint16]*Frame{f.Seq: f}}
+		sender := host{sent: newNumbering()}
+		sender.sent.add(f)
 		for _, b := range cutUp(on, f.Seq, f.Bytes) {
 			n.toSite(on, from, sender.identify(on, b), b)
 		}
