@@ -50,7 +50,7 @@ func sampleOf(now time.Time, s *report.Stream, in *report.Input) pathSample {
 type pathHistory struct {
 	samples []pathSample
 	// flowingSince is when it last began to bring DCP. What it missed before that is
-	// the business of path_down, or no fault of its own.
+	// the business of path_down, silent or standby, or no fault of its own.
 	flowingSince time.Time
 }
 
@@ -71,7 +71,7 @@ func (b *Board) rememberInputs(s report.Stream) {
 		for len(h.samples) > 1 && longEnough(h.samples[1], now) {
 			h.samples = slices.Delete(h.samples, 0, 1)
 		}
-		if in.Disabled || b.stoodStill() || h.since(b.now.Add(-flowingWithin)).units == 0 {
+		if in.Disabled || b.stoodStill() || b.outage.justEnded || h.since(b.now.Add(-flowingWithin)).units == 0 {
 			h.flowingSince = b.now.Add(time.Second)
 		}
 		b.paths[in.ID] = h

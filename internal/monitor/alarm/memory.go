@@ -21,11 +21,34 @@ type memory struct {
 	recent   []sample // the last window of an unbroken flow
 	counters map[key]*counter
 	paths    map[string]pathHistory
+	outage   outage
 	// standstill is the last time for which no report was made.
 	standstill struct {
 		ended  time.Time
 		length time.Duration
 	}
+}
+
+// An outage is a time without the feed that silent or standby tells of. Its frames are counted
+// as lost only with the first packet after it.
+type outage struct {
+	lasts bool
+	// justEnded means that the present report is the first to count it, with lost packets.
+	justEnded bool
+	lost      uint64
+	before    report.Packets
+}
+
+func (o *outage) follow(s *report.Stream) {
+	isOut := s.State == report.Silent || s.Grid != nil && s.Grid.OnStandby
+	wasOut := o.lasts || report.Growth(o.before.Standby, s.Packets.Standby) > 0
+	o.justEnded = wasOut && !isOut && report.Growth(o.before.Delivered, s.Packets.Delivered) > 0
+	o.lasts = isOut || wasOut && !o.justEnded
+	o.lost = 0
+	if o.justEnded {
+		o.lost = report.Growth(o.before.Lost, s.Packets.Lost)
+	}
+	o.before = s.Packets
 }
 
 func (m *memory) noteStandstill(last, now time.Time) {
@@ -71,6 +94,7 @@ func (m *memory) remember(now time.Time, s report.Stream) {
 	if m.counters == nil {
 		m.counters = map[key]*counter{}
 	}
+	m.outage.follow(&s)
 	maps.DeleteFunc(m.counters, func(_ key, c *counter) bool { return now.Sub(c.seen) > window })
 	if s.State != report.Running || len(m.recent) > 0 && s.Packets.Delivered < m.recent[len(m.recent)-1].packets.Delivered {
 		m.recent = m.recent[:0]

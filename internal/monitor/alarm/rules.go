@@ -69,7 +69,7 @@ func (b *Board) judgeAudio(s report.Stream, flowing bool) {
 func (b *Board) judgeLoss(s report.Stream) {
 	total := s.Missed()
 	_, lost := b.trackCount(loss, "", total)
-	b.judge(loss, "", lost > 0, func() string { return fmt.Sprintf("packets are missing from the output (%d so far)", total) })
+	b.judge(loss, "", lost > b.outage.lost, func() string { return fmt.Sprintf("packets are missing from the output (%d so far)", total) })
 }
 
 func (b *Board) judgeRate(s report.Stream, flowing bool) {

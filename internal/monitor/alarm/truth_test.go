@@ -86,3 +86,44 @@ func TestARelayThatStoodStillBlamesNoSender(t *testing.T) {
 		t.Error(text)
 	}
 }
+
+func TestAnOutageIsToldOnce(t *testing.T) {
+	// Nothing comes from second 100 to 109. The standby programme then holds the air until 114.
+	outage := func(second int, s *report.Stream, standby bool) {
+		ends := 110
+		if standby {
+			ends = 115
+			s.Grid = &report.Grid{OnStandby: second >= 100 && second < ends}
+		}
+		if second >= 100 && second < 110 {
+			for i := range s.Inputs {
+				s.Inputs[i].Fragments -= 400
+				s.Inputs[i].Whole -= 42
+			}
+		}
+		if second >= 100 && second < ends {
+			s.Packets.Delivered -= 42
+			s.IdleSeconds = float64(second - 99)
+		}
+		if s.IdleSeconds >= 5 {
+			s.State = report.Silent
+		}
+		if second == ends {
+			s.Packets.Lost += 42 * uint64(ends-100)
+		}
+	}
+	for want, trouble := range map[string]func(int, *report.Stream){
+		"104+silent 112-silent":                         func(second int, s *report.Stream) { outage(second, s, false) },
+		"100+standby 104+silent 117-silent 117-standby": func(second int, s *report.Stream) { outage(second, s, true) },
+		"104+silent 111+loss 112-silent 142-loss": func(second int, s *report.Stream) {
+			outage(second, s, false)
+			if second == 111 {
+				s.Packets.Lost++
+			}
+		},
+	} {
+		if got := story(trouble); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
