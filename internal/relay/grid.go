@@ -2,6 +2,7 @@ package relay
 
 import (
 	"slices"
+	"time"
 
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/pkg/dcp"
@@ -32,4 +33,15 @@ func (r *Run) tellLeapSeconds() {
 		r.LeapSeconds = &grid.LeapSeconds
 		r.OnLeapSeconds(grid.LeapSeconds)
 	}
+}
+
+// timeOnGrid returns the time of release, which the outputs get in place of that of arrival. The
+// sources of one run differ in their lead, and fillers and standby frames never arrive, so only
+// this time has the run's pace. before is that of the last packet.
+func timeOnGrid(p *dcp.Packet, before time.Time) time.Time {
+	if !p.Early || before.IsZero() {
+		return time.Now()
+	}
+	frame, _ := p.Frame()
+	return before.Add(frame.Period)
 }

@@ -200,6 +200,7 @@ func (r *Run) copy(reading, flushing context.Context) (inputFailed bool, err err
 	}
 	opening := announcer{log: r.Console.Log, outputs: r.Job().Outputs}
 	defer opening.announce()
+	var left time.Time
 	for {
 		received, err := r.receive(flushing)
 		packet := received
@@ -208,6 +209,10 @@ func (r *Run) copy(reading, flushing context.Context) (inputFailed bool, err err
 		}
 		if err != nil {
 			return r.intake.failed, unlessEnd(err)
+		}
+		if j := r.Job(); j.Grid && j.Release != nil {
+			left = timeOnGrid(&received, left)
+			packet.Time = left
 		}
 		opening.observe(packet)
 		if err := r.sender.Relay(flushing, packet); err != nil {

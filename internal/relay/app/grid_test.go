@@ -1,0 +1,67 @@
+package app
+
+import (
+	"context"
+	"io"
+	"log/slog"
+	"os"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/dcp/dcp/internal/cli/console"
+	"github.com/dcp/dcp/internal/relay"
+	"github.com/dcp/dcp/internal/testenv"
+	"github.com/dcp/dcp/pkg/af"
+	"github.com/dcp/dcp/pkg/dcp"
+	"github.com/dcp/dcp/pkg/mdi"
+)
+
+func jobOf(t *testing.T, table string) relay.Job {
+	t.Helper()
+	plan, _, err := loadPlan(testenv.File(t, "dcp.toml", []byte("[stream.a]\n"+table)), "")
+	testenv.Check(t, err)
+	return plan.Streams[0].Job
+}
+
+func openRun(t *testing.T, j relay.Job) *relay.Run {
+	t.Helper()
+	r := relay.NewRun(j, relay.Console{Console: console.NewJSON(io.Discard, slog.LevelInfo), Log: slog.New(slog.DiscardHandler)})
+	testenv.Check(t, r.Open(dcp.Orders{}, dcp.OpenSender))
+	return r
+}
+
+// writeFeed records frames whose stamps begin that far from now.
+func writeFeed(t *testing.T, path string, lead time.Duration, count int) {
+	t.Helper()
+	s := mdi.Signal{Audio: mdi.AudioTone}
+	s = s.From(mdi.SlotAt(time.Now().Add(lead), s.Period(), mdi.LeapSeconds).WithPhase(0, s.SuperFrameLength()))
+	var feed []byte
+	for n := range count {
+		feed = testenv.Must(af.New(uint16(n), testenv.Must(s.Frame(uint64(n)).Append(nil))).Append(feed))
+	}
+	testenv.Check(t, os.WriteFile(path, feed, 0o600))
+}
+
+func TestARecordingOfTheGridHasAnEvenPace(t *testing.T) {
+	t.Chdir(t.TempDir())
+	synctest.Test(t, func(t *testing.T) {
+		time.Sleep(time.Hour)
+		writeFeed(t, "main.af", 2*time.Second, 20)
+		r := openRun(t, jobOf(t, "in = ['main.af', 'gen:mdi?offset=4s']\nout = 'out.fio'\nswitch = true\n"+
+			"grid = true\nrelease = '-500ms'\nstandby = 'gen:mdi'\nfor = '20s'"))
+		testenv.Check(t, r.Relay(t.Context()))
+
+		recording := testenv.Must(dcp.NewReceiver(dcp.ReceiverConfig{}, "out.fio"))
+		defer func() { testenv.Check(t, recording.Close()) }()
+		for n := range 45 {
+			p := testenv.Must(recording.Receive(context.Background()))
+			if frame, _ := p.Frame(); frame.Time.Sub(p.Time) != 500*time.Millisecond {
+				t.Fatalf("frame %d is recorded %v before its stamp", n, frame.Time.Sub(p.Time))
+			}
+		}
+		if r.Stats().Switches != 1 {
+			t.Errorf("%d switches", r.Stats().Switches)
+		}
+	})
+}
