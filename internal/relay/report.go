@@ -32,8 +32,8 @@ func (r *Run) Report() report.Stream {
 		return s
 	}
 	stats := r.receiver.Stats()
-	if stats.Delivered == 0 && stats.Waiting > 0 && r.Job().Timed() {
-		s.State = report.Starting // a feed with a long lead has come, and waits for its time
+	if r.awaitsFirst(stats) {
+		s.State = report.Starting
 	}
 	r.addReceiver(&s, stats)
 	s.Diagnosis = r.receiver.Diagnose()

@@ -55,6 +55,8 @@ type Run struct {
 	// Aired, unless nil, sees each packet that has gone to the outputs, as it was before any
 	// Rewrite. It is set before Relay, and must not wait.
 	Aired func(dcp.Packet)
+	// Awaiting, unless nil, is called every second while the first frames wait for their time.
+	Awaiting func()
 	// KeepsSender, unless nil, is asked at the end whether the sender is to stay
 	// open for another run.
 	KeepsSender func(inputFailed bool) bool
@@ -159,6 +161,9 @@ func (r *Run) Relay(ctx context.Context) error {
 	defer r.Ending.Follow(ctx)()
 	if r.Job().LiveInput() {
 		r.explainSilence(reading, 3*time.Second)
+	}
+	if r.Awaiting != nil {
+		go r.tellOfFirstWait(reading)
 	}
 
 	inputFailed, err := r.copy(reading, flushing)
@@ -282,4 +287,22 @@ func (r *Run) explainSilence(ctx context.Context, pause time.Duration) {
 			r.explainSilence(ctx, time.Minute)
 		}
 	})
+}
+
+// awaitsFirst reports whether a feed with a long lead has come, and waits for its time.
+func (r *Run) awaitsFirst(stats dcp.ReceiverStats) bool {
+	return stats.Delivered == 0 && stats.Waiting > 0 && r.Job().Timed()
+}
+
+func (r *Run) tellOfFirstWait(ctx context.Context) {
+	for stats := r.Stats(); stats.Delivered == 0; stats = r.Stats() {
+		if r.awaitsFirst(stats) {
+			r.Awaiting()
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(time.Second):
+		}
+	}
 }

@@ -116,6 +116,30 @@ func TestEachOutageHasItsStartLengthAndCause(t *testing.T) {
 	})
 }
 
+func TestTheWaitOfTheFirstFramesIsNotBlamedOnTheInputs(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		state := t.TempDir()
+		run := func(b *Book) {
+			b.Begin(false)
+			for range 8 {
+				b.Await()
+				time.Sleep(time.Second)
+			}
+			play(b, frameOf("main"), 25)
+		}
+		log := Open(state)
+		run(log.Book("air"))
+		run(log.Book("air"))
+		testenv.Check(t, log.Close())
+		log = Open(state)
+		run(log.Book("air"))
+		testenv.Check(t, log.Close())
+		expectOutages(t, readAll(state),
+			"00:00:18.0 8s, the inputs were opened anew (20 missed)",
+			"00:00:36.0 8s, the relay was down (20 missed)")
+	})
+}
+
 func TestAFrozenRelayDoesNotBlameItsInputs(t *testing.T) {
 	for _, timerIsFirst := range []bool{true, false} {
 		var l Ledger

@@ -28,6 +28,8 @@ type Ledger struct {
 	edge, silentSince time.Time
 	// aired means that a packet has gone out, and reopened that none has of the present run.
 	aired, reopened bool
+	// awaited means that the first frames of a reopened run have come, and wait for their time.
+	awaited bool
 	// counted is how many places of the present silence are on record. covered is how many
 	// since the last real frame are, those with a filler or standby too.
 	counted, covered int64
@@ -56,7 +58,16 @@ func (l *Ledger) Begin(now time.Time, switches bool) {
 	if l.edge.IsZero() {
 		l.edge, l.silentSince, l.taken = now, now, now
 	}
-	l.reopened, l.switches = l.aired, switches
+	l.reopened, l.switches, l.awaited = l.aired, switches, false
+}
+
+// Await says that the first frames of a run have come, and wait for their time. That wait is part
+// of the start, and no fault of the inputs. It expects a call every second.
+func (l *Ledger) Await(now time.Time) {
+	if !l.aired && !l.edge.IsZero() {
+		l.endStart(now)
+	}
+	l.awaited = l.reopened
 }
 
 // Add takes a packet that has gone out.
@@ -92,7 +103,7 @@ func (l *Ledger) Add(now time.Time, p *dcp.Packet) {
 		l.covered = 0
 		l.followInput(now, p.Input)
 	}
-	l.aired, l.reopened, l.counted = true, false, 0
+	l.aired, l.reopened, l.awaited, l.counted = true, false, false, 0
 	l.silentSince, l.stamp = end, frame.Time
 }
 
@@ -159,6 +170,9 @@ func (l *Ledger) causeOf(p *dcp.Packet, cause Cause, now time.Time) Cause {
 func (l *Ledger) causeOfSilence(now time.Time) Cause {
 	if l.wasFrozen || now.Sub(l.taken) >= report.SilentAfter {
 		return Down
+	}
+	if l.awaited {
+		return Reopened
 	}
 	return Silent
 }

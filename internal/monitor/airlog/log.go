@@ -119,6 +119,13 @@ func (b *Book) Begin(switches bool) {
 	b.ledger.Begin(time.Now(), switches)
 }
 
+// Await is [Ledger.Await].
+func (b *Book) Await() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.ledger.Await(time.Now())
+}
+
 // Add is [Ledger.Add].
 func (b *Book) Add(p *dcp.Packet) {
 	b.mu.Lock()

@@ -20,7 +20,7 @@ type mark struct {
 // A cursor is where the air stands.
 type cursor struct {
 	// last is the last real frame that went out, at leftAt.
-	last mark
+	last   mark
 	leftAt tick
 	// dropped counts the frames since then that came too late. counted of them are in the
 	// Stats; a spare may yet stand in for the others.

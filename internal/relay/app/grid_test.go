@@ -5,6 +5,7 @@ import (
 	"io"
 	"log/slog"
 	"os"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -62,6 +63,19 @@ func TestARecordingOfTheGridHasAnEvenPace(t *testing.T) {
 		}
 		if r.Stats().Switches != 1 {
 			t.Errorf("%d switches", r.Stats().Switches)
+		}
+	})
+}
+
+func TestARunTellsWhileItsFirstFramesWait(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		time.Sleep(time.Hour)
+		r := openRun(t, jobOf(t, "in = ['gen:mdi?offset=8s', 'gen:mdi?offset=8s']\nswitch = true\nspeed = 1\nrelease = '0s'\nfor = '20s'"))
+		var calls atomic.Int64
+		r.Awaiting = func() { calls.Add(1) }
+		testenv.Check(t, r.Relay(t.Context()))
+		if calls.Load() < 6 || calls.Load() > 10 {
+			t.Errorf("%d calls in a wait of 8 s", calls.Load())
 		}
 	})
 }

@@ -31,6 +31,12 @@ func (b airBook) begin(j *relay.Job) func(dcp.Packet) {
 	return func(p dcp.Packet) { b.book.Add(&p) }
 }
 
+func (b airBook) await() {
+	if b.book != nil {
+		b.book.Await()
+	}
+}
+
 func (b airBook) end(why string) {
 	if b.book != nil {
 		b.book.End(why)

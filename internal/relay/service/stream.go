@@ -282,7 +282,7 @@ func (s *stream) openRun(p StreamPlan) (*relay.Run, error) {
 		}
 	})
 	r.OnLeapSeconds = func(utco int) { s.store.Update(func(kept *state.State) { kept.LeapSeconds[s.name] = utco }) }
-	r.Evidence, r.Aired = s.evidence, s.onAir(&p.Job)
+	r.Evidence, r.Aired, r.Awaiting = s.evidence, s.onAir(&p.Job), s.air.await
 	if !s.lastPacket.IsZero() {
 		r.SilentSince(s.lastPacket)
 	}
