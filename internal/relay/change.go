@@ -12,7 +12,7 @@ import (
 )
 
 // split divides the receiver's settings into those that it is opened with, and those that it
-// can take as it runs. This is the only list of the latter.
+// can take as it runs. This is the only list of the latter, but for a first standby programme.
 func (j *Job) split() (fixed dcp.ReceiverConfig, a dcp.Adjustment) {
 	c := j.receiverConfig()
 	if c.Trust != nil {
@@ -41,6 +41,9 @@ func (r *Run) CanBecome(next Job) bool {
 	}
 	fixed, _ := j.split()
 	nextFixed, _ := next.split()
+	if next.OnlyLinksIn() && r.receiver.TakesStandby() {
+		nextFixed.Standby = nil // a programme whose file was missing joins a feed that is on air
+	}
 	switch {
 	case !reflect.DeepEqual(fixed, nextFixed) || j.SenderConfig() != next.SenderConfig():
 		return false
@@ -81,6 +84,9 @@ func (r *Run) Change(next Job, orders dcp.Orders) error {
 
 	// The settings have passed their checks, so nothing below is refused.
 	if _, adjustment := next.split(); next.OnlyLinksIn() {
+		if r.Job().Programme == nil {
+			adjustment.Standby = next.Programme
+		}
 		err = r.receiver.Adjust(adjustment)
 	}
 	if trust := next.trust(); trust != nil {

@@ -18,7 +18,7 @@ import (
 func (r *Receiver) Diagnose() []string {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.counts.packets > 0 || r.ready.Len() > 0 && r.config.Standby == nil || r.config.rule().Timed() && r.waiting() > 0 {
+	if r.counts.packets > 0 || r.ready.Len() > 0 && r.adjusted.standby == nil || r.config.rule().Timed() && r.waiting() > 0 {
 		return nil
 	}
 	var reasons []string

@@ -206,3 +206,19 @@ func TestAForcedChangeFallsOnPhaseZero(t *testing.T) {
 		})
 	}
 }
+
+func TestAStandbyThatIsAddedCostsNoFrame(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		time.Sleep(time.Hour)
+		timing := dcp.Timing{Release: true}
+		r := newReceiver(t, dcp.ReceiverConfig{Continuity: dcp.Continuity{Grid: true}, Timing: timing, Sources: dcp.Sources{Switch: true}},
+			recording(t, signalFrames(mdi.Signal{Audio: mdi.AudioTone}, 20)...), "gen:mdi?offset=-1h")
+		testenv.Check(t, r.Disable(1))
+		before, _ := takeRun(t, r, 10)
+		testenv.Check(t, r.Adjust(dcp.Adjustment{Timing: timing, Standby: testenv.Must(dcp.LoadStandby("gen:mdi"))}))
+		after, kinds := takeRun(t, r, 15)
+		if kinds != "rrrrrrrrrrsssss" || after[0].Seq != before[9].Seq+1 {
+			t.Errorf("got %s from SEQ %d, after %d", kinds, after[0].Seq, before[9].Seq)
+		}
+	})
+}

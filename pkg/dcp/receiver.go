@@ -86,8 +86,9 @@ type Receiver struct {
 	counts  *counts
 	// adjusted has what an Adjustment may leave out.
 	adjusted struct {
-		fill   int
-		expect uint32
+		fill    int
+		expect  uint32
+		standby *Standby
 	}
 	// watched is the Done of the context that wakes Receive, until unwatch.
 	watched <-chan struct{}
@@ -137,7 +138,7 @@ func OpenReceiver(config ReceiverConfig, addresses ...transport.Address) (*Recei
 		r.addToEngine(in)
 	}
 
-	r.adjusted.fill, r.adjusted.expect = config.Fill, config.Expect
+	r.adjusted.fill, r.adjusted.expect, r.adjusted.standby = config.Fill, config.Expect, config.Standby
 	r.renumbers.Store(config.Renumber)
 	r.changed.L = &r.mu
 	r.noteWanted = sync.OnceFunc(func() { close(r.wanted) })

@@ -18,6 +18,8 @@ type Adjustment struct {
 	Renumber *bool
 	Fill     *int
 	Expect   *uint32
+	// Standby, unless nil, is a programme for a Receiver that [Receiver.TakesStandby].
+	Standby *Standby
 }
 
 // Adjust changes the settings of a live Receiver, and loses no packet. Offset and Delay
@@ -27,6 +29,7 @@ func (r *Receiver) Adjust(a Adjustment) error {
 	defer r.mu.Unlock()
 	c := r.config
 	c.Fill, c.Expect = *cmp.Or(a.Fill, &r.adjusted.fill), *cmp.Or(a.Expect, &r.adjusted.expect)
+	c.Standby = cmp.Or(a.Standby, r.adjusted.standby)
 	c.Wait, c.Timing = a.Wait, a.Timing
 	c.SwitchAfter, c.SwitchHold, c.SwitchOn = a.SwitchAfter, a.SwitchHold, a.SwitchOn
 	if err := cmp.Or(c.check(), c.checkStandby(!r.offline)); err != nil {
@@ -35,6 +38,13 @@ func (r *Receiver) Adjust(a Adjustment) error {
 	if r.offline {
 		return fmt.Errorf("%w: only a live Receiver can be adjusted", ErrConfig)
 	}
+	if c.Standby != r.adjusted.standby {
+		if !r.takesStandby() {
+			return fmt.Errorf("%w: only a Receiver with one stream and no Standby can be given one", ErrConfig)
+		}
+		r.adjusted.standby = c.Standby
+		r.engine.SetStandby(c.forPlayout().Standby)
+	}
 	r.adjusted.fill, r.adjusted.expect = c.Fill, c.Expect
 	if a.Renumber != nil {
 		r.renumbers.Store(*a.Renumber)
@@ -42,6 +52,18 @@ func (r *Receiver) Adjust(a Adjustment) error {
 	r.engine.Adjust(time.Now(), c.Wait, c.policy(), c.rule())
 	r.timer.Reset(0)
 	return nil
+}
+
+// TakesStandby reports whether [Receiver.Adjust] can add a standby programme: the Receiver has
+// none, and one stream at most.
+func (r *Receiver) TakesStandby() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.takesStandby()
+}
+
+func (r *Receiver) takesStandby() bool {
+	return r.adjusted.standby == nil && r.engine.Stats().Streams <= 1
 }
 
 // AnyInput gives the choice back to the Receiver; see [Receiver.Force].

@@ -13,6 +13,7 @@ import (
 	"github.com/dcp/dcp/internal/receive/release"
 	"github.com/dcp/dcp/internal/receive/reorder"
 	"github.com/dcp/dcp/internal/receive/trust"
+	"github.com/dcp/dcp/internal/standby"
 	"github.com/dcp/dcp/pkg/pft"
 )
 
@@ -104,9 +105,17 @@ func New(config Config, epoch time.Time) *Engine {
 		e.site.Admit = func(a *delivery.Arrival) bool { return e.admits(&a.Packet) }
 	}
 	if config.Standby != nil {
-		e.openLane(member{}) // it plays before anything has come
+		e.SetStandby(config.Standby)
 	}
 	return e
+}
+
+// SetStandby gives a programme to an Engine that has none, and one stream at most.
+func (e *Engine) SetStandby(loop *standby.Loop) {
+	e.config.Standby, e.site.Standby = loop, loop
+	if len(e.lanes) == 0 {
+		e.openLane(member{}) // it plays before anything has come
+	}
 }
 
 // AddInput returns the number of a new input, which has the lowest priority.

@@ -79,3 +79,24 @@ func TestARunTellsWhileItsFirstFramesWait(t *testing.T) {
 		}
 	})
 }
+
+func TestAStandbyFileThatComesLateJoinsTheRun(t *testing.T) {
+	t.Chdir(t.TempDir())
+	const table = "in = 'udp://127.0.0.1:0'\ngrid = true\nrelease = '-500ms'\n"
+	r := openRun(t, jobOf(t, table))
+	ended := make(chan error)
+	ctx, stop := context.WithCancel(t.Context())
+	go func() { ended <- r.Relay(ctx) }()
+	defer func() { stop(); testenv.Check(t, <-ended) }()
+
+	writeFeed(t, "standby.af", 0, 30)
+	next := jobOf(t, table+"standby = 'standby.af'")
+	if !r.CanBecome(next) {
+		t.Fatal("the inputs would be opened anew")
+	}
+	testenv.Check(t, r.Change(next, dcp.Orders{}))
+	testenv.Eventually(t, "the standby programme", func() bool { return r.Stats().Standby > 0 })
+	if r.CanBecome(jobOf(t, table+"standby = 'gen:mdi?label=OTHER'")) {
+		t.Error("a programme is replaced as it plays")
+	}
+}
