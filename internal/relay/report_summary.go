@@ -10,12 +10,17 @@ import (
 	"github.com/dcp/dcp/internal/monitor/report"
 )
 
-// summarise logs the end of a run.
-func summarise(rep report.Stream, log *slog.Logger) {
-	for _, in := range rep.Inputs {
+func summariseFaults(inputs []report.Input, log *slog.Logger) {
+	for _, in := range inputs {
 		if counts := listCounts(in.Faults); counts != "" {
 			log.Warn("bad input: "+counts, "input", in.Address)
 		}
+	}
+}
+
+// summarise logs the end of a run.
+func summarise(rep report.Stream, log *slog.Logger) {
+	for _, in := range rep.Inputs {
 		if len(rep.Inputs) > 1 {
 			log.Info(fmt.Sprintf("this path: whole %d, lost %d, alone %d, lag %.1f ms", in.Whole, in.Lost, in.Alone, 1000*in.LagSeconds), "input", in.Address)
 		}

@@ -94,7 +94,7 @@ func (r *Run) Open(orders dcp.Orders, openSender func(dcp.SenderConfig, ...trans
 	config := j.receiverConfig()
 	config.Network, config.Clock, config.SettingNames = j.Network, j.Clock, setting.Flags()
 	config.LeapSeconds = r.LeapSeconds
-	config.Tap, config.Log, config.Orders = r.showUnits, r.Console.Log, orders
+	config.Tap, config.Log, config.Orders = r.showUnits, slog.New(receiverLog{r.Console.Log.Handler(), r}), orders
 	r.receiver, err = dcp.OpenReceiver(config, j.Inputs...)
 	if err != nil {
 		return err
@@ -136,7 +136,10 @@ func (r *Run) Finish(err error) (report.Stream, error) {
 		last.State, last.Error = report.Failed, err.Error()
 	}
 	if err == nil || last.Packets.Delivered > 0 {
-		summarise(last, r.Console.Log)
+		summariseFaults(last.Inputs, r.Console.Log)
+		if !r.Job().onlyCompares() {
+			summarise(last, r.Console.Log)
+		}
 	}
 	return last, err
 }

@@ -29,6 +29,22 @@ func TestCompareHoldsRecordingsAgainstEachOther(t *testing.T) {
 	sh.start("dcp-recv -i a.fio --compare").exits(2).says("needs two inputs")
 }
 
+func TestCompareNamesAnOffsetAndNoLoss(t *testing.T) {
+	t.Parallel()
+	sh := newShell(t)
+	sh.run("dcp-send -i gen:mdi?label=A --count 30 -o a.fio")
+	sh.run("dcp-send -i gen:mdi?label=B&seq=58 --count 30 -o b.fio")
+	sh.run("dcp-send -i a.fio --shift 20ms -o later.fio")
+	for second, want := range map[string]string{"b.fio": "differ in", "later.fio": "its timestamps are 20ms later than those of input 1"} {
+		p := sh.start("dcp-recv -i a.fio --compare -i " + second).exits(1)
+		p.concludes(want)
+		said := p.stdout.String() + p.stderr.String()
+		if strings.Contains(said, "losing") || strings.Contains(said, "lost") || strings.Contains(said, "lacks") {
+			t.Errorf("with %s it says %s", second, said)
+		}
+	}
+}
+
 func TestCompareTellsOfLiveInputsAsTheyDiffer(t *testing.T) {
 	t.Parallel()
 	sh := newShell(t)

@@ -19,6 +19,7 @@ func TestStandbyIsRefusedWhereItCannotWork(t *testing.T) {
 		"--release -1s --standby gen:mdi":                   "--standby needs --grid",
 		"--grid --standby gen:mdi":                          "--standby needs --release",
 		"--grid --release -1s --standby gap.af":             "frames are missing",
+		"--grid --release -1s --standby gen:mid":            `"mid" is no generator`,
 		"--grid --release -1s --standby absent.af":          "absent.af",
 		"--grid --release -1s --standby gen:mdi?seed=1":     "unfit for air",
 		"--grid --release -1s --standby udp://127.0.0.1:19": "neither a recording nor gen:mdi",

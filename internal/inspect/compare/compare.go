@@ -12,6 +12,7 @@ import (
 
 	"github.com/dcp/dcp/internal/reuse"
 	"github.com/dcp/dcp/pkg/af"
+	"github.com/dcp/dcp/pkg/mdi"
 )
 
 // maxFrames is how far apart two inputs may run: 100 minutes of DAB.
@@ -35,6 +36,10 @@ type Comparer struct {
 type input struct {
 	Input
 	spans map[scale]span
+	// met has a bit for each input with which it has had a frame in common.
+	met uint64
+	// stamped is its first frame with a timestamp and a counter.
+	stamped mdi.Frame
 }
 
 // A span is the part of a scale that an input has covered.
@@ -56,7 +61,7 @@ type frame struct {
 func New(addresses []string) *Comparer {
 	c := &Comparer{seed: maphash.MakeSeed(), frames: map[place][]*frame{}, newest: map[scale]int64{}}
 	for _, address := range addresses {
-		c.inputs = append(c.inputs, input{Input{Address: address}, map[scale]span{}})
+		c.inputs = append(c.inputs, input{Input: Input{Address: address}, spans: map[scale]span{}})
 	}
 	return c
 }
@@ -79,6 +84,11 @@ func (c *Comparer) Take(number int, p af.Packet) {
 	}
 	f.brought |= 1 << number
 	f.sums[number] = sum
+	for other := range c.inputs {
+		if f.brought&(1<<other) != 0 {
+			c.inputs[other].met |= f.brought
+		}
+	}
 	if bits.OnesCount64(f.brought) == len(c.inputs) {
 		f.items = nil
 	}
@@ -134,7 +144,7 @@ func (c *Comparer) settle(f *frame) {
 		switch brought := f.brought&(1<<number) != 0; {
 		case brought && shared:
 			in.Compared++
-		case !brought && known && covered.least <= f.at && f.at <= covered.most:
+		case !brought && in.met&f.brought != 0 && known && covered.least <= f.at && f.at <= covered.most:
 			in.Lacks++
 			c.findings.add(f.place, Difference{Inputs: []int{number + 1}, First: f.label, Last: f.label, Frames: 1, Lacking: true})
 		}
@@ -150,6 +160,9 @@ func (c *Comparer) Finish() *Report {
 	}
 	var inputs []Input
 	for _, in := range c.inputs {
+		if in.Compared == 0 {
+			in.OffsetSeconds = stampOffset(c.inputs[0].stamped, in.stamped).Seconds()
+		}
 		inputs = append(inputs, in.Input)
 	}
 	return c.findings.report(inputs)

@@ -57,6 +57,9 @@ func (c *Comparer) locate(number int, p af.Packet) (place, Place) {
 	label := Place{Time: f.Time, Counter: uint64(at.at)}
 	if !f.Time.IsZero() {
 		at = place{byTime, f.Time.UnixNano()}
+		if in := &c.inputs[number]; in.stamped.CounterModulus == 0 {
+			in.stamped = f
+		}
 	}
 
 	spans := c.inputs[number].spans
@@ -81,4 +84,20 @@ func unwrap(counter, reference, modulus int64) int64 {
 		ahead -= modulus
 	}
 	return reference + ahead
+}
+
+// stampOffset returns by how much b's timestamps are later than a's at equal counters. It is zero
+// where the counters are too far apart to say.
+func stampOffset(a, b mdi.Frame) time.Duration {
+	const farthest = time.Hour
+	if a.CounterModulus == 0 || a.CounterModulus != b.CounterModulus || a.Period != b.Period || a.Period == 0 {
+		return 0
+	}
+	apart := b.Time.Sub(a.Time)
+	frames := unwrap(int64(b.Counter)-int64(a.Counter), int64(apart/a.Period), int64(a.CounterModulus))
+	offset := apart - time.Duration(frames)*a.Period
+	if offset.Abs() > farthest {
+		return 0
+	}
+	return offset
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 )
 
 // maxListed is how many stretches a Report lists.
@@ -23,12 +24,28 @@ type Report struct {
 	Reason string `json:"reason,omitempty"`
 }
 
-// An Input counts the frames of one copy. It Lacks those that another has, between its own first and last.
+// An Input counts the frames of one copy. It Lacks those that another has, between its own first and
+// last, if the two have any in common.
 type Input struct {
 	Address  string `json:"address"`
 	Frames   int64  `json:"frames"`
 	Compared int64  `json:"compared"`
 	Lacks    int64  `json:"lacks"`
+	// OffsetSeconds is for an input without a frame in common: by how much its timestamps are later
+	// than those of the first, at equal counters.
+	OffsetSeconds float64 `json:"offset_seconds,omitempty"`
+}
+
+func (in Input) offsetText() string {
+	offset := time.Duration(in.OffsetSeconds * float64(time.Second)).Round(time.Microsecond)
+	switch {
+	case offset > 0:
+		return fmt.Sprintf(": its timestamps are %v later than those of input 1", offset)
+	case offset < 0:
+		return fmt.Sprintf(": its timestamps are %v earlier than those of input 1", -offset)
+	default:
+		return ""
+	}
 }
 
 // A Difference is a stretch in which two inputs differ, or one is Lacking frames.
@@ -91,7 +108,7 @@ func (f *findings) report(inputs []Input) *Report {
 	}
 	for i, in := range inputs {
 		if in.Compared == 0 {
-			reasons = append(reasons, fmt.Sprintf("input %d has no frame in common with another", i+1))
+			reasons = append(reasons, fmt.Sprintf("input %d has no frame in common with another%s", i+1, in.offsetText()))
 		} else if in.Lacks > 0 {
 			reasons = append(reasons, fmt.Sprintf("input %d lacks %d of the frames", i+1, in.Lacks))
 		}

@@ -99,7 +99,7 @@ func (a *Address) parse(text string, schemes map[string]scheme) error {
 	case a.Syntax == GeneratorName:
 		a.Target = strings.ToLower(target)
 		if a.Target != GenMDI && a.Target != genTest {
-			err = errors.New("the generators are gen:mdi and gen:test")
+			err = fmt.Errorf("%q is no generator: there are gen:mdi and gen:test", target)
 		}
 	case a.Syntax == PathOnly:
 		a.Target = target
