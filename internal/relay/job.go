@@ -111,7 +111,7 @@ func (j *Job) KeepsFiles() bool { return j.Lasting || j.LiveInput() || j.Speed()
 func (j *Job) SenderConfig() dcp.SenderConfig {
 	return dcp.SenderConfig{
 		Profile: j.Profile, MaxPacket: min(j.PacketLimit()+dcp.SignatureSize, pft.LargestMaxPacket),
-		Drop: j.Drops(), Append: j.LiveInput(), Keep: j.KeepsFiles(), Network: j.Network,
+		Drop: j.Drops(), Append: j.LiveInput(), Keep: j.KeepsFiles(), Network: j.Network, Owner: j.Name,
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/format/signature"
+	"github.com/dcp/dcp/internal/handover"
 	"github.com/dcp/dcp/internal/keyfile"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/pkg/dcp"
@@ -50,6 +51,9 @@ func Sign(r *Run, j *Job) (Hooks, error) {
 	if err != nil {
 		return Hooks{}, err
 	}
+	if place, found := handover.Recall[dcp.SignerPlace](j.noteKey("signer")); found {
+		signer.Resume(place)
+	}
 	var key ed25519.PrivateKey
 	unsigned := fault.NewLasting(r.Console.Log, "passing on packets without a signature")
 	return Hooks{
@@ -77,7 +81,13 @@ func Sign(r *Run, j *Job) (Hooks, error) {
 				s.SignsWith = idOf(private)
 			}
 		},
-		Finish: func() error { unsigned.Close(); return nil },
+		Finish: func() error {
+			unsigned.Close()
+			if handover.Leaving() {
+				handover.Note(j.noteKey("signer"), signer.Place())
+			}
+			return nil
+		},
 	}, nil
 }
 

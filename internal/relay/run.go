@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/cli/console"
+	"github.com/dcp/dcp/internal/handover"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/text/setting"
 	"github.com/dcp/dcp/pkg/dcp"
@@ -93,7 +94,7 @@ func (r *Run) Open(orders dcp.Orders, openSender func(dcp.SenderConfig, ...trans
 	}
 	config := j.receiverConfig()
 	config.Network, config.Clock, config.SettingNames = j.Network, j.Clock, setting.Flags()
-	config.LeapSeconds = r.LeapSeconds
+	config.LeapSeconds, config.Owner, config.Succeeds = r.LeapSeconds, j.Name, j.succession()
 	config.Tap, config.Log, config.Orders = r.showUnits, slog.New(receiverLog{r.Console.Log.Handler(), r}), orders
 	r.receiver, err = dcp.OpenReceiver(config, j.Inputs...)
 	if err != nil {
@@ -172,6 +173,10 @@ func (r *Run) Relay(ctx context.Context) error {
 	inputFailed, err := r.copy(reading, flushing)
 	if r.Job().Drops() {
 		startGrace()
+	}
+	if handover.Leaving() {
+		r.leave()
+		time.AfterFunc(handoverGrace, stopFlushing)
 	}
 	var closeErr error
 	switch {

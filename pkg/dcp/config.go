@@ -54,6 +54,10 @@ type ReceiverConfig struct {
 	Trust *Trust
 	// Orders hold from the first packet on.
 	Orders Orders
+	// Owner tells this stream from the others of its process, when another program takes that over.
+	Owner string
+	// Succeeds, unless nil, has a live Receiver carry on where another has handed over.
+	Succeeds *Succession
 }
 
 // A Clock tells the time of day, which may step while a [Receiver]'s timers run on.

@@ -73,7 +73,7 @@ func (r *Receiver) inputEnded() {
 // end is for when the inputs have ended. Held frames still wait for their time.
 func (r *Receiver) end(err error) {
 	r.err, r.draining = err, true
-	if !r.offline {
+	if !r.offline && !r.record.handedOver() {
 		r.engine.End()
 	}
 	r.collect(time.Now())
@@ -142,6 +142,12 @@ func (r *Receiver) push(in *input, units []transport.Unit) bool {
 		if in.timed && !unit.Time.IsZero() {
 			pushed.Age = max(now.Sub(unit.Time), 0)
 		}
+		if r.record != nil {
+			r.record.addUnit(now, slices.Index(r.inputs, in), pushed)
+		}
+		if r.record.handedOver() {
+			continue
+		}
 		if err := r.engine.PushUnit(at, in.number, pushed); err != nil {
 			in.faults.Add(fault.Of(err), func() string { return in.Place(*unit) })
 		}
@@ -184,6 +190,15 @@ func (r *Receiver) tick() {
 }
 
 func (r *Receiver) collect(now time.Time) {
+	switch {
+	case r.record.handedOver():
+		r.ended = r.draining
+		r.changed.Broadcast()
+		return
+	case now.Before(r.quietUntil) && !r.draining:
+		r.timer.Reset(r.quietUntil.Sub(now))
+		return
+	}
 	r.noteReady(r.engine.Collect(r.collected, now))
 	deadline, ok := r.engine.Deadline()
 	if r.draining && (!ok || r.closing || r.engine.Waiting() == 0 || !r.flushAt.IsZero() && deadline.After(r.flushAt)) {
@@ -205,6 +220,10 @@ func (r *Receiver) noteReady(packets []engine.Delivery) {
 	}
 	if r.offline {
 		packets = r.player.Edit(packets)
+	}
+	packets = r.aired.without(packets)
+	if r.record != nil {
+		r.record.addDelivered(packets)
 	}
 	for i := range packets {
 		r.readyBytes += len(packets[i].Bytes) + packetCost

@@ -39,6 +39,7 @@ func (r *Receiver) openInputs(addresses []transport.Address, policy openPolicy) 
 	inputs, err := openAll(addresses, policy, func(address transport.Address, awaitDevice bool) (*input, error) {
 		in, err := transport.OpenInput(address, transport.InputOptions{
 			MaxPacket: c.MaxPacket, Wait: c.Wait, NoRepair: !c.Profile.FEC(), AwaitDevice: awaitDevice, Log: c.Log, Network: c.Network,
+			Owner: c.Owner,
 		})
 		if err != nil {
 			return nil, err

@@ -84,6 +84,10 @@ type Receiver struct {
 	flushAt time.Time
 	err     error
 	counts  *counts
+	// record is nil unless a successor is being prepared. aired and quietUntil are a successor's.
+	record     *record
+	aired      aired
+	quietUntil time.Time
 	// adjusted has what an Adjustment may leave out.
 	adjusted struct {
 		fill    int
@@ -133,7 +137,8 @@ func OpenReceiver(config ReceiverConfig, addresses ...transport.Address) (*Recei
 		r.player = player.New(config.playerConfig())
 		r.fileAir = newFileAir(config)
 	}
-	r.engine = engine.New(r.engineConfig(), time.Now())
+	now := time.Now()
+	r.engine = engine.New(r.engineConfig(), config.Succeeds.epoch(now))
 	for _, in := range r.inputs {
 		r.addToEngine(in)
 	}
@@ -143,6 +148,11 @@ func OpenReceiver(config ReceiverConfig, addresses ...transport.Address) (*Recei
 	r.changed.L = &r.mu
 	r.noteWanted = sync.OnceFunc(func() { close(r.wanted) })
 	r.closeOnce = sync.OnceValue(r.close)
+	succeeds := config.Succeeds != nil && !r.offline
+	if succeeds {
+		r.succeed(config.Succeeds, now)
+	}
+	r.config.Succeeds = nil // it is large
 	r.timer = time.AfterFunc(math.MaxInt64, r.tick)
 	ctx, stop := context.WithCancel(context.Background())
 	r.stop, r.stopped = stop, ctx.Done()
@@ -151,7 +161,7 @@ func OpenReceiver(config ReceiverConfig, addresses ...transport.Address) (*Recei
 		_ = r.Obey(config.Orders) // they have been checked
 	}
 	r.startFeeding(ctx)
-	if config.Standby != nil && !r.offline {
+	if config.Standby != nil && !r.offline || succeeds {
 		r.timer.Reset(0)
 	}
 	return r, nil

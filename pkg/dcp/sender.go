@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/dcp/dcp/internal/handover"
 	"github.com/dcp/dcp/internal/receive/replay"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
@@ -41,6 +42,8 @@ type SenderConfig struct {
 	Strict bool
 	// Signer, unless nil, signs every packet. MaxPacket limits the size before that.
 	Signer *Signer
+	// Owner is as in [ReceiverConfig].
+	Owner string
 }
 
 // Check reports why a Sender with this configuration would refuse an address.
@@ -250,5 +253,10 @@ func (s *Sender) close(ctx context.Context, closeOne func(*transport.Output, con
 	s.changing.Lock()
 	defer s.changing.Unlock()
 	s.closed = true
+	if handover.Leaving() {
+		for _, out := range s.current() {
+			handover.Note(s.pseqKey(out), out.pseq.Place())
+		}
+	}
 	return closeOutputs(ctx, s.current(), closeOne)
 }

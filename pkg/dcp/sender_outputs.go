@@ -12,6 +12,7 @@ import (
 
 	"github.com/dcp/dcp/internal/claim"
 	"github.com/dcp/dcp/internal/format/signature"
+	"github.com/dcp/dcp/internal/handover"
 	"github.com/dcp/dcp/internal/send/pseq"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
@@ -179,14 +180,22 @@ func (s *Sender) openInPlaceOf(ctx context.Context, address transport.Address, a
 
 func (s *Sender) open(address transport.Address, awaitDevice bool) (_ *output, err error) {
 	out := &output{address: address, pseq: pseq.Counter{Consecutive: address.CountsPseq()}}
+	if place, found := handover.Recall[pseq.Place](s.pseqKey(out)); found {
+		out.pseq.Resume(place)
+	}
 	out.listed, out.unlist = context.WithCancel(context.Background())
 	if fragmenting, ok := address.Fragmenting(); ok {
 		out.encoder = &pft.Encoder{Config: fragmenting}
 	}
 	out.Output, err = transport.OpenOutput(address, transport.OutputOptions{
 		Drop: s.config.Drop, Append: s.config.Append, Keep: s.config.Keep, AwaitDevice: awaitDevice, Log: s.config.Log, Network: s.config.Network,
+		Owner: s.config.Owner,
 	})
 	return out, err
+}
+
+func (s *Sender) pseqKey(out *output) string {
+	return s.config.Owner + ": Pseq of " + out.address.String()
 }
 
 // replace makes next the outputs, and closes those that are not among them.

@@ -62,6 +62,27 @@ func (s *Signer) SetKey(key ed25519.PrivateKey) error {
 	return nil
 }
 
+// A SignerPlace is where a [Signer] stands in its run.
+type SignerPlace struct {
+	Run     [16]byte
+	Counter uint64
+	Fillers int
+}
+
+// Place is for [Signer.Resume], after the last packet.
+func (s *Signer) Place() SignerPlace {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return SignerPlace{s.run, s.counter, s.fillers}
+}
+
+// Resume carries on the run of a Signer that signs no more, so that receivers see no restart.
+func (s *Signer) Resume(p SignerPlace) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.run, s.counter, s.fillers = p.Run, p.Counter, p.Fillers
+}
+
 // Sign returns the packet with a signature in place of any that it has. Its bytes last
 // until the next call. It fails if the payload is not a TAG packet.
 func (s *Signer) Sign(p Packet) (Packet, error) {

@@ -27,6 +27,8 @@ type InputOptions struct {
 	// AwaitDevice opens the input even though its serial port or its interface is
 	// not there yet, and keeps looking. A TCP server cannot do that.
 	AwaitDevice bool
+	// Owner tells this stream from the others of its process, when another program takes that over.
+	Owner string
 	// Log gets notes on connections and on bad input. Nil discards them.
 	Log *slog.Logger
 	// Network, unless nil, replaces the system's UDP and TCP.
@@ -48,6 +50,7 @@ func OpenInput(address Address, options InputOptions) (*Input, error) {
 	in := &Input{env: endpoint.NewInputEnv(*address.parsed(), endpoint.InputSettings{
 		MaxPacket: options.MaxPacket, Wait: options.Wait, NoRepair: options.NoRepair, KeepControl: options.KeepControl,
 		AwaitDevice: options.AwaitDevice, Log: options.Log, Network: options.Network,
+		Owner: options.Owner,
 	})}
 	var err error
 	in.source, err = address.kind().openInput(in.env)

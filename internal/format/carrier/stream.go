@@ -103,6 +103,9 @@ func (s *Stream) Skipped() int64 {
 // IsBare reports whether the stream has proved to have no carrier.
 func (s *Stream) IsBare() bool { return s.isBare }
 
+// Rest returns what waits for more bytes, in a stream that is bare.
+func (s *Stream) Rest() []byte { return s.bare.Rest() }
+
 // HasFlows reports whether the stream has a carrier that may hold several flows.
 func (s *Stream) HasFlows() bool { return s.router.content.Transport || s.router.content.Baseband }
 

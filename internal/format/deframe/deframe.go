@@ -91,6 +91,9 @@ func (d *Deframer) Write(b []byte) {
 // End says that no more bytes will come, so that Next searches what is left.
 func (d *Deframer) End() { d.ended = true }
 
+// Rest returns the bytes that wait for more. It is a view that lasts until the next Write.
+func (d *Deframer) Rest() []byte { return d.from(d.pos) }
+
 // Skipped returns the number of bytes so far that belonged to no unit.
 func (d *Deframer) Skipped() int64 { return d.skipped }
 

@@ -200,6 +200,8 @@ type InputSettings struct {
 	// AwaitDevice opens the input even though its serial port or its interface is
 	// not there yet, and keeps looking. A TCP server cannot do that.
 	AwaitDevice bool
+	// Owner tells this stream from the others of its process, when another program takes that over.
+	Owner string
 	// Log gets notes on connections and on bad input. Nil discards them.
 	Log *slog.Logger
 	// Network, unless nil, replaces the system's UDP and TCP.

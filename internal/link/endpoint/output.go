@@ -120,6 +120,8 @@ type OutputSettings struct {
 	Keep bool
 	// AwaitDevice is as in [InputSettings].
 	AwaitDevice bool
+	// Owner tells this stream from the others of its process, when another program takes that over.
+	Owner string
 	// Log gets notes on connections and on trouble. Nil discards them.
 	Log *slog.Logger
 	// Network, unless nil, replaces the system's UDP and TCP.

@@ -43,9 +43,16 @@ func (c *client) queued() int {
 	return c.box.Backlog() + inKernel
 }
 
+// mayBlock reports whether the peer may be holding up the end.
+func (c *client) mayBlock() bool {
+	_, plain := c.conn.(*net.TCPConn)
+	inKernel, known := sock.Unacknowledged(c.conn)
+	return !plain || !known || inKernel > 0
+}
+
 // Run sends the queue until it is finished or the connection fails. It returns
-// how many packets the peer did not get.
-func (c *client) Run() (unsent int, err error) {
+// how many packets the peer did not get. A connection that give takes is not ended.
+func (c *client) Run(give func(net.Conn) bool) (unsent int, err error) {
 	defer c.hangUp(nil)
 	context.AfterFunc(c.ctx, func() {
 		c.box.Finish()
@@ -80,7 +87,9 @@ func (c *client) Run() (unsent int, err error) {
 	if err != nil {
 		return unsent + len(buffers) + c.box.Abort(endpoint.ErrClosed), err
 	}
-	c.linger(silent)
+	if !give(c.conn) {
+		c.linger(silent)
+	}
 	return 0, nil
 }
 

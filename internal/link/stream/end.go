@@ -12,6 +12,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/dcp/dcp/internal/handover"
 	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/link/endpoint"
 	"github.com/dcp/dcp/internal/link/sock"
@@ -37,6 +38,9 @@ type end struct {
 	server  *server // nil for a client
 	// tried is closed once a client's first attempt to connect has failed.
 	tried chan struct{}
+	// key names its connections for the next program, and inherited are those of the one before.
+	key       string
+	inherited []net.Conn
 }
 
 func (e *end) localAddr() netip.AddrPort {
@@ -93,7 +97,7 @@ func (e *end) keepDialling(ctx context.Context, use func(net.Conn) error) {
 	noteFailure := sync.OnceFunc(func() { close(e.tried) })
 	var last netip.AddrPort
 	for pause := minRedial; ctx.Err() == nil; pause = min(2*pause, maxRedial) {
-		conn, err := e.link.Dial(ctx)
+		conn, err := e.dial(ctx)
 		if err == nil {
 			broken.End()
 			e.health.Set(endpoint.Up)
@@ -145,12 +149,16 @@ type Link struct {
 	SetUp func(net.Conn)
 }
 
-func newEnd(a address.Address, link Link, log *slog.Logger, faults *fault.Log, health *endpoint.Monitor) *end {
+func newEnd(role string, a address.Address, link Link, log *slog.Logger, faults *fault.Log, health *endpoint.Monitor) *end {
 	e := &end{address: a, link: link, log: log, faults: faults, health: health, tried: make(chan struct{})}
+	e.key = role + " " + a.String()
 	if link.Listener == nil {
+		e.inherited = handover.Conns(e.key, 1)
 		health.Set(endpoint.Connecting)
 		return e
 	}
+	e.key += " at " + link.Listener.Addr().String()
+	e.inherited = handover.Conns(e.key, maxClients)
 	e.server = &server{
 		end: e, listener: link.Listener, local: sock.AddrPort(link.Listener.Addr()),
 		refusing: fault.NewLasting(log, "refusing connections"),

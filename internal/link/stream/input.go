@@ -40,7 +40,7 @@ type input struct {
 
 // OpenInput reads the connections of a link.
 func OpenInput(in *endpoint.InputEnv, link Link) endpoint.Source {
-	end := newEnd(in.Address, link, in.Log, in.Faults, &in.Health)
+	end := newEnd(in.Owner+": input", in.Address, link, in.Log, in.Faults, &in.Health)
 	if end.server != nil {
 		end.server.senders = &seats.Table{Limit: maxSenders}
 	}
@@ -62,12 +62,15 @@ func (s *input) Run(ctx context.Context, yield func([]endpoint.Unit) bool) error
 		return wanted
 	}
 	s.serve(ctx, maxSenders, func(conn net.Conn) error {
-		stop := context.AfterFunc(ctx, func() { _ = conn.Close() }) // Read reports it
+		stop := context.AfterFunc(ctx, func() {
+			s.give(conn)
+			_ = conn.Close() // Read reports it
+		})
 		defer stop()
 		peer := sock.AddrPort(conn.RemoteAddr())
 		defer s.register(peer, conn)()
 		// Each connection has its own deframer, so partial data dies with it.
-		return unwrap.Split(s.in, s.in.Metered(s.watch(conn)), unwrap.NewLineSplitter(s.in, peer), func(units []endpoint.Unit) bool {
+		return unwrap.Split(s.in, s.in.Metered(s.watch(conn)), s.carry(unwrap.NewLineSplitter(s.in, peer), conn), func(units []endpoint.Unit) bool {
 			if s.server != nil && len(units) > 0 {
 				s.server.senders.Hold(conn, time.Now().Add(seatHold))
 			}

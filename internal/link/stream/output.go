@@ -9,6 +9,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/dcp/dcp/internal/handover"
 	"github.com/dcp/dcp/internal/link/endpoint"
 	"github.com/dcp/dcp/internal/link/sock"
 
@@ -25,6 +26,8 @@ const (
 	// firstDial is how long opening waits for a client's first attempt, so that
 	// a server that is up misses nothing.
 	firstDial = time.Second
+	// inheritedPatience runs out only if a client goes just as this program takes over.
+	inheritedPatience = 50 * time.Millisecond
 )
 
 // A output gives every connection its preroll, and all packets after it.
@@ -45,15 +48,20 @@ type output struct {
 
 // OpenOutput writes to the connections of a link.
 func OpenOutput(out *endpoint.OutputEnv, link Link) endpoint.Destination {
-	end := newEnd(out.Address, link, out.Log, fault.NewLog(out.Log), &out.Health)
+	end := newEnd(out.Owner+": output", out.Address, link, out.Log, fault.NewLog(out.Log), &out.Health)
 	ctx, stop := context.WithCancel(context.Background())
 	f := &output{end: end, out: out, stop: stop, done: make(chan struct{}), connected: make(chan struct{})}
 	f.history.PrerollSetting = out.Address.Preroll
+	inherited := len(end.inherited)
 	go func() {
 		defer close(f.done)
 		end.serve(ctx, maxClients, f.feed)
 	}()
-	if end.server == nil {
+	// These must not miss the first packet.
+	for began := time.Now(); len(f.present()) < inherited && time.Since(began) < inheritedPatience; {
+		time.Sleep(time.Millisecond)
+	}
+	if end.server == nil && !handover.Arriving() {
 		select {
 		case <-f.connected:
 		case <-end.tried:
@@ -76,7 +84,7 @@ func (f *output) feed(conn net.Conn) error {
 		c.hangUp(nil)
 		return nil
 	}
-	unsent, err := c.Run()
+	unsent, err := c.Run(f.give)
 	switch {
 	case errors.Is(err, endpoint.ErrOverrun):
 		f.out.CountOverrun(unsent, "a TCP client was cut off: "+err.Error())
@@ -234,7 +242,9 @@ func (f *output) Finish(ctx context.Context) error {
 	case <-f.done:
 	case <-ctx.Done():
 		for _, c := range clients {
-			c.hangUp(endpoint.ErrStalled)
+			if !handover.Leaving() || c.mayBlock() {
+				c.hangUp(endpoint.ErrStalled)
+			}
 		}
 		<-f.done
 	}

@@ -44,7 +44,7 @@ func (s *server) keepAccepting(ctx context.Context, limit int, use func(net.Conn
 	var running sync.WaitGroup
 	defer running.Wait()
 	for ctx.Err() == nil {
-		conn, err := s.listener.Accept()
+		conn, err := s.accept()
 		if err != nil { // out of descriptors, for instance
 			if ctx.Err() == nil {
 				s.refuse(err.Error())

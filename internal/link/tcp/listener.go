@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/dcp/dcp/internal/handover"
 	"github.com/dcp/dcp/internal/link/sock"
 )
 
@@ -29,11 +30,17 @@ func (s *deviceListener) bind(via sock.NIC, ip netip.Addr, port uint16) (net.Lis
 	if s.end.network != nil {
 		return s.end.network.ListenTCP(netip.AddrPortFrom(ip, port))
 	}
+	if inherited := handover.Listener(s.key()); inherited != nil {
+		return inherited, nil
+	}
 	network, address := sock.ListenArgs("tcp", ip, port)
 	config := net.ListenConfig{Control: via.Confine().Control}
 	config.SetMultipathTCP(false) // it has no TCP_USER_TIMEOUT; such clients fall back to TCP
 	return config.Listen(context.Background(), network, address)
 }
+
+// key names the listener for the next program.
+func (s *deviceListener) key() string { return s.end.owner + ": listener " + s.end.address.String() }
 
 // followDevice listens anew if the interface has been deleted and made again.
 func (s *deviceListener) followDevice() error {
@@ -91,6 +98,9 @@ func (s *deviceListener) Addr() net.Addr {
 func (s *deviceListener) Close() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if !s.closed {
+		handover.Give(s.key(), s.listener)
+	}
 	s.closed = true
 	return s.listener.Close()
 }

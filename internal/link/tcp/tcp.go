@@ -58,6 +58,7 @@ const dialTimeout = 5 * time.Second
 
 // A connector makes the TCP connections of one address.
 type connector struct {
+	owner   string
 	address address.Address
 	network endpoint.Network // nil for the system's
 	log     *slog.Logger
@@ -86,7 +87,7 @@ func (e connector) link(role address.Role, awaitDevice bool) (stream.Link, error
 
 // InputLink listens, or prepares to dial. A protocol on top of TCP wraps the result.
 func InputLink(in *endpoint.InputEnv) (stream.Link, error) {
-	return connector{in.Address, in.Network, in.Log}.link(address.AsInput, in.AwaitDevice)
+	return connector{in.Owner, in.Address, in.Network, in.Log}.link(address.AsInput, in.AwaitDevice)
 }
 
 // OpenInput opens a TCP input.
@@ -100,7 +101,7 @@ func OpenInput(in *endpoint.InputEnv) (endpoint.Source, error) {
 
 // OutputLink listens, or prepares to dial. A protocol on top of TCP wraps the result.
 func OutputLink(out *endpoint.OutputEnv) (stream.Link, error) {
-	return connector{out.Address, out.Network, out.Log}.link(address.AsOutput, out.AwaitDevice)
+	return connector{out.Owner, out.Address, out.Network, out.Log}.link(address.AsOutput, out.AwaitDevice)
 }
 
 // OpenOutput opens a TCP output.

@@ -13,6 +13,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/dcp/dcp/internal/handover"
 	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/link/endpoint"
 	"github.com/dcp/dcp/internal/link/sock"
@@ -67,7 +68,7 @@ type udpSource struct {
 func newUDPSource(in *endpoint.InputEnv) *udpSource {
 	s := &udpSource{in: in, asked: map[netip.AddrPort][]byte{}, port: in.Address.Dst.Value, overflow: fault.NewLasting(in.Log, "losing datagrams in this host's kernel")}
 	s.udpEnd = udpEnd{
-		address: in.Address, network: in.Network, log: in.Log, health: &in.Health, broken: fault.NewLasting(in.Log, "unable to receive"),
+		owner: in.Owner, address: in.Address, network: in.Network, log: in.Log, health: &in.Health, broken: fault.NewLasting(in.Log, "unable to receive"),
 		bind: s.bindFor, review: s.countKernelDrops, awaitDevice: in.AwaitDevice,
 	}
 	return s
@@ -236,6 +237,9 @@ func (s *udpSource) readFrom(ctx context.Context, socket *udpSocket, yield func(
 		if !yield(s.appendUnits(units, socket, messages[:n])) {
 			return nil
 		}
+	}
+	if handover.Leaving() {
+		return nil // the next program gets the socket with its queue
 	}
 	// What the kernel has queued was received, and is not to be lost.
 	for pause, end := drainPause, time.Now().Add(maxDrain); time.Now().Before(end); {

@@ -37,7 +37,7 @@ type udpSink struct {
 func OpenOutput(out *endpoint.OutputEnv) (endpoint.Destination, error) {
 	s := &udpSink{out: out}
 	s.udpEnd = udpEnd{
-		address: out.Address, network: out.Network, log: out.Log, health: &out.Health, broken: fault.NewLasting(out.Log, "unable to send"),
+		owner: out.Owner, address: out.Address, network: out.Network, log: out.Log, health: &out.Health, broken: fault.NewLasting(out.Log, "unable to send"),
 		bind: s.bindFor, awaitDevice: out.AwaitDevice,
 	}
 	s.receivers = newReceivers(s)
@@ -52,6 +52,7 @@ func OpenOutput(out *endpoint.OutputEnv) (endpoint.Destination, error) {
 	}
 	var abilities endpoint.OutputAbilities
 	if s.receivers != nil {
+		s.receivers.inherit()
 		s.receivers.listen()
 		abilities = endpoint.OutputAbilities{Clients: s.receivers.subscribers, TwoWay: s.receivers.currentStats, StopLingering: s.receivers.hurry}
 	}

@@ -2,10 +2,12 @@ package udp
 
 import (
 	"errors"
+	"fmt"
 	"net"
 	"net/netip"
 	"time"
 
+	"github.com/dcp/dcp/internal/handover"
 	"github.com/dcp/dcp/internal/link/endpoint"
 	"github.com/dcp/dcp/internal/link/sock"
 
@@ -50,9 +52,20 @@ func (c *packetConn) WriteToUDPAddrPort(b []byte, peer netip.AddrPort) (int, err
 	return c.WriteTo(b, net.UDPAddrFromAddrPort(peer))
 }
 
+// key names the end's socket for the next program, which finds it set up.
+func (e *udpEnd) key(path udpPath) string {
+	return fmt.Sprintf("%s: udp %s at %s, listens %t", e.owner, e.address.String(), path.host, e.listens)
+}
+
 // openSocket opens the end's socket, on its Network if it has one.
 func (e *udpEnd) openSocket(path udpPath) (*udpSocket, error) {
 	if e.network == nil {
+		if conn := handover.UDP(e.key(path)); conn != nil {
+			if e.listens {
+				e.log.Info("listening on " + sock.AddrPort(conn.LocalAddr()).String())
+			}
+			return &udpSocket{conn, path, ipv4.NewPacketConn(conn)}, nil
+		}
 		conn, err := e.bind(path)
 		if err != nil {
 			return nil, err

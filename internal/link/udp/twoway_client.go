@@ -6,6 +6,7 @@ import (
 	"net"
 	"time"
 
+	"github.com/dcp/dcp/internal/handover"
 	"github.com/dcp/dcp/internal/link/endpoint"
 
 	"github.com/dcp/dcp/internal/fault"
@@ -90,7 +91,7 @@ func (s *twoWaySource) renew(now time.Time) {
 }
 
 func (s *twoWaySource) leave(now time.Time) {
-	if server, ok := s.server(); ok {
+	if server, ok := s.server(); ok && !handover.Leaving() {
 		s.ask(server, s.subscription.Leave(now))
 	}
 }

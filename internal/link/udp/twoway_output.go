@@ -223,6 +223,7 @@ func (a *receivers) Close() error {
 	a.hurry()
 	err := a.sink.udpEnd.Close()
 	a.reading.Wait()
+	a.bequeath()
 	a.refusals.Close()
 	a.malformed.Close()
 	return err

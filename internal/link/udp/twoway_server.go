@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dcp/dcp/internal/handover"
 	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/link/endpoint"
 	"github.com/dcp/dcp/internal/link/sock"
@@ -77,14 +78,7 @@ func (a *receivers) handleSubscription(now time.Time, from route, datagram []byt
 	response, event, err := a.server.Handle(now, from.peer, datagram)
 	switch event {
 	case subscribe.Joined:
-		a.members = append(slices.Clip(a.members), a.newMember(from))
-		a.sink.log.Info(fmt.Sprintf("%s has subscribed", from.peer))
-		a.sink.health.Set(endpoint.Up)
-		select {
-		case <-a.joined:
-		default:
-			close(a.joined)
-		}
+		a.join(from)
 	case subscribe.Left:
 		a.remove(from.peer, "has unsubscribed")
 	case subscribe.Nothing:
@@ -93,6 +87,47 @@ func (a *receivers) handleSubscription(now time.Time, from route, datagram []byt
 		err = fmt.Errorf("%w; raise subscribers=", err)
 	}
 	return response, err
+}
+
+func (a *receivers) join(from route) {
+	a.members = append(slices.Clip(a.members), a.newMember(from))
+	a.sink.log.Info(fmt.Sprintf("%s has subscribed", from.peer))
+	a.sink.health.Set(endpoint.Up)
+	select {
+	case <-a.joined:
+	default:
+		close(a.joined)
+	}
+}
+
+func (a *receivers) key() string {
+	return a.sink.owner + ": subscribers of " + a.sink.address.String()
+}
+
+// bequeath leaves the next program the control message of each subscriber's route.
+func (a *receivers) bequeath() {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.server == nil || !handover.Leaving() {
+		return
+	}
+	routes := map[netip.AddrPort][]byte{}
+	for _, m := range a.members {
+		routes[m.peer] = m.control
+	}
+	handover.Note(a.key(), routes)
+}
+
+// inherit gives each subscriber of the program before a new lease.
+func (a *receivers) inherit() {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	routes, _ := handover.Recall[map[netip.AddrPort][]byte](a.key())
+	for peer, control := range routes {
+		if _, err := a.server.Renew(time.Now(), peer); err == nil {
+			a.join(route{peer, control})
+		}
+	}
 }
 
 // review ends leases while no packet passes.

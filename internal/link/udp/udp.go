@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/dcp/dcp/internal/handover"
 	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/link/endpoint"
 	"github.com/dcp/dcp/internal/link/sock"
@@ -66,6 +67,7 @@ type udpSocket struct {
 // interface is deleted and comes back.
 type udpEnd struct {
 	address address.Address
+	owner   string
 	network endpoint.Network // nil for the system's
 	log     *slog.Logger
 	health  *endpoint.Monitor
@@ -254,6 +256,9 @@ func (e *udpEnd) Close() error {
 	e.checking.Unlock()
 	e.name.Close()
 	e.broken.Close()
+	if s := e.socket.Load(); s != nil {
+		handover.Give(e.key(s.udpPath), s.udpConn)
+	}
 	return e.replace(nil)
 }
 

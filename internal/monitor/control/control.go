@@ -31,6 +31,8 @@ type Relay interface {
 	// one. If the result is nil, the stream goes.
 	Change(name string, edit func(Settings) (Settings, error)) error
 	Reload() error
+	// Restart has the installed program take over.
+	Restart() error
 	Order(name string, order Order) error
 	ForgetSite(name string) error
 	SendTestNotice() error
@@ -50,6 +52,7 @@ func (a *api) routes() map[string]route {
 		"GET /api/v1/streams":                       withoutKeys(a.list),
 		"GET /api/v1/openapi.json":                  withoutKeys(func(*http.Request, []byte) (json.Marshaler, error) { return description(), nil }),
 		"POST /api/v1/reload":                       withoutKeys(func(*http.Request, []byte) (json.Marshaler, error) { return nil, a.relay.Reload() }),
+		"POST /api/v1/restart":                      withoutKeys(func(*http.Request, []byte) (json.Marshaler, error) { return nil, a.relay.Restart() }),
 		"POST /api/v1/test-notice":                  withoutKeys(a.testNotice),
 		"DELETE /api/v1/sites/{name}":               withoutKeys(a.forgetSite),
 		"GET" + stream:                              withoutKeys(a.get),

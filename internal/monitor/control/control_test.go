@@ -31,6 +31,7 @@ func newDesk() *desk {
 }
 
 func (d *desk) Streams() map[string]Settings { return d.streams }
+func (d *desk) Restart() error               { d.changes++; return nil }
 func (d *desk) Reload() error                { d.changes++; return nil }
 
 func (d *desk) SendTestNotice() error { d.changes++; return nil }

@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/cli/console"
+	"github.com/dcp/dcp/internal/handover"
 	"github.com/dcp/dcp/internal/monitor/hub"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/seats"
@@ -73,8 +74,11 @@ type Server struct {
 	events  *Events
 	http    http.Server
 	address net.Addr
-	turn    chan struct{}
-	seats   seats.Table
+	// listener is the plain one, and key its name for the next program.
+	listener net.Listener
+	key      string
+	turn     chan struct{}
+	seats    seats.Table
 	// host is the name that the server was told to listen on.
 	host     string
 	loopback bool
@@ -82,11 +86,11 @@ type Server struct {
 
 // Serve listens on an address from ParseAddress, until Close.
 func Serve(address string, monitor *Monitor, events *Events, extras Extras) (*Server, error) {
-	listener, err := net.Listen("tcp", address)
+	listener, err := listen(address)
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{Extras: extras, monitor: monitor, events: events, address: listener.Addr(), turn: make(chan struct{}, 1)}
+	s := &Server{Extras: extras, monitor: monitor, events: events, address: listener.Addr(), listener: listener, key: listenerKey(address), turn: make(chan struct{}, 1)}
 	s.loopback = listener.Addr().(*net.TCPAddr).IP.IsLoopback()
 	s.seats.Limit = maxConnections
 	if monitor.Hub != nil {
@@ -111,6 +115,18 @@ func Serve(address string, monitor *Monitor, events *Events, extras Extras) (*Se
 	}()
 	return s, nil
 }
+
+func listenerKey(address string) string { return "status " + address }
+
+func listen(address string) (net.Listener, error) {
+	if inherited := handover.Listener(listenerKey(address)); inherited != nil {
+		return inherited, nil
+	}
+	return net.Listen("tcp", address)
+}
+
+// HandOver has new callers wait for the next program after Close.
+func (s *Server) HandOver() { handover.Keep(s.key, s.listener) }
 
 // follow lets a newcomer displace an idle connection, or else the oldest request.
 func (s *Server) follow(conn net.Conn, state http.ConnState) {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/cli/schema"
+	"github.com/dcp/dcp/internal/handover"
 	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/relay"
 	"github.com/dcp/dcp/internal/relay/service"
@@ -138,6 +139,7 @@ func sayValid(c *cli.Context, what string, err error, notes []string) error {
 	}
 	if err == nil {
 		fmt.Fprintf(os.Stderr, "%s: %s is valid\n", c.App.Name, what)
+		handover.Answer()
 	}
 	return err
 }

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/dcp/dcp/internal/handover"
 	"github.com/dcp/dcp/internal/monitor/airlog"
 	"github.com/dcp/dcp/internal/monitor/alarm"
 	"github.com/dcp/dcp/internal/monitor/report"
@@ -13,11 +14,15 @@ import (
 )
 
 // An airBook is where a stream tells what it puts on air. The zero value keeps nothing.
-type airBook struct{ book *airlog.Book }
+type airBook struct {
+	book   *airlog.Book
+	stream string
+}
 
 func (p *process) bookOf(stream string) (b airBook) {
 	if p.airLog != nil {
-		b.book = p.airLog.Book(cmp.Or(stream, report.Unnamed))
+		b.stream = cmp.Or(stream, report.Unnamed)
+		b.book = p.airLog.Book(b.stream)
 	}
 	return b
 }
@@ -28,6 +33,9 @@ func (b airBook) begin(j *relay.Job) func(dcp.Packet) {
 		return nil
 	}
 	b.book.Begin(j.Switch)
+	if place, found := handover.Recall[airlog.Place]("air log of " + b.stream); found {
+		b.book.Resume(place)
+	}
 	return func(p dcp.Packet) { b.book.Add(&p) }
 }
 
@@ -88,5 +96,10 @@ func (p *process) closeAirLog() {
 	}
 	if err := p.airLog.Close(); err != nil {
 		p.log.Error("the end of the air log is not kept: " + err.Error())
+	}
+	if handover.Leaving() {
+		for stream, place := range p.airLog.Places() {
+			handover.Note("air log of "+stream, place)
+		}
 	}
 }

@@ -28,6 +28,9 @@ func (s steering) Reload() error { return s.reload(s.config) }
 func (s steering) Change(name string, edit func(control.Settings) (control.Settings, error)) error {
 	s.planning.Lock()
 	defer s.planning.Unlock()
+	if s.life.Err() != nil {
+		return fmt.Errorf("%w: %w", control.ErrConflict, errEnding)
+	}
 	defer s.monitor.Outdate()
 	before, old := s.plan(), s.Streams()[name]
 	given, err := edit(old)
@@ -80,6 +83,9 @@ func (s steering) jobOf(name string) *relay.Job {
 func (s steering) Order(name string, order control.Order) error {
 	s.planning.Lock()
 	defer s.planning.Unlock()
+	if s.life.Err() != nil {
+		return fmt.Errorf("%w: %w", control.ErrConflict, errEnding)
+	}
 	defer s.monitor.Outdate()
 	st := s.named(name)
 	if st == nil {

@@ -31,7 +31,7 @@ func (p *process) stopHook() {
 		return
 	}
 	var raised map[string][]report.Alarm
-	if !p.store.Keeps() {
+	if !p.store.Keeps() && p.successor.Load() == nil {
 		p.store.View(func(kept state.State) { raised = kept.Alarms })
 	}
 	for stream, alarms := range raised {

@@ -34,6 +34,7 @@ type process struct {
 	helpers helpers
 	aftermath
 	siting
+	upgrade
 	steering control.Relay
 
 	monitor     *status.Monitor
@@ -48,6 +49,7 @@ func newProcess(options settings.Process, out *console.Console) *process {
 		p.log = slog.New(slog.NewMultiHandler(out.Log.Handler(), p.events.Handler()))
 	}
 	p.store = state.Open(options.State)
+	p.arrive()
 	if options.State != "" {
 		p.airLog = airlog.Open(options.State)
 	}
@@ -108,21 +110,25 @@ func (p *process) watch(sample func() report.Process, alarms, unattended bool) (
 	if limit, _ := daemon.SdWatchdogEnabled(false); limit > 0 {
 		watching.Go(func() { p.feedWatchdog(ctx, limit/3) })
 	}
-	return func() {
+	return sync.OnceFunc(func() {
 		cancel()
 		watching.Wait()
 		p.stopServer()
 		p.stopHook()
 		_ = p.store.Sync() // a failure has been logged
-	}, nil
+	}), nil
 }
 
 func (p *process) stopServer() {
 	p.helpers.starting.Lock()
 	defer p.helpers.starting.Unlock()
-	if p.server != nil {
-		_ = p.server.Close() // nothing is lost if that fails
+	if p.server == nil {
+		return
 	}
+	if p.successor.Load() != nil {
+		p.server.HandOver()
+	}
+	_ = p.server.Close() // nothing is lost if that fails
 }
 
 // feedWatchdog takes a snapshot first, which needs the locks of every stream's

@@ -28,9 +28,14 @@ import (
 // the service is ready.
 const openPatience = 5 * time.Second
 
+// errEnding is for a change that has waited for an upgrade.
+var errEnding = errors.New("the program is ending: try again")
+
 // A Service runs streams, and changes them by [Service.Apply].
 type Service struct {
 	*process
+	// signalled ends when the process is told to stop.
+	signalled context.Context
 	// life ends the streams, and end ends life.
 	life context.Context
 	end  context.CancelFunc
@@ -50,7 +55,7 @@ type Service struct {
 
 // New returns a service without streams, whose life ends with ctx.
 func New(ctx context.Context, options settings.Process, out *console.Console) *Service {
-	s := &Service{process: newProcess(options, out), settled: make(chan struct{}, 1)}
+	s := &Service{process: newProcess(options, out), signalled: ctx, settled: make(chan struct{}, 1)}
 	s.life, s.end = context.WithCancel(ctx)
 	return s
 }
@@ -94,6 +99,7 @@ func (c Config) serve(ctx context.Context, out *console.Console) error {
 	}
 	s := New(ctx, c.Options, out)
 	defer s.end()
+	s.limited = c.For != 0
 	first := s.withKeptChanges(c.Plan, c.Planner)
 	s.steering, s.running, s.filed = steering{s, c}, first, c.Plan
 	s.planning.Lock() // the API waits for the first plan
@@ -110,21 +116,24 @@ func (c Config) serve(ctx context.Context, out *console.Console) error {
 	if err != nil {
 		return err
 	}
-	s.notify(daemon.SdNotifyReady)
-	for mending := time.Tick(mendEvery); ctx.Err() == nil && s.hasWork(); {
+	s.serveUpgrades(stopWatching)
+	s.announce()
+	for mending := time.Tick(mendEvery); s.life.Err() == nil && s.hasWork(); {
 		select {
 		case <-mending:
 			s.openClosed()
 		case <-hangups:
 			_ = s.reload(c) // it has logged why
 		case <-s.settled:
-		case <-ctx.Done():
+		case <-s.life.Done():
 		}
 	}
-	s.notify(daemon.SdNotifyStopping)
+	s.announceEnd()
 	stopWatching()
 	s.Stop()
 	s.closeAirLog()
+	signal.Ignore(syscall.SIGHUP) // which lasts while a successor starts
+	err = s.becomeSuccessor()
 	for _, st := range s.Report().Streams {
 		if st.Error != "" && signalled.Err() == nil {
 			err = errors.Join(err, fmt.Errorf("stream %s: %s", st.Name, st.Error))
@@ -146,6 +155,9 @@ func (s *Service) logClosed(plan Plan) {
 func (s *Service) openClosed() {
 	s.planning.Lock()
 	defer s.planning.Unlock()
+	if s.life.Err() != nil {
+		return
+	}
 	next, changed := s.plan(), false
 	for _, p := range next.Streams {
 		if p.Again == nil {
@@ -206,6 +218,9 @@ func (s *Service) Report() report.Process {
 func (s *Service) reload(c Config) error {
 	s.planning.Lock()
 	defer s.planning.Unlock()
+	if s.life.Err() != nil {
+		return errEnding
+	}
 	s.notify(daemon.SdNotifyReloading + "\n" + daemon.SdNotifyMonotonicUsec())
 	defer s.notify(daemon.SdNotifyReady)
 	next, err := c.Reload()

@@ -6,8 +6,6 @@ import (
 	"os/signal"
 	"syscall"
 
-	"github.com/coreos/go-systemd/v22/daemon"
-
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/cli/console"
 	"github.com/dcp/dcp/internal/monitor/report"
@@ -39,8 +37,9 @@ func (s *Service) RunOnce(job relay.Job) error {
 	if err == nil {
 		r, err = st.open()
 		if err == nil {
-			s.notify(daemon.SdNotifyReady)
-			defer context.AfterFunc(s.life, func() { s.notify(daemon.SdNotifyStopping) })()
+			s.serveUpgrades(stopWatching)
+			s.announce()
+			defer context.AfterFunc(s.life, s.announceEnd)()
 			hide := r.ShowStatusLine()
 			_, _, err = st.follow(s.life, r)
 			hide()
@@ -51,6 +50,7 @@ func (s *Service) RunOnce(job relay.Job) error {
 	defer r.Ending.Follow(s.life)()
 	last, err := r.Finish(err)
 	st.closeEvidence()
+	err = errors.Join(err, s.becomeSuccessor())
 	s.console.Flush()
 	return errors.Join(err, command.WriteReport(r.Ending.Asked, job.ReportPath, s.report(last)))
 }

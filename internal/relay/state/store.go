@@ -141,3 +141,17 @@ func (s *Store) store(text []byte) error {
 	s.written = text
 	return nil
 }
+
+// Encoded returns the state for Adopt in another program, whether it is kept or not.
+func (s *Store) Encoded() []byte {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.state.encode()
+}
+
+// Adopt replaces the state, unless the text cannot be read.
+func (s *Store) Adopt(text []byte) {
+	if adopted, err := decode(text); err == nil {
+		s.Update(func(state *State) { *state = adopted })
+	}
+}

@@ -53,3 +53,20 @@ func (c *Counter) Next(seq uint16) uint16 {
 	}
 	return pseq
 }
+
+// A Place is where a Counter stands.
+type Place struct {
+	Begun            bool
+	Offset, Previous uint16
+}
+
+// Place is for Resume.
+func (c *Counter) Place() Place { return Place{c.kept > 0, c.offset, c.previous} }
+
+// Resume has a new Counter count on from another, of whose history it knows only the last value.
+func (c *Counter) Resume(p Place) {
+	if p.Begun {
+		c.offset, c.previous, c.kept = p.Offset, p.Previous, 1
+		c.recent.Push(span{p.Previous, 1})
+	}
+}
