@@ -26,7 +26,7 @@ var plantedFaults = map[string][3]string{
 	"a frame follows its filler":        {"playout/cursor.go", "d.places <= int64(b.fillers) && !f.aside:", "false:"},
 	"a spare fills no gap":              {"playout/cursor.go", "case o.basis != byNumber || !b.On.Loss:", "case true:"},
 	"a preroll counts as loss":          {"playout/cursor.go", "case b.isBeforeStart(f):", "case false:"},
-	"loss at a restart is not counted":  {"playout/cursor.go", "return o.places - 1", "return 0"},
+	"loss at a restart is not counted":  {"playout/cursor.go", "missed := o.places - 1", "missed := int64(0)"},
 	"one filler too many":               {"playout/filler.go", "b.fillers >= b.Fill ||", "b.fillers > b.Fill ||"},
 	"no hold between switches":          {"playout/policy.go", "return cmp.Or(p.Hold, DefaultHold)", "return cmp.Or(p.Hold, DefaultHold) / 1000"},
 	"a return ignores the super frame":  {"playout/selector.go", "int64(max(p.cycle, 1))) != 0:", "1) != 0:"},

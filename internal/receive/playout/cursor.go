@@ -302,11 +302,15 @@ func (b *Buffer) missedBefore(o *offer) int64 {
 	if o.basis == byAirTime {
 		return max(int64((f.air-last.air+time.Millisecond)/f.period)-1, 0) // part of a place is none
 	}
+	missed := o.places - 1
+	if paused := &last.track.delayed; o.basis <= byArrival && paused.began > -never && paused.pos < last.pos {
+		missed -= inFrames(last.began-last.born, last.period) // the old run's clock had yet to follow a pause
+	}
 	// Arrivals alone cannot tell a short break from a slower path.
-	if o.basis <= byArrival && tick(o.places-1)*f.period < b.silence(f.period)+b.Wait {
+	if o.basis <= byArrival && tick(missed)*f.period < b.silence(f.period)+b.Wait {
 		return 0
 	}
-	return o.places - 1
+	return missed
 }
 
 // tally counts a frame of the feed whose turn has come.

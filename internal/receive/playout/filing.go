@@ -325,7 +325,8 @@ func (b *Buffer) takeCopy(l *line, f *frame, id uint16, x *fit) bool {
 	// What the source brought before it reached this run is of the same run, or of its past.
 	for _, t := range slices.Clone(l.tracks) {
 		if isNewcomer && t != owner && t.stage != chosen && len(t.members) == 1 && t.member(f.source()) != nil && t.queue.Len() > 0 {
-			if owner.stage == chosen || b.fitTo(owner, t.front(), true).verdict > echo {
+			isLater := t.head.air != release.NoStamp && owner.head.air != release.NoStamp && t.head.air > owner.head.air
+			if owner.stage == chosen && !isLater || b.fitTo(owner, t.front(), true).verdict > echo {
 				b.merge(t, owner)
 			}
 		}

@@ -203,7 +203,7 @@ func (b *Buffer) ranBeside(t *track) bool {
 	case t.rival:
 		return overlap > jitter/2
 	case paths == 1:
-		return min(heard-f.Whole, overlap+skew) > jitter/2 && overlap > -b.Wait || overlap > b.Wait
+		return min(min(heard, current.heard)-f.Whole, overlap+skew) > jitter/2 && overlap > -b.Wait || overlap > b.Wait
 	}
 	return overlap > b.Wait
 }

@@ -229,7 +229,7 @@ func (b *Buffer) isAtHand(l *line) bool {
 // over already, as under timed release.
 func (b *Buffer) bridges(t *track, places int64) bool {
 	f := t.front()
-	if f == nil || f.late && b.On.Lateness || tick(places)*f.period <= b.silence(f.period) {
+	if f == nil || b.On.Lateness && b.isLate(t) || tick(places)*f.period <= b.silence(f.period) {
 		return false
 	}
 	d := b.fromCursor(t, &f.place)
@@ -244,6 +244,9 @@ func (b *Buffer) wanted() (*line, Cause) {
 		l := b.lineOf(b.Forced)
 		if l == nil || l == b.active || !b.works(l) || l == b.overruled && !b.recovered(l) {
 			return nil, ""
+		}
+		if t := l.current; t.queue.Len() == 0 && t.heard-t.resumed < b.silence(t.head.period) {
+			return nil, "" // all that it has shown may be a stale backlog
 		}
 		return l, Forced
 	}

@@ -277,6 +277,8 @@ func (b *Buffer) revise(t *track, f *frame) {
 			held.air = airFrom(line, held.slot)
 		case isTimely && (held.air-airFrom(&f.place, held.slot)).Abs() > excursion:
 			held.air = airFrom(&f.place, held.slot)
+		case !t.anchored && t.queue.Len() <= proofFrames+1 && held.pos == t.first.pos:
+			held.air = max(held.air, airFrom(&f.place, held.slot)) // nothing bears the first stamp out
 		}
 		b.judgeLateness(held)
 		if held.pos == t.head.pos {
