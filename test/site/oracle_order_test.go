@@ -79,7 +79,7 @@ func (o *oracle) mayGoOut(x, before *fate, at moment) bool {
 func (o *oracle) replaces(before, x *fate) bool {
 	step := x.Count - before.Count
 	if o.CounterModulus > 0 {
-		step = seqnum.Nearest(step, 0, int64(o.CounterModulus))
+		step = seqnum.Nearest(step, 0, o.CounterModulus)
 	}
 	countsOn := step >= 1 && step <= proofFrames
 	if x.Stamp != sim.Never {

@@ -19,7 +19,7 @@ var plantedFaults = map[string][3]string{
 	"a new offset is taken at once":     {"release/release.go", "step := elapsed / glideShare", "step := elapsed * 1000"},
 	"frames leave 20 ms early":          {"release/release.go", "return stamp + s.Offset - s.skew, true", "return stamp + s.Offset - s.skew - 20e6, true"},
 	"a delay is cut short":              {"playout/timing.go", "return p.beat + b.Schedule.Delay,", "return p.beat + b.Schedule.Delay/2,"},
-	"a wild stamp is believed":          {"playout/timing.go", "if agreeing+1 >= proofFrames {", "if true {"},
+	"a wild stamp is believed":          {"playout/timing.go", "if agreeing+1 >= proofFrames || isBack {", "if true {"},
 	"a gap is given up early":           {"playout/timing.go", "return min(end, b.due(f))", "return min(end, f.Ready)"},
 	"late frames are not dropped":       {"playout/cursor.go", "case f.late && b.Schedule.DropLate &&", "case false &&"},
 	"a spare repeats the last place":    {"playout/cursor.go", "d.basis > bySuccession && d.places <= 0:", "d.basis > bySuccession && d.places < 0:"},

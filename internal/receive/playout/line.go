@@ -317,6 +317,10 @@ func (b *Buffer) succeed(t *track) {
 		b.Successor = f.Peer
 	}
 	l.current = t
+	if t.stage == chosen && old.next == unbegun && t.head.born <= old.first.born {
+		old.stage = proved // a slower path has brought the end of the run before, so its turn is yet to come
+		return
+	}
 	if t.displaces(old) && (b.last.track == nil || b.last.track == old) {
 		b.cursor = cursor{filling: filling{model: b.model}} // the stream begins only now
 	}

@@ -207,7 +207,8 @@ func (b *Buffer) believe(t *track, f *frame) {
 			agreeing++
 		}
 	}
-	if agreeing+1 >= proofFrames {
+	isBack := t.anchored && t.former.foretells(f.stamp, f.slot) && f.stamp-airFrom(&t.anchor, f.slot) > excursion
+	if agreeing+1 >= proofFrames || isBack {
 		b.noteJump(t, f)
 		b.setAnchor(t, f)
 		return
@@ -241,8 +242,8 @@ func (b *Buffer) noteJump(t *track, f *frame) {
 	if t == b.onAir() && b.Schedule.Stamps {
 		b.Schedule.Jumps++
 	}
-	// Stamps that have been far ahead and come back were wild, and must not hold the rest up.
-	if t.former.foretells(f.stamp, f.slot) && airFrom(&t.anchor, f.slot)-f.stamp > excursion {
+	// Stamps that have been far off and come back were wild, and must not set any frame's time.
+	if t.former.foretells(f.stamp, f.slot) && (airFrom(&t.anchor, f.slot)-f.stamp).Abs() > excursion {
 		t.anchor = t.former
 	}
 	t.former = t.anchor

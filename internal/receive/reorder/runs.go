@@ -282,8 +282,11 @@ func (o *Orderer) overtakenBy(r *run, pos int64) bool {
 // hasEnded reports whether a later run has begun to leave, which the packet's path has yet to reach.
 func (o *Orderer) hasEnded(r *run, p *packet) bool {
 	later := o.lastOut
-	return !o.Offline && r.started && later != r && later != nil && later.length > 1 && later.path(p.source) == nil &&
-		o.now-later.used < working && later.sent > r.sent
+	if o.Offline || !r.started || later == r || later == nil || later.length <= 1 {
+		return false
+	}
+	w := later.path(p.source)
+	return (w == nil || w.fed == -delivery.Never) && o.now-later.used < working && later.sent > r.sent
 }
 
 // outage returns how far a packet lies past the latest, if that is far and the time between
