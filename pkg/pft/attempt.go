@@ -248,7 +248,7 @@ func (r *Reassembler) finish(e *entry, place *slot, s *fragmentSet, usedFEC bool
 func (r *Reassembler) pooledStart(s *fragmentSet) time.Time {
 	start := s.began.time
 	for _, v := range r.views {
-		if v.began.time.Before(start) && s.began.time.Sub(v.touched.time) <= r.config.Wait {
+		if v.began.time.Before(start) && s.began.time.Sub(v.touched.time) <= max(r.config.Wait, time.Second) {
 			start = v.began.time
 		}
 	}

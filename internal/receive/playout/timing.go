@@ -245,6 +245,7 @@ func (b *Buffer) noteJump(t *track, f *frame) {
 	// Stamps that have been far off and come back were wild, and must not set any frame's time.
 	if t.former.foretells(f.stamp, f.slot) && (airFrom(&t.anchor, f.slot)-f.stamp).Abs() > excursion {
 		t.anchor = t.former
+		b.revise(t, f)
 	}
 	t.former = t.anchor
 }
