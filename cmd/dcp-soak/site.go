@@ -71,7 +71,7 @@ func (o *siteOptions) read(ctx context.Context, out *console.Console) (c rehears
 		return c, command.Usage("name the file to rehearse with --config")
 	}
 	c = rehearsal.Config{Days: o.days, Back: o.back, Seed: uint64(o.seed), FEC: int(o.fec), Lead: o.lead, Aligned: o.aligned}
-	c.Jobs, err = app.Jobs(o.config)
+	c.Jobs, c.HasHub, err = app.Jobs(o.config)
 	if err != nil {
 		return c, command.Wrong(err)
 	}

@@ -142,3 +142,42 @@ func TestRehearsalLeavesTheSiteAlone(t *testing.T) {
 		t.Errorf("the folder has %v", files)
 	}
 }
+
+const bareStream = "[stream.air]\nin = 'udp://127.0.0.1:9000'\nout = 'udp://127.0.0.1:9'\n"
+
+func TestRehearsalFailsAReleaseAfterAirTime(t *testing.T) {
+	sh := newShell(t)
+	for _, release := range []string{"500ms", "5s"} {
+		d := sh.rehearse(bareStream+"release = '"+release+"'", "--day clean", "clean")["clean"]
+		if d.Late != d.Frames || d.Remedy != `release = "-500ms"` {
+			t.Errorf("%s: %+v", release, d)
+		}
+	}
+}
+
+func TestRehearsalNotesAnUnguardedInput(t *testing.T) {
+	sh := newShell(t)
+	sh.run("dcp-send --new-key studio")
+	for config, open := range map[string]bool{
+		bareStream:                          true,
+		bareStream + "trust = 'studio.pub'": false,
+		strings.Replace(bareStream, "9000", "9000?allow=127.0.0.1", 1): false,
+		strings.Replace(bareStream, "udp", "tcp", 1):                   false,
+	} {
+		sh.rehearse(config, "--day intruder")
+		if result := string(sh.read("site.json")); strings.Contains(result, "set trust, or allow=") != open {
+			t.Errorf("%s\n%s", config, result)
+		}
+	}
+}
+
+func TestRehearsalLeavesFillingToTheHub(t *testing.T) {
+	sh := newShell(t)
+	sh.write("token", []byte("the-token-of-the-sites"))
+	for _, hub := range []string{"", "hub = 'http://127.0.0.1:9'\nhub-token = 'token'\nsite = 'a'\n"} {
+		days := sh.rehearse(hub+bareStream, "--day bursts --day outage", "bursts", "outage")
+		if strings.Contains(days["outage"].Remedy, "at the hub") != (hub != "") || strings.Contains(days["bursts"].Remedy, "hub") {
+			t.Errorf("%q: %+v", hub, days)
+		}
+	}
+}

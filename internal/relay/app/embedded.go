@@ -40,13 +40,14 @@ func Embed(host Host, args ...string) (Embedded, error) {
 	return EmbedJob(host, job)
 }
 
-// Jobs returns the streams of a config file, if all of them could run. It opens no endpoint.
-func Jobs(configPath string) (jobs []relay.Job, _ error) {
+// Jobs returns the streams of a config file, if all of them could run, and whether it names
+// a hub. It opens no endpoint.
+func Jobs(configPath string) (jobs []relay.Job, hasHub bool, _ error) {
 	plan, _, err := loadPlan(configPath, "")
 	for _, stream := range plan.Streams {
 		jobs = append(jobs, stream.Job)
 	}
-	return jobs, errors.Join(err, plan.Closed())
+	return jobs, plan.Options.Hub != "", errors.Join(err, plan.Closed())
 }
 
 // EmbedJob opens a job, whose settings the caller may have changed.

@@ -15,6 +15,7 @@ const (
 	// trouble is when a day's event begins.
 	trouble   = 15 * time.Second
 	deadAudio = "dead-audio"
+	intruder  = "intruder"
 )
 
 // A day is one kind of trouble.
@@ -37,7 +38,7 @@ var days = []day{
 		{Kind: sim.Restart, At: trouble, Lasts: 2 * time.Second, By: 7 * ms, FromZero: true},
 	}},
 	{name: deadAudio, story: "it sends on, with no audio", events: []sim.Event{{Kind: sim.DeadAudio, At: trouble}}},
-	{name: "intruder", story: "a stranger sends to the first input for 20 s", events: []sim.Event{
+	{name: intruder, story: "a stranger sends to the first input for 20 s", events: []sim.Event{
 		{Kind: sim.Intrusion, At: trouble, Lasts: 20 * time.Second, Seq: 5000, Counter: 777, By: 110 * ms, Unsigned: true},
 	}},
 	{name: "clock-step", story: "the site's clock is 500 ms fast for 20 s", events: []sim.Event{

@@ -99,17 +99,17 @@ func (m *modulator) checkRun(frame mdi.Frame, at sim.Moment) {
 	}
 }
 
-// checkTime calls a frame late after its release. That breaks the run once its time on air has passed too.
+// checkTime calls a frame late after its release or its time on air. The latter breaks the run.
 func (m *modulator) checkTime(frame mdi.Frame, at sim.Moment) {
 	onAir := frame.Time.Sub(m.dawn)
 	due := onAir
 	if m.job.Release != nil {
 		due += *m.job.Release - m.job.Shift
 	}
-	if at-tolerance > due {
+	if at-tolerance > min(due, onAir) {
 		m.Late++
 	}
-	overdue := at-tolerance > max(due, onAir)
+	overdue := at-tolerance > onAir
 	if overdue && !m.overdue {
 		m.broke("frames left after their time on air at " + second(at))
 	}

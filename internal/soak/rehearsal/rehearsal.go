@@ -23,6 +23,8 @@ import (
 // A Config has the streams, and what their file does not say of the world.
 type Config struct {
 	Jobs []relay.Job
+	// HasHub means that the streams are those of one site in a network.
+	HasHub bool
 	// Days has names from [ParseDay], or none for all.
 	Days []string
 	Feed *recording.Stream
@@ -103,6 +105,9 @@ func (r *rehearsal) plan() (trials []trial, notes []string) {
 			continue
 		}
 		s, assumed := r.newSite(job)
+		if s.isOpen() && slices.ContainsFunc(chosen, func(d day) bool { return d.name == intruder }) {
+			assumed = append(assumed, "input 1 is unguarded: even if the intruder day passes, a stranger can get the air once the feed stops; set trust, or allow= on the input")
+		}
 		for _, note := range assumed {
 			notes = append(notes, job.Name+": "+note)
 		}
@@ -178,6 +183,10 @@ func (r *rehearsal) findRemedy(ctx context.Context, t trial) trial {
 			remedy = fewer
 		}
 	}
-	_, t.seen.Remedy = t.site.with(remedy)
+	changed, words := t.site.with(remedy)
+	if r.HasHub && changed.makesOtherFrames(&t.site) {
+		words += " (set grid, fill and standby once, at the hub: a site that does so alone sends other bytes than its neighbours)"
+	}
+	t.seen.Remedy = words
 	return t
 }

@@ -15,6 +15,7 @@ type change func(*site) string
 // remedies are tried in this order, the cheaper ones first.
 func (r *rehearsal) remedies() [][]change {
 	return [][]change{
+		{releaseBeforeAir},
 		{allCauses},
 		{resend},
 		{grid},
@@ -76,11 +77,24 @@ func (r *rehearsal) fill(s *site) string {
 }
 
 func release(s *site) string {
-	if s.job.Release != nil {
+	if s.job.Release != nil && *s.job.Release <= 0 {
 		return ""
 	}
 	s.job.Release, s.job.Delay = new(-500*ms), 0
 	return `release = "-500ms"`
+}
+
+// releaseBeforeAir mends a release whose minus was forgotten.
+func releaseBeforeAir(s *site) string {
+	if s.job.Release == nil {
+		return ""
+	}
+	return release(s)
+}
+
+// makesOtherFrames reports whether the changes to a site have it make or alter frames in a new way.
+func (s *site) makesOtherFrames(before *site) bool {
+	return s.job.Grid != before.job.Grid || s.job.Fill != before.job.Fill || s.job.Programme != before.job.Programme
 }
 
 func trust(s *site) string {

@@ -54,6 +54,12 @@ func (c *Config) newSite(job relay.Job) (s site, notes []string) {
 
 func (s *site) hasSpares() bool { return len(s.paths) > 1 && (s.job.Switch || s.job.ByCounter) }
 
+// isOpen reports whether a stranger's frames are taken at the first input, where the intruder tries.
+func (s *site) isOpen() bool {
+	first := s.paths[0]
+	return len(s.job.TrustPaths) == 0 && !first.Guarded && (!first.TCP || first.DialsSite)
+}
+
 // pathFor returns the path that stands in for an input, and says where that differs.
 func (c *Config) pathFor(in transport.Address, profile profiles.Profile) (p sim.Path, note string) {
 	_, query, _ := strings.Cut(in.String(), "?")
