@@ -199,6 +199,9 @@ func (s *Site) call(ctx context.Context, m message) error {
 	case http.StatusNoContent:
 		return nil
 	case http.StatusNotFound, http.StatusMethodNotAllowed:
+		if path := strings.TrimSuffix(request.URL.EscapedPath(), Path); path != "" {
+			return fmt.Errorf("%s has no hub at the path %s: correct the path in --hub, or give the hub --hub-token", request.URL.Host, path)
+		}
 		return fmt.Errorf("%s is no hub: it needs --hub-token", request.URL.Host)
 	default:
 		return fmt.Errorf("%s answers with the status %d: %s", request.URL.Host, response.StatusCode, console.OneLine(strings.TrimSpace(string(answer))))
