@@ -38,6 +38,7 @@ type spell struct {
 	began, last, nextTotal time.Time
 	count, reported        uint64
 	held                   bool // it lasts until End
+	mended                 bool // End has come, and nothing since
 	relapse                bool // it began just after the one before
 	once                   bool // a single Add, whose end is no news
 	detail                 string
@@ -77,6 +78,7 @@ func (l *Lasting) End() {
 		s.held, s.last = false, time.Now()
 	}
 	if s.relapse {
+		s.mended = true
 		s.timer.Reset(time.Until(s.next()))
 	} else {
 		s.once = false
@@ -120,11 +122,14 @@ func (l *Lasting) note(n uint64, held bool, detail func() string) {
 		l.log.Warn(l.opening(s.detail))
 	case starts:
 		l.log.Warn(join(l.what, ": ", s.detail))
+	case s.mended:
+		s.mended = false
+		l.total(now)
 	}
 }
 
 func (s *spell) next() time.Time {
-	if over := s.last.Add(calm); !s.held && over.Before(s.nextTotal) {
+	if over := s.last.Add(calm); s.mended || !s.held && over.Before(s.nextTotal) {
 		return over
 	}
 	return s.nextTotal
@@ -136,11 +141,17 @@ func (l *Lasting) review(s *spell) {
 	now := time.Now()
 	switch {
 	case l.spell != s:
-		return
 	case !s.held && now.Sub(s.last) >= calm:
 		l.finish()
-		return
-	case !now.Before(s.nextTotal):
+	default:
+		l.total(now)
+	}
+}
+
+// total logs a total that is due, unless the fault is away just now, and sets the timer.
+func (l *Lasting) total(now time.Time) {
+	s := l.spell
+	if !s.mended && !now.Before(s.nextTotal) {
 		if s.held || s.count > s.reported {
 			l.log.Warn("still "+join(l.what, ": ", s.detail), "count", s.count, "for", rounded(now.Sub(s.began)))
 		}

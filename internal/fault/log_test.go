@@ -81,13 +81,27 @@ func TestFlappingFaultIsOneSpell(t *testing.T) {
 		l := NewLasting(log, "down")
 		for range 100 {
 			l.Begin("")
-			time.Sleep(100 * time.Millisecond)
+			time.Sleep(50 * time.Millisecond)
 			l.End()
-			time.Sleep(200 * time.Millisecond)
+			time.Sleep(250 * time.Millisecond)
 		}
 	},
-		"0s down", "100ms no longer down count=1 for=100ms",
-		"300ms down", "10.3s still down count=34 for=10s", "39.8s no longer down count=99 for=29.5s")
+		"0s down", "50ms no longer down count=1 for=100ms",
+		"300ms down", "10.5s still down count=35 for=10.2s", "39.75s no longer down count=99 for=29.5s")
+}
+
+func TestARelapseThatIsOverIsNotCalledStill(t *testing.T) {
+	expectLines(t, func(log *slog.Logger) {
+		l := NewLasting(log, "down")
+		l.Begin("")
+		l.End()
+		for range 3 {
+			l.Begin("")
+			time.Sleep(time.Second)
+		}
+		l.End()
+	},
+		"0s down", "0s no longer down count=1 for=0s", "0s down", "13s no longer down count=3 for=3s")
 }
 
 func TestLogCountsEveryFaultAndLogsFew(t *testing.T) {
