@@ -41,6 +41,9 @@ func TestAHubFindsTheSiteThatDiffersAndTheOneThatIsDead(t *testing.T) {
 		t.Error(log)
 	}
 
+	testenv.Eventually(t, "the alarm to be stored", func() bool {
+		return strings.Contains(string(sh.read("hub/state.json")), `"kind": "site_silent"`)
+	})
 	testenv.Check(t, hub.Process.Kill())
 	_ = hub.Wait()
 	hub = sh.start(hubFlags + strings.TrimPrefix(url, "http://"))
