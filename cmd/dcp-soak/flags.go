@@ -114,7 +114,7 @@ func (o *linkOptions) flags() (flags []cli.Flag) {
 	}
 	o.seed = 1
 	return append(flags,
-		command.Flag("pattern", "lose what the real link lost in a capture or recording `FILE`", &o.patternFile, asIs),
+		command.Flag("pattern", "lose what the real link lost in a capture or tap `FILE`", &o.patternFile, asIs),
 		command.Flag("back", "describe the way back in one `LINK`: 'loss 1% delay 20ms' (default: as the way there)", &o.back, parseLink),
 		command.Flag("seed", "choose the data and the damage by `S` (default: 1)", &o.seed, command.Int(0, math.MaxInt64)),
 	)

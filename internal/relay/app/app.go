@@ -27,7 +27,7 @@ var addressHelp = `Addresses (quote them, since & means something to the shell):
   dcp.tls[.pft]://HOST:PORT   the same over TLS 1.3; tls:// for short
   dcp.srt[.pft]://HOST:PORT   SRT; without a host, this end listens; srt:// for short
   dcp.ser[.pft]:DEVICE        a serial port
-  dcp.file[.pft]:PATH, PATH   .af and .pft are bare, .pcap is a capture, others fio_
+  dcp.file[.pft]:PATH, PATH   .af and .pft are bare, .eti is ETI, .pcap a capture, others fio_
   -                           standard input or output
   jsonl:PATH                  TAG packets as JSON Lines
   gen:mdi, gen:test           a DRM test signal; numbered packets

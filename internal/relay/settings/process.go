@@ -13,7 +13,7 @@ type Process struct {
 	Control    string `key:"control" help:"offer the control API on the status server, to callers with the token in {TOKENFILE}"`
 	State      string `key:"state" parse:"path" help:"keep the air log, orders, raised alarms and the API's changes in {DIR}, or off (default: NAME.state with --config NAME.toml, else off)"`
 	OnAlarm    string `key:"on-alarm" parse:"hook" help:"send each alarm as JSON to {TARGET}: a URL, or a program's standard input"`
-	Incidents  string `key:"incidents" parse:"directory" help:"at a critical alarm, save the inputs from 60 s before to 10 s after in {DIR}"`
+	Incidents  string `key:"incidents" parse:"directory" help:"at a critical alarm, save the stream from 60 s before to 10 s after in {DIR}"`
 	Site       string `key:"site" parse:"site" help:"the {NAME} of this relay in its notices and at its hub"`
 	Hub        string `key:"hub" parse:"hub" help:"report to the relay whose status page is at {URL}"`
 	HubToken   string `key:"hub-token" parse:"path" help:"the {FILE} of the token that sites show to their hub; with --status, take their reports"`

@@ -55,7 +55,7 @@ type Stream struct {
 	Analyze   bool   `key:"analyze" use:"prints" help:"end with a verdict on the stream, and exit 1 on loss or a breach of the standard"`
 	FitForAir bool   `key:"fit-for-air" use:"prints" help:"--analyze, and exit 1 also if a transmitter cannot use the feed"`
 	Compare   bool   `key:"compare" use:"prints" help:"hold the inputs against each other frame by frame, and exit 1 if they differ"`
-	JSON      bool   `key:"json" help:"print --dump, --analyze and --compare as JSON Lines"`
+	JSON      bool   `key:"json" help:"print --dump, --analyze, --compare and --history as JSON Lines"`
 	Verify    bool   `key:"verify" help:"check every byte of a stream from gen:test, and fail on a wrong, repeated or misordered packet"`
 
 	MaxPacket  int              `key:"max-packet" parse:"packet" help:"take AF packets of up to {BYTES} (default: 1MiB)"`
