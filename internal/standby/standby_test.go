@@ -15,6 +15,7 @@ import (
 
 	"github.com/dcp/dcp/internal/format/signature"
 	"github.com/dcp/dcp/internal/standby"
+	standbysource "github.com/dcp/dcp/internal/standby/source"
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/air"
@@ -26,7 +27,7 @@ import (
 var noon = time.Date(2028, 6, 1, 12, 0, 0, 0, time.UTC)
 
 func load(t *testing.T, source string) (*standby.Loop, error) {
-	return standby.Load(source, func(source string) iter.Seq2[af.Packet, error] {
+	return standbysource.Load(source, func(source string) iter.Seq2[af.Packet, error] {
 		return func(yield func(af.Packet, error) bool) {
 			r := testenv.Must(dcp.NewReceiver(dcp.ReceiverConfig{}, source))
 			defer func() { testenv.Check(t, r.Close()) }()

@@ -9,6 +9,7 @@ import (
 
 	"github.com/dcp/dcp/internal/receive/playout"
 	"github.com/dcp/dcp/internal/standby"
+	standbysource "github.com/dcp/dcp/internal/standby/source"
 	"github.com/dcp/dcp/pkg/af"
 )
 
@@ -18,7 +19,7 @@ type Standby struct{ loop *standby.Loop }
 // LoadStandby reads a recording, or gen:mdi, and trims it to a loop. It refuses one that has a
 // gap, changes its configuration, is unfit for air or is longer than 256 MiB.
 func LoadStandby(source string) (*Standby, error) {
-	loop, err := standby.Load(source, readRecording)
+	loop, err := standbysource.Load(source, readRecording)
 	if err != nil {
 		return nil, err
 	}

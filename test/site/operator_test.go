@@ -41,7 +41,7 @@ func drawSteered(seed uint64) *sim.Scenario {
 	return s
 }
 
-const longestGlide = 20 * 400 * ms
+const longestGlide = 25 * 400 * ms
 
 // TestOperator asks more than the sweep can: on a calm day, orders cost not one frame.
 func TestOperator(t *testing.T) {
@@ -85,7 +85,7 @@ func (o *oracle) checkObeyed(order sim.Event) {
 		switch f := d.Frame; {
 		case order.Kind == sim.Forcing && forced.Has(f.Slot) && f.Source != o.Paths[order.Path].Source:
 			o.fail("not forced", d.At, "%v went out", f)
-		case order.Kind != sim.Retiming || !glided.Has(f.Slot):
+		case order.Kind != sim.Retiming || !glided.Has(d.At):
 		case o.Release && (d.At-f.Stamp-o.Offset-order.By).Abs() > tolerance:
 			o.fail("not moved", d.At, "%v was due at %s", f, sim.Clock(f.Stamp+o.Offset+order.By))
 		case !o.Release && d.At < f.Slot+o.Delay+order.By-tolerance:

@@ -105,7 +105,12 @@ func (b *Buffer) step() bool {
 }
 
 // Deadline tells when Play next has work without a further frame. It may be Never.
-func (b *Buffer) Deadline() time.Duration { return b.wake }
+func (b *Buffer) Deadline() time.Duration {
+	if b.wake == never {
+		return never
+	}
+	return b.Schedule.Sooner(b.wake)
+}
 
 // Waiting returns how many frames are held for the air.
 func (b *Buffer) Waiting() (frames int) {

@@ -121,7 +121,10 @@ func (b *Buffer) adopts(t *track, x *fit) bool {
 	current, f := t.line.current, t.front()
 	onTime := x.foretold || x.lead <= max(jitter, f.period)
 	step, disputed := x.pos-current.head.pos, x.jointed && !x.counted || f.stamp != release.NoStamp && !x.foretold && !current.loops()
+	isOfOtherTime := f.stamp != release.NoStamp && current.anchored && (f.stamp-current.anchor.air).Abs() > longestBacklog
 	switch {
+	case x.verdict != overdue && x.pos < current.first.pos && isOfOtherTime:
+		return false // a stray that lies just before a restart's numbers
 	case x.verdict == overdue || x.verdict == certain && (x.foretold || onTime && step < 0 || x.lead <= f.period && !x.jointed || !disputed && (onTime || t.stage == proved)):
 		return true
 	case !x.foretold && t.stage != proved && (disputed || !onTime || step > smallStep && (!t.sharesSource(current) || tick(step)*f.period > keptFor)):

@@ -21,7 +21,7 @@ const (
 	minClockStep = 100 * time.Millisecond
 	// A glide moves by one part in glideShare of the time, which changes the pace by at most
 	// the 5% that a modulator's buffer follows.
-	glideShare = 22
+	glideShare = 24
 	// leapWindow is how close to midnight, or to a frame that tells of one, a leap second
 	// is looked for.
 	leapWindow = 2 * time.Second
@@ -181,6 +181,14 @@ func (s *Schedule) GlideTo(target Rule) {
 	if s.Stamps != target.Stamps {
 		s.Rule = target
 	}
+}
+
+// Sooner returns when to wake for a due time, which a glide may be bringing forward.
+func (s *Schedule) Sooner(due time.Duration) time.Duration {
+	if due <= s.now || s.target.Offset >= s.Offset && s.target.Delay >= s.Delay {
+		return due
+	}
+	return due - min(due-s.now, MaxAhead)/(glideShare+1)
 }
 
 func (s *Schedule) glide(elapsed time.Duration) {

@@ -77,7 +77,7 @@ type Requester struct {
 	passedOn        int // how many of held have been passed on already; see startedElsewhere
 	heldSince       time.Time
 	awaitsHead      bool // the run of the held units is known, and tracked
-	reused          bool // a number of the run has come again with other bytes, so all is held
+	reused          int  // how often a number of the run has come again with other bytes, as after a restart
 	begun           bool // units have been passed on
 	passedUntracked bool // units of an unknown run have been passed on, so it is too late to fetch its start
 }
@@ -130,15 +130,16 @@ func (r *Requester) Push(dst [][]byte, now time.Time, datagram []byte) ([][]byte
 		return append(dst, datagram), nil
 	}
 	if tracked {
-		if r.reused && seqnum.Ahead(u.Pseq, r.tracker.next()) >= 0 {
+		if r.reused > 0 && seqnum.Ahead(u.Pseq, r.tracker.next()) >= 0 {
 			r.trackHeld(now) // the run goes on, so it was a damaged copy
 			dst = r.Flush(dst)
 		}
 		p := r.tracker.packetFor(now, u.Pseq)
 		if p.unitSums.note(u) && p.done && !r.awaitsHead && !r.passedUntracked && !r.session.unresponsive(now) {
-			r.reused = true
+			r.reused++
 		}
-		if !r.reused {
+		// One may be a damaged copy, so an old gap's repairs still pass.
+		if r.reused == 0 || r.reused == 1 && !p.done && p.asked > 0 {
 			if p.suppressed {
 				return dst, nil
 			}
@@ -215,7 +216,7 @@ func (r *Requester) beginRun(now, asked time.Time, s status) {
 	first, inTime := r.firstHeld(s), min(now.Sub(r.listening)+headSlack, r.timing.wait+maxHeadAge)
 	r.run = s.run
 	r.awaitsHead = r.held != nil
-	r.reused = false
+	r.reused = 0
 	r.previous = r.tracker
 	if nonePassed && s.age <= inTime+cmp.Or(r.timing.roundTrip, min(r.timing.outlier, r.timing.wait)) && seqnum.Follows(first, s.first, seqnum.MaxGap-1) {
 		first = s.first
@@ -312,7 +313,7 @@ func (r *Requester) Flush(dst [][]byte) [][]byte {
 	r.heldBytes = 0
 	r.passedOn = 0
 	r.awaitsHead = false
-	r.reused = false
+	r.reused = 0
 	r.begun = true
 	return dst
 }

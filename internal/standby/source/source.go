@@ -1,4 +1,6 @@
-package standby
+// Package source loads a standby programme from an address. It stands apart from package standby,
+// which the receiver's state machine imports, since it knows of transports.
+package source
 
 import (
 	"errors"
@@ -6,6 +8,7 @@ import (
 	"iter"
 
 	"github.com/dcp/dcp/internal/link/address"
+	"github.com/dcp/dcp/internal/standby"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/mdi"
 	"github.com/dcp/dcp/pkg/transport"
@@ -16,19 +19,19 @@ import (
 type Reader func(source string) iter.Seq2[af.Packet, error]
 
 // Load makes the loop of a source: gen:mdi, or a recording that read brings.
-func Load(source string, read Reader) (*Loop, error) {
+func Load(source string, read Reader) (*standby.Loop, error) {
 	a, err := transport.ParseAddress(source)
 	if err != nil {
 		return nil, err
 	}
-	var loop *Loop
+	var loop *standby.Loop
 	switch signal, generated := a.Signal(); {
 	case generated:
-		loop, err = New(generate(signal))
+		loop, err = standby.New(generate(signal))
 	case a.Kind() == transport.Generator || a.Live(address.AsInput):
 		err = errors.New("it is neither a recording nor gen:mdi")
 	default:
-		loop, err = New(read(source))
+		loop, err = standby.New(read(source))
 	}
 	if err != nil {
 		return nil, fmt.Errorf("the standby programme %s: %w", a, err)
