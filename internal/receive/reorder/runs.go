@@ -77,7 +77,7 @@ func (r *run) path(s source) *path {
 // isLone reports whether a packet is far out on its own.
 func (r *run) isLone(p *packet) bool {
 	held := r.held.Items()
-	return p.sudden && held[len(held)-1] == p && p.pos-r.next > smallStep && (len(held) == 1 || p.pos-held[len(held)-2].pos > smallStep)
+	return p.sudden && held[len(held)-1] == p && p.pos > r.next && (len(held) == 1 || p.pos-held[len(held)-2].pos > smallStep)
 }
 
 // A verdict says what a packet is to a run.
