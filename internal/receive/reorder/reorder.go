@@ -273,10 +273,8 @@ func (o *Orderer) precedes(p *packet, r *run) bool {
 // giveUp ends the wait of a packet.
 func (o *Orderer) giveUp(p *packet) {
 	r := p.run
-	// Where packets overtake each other, a few places ahead is nothing odd.
-	mayHaveOvertaken := o.disorder > 0 && o.now-o.disorderAt < recent && p.pos-r.next <= smallStep
 	switch {
-	case r.isLone(p) && !mayHaveOvertaken:
+	case r.isLone(p):
 		o.setApart(p)
 	case r.started:
 		r.givenUp.Add(seen.Gap{From: r.next, To: r.front().pos, Found: o.now})

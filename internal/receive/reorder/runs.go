@@ -451,7 +451,11 @@ func (o *Orderer) judgeRhythm(p *packet, x fit) {
 	}
 	expected := tick(step) * cmp.Or(o.period, p.Frame.Period)
 	lead := expected - elapsed
-	p.sudden = step > seqnum.Reorder || !o.Offline && step > smallStep/2 && lead > max(expected/2, o.Wait)
+	near := int64(smallStep / 2)
+	if o.disorder > 0 && o.now-o.disorderAt < recent {
+		near = 2 * smallStep // where packets overtake each other, that is nothing odd
+	}
+	p.sudden = step > seqnum.Reorder || !o.Offline && step > near && lead > max(expected/2, o.Wait)
 	if step > 1 && r.path(p.source) == nil && lead > 0 {
 		r.lead = min(lead+o.Wait, max(working, o.Wait))
 		r.leadUntil = o.now + r.lead
