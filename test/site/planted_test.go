@@ -42,6 +42,19 @@ var plantedFaults = map[string][3]string{
 
 // TestPlantedFaults builds the simulation once for each fault, which takes some minutes.
 func TestPlantedFaults(t *testing.T) {
+	longTests := func(t *testing.T, flags ...string) string {
+		t.Helper()
+		args := append([]string{"test", ".", "-vet=off", "-failfast", "-timeout=5m", "-skip", "Planted"}, flags...)
+		run := exec.CommandContext(t.Context(), "go", args...)
+		run.Env = append(os.Environ(), "DCP_LONG_TESTS=true")
+		output, _ := run.CombinedOutput()
+		return string(output)
+	}
+	if *planting {
+		if output := longTests(t); !strings.HasPrefix(output, "ok") {
+			t.Fatalf("the tests fail without a fault, so they prove nothing:\n%s", output)
+		}
+	}
 	for name, fault := range plantedFaults {
 		t.Run(name, func(t *testing.T) {
 			path := must(filepath.Abs(filepath.Join("../../internal/receive", fault[0])))
@@ -55,9 +68,7 @@ func TestPlantedFaults(t *testing.T) {
 			faulty, overlay := filepath.Join(t.TempDir(), "faulty.go"), filepath.Join(t.TempDir(), "overlay.json")
 			must(0, os.WriteFile(faulty, []byte(strings.Replace(source, fault[1], fault[2], 1)), 0o600))
 			must(0, os.WriteFile(overlay, must(json.Marshal(map[string]any{"Replace": map[string]string{path: faulty}})), 0o600))
-			run := exec.CommandContext(t.Context(), "go", "test", "-vet=off", "-failfast", "-timeout=2m", "-overlay", overlay, "-skip", "Planted", ".")
-			run.Env = append(os.Environ(), "DCP_LONG_TESTS=true")
-			if output, _ := run.CombinedOutput(); !strings.Contains(string(output), "--- FAIL") {
+			if output := longTests(t, "-overlay", overlay); !strings.Contains(output, "--- FAIL") {
 				t.Fatalf("it was not caught:\n%s", output)
 			}
 		})
