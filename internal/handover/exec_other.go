@@ -20,6 +20,9 @@ type Successor struct{ Path string }
 // Prepare refuses.
 func Prepare(context.Context) (*Successor, error) { return nil, errNeedsUnix }
 
+// CheckUnchanged refuses.
+func (*Successor) CheckUnchanged() error { return errNeedsUnix }
+
 // Dismiss does nothing.
 func (*Successor) Dismiss() {}
 

@@ -35,13 +35,19 @@ func Notify(signals chan<- os.Signal) { signal.Notify(signals, syscall.SIGUSR2) 
 // A Successor is a program that has passed its check.
 type Successor struct {
 	Path string
-	file *os.File
+	// checked is the program's file as it was before the check.
+	checked os.FileInfo
+	file    *os.File
 }
 
 // Prepare finds the program by the name that this one was started with, and has it check the
 // same arguments.
 func Prepare(ctx context.Context) (*Successor, error) {
 	path, err := exec.LookPath(os.Args[0])
+	if err != nil {
+		return nil, err
+	}
+	checked, err := os.Stat(path)
 	if err != nil {
 		return nil, err
 	}
@@ -64,7 +70,20 @@ func Prepare(ctx context.Context) (*Successor, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Successor{path, file}, nil
+	return &Successor{path, checked, file}, nil
+}
+
+// CheckUnchanged fails if the program's file is no longer the one that has passed.
+func (s *Successor) CheckUnchanged() error {
+	now, err := os.Stat(s.Path)
+	if err != nil {
+		return err
+	}
+	was := s.checked
+	if !os.SameFile(was, now) || now.Size() != was.Size() || now.Mode() != was.Mode() || !now.ModTime().Equal(was.ModTime()) {
+		return fmt.Errorf("%s has changed since its check: try again", s.Path)
+	}
+	return nil
 }
 
 // Dismiss is for a Successor that is not needed after all.

@@ -105,12 +105,26 @@ func (c *record) addDelivered(packets []engine.Delivery) {
 	}
 }
 
+// CheckSuccession reports why a Receiver with the same settings could not carry on from here.
+func (r *Receiver) CheckSuccession() error {
+	if r.offline {
+		return fmt.Errorf("%w: only a live Receiver can have a successor", ErrConfig)
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	// A successor would begin at the glide's end, and so skip frames or stall.
+	if left := r.engine.GlideLeft(time.Now()); left > 0 {
+		return fmt.Errorf("release or delay is still gliding to its value: try again in %v", left.Truncate(time.Second)+time.Second)
+	}
+	return nil
+}
+
 // PrepareSuccession returns when the Receiver is ready for [Receiver.HandOver], which takes as
 // long as it holds packets, and 1.5 s at least. It stays ready until ctx ends. Its inputs must
 // not change meanwhile.
 func (r *Receiver) PrepareSuccession(ctx context.Context) error {
-	if r.offline {
-		return fmt.Errorf("%w: only a live Receiver can have a successor", ErrConfig)
+	if err := r.CheckSuccession(); err != nil {
+		return err
 	}
 	c := &record{Succession: Succession{Began: time.Now()}}
 	r.mu.Lock()

@@ -325,3 +325,69 @@ func TestARefusedUpgradeLeavesTheOldProgramOnAir(t *testing.T) {
 	air.awaitMore(10)
 	air.expectOneRun(mdi.Frame{}.Mark)
 }
+
+func TestAnUpgradeChangesTheProgramAndNothingElse(t *testing.T) {
+	t.Parallel()
+	const config = "status = 0\ncontrol = 'token'\n[stream.air]\nin = 'udp://127.0.0.1:0'\nout = 'tcp://127.0.0.1:0'\nrelease = '-1500ms'\n"
+	edit := func(s shell, from, to string) { s.write("dcp.toml", []byte(strings.Replace(config, from, to, 1))) }
+	reload := func(relay *process) {
+		testenv.Check(relay.t, relay.Process.Signal(syscall.SIGHUP))
+		relay.logged("reloaded dcp.toml")
+	}
+	glide := func(to string) func(shell, *process) {
+		return func(s shell, relay *process) {
+			edit(s, "-1500ms", to)
+			reload(relay)
+			relay.answers("POST restart", "", http.StatusConflict, "still gliding")
+			time.Sleep(5 * time.Second) // 200 ms take 4.8 s
+		}
+	}
+	// Each has an upgrade refused, and then removes the cause.
+	for name, refuse := range map[string]func(shell, *process){
+		"file not loaded": func(s shell, relay *process) {
+			edit(s, "udp://127.0.0.1:0", "udp://127.0.0.1:0?interface=eht0")
+			relay.answers("POST restart", "", http.StatusConflict, "reload first")
+			s.write("dcp.toml", []byte(config))
+		},
+		"reload not applied": func(s shell, relay *process) {
+			taken := testenv.Must(net.Listen("tcp", "127.0.0.1:0"))
+			s.t.Cleanup(func() { _ = taken.Close() })
+			edit(s, "tcp://127.0.0.1:0", "tcp://"+taken.Addr().String())
+			reload(relay)
+			relay.answers("POST restart", "", http.StatusConflict, "reload first")
+			s.write("dcp.toml", []byte(config))
+			testenv.Check(s.t, relay.Process.Signal(syscall.SIGHUP))
+			relay.logged("(?s)reloaded dcp.toml.*reloaded dcp.toml")
+		},
+		"file changes meanwhile": func(s shell, relay *process) {
+			relay.answers("POST restart", "", http.StatusNoContent, "")
+			edit(s, "release", "relase")
+			relay.logged("upgrade refused.*reload first")
+			s.write("dcp.toml", []byte(config))
+		},
+		"program changes meanwhile": func(s shell, relay *process) {
+			half := builtReceiver()[:3<<20]
+			relay.answers("POST restart", "", http.StatusNoContent, "")
+			s.install(half)
+			relay.logged("upgrade refused.*has changed since its check")
+		},
+		"gliding earlier": glide("-1700ms"),
+		"gliding later":   glide("-1300ms"),
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			s := newControlShell(t)
+			s.write("dcp.toml", []byte(config))
+			relay := s.installedCommand("--config dcp.toml").start()
+			relay.showLogOnFailure()
+			s.start("dcp-send -i gen:mdi?mode=E -o udp://" + relay.logged(`listening on (\S+) .*input=`))
+			air := relay.dialOutput()
+			air.awaitMore(3)
+			refuse(s, relay)
+			air.awaitMore(3)
+			s.upgrade(relay, relay.askToUpgrade)
+			air.awaitMore(10)
+			air.expectOneRun(mdi.Frame{}.Mark)
+		})
+	}
+}

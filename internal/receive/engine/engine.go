@@ -195,6 +195,9 @@ func (e *Engine) Adjust(now time.Time, wait time.Duration, policy playout.Policy
 	e.site.Schedule.GlideTo(rule)
 }
 
+// GlideLeft returns how long the time of release has yet to glide.
+func (e *Engine) GlideLeft(now time.Time) time.Duration { return e.site.Schedule.GlideLeft(now) }
+
 // Collect appends the packets whose turn has come to dst. Call it after pushing
 // what is at hand, and whenever the Deadline has come.
 func (e *Engine) Collect(dst []Delivery, now time.Time) []Delivery {

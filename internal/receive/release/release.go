@@ -183,6 +183,12 @@ func (s *Schedule) GlideTo(target Rule) {
 	}
 }
 
+// GlideLeft returns how long the Offset or the Delay has yet to glide.
+func (s *Schedule) GlideLeft(now time.Time) time.Duration {
+	way := max((s.target.Offset - s.Offset).Abs(), (s.target.Delay - s.Delay).Abs())
+	return max(way*glideShare-max(now.Sub(s.Time(s.now)), 0), 0)
+}
+
 // Sooner returns when to wake for a due time, which a glide may be bringing forward.
 func (s *Schedule) Sooner(due time.Duration) time.Duration {
 	if due <= s.now || s.target.Offset >= s.Offset && s.target.Delay >= s.Delay {

@@ -99,7 +99,7 @@ func (c Config) serve(ctx context.Context, out *console.Console) error {
 	}
 	s := New(ctx, c.Options, out)
 	defer s.end()
-	s.limited = c.For != 0
+	s.limited, s.reread = c.For != 0, c.Reload
 	first := s.withKeptChanges(c.Plan, c.Planner)
 	s.steering, s.running, s.filed = steering{s, c}, first, c.Plan
 	s.planning.Lock() // the API waits for the first plan

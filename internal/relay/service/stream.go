@@ -137,6 +137,16 @@ func (s *stream) openRunNow() *relay.Run {
 	return s.run
 }
 
+// unapplied returns why an open run still has the settings from before the latest plan, if it does.
+func (s *stream) unapplied() string {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.run == nil || !s.run.Opened() {
+		return ""
+	}
+	return s.trouble
+}
+
 // note records how the last step went, and logs a failure that is new.
 func (s *stream) note(err error, consequence string) {
 	var before, now string

@@ -26,6 +26,8 @@ type upgrade struct {
 	tookOver bool
 	// limited means that the process ends after a time, of which the next program would not know.
 	limited bool
+	// reread returns the plan that the next program would start with. It is nil for a single job.
+	reread func() (Plan, error)
 	// requests each bring a channel for the result of the checks.
 	requests  chan chan<- error
 	preparing atomic.Bool
@@ -116,6 +118,9 @@ func (s *Service) handOver(checked chan<- error, stopWatching func()) error {
 	tooLong := time.AfterFunc(longestPreparation, func() { cancel(errors.New("frames are held for more than two minutes")) })
 	runs, err := s.prepareRuns(preparing)
 	tooLong.Stop()
+	if err == nil {
+		err = s.checkUnchanged(successor) // once more, since there is no way back from here
+	}
 	if err != nil {
 		successor.Dismiss()
 		return err
@@ -144,7 +149,46 @@ func (s *Service) checkSuccessor() (*handover.Successor, error) {
 			return nil, err
 		}
 	}
-	return handover.Prepare(s.life)
+	successor, err := handover.Prepare(s.life)
+	if err != nil {
+		return nil, err
+	}
+	if err := s.checkUnchanged(successor); err != nil {
+		successor.Dismiss()
+		return nil, err
+	}
+	return successor, nil
+}
+
+// checkUnchanged sees to it that an upgrade brings the program that was checked, and no other
+// change. A reload can fall back on the old settings, but a program that starts has none.
+func (s *Service) checkUnchanged(successor *handover.Successor) error {
+	for _, st := range s.current() {
+		if why := st.unapplied(); why != "" {
+			return fmt.Errorf("stream %s runs on its old settings, so mend the new ones and reload first: %s", st.name, why)
+		}
+	}
+	for _, r := range s.openRuns() {
+		if err := r.Receiver().CheckSuccession(); err != nil {
+			return err
+		}
+	}
+	if err := s.checkPlanUnchanged(); err != nil {
+		return err
+	}
+	return successor.CheckUnchanged()
+}
+
+// checkPlanUnchanged needs s.planning to be held.
+func (s *Service) checkPlanUnchanged() error {
+	if s.reread == nil {
+		return nil
+	}
+	next, err := s.reread()
+	if next.Digest != s.filed.Digest {
+		return fmt.Errorf("%s has changed since it was loaded: reload first", s.filed.Path)
+	}
+	return err
 }
 
 // prepareRuns returns the runs that are open, once all are ready to hand over.
