@@ -1,11 +1,11 @@
 package browser_test
 
 import (
-	"time"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/chromedp/chromedp"
 

@@ -14,15 +14,15 @@ var planting = flag.Bool("plant", false, "plant each fault in the receiver, and 
 
 // plantedFaults has, for each fault, a file in internal/receive, a piece of it, and what replaces that.
 var plantedFaults = map[string][3]string{
-	"clock steps are ignored":           {"release/release.go", "if s.shown-s.skew > -MaxAhead {", "if false {"},
+	"clock steps are ignored":           {"release/release.go", "s.shown += step", "if s.shown == 0 { s.shown += step }"},
 	"a leap second is a step":           {"release/release.go", "case s.isLeap(step, wall):", "case false:"},
 	"a new offset is taken at once":     {"release/release.go", "step := elapsed / glideShare", "step := elapsed * 1000"},
 	"frames leave 20 ms early":          {"release/release.go", "return stamp + s.Offset - s.skew, true", "return stamp + s.Offset - s.skew - 20e6, true"},
 	"a delay is cut short":              {"playout/timing.go", "return p.beat + b.Schedule.Delay,", "return p.beat + b.Schedule.Delay/2,"},
-	"a wild stamp is believed":          {"playout/timing.go", "if agreeing+1 >= proofFrames || isBack {", "if true {"},
-	"a gap is given up early":           {"playout/timing.go", "return min(end, b.due(f))", "return min(end, f.Ready)"},
+	"a wild stamp is believed":          {"playout/timing.go", "if agreeing+1 >= proofFrames || isBack {", "if true || isBack {"},
+	"a gap is given up early":           {"playout/timing.go", "f.Ready+max(b.Wait-f.Held, 0))", "f.Ready+b.Wait/8)"},
 	"late frames are not dropped":       {"playout/cursor.go", "case f.late && b.Schedule.DropLate &&", "case false &&"},
-	"a spare repeats the last place":    {"playout/cursor.go", "d.basis > bySuccession && d.places <= 0:", "d.basis > bySuccession && d.places < 0:"},
+	"a spare repeats the last place":    {"playout/distance.go", "return distance{byStamp, byAirTime, offset}", "return distance{byStamp + 2, byAirTime, offset}"},
 	"a frame follows its filler":        {"playout/cursor.go", "d.places <= int64(b.fillers) && !f.aside:", "false:"},
 	"a spare fills no gap":              {"playout/cursor.go", "case o.basis != byNumber || !b.On.Loss:", "case true:"},
 	"a preroll counts as loss":          {"playout/cursor.go", "case b.isBeforeStart(f):", "case false:"},

@@ -71,9 +71,9 @@ func TestTheSmootherTakesOutJitterAndFollowsDrift(t *testing.T) {
 		var s release.Smoother
 		var last time.Duration
 		rng := testenv.Rand(1)
-		for n := range time.Duration(3000) {
-			beat := s.Next(n*drifted+time.Duration(rng.Int64N(int64(jitter))), stated, 1, time.Second)
-			if n > 500 && ((beat-last-period).Abs() > ms || (beat-n*drifted-jitter/2).Abs() > 5*ms) {
+		for n := range 3000 {
+			beat := s.Next(time.Duration(n)*drifted+time.Duration(rng.Int64N(int64(jitter))), stated, 1, time.Second)
+			if n > 500 && ((beat-last-period).Abs() > ms || (beat-time.Duration(n)*drifted-jitter/2).Abs() > 5*ms) {
 				t.Fatalf("period %v, packet %d: %v after %v", stated, n, beat, last)
 			}
 			last = beat
@@ -84,12 +84,12 @@ func TestTheSmootherTakesOutJitterAndFollowsDrift(t *testing.T) {
 func TestTheSmootherKeepsItsRhythmThroughAStall(t *testing.T) {
 	const period = 24 * ms
 	var s release.Smoother
-	for n := range time.Duration(300) {
-		came := n * period
+	for n := range 300 {
+		came := time.Duration(n) * period
 		if n >= 100 && n < 200 {
 			came = 200 * period
 		}
-		if beat := s.Next(came, period, 1, 500*ms); beat != n*period {
+		if beat := s.Next(came, period, 1, 500*ms); beat != time.Duration(n)*period {
 			t.Fatalf("packet %d has the beat %v", n, beat)
 		}
 	}
