@@ -44,14 +44,21 @@ var plantedFaults = map[string][3]string{
 func TestPlantedFaults(t *testing.T) {
 	longTests := func(t *testing.T, flags ...string) string {
 		t.Helper()
-		args := append([]string{"test", ".", "-vet=off", "-failfast", "-timeout=5m", "-skip", "Planted"}, flags...)
-		run := exec.CommandContext(t.Context(), "go", args...)
-		run.Env = append(os.Environ(), "DCP_LONG_TESTS=true")
-		output, _ := run.CombinedOutput()
-		return string(output)
+		test := func(folder, long string) string {
+			args := append([]string{"test", folder, "-vet=off", "-failfast", "-timeout=5m", "-skip", "Planted"}, flags...)
+			run := exec.CommandContext(t.Context(), "go", args...)
+			run.Env = append(os.Environ(), "DCP_LONG_TESTS="+long)
+			output, _ := run.CombinedOutput()
+			return string(output)
+		}
+		if output := test(".", "true"); strings.Contains(output, "FAIL") {
+			return output
+		}
+		// No simulated link holds a repair back for proof, and the oracle allows for a frozen site's delay.
+		return test("../../internal/receive/engine", "false")
 	}
 	if *planting {
-		if output := longTests(t); !strings.HasPrefix(output, "ok") {
+		if output := longTests(t); strings.Contains(output, "FAIL") {
 			t.Fatalf("the tests fail without a fault, so they prove nothing:\n%s", output)
 		}
 	}

@@ -227,7 +227,7 @@ func (e *Engine) advance() {
 
 // observe returns the steady time, and has the Schedule read the time of day.
 func (e *Engine) observe() tick {
-	if e.site.Schedule.Timed() || e.site.Grid || e.site.Mode != playout.Merge || e.config.Trust != nil || e.arrivals == 0 {
+	if s := e.site.Schedule; s.Timed() || s.Gliding() || e.site.Grid || e.site.Mode != playout.Merge || e.config.Trust != nil || e.arrivals == 0 {
 		return e.site.Schedule.Observe(e.now)
 	}
 	return e.now.Sub(e.epoch)

@@ -189,6 +189,9 @@ func (s *Schedule) GlideLeft(now time.Time) time.Duration {
 	return max(way*glideShare-max(now.Sub(s.Time(s.now)), 0), 0)
 }
 
+// Gliding reports whether Offset or Delay has yet to reach its target.
+func (s *Schedule) Gliding() bool { return s.Offset != s.target.Offset || s.Delay != s.target.Delay }
+
 // Sooner returns when to wake for a due time, which a glide may be bringing forward.
 func (s *Schedule) Sooner(due time.Duration) time.Duration {
 	if due <= s.now || s.target.Offset >= s.Offset && s.target.Delay >= s.Delay {
