@@ -19,6 +19,8 @@ import (
 var (
 	errForeign = errors.New("the file exists and is nothing that dcp writes, so it is left alone: remove it, or choose another name")
 	errBusy    = errors.New("another dcp is writing the file, so it is left alone: choose another name")
+	// A file named .eti may be a fio_ recording, which holds more than ETI can.
+	errRecordsAsETI = errors.New("it is a fio_ recording, which ETI would overwrite: choose another name, or add ?format=fio to go on recording")
 )
 
 // isBusy reports whether an output has a file open.
@@ -64,6 +66,15 @@ func couldBeOurs(a address.Address, path string) bool {
 	return len(head) == 0 || bytes.HasPrefix(head, []byte(fio.Magic)) || bytes.HasPrefix(head, []byte(`{"seq":`)) ||
 		carrier.SizeOfUnit(head) != 0 || isOurETI(a, head) || isOurCapture(head) ||
 		a.Framed() && !capture.Recognise(head) && !examine(a, path).empty
+}
+
+func holdsRecords(path string) bool {
+	head := make([]byte, len(fio.Magic))
+	err := withFile(path, func(file *os.File) error {
+		_, err := io.ReadFull(file, head)
+		return err
+	})
+	return err == nil && string(head) == fio.Magic
 }
 
 // isOurETI tells dcp's ETI from most that was recorded off air: its first frame is just what

@@ -38,6 +38,9 @@ func (s *fileSink) Close() error { return s.Finish(s.abandoned.Load()) }
 // OpenOutput opens a file, a pipe or a device.
 func OpenOutput(out *endpoint.OutputEnv) (endpoint.Destination, error) {
 	a := out.Address
+	if a.WritesETI() && a.Target != address.Stdio && !a.Live(address.AsOutput) && holdsRecords(a.Target) {
+		return nil, errRecordsAsETI
+	}
 	e, err := newEncoder(a)
 	if err != nil {
 		return nil, err
