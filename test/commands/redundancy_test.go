@@ -97,7 +97,7 @@ func TestRedundancyFlagsAreChecked(t *testing.T) {
 	s := newShell(t)
 	for flags, message := range map[string]string{
 		"--hold 5s": "needs --switch", "--late drop": "needs --release", "--key dlfc": "seq or counter", "--release 5": "unit",
-		"--switch-on loss": "needs --switch", "--switch --switch-on loss,lag": `"lag" is not silence, late, loss or unfit`, "--switch --switch-on ,": "one or more",
+		"--switch-on loss": "needs --switch", "--switch --switch-on loss,lag": `"lag" is not silence, late, loss, audio or unfit`, "--switch --switch-on ,": "one or more",
 	} {
 		s.start("dcp-recv -i udp://127.0.0.1:0 -o out.af --check " + flags).exits(2).says(message)
 	}
