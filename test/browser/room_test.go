@@ -89,8 +89,9 @@ func TestAnOperatorChangesOver(t *testing.T) {
 		b.does(`document.querySelector("#inputs button").click()`)
 		b.shows("inputs", "Disabled")
 		b.await(`document.querySelectorAll("#plot-rate .ticks span").length === 3`)
-		b.does(`document.querySelector("#plot-rate svg").dispatchEvent(new PointerEvent("pointermove", { bubbles: true, clientX: innerWidth }))`)
-		b.await(`/\d{4}.* \d\d:\d\d:\d\d [A-Z].* Rate /.test(document.getElementById("readout").innerText)`)
+		// The pointer keeps moving, since the plot has its axis before it has points.
+		b.await(`document.querySelector("#plot-rate svg").dispatchEvent(new PointerEvent("pointermove", { bubbles: true, clientX: innerWidth })) &&
+			/\d{4}.* \d\d:\d\d:\d\d [A-Z].* Rate /.test(document.getElementById("readout").innerText)`)
 	})
 }
 
