@@ -54,6 +54,14 @@ func (c scenario) over(t *testing.T, link string, runs uint64) (sum tally) {
 
 func (s tally) back() float64 { return float64(s.requestBytes) / float64(s.streamBytes) }
 
+// seedCount keeps to the sample under the race detector, which has nothing to find in one goroutine.
+func seedCount(sample, full uint64) uint64 {
+	if testenv.Race {
+		return sample
+	}
+	return testenv.Size(sample, full)
+}
+
 func TestHeavyLossIsMadeGoodInTime(t *testing.T) {
 	for name, c := range map[string]scenario{"DAB": dab, "DRM": drm} {
 		for _, goal := range []struct {
@@ -61,7 +69,7 @@ func TestHeavyLossIsMadeGoodInTime(t *testing.T) {
 			inTime float64
 		}{{20, 0.9999}, {30, 0.999}} {
 			t.Run(fmt.Sprint(name, goal.loss), func(t *testing.T) {
-				got := c.over(t, fmt.Sprintf("loss %d%%", goal.loss), testenv.Size[uint64](3, 100))
+				got := c.over(t, fmt.Sprintf("loss %d%%", goal.loss), seedCount(3, 100))
 				if float64(got.inTime) < goal.inTime*float64(got.packets) || got.extra()+got.back() > 0.7 {
 					t.Error("too few are in time, or too many bytes were sent")
 				}
@@ -90,7 +98,7 @@ func TestAGoodLinkPaysOnlyForWhatItLoses(t *testing.T) {
 				t.Error("a clean link is asked for something")
 			}
 			for _, link := range []string{"loss 1%", "loss 1% delay 25ms 5ms"} {
-				got := c.over(t, link, testenv.Size[uint64](1, 20))
+				got := c.over(t, link, seedCount(1, 20))
 				if got.delivered < got.packets || got.extra()-clean.extra() > 0.014 {
 					t.Error("a packet was lost, or too many bytes were sent")
 				}
