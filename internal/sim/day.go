@@ -18,7 +18,7 @@ func RunDay(s *Scenario, site func(*Network)) *Record {
 	time.Sleep(time.Until(s.Dawn()))
 	first := &Record{Scenario: s, Catalogue: makeFrames(s)}
 	n := &Network{
-		Record: first, began: time.Now(), bound: map[byte]uint16{}, lastSource: map[*Path]netip.AddrPort{},
+		Record: first, Scenario: s, Catalogue: first.Catalogue, began: time.Now(), bound: map[byte]uint16{}, lastSource: map[*Path]netip.AddrPort{},
 		sockets: map[endpoint]*udpSocket{}, listeners: map[endpoint]*listener{}, tries: map[try]uint64{},
 	}
 	n.makeRoom()

@@ -27,6 +27,9 @@ var (
 // A Network joins the hosts of a scenario, and keeps the record. mu guards all of it.
 type Network struct {
 	*Record
+	// These are the record's too. They never change, and so can be read without mu.
+	*Scenario
+	*Catalogue
 	began time.Time
 
 	mu        sync.Mutex

@@ -106,19 +106,20 @@ func (n *station) drawSettings(d dice) settings {
 		return oneOf(d, "", filepath.Join(n.ChangesIn, name+"1.fio"), filepath.Join(n.ChangesIn, name+"2.fio"))
 	}
 	return settings{
-		retimed: n.settings.retimed, shift: oneOf(d, 0, time.Second, -time.Hour), tap: file("tap"), recording: file("air"), count: oneOf(d, 0, 1<<30),
+		retimed: n.settings.Load().retimed, shift: oneOf(d, 0, time.Second, -time.Hour), tap: file("tap"), recording: file("air"), count: oneOf(d, 0, 1<<30),
 	}
 }
 
 func (n *station) changeForGood(d dice, job app.Embedded) error {
-	n.settings = n.drawSettings(d)
-	return job.Change(n.argsWith(n.settings)...)
+	next := n.drawSettings(d)
+	n.settings.Store(&next)
+	return job.Change(n.argsWith(next)...)
 }
 
 // changeAndGoBack is for the settings that decide what goes on air. With no time between the
 // two changes, only what they have disturbed can show.
 func (n *station) changeAndGoBack(d dice, job app.Embedded) error {
-	args := n.argsWith(n.settings)
+	args := n.argsWith(*n.settings.Load())
 	other := oneOf(d, []string{"--fill", "1000"}, []string{"--expect", "E1C238"}, []string{"--switch-after", "1m"}, []string{"--verify"}, []string{"-i", "udp://:999"})
 	changed := slices.Concat(args, other)
 	if at := slices.Index(args, other[0]); at >= 0 && other[0] != "-i" {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/dcp/dcp/internal/monitor/alarm"
@@ -26,13 +27,14 @@ const (
 type station struct {
 	*sim.Network
 	// settings are what the operator has changed.
-	settings settings
+	settings atomic.Pointer[settings]
 }
 
 // runStation needs the public key in keyFile.
 func runStation(world *sim.Network) {
 	n := &station{Network: world}
-	n.Undo = func(wire []byte) []byte { return n.settings.unshifted(wire) }
+	n.settings.Store(&settings{})
+	n.Undo = func(wire []byte) []byte { return n.settings.Load().unshifted(wire) }
 	n.runSites(keyFile)
 }
 
@@ -65,7 +67,7 @@ func (n *station) runSite(keyFile string, until moment) error {
 	ctx, stop := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	var refusal, mishap error
-	n.settings = settings{}
+	n.settings.Store(&settings{})
 	running.Go(func() { err = job.Run(ctx) })
 	running.Go(func() { refusal = n.operate(job) })
 	running.Go(func() { mishap = n.changeSettings(job) })
@@ -119,8 +121,10 @@ func (n *station) operate(job app.Embedded) (err error) {
 			err = errors.Join(err, receiver.Disable(e.Path))
 			time.AfterFunc(e.Lasts, func() { must(0, receiver.Enable(e.Path)) })
 		default:
-			n.settings.retimed = e.By
-			err = errors.Join(err, job.Change(n.argsWith(n.settings)...))
+			next := *n.settings.Load()
+			next.retimed = e.By
+			n.settings.Store(&next)
+			err = errors.Join(err, job.Change(n.argsWith(next)...))
 		}
 	}
 	return err
