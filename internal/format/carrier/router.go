@@ -181,7 +181,8 @@ func (r *Router) datagram(flow *Flow, from netip.AddrPort, b []byte) {
 	switch {
 	case r.transportDatagram(flow, from, b):
 	case baseband == nil && flow.depth == 0 && r.mirrored(b):
-	case r.basebandDatagram(flow, from, baseband, b):
+	// By chance a control message can pass for a baseband header, and would take its flow along.
+	case (baseband != nil || !control.Is(b)) && r.basebandDatagram(flow, from, baseband, b):
 	case r.table.find(flow, from, forTransport) != nil:
 		r.report(flow, fault.TSSync)
 	case flow.depth == 0 || r.isChosen(flow) && !control.Is(b):
