@@ -55,11 +55,7 @@ func CheckOverwrite(a address.Address) error {
 // dcp's outputs does. A line code is known only to an address that names it.
 func couldBeOurs(a address.Address, path string) bool {
 	const enough = 64 << 10
-	var head []byte
-	err := withFile(path, func(file *os.File) (err error) {
-		head, err = io.ReadAll(io.LimitReader(file, enough))
-		return err
-	})
+	head, err := readHead(path, enough)
 	if err != nil {
 		return errors.Is(err, os.ErrNotExist)
 	}
@@ -69,12 +65,17 @@ func couldBeOurs(a address.Address, path string) bool {
 }
 
 func holdsRecords(path string) bool {
-	head := make([]byte, len(fio.Magic))
-	err := withFile(path, func(file *os.File) error {
-		_, err := io.ReadFull(file, head)
+	head, err := readHead(path, int64(len(fio.Magic)))
+	return err == nil && string(head) == fio.Magic
+}
+
+// readHead returns up to limit bytes from the start of a file.
+func readHead(path string, limit int64) (head []byte, err error) {
+	err = withFile(path, func(file *os.File) (err error) {
+		head, err = io.ReadAll(io.LimitReader(file, limit))
 		return err
 	})
-	return err == nil && string(head) == fio.Magic
+	return head, err
 }
 
 // isOurETI tells dcp's ETI from most that was recorded off air: its first frame is just what

@@ -297,30 +297,26 @@ func (t *track) slotOf(f *frame, pos int64) int64 {
 // takeCopy learns from a packet that has come before which run its source carries. It reports
 // whether the packet is to be filed all the same, since the first copy was held apart.
 func (b *Buffer) takeCopy(l *line, f *frame, id uint16, x *fit) bool {
-	i := slices.IndexFunc(l.tracks, func(t *track) bool { return t.id == id })
+	owner := l.track(id) // nil once it has been forgotten
 	if f.Signature.Run != 0 {
-		if i >= 0 && l.tracks[i].signer == f.Signature.Run {
-			l.tracks[i].enrol(f.source(), f.Whole)
+		if owner != nil && owner.signer == f.Signature.Run {
+			owner.enrol(f.source(), f.Whole)
 		}
 		// Two runs may well have signed the same, as when a recording is played twice.
-		return x.verdict != overdue && (i < 0 || l.tracks[i].stage != chosen || f.Signature.Time.Sub(time.Unix(0, 0))-l.tracks[i].signed > skew)
+		return x.verdict != overdue && (owner == nil || owner.stage != chosen || f.Signature.Time.Sub(time.Unix(0, 0))-owner.signed > skew)
 	}
-	owner := l.current
-	if i >= 0 {
-		owner = l.tracks[i]
-	}
-	isNewcomer := i < 0 || owner.member(f.source()) == nil
-	if x.verdict == certain && !x.jointed && x.track == l.current && (i < 0 || owner.stage != chosen) {
+	if x.verdict == certain && !x.jointed && x.track == l.current && (owner == nil || owner.stage != chosen) {
 		// The feed's own path has brought it, so the other track was a faster path.
-		if i >= 0 {
+		if owner != nil {
 			b.merge(owner, l.current)
 		}
 		*x = b.fitTo(l.current, f, true)
 		return x.verdict == certain
 	}
-	if i < 0 {
+	if owner == nil {
 		return false
 	}
+	isNewcomer := owner.member(f.source()) == nil
 	owner.enrol(f.source(), f.Whole)
 	// What the source brought before it reached this run is of the same run, or of its past.
 	for _, t := range slices.Clone(l.tracks) {
