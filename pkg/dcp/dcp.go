@@ -43,6 +43,9 @@ type Packet struct {
 	// Time is when the packet began to arrive, or its time in a recording. A
 	// file without times gets them from the payload's frame period.
 	Time time.Time
+	// Due is when [Timing] wanted Receive to return it, so time.Since tells how late it is. Fillers
+	// have one too. It is zero if nothing timed the packet. The time to go on air is in [Packet.Frame].
+	Due time.Time
 	// Address is the PFT source and destination, if the fragments had them.
 	Address pft.Address
 	// LostBefore is how many packets were given up, or dropped as late, since the last real one.

@@ -209,6 +209,11 @@ func (r *Receiver) Receive(ctx context.Context) (Packet, error) {
 		Bytes:  d.Bytes, Time: d.Time, Address: d.Address, LostBefore: d.LostBefore,
 		Filler: d.Filler, Standby: d.Standby, NewRun: d.NewRun, Early: d.Early,
 	}
+	if !d.Due.IsZero() {
+		// The time of day may have been stepped or slewed since the engine's epoch.
+		now := time.Now()
+		p.Due = now.Add(d.Due.Sub(now))
+	}
 	if r.renumbers.Load() && !r.config.Grid {
 		p.renumber(r.nextSeq + uint16(max(d.LostBefore-r.fillersInARow, 0)))
 	}

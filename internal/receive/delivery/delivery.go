@@ -22,6 +22,8 @@ type Delivery struct {
 
 	// The rest is set when its turn has come.
 
+	// Due is when it was to leave, by the monotonic clock. It is zero if nothing said.
+	Due time.Time
 	// LostBefore is how many places have had no real packet since the last one. For
 	// DroppedBefore of them one came, but too late.
 	LostBefore, DroppedBefore int

@@ -262,6 +262,9 @@ func (b *Buffer) send(o *offer) {
 	}
 	d := f.Delivery
 	d.LostBefore, d.DroppedBefore = int(missed), int(min(b.counted, missed))
+	if _, timed := b.timeFor(&f.place); timed {
+		d.Due = b.Schedule.Time(o.due)
+	}
 	d.NewRun = f.NewRun || b.last.track != t && b.last.track != nil
 	if isEarly := o.due > b.now; b.crowded && isEarly {
 		b.Schedule.Early++

@@ -99,13 +99,13 @@ func (b *Buffer) sendFiller(o *offer) {
 	if o.frame != nil && o.frame.Time.Before(b.model.Time) {
 		b.model.Time = o.frame.Time
 	}
-	d := delivery.Delivery{Packet: b.model, Filler: true, Early: b.fillerIsEarly()}
+	d := delivery.Delivery{Packet: b.model, Filler: true}
+	if due, timed := b.timeFor(&b.last.place); timed {
+		due += tick(b.fillers) * b.last.period
+		d.Due = b.Schedule.Time(due)
+		d.Early = b.urgency == delivery.Flushing && !b.crowded && due > b.now
+	}
 	d.Bytes, _ = af.Packet{Header: d.Header, Payload: payload}.Append(nil) // the header has been valid
 	d.Frame, _ = mdi.Inspect(payload)
 	b.out = append(b.out, d)
-}
-
-func (b *Buffer) fillerIsEarly() bool {
-	due, timed := b.timeFor(&b.last.place)
-	return b.urgency == delivery.Flushing && !b.crowded && timed && due+tick(b.fillers)*b.last.period > b.now
 }

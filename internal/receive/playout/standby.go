@@ -162,7 +162,7 @@ func (b *Buffer) settleMisfit(f *frame) (settled bool) {
 		return false
 	}
 	if !b.Schedule.Stamps || !b.playing && f.aside || b.playing && !f.aside && !f.late && b.givesWay(f, max(b.hold(), keptFor)) {
-		b.send(&offer{frame: f, distance: distance{places: 1 + int64(b.fillers), basis: bySuccession}})
+		b.send(&offer{frame: f, due: b.due(f), distance: distance{places: 1 + int64(b.fillers), basis: bySuccession}})
 	} else {
 		b.discard(f.track, delivery.Unneeded)
 	}
@@ -192,6 +192,7 @@ func (b *Buffer) sendStandby() {
 		b.reserve = reserve{playing: true}
 	}
 	p := b.Standby.Packet(b.run.next, b.leapSeconds())
+	due, timed := b.Schedule.Due(b.run.airOf(b.run.next))
 	b.run.next++
 	b.run.layout = ""
 	b.fillers++
@@ -199,6 +200,9 @@ func (b *Buffer) sendStandby() {
 	// In a recording it keeps the rhythm in which the feed came.
 	b.model.Time = b.model.Time.Add(b.run.period)
 	d := delivery.Delivery{Packet: pft.Packet{Header: p.Header, Address: b.model.Address, Time: b.model.Time}, Filler: true, Standby: true}
+	if timed && b.Schedule.Stamps {
+		d.Due = b.Schedule.Time(due)
+	}
 	d.Bytes, _ = p.Append(nil) // the loop has been played through once
 	d.Frame = delivery.FrameOf(&d.Packet)
 	b.out = append(b.out, d)
