@@ -14,6 +14,7 @@ import (
 
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/cli/console"
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/soak/report"
 	"github.com/dcp/dcp/internal/text/quantity"
 	"github.com/dcp/dcp/pkg/transport"
@@ -45,8 +46,8 @@ func (o *verdictOptions) fileFlags() []cli.Flag {
 func checkFiles(reports []string, inputs ...string) error {
 	var taken []string
 	for _, input := range inputs {
-		if address, err := transport.ParseAddress(input); err == nil {
-			taken = append(taken, address.Path())
+		if a, err := transport.ParseAddress(input); err == nil {
+			taken = append(taken, address.Of(a).Path())
 		}
 	}
 	for _, path := range slices.DeleteFunc(reports, func(path string) bool { return path == "" }) {

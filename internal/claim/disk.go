@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 
 	"github.com/dcp/dcp/internal/format/series"
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/pkg/transport"
 )
 
@@ -31,14 +32,14 @@ func tryDirectory(path string) error {
 // CheckRecording reports why an output could not write its file. It leaves nothing behind.
 func CheckRecording(a transport.Address) (err error) {
 	switch {
-	case a.Path() == "" || a.Path() == "-" || a.Live(false):
-	case a.Rotates():
-		err = tryDirectory(series.NewPattern(a.Path()).Root())
+	case address.Of(a).Path() == "" || address.Of(a).Path() == "-" || address.Of(a).Live(false):
+	case address.Of(a).Rotates():
+		err = tryDirectory(series.NewPattern(address.Of(a).Path()).Root())
 	default:
-		err = tryFile(a.Path())
+		err = tryFile(address.Of(a).Path())
 	}
 	if err != nil {
-		return fmt.Errorf("output %s: %w", a.Path(), err)
+		return fmt.Errorf("output %s: %w", address.Of(a).Path(), err)
 	}
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/format/series"
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/pkg/transport"
 )
 
@@ -45,10 +46,10 @@ func Path(role, path string, side Side) File {
 // Address is the claim on the file of an address, or on all that its pattern covers.
 func Address(role string, a transport.Address, side Side) File {
 	writes := side == Output
-	f := Path(role, a.Path(), side)
+	f := Path(role, address.Of(a).Path(), side)
 	var paths []string
 	switch {
-	case writes && a.Rotates():
+	case writes && address.Of(a).Rotates():
 		paths = series.NewPattern(f.path).Paths()
 	case !writes && series.IsPattern(f.path):
 		paths, _ = series.Find(f.path) // a bad pattern is for the input to report

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/pkg/transport"
 )
 
@@ -28,8 +29,8 @@ type Port struct {
 }
 
 // PortOf returns the hold of an address.
-func PortOf(address transport.Address, side Side) Port {
-	return Port{address, address.ListenPort(side == Input)}
+func PortOf(a transport.Address, side Side) Port {
+	return Port{a, address.Of(a).ListenPort(side == Input)}
 }
 
 // Ports returns the holds of those addresses that have one.
@@ -48,7 +49,7 @@ func (p Port) Collides(other Port) bool {
 	covers := func(wide, narrow string) bool {
 		return wide == "" || strings.EqualFold(wide, narrow) || wide == "0.0.0.0" && !strings.Contains(narrow, ":")
 	}
-	a, b := p.Address.Host(), other.Address.Host()
+	a, b := address.Of(p.Address).Host(), address.Of(other.Address).Host()
 	return p.Number == other.Number && protocolOf(p.Address.Kind()) == protocolOf(other.Address.Kind()) && (covers(a, b) || covers(b, a))
 }
 
@@ -62,12 +63,12 @@ type Place struct {
 }
 
 // PlaceOf returns the place that an address names.
-func PlaceOf(address transport.Address) Place {
-	if address.Path() != "" {
-		return Place{path: filepath.Clean(address.Path())}
+func PlaceOf(a transport.Address) Place {
+	if address.Of(a).Path() != "" {
+		return Place{path: filepath.Clean(address.Of(a).Path())}
 	}
-	endpoint, _, _ := strings.Cut(address.String(), "?")
-	return Place{kind: protocolOf(address.Kind()), port: endpoint[strings.LastIndex(endpoint, ":")+1:]}
+	endpoint, _, _ := strings.Cut(a.String(), "?")
+	return Place{kind: protocolOf(a.Kind()), port: endpoint[strings.LastIndex(endpoint, ":")+1:]}
 }
 
 // Bound returns the place of a socket, whose port the system may have chosen.

@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/send/spread"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/mdi"
@@ -103,7 +104,7 @@ func describeCost(output transport.Address, size int, period time.Duration) stri
 func predict(output transport.Address, size int, period time.Duration) spread.Effect {
 	config, _ := output.Fragmenting()
 	// A packet that cannot be cut survives nothing, and describeCost says why.
-	effect, _ := spread.Predict(config, size, period, spread.Setting{Time: output.Spread(period)})
+	effect, _ := spread.Predict(config, size, period, spread.Setting{Time: address.Of(output).Spread(period)})
 	return effect
 }
 

@@ -7,6 +7,8 @@ import (
 	"slices"
 
 	"github.com/dcp/dcp/internal/claim"
+	"github.com/dcp/dcp/internal/inside"
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/transport"
 )
@@ -41,7 +43,7 @@ func (r *Run) CanBecome(next Job) bool {
 	}
 	fixed, _ := j.split()
 	nextFixed, _ := next.split()
-	if next.OnlyLinksIn() && r.receiver.TakesStandby() {
+	if next.OnlyLinksIn() && inside.Of(r.receiver).TakesStandby() {
 		nextFixed.Standby = nil // a programme whose file was missing joins a feed that is on air
 	}
 	switch {
@@ -56,7 +58,7 @@ func (r *Run) CanBecome(next Job) bool {
 
 // partsCanStall reports whether a part may be waiting for a reader, with a packet in hand.
 func (j *Job) partsCanStall() bool {
-	return !j.Drops() && !j.LiveLink() && (j.Dump != "" || j.Tap.Kind() != "" && j.Tap.Live(false))
+	return !j.Drops() && !j.LiveLink() && (j.Dump != "" || j.Tap.Kind() != "" && address.Of(j.Tap).Live(false))
 }
 
 // SameAddresses reports whether two lists are equal.
@@ -131,7 +133,7 @@ func (r *Run) changeEndpoints(next *Job, orders dcp.Orders) error {
 
 func (r *Run) setInputs(j *Job, orders dcp.Orders) error {
 	if j.OnlyLinksIn() {
-		return r.receiver.ChangeInputsUnder(orders, j.Inputs...)
+		return inside.Of(r.receiver).ChangeInputsUnder(orders, j.Inputs...)
 	}
 	return r.receiver.Obey(orders)
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/dcp/dcp/internal/claim"
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/pkg/transport"
 )
 
@@ -12,10 +13,10 @@ import (
 func (j Job) Files() (all []claim.File) {
 	add := func(role string, side claim.Side, addresses ...transport.Address) {
 		for _, a := range addresses {
-			if a.Path() != "" {
+			if address.Of(a).Path() != "" {
 				all = append(all, claim.Address(role, a, side))
-			} else if a.Connects() {
-				for _, path := range a.Files() {
+			} else if address.Of(a).Connects() {
+				for _, path := range address.Of(a).Files() {
 					all = append(all, claim.Path("key file", path, claim.Input))
 				}
 			}
@@ -47,7 +48,7 @@ func (j Job) Ports() []claim.Port {
 func (j Job) StdoutUser() string {
 	stdout := claim.Path("dump", "-", claim.Output)
 	for _, a := range j.Outputs {
-		if a.Path() != "" && claim.Path("output", a.Path(), claim.Output).Collides(stdout) {
+		if address.Of(a).Path() != "" && claim.Path("output", address.Of(a).Path(), claim.Output).Collides(stdout) {
 			return fmt.Sprintf("the output %q", a)
 		}
 	}

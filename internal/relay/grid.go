@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/transport"
@@ -21,7 +22,7 @@ func (r *Run) gridReport(stats dcp.ReceiverStats) *report.Grid {
 
 // passesSignatures reports whether a signature that has come leaves by any output.
 func (j *Job) passesSignatures() bool {
-	return j.SignPath == "" && slices.ContainsFunc(j.Outputs, func(a transport.Address) bool { return !a.StripsSignature() })
+	return j.SignPath == "" && slices.ContainsFunc(j.Outputs, func(a transport.Address) bool { return !address.Of(a).StripsSignature() })
 }
 
 // tellLeapSeconds passes on the feed's UTCO, for the standby programme of the next process.

@@ -10,6 +10,8 @@ import (
 	"slices"
 
 	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/inside"
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/relay/settings"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/pft"
@@ -37,20 +39,20 @@ const MaxEndpoints = 64
 
 // LiveInput reports whether an input is a link or a pipe.
 func (j *Job) LiveInput() bool {
-	return slices.ContainsFunc(j.Inputs, func(a transport.Address) bool { return a.Live(true) })
+	return slices.ContainsFunc(j.Inputs, func(a transport.Address) bool { return address.Of(a).Live(true) })
 }
 
 // LiveLink reports whether an input is a link.
-func (j *Job) LiveLink() bool { return slices.ContainsFunc(j.Inputs, transport.Address.IsLink) }
+func (j *Job) LiveLink() bool { return slices.ContainsFunc(j.Inputs, isLink) }
 
-func (j *Job) linkOut() bool { return slices.ContainsFunc(j.Outputs, transport.Address.IsLink) }
+func (j *Job) linkOut() bool { return slices.ContainsFunc(j.Outputs, isLink) }
 
 // AnyLink reports whether an input or an output is a link.
 func (j *Job) AnyLink() bool { return j.LiveLink() || j.linkOut() }
 
 // OnlyLinksIn reports whether every input is a link.
 func (j *Job) OnlyLinksIn() bool {
-	return !slices.ContainsFunc(j.Inputs, func(a transport.Address) bool { return !a.IsLink() })
+	return !slices.ContainsFunc(j.Inputs, func(a transport.Address) bool { return !address.Of(a).IsLink() })
 }
 
 // Timed reports whether packets are held until a time.
@@ -71,7 +73,7 @@ func (j *Job) Causes() (all dcp.SwitchCauses) {
 }
 
 func (j *Job) receiverConfig() dcp.ReceiverConfig {
-	return dcp.ReceiverConfig{
+	config := dcp.ReceiverConfig{
 		Wait: j.Wait, MaxPacket: j.PacketLimit(), Profile: j.Profile, Fill: int(j.Fill), Trust: j.trust(), Replay: j.ReplayConfig(),
 		Sources: dcp.Sources{
 			Switch: j.Switch, SwitchAfter: j.SwitchAfter, SwitchHold: j.Hold, SwitchOn: j.Causes(),
@@ -80,6 +82,8 @@ func (j *Job) receiverConfig() dcp.ReceiverConfig {
 		Continuity: dcp.Continuity{Grid: j.Grid, Standby: j.Programme},
 		Timing:     dcp.Timing{Release: j.Release != nil, Offset: orZero(j.Release), DropLate: j.DropLate, Delay: j.Delay},
 	}
+	inside.Edit(&config).PaceUnits = address.Of(j.Tap).IsLink() && !j.OnlyLinksIn()
+	return config
 }
 
 func orZero[T any](given *T) (value T) {
@@ -95,7 +99,7 @@ func (j *Job) Drops() bool {
 	if j.Lasting && j.LiveLink() {
 		return true // whatever outputs it has now, it may get a link
 	}
-	liveOutput := slices.ContainsFunc(j.Outputs, func(a transport.Address) bool { return a.Live(false) })
+	liveOutput := slices.ContainsFunc(j.Outputs, func(a transport.Address) bool { return address.Of(a).Live(false) })
 	if !j.LiveInput() {
 		return liveOutput && (j.Speed() != 0 || j.Timed())
 	}
@@ -109,11 +113,15 @@ func (j *Job) KeepsFiles() bool { return j.Lasting || j.LiveInput() || j.Speed()
 // SenderConfig returns the settings of the outputs, without a log. They have room for a
 // signature, so that signing can begin as they run.
 func (j *Job) SenderConfig() dcp.SenderConfig {
-	return dcp.SenderConfig{
+	config := dcp.SenderConfig{
 		Profile: j.Profile, MaxPacket: min(j.PacketLimit()+dcp.SignatureSize, pft.LargestMaxPacket),
-		Drop: j.Drops(), Append: j.LiveInput(), Keep: j.KeepsFiles(), Network: j.Network, Owner: j.Name,
+		Drop: j.Drops(), Append: j.LiveInput(), Keep: j.KeepsFiles(), Network: j.Network,
 	}
+	inside.Edit(&config).Owner = j.Name
+	return config
 }
+
+func isLink(a transport.Address) bool { return address.Of(a).IsLink() }
 
 // Piped reports whether an input is a pipe.
 func (j *Job) Piped() bool {
@@ -124,13 +132,13 @@ func (j *Job) Piped() bool {
 func (j *Job) ReplayConfig() dcp.Replay {
 	return dcp.Replay{
 		Speed: j.Speed(), Interval: j.Interval, From: j.From, To: j.To, Loop: j.Loop, Restamp: j.Restamp != nil, Ahead: orZero(j.Restamp),
-		PacePipes: j.GivenSpeed != nil, PaceUnits: j.Tap.IsLink(),
+		PacePipes: j.GivenSpeed != nil,
 	}
 }
 
 // Speed returns the pace of files and generators, where 0 is flat out.
 func (j *Job) Speed() float64 {
-	if j.GivenSpeed == nil && (j.linkOut() || j.Tap.IsLink()) {
+	if j.GivenSpeed == nil && (j.linkOut() || address.Of(j.Tap).IsLink()) {
 		return 1
 	}
 	return orZero(j.GivenSpeed)

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"syscall"
 
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/pkg/transport"
 )
 
@@ -41,7 +42,7 @@ func (j *Job) probeInput(a transport.Address) error {
 }
 
 func (j *Job) probeOutput(a transport.Address) error {
-	if isPipe(a, false) || a.Connects() && a.ListenPort(false) == 0 {
+	if isPipe(a, false) || address.Of(a).Connects() && address.Of(a).ListenPort(false) == 0 {
 		return nil
 	}
 	out, err := transport.OpenOutput(a, transport.OutputOptions{Append: j.LiveInput(), Keep: true, Network: j.Network})
@@ -54,7 +55,9 @@ func (j *Job) probeOutput(a transport.Address) error {
 	return nil
 }
 
-func isPipe(a transport.Address, input bool) bool { return a.Live(input) && !a.IsLink() }
+func isPipe(a transport.Address, input bool) bool {
+	return address.Of(a).Live(input) && !address.Of(a).IsLink()
+}
 
 func inUse(err error) bool {
 	const windowsInUse = syscall.Errno(10048)

@@ -13,6 +13,8 @@ import (
 
 	"github.com/dcp/dcp/internal/cli/console"
 	"github.com/dcp/dcp/internal/handover"
+	"github.com/dcp/dcp/internal/inside"
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/text/setting"
 	"github.com/dcp/dcp/pkg/dcp"
@@ -93,8 +95,9 @@ func (r *Run) Open(orders dcp.Orders, openSender func(dcp.SenderConfig, ...trans
 		return err
 	}
 	config := j.receiverConfig()
-	config.Network, config.Clock, config.SettingNames = j.Network, j.Clock, setting.Flags()
-	config.LeapSeconds, config.Owner, config.Succeeds = r.LeapSeconds, j.Name, j.succession()
+	config.Network, config.Clock, config.LeapSeconds = j.Network, j.Clock, r.LeapSeconds
+	inner := inside.Edit(&config)
+	inner.Names, inner.Owner, inner.Succeeds = setting.Flags, j.Name, true
 	config.Tap, config.Log, config.Orders = r.showUnits, slog.New(receiverLog{r.Console.Log.Handler(), r}), orders
 	r.receiver, err = dcp.OpenReceiver(config, j.Inputs...)
 	if err != nil {
@@ -175,7 +178,7 @@ func (r *Run) Relay(ctx context.Context) error {
 		startGrace()
 	}
 	if handover.Leaving() {
-		r.leave()
+		inside.Of(r.receiver).Leave()
 		time.AfterFunc(handoverGrace, stopFlushing)
 	}
 	var closeErr error
@@ -239,10 +242,10 @@ func (r *Run) copy(reading, flushing context.Context) (inputFailed bool, err err
 
 // awaitPeers holds a file back until its outputs have someone to send to.
 func (r *Run) awaitPeers(ctx context.Context) (connected bool) {
-	if slices.ContainsFunc(r.Job().Outputs, transport.Address.Connects) {
+	if slices.ContainsFunc(r.Job().Outputs, func(a transport.Address) bool { return address.Of(a).Connects() }) {
 		r.Console.Log.Info("the stream starts when every TCP, TLS or SRT output has a connection")
 	}
-	if slices.ContainsFunc(r.Job().Outputs, func(a transport.Address) bool { return a.BySubscription(false) }) {
+	if slices.ContainsFunc(r.Job().Outputs, func(a transport.Address) bool { return address.Of(a).BySubscription(false) }) {
 		r.Console.Log.Info("the stream starts when every UDP server has a subscriber")
 	}
 	r.unconnected.Store(true)

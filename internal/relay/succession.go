@@ -5,8 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/dcp/dcp/internal/handover"
-	"github.com/dcp/dcp/pkg/dcp"
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/pkg/transport"
 )
 
@@ -19,12 +18,12 @@ func (j *Job) CheckHandover() error {
 		return errors.New("--for and --count would begin again")
 	}
 	for _, a := range j.Inputs {
-		if !a.IsLink() || a.Kind() == transport.Serial {
+		if !address.Of(a).IsLink() || a.Kind() == transport.Serial {
 			return fmt.Errorf("the input %s is not on the network, and cannot be handed over", a)
 		}
 	}
 	for _, a := range j.Outputs {
-		if a.Kind() == transport.Serial || a.Kind() == transport.File && a.Live(false) && a.Path() != "-" {
+		if a.Kind() == transport.Serial || a.Kind() == transport.File && address.Of(a).Live(false) && address.Of(a).Path() != "-" {
 			return fmt.Errorf("the output %s is a device or a named pipe, and cannot be handed over", a)
 		}
 	}
@@ -32,15 +31,3 @@ func (j *Job) CheckHandover() error {
 }
 
 func (j *Job) noteKey(part string) string { return part + " of " + j.Name }
-
-func (j *Job) succession() *dcp.Succession {
-	s, _ := handover.Recall[*dcp.Succession](j.noteKey("receiver"))
-	return s
-}
-
-// leave is for after the last packet.
-func (r *Run) leave() {
-	if s := r.receiver.Succession(); s != nil {
-		handover.Note(r.Job().noteKey("receiver"), s)
-	}
-}

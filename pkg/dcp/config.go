@@ -7,11 +7,11 @@ import (
 	"math"
 	"time"
 
+	"github.com/dcp/dcp/internal/inside"
 	"github.com/dcp/dcp/internal/receive/engine"
 	"github.com/dcp/dcp/internal/receive/playout"
 	"github.com/dcp/dcp/internal/receive/release"
 	"github.com/dcp/dcp/internal/receive/trust"
-	"github.com/dcp/dcp/internal/text/setting"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/transport"
 	"github.com/dcp/dcp/profiles"
@@ -45,19 +45,13 @@ type ReceiverConfig struct {
 	Network transport.Network
 	// Clock, unless nil, replaces the system clock for [Timing.Release].
 	Clock Clock
-	// SettingNames is for a program whose users know the settings by other names. With
-	// {"Wait": "--wait"}, errors, log lines and [Receiver.Diagnose] speak of --wait.
-	SettingNames map[string]string
 	// Strict is as in [SenderConfig].
 	Strict bool
 	// Trust, unless nil, delivers only what one of its keys has signed.
 	Trust *Trust
 	// Orders hold from the first packet on.
 	Orders Orders
-	// Owner tells this stream from the others of its process, when another program takes that over.
-	Owner string
-	// Succeeds, unless nil, has a live Receiver carry on where another has handed over.
-	Succeeds *Succession
+	innerConfig
 }
 
 // A Clock tells the time of day, which may step while a [Receiver]'s timers run on.
@@ -176,4 +170,4 @@ func (r *Receiver) engineConfig() engine.Config {
 }
 
 // named puts the caller's names for the settings into a text of the library's own.
-func (c ReceiverConfig) named(text string) string { return setting.Names(c.SettingNames).In(text) }
+func (c ReceiverConfig) named(text string) string { return inside.Of(c).Names.In(text) }

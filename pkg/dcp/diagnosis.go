@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/transport"
 )
@@ -87,16 +88,16 @@ func (d diagnoser) refusals() string {
 }
 
 func (d diagnoser) silence() string {
-	switch {
-	case d.address.Kind() != transport.TCP && d.address.Connects() && d.Connections == 0 && d.LastError != "":
+	switch a := address.Of(d.address); {
+	case a.Kind() != transport.TCP && a.Connects() && d.Connections == 0 && d.LastError != "":
 		return "no connection: " + d.LastError
-	case d.address.Connects() && d.Connections == 0:
+	case a.Connects() && d.Connections == 0:
 		return "no connection"
-	case d.address.Connects() && d.LastError != "":
+	case a.Connects() && d.LastError != "":
 		return "no data: " + d.LastError // in TLS 1.3 a client learns of its refusal after it has connected
-	case d.address.Kind() != transport.UDP:
+	case a.Kind() != transport.UDP:
 		return "no data"
-	case d.address.BySubscription(true) && d.TwoWay != nil && !d.TwoWay.Subscribed:
+	case a.BySubscription(true) && d.TwoWay != nil && !d.TwoWay.Subscribed:
 		return "not subscribed: " + cmp.Or(d.LastError, "the server has not answered yet")
 	case d.namesGroup():
 		return "no datagrams; check interface=, the sender's ttl=, firewall rules for IGMP or MLD, and reverse-path filtering (rp_filter)"
@@ -107,7 +108,7 @@ func (d diagnoser) silence() string {
 
 // jsonHint is for JSON Lines, the one format that is not known by its content.
 func (d diagnoser) jsonHint() string {
-	if d.address.Kind() == transport.File && strings.HasPrefix(strings.ToLower(filepath.Ext(d.address.Path())), ".json") {
+	if d.address.Kind() == transport.File && strings.HasPrefix(strings.ToLower(filepath.Ext(address.Of(d.address).Path())), ".json") {
 		return "; for JSON Lines, put jsonl: before the path"
 	}
 	return ""
@@ -130,7 +131,7 @@ func (d diagnoser) lineHint() string {
 }
 
 func (d diagnoser) namesGroup() bool {
-	ip, err := netip.ParseAddr(d.address.Host())
+	ip, err := netip.ParseAddr(address.Of(d.address).Host())
 	return err == nil && ip.IsMulticast()
 }
 

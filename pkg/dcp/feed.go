@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/internal/inside"
 	"github.com/dcp/dcp/internal/receive/engine"
 	"github.com/dcp/dcp/pkg/transport"
 )
@@ -149,7 +150,7 @@ func (r *Receiver) push(in *input, units []transport.Unit) bool {
 			continue
 		}
 		if err := r.engine.PushUnit(at, in.number, pushed); err != nil {
-			in.faults.Add(fault.Of(err), func() string { return in.Place(*unit) })
+			in.faults.Add(fault.Of(err), func() string { return inside.Of(in).Place(*unit) })
 		}
 	}
 	r.collect(now)

@@ -9,6 +9,8 @@ import (
 
 	"github.com/dcp/dcp/internal/claim"
 	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/internal/inside"
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/receive/engine"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/transport"
@@ -37,10 +39,11 @@ type input struct {
 func (r *Receiver) openInputs(addresses []transport.Address, policy openPolicy) ([]*input, error) {
 	c := r.config
 	inputs, err := openAll(addresses, policy, func(address transport.Address, awaitDevice bool) (*input, error) {
-		in, err := transport.OpenInput(address, transport.InputOptions{
+		options := transport.InputOptions{
 			MaxPacket: c.MaxPacket, Wait: c.Wait, NoRepair: !c.Profile.FEC(), AwaitDevice: awaitDevice, Log: c.Log, Network: c.Network,
-			Owner: c.Owner,
-		})
+		}
+		inside.Edit(&options).Owner = inside.Of(c).Owner
+		in, err := transport.OpenInput(address, options)
 		if err != nil {
 			return nil, err
 		}
@@ -60,14 +63,14 @@ func closeInputs(inputs []*input) (errs error) {
 	return errs
 }
 
-func (c ReceiverConfig) checkInput(address transport.Address) error {
-	if c.Strict && len(address.Warnings()) > 0 {
-		return ignoredParameters(address)
+func (c ReceiverConfig) checkInput(a transport.Address) error {
+	if c.Strict && len(a.Warnings()) > 0 {
+		return ignoredParameters(a)
 	}
 	if c.Trust == nil {
-		return cmp.Or(address.CheckInput(), address.CheckSenders())
+		return cmp.Or(a.CheckInput(), address.Of(a).CheckSenders())
 	}
-	return address.CheckInput()
+	return a.CheckInput()
 }
 
 func (c ReceiverConfig) checkInputs(addresses []transport.Address) error {
@@ -82,10 +85,11 @@ func (c ReceiverConfig) checkInputs(addresses []transport.Address) error {
 }
 
 func (r *Receiver) addToEngine(in *input) {
+	a := address.Of(in.address)
 	rules := engine.InputRules{
-		Preroll: in.address.Connects(), Checksums: !r.offline && in.address.Checksummed(), Recorded: !in.address.Live(true),
+		Preroll: a.Connects(), Checksums: !r.offline && a.Checksummed(), Recorded: !a.Live(true),
 	}
-	switch one, given := in.address.OneSender(); {
+	switch one, given := a.OneSender(); {
 	case one:
 		rules.Senders = engine.OneSender
 	case given:
@@ -93,7 +97,7 @@ func (r *Receiver) addToEngine(in *input) {
 	}
 	in.timed = !r.offline && in.address.Kind() == transport.UDP
 	in.name = in.address.String()
-	in.number = r.engine.AddInput(in.address.Filter())
+	in.number = r.engine.AddInput(a.Filter())
 	r.engine.SetRules(in.number, rules)
 }
 
@@ -101,7 +105,7 @@ func (r *Receiver) addToEngine(in *input) {
 func (r *Receiver) noteWhole(p pft.Packet) {
 	for _, in := range r.inputs {
 		if in.number == p.Input || !r.config.Switch && !r.config.ByCounter {
-			in.Completed(p, r.engine.Wait())
+			inside.Of(in).Completed(p, r.engine.Wait())
 		}
 	}
 }
@@ -114,7 +118,7 @@ func (r *Receiver) ChangeInputs(wanted ...transport.Address) error {
 }
 
 // ChangeInputsUnder is ChangeInputs with new orders, so that no packet comes between the two.
-func (r *Receiver) ChangeInputsUnder(orders Orders, wanted ...transport.Address) error {
+func (r hosted) ChangeInputsUnder(orders Orders, wanted ...transport.Address) error {
 	if err := r.config.checkOrders(orders, len(wanted)); err != nil {
 		return err
 	}

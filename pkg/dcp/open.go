@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/pkg/transport"
 )
 
@@ -31,11 +32,11 @@ func openAll[E comparable](addresses []transport.Address, policy openPolicy, ope
 	}
 	var linkErr, fileErr error
 	anyOpen, anyLink := false, false
-	for i, address := range addresses {
-		switch endpoint, err := open(address, false); {
+	for i, a := range addresses {
+		switch endpoint, err := open(a, false); {
 		case err == nil:
-			endpoints[i], anyOpen, anyLink = endpoint, true, anyLink || address.IsLink()
-		case policy != needAll && address.IsLink():
+			endpoints[i], anyOpen, anyLink = endpoint, true, anyLink || address.Of(a).IsLink()
+		case policy != needAll && address.Of(a).IsLink():
 			linkErr = cmp.Or(linkErr, err)
 		case policy == needOneOutput:
 			fileErr = cmp.Or(fileErr, err)

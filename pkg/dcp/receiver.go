@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/dcp/dcp/internal/inside"
 	"github.com/dcp/dcp/internal/receive/engine"
 	"github.com/dcp/dcp/internal/receive/player"
 	"github.com/dcp/dcp/internal/receive/trust"
@@ -39,6 +40,7 @@ const (
 // One goroutine at a time may call Receive. The other methods are safe to call
 // at any time.
 type Receiver struct {
+	innerReceiver
 	config ReceiverConfig
 	// offline means that every input is a file or a generator. No clock then
 	// takes part in ordering, and packets are paced as they are received.
@@ -121,6 +123,8 @@ func OpenReceiver(config ReceiverConfig, addresses ...transport.Address) (*Recei
 		return nil, err
 	}
 	r := &Receiver{config: config, wanted: make(chan struct{}), counts: newCounts(config.Log)}
+	*inside.Edit(r) = hosted{r}
+	forerunner := inside.Of(config).recall()
 	r.inputs, err = r.openInputs(addresses, needOneLink)
 	if err != nil {
 		return nil, err
@@ -130,7 +134,7 @@ func OpenReceiver(config ReceiverConfig, addresses ...transport.Address) (*Recei
 	if allFiles && config.Switch {
 		r.config.Speed = cmp.Or(config.Speed, 1) // silence takes time
 	}
-	if err := cmp.Or(config.Replay.check(!r.offline, config.SettingNames), config.checkStandby(!allFiles)); err != nil {
+	if err := cmp.Or(config.Replay.check(!r.offline, inside.Of(config).Names), config.checkStandby(!allFiles)); err != nil {
 		return nil, errors.Join(err, closeInputs(r.inputs))
 	}
 	if r.offline {
@@ -138,7 +142,7 @@ func OpenReceiver(config ReceiverConfig, addresses ...transport.Address) (*Recei
 		r.fileAir = newFileAir(config)
 	}
 	now := time.Now()
-	r.engine = engine.New(r.engineConfig(), config.Succeeds.epoch(now))
+	r.engine = engine.New(r.engineConfig(), forerunner.epoch(now))
 	for _, in := range r.inputs {
 		r.addToEngine(in)
 	}
@@ -148,11 +152,10 @@ func OpenReceiver(config ReceiverConfig, addresses ...transport.Address) (*Recei
 	r.changed.L = &r.mu
 	r.noteWanted = sync.OnceFunc(func() { close(r.wanted) })
 	r.closeOnce = sync.OnceValue(r.close)
-	succeeds := config.Succeeds != nil && !r.offline
+	succeeds := forerunner != nil && !r.offline
 	if succeeds {
-		r.succeed(config.Succeeds, now)
+		r.succeed(forerunner, now)
 	}
-	r.config.Succeeds = nil // it is large
 	r.timer = time.AfterFunc(math.MaxInt64, r.tick)
 	ctx, stop := context.WithCancel(context.Background())
 	r.stop, r.stopped = stop, ctx.Done()

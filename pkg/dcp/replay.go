@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/dcp/dcp/internal/inside"
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/receive/player"
 	"github.com/dcp/dcp/internal/receive/replay"
 	"github.com/dcp/dcp/internal/text/setting"
@@ -18,9 +20,6 @@ type Replay struct {
 	Speed float64
 	// PacePipes applies Speed to pipes too.
 	PacePipes bool
-	// PaceUnits paces each fragment before [ReceiverConfig.Tap] sees it, rather than
-	// each packet as it is received.
-	PaceUnits bool
 	// Interval, unless zero, is the time from one packet to the next, in place of
 	// recorded times and the payload's frame period.
 	Interval time.Duration
@@ -49,7 +48,7 @@ type Moment struct {
 }
 
 // Check reports what is wrong with the settings, given whether any input is live.
-func (c Replay) Check(liveInput bool) error { return c.check(liveInput, nil) }
+func (c Replay) Check(liveInput bool) error { return c.check(liveInput, setting.Fields) }
 
 func (c Replay) check(liveInput bool, names setting.Names) error {
 	from, to := replay.Moment(c.From), replay.Moment(c.To)
@@ -69,8 +68,8 @@ func (c Replay) check(liveInput bool, names setting.Names) error {
 func (c ReceiverConfig) playerConfig() player.Config {
 	return player.Config{
 		Speed: c.Speed, Interval: c.Interval, Ahead: c.Ahead, From: replay.Moment(c.From), To: replay.Moment(c.To),
-		Loop: c.Loop, Restamp: c.Restamp, PaceUnits: c.PaceUnits, ByCounter: c.ByCounter, MaxPacket: c.MaxPacket,
-		Log: c.Log, Names: c.SettingNames, ErrNoDCP: ErrNoDCP,
+		Loop: c.Loop, Restamp: c.Restamp, PaceUnits: inside.Of(c).PaceUnits, ByCounter: c.ByCounter, MaxPacket: c.MaxPacket,
+		Log: c.Log, Names: inside.Of(c).Names, ErrNoDCP: ErrNoDCP,
 	}
 }
 
@@ -113,7 +112,7 @@ func (r playerTarget) EndPass() bool {
 // paced before the engine, to which it then is one more link.
 func (r *Receiver) pusher(ctx context.Context, in *input) func([]transport.Unit) bool {
 	push := func(units []transport.Unit) bool { return r.push(in, units) }
-	isPipe := in.Live() && in.address.Path() != ""
+	isPipe := in.Live() && address.Of(in.address).Path() != ""
 	if r.config.Speed == 0 || in.Live() && (!isPipe || !r.config.PacePipes) {
 		return push
 	}

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/handover"
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/receive/replay"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
@@ -42,8 +43,7 @@ type SenderConfig struct {
 	Strict bool
 	// Signer, unless nil, signs every packet. MaxPacket limits the size before that.
 	Signer *Signer
-	// Owner is as in [ReceiverConfig].
-	Owner string
+	innerConfig
 }
 
 // Check reports why a Sender with this configuration would refuse an address.
@@ -211,7 +211,7 @@ func (s *Sender) write(ctx context.Context, p Packet) (err error) {
 		if out.failure() != nil {
 			continue
 		}
-		if p.Early && out.address.Live(false) {
+		if p.Early && address.Of(out.address).Live(false) {
 			working = true
 			continue
 		}

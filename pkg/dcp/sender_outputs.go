@@ -13,6 +13,8 @@ import (
 	"github.com/dcp/dcp/internal/claim"
 	"github.com/dcp/dcp/internal/format/signature"
 	"github.com/dcp/dcp/internal/handover"
+	"github.com/dcp/dcp/internal/inside"
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/send/pseq"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
@@ -89,14 +91,14 @@ func (out *output) write(ctx context.Context, room *scratch, packet af.Packet, b
 
 // rewrite does what the address asks for, and reports whether that changed the packet.
 func (out *output) rewrite(room *scratch, packet *af.Packet) (changed bool) {
-	if out.address.StripsSignature() {
+	if address.Of(out.address).StripsSignature() {
 		if s, signed := signature.Find(*packet); signed {
 			room.unsigned = s.AppendOriginal(room.unsigned[:0])
 			packet.Payload = room.unsigned
 			changed = true
 		}
 	}
-	if crc, given := out.address.CRC(); given && crc != packet.CRC {
+	if crc, given := address.Of(out.address).CRC(); given && crc != packet.CRC {
 		packet.CRC = crc
 		changed = true
 	}
@@ -162,40 +164,41 @@ func (s *Sender) ChangeOutputs(ctx context.Context, addresses ...transport.Addre
 
 // openInPlaceOf opens an output, and closes those of going that are in its way.
 // On a network it tries without, which leaves no gap.
-func (s *Sender) openInPlaceOf(ctx context.Context, address transport.Address, awaitDevice bool, going []*output) (*output, error) {
+func (s *Sender) openInPlaceOf(ctx context.Context, a transport.Address, awaitDevice bool, going []*output) (*output, error) {
 	inTheWay := func(out *output) bool {
-		return claim.PlaceOf(out.address) == claim.PlaceOf(address) && slices.Contains(going, out)
+		return claim.PlaceOf(out.address) == claim.PlaceOf(a) && slices.Contains(going, out)
 	}
 	if !slices.ContainsFunc(going, inTheWay) {
-		return s.open(address, awaitDevice)
+		return s.open(a, awaitDevice)
 	}
-	if address.Path() == "" {
-		if out, err := s.open(address, awaitDevice); err == nil {
+	if address.Of(a).Path() == "" {
+		if out, err := s.open(a, awaitDevice); err == nil {
 			return out, nil
 		}
 	}
 	s.replace(ctx, slices.DeleteFunc(slices.Clone(s.current()), inTheWay))
-	return s.open(address, awaitDevice)
+	return s.open(a, awaitDevice)
 }
 
-func (s *Sender) open(address transport.Address, awaitDevice bool) (_ *output, err error) {
-	out := &output{address: address, pseq: pseq.Counter{Consecutive: address.CountsPseq()}}
+func (s *Sender) open(a transport.Address, awaitDevice bool) (_ *output, err error) {
+	out := &output{address: a, pseq: pseq.Counter{Consecutive: address.Of(a).CountsPseq()}}
 	if place, found := handover.Recall[pseq.Place](s.pseqKey(out)); found {
 		out.pseq.Resume(place)
 	}
 	out.listed, out.unlist = context.WithCancel(context.Background())
-	if fragmenting, ok := address.Fragmenting(); ok {
+	if fragmenting, ok := a.Fragmenting(); ok {
 		out.encoder = &pft.Encoder{Config: fragmenting}
 	}
-	out.Output, err = transport.OpenOutput(address, transport.OutputOptions{
+	options := transport.OutputOptions{
 		Drop: s.config.Drop, Append: s.config.Append, Keep: s.config.Keep, AwaitDevice: awaitDevice, Log: s.config.Log, Network: s.config.Network,
-		Owner: s.config.Owner,
-	})
+	}
+	inside.Edit(&options).Owner = inside.Of(s.config).Owner
+	out.Output, err = transport.OpenOutput(a, options)
 	return out, err
 }
 
 func (s *Sender) pseqKey(out *output) string {
-	return s.config.Owner + ": Pseq of " + out.address.String()
+	return inside.Of(s.config).Owner + ": Pseq of " + out.address.String()
 }
 
 // replace makes next the outputs, and closes those that are not among them.

@@ -18,7 +18,7 @@ type Adjustment struct {
 	Renumber *bool
 	Fill     *int
 	Expect   *uint32
-	// Standby, unless nil, is a programme for a Receiver that [Receiver.TakesStandby].
+	// Standby, unless nil, is a programme for a Receiver that has none, and one stream at most.
 	Standby *Standby
 }
 
@@ -56,7 +56,7 @@ func (r *Receiver) Adjust(a Adjustment) error {
 
 // TakesStandby reports whether [Receiver.Adjust] can add a standby programme: the Receiver has
 // none, and one stream at most.
-func (r *Receiver) TakesStandby() bool {
+func (r hosted) TakesStandby() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.takesStandby()

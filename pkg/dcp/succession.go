@@ -10,6 +10,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dcp/dcp/internal/handover"
+	"github.com/dcp/dcp/internal/inside"
 	"github.com/dcp/dcp/internal/receive/delivery"
 	"github.com/dcp/dcp/internal/receive/engine"
 	"github.com/dcp/dcp/internal/receive/playout"
@@ -32,9 +34,9 @@ const (
 	backlogTime = 15 * time.Millisecond
 )
 
-// A Succession is what a live [Receiver] leaves to one with the same settings, so that together
-// they deliver each packet once. It is for encoding/gob, and its fields are no promise.
-type Succession struct {
+// A succession is what a live [Receiver] leaves to one with the same settings, so that together
+// they deliver each packet once. It travels by encoding/gob.
+type succession struct {
 	Began, Ended time.Time
 	// Inputs has the addresses that Active and each unit's Input count in.
 	Inputs    []string
@@ -75,9 +77,9 @@ func identityOf(d *engine.Delivery) identity {
 	return id
 }
 
-// A record is a Succession in the making.
+// A record is a succession in the making.
 type record struct {
-	Succession
+	succession
 	bytes int
 	// passed is when the newest packet that has been delivered had come.
 	passed time.Time
@@ -106,7 +108,7 @@ func (c *record) addDelivered(packets []engine.Delivery) {
 }
 
 // CheckSuccession reports why a Receiver with the same settings could not carry on from here.
-func (r *Receiver) CheckSuccession() error {
+func (r hosted) CheckSuccession() error {
 	if r.offline {
 		return fmt.Errorf("%w: only a live Receiver can have a successor", ErrConfig)
 	}
@@ -119,14 +121,14 @@ func (r *Receiver) CheckSuccession() error {
 	return nil
 }
 
-// PrepareSuccession returns when the Receiver is ready for [Receiver.HandOver], which takes as
+// PrepareSuccession returns when the Receiver is ready for HandOver, which takes as
 // long as it holds packets, and 1.5 s at least. It stays ready until ctx ends. Its inputs must
 // not change meanwhile.
-func (r *Receiver) PrepareSuccession(ctx context.Context) error {
+func (r hosted) PrepareSuccession(ctx context.Context) error {
 	if err := r.CheckSuccession(); err != nil {
 		return err
 	}
-	c := &record{Succession: Succession{Began: time.Now()}}
+	c := &record{succession: succession{Began: time.Now()}}
 	r.mu.Lock()
 	r.record = c
 	r.mu.Unlock()
@@ -170,7 +172,7 @@ func (r *Receiver) isOnRecord(c *record) (bool, error) {
 
 // HandOver ends the deliveries of a Receiver that is prepared. Receive still returns those that
 // were due. What is held, and what comes until [Receiver.Stop], is for the successor.
-func (r *Receiver) HandOver() {
+func (r hosted) HandOver() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	c := r.record
@@ -188,16 +190,28 @@ func (r *Receiver) HandOver() {
 	}
 }
 
-// Succession is for [ReceiverConfig], once Receive has returned io.EOF. It is nil without HandOver.
-func (r *Receiver) Succession() *Succession {
+// Leave notes the succession for the next program, once Receive has returned io.EOF. It does
+// nothing without HandOver.
+func (r hosted) Leave() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if !r.record.handedOver() {
+		return
+	}
+	s := r.record.succession
+	s.NextSeq, s.FillersInARow = r.nextSeq, r.fillersInARow
+	handover.Note(inside.Of(r.config).successionKey(), &s)
+}
+
+func (c commandConfig) successionKey() string { return "receiver of " + c.Owner }
+
+// recall returns what a forerunner has left, or nil.
+func (c commandConfig) recall() *succession {
+	if !c.Succeeds {
 		return nil
 	}
-	s := r.record.Succession
-	s.NextSeq, s.FillersInARow = r.nextSeq, r.fillersInARow
-	return &s
+	s, _ := handover.Recall[*succession](c.successionKey())
+	return s
 }
 
 // steady puts a time of another process on this one's steady clock.
@@ -205,7 +219,7 @@ func steady(t, now time.Time) time.Time { return now.Add(min(t.Sub(now), 0)) }
 
 // epoch returns when the engine's life begins. If the standby programme is on air, it begins
 // without a feed, so that the feed has to earn its return.
-func (s *Succession) epoch(now time.Time) time.Time {
+func (s *succession) epoch(now time.Time) time.Time {
 	switch {
 	case s == nil:
 		return now
@@ -217,7 +231,7 @@ func (s *Succession) epoch(now time.Time) time.Time {
 }
 
 // succeed takes the engine through the record, before any input runs.
-func (r *Receiver) succeed(s *Succession, now time.Time) {
+func (r *Receiver) succeed(s *succession, now time.Time) {
 	r.nextSeq, r.fillersInARow = s.NextSeq, s.FillersInARow
 	r.aired = aired{s.Several, map[pft.Address]map[identity]bool{}}
 	for _, id := range s.Delivered {

@@ -53,12 +53,6 @@ func (h *jitter) fragmentWait(s *fragmentSet) time.Duration {
 	return minFragmentWait + step*time.Duration(s.count-s.reach) + 2*disorder
 }
 
-// NoteChecksums says that the link of an input drops what it damages, as UDP and
-// TCP do and a serial line does not. An unproven repair with a good CRC then waits
-// only while a further fragment is to be expected, going by the reordering and
-// spread that the input has shown.
-func (r *Reassembler) NoteChecksums(input int) { r.path(input).checksummed = true }
-
 // trustworthy reports whether nothing hints at a wrong byte in the views.
 func (r *Reassembler) trustworthy(views ...view) bool {
 	for _, v := range views {

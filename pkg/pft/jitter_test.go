@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/dcp/dcp/internal/inside"
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/pft"
 )
@@ -56,7 +57,7 @@ func TestUnprovenRepairWaitsAsLongAsItsPathSuggests(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			rng, l := testenv.Rand(1), newLink(pft.ReassemblerConfig{})
 			if !c.serial {
-				l.NoteChecksums(0)
+				inside.Of(l).NoteChecksums(0)
 			}
 			first := cutInFive(0, newPacket(rng, 0, 72))
 			for _, a := range c.earlier {
@@ -84,7 +85,7 @@ func TestPooledRepairIsTrustedOnlyIfEveryLinkIs(t *testing.T) {
 	for want, checksummed := range map[time.Duration][]int{10 * time.Millisecond: {0, 1}, pft.DefaultWait: {1}} {
 		l, packet := newLink(pft.ReassemblerConfig{}), newPacket(testenv.Rand(1), 0, 72)
 		for _, input := range checksummed {
-			l.NoteChecksums(input)
+			inside.Of(l).NoteChecksums(input)
 		}
 		fragments := cutInFive(0, packet)
 		l.sendOn(0, fragments[0])
@@ -100,7 +101,7 @@ func TestAForgottenInputLeavesNothingToItsSuccessor(t *testing.T) {
 	rng, l := testenv.Rand(1), newLink(pft.ReassemblerConfig{})
 	old, fresh := withoutCRC(newPacket(rng, 0, 72)), withoutCRC(newPacket(rng, 0, 72))
 	l.sendOn(300, cutInFive(0, old)[:2]...)
-	l.Forget(300)
+	inside.Of(l).Forget(300)
 	fragments := cutInFive(0, fresh)
 	l.sendOn(300, fragments[2:4]...)
 	l.pass(time.Second)

@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/dcp/dcp/internal/inside"
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/af"
 )
@@ -99,7 +100,7 @@ func TestForgottenInputsTakeNoRoom(t *testing.T) {
 		for _, f := range append(fragments, Fragment{Header: Header{Pseq: 1, Count: 2}, Payload: []byte{1}}) {
 			testenv.Check(t, r.Push(limitsEpoch, input, f))
 		}
-		r.Forget(input)
+		inside.Of(r).Forget(input)
 	}
 	if left := len(r.paths) + len(r.byInput) + len(r.pool.entries) + len(r.pool.streams) + r.pool.bytes; left != 0 {
 		t.Errorf("%d paths, %d entries and %d streams are left", len(r.paths), len(r.pool.entries), len(r.pool.streams))

@@ -1,9 +1,6 @@
 package pft
 
 import (
-	"maps"
-	"slices"
-
 	"github.com/dcp/dcp/internal/arith/rs"
 )
 
@@ -46,50 +43,6 @@ func (p *path) countMissing(sets []*fragmentSet) {
 		p.missing += uint64(s.count - s.held)
 	}
 }
-
-// Align says that a and b, from two inputs, are copies of one packet. Fragments
-// of those inputs then pool at the same distance in Pseq, and between those two
-// addresses. Until then they pool at equal Pseq: under equal addresses, or under
-// any two if each input has shown only one.
-func (r *Reassembler) Align(a, b Packet) {
-	if !a.Fragmented || !b.Fragmented || a.Input == b.Input {
-		return
-	}
-	// The lower number is the reference, so that three paths do not chase each other.
-	if a.Input > b.Input {
-		a, b = b, a
-	}
-	first, second := r.path(a.Input), r.path(b.Input)
-	first.address = a.Address
-	first.aligned = true
-	second.address = b.Address
-	second.aligned = true
-	second.offset = first.offset + b.Pseq - a.Pseq
-}
-
-// Isolate keeps the fragments of an input from pooling with those of others, or
-// lets them again. It is for an input that carries another stream.
-func (r *Reassembler) Isolate(input int, isolated bool) { r.path(input).isolated = isolated }
-
-// Forget drops what has been learnt and counted of an input, so that its number
-// can go to another. Its partial packets are given up, lest they join the other's.
-// The next Collect has those that can still be had.
-func (r *Reassembler) Forget(input int) {
-	for element := r.pool.byUse.first; element != nil; {
-		e := element.entry
-		element = element.next
-		if e.input == input {
-			r.drop(e, expired)
-		}
-	}
-	maps.DeleteFunc(r.pool.streams, func(stream id, _ progress) bool { return stream.input == int64(input) })
-	r.paths = slices.DeleteFunc(r.paths, func(p *path) bool { return p.input == input })
-	delete(r.byInput, input)
-}
-
-// Missing returns how many fragments never came by an input, of the packets that
-// it brought a part of and that have been settled or given up.
-func (r *Reassembler) Missing(input int) uint64 { return r.path(input).missing }
 
 // translate returns the key that the same packet has on a path.
 func (r *Reassembler) translate(k key, to *path) (_ key, related bool) {

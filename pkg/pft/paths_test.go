@@ -3,6 +3,7 @@ package pft_test
 import (
 	"testing"
 
+	"github.com/dcp/dcp/internal/inside"
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/pft"
 )
@@ -22,11 +23,11 @@ func TestAlignedInputsPoolAtTheirOffset(t *testing.T) {
 	whole := newPacket(rng, 2, 2000)
 	l.sendOn(1, cut(other, 40_002, whole)...)
 	l.sendOn(0, cut(pft.Config{}, 2, whole)...)
-	l.Align(l.got[0], l.got[1])
+	inside.Of(l).Align(l.got[0], l.got[1])
 	pooled := halves(3)
 	l.expect(t, "aligned", whole, whole, pooled)
 
-	l.Isolate(1, true)
+	inside.Of(l).Isolate(1, true)
 	halves(4)
 	l.expect(t, "isolated", whole, whole, pooled)
 }
@@ -53,8 +54,8 @@ func TestPoolingHidesNoPathsOwnPacket(t *testing.T) {
 	if !l.got[0].Pooled || l.got[1].Pooled || l.got[1].Input != 0 || l.got[1].Outcome.Repaired() {
 		t.Fatalf("got %+v and %+v", l.got[0].Pooled, l.got[1].Outcome)
 	}
-	if l.Missing(0) != 0 || l.Missing(1) != uint64(half) || l.Stats() != (pft.Stats{}) {
-		t.Fatalf("missing %d and %d, %+v", l.Missing(0), l.Missing(1), l.Stats())
+	if inside.Of(l).Missing(0) != 0 || inside.Of(l).Missing(1) != uint64(half) || l.Stats() != (pft.Stats{}) {
+		t.Fatalf("missing %d and %d, %+v", inside.Of(l).Missing(0), inside.Of(l).Missing(1), l.Stats())
 	}
 }
 
@@ -91,8 +92,8 @@ func TestOutcomeTellsTheParityUsed(t *testing.T) {
 		l := newLink(pft.ReassemblerConfig{})
 		l.send(fragments[lost:]...)
 		l.end()
-		if got := l.got[0].Outcome.Erased(); got != want || l.Missing(0) != uint64(lost) {
-			t.Errorf("%d lost: erased %d, want %d; missing %d", lost, got, want, l.Missing(0))
+		if got := l.got[0].Outcome.Erased(); got != want || inside.Of(l).Missing(0) != uint64(lost) {
+			t.Errorf("%d lost: erased %d, want %d; missing %d", lost, got, want, inside.Of(l).Missing(0))
 		}
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dcp/dcp/internal/inside"
 	"github.com/dcp/dcp/internal/seqnum"
 	"github.com/dcp/dcp/pkg/af"
 )
@@ -74,17 +75,18 @@ type Stats struct {
 //
 // A repair that leaves a codeword with under two spare parity bytes has only
 // the AF CRC behind it. It is held back until a further fragment proves it, no
-// more can come, or Wait has passed; see [Reassembler.NoteChecksums].
+// more can come, or Wait has passed.
 //
 // Fragments with different addresses on one input never mix. Those of different
-// inputs are kept apart, and pooled while no input suffices alone; see
-// [Reassembler.Align]. Packets come out as they become ready, once for each input
+// inputs are kept apart, and pooled at equal Pseq while no input suffices alone.
+// Packets come out as they become ready, once for each input
 // that brings enough: putting them in order and dropping copies is left to the
 // caller, or to package dcp.
 //
 // Memory is bounded by [MaxPending] packets and by 64 MiB, or 8 × MaxPacket if
 // that is more. Only one goroutine may use a Reassembler at a time.
 type Reassembler struct {
+	innerReassembler
 	config   ReassemblerConfig
 	pool     pool
 	solver   solver
@@ -112,7 +114,7 @@ type Reassembler struct {
 func NewReassembler(config ReassemblerConfig) *Reassembler {
 	config.MaxPacket = min(cmp.Or(config.MaxPacket, DefaultMaxPacket), LargestMaxPacket)
 	config.Wait = cmp.Or(config.Wait, DefaultWait)
-	return &Reassembler{
+	r := &Reassembler{
 		config:  config,
 		byInput: map[int]*path{},
 		solver:  solver{maxPacket: config.MaxPacket, noRepair: config.NoRepair},
@@ -122,6 +124,8 @@ func NewReassembler(config ReassemblerConfig) *Reassembler {
 			maxBytes: max(minPoolBytes, 8*config.MaxPacket),
 		},
 	}
+	*inside.Edit(r) = steered{r}
+	return r
 }
 
 // Push takes a fragment from the input with the given number, and copies what
@@ -228,60 +232,6 @@ func (r *Reassembler) Deadline() (deadline time.Time, ok bool) {
 	return deadline, ok
 }
 
-// Concede stops waiting for proof of each held-back packet for which needed
-// returns true, so that the next Collect has it. Call it before giving up a gap.
-// The packet is only on loan to needed.
-func (r *Reassembler) Concede(needed func(Packet) bool) {
-	for element := r.undecided.first; element != nil; {
-		e := element.entry
-		element = element.next
-		if e.unproven.exists() && needed(e.unproven.slot.Packet) {
-			r.conclude(e, nil)
-		}
-	}
-}
-
-// Earlier returns how many packets before p the earliest one lies that is still
-// in reassembly, looking back 64 at most. It returns 0 if there is none.
-func (r *Reassembler) Earlier(p Packet) int {
-	for back := seqnum.Reorder; back > 0 && p.Fragmented; back-- {
-		earlier := key{origin{p.Input, p.Address}, p.Pseq - uint16(back)}
-		for _, other := range r.paths {
-			if e := r.counterpart(earlier, other); e != nil && !e.hasDelivered() {
-				return back
-			}
-		}
-	}
-	return 0
-}
-
-// maxOvertaken is how many of the newest entries Overtook looks at: the reorder
-// distance on each of four inputs. A flood of partial packets then cannot slow it.
-const maxOvertaken = 4 * seqnum.Reorder
-
-// Overtook reports whether a packet that may have been sent before p is in
-// reassembly and has had a fragment within Wait. Unlike Earlier, it holds across
-// a jump of Pseq.
-func (r *Reassembler) Overtook(p Packet) bool {
-	element := r.pool.byUse.last
-	for range maxOvertaken {
-		if element == nil {
-			break
-		}
-		e := element.entry
-		if r.waited(&e.touched) {
-			break
-		}
-		same, related := r.translate(key{origin{p.Input, p.Address}, p.Pseq}, r.path(e.input))
-		notBefore := p.Fragmented && same.origin == e.origin && e.pseq-same.pseq <= seqnum.Reorder
-		if related && same.address == e.address && !notBefore && slices.ContainsFunc(e.open, e.notYetPooled) {
-			return true
-		}
-		element = element.previous
-	}
-	return false
-}
-
 // Flush is for the end of the input. It appends every packet that can still be
 // had to dst, and gives up the rest.
 func (r *Reassembler) Flush(dst []Packet) []Packet {
@@ -290,12 +240,6 @@ func (r *Reassembler) Flush(dst []Packet) []Packet {
 		r.drop(e, expired)
 	}
 	return r.Collect(dst, r.now.time)
-}
-
-// SetWait changes [ReassemblerConfig.Wait], for the waits under way too.
-func (r *Reassembler) SetWait(wait time.Duration) {
-	r.config.Wait = cmp.Or(wait, DefaultWait)
-	r.expired = moment{}
 }
 
 // Stats returns the counts so far.

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/dcp/dcp/internal/inside"
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
@@ -29,7 +30,7 @@ func TestUnprovenRepairWaits(t *testing.T) {
 		"a further fragment": func(l *link) { l.send(fragments[4]) },
 		"the end":            (*link).end,
 		"the wait":           func(l *link) { l.pass(time.Nanosecond) },
-		"a gap given up":     func(l *link) { l.Concede(func(pft.Packet) bool { return true }); l.pass(0) },
+		"a gap given up":     func(l *link) { inside.Of(l).Concede(func(pft.Packet) bool { return true }); l.pass(0) },
 	} {
 		l := newLink(pft.ReassemblerConfig{})
 		l.send(fragments[:4]...)
@@ -341,7 +342,7 @@ func FuzzReassembler(f *testing.F) {
 			case 5:
 				l.pass(time.Duration(value) * 50 * time.Millisecond)
 			case 6:
-				l.Concede(func(pft.Packet) bool { return true })
+				inside.Of(l).Concede(func(pft.Packet) bool { return true })
 			}
 			if l.Push(l.now, int(action&1), fragment) == nil && value%2 == 0 {
 				l.pass(0)

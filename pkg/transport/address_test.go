@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/transport"
@@ -73,7 +74,7 @@ func TestFragmenting(t *testing.T) {
 	if _, ok := parse("dcp.file:a.pft:5").Fragmenting(); ok {
 		t.Error("a scheme without .pft cuts packets")
 	}
-	if got := parse("udp://:1:2?daddr=0").Filter(); got != (pft.Filter{ByDest: true}) {
+	if got := address.Of(parse("udp://:1:2?daddr=0")).Filter(); got != (pft.Filter{ByDest: true}) {
 		t.Errorf("filter %+v", got)
 	}
 }

@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/dcp/dcp/internal/link/address"
+	"github.com/dcp/dcp/internal/link/file"
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/transport"
 )
@@ -20,9 +22,9 @@ func TestFormatByNameOnOutputAndByContentOnInput(t *testing.T) {
 		"a.af": "AF", "a.AF": "AF", "a.pcap": pcapMagic, "a.fio": "fio_", "a": "fio_",
 		"a.af?format=fio": "fio_", "a.fio?format=raw": "AF", "a.af?format=pcap": pcapMagic,
 	} {
-		address := filepath.Join(t.TempDir(), name)
-		send(t, address, packets(0, 3)...)
-		content := testenv.Must(os.ReadFile(parse(address).Path()))
+		a := filepath.Join(t.TempDir(), name)
+		send(t, a, packets(0, 3)...)
+		content := testenv.Must(os.ReadFile(address.Of(parse(a)).Path()))
 		if !bytes.HasPrefix(content, []byte(magic)) {
 			t.Errorf("%s starts with %q", name, content[:4])
 		}
@@ -61,7 +63,7 @@ func TestNoOutputTouchesAnotherProgramsFile(t *testing.T) {
 	for _, old := range [][]byte{[]byte("-----BEGIN PRIVATE KEY-----\n"), []byte("AFTER LUNCH: call the studio"), foreignCapture, zip(recording(t, "a.fio", 2))} {
 		for _, name := range []string{"studio", "a.af", "a.pcap", "a.eti"} {
 			path := testenv.File(t, name, old)
-			if _, err := transport.OpenOutput(parse(path), transport.OutputOptions{}); err == nil || parse(path).CheckOverwrite() == nil {
+			if _, err := transport.OpenOutput(parse(path), transport.OutputOptions{}); err == nil || file.CheckOverwrite(*address.Of(parse(path))) == nil {
 				t.Errorf("%s, which begins with %q, would be replaced", name, old[:4])
 			}
 			live := openOutput(t, path, transport.OutputOptions{Append: true})

@@ -8,10 +8,9 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/dcp/dcp/internal/inside"
 	"github.com/dcp/dcp/internal/link/endpoint"
 	"github.com/dcp/dcp/internal/link/unwrap"
-
-	"github.com/dcp/dcp/pkg/pft"
 )
 
 // InputOptions are the settings of an [Input] that are not in its address.
@@ -22,17 +21,14 @@ type InputOptions struct {
 	// and NoRepair says that it uses no FEC. An input with resend=1 goes by both.
 	Wait     time.Duration
 	NoRepair bool
-	// KeepControl yields the messages of a two-way link too, as a proxy needs.
-	KeepControl bool
 	// AwaitDevice opens the input even though its serial port or its interface is
 	// not there yet, and keeps looking. A TCP server cannot do that.
 	AwaitDevice bool
-	// Owner tells this stream from the others of its process, when another program takes that over.
-	Owner string
 	// Log gets notes on connections and on bad input. Nil discards them.
 	Log *slog.Logger
 	// Network, unless nil, replaces the system's UDP and TCP.
 	Network Network
+	innerOptions
 }
 
 // An Input is an open endpoint that yields units.
@@ -40,6 +36,7 @@ type Input struct {
 	env    *endpoint.InputEnv
 	source endpoint.Source
 	can    endpoint.InputAbilities
+	innerInput
 }
 
 // OpenInput opens a file or binds a socket. A TCP client connects in Run.
@@ -48,15 +45,16 @@ func OpenInput(address Address, options InputOptions) (*Input, error) {
 		return nil, err
 	}
 	in := &Input{env: endpoint.NewInputEnv(*address.parsed(), endpoint.InputSettings{
-		MaxPacket: options.MaxPacket, Wait: options.Wait, NoRepair: options.NoRepair, KeepControl: options.KeepControl,
+		MaxPacket: options.MaxPacket, Wait: options.Wait, NoRepair: options.NoRepair,
 		AwaitDevice: options.AwaitDevice, Log: options.Log, Network: options.Network,
-		Owner: options.Owner,
+		Owner: inside.Of(options).Owner, KeepControl: inside.Of(options).KeepControl,
 	})}
 	var err error
 	in.source, err = address.kind().openInput(in.env)
 	if err != nil {
 		return nil, fmt.Errorf("input %s: %w", in.env.Address.Place(), err)
 	}
+	*inside.Edit(in) = steeredInput{in}
 	in.can = in.source.Abilities()
 	in.env.Health.Opened()
 	return in, nil
@@ -85,7 +83,8 @@ func (in *Input) Run(ctx context.Context, yield func([]Unit) bool) error {
 	return in.wrap(err)
 }
 
-// Live reports whether the input has a pace of its own; see [Address.Live].
+// Live reports whether the input has a pace of its own: a network, a serial port, a pipe
+// or a device, but not a regular file or a generator.
 func (in *Input) Live() bool { return in.env.Live }
 
 // LocalAddr returns the address that the input listens on, if it does.
@@ -102,36 +101,6 @@ func (in *Input) Reply(peer netip.AddrPort, b []byte) error {
 		return in.wrap(errors.New("there is no peer to reply to"))
 	}
 	return in.wrap(in.can.Reply(peer, in.env.FrameReply(b)))
-}
-
-// Place says where a unit came from, as in "at byte 12" or "from 192.0.2.1:9998",
-// or nothing. It may be called only from within Run's yield.
-func (in *Input) Place(unit Unit) string {
-	place := ""
-	if in.can.Place != nil {
-		place = in.can.Place(unit)
-	}
-	if place == "" && unit.Peer.IsValid() {
-		return "from " + unit.Peer.String()
-	}
-	return place
-}
-
-// SkipBefore lets a recording pass over what lies before t, by its own clock. It may be
-// called only from within Run's yield.
-func (in *Input) SkipBefore(t time.Time) {
-	if in.can.SkipBefore != nil {
-		in.can.SkipBefore(t)
-	}
-}
-
-// Completed tells the input of a packet that is whole, by whichever input, so
-// that it asks for no more of it. wait is how long a gap is now waited for. The
-// packet is only on loan. It may be called at any time, also from within Run.
-func (in *Input) Completed(p pft.Packet, wait time.Duration) {
-	if in.can.Completed != nil {
-		in.can.Completed(p.Header.Seq, wait)
-	}
 }
 
 // RenewCredentials reads the certificates or the passphrase file again, and ends the

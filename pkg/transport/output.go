@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 
 	"github.com/dcp/dcp/internal/format/eti"
+	"github.com/dcp/dcp/internal/inside"
 	"github.com/dcp/dcp/internal/link/endpoint"
 )
 
@@ -27,12 +28,11 @@ type OutputOptions struct {
 	Keep bool
 	// AwaitDevice is as in [InputOptions]. With Drop it also awaits a file's disk or directory.
 	AwaitDevice bool
-	// Owner tells this stream from the others of its process, when another program takes that over.
-	Owner string
 	// Log gets notes on connections and on trouble. Nil discards them.
 	Log *slog.Logger
 	// Network, unless nil, replaces the system's UDP and TCP.
 	Network Network
+	innerOptions
 }
 
 // An Output is an open endpoint that takes packets. It has its own queue and
@@ -62,7 +62,7 @@ func OpenOutput(address Address, options OutputOptions) (*Output, error) {
 	parsed := address.parsed()
 	out := &Output{env: endpoint.NewOutputEnv(*parsed, endpoint.OutputSettings{
 		Drop: options.Drop, Append: options.Append, Keep: options.Keep, AwaitDevice: options.AwaitDevice, Log: options.Log, Network: options.Network,
-		Owner: options.Owner,
+		Owner: inside.Of(options).Owner,
 	}), maxUnit: parsed.MaxUnit(), framed: parsed.Framed()}
 	if parsed.WritesETI() {
 		out.eti = &eti.Encoder{MNSC: parsed.MNSC.Value}

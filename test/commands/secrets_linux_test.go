@@ -69,7 +69,7 @@ func TestTheLibraryPrintsNoSecret(t *testing.T) {
 		a, err := transport.ParseAddress(text)
 		said := fmt.Sprintln(err, a.CheckInput(), a.CheckOutput(), a.CheckCredentials(), a.Warnings())
 		if err == nil && a.CheckCredentials() == nil {
-			said += a.String() + a.Hide(text)
+			said += a.String() + address.Of(a).Hide(text)
 		}
 		expectNoSecret(t, text, said)
 	}

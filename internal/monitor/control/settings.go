@@ -12,6 +12,7 @@ import (
 	"unicode"
 
 	"github.com/dcp/dcp/internal/cli/schema"
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/relay/settings"
 	"github.com/dcp/dcp/internal/text/secret"
 	"github.com/dcp/dcp/pkg/transport"
@@ -81,11 +82,11 @@ func shown(key, value string) string {
 	if !declared.IsAddress {
 		return value
 	}
-	address, err := transport.ParseAddress(value)
-	if err != nil || address.CheckCredentials() != nil {
+	a, err := transport.ParseAddress(value)
+	if err != nil || a.CheckCredentials() != nil {
 		return secret.Hidden
 	}
-	return address.Hide(value)
+	return address.Of(a).Hide(value)
 }
 
 var errNoObject = errors.New("the body must be a JSON object")
@@ -160,8 +161,8 @@ func reveal(key, value string, earlier []string) string {
 		return earlier[i]
 	}
 	for _, old := range earlier {
-		if address, err := transport.ParseAddress(old); err == nil {
-			value = address.Reveal(old, value)
+		if a, err := transport.ParseAddress(old); err == nil {
+			value = address.Of(a).Reveal(old, value)
 		}
 	}
 	return value

@@ -16,6 +16,7 @@ import (
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/format/series"
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/pkg/transport"
 )
@@ -139,9 +140,9 @@ func (a *Archive) prune(stream string) error {
 // Silence returns the longest silence of the incidents that an input reads, or zero. A
 // recording simply ends with its last packet, so this comes from the report beside it.
 func Silence(input transport.Address) (longest time.Duration) {
-	paths := []string{input.Path()}
-	if series.IsPattern(input.Path()) {
-		paths, _ = series.Find(input.Path()) // the input has reported that
+	paths := []string{address.Of(input).Path()}
+	if series.IsPattern(address.Of(input).Path()) {
+		paths, _ = series.Find(address.Of(input).Path()) // the input has reported that
 	}
 	for _, path := range paths {
 		name := strings.TrimSuffix(path, filepath.Ext(path))

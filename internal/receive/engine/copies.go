@@ -4,6 +4,7 @@ import (
 	"math/bits"
 	"time"
 
+	"github.com/dcp/dcp/internal/inside"
 	"github.com/dcp/dcp/internal/receive/delivery"
 	"github.com/dcp/dcp/internal/receive/playout"
 	"github.com/dcp/dcp/internal/receive/seen"
@@ -108,7 +109,7 @@ func (e *Engine) compare(c *copies, a *delivery.Arrival, p *pft.Packet) {
 	first.sharesPackets = true
 	second.sharesPackets = true
 	if first.pool == second.pool {
-		first.pool.Align(c.first, *p)
+		inside.Of(first.pool).Align(c.first, *p)
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/internal/inside"
 	"github.com/dcp/dcp/internal/receive/delivery"
 	"github.com/dcp/dcp/internal/receive/playout"
 	"github.com/dcp/dcp/internal/receive/release"
@@ -141,7 +142,7 @@ func (e *Engine) SetRules(number int, rules InputRules) { e.inputs[number].rules
 func (e *Engine) RemoveInput(number int) {
 	in := e.inputs[number]
 	for poolInput := range in.poolInputs {
-		in.pool.Forget(poolInput)
+		inside.Of(in.pool).Forget(poolInput)
 	}
 	e.collectPool(in.pool)
 	for _, l := range e.lanes {
@@ -217,7 +218,7 @@ func (e *Engine) advance() {
 	if e.urgency > delivery.Decided || e.play(now, delivery.Patient) {
 		// What waits for proof is better than a gap.
 		for _, p := range e.pools {
-			p.Concede(func(pft.Packet) bool { return true })
+			inside.Of(p).Concede(func(pft.Packet) bool { return true })
 			e.collectPool(p)
 		}
 		e.play(now, e.urgency)

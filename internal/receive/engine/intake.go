@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/internal/inside"
 	"github.com/dcp/dcp/internal/receive/delivery"
 	"github.com/dcp/dcp/internal/receive/playout"
 	"github.com/dcp/dcp/pkg/af"
@@ -201,14 +202,14 @@ func (e *Engine) overtook(a *delivery.Arrival) bool {
 		return true
 	}
 	pool := e.inputs[a.Input].pool
-	if p.Fragmented && pool.Earlier(*p) > 0 {
+	if p.Fragmented && inside.Of(pool).Earlier(*p) > 0 {
 		return true
 	}
 	// Across a restart, an earlier packet can have any Pseq.
 	unproven := false
-	pool.Concede(func(other pft.Packet) bool {
+	inside.Of(pool).Concede(func(other pft.Packet) bool {
 		unproven = unproven || other.Ready.Before(p.Time)
 		return false
 	})
-	return unproven || (!p.Fragmented || e.begun) && pool.Overtook(*p)
+	return unproven || (!p.Fragmented || e.begun) && inside.Of(pool).Overtook(*p)
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dcp/dcp/internal/inside"
 	"github.com/dcp/dcp/internal/receive/delivery"
 	"github.com/dcp/dcp/internal/receive/playout"
 	"github.com/dcp/dcp/pkg/pft"
@@ -38,7 +39,7 @@ type InputRules struct {
 	Senders Senders
 	// Preroll means that the peer may repeat its past in a burst at each connection.
 	Preroll bool
-	// Checksums means that the link drops what it damages; see [pft.Reassembler.NoteChecksums].
+	// Checksums means that the link drops what it damages, so that a repair needs less proof.
 	Checksums bool
 	// Recorded means that it is a file, whose signatures may be of any age.
 	Recorded bool
@@ -138,7 +139,7 @@ func (e *Engine) findSender(in *input, peer netip.AddrPort, address pft.Address)
 	s := &sender{in: in, peer: peer, address: address, poolInput: in.number + rank*MaxInputs}
 	in.senders = append(in.senders, s)
 	if in.rules.Checksums {
-		in.pool.NoteChecksums(s.poolInput)
+		inside.Of(in.pool).NoteChecksums(s.poolInput)
 	}
 	e.isolate(s)
 	return s
@@ -206,7 +207,7 @@ func (e *Engine) isolate(s *sender) {
 	})
 	// Multiplexers whose SEQs differ send different bytes.
 	multiplexers := e.config.Offline && e.site.Mode == playout.ByCounter && len(e.inputs) > 1
-	s.in.pool.Isolate(s.poolInput, multiplexers || s.isolated && !sharesPoolInput)
+	inside.Of(s.in.pool).Isolate(s.poolInput, multiplexers || s.isolated && !sharesPoolInput)
 }
 
 // poolInputs lists the numbers that an input has used in the reassembler.

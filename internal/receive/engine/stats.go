@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/dcp/dcp/internal/inside"
 	"github.com/dcp/dcp/internal/receive/playout"
 	"github.com/dcp/dcp/internal/receive/release"
 	"github.com/dcp/dcp/pkg/pft"
@@ -109,7 +110,7 @@ func (e *Engine) InputStats(number int) InputStats {
 	}
 	stats.Lag = in.lag.mean
 	for poolInput := range in.poolInputs {
-		stats.MissingFragments += in.pool.Missing(poolInput)
+		stats.MissingFragments += inside.Of(in.pool).Missing(poolInput)
 	}
 	return stats
 }

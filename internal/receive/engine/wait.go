@@ -3,6 +3,7 @@ package engine
 import (
 	"time"
 
+	"github.com/dcp/dcp/internal/inside"
 	"github.com/dcp/dcp/internal/receive/delivery"
 	"github.com/dcp/dcp/internal/receive/release"
 	"github.com/dcp/dcp/pkg/pft"
@@ -89,7 +90,7 @@ func (e *Engine) adaptWait(p *pft.Packet) {
 func (e *Engine) setWait(forGaps, forFragments time.Duration) {
 	e.site.Wait, e.ordering.Wait = forGaps, forGaps
 	for _, p := range e.pools {
-		p.SetWait(forFragments)
+		inside.Of(p).SetWait(forFragments)
 	}
 }
 
@@ -117,7 +118,7 @@ func (e *Engine) concedeDue(now tick) {
 		return
 	}
 	for _, p := range e.pools {
-		p.Concede(func(repair pft.Packet) bool { return e.repairDue(&repair) <= now })
+		inside.Of(p).Concede(func(repair pft.Packet) bool { return e.repairDue(&repair) <= now })
 		e.collectPool(p)
 	}
 }
@@ -125,7 +126,7 @@ func (e *Engine) concedeDue(now tick) {
 func (e *Engine) firstDueRepair() tick {
 	first := delivery.Never
 	for i := 0; i < len(e.pools) && e.site.Schedule.Timed(); i++ {
-		e.pools[i].Concede(func(repair pft.Packet) bool {
+		inside.Of(e.pools[i]).Concede(func(repair pft.Packet) bool {
 			first = min(first, e.repairDue(&repair))
 			return false
 		})

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dcp/dcp/internal/inside"
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/receive/replay"
 	"github.com/dcp/dcp/pkg/fio"
 	"github.com/dcp/dcp/pkg/transport"
@@ -71,7 +73,7 @@ func (g *reading) plan(ctx context.Context) []replay.Stream {
 		if in.Address.Kind() == transport.Generator {
 			return []replay.Stream{replay.Together(len(g.inputs), g.config.ByCounter)}
 		}
-		files = append(files, replay.File{Source: in.Address.Path(), Units: g.preview(ctx, in.Address)})
+		files = append(files, replay.File{Source: address.Of(in.Address).Path(), Units: g.preview(ctx, in.Address)})
 	}
 	return replay.Plan(files, g.config.MaxPacket, g.config.ByCounter)
 }
@@ -126,7 +128,7 @@ func (g *reading) excuseSilentInputs() {
 	for i, in := range g.inputs {
 		siblingSpoke := false
 		for j, other := range g.inputs {
-			if other.Address.Path() == in.Address.Path() && g.errs[j] == nil {
+			if address.Of(other.Address).Path() == address.Of(in.Address).Path() && g.errs[j] == nil {
 				siblingSpoke = true
 			}
 		}
@@ -176,7 +178,7 @@ func (g *reading) take(ctx context.Context, input int, skew time.Duration, units
 	units = slices.DeleteFunc(units, func(unit transport.Unit) bool { return !g.window.Admits(input, unit.Bytes, unit.Time) })
 	g.cut = g.cut || len(units) < all
 	if !g.window.From.IsZero() && !g.window.First.IsZero() {
-		g.inputs[input].SkipBefore(g.window.Start.Add(-replay.Slack - skew))
+		inside.Of(g.inputs[input]).SkipBefore(g.window.Start.Add(-replay.Slack - skew))
 	}
 	if len(units) > 0 && !g.push(ctx, input, units) {
 		return false

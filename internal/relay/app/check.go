@@ -10,6 +10,8 @@ import (
 	"github.com/dcp/dcp/internal/claim"
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/cli/console"
+	"github.com/dcp/dcp/internal/link/address"
+	"github.com/dcp/dcp/internal/link/file"
 	"github.com/dcp/dcp/internal/relay"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/pft"
@@ -62,7 +64,7 @@ func checkInspection(j *relay.Job) error {
 	}
 	// The dump of a file that is appended to that file would never end.
 	for _, a := range j.Inputs {
-		if a.Path() != "" && claim.Address("input", a, claim.Input).Collides(claim.Path("dump", "-", claim.Output)) {
+		if address.Of(a).Path() != "" && claim.Address("input", a, claim.Input).Collides(claim.Path("dump", "-", claim.Output)) {
 			return command.Usage(fmt.Sprintf("--dump would write into the input %q", a))
 		}
 	}
@@ -99,7 +101,7 @@ func checkReport(path string) error {
 }
 
 func checkTerminal(output transport.Address) error {
-	if output.Kind() == transport.File && output.Path() == "-" && console.IsTerminal(os.Stdout) {
+	if output.Kind() == transport.File && address.Of(output).Path() == "-" && console.IsTerminal(os.Stdout) {
 		return command.Usage("standard output is a terminal: redirect it, or use -o jsonl:- for text")
 	}
 	return nil
@@ -112,7 +114,7 @@ func checkOutput(j *relay.Job, a transport.Address) error {
 func checkInput(j *relay.Job, a transport.Address) error {
 	var open error
 	if len(j.TrustPaths) == 0 {
-		open = a.CheckSenders()
+		open = address.Of(a).CheckSenders()
 	}
 	if a.Kind() != transport.Generator {
 		return errors.Join(a.CheckInput(), open)
@@ -139,7 +141,7 @@ func warnings(j relay.Job) error {
 // checkOverwrites refuses outputs whose names are those of other programs' files.
 func checkOverwrites(outputs ...transport.Address) (errs error) {
 	for _, a := range outputs {
-		errs = errors.Join(errs, a.CheckOverwrite())
+		errs = errors.Join(errs, file.CheckOverwrite(*address.Of(a)))
 	}
 	return errs
 }
@@ -147,7 +149,7 @@ func checkOverwrites(outputs ...transport.Address) (errs error) {
 // advice returns what is valid but seldom meant.
 func advice(j relay.Job) (notes []string) {
 	for _, a := range slices.Concat(j.Inputs, j.Outputs) {
-		if note := a.Advice(); note != "" {
+		if note := address.Of(a).LatencyHint; note != "" {
 			notes = append(notes, note)
 		}
 	}

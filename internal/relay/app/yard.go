@@ -13,6 +13,8 @@ import (
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/cli/schema"
 	"github.com/dcp/dcp/internal/format/series"
+	"github.com/dcp/dcp/internal/link/address"
+	"github.com/dcp/dcp/internal/link/file"
 	"github.com/dcp/dcp/internal/relay/settings"
 	"github.com/dcp/dcp/pkg/transport"
 )
@@ -70,20 +72,20 @@ func (y yard) checkSetting(key schema.Key, value string) error {
 	return nil
 }
 
-func (y yard) checkEndpoint(address transport.Address, input bool) error {
-	if address.Kind() == transport.Serial {
+func (y yard) checkEndpoint(a transport.Address, input bool) error {
+	if a.Kind() == transport.Serial {
 		return errOutside // a name such as COM3 is no local file either
 	}
-	if err := y.checkInside(address.Files()...); err != nil {
+	if err := y.checkInside(address.Of(a).Files()...); err != nil {
 		return err
 	}
 	if !input {
-		return address.CheckOverwrite()
+		return file.CheckOverwrite(*address.Of(a))
 	}
-	if !series.IsPattern(address.Path()) {
+	if !series.IsPattern(address.Of(a).Path()) {
 		return nil
 	}
-	matches, _ := series.Find(address.Path()) // a bad pattern is for the input to report
+	matches, _ := series.Find(address.Of(a).Path()) // a bad pattern is for the input to report
 	return y.checkInside(matches...)
 }
 

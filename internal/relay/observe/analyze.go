@@ -12,6 +12,7 @@ import (
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/inspect/analyze"
 	"github.com/dcp/dcp/internal/inspect/dump"
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/monitor/incident"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/internal/relay"
@@ -23,7 +24,7 @@ import (
 func Analyze(r *relay.Run, j *relay.Job) (relay.Hooks, error) {
 	var inputs []analyze.Input
 	for _, a := range j.Inputs {
-		inputs = append(inputs, analyze.Input{Address: a.String(), Filter: a.Filter()})
+		inputs = append(inputs, analyze.Input{Address: a.String(), Filter: address.Of(a).Filter()})
 	}
 	analyzer := analyze.New(inputs, j.Count)
 	analyzer.Expect(j.Expect)
@@ -58,7 +59,8 @@ func Analyze(r *relay.Run, j *relay.Job) (relay.Hooks, error) {
 			totals.Excerpt = j.Count != 0 || j.For != 0 && !j.LiveInput() || j.From != dcp.Moment{} || j.To != dcp.Moment{}
 			for _, in := range stats.Inputs {
 				totals.Faults = append(totals.Faults, in.Faults)
-				if !j.LiveLink() && !slices.ContainsFunc(j.Inputs, transport.Address.Framed) { // a line code's idle bytes are no damage
+				framed := func(a transport.Address) bool { return address.Of(a).Framed() }
+				if !j.LiveLink() && !slices.ContainsFunc(j.Inputs, framed) { // a line code's idle bytes are no damage
 					totals.Skipped = append(totals.Skipped, in.SkippedBytes)
 				}
 			}

@@ -8,6 +8,7 @@ import (
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/inspect/compare"
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/receive/delivery"
 	"github.com/dcp/dcp/internal/relay"
 	"github.com/dcp/dcp/pkg/af"
@@ -33,7 +34,7 @@ func Compare(r *relay.Run, j *relay.Job) (relay.Hooks, error) {
 	for _, a := range j.Inputs {
 		addresses = append(addresses, a.String())
 		c.pools = append(c.pools, pft.NewReassembler(pft.ReassemblerConfig{MaxPacket: j.PacketLimit(), Offline: true}))
-		c.filters = append(c.filters, a.Filter())
+		c.filters = append(c.filters, address.Of(a).Filter())
 	}
 	c.Comparer = compare.New(addresses)
 	differing := fault.NewLasting(r.Console.Log, "getting frames that differ")

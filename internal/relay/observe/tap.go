@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/relay"
 	"github.com/dcp/dcp/pkg/dcp"
 	"github.com/dcp/dcp/pkg/transport"
@@ -19,7 +20,7 @@ func Tap(r *relay.Run, j *relay.Job) (relay.Hooks, error) {
 	for _, warning := range j.Tap.Warnings() {
 		log.Warn(warning, "address", j.Tap.String())
 	}
-	drop := j.LiveLink() || j.Drops() || j.Tap.IsLink() && j.Speed() != 0
+	drop := j.LiveLink() || j.Drops() || address.Of(j.Tap).IsLink() && j.Speed() != 0
 	output, err := transport.OpenOutput(j.Tap, transport.OutputOptions{
 		Drop: drop, Append: live, Keep: j.KeepsFiles(), AwaitDevice: j.Drops() && len(j.Outputs) > 0, Log: log, Network: j.Network,
 	})

@@ -13,6 +13,7 @@ import (
 
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/handover"
+	"github.com/dcp/dcp/internal/inside"
 	"github.com/dcp/dcp/internal/monitor/control"
 	"github.com/dcp/dcp/internal/relay"
 )
@@ -134,7 +135,7 @@ func (s *Service) handOver(checked chan<- error, stopWatching func()) error {
 	}
 	handover.Leave()
 	for _, r := range runs {
-		r.Receiver().HandOver()
+		inside.Of(r.Receiver()).HandOver()
 	}
 	s.end()
 	return nil
@@ -169,7 +170,7 @@ func (s *Service) checkUnchanged(successor *handover.Successor) error {
 		}
 	}
 	for _, r := range s.openRuns() {
-		if err := r.Receiver().CheckSuccession(); err != nil {
+		if err := inside.Of(r.Receiver()).CheckSuccession(); err != nil {
 			return err
 		}
 	}
@@ -196,7 +197,7 @@ func (s *Service) prepareRuns(ctx context.Context) (runs []*relay.Run, errs erro
 	results := make(chan error)
 	runs = s.openRuns()
 	for _, r := range runs {
-		go func() { results <- r.Receiver().PrepareSuccession(ctx) }()
+		go func() { results <- inside.Of(r.Receiver()).PrepareSuccession(ctx) }()
 	}
 	for range runs {
 		errs = errors.Join(errs, <-results)

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/pkg/transport"
 )
 
@@ -24,14 +25,14 @@ type exit interface {
 
 // hostPort returns the destination of a UDP address, and whether it has anything
 // more: a source port or parameters.
-func hostPort(address transport.Address) (destination string, more bool) {
-	text, _, hasQuery := strings.Cut(address.String(), "?")
-	destination = net.JoinHostPort(address.Host(), text[strings.LastIndex(text, ":")+1:])
+func hostPort(a transport.Address) (destination string, more bool) {
+	text, _, hasQuery := strings.Cut(a.String(), "?")
+	destination = net.JoinHostPort(address.Of(a).Host(), text[strings.LastIndex(text, ":")+1:])
 	return destination, hasQuery || !strings.HasSuffix(text, "//"+destination)
 }
 
-func isMulticast(address transport.Address) bool {
-	host, err := netip.ParseAddr(address.Host())
+func isMulticast(a transport.Address) bool {
+	host, err := netip.ParseAddr(address.Of(a).Host())
 	return err == nil && host.IsMulticast()
 }
 

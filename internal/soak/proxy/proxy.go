@@ -18,6 +18,7 @@ import (
 
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/internal/inside"
 	"github.com/dcp/dcp/internal/send/spread"
 	"github.com/dcp/dcp/internal/soak"
 	"github.com/dcp/dcp/internal/soak/ledger"
@@ -142,7 +143,9 @@ func Open(config Config, log *slog.Logger) (*Proxy, error) {
 	for _, warning := range append(config.In.Warnings(), config.Out.Warnings()...) {
 		log.Warn(warning)
 	}
-	in, err := transport.OpenInput(config.In, transport.InputOptions{KeepControl: true, Log: log})
+	options := transport.InputOptions{Log: log}
+	inside.Edit(&options).KeepControl = true
+	in, err := transport.OpenInput(config.In, options)
 	if err != nil {
 		return nil, err
 	}

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/seqnum"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/pft"
@@ -35,15 +36,15 @@ type Pattern struct {
 // numbers. It follows the first stream in the file. A packet of which nothing
 // came is taken to have had as many fragments as the one after it.
 func ReadPattern(ctx context.Context, name string, log *slog.Logger) (Pattern, error) {
-	address, err := parseFile(name)
+	a, err := parseFile(name)
 	if err != nil {
 		return Pattern{}, err
 	}
-	in, err := transport.OpenInput(address, transport.InputOptions{Log: log})
+	in, err := transport.OpenInput(a, transport.InputOptions{Log: log})
 	if err != nil {
 		return Pattern{}, err
 	}
-	t := tracer{filter: address.Filter()}
+	t := tracer{filter: address.Of(a).Filter()}
 	err = in.Run(ctx, func(units []transport.Unit) bool {
 		for _, unit := range units {
 			t.add(unit)

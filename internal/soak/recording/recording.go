@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/cli/command"
+	"github.com/dcp/dcp/internal/inside"
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/text/setting"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/dcp"
@@ -45,11 +47,11 @@ func (s *Stream) Largest() (size int) {
 }
 
 func parseFile(name string) (transport.Address, error) {
-	address, err := transport.ParseAddress(name)
-	if err == nil && (address.Path() == "" || address.Live(true)) {
+	a, err := transport.ParseAddress(name)
+	if err == nil && (address.Of(a).Path() == "" || address.Of(a).Live(true)) {
 		err = command.Usage(fmt.Sprintf("%q is not a regular file: record the stream with dcp-recv first", name))
 	}
-	return address, err
+	return a, err
 }
 
 // Read reads the packets of a file, as far as maxBytes.
@@ -59,7 +61,9 @@ func Read(ctx context.Context, name string, log *slog.Logger) (_ *Stream, err er
 	if err != nil && !endless {
 		return nil, err
 	}
-	receiver, err := dcp.NewReceiver(dcp.ReceiverConfig{Log: log, SettingNames: setting.Flags()}, name)
+	config := dcp.ReceiverConfig{Log: log}
+	inside.Edit(&config).Names = setting.Flags
+	receiver, err := dcp.NewReceiver(config, name)
 	if err != nil {
 		return nil, err
 	}

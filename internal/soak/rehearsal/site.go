@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/relay"
 	"github.com/dcp/dcp/internal/relay/app"
 	"github.com/dcp/dcp/internal/sim"
@@ -82,7 +83,7 @@ func (c *Config) pathFor(in transport.Address, profile profiles.Profile) (p sim.
 	default:
 		p.Guarded, note = true, "is a serial line, for which UDP without FEC stands in"
 	}
-	if _, named := in.OneSender(); named {
+	if _, named := address.Of(in).OneSender(); named {
 		p.Parameters = append(p.Parameters, "senders="+given.Get("senders"))
 	}
 	return p, note
@@ -93,7 +94,7 @@ func isGuarded(in transport.Address, given url.Values) bool {
 	guards := func(key string) bool {
 		return given.Has(key) && given.Get(key) != "any" && !strings.HasSuffix(given.Get(key), "/0")
 	}
-	calls := in.BySubscription(true) || in.Kind() == transport.SRT && in.ListenPort(true) == 0
+	calls := address.Of(in).BySubscription(true) || in.Kind() == transport.SRT && address.Of(in).ListenPort(true) == 0
 	return calls || slices.ContainsFunc([]string{"allow", "source", "peer", "ca", "passphrase", "passphrase-file", "streamid"}, guards)
 }
 

@@ -25,10 +25,10 @@ func Load(source string, read Reader) (*standby.Loop, error) {
 		return nil, err
 	}
 	var loop *standby.Loop
-	switch signal, generated := a.Signal(); {
-	case generated:
-		loop, err = standby.New(generate(signal))
-	case a.Kind() == transport.Generator || a.Live(address.AsInput):
+	switch parsed := address.Of(a); {
+	case a.Kind() == transport.Generator && parsed.Target == address.GenMDI:
+		loop, err = standby.New(generate(parsed.Signal()))
+	case a.Kind() == transport.Generator || parsed.Live(address.AsInput):
 		err = errors.New("it is neither a recording nor gen:mdi")
 	default:
 		loop, err = standby.New(read(source))
