@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/urfave/cli/v2"
+	"github.com/urfave/cli/v3"
 
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/cli/console"
@@ -67,7 +67,7 @@ func parseDestination(text string) (string, error) {
 	return strings.TrimSpace(text), nil
 }
 
-func (o *adviseOptions) run(c *cli.Context, out *console.Console) (err error) {
+func (o *adviseOptions) run(ctx context.Context, c *cli.Command, out *console.Console) (err error) {
 	if !o.described() {
 		return command.Usage("describe the link, for instance with --loss 1%, --preset microwave or --pattern link.pcap")
 	}
@@ -75,16 +75,16 @@ func (o *adviseOptions) run(c *cli.Context, out *console.Console) (err error) {
 		return err
 	}
 	q := o.question
-	q.Soak, q.Pattern, err = o.soakConfig(c, &o.linkOptions, out.Log)
+	q.Soak, q.Pattern, err = o.soakConfig(ctx, c, &o.linkOptions, out.Log)
 	if err != nil {
 		return err
 	}
-	advice, err := advise.Answer(c.Context, q)
+	advice, err := advise.Answer(ctx, q)
 	if errors.Is(err, context.Canceled) {
 		return errors.New("interrupted before the advice was complete")
 	} else if err != nil {
 		return err
 	}
 	out.Flush()
-	return errors.Join(printText(c.Context, advice, o.json), command.WriteReport(c.Context, o.json, advice))
+	return errors.Join(printText(ctx, advice, o.json), command.WriteReport(ctx, o.json, advice))
 }

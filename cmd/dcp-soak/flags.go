@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/urfave/cli/v2"
+	"github.com/urfave/cli/v3"
 
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/gen"
@@ -52,12 +52,12 @@ func (o *streamOptions) flags() []cli.Flag {
 		command.Flag("period", "send a packet every `DURATION` (default: the recording's, or 24ms)", &o.config.Period, command.Duration(10*time.Microsecond, time.Minute)),
 		command.Flag("maxpaklen", "keep datagrams within `BYTES` (default: 1400)", &o.config.MTU, command.Bytes(leastMTU, pft.MaxPayload)),
 		command.Flag("chunk", "give 48 bytes of parity to every `BYTES` of data: 16 to 207 (default: 207)", &o.config.Chunk, command.Bytes(pft.MinChunk, pft.MaxChunk)),
-		&cli.BoolFlag{Name: "resend", Usage: "set resend=1 on both ends", Destination: &o.config.Resend, DisableDefaultText: true},
+		command.Switch("resend", "set resend=1 on both ends", &o.config.Resend),
 	}
 }
 
 // soakConfig reads the files that the flags name.
-func (o *streamOptions) soakConfig(c *cli.Context, link *linkOptions, log *slog.Logger) (config soak.Config, pattern *recording.Pattern, err error) {
+func (o *streamOptions) soakConfig(ctx context.Context, c *cli.Command, link *linkOptions, log *slog.Logger) (config soak.Config, pattern *recording.Pattern, err error) {
 	config = o.config
 	switch {
 	case len(o.inputs) > 1:
@@ -67,12 +67,12 @@ func (o *streamOptions) soakConfig(c *cli.Context, link *linkOptions, log *slog.
 	case link.back != nil && !config.Resend:
 		err = command.Usage("--back needs --resend: nothing else goes back")
 	case len(o.inputs) == 1:
-		config.Recording, err = recording.Read(c.Context, o.inputs[0], log)
+		config.Recording, err = recording.Read(ctx, o.inputs[0], log)
 	}
 	if err != nil {
 		return config, nil, err
 	}
-	model, pattern, err := link.model(c.Context, log)
+	model, pattern, err := link.model(ctx, log)
 	config.Paths = []soak.Path{{Link: model}}
 	config.PatternFile = link.patternFile
 	config.Back = link.back

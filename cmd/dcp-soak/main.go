@@ -4,6 +4,7 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"log/slog"
 	"math"
@@ -11,7 +12,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/urfave/cli/v2"
+	"github.com/urfave/cli/v3"
 
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/cli/console"
@@ -38,10 +39,10 @@ type soakOptions struct {
 	length    time.Duration
 }
 
-func newApp() *cli.App {
+func newApp() *cli.Command {
 	o := &soakOptions{fec: 2, streamOptions: newStreamOptions(), verdictOptions: verdictOptions{maxLoss: 1}}
 	o.config.Packets = 5000
-	return &cli.App{
+	return &cli.Command{
 		Name:  "dcp-soak",
 		Usage: "prove a link, a setting or a device under packet loss",
 		UsageText: `dcp-soak
@@ -57,7 +58,7 @@ the link, it loses 5%.
 ` + presetHelp(),
 		Commands: []*cli.Command{proxyCommand(), adviseCommand(), siteCommand(), line.Command()},
 		Flags: slices.Concat([]cli.Flag{
-			&cli.BoolFlag{Name: "virtual", Usage: "run on a simulated clock, as fast as the CPU allows, not on loopback sockets", Destination: &o.config.Virtual, DisableDefaultText: true},
+			command.Switch("virtual", "run on a simulated clock, as fast as the CPU allows, not on loopback sockets", &o.config.Virtual),
 			command.Flag("packets", "send `N` packets (default: 5000)", &o.config.Packets, command.Int(1, math.MaxInt64)),
 			command.Flag("for", "send a stream that lasts `DURATION`; on loopback, in real time", &o.length, command.Duration(time.Millisecond, math.MaxInt64)),
 		}, o.streamOptions.flags(), []cli.Flag{
@@ -67,24 +68,24 @@ the link, it loses 5%.
 			command.Flag("path2", "send on a second path too, described in one `LINK`: 'loss 10% delay 80ms'", &o.path2, parseLink),
 			command.Flag("fec2", "use `M` as the second path's fec (default: as --fec)", &o.fec2, parseFEC),
 		}, o.linkOptions.flags(), o.verdictOptions.flags(), []cli.Flag{command.VersionFlag()}),
-		Action: func(c *cli.Context) error {
+		Action: func(ctx context.Context, c *cli.Command) error {
 			if c.Bool("version") {
 				return command.PrintVersion(c, profiles.A, pft.DefaultMaxPacket)
 			}
-			return withConsole(o.run)(c)
+			return withConsole(o.run)(ctx, c)
 		},
 	}
 }
 
-func withConsole(run func(*cli.Context, *console.Console) error) cli.ActionFunc {
-	return func(c *cli.Context) error {
+func withConsole(run func(context.Context, *cli.Command, *console.Console) error) cli.ActionFunc {
+	return func(ctx context.Context, c *cli.Command) error {
 		out := console.New(os.Stderr, slog.LevelInfo)
 		defer out.Flush()
-		return run(c, out)
+		return run(ctx, c, out)
 	}
 }
 
-func (o *soakOptions) check(c *cli.Context) error {
+func (o *soakOptions) check(c *cli.Command) error {
 	switch {
 	case c.IsSet("for") && c.IsSet("packets"):
 		return command.Usage("give --for or --packets, not both")
@@ -99,11 +100,11 @@ func (o *soakOptions) check(c *cli.Context) error {
 	}
 }
 
-func (o *soakOptions) run(c *cli.Context, out *console.Console) error {
+func (o *soakOptions) run(ctx context.Context, c *cli.Command, out *console.Console) error {
 	if err := o.check(c); err != nil {
 		return err
 	}
-	config, _, err := o.soakConfig(c, &o.linkOptions, out.Log)
+	config, _, err := o.soakConfig(ctx, c, &o.linkOptions, out.Log)
 	if err != nil {
 		return err
 	}
@@ -130,5 +131,5 @@ func (o *soakOptions) run(c *cli.Context, out *console.Console) error {
 	if length := config.RealTime(); length > 10*time.Second {
 		out.Log.Info(fmt.Sprintf("this soak keeps to the clock, and takes %v; --virtual does not wait", length.Round(time.Second)))
 	}
-	return o.conclude(c.Context, out, s)
+	return o.conclude(ctx, out, s)
 }

@@ -1,12 +1,13 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"math"
 	"slices"
 	"time"
 
-	"github.com/urfave/cli/v2"
+	"github.com/urfave/cli/v3"
 
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/cli/console"
@@ -65,14 +66,14 @@ func parseCut(text string) (netem.Outage, error) {
 	return parseOutage(text)
 }
 
-func (o *proxyOptions) run(c *cli.Context, out *console.Console) error {
+func (o *proxyOptions) run(ctx context.Context, _ *cli.Command, out *console.Console) error {
 	if len(o.in) != 1 || len(o.out) != 1 {
 		return command.Usage("the proxy needs one -i and one -o")
 	}
 	if err := checkFiles(o.files(), o.patternFile); err != nil {
 		return err
 	}
-	link, _, err := o.model(c.Context, out.Log)
+	link, _, err := o.model(ctx, out.Log)
 	if err != nil {
 		return err
 	}
@@ -89,5 +90,5 @@ func (o *proxyOptions) run(c *cli.Context, out *console.Console) error {
 	if err != nil {
 		return err
 	}
-	return o.conclude(c.Context, out, p)
+	return o.conclude(ctx, out, p)
 }

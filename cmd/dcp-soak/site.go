@@ -9,7 +9,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/urfave/cli/v2"
+	"github.com/urfave/cli/v3"
 
 	"github.com/dcp/dcp/internal/claim"
 	"github.com/dcp/dcp/internal/cli/command"
@@ -58,7 +58,7 @@ breaks on a day, and names a setting with which that day passes.
 			command.Flag("config", "rehearse the streams of that TOML `FILE`", &o.config, asIs),
 			in,
 			command.ListFlag("day", "", "run only the day of that `NAME`; repeat it for several", &o.days, rehearsal.ParseDay),
-			&cli.BoolFlag{Name: "aligned", Usage: "give all multiplexers the same counters and timestamps", Destination: &o.aligned, DisableDefaultText: true},
+			command.Switch("aligned", "give all multiplexers the same counters and timestamps", &o.aligned),
 			command.Flag("lead", "stamp the frames `DURATION` ahead (default: 1s before their release, or 2s)", &o.lead, command.Duration(time.Millisecond, time.Minute)),
 			command.Flag("fec", "have the senders on UDP use fec=`M`: 0 to 9 (default: 2)", &o.fec, command.Int(0, int64(pft.MaxFEC))),
 		}, o.linkOptions.flags(), o.fileFlags()),
@@ -86,15 +86,15 @@ func (o *siteOptions) read(ctx context.Context, out *console.Console) (c rehears
 	return c, err
 }
 
-func (o *siteOptions) run(c *cli.Context, out *console.Console) error {
+func (o *siteOptions) run(ctx context.Context, _ *cli.Command, out *console.Console) error {
 	began := time.Now()
-	ctx, stop := context.WithTimeout(c.Context, rehearsalTime)
+	limited, stop := context.WithTimeout(ctx, rehearsalTime)
 	defer stop()
-	config, err := o.read(ctx, out)
+	config, err := o.read(limited, out)
 	if err != nil {
 		return err
 	}
-	r, err := rehearsal.Run(ctx, config)
+	r, err := rehearsal.Run(limited, config)
 	if err != nil {
 		return err
 	}
@@ -103,7 +103,7 @@ func (o *siteOptions) run(c *cli.Context, out *console.Console) error {
 		err = errors.New(r.Reason)
 	}
 	out.Flush()
-	return errors.Join(err, o.publish(c.Context, r))
+	return errors.Join(err, o.publish(ctx, r))
 }
 
 // checkUnused refuses a report that would replace a file of the streams.

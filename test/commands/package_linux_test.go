@@ -34,6 +34,20 @@ func needsCheckout(t *testing.T) {
 	}
 }
 
+// Each of these would cost 3 MB. TestPackageWorksUnpacked weighs the whole.
+func TestTheRelayLinksNoTemplatesAndNoIndustrialProtocols(t *testing.T) {
+	t.Parallel()
+	linked := newShell(t).script(`cd "$root"
+		tags=$(sed -n 's/^tags=//p' packaging/compile)
+		go list -deps -tags "$tags" -f '{{.ImportPath}} {{.GoFiles}}' ./cmd/dcp-recv ./cmd/dcp-send`, "go")
+	if strings.Contains(linked, "\ntext/template ") {
+		t.Error("text/template is linked, so the linker keeps every exported method")
+	}
+	if strings.Contains(linked, " opcua.go ") {
+		t.Error("gopacket has its decoders of industrial protocols, which came with v1.8")
+	}
+}
+
 func TestPackageWorksUnpacked(t *testing.T) {
 	if !testenv.Long() {
 		t.Skip("it builds the commands once more; set DCP_LONG_TESTS=true")
@@ -65,6 +79,10 @@ func TestPackageWorksUnpacked(t *testing.T) {
 	}
 	s.script("lintian --fail-on error dist/*.deb", "lintian")
 
+	const largestRelay = 18_000_000
+	if size := len(s.read("tree/usr/bin/dcp-recv")); size >= largestRelay {
+		t.Errorf("dcp-recv has %d bytes, and must have less than %d", size, largestRelay)
+	}
 	binary := testenv.Must(elf.Open(s.path("tree/usr/bin/dcp-recv")))
 	defer func() { _ = binary.Close() }()
 	if libraries := testenv.Must(binary.ImportedLibraries()); len(libraries) > 0 {

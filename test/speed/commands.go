@@ -11,6 +11,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/pft"
 )
 
@@ -39,10 +40,9 @@ func (dir workshop) build() error {
 
 // measureSize builds dcp-recv as packaging/build does.
 func (dir workshop) measureSize() error {
-	cmd := exec.Command("go", "build", "-trimpath", "-tags", "urfave_cli_no_docs", "-ldflags=-s -w", "-o", dir.path("packaged"), module+"/cmd/dcp-recv")
-	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
+	cmd := exec.Command(filepath.Join(testenv.Root(), "packaging", "compile"), dir.path("packaged"), module+"/cmd/dcp-recv")
 	if out, err := cmd.CombinedOutput(); err != nil {
-		return fmt.Errorf("go build: %w\n%s", err, out)
+		return fmt.Errorf("packaging/compile: %w\n%s", err, out)
 	}
 	info, err := os.Stat(dir.path("packaged"))
 	if err == nil {

@@ -14,7 +14,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/urfave/cli/v2"
+	"github.com/urfave/cli/v3"
 
 	"github.com/dcp/dcp/internal/cli/console"
 	"github.com/dcp/dcp/pkg/dcp"
@@ -44,7 +44,7 @@ func Usage(message string) error { return fmt.Errorf("%w: %s", ErrUsage, message
 
 // Run runs a command and returns its exit status. The context of its action
 // ends at SIGINT or SIGTERM; another, a second or more later, kills the process.
-func Run(app *cli.App, args []string) int {
+func Run(app *cli.Command, args []string) int {
 	// Go would end a panic or a SIGABRT with the status of a wrong call, after which
 	// a supervisor does not restart. This way the process dies by the signal.
 	debug.SetTraceback("crash")
@@ -56,7 +56,7 @@ func Run(app *cli.App, args []string) int {
 
 	prepare(app)
 	straightenDashes(app, args)
-	err := app.RunContext(ctx, args)
+	err := app.Run(ctx, markEmptyValues(app, args))
 	if err == nil {
 		return 0
 	}
@@ -73,21 +73,19 @@ func Run(app *cli.App, args []string) int {
 }
 
 // prepare gives a command, and its subcommands, the habits that all share.
-func prepare(app *cli.App) {
-	app.HideHelpCommand, app.HideVersion, app.DisableSliceFlagSeparator = true, true, true
-	app.ExitErrHandler = func(*cli.Context, error) {}
+func prepare(app *cli.Command) {
+	app.HideHelpCommand, app.HideVersion = true, true
+	app.ExitErrHandler = func(context.Context, *cli.Command, error) {}
 	for _, sub := range app.Commands {
-		strict := &strictFlags{app.Name + " " + sub.Name, sub.Flags}
-		sub.HideHelpCommand, sub.OnUsageError, sub.Action = true, strict.onUsageError, strict.before(sub.Action)
+		makeStrict(sub, app.Name+" "+sub.Name)
 	}
 	addDocuments(app)
-	strict := &strictFlags{app.Name, app.Flags}
-	app.OnUsageError, app.Action = strict.onUsageError, strict.before(app.Action)
+	makeStrict(app, app.Name)
 }
 
 // VersionFlag returns --version, which the action answers with PrintVersion.
 func VersionFlag() cli.Flag {
-	return &cli.BoolFlag{Name: "version", Usage: "print the version and the implementation parameters", DisableDefaultText: true}
+	return Switch("version", "print the version and the implementation parameters", nil)
 }
 
 // Version returns the module's version from the build information. For a build
@@ -102,8 +100,8 @@ var version = sync.OnceValue(func() string {
 })
 
 // PrintVersion prints the version, and the limits under the given settings.
-func PrintVersion(c *cli.Context, profile profiles.Profile, maxPacket int) error {
-	_, err := fmt.Fprintf(c.App.Writer, "%s %s\nETSI TS 102 821 V1.4.1, profile %s\n%s\n", c.App.Name, Version(), profile, profile.Parameters(maxPacket))
+func PrintVersion(c *cli.Command, profile profiles.Profile, maxPacket int) error {
+	_, err := fmt.Fprintf(c.Writer, "%s %s\nETSI TS 102 821 V1.4.1, profile %s\n%s\n", c.Name, Version(), profile, profile.Parameters(maxPacket))
 	return err
 }
 

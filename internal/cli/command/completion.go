@@ -4,10 +4,10 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/urfave/cli/v2"
+	"github.com/urfave/cli/v3"
 )
 
-func bashCompletion(app *cli.App) string {
+func bashCompletion(app *cli.Command) string {
 	var b strings.Builder
 	function := "_" + strings.ReplaceAll(app.Name, "-", "_")
 	fmt.Fprintf(&b, "%s() {\n  local words valued\n  case ${COMP_WORDS[1]} in\n", function)
@@ -37,7 +37,7 @@ complete -o default -F %s %s
 	return b.String()
 }
 
-func zshCompletion(app *cli.App) string {
+func zshCompletion(app *cli.Command) string {
 	var b strings.Builder
 	fmt.Fprintf(&b, "#compdef %s\ncase $words[2] in\n", app.Name)
 	var names, commands []string
@@ -68,7 +68,7 @@ func zshArguments(flags []cli.Flag, specs ...string) string {
 	return "_arguments " + strings.Join(specs, " \\\n    ")
 }
 
-func fishCompletion(app *cli.App) string {
+func fishCompletion(app *cli.Command) string {
 	var b strings.Builder
 	fmt.Fprintf(&b, "complete -c %s -f\n", app.Name)
 	add := func(condition string, flags []cli.Flag) {

@@ -1,36 +1,37 @@
 package command
 
 import (
+	"context"
 	"errors"
 	"io"
 	"slices"
 	"strings"
 
-	"github.com/urfave/cli/v2"
+	"github.com/urfave/cli/v3"
 )
 
 // addDocuments adds --man and --completion, which print what they make of the
 // command's own flags and help.
-func addDocuments(app *cli.App) {
-	var document func(*cli.App) string
+func addDocuments(app *cli.Command) {
+	var document func(*cli.Command) string
 	app.Flags = append(app.Flags,
 		Flag("completion", "print the completion script for `SHELL`: bash, zsh or fish", &document, parseShell),
-		&cli.BoolFlag{Name: "man", Usage: "print the manual page, as roff", DisableDefaultText: true},
+		Switch("man", "print the manual page, as roff", nil),
 	)
 	action := app.Action
-	app.Action = func(c *cli.Context) error {
+	app.Action = func(ctx context.Context, c *cli.Command) error {
 		if c.Bool("man") {
 			document = manual
 		}
 		if document == nil {
-			return action(c)
+			return action(ctx, c)
 		}
 		_, err := io.WriteString(app.Writer, document(app))
 		return err
 	}
 }
 
-func parseShell(text string) (func(*cli.App) string, error) {
+func parseShell(text string) (func(*cli.Command) string, error) {
 	switch strings.ToLower(strings.TrimSpace(text)) {
 	case "bash":
 		return bashCompletion, nil

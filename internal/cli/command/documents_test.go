@@ -1,11 +1,12 @@
 package command
 
 import (
+	"context"
 	"os/exec"
 	"strings"
 	"testing"
 
-	"github.com/urfave/cli/v2"
+	"github.com/urfave/cli/v3"
 
 	"github.com/dcp/dcp/internal/testenv"
 )
@@ -14,8 +15,8 @@ import (
 func document(t *testing.T, args ...string) string {
 	var printed strings.Builder
 	var count int64
-	idle := func(*cli.Context) error { return nil }
-	app := &cli.App{
+	idle := func(context.Context, *cli.Command) error { return nil }
+	app := &cli.Command{
 		Name: "dcp-x", Usage: "do it", UsageText: `dcp-x -i 'a?b=1&c=2'`, Writer: &printed, Action: idle,
 		Description: "Forms:\n  a   one\n  b   two\n\n.af is C:\\bare",
 		Flags: []cli.Flag{

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/urfave/cli/v2"
+	"github.com/urfave/cli/v3"
 
 	"github.com/dcp/dcp/internal/text/quantity"
 )
@@ -28,7 +28,12 @@ type Declaration struct {
 // 010 as eight.
 func Declare(d Declaration) cli.Flag {
 	v := &value{Declaration: d}
-	return declared{&cli.GenericFlag{Name: d.Name, Aliases: strings.Fields(d.Alias), Usage: d.Usage, Value: v}, v}
+	return declared{&cli.GenericFlag{Name: d.Name, Aliases: strings.Fields(d.Alias), Usage: d.Usage, Value: v, Local: true}, v}
+}
+
+// Switch returns a flag without a value. dst may be nil, where the action asks for it by name.
+func Switch(name, usage string, dst *bool) cli.Flag {
+	return &cli.BoolFlag{Name: name, Usage: usage, Destination: dst, HideDefault: true, Local: true}
 }
 
 // declared tells the help how a flag is used.
@@ -40,7 +45,7 @@ type declared struct {
 func (f declared) TakesValue() bool { return !f.value.Bare }
 func (f declared) String() string   { return cli.FlagStringer(f) }
 
-// A value is a flag.Value.
+// A value is a cli.Value.
 type value struct {
 	Declaration
 	given int
@@ -48,18 +53,12 @@ type value struct {
 	refused error
 }
 
-// aliasCopy is what the library copies from one spelling of a flag to the other.
-// Both share their value already, and no argument holds a NUL.
-const aliasCopy = "\x00alias"
-
-func (v *value) String() string    { return "" }
-func (v *value) IsBoolFlag() bool  { return v.Bare }
-func (v *value) Serialize() string { return aliasCopy }
+func (v *value) String() string   { return "" }
+func (v *value) IsBoolFlag() bool { return v.Bare }
+func (v *value) Get() any         { return v }
 
 func (v *value) Set(text string) error {
-	if text == aliasCopy {
-		return nil
-	}
+	text = strings.TrimSuffix(text, emptyMark)
 	err := errRepeated
 	if v.Repeats || v.given == 0 {
 		err = v.Declaration.Set(text)

@@ -4,12 +4,12 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/urfave/cli/v2"
+	"github.com/urfave/cli/v3"
 )
 
 // manual returns the command's page for section 1. The library's own generator
 // reads the help as Markdown, which garbles its tables and addresses.
-func manual(app *cli.App) string {
+func manual(app *cli.Command) string {
 	var b strings.Builder
 	fmt.Fprintf(&b, ".TH %s 1 \"\" \"dcp %s\" \"User Commands\"\n.nh\n.ad l\n", strings.ToUpper(app.Name), Version())
 	fmt.Fprintf(&b, ".SH NAME\n%s \\- %s\n", app.Name, roff(app.Usage))

@@ -1,6 +1,7 @@
 package command
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -9,7 +10,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/urfave/cli/v2"
+	"github.com/urfave/cli/v3"
 
 	"github.com/dcp/dcp/internal/text/secret"
 	"github.com/dcp/dcp/internal/text/spelling"
@@ -34,18 +35,35 @@ type strictFlags struct {
 	flags   []cli.Flag
 }
 
+func makeStrict(c *cli.Command, fullName string) {
+	strict := &strictFlags{fullName, c.Flags}
+	c.OnUsageError = strict.onUsageError
+	c.Action = strict.before(c.Action)
+	c.StopOnNthArg = new(1) // what follows a stray word may be part of a secret, too
+}
+
 func (s *strictFlags) wrong(err error) error {
 	return Usage(fmt.Sprintf("%v (see %s --help)", err, s.command))
 }
 
-// unknownFlag matches the library's errors that end in an argument as it was typed.
-var unknownFlag = regexp.MustCompile(`(?s)^(?:flag provided but not defined|bad flag syntax): -*(.*)`)
+// The library's errors, which quote what was typed.
+var (
+	unknownFlag  = regexp.MustCompile(`(?s)^flag provided but not defined: -*(.*)`)
+	missingValue = regexp.MustCompile(`^flag needs an argument: -*(.*)`)
+	wrongSwitch  = regexp.MustCompile(`^invalid value .* for flag -(\S+): parse error$`)
+)
 
-func (s *strictFlags) onUsageError(_ *cli.Context, err error, _ bool) error {
+func (s *strictFlags) onUsageError(_ context.Context, _ *cli.Command, err error, _ bool) error {
 	for _, f := range s.flags {
 		if f, ours := f.(declared); ours && f.value.refused != nil {
 			return s.wrong(f.value.refused)
 		}
+	}
+	if match := missingValue.FindStringSubmatch(err.Error()); match != nil {
+		return s.wrong(fmt.Errorf("flag needs an argument: -%s", match[1]))
+	}
+	if match := wrongSwitch.FindStringSubmatch(err.Error()); match != nil {
+		return s.wrong(fmt.Errorf("--%s: it is true or false", match[1]))
 	}
 	match := unknownFlag.FindStringSubmatch(err.Error())
 	if match == nil {
@@ -61,7 +79,7 @@ func (s *strictFlags) onUsageError(_ *cli.Context, err error, _ bool) error {
 
 // before refuses what the library lets through.
 func (s *strictFlags) before(action cli.ActionFunc) cli.ActionFunc {
-	return func(c *cli.Context) error {
+	return func(ctx context.Context, c *cli.Command) error {
 		if c.Args().Present() {
 			// What names no file may be the rest of a passphrase that the shell has split.
 			which := fmt.Sprintf("(number %d from the end)", c.NArg())
@@ -71,12 +89,11 @@ func (s *strictFlags) before(action cli.ActionFunc) cli.ActionFunc {
 			return s.wrong(fmt.Errorf("unexpected argument %s: everything is given by a flag", which))
 		}
 		for _, f := range s.flags {
-			// The library sets each other spelling of a switch once more.
-			if _, isSwitch := f.(*cli.BoolFlag); isSwitch && c.Count(f.Names()[0]) > len(f.Names()) {
+			if _, isSwitch := f.(*cli.BoolFlag); isSwitch && c.Count(f.Names()[0]) > 1 {
 				return s.wrong(fmt.Errorf("--%s: %w", f.Names()[0], errRepeated))
 			}
 		}
-		return action(c)
+		return action(ctx, c)
 	}
 }
 
@@ -87,12 +104,35 @@ func longNames(flags []cli.Flag) (names []string) {
 	return names
 }
 
-// straightenDashes gives back the hyphens that a word processor has taken from flags.
-func straightenDashes(app *cli.App, args []string) {
+func allFlags(app *cli.Command) []cli.Flag {
 	flags := slices.Clone(app.Flags)
 	for _, sub := range app.Commands {
 		flags = append(flags, sub.Flags...)
 	}
+	return flags
+}
+
+// emptyMark stands for an empty value. No argument holds a NUL.
+const emptyMark = "\x00"
+
+// markEmptyValues keeps the library from reading --fill= as --fill, which would let a shell
+// variable that is not set pass for a default.
+func markEmptyValues(app *cli.Command, args []string) []string {
+	marked := slices.Clone(args)
+	for _, o := range options(allFlags(app)) {
+		for i, arg := range args {
+			isEmpty := func(spelling string) bool { return strings.TrimLeft(arg, "-") == strings.TrimLeft(spelling, "-")+"=" }
+			if o.value == "" && slices.ContainsFunc(o.spellings, isEmpty) {
+				marked[i] = arg + emptyMark
+			}
+		}
+	}
+	return marked
+}
+
+// straightenDashes gives back the hyphens that a word processor has taken from flags.
+func straightenDashes(app *cli.Command, args []string) {
+	flags := allFlags(app)
 	for i, arg := range args {
 		rest := strings.TrimLeft(arg, "-\u2010\u2011\u2012\u2013\u2014\u2212")
 		name, _, _ := strings.Cut(rest, "=")

@@ -1,6 +1,7 @@
 package app
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"maps"
@@ -9,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/urfave/cli/v2"
+	"github.com/urfave/cli/v3"
 
 	"github.com/dcp/dcp/internal/claim"
 	"github.com/dcp/dcp/internal/cli/command"
@@ -20,7 +21,7 @@ import (
 
 // actOnConfig runs the streams of a file. Nobody may be there to read an error, so it runs
 // whatever can run.
-func (call call) actOnConfig(c *cli.Context, path string) error {
+func (call call) actOnConfig(ctx context.Context, c *cli.Command, path string) error {
 	for _, key := range slices.Sorted(maps.Keys(call.stream)) {
 		if !isOfWholeRun(key) {
 			return command.Usage(fmt.Sprintf("with --config, --%s belongs in the file, as %[1]s under a [stream.NAME]", key))
@@ -46,7 +47,7 @@ func (call call) actOnConfig(c *cli.Context, path string) error {
 		next, _, err := loadPlan(path, whole.ReportPath)
 		return next, errors.Join(next.Closed(), err)
 	}
-	return service.Run(c.Context, service.Config{
+	return service.Run(ctx, service.Config{
 		Options: options, Plan: plan, Reload: reload, For: whole.For, ReportPath: whole.ReportPath,
 		Planner: newPlanner(options, path, whole.ReportPath), Unattended: true,
 	})
@@ -63,7 +64,7 @@ func defaultState(configPath string) string {
 
 // checkConfig also reports all that a start would run without. A disk that cannot be written
 // is no wrong call, so that it holds up no reload.
-func checkConfig(c *cli.Context, plan service.Plan, file *config.File, options settings.Process) error {
+func checkConfig(c *cli.Command, plan service.Plan, file *config.File, options settings.Process) error {
 	errs := errors.Join(plan.Closed(), plan.Warnings, service.CheckCredentials(options))
 	if errs != nil {
 		errs = command.Wrong(errs)

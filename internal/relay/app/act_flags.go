@@ -1,13 +1,14 @@
 package app
 
 import (
+	"context"
 	"crypto/sha256"
 	"errors"
 	"fmt"
 	"maps"
 	"slices"
 
-	"github.com/urfave/cli/v2"
+	"github.com/urfave/cli/v3"
 
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/cli/schema"
@@ -17,13 +18,13 @@ import (
 )
 
 // actOnFlags runs one stream. Its caller is there to read an error, so it is strict.
-func (call call) actOnFlags(c *cli.Context, end End) (err error) {
+func (call call) actOnFlags(ctx context.Context, c *cli.Command, end End) (err error) {
 	options := call.options(nil, "")
 	if err := errors.Join(service.CheckOptions(options), service.CheckCredentials(options)); err != nil {
 		return command.Wrong(err)
 	}
 	if options.HubToken != "" && options.Hub == "" && !slices.ContainsFunc(slices.Collect(maps.Keys(call.stream)), isOfOneStream) {
-		return serveHub(c, call.settings(), options)
+		return serveHub(ctx, c, call.settings(), options)
 	}
 	given, read := call.stream, call.settings()
 	given["in"], given["out"], err = end.Defaults(given["in"], given["out"], read.ReportPath, read.Inspects())
@@ -47,14 +48,14 @@ func (call call) actOnFlags(c *cli.Context, end End) (err error) {
 		}
 		return sayValid(c, "the call", errors.Join(err, warnings(job), checkRecordings(job)), advice(job))
 	case options.Control != "":
-		return serveCall(c, given, job, options)
+		return serveCall(ctx, given, job, options)
 	default:
-		return service.RunJob(c.Context, options, job)
+		return service.RunJob(ctx, options, job)
 	}
 }
 
 // serveCall runs a job from flags as the stream "default" of a service.
-func serveCall(c *cli.Context, given schema.Texts, whole relay.Job, options settings.Process) error {
+func serveCall(ctx context.Context, given schema.Texts, whole relay.Job, options settings.Process) error {
 	maps.DeleteFunc(given, func(key string, values []string) bool { return isOfWholeRun(key) || len(values) == 0 })
 	load := func() (service.Plan, error) {
 		only, err := source{name: "default", given: given, lasting: true}.wholePlan()
@@ -65,7 +66,7 @@ func serveCall(c *cli.Context, given schema.Texts, whole relay.Job, options sett
 	if err != nil {
 		return err
 	}
-	return service.Run(c.Context, service.Config{
+	return service.Run(ctx, service.Config{
 		Options: options, Plan: plan, Reload: load, For: whole.For, ReportPath: whole.ReportPath,
 		Planner: newPlanner(options, "", whole.ReportPath),
 	})
@@ -74,7 +75,7 @@ func serveCall(c *cli.Context, given schema.Texts, whole relay.Job, options sett
 func isOfOneStream(key string) bool { return !isOfWholeRun(key) }
 
 // serveHub runs a hub that has no stream of its own.
-func serveHub(c *cli.Context, whole settings.Stream, options settings.Process) error {
+func serveHub(ctx context.Context, c *cli.Command, whole settings.Stream, options settings.Process) error {
 	if err := service.CheckHelpers(options); err != nil {
 		return command.Wrong(err)
 	}
@@ -82,7 +83,7 @@ func serveHub(c *cli.Context, whole settings.Stream, options settings.Process) e
 		return sayValid(c, "the call", nil, nil)
 	}
 	plan := service.Plan{Path: "the command line"}
-	return service.Run(c.Context, service.Config{
+	return service.Run(ctx, service.Config{
 		Options: options, Plan: plan, Reload: func() (service.Plan, error) { return plan, nil }, For: whole.For, ReportPath: whole.ReportPath,
 		Planner: newPlanner(options, "", whole.ReportPath),
 	})

@@ -4,13 +4,14 @@ package app
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"maps"
 	"os"
 	"slices"
 	"strings"
 
-	"github.com/urfave/cli/v2"
+	"github.com/urfave/cli/v3"
 
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/cli/schema"
@@ -71,11 +72,11 @@ func (c call) options(filed schema.Texts, defaultState string) settings.Process 
 func isOfWholeRun(key string) bool { return key == "for" || key == "report" }
 
 // New returns the command for one end of the link.
-func New(end End) *cli.App {
+func New(end End) *cli.Command {
 	var configPath, keyPath string
 	given := call{schema.Texts{}, schema.Texts{}}
 	asGiven := func(text string) (string, error) { return text, nil }
-	return &cli.App{
+	return &cli.Command{
 		Name: end.Name, Usage: end.Summary,
 		UsageText:   end.Examples,
 		Description: addressHelp,
@@ -84,13 +85,13 @@ func New(end End) *cli.App {
 			settings.ProcessKeys.Flags(given.process, nil),
 			[]cli.Flag{
 				command.Flag("config", "run the streams that a TOML `FILE` names; SIGHUP reloads it", &configPath, asGiven),
-				&cli.BoolFlag{Name: "check", Usage: "validate the call and open nothing", DisableDefaultText: true},
-				&cli.BoolFlag{Name: "history", Usage: "print what went on air, from the air log in --state; --from and --to choose a time", DisableDefaultText: true},
-				&cli.BoolFlag{Name: "test-notice", Usage: "send a test notice to the target of --on-alarm, and run nothing", DisableDefaultText: true},
+				command.Switch("check", "validate the call and open nothing", nil),
+				command.Switch("history", "print what went on air, from the air log in --state; --from and --to choose a time", nil),
+				command.Switch("test-notice", "send a test notice to the target of --on-alarm, and run nothing", nil),
 				command.Flag("new-key", "write a new key for --sign to `PATH`, and its public key for --trust to PATH.pub", &keyPath, asGiven),
 				command.VersionFlag(),
 			}),
-		Action: func(c *cli.Context) error {
+		Action: func(ctx context.Context, c *cli.Command) error {
 			job := relay.Job{Stream: given.settings()}
 			if err := checkReport(job.ReportPath); err != nil {
 				return command.Usage("--" + err.Error())
@@ -99,15 +100,15 @@ func New(end End) *cli.App {
 			case c.Bool("version"):
 				return command.PrintVersion(c, job.Profile, job.PacketLimit())
 			case c.IsSet("new-key"):
-				return makeKey(c, keyPath)
+				return makeKey(ctx, keyPath)
 			case c.Bool("history"):
 				return given.printHistory(configPath)
 			case c.Bool("test-notice"):
-				return given.sendTestNotice(c, configPath)
+				return given.sendTestNotice(ctx, configPath)
 			case c.IsSet("config"):
-				return given.actOnConfig(c, configPath)
+				return given.actOnConfig(ctx, c, configPath)
 			default:
-				return given.actOnFlags(c, end)
+				return given.actOnFlags(ctx, c, end)
 			}
 		},
 	}
@@ -125,20 +126,20 @@ func (c call) processOptions(configPath string) (settings.Process, error) {
 	return c.options(file.Process.Texts, defaultState(configPath)), nil
 }
 
-func (c call) sendTestNotice(ctx *cli.Context, configPath string) error {
+func (c call) sendTestNotice(ctx context.Context, configPath string) error {
 	options, err := c.processOptions(configPath)
 	if err != nil {
 		return err
 	}
-	return service.SendTestNotice(ctx.Context, options)
+	return service.SendTestNotice(ctx, options)
 }
 
-func sayValid(c *cli.Context, what string, err error, notes []string) error {
+func sayValid(c *cli.Command, what string, err error, notes []string) error {
 	for _, note := range notes {
-		fmt.Fprintf(os.Stderr, "%s: warning: %s\n", c.App.Name, note)
+		fmt.Fprintf(os.Stderr, "%s: warning: %s\n", c.Name, note)
 	}
 	if err == nil {
-		fmt.Fprintf(os.Stderr, "%s: %s is valid\n", c.App.Name, what)
+		fmt.Fprintf(os.Stderr, "%s: %s is valid\n", c.Name, what)
 		handover.Answer()
 	}
 	return err

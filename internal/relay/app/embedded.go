@@ -6,7 +6,7 @@ import (
 	"io"
 	"log/slog"
 
-	"github.com/urfave/cli/v2"
+	"github.com/urfave/cli/v3"
 
 	"github.com/dcp/dcp/internal/cli/schema"
 	"github.com/dcp/dcp/internal/monitor/report"
@@ -62,11 +62,11 @@ func EmbedJob(host Host, job relay.Job) (Embedded, error) {
 
 func (h Host) job(args []string) (relay.Job, error) {
 	given := schema.Texts{}
-	app := cli.App{
+	app := cli.Command{
 		Flags: settings.StreamKeys.Flags(given, nil), HideHelp: true, Writer: io.Discard,
-		Action: func(*cli.Context) error { return nil },
+		Action: func(context.Context, *cli.Command) error { return nil },
 	}
-	if err := app.Run(append([]string{"dcp"}, args...)); err != nil {
+	if err := app.Run(context.Background(), append([]string{"dcp"}, args...)); err != nil {
 		return relay.Job{}, err
 	}
 	plan, err := source{given: given}.wholePlan()

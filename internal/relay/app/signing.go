@@ -1,11 +1,10 @@
 package app
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
-
-	"github.com/urfave/cli/v2"
 
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/format/signature"
@@ -51,7 +50,7 @@ func sharedSigner(j relay.Job, others []service.StreamPlan) error {
 	return nil
 }
 
-func makeKey(c *cli.Context, path string) error {
+func makeKey(ctx context.Context, path string) error {
 	public, err := keyfile.Generate(path)
 	if errors.Is(err, os.ErrExist) {
 		return fmt.Errorf("--new-key overwrites nothing: %w", err)
@@ -60,5 +59,5 @@ func makeKey(c *cli.Context, path string) error {
 		return fmt.Errorf("--new-key: %w", err)
 	}
 	text := fmt.Sprintf("Made the key %s. Keep %q secret for --sign, and give %q to the receivers for --trust.\n", signature.IDOf(public), path, path+".pub")
-	return command.Print(c.Context, os.Stdout, text)
+	return command.Print(ctx, os.Stdout, text)
 }

@@ -8,13 +8,14 @@
 package line
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"math"
 	"os"
 	"strings"
 
-	"github.com/urfave/cli/v2"
+	"github.com/urfave/cli/v3"
 
 	"github.com/dcp/dcp/internal/cli/command"
 	"github.com/dcp/dcp/internal/format/framing"
@@ -50,20 +51,20 @@ gives the share of packets delivered for each fec. It opens no port.`,
 			command.Flag("seed", "choose the data and the damage by `S` (default: 1)", &s.Seed, command.Int(0, math.MaxInt64)),
 			command.ReportFlag(&reportPath),
 		},
-		Action: func(c *cli.Context) error {
+		Action: func(ctx context.Context, c *cli.Command) error {
 			if err := s.fragmenting(1).Validate(); err != nil {
 				return command.Usage("--maxpaklen: " + err.Error())
 			}
-			r, err := compare(c.Context, s)
+			r, err := compare(ctx, s)
 			if err != nil {
 				return err
 			}
-			text := c.App.Writer
+			text := c.Writer
 			if reportPath == "-" {
 				text = os.Stderr
 			}
-			err = command.Print(c.Context, text, fmt.Sprint(r))
-			return errors.Join(err, command.WriteReport(c.Context, reportPath, r))
+			err = command.Print(ctx, text, fmt.Sprint(r))
+			return errors.Join(err, command.WriteReport(ctx, reportPath, r))
 		},
 	}
 }

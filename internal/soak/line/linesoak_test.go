@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/urfave/cli/v2"
+	"github.com/urfave/cli/v3"
 
 	"github.com/dcp/dcp/internal/format/framing"
 	"github.com/dcp/dcp/internal/testenv"
@@ -24,8 +24,8 @@ import (
 func run(t *testing.T, flags string) (text string, r report, err error) {
 	var out bytes.Buffer
 	path := filepath.Join(t.TempDir(), "r.json")
-	app := &cli.App{Commands: []*cli.Command{Command()}, Writer: &out}
-	err = app.RunContext(t.Context(), append([]string{"dcp-soak", "line", "--report", path}, strings.Fields(flags)...))
+	app := &cli.Command{Commands: []*cli.Command{Command()}, Writer: &out}
+	err = app.Run(t.Context(), append([]string{"dcp-soak", "line", "--report", path}, strings.Fields(flags)...))
 	if err == nil {
 		testenv.Check(t, json.Unmarshal(testenv.Must(os.ReadFile(path)), &r))
 	}
