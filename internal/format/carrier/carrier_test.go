@@ -16,8 +16,10 @@ import (
 	"github.com/dcp/dcp/internal/arith/crc32mpeg"
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/format/eti"
+	"github.com/dcp/dcp/internal/format/gse"
 	"github.com/dcp/dcp/internal/gen"
 	"github.com/dcp/dcp/internal/testenv"
+	"github.com/dcp/dcp/internal/twoway/control"
 	"github.com/dcp/dcp/pkg/af"
 )
 
@@ -201,6 +203,19 @@ func TestPayloadIsNotTakenForACarrier(t *testing.T) {
 	for _, size := range []int{100, 1 << 16} {
 		newRig(Selector{}).read(slices.Concat(want...), size).expect(t, "bare", want)
 	}
+}
+
+// With this length and SEQ, the ten bytes after the first are a baseband header with a right CRC-8.
+func TestAControlMessageIsNotTakenForABasebandFrame(t *testing.T) {
+	const payloadSize, seq = 46, 8
+	payload := make([]byte, payloadSize)
+	copy(payload, "*ptr\x00\x00\x00\x402WAY\x00\x01\x00\x00")
+	message := wrap(seq, payload)
+	if _, certain := gse.InDatagram(message); !certain || !control.Is(message) {
+		t.Fatal("the message no longer looks like both")
+	}
+	want := packets(1, 100)
+	newRig(Selector{}).capture(udp(9998, message), udp(9998, want[0])).expect(t, "after the message", want)
 }
 
 func TestCarriersNest(t *testing.T) {
