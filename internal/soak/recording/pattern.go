@@ -35,6 +35,9 @@ type Pattern struct {
 // ReadPattern finds the losses in a capture or a recording from the gaps in its
 // numbers. It follows the first stream in the file. A packet of which nothing
 // came is taken to have had as many fragments as the one after it.
+//
+// Repaired packets look like those of a link without PFT, or of one without loss. So such a
+// file gets a warning, and is not refused.
 func ReadPattern(ctx context.Context, name string, log *slog.Logger) (Pattern, error) {
 	a, err := parseFile(name)
 	if err != nil {
@@ -60,7 +63,15 @@ func ReadPattern(ctx context.Context, name string, log *slog.Logger) (Pattern, e
 	if len(t.lost) == 0 {
 		return Pattern{}, fmt.Errorf("%s holds no DCP, so its losses cannot be told", name)
 	}
-	return t.pattern(), nil
+	pattern := t.pattern()
+	const remedy = "a recording by -o has been repaired, and cannot show what the link lost; record with --tap"
+	switch {
+	case !t.hasFragments:
+		log.Warn(fmt.Sprintf("%s holds whole packets, and no fragments: %s", name, remedy))
+	case !slices.Contains(pattern.Lost, true):
+		log.Warn(fmt.Sprintf("%s shows no loss: %s", name, remedy))
+	}
+	return pattern, nil
 }
 
 // A tracer gives each packet its places in the pattern, and clears those that come.
@@ -69,6 +80,8 @@ type tracer struct {
 	address pft.Address
 	lost    []bool
 	full    bool
+	// hasFragments means that the stream is PFT.
+	hasFragments bool
 	// recent are the places of the run's last packets, up to the one numbered newest.
 	recent      []places
 	newest      uint16
@@ -80,7 +93,8 @@ type places struct{ start, count int }
 
 func (t *tracer) add(unit transport.Unit) {
 	h, _, err := pft.ParseHeader(unit.Bytes)
-	if err != nil {
+	isFragment := err == nil
+	if !isFragment {
 		bare, _, err := af.ParseHeader(unit.Bytes)
 		if err != nil {
 			return
@@ -90,6 +104,7 @@ func (t *tracer) add(unit transport.Unit) {
 	if !t.filter.Accepts(h.Address) || t.packets > 0 && h.Address != t.address || h.Count > pft.MaxFragments {
 		return
 	}
+	t.hasFragments = t.hasFragments || isFragment
 	ahead := seqnum.Ahead(h.Pseq, t.newest)
 	switch {
 	case t.packets == 0 || ahead > seqnum.MaxGap || ahead <= -maxBack || t.restartsBehind(ahead, h):

@@ -1,12 +1,14 @@
 package recording
 
 import (
+	"log/slog"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/af"
+	"github.com/dcp/dcp/pkg/fio"
 	"github.com/dcp/dcp/pkg/pft"
 	"github.com/dcp/dcp/pkg/transport"
 )
@@ -43,6 +45,26 @@ func TestPatternFromGaps(t *testing.T) {
 	}
 	if p, marks := trace(bare(7), bare(10), bare(8)); marks != "..x." || p.Spacing != 0 {
 		t.Errorf("bare packets: %s every %v", marks, p.Spacing)
+	}
+}
+
+func TestAFileThatMayHaveBeenRepairedGetsAWarning(t *testing.T) {
+	whole := func(seq uint16) []byte { return testenv.Must(af.New(seq, nil).Append(nil)) }
+	piece := func(pseq uint16, index int) []byte { return fragment(pseq, index, 2).Bytes }
+	for want, units := range map[string][][]byte{
+		"whole packets": {whole(1), whole(2), whole(4)},
+		"shows no loss": {piece(1, 0), piece(1, 1), piece(2, 0), piece(2, 1)},
+		"":              {piece(1, 0), piece(2, 0), piece(2, 1)},
+	} {
+		var file []byte
+		for _, unit := range units {
+			file = testenv.Must(fio.Record{Unit: unit}.Append(file))
+		}
+		var log strings.Builder
+		testenv.Must(ReadPattern(t.Context(), testenv.File(t, "link.fio", file), slog.New(slog.NewTextHandler(&log, nil))))
+		if got := log.String(); !strings.Contains(got, want) || strings.Contains(got, "cannot show what the link lost") != (want != "") {
+			t.Errorf("%q, want %q", got, want)
+		}
 	}
 }
 
