@@ -47,7 +47,7 @@ func TestAHubFindsTheSiteThatDiffersAndTheOneThatIsDead(t *testing.T) {
 	testenv.Check(t, hub.Process.Kill())
 	_ = hub.Wait()
 	hub = sh.start(hubFlags + strings.TrimPrefix(url, "http://"))
-	hub.awaitsInStatus(`"name":"a","state":"running"`, `c\u003e","state":"unheard"`, `"kind":"site_silent"`, "d sent other bytes than a, b,")
+	hub.awaitsInStatus(`"name":"a","state":"running"`, `c\u003e","state":"unheard","last_report"`, `"kind":"site_silent"`, "d sent other bytes than a, b,")
 	forget := func(token string) int {
 		request := testenv.Must(http.NewRequestWithContext(t.Context(), http.MethodDelete, url+"/api/v1/sites/%3Cc%3E", nil))
 		request.Header.Set("Authorization", "Bearer "+token)
@@ -58,6 +58,7 @@ func TestAHubFindsTheSiteThatDiffersAndTheOneThatIsDead(t *testing.T) {
 	if log := hub.stderr.String(); strings.Contains(log, "alarm") || forget(siteToken) != http.StatusUnauthorized || forget(controlToken) != http.StatusNoContent {
 		t.Error(log)
 	}
+	hub.logged(`refusing calls of the control API: from 127.0.0.1`)
 	hub.logged(`alarm cleared .* alarm=site_silent`)
 	for _, p := range []*process{sender, a, b, d, sink, hub} {
 		p.terminate()

@@ -7,10 +7,12 @@ import (
 	"crypto/subtle"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net/http"
 	"net/netip"
 	"strings"
 
+	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/keyfile"
 )
 
@@ -24,6 +26,28 @@ func ReadToken(path string) (string, error) {
 		err = fmt.Errorf("%s must hold one word of %d or more ASCII characters; openssl rand -hex 16 makes one", path, minToken)
 	}
 	return token, err
+}
+
+// A Gate admits the callers that show a token, and logs the others at a bounded rate. It is safe
+// for concurrent use.
+type Gate struct {
+	tokenPath string
+	refusals  *fault.Lasting
+}
+
+// NewGate returns a Gate. calls names in the log what it refuses, as "reports of sites" does.
+func NewGate(tokenPath, calls string, log *slog.Logger) Gate {
+	return Gate{tokenPath, fault.NewLasting(log, "refusing "+calls)}
+}
+
+// Admit is Authorize, and prepares the answer to a refusal. It logs nothing that the caller has sent.
+func (g Gate) Admit(w http.ResponseWriter, r *http.Request) error {
+	err := Authorize(r, g.tokenPath)
+	if err != nil {
+		w.Header().Set("WWW-Authenticate", "Bearer")
+		g.refusals.Add(1, func() string { return fmt.Sprintf("from %s: %v", r.RemoteAddr, err) })
+	}
+	return err
 }
 
 // Authorize reports why a request does not show the token in a file, or shows it where it can be overheard.

@@ -86,16 +86,16 @@ func Handler(relay Relay, tokenPath string, log *slog.Logger) http.Handler {
 	for pattern, handle := range a.routes() {
 		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) { a.serve(w, r, handle) })
 	}
-	return Guard(tokenPath, mux)
+	return Guard(tokenPath, log, mux)
 }
 
 // Guard admits only callers with the token. A page of another origin cannot send its header, since
 // no answer allows it to. The token's file is read for each call, so that a token that has
 // leaked can be withdrawn while the streams run.
-func Guard(tokenPath string, next http.Handler) http.Handler {
+func Guard(tokenPath string, log *slog.Logger, next http.Handler) http.Handler {
+	gate := bearer.NewGate(tokenPath, "calls of the control API", log)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if err := bearer.Authorize(r, tokenPath); err != nil {
-			w.Header().Set("WWW-Authenticate", "Bearer")
+		if err := gate.Admit(w, r); err != nil {
 			refuse(w, http.StatusUnauthorized, err)
 			return
 		}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"maps"
 	"net/http"
 	"slices"
@@ -28,46 +29,57 @@ var (
 
 // A Hub keeps the last report of each site. It is safe for concurrent use.
 type Hub struct {
-	// OnRoster, if it is set before the first report, is given the names of all sites when they
-	// have changed. It must not block.
-	OnRoster func([]string)
+	// OnRoster, if it is set before the first report, is given the roster when that has changed.
+	// It must not block.
+	OnRoster func(Roster)
 
-	tokenPath string
-	started   time.Time
+	gate    bearer.Gate
+	started time.Time
 
 	mu    sync.Mutex
-	sites map[string]*site
-	// names is in order, or nil if sites has changed.
-	names []string
+	sites map[string]*site // by keyOf
+	// keys is in order, or nil if the roster has changed.
+	keys []string
 	comparison
+}
+
+// A Roster is what a hub must remember across a restart.
+type Roster struct {
+	Names []string
+	// LastReports has only the sites that are silent, so that it does not change with each report.
+	LastReports map[string]time.Time
 }
 
 type site struct {
 	report.Site
 	number int32 // stands for it in the comparison
+	// silent means that its alarm is due until the next report.
+	silent bool
 	// The relay that was replaced must have ended.
 	instance, replaced string
 }
 
 // New returns a hub that expects the sites which an earlier process has known.
-func New(tokenPath string, known []string, now time.Time) *Hub {
-	h := &Hub{tokenPath: tokenPath, started: now, sites: map[string]*site{}}
-	for _, name := range known[:min(len(known), MaxSites)] {
-		h.admit(name)
+func New(tokenPath string, known Roster, log *slog.Logger, now time.Time) *Hub {
+	h := &Hub{gate: bearer.NewGate(tokenPath, "reports of sites", log), started: now, sites: map[string]*site{}}
+	for _, name := range known.Names[:min(len(known.Names), MaxSites)] {
+		s := h.admit(name)
+		s.LastReport, s.silent = known.LastReports[name]
 	}
 	return h
 }
 
 func (h *Hub) admit(name string) *site {
 	h.voters++
-	h.sites[name], h.names = &site{Site: report.Site{Name: name, State: report.Unheard}, number: h.voters}, nil
-	return h.sites[name]
+	s := &site{Site: report.Site{Name: name, State: report.Unheard}, number: h.voters}
+	h.sites[keyOf(name)] = s
+	h.keys = nil
+	return s
 }
 
 // ServeHTTP takes a report.
 func (h *Hub) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	if err := bearer.Authorize(r, h.tokenPath); err != nil {
-		w.Header().Set("WWW-Authenticate", "Bearer")
+	if err := h.gate.Admit(w, r); err != nil {
 		http.Error(w, err.Error(), http.StatusUnauthorized)
 		return
 	}
@@ -117,7 +129,7 @@ func parse(body []byte) (m message, err error) {
 func (h *Hub) take(m message, now time.Time) error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	s := h.sites[m.Name]
+	s := h.sites[keyOf(m.Name)]
 	switch {
 	case s == nil && len(h.sites) >= MaxSites:
 		return errFull
@@ -129,7 +141,11 @@ func (h *Hub) take(m message, now time.Time) error {
 	if m.Instance != s.instance {
 		s.instance, s.replaced = m.Instance, s.instance
 	}
+	if s.silent || s.Name != m.Name {
+		h.keys = nil
+	}
 	s.Site = m.Site
+	s.silent = false
 	s.LastReport = now
 	for _, f := range m.Feeds {
 		h.compare(s, f, now)
@@ -141,9 +157,9 @@ func (h *Hub) take(m message, now time.Time) error {
 func (h *Hub) Forget(name string) bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	_, found := h.sites[name]
-	delete(h.sites, name)
-	h.names = nil
+	_, found := h.sites[keyOf(name)]
+	delete(h.sites, keyOf(name))
+	h.keys = nil
 	return found
 }
 
@@ -152,30 +168,50 @@ func (h *Hub) Forget(name string) bool {
 func (h *Hub) Judge(now time.Time) (sites []report.Site, findings []alarm.Finding) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.names == nil {
-		h.names = slices.AppendSeq([]string{}, maps.Keys(h.sites))
-		slices.Sort(h.names)
-		if h.OnRoster != nil {
-			h.OnRoster(h.names)
-		}
-	}
+	h.updateRoster(now)
 	findings, outvoted := h.differences(now)
-	sites = make([]report.Site, 0, len(h.names))
-	for _, name := range h.names {
-		s := h.sites[name].Site
-		s.Differs = outvoted[name]
+	sites = make([]report.Site, 0, len(h.keys))
+	for _, key := range h.keys {
+		s := h.sites[key].Site
+		s.Differs = outvoted[s.Name]
 		switch heard := !s.LastReport.IsZero(); {
-		case now.Sub(cmp.Or(s.LastReport, h.started)) >= silentAfter:
+		case h.sites[key].silent:
 			text := "the site has not reported since the hub started"
 			if heard {
 				text = "the site has not reported since " + s.LastReport.UTC().Format(time.DateTime) + " UTC"
 			}
-			findings = append(findings, alarm.Finding{Kind: alarm.SiteSilent, Subject: name, Text: text})
-			s = report.Site{Name: name, State: report.Unheard, LastReport: s.LastReport} // the rest is no longer known
+			findings = append(findings, alarm.Finding{Kind: alarm.SiteSilent, Subject: s.Name, Text: text})
+			s = report.Site{Name: s.Name, State: report.Unheard, LastReport: s.LastReport} // the rest is no longer known
 		case !heard:
-			findings = append(findings, alarm.Finding{Kind: alarm.SiteSilent, Subject: name, Undecided: true})
+			findings = append(findings, alarm.Finding{Kind: alarm.SiteSilent, Subject: s.Name, Undecided: true})
 		}
 		sites = append(sites, s)
 	}
 	return sites, findings
+}
+
+// updateRoster finds the sites that have fallen silent, and tells of any change.
+func (h *Hub) updateRoster(now time.Time) {
+	for _, s := range h.sites {
+		if !s.silent && now.Sub(cmp.Or(s.LastReport, h.started)) >= silentAfter {
+			s.silent = true
+			h.keys = nil
+		}
+	}
+	if h.keys != nil {
+		return
+	}
+	h.keys = slices.AppendSeq([]string{}, maps.Keys(h.sites))
+	slices.Sort(h.keys)
+	roster := Roster{LastReports: map[string]time.Time{}}
+	for _, key := range h.keys {
+		s := h.sites[key]
+		roster.Names = append(roster.Names, s.Name)
+		if s.silent && !s.LastReport.IsZero() {
+			roster.LastReports[s.Name] = s.LastReport.UTC()
+		}
+	}
+	if h.OnRoster != nil {
+		h.OnRoster(roster)
+	}
 }

@@ -4,12 +4,15 @@ import (
 	"bytes"
 	"crypto/ed25519"
 	"encoding/json"
+	"errors"
 	"fmt"
+	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/dcp/dcp/internal/monitor/alarm"
@@ -21,6 +24,10 @@ import (
 const dab = 24 * time.Millisecond
 
 var dawn = time.Date(2026, 1, 1, 2, 14, 0, 0, time.UTC)
+
+func newHub(known Roster, now time.Time) *Hub {
+	return New("", known, slog.New(slog.DiscardHandler), now)
+}
 
 // A tower is a site that reports at its own second of three.
 type tower struct {
@@ -86,7 +93,7 @@ func TestWhoDiffersAndWhoIsSilent(t *testing.T) {
 			"60 site_silent (a): cleared",
 		}},
 	} {
-		if got := night(t, New("", nil, dawn), &alarm.Board{}, c.towers...); !slices.Equal(got, c.want) {
+		if got := night(t, newHub(Roster{}, dawn), &alarm.Board{}, c.towers...); !slices.Equal(got, c.want) {
 			t.Errorf("%s:\n%s", name, strings.Join(got, "\n"))
 		}
 	}
@@ -95,7 +102,7 @@ func TestWhoDiffersAndWhoIsSilent(t *testing.T) {
 func TestARestartOfTheHubNeitherClearsNorForgets(t *testing.T) {
 	var board alarm.Board
 	board.Restore(dawn, []report.Alarm{{Kind: "site_silent", Subject: "dead"}, {Kind: "sites_differ", Subject: "stream air"}})
-	h := New("", []string{"a", "b", "dead", "dying"}, dawn)
+	h := newHub(Roster{Names: []string{"a", "b", "dead", "dying"}}, dawn)
 	got := night(t, h, &board, tower{name: "a"}, tower{name: "b", wrong: [2]time.Duration{0, time.Hour}})
 	if want := []string{"10 site_silent (dying): the site has not reported since the hub started"}; !slices.Equal(got, want) {
 		t.Error(got)
@@ -103,6 +110,71 @@ func TestARestartOfTheHubNeitherClearsNorForgets(t *testing.T) {
 	if !h.Forget("dead") || h.Forget("dead") {
 		t.Error("Forget does not tell whether the site was there")
 	}
+}
+
+func TestARestartKeepsWhenADeadSiteLastReported(t *testing.T) {
+	var kept Roster
+	changes := 0
+	h := newHub(Roster{}, dawn)
+	h.OnRoster = func(r Roster) {
+		kept = r
+		changes++
+	}
+	night(t, h, &alarm.Board{}, tower{name: "Dead", dead: [2]int{31, 120}}, tower{name: "revived", dead: [2]int{31, 60}})
+	if changes > 5 {
+		t.Errorf("the roster is written %d times, for two arrivals, two deaths and a return", changes)
+	}
+	// The clock may be wrong after a restart.
+	for _, restart := range []time.Time{dawn.Add(time.Hour), dawn.Add(-time.Hour)} {
+		sites, findings := newHub(kept, restart).Judge(restart)
+		want := []alarm.Finding{
+			{Kind: alarm.SiteSilent, Subject: "Dead", Text: "the site has not reported since 2026-01-01 02:14:30 UTC"},
+			{Kind: alarm.SiteSilent, Subject: "revived", Undecided: true},
+		}
+		if !slices.Equal(findings, want) || !sites[0].LastReport.Equal(dawn.Add(30*time.Second)) || !sites[1].LastReport.IsZero() {
+			t.Errorf("%+v\n%+v", sites, findings)
+		}
+	}
+}
+
+func TestNamesThatDifferInCaseAreOneSite(t *testing.T) {
+	for _, names := range [][2]string{{"hilltop", "Hilltop"}, {"ΠΑΡΟΣ", "Παρος"}} {
+		before, after := tower{name: names[0], dead: [2]int{30, 120}}, tower{name: names[1], dead: [2]int{0, 30}}
+		h := newHub(Roster{Names: names[:]}, dawn)
+		changes := night(t, h, &alarm.Board{}, before, after)
+		now := dawn.Add(2 * time.Minute)
+		if sites, _ := h.Judge(now); changes != nil || len(sites) != 1 || sites[0].Name != after.name {
+			t.Errorf("%+v\n%v", sites, changes)
+		}
+		if err := h.take(before.messageAt(120), now); !errors.Is(err, errTwin) {
+			t.Errorf("both at once: %v", err)
+		}
+		if !h.Forget(before.name) {
+			t.Errorf("%s cannot be forgotten as %s", after.name, before.name)
+		}
+	}
+}
+
+func TestAWrongTokenIsLoggedButNotShown(t *testing.T) {
+	path := testenv.File(t, "token", []byte("Correct-Horse-Battery"))
+	synctest.Test(t, func(t *testing.T) {
+		var log strings.Builder
+		h := New(path, Roster{}, slog.New(slog.NewTextHandler(&log, nil)), time.Now())
+		for range 300 {
+			request := httptest.NewRequest(http.MethodPost, Path, nil)
+			request.RemoteAddr = "127.0.0.1:1"
+			request.Header.Set("Authorization", "Bearer Incorrect-Horse-Battery")
+			h.ServeHTTP(httptest.NewRecorder(), request)
+			time.Sleep(100 * time.Millisecond)
+		}
+		time.Sleep(time.Minute)
+		synctest.Wait()
+		text := log.String()
+		if !strings.Contains(text, "refusing reports of sites: from 127.0.0.1:1: the token is missing or wrong") ||
+			!strings.Contains(text, "count=300") || strings.Count(text, "\n") > 3 || strings.Contains(text, "Horse") {
+			t.Error(text)
+		}
+	})
 }
 
 func TestAFingerprintLeavesOutSEQAndSignature(t *testing.T) {
@@ -127,7 +199,7 @@ func TestAFingerprintLeavesOutSEQAndSignature(t *testing.T) {
 
 func TestRefusals(t *testing.T) {
 	const token = "Correct-Horse-Battery"
-	h := New(testenv.File(t, "token", []byte(token+"\r\n")), nil, time.Now())
+	h := New(testenv.File(t, "token", []byte(token+"\r\n")), Roster{}, slog.New(slog.DiscardHandler), time.Now())
 	expect := func(status int, shown, peer, body string) {
 		t.Helper()
 		request, answer := httptest.NewRequest(http.MethodPost, Path, strings.NewReader(body)), httptest.NewRecorder()
@@ -176,7 +248,7 @@ func FuzzReport(f *testing.F) {
 		if err != nil {
 			return
 		}
-		h := New("", nil, dawn)
+		h := newHub(Roster{}, dawn)
 		testenv.Check(t, h.take(tower{name: "b"}.messageAt(0), dawn))
 		testenv.Check(t, h.take(m, dawn))
 		sites, findings := h.Judge(dawn.Add(settleAfter))

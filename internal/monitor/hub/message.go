@@ -74,6 +74,9 @@ func ParseName(text string) (string, error) {
 	return name, nil
 }
 
+// keyOf is the same for names that differ only in case. Upper case comes first, for letters such as σ and ς.
+func keyOf(name string) string { return strings.ToLower(strings.ToUpper(name)) }
+
 // ParseURL reads the address of a hub's status page.
 func ParseURL(text string) (string, error) {
 	text = strings.TrimSpace(text)

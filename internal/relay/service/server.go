@@ -88,7 +88,7 @@ func (p *process) serveStatus() error {
 	if p.Control != "" {
 		api := http.NewServeMux()
 		api.Handle("/api/", p.closedToSites(control.Handler(p.steering, p.Control, p.log)))
-		api.Handle(incident.Route, control.Guard(p.Control, http.HandlerFunc(p.archive.Download)))
+		api.Handle(incident.Route, control.Guard(p.Control, p.log, http.HandlerFunc(p.archive.Download)))
 		extras.API = api
 	}
 	p.server, err = status.Serve(p.Status, p.monitor, &p.events, extras)

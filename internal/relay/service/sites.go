@@ -50,8 +50,12 @@ func (p *process) joinSites() {
 	if p.HubToken == "" || p.Status == "" {
 		return
 	}
-	p.store.View(func(kept state.State) { p.asHub = hub.New(p.HubToken, kept.Sites, time.Now()) })
-	p.asHub.OnRoster = func(names []string) { p.store.Update(func(kept *state.State) { kept.Sites = names }) }
+	p.store.View(func(kept state.State) {
+		p.asHub = hub.New(p.HubToken, hub.Roster{Names: kept.Sites, LastReports: kept.LastReports}, p.log, time.Now())
+	})
+	p.asHub.OnRoster = func(roster hub.Roster) {
+		p.store.Update(func(kept *state.State) { kept.Sites, kept.LastReports = roster.Names, roster.LastReports })
+	}
 }
 
 func (p *process) reportToHub(ctx context.Context) {

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"time"
 
 	"github.com/dcp/dcp/internal/cli/schema"
 	"github.com/dcp/dcp/internal/monitor/hook"
@@ -37,6 +38,8 @@ type State struct {
 	Notices []hook.Notice `json:"notices,omitempty"`
 	// Sites have reported to this relay as their hub.
 	Sites []string `json:"sites,omitempty"`
+	// LastReports has those of them that had fallen silent.
+	LastReports map[string]time.Time `json:"last_reports,omitempty"`
 }
 
 // A Change is a stream that the API has set or, without Settings, removed.
