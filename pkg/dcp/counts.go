@@ -1,6 +1,7 @@
 package dcp
 
 import (
+	"context"
 	"fmt"
 	"log/slog"
 	"net/netip"
@@ -20,6 +21,8 @@ type counts struct {
 	parityUsed                                [rs.ParitySize + 1]uint64
 	unsettled                                 reuse.Queue[engine.Repair]
 
+	events      events
+	onStandby   bool
 	log         *slog.Logger
 	seen        engine.Stats
 	seenRelease release.Stats
@@ -62,7 +65,7 @@ var lastingNames = [lastingFaults]string{
 }
 
 func newCounts(log *slog.Logger) *counts {
-	c := &counts{log: log}
+	c := &counts{log: log, events: events{queue: make(chan Event, MaxEvents)}}
 	for i, name := range lastingNames {
 		c.faults[i] = fault.NewLasting(log, name)
 	}
@@ -75,7 +78,19 @@ func (c *counts) close() {
 	}
 }
 
-func (c *counts) delivered(d *engine.Delivery) {
+// tell passes an event on to the caller and the log.
+func (c *counts) tell(level slog.Level, e Event) {
+	c.events.add(e)
+	c.log.Log(context.Background(), level, e.String())
+}
+
+func (c *counts) delivered(d *engine.Delivery, input string) {
+	if d.Standby && !c.onStandby {
+		c.tell(slog.LevelError, Event{Kind: StandbyBegan})
+	} else if c.onStandby && !d.Standby {
+		c.tell(slog.LevelWarn, Event{Kind: StandbyEnded, Input: input})
+	}
+	c.onStandby = d.Standby
 	if d.Standby {
 		c.standby++
 		return
@@ -83,6 +98,9 @@ func (c *counts) delivered(d *engine.Delivery) {
 	if d.Filler {
 		c.fillers++
 		return
+	}
+	if d.LostBefore > 0 {
+		c.events.add(Event{Kind: Lost, Input: input, Packets: d.LostBefore}) // the log sums them up
 	}
 	if lost, seq := d.LostBefore-d.DroppedBefore, d.Header.Seq; lost > 0 {
 		c.lost += uint64(lost)
@@ -123,7 +141,7 @@ func (c *counts) rise(f lastingFault, before, now uint64, detail func() string) 
 	}
 }
 
-// observeEngine logs what has changed in the engine's figures.
+// observeEngine tells what has changed in the engine's figures.
 func (r *Receiver) observeEngine() {
 	c, now := r.counts, r.engine.Stats()
 	if now == c.seen {
@@ -145,16 +163,11 @@ func (r *Receiver) observeEngine() {
 	if now.Streams > 1 && c.seen.Streams <= 1 {
 		c.log.Warn("streams with different PFT addresses share an input, and all are delivered: choose one with saddr= or daddr=")
 	}
-	if now.SwitchCause != "" && now.Active != c.seen.Active {
-		c.log.Warn(fmt.Sprintf("switched to %s, since %s", r.inputName(now.Active), now.SwitchCause))
-	}
-	if now.OnStandby && !c.seen.OnStandby {
-		c.log.Error("the standby programme goes on air")
-	} else if c.seen.OnStandby && !now.OnStandby {
-		c.log.Warn("the standby programme has given way to the feed")
+	if now.Switches > c.seen.Switches {
+		c.tell(slog.LevelWarn, Event{Kind: Switched, Input: r.inputName(now.Active), Cause: switchCauses[now.SwitchCause], reason: now.SwitchCause})
 	}
 	if now.Overruled && !c.seen.Overruled {
-		c.log.Error("the forced input is silent, and another has taken over")
+		c.tell(slog.LevelError, Event{Kind: Overruled, Input: r.inputName(now.Active)})
 	}
 	if !r.offline {
 		c.observeRelease(now.Release)

@@ -230,8 +230,8 @@ func (r *Receiver) Receive(ctx context.Context) (Packet, error) {
 	if r.fileAir == nil {
 		r.popReady()
 	}
-	r.counts.delivered(&d)
 	p.DroppedBefore, p.Input = d.DroppedBefore, r.inputName(d.Input)
+	r.counts.delivered(&d, p.Input)
 	return p, nil
 }
 
@@ -337,6 +337,7 @@ func (r *Receiver) close() error {
 		}
 		r.changed.Wait()
 	}
+	r.counts.events.close()
 	r.mu.Unlock()
 	r.stop()
 	r.counts.close()
