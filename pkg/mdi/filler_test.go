@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/dcp/dcp/internal/arith/crc16"
+	"github.com/dcp/dcp/internal/inspect/dab"
 	"github.com/dcp/dcp/internal/testenv"
 	"github.com/dcp/dcp/pkg/tag"
 )
@@ -62,7 +63,7 @@ func isEmptied(got []byte, lost tag.Item) bool {
 	case name == "deti":
 		fic := got[len(got)-96:]
 		empty := fic[0] == 0xFF && crc16.Valid(fic[:32]) && bytes.Equal(fic, bytes.Repeat(fic[:32], 3))
-		return empty && len(got) == len(lost.Value) && bytes.Equal(got[:mnscAt], lost.Value[:mnscAt])
+		return empty && len(got) == len(lost.Value) && bytes.Equal(dab.SplitDETI(got).Head, dab.SplitDETI(lost.Value).Head)
 	default:
 		return bytes.Equal(got, lost.Value)
 	}

@@ -10,6 +10,7 @@ import (
 	"encoding/binary"
 	"time"
 
+	"github.com/dcp/dcp/internal/inspect/dab"
 	"github.com/dcp/dcp/pkg/tag"
 )
 
@@ -194,30 +195,12 @@ func (items *frameItems) drmFields() (fields frameFields) {
 	return fields
 }
 
-const (
-	// These flags are in the first byte of deti, and the last in its fourth.
-	detiHasStamp, detiHasFIC, detiLacksMNSC = 0x80, 0x40, 0x01
-	// Every deti begins with detiHeadSize bytes, which end in MNSC.
-	mnscAt, detiHeadSize = 4, 6
-)
-
-func detiFields(deti []byte) (fields frameFields) {
-	if len(deti) < detiHeadSize {
-		return fields
+func detiFields(deti []byte) frameFields {
+	f := dab.SplitDETI(deti)
+	if f.Head == nil {
+		return frameFields{}
 	}
-	fields.counter, fields.phase = deti[:2], deti[3:4]
-	if deti[3]&detiLacksMNSC == 0 {
-		fields.mnsc = deti[mnscAt:detiHeadSize]
-	}
-	rest := deti[detiHeadSize:]
-	if deti[0]&detiHasStamp != 0 {
-		fields.stamp = atstField(rest)
-		rest = rest[min(stampSize, len(rest)):]
-	}
-	if deti[0]&detiHasFIC != 0 {
-		fields.fic = rest[:len(rest)-len(rest)%fibSize]
-	}
-	return fields
+	return frameFields{counter: f.Head[:2], phase: f.Head[3:], mnsc: f.MNSC, fic: f.FIC, stamp: atstField(f.ATST)}
 }
 
 func dstiFields(dsti []byte) (fields frameFields) {

@@ -49,7 +49,7 @@ func TestTwoMultiplexersMeetOnTheGrid(t *testing.T) {
 			if dab.FIC(fic).BadBlocks() > 0 || frame.Phase%4 == 0 && 250*uint64(fic[4])+uint64(fic[5]) != frame.Counter {
 				t.Fatalf("%s, frame %d has the FIC %x", vector, n, fic)
 			}
-			head := itemValue(p.Payload, "deti")[:detiHeadSize+stampSize]
+			head := itemValue(p.Payload, "deti")[:dab.DETIHeadSize+stampSize]
 			if other, ok := heads[p.Seq]; ok && !bytes.Equal(head, other) {
 				t.Fatalf("SEQ %d begins with %x and with %x", p.Seq, head, other)
 			} else if ok {

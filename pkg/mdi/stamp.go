@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dcp/dcp/internal/inspect/dab"
 	"github.com/dcp/dcp/pkg/tag"
 )
 
@@ -168,8 +169,8 @@ func AppendStamped(dst, tagPacket []byte) ([]byte, error) {
 		packet.Items = append(packet.Items, tag.New("tist", blank))
 	default:
 		i := slices.IndexFunc(packet.Items, func(it tag.Item) bool { return it.Name == "deti" })
-		deti := slices.Insert(slices.Clone(packet.Items[i].Value), detiHeadSize, blank...)
-		deti[0] |= detiHasStamp
+		deti := slices.Insert(slices.Clone(packet.Items[i].Value), dab.DETIHeadSize, blank...)
+		deti[0] |= dab.HasATST
 		packet.Items[i] = tag.New("deti", deti)
 	}
 	return packet.Append(dst)

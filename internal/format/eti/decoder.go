@@ -6,6 +6,7 @@ import (
 
 	"github.com/dcp/dcp/internal/arith/crc16"
 	"github.com/dcp/dcp/internal/fault"
+	"github.com/dcp/dcp/internal/inspect/dab"
 	"github.com/dcp/dcp/pkg/af"
 )
 
@@ -100,7 +101,7 @@ func ficSizeOf(frame []byte) int {
 	if frame[5]&ficFlag == 0 {
 		return 0
 	}
-	return ficSize(frame[6] >> 3 & 3)
+	return dab.FICSize(int(frame[6] >> 3 & 3))
 }
 
 func phaseOf(frame []byte) byte { return frame[6] >> 5 }
@@ -178,15 +179,15 @@ func (d *Decoder) appendDETI(b, frame []byte, where place) []byte {
 	b = append(b, byte(where.count/countModulus), byte(where.fct()), frame[0], mid<<6|where.phase<<3)
 	b = d.MNSC.append(b, frame[header-4:])
 	if string(tsta) != allOnes[:3] {
-		b[start] |= hasATST
+		b[start] |= dab.HasATST
 		b = append(append(b, 0, 0, 0, 0, 0), tsta...) // ETI has neither UTCO nor Seconds
 	}
 	if size := ficSizeOf(frame); size > 0 {
-		b[start] |= hasFIC
+		b[start] |= dab.HasFIC
 		b = append(b, frame[header:header+size]...)
 	}
 	if string(rfud) != allOnes[:3] {
-		b[start] |= hasRFUD
+		b[start] |= dab.HasRFUD
 		b = append(b, rfud...)
 	}
 	binary.BigEndian.PutUint32(b[start-4:], uint32(8*(len(b)-start)))

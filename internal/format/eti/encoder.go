@@ -6,6 +6,7 @@ import (
 	"errors"
 
 	"github.com/dcp/dcp/internal/arith/crc16"
+	"github.com/dcp/dcp/internal/inspect/dab"
 	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/tag"
 )
@@ -22,44 +23,15 @@ type Encoder struct {
 	lastSync string
 }
 
-// A deti is that item, with all ones for what is absent.
-type deti struct {
-	count, status, mid, phase byte
-	mnsc, tsta, fic, rfud     []byte
+// orOnes returns the last bytes of a field, or all ones if it is absent.
+func orOnes(field []byte, size int) []byte {
+	if field == nil {
+		field = []byte(allOnes)
+	}
+	return field[len(field)-size:]
 }
 
-func parseDETI(b []byte) (d deti, ok bool) {
-	const fixed, atstSize, noMNSC = 6, 8, 0x01
-	if len(b) < fixed {
-		return d, false
-	}
-	ones := []byte(allOnes)
-	d = deti{count: b[1], status: b[2], mid: b[3] >> 6, phase: b[3] >> 3 & 7, mnsc: b[4:fixed], tsta: ones[:3], rfud: ones[:3]}
-	if b[3]&noMNSC != 0 {
-		d.mnsc = ones[:2]
-	}
-	flags, rest := b[0], b[fixed:]
-	ok = d.count < countModulus
-	take := func(flag byte, size int, absent []byte) []byte {
-		if flags&flag == 0 {
-			return absent
-		}
-		if len(rest) < size {
-			ok = false
-			return absent
-		}
-		field := rest[:size]
-		rest = rest[size:]
-		return field
-	}
-	atst := take(hasATST, atstSize, d.tsta)
-	d.tsta = atst[len(atst)-3:]
-	d.fic = take(hasFIC, ficSize(d.mid), nil)
-	d.rfud = take(hasRFUD, 3, d.rfud)
-	return d, ok && len(rest) == 0
-}
-
-func parseEDI(packet []byte) (d deti, streams [][]byte, err error) {
+func parseEDI(packet []byte) (d dab.DETI, streams [][]byte, err error) {
 	p, err := af.Parse(packet)
 	if err != nil {
 		return d, nil, errNotEDI
@@ -68,9 +40,9 @@ func parseEDI(packet []byte) (d deti, streams [][]byte, err error) {
 	if !found {
 		return d, nil, errNotEDI
 	}
-	d, ok := parseDETI(item.Value)
+	d, ok := dab.ParseDETI(item)
 	items, err := tag.Parse(p.Payload)
-	if !ok || err != nil {
+	if !ok || d.Counter.Low >= countModulus || err != nil {
 		return d, nil, errMalformed
 	}
 	var byNumber [maxStreams][]byte
@@ -97,29 +69,30 @@ func (e *Encoder) Encode(packet []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	words := len(streams) + 1 + len(d.fic)/4
+	words := len(streams) + 1 + len(d.FIC)/4
 	for _, stream := range streams {
 		words += len(stream[3:]) / 4
 	}
 	if fixedSize+4*words+trailerSize > FrameSize {
 		return nil, errMalformed
 	}
-	b := append(append(make([]byte, 0, FrameSize), d.status), e.nextSync(d.count)...)
-	b = append(b, d.count, byte(len(streams)))
-	if d.fic != nil {
+	count := byte(d.Counter.Low)
+	b := append(append(make([]byte, 0, FrameSize), byte(d.Status)), e.nextSync(count)...)
+	b = append(b, count, byte(len(streams)))
+	if d.FIC != nil {
 		b[5] |= ficFlag
 	}
-	b = binary.BigEndian.AppendUint16(b, uint16(d.phase)<<13|uint16(d.mid)<<11|uint16(words))
+	b = binary.BigEndian.AppendUint16(b, uint16(d.Phase)<<13|uint16(d.Mode)<<11|uint16(words))
 	for _, stream := range streams {
 		b = binary.BigEndian.AppendUint16(append(b, stream[:2]...), uint16(stream[2]&^3)<<8|uint16(len(stream[3:])/8))
 	}
-	b = crc16.Append(e.MNSC.append(b, d.mnsc), 4)
+	b = crc16.Append(e.MNSC.append(b, orOnes(d.MNSC, 2)), 4)
 	header := len(b)
-	b = append(b, d.fic...)
+	b = append(b, d.FIC...)
 	for _, stream := range streams {
 		b = append(b, stream[3:]...)
 	}
-	b = append(append(crc16.Append(b, header), d.rfud...), d.tsta...)
+	b = append(append(crc16.Append(b, header), orOnes(d.RFUD, 3)...), orOnes(d.ATST, 3)...)
 	return append(b, bytes.Repeat([]byte{padding}, FrameSize-len(b))...), nil
 }
 

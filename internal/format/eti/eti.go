@@ -22,9 +22,7 @@ const (
 	countModulus           = 250
 	padding                = 0x55
 
-	// The flags of deti, and of the FIC in ETI.
-	hasATST, hasFIC, hasRFUD = 0x80, 0x40, 0x20
-	ficFlag                  = 0x80
+	ficFlag = 0x80
 )
 
 var number = binary.BigEndian.Uint16
@@ -43,14 +41,6 @@ func (o Order) append(dst, mnsc []byte) []byte {
 		return append(dst, mnsc[1], mnsc[0])
 	}
 	return append(dst, mnsc[0], mnsc[1])
-}
-
-func ficSize(mid byte) int {
-	const modeIII = 3
-	if mid == modeIII {
-		return 128
-	}
-	return 96
 }
 
 func hasSync(b []byte) bool { return string(b[1:4]) == evenSync || string(b[1:4]) == oddSync }

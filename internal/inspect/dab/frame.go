@@ -37,42 +37,80 @@ func (c Counter) Value() int { return 250*c.High + c.Low }
 // Valid reports whether both fields are in range.
 func (c Counter) Valid() bool { return c.High < 20 && c.Low < 250 }
 
+// The layout of deti: a head of fixed size, and then what the flags in its first byte announce.
+const (
+	DETIHeadSize             = 6
+	HasATST, HasFIC, HasRFUD = 0x80, 0x40, 0x20
+)
+
+// FICSize returns the bytes of a frame's FIC, given the code of its mode.
+func FICSize(mode int) int {
+	const modeIII = 3
+	if mode == modeIII {
+		return 4 * fibSize
+	}
+	return 3 * fibSize
+}
+
+// DETIFields are views of the value of deti. One that is absent or cut short is nil.
+type DETIFields struct {
+	// Head has the flags and FCTH, then FCT, STAT, and the byte with mode and phase.
+	Head, MNSC, ATST, RFUD []byte
+	// FIC has as many whole blocks as there are.
+	FIC FIC
+	// Exact means that the length fits the flags.
+	Exact bool
+}
+
+// SplitDETI finds the fields, as far as the value goes.
+func SplitDETI(value []byte) (f DETIFields) {
+	const mnscAt, lacksMNSC, rfudSize = 4, 0x01, 3
+	if len(value) < DETIHeadSize {
+		return f
+	}
+	f.Head = value[:mnscAt]
+	if f.Head[3]&lacksMNSC == 0 {
+		f.MNSC = value[mnscAt:DETIHeadSize]
+	}
+	flags, size := f.Head[0], DETIHeadSize
+	if flags&HasATST != 0 {
+		size += stampSize
+		if len(value) < size {
+			return f
+		}
+		f.ATST = value[DETIHeadSize:size]
+	}
+	if flags&HasFIC != 0 {
+		rest := value[size:]
+		f.FIC = rest[:len(rest)-len(rest)%fibSize]
+		size += FICSize(int(f.Head[3] >> 6))
+	}
+	if flags&HasRFUD != 0 {
+		size += rfudSize
+		if len(value) >= size {
+			f.RFUD = value[size-rfudSize : size]
+		}
+	}
+	f.Exact = len(value) == size
+	return f
+}
+
 // A DETI is the management item of an EDI frame (clause 5.1.3).
 type DETI struct {
-	Counter                   Counter
-	Status, Mode, Phase, MNSC int
-	HasMNSC                   bool
-	FIC                       FIC
+	DETIFields
+	Counter             Counter
+	Status, Mode, Phase int
 }
 
 // ParseDETI reports false if the item's length does not fit its flags.
 func ParseDETI(it tag.Item) (d DETI, ok bool) {
-	const fixedSize, reservedSize, modeIII = 6, 3, 3
-	r := bitfield.At(it.Value, 0)
-	hasStamp, hasFIC, hasReserved := r.Flag(), r.Flag(), r.Flag()
-	d.Counter, d.Status, d.Mode, d.Phase = Counter{r.Int(5), r.Int(8)}, r.Int(8), r.Int(2), r.Int(3)
-	r.Skip(2)
-	d.HasMNSC, d.MNSC = !r.Flag(), r.Int(16)
-
-	ficAt := fixedSize
-	if hasStamp {
-		ficAt += stampSize
-	}
-	ficEnd := ficAt
-	if hasFIC {
-		ficEnd += 3 * fibSize
-		if d.Mode == modeIII {
-			ficEnd += fibSize
-		}
-	}
-	size := ficEnd
-	if hasReserved {
-		size += reservedSize
-	}
-	if it.Bits != 8*uint32(size) {
+	const flagBits = 3
+	d.DETIFields = SplitDETI(it.Value)
+	if !d.Exact || it.Bits != 8*uint32(len(it.Value)) {
 		return DETI{}, false
 	}
-	d.FIC = it.Value[ficAt:ficEnd]
+	r := bitfield.At(d.Head, flagBits)
+	d.Counter, d.Status, d.Mode, d.Phase = Counter{r.Int(5), r.Int(8)}, r.Int(8), r.Int(2), r.Int(3)
 	return d, true
 }
 

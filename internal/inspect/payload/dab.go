@@ -1,6 +1,8 @@
 package payload
 
 import (
+	"encoding/binary"
+
 	"github.com/dcp/dcp/internal/arith/bitfield"
 	"github.com/dcp/dcp/internal/inspect/dab"
 	"github.com/dcp/dcp/pkg/tag"
@@ -34,8 +36,8 @@ func describeDETI(n *Node, it tag.Item) bool {
 		return false
 	}
 	n.add(Number("counter", d.Counter.Value()), Spelt("mode", d.ModeName()), Number("phase", d.Phase), hexID("stat", uint32(d.Status), 2))
-	if d.HasMNSC {
-		n.add(hexID("mnsc", uint32(d.MNSC), 4))
+	if d.MNSC != nil {
+		n.add(hexID("mnsc", uint32(binary.BigEndian.Uint16(d.MNSC)), 4))
 	}
 	describeStamp(n, it)
 	if len(d.FIC) > 0 {
