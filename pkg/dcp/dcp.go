@@ -53,7 +53,8 @@ type Packet struct {
 	// DroppedBefore is how many of those had come, but too late.
 	DroppedBefore int
 	// Input is the address of the input that completed the packet, as in [InputStats]. It is
-	// "no input" if that has since been removed.
+	// "no input" if that has since been removed. A filler has that of the frame before it, and a
+	// standby frame none.
 	Input string
 	// Filler marks a packet that was never sent; see [ReceiverConfig.Fill].
 	Filler bool

@@ -57,6 +57,9 @@ func takeRun(t *testing.T, r *dcp.Receiver, count int) (packets []dcp.Packet, ki
 		if p.Standby != (frame.Mark == mdi.MarkStandby) || p.Filler != (frame.Mark != mdi.Unmarked) {
 			t.Errorf("packet %d is marked %q, with Filler %v and Standby %v", len(packets), frame.Mark, p.Filler, p.Standby)
 		}
+		if p.Standby != (p.Input == "") {
+			t.Errorf("packet %d is marked %q, and from %q", len(packets), frame.Mark, p.Input)
+		}
 		packets, last = append(packets, p), slot
 	}
 	return packets, kinds

@@ -230,7 +230,10 @@ func (r *Receiver) Receive(ctx context.Context) (Packet, error) {
 	if r.fileAir == nil {
 		r.popReady()
 	}
-	p.DroppedBefore, p.Input = d.DroppedBefore, r.inputName(d.Input)
+	p.DroppedBefore = d.DroppedBefore
+	if !d.Standby {
+		p.Input = r.inputName(d.Input)
+	}
 	r.counts.delivered(&d, p.Input)
 	return p, nil
 }
