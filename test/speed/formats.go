@@ -4,76 +4,78 @@ package main
 
 import (
 	"bytes"
-	"encoding/binary"
+	"errors"
+	"flag"
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/dcp/dcp/internal/arith/crc32mpeg"
-	"github.com/dcp/dcp/internal/format/gse"
 	"github.com/dcp/dcp/internal/testenv"
-	"github.com/dcp/dcp/pkg/af"
 	"github.com/dcp/dcp/pkg/fio"
-	"github.com/dcp/dcp/pkg/pft"
-	"github.com/dcp/dcp/pkg/tag"
 )
 
-const (
-	// A DRM frame is as large as those of gen:mdi.
-	drmSize, dabSize = 1237, 6000
-	// itemsEach is about what an MDI or EDI frame has.
-	itemsEach = 8
-	// maxField is about the data field of a normal DVB-S2 frame at rate 3/4.
-	maxField = 6000
+var (
+	recordingEnd = time.Unix(1.8e9, 0).UTC()
+	megabytes    = flag.Int("megabytes", fileBytes/1e6, "how much each file of formats and cores holds")
 )
-
-var recordingEnd = time.Unix(1.8e9, 0).UTC()
-
-// A conversion is one run of dcp-recv from file to file. What it writes has to equal the file want.
-type conversion struct {
-	title, in, out, want string
-	flags                []string
-}
-
-var conversions = []conversion{
-	{title: "Copy", in: "in.fio", out: "out.af", want: "in.af"},
-	{title: "JSON Lines in", in: "jsonl:in.jsonl", out: "out.af", want: "in.af"},
-	{title: "JSON Lines out", in: "in.fio", out: "jsonl:out.jsonl", want: "in.jsonl"},
-	{title: "PFT in a pcap", in: "in.pcap", out: "out.af", want: "in.af"},
-	{title: "PFT in MPE", in: "in.ts", out: "out.af", want: "in.af"},
-	{title: "PFT in GSE", in: "in.bbf", out: "out.af", want: "in.af"},
-}
-
-// lookups want a small part of a file.
-var lookups = []conversion{
-	{title: "`--count 1` in MPE", in: "in.ts", out: "out.af", want: "first.af", flags: []string{"--count", "1"}},
-	{title: "`--count 1` in GSE", in: "in.bbf", out: "out.af", want: "first.af", flags: []string{"--count", "1"}},
-	{title: "`--from` the last packet", in: "in.fio", out: "out.af", want: "last.af", flags: []string{"--from", recordingEnd.Format(time.RFC3339)}},
-}
 
 func (dir workshop) measureFormats() error {
-	all := slices.Concat(conversions, lookups)
+	return dir.printConversions(conversions, func(b *bench, c conversion) (cell string, err error) {
+		var took []float64
+		for range rounds {
+			cpu, _, err := b.convert(c, 1)
+			if err != nil {
+				return "", err
+			}
+			took = append(took, cpu.Seconds())
+		}
+		if c.want == firstPacket || c.want == lastPacket {
+			return fmt.Sprintf("%.2f s", median(took)), nil
+		}
+		return fmt.Sprintf("%.0f MB/s", b.megabytes/median(took)), nil
+	})
+}
+
+// measureCores goes by the clock on the wall. One core and two take turns.
+func (dir workshop) measureCores() error {
+	return dir.printConversions([]conversion{signing, trusting}, func(b *bench, c conversion) (cell string, err error) {
+		var took [2][]float64
+		for round := range 2 * rounds {
+			_, wall, err := b.convert(c, 1+round%2)
+			if err != nil {
+				return "", err
+			}
+			took[round%2] = append(took[round%2], wall.Seconds())
+		}
+		one, two := median(took[0]), median(took[1])
+		return fmt.Sprintf("%.0f MB/s on one core, %.0f on two: %.2f×", b.megabytes/one, b.megabytes/two, one/two), nil
+	})
+}
+
+func (dir workshop) printConversions(all []conversion, measure func(*bench, conversion) (cell string, err error)) error {
+	all = slices.DeleteFunc(slices.Clone(all), func(c conversion) bool { return !wanted(c.title) })
 	cells := make([]string, len(all))
-	for _, size := range []int{drmSize, dabSize} {
-		if err := dir.writeFormats(size); err != nil {
+	for _, f := range feeds {
+		b, err := dir.newBench(f)
+		if err != nil {
 			return err
 		}
 		for i, c := range all {
-			took, err := dir.convert(c)
+			var cell string
+			if c.only == "" || c.only == f.title {
+				cell, err = measure(b, c)
+			}
 			if err != nil {
-				return fmt.Errorf("%s: %w", c.title, err)
+				return fmt.Errorf("%s, %s: %w", c.title, f.title, err)
 			}
-			if i < len(conversions) {
-				cells[i] += fmt.Sprintf(" %.0f MB/s |", megabytesPerSecond(fileBytes, took))
-			} else {
-				cells[i] += fmt.Sprintf(" %.2f s |", took.Seconds())
-			}
+			cells[i] += " " + cell + " |"
 		}
 	}
-	fmt.Printf("| Job | %d bytes | %d bytes |\n|---|--:|--:|\n", drmSize, dabSize)
+	fmt.Print("| Job | DRM | DAB |\n|---|--:|--:|\n")
 	for i, c := range all {
 		fmt.Printf("| %s |%s\n", c.title, cells[i])
 	}
@@ -81,107 +83,105 @@ func (dir workshop) measureFormats() error {
 	return nil
 }
 
-// convert returns the median of the CPU time.
-func (dir workshop) convert(c conversion) (time.Duration, error) {
-	want, err := os.ReadFile(dir.path(c.want))
+// A bench is a workshop with the files of one feed.
+type bench struct {
+	workshop
+	packets   [][]byte
+	megabytes float64
+}
+
+func (dir workshop) newBench(f feed) (*bench, error) {
+	if err := dir.remove("in.*"); err != nil {
+		return nil, err
+	}
+	// A recording holds whole super frames, and 24 frames are that in either system.
+	const cycle = 24
+	count := *megabytes * 1e6 / len(slices.Concat(f.packets(recordingEnd, cycle)...)) * cycle
+	packets, err := dir.writeRecording("in.fio", f, count)
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
-	var readings []float64
-	out := dir.path(strings.TrimPrefix(c.out, "jsonl:"))
-	for range rounds {
-		if err := os.RemoveAll(out); err != nil { // as in fileGauge
-			return 0, err
-		}
-		cmd := dir.command(filepath.Join(*release, "dcp-recv"), append([]string{"-i", c.in, "-o", c.out}, c.flags...)...)
-		if err := cmd.Run(); err != nil {
-			return 0, failure(cmd, err)
-		}
-		if got, _ := os.ReadFile(out); !bytes.Equal(got, want) {
-			return 0, fmt.Errorf("%s wrote other bytes than it should", cmd)
-		}
-		readings = append(readings, float64(cpuTimeOf(cmd)))
-	}
-	return time.Duration(median(readings)), nil
+	transport, baseband, err := inCarriers(packets)
+	b := &bench{dir, packets, float64(len(slices.Concat(packets...))) / 1e6}
+	return b, errors.Join(err, os.WriteFile(dir.path("in.ts"), transport, 0o600), os.WriteFile(dir.path("in.bbf"), baseband, 0o600))
 }
 
-// writeFormats writes the same packets in each format. Fragments have fec=2.
-func (dir workshop) writeFormats(size int) error {
-	rng, encoder := testenv.Rand(uint64(size)), pft.Encoder{Config: config}
-	var bare, records, transport, baseband, field []byte
-	for n := range fileBytes / size {
-		var items tag.Packet
-		for i, left := 0, size-af.Overhead; i < itemsEach; i++ {
-			value := testenv.Noise(rng, left/(itemsEach-i)-tag.HeaderSize)
-			items.Items = append(items.Items, tag.New(fmt.Sprint("itm", i), value))
-			left -= tag.HeaderSize + len(value)
-		}
-		packet := testenv.Must(af.New(uint16(n), testenv.Must(items.Append(nil))).Append(nil))
-		bare = append(bare, packet...)
-		records = testenv.Must(fio.Record{Unit: packet, Time: recordingEnd.Add(time.Duration(n+1-fileBytes/size) * 24 * time.Millisecond)}.Append(records))
-		fragments, layout, err := encoder.Append(nil, uint16(n), packet)
-		if err != nil {
-			return err
-		}
-		for fragment := range slices.Chunk(fragments, layout.FragmentSize) {
-			datagram := inUDP(fragment)
-			transport = appendMPE(transport, datagram)
-			if len(field)+len(datagram) > maxField {
-				baseband, field = appendBaseband(baseband, field), field[:0]
-			}
-			field = appendGSE(field, datagram)
-		}
+// writeRecording returns its packets, of which the last came at recordingEnd.
+func (dir workshop) writeRecording(name string, f feed, count int) ([][]byte, error) {
+	began := recordingEnd.Add(-time.Duration(count-1) * f.period)
+	packets := f.packets(began.Add(lead), count)
+	var records []byte
+	for n, packet := range packets {
+		records = testenv.Must(fio.Record{Unit: packet, Time: began.Add(time.Duration(n) * f.period)}.Append(records))
 	}
-	baseband = appendBaseband(baseband, field)
-	for name, content := range map[string][]byte{
-		"in.af": bare, "first.af": bare[:size], "last.af": bare[len(bare)-size:], "in.fio": records, "in.ts": transport, "in.bbf": baseband,
-	} {
-		if err := os.WriteFile(dir.path(name), content, 0o600); err != nil {
+	return packets, os.WriteFile(dir.path(name), records, 0o600)
+}
+
+func (dir workshop) remove(pattern string) error {
+	paths, err := filepath.Glob(dir.path(pattern))
+	for _, path := range paths {
+		err = errors.Join(err, os.Remove(path))
+	}
+	return err
+}
+
+func (dir workshop) receive(programs, line string) (*exec.Cmd, error) {
+	cmd := dir.command(filepath.Join(programs, "dcp-recv"), strings.Fields(line)...)
+	return cmd, failure(cmd, cmd.Run())
+}
+
+// derive makes the inputs that a line lacks.
+func (b *bench) derive(line string) error {
+	for name, outputs := range derived {
+		if _, err := os.Stat(b.path(name)); err == nil || !strings.Contains(line, name) {
+			continue
+		}
+		if _, err := b.receive("", "-i in.fio "+outputs); err != nil {
 			return err
 		}
 	}
-	cmd := dir.command("dcp-send", "-i", "in.fio", "-o", "jsonl:in.jsonl", "-o", "dcp.file.pft:in.pcap?fec=2")
-	return failure(cmd, cmd.Run())
+	return nil
 }
 
-var be = binary.BigEndian
-
-// inUDP returns an IPv4 datagram without checksums.
-func inUDP(payload []byte) []byte {
-	b := be.AppendUint16([]byte{0x45, 0}, uint16(28+len(payload)))
-	b = append(b, 0, 0, 0, 0, 64, 17, 0, 0, 192, 0, 2, 1, 192, 0, 2, 2, 0x27, 0x0E, 0x27, 0x0E)
-	return append(append(be.AppendUint16(b, uint16(8+len(payload))), 0, 0), payload...)
-}
-
-// appendMPE begins the datagram's section in a transport packet of its own.
-func appendMPE(stream, datagram []byte) []byte {
-	const packetSize, payloadSize, pid, starts = 188, 184, 101, 0x4000
-	section := append(be.AppendUint16([]byte{0x3E}, uint16(0xB000+13+len(datagram))), 0, 0, 0xC1, 0, 0, 0, 0, 0, 0)
-	section = append(section, datagram...)
-	section = be.AppendUint32(section, crc32mpeg.Sum(section))
-	header := uint16(starts | pid)
-	for part := range slices.Chunk(append([]byte{0}, section...), payloadSize) {
-		continuity := byte(len(stream) / packetSize % 16)
-		stream = append(be.AppendUint16(append(stream, 0x47), header), 0x10|continuity)
-		stream = append(append(stream, part...), bytes.Repeat([]byte{0xFF}, payloadSize-len(part))...)
-		header = pid
+// convert runs a conversion once, and checks it.
+func (b *bench) convert(c conversion, cores int) (cpu, wall time.Duration, err error) {
+	if err := errors.Join(b.derive(c.line), b.remove("out.*")); err != nil { // see fileGauge
+		return 0, 0, err
 	}
-	return stream
-}
-
-// appendGSE adds a whole datagram without a label.
-func appendGSE(field, datagram []byte) []byte {
-	return append(append(be.AppendUint16(field, uint16(0xE000+2+len(datagram))), 8, 0), datagram...)
-}
-
-func appendBaseband(file, field []byte) []byte {
-	header := append(be.AppendUint16([]byte{0x42, 1, 0, 0}, uint16(8*len(field))), 0, 0, 0)
-	var crc byte
-	for _, next := range header {
-		crc ^= next
-		for range 8 {
-			crc = crc<<1 ^ crc>>7*0xD5
+	err = onCores(cores, func() error {
+		began := time.Now()
+		cmd, err := b.receive(*release, c.line)
+		if err == nil {
+			cpu, wall = cpuTimeOf(cmd), time.Since(began)
 		}
+		return err
+	})
+	if err == nil && c.check != "" {
+		_, err = b.receive("", c.check)
 	}
-	return append(append(append(append(file, gse.Marker), header...), crc), field...)
+	if err != nil {
+		return 0, 0, err
+	}
+	return cpu, wall, b.check(c.want)
+}
+
+func (b *bench) check(e expectation) error {
+	written, err := os.ReadFile(b.path("out.af"))
+	if err != nil {
+		return err
+	}
+	want, same := b.packets, bytes.Equal
+	switch e {
+	case samePackets:
+	case sameProgrammes:
+		same = func(a, b []byte) bool { return bytes.Equal(programmeOf(a), programmeOf(b)) }
+	case firstPacket:
+		want = want[:1]
+	case lastPacket:
+		want = want[len(want)-1:]
+	}
+	if got := testenv.SplitAF(written); !slices.EqualFunc(got, want, same) {
+		return fmt.Errorf("its %d packets are not the %d that it should have written", len(got), len(want))
+	}
+	return nil
 }

@@ -3,7 +3,6 @@
 package main
 
 import (
-	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -47,8 +46,8 @@ func (n node) stop() (delivered int, err error) {
 
 // mebibytes returns a figure of the running command's memory, by its name in the kernel.
 // The one from wait4 would include that of this program, from before the exec.
-func (n node) mebibytes(name string) (float64, error) {
-	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", n.Process.Pid))
+func mebibytes(cmd *exec.Cmd, name string) (float64, error) {
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", cmd.Process.Pid))
 	match := regexp.MustCompile(name + `:\s*(\d+) kB`).FindSubmatch(status)
 	if match == nil {
 		return 0, errors.Join(err, errors.New("the kernel does not tell "+name))
@@ -63,31 +62,9 @@ func listen() (*net.UDPConn, error) {
 
 func addressOf(conn *net.UDPConn) string { return "dcp.udp.pft://" + conn.LocalAddr().String() }
 
-// A link is a generator that sends over loopback UDP with fec=2 to dcp-recv.
-type link struct {
-	title      string
-	size, rate int
-	duration   time.Duration
-	// relays makes the receiver send the stream on, also with fec=2.
-	relays bool
-	// delay and spread are the relay's, if it has them.
-	delay, spread string
-}
-
-var links = []link{
-	{title: "500 Mbit/s over loopback", size: 6000, rate: 10_417, duration: 10 * time.Second},
-	// An EDI multiplex has a packet every 24 ms.
-	{title: "Relay of 2 Mbit/s", size: 6000, rate: 42, duration: 30 * time.Second, relays: true},
-	{title: "The same with timed release", size: 6000, rate: 42, duration: 30 * time.Second, relays: true, delay: "200ms"},
-	{title: "The same with spread=95%", size: 6000, rate: 42, duration: 30 * time.Second, relays: true, delay: "200ms", spread: "95%"},
-}
-
-func (l link) measure(dir workshop) error {
-	sink, err := listen()
-	if err != nil {
-		return err
-	}
-	defer func() { _ = sink.Close() }() // it is never read
+// measureFlood has a generator send 500 Mbit/s over loopback UDP with fec=2 to dcp-recv.
+func (dir workshop) measureFlood() error {
+	const rate, seconds = 10_417, 10
 	free, err := listen()
 	if err != nil {
 		return err
@@ -95,33 +72,26 @@ func (l link) measure(dir workshop) error {
 	if err := free.Close(); err != nil {
 		return err
 	}
-	args := []string{"-i", addressOf(free)}
-	if l.relays {
-		args = append(args, "-o", addressOf(sink)+"?fec=2&spread="+cmp.Or(l.spread, "0"))
-	}
-	if l.delay != "" {
-		args = append(args, "--delay", l.delay)
-	}
-	receiver, err := dir.start("dcp-recv", "report.json", args...)
+	receiver, err := dir.start("dcp-recv", "report.json", "-i", addressOf(free))
 	if err != nil {
 		return err
 	}
 	time.Sleep(settling)
 
-	sent, began := l.rate*int(l.duration.Seconds()), time.Now()
-	sender := dir.command("dcp-send", "-i", fmt.Sprintf("gen:test?size=%d&rate=%d", l.size, l.rate),
+	sent, began := rate*seconds, time.Now()
+	sender := dir.command("dcp-send", "-i", fmt.Sprintf("gen:test?size=%d&rate=%d", dabSize, rate),
 		"-o", addressOf(free)+"?fec=2", "--count", strconv.Itoa(sent))
 	sendErr := failure(sender, sender.Run())
 	took := time.Since(began)
 	time.Sleep(settling)
-	memory, memoryErr := receiver.mebibytes("RssAnon")
+	memory, memoryErr := mebibytes(receiver.Cmd, "RssAnon")
 	delivered, err := receiver.stop()
 	if err := errors.Join(sendErr, memoryErr, err); err != nil {
 		return err
 	}
 	share := func(cmd *exec.Cmd) float64 { return 100 * cpuTimeOf(cmd).Seconds() / took.Seconds() }
-	fmt.Printf("%s: %d of %d packets in %.1f s (%.1f Mbit/s); sender %.2f%% of a core; receiver %.2f%% and %.1f MiB\n",
-		l.title, delivered, sent, took.Seconds(), 8*megabytesPerSecond(delivered*l.size, took),
+	fmt.Printf("A flood: %d of %d packets in %.1f s (%.1f Mbit/s); sender %.2f%% of a core; receiver %.2f%% and %.1f MiB\n",
+		delivered, sent, took.Seconds(), 8*megabytesPerSecond(delivered*dabSize, took),
 		share(sender), share(receiver.Cmd), memory)
 	return nil
 }
@@ -140,8 +110,8 @@ func (dir workshop) measureIdle() error {
 		return err
 	}
 	time.Sleep(30 * time.Second)
-	resident, residentErr := relay.mebibytes("VmHWM")
-	data, dataErr := relay.mebibytes("VmData")
+	resident, residentErr := mebibytes(relay.Cmd, "VmHWM")
+	data, dataErr := mebibytes(relay.Cmd, "VmData")
 	_, err = relay.stop()
 	fmt.Printf("1,000 idle streams: at most %.0f MiB resident, %.0f MiB of data segment\n", resident, data)
 	return errors.Join(residentErr, dataErr, err)

@@ -1,9 +1,11 @@
 //go:build linux
 
 // Speed measures the figures of docs/performance.md, and checks every result
-// that it times. The parts memory and files need Debian's libfec-dev, and resends needs srt-tools:
+// that it times. The parts memory and files need Debian's libfec-dev, resends needs srt-tools, and live
+// needs iproute2 and a network namespace. So does digris, with the converters of
+// digris-edi-zmq-bridge in PATH. cores wants an idle machine.
 //
-//	go run -tags libfec ./test/speed [-sizes 600,6000] [memory] [files] [formats] [links] [resends] [size]
+//	go run -tags libfec ./test/speed [-sizes 600,6000] [-only REGEXP] [memory] [files] [formats] [cores] [live] [digris] [links] [resends] [size]
 package main
 
 import (
@@ -11,6 +13,7 @@ import (
 	"flag"
 	"fmt"
 	"os"
+	"regexp"
 	"runtime"
 	"slices"
 	"strconv"
@@ -29,11 +32,13 @@ const rounds = 5
 var (
 	sizeList = flag.String("sizes", "600,2000,6000,60000", "sizes of AF packets")
 	budget   = flag.Duration("time", 100*time.Millisecond, "CPU time for each reading in memory")
-	release  = flag.String("release", "", "a directory with the commands of another release: formats times those, and resends pairs them with ours")
+	release  = flag.String("release", "", "a directory with the commands of another release: formats times those, digris times them too, and resends pairs them with ours")
+	only     = regexp.MustCompile("")
 	onlyJob  = flag.String("job", "", "print only our own figure in memory for this job and one size")
 )
 
 func main() {
+	flag.TextVar(only, "only", only, "run only the cases of formats, cores, live and digris whose titles match")
 	flag.Parse()
 	if err := run(flag.Args()); err != nil {
 		fmt.Fprintln(os.Stderr, "speed:", err)
@@ -55,7 +60,10 @@ func run(parts []string) error {
 		fmt.Println(rate)
 		return err
 	}
-	all := []string{"memory", "files", "formats", "links", "resends", "size"}
+	if *inside != "" {
+		return workshop(*inside).measureInside(parts[0])
+	}
+	all := []string{"memory", "files", "formats", "cores", "live", "digris", "links", "resends", "size"}
 	if len(parts) == 0 {
 		parts = all
 	}
@@ -64,6 +72,11 @@ func run(parts []string) error {
 	}
 	if libfecTrial == nil && (slices.Contains(parts, "memory") || slices.Contains(parts, "files")) {
 		return errors.New("run this with -tags libfec")
+	}
+	if slices.Contains(parts, "digris") {
+		if err := checkPeers(); err != nil {
+			return err
+		}
 	}
 
 	path, err := os.MkdirTemp("", "dcp-speed")
@@ -75,7 +88,7 @@ func run(parts []string) error {
 }
 
 func measure(dir workshop, sizes []int, parts []string) error {
-	if err := dir.build(); err != nil {
+	if err := errors.Join(dir.build(), dir.writeSecrets()); err != nil {
 		return err
 	}
 	fmt.Printf("%s, %s, %s kernel\n\n", cpuid.CPU.BrandName, runtime.Version(), rs.Kernel())
@@ -84,47 +97,52 @@ func measure(dir workshop, sizes []int, parts []string) error {
 			return err
 		}
 	}
-	if slices.Contains(parts, "size") {
-		if err := dir.measureSize(); err != nil {
+	for _, part := range parts {
+		var err error
+		switch part {
+		case "size":
+			err = dir.measureSize()
+		case "formats":
+			err = dir.measureFormats()
+		case "cores":
+			err = dir.measureCores()
+		case "resends":
+			err = dir.measureResends()
+		case "live", "digris":
+			err = dir.inNamespace(part)
+		case "links":
+			err = errors.Join(dir.measureFlood(), dir.measureIdle())
+		}
+		if err != nil {
 			return err
 		}
 	}
-	if slices.Contains(parts, "formats") {
-		if err := onOneCore(dir.measureFormats); err != nil {
-			return err
-		}
-	}
-	if slices.Contains(parts, "resends") {
-		if err := dir.measureResends(); err != nil {
-			return err
-		}
-	}
-	if !slices.Contains(parts, "links") {
-		return nil
-	}
-	for _, l := range links {
-		if err := l.measure(dir); err != nil {
-			return err
-		}
-	}
-	return dir.measureIdle()
+	return nil
 }
 
+// wanted reports whether -only lets a case run.
+func wanted(title string) bool { return only.MatchString(title) }
+
 // onOneCore keeps f, and the programs that it starts, on one core.
-func onOneCore(f func() error) error {
+func onOneCore(f func() error) error { return onCores(1, f) }
+
+func onCores(count int, f func() error) error {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
-	var all, one unix.CPUSet
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(count))
+	var all, some unix.CPUSet
 	if err := unix.SchedGetaffinity(0, &all); err != nil {
 		return err
 	}
-	for core := 0; one.Count() == 0; core++ {
+	if all.Count() < count {
+		return fmt.Errorf("this needs %d cores", count)
+	}
+	for core := 0; some.Count() < count; core++ {
 		if all.IsSet(core) {
-			one.Set(core)
+			some.Set(core)
 		}
 	}
-	if err := unix.SchedSetaffinity(0, &one); err != nil {
+	if err := unix.SchedSetaffinity(0, &some); err != nil {
 		return err
 	}
 	return errors.Join(f(), unix.SchedSetaffinity(0, &all))
