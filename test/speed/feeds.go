@@ -41,16 +41,24 @@ func (f feed) packets(start time.Time, count int) (packets [][]byte) {
 	return packets
 }
 
+// drmItems has the test tone, with noise in the padding behind it.
 func drmItems(start time.Time, n int) []tag.Item {
-	return mdi.Signal{Start: start, Audio: mdi.AudioRandom}.Frame(uint64(n)).Items
+	const padding = 64
+	items := mdi.Signal{Start: start, Audio: mdi.AudioTone}.Frame(uint64(n)).Items
+	for _, item := range items {
+		if item.Name == "str0" {
+			copy(item.Value[len(item.Value)-padding:], testenv.Noise(testenv.Rand(uint64(n)), padding))
+		}
+	}
+	return items
 }
 
 // emptyFIC has three blocks with only an end marker.
 var emptyFIC = bytes.Repeat(crc16.Append(append([]byte{0xFF}, make([]byte, 29)...), 0), 3)
 
-// dabItems has eleven sub-channels of 160 kbit/s and one of 144, by ETSI TS 102 693 clause 5.1.
+// dabItems has eleven sub-channels of 160 kbit/s and one of 64, by ETSI TS 102 693 clause 5.1.
 func dabItems(start time.Time, n int) []tag.Item {
-	const hasStampAndFIC, noError, modeI, ticksPerSecond, eep4A = 0xC0, 0xFF, 0x40, 16_384_000, 0x23
+	const hasStampAndFIC, noError, modeI, ticksPerSecond, eep4B = 0xC0, 0xFF, 0x40, 16_384_000, 0x27
 	onAir := start.Add(time.Duration(n) * 24 * time.Millisecond)
 	seconds := uint64(onAir.Unix() - time.Date(2000, time.January, 1, 0, 0, 0, 0, time.UTC).Unix() + mdi.LeapSeconds)
 	ticks := uint64(onAir.Nanosecond()) * ticksPerSecond / uint64(time.Second)
@@ -59,11 +67,11 @@ func dabItems(start time.Time, n int) []tag.Item {
 	items := []tag.Item{tag.New("*ptr", []byte("DETI\x00\x00\x00\x00")), tag.New("deti", append(deti, emptyFIC...))}
 
 	rng := testenv.Rand(uint64(n))
-	for i, size := range append(slices.Repeat([]int{480}, 11), 432) {
-		head := binary.BigEndian.AppendUint16(nil, uint16((i+1)<<10|72*i))
-		items = append(items, tag.New("est"+string(rune(i+1)), slices.Concat(head, []byte{eep4A << 2}, testenv.Noise(rng, size))))
+	for i, size := range append(slices.Repeat([]int{480}, 11), 192) {
+		head := binary.BigEndian.AppendUint16(nil, uint16((i+1)<<10|75*i))
+		items = append(items, tag.New("est"+string(rune(i+1)), slices.Concat(head, []byte{eep4B << 2}, testenv.Noise(rng, size))))
 	}
-	return append(items, tag.New(tag.NameDummy, make([]byte, 2)))
+	return append(items, tag.New(tag.NameDummy, make([]byte, 242)))
 }
 
 // programmeOf returns the first stream of a frame, which no job changes.

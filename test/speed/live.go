@@ -93,7 +93,7 @@ func (dir workshop) measureContests() error {
 	for _, c := range contests {
 		theirs := c.liveCase
 		theirs.commands = []string{c.theirs}
-		row := []*liveRun{{liveCase: theirs, feed: dab}, {liveCase: c.liveCase, feed: dab}}
+		row := []*liveRun{{liveCase: theirs, feed: dab, isPeer: true}, {liveCase: c.liveCase, feed: dab}}
 		if *release != "" {
 			row = append(row, &liveRun{liveCase: c.liveCase, feed: dab, programs: *release})
 		}
@@ -121,6 +121,7 @@ type liveRun struct {
 	feed
 	// programs is the directory of our commands, if they are another release's.
 	programs      string
+	isPeer        bool
 	in, link, out int
 	began         time.Time
 	sent, came    [][]byte
