@@ -203,7 +203,7 @@ func (r *Receiver) collect(now time.Time) {
 	r.noteReady(r.engine.Collect(r.collected, now))
 	deadline, ok := r.engine.Deadline()
 	if r.draining && (!ok || r.closing || r.engine.Waiting() == 0 || !r.flushAt.IsZero() && deadline.After(r.flushAt)) {
-		r.timer.Stop()
+		r.timer.Close()
 		r.ended = true
 		r.flush()
 		return

@@ -5,13 +5,14 @@ import (
 	"context"
 	"errors"
 	"io"
-	"math"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/dcp/dcp/internal/inside"
+	"github.com/dcp/dcp/internal/link/address"
+	"github.com/dcp/dcp/internal/link/timer"
 	"github.com/dcp/dcp/internal/receive/engine"
 	"github.com/dcp/dcp/internal/receive/player"
 	"github.com/dcp/dcp/internal/receive/trust"
@@ -73,7 +74,7 @@ type Receiver struct {
 	tapping    int // inputs that are in Tap, or wait for it
 	engine     *engine.Engine
 	checker    *trust.Checker // nil without Trust
-	timer      *time.Timer
+	timer      *timer.Timer
 	alarm      time.Time         // what timer is set to, if that is the engine's deadline
 	collected  []engine.Delivery // on their way to ready
 	ready      reuse.Queue[engine.Delivery]
@@ -156,7 +157,8 @@ func OpenReceiver(config ReceiverConfig, addresses ...transport.Address) (*Recei
 	if succeeds {
 		r.succeed(forerunner, now)
 	}
-	r.timer = time.AfterFunc(math.MaxInt64, r.tick)
+	onLink := slices.ContainsFunc(r.inputs, func(in *input) bool { return address.Of(in.address).IsLink() })
+	r.timer = timer.New(!onLink || config.Network != nil, r.tick)
 	ctx, stop := context.WithCancel(context.Background())
 	r.stop, r.stopped = stop, ctx.Done()
 	context.AfterFunc(ctx, r.noteStop)
@@ -342,6 +344,7 @@ func (r *Receiver) close() error {
 	}
 	r.counts.events.close()
 	r.mu.Unlock()
+	r.timer.Close()
 	r.stop()
 	r.counts.close()
 	r.changing.Lock()

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"sync/atomic"
 
 	"github.com/dcp/dcp/internal/reuse"
 )
@@ -41,8 +42,8 @@ type Outbox struct {
 	queue   reuse.Queue[Burst]
 	bytes   int
 	closing bool
-	news    chan struct{} // see watch
-	err     error         // why it takes no more
+	err     error // why it takes no more
+	watcher atomic.Pointer[func()]
 }
 
 // NewOutbox returns an empty Outbox.
@@ -62,15 +63,15 @@ func (o *Outbox) push(b Burst) error {
 	}
 	o.queue.Push(b)
 	o.bytes += len(b.Bytes) + BurstCost
-	o.announce()
+	o.changed.Broadcast()
 	return nil
 }
 
-func (o *Outbox) announce() {
-	o.changed.Broadcast()
-	select {
-	case o.news <- struct{}{}:
-	default:
+// unlockAndTell ends a change that the watcher has to know of.
+func (o *Outbox) unlockAndTell() {
+	o.mu.Unlock()
+	if watcher := o.watcher.Load(); watcher != nil {
+		(*watcher)()
 	}
 }
 
@@ -87,7 +88,7 @@ func (o *Outbox) pop() Burst {
 // PutWaiting waits for room.
 func (o *Outbox) PutWaiting(ctx context.Context, b Burst) error {
 	o.mu.Lock()
-	defer o.mu.Unlock()
+	defer o.unlockAndTell()
 	if o.full(WaitingQueue, b) {
 		stop := context.AfterFunc(ctx, func() {
 			o.mu.Lock()
@@ -122,7 +123,7 @@ func (o *Outbox) Len() int {
 // Offer drops nothing: a full queue fails with ErrOverrun, and takes no more.
 func (o *Outbox) Offer(b Burst) error {
 	o.mu.Lock()
-	defer o.mu.Unlock()
+	defer o.unlockAndTell()
 	if o.err == nil && o.full(LiveQueue, b) {
 		o.err = ErrOverrun
 	}
@@ -132,7 +133,7 @@ func (o *Outbox) Offer(b Burst) error {
 // putDropping makes room by dropping the oldest bursts, and counts them.
 func (o *Outbox) putDropping(b Burst) (dropped int, err error) {
 	o.mu.Lock()
-	defer o.mu.Unlock()
+	defer o.unlockAndTell()
 	for ; o.full(LiveQueue, b); dropped++ {
 		o.pop()
 	}
@@ -142,21 +143,21 @@ func (o *Outbox) putDropping(b Burst) (dropped int, err error) {
 // Finish lets drain return once the queue is empty.
 func (o *Outbox) Finish() {
 	o.mu.Lock()
-	defer o.mu.Unlock()
+	defer o.unlockAndTell()
 	o.closing = true
 	if o.err == nil {
 		o.err = ErrClosed
 	}
-	o.announce()
+	o.changed.Broadcast()
 }
 
 // Abort empties the queue for good, and returns how many bursts were in it.
 func (o *Outbox) Abort(reason error) int {
 	o.mu.Lock()
-	defer o.mu.Unlock()
+	defer o.unlockAndTell()
 	dropped := o.queue.Len()
 	o.queue, o.bytes, o.closing, o.err = reuse.Queue[Burst]{}, 0, true, reason
-	o.announce()
+	o.changed.Broadcast()
 	return dropped
 }
 
@@ -174,13 +175,8 @@ func (o *Outbox) take() (b Burst, ok, more bool) {
 	return b, true, o.queue.Len() > 0
 }
 
-// Watch returns a channel that tells when to poll again.
-func (o *Outbox) Watch() <-chan struct{} {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	o.news = make(chan struct{}, 1)
-	return o.news
-}
+// Watch has the writer call f whenever there is reason to poll again. f must not wait.
+func (o *Outbox) Watch(f func()) { o.watcher.Store(&f) }
 
 // Poll is take without the wait. finished says that no burst will ever come.
 func (o *Outbox) Poll() (b Burst, ok, finished bool) {

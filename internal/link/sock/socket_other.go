@@ -31,3 +31,7 @@ func RefusedFor(net.Conn) time.Duration { return 0 }
 func SetUserTimeout(net.Conn, time.Duration) error { return nil }
 
 func KernelDrops(net.PacketConn) (drops uint32, known bool) { return 0, false }
+
+func Direct(conn net.Conn) net.Conn { return conn }
+
+func WriteBuffers(conn net.Conn, left *net.Buffers) (int64, error) { return left.WriteTo(conn) }

@@ -66,7 +66,7 @@ func (c *client) Run(give func(net.Conn) bool) (unsent int, err error) {
 
 	var buffers, left net.Buffers
 	var held []endpoint.Burst
-	gathered := 0
+	gathered, direct := 0, sock.Direct(c.conn)
 	err = c.box.Drain(func(b endpoint.Burst, more bool) error {
 		buffers, held = append(buffers, b.Bytes), append(held, b)
 		gathered += len(b.Bytes)
@@ -74,7 +74,7 @@ func (c *client) Run(give func(net.Conn) bool) (unsent int, err error) {
 			return nil
 		}
 		left = buffers
-		n, err := left.WriteTo(c.conn)
+		n, err := sock.WriteBuffers(direct, &left)
 		c.written.Add(uint64(n))
 		for _, written := range held {
 			endpoint.Return(written)

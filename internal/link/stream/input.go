@@ -89,9 +89,9 @@ func (s *input) Run(ctx context.Context, yield func([]endpoint.Unit) bool) error
 // not call again.
 func (s *input) watch(conn net.Conn) io.Reader {
 	if timeout := s.address.Timeout; timeout.Value == 0 && (timeout.Set || s.server != nil) {
-		return conn
+		return sock.Direct(conn)
 	}
-	return &watchedReader{conn: conn, fixed: s.address.Timeout.Value, period: &s.period}
+	return &watchedReader{conn: conn, direct: sock.Direct(conn), fixed: s.address.Timeout.Value, period: &s.period}
 }
 
 func (s *input) register(peer netip.AddrPort, conn net.Conn) (forget func()) {

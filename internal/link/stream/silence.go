@@ -3,6 +3,7 @@ package stream
 import (
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"os"
 	"slices"
@@ -55,8 +56,10 @@ func (r *periodEstimate) timeout() time.Duration {
 
 // A watchedReader reads a connection, and fails when the peer stays silent.
 type watchedReader struct {
-	conn  net.Conn
-	fixed time.Duration
+	conn net.Conn
+	// direct reads conn.
+	direct io.Reader
+	fixed  time.Duration
 	// periodEstimate is used if fixed is zero.
 	period *periodEstimate
 	heard  bool
@@ -90,5 +93,5 @@ func (w *watchedReader) Read(b []byte) (int, error) {
 
 func (w *watchedReader) readWithin(d time.Duration, b []byte) (int, error) {
 	_ = w.conn.SetReadDeadline(time.Now().Add(d)) // Read reports it
-	return w.conn.Read(b)
+	return w.direct.Read(b)
 }

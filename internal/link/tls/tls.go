@@ -14,6 +14,7 @@ import (
 
 	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/link/endpoint"
+	"github.com/dcp/dcp/internal/link/sock"
 	"github.com/dcp/dcp/internal/link/stream"
 	"github.com/dcp/dcp/internal/link/tcp"
 )
@@ -91,11 +92,12 @@ func (d destination) Finish(ctx context.Context) error {
 func secure(plain stream.Link, files *credentialFiles, log *slog.Logger, health *endpoint.Monitor) stream.Link {
 	shake := func(ctx context.Context, raw net.Conn) (net.Conn, error) {
 		plain.SetUp(raw)
+		direct := sock.Direct(raw)
 		how := admission{files.address.Target, x509.ExtKeyUsageServerAuth, time.Now()}
-		secured := tls.Client(raw, files.current().clientConfig(how))
+		secured := tls.Client(direct, files.current().clientConfig(how))
 		if plain.Listener != nil {
 			how.host, how.use = "", x509.ExtKeyUsageClientAuth
-			secured = tls.Server(raw, files.current().serverConfig(how))
+			secured = tls.Server(direct, files.current().serverConfig(how))
 		}
 		ctx, cancel := context.WithTimeout(ctx, handshakeTimeout)
 		defer cancel()

@@ -1,25 +1,34 @@
 package udp
 
 import (
-	"math"
+	"sync"
 	"time"
 
 	"github.com/dcp/dcp/internal/link/endpoint"
-
+	"github.com/dcp/dcp/internal/link/timer"
 	"github.com/dcp/dcp/internal/send/spread"
 )
 
-// longestNap is how long a new packet may lie unseen while the sink waits for a fragment.
-const longestNap = 3 * time.Millisecond
-
-// A spreadSink is a udpSink with spread=.
+// A spreadSink is a udpSink with spread=. The writer schedules each packet and the timer sends
+// its fragments, so no goroutine is woken only to pass them on.
 type spreadSink struct {
 	*udpSink
-	spreader *spread.Spreader
-	due      []spread.Fragment
+	box     *endpoint.Outbox
+	timer   *timer.Timer
+	recycle func([]byte)
+
+	// sending guards the next two. It is taken before mu.
+	sending sync.Mutex
+	due     []spread.Fragment
 	// incomplete has the unfinished packets of which a fragment was not sent.
 	incomplete map[uint64]bool
-	recycle    func([]byte)
+
+	// mu is never held while the socket is written.
+	mu       sync.Mutex
+	spreader *spread.Spreader
+	// armed is what the timer is set to, or zero.
+	armed   time.Time
+	hurried bool
 }
 
 var _ endpoint.PacedSink = (*spreadSink)(nil)
@@ -29,51 +38,84 @@ func newSpreadSink(s *udpSink) *spreadSink {
 }
 
 func (s *spreadSink) Pace(box *endpoint.Outbox, hurry <-chan struct{}, recycle func([]byte)) {
-	s.recycle = recycle
-	news, timer := box.Watch(), time.NewTimer(math.MaxInt64)
-	defer timer.Stop()
-	var napper *napper
-	if s.network == nil { // a stand-in may have a clock of its own
-		napper = newNapper()
+	s.box, s.recycle = box, recycle
+	done := make(chan struct{})
+	finish := sync.OnceFunc(func() { close(done) })
+	s.timer = timer.New(s.network != nil, func() {
+		if s.sendDue() {
+			finish()
+		}
+	})
+	defer s.timer.Close()
+	box.Watch(s.schedule)
+	s.schedule()
+	select {
+	case <-done:
+	case <-hurry:
+		s.mu.Lock()
+		s.hurried = true
+		s.mu.Unlock()
+		s.schedule()
+		<-done
 	}
-	defer napper.close()
-	for hurried := false; ; {
-		now, finished := time.Now(), false
-		for !s.spreader.Full() {
-			b, ok, last := box.Poll()
-			finished = last
-			if !ok {
-				break
-			}
-			s.spreader.Add(now, b.Bytes, b.UnitSize, b.Period)
-		}
-		full := s.spreader.Full()
-		if hurried {
-			s.emit(s.spreader.Flush(s.due[:0]))
-		} else {
-			s.emit(s.spreader.Due(s.due[:0], now))
-		}
+}
 
-		deadline, waiting := s.spreader.Deadline()
-		switch {
-		case waiting && napper != nil && time.Until(deadline) <= longestNap:
-			napper.nap(time.Until(deadline))
-			hurried = isClosed(hurry)
-			continue
-		case waiting:
-			timer.Reset(time.Until(deadline))
-		case finished:
-			return
-		case full:
-			continue
-		}
-		select {
-		case <-news:
-		case <-timer.C:
-		case <-hurry:
-			hurried = true
-		}
+// schedule takes what the box has, and sets the timer.
+func (s *spreadSink) schedule() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	now := time.Now()
+	finished := s.admit(now)
+	next, waiting := s.spreader.Deadline()
+	switch {
+	case s.hurried || finished && !waiting:
+		next = now
+	case !waiting:
+		return
 	}
+	if s.armed.IsZero() || next.Before(s.armed) {
+		s.armed = next
+		s.timer.Reset(next.Sub(now))
+	}
+}
+
+// admit needs mu. It reports whether no packet will ever come.
+func (s *spreadSink) admit(now time.Time) (finished bool) {
+	for !s.spreader.Full() {
+		b, ok, finished := s.box.Poll()
+		if !ok {
+			return finished
+		}
+		s.spreader.Add(now, b.Bytes, b.UnitSize, b.Period)
+	}
+	return false
+}
+
+// sendDue reports whether it has sent the last fragment of the stream.
+func (s *spreadSink) sendDue() (over bool) {
+	s.sending.Lock()
+	defer s.sending.Unlock()
+	due, over := s.takeDue()
+	s.emit(due)
+	if !over {
+		s.schedule()
+	}
+	return over
+}
+
+func (s *spreadSink) takeDue() (due []spread.Fragment, last bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	now := time.Now()
+	s.armed = time.Time{}
+	finished := s.admit(now)
+	if s.hurried {
+		due = s.spreader.Flush(s.due[:0])
+	} else {
+		due = s.spreader.Due(s.due[:0], now)
+	}
+	packets, _ := s.spreader.Held()
+	return due, finished && packets == 0
 }
 
 func (s *spreadSink) emit(due []spread.Fragment) {
@@ -109,13 +151,4 @@ func (s *spreadSink) emit(due []spread.Fragment) {
 	}
 	clear(due)
 	s.due = due
-}
-
-func isClosed(c <-chan struct{}) bool {
-	select {
-	case <-c:
-		return true
-	default:
-		return false
-	}
 }
