@@ -41,7 +41,7 @@ var liveCases = []liveCase{
 	relayWith("`--release`", timed),
 	relayWith("`--delay`", "--delay 500ms"),
 	relayWith("`--grid`", timed+"--grid"),
-	relayWith("`--standby`, ready", timed+"--grid --standby standby.FEED.fio"),
+	relayWith("`--standby`, ready", timed+"--grid --hold 1s --standby standby.FEED.fio"),
 	{"`--standby`, on air", silence, datagrams, []string{udpIn + timed + "--grid --standby standby.FEED.fio " + pftOut}},
 	{"`--fill`, one in ten", gaps, datagrams, []string{udpIn + timed + "--fill 3 " + pftOut}},
 	relayWith("`--shift` and `--renumber`", "--shift 1s --renumber"),
