@@ -8,6 +8,7 @@ import (
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/format/signature"
 	"github.com/dcp/dcp/internal/handover"
+	"github.com/dcp/dcp/internal/inside"
 	"github.com/dcp/dcp/internal/keyfile"
 	"github.com/dcp/dcp/internal/monitor/report"
 	"github.com/dcp/dcp/pkg/dcp"
@@ -51,9 +52,7 @@ func Sign(r *Run, j *Job) (Hooks, error) {
 	if err != nil {
 		return Hooks{}, err
 	}
-	if place, found := handover.Recall[dcp.SignerPlace](j.noteKey("signer")); found {
-		signer.Resume(place)
-	}
+	inside.Of(signer).Resume(j.noteKey("signer"))
 	var key ed25519.PrivateKey
 	unsigned := fault.NewLasting(r.Console.Log, "passing on packets without a signature")
 	return Hooks{
@@ -84,7 +83,7 @@ func Sign(r *Run, j *Job) (Hooks, error) {
 		Finish: func() error {
 			unsigned.Close()
 			if handover.Leaving() {
-				handover.Note(j.noteKey("signer"), signer.Place())
+				inside.Of(signer).Leave(j.noteKey("signer"))
 			}
 			return nil
 		},

@@ -170,4 +170,4 @@ func (r *Receiver) engineConfig() engine.Config {
 }
 
 // named puts the caller's names for the settings into a text of the library's own.
-func (c ReceiverConfig) named(text string) string { return inside.Of(c).Names.In(text) }
+func (c ReceiverConfig) named(text string) string { return inside.Of(c.innerConfig).Names.In(text) }

@@ -42,7 +42,7 @@ func (r *Receiver) openInputs(addresses []transport.Address, policy openPolicy) 
 		options := transport.InputOptions{
 			MaxPacket: c.MaxPacket, Wait: c.Wait, NoRepair: !c.Profile.FEC(), AwaitDevice: awaitDevice, Log: c.Log, Network: c.Network,
 		}
-		inside.Edit(&options).Owner = inside.Of(c).Owner
+		inside.Edit(&options).Owner = inside.Of(c.innerConfig).Owner
 		in, err := transport.OpenInput(address, options)
 		if err != nil {
 			return nil, err

@@ -10,6 +10,7 @@ import (
 type (
 	innerConfig   = inside.Part[commandConfig]
 	innerReceiver = inside.Part[hosted]
+	innerSigner   = inside.Part[hostedSigner]
 )
 
 // A commandConfig has the settings that only the commands have. A Sender goes only by Owner.
@@ -27,3 +28,6 @@ type commandConfig struct {
 
 // hosted is a Receiver as it is to a command, which reloads its settings and upgrades on air.
 type hosted struct{ *Receiver }
+
+// hostedSigner is the like for a Signer.
+type hostedSigner struct{ *Signer }

@@ -124,8 +124,8 @@ func OpenReceiver(config ReceiverConfig, addresses ...transport.Address) (*Recei
 		return nil, err
 	}
 	r := &Receiver{config: config, wanted: make(chan struct{}), counts: newCounts(config.Log)}
-	*inside.Edit(r) = hosted{r}
-	forerunner := inside.Of(config).recall()
+	*inside.Edit(&r.innerReceiver) = hosted{r}
+	forerunner := inside.Of(config.innerConfig).recall()
 	r.inputs, err = r.openInputs(addresses, needOneLink)
 	if err != nil {
 		return nil, err
@@ -135,7 +135,7 @@ func OpenReceiver(config ReceiverConfig, addresses ...transport.Address) (*Recei
 	if allFiles && config.Switch {
 		r.config.Speed = cmp.Or(config.Speed, 1) // silence takes time
 	}
-	if err := cmp.Or(config.Replay.check(!r.offline, inside.Of(config).Names), config.checkStandby(!allFiles)); err != nil {
+	if err := cmp.Or(config.Replay.check(!r.offline, inside.Of(config.innerConfig).Names), config.checkStandby(!allFiles)); err != nil {
 		return nil, errors.Join(err, closeInputs(r.inputs))
 	}
 	if r.offline {

@@ -68,8 +68,8 @@ func (c Replay) check(liveInput bool, names setting.Names) error {
 func (c ReceiverConfig) playerConfig() player.Config {
 	return player.Config{
 		Speed: c.Speed, Interval: c.Interval, Ahead: c.Ahead, From: replay.Moment(c.From), To: replay.Moment(c.To),
-		Loop: c.Loop, Restamp: c.Restamp, PaceUnits: inside.Of(c).PaceUnits, ByCounter: c.ByCounter, MaxPacket: c.MaxPacket,
-		Log: c.Log, Names: inside.Of(c).Names, ErrNoDCP: ErrNoDCP,
+		Loop: c.Loop, Restamp: c.Restamp, PaceUnits: inside.Of(c.innerConfig).PaceUnits, ByCounter: c.ByCounter, MaxPacket: c.MaxPacket,
+		Log: c.Log, Names: inside.Of(c.innerConfig).Names, ErrNoDCP: ErrNoDCP,
 	}
 }
 

@@ -192,13 +192,13 @@ func (s *Sender) open(a transport.Address, awaitDevice bool) (_ *output, err err
 	options := transport.OutputOptions{
 		Drop: s.config.Drop, Append: s.config.Append, Keep: s.config.Keep, AwaitDevice: awaitDevice, Log: s.config.Log, Network: s.config.Network,
 	}
-	inside.Edit(&options).Owner = inside.Of(s.config).Owner
+	inside.Edit(&options).Owner = inside.Of(s.config.innerConfig).Owner
 	out.Output, err = transport.OpenOutput(a, options)
 	return out, err
 }
 
 func (s *Sender) pseqKey(out *output) string {
-	return inside.Of(s.config).Owner + ": Pseq of " + out.address.String()
+	return inside.Of(s.config.innerConfig).Owner + ": Pseq of " + out.address.String()
 }
 
 // replace makes next the outputs, and closes those that are not among them.

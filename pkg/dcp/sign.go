@@ -12,6 +12,8 @@ import (
 
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/format/signature"
+	"github.com/dcp/dcp/internal/handover"
+	"github.com/dcp/dcp/internal/inside"
 	"github.com/dcp/dcp/internal/receive/trust"
 )
 
@@ -21,6 +23,7 @@ const SignatureSize = signature.Size
 // A Signer signs the packets of one run of one feed. Use it for one stream only, in
 // [SenderConfig] or by calling Sign. It is safe for concurrent use.
 type Signer struct {
+	innerSigner
 	mu      sync.Mutex
 	key     ed25519.PrivateKey
 	coder   signature.Coder
@@ -36,6 +39,7 @@ type Signer struct {
 // receivers' [Trust].
 func NewSigner(key ed25519.PrivateKey, feed string) (*Signer, error) {
 	s := &Signer{coder: signature.Coder{Feed: feed}}
+	*inside.Edit(&s.innerSigner) = hostedSigner{s}
 	rand.Read(s.run[:])
 	if err := cmp.Or(checkFeedName(feed), s.SetKey(key)); err != nil {
 		return nil, err
@@ -62,25 +66,27 @@ func (s *Signer) SetKey(key ed25519.PrivateKey) error {
 	return nil
 }
 
-// A SignerPlace is where a [Signer] stands in its run.
-type SignerPlace struct {
+// A signerPlace is where a [Signer] stands in its run. It travels by encoding/gob.
+type signerPlace struct {
 	Run     [16]byte
 	Counter uint64
 	Fillers int
 }
 
-// Place is for [Signer.Resume], after the last packet.
-func (s *Signer) Place() SignerPlace {
+// Leave notes the place in the run for the next program, after the last packet.
+func (s hostedSigner) Leave(key string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return SignerPlace{s.run, s.counter, s.fillers}
+	handover.Note(key, signerPlace{s.run, s.counter, s.fillers})
 }
 
-// Resume carries on the run of a Signer that signs no more, so that receivers see no restart.
-func (s *Signer) Resume(p SignerPlace) {
+// Resume carries on the run that a forerunner has left, if any, so that receivers see no restart.
+func (s hostedSigner) Resume(key string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.run, s.counter, s.fillers = p.Run, p.Counter, p.Fillers
+	if p, found := handover.Recall[signerPlace](key); found {
+		s.run, s.counter, s.fillers = p.Run, p.Counter, p.Fillers
+	}
 }
 
 // Sign returns the packet with a signature in place of any that it has. Its bytes last

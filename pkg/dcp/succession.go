@@ -200,7 +200,7 @@ func (r hosted) Leave() {
 	}
 	s := r.record.succession
 	s.NextSeq, s.FillersInARow = r.nextSeq, r.fillersInARow
-	handover.Note(inside.Of(r.config).successionKey(), &s)
+	handover.Note(inside.Of(r.config.innerConfig).successionKey(), &s)
 }
 
 func (c commandConfig) successionKey() string { return "receiver of " + c.Owner }

@@ -124,7 +124,7 @@ func NewReassembler(config ReassemblerConfig) *Reassembler {
 			maxBytes: max(minPoolBytes, 8*config.MaxPacket),
 		},
 	}
-	*inside.Edit(r) = steered{r}
+	*inside.Edit(&r.innerReassembler) = steered{r}
 	return r
 }
 

@@ -56,7 +56,7 @@ func ParseAddress(text string) (Address, error) {
 }
 
 func wrap(parsed *address.Address) (a Address) {
-	*inside.Edit(&a) = parsed
+	*inside.Edit(&a.settings) = parsed
 	return a
 }
 

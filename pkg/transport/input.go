@@ -47,14 +47,14 @@ func OpenInput(address Address, options InputOptions) (*Input, error) {
 	in := &Input{env: endpoint.NewInputEnv(*address.parsed(), endpoint.InputSettings{
 		MaxPacket: options.MaxPacket, Wait: options.Wait, NoRepair: options.NoRepair,
 		AwaitDevice: options.AwaitDevice, Log: options.Log, Network: options.Network,
-		Owner: inside.Of(options).Owner, KeepControl: inside.Of(options).KeepControl,
+		Owner: inside.Of(options.innerOptions).Owner, KeepControl: inside.Of(options.innerOptions).KeepControl,
 	})}
 	var err error
 	in.source, err = address.kind().openInput(in.env)
 	if err != nil {
 		return nil, fmt.Errorf("input %s: %w", in.env.Address.Place(), err)
 	}
-	*inside.Edit(in) = steeredInput{in}
+	*inside.Edit(&in.innerInput) = steeredInput{in}
 	in.can = in.source.Abilities()
 	in.env.Health.Opened()
 	return in, nil

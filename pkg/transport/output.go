@@ -62,7 +62,7 @@ func OpenOutput(address Address, options OutputOptions) (*Output, error) {
 	parsed := address.parsed()
 	out := &Output{env: endpoint.NewOutputEnv(*parsed, endpoint.OutputSettings{
 		Drop: options.Drop, Append: options.Append, Keep: options.Keep, AwaitDevice: options.AwaitDevice, Log: options.Log, Network: options.Network,
-		Owner: inside.Of(options).Owner,
+		Owner: inside.Of(options.innerOptions).Owner,
 	}), maxUnit: parsed.MaxUnit(), framed: parsed.Framed()}
 	if parsed.WritesETI() {
 		out.eti = &eti.Encoder{MNSC: parsed.MNSC.Value}
