@@ -30,8 +30,9 @@ func main() {
 		log.Fatal(err)
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
-	defer stop()
-	if err := run(ctx, receiver, log.Default()); err != nil && ctx.Err() == nil {
+	err = run(ctx, receiver, log.Default())
+	stop()
+	if !errors.Is(err, context.Canceled) {
 		log.Fatal(err)
 	}
 }

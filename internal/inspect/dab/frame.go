@@ -39,8 +39,11 @@ func (c Counter) Valid() bool { return c.High < 20 && c.Low < 250 }
 
 // The layout of deti: a head of fixed size, and then what the flags in its first byte announce.
 const (
-	DETIHeadSize             = 6
-	HasATST, HasFIC, HasRFUD = 0x80, 0x40, 0x20
+	DETIHeadSize = 6
+
+	HasATST = 0x80
+	HasFIC  = 0x40
+	HasRFUD = 0x20
 )
 
 // FICSize returns the bytes of a frame's FIC, given the code of its mode.
