@@ -67,13 +67,8 @@ func Sign(r *Run, j *Job) (Hooks, error) {
 			}
 			r.Console.Log.Info(fmt.Sprintf("signing with the key %s", idOf(key)))
 		},
-		Rewrite: func(p dcp.Packet) dcp.Packet {
-			signed, err := signer.Sign(p)
-			if err != nil {
-				unsigned.Add(1, err.Error)
-				return p
-			}
-			return signed
+		Seal: func(packets []dcp.Packet) {
+			inside.Of(signer).SignAll(packets, func(err error) { unsigned.Add(1, err.Error) })
 		},
 		Report: func(s *report.Stream) {
 			if private := r.Job().Keys.Private; private != nil { // a change may be removing this part

@@ -33,6 +33,8 @@ type Hooks struct {
 	// Rewrite follows every Packet, in the order of the parts. It must leave the packet's
 	// bytes as they are, and its result must last until its next call.
 	Rewrite func(dcp.Packet) dcp.Packet
+	// Seal follows every Rewrite, and is like it for several packets at once, each in its place.
+	Seal func([]dcp.Packet)
 	// Follow is told of each job that the part serves, before its first packet.
 	Follow func(*Job)
 	// Finish is called once, at the end. An error fails the job.
@@ -147,4 +149,14 @@ func (r *Run) pass(packet dcp.Packet) (dcp.Packet, error) {
 		}
 	}
 	return packet, nil
+}
+
+func (r *Run) seal(packets []dcp.Packet) {
+	r.partsMu.RLock()
+	defer r.partsMu.RUnlock()
+	for _, p := range r.parts {
+		if p.Seal != nil {
+			p.Seal(packets)
+		}
+	}
 }

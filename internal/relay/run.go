@@ -214,8 +214,8 @@ func (r *Run) copy(reading, flushing context.Context) (inputFailed bool, err err
 	if !r.Job().LiveInput() && !r.awaitPeers(reading) {
 		return false, nil
 	}
-	opening := announcer{log: r.Console.Log, outputs: r.Job().Outputs}
-	defer opening.announce()
+	waiting := lot{opening: announcer{log: r.Console.Log, outputs: r.Job().Outputs}}
+	defer waiting.opening.announce()
 	var left time.Time
 	for {
 		received, err := r.receive(flushing)
@@ -224,14 +224,18 @@ func (r *Run) copy(reading, flushing context.Context) (inputFailed bool, err err
 			packet, err = r.pass(received)
 		}
 		if err != nil {
-			return r.intake.failed, unlessEnd(err)
+			return r.intake.failed, cmp.Or(unlessEnd(err), unlessEnd(r.send(flushing, &waiting)))
 		}
 		if j := r.Job(); j.Grid && j.Release != nil {
 			left = timeOnGrid(&received, left)
 			packet.Time = left
 		}
-		opening.observe(packet)
-		if err := r.sender.Relay(flushing, packet); err != nil {
+		if !r.gathers() {
+			waiting.packets = append(waiting.packets, packet)
+		} else if waiting.keep(packet) {
+			continue
+		}
+		if err := r.send(flushing, &waiting); err != nil {
 			return false, unlessEnd(err)
 		}
 		if r.Aired != nil && !received.Early {

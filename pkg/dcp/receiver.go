@@ -53,8 +53,9 @@ type Receiver struct {
 	wanted     chan struct{}
 	noteWanted func()
 	closeOnce  func() error
-	player     *player.Player // nil unless offline
-	fileAir    *fileAir       // nil unless files are timed or filled
+	player     *player.Player             // nil unless offline
+	fileAir    *fileAir                   // nil unless files are timed or filled
+	ahead      atomic.Pointer[trustAhead] // nil unless files are checked
 	// nextSeq is for Renumber, and fillersInARow have left since the last real packet. Both
 	// belong to Receive.
 	nextSeq       uint16
@@ -150,6 +151,7 @@ func OpenReceiver(config ReceiverConfig, addresses ...transport.Address) (*Recei
 
 	r.adjusted.fill, r.adjusted.expect, r.adjusted.standby = config.Fill, config.Expect, config.Standby
 	r.renumbers.Store(config.Renumber)
+	r.ahead.Store(r.newTrustAhead(config.Trust))
 	r.changed.L = &r.mu
 	r.noteWanted = sync.OnceFunc(func() { close(r.wanted) })
 	r.closeOnce = sync.OnceValue(r.close)

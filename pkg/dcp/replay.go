@@ -95,6 +95,10 @@ func (r playerTarget) Read(ctx context.Context, input int, yield func([]transpor
 }
 
 func (r playerTarget) Push(input int, units []transport.Unit) bool {
+	if ahead := r.ahead.Load(); ahead != nil && len(units) > 1 {
+		ahead.check(units)
+		defer ahead.signatures.Forget()
+	}
 	return r.push(r.inputs[input], units)
 }
 

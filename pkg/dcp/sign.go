@@ -10,11 +10,13 @@ import (
 	"sync"
 	"time"
 
+	"github.com/dcp/dcp/internal/cores"
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/format/signature"
 	"github.com/dcp/dcp/internal/handover"
 	"github.com/dcp/dcp/internal/inside"
 	"github.com/dcp/dcp/internal/receive/trust"
+	"github.com/dcp/dcp/pkg/af"
 )
 
 // SignatureSize is how many bytes a signature adds to a packet.
@@ -26,19 +28,18 @@ type Signer struct {
 	innerSigner
 	mu      sync.Mutex
 	key     ed25519.PrivateKey
-	coder   signature.Coder
+	feed    string
 	run     signature.Run
 	counter uint64
 	// fillers counts those since the last real packet, whose gap they have closed.
 	fillers int
-	payload []byte
-	packet  []byte
+	jobs    []*signing
 }
 
 // NewSigner begins a run. The name of the feed may be empty, and must be the same in the
 // receivers' [Trust].
 func NewSigner(key ed25519.PrivateKey, feed string) (*Signer, error) {
-	s := &Signer{coder: signature.Coder{Feed: feed}}
+	s := &Signer{feed: feed}
 	*inside.Edit(&s.innerSigner) = hostedSigner{s}
 	rand.Read(s.run[:])
 	if err := cmp.Or(checkFeedName(feed), s.SetKey(key)); err != nil {
@@ -94,26 +95,66 @@ func (s hostedSigner) Resume(key string) {
 func (s *Signer) Sign(p Packet) (Packet, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	job := s.prepare(0, &p)
+	job.sign(&p, s.key)
+	if job.err != nil {
+		return Packet{}, job.err
+	}
+	return p, nil
+}
+
+// SignAll is Sign for each packet in its place, on all cores. It tells failed of those that it
+// leaves as they are.
+func (s hostedSigner) SignAll(packets []Packet, failed func(error)) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for i := range packets {
+		s.prepare(i, &packets[i])
+	}
+	if len(packets) == 1 { // a live stream allocates nothing
+		s.jobs[0].sign(&packets[0], s.key)
+	} else {
+		cores.Each(len(packets), func(i int) { s.jobs[i].sign(&packets[i], s.key) })
+	}
+	for _, job := range s.jobs[:len(packets)] {
+		if job.err != nil {
+			failed(job.err)
+		}
+	}
+}
+
+// prepare gives the job with that index the next place in the run.
+func (s *Signer) prepare(index int, p *Packet) *signing {
 	// Lost packets leave their gap, so that receivers count them and two signers stay in step.
 	s.counter += uint64(max(p.LostBefore-s.fillers, 0)) + 1
 	s.fillers++
 	if !p.Filler {
 		s.fillers = 0
 	}
-	fields := signature.Fields{Time: time.Now(), Run: s.run, Counter: s.counter}
-	var err error
-	s.payload, err = s.coder.AppendSigned(s.payload[:0], p.Packet, p.Bytes, s.key, fields)
-	if err != nil {
-		return Packet{}, err
+	if index == len(s.jobs) {
+		s.jobs = append(s.jobs, &signing{coder: signature.Coder{Feed: s.feed}})
 	}
-	p.Payload = s.payload
-	s.packet, err = p.Append(s.packet[:0])
-	if err != nil {
-		return Packet{}, err
+	s.jobs[index].fields = signature.Fields{Time: time.Now(), Run: s.run, Counter: s.counter}
+	return s.jobs[index]
+}
+
+// A signing is the work on one packet, with buffers that serve again.
+type signing struct {
+	coder           signature.Coder
+	fields          signature.Fields
+	payload, packet []byte
+	err             error
+}
+
+func (job *signing) sign(p *Packet, key ed25519.PrivateKey) {
+	job.payload, job.err = job.coder.AppendSigned(job.payload[:0], p.Packet, p.Bytes, key, job.fields)
+	if job.err != nil {
+		return
 	}
-	p.Bytes = s.packet
-	p.Payload = payloadOf(p.Bytes)
-	return p, nil
+	job.packet, job.err = af.Packet{Header: p.Header, Payload: job.payload}.Append(job.packet[:0])
+	if job.err == nil {
+		p.Bytes, p.Payload = job.packet, payloadOf(job.packet)
+	}
 }
 
 // A Trust says whose packets a [Receiver] delivers. The others count in
@@ -152,6 +193,7 @@ func (r *Receiver) SetTrust(t Trust) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.checker.SetPolicy(t.policy())
+	r.ahead.Store(r.newTrustAhead(&t))
 	return nil
 }
 

@@ -156,5 +156,5 @@ func (c *Coder) AppendSigned(dst []byte, p af.Packet, wire []byte, key ed25519.P
 
 // Verify reports whether the key has signed the packet for this feed.
 func (c *Coder) Verify(wire []byte, s Signed, key ed25519.PublicKey) bool {
-	return ed25519.Verify(key, c.compose(wire, s), s.proof)
+	return verify(key, c.compose(wire, s), proof(s.proof))
 }

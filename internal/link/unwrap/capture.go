@@ -31,7 +31,7 @@ func ReadCapture(in *endpoint.InputEnv, content io.Reader, yield func([]endpoint
 			r.End()
 		}
 		// Each yield has its cost, so a file's frames go in batches.
-		if batched += len(frame.Bytes); batched < ReadSize && err == nil && !in.Live {
+		if batched += len(frame.Bytes); batched < batchSize(in) && err == nil && !in.Live {
 			continue
 		}
 		batched = 0

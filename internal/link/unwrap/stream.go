@@ -16,6 +16,15 @@ import (
 // ReadSize is how much of a stream is read at a time.
 const ReadSize = 64 << 10
 
+// batchSize returns how many bytes make one batch of units. From a file, that is
+// enough to share out among cores.
+func batchSize(in *endpoint.InputEnv) int {
+	if in.Live {
+		return ReadSize
+	}
+	return 4 * ReadSize
+}
+
 // A Splitter cuts a byte stream into units.
 type Splitter interface {
 	Write(b []byte)
@@ -68,7 +77,7 @@ func (s *FioSplitter) NextUnit() (endpoint.Unit, bool) {
 // Split yields the units of a stream. However the stream ends, what is whole in
 // it comes out. The error is that of a failed read.
 func Split(in *endpoint.InputEnv, stream io.Reader, s Splitter, yield func([]endpoint.Unit) bool) error {
-	buffer := make([]byte, ReadSize)
+	buffer := make([]byte, batchSize(in))
 	var units []endpoint.Unit
 	for {
 		n, err := stream.Read(buffer)

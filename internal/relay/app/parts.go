@@ -24,7 +24,6 @@ func partsOf(j *relay.Job) (parts []relay.Part) {
 	add(j.Compare, "compare", observe.Compare, j.JSON, inputs)
 	add(j.Verify, "verify", observe.Verify)
 	add(j.Shift != 0, "shift", relay.ShiftStamps, j.Shift)
-	// No byte may change after this.
 	add(j.SignPath != "", "sign", relay.Sign, j.Feed)
 	return parts
 }
