@@ -1,7 +1,11 @@
 // Package crc16 computes the CRC of ETSI TS 102 821 annex A (CRC-16/GENIBUS).
 package crc16
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+
+	"github.com/dcp/dcp/internal/arith/fold"
+)
 
 const (
 	polynomial = 0x1021
@@ -46,6 +50,16 @@ func lookUp(register uint16, b []byte) uint16 {
 		register = register<<8 ^ t[0][c^byte(register>>8)]
 	}
 	return register
+}
+
+var folder = fold.New(polynomial, 16)
+
+func update(register uint16, b []byte) uint16 {
+	var rest [fold.BlockSize]byte
+	if n := folder.Fold(&rest, uint32(register), b); n > 0 {
+		register, b = lookUp(0, rest[:]), b[n:]
+	}
+	return lookUp(register, b)
 }
 
 // Sum returns the CRC of b.

@@ -1,41 +1,58 @@
-// Package crc32mpeg is the CRC of ISO/IEC 13818-1 annex A.
+// Package crc32mpeg is the CRC of ISO/IEC 13818-1 annex A. Package hash/crc32 has
+// only the reflected form.
 package crc32mpeg
 
 import (
 	"encoding/binary"
-	"hash/crc32"
-	"math/bits"
-	"slices"
-	"sync"
+
+	"github.com/dcp/dcp/internal/arith/fold"
 )
 
 // Size is the size of the CRC in bytes.
 const Size = 4
 
-// A mirror is pooled, since package crc32 would move it to the heap.
-type mirror [2048]byte
+const polynomial = 0x04C11DB7
 
-var mirrors = sync.Pool{New: func() any { return new(mirror) }}
+var folder = fold.New(polynomial, 8*Size)
 
-// Sum returns the CRC of b. Package crc32 has only the reflected form, but with the processor's
-// help, so it is given each byte's bits in reverse.
-func Sum(b []byte) uint32 {
-	m := mirrors.Get().(*mirror)
-	defer mirrors.Put(m)
-	var reflected uint32
-	for part := range slices.Chunk(b, len(m)) {
-		reflected = crc32.Update(reflected, crc32.IEEETable, m.reflect(part))
+// tables[n][b] is the register after byte b and n zero bytes, so that lookUp
+// can take 8 bytes a step.
+var tables = makeTables()
+
+func makeTables() (t [8][256]uint32) {
+	for b := range 256 {
+		register := uint32(b) << 24
+		for n := range t {
+			for range 8 {
+				register = register<<1 ^ register>>31*polynomial
+			}
+			t[n][b] = register
+		}
 	}
-	return bits.Reverse32(^reflected)
+	return t
 }
 
-func (m *mirror) reflect(b []byte) []byte {
-	n := copy(m[:], b)
-	for i := 0; i < n && i <= len(m)-8; i += 8 {
-		word := m[i : i+8]
-		binary.BigEndian.PutUint64(word, bits.Reverse64(binary.LittleEndian.Uint64(word)))
+func lookUp(register uint32, b []byte) uint32 {
+	t := &tables
+	for ; len(b) >= 8; b = b[8:] {
+		first := register ^ binary.BigEndian.Uint32(b)
+		register = t[0][b[7]] ^ t[1][b[6]] ^ t[2][b[5]] ^ t[3][b[4]] ^
+			t[4][byte(first)] ^ t[5][byte(first>>8)] ^ t[6][byte(first>>16)] ^ t[7][first>>24]
 	}
-	return m[:n]
+	for _, c := range b {
+		register = register<<8 ^ t[0][c^byte(register>>24)]
+	}
+	return register
+}
+
+// Sum returns the CRC of b.
+func Sum(b []byte) uint32 {
+	register := ^uint32(0)
+	var rest [fold.BlockSize]byte
+	if n := folder.Fold(&rest, register, b); n > 0 {
+		register, b = lookUp(0, rest[:]), b[n:]
+	}
+	return lookUp(register, b)
 }
 
 // Valid reports whether b ends in the CRC of the rest.

@@ -21,9 +21,8 @@ func (r *Router) newTransport(flow Flow, from netip.AddrPort) *transportCarrier 
 	return &transportCarrier{mpegts.Demux{
 		OnDatagram: func(pid, etherType uint16, datagram []byte) {
 			r.content.MPE = true
-			var inner Flow
-			if inner.enter(&flow, on(pid)) {
-				r.typed(&inner, etherType, datagram)
+			if inner := &r.ways[flow.depth]; inner.enter(&flow, on(pid)) {
+				r.typed(inner, etherType, datagram)
 			}
 		},
 		OnBaseband: func(pid uint16, piece mpegts.Piece) {
@@ -60,11 +59,10 @@ func (r *Router) newBaseband(flow Flow, _ netip.AddrPort) *basebandCarrier {
 	in := func(isi int) hop { return hop{kind: inISI, number: uint16(isi)} }
 	return &basebandCarrier{gse.Decoder{
 		OnDatagram: func(isi int, etherType uint16, datagram []byte) {
-			var inner Flow
 			if isi == gse.SingleStream {
 				r.typed(&flow, etherType, datagram)
-			} else if inner.enter(&flow, in(isi)) {
-				r.typed(&inner, etherType, datagram)
+			} else if inner := &r.ways[flow.depth]; inner.enter(&flow, in(isi)) {
+				r.typed(inner, etherType, datagram)
 			}
 		},
 		OnFault: func(isi int, cause fault.Cause) {

@@ -36,8 +36,8 @@ type Flow struct {
 
 func (f *Flow) path() []hop { return f.hops[:f.depth] }
 
-// enter makes a zero Flow the outer one and a hop further in, or reports false past maxHops. A
-// Flow is too large to be passed by value for each datagram.
+// enter makes a Flow that is no deeper the outer one and a hop further in, or reports false past
+// maxHops. A Flow is too large to be passed by value for each datagram.
 func (f *Flow) enter(outer *Flow, h hop) bool {
 	f.depth = copy(f.hops[:], outer.path())
 	if f.depth == maxHops {

@@ -55,6 +55,8 @@ type Router struct {
 	copies  []byte
 	content Content
 	scratch Flow
+	// ways has the Flow at hand for each depth of its outer one, so that none is cleared for a datagram.
+	ways [maxHops + 1]Flow
 }
 
 // NewRouter returns a Router that has seen nothing.
@@ -156,19 +158,19 @@ func (r *Router) packet(outer *Flow, p inet.Packet, ifCut fault.Cause) {
 		h.kind, h.source = overTCP, p.Source
 	}
 	r.content.note(p)
-	var flow Flow
+	flow := &r.ways[outer.depth]
 	switch {
 	case !flow.enter(outer, h):
 	case p.Cut:
 		// Enough may be left to tell the flow.
 		if !p.TCP && LooksLikeDCP(p.Payload) {
-			r.admit(&flow, p.Payload)
+			r.admit(flow, p.Payload)
 		}
-		r.report(&flow, ifCut)
+		r.report(flow, ifCut)
 	case p.TCP:
-		r.segment(&flow, p)
+		r.segment(flow, p)
 	default:
-		r.datagram(&flow, p.Source, p.Payload)
+		r.datagram(flow, p.Source, p.Payload)
 	}
 }
 

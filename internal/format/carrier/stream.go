@@ -37,6 +37,9 @@ func (s *Stream) streamKinds() []func(head []byte) reader {
 // A Stream takes the bytes of a file, a pipe or a connection. Bare DCP is not held up
 // while it looks for a carrier, which it does until two units follow each other.
 type Stream struct {
+	// transport spares each packet of one write the search for its carrier.
+	transport *transportCarrier
+
 	router *Router
 	flow   Flow
 	from   netip.AddrPort
@@ -120,6 +123,7 @@ func (s *Stream) reportIfChosen(cause fault.Cause) {
 // gap keeps the bytes before a loss from being joined to those behind it. The
 // carriers notice for themselves.
 func (s *Stream) gap() {
+	defer s.forgetTransport()
 	if s.carried == nil {
 		s.look()
 	}
@@ -130,6 +134,7 @@ func (s *Stream) gap() {
 }
 
 func (s *Stream) write(b []byte) {
+	defer s.forgetTransport()
 	switch {
 	case s.carried != nil:
 		s.unframed += int64(len(b))
@@ -147,7 +152,11 @@ func (s *Stream) write(b []byte) {
 	}
 }
 
+// forgetTransport follows all that can pass packets on, since the table may then drop their carrier.
+func (s *Stream) forgetTransport() { s.transport = nil }
+
 func (s *Stream) end() {
+	defer s.forgetTransport()
 	if s.carried == nil && !s.isBare {
 		s.look()
 	}
@@ -266,7 +275,10 @@ func (s *Stream) asTransport(head []byte) reader {
 		Stride: stride,
 		OnPacket: func(p []byte) {
 			s.unframed -= int64(stride)
-			obtain(&r.table, &s.flow, s.from, forTransport, r.newTransport).Packet(p)
+			if s.transport == nil {
+				s.transport = obtain(&r.table, &s.flow, s.from, forTransport, r.newTransport)
+			}
+			s.transport.Packet(p)
 		},
 		OnLoss: func() { r.report(&s.flow, fault.TSSync) },
 	}

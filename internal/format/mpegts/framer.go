@@ -107,7 +107,7 @@ func InDatagram(b []byte) (packets []byte, stride int) {
 	return nil, 0
 }
 
-// A Framer cuts a byte stream into packets. It holds one write and a few packets.
+// A Framer cuts a byte stream into packets. It holds a few of them.
 type Framer struct {
 	// Stride is what Detect has found.
 	Stride   int
@@ -127,9 +127,25 @@ func (f *Framer) End() {
 	f.Write(nil)
 }
 
-// Write takes the next bytes.
+// Write takes the next bytes. It copies only as many as lead from what it holds into b.
 func (f *Framer) Write(b []byte) {
-	f.buf = append(f.buf, b...)
+	const bridge = lookahead + 2*MaxStride
+	held, n := len(f.buf), min(len(b), bridge)
+	own := append(f.buf, b[:n]...)
+	f.buf = own
+	f.cut()
+	if n < len(b) {
+		f.buf, f.pos = b, f.pos-held
+		f.cut()
+	}
+	// After a loss, the search goes back by a packet.
+	spent := max(min(f.pos, len(f.buf))-MaxStride, 0)
+	f.buf = append(own[:0], f.buf[spent:]...)
+	f.pos -= spent
+}
+
+// cut passes on the whole packets in buf. It stops less than lookahead before the end.
+func (f *Framer) cut() {
 	for (f.locked || f.search()) && f.pos+PacketSize <= len(f.buf) {
 		if f.buf[f.pos] == syncByte {
 			f.OnPacket(f.buf[f.pos : f.pos+PacketSize])
@@ -146,10 +162,6 @@ func (f *Framer) Write(b []byte) {
 			// If bytes are missing, the next packet began within the last.
 			f.pos, f.locked = max(f.pos-f.Stride+1, 0), false
 		}
-	}
-	if spent := min(f.pos, len(f.buf)) - MaxStride; spent > lookahead {
-		f.buf = f.buf[:copy(f.buf, f.buf[spent:])]
-		f.pos -= spent
 	}
 }
 

@@ -25,7 +25,7 @@ GLOBL reversal<>(SB), RODATA|NOPTR, $16
 	VPXOR      block, X5, X5            \
 	VPXOR      X5, sum, sum
 
-// func fold(rest *[16]byte, register uint16, blocks []byte, factors *[4]uint64)
+// func fold(rest *[16]byte, register uint32, blocks []byte, factors *[4]uint64)
 TEXT ·fold(SB), NOSPLIT, $0-48
 	MOVQ    blocks_base+16(FP), NEXT
 	MOVQ    blocks_len+24(FP), LEFT
@@ -39,10 +39,10 @@ TEXT ·fold(SB), NOSPLIT, $0-48
 	LOAD(32, X2)
 	LOAD(48, X3)
 
-	// The register is added to the first 16 bits.
-	MOVWLZX register+8(FP), AX
+	// The register is added to the first 32 bits.
+	MOVL    register+8(FP), AX
 	VMOVD   AX, X4
-	VPSLLDQ $14, X4, X4
+	VPSLLDQ $12, X4, X4
 	VPXOR   X4, X0, X0
 
 byFour:
