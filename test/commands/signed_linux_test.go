@@ -13,6 +13,7 @@ import (
 
 	"github.com/dcp/dcp/internal/gen"
 	"github.com/dcp/dcp/internal/testenv"
+	"github.com/dcp/dcp/internal/testenv/installed"
 	"github.com/dcp/dcp/pkg/af"
 )
 
@@ -56,6 +57,30 @@ func TestASignedMultiplexStaysPlainDCP(t *testing.T) {
 	}
 	if signed, plain := sh.dablin("signed.af"), sh.dablin("out.af"); !slices.Equal(signed, plain) {
 		t.Errorf("dablin says %q, and without signatures %q", signed, plain)
+	}
+}
+
+func TestAFileIsSignedAndCheckedAlikeOnAnyNumberOfCores(t *testing.T) {
+	t.Parallel()
+	// That is several batches, and the last is not full.
+	const count, forged = 700, 300
+	sh := newShell(t)
+	sh.run("dcp-send --new-key key")
+	sh.run(fmt.Sprintf("dcp-send -i gen:mdi?seed=1 --count %d -o plain.af", count))
+	want := slices.Concat(slices.Delete(testenv.SplitAF(sh.read("plain.af")), forged, forged+1)...)
+	for _, cores := range []int{1, 4} {
+		onCores := fmt.Sprintf("env GOMAXPROCS=%d %s/", cores, installed.Dir())
+		sh.run(onCores + "dcp-send -i plain.af --sign key -o signed.af")
+		packets := testenv.SplitAF(sh.read("signed.af"))
+		altered := testenv.Must(af.Parse(packets[forged]))
+		altered.Payload[300] ^= 1
+		packets[forged] = testenv.Must(altered.Append(nil))
+		sh.write("altered.af", slices.Concat(packets...))
+		sh.run("dcp-send -i altered.af -o dcp.file.pft:altered.pcap?fec=2")
+		for _, input := range []string{"altered.af", "altered.pcap"} {
+			sh.run(onCores + "dcp-recv --trust key.pub -o out.af?signature=strip -i " + input)
+			sh.expectFile("out.af", want)
+		}
 	}
 }
 

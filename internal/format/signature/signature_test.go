@@ -96,3 +96,26 @@ func BenchmarkMultiplex(b *testing.B) {
 		})
 	}
 }
+
+func TestCheckingAheadChangesNoAnswer(t *testing.T) {
+	coder := &signature.Coder{Feed: "one"}
+	genuine := testenv.Must(sign(coder, payloadOf(13)))
+	forged := af.New(0, bytes.Clone(genuine.Payload))
+	forged.Payload[tag.HeaderSize] ^= 1
+	stranger := ed25519.NewKeyFromSeed(bytes.Repeat([]byte{1}, ed25519.SeedSize)).Public().(ed25519.PublicKey)
+
+	// The two have the same proof.
+	ahead := signature.NewAhead("one", []ed25519.PublicKey{public})
+	for _, added := range [][]af.Packet{{genuine}, {forged}, {genuine, forged}, {forged, genuine}, {af.New(0, nil)}} {
+		for _, p := range added {
+			ahead.Add(p.Header, testenv.Must(p.Append(nil)))
+		}
+		ahead.Check()
+		s, _ := signature.Find(genuine)
+		byStranger := coder.Verify(testenv.Must(genuine.Append(nil)), s, stranger)
+		if !verifies(coder, genuine) || verifies(coder, forged) || verifies(&signature.Coder{Feed: "two"}, genuine) || byStranger {
+			t.Errorf("an answer is wrong after %v", added)
+		}
+		ahead.Forget()
+	}
+}
