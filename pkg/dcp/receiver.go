@@ -15,6 +15,7 @@ import (
 	"github.com/dcp/dcp/internal/link/timer"
 	"github.com/dcp/dcp/internal/receive/engine"
 	"github.com/dcp/dcp/internal/receive/player"
+	"github.com/dcp/dcp/internal/receive/replay"
 	"github.com/dcp/dcp/internal/receive/trust"
 	"github.com/dcp/dcp/internal/reuse"
 	"github.com/dcp/dcp/pkg/af"
@@ -261,8 +262,7 @@ func (r *Receiver) popReady() {
 
 func (p *Packet) renumber(seq uint16) {
 	p.Seq = seq
-	p.Bytes, _ = p.Append(make([]byte, 0, len(p.Bytes))) // it was valid as it came
-	p.Payload = payloadOf(p.Bytes)
+	replay.Seal(p.Bytes, p.Header)
 }
 
 func payloadOf(packet []byte) []byte {

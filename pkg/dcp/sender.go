@@ -206,7 +206,7 @@ func (s *Sender) write(ctx context.Context, p Packet) (err error) {
 	}
 	s.seq = p.Seq + 1
 	outputs, working, missed := s.current(), false, false
-	burst := transport.Burst{Bytes: p.Bytes, Time: p.Time, Period: replay.Period(p.Bytes)}
+	burst := transport.Burst{Bytes: p.Bytes, Time: p.Time}
 	for _, out := range outputs {
 		if out.failure() != nil {
 			continue
@@ -214,6 +214,9 @@ func (s *Sender) write(ctx context.Context, p Packet) (err error) {
 		if p.Early && address.Of(out.address).Live(false) {
 			working = true
 			continue
+		}
+		if burst.Period == 0 && address.Of(out.address).IsLink() { // no file has a use for it
+			burst.Period = replay.Period(p.Bytes)
 		}
 		err := out.write(ctx, &s.scratch, p.Packet, burst)
 		switch {
