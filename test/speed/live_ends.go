@@ -118,7 +118,7 @@ func (r *liveRun) receive(ctx context.Context) (err error) {
 	} else {
 		err = r.receiveDatagrams(ctx)
 	}
-	if ctx.Err() != nil {
+	if errors.Is(err, net.ErrClosed) {
 		return nil
 	}
 	return err

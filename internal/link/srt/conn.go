@@ -11,6 +11,7 @@ import (
 
 	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/link/srt/protocol"
+	"github.com/dcp/dcp/internal/link/timer"
 	"github.com/dcp/dcp/pkg/pft"
 )
 
@@ -34,7 +35,7 @@ type conn struct {
 	// changed is signalled whenever state may have.
 	changed sync.Cond
 	// timer advances the state at wakeAt, which is never after its deadline.
-	timer         *time.Timer
+	timer         *timer.Timer
 	wakeAt        time.Time
 	writeDeadline time.Time
 }
@@ -51,12 +52,13 @@ func (e *end) adopt(state *protocol.Conn, local net.Addr, peer netip.AddrPort, r
 	e.remember(c)
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.timer = time.AfterFunc(0, func() {
+	c.timer = timer.New(false, func() {
 		c.update(func(now time.Time) {
 			c.wakeAt = time.Time{}
 			state.Advance(now)
 		})
 	})
+	c.timer.Reset(0)
 	return c
 }
 
@@ -72,7 +74,7 @@ func (c *conn) update(change func(now time.Time)) {
 func (c *conn) schedule() {
 	switch deadline := c.state.Deadline(); {
 	case deadline.IsZero():
-		c.timer.Stop()
+		c.timer.Close()
 	case c.wakeAt.IsZero() || deadline.Before(c.wakeAt):
 		c.wakeAt = deadline
 		c.timer.Reset(time.Until(deadline))

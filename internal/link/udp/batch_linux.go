@@ -21,8 +21,10 @@ type sockaddr [unix.SizeofSockaddrInet6]byte
 type mmsgCall struct {
 	number  uintptr
 	headers []mmsghdr
-	count   int
-	errno   unix.Errno
+	// impatient takes a socket that is not ready for an error.
+	impatient bool
+	count     int
+	errno     unix.Errno
 }
 
 // try reports false if the socket is not ready. It never blocks, so the
@@ -32,7 +34,7 @@ func (c *mmsgCall) try(fd uintptr) bool {
 		n, _, errno := unix.RawSyscall6(c.number, fd, uintptr(unsafe.Pointer(&c.headers[0])), uintptr(len(c.headers)), unix.MSG_DONTWAIT, 0, 0)
 		c.count, c.errno = int(n), errno
 		if errno != unix.EINTR {
-			return errno != unix.EAGAIN
+			return errno != unix.EAGAIN || c.impatient
 		}
 	}
 }

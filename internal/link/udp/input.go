@@ -209,9 +209,13 @@ func (s *udpSource) buffersFor(socket *udpSocket) []ipv4.Message {
 	if s.network != nil || awaitDatagram(socket) != nil {
 		count = 1
 	}
+	return newMessages(count, maxDatagram)
+}
+
+func newMessages(count, size int) []ipv4.Message {
 	messages := make([]ipv4.Message, count)
 	for i := range messages {
-		messages[i] = ipv4.Message{Buffers: [][]byte{make([]byte, maxDatagram)}, OOB: make([]byte, controlSize)}
+		messages[i] = ipv4.Message{Buffers: [][]byte{make([]byte, size)}, OOB: make([]byte, controlSize)}
 	}
 	return messages
 }

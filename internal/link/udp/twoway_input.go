@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"net"
 	"net/netip"
 	"sync"
@@ -14,6 +13,7 @@ import (
 	"github.com/dcp/dcp/internal/link/address"
 	"github.com/dcp/dcp/internal/link/endpoint"
 	"github.com/dcp/dcp/internal/link/sock"
+	"github.com/dcp/dcp/internal/link/timer"
 
 	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/twoway/control"
@@ -40,7 +40,7 @@ type twoWaySource struct {
 	mu           sync.Mutex
 	sources      *resend.Sources // stays empty without resend=1
 	subscription *subscription   // nil without end=client
-	timer        *time.Timer
+	timer        *timer.Timer
 	armed        time.Time
 	passed       []resend.Datagram
 	stats        endpoint.TwoWayInputStats // without what sources has counted
@@ -79,7 +79,7 @@ func (s *twoWaySource) Run(ctx context.Context, yield func([]endpoint.Unit) bool
 	defer s.stop()
 	s.yield = s.counting(yield)
 	s.mu.Lock()
-	s.timer = time.AfterFunc(math.MaxInt64, s.tick)
+	s.timer = timer.New(s.network != nil, s.tick)
 	s.mu.Unlock()
 	var asking sync.WaitGroup
 	if s.asker != nil {
@@ -103,7 +103,7 @@ func (s *twoWaySource) Run(ctx context.Context, yield func([]endpoint.Unit) bool
 	s.yielding.Lock()
 	s.yield = nil
 	s.leave(time.Now())
-	s.timer.Stop()
+	s.timer.Close()
 	s.yielding.Unlock()
 	if s.asker != nil {
 		_ = s.asker.Close() // to end its reader

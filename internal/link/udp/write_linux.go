@@ -8,6 +8,7 @@ import (
 	"syscall"
 	"unsafe"
 
+	"golang.org/x/net/ipv4"
 	"golang.org/x/sys/unix"
 )
 
@@ -66,8 +67,20 @@ func (w *datagramWriter) writeSome(socket *udpSocket, to route, units [][]byte) 
 	return w.send(len(units))
 }
 
+// offer is for a writer that never waits.
+func (w *datagramWriter) offer(socket *udpSocket, to route, datagram []byte) (err error) {
+	w.call.impatient = true
+	if to.peer.Addr().Zone() == "" {
+		_, err = w.writeSome(socket, to, [][]byte{datagram})
+	} else {
+		message := ipv4.Message{Buffers: [][]byte{datagram}, OOB: to.control, Addr: net.UDPAddrFromAddrPort(to.peer)}
+		_, err = socket.batcher.WriteBatch([]ipv4.Message{message}, unix.MSG_DONTWAIT)
+	}
+	return err
+}
+
 func (w *datagramWriter) send(messages int) (int, error) {
-	w.call = mmsgCall{number: unix.SYS_SENDMMSG, headers: w.headers[:messages]}
+	w.call.number, w.call.headers = unix.SYS_SENDMMSG, w.headers[:messages]
 	if err := w.raw.Write(w.try); err != nil {
 		return 0, err
 	}

@@ -9,3 +9,7 @@ type datagramWriter struct{ behind bool }
 func (*datagramWriter) writeSome(socket *udpSocket, to route, units [][]byte) (int, error) {
 	return 1, to.send(socket.udpConn, units[0])
 }
+
+func (*datagramWriter) offer(socket *udpSocket, to route, datagram []byte) error {
+	return to.send(socket.udpConn, datagram)
+}
