@@ -112,7 +112,7 @@ func next(r *capture.Reader) (timedPacket, error) {
 			return timedPacket{}, err
 		}
 		if p, ok := decoder.Frame(frame.Link, frame.Bytes); ok {
-			return timedPacket{p, frame.Time}, nil
+			return timedPacket{*p, frame.Time}, nil
 		}
 	}
 }

@@ -21,7 +21,7 @@ type Content struct {
 	LastDest            netip.AddrPort
 }
 
-func (c *Content) note(p inet.Packet) {
+func (c *Content) note(p *inet.Packet) {
 	if p.TCP {
 		c.Segments++
 		return

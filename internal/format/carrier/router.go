@@ -152,7 +152,8 @@ func (r *Router) typed(at *Flow, etherType uint16, b []byte) {
 	}
 }
 
-func (r *Router) packet(outer *Flow, p inet.Packet, ifCut fault.Cause) {
+// packet may decode further packets, so it gives away only copies of p.
+func (r *Router) packet(outer *Flow, p *inet.Packet, ifCut fault.Cause) {
 	h := hop{kind: overUDP, dest: p.Dest}
 	if p.TCP {
 		h.kind, h.source = overTCP, p.Source
@@ -168,7 +169,7 @@ func (r *Router) packet(outer *Flow, p inet.Packet, ifCut fault.Cause) {
 		}
 		r.report(flow, ifCut)
 	case p.TCP:
-		r.segment(flow, p)
+		r.segment(flow, *p)
 	default:
 		r.datagram(flow, p.Source, p.Payload)
 	}

@@ -37,6 +37,8 @@ type Decoder struct {
 	fragments fragments
 	headers   int
 	cut       bool
+	// packet is the result, which is too large to be passed up from header to header.
+	packet Packet
 }
 
 // KnowsLink reports whether frames of a capture's link type can be decoded.
@@ -44,44 +46,45 @@ func KnowsLink(link layers.LinkType) bool {
 	return link == layers.LinkTypeIPv4 || link == layers.LinkTypeIPv6 || link.String() != "UnknownLinkType"
 }
 
-// Frame decodes a frame of a capture. Without a packet, the result may still be Cut.
-func (d *Decoder) Frame(link layers.LinkType, frame []byte) (p Packet, ok bool) {
+// Frame decodes a frame of a capture. The result lasts until the next call. Without a packet, it
+// tells only whether the frame was Cut.
+func (d *Decoder) Frame(link layers.LinkType, frame []byte) (p *Packet, ok bool) {
 	d.headers, d.cut = 0, false
 	switch {
 	case link == layers.LinkTypeEthernet:
-		p, ok = d.ethernet(frame)
+		ok = d.ethernet(frame)
 	case link == layers.LinkTypeRaw || link == layers.LinkTypeIPv4 || link == layers.LinkTypeIPv6:
-		p, ok = d.ip(frame)
+		ok = d.ip(frame)
 	case link == layers.LinkTypeLinuxSLL && len(frame) >= 16:
-		p, ok = d.typed(number(frame[14:]), frame[16:])
+		ok = d.typed(number(frame[14:]), frame[16:])
 	case KnowsLink(link):
-		p, ok = d.byLibrary(link, frame)
+		ok = d.byLibrary(link, frame)
 	}
-	p.Cut = d.cut
-	return p, ok
+	d.packet.Cut = d.cut
+	return &d.packet, ok
 }
 
 // Typed decodes what follows an EtherType.
-func (d *Decoder) Typed(etherType uint16, b []byte) (Packet, bool) {
+func (d *Decoder) Typed(etherType uint16, b []byte) (*Packet, bool) {
 	d.headers, d.cut = 0, false
-	p, ok := d.typed(etherType, b)
-	p.Cut = d.cut
-	return p, ok
+	ok := d.typed(etherType, b)
+	d.packet.Cut = d.cut
+	return &d.packet, ok
 }
 
 // byLibrary finds the IP header behind the rarer link layers.
-func (d *Decoder) byLibrary(first gopacket.Decoder, b []byte) (Packet, bool) {
+func (d *Decoder) byLibrary(first gopacket.Decoder, b []byte) bool {
 	network := gopacket.NewPacket(slices.Clip(b), first, gopacket.DecodeOptions{Lazy: true, NoCopy: true}).NetworkLayer()
 	if network == nil {
-		return Packet{}, false
+		return false
 	}
 	header := network.LayerContents()
 	return d.ip(header[:cap(header)])
 }
 
-func (d *Decoder) ethernet(frame []byte) (Packet, bool) {
+func (d *Decoder) ethernet(frame []byte) bool {
 	if len(frame) < ethernetSize {
-		return Packet{}, false
+		return false
 	}
 	const largestLength = 1500
 	etherType := number(frame[ethernetSize-2:])
@@ -91,7 +94,7 @@ func (d *Decoder) ethernet(frame []byte) (Packet, bool) {
 	return d.typed(etherType, frame[ethernetSize:])
 }
 
-func (d *Decoder) typed(etherType uint16, b []byte) (Packet, bool) {
+func (d *Decoder) typed(etherType uint16, b []byte) bool {
 	const tagSize = 4
 	for (etherType == 0x8100 || etherType == 0x88A8 || etherType == 0x9100) && len(b) >= tagSize {
 		etherType, b = number(b[2:]), b[tagSize:]
@@ -102,27 +105,27 @@ func (d *Decoder) typed(etherType uint16, b []byte) (Packet, bool) {
 	case layers.EthernetTypeMPLSUnicast, layers.EthernetTypeMPLSMulticast, layers.EthernetTypePPPoESession, layers.EthernetTypePPP:
 		return d.byLibrary(kind, b)
 	default:
-		return Packet{}, false
+		return false
 	}
 }
 
 // ip trusts the header's length, since padding or stuffing may follow.
-func (d *Decoder) ip(b []byte) (Packet, bool) {
+func (d *Decoder) ip(b []byte) bool {
 	const size4, size6, moreFlag, offsetMask = 20, 40, 0x2000, 0x1FFF
 	d.headers++
 	switch {
 	case d.headers > maxHeaders || len(b) < size4:
-		return Packet{}, false
+		return false
 	case b[0]>>4 == 6 && len(b) >= size6:
 		key := datagramKey{source: netip.AddrFrom16([16]byte(b[8:])), dest: netip.AddrFrom16([16]byte(b[24:])), protocol: layers.IPProtocol(b[6])}
 		return d.transport(key, d.limit(b[size6:], int(number(b[4:]))))
 	case b[0]>>4 != 4:
-		return Packet{}, false
+		return false
 	}
 	header, flags := 4*int(b[0]&0x0F), number(b[6:])
 	b = d.limit(b, int(number(b[2:])))
 	if header < size4 || header > len(b) {
-		return Packet{}, false
+		return false
 	}
 	key := datagramKey{netip.AddrFrom4([4]byte(b[12:])), netip.AddrFrom4([4]byte(b[16:])), layers.IPProtocol(b[9]), uint32(number(b[4:]))}
 	return d.piece(key, fragment{offset: 8 * int(flags&offsetMask), more: flags&moreFlag != 0, bytes: b[header:]})
@@ -137,24 +140,26 @@ func (d *Decoder) limit(b []byte, length int) []byte {
 	return b[:length]
 }
 
-func (d *Decoder) piece(key datagramKey, f fragment) (Packet, bool) {
+func (d *Decoder) piece(key datagramKey, f fragment) bool {
 	switch {
 	case f.offset == 0 && (!f.more || d.cut):
 		return d.transport(key, f.bytes)
 	case d.cut:
-		return Packet{}, false
+		return false
 	default:
 		return d.transport(key, d.fragments.add(key, f))
 	}
 }
 
-func (d *Decoder) transport(key datagramKey, b []byte) (Packet, bool) {
+func (d *Decoder) transport(key datagramKey, b []byte) bool {
 	const smallest, smallestTCP, synFlag = 8, 20, 0x02
 	d.headers++
 	if len(b) < smallest || d.headers > maxHeaders {
-		return Packet{}, false
+		return false
 	}
-	p := Packet{Source: netip.AddrPortFrom(key.source, number(b)), Dest: netip.AddrPortFrom(key.dest, number(b[2:]))}
+	p := &d.packet
+	p.Source, p.Dest = netip.AddrPortFrom(key.source, number(b)), netip.AddrPortFrom(key.dest, number(b[2:]))
+	p.TCP, p.SYN, p.Seq = false, false, 0
 	switch key.protocol {
 	case layers.IPProtocolUDP:
 		if length := int(number(b[4:])); length >= smallest && length < len(b) {
@@ -167,13 +172,13 @@ func (d *Decoder) transport(key datagramKey, b []byte) (Packet, bool) {
 		if frame, mirrored := InTZSP(p.Payload); mirrored {
 			return d.ethernet(frame)
 		}
-		return p, true
+		return true
 	case layers.IPProtocolTCP:
 		if len(b) < smallestTCP || 4*int(b[12]>>4) < smallestTCP {
-			return Packet{}, false
+			return false
 		}
 		p.TCP, p.SYN, p.Seq, p.Payload = true, b[13]&synFlag != 0, binary.BigEndian.Uint32(b[4:]), after(b, 4*int(b[12]>>4))
-		return p, true
+		return true
 	case layers.IPProtocolGRE:
 		return d.gre(b)
 	case layers.IPProtocolIPv4, layers.IPProtocolIPv6:
@@ -188,7 +193,7 @@ func (d *Decoder) transport(key datagramKey, b []byte) (Packet, bool) {
 		key.protocol = layers.IPProtocol(b[0])
 		return d.transport(key, after(b, 8+4*int(b[1])))
 	default:
-		return Packet{}, false
+		return false
 	}
 }
 

@@ -5,7 +5,7 @@ import "math/bits"
 const vxlanSize = 8
 
 // isVXLAN knows the header of RFC 7348 on any port, since Linux has another by default.
-func isVXLAN(p Packet) bool {
+func isVXLAN(p *Packet) bool {
 	const port, hasVNI = 4789, 0x08
 	b := p.Payload
 	return len(b) >= vxlanSize+ethernetSize && b[0]&hasVNI != 0 &&
@@ -36,7 +36,7 @@ func InTZSP(b []byte) (frame []byte, ok bool) {
 }
 
 // gre reads RFC 2890, and ERSPAN within it.
-func (d *Decoder) gre(b []byte) (Packet, bool) {
+func (d *Decoder) gre(b []byte) bool {
 	const (
 		checksum, key, sequence  = 0x8000, 0x2000, 0x1000
 		bridged, erspan, erspan3 = 0x6558, 0x88BE, 0x22EB

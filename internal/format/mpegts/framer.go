@@ -131,8 +131,8 @@ func (f *Framer) End() {
 func (f *Framer) Write(b []byte) {
 	const bridge = lookahead + 2*MaxStride
 	held, n := len(f.buf), min(len(b), bridge)
-	own := append(f.buf, b[:n]...)
-	f.buf = own
+	f.buf = append(f.buf, b[:n]...)
+	own := f.buf
 	f.cut()
 	if n < len(b) {
 		f.buf, f.pos = b, f.pos-held
