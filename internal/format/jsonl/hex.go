@@ -9,26 +9,27 @@ import (
 )
 
 // Nearly all of a line is hexadecimal. Package hex takes a digit at a time, which is most
-// of the cost of a line, so these take eight.
+// of the cost of a line, so these take eight or more.
 
-const (
-	hexDigits = "0123456789abcdef"
-	// ones has the lowest bit of each byte.
-	ones = 0x0101010101010101
-)
+const hexDigits = "0123456789abcdef"
+
+// digitsOf has the two digits of each byte, the first in the low half.
+var digitsOf = func() (table [256]uint16) {
+	for b := range table {
+		table[b] = uint16(hexDigits[b>>4]) | uint16(hexDigits[b&15])<<8
+	}
+	return table
+}()
 
 // appendHex adds b as a JSON string of digits.
 func appendHex(dst, b []byte) []byte {
 	dst = append(slices.Grow(dst, 2*len(b)+2), '"')
-	for ; len(b) >= 4; b = b[4:] {
-		x := uint64(binary.BigEndian.Uint32(b))
-		x = (x<<16 | x) & 0x0000FFFF0000FFFF
-		x = (x<<8 | x) & 0x00FF00FF00FF00FF
-		x = (x<<4 | x) & (0x0F * ones)
-		letters := (x + 6*ones) >> 4 & ones
-		dst = binary.BigEndian.AppendUint64(dst, x+'0'*ones+letters*('a'-'0'-10))
+	free, t := dst[len(dst):cap(dst)], &digitsOf
+	for ; len(b) > 8 && len(free) > 16; b, free = b[8:], free[16:] {
+		binary.LittleEndian.PutUint64(free, uint64(t[b[0]])|uint64(t[b[1]])<<16|uint64(t[b[2]])<<32|uint64(t[b[3]])<<48)
+		binary.LittleEndian.PutUint64(free[8:], uint64(t[b[4]])|uint64(t[b[5]])<<16|uint64(t[b[6]])<<32|uint64(t[b[7]])<<48)
 	}
-	return append(hex.AppendEncode(dst, b), '"')
+	return append(hex.AppendEncode(dst[:cap(dst)-len(free)], b), '"')
 }
 
 // isPair marks the entries of pairs that are two digits.
@@ -51,7 +52,7 @@ var pairs = sync.OnceValue(func() *[1 << 16]uint16 {
 func appendFromHex(dst, digits []byte) ([]byte, error) {
 	dst = slices.Grow(dst, len(digits)/2)
 	free, table := dst[len(dst):cap(dst)], pairs()
-	for ; len(digits) >= 8 && len(free) >= 4; digits, free = digits[8:], free[4:] {
+	for ; len(digits) > 8 && len(free) > 4; digits, free = digits[8:], free[4:] {
 		x := binary.LittleEndian.Uint64(digits)
 		a, b, c, d := table[uint16(x)], table[uint16(x>>16)], table[uint16(x>>32)], table[x>>48]
 		if a&b&c&d < isPair {
