@@ -101,7 +101,7 @@ func (r *Reassembler) conclude(e *entry, s *fragmentSet) {
 // packet, proven or not.
 func (r *Reassembler) attempt(e *entry, s *fragmentSet, minSpare int) bool {
 	before := r.solver.work
-	found, pooled := r.bestSolution(e, s, minSpare)
+	found, pooled, start := r.bestSolution(e, s, minSpare)
 	e.work += r.solver.work - before
 	if found.bytes == nil {
 		return false
@@ -130,11 +130,8 @@ func (r *Reassembler) attempt(e *entry, s *fragmentSet, minSpare int) bool {
 	}
 	r.Recycle(place.Bytes)
 	place.Packet = Packet{
-		Bytes: found.bytes, Header: found.header, Input: e.input, Time: s.began.time, Ready: r.now.time,
+		Bytes: found.bytes, Header: found.header, Input: e.input, Time: start, Ready: r.now.time,
 		Fragmented: true, Pseq: e.pseq, Address: e.address, Pooled: pooled,
-	}
-	if pooled {
-		place.Time = r.pooledStart(s)
 	}
 	if found.proven {
 		r.finish(e, place, s, found.usedFEC)
@@ -169,7 +166,7 @@ func (u unproven) supersededBy(s *fragmentSet) bool {
 
 // bestSolution tries s alone, then each reading of its conflicts, then s pooled
 // with other inputs. The bytes of the result are a copy.
-func (r *Reassembler) bestSolution(e *entry, s *fragmentSet, minSpare int) (best solution, pooled bool) {
+func (r *Reassembler) bestSolution(e *entry, s *fragmentSet, minSpare int) (best solution, pooled bool, start time.Time) {
 	try := func(views []view) bool {
 		found := r.solver.solve(views, minSpare, r.requiredCheck(e, views))
 		if r.solver.tooLarge {
@@ -177,7 +174,7 @@ func (r *Reassembler) bestSolution(e *entry, s *fragmentSet, minSpare int) (best
 		}
 		if found.bytes != nil && (found.proven || best.bytes == nil) {
 			r.Recycle(best.bytes)
-			best, pooled = found, len(views) > 1
+			best, pooled, start = found, len(views) > 1, r.startOf(s, views)
 			best.bytes = r.recycler.buffers.Clone(found.bytes)
 		}
 		return best.proven
@@ -189,7 +186,7 @@ func (r *Reassembler) bestSolution(e *entry, s *fragmentSet, minSpare int) (best
 	if try(alone(pickCurrent)) ||
 		s.generation > 0 && try(alone(pickNewest)) ||
 		s.replaced != nil && try(alone(pickFirst)) {
-		return best, false
+		return best, false, start
 	}
 	if all := r.pooledViews(e, s); len(all) > 1 && !try(all) {
 		slices.Reverse(all) // the wrong bytes may be those of s
@@ -208,7 +205,7 @@ func (r *Reassembler) bestSolution(e *entry, s *fragmentSet, minSpare int) (best
 			}
 		}
 	}
-	return best, pooled
+	return best, pooled, start
 }
 
 // requiredCheck weighs the risk that the views hold fragments of different packets.
@@ -243,11 +240,11 @@ func (r *Reassembler) finish(e *entry, place *slot, s *fragmentSet, usedFEC bool
 	r.watchOutcome(e, &place.Packet, sets, usedFEC)
 }
 
-// pooledStart returns when a packet that several inputs have made up began to come. A set that
+// startOf returns when a packet that the views have made up began to come. A set that
 // had long been idle when s began may be what is left of an earlier packet with that Pseq.
-func (r *Reassembler) pooledStart(s *fragmentSet) time.Time {
+func (r *Reassembler) startOf(s *fragmentSet, views []view) time.Time {
 	start := s.began.time
-	for _, v := range r.views {
+	for _, v := range views {
 		if v.began.time.Before(start) && s.began.time.Sub(v.touched.time) <= max(r.config.Wait, time.Second) {
 			start = v.began.time
 		}

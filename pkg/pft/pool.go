@@ -34,6 +34,8 @@ const (
 	// wrap of Pseq.
 	minLifetime     = 10 * time.Second
 	offlineLifetime = 1024
+	// longestStall is how long a packet that a silence has cut in two is kept.
+	longestStall = time.Minute
 	// sweepDelay is how long dropping an old entry is left to the next fragment,
 	// so that a working stream needs no timer for it.
 	sweepDelay = time.Second

@@ -94,6 +94,8 @@ type Reassembler struct {
 	now      moment
 	// expired is when the timers were last served.
 	expired moment
+	// heard is when the last fragment came.
+	heard time.Time
 	stats   Stats
 	paths   []*path
 	byInput map[int]*path
@@ -146,6 +148,7 @@ func (r *Reassembler) Push(now time.Time, input int, f Fragment) error {
 		r.attemptLatest()
 	}
 	r.expire()
+	r.heard = now
 
 	e := r.pool.touch(k, &r.now, &r.recycler)
 	s := findSet(e.open, sh)
@@ -283,8 +286,20 @@ func (r *Reassembler) expireAll() {
 		r.settle(e, neededRepair)
 	}
 	for e := r.pool.byUse.front(); e != nil && r.outlived(e); e = r.pool.byUse.front() {
-		r.drop(e, expired)
+		if r.isStalled(e) {
+			r.pool.touch(e.key, &r.now, &r.recycler)
+		} else {
+			r.drop(e, expired)
+		}
 	}
+}
+
+// isStalled reports whether a packet was under way when all inputs fell silent. The rest of it
+// may yet come in their backlog.
+func (r *Reassembler) isStalled(e *entry) bool {
+	silence := r.now.time.Sub(r.heard)
+	isSilent := !r.config.Offline && silence >= r.lifetime()-maxSkew && silence < longestStall
+	return isSilent && !e.hasDelivered() && r.now.packets-e.touched.packets <= seqnum.Reorder
 }
 
 // A dropReason is why an entry is forgotten.

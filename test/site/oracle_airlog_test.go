@@ -104,11 +104,13 @@ func (o *oracle) checkLoggedInputs(s *airlog.Span, frames []*fate, bits map[stri
 }
 
 func (o *oracle) checkLoggedGap(a, b *fate, logged airlog.Counts) {
-	fillers, lastOut := int64(len(a.fillers)), a.left
-	if fillers > 0 {
-		lastOut = a.fillers[fillers-1].At
+	// Fillers may leave before the silence, or with the frame that ends it.
+	fillers, lastOut, silence := int64(len(a.fillers)), a.left, time.Duration(0)
+	for _, filler := range a.fillers {
+		silence, lastOut = max(silence, filler.At-lastOut), filler.At
 	}
-	silence, between := b.left-lastOut-o.Period, o.missingBetween(a, b)
+	silence = max(silence, b.left-lastOut) - o.Period
+	between := o.missingBetween(a, b)
 	truth := tally{between, between}
 	if between < 0 {
 		pair := *o

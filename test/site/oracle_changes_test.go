@@ -51,7 +51,8 @@ func (o *oracle) checkStaying(x *fate) {
 // worked for --hold. x is the main's frame that ends the spare's stretch.
 func (o *oracle) checkHold(stretch []*fate, x *fate) {
 	first, last := stretch[0], stretch[len(stretch)-1]
-	if o.Has(sim.Forcing, sim.Disabling) || len(o.intrusions) > 0 || len(stretch) < proofFrames || !o.sound(first.Source, sim.Span{From: first.Slot - o.Period, To: x.left + o.proofTime()}) {
+	kept := sim.Span{From: first.Slot - o.Period, To: x.left + o.proofTime()}
+	if o.Has(sim.Forcing, sim.Disabling) || len(o.intrusions) > 0 || len(stretch) < proofFrames || !o.sound(first.Source, kept) || !o.sound(last.Source, kept) {
 		return
 	}
 	// The spare may only have filled a gap, unless the main had been gone for too long for that,
@@ -76,7 +77,8 @@ func (o *oracle) checkSuperFrame(before, x *fate) {
 	// The main's frame may only fill a gap that a late one has left, or be its last.
 	planned := o.sound(before.Source, around) && o.sound(before.Source, sim.Span{From: before.Slot - o.HoldTime(), To: around.To}) &&
 		o.sound(x.Source, sim.Span{From: x.Slot - o.HoldTime(), To: around.To}) && before.Slot > o.heardFrom(o.Main())+o.proofTime()
-	if planned && !o.steered(around) && x.Count%o.Cycle != 0 {
+	ranOut := before.Slot+o.Period >= o.Ending
+	if planned && !ranOut && !o.steered(around) && x.Count%o.Cycle != 0 {
 		o.fail("change inside a super frame", x.left, "%v, number %d of %d, followed %v", x.Frame, x.Count%o.Cycle, o.Cycle, before.Frame)
 	}
 }

@@ -1,6 +1,7 @@
 package site
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"time"
@@ -46,6 +47,7 @@ func (o *oracle) findSoundSpans(m *sim.Multiplexer) (spans []sim.Span) {
 		}
 		switch last := len(spans) - 1; {
 		case max(x.sure, stragglers) > x.Slot+soundTransit || x.Wild || x.newAddress || o.Release && x.sure >= x.lateFrom:
+		case x.sure >= o.Ran.To && x.Slot < o.Ran.To: // the stop has cut it off
 		case o.disabled(m.Paths[0], sim.Span{From: x.first, To: max(x.sure, x.leaves.To) + o.mostWait}):
 		case last >= 0 && spans[last].To == x.Slot:
 			spans[last].To += o.Period
@@ -164,7 +166,8 @@ func (o *oracle) fillsGap(x *fate, active *sim.Multiplexer) bool {
 
 func (o *oracle) silences(frames []*fate) (failures []failure) {
 	var heard moment
-	for _, x := range sim.Only(frames, came) {
+	byArrival := func(a, b *fate) int { return cmp.Compare(a.first, b.first) }
+	for _, x := range slices.SortedStableFunc(slices.Values(sim.Only(frames, came)), byArrival) {
 		if plain := heard + o.SwitchAfter() + 2*o.Period + soundTransit; heard > 0 && x.first > plain {
 			failures = append(failures, failure{"silence", sim.Span{From: heard, To: x.first}, plain})
 		}

@@ -231,7 +231,7 @@ func (e *Engine) observe() tick {
 	if s := e.site.Schedule; s.Timed() || s.Gliding() || e.site.Grid || e.site.Mode != playout.Merge || e.config.Trust != nil || e.arrivals == 0 {
 		return e.site.Schedule.Observe(e.now)
 	}
-	return e.now.Sub(e.epoch)
+	return e.site.Schedule.Advance(e.now)
 }
 
 func (e *Engine) play(now tick, urgency delivery.Urgency) (hesitant bool) {

@@ -137,8 +137,13 @@ func (e *Engine) handInOne(p *pft.Packet) {
 	sentAsCopy := e.noteCopy(a, p)
 	from.follow(a)
 	l := e.laneFor(a)
+	if from.stale != 0 && from.stale == a.Signature.Run && a.Ready-l.fed >= replaySilence {
+		e.stats.Duplicate++
+		in.pool.Recycle(p.Bytes)
+		return
+	}
 	fate, standing := l.add(a, e.now.Sub(e.epoch))
-	if fate == delivery.Duplicate && l.holdsReplay(a, from) {
+	if fate != delivery.Kept && l.holdsReplay(a, from) {
 		return
 	}
 	e.judgeSender(from, standing)

@@ -15,6 +15,8 @@ const (
 	// pacedSteps is how many packets in a row must follow at the stream's pace to show
 	// one. A backlog or a preroll comes in bursts.
 	pacedSteps = 3
+	// pacedJitter is by how much a link may bring one of them too soon.
+	pacedJitter = 50 * time.Millisecond
 	// burst is the longest time between packets that come all at once.
 	burst = time.Millisecond
 )
@@ -41,11 +43,16 @@ type replay struct {
 	begun   bool
 	// again has the packets that it has repeated since, at the stream's pace.
 	again []delivery.Arrival
+	// stale is the signed run that it plays again, or 0. Nothing of that is to go out.
+	stale uint64
 }
 
 func (r *replay) follow(a *delivery.Arrival) {
 	if !r.begun || !seqnum.Follows(a.Header.Seq, r.lastSeq, seqnum.MaxGap) {
-		r.rewound, r.again = a.Ready, nil
+		r.rewound = a.Ready
+	}
+	if !seqnum.Near(a.Header.Seq, r.lastSeq, seqnum.Reorder) {
+		r.again, r.stale = nil, 0
 	}
 	r.lastSeq, r.begun = a.Header.Seq, true
 }
@@ -54,7 +61,7 @@ func (r *replay) follow(a *delivery.Arrival) {
 // recording which is played again, and so has been kept.
 func (l *lane) holdsReplay(a *delivery.Arrival, from *sender) bool {
 	e := l.engine
-	if e.config.Offline || a.Signature.Run != 0 || a.Ready-l.fed < replaySilence || from.rewound <= l.fed {
+	if e.config.Offline || a.Ready-l.fed < replaySilence || from.rewound <= l.fed {
 		return false
 	}
 	pace := cmp.Or(a.Frame.Period, from.in.pace.mean)
@@ -63,12 +70,19 @@ func (l *lane) holdsReplay(a *delivery.Arrival, from *sender) bool {
 	} else if from.in.pace.samples > 0 {
 		pace = min(pace, from.in.pace.mean) // a stream that came flat out may do so again
 	}
-	if n := len(from.again); n > 0 && pace >= burst && a.Began-from.again[n-1].Began < pace*3/4 {
-		e.stats.Duplicate += uint64(n)
-		from.again = nil
-	}
 	from.again = append(from.again, *a)
-	if len(from.again) <= pacedSteps && (from.in.oneSender() || a.Preroll) {
+	// lead is by how much they have come faster than three quarters of the pace.
+	lead := func() tick { return tick(len(from.again)-1)*pace*3/4 - (a.Began - from.again[0].Began) }
+	for pace >= burst && (lead() > pacedJitter || len(from.again) > seqnum.Reorder || len(from.again) > 1 && a.Began-from.again[len(from.again)-2].Began > 2*pace+pacedJitter) {
+		e.stats.Duplicate++
+		from.again = from.again[1:]
+	}
+	if (len(from.again) <= pacedSteps || pace >= burst && lead() > 0) && (from.in.oneSender() || a.Preroll) {
+		return true
+	}
+	if a.Signature.Run != 0 {
+		e.stats.Duplicate += uint64(len(from.again))
+		from.again, from.stale = nil, a.Signature.Run
 		return true
 	}
 	l.forget(a.Input)

@@ -93,7 +93,7 @@ func (b *Buffer) takesNoStandIn(f *frame) bool {
 // isPast reports whether a spare's frame would be late by now.
 func (b *Buffer) isPast(f *frame) bool {
 	if f.timed && b.Schedule.Stamps {
-		return b.due(f) < b.played
+		return f.air < b.playedStamp || f.air == release.NoStamp && b.due(f) < b.played
 	}
 	if f.timed {
 		return b.due(f) < b.played-b.silence(f.period) // under a delay, each line has a rhythm of its own
@@ -168,7 +168,7 @@ func (b *Buffer) offerOf(l *line) offer {
 	o.ahead = max(o.places-int64(b.fillers), 1)
 	o.due = b.due(f)
 	isNext := o.ahead == 1 && o.basis > bySuccession && (b.last.track != t || b.fillers > 0)
-	if !isNext && !t.gapless() {
+	if !isNext && (!t.gapless() || o.ahead > 1 && b.Mode == ByCounter && len(b.lines) > 1) {
 		o.from = b.gapEnd(t)
 	}
 	if b.last.track == nil && t.streak < proofFrames && !t.ordered && f.air != release.NoStamp {
@@ -227,6 +227,12 @@ func (b *Buffer) standsInFrom(o, own *offer) tick {
 	}
 	f, from := o.frame, never
 	onTime := f.timed && !f.late
+	if own.frame == nil && b.silentAt(b.active.current) > b.ended {
+		return never // the stop has cut the active line off
+	}
+	if f.track == b.last.track && (own.ahead > 1 && own.frame != nil || !b.alive(b.active.current) && b.On.Silence) {
+		return -never // it has the air, and nothing else is there
+	}
 	if b.On.Silence && own.frame == nil {
 		// A spare that was silent too may merely be the first to be read.
 		from = max(b.silentAt(b.active.current), f.track.woken+b.silence(f.period))
@@ -242,7 +248,7 @@ func (b *Buffer) standsInFrom(o, own *offer) tick {
 	case onTime:
 		return min(from, o.due)
 	case own.frame != nil:
-		return max(own.from, own.frame.Ready)
+		return max(min(own.from, own.frame.Ready+lossGrace), own.frame.Ready)
 	}
 	return from
 }
@@ -283,37 +289,6 @@ func (b *Buffer) send(o *offer) {
 	b.last, b.leftAt = mark{f.place, t}, b.now
 	b.dropped, b.counted = 0, 0
 	b.release(f)
-}
-
-// missedBefore counts the places since the last real frame that have had none.
-func (b *Buffer) missedBefore(o *offer) int64 {
-	f, last := o.frame, &b.last
-	slots, ofRun := b.slotsAhead(&f.place)
-	switch {
-	case last.track == nil:
-		return 0
-	case ofRun:
-		return slots + int64(b.fillers) - 1
-	case last.track == f.track && b.Mode != ByCounter:
-		return f.pos - last.pos - 1
-	case last.track == f.track:
-		return max(f.slot-last.slot-1, 0)
-	}
-	if step, ok := b.carriesOn(last.track, &last.place, f); ok && last.track.line == f.track.line {
-		return step - 1
-	}
-	if o.basis == byAirTime {
-		return max(int64((f.air-last.air+time.Millisecond)/f.period)-1, 0) // part of a place is none
-	}
-	missed := o.places - 1
-	if paused := &last.track.delayed; o.basis <= byArrival && paused.began > -never && paused.pos < last.pos {
-		missed -= inFrames(last.began-last.born, last.period) // the old run's clock had yet to follow a pause
-	}
-	// Arrivals alone cannot tell a short break from a slower path.
-	if o.basis <= byArrival && tick(missed)*f.period < b.silence(f.period)+b.Wait {
-		return 0
-	}
-	return missed
 }
 
 // tally counts a frame of the feed whose turn has come.

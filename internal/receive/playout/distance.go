@@ -58,12 +58,15 @@ func (b *Buffer) fromCursor(t *track, p *place) distance {
 			if b.fillers > 0 || inFrames(p.began-last.born, p.period) > (places+byStamp)/2 {
 				places = max(places, byStamp)
 			}
+			if places <= int64(b.fillers) && !p.isAsStamped(&last.place) && p.followsPause(&last.place) {
+				return b.acrossPause(t, p, places)
+			}
 		}
 		return distance{places: max(places, min(p.pos-last.pos, 1)), basis: byNumber}
 	}
 	d := b.between(last.track, &last.place, t, p)
-	// A filler has not had the place of a restart's frame whose stamp lies between the places.
-	isSettled := d.places > int64(b.fillers) || d.basis == byNumber && t.hasSoundStamps() || seqnum.Mod(p.air-last.air+time.Millisecond, p.period) <= 2*time.Millisecond
+	// A filler has had the place of a restart's frame only if its stamp names that, or it has none.
+	isSettled := d.places > int64(b.fillers) || p.air == release.NoStamp || t.hasSoundStamps() && (p.air-airFrom(&last.place, last.slot+d.places)).Abs() <= 2*time.Millisecond
 	// Where counter, stamp and clock all name a place that has gone out, a restart has it no more.
 	hasAired := d.basis == byNumber && b.Schedule.Stamps && p.air != release.NoStamp && t.hasSoundStamps() && !p.late && !last.late
 	if last.track.line != t.line || hasAired || d.basis > byArrival && d.places >= 1 && isSettled {
@@ -82,6 +85,25 @@ func (b *Buffer) fromCursor(t *track, p *place) distance {
 		}
 	}
 	return distance{places: max(d.places, 1), basis: bySuccession}
+}
+
+// isAsStamped reports whether a frame's stamp is believed, and of the same clock as another's.
+func (p *place) isAsStamped(other *place) bool {
+	return p.air == p.stamp && (p.air-other.air).Abs() <= longestBacklog
+}
+
+// acrossPause places a frame that has come long after its filler, with a stamp that tells nothing.
+// The next frames show by their pace whether its sender has paused, or its link has stalled.
+func (b *Buffer) acrossPause(t *track, p *place, places int64) distance {
+	span := tick(t.head.slot-p.slot) * p.period
+	switch {
+	case t.head.began-p.began < span-jitter || span > 0 && t.head.rushed && t.head.began-p.began < span/2:
+	case span >= jitter && p.stamp != release.NoStamp && p.foretells(t.head.stamp, t.head.slot) && t.anchored && t.anchor.pos > p.pos:
+		places = max(places, inFrames(p.began-b.last.born, p.period))
+	case !b.waited(p.began + b.silence(p.period) + p.period):
+		return distance{}
+	}
+	return distance{places: places, basis: byNumber}
 }
 
 // between relates two frames of different tracks: by their stamps, else by their counters,

@@ -55,20 +55,32 @@ type fit struct {
 	vacant bool
 }
 
+// beats prefers a fit that more witnesses speak for, and then the track whose clock fits best. Strays
+// and a second start from zero have the same numbers as the feed, and only time tells them apart.
+func (x *fit) beats(other *fit) bool {
+	switch {
+	case min(x.verdict, other.verdict) < overdue:
+		return x.verdict > other.verdict
+	case x.jointed != other.jointed:
+		return other.jointed
+	case x.foretold != other.foretold:
+		return x.foretold
+	}
+	current := x.track.line.current
+	isTie := x.foretold && x.verdict != possible && other.verdict != possible || x.verdict == other.verdict && max(x.lead.Abs(), other.lead.Abs()) <= jitter
+	if isTie && (x.track == current || other.track == current) {
+		return x.track == current
+	}
+	return x.miss() < other.miss()
+}
+
 // miss is the less, the better the fit.
 func (x *fit) miss() tick {
 	miss := x.lead.Abs()
 	if x.foretold {
 		miss /= 1000 // only to tell two such tracks apart
 	}
-	switch x.verdict {
-	case possible:
-		miss += time.Second
-	case overdue:
-		miss += time.Second / 2
-	default:
-	}
-	return miss
+	return miss + [...]tick{overdue: time.Second / 2, possible: time.Second, certain: 0}[x.verdict]
 }
 
 // File puts a live packet into its track. Call [Buffer.Play] afterwards.
@@ -133,6 +145,7 @@ func (b *Buffer) receive(a *delivery.Arrival, input int, now tick) (*line, *fram
 	f.place = place{
 		seq: a.Header.Seq, counter: int64(a.Frame.Counter), modulus: int64(a.Frame.CounterModulus), period: a.Frame.Period,
 		phase: a.Frame.Phase, cycle: a.Frame.Cycle, stamp: release.Stamp(a.Frame.Time), began: a.Began,
+		leapSeconds: a.Frame.LeapSeconds,
 	}
 	if b.Grid {
 		b.snap(f)
@@ -146,21 +159,10 @@ func (b *Buffer) receive(a *delivery.Arrival, input int, now tick) (*line, *fram
 	return l, f
 }
 
-// bestFit prefers the track whose clock fits best. Strays and a second start from zero have
-// the same numbers as the feed, and only time tells them apart.
 func (b *Buffer) bestFit(l *line, f *frame) (best fit) {
 	for _, t := range slices.Backward(l.tracks) {
-		x := b.fitTo(t, f, t.member(f.source()) != nil)
-		better := x.verdict > best.verdict
-		if min(x.verdict, best.verdict) >= overdue {
-			better = x.miss() < best.miss()
-			if x.jointed != best.jointed {
-				better = best.jointed // both numbers speak for the other
-			} else if x.verdict == best.verdict && max(x.lead.Abs(), best.lead.Abs()) <= jitter && (x.track == l.current || best.track == l.current) {
-				better = x.track == l.current
-			}
-		}
-		if better {
+		x := b.fitTo(t, f, t.knows(f.source()))
+		if x.beats(&best) {
 			best = x
 		}
 	}
@@ -194,7 +196,7 @@ func (b *Buffer) fitTo(t *track, f *frame, isMember bool) fit {
 		} else if x.foretold && -x.lead > reach {
 			x.verdict = overdue
 		}
-	case step < 0 && (x.foretold || x.lead.Abs() <= jitter && x.pos > t.first.pos || inReach && (!stamped || stamp <= head.air || x.pos >= t.next && -x.lead <= skew)):
+	case step < 0 && (x.foretold || x.lead.Abs() <= jitter && x.pos > t.first.pos || inReach && (!stamped || stamp <= head.air || x.pos >= t.next && (isMember && x.pos > t.first.pos || -x.lead <= skew))):
 		x.verdict = certain
 		if x.pos < t.next {
 			x.verdict = overdue
@@ -205,12 +207,12 @@ func (b *Buffer) fitTo(t *track, f *frame, isMember bool) fit {
 		}
 	case x.jointed && x.lead > skew:
 	case !x.foretold && (x.lead > max(skew, smallStep*head.period) || t.stage == unproved && -x.lead > skew && (step > 1 || !isMember)):
-	case x.jointed && !x.counted && (t.stage != unproved || x.lead.Abs() > max(jitter/2, head.period)):
+	case x.jointed && !x.counted:
 		x.verdict = possible
 	case isMember && (x.foretold || step == 1 || !stamped && step <= smallStep):
 		x.verdict = certain
 	case isMember && x.lead <= max(jitter, head.period) && tick(step)*head.period <= skew &&
-		(!stamped || stamp > head.air || step <= smallStep && head.air-stamp <= sameClock):
+		(!stamped || stamp > head.air || step <= smallStep+1 && (head.air-stamp <= sameClock || x.lead.Abs() <= jitter)):
 		x.verdict = certain
 	case x.foretold || !stamped || step <= smallStep || stamp > head.air || x.lead.Abs() <= max(jitter, head.period):
 		x.verdict = possible
@@ -261,8 +263,7 @@ func (t *track) locate(f *frame, isMember bool, x *fit) bool {
 	if bySeq == 1 || !x.counted {
 		x.pos = head.pos + bySeq // it has paused, or its recording begins again
 	}
-	isOpen := t == t.line.current || t.stage == unproved && (stamp == release.NoStamp || (stamp/2-head.stamp/2).Abs() <= longestBacklog)
-	return isMember && isOpen && (x.counted && byCount != 0 || followsOn)
+	return isMember && t == t.line.current && (x.counted && byCount != 0 || followsOn)
 }
 
 // stepTo returns how far SEQ has moved to another frame, taking the wrap that comes closest
@@ -338,6 +339,9 @@ func (b *Buffer) merge(from, into *track) {
 	for from.queue.Len() > 0 {
 		f := b.pop(from)
 		f.stamp = release.Stamp(f.Frame.Time)
+		if next := from.front(); next != nil && next.began < f.began {
+			f.began = next.began - tick(next.slot-f.slot)*f.period // it was overtaken, and they did not come in a rush
+		}
 		x := b.fitTo(into, f, true)
 		if x.verdict >= possible || x.vacant && x.lead <= skew {
 			b.add(f, x)
@@ -392,7 +396,7 @@ func (b *Buffer) open(l *line, f *frame) *track {
 	t.head.period = cmp.Or(f.period, assumedPeriod)
 	t.head.born = f.began
 	t.head.stamp, t.head.air = release.NoStamp, release.NoStamp
-	t.first.pos = pos
+	t.first = place{pos: pos, stamp: release.NoStamp}
 	b.add(f, fit{track: t, pos: pos})
 	return t
 }
@@ -418,7 +422,9 @@ func (b *Buffer) evict(l *line) {
 func (b *Buffer) add(f *frame, x fit) {
 	t := x.track
 	f.pos, f.slot = x.pos, x.slot
-	if near := t.neighbour(f.pos); f.modulus == 0 && near.modulus != 0 && !t.ordered {
+	near := t.neighbour(f.pos)
+	f.lap = near.lap
+	if f.modulus == 0 && near.modulus != 0 && !t.ordered {
 		f.aside = true
 		f.counter, f.modulus = near.counter+f.slot-near.slot, near.modulus
 	}
@@ -468,6 +474,7 @@ func (b *Buffer) noteJoint(t *track, f *frame, x *fit) {
 	if !paused && !looped && !t.loops() {
 		t.rhythm = release.Smoother{}
 		f.NewRun = true
+		f.lap++
 	}
 }
 

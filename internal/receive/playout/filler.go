@@ -44,14 +44,15 @@ func (b *Buffer) fillerDue(o *offer) tick {
 	}
 	due, timed := b.timeFor(&last.place)
 	due += tick(b.fillers+1) * last.period
-	if o.frame != nil && (!timed || last.late && due < b.played || b.now-due > last.period && !b.Schedule.DropLate) {
+	isLate := o.frame != nil && (o.frame.late || !b.Schedule.Stamps)
+	if o.frame != nil && (!timed || isLate && (last.late && due < b.played || b.now-due > last.period && !b.Schedule.DropLate)) {
 		// Nothing says when the place is due, so the fillers go with the frame behind them.
 		if b.urgency >= delivery.Draining {
 			return o.due - tick(o.ahead-1)*last.period
 		}
 		return max(o.from, o.due-tick(o.ahead-1)*last.period, o.frame.Ready)
 	}
-	isOverdue := b.now-due > last.period+readingTime && (o.frame == nil || b.Schedule.Stamps)
+	isOverdue := b.now-due > last.period+readingTime && (o.frame == nil || b.Schedule.Stamps && o.frame.late)
 	if !timed || last.late && o.frame == nil || isOverdue && b.urgency < delivery.Flushing || last.track.ordered && o.frame == nil || b.awaitsTakeover(due) {
 		return never
 	}

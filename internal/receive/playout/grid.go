@@ -3,7 +3,6 @@ package playout
 import (
 	"bytes"
 	"slices"
-	"time"
 
 	"github.com/dcp/dcp/internal/format/signature"
 	"github.com/dcp/dcp/internal/receive/delivery"
@@ -57,42 +56,6 @@ func (b *Buffer) snap(f *frame) {
 	if f.Frame.Protocol == mdi.ProtocolMDI {
 		layout, _ := mdi.LayoutOf(delivery.PayloadOf(&f.Packet))
 		f.layout = layout.Configuration
-	}
-}
-
-// forgetPastLeap is for a leap second from before the receiver's start, as in a peer's preroll.
-// The clock has taken that already, so a run that waited for it would stay a second late.
-func (b *Buffer) forgetPastLeap(t *track, f *frame) {
-	stamp := release.Stamp(f.Frame.Time)
-	if stamp == release.NoStamp || f.Frame.LeapSeconds != t.leapSeconds+1 || !release.NearMidnight(stamp) {
-		return
-	}
-	midnight, usable := b.Schedule.Due(stamp.Round(24 * time.Hour))
-	isWild := t.anchored && (stamp-t.anchor.stamp).Abs() > 2*release.MaxAhead
-	if isWild || !usable || midnight > b.Schedule.Offset || b.Schedule.Leaps != 0 {
-		return
-	}
-	t.leapSeconds, t.leapSince = f.Frame.LeapSeconds, 0
-	ahead := tick(t.leapSeconds) * time.Second
-	for _, p := range []*place{&t.anchor, &t.head, &t.passed} {
-		p.moveTo(ahead)
-	}
-	for _, held := range t.queue.Items() {
-		if held != f {
-			held.moveTo(ahead)
-			b.judgeLateness(held)
-		}
-	}
-}
-
-// moveTo puts a frame on another axis, and leaves it its slot.
-func (p *place) moveTo(ahead tick) {
-	by := ahead - p.ahead
-	p.ahead = ahead
-	for _, at := range []*tick{&p.stamp, &p.air} {
-		if *at != release.NoStamp {
-			*at -= by
-		}
 	}
 }
 

@@ -57,7 +57,7 @@ func (l *line) rankFor(s source, arrival uint64) rank {
 	r := rank{arrival, arrival, arrival}
 	for _, t := range l.tracks {
 		for _, m := range t.members {
-			if t.stage == unproved || t.rival && m.source != s || m.input != s.input || m.peer.Addr() != s.peer.Addr() {
+			if t.stage == unproved || t.rival && m.source != s || !s.sharesMachine(m) {
 				continue
 			}
 			inherited := rank{t.rank.machine, arrival, arrival}
@@ -87,7 +87,7 @@ func (b *Buffer) review(l *line) bool {
 		}
 		if t.queue.Len() > 0 && t.stage != chosen && !t.rival {
 			x := b.fitTo(l.current, t.front(), t.sharesSource(l.current))
-			if x.verdict >= overdue && b.adopts(t, &x) {
+			if x.verdict >= overdue && b.adopts(t, &x) || x.vacant && b.isBorneOut(t) {
 				b.merge(t, l.current)
 				return true
 			}
@@ -108,6 +108,7 @@ func (b *Buffer) review(l *line) bool {
 		return false
 	}
 	b.succeed(heir)
+	b.review(l) // another path may have brought its first frames
 	return true
 }
 
@@ -122,12 +123,16 @@ func (b *Buffer) adopts(t *track, x *fit) bool {
 	onTime := x.foretold || x.lead <= max(jitter, f.period)
 	step, disputed := x.pos-current.head.pos, x.jointed && !x.counted || f.stamp != release.NoStamp && !x.foretold && !current.loops()
 	isOfOtherTime := f.stamp != release.NoStamp && current.anchored && (f.stamp-current.anchor.air).Abs() > longestBacklog
+	// The longer the gap, the more strays would fit into it, so the clock must agree too.
+	isExpected := t.rank.machine == current.rank.machine && (-x.lead <= skew || t.sharesSource(current) && tick(step)*f.period <= keptFor)
 	switch {
 	case x.verdict != overdue && x.pos < current.first.pos && isOfOtherTime:
 		return false // a stray that lies just before a restart's numbers
+	case x.verdict != overdue && t.stage != proved && x.jointed && (!x.counted || step < 0):
+		return false
 	case x.verdict == overdue || x.verdict == certain && (x.foretold || onTime && step < 0 || x.lead <= f.period && !x.jointed || !disputed && (onTime || t.stage == proved)):
 		return true
-	case !x.foretold && t.stage != proved && (disputed || !onTime || step > smallStep && (!t.sharesSource(current) || tick(step)*f.period > keptFor)):
+	case !x.foretold && t.stage != proved && (disputed || !onTime || step > smallStep && !isExpected):
 		return false
 	case onTime && t.stage == proved && current.heard <= t.resumed:
 		return true
@@ -135,6 +140,13 @@ func (b *Buffer) adopts(t *track, x *fit) bool {
 		return true
 	}
 	return b.waited(b.silentAt(current))
+}
+
+// isBorneOut reports whether another track's newest frame is where the current one's numbers, and its
+// stamps or its clock, would be by now.
+func (b *Buffer) isBorneOut(t *track) bool {
+	x := b.fitTo(t.line.current, t.queue.Items()[t.queue.Len()-1], t.sharesSource(t.line.current))
+	return x.verdict == certain && x.foretold || x.verdict == possible && !x.jointed && t.stage == proved && x.lead.Abs() <= jitter && t.line.current.heard <= t.resumed
 }
 
 // dropOutlived refuses the frames of a track that the current one has gone on without.
@@ -152,7 +164,7 @@ func (b *Buffer) dropOutlived(t *track) {
 		case b.ranBeside(t):
 			t.rival = t.rival || !t.echo && current.streak > 1
 			b.refuse(t)
-		case f.Whole <= current.heard && t.rival:
+		case t.rival && slices.ContainsFunc(b.lines, func(l *line) bool { return f.Whole <= l.current.heard && (l == t.line || !l.current.rival) }):
 			b.refuse(t)
 		case b.expired(f) && (t.queue.Len() > smallStep || t.echo || current.heard > f.Whole):
 			b.refuse(t)
@@ -312,7 +324,10 @@ func (b *Buffer) succeed(t *track) {
 		b.refuse(t)
 	}
 	f := t.front()
-	if _, carriesOn := b.carriesOn(old, &old.head, f); !carriesOn && old.head.pos > old.first.pos && !t.displaces(old) && t.stage != chosen && (l == b.active || t.countsOn()) {
+	step, carriesOn := old.head.carriesOn(&f.place)
+	// Multiplexers that stand in for each other count by the clock, through a pause too.
+	carriesOn = t.signer == 0 && (carriesOn || b.Mode != Merge && step >= 1 && (step == 1 || t.countsOn() && step <= seqnum.Mod(f.counter-old.head.counter, f.modulus)))
+	if !carriesOn && old.head.pos > old.first.pos && !t.displaces(old) && t.stage != chosen && (l == b.active || t.countsOn()) {
 		f.NewRun = true
 	}
 	if !t.sharesSource(old) {
@@ -358,11 +373,10 @@ func (t *track) beginsFalsely() bool {
 		t.rank.machine > old.rank.machine && slices.ContainsFunc(old.members, func(m member) bool { return m.input == f.Input && m.heard >= f.Whole })
 }
 
-// carriesOn reports whether a frame of another track counts on from one of t by its
-// numbers, and by how much.
-func (b *Buffer) carriesOn(t *track, from *place, f *frame) (step int64, ok bool) {
-	step, agree := from.stepTo(&f.place, 0)
-	stampsAgree := from.air == release.NoStamp || f.air == release.NoStamp || f.air > from.air
+// carriesOn reports whether SEQ and counter of a frame of another track count on from here, and by how much.
+func (p *place) carriesOn(to *place) (step int64, ok bool) {
 	const longestUnexplainedGap = 3000
-	return step, t.signer == 0 && (agree || step == 1 && b.Mode != Merge) && stampsAgree && step > 0 && step <= longestUnexplainedGap
+	step, agree := p.stepTo(to, 0)
+	stampsAgree := p.air == release.NoStamp || to.air == release.NoStamp || to.air > p.air
+	return step, agree && stampsAgree && step > 0 && step <= longestUnexplainedGap
 }

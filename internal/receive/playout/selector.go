@@ -20,6 +20,8 @@ const (
 	lossWindow = 5 * time.Second
 	lossFrames = 30
 	lossGrace  = 250 * time.Millisecond
+	// cleanFrames in a row end a loss.
+	cleanFrames = 12
 	// forcedSilence is how long a forced input may be silent before another takes over.
 	forcedSilence = 5 * time.Second
 	// planCycles is for how many super frames a planned change waits for the start of one.
@@ -91,9 +93,13 @@ func (b *Buffer) choose() {
 	if to != b.planned {
 		b.planned, b.plannedAt = to, b.now
 	}
+	awaited := b.awaited
 	b.awaited = -never
 	if to != nil {
 		b.plan(to, cause)
+	}
+	if awaited > b.leftAt && b.awaited > awaited+jitter && cause == Preferred {
+		b.awaited, to.current.troubled = -never, b.now // it falls ever further behind
 	}
 }
 
@@ -122,6 +128,10 @@ func (b *Buffer) chooseFirst() {
 	if b.Mode == Switch && !isBest && (b.active != nil && b.works(b.active) || !b.waited(patience)) {
 		return
 	}
+	for b.active != nil && f != nil && f.timed && !f.late && b.due(f) < b.now {
+		b.discard(first.current, delivery.Unneeded) // its time passed while it stood by
+		f = first.current.front()
+	}
 	b.active, b.changed = first, b.now
 	if b.Forced != NoInput && first.input != b.Forced {
 		b.overruled = b.lineOf(b.Forced)
@@ -129,9 +139,10 @@ func (b *Buffer) chooseFirst() {
 }
 
 func (b *Buffer) change(to *line, cause Cause) {
-	b.overruled = nil
 	if b.active.input == b.Forced && b.Forced != NoInput {
 		b.overruled = b.active
+	} else if !b.Overruled() || to == b.overruled {
+		b.overruled = nil
 	}
 	b.active.left, b.active.leftFor = b.now, cause
 	b.active.alignment = Alignment{Known: to.alignment.Known, Aligned: to.alignment.Aligned, Offset: -to.alignment.Offset}
@@ -200,7 +211,7 @@ func (b *Buffer) faultBeside(l *line, places int64) Cause {
 		return ""
 	case a.rival && !t.rival && b.alive(t):
 		return Silence
-	case b.On.Silence && places == 0 && outlasted >= silence && b.waited(0):
+	case b.On.Silence && places != 1 && outlasted >= silence && b.waited(0):
 		return Silence
 	case b.On.Silence && places > 1 && b.bridges(t, places):
 		return Silence
@@ -210,9 +221,10 @@ func (b *Buffer) faultBeside(l *line, places int64) Cause {
 		return Lateness
 	case b.On.Loss && places != 1 && b.isLossy(a, b.changed) && (b.offerOf(l).ahead <= cmp.Or(places, smallStep) || t.queue.Len() == 0):
 		// Within the hold time of the last change, only a line that has lost nothing is better.
-		ours, _ := b.losses(a, b.changed)
-		theirs, _ := b.losses(t, -never)
-		if theirs == 0 || 2*theirs <= ours && b.now-b.changed >= b.hold() {
+		ours, _, newest := b.losses(a, b.changed)
+		theirs, _, _ := b.losses(t, -never)
+		goesOn := places > 1 || b.now-newest < max(time.Second, cleanFrames*a.head.period)
+		if goesOn && (theirs == 0 || 2*theirs <= ours && b.now-b.changed >= b.hold()) {
 			return Loss
 		}
 	}
@@ -271,11 +283,13 @@ func (b *Buffer) recovered(l *line) bool {
 	if b.now-since < b.hold() || t.rival {
 		return false
 	}
-	if l.leftFor == Loss && len(t.gaps) > 0 {
-		newest := t.gaps[len(t.gaps)-1].Found
-		if b.now-newest < b.hold() && b.now-newest > lossGrace && newest > t.resumed {
-			return false
-		}
+	// At a slow pace, a short hold has too few frames to show that a loss is over.
+	clean := cleanFrames * t.head.period
+	if l.leftFor == Loss {
+		clean = max(clean, b.hold())
+	}
+	if _, _, newest := b.losses(t, -never); b.On.Loss && b.now-newest < clean && (l.leftFor == Loss && newest > t.resumed || b.isLossy(t, -never)) {
+		return false
 	}
 	return !b.On.Loss || !b.isLossy(t, max(t.resumed, b.now-b.hold()))
 }
@@ -298,7 +312,7 @@ func (b *Buffer) plan(l *line, cause Cause) {
 		b.change(l, cause)
 	case places > smallStep || !isStuck && seqnum.Mod(int64(p.phase)-places+1, int64(max(p.cycle, 1))) != 0:
 	case places > 1:
-		b.awaited = p.began + jitter // it may have been overtaken
+		b.awaited = p.began - tick(places-1)*p.period + jitter // it may have been overtaken
 	case f != nil && b.Schedule.Stamps && f.timed && !f.late && b.due(f) < b.now && !isStuck:
 		// Its time has passed while the other's frame for that place is yet to leave.
 	case f != nil || cause == Forced || isStuck && b.Schedule.Timed():
@@ -312,8 +326,9 @@ func (b *Buffer) plan(l *line, cause Cause) {
 }
 
 // losses counts the frames that a track has lately lost, though not before a moment, and
-// tells over how much air time.
-func (b *Buffer) losses(t *track, since tick) (frames int64, over tick) {
+// tells over how much air time, and when it found the newest gap.
+func (b *Buffer) losses(t *track, since tick) (frames int64, over, newest tick) {
+	newest = -never
 	since = max(since, b.now-max(lossWindow, lossFrames*t.head.period))
 	var end int64
 	for _, gap := range slices.Backward(t.gaps) {
@@ -324,17 +339,17 @@ func (b *Buffer) losses(t *track, since tick) (frames int64, over tick) {
 			continue
 		}
 		if frames == 0 {
-			end = gap.From + 1
+			end, newest = gap.From+1, gap.Found
 		}
 		// One long gap is a silence, and no lasting loss.
 		frames += min(gap.To-gap.From, smallStep)
 		over = tick(end-gap.From) * t.head.period
 	}
-	return frames, over
+	return frames, over, newest
 }
 
 func (b *Buffer) isLossy(t *track, since tick) bool {
-	frames, over := b.losses(t, since)
+	frames, over, _ := b.losses(t, since)
 	return frames >= lastingFrames && over >= lastingSpan
 }
 
@@ -346,7 +361,7 @@ func (b *Buffer) isLate(t *track) bool {
 }
 
 func (b *Buffer) clean(t *track) bool {
-	lost, _ := b.losses(t, -never)
+	lost, _, _ := b.losses(t, -never)
 	return lost == 0 && t.lateInARow == 0 && b.alive(t)
 }
 

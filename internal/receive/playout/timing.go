@@ -25,9 +25,6 @@ const (
 func (b *Buffer) time(t *track, f *frame) {
 	t.measurePeriod(f)
 	b.followLeaps(t, f)
-	if b.Grid {
-		b.forgetPastLeap(t, f)
-	}
 	f.stamp = t.stampOf(f)
 	t.keepClock(f)
 	if b.Schedule.Delay > 0 {
@@ -56,6 +53,7 @@ func (t *track) measurePeriod(f *frame) {
 func (t *track) keepClock(f *frame) {
 	step := tick(f.slot - t.head.slot)
 	f.born = t.head.born + step*f.period
+	f.rushed = f.pos < t.head.pos || f.began-t.head.began < f.period/2
 	if f.pos > t.head.pos {
 		f.born += f.period / drift
 		since := tick(f.slot-t.delayed.slot) * f.period
@@ -121,12 +119,15 @@ func (t *track) stampOf(f *frame) tick {
 // come at the same moment, and either may never come.
 func (b *Buffer) followLeaps(t *track, f *frame) {
 	stamp := release.Stamp(f.Frame.Time)
-	if !t.anchored && stamp != release.NoStamp {
+	if !t.anchored && stamp != release.NoStamp && f.pos > t.head.pos && !release.NearMidnight(t.head.stamp) {
 		// A track that opens around a leap second learns of that from the tracks before it.
 		t.leapCount = leapCount{f.Frame.LeapSeconds, b.Schedule.Leaps}
 		if more := t.leapSeconds - b.leapCount.leapSeconds; b.knowsLeaps && (more == 0 || more == 1) && release.NearMidnight(stamp) {
 			t.leapCount = b.leapCount
 		}
+	}
+	if f.leapSeconds == t.leapSeconds+1 && b.leaptBeforeStart(t, stamp) {
+		b.forgetLeap(t, f)
 	}
 	leap := tick(f.Frame.LeapSeconds-t.leapSeconds) * time.Second
 	taken := b.Schedule.Leaps - t.leaps
@@ -136,8 +137,8 @@ func (b *Buffer) followLeaps(t *track, f *frame) {
 	}
 	due, _ := b.Schedule.Due(t.stampOf(f))
 	switch {
-	case leap.Abs() > time.Second || leap != 0 && (t.foretells(stamp+t.leaps, f.slot) || taken == 0 && due < 0 && t.foretells(t.stampOf(f), f.slot)):
-		// The sender's count has been corrected, or the second passed before the clock was read.
+	case leap.Abs() > time.Second || t.anchored && t.anchor.leapSeconds != f.leapSeconds && t.anchor.foretells(stamp+t.leaps, f.slot):
+		// The sender's count has been corrected.
 		t.leapSeconds = f.Frame.LeapSeconds
 	case t.leapSince == 0:
 		t.leapSince = max(due, b.now)
@@ -149,6 +150,40 @@ func (b *Buffer) followLeaps(t *track, f *frame) {
 	}
 	if leap != taken {
 		b.Schedule.ExpectLeap()
+	}
+}
+
+// leaptBeforeStart reports whether the midnight next to a stamp had passed when the receiver began,
+// as in a peer's preroll. The clock has had its leap second then.
+func (b *Buffer) leaptBeforeStart(t *track, stamp tick) bool {
+	if !release.NearMidnight(stamp) || t.anchored && (stamp-t.anchor.stamp).Abs() > 2*release.MaxAhead {
+		return false
+	}
+	midnight, usable := b.Schedule.Due(stamp.Round(24 * time.Hour))
+	return usable && midnight <= b.Schedule.Offset && b.Schedule.Leaps == 0
+}
+
+// forgetLeap moves what a track has had before f to the axis of f.
+func (b *Buffer) forgetLeap(t *track, f *frame) {
+	t.leapSeconds, t.leapSince = f.leapSeconds, 0
+	for _, p := range []*place{&t.anchor, &t.head, &t.passed} {
+		p.leapBack()
+	}
+	for _, held := range t.queue.Items() {
+		if held != f {
+			held.leapBack()
+			b.judgeLateness(held)
+		}
+	}
+}
+
+// leapBack leaves a frame its slot on the grid.
+func (p *place) leapBack() {
+	p.ahead += time.Second
+	for _, at := range []*tick{&p.stamp, &p.air} {
+		if *at != release.NoStamp {
+			*at -= time.Second
+		}
 	}
 }
 
@@ -226,6 +261,7 @@ func (b *Buffer) doubt(t *track, f *frame, agreeing int) {
 	ahead := f.stamp - slot
 	delay := f.began - t.anchor.born - (slot - t.anchor.air)
 	switch {
+	case b.Schedule.FarAhead(slot) && !b.Schedule.FarAhead(f.stamp):
 	case ahead > 0 && delay > ahead/2:
 		f.born = min(f.began, f.began-delay+ahead)
 	case ahead < 0 || agreeing == 0:
@@ -275,6 +311,8 @@ func (b *Buffer) revise(t *track, f *frame) {
 		switch {
 		case f.foretells(held.stamp, held.slot):
 			held.air, line = held.stamp, &f.place
+		case !carriesOn && t.anchored && held.followsPause(&t.anchor) && held.keepsPaceWith(&f.place) && (isTimely || !b.Schedule.Stamps) && held.air != held.stamp:
+			held.air = airFrom(&f.place, held.slot)
 		case carriesOn || held.air != held.stamp || held.air == release.NoStamp:
 			held.air = airFrom(line, held.slot)
 		case isTimely && (held.air-airFrom(&f.place, held.slot)).Abs() > excursion:
@@ -287,6 +325,15 @@ func (b *Buffer) revise(t *track, f *frame) {
 			t.head.air = held.air
 		}
 	}
+}
+
+// followsPause reports whether a frame came far later than an earlier one foretells. That may be a stall too.
+func (p *place) followsPause(earlier *place) bool {
+	return p.began-earlier.born-tick(p.slot-earlier.slot)*p.period > time.Second
+}
+
+func (p *place) keepsPaceWith(other *place) bool {
+	return (other.began - p.began - tick(other.slot-p.slot)*p.period).Abs() <= jitter
 }
 
 // judgeLateness settles whether a frame was ready in time, by the clock as it stands.

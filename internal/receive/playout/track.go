@@ -47,6 +47,12 @@ type place struct {
 	// began is when it began to reach this host, born when a prompt link would have brought
 	// it, and beat its place in the even rhythm that a delay counts from.
 	began, born, beat tick
+	// rushed means that it came sooner after the frame before than a sender makes them.
+	rushed bool
+	// lap counts the restarts within its track.
+	lap int
+	// leapSeconds is the sender's count of them.
+	leapSeconds int
 	// late means that it became ready after it was due.
 	late bool
 }
@@ -236,6 +242,24 @@ func (t *track) member(s source) *member {
 		}
 	}
 	return nil
+}
+
+// knows reports whether a source is a member, or has brought an earlier run of the feed on an
+// input that has yet to bring this one.
+func (t *track) knows(s source) bool {
+	if t.member(s) != nil {
+		return true
+	}
+	if t != t.line.current || slices.ContainsFunc(t.members, func(m member) bool { return m.input == s.input }) {
+		return false
+	}
+	return slices.ContainsFunc(t.line.tracks, func(earlier *track) bool {
+		return earlier.stage == chosen && !earlier.rival && slices.ContainsFunc(earlier.members, s.sharesMachine)
+	})
+}
+
+func (s source) sharesMachine(m member) bool {
+	return m.input == s.input && m.peer.Addr() == s.peer.Addr()
 }
 
 // enrol notes that a source has brought a frame of the track.

@@ -73,7 +73,9 @@ func Stamp(t time.Time) time.Duration {
 }
 
 // NearMidnight reports whether a frame with that stamp can be held across a leap second.
-func NearMidnight(stamp time.Duration) bool { return (stamp+MaxAhead)%(24*time.Hour) < 2*MaxAhead }
+func NearMidnight(stamp time.Duration) bool {
+	return stamp != NoStamp && (stamp+MaxAhead)%(24*time.Hour) < 2*MaxAhead
+}
 
 // A Schedule is a Rule in force: as far as it has glided, and by the clock as it stands.
 type Schedule struct {
@@ -99,10 +101,17 @@ func NewSchedule(rule Rule, epoch time.Time) *Schedule {
 	return &Schedule{Rule: rule, target: rule, epoch: epoch}
 }
 
-// Observe reads the clock, and returns the steady time.
+// Advance takes the clock to have run on evenly, and returns the steady time.
+func (s *Schedule) Advance(now time.Time) time.Duration {
+	steady := now.Sub(s.epoch)
+	s.glide(max(steady-s.now, 0))
+	s.now = steady
+	return steady
+}
+
+// Observe is Advance with a look at the time of day.
 func (s *Schedule) Observe(now time.Time) time.Duration {
-	s.glide(max(now.Sub(s.epoch)-s.now, 0))
-	s.now = now.Sub(s.epoch)
+	s.Advance(now)
 	wall := s.Wall(now).Sub(year2000)
 	step := wall + s.Leaps - s.now - s.shown
 	switch {

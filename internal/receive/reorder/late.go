@@ -3,6 +3,7 @@ package reorder
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"github.com/dcp/dcp/internal/receive/delivery"
 	"github.com/dcp/dcp/internal/seqnum"
@@ -44,12 +45,18 @@ func (o *Orderer) settleLate(urgency delivery.Urgency) tick {
 // be a new run.
 func (o *Orderer) keepsComingLate(p *packet) bool {
 	n := len(o.late)
-	if n <= smallStep || !seqnum.Follows(uint16(p.number), uint16(o.late[n-1].number), smallStep) {
+	if n < 2 || !seqnum.Follows(uint16(p.number), uint16(o.late[n-1].number), smallStep) {
 		return false
 	}
-	// A path that has never fed the run may only be slow.
-	w := o.late[0].run.path(p.source)
-	return (o.now-o.late[0].taken >= working || n == maxLate) && w != nil && w.fed > -delivery.Never
+	first := o.late[0]
+	w := first.run.path(p.source)
+	if w == nil || w.fed == -delivery.Never {
+		return false // a path that has never fed the run may only be slow
+	}
+	// A path that was past these numbers, and brings them at the stream's pace after a silence, has restarted.
+	isBack := seqnum.Nearest(p.number-w.number, 0, p.modulus) < 0 && first.taken-first.run.used >= delivery.Silence(o.period)
+	isPaced := o.period >= time.Millisecond && (o.now-first.taken-tick(n)*o.period).Abs() <= o.period
+	return isBack && isPaced || n > smallStep && (o.now-first.taken >= working || n == maxLate)
 }
 
 // revive puts the late packets that lead up to the first of a new run into that.

@@ -52,6 +52,8 @@ type path struct {
 	source
 	// heard is when its last packet came, and fed when its last new one was sent.
 	heard, fed tick
+	// number is that of its last packet that was not late.
+	number int64
 }
 
 func (r *run) front() *packet {
@@ -234,6 +236,9 @@ func (o *Orderer) fitTo(r *run, p *packet) fit {
 	if w == nil && p.peer.IsValid() || r.signer != p.Signature.Run && !o.ByCounter {
 		return x
 	}
+	if o.hasLeft(r, w) {
+		return x
+	}
 	if jump, explained := o.outage(r, p); explained && (r == o.current || o.current == nil) {
 		return fit{verdict: fits, run: r, pos: r.latest.pos + jump, miss: seqnum.Reorder, explained: true}
 	}
@@ -271,6 +276,15 @@ func (o *Orderer) fitTo(r *run, p *packet) fit {
 		}
 	}
 	return x
+}
+
+// hasLeft reports whether a live path has long brought the current run instead of another.
+func (o *Orderer) hasLeft(r *run, w *path) bool {
+	if o.Offline || w == nil || o.current == nil || r == o.current || !r.started {
+		return false
+	}
+	since := o.current.path(w.source)
+	return since != nil && since.heard-w.heard >= working
 }
 
 // overtakenBy reports whether a position before a run's first can be part of it. A fast live
@@ -428,7 +442,7 @@ func (o *Orderer) hold(p *packet, x fit) {
 		}
 	}
 	w := o.note(r, p)
-	w.fed = max(w.fed, p.sent())
+	w.fed, w.number = max(w.fed, p.sent()), p.number
 	r.used = o.now
 	r.insert(p, x.pos)
 	o.queue.Push(p)
