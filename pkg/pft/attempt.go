@@ -240,12 +240,12 @@ func (r *Reassembler) finish(e *entry, place *slot, s *fragmentSet, usedFEC bool
 	r.watchOutcome(e, &place.Packet, sets, usedFEC)
 }
 
-// startOf returns when a packet that the views have made up began to come. A set that
-// had long been idle when s began may be what is left of an earlier packet with that Pseq.
+// startOf returns when a packet that the views have made up began to come. A lone fragment
+// may be a stranger's, and a set that had long been idle when s began the rest of an earlier packet.
 func (r *Reassembler) startOf(s *fragmentSet, views []view) time.Time {
 	start := s.began.time
 	for _, v := range views {
-		if v.began.time.Before(start) && s.began.time.Sub(v.touched.time) <= max(r.config.Wait, time.Second) {
+		if v.held > 1 && v.began.time.Before(start) && s.began.time.Sub(v.touched.time) <= max(r.config.Wait, time.Second) {
 			start = v.began.time
 		}
 	}

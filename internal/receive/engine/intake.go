@@ -118,6 +118,9 @@ func (e *Engine) handInOne(p *pft.Packet) {
 		a.Held = held
 		a.Ready = p.Ready.Sub(e.epoch)
 		a.Began, a.Whole = p.Time.Sub(e.epoch)-began, a.Ready-whole
+		if p.Pooled && p.Time.Before(from.since) {
+			a.Began = a.Whole // the older fragments may be left over from the run before
+		}
 	}
 	e.filing = p
 	if e.config.Trust == nil {
@@ -137,7 +140,7 @@ func (e *Engine) handInOne(p *pft.Packet) {
 	sentAsCopy := e.noteCopy(a, p)
 	from.follow(a)
 	l := e.laneFor(a)
-	if from.stale != 0 && from.stale == a.Signature.Run && a.Ready-l.fed >= replaySilence {
+	if l.isPlayed(a) {
 		e.stats.Duplicate++
 		in.pool.Recycle(p.Bytes)
 		return

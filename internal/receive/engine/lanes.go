@@ -33,6 +33,7 @@ type lane struct {
 	used   uint64
 	fed    tick
 	latest uint16
+	played recording
 }
 
 type orderer struct {

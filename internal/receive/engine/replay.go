@@ -43,8 +43,6 @@ type replay struct {
 	begun   bool
 	// again has the packets that it has repeated since, at the stream's pace.
 	again []delivery.Arrival
-	// stale is the signed run that it plays again, or 0. Nothing of that is to go out.
-	stale uint64
 }
 
 func (r *replay) follow(a *delivery.Arrival) {
@@ -52,9 +50,34 @@ func (r *replay) follow(a *delivery.Arrival) {
 		r.rewound = a.Ready
 	}
 	if !seqnum.Near(a.Header.Seq, r.lastSeq, seqnum.Reorder) {
-		r.again, r.stale = nil, 0
+		r.again = nil
 	}
 	r.lastSeq, r.begun = a.Header.Seq, true
+}
+
+// lead is by how much the repeated packets have come faster than three quarters of the pace.
+func (r *replay) lead(pace tick) tick {
+	last := len(r.again) - 1
+	return tick(last)*pace*3/4 - (r.again[last].Began - r.again[0].Began)
+}
+
+// isOffPace reports whether the first of the repeated packets is no part of a steady flow up to the last.
+func (r *replay) isOffPace(pace tick) bool {
+	last := len(r.again) - 1
+	return last > 0 && (r.lead(pace) > pacedJitter || last > seqnum.Reorder || r.again[last].Began-r.again[last-1].Began > 2*pace+pacedJitter)
+}
+
+// A recording is a signed run that is played again, so long after it was signed.
+type recording struct {
+	run uint64
+	age tick
+}
+
+func (e *Engine) signedAge(a *delivery.Arrival) tick { return a.Began - a.Signature.Time.Sub(e.epoch) }
+
+// isPlayed reports whether a packet is from a signed recording, although it may not have come before.
+func (l *lane) isPlayed(a *delivery.Arrival) bool {
+	return l.played.run != 0 && l.played.run == a.Signature.Run && (l.engine.signedAge(a)-l.played.age).Abs() < replaySilence/2
 }
 
 // holdsReplay is for a packet that has come before. It reports whether that may be from a
@@ -71,18 +94,16 @@ func (l *lane) holdsReplay(a *delivery.Arrival, from *sender) bool {
 		pace = min(pace, from.in.pace.mean) // a stream that came flat out may do so again
 	}
 	from.again = append(from.again, *a)
-	// lead is by how much they have come faster than three quarters of the pace.
-	lead := func() tick { return tick(len(from.again)-1)*pace*3/4 - (a.Began - from.again[0].Began) }
-	for pace >= burst && (lead() > pacedJitter || len(from.again) > seqnum.Reorder || len(from.again) > 1 && a.Began-from.again[len(from.again)-2].Began > 2*pace+pacedJitter) {
+	for pace >= burst && from.isOffPace(pace) {
 		e.stats.Duplicate++
 		from.again = from.again[1:]
 	}
-	if (len(from.again) <= pacedSteps || pace >= burst && lead() > 0) && (from.in.oneSender() || a.Preroll) {
+	if (len(from.again) <= pacedSteps || pace >= burst && from.lead(pace) > 0) && (from.in.oneSender() || a.Preroll) {
 		return true
 	}
 	if a.Signature.Run != 0 {
 		e.stats.Duplicate += uint64(len(from.again))
-		from.again, from.stale = nil, a.Signature.Run
+		l.played, from.again = recording{a.Signature.Run, e.signedAge(a)}, nil
 		return true
 	}
 	l.forget(a.Input)

@@ -243,7 +243,7 @@ func (b *Buffer) standsInFrom(o, own *offer) tick {
 		}
 	}
 	switch {
-	case o.basis != byNumber || !b.On.Loss:
+	case o.basis != byNumber || !b.On.Loss || f.track.line.alignment.Known && !f.track.line.alignment.Aligned:
 		return from
 	case onTime:
 		return min(from, o.due)

@@ -65,10 +65,11 @@ func (b *Buffer) fromCursor(t *track, p *place) distance {
 		return distance{places: max(places, min(p.pos-last.pos, 1)), basis: byNumber}
 	}
 	d := b.between(last.track, &last.place, t, p)
+	namesPlace := p.air != release.NoStamp && t.hasSoundStamps() && (p.air-airFrom(&last.place, last.slot+d.places)).Abs() <= 2*time.Millisecond
 	// A filler has had the place of a restart's frame only if its stamp names that, or it has none.
-	isSettled := d.places > int64(b.fillers) || p.air == release.NoStamp || t.hasSoundStamps() && (p.air-airFrom(&last.place, last.slot+d.places)).Abs() <= 2*time.Millisecond
+	isSettled := d.places > int64(b.fillers) || p.air == release.NoStamp && last.air == release.NoStamp || namesPlace
 	// Where counter, stamp and clock all name a place that has gone out, a restart has it no more.
-	hasAired := d.basis == byNumber && b.Schedule.Stamps && p.air != release.NoStamp && t.hasSoundStamps() && !p.late && !last.late
+	hasAired := d.basis == byNumber && b.Schedule.Stamps && namesPlace && !p.late && !last.late
 	if last.track.line != t.line || hasAired || d.basis > byArrival && d.places >= 1 && isSettled {
 		return d
 	}
@@ -95,13 +96,14 @@ func (p *place) isAsStamped(other *place) bool {
 // acrossPause places a frame that has come long after its filler, with a stamp that tells nothing.
 // The next frames show by their pace whether its sender has paused, or its link has stalled.
 func (b *Buffer) acrossPause(t *track, p *place, places int64) distance {
-	span := tick(t.head.slot-p.slot) * p.period
-	switch {
-	case t.head.began-p.began < span-jitter || span > 0 && t.head.rushed && t.head.began-p.began < span/2:
-	case span >= jitter && p.stamp != release.NoStamp && p.foretells(t.head.stamp, t.head.slot) && t.anchored && t.anchor.pos > p.pos:
-		places = max(places, inFrames(p.began-b.last.born, p.period))
-	case !b.waited(p.began + b.silence(p.period) + p.period):
+	span, took := tick(t.head.slot-p.slot)*p.period, t.head.began-p.began
+	isRush := took < span-jitter || t.head.rushed && took < span/2
+	isBelieved := t.anchor.pos > p.pos && span >= jitter
+	if !isRush && !isBelieved && !b.waited(p.began+b.silence(p.period)+p.period) {
 		return distance{}
+	}
+	if !isRush && span >= jitter {
+		places = max(places, inFrames(p.began-b.last.born, p.period))
 	}
 	return distance{places: places, basis: byNumber}
 }

@@ -51,6 +51,8 @@ type fit struct {
 	// foretold means that the track foretells its stamp, and jointed that its SEQ and
 	// counter have broken step. If it has counted on, SEQ alone has.
 	foretold, jointed, counted bool
+	// fresh means that its stamp is the one that the track's sender would give a frame by now.
+	fresh bool
 	// vacant means that SEQ and counter give it a place that is still open.
 	vacant bool
 }
@@ -182,6 +184,12 @@ func (b *Buffer) fitTo(t *track, f *frame, isMember bool) fit {
 	x.foretold = t.foretells(stamp, x.slot) || x.pos < head.pos && (t.neighbour(x.pos).bearsOut(stamp, x.slot) || t.former.foretells(stamp, x.slot))
 	x.vacant = !x.jointed && x.pos >= t.next && !t.has(x.pos)
 	step, stamped := x.pos-head.pos, stamp != release.NoStamp && head.air != release.NoStamp && !t.loops() && !x.jointed
+	// ahead is by how much its stamp is later than its place's. A pause or a restart makes up for the lead.
+	var ahead tick
+	if stamped {
+		ahead = stamp - airFrom(head, x.slot)
+		x.fresh = (ahead + x.lead).Abs() <= jitter+2*head.period
+	}
 	// A frame that lies behind the head is no older than a path or a backlog can make it.
 	inReach := -x.lead <= skew || x.pos > t.first.pos && -x.lead <= reach
 	switch {
@@ -196,6 +204,10 @@ func (b *Buffer) fitTo(t *track, f *frame, isMember bool) fit {
 		} else if x.foretold && -x.lead > reach {
 			x.verdict = overdue
 		}
+	case step < 0 && !x.foretold && -x.lead > newDelay && ahead > -x.lead/2 && ahead < sameClock-x.lead:
+		// It has been sent after the head, so it is a restart's.
+	case step < 0 && !x.foretold && x.pos < t.first.pos && f.began-t.first.began > burstTime && t.next == unbegun:
+		x.verdict = echo
 	case step < 0 && (x.foretold || x.lead.Abs() <= jitter && x.pos > t.first.pos || inReach && (!stamped || stamp <= head.air || x.pos >= t.next && (isMember && x.pos > t.first.pos || -x.lead <= skew))):
 		x.verdict = certain
 		if x.pos < t.next {
@@ -289,7 +301,7 @@ func (t *track) slotOf(f *frame, pos int64) int64 {
 	if counted := seqnum.Mod(f.counter-near.counter, near.modulus); counted >= 1 && counted <= step {
 		return near.slot + counted
 	}
-	if counted := seqnum.Nearest(f.counter-near.counter, elapsed, near.modulus); counted > step && (tick(counted-elapsed)*near.period).Abs() <= time.Second {
+	if counted := seqnum.Nearest(f.counter-near.counter, elapsed, near.modulus); counted > step && tick(counted-elapsed)*near.period <= time.Second {
 		return near.slot + counted
 	}
 	return near.slot + step
@@ -465,7 +477,7 @@ func (b *Buffer) noteJoint(t *track, f *frame, x *fit) {
 	paused := x.counted && seqnum.Follows(f.seq, t.head.seq, 2)
 	if b.Mode != Merge {
 		// Multiplexers that stand in for each other count by the clock, through a pause too.
-		paused = seqnum.Follows(f.seq, t.head.seq, int(f.slot-t.head.slot))
+		paused = seqnum.Follows(f.seq, t.head.seq, int(f.slot-t.head.slot-1))
 	}
 	looped := !x.counted && f.seq == t.head.seq+1 && -x.lead <= t.head.period
 	if !x.counted {

@@ -121,10 +121,10 @@ func (t *track) sharesSource(other *track) bool {
 func (b *Buffer) adopts(t *track, x *fit) bool {
 	current, f := t.line.current, t.front()
 	onTime := x.foretold || x.lead <= max(jitter, f.period)
-	step, disputed := x.pos-current.head.pos, x.jointed && !x.counted || f.stamp != release.NoStamp && !x.foretold && !current.loops()
+	step, disputed := x.pos-current.head.pos, x.jointed && !x.counted || f.stamp != release.NoStamp && !x.foretold && !x.fresh && !current.loops()
 	isOfOtherTime := f.stamp != release.NoStamp && current.anchored && (f.stamp-current.anchor.air).Abs() > longestBacklog
 	// The longer the gap, the more strays would fit into it, so the clock must agree too.
-	isExpected := t.rank.machine == current.rank.machine && (-x.lead <= skew || t.sharesSource(current) && tick(step)*f.period <= keptFor)
+	isExpected := t.rank.machine == current.rank.machine && (-x.lead <= skew || x.fresh || t.sharesSource(current) && tick(step)*f.period <= keptFor)
 	switch {
 	case x.verdict != overdue && x.pos < current.first.pos && isOfOtherTime:
 		return false // a stray that lies just before a restart's numbers
@@ -377,6 +377,5 @@ func (t *track) beginsFalsely() bool {
 func (p *place) carriesOn(to *place) (step int64, ok bool) {
 	const longestUnexplainedGap = 3000
 	step, agree := p.stepTo(to, 0)
-	stampsAgree := p.air == release.NoStamp || to.air == release.NoStamp || to.air > p.air
-	return step, agree && stampsAgree && step > 0 && step <= longestUnexplainedGap
+	return step, agree && step > 0 && step <= longestUnexplainedGap
 }

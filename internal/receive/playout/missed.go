@@ -45,13 +45,14 @@ func (b *Buffer) missedInRun(f *frame) int64 {
 // restart may set them anywhere.
 func (b *Buffer) missedByTime(o *offer) int64 {
 	f := o.frame
-	places, slack := b.placesByClock(f), newDelay+f.Lag
+	lag := min(f.Lag, time.Second)
+	places, slack := b.placesByClock(f), newDelay+lag
 	byStamp, isStamped := b.last.stampsTo(&f.place)
 	switch {
+	case o.basis == byNumber && b.last.track != f.track && (o.places == 1 || (tick(o.places-places)*f.period).Abs() < jitter+lag):
+		return o.places - 1
 	case isStamped && byStamp >= 1 && tick(byStamp-places)*f.period < slack:
 		return byStamp - 1
-	case o.basis == byNumber && b.last.track != f.track && (o.places == 1 || (tick(o.places-places)*f.period).Abs() < jitter+f.Lag):
-		return o.places - 1
 	case tick(places-1)*f.period < slack:
 		return 0 // arrivals alone cannot tell a short break from a slower path
 	}

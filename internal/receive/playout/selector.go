@@ -98,8 +98,11 @@ func (b *Buffer) choose() {
 	if to != nil {
 		b.plan(to, cause)
 	}
-	if awaited > b.leftAt && b.awaited > awaited+jitter && cause == Preferred {
-		b.awaited, to.current.troubled = -never, b.now // it falls ever further behind
+	if awaited > b.leftAt && b.awaited > awaited && cause == Preferred {
+		if b.awaited-awaited > newDelay {
+			to.current.troubled = b.now // it falls ever further behind
+		}
+		b.awaited = awaited
 	}
 }
 
@@ -317,7 +320,7 @@ func (b *Buffer) plan(l *line, cause Cause) {
 		// Its time has passed while the other's frame for that place is yet to leave.
 	case f != nil || cause == Forced || isStuck && b.Schedule.Timed():
 		b.change(l, cause)
-	case !slices.ContainsFunc(l.tracks, func(restart *track) bool { return restart.heard > t.heard }):
+	case !slices.ContainsFunc(l.tracks, func(restart *track) bool { return restart.heard > t.heard && !restart.rival }):
 		b.awaited = t.heard + tick(1-places)*p.period + jitter
 		if !b.Schedule.Timed() {
 			b.plannedAt = b.now

@@ -66,6 +66,9 @@ func (t *track) keepClock(f *frame) {
 			f.born = f.began
 		}
 	}
+	if f.lap > t.head.lap {
+		f.born = f.began
+	}
 	f.born = min(f.born, f.began)
 }
 
@@ -82,7 +85,11 @@ func (b *Buffer) keepRhythm(t *track, f *frame) {
 		return
 	}
 	wasStalled := t.rhythm.Stalled()
-	f.beat = t.rhythm.Next(f.began, f.Frame.Period, max(step, 1), b.Schedule.Delay)
+	limit := b.Schedule.Delay
+	if f.modulus == 0 {
+		limit = min(limit, newDelay) // without a counter, only time shows a restart
+	}
+	f.beat = t.rhythm.Next(f.began, f.Frame.Period, max(step, 1), limit)
 	if i := t.search(t.stalled); wasStalled && t.rhythm.Stalled() && t.queue.Items()[i].pos == t.stalled {
 		first := t.queue.Items()[i]
 		first.beat = t.stallBeat
@@ -243,7 +250,7 @@ func (b *Buffer) believe(t *track, f *frame) {
 		}
 	}
 	isBack := t.anchored && t.former.foretells(f.stamp, f.slot) && f.stamp-airFrom(&t.anchor, f.slot) > excursion
-	if agreeing+1 >= proofFrames || isBack {
+	if agreeing+1 >= b.proofOfJump(t, f) || isBack {
 		b.noteJump(t, f)
 		b.setAnchor(t, f)
 		return
@@ -252,6 +259,23 @@ func (b *Buffer) believe(t *track, f *frame) {
 		b.doubt(t, f, agreeing)
 	}
 	t.doubts = append(t.doubts[max(len(t.doubts)+1-maxDoubts, 0):], f.place)
+}
+
+// isHopeless reports whether a stamp lies so far behind its track's that its time is long past.
+func (b *Buffer) isHopeless(t *track, p *place) bool {
+	due, usable := b.Schedule.Due(p.stamp)
+	return t.anchored && airFrom(&t.anchor, p.slot)-p.stamp > excursion && usable && p.began-due > excursion
+}
+
+// proofOfJump is how many frames must agree. Those that are hopeless lose nothing by a longer doubt.
+func (b *Buffer) proofOfJump(t *track, f *frame) int {
+	switch {
+	case !b.Schedule.Stamps || !b.isHopeless(t, &f.place):
+		return proofFrames
+	case b.Schedule.DropLate:
+		return proofFrames + 1
+	}
+	return proofFrames + 2
 }
 
 // doubt gives a frame its slot's time. Holding a frame can be undone and sending it cannot, so
@@ -309,15 +333,16 @@ func (b *Buffer) revise(t *track, f *frame) {
 	carriesOn := t.anchored && line.foretells(f.stamp, f.slot)
 	for _, held := range t.queue.Items()[from:] {
 		switch {
+		case held != f && b.Schedule.Stamps && b.isHopeless(t, &held.place) && f.foretells(held.stamp, held.slot):
 		case f.foretells(held.stamp, held.slot):
 			held.air, line = held.stamp, &f.place
-		case !carriesOn && t.anchored && held.followsPause(&t.anchor) && held.keepsPaceWith(&f.place) && (isTimely || !b.Schedule.Stamps) && held.air != held.stamp:
+		case !carriesOn && t.anchored && held.air != held.stamp && (isTimely || !b.Schedule.Stamps) && held.liesWith(&f.place, &t.anchor):
 			held.air = airFrom(&f.place, held.slot)
 		case carriesOn || held.air != held.stamp || held.air == release.NoStamp:
 			held.air = airFrom(line, held.slot)
 		case isTimely && (held.air-airFrom(&f.place, held.slot)).Abs() > excursion:
 			held.air = airFrom(&f.place, held.slot)
-		case !t.anchored && t.queue.Len() <= proofFrames+1 && held.pos == t.first.pos:
+		case !t.anchored && t.queue.Len() <= proofFrames+1 && held.pos == t.first.pos && !b.keepsLead(held):
 			held.air = max(held.air, airFrom(&f.place, held.slot)) // nothing bears the first stamp out
 		}
 		b.judgeLateness(held)
@@ -327,13 +352,20 @@ func (b *Buffer) revise(t *track, f *frame) {
 	}
 }
 
+// keepsLead reports whether a frame is stamped as far ahead of its arrival as the last one on air.
+func (b *Buffer) keepsLead(f *frame) bool {
+	return b.last.track != nil && b.last.air != release.NoStamp && (f.air-f.born-b.last.air+b.last.born).Abs() < newDelay
+}
+
 // followsPause reports whether a frame came far later than an earlier one foretells. That may be a stall too.
 func (p *place) followsPause(earlier *place) bool {
 	return p.began-earlier.born-tick(p.slot-earlier.slot)*p.period > time.Second
 }
 
-func (p *place) keepsPaceWith(other *place) bool {
-	return (other.began - p.began - tick(other.slot-p.slot)*p.period).Abs() <= jitter
+// liesWith reports whether a restart or a pause parts a frame from an earlier one, and not from a later.
+func (p *place) liesWith(later, earlier *place) bool {
+	keepsPace := (later.began - p.began - tick(later.slot-p.slot)*p.period).Abs() <= jitter
+	return p.lap == later.lap && (p.lap != earlier.lap || p.followsPause(earlier) && keepsPace)
 }
 
 // judgeLateness settles whether a frame was ready in time, by the clock as it stands.

@@ -313,7 +313,7 @@ func (t *track) prove(f *frame) {
 	}
 	if step > 0 {
 		t.paced++
-		if f.began-t.head.began < tick(step)*f.period*3/4 || step > smallStep {
+		if f.began-t.head.began < tick(step)*f.period*3/5 || step > smallStep {
 			t.paced = 1
 		}
 	}

@@ -44,19 +44,25 @@ func (o *Orderer) settleLate(urgency delivery.Urgency) tick {
 // keepsComingLate reports whether nothing but late packets have come for so long that they must
 // be a new run.
 func (o *Orderer) keepsComingLate(p *packet) bool {
-	n := len(o.late)
-	if n < 2 || !seqnum.Follows(uint16(p.number), uint16(o.late[n-1].number), smallStep) {
+	var first, last *packet
+	n := 0
+	for _, late := range o.late {
+		if late.source == p.source {
+			first, last = cmp.Or(first, late), late
+			n++
+		}
+	}
+	if n < 2 || !seqnum.Follows(uint16(p.number), uint16(last.number), smallStep) {
 		return false
 	}
-	first := o.late[0]
 	w := first.run.path(p.source)
 	if w == nil || w.fed == -delivery.Never {
 		return false // a path that has never fed the run may only be slow
 	}
 	// A path that was past these numbers, and brings them at the stream's pace after a silence, has restarted.
-	isBack := seqnum.Nearest(p.number-w.number, 0, p.modulus) < 0 && first.taken-first.run.used >= delivery.Silence(o.period)
+	isBack := seqnum.Nearest(p.number-w.number, 0, p.modulus) < 0 && o.now-first.run.used >= delivery.Silence(o.period)
 	isPaced := o.period >= time.Millisecond && (o.now-first.taken-tick(n)*o.period).Abs() <= o.period
-	return isBack && isPaced || n > smallStep && (o.now-first.taken >= working || n == maxLate)
+	return isBack && isPaced || n > smallStep && (o.now-first.taken >= working || len(o.late) == maxLate)
 }
 
 // revive puts the late packets that lead up to the first of a new run into that.
@@ -65,7 +71,7 @@ func (o *Orderer) revive(p *packet, r *run) {
 	var revived []*packet
 	reached := int64(0)
 	for _, late := range slices.SortedFunc(slices.Values(o.late), func(a, b *packet) int { return cmp.Compare(step(b), step(a)) }) {
-		if at := step(late); at < reached && at >= reached-2*smallStep {
+		if at := step(late); at < reached && at >= reached-2*smallStep && (late.source == p.source || (late.sent()-p.sent()-tick(at)*o.period).Abs() <= o.Wait/2) {
 			revived, reached = append(revived, late), at
 		}
 	}

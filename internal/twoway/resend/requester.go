@@ -120,13 +120,15 @@ func (r *Requester) Push(dst [][]byte, now time.Time, datagram []byte) ([][]byte
 	if !ok || !r.config.Filter.Accepts(u.Address) {
 		return append(dst, datagram), nil
 	}
+	// A stray may have led the tracker past where the sender stands.
+	goesOn := r.tracker != nil && r.held == nil && u.Pseq-r.latest <= seqnum.Reorder
 	r.noteNumber(u.Pseq)
 	r.session.heard(now, len(datagram))
 	if r.tracker != nil {
 		r.tracker.forget(now)
 	}
 	tracked := r.tracker != nil && r.tracker.covers(u.Pseq)
-	if !tracked && !r.mayBeginRun(now, u.Pseq) {
+	if !tracked && (goesOn || !r.mayBeginRun(now, u.Pseq)) {
 		return append(dst, datagram), nil
 	}
 	if tracked {
