@@ -118,8 +118,9 @@ func (e *Engine) handInOne(p *pft.Packet) {
 		a.Held = held
 		a.Ready = p.Ready.Sub(e.epoch)
 		a.Began, a.Whole = p.Time.Sub(e.epoch)-began, a.Ready-whole
-		if p.Pooled && p.Time.Before(from.since) {
-			a.Began = a.Whole // the older fragments may be left over from the run before
+		if p.Pooled && !e.config.Offline {
+			// The oldest fragments may be another run's, and nothing must seem to have come sooner than it has.
+			a.Began = max(a.Began, a.Whole-e.assembly.mean-max(in.lag.mean, 0))
 		}
 	}
 	e.filing = p

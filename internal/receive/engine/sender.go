@@ -86,8 +86,8 @@ type sender struct {
 	// poolInput is its input number in the reassembler, which so keeps its fragments
 	// apart from those of others with the same PFT address.
 	poolInput int
-	// It was first heard at since. lastGood is when it last brought a packet of the feed.
-	since, heard, lastGood time.Time
+	// lastGood is when it last brought a packet of the feed.
+	heard, lastGood time.Time
 	// It is isolated while it brings something else, until foreignUntil. It also is if it was
 	// silent when another appeared, lest its remains be spliced with the packets of a restart.
 	isolated     bool
@@ -136,7 +136,7 @@ func (e *Engine) findSender(in *input, peer netip.AddrPort, address pft.Address)
 			e.isolate(other)
 		}
 	}
-	s := &sender{in: in, peer: peer, address: address, poolInput: in.number + rank*MaxInputs, since: e.now}
+	s := &sender{in: in, peer: peer, address: address, poolInput: in.number + rank*MaxInputs}
 	in.senders = append(in.senders, s)
 	if in.rules.Checksums {
 		inside.Of(in.pool).NoteChecksums(s.poolInput)

@@ -67,11 +67,11 @@ func (l *lag) peak() time.Duration { return max(l.peaks[0], l.peaks[1]) }
 
 // adaptWait follows the links, unless the wait is set.
 func (e *Engine) adaptWait(p *pft.Packet) {
+	if p.Fragmented && !p.Pooled && !e.config.Offline {
+		e.assembly.add(p.Ready.Sub(p.Time))
+	}
 	if e.config.Wait != 0 || e.config.Offline {
 		return
-	}
-	if p.Fragmented && !p.Pooled {
-		e.assembly.add(p.Ready.Sub(p.Time))
 	}
 	var slowest time.Duration
 	for _, in := range e.inputs {

@@ -133,7 +133,7 @@ func (b *Buffer) between(first *track, from *place, second *track, to *place) di
 	stamped := to.air != release.NoStamp && from.air != release.NoStamp && second.hasSoundStamps()
 	if stamped {
 		step := to.air - from.air
-		byStamp := inFrames(step, period)
+		byStamp := inFrames(step-1, period)
 		if modulus != 0 {
 			counted = seqnum.Nearest(counted, byStamp, modulus)
 			offset = step - tick(counted)*period
@@ -158,6 +158,9 @@ func (b *Buffer) between(first *track, from *place, second *track, to *place) di
 			limit = reach
 		}
 		if sane(counted, limit, backlog) {
+			if later := b.offsetOf(second.line) - b.offsetOf(first.line); !stamped && later.Abs() <= sameClock {
+				counted += inFrames(later, period)
+			}
 			return distance{counted, byNumber, offset}
 		}
 	}
@@ -165,6 +168,14 @@ func (b *Buffer) between(first *track, from *place, second *track, to *place) di
 		return distance{offset: offset}
 	}
 	return distance{byClock, byArrival, offset}
+}
+
+// offsetOf is by how much a line's stamps were last seen to be later than the active one's, at equal counters.
+func (b *Buffer) offsetOf(l *line) tick {
+	if l == b.active {
+		return 0
+	}
+	return l.alignment.Offset
 }
 
 // compare notes how a line on standby lies to the active one, while both work.

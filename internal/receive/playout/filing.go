@@ -213,6 +213,9 @@ func (b *Buffer) fitTo(t *track, f *frame, isMember bool) fit {
 		if x.pos < t.next {
 			x.verdict = overdue
 		}
+		if x.pos < t.next && !isMember && !x.foretold && -x.lead > skew/2 {
+			x.verdict = echo // no path is that slow, so it may be a restart
+		}
 	case step < 0:
 		if !stamped || stamp <= head.air {
 			x.verdict = echo
@@ -477,7 +480,11 @@ func (b *Buffer) noteJoint(t *track, f *frame, x *fit) {
 	paused := x.counted && seqnum.Follows(f.seq, t.head.seq, 2)
 	if b.Mode != Merge {
 		// Multiplexers that stand in for each other count by the clock, through a pause too.
-		paused = seqnum.Follows(f.seq, t.head.seq, int(f.slot-t.head.slot-1))
+		places := f.slot - t.head.slot
+		if x.counted {
+			places = seqnum.Mod(f.counter-t.head.counter, f.modulus)
+		}
+		paused = seqnum.Follows(f.seq, t.head.seq, int(min(places-1, seqnum.MaxGap)))
 	}
 	looped := !x.counted && f.seq == t.head.seq+1 && -x.lead <= t.head.period
 	if !x.counted {
@@ -495,6 +502,10 @@ func (b *Buffer) hear(t *track, at tick) {
 	if at-t.heard > b.silence(t.head.period) {
 		t.resumed = at
 		t.woken = b.now
+		// On standby, one frame that is a little late is no new failure.
+		if t.line == b.active || t.line.left > t.heard || at-t.heard > b.silence(t.head.period)+jitter {
+			t.troubled = max(t.troubled, at)
+		}
 	}
 	if current := t.line.current; t.outlasting <= current.heard || t.resumed == at {
 		t.outlasting = at

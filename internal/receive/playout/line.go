@@ -1,6 +1,7 @@
 package playout
 
 import (
+	"net/netip"
 	"cmp"
 	"slices"
 	"time"
@@ -124,7 +125,7 @@ func (b *Buffer) adopts(t *track, x *fit) bool {
 	step, disputed := x.pos-current.head.pos, x.jointed && !x.counted || f.stamp != release.NoStamp && !x.foretold && !x.fresh && !current.loops()
 	isOfOtherTime := f.stamp != release.NoStamp && current.anchored && (f.stamp-current.anchor.air).Abs() > longestBacklog
 	// The longer the gap, the more strays would fit into it, so the clock must agree too.
-	isExpected := t.rank.machine == current.rank.machine && (-x.lead <= skew || x.fresh || t.sharesSource(current) && tick(step)*f.period <= keptFor)
+	isExpected := t.rank.machine == current.rank.machine && (-x.lead <= max(skew, tick(step)*f.period/16) || x.fresh || t.sharesSource(current) && tick(step)*f.period <= keptFor)
 	switch {
 	case x.verdict != overdue && x.pos < current.first.pos && isOfOtherTime:
 		return false // a stray that lies just before a restart's numbers
@@ -205,11 +206,14 @@ func (b *Buffer) refuseAll(t *track) {
 // can overtake the end of the run before, but only by a faster path.
 func (b *Buffer) ranBeside(t *track) bool {
 	current, f := t.line.current, t.front()
+	var machine netip.Addr
 	paths, heard := 0, -never
 	for _, m := range current.members {
 		if m.input == f.Input && f.Whole-m.heard < keptFor {
-			paths++
-			heard = max(heard, m.heard)
+			if paths == 0 || m.peer.Addr() != machine {
+				paths++
+			}
+			machine, heard = m.peer.Addr(), max(heard, m.heard)
 		}
 	}
 	// What the old run brings long after its time says nothing of its life.
@@ -244,9 +248,13 @@ func (b *Buffer) isReplay(t *track) bool {
 
 // precedes orders the tracks that may follow the current one.
 func (t *track) precedes(other *track) bool {
+	current := t.line.current
+	// Of two that have run side by side, only one is the restart.
+	overlap := min(t.head.born, other.head.born)-max(t.first.born, other.first.born) > newDelay
 	return cmp.Or(
 		compareBool(t.rival, other.rival),
 		cmp.Compare(t.rank.machine, other.rank.machine),
+		compareBool(overlap && other.sharesSource(current), overlap && t.sharesSource(current)),
 		compareBool(other.countsOn(), t.countsOn()),
 		cmp.Compare(t.front().born, other.front().born),
 	) < 0
@@ -303,11 +311,7 @@ func (b *Buffer) takesOver(t *track) bool {
 		return true
 	}
 	// A slower path may still bring the end of the old run.
-	var copied tick
-	for _, m := range current.members {
-		copied = max(copied, m.heard)
-	}
-	tailEnds := min(copied+silence, f.Ready+b.Wait)
+	tailEnds := min(current.copied()+silence, f.Ready+b.Wait)
 	if f.timed && !f.late {
 		tailEnds = min(tailEnds, b.due(f))
 	}

@@ -3,6 +3,7 @@ package playout
 import (
 	"time"
 
+	"github.com/dcp/dcp/internal/seqnum"
 	"github.com/dcp/dcp/internal/receive/release"
 )
 
@@ -30,30 +31,46 @@ func (b *Buffer) missedBefore(o *offer) int64 {
 }
 
 func (b *Buffer) missedInRun(f *frame) int64 {
-	missed := f.pos - b.last.pos - 1
-	if b.Mode == ByCounter {
-		missed = max(f.slot-b.last.slot-1, 0)
+	last, head := &b.last, &f.track.head
+	places := max(f.slot-last.slot, 1)
+	switch {
+	case f.track.ordered && b.Mode != ByCounter:
+		return f.pos - last.pos - 1
+	case b.Mode != ByCounter:
+		places = max(places, f.pos-last.pos)
 	}
-	// A restart within a gap can come out on the same numbers.
-	if byStamp, ok := b.last.stampsTo(&f.place); ok && missed > 0 && byStamp <= inFrames(f.began-b.last.born, f.period)+1 {
-		return max(missed, byStamp-1)
+	// A restart within a gap can come out on the same numbers. Stamps and clock then show more.
+	byStamp, isStamped := last.stampsTo(&f.place)
+	byClock := inFrames(min(f.began, head.began-tick(head.slot-f.slot)*f.period)-last.born, f.period)
+	if byTime := min(byStamp, byClock); isStamped && places > 1 && tick(byTime-places)*f.period > time.Second {
+		return byTime - 1
 	}
-	return missed
+	return places - 1
 }
 
 // missedByTime takes stamps and counters only as far as the arrivals bear them out, since a
 // restart may set them anywhere.
 func (b *Buffer) missedByTime(o *offer) int64 {
 	f := o.frame
-	lag := min(f.Lag, time.Second)
-	places, slack := b.placesByClock(f), newDelay+lag
-	byStamp, isStamped := b.last.stampsTo(&f.place)
+	last, lag := &b.last, min(f.Lag, time.Second)
+	to := f.track.bornAt(&f.place)
+	most := inFrames(to-last.track.bornAt(&last.place), f.period)
+	places := most
+	if !last.rushed && last.began-last.born > newDelay || f.track.head.rushed {
+		// The old run's clock may not have followed a pause, or the new run be part of the same backlog.
+		places = inFrames(to-last.began, f.period)
+	}
+	isBorneOut := func(count int64, slack tick) bool { return count >= 1 && tick(count-most)*f.period < slack+lag }
+	byStamp, isStamped := last.stampsTo(&f.place)
+	counted := seqnum.Nearest(f.counter-last.counter, most, max(f.modulus, 1))
 	switch {
-	case o.basis == byNumber && b.last.track != f.track && (o.places == 1 || (tick(o.places-places)*f.period).Abs() < jitter+lag):
-		return o.places - 1
-	case isStamped && byStamp >= 1 && tick(byStamp-places)*f.period < slack:
+	case o.places == 1 && o.basis == byNumber && f.modulus != 0 && seqnum.Mod(f.counter-last.counter, f.modulus) == 1:
+		return 0
+	case f.modulus != 0 && isBorneOut(counted, jitter) && tick(most-counted)*f.period < jitter+lag:
+		return counted - 1
+	case isStamped && isBorneOut(byStamp, newDelay):
 		return byStamp - 1
-	case tick(places-1)*f.period < slack:
+	case tick(places-1)*f.period < newDelay+lag:
 		return 0 // arrivals alone cannot tell a short break from a slower path
 	}
 	return places - 1
@@ -65,12 +82,4 @@ func (p *place) stampsTo(to *place) (places int64, ok bool) {
 		return 0, false
 	}
 	return inFrames(to.air-p.air, to.period), (to.air - to.born - p.air + p.born).Abs() <= longestBacklog
-}
-
-func (b *Buffer) placesByClock(f *frame) int64 {
-	from := b.last.track.bornAt(&b.last.place)
-	if !b.last.rushed && b.last.began-b.last.born > newDelay {
-		from = b.last.began // its track's clock had yet to follow a pause
-	}
-	return inFrames(f.track.bornAt(&f.place)-from, f.period)
 }

@@ -99,7 +99,7 @@ func (b *Buffer) choose() {
 		b.plan(to, cause)
 	}
 	if awaited > b.leftAt && b.awaited > awaited && cause == Preferred {
-		if b.awaited-awaited > newDelay {
+		if b.awaited-awaited > newDelay || b.now >= awaited && b.awaited-awaited > jitter/2 {
 			to.current.troubled = b.now // it falls ever further behind
 		}
 		b.awaited = awaited
@@ -208,7 +208,7 @@ func (b *Buffer) faultBeside(l *line, places int64) Cause {
 		}
 		return ""
 	case b.active.input == b.Forced:
-		if places == 0 && b.now-a.heard >= forcedSilence && outlasted >= silence && b.waited(0) {
+		if places == 0 && b.now-max(a.heard, min(a.copied(), a.heard+jitter)) >= forcedSilence && outlasted >= silence && b.waited(0) {
 			return Silence
 		}
 		return ""
@@ -279,7 +279,7 @@ func (b *Buffer) wanted() (*line, Cause) {
 // recovered reports whether a line has worked for the hold time.
 func (b *Buffer) recovered(l *line) bool {
 	t := l.current
-	since := max(t.resumed, t.troubled)
+	since := t.troubled
 	if l.leftFor != Silence {
 		since = max(since, l.left) // under timed release, a silence is long over when it is left for
 	}

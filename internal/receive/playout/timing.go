@@ -250,7 +250,7 @@ func (b *Buffer) believe(t *track, f *frame) {
 		}
 	}
 	isBack := t.anchored && t.former.foretells(f.stamp, f.slot) && f.stamp-airFrom(&t.anchor, f.slot) > excursion
-	if agreeing+1 >= b.proofOfJump(t, f) || isBack {
+	if agreeing+1 >= proofFrames || isBack {
 		b.noteJump(t, f)
 		b.setAnchor(t, f)
 		return
@@ -261,21 +261,12 @@ func (b *Buffer) believe(t *track, f *frame) {
 	t.doubts = append(t.doubts[max(len(t.doubts)+1-maxDoubts, 0):], f.place)
 }
 
-// isHopeless reports whether a stamp lies so far behind its track's that its time is long past.
-func (b *Buffer) isHopeless(t *track, p *place) bool {
+// keepsSlot reports whether a frame is among the first of stamps that lie hopelessly far back. It
+// loses nothing by leaving in its slot, and the stamps may be wild after all.
+func (b *Buffer) keepsSlot(t *track, p *place) bool {
 	due, usable := b.Schedule.Due(p.stamp)
-	return t.anchored && airFrom(&t.anchor, p.slot)-p.stamp > excursion && usable && p.began-due > excursion
-}
-
-// proofOfJump is how many frames must agree. Those that are hopeless lose nothing by a longer doubt.
-func (b *Buffer) proofOfJump(t *track, f *frame) int {
-	switch {
-	case !b.Schedule.Stamps || !b.isHopeless(t, &f.place):
-		return proofFrames
-	case b.Schedule.DropLate:
-		return proofFrames + 1
-	}
-	return proofFrames + 2
+	isHopeless := b.Schedule.Stamps && usable && p.began-due > excursion
+	return isHopeless && t.anchored && p.slot-t.anchor.slot <= proofFrames && airFrom(&t.anchor, p.slot)-p.stamp > excursion
 }
 
 // doubt gives a frame its slot's time. Holding a frame can be undone and sending it cannot, so
@@ -315,6 +306,7 @@ func (b *Buffer) setAnchor(t *track, f *frame) {
 		b.revise(t, f)
 	}
 	t.anchor, t.anchored = f.place, true
+	t.anchor.air = f.stamp
 	t.doubts = t.doubts[:0]
 	if t == t.line.current {
 		b.Schedule.Confirm(f.stamp)
@@ -333,7 +325,8 @@ func (b *Buffer) revise(t *track, f *frame) {
 	carriesOn := t.anchored && line.foretells(f.stamp, f.slot)
 	for _, held := range t.queue.Items()[from:] {
 		switch {
-		case held != f && b.Schedule.Stamps && b.isHopeless(t, &held.place) && f.foretells(held.stamp, held.slot):
+		case b.keepsSlot(t, &held.place) && f.foretells(held.stamp, held.slot):
+			held.air = airFrom(&t.anchor, held.slot)
 		case f.foretells(held.stamp, held.slot):
 			held.air, line = held.stamp, &f.place
 		case !carriesOn && t.anchored && held.air != held.stamp && (isTimely || !b.Schedule.Stamps) && held.liesWith(&f.place, &t.anchor):

@@ -184,7 +184,7 @@ type health struct {
 	// lateFrames have been late from lateSince until lateUntil, the last lateInARow without a break.
 	lateSince, lateUntil   tick
 	lateFrames, lateInARow int
-	// troubled is when it was last late for long, or unfit.
+	// troubled is when it was last silent, late for long, or unfit.
 	troubled tick
 	judge    *air.Judge
 	// settled is the position up to which its gaps count as lost.
@@ -260,6 +260,14 @@ func (t *track) knows(s source) bool {
 
 func (s source) sharesMachine(m member) bool {
 	return m.input == s.input && m.peer.Addr() == s.peer.Addr()
+}
+
+// copied is when any copy of any of its frames last came.
+func (t *track) copied() (at tick) {
+	for _, m := range t.members {
+		at = max(at, m.heard)
+	}
+	return at
 }
 
 // enrol notes that a source has brought a frame of the track.
