@@ -1,8 +1,8 @@
 package playout
 
 import (
-	"net/netip"
 	"cmp"
+	"net/netip"
 	"slices"
 	"time"
 

@@ -3,8 +3,8 @@ package playout
 import (
 	"time"
 
-	"github.com/dcp/dcp/internal/seqnum"
 	"github.com/dcp/dcp/internal/receive/release"
+	"github.com/dcp/dcp/internal/seqnum"
 )
 
 // missedBefore counts the places since the last real frame that have had none. Numbers count

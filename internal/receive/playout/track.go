@@ -250,7 +250,7 @@ func (t *track) knows(s source) bool {
 	if t.member(s) != nil {
 		return true
 	}
-	if t != t.line.current || slices.ContainsFunc(t.members, func(m member) bool { return m.input == s.input }) {
+	if t.rival || t.stage == unproved || t.rank.machine > t.line.current.rank.machine || slices.ContainsFunc(t.members, func(m member) bool { return m.input == s.input }) {
 		return false
 	}
 	return slices.ContainsFunc(t.line.tracks, func(earlier *track) bool {
