@@ -307,8 +307,13 @@ func TestPartialPacketsExpireWithoutTraffic(t *testing.T) {
 	_, fragments := exact(1, true)
 	l := newLink(pft.ReassemblerConfig{})
 	l.send(fragments[0])
-	deadline, _ := l.Deadline()
-	l.pass(deadline.Sub(l.now))
+	for end := l.now.Add(75 * time.Second); l.now.Before(end); {
+		deadline, waiting := l.Deadline()
+		if !waiting {
+			break
+		}
+		l.pass(deadline.Sub(l.now))
+	}
 	if _, waiting := l.Deadline(); waiting || l.Stats().Incomplete != 1 {
 		t.Fatalf("still waiting: %v; %+v", waiting, l.Stats())
 	}

@@ -12,7 +12,8 @@ const Never time.Duration = math.MaxInt64 / 4
 // An Arrival is a whole packet, and what is known of how it came.
 type Arrival struct {
 	Delivery
-	Peer      netip.AddrPort
+	// Peer is valid where its input tells senders apart. Via is whoever last sent to the input.
+	Peer, Via netip.AddrPort
 	Digest    uint64
 	Signature Signature
 	// Began and Whole are the steady times at which its first and its deciding fragment
@@ -22,6 +23,8 @@ type Arrival struct {
 	Lag time.Duration
 	// Held is how long its link has already waited for what is missing before it.
 	Held time.Duration
+	// Guarded means that its input takes one sender at a time.
+	Guarded bool
 	// Preroll means that its peer may repeat its past in a burst at each connection.
 	Preroll bool
 }

@@ -35,7 +35,7 @@ func (e *Engine) Push(now time.Time, input int, b []byte) error {
 // fault.Of. For a file, now is the unit's recorded time.
 func (e *Engine) PushUnit(now time.Time, input int, u Unit) error {
 	in := e.inputs[input]
-	e.now = now
+	e.now, in.via = now, u.Peer
 	var refused error
 	for first := true; first || len(u.Bytes) > 0; first = false {
 		n, err := e.pushOne(in, &u)
@@ -108,7 +108,7 @@ func (e *Engine) handInOne(p *pft.Packet) {
 		return
 	}
 	a := &e.arrival
-	*a = delivery.Arrival{Delivery: Delivery{Packet: *p}, Peer: from.peer, Preroll: in.rules.Preroll}
+	*a = delivery.Arrival{Delivery: Delivery{Packet: *p}, Peer: from.peer, Via: in.via, Preroll: in.rules.Preroll}
 	if !p.Pooled {
 		a.Lag = max(in.lag.mean, 0)
 	}

@@ -2,7 +2,6 @@ package engine
 
 import (
 	"cmp"
-	"net/netip"
 	"slices"
 
 	"github.com/dcp/dcp/internal/receive/delivery"
@@ -151,18 +150,13 @@ func (e *Engine) openLane(first member) *lane {
 func (l *lane) add(a *delivery.Arrival, now tick) (fate delivery.Fate, standing delivery.Standing) {
 	e := l.engine
 	in := e.inputs[a.Input]
-	guarded := in.oneSender() || a.Signature.Run != 0
+	a.Guarded = in.oneSender() || a.Signature.Run != 0
 	// A lone pipe or line is read whole, like a file.
 	readWhole := !a.Peer.IsValid() && len(e.site.Priority) == 1 && !e.site.Schedule.Timed() && a.Signature.Run == 0
-	if guarded && !readWhole && !e.config.Offline {
+	if a.Guarded && !readWhole && !e.config.Offline {
 		fate, standing = l.buffer.File(a, now)
 	} else {
-		peer := a.Peer
-		if !guarded || !e.config.Offline || e.ordering.ByCounter || a.Signature.Run != 0 {
-			a.Peer = netip.AddrPort{}
-		}
 		fate, standing = l.ordererOf(a.Input).Add(a, now)
-		a.Peer = peer
 		if fate == delivery.Kept && standing == delivery.OfFeed {
 			l.buffer.Hear(a.Input, a.Whole)
 		}

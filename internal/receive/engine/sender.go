@@ -54,6 +54,7 @@ type input struct {
 	// since is how many packets had come when it was added.
 	since uint64
 	heard time.Time
+	via   netip.AddrPort
 	lag   lag
 	pace  pace
 	// sharesPackets means that it has brought the same packet as another input.

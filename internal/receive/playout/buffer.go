@@ -38,8 +38,6 @@ type Buffer struct {
 
 	// played is when all that was due had last been done, and playedStamp the stamp that was due then.
 	now, played, playedStamp tick
-	// ended is when the inputs were closed.
-	ended tick
 	// wake is when a wait next ends.
 	wake    tick
 	urgency delivery.Urgency
@@ -60,7 +58,7 @@ type Buffer struct {
 }
 
 // New returns an empty Buffer.
-func New(site *Site) *Buffer { return &Buffer{Site: site, wake: never, ended: never, thawed: -never} }
+func New(site *Site) *Buffer { return &Buffer{Site: site, wake: never, thawed: -never} }
 
 // Play appends what is to go on air now to dst. If it is Patient, it stops before it gives a
 // frame up for lost, and reports that. The caller should then file the repairs that wait for
@@ -68,11 +66,6 @@ func New(site *Site) *Buffer { return &Buffer{Site: site, wake: never, ended: ne
 func (b *Buffer) Play(dst []delivery.Delivery, now tick, urgency delivery.Urgency) (_ []delivery.Delivery, hesitant bool) {
 	b.setTime(now)
 	b.out, b.urgency, b.hesitant = dst, urgency, false
-	if urgency < delivery.Draining {
-		b.ended = never
-	} else {
-		b.ended = min(b.ended, now)
-	}
 	for going := true; going; {
 		going = b.step() || !b.hesitant && b.makeRoom()
 	}

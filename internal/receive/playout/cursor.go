@@ -225,19 +225,20 @@ func (b *Buffer) standsInFrom(o, own *offer) tick {
 	if b.Mode == ByCounter {
 		return -never
 	}
-	f, from := o.frame, never
+	f, active, from := o.frame, b.active.current, never
 	onTime := f.timed && !f.late
-	if own.frame == nil && b.silentAt(b.active.current) > b.ended {
+	if own.frame == nil && b.urgency >= delivery.Draining && f.track.heard-active.heard < f.period*5/2 {
 		return never // the stop has cut the active line off
 	}
-	if f.track == b.last.track && (own.ahead > 1 && own.frame != nil || !b.alive(b.active.current) && b.On.Silence) {
+	isAway := !b.alive(active) || onTime && own.frame == nil && active.heard-active.resumed < b.silence(f.period)
+	if f.track == b.last.track && (own.ahead > 1 && own.frame != nil || isAway && b.On.Silence) {
 		return -never // it has the air, and nothing else is there
 	}
 	if b.On.Silence && own.frame == nil {
 		// A spare that was silent too may merely be the first to be read.
-		from = max(b.silentAt(b.active.current), f.track.woken+b.silence(f.period))
+		from = max(b.silentAt(active), f.track.woken+b.silence(f.period))
 		if onTime {
-			from = min(from, max(b.silentAt(b.active.current), b.due(f)))
+			from = min(from, max(b.silentAt(active), b.due(f)))
 		} else if o.basis != byNumber {
 			from = max(from, b.silentAt(f.track)) // it breaks the run, so it waits for the change if one can come
 		}
@@ -284,6 +285,7 @@ func (b *Buffer) send(o *offer) {
 	} else if t.line != b.active {
 		b.Filled++
 	}
+	b.passedOver++
 	b.tally(f)
 	b.follow(f)
 	b.last, b.leftAt = mark{f.place, t}, b.now

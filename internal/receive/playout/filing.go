@@ -147,7 +147,7 @@ func (b *Buffer) receive(a *delivery.Arrival, input int, now tick) (*line, *fram
 	f.place = place{
 		seq: a.Header.Seq, counter: int64(a.Frame.Counter), modulus: int64(a.Frame.CounterModulus), period: a.Frame.Period,
 		phase: a.Frame.Phase, cycle: a.Frame.Cycle, stamp: release.Stamp(a.Frame.Time), began: a.Began,
-		leapSeconds: a.Frame.LeapSeconds,
+		lag: min(a.Lag, time.Second), leapSeconds: a.Frame.LeapSeconds,
 	}
 	if b.Grid {
 		b.snap(f)
@@ -227,7 +227,7 @@ func (b *Buffer) fitTo(t *track, f *frame, isMember bool) fit {
 	case isMember && (x.foretold || step == 1 || !stamped && step <= smallStep):
 		x.verdict = certain
 	case isMember && x.lead <= max(jitter, head.period) && tick(step)*head.period <= skew &&
-		(!stamped || stamp > head.air || step <= smallStep+1 && (head.air-stamp <= sameClock || x.lead.Abs() <= jitter)):
+		(!stamped || stamp > head.air || step <= smallStep+1 && (head.air-stamp <= sameClock || x.lead.Abs() <= head.period/4)):
 		x.verdict = certain
 	case x.foretold || !stamped || step <= smallStep || stamp > head.air || x.lead.Abs() <= max(jitter, head.period):
 		x.verdict = possible
@@ -321,12 +321,12 @@ func (b *Buffer) takeCopy(l *line, f *frame, id uint16, x *fit) bool {
 		// Two runs may well have signed the same, as when a recording is played twice.
 		return x.verdict != overdue && (owner == nil || owner.stage != chosen || f.Signature.Time.Sub(time.Unix(0, 0))-owner.signed > skew)
 	}
-	if x.verdict == certain && !x.jointed && x.track == l.current && (owner == nil || owner.stage != chosen) {
+	if x.verdict == certain && !x.jointed && x.track.stage == chosen && (owner == nil || owner.stage != chosen) {
 		// The feed's own path has brought it, so the other track was a faster path.
 		if owner != nil {
-			b.merge(owner, l.current)
+			b.merge(owner, x.track)
 		}
-		*x = b.fitTo(l.current, f, true)
+		*x = b.fitTo(x.track, f, true)
 		return x.verdict == certain
 	}
 	if owner == nil {

@@ -129,6 +129,8 @@ func (b *Buffer) adopts(t *track, x *fit) bool {
 	switch {
 	case x.verdict != overdue && x.pos < current.first.pos && isOfOtherTime:
 		return false // a stray that lies just before a restart's numbers
+	case x.verdict != overdue && x.pos < current.first.pos && t.stage != proved && current.hasMoved(f.source()):
+		return false // such a stray from the address that the sender had before
 	case x.verdict != overdue && t.stage != proved && x.jointed && (!x.counted || step < 0):
 		return false
 	case x.verdict == overdue || x.verdict == certain && (x.foretold || onTime && step < 0 || x.lead <= f.period && !x.jointed || !disputed && (onTime || t.stage == proved)):
@@ -222,7 +224,7 @@ func (b *Buffer) ranBeside(t *track) bool {
 	case t.rival:
 		return overlap > jitter/2
 	case paths == 1:
-		return min(min(heard, current.heard)-f.Whole, overlap+skew) > jitter/2 && overlap > -b.Wait || overlap > b.Wait
+		return min(min(heard, current.heard+f.lag)-f.Whole, overlap+skew) > jitter/2 && overlap > -b.Wait || overlap > b.Wait
 	}
 	return overlap > b.Wait
 }
@@ -285,6 +287,13 @@ func (b *Buffer) mayFollow(t *track) bool {
 		return true
 	}
 	if t.stage == unproved && (b.urgency < delivery.Draining || t.streak < proofFrames) {
+		return false
+	}
+	// One that counts on from the feed is the likelier restart, and has its time to show that.
+	isLikelier := func(other *track) bool {
+		return other != l.current && other.front() != nil && !other.rival && other.countsOn() && b.alive(other) && other.first.began > t.first.began
+	}
+	if b.alive(t) && !t.countsOn() && b.urgency < delivery.Draining && slices.ContainsFunc(l.tracks, isLikelier) {
 		return false
 	}
 	// Where a spare works, nobody unknown goes on air before it has had its chance.

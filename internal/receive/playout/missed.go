@@ -52,11 +52,11 @@ func (b *Buffer) missedInRun(f *frame) int64 {
 // restart may set them anywhere.
 func (b *Buffer) missedByTime(o *offer) int64 {
 	f := o.frame
-	last, lag := &b.last, min(f.Lag, time.Second)
+	last, lag := &b.last, f.lag
 	to := f.track.bornAt(&f.place)
 	most := inFrames(to-last.track.bornAt(&last.place), f.period)
 	places := most
-	if !last.rushed && last.began-last.born > newDelay || f.track.head.rushed {
+	if !last.rushed && last.began-last.born > newDelay+last.lag || f.track.head.rushed {
 		// The old run's clock may not have followed a pause, or the new run be part of the same backlog.
 		places = inFrames(to-last.began, f.period)
 	}
@@ -68,7 +68,7 @@ func (b *Buffer) missedByTime(o *offer) int64 {
 		return 0
 	case f.modulus != 0 && isBorneOut(counted, jitter) && tick(most-counted)*f.period < jitter+lag:
 		return counted - 1
-	case isStamped && isBorneOut(byStamp, newDelay):
+	case isStamped && f.track.hasSoundStamps() && isBorneOut(byStamp, newDelay):
 		return byStamp - 1
 	case tick(places-1)*f.period < newDelay+lag:
 		return 0 // arrivals alone cannot tell a short break from a slower path

@@ -33,9 +33,9 @@ type selector struct {
 	active *line
 	// changed is when it became that.
 	changed tick
-	// planned is the line that a change waits to go to, since plannedAt.
-	planned   *line
-	plannedAt tick
+	// planned is the line that a change waits to go to. passedOver frames have gone out meanwhile.
+	planned    *line
+	passedOver int
 	// awaited is until when its next frame is expected, if the change waits only for that.
 	awaited tick
 	// overruled is the forced line if it was left for its silence.
@@ -91,7 +91,7 @@ func (b *Buffer) choose() {
 	}
 	to, cause := b.wanted()
 	if to != b.planned {
-		b.planned, b.plannedAt = to, b.now
+		b.planned, b.passedOver = to, 0
 	}
 	awaited := b.awaited
 	b.awaited = -never
@@ -308,7 +308,7 @@ func (b *Buffer) plan(l *line, cause Cause) {
 	}
 	d := b.fromCursor(t, p)
 	places := d.places - int64(b.fillers)
-	isStuck := b.now-b.plannedAt >= planCycles*tick(max(p.cycle, 1))*p.period
+	isStuck := b.passedOver >= planCycles*max(p.cycle, 1)
 	switch {
 	case d.basis == unknown:
 	case b.active.current.queue.Len() == 0 && !b.alive(b.active.current):
@@ -323,7 +323,7 @@ func (b *Buffer) plan(l *line, cause Cause) {
 	case !slices.ContainsFunc(l.tracks, func(restart *track) bool { return restart.heard > t.heard && !restart.rival }):
 		b.awaited = t.heard + tick(1-places)*p.period + jitter
 		if !b.Schedule.Timed() {
-			b.plannedAt = b.now
+			b.passedOver = 0
 		}
 	}
 }

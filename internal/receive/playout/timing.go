@@ -64,6 +64,8 @@ func (t *track) keepClock(f *frame) {
 			t.delayed = f.place
 		case since >= max(time.Second, 2*f.period):
 			f.born = f.began
+		case since >= newDelay:
+			f.rushed = false
 		}
 	}
 	if f.lap > t.head.lap {
@@ -90,6 +92,10 @@ func (b *Buffer) keepRhythm(t *track, f *frame) {
 		limit = min(limit, newDelay) // without a counter, only time shows a restart
 	}
 	f.beat = t.rhythm.Next(f.began, f.Frame.Period, max(step, 1), limit)
+	if f.modulus == 0 && step > 1 && t.rhythm.Stalled() {
+		t.rhythm = release.Smoother{} // the gap may be a restart's, and the rush behind it a preroll
+		f.beat = t.rhythm.Next(f.began, f.Frame.Period, 1, limit)
+	}
 	if i := t.search(t.stalled); wasStalled && t.rhythm.Stalled() && t.queue.Items()[i].pos == t.stalled {
 		first := t.queue.Items()[i]
 		first.beat = t.stallBeat
@@ -262,11 +268,11 @@ func (b *Buffer) believe(t *track, f *frame) {
 }
 
 // keepsSlot reports whether a frame is among the first of stamps that lie hopelessly far back. It
-// loses nothing by leaving in its slot, and the stamps may be wild after all.
+// loses nothing by leaving in its slot, unless a spare has that, and the stamps may be wild after all.
 func (b *Buffer) keepsSlot(t *track, p *place) bool {
 	due, usable := b.Schedule.Due(p.stamp)
 	isHopeless := b.Schedule.Stamps && usable && p.began-due > excursion
-	return isHopeless && t.anchored && p.slot-t.anchor.slot <= proofFrames && airFrom(&t.anchor, p.slot)-p.stamp > excursion
+	return isHopeless && !b.anotherWorks(t.line) && t.anchored && p.slot-t.anchor.slot <= proofFrames && airFrom(&t.anchor, p.slot)-p.stamp > excursion
 }
 
 // doubt gives a frame its slot's time. Holding a frame can be undone and sending it cannot, so

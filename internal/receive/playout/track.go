@@ -47,6 +47,8 @@ type place struct {
 	// began is when it began to reach this host, born when a prompt link would have brought
 	// it, and beat its place in the even rhythm that a delay counts from.
 	began, born, beat tick
+	// lag is how far its input was behind the fastest.
+	lag tick
 	// rushed means that it came sooner after the frame before than a sender makes them.
 	rushed bool
 	// lap counts the restarts within its track.
@@ -260,6 +262,11 @@ func (t *track) knows(s source) bool {
 
 func (s source) sharesMachine(m member) bool {
 	return m.input == s.input && m.peer.Addr() == s.peer.Addr()
+}
+
+// hasMoved reports whether the track comes from another port of a source's machine, and not from that.
+func (t *track) hasMoved(s source) bool {
+	return t.member(s) == nil && slices.ContainsFunc(t.members, s.sharesMachine)
 }
 
 // copied is when any copy of any of its frames last came.

@@ -59,8 +59,8 @@ func (o *Orderer) keepsComingLate(p *packet) bool {
 	if w == nil || w.fed == -delivery.Never {
 		return false // a path that has never fed the run may only be slow
 	}
-	// A path that was past these numbers, and brings them at the stream's pace after a silence, has restarted.
-	isBack := seqnum.Nearest(p.number-w.number, 0, p.modulus) < 0 && o.now-first.run.used >= delivery.Silence(o.period)
+	// A sender that has fallen silent, and goes on at the stream's pace from another port, has restarted.
+	isBack := p.Via != w.address && p.Via.Addr() == w.address.Addr() && o.now-first.run.used >= delivery.Silence(o.period)
 	isPaced := o.period >= time.Millisecond && (o.now-first.taken-tick(n)*o.period).Abs() <= o.period
 	return isBack && isPaced || n > smallStep && (o.now-first.taken >= working || len(o.late) == maxLate)
 }

@@ -46,6 +46,7 @@ func order(site reorder.Site, peers bool, script string) (string, reorder.Stats)
 			if peers {
 				a.Peer = netip.AddrPortFrom(netip.IPv6Loopback(), uint16(content/'x'))
 			}
+			a.Guarded = true
 			o.Add(&a, now)
 			o.Release(now, delivery.Decided)
 			now += period

@@ -3,6 +3,7 @@ package reorder
 import (
 	"cmp"
 	"math"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -52,8 +53,8 @@ type path struct {
 	source
 	// heard is when its last packet came, and fed when its last new one was sent.
 	heard, fed tick
-	// number is that of its last packet that was not late.
-	number int64
+	// address is where the last new one came from.
+	address netip.AddrPort
 }
 
 func (r *run) front() *packet {
@@ -103,11 +104,13 @@ type fit struct {
 	explained bool
 }
 
-// Add takes a packet. A valid Peer tells it from the other senders of a capture. Call
-// [Orderer.Release] afterwards.
+// Add takes a packet. Call [Orderer.Release] afterwards.
 func (o *Orderer) Add(a *delivery.Arrival, now tick) (delivery.Fate, delivery.Standing) {
 	p := o.spare.Get()
-	*p = packet{Arrival: *a, source: source{a.Input, a.Peer}, number: int64(a.Header.Seq), modulus: 1 << 16}
+	*p = packet{Arrival: *a, source: source{input: a.Input}, number: int64(a.Header.Seq), modulus: 1 << 16}
+	if o.Offline && a.Guarded && !o.ByCounter && a.Signature.Run == 0 {
+		p.peer = a.Peer // the senders of a capture are told apart
+	}
 	if o.ByCounter && a.Frame.CounterModulus != 0 {
 		p.number, p.modulus = int64(a.Frame.Counter), int64(a.Frame.CounterModulus)
 	} else if a.Signature.Run != 0 {
@@ -442,7 +445,7 @@ func (o *Orderer) hold(p *packet, x fit) {
 		}
 	}
 	w := o.note(r, p)
-	w.fed, w.number = max(w.fed, p.sent()), p.number
+	w.fed, w.address = max(w.fed, p.sent()), p.Via
 	r.used = o.now
 	r.insert(p, x.pos)
 	o.queue.Push(p)
