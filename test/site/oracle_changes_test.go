@@ -95,9 +95,10 @@ func (o *oracle) returnEnds(x *fate) moment {
 		return 0
 	}
 	newest := recent[len(recent)-1]
-	if place := newest.Count + int64((slot-newest.Slot+o.Period/2)/o.Period); o.Cycle > 0 && place%o.Cycle != 0 {
+	ahead := (slot - newest.Slot + o.Period/2) / o.Period
+	if o.Cycle > 0 && (newest.Count+int64(ahead))%o.Cycle != 0 {
 		return 0
 	}
 	o.excuse(awaitsReturn)
-	return slot + newest.sure - newest.Slot + soundTransit
+	return newest.sure + ahead*o.Period + soundTransit
 }

@@ -202,6 +202,7 @@ func (b *Buffer) bestOffer() offer {
 		}
 		isBetter := o.ahead < best.ahead || o.ahead == best.ahead && best.frame.late && !o.frame.late && (b.On.Lateness || b.Mode == ByCounter)
 		allowed := b.standsInFrom(&o, &own)
+		isBetter = isBetter || o.ahead == best.ahead && best.frame != own.frame && b.Mode == Switch && max(allowed, o.due, b.now) < from
 		if !isBetter && b.Mode == Switch || allowed > max(from, b.now) && own.frame != nil || allowed == never {
 			continue
 		}

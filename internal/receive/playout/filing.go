@@ -164,6 +164,9 @@ func (b *Buffer) receive(a *delivery.Arrival, input int, now tick) (*line, *fram
 func (b *Buffer) bestFit(l *line, f *frame) (best fit) {
 	for _, t := range slices.Backward(l.tracks) {
 		x := b.fitTo(t, f, t.knows(f.source()))
+		if x.jointed && t.member(f.source()) == nil {
+			continue // only a member may break the step of SEQ and counter
+		}
 		if x.beats(&best) {
 			best = x
 		}
@@ -181,7 +184,7 @@ func (b *Buffer) fitTo(t *track, f *frame, isMember bool) fit {
 	x.slot = t.slotOf(f, x.pos)
 	x.lead = head.born + tick(x.slot-head.slot)*head.period - f.began
 	stamp := t.stampOf(f)
-	x.foretold = t.foretells(stamp, x.slot) || x.pos < head.pos && (t.neighbour(x.pos).bearsOut(stamp, x.slot) || t.former.foretells(stamp, x.slot))
+	x.foretold = t.foretells(stamp, x.slot) || x.pos < head.pos && (head.foretells(stamp, x.slot) || t.neighbour(x.pos).bearsOut(stamp, x.slot) || t.former.foretells(stamp, x.slot))
 	x.vacant = !x.jointed && x.pos >= t.next && !t.has(x.pos)
 	step, stamped := x.pos-head.pos, stamp != release.NoStamp && head.air != release.NoStamp && !t.loops() && !x.jointed
 	// ahead is by how much its stamp is later than its place's. A pause or a restart makes up for the lead.
@@ -395,7 +398,7 @@ func (b *Buffer) open(l *line, f *frame) *track {
 	}
 	t := &track{
 		id: b.trackIDs, line: l, rank: l.rankFor(f.source(), b.arrivals), signer: f.Signature.Run,
-		next: unbegun, heard: -never, outlasting: -never,
+		next: unbegun, age: never, heard: -never, outlasting: -never,
 	}
 	t.timeline = timeline{former: place{stamp: release.NoStamp}, stalled: unbegun}
 	t.health = health{lateUntil: -never, troubled: -never, settled: unbegun}
@@ -467,7 +470,7 @@ func (b *Buffer) add(f *frame, x fit) {
 	if isHead {
 		t.head = f.place
 		t.signed = f.Signature.Time.Sub(time.Unix(0, 0))
-		t.age = f.born - t.signed
+		t.age = min(t.age+f.period/drift, f.began-t.signed)
 		b.hear(t, f.Whole)
 		b.noteHealth(t, f)
 	}

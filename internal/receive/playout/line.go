@@ -220,6 +220,9 @@ func (b *Buffer) ranBeside(t *track) bool {
 	}
 	// What the old run brings long after its time says nothing of its life.
 	overlap := current.head.born - f.born
+	if current.head.paused {
+		overlap = current.head.began - current.head.lag - f.born
+	}
 	switch {
 	case t.rival:
 		return overlap > jitter/2
@@ -252,7 +255,7 @@ func (b *Buffer) isReplay(t *track) bool {
 func (t *track) precedes(other *track) bool {
 	current := t.line.current
 	// Of two that have run side by side, only one is the restart.
-	overlap := min(t.head.born, other.head.born)-max(t.first.born, other.first.born) > newDelay
+	overlap := min(t.head.born, other.head.born)-max(t.first.born, other.first.born) > jitter+max(t.head.lag, other.head.lag)
 	return cmp.Or(
 		compareBool(t.rival, other.rival),
 		cmp.Compare(t.rank.machine, other.rank.machine),

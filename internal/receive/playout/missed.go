@@ -40,9 +40,12 @@ func (b *Buffer) missedInRun(f *frame) int64 {
 		places = max(places, f.pos-last.pos)
 	}
 	// A restart within a gap can come out on the same numbers. Stamps and clock then show more.
+	byTime := inFrames(min(f.began, head.began-tick(head.slot-f.slot)*f.period)-last.born, f.period)
 	byStamp, isStamped := last.stampsTo(&f.place)
-	byClock := inFrames(min(f.began, head.began-tick(head.slot-f.slot)*f.period)-last.born, f.period)
-	if byTime := min(byStamp, byClock); isStamped && places > 1 && tick(byTime-places)*f.period > time.Second {
+	if isStamped {
+		byTime = min(byTime, byStamp)
+	}
+	if places > 1 && (isStamped || tick(places)*f.period > keptFor) && tick(byTime-places)*f.period > time.Second {
 		return byTime - 1
 	}
 	return places - 1

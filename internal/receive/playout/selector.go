@@ -286,6 +286,9 @@ func (b *Buffer) recovered(l *line) bool {
 	if b.now-since < b.hold() || t.rival {
 		return false
 	}
+	if ahead := t.gaps.After(t.next); b.On.Loss && b.Schedule.Timed() && len(ahead) > 0 && b.now-ahead[0].Found > lossGrace {
+		return false // the air has yet to get past its losses
+	}
 	// At a slow pace, a short hold has too few frames to show that a loss is over.
 	clean := cleanFrames * t.head.period
 	if l.leftFor == Loss {

@@ -65,7 +65,7 @@ func (t *track) keepClock(f *frame) {
 		case since >= max(time.Second, 2*f.period):
 			f.born = f.began
 		case since >= newDelay:
-			f.rushed = false
+			f.rushed, f.paused = false, true
 		}
 	}
 	if f.lap > t.head.lap {
@@ -88,15 +88,15 @@ func (b *Buffer) keepRhythm(t *track, f *frame) {
 	}
 	wasStalled := t.rhythm.Stalled()
 	limit := b.Schedule.Delay
-	if f.modulus == 0 {
-		limit = min(limit, newDelay) // without a counter, only time shows a restart
+	if f.modulus == 0 && step > 1 || t.rhythm.Young() {
+		limit = min(limit, newDelay) // only time can show a restart here
 	}
 	f.beat = t.rhythm.Next(f.began, f.Frame.Period, max(step, 1), limit)
 	if f.modulus == 0 && step > 1 && t.rhythm.Stalled() {
 		t.rhythm = release.Smoother{} // the gap may be a restart's, and the rush behind it a preroll
 		f.beat = t.rhythm.Next(f.began, f.Frame.Period, 1, limit)
 	}
-	if i := t.search(t.stalled); wasStalled && t.rhythm.Stalled() && t.queue.Items()[i].pos == t.stalled {
+	if i := t.search(t.stalled); wasStalled && !t.rhythm.Young() && t.queue.Items()[i].pos == t.stalled {
 		first := t.queue.Items()[i]
 		first.beat = t.stallBeat
 		b.judgeLateness(first)

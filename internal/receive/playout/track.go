@@ -50,7 +50,8 @@ type place struct {
 	// lag is how far its input was behind the fastest.
 	lag tick
 	// rushed means that it came sooner after the frame before than a sender makes them.
-	rushed bool
+	// paused means that it has come as late as the frames before it, which its track's clock has yet to follow.
+	rushed, paused bool
 	// lap counts the restarts within its track.
 	lap int
 	// leapSeconds is the sender's count of them.
@@ -117,8 +118,8 @@ type track struct {
 	line  *line
 	stage stage
 	rank  rank
-	// signer is the signed run, or 0. signed is when its newest frame was signed, and age how
-	// long that was before the frame was born.
+	// signer is the signed run, or 0. signed is when its newest frame was signed, and age the
+	// least time that one has taken from there.
 	signer      uint64
 	signed, age tick
 	members     []member
@@ -328,7 +329,7 @@ func (t *track) prove(f *frame) {
 	}
 	if step > 0 {
 		t.paced++
-		if f.began-t.head.began < tick(step)*f.period*3/5 || step > smallStep {
+		if f.began-t.head.began < tick(step)*f.period/2 || step > smallStep {
 			t.paced = 1
 		}
 	}

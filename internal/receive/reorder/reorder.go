@@ -277,13 +277,25 @@ func (o *Orderer) giveUp(p *packet) {
 	case r.isLone(p):
 		o.setApart(p)
 	case r.started:
-		r.givenUp.Add(seen.Gap{From: r.next, To: r.front().pos, Found: o.now})
+		o.giveUpGap(r)
 		o.leave(r)
 	case o.contradicted(r):
 		o.refuse(r)
 	default:
 		o.start(r)
 	}
+}
+
+// giveUpGap notes the numbers before a run's first packet as given up. Of a jump that there has
+// been no time for, only the edges can still come.
+func (o *Orderer) giveUpGap(r *run) {
+	p := r.front()
+	gap := seen.Gap{From: r.next, To: p.pos, Found: o.now}
+	if size := gap.To - gap.From; !o.Offline && size > seqnum.Reorder && o.period >= time.Millisecond && p.sent()-r.left < tick(size/8)*o.period {
+		r.givenUp.Add(seen.Gap{From: gap.From, To: gap.From + smallStep, Found: o.now})
+		gap.From = gap.To - smallStep
+	}
+	r.givenUp.Add(gap)
 }
 
 func (o *Orderer) refuse(r *run) {
@@ -305,7 +317,7 @@ func (o *Orderer) pop(r *run) *packet {
 	p := r.held.Pop()
 	p.gone = true
 	o.bytes -= len(p.Bytes)
-	r.next = p.pos + 1
+	r.next, r.left = p.pos+1, p.sent()
 	return p
 }
 

@@ -33,8 +33,9 @@ type run struct {
 	length            int
 	// started means that its first packet is settled, and rival that one has been refused.
 	started, rival bool
-	// opened and used are by the Orderer's clock, and sent is of the packet that opened it.
-	opened, used, sent tick
+	// opened and used are by the Orderer's clock, and sent is of the packet that opened it,
+	// as left is of the last to have left.
+	opened, used, sent, left tick
 	// latest is the last packet to have been sent, and earlier the last that was not sudden.
 	latest, earlier sighting
 	// lead is how long gaps stay open until leadUntil, since a faster path has joined.
