@@ -28,6 +28,8 @@ type Packet struct {
 	af.Packet
 	// Arrival is zero if it is not known.
 	Arrival time.Time
+	// Due, unless zero, is until when a buffer has held it. The pace is judged by that.
+	Due time.Time
 	// LostBefore is how many packets the link lost just before it.
 	LostBefore int
 	// NewRun means that the packet before it had another sender or path, and so another delay.
@@ -51,8 +53,10 @@ type Judge struct {
 	airTime time.Duration
 	spells  []spell
 
-	sequence    sequence
-	timing      timing
+	sequence sequence
+	timing   timing
+	// due is that of the packet at hand.
+	due         time.Time
 	drm         drmState
 	edi         ediState
 	expectation expectation
@@ -76,6 +80,7 @@ func (j *Judge) Take(p Packet) []Offence {
 	j.reading = j.reader.Read(p.Payload)
 	j.isFrame = isFrame(j.reading)
 	if j.isFrame {
+		j.due = p.Due
 		j.judgeFrame(p.Arrival)
 	}
 	j.judgeForm(p.Packet)

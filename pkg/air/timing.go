@@ -145,7 +145,11 @@ func (j *Judge) judgeArrival(f frame) {
 		}
 	}
 	t := &j.timing
-	t.follow(point{f.arrival, t.elapsed})
+	passed := f.arrival
+	if j.due.After(passed) {
+		passed = j.due
+	}
+	t.follow(point{passed, t.elapsed})
 	if t.offPace {
 		j.flagf(rulePace, "at %.0f%% of the frame rate", 100*t.pace)
 	}

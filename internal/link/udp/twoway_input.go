@@ -172,12 +172,10 @@ func (s *twoWaySource) take(now time.Time, unit endpoint.Unit) {
 	s.pass(cmp.Or(unit.Time, now))
 }
 
-// pass queues what the sources have let through. A datagram keeps its time of arrival.
-// One that was held back counts as coming with what released it, since the wait for
-// the gaps around it begins only then.
+// pass queues what the sources have let through. A datagram keeps its time of arrival, even if it was held back.
 func (s *twoWaySource) pass(arrival time.Time) {
 	for _, d := range s.passed {
-		s.units = append(s.units, endpoint.Unit{Bytes: d.Bytes, Time: arrival, Peer: d.Peer})
+		s.units = append(s.units, endpoint.Unit{Bytes: d.Bytes, Time: cmp.Or(d.Came, arrival), Peer: d.Peer})
 	}
 	clear(s.passed)
 	s.passed = s.passed[:0]

@@ -242,6 +242,8 @@ func (b *Buffer) standsInFrom(o, own *offer) tick {
 			from = min(from, max(b.silentAt(active), b.due(f)))
 		} else if o.basis != byNumber {
 			from = max(from, b.silentAt(f.track)) // it breaks the run, so it waits for the change if one can come
+		} else {
+			from = max(from, b.silentAt(active)+f.period/2) // the change takes as long
 		}
 	}
 	switch {

@@ -324,7 +324,7 @@ func (b *Buffer) takeCopy(l *line, f *frame, id uint16, x *fit) bool {
 		// Two runs may well have signed the same, as when a recording is played twice.
 		return x.verdict != overdue && (owner == nil || owner.stage != chosen || f.Signature.Time.Sub(time.Unix(0, 0))-owner.signed > skew)
 	}
-	if x.verdict == certain && !x.jointed && x.track.stage == chosen && (owner == nil || owner.stage != chosen) {
+	if x.verdict == certain && !x.jointed && x.track.stage == chosen && (owner == nil || owner.stage != chosen && b.mayBePartOf(owner, x.track)) {
 		// The feed's own path has brought it, so the other track was a faster path.
 		if owner != nil {
 			b.merge(owner, x.track)
@@ -347,6 +347,11 @@ func (b *Buffer) takeCopy(l *line, f *frame, id uint16, x *fit) bool {
 		}
 	}
 	return false
+}
+
+// mayBePartOf reports false for a stream of its own, whose numbers have only reached those of another.
+func (b *Buffer) mayBePartOf(t, other *track) bool {
+	return t.stage == unproved || t.front() == nil || b.fitTo(other, t.front(), true).verdict >= overdue
 }
 
 // merge files the frames of a track in another that has turned out to be the same run.

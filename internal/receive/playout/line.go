@@ -129,7 +129,7 @@ func (b *Buffer) adopts(t *track, x *fit) bool {
 	switch {
 	case x.verdict != overdue && x.pos < current.first.pos && isOfOtherTime:
 		return false // a stray that lies just before a restart's numbers
-	case x.verdict != overdue && x.pos < current.first.pos && t.stage != proved && current.hasMoved(f.source()):
+	case x.verdict != overdue && x.pos < current.first.pos && t.stage != proved && current.hasMoved(f.source()) && t.rank.address < t.rank.own:
 		return false // such a stray from the address that the sender had before
 	case x.verdict != overdue && t.stage != proved && x.jointed && (!x.counted || step < 0):
 		return false
@@ -208,10 +208,12 @@ func (b *Buffer) refuseAll(t *track) {
 // can overtake the end of the run before, but only by a faster path.
 func (b *Buffer) ranBeside(t *track) bool {
 	current, f := t.line.current, t.front()
+	// The same path is the one from the same machine, or else the input's only one.
 	var machine netip.Addr
 	paths, heard := 0, -never
+	isKnown := slices.ContainsFunc(current.members, f.source().sharesMachine)
 	for _, m := range current.members {
-		if m.input == f.Input && f.Whole-m.heard < keptFor {
+		if m.input == f.Input && f.Whole-m.heard < keptFor && (!isKnown || f.source().sharesMachine(m)) {
 			if paths == 0 || m.peer.Addr() != machine {
 				paths++
 			}

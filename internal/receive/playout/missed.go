@@ -40,7 +40,7 @@ func (b *Buffer) missedInRun(f *frame) int64 {
 		places = max(places, f.pos-last.pos)
 	}
 	// A restart within a gap can come out on the same numbers. Stamps and clock then show more.
-	byTime := inFrames(min(f.began, head.began-tick(head.slot-f.slot)*f.period)-last.born, f.period)
+	byTime := inFrames(min(f.began, head.began-tick(head.slot-f.slot)*f.period)-last.began, f.period)
 	byStamp, isStamped := last.stampsTo(&f.place)
 	if isStamped {
 		byTime = min(byTime, byStamp)

@@ -112,7 +112,11 @@ func (b *Buffer) keepRhythm(t *track, f *frame) {
 	}
 	if !wasStalled && t.rhythm.Stalled() {
 		t.stalled, t.stallBeat = f.pos, f.beat
-		f.beat = f.began
+		if f.began-f.beat > f.lag+jitter {
+			f.beat = f.began
+		} else {
+			f.beat = max(f.beat, f.Ready-b.Schedule.Delay) // a slower path has stood in
+		}
 	}
 }
 

@@ -216,11 +216,19 @@ func (o *Orderer) bestFit(p *packet) (best fit) {
 		}
 	}
 	for _, r := range o.runs {
-		if x := o.fitTo(r, p); x.verdict != misfit && (best.verdict == misfit || x.miss < best.miss) {
+		if x := o.fitTo(r, p); x.verdict != misfit && (best.verdict == misfit || x.beats(best, p.source)) {
 			best = x
 		}
 	}
 	return best
+}
+
+// beats goes by the distance, unless a packet is late in the only one of the runs that its path has brought.
+func (x fit) beats(other fit, s source) bool {
+	isOwn := func(x, other fit) bool {
+		return x.verdict == overdue && x.run.path(s) != nil && other.run.path(s) == nil
+	}
+	return isOwn(x, other) || x.miss < other.miss && !isOwn(other, x)
 }
 
 // followed returns the new run, not yet started, that a live packet's path has just brought the

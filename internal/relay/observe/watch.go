@@ -96,7 +96,7 @@ func (w *watcher) take(p dcp.Packet) error {
 	}
 	packet := air.Packet{Packet: p.Packet, LostBefore: p.LostBefore, NewRun: p.NewRun}
 	if w.timed {
-		packet.Arrival = p.Time
+		packet.Arrival, packet.Due = p.Time, p.Due
 	}
 	w.feeds[i].take(packet, time.Now())
 	return nil

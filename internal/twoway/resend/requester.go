@@ -73,6 +73,7 @@ type Requester struct {
 	previous *tracker // of the run before
 
 	held            [][]byte
+	came            map[*byte]time.Time // when each unit of the latest hold came, by its first byte
 	heldBytes       int
 	passedOn        int // how many of held have been passed on already; see startedElsewhere
 	heldSince       time.Time
@@ -152,9 +153,10 @@ func (r *Requester) Push(dst [][]byte, now time.Time, datagram []byte) ([][]byte
 		}
 	}
 	if r.held == nil {
-		r.heldSince = now
+		r.heldSince, r.came = now, map[*byte]time.Time{}
 	}
-	r.held = append(r.held, bytes.Clone(datagram))
+	kept := bytes.Clone(datagram)
+	r.held, r.came[&kept[0]] = append(r.held, kept), now
 	r.heldBytes = r.heldBytes + len(datagram) + unitCost
 	return r.releaseIfDue(dst, now), nil
 }

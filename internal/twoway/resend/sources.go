@@ -37,6 +37,8 @@ type Datagram struct {
 	// Via is the caller's note of how a datagram came. Each request has that of its
 	// source's first datagram.
 	Via []byte
+	// Came is set for one that has been held back.
+	Came time.Time
 }
 
 // Sources has a [Requester] for each peer that sends to one input.
@@ -165,7 +167,11 @@ func (s *Sources) makeRoom(dst []Datagram, now time.Time) []Datagram {
 
 func (s *Sources) pass(dst []Datagram, from *source) []Datagram {
 	for _, unit := range s.passed {
-		dst = append(dst, Datagram{Bytes: unit, Peer: from.peer})
+		d := Datagram{Bytes: unit, Peer: from.peer}
+		if len(unit) > 0 {
+			d.Came = from.came[&unit[0]]
+		}
+		dst = append(dst, d)
 	}
 	clear(s.passed)
 	s.passed = s.passed[:0]
@@ -211,7 +217,7 @@ func (s *Sources) poll(dst []Datagram, now time.Time, from *source) []Datagram {
 	s.passed, requests = from.Poll(s.passed, now)
 	for _, request := range requests {
 		if from.isSender || s.mayAskStranger(now) {
-			s.requests = append(s.requests, Datagram{request, from.peer, from.via})
+			s.requests = append(s.requests, Datagram{Bytes: request, Peer: from.peer, Via: from.via})
 		}
 	}
 	return s.pass(dst, from)
