@@ -172,7 +172,7 @@ func (r *Reassembler) bestSolution(e *entry, s *fragmentSet, minSpare int) (best
 		if r.solver.tooLarge {
 			e.markOversized()
 		}
-		if found.bytes != nil && (found.proven || best.bytes == nil) {
+		if found.bytes != nil && !r.isOfEarlierUse(s, views, found.bytes) && (found.proven || best.bytes == nil) {
 			r.Recycle(best.bytes)
 			best, pooled, start = found, len(views) > 1, r.startOf(s, views)
 			best.bytes = r.recycler.buffers.Clone(found.bytes)
@@ -206,6 +206,21 @@ func (r *Reassembler) bestSolution(e *entry, s *fragmentSet, minSpare int) (best
 		}
 	}
 	return best, pooled, start
+}
+
+// isOfEarlierUse reports whether a repair has overruled the present fragments of s in favour of
+// older ones. A link with checksums damages none, so they are of the next packet with that Pseq.
+func (r *Reassembler) isOfEarlierUse(s *fragmentSet, views []view, packet []byte) bool {
+	isMixed := slices.ContainsFunc(views, func(v view) bool { return v.pick != pickCurrent && v.current < v.held })
+	if !isMixed || !s.paused || !s.hasFEC() || !r.path(s.input).checksummed {
+		return false
+	}
+	for index := range s.reach {
+		if sp := s.newest(index); sp.held && sp.offset >= s.currentStart && !s.agrees(index, s.payload(sp), packet) {
+			return true
+		}
+	}
+	return false
 }
 
 // requiredCheck weighs the risk that the views hold fragments of different packets.

@@ -3,6 +3,7 @@ package site
 import (
 	"slices"
 
+	"github.com/dcp/dcp/internal/seqnum"
 	"github.com/dcp/dcp/internal/sim"
 )
 
@@ -95,7 +96,8 @@ func (o *oracle) returnEnds(x *fate) moment {
 		return 0
 	}
 	newest := recent[len(recent)-1]
-	ahead := (slot - newest.Slot + o.Period/2) / o.Period
+	ahead := slot - newest.Slot + o.Period/2
+	ahead = (ahead - seqnum.Mod(ahead, o.Period)) / o.Period
 	if o.Cycle > 0 && (newest.Count+int64(ahead))%o.Cycle != 0 {
 		return 0
 	}

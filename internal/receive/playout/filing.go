@@ -216,7 +216,10 @@ func (b *Buffer) fitTo(t *track, f *frame, isMember bool) fit {
 		if x.pos < t.next {
 			x.verdict = overdue
 		}
-		if x.pos < t.next && !isMember && !x.foretold && -x.lead > skew/2 {
+		if x.pos < t.next && t.stage == unproved {
+			x.verdict = misfit // strays have given up no place
+		}
+		if x.verdict == overdue && !isMember && !x.foretold && -x.lead > skew/2 {
 			x.verdict = echo // no path is that slow, so it may be a restart
 		}
 	case step < 0:
@@ -485,7 +488,7 @@ func (b *Buffer) add(f *frame, x fit) {
 func (b *Buffer) noteJoint(t *track, f *frame, x *fit) {
 	t.joint, t.jointed = t.head, true
 	// A pause leaves SEQ as it was, and the seam of a loop the pace too.
-	paused := x.counted && seqnum.Follows(f.seq, t.head.seq, 2)
+	paused := x.counted && f.seq == t.head.seq+1
 	if b.Mode != Merge {
 		// Multiplexers that stand in for each other count by the clock, through a pause too.
 		places := f.slot - t.head.slot

@@ -88,6 +88,9 @@ func (b *Buffer) review(l *line) bool {
 		}
 		if t.queue.Len() > 0 && t.stage != chosen && !t.rival {
 			x := b.fitTo(l.current, t.front(), t.sharesSource(l.current))
+			if x.jointed && b.fitsAnother(t) {
+				x.verdict = misfit
+			}
 			if x.verdict >= overdue && b.adopts(t, &x) || x.vacant && b.isBorneOut(t) {
 				b.merge(t, l.current)
 				return true
@@ -143,6 +146,17 @@ func (b *Buffer) adopts(t *track, x *fit) bool {
 		return true
 	}
 	return b.waited(b.silentAt(current))
+}
+
+// fitsAnother reports whether a track's SEQ and counter both carry on from an earlier one that waits.
+func (b *Buffer) fitsAnother(t *track) bool {
+	return slices.ContainsFunc(t.line.tracks, func(other *track) bool {
+		if other == t || other.front() == nil || other.first.began > t.first.began {
+			return false
+		}
+		x := b.fitTo(other, t.front(), false)
+		return x.verdict >= possible && !x.jointed
+	})
 }
 
 // isBorneOut reports whether another track's newest frame is where the current one's numbers, and its
@@ -222,7 +236,7 @@ func (b *Buffer) ranBeside(t *track) bool {
 	}
 	// What the old run brings long after its time says nothing of its life.
 	overlap := current.head.born - f.born
-	if current.head.paused {
+	if current.head.paused && current.head.began-current.head.born > time.Second {
 		overlap = current.head.began - current.head.lag - f.born
 	}
 	switch {

@@ -67,7 +67,7 @@ func (b *Buffer) missedByTime(o *offer) int64 {
 	byStamp, isStamped := last.stampsTo(&f.place)
 	counted := seqnum.Nearest(f.counter-last.counter, most, max(f.modulus, 1))
 	switch {
-	case o.places == 1 && o.basis == byNumber && f.modulus != 0 && seqnum.Mod(f.counter-last.counter, f.modulus) == 1:
+	case o.places == 1 && o.basis == byNumber && f.modulus != 0 && seqnum.Mod(f.counter-last.counter, f.modulus) == 1 && (f.track.head.rushed || tick(places)*f.period < skew):
 		return 0
 	case f.modulus != 0 && isBorneOut(counted, jitter) && tick(most-counted)*f.period < jitter+lag:
 		return counted - 1

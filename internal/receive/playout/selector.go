@@ -220,6 +220,8 @@ func (b *Buffer) faultBeside(l *line, places int64) Cause {
 		return Silence
 	case !b.alive(t):
 		return ""
+	case b.On.Silence && places == 0 && t == b.last.track && b.isFarBehind(a):
+		return Silence // it has stood in, and the active line is too far behind to carry on from there
 	case b.On.Lateness && b.isLate(a) && b.now-t.lateUntil > time.Second && t.heard-t.resumed >= silence && b.isAtHand(l):
 		return Lateness
 	case b.On.Loss && places != 1 && b.isLossy(a, b.changed) && (b.offerOf(l).ahead <= cmp.Or(places, smallStep) || t.queue.Len() == 0):
@@ -232,6 +234,12 @@ func (b *Buffer) faultBeside(l *line, places int64) Cause {
 		}
 	}
 	return ""
+}
+
+// isFarBehind reports whether a track that works, and has been read, is a silence short of the cursor.
+func (b *Buffer) isFarBehind(t *track) bool {
+	behind := tick(-b.fromCursor(t, &t.head).places) * t.head.period
+	return b.alive(t) && behind > b.silence(t.head.period) && b.waited(t.woken+readingTime)
 }
 
 // isAtHand reports whether a change to a line would leave no long gap that the other could fill.
@@ -311,12 +319,13 @@ func (b *Buffer) plan(l *line, cause Cause) {
 	}
 	d := b.fromCursor(t, p)
 	places := d.places - int64(b.fillers)
-	isStuck := b.passedOver >= planCycles*max(p.cycle, 1)
+	patience := planCycles * max(p.cycle, 1)
+	isStuck := b.passedOver >= patience
 	switch {
 	case d.basis == unknown:
 	case b.active.current.queue.Len() == 0 && !b.alive(b.active.current):
 		b.change(l, cause)
-	case places > smallStep || !isStuck && seqnum.Mod(int64(p.phase)-places+1, int64(max(p.cycle, 1))) != 0:
+	case places > smallStep || b.passedOver < 2*patience && seqnum.Mod(int64(p.phase)-places+1, int64(max(p.cycle, 1))) != 0:
 	case places > 1:
 		b.awaited = p.began - tick(places-1)*p.period + jitter // it may have been overtaken
 	case f != nil && b.Schedule.Stamps && f.timed && !f.late && b.due(f) < b.now && !isStuck:

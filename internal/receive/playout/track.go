@@ -247,13 +247,14 @@ func (t *track) member(s source) *member {
 	return nil
 }
 
-// knows reports whether a source is a member, or has brought an earlier run of the feed on an
-// input that has yet to bring this one.
+// knows reports whether a source is a member, or takes over an input from a port of its machine that has
+// brought this run or an earlier one of the feed.
 func (t *track) knows(s source) bool {
 	if t.member(s) != nil {
 		return true
 	}
-	if t.rival || t.stage == unproved || t.rank.machine > t.line.current.rank.machine || slices.ContainsFunc(t.members, func(m member) bool { return m.input == s.input }) {
+	isBusy := slices.ContainsFunc(t.members, func(m member) bool { return m.input == s.input && t.heard-m.heard < time.Second })
+	if isBusy || t.rival || t.stage == unproved || t.rank.machine > t.line.current.rank.machine {
 		return false
 	}
 	return slices.ContainsFunc(t.line.tracks, func(earlier *track) bool {

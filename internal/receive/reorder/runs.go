@@ -30,7 +30,9 @@ type run struct {
 	first, next, head int64
 	givenUp           seen.Gaps
 	paths             []path
-	length            int
+	// copier is the address that has last brought a copy, as a slower path on the same input does.
+	copier netip.AddrPort
+	length int
 	// started means that its first packet is settled, and rival that one has been refused.
 	started, rival bool
 	// opened and used are by the Orderer's clock, and sent is of the packet that opened it,
@@ -163,11 +165,12 @@ func (o *Orderer) takeCopy(r *run, p *packet) {
 		// The path has brought what comes before this packet. That is a restart which the packet
 		// has overtaken, or else the run's past.
 		if _, isHeld := r.search(seqnum.Nearest(p.number, r.head, p.modulus)); isHeld {
-			r.moveTail(seqnum.Nearest(p.number, r.head, p.modulus), before, before.head+1)
+			r.moveTail(seqnum.Nearest(p.number, r.head, p.modulus), before, seqnum.Nearest(p.number, before.head, p.modulus))
 			return
 		}
 		o.join(before, r)
 	}
+	r.copier = p.Via
 	isNewcomer := r.path(p.source) == nil
 	o.note(r, p)
 	for _, other := range slices.Clone(o.runs) {
@@ -226,7 +229,7 @@ func (o *Orderer) bestFit(p *packet) (best fit) {
 // beats goes by the distance, unless a packet is late in the only one of the runs that its path has brought.
 func (x fit) beats(other fit, s source) bool {
 	isOwn := func(x, other fit) bool {
-		return x.verdict == overdue && x.run.path(s) != nil && other.run.path(s) == nil
+		return x.verdict == overdue && x.pos < x.run.next && x.run.path(s) != nil && other.run.path(s) == nil
 	}
 	return isOwn(x, other) || x.miss < other.miss && !isOwn(other, x)
 }
@@ -235,7 +238,13 @@ func (x fit) beats(other fit, s source) bool {
 // packet before of, or nil.
 func (o *Orderer) followed(p *packet) *run {
 	for i := len(o.runs) - 1; i >= 0 && !o.Offline && !o.runs[i].started; i-- {
-		if r := o.runs[i]; r.length > 1 && seqnum.Mod(r.head+1-p.number, p.modulus) == 0 && r.path(p.source) != nil {
+		r := o.runs[i]
+		pos := seqnum.Nearest(p.number, r.head, p.modulus)
+		at, isHeld := r.search(pos)
+		if r.length < 2 || isHeld || at == 0 || r.path(p.source) == nil {
+			continue
+		}
+		if before := r.held.Items()[at-1]; before.pos == pos-1 && (before.pos == r.head || before.source == p.source) {
 			return r
 		}
 	}
@@ -312,7 +321,8 @@ func (o *Orderer) hasEnded(r *run, p *packet) bool {
 		return false
 	}
 	w := later.path(p.source)
-	return (w == nil || w.fed == -delivery.Never) && o.now-later.used < working && later.sent > r.sent
+	isBehind := w == nil || w.fed == -delivery.Never || p.Via.IsValid() && p.Via == r.copier && p.Via != later.copier && p.Via != w.address
+	return isBehind && o.now-later.used < working && later.sent > r.sent
 }
 
 // outage returns how far a packet lies past the latest, if that is far and the time between
