@@ -214,8 +214,8 @@ func (r *Run) copy(reading, flushing context.Context) (inputFailed bool, err err
 	if !r.Job().LiveInput() && !r.awaitPeers(reading) {
 		return false, nil
 	}
-	waiting := lot{opening: announcer{log: r.Console.Log, outputs: r.Job().Outputs}}
-	defer waiting.opening.announce()
+	out := dispatch{run: r, opening: announcer{log: r.Console.Log, outputs: r.Job().Outputs}}
+	defer out.opening.announce()
 	var left time.Time
 	for {
 		received, err := r.receive(flushing)
@@ -224,18 +224,13 @@ func (r *Run) copy(reading, flushing context.Context) (inputFailed bool, err err
 			packet, err = r.pass(received)
 		}
 		if err != nil {
-			return r.intake.failed, cmp.Or(unlessEnd(err), unlessEnd(r.send(flushing, &waiting)))
+			return r.intake.failed, cmp.Or(unlessEnd(err), unlessEnd(out.flush(flushing)))
 		}
 		if j := r.Job(); j.Grid && j.Release != nil {
 			left = timeOnGrid(&received, left)
 			packet.Time = left
 		}
-		if !r.gathers() {
-			waiting.packets = append(waiting.packets, packet)
-		} else if waiting.keep(packet) {
-			continue
-		}
-		if err := r.send(flushing, &waiting); err != nil {
+		if err := out.add(flushing, packet); err != nil {
 			return false, unlessEnd(err)
 		}
 		if r.Aired != nil && !received.Early {

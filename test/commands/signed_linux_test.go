@@ -63,7 +63,7 @@ func TestASignedMultiplexStaysPlainDCP(t *testing.T) {
 func TestAFileIsSignedAndCheckedAlikeOnAnyNumberOfCores(t *testing.T) {
 	t.Parallel()
 	// That is several batches, and the last is not full.
-	const count, forged = 700, 300
+	const count, forged = 1500, 300
 	sh := newShell(t)
 	sh.run("dcp-send --new-key key")
 	sh.run(fmt.Sprintf("dcp-send -i gen:mdi?seed=1 --count %d -o plain.af", count))
