@@ -21,7 +21,7 @@ func (r *Router) newTransport(flow Flow, from netip.AddrPort) *transportCarrier 
 	return &transportCarrier{mpegts.Demux{
 		OnDatagram: func(pid, etherType uint16, datagram []byte) {
 			r.content.MPE = true
-			if inner := &r.ways[flow.depth]; inner.enter(&flow, on(pid)) {
+			if inner := r.within(&flow); inner.enter(&flow, on(pid)) {
 				r.typed(inner, etherType, datagram)
 			}
 		},
@@ -61,7 +61,7 @@ func (r *Router) newBaseband(flow Flow, _ netip.AddrPort) *basebandCarrier {
 		OnDatagram: func(isi int, etherType uint16, datagram []byte) {
 			if isi == gse.SingleStream {
 				r.typed(&flow, etherType, datagram)
-			} else if inner := &r.ways[flow.depth]; inner.enter(&flow, in(isi)) {
+			} else if inner := r.within(&flow); inner.enter(&flow, in(isi)) {
 				r.typed(inner, etherType, datagram)
 			}
 		},

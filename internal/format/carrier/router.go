@@ -55,8 +55,7 @@ type Router struct {
 	copies  []byte
 	content Content
 	scratch Flow
-	// ways has the Flow at hand for each depth of its outer one, so that none is cleared for a datagram.
-	ways [maxHops + 1]Flow
+	ways    [maxHops + 1]*Flow // see within
 }
 
 // NewRouter returns a Router that has seen nothing.
@@ -145,6 +144,15 @@ func HasSync(b []byte) bool {
 	return len(b) >= 2 && (string(b[:2]) == af.Sync || string(b[:2]) == pft.Sync)
 }
 
+// within returns the Flow to enter from outer. Each depth has one that serves again, since
+// clearing a Flow for each datagram is slow.
+func (r *Router) within(outer *Flow) *Flow {
+	if r.ways[outer.depth] == nil {
+		r.ways[outer.depth] = new(Flow)
+	}
+	return r.ways[outer.depth]
+}
+
 // typed takes what an MPE section or a GSE packet holds.
 func (r *Router) typed(at *Flow, etherType uint16, b []byte) {
 	if p, ok := r.ip.Typed(etherType, b); ok {
@@ -159,7 +167,7 @@ func (r *Router) packet(outer *Flow, p *inet.Packet, ifCut fault.Cause) {
 		h.kind, h.source = overTCP, p.Source
 	}
 	r.content.note(p)
-	flow := &r.ways[outer.depth]
+	flow := r.within(outer)
 	switch {
 	case !flow.enter(outer, h):
 	case p.Cut:
