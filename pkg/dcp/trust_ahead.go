@@ -9,7 +9,7 @@ import (
 	"github.com/dcp/dcp/pkg/transport"
 )
 
-// A trustAhead checks the signatures in a file's units on all cores, before the engine takes
+// A trustAhead checks the signatures in a file's units on all cores, as the engine takes
 // them one by one. What it does not find, such as a packet that needs repair, the engine checks itself.
 type trustAhead struct {
 	signatures *signature.Ahead

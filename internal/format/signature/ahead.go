@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto/ed25519"
 	"sync"
+	"sync/atomic"
 
 	"github.com/dcp/dcp/internal/cores"
 	"github.com/dcp/dcp/pkg/af"
@@ -11,12 +12,24 @@ import (
 
 type proof = [ed25519.SignatureSize]byte
 
-// A verdict is a call of ed25519.Verify that has been made ahead.
+// A verdict is a call of ed25519.Verify that is made ahead.
 type verdict struct {
 	key   ed25519.PublicKey
 	coder Coder // its message is what was checked
 	proof proof
+	of    *Ahead
+
+	once  sync.Once
+	done  atomic.Bool
 	sound bool
+}
+
+// check returns when the verdict has been found, by this call or another.
+func (v *verdict) check() {
+	v.once.Do(func() {
+		v.sound = ed25519.Verify(v.key, v.coder.message, v.proof[:])
+		v.done.Store(true)
+	})
 }
 
 // verdicts has those of every Ahead. One serves only a call with exactly the same key, message
@@ -27,20 +40,35 @@ var verdicts struct {
 }
 
 func verify(key ed25519.PublicKey, message []byte, p proof) bool {
-	verdicts.RLock()
-	v := verdicts.byProof[p]
-	known := v != nil && bytes.Equal(v.key, key) && bytes.Equal(v.coder.message, message)
-	sound := known && v.sound
-	verdicts.RUnlock()
-	return sound || !known && ed25519.Verify(key, message, p[:])
+	if sound, known := lookUp(key, message, p); known {
+		return sound
+	}
+	return ed25519.Verify(key, message, p[:])
 }
 
-// An Ahead checks many packets at once, on all cores, so that [Coder.Verify] then has
+func lookUp(key ed25519.PublicKey, message []byte, p proof) (sound, known bool) {
+	verdicts.RLock()
+	defer verdicts.RUnlock()
+	v := verdicts.byProof[p]
+	if v == nil || !bytes.Equal(v.key, key) || !bytes.Equal(v.coder.message, message) {
+		return false, false
+	}
+	// It helps rather than waits.
+	for !v.done.Load() && v.of.checkNext() {
+	}
+	v.check()
+	return v.sound, true
+}
+
+// An Ahead checks many packets at once, on all cores, so that [Coder.Verify] mostly has
 // only to look the answer up. It changes no answer.
 type Ahead struct {
 	feed  string
 	keys  map[ID]ed25519.PublicKey
 	added []*verdict
+	// taken counts those whose check has begun.
+	taken   atomic.Int64
+	helpers sync.WaitGroup
 }
 
 // NewAhead returns an Ahead for the packets that those keys have signed for a feed.
@@ -60,20 +88,23 @@ func (a *Ahead) Add(header af.Header, wire []byte) {
 	}
 	n := len(a.added)
 	if n == cap(a.added) || a.added[:n+1][n] == nil {
-		a.added = append(a.added, &verdict{coder: Coder{Feed: a.feed}})
+		a.added = append(a.added, new(verdict))
 	}
 	a.added = a.added[:n+1]
 	v := a.added[n]
-	v.key, v.proof = a.keys[s.Key], proof(s.proof)
+	*v = verdict{key: a.keys[s.Key], coder: Coder{a.feed, v.coder.message}, proof: proof(s.proof), of: a}
 	v.coder.compose(wire, s)
 }
 
-// Check checks what has been added. The answers are kept until Forget.
+// Check begins to check what has been added. The answers are kept until Forget.
 func (a *Ahead) Check() {
-	cores.Each(len(a.added), func(i int) {
-		v := a.added[i]
-		v.sound = ed25519.Verify(v.key, v.coder.message, v.proof[:])
-	})
+	a.taken.Store(0)
+	for range cores.Count() - 1 {
+		a.helpers.Go(func() {
+			for a.checkNext() {
+			}
+		})
+	}
 	verdicts.Lock()
 	defer verdicts.Unlock()
 	if verdicts.byProof == nil {
@@ -84,12 +115,24 @@ func (a *Ahead) Check() {
 	}
 }
 
+// checkNext reports false if all have been taken.
+func (a *Ahead) checkNext() bool {
+	i := int(a.taken.Add(1)) - 1
+	if i >= len(a.added) {
+		return false
+	}
+	a.added[i].check()
+	return true
+}
+
 // Forget must come between Check and the next Add.
 func (a *Ahead) Forget() {
 	verdicts.Lock()
-	defer verdicts.Unlock()
 	for _, v := range a.added {
 		delete(verdicts.byProof, v.proof)
 	}
+	verdicts.Unlock()
+	a.taken.Store(int64(len(a.added)))
+	a.helpers.Wait()
 	a.added = a.added[:0]
 }
