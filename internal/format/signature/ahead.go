@@ -54,8 +54,7 @@ func lookUp(key ed25519.PublicKey, message []byte, p proof) (sound, known bool) 
 		return false, false
 	}
 	// It helps rather than waits.
-	for !v.done.Load() && v.of.checkNext() {
-	}
+	v.of.checkUntil(v)
 	v.check()
 	return v.sound, true
 }
@@ -100,10 +99,7 @@ func (a *Ahead) Add(header af.Header, wire []byte) {
 func (a *Ahead) Check() {
 	a.taken.Store(0)
 	for range cores.Count() - 1 {
-		a.helpers.Go(func() {
-			for a.checkNext() {
-			}
-		})
+		a.helpers.Go(func() { a.checkUntil(nil) })
 	}
 	verdicts.Lock()
 	defer verdicts.Unlock()
@@ -115,14 +111,15 @@ func (a *Ahead) Check() {
 	}
 }
 
-// checkNext reports false if all have been taken.
-func (a *Ahead) checkNext() bool {
-	i := int(a.taken.Add(1)) - 1
-	if i >= len(a.added) {
-		return false
+// checkUntil returns when all have been taken, or sooner when wanted is done, unless that is nil.
+func (a *Ahead) checkUntil(wanted *verdict) {
+	for wanted == nil || !wanted.done.Load() {
+		i := int(a.taken.Add(1)) - 1
+		if i >= len(a.added) {
+			return
+		}
+		a.added[i].check()
 	}
-	a.added[i].check()
-	return true
 }
 
 // Forget must come between Check and the next Add.
