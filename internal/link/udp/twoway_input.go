@@ -167,7 +167,7 @@ func (s *twoWaySource) take(now time.Time, unit endpoint.Unit) {
 		}
 		return
 	}
-	s.passed, err = s.sources.Push(s.passed, now, resend.Datagram{Bytes: unit.Bytes, Peer: unit.Peer, Via: endpoint.ControlOf(unit)})
+	s.passed, err = s.sources.Push(s.passed, now, resend.Datagram{Bytes: unit.Bytes, Peer: unit.Peer, Via: endpoint.ControlOf(unit), Came: unit.Time})
 	s.countMalformed(unit.Peer, err)
 	s.pass(cmp.Or(unit.Time, now))
 }

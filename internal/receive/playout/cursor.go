@@ -2,6 +2,7 @@ package playout
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/dcp/dcp/internal/receive/delivery"
@@ -48,7 +49,7 @@ func (b *Buffer) prune(l *line) {
 		d := b.fromCursor(t, &f.place)
 		switch {
 		case d.basis > bySuccession && d.places <= 0:
-			b.discard(t, delivery.Unneeded)
+			b.discard(t, b.passedAs(t))
 		case b.playing && d.basis > bySuccession && d.places <= int64(b.fillers) || b.breaksSuperFrame(f) || b.spoilsEnd(f):
 			b.discard(t, delivery.Unneeded)
 		case d.basis > bySuccession && d.places <= int64(b.fillers) && !f.aside:
@@ -63,6 +64,18 @@ func (b *Buffer) prune(l *line) {
 			return
 		}
 	}
+}
+
+// passedAs is what a frame counts as that the air has gone past. Another machine is foreign on an
+// input that stands by, until the one before it has been gone for long.
+func (b *Buffer) passedAs(t *track) delivery.Refusal {
+	isSenior := func(other *track) bool {
+		return other.stage == chosen && other.rank.machine < t.rank.machine && b.now-other.heard < keptFor
+	}
+	if t.line != b.active && slices.ContainsFunc(t.line.tracks, isSenior) {
+		return delivery.Foreign
+	}
+	return delivery.Unneeded
 }
 
 // isBeforeStart reports whether a frame's time had passed before the stream begins: it is from a
@@ -106,10 +119,10 @@ func (b *Buffer) drop(t *track) {
 	if f := t.front(); t.line == b.active || b.active == nil {
 		b.dropped++
 		b.tally(f)
-		// At the start it may be a recording, which the feed is about to displace.
-		mayBeReplay := t.signer != 0 && b.last.track == nil && b.now-t.first.began < startTime && b.urgency < delivery.Draining
+		// At the start it may be a recording or a slow path's, and the stream about to begin on time.
+		isStarting := b.last.track == nil && b.now-t.first.began < startTime && b.urgency < delivery.Draining
 		noneStandsIn := len(b.lines) == 1 || b.now-b.leftAt > time.Second && !b.anotherWorks(t.line) || b.now-b.leftAt > keptFor
-		if noneStandsIn && !mayBeReplay {
+		if noneStandsIn && !isStarting {
 			b.countDropped(b.dropped)
 		}
 	}

@@ -73,7 +73,8 @@ func (b *Buffer) closesGap(o *offer) bool {
 	if last.track.ordered && (f.NewRun || f.Address != b.model.Address && f.Address.Present && b.model.Address.Present) {
 		return false
 	}
-	stampsRunOn := last.air == release.NoStamp || f.air == release.NoStamp || (f.air-airFrom(&last.place, last.slot+o.places)).Abs() < f.period
+	stampsRunOn := last.air == release.NoStamp || f.air == release.NoStamp || last.foretells(f.stamp, last.slot+o.places) ||
+		(f.air-airFrom(&last.place, last.slot+o.places)).Abs() < f.period
 	return seqnum.Mod(last.counter+o.places-f.counter, f.modulus) == 0 && stampsRunOn
 }
 

@@ -130,10 +130,8 @@ func (b *Buffer) adopts(t *track, x *fit) bool {
 	// The longer the gap, the more strays would fit into it, so the clock must agree too.
 	isExpected := t.rank.machine == current.rank.machine && (-x.lead <= max(skew, tick(step)*f.period/16) || x.fresh || t.sharesSource(current) && tick(step)*f.period <= keptFor)
 	switch {
-	case x.verdict != overdue && x.pos < current.first.pos && isOfOtherTime:
+	case x.verdict != overdue && x.pos < current.first.pos && (isOfOtherTime || t.stage != proved && !x.foretold && !t.leadsUpTo(current, x)):
 		return false // a stray that lies just before a restart's numbers
-	case x.verdict != overdue && x.pos < current.first.pos && t.stage != proved && current.hasMoved(f.source()) && t.rank.address < t.rank.own:
-		return false // such a stray from the address that the sender had before
 	case x.verdict != overdue && t.stage != proved && x.jointed && (!x.counted || step < 0):
 		return false
 	case x.verdict == overdue || x.verdict == certain && (x.foretold || onTime && step < 0 || x.lead <= f.period && !x.jointed || !disputed && (onTime || t.stage == proved)):
@@ -146,6 +144,13 @@ func (b *Buffer) adopts(t *track, x *fit) bool {
 		return true
 	}
 	return b.waited(b.silentAt(current))
+}
+
+// leadsUpTo reports whether a track's frames end just before the first of another, and come from its sender.
+func (t *track) leadsUpTo(other *track, x *fit) bool {
+	s := t.front().source()
+	isFormer := other.member(s) == nil && t.rank.address < t.rank.own && slices.ContainsFunc(other.members, s.sharesMachine)
+	return other.first.pos-x.pos <= t.head.pos-t.front().pos+smallStep && t.rank.machine <= other.rank.machine && !isFormer
 }
 
 // fitsAnother reports whether a track's SEQ and counter both carry on from an earlier one that waits.
@@ -183,7 +188,7 @@ func (b *Buffer) dropOutlived(t *track) {
 			b.refuse(t)
 		case t.rival && slices.ContainsFunc(b.lines, func(l *line) bool { return f.Whole <= l.current.heard && (l == t.line || !l.current.rival) }):
 			b.refuse(t)
-		case b.expired(f) && (t.queue.Len() > smallStep || t.echo || current.heard > f.Whole):
+		case b.expired(f) && (t.queue.Len() > smallStep && b.expired(t.queue.Items()[smallStep]) || t.echo || current.heard > f.Whole):
 			b.refuse(t)
 		default:
 			return
@@ -323,7 +328,7 @@ func (b *Buffer) mayFollow(t *track) bool {
 func (b *Buffer) takesOver(t *track) bool {
 	current, f := t.line.current, t.front()
 	silence, old := b.silence(current.head.period), current.front()
-	isBack := b.alive(t) && (t.heard-t.resumed >= reclaimAfter && (old == nil || old.born >= f.born) || t.stage == chosen && current.next == unbegun)
+	isBack := b.alive(t) && (t.heard-t.resumed >= reclaimAfter && (old == nil || old.born >= f.born || t.line != b.active) || t.stage == chosen && current.next == unbegun)
 	if t.displaces(current) || isBack && b.outranks(t, current) {
 		return true
 	}
@@ -334,6 +339,8 @@ func (b *Buffer) takesOver(t *track) bool {
 		// It must go on alone. After a pause of both, it may merely be the first to be read.
 		return t.heard-max(current.heard, t.outlasting-f.period) >= silence && b.waited(0)
 	case current.streak < proofFrames && current.next <= current.first.pos+proofFrames && !b.alive(current):
+		return true
+	case t.line != b.active && t.countsOn() && t.rank.machine == current.rank.machine:
 		return true
 	case t.sharesSource(current) && (f.modulus != 0 && seqnum.Mod(f.counter-current.head.counter, f.modulus) == 1 || f.timed && !f.late && b.reached(b.due(f))):
 		return true
@@ -402,7 +409,7 @@ func (t *track) beginsFalsely() bool {
 	}
 	isOld := f.stamp != release.NoStamp && old.head.air != release.NoStamp && old.head.air-f.stamp > longestBacklog
 	return isOld && t.signer == 0 && t.head.stamp != release.NoStamp && t.head.stamp-f.stamp > longestBacklog ||
-		t.rank.machine > old.rank.machine && slices.ContainsFunc(old.members, func(m member) bool { return m.input == f.Input && m.heard >= f.Whole })
+		t.rank.machine > old.rank.machine && old.heard >= f.Whole
 }
 
 // carriesOn reports whether SEQ and counter of a frame of another track count on from here, and by how much.

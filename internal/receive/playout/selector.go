@@ -220,8 +220,6 @@ func (b *Buffer) faultBeside(l *line, places int64) Cause {
 		return Silence
 	case !b.alive(t):
 		return ""
-	case b.On.Silence && places == 0 && t == b.last.track && b.isFarBehind(a):
-		return Silence // it has stood in, and the active line is too far behind to carry on from there
 	case b.On.Lateness && b.isLate(a) && b.now-t.lateUntil > time.Second && t.heard-t.resumed >= silence && b.isAtHand(l):
 		return Lateness
 	case b.On.Loss && places != 1 && b.isLossy(a, b.changed) && (b.offerOf(l).ahead <= cmp.Or(places, smallStep) || t.queue.Len() == 0):
@@ -234,12 +232,6 @@ func (b *Buffer) faultBeside(l *line, places int64) Cause {
 		}
 	}
 	return ""
-}
-
-// isFarBehind reports whether a track that works, and has been read, is a silence short of the cursor.
-func (b *Buffer) isFarBehind(t *track) bool {
-	behind := tick(-b.fromCursor(t, &t.head).places) * t.head.period
-	return b.alive(t) && behind > b.silence(t.head.period) && b.waited(t.woken+readingTime)
 }
 
 // isAtHand reports whether a change to a line would leave no long gap that the other could fill.
@@ -257,7 +249,7 @@ func (b *Buffer) bridges(t *track, places int64) bool {
 	}
 	d := b.fromCursor(t, &f.place)
 	within := t.search(f.pos + places - d.places + int64(b.fillers))
-	isNeeded := !f.timed || b.reached(b.due(f))
+	isNeeded := !f.timed || b.reached(b.due(f)-f.period/2)
 	return d.basis != unknown && d.places-int64(b.fillers) <= smallStep && tick(within+1)*f.period > b.silence(f.period) && isNeeded
 }
 

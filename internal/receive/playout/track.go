@@ -266,11 +266,6 @@ func (s source) sharesMachine(m member) bool {
 	return m.input == s.input && m.peer.Addr() == s.peer.Addr()
 }
 
-// hasMoved reports whether the track comes from another port of a source's machine, and not from that.
-func (t *track) hasMoved(s source) bool {
-	return t.member(s) == nil && slices.ContainsFunc(t.members, s.sharesMachine)
-}
-
 // copied is when any copy of any of its frames last came.
 func (t *track) copied() (at tick) {
 	for _, m := range t.members {

@@ -74,6 +74,7 @@ type Requester struct {
 
 	held            [][]byte
 	came            map[*byte]time.Time // when each unit of the latest hold came, by its first byte
+	arrival time.Time // of the datagram at hand, if that is known to be before now
 	heldBytes       int
 	passedOn        int // how many of held have been passed on already; see startedElsewhere
 	heldSince       time.Time
@@ -156,7 +157,7 @@ func (r *Requester) Push(dst [][]byte, now time.Time, datagram []byte) ([][]byte
 		r.heldSince, r.came = now, map[*byte]time.Time{}
 	}
 	kept := bytes.Clone(datagram)
-	r.held, r.came[&kept[0]] = append(r.held, kept), now
+	r.held, r.came[&kept[0]] = append(r.held, kept), cmp.Or(r.arrival, now)
 	r.heldBytes = r.heldBytes + len(datagram) + unitCost
 	return r.releaseIfDue(dst, now), nil
 }

@@ -37,7 +37,7 @@ type Datagram struct {
 	// Via is the caller's note of how a datagram came. Each request has that of its
 	// source's first datagram.
 	Via []byte
-	// Came is set for one that has been held back.
+	// Came, unless zero, is when it reached this host. One that has been held back has it.
 	Came time.Time
 }
 
@@ -105,6 +105,7 @@ func (s *Sources) Push(dst []Datagram, now time.Time, d Datagram) ([]Datagram, e
 		from.heard = now
 	}
 	var err error
+	from.arrival = d.Came
 	s.passed, err = from.Push(s.passed, now, d.Bytes)
 	from.isSender = from.isSender || answers || !from.session.answered.IsZero()
 	if from.isSender {
