@@ -31,9 +31,9 @@ func BenchmarkReleaseError(b *testing.B) {
 		}
 	}()
 	go func() {
-		for due := time.Now(); ; due = due.Add(interval) {
+		for n, due := uint32(0), time.Now(); ; n, due = n+1, due.Add(interval) {
 			time.Sleep(time.Until(due))
-			if multiplexer.Send(ctx, mdi.Signal{Start: due.Add(margin)}.Frame(0).Items...) != nil {
+			if multiplexer.Send(ctx, mdi.Signal{Start: due.Add(margin), FirstCounter: n}.Frame(0).Items...) != nil {
 				return
 			}
 		}
