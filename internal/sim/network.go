@@ -313,11 +313,17 @@ func (s *udpSocket) LocalAddr() net.Addr {
 }
 
 func (s *udpSocket) ReadFrom(b []byte) (int, net.Addr, error) {
+	n, from, _, err := s.ReadFromWithTime(b)
+	return n, from, err
+}
+
+// ReadFromWithTime tells when the datagram landed, as Linux does.
+func (s *udpSocket) ReadFromWithTime(b []byte) (int, net.Addr, time.Time, error) {
 	p, err := s.take(len(b))
 	if p.From != s.peer {
 		s.peer, s.peerAddr = p.From, net.UDPAddrFromAddrPort(p.From)
 	}
-	return copy(b, p.bytes), s.peerAddr, err
+	return copy(b, p.bytes), s.peerAddr, s.began.Add(p.Landed), err
 }
 
 func (s *udpSocket) WriteTo(b []byte, address net.Addr) (int, error) {

@@ -59,6 +59,7 @@ func (e *Engine) pushOne(in *input, u *Unit) (int, error) {
 	}
 	if b[0] != pft.Sync[0] {
 		from := e.senderOf(in, u.Peer, pft.Address{})
+		e.keepAges(from, bareKey(b))
 		n, err := in.pool.PushPacket(e.now, from.poolInput, b)
 		if err == nil {
 			in.stats.Packets++
@@ -77,6 +78,7 @@ func (e *Engine) pushOne(in *input, u *Unit) (int, error) {
 		err = fault.Filtered
 	default:
 		from := e.senderOf(in, u.Peer, f.Address)
+		e.keepAges(from, f.Pseq)
 		err = in.pool.Push(e.now, from.poolInput, f)
 		if err == nil {
 			in.stats.Fragments++

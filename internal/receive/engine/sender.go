@@ -235,7 +235,20 @@ type age struct {
 
 func bareKey(packet []byte) uint16 {
 	const seqAt = 6
+	if len(packet) < seqAt+2 {
+		return 0
+	}
 	return binary.BigEndian.Uint16(packet[seqAt:])
+}
+
+// keepAges takes in what is ready before a long backlog makes a sender forget how old that is.
+func (e *Engine) keepAges(s *sender, key uint16) {
+	if s.ages == nil {
+		return
+	}
+	if a := &s.ages[int(key)%len(s.ages)]; a.key != key && a.read.Equal(e.now) {
+		e.collectPool(s.in.pool)
+	}
 }
 
 func (s *ages) note(key uint16, u *Unit, now time.Time) {

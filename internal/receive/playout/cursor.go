@@ -70,7 +70,7 @@ func (b *Buffer) prune(l *line) {
 // input that stands by, until the one before it has been gone for long.
 func (b *Buffer) passedAs(t *track) delivery.Refusal {
 	isSenior := func(other *track) bool {
-		return other.stage == chosen && other.rank.machine < t.rank.machine && b.now-other.heard < keptFor
+		return other.stage == chosen && !other.rival && other.rank.machine < t.rank.machine && b.now-other.heard < keptFor
 	}
 	if t.line != b.active && slices.ContainsFunc(t.line.tracks, isSenior) {
 		return delivery.Foreign

@@ -148,6 +148,9 @@ func (b *Buffer) change(to *line, cause Cause) {
 		b.overruled = nil
 	}
 	b.active.left, b.active.leftFor = b.now, cause
+	if t := b.active.current; cause == Silence && len(t.gaps) > 0 {
+		t.troubled = max(t.troubled, t.gaps[len(t.gaps)-1].Found)
+	}
 	b.active.alignment = Alignment{Known: to.alignment.Known, Aligned: to.alignment.Aligned, Offset: -to.alignment.Offset}
 	b.active, b.changed, b.planned = to, b.now, nil
 	b.Switches++
@@ -214,7 +217,7 @@ func (b *Buffer) faultBeside(l *line, places int64) Cause {
 		return ""
 	case a.rival && !t.rival && b.alive(t):
 		return Silence
-	case b.On.Silence && places != 1 && outlasted >= silence && b.waited(0):
+	case b.On.Silence && (places == 0 || places > 1 && b.offerOf(l).ahead <= places) && outlasted >= silence && b.waited(0):
 		return Silence
 	case b.On.Silence && places > 1 && b.bridges(t, places):
 		return Silence
@@ -250,7 +253,7 @@ func (b *Buffer) bridges(t *track, places int64) bool {
 	d := b.fromCursor(t, &f.place)
 	within := t.search(f.pos + places - d.places + int64(b.fillers))
 	isNeeded := !f.timed || b.reached(b.due(f)-f.period/2)
-	return d.basis != unknown && d.places-int64(b.fillers) <= smallStep && tick(within+1)*f.period > b.silence(f.period) && isNeeded
+	return d.basis != unknown && d.places-int64(b.fillers) <= min(smallStep, places-1) && tick(within+1)*f.period > b.silence(f.period) && isNeeded
 }
 
 // wanted returns the line that a planned change is to go to.

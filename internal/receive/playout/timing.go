@@ -88,8 +88,8 @@ func (b *Buffer) keepRhythm(t *track, f *frame) {
 	}
 	wasStalled := t.rhythm.Stalled()
 	limit := b.Schedule.Delay
-	if f.modulus == 0 && step > 1 || t.rhythm.Young() {
-		limit = min(limit, max(limit/4, jitter), newDelay) // only time can show a restart here
+	if f.modulus == 0 || t.rhythm.Young() {
+		limit = min(limit, max(limit/4, jitter)+f.lag) // only time can show a restart here
 	}
 	f.beat = t.rhythm.Next(f.began, f.Frame.Period, max(step, 1), limit)
 	if f.modulus == 0 && step > 1 && t.rhythm.Stalled() {
