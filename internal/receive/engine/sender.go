@@ -278,5 +278,8 @@ func (s ages) of(p *pft.Packet) (first, last, held time.Duration) {
 	if a.read.Before(p.Time) {
 		return a.last, a.last, 0 // the number has been used before
 	}
+	if a.read.After(p.Time) {
+		return 0, a.last, a.held // its first fragment was read long before
+	}
 	return a.first, a.last, a.held
 }

@@ -228,7 +228,7 @@ func (b *Buffer) fitTo(t *track, f *frame, isMember bool) fit {
 		}
 	case x.jointed && x.lead > skew:
 	case !x.foretold && (x.lead > max(skew, smallStep*head.period) || t.stage == unproved && -x.lead > skew && (step > 1 || !isMember)):
-	case x.jointed && !x.counted:
+	case x.jointed && !x.counted && t == t.line.current:
 		x.verdict = possible
 	case isMember && (x.foretold || step == 1 || !stamped && step <= smallStep):
 		x.verdict = certain
@@ -284,7 +284,9 @@ func (t *track) locate(f *frame, isMember bool, x *fit) bool {
 	if bySeq == 1 || !x.counted {
 		x.pos = head.pos + bySeq // it has paused, or its recording begins again
 	}
-	return isMember && t == t.line.current && (x.counted && byCount != 0 || followsOn)
+	// A new track takes no break, which would prove it by another run's frames, but a number may be stuck.
+	isStuck := t.stage != chosen && (f.seq == head.seq || f.counter == head.counter) && (stamp == release.NoStamp || head.foretells(stamp, head.slot+1))
+	return isMember && (t == t.line.current || isStuck) && (x.counted && byCount != 0 || followsOn)
 }
 
 // stepTo returns how far SEQ has moved to another frame, taking the wrap that comes closest

@@ -153,10 +153,10 @@ func (t *track) leadsUpTo(other *track, x *fit) bool {
 	return other.first.pos-x.pos <= t.head.pos-t.front().pos+smallStep && t.rank.machine <= other.rank.machine && !isFormer
 }
 
-// fitsAnother reports whether a track's SEQ and counter both carry on from an earlier one that waits.
+// fitsAnother reports whether a track's SEQ and counter both fit in with another that waits.
 func (b *Buffer) fitsAnother(t *track) bool {
 	return slices.ContainsFunc(t.line.tracks, func(other *track) bool {
-		if other == t || other.front() == nil || other.first.began > t.first.began {
+		if other == t || other.front() == nil {
 			return false
 		}
 		x := b.fitTo(other, t.front(), false)

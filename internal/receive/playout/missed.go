@@ -45,7 +45,8 @@ func (b *Buffer) missedInRun(f *frame) int64 {
 	if isStamped {
 		byTime = min(byTime, byStamp)
 	}
-	if places > 1 && (isStamped || tick(places)*f.period > keptFor) && tick(byTime-places)*f.period > time.Second {
+	more := tick(byTime-places) * f.period
+	if places > 1 && more > time.Second && (isStamped || tick(places)*f.period > keptFor || more > excursion && !head.rushed) {
 		return byTime - 1
 	}
 	return places - 1
@@ -63,15 +64,14 @@ func (b *Buffer) missedByTime(o *offer) int64 {
 		// The old run's clock may not have followed a pause, or the new run be part of the same backlog.
 		places = inFrames(to-last.began, f.period)
 	}
-	isBorneOut := func(count int64, slack tick) bool { return count >= 1 && tick(count-most)*f.period < slack+lag }
 	byStamp, isStamped := last.stampsTo(&f.place)
 	counted := seqnum.Nearest(f.counter-last.counter, most, max(f.modulus, 1))
 	switch {
 	case o.places == 1 && o.basis == byNumber && f.modulus != 0 && seqnum.Mod(f.counter-last.counter, f.modulus) == 1 && (f.track.head.rushed || tick(places)*f.period < skew):
 		return 0
-	case f.modulus != 0 && isBorneOut(counted, jitter) && tick(most-counted)*f.period < jitter+lag:
-		return counted - 1
-	case isStamped && f.track.hasSoundStamps() && isBorneOut(byStamp, newDelay):
+	case f.modulus != 0 && (isStamped && counted == byStamp || (tick(most-counted)*f.period).Abs() < jitter+lag+tick(most)*f.period/drift):
+		return max(counted-1, 0)
+	case isStamped && f.track.hasSoundStamps() && byStamp >= 1 && tick(byStamp-most)*f.period < newDelay+lag:
 		return byStamp - 1
 	case tick(places-1)*f.period < newDelay+lag:
 		return 0 // arrivals alone cannot tell a short break from a slower path

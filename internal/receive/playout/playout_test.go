@@ -33,6 +33,8 @@ type sending struct {
 	// seq and counter are those of slot 0, and the stamps are off by shift.
 	seq, counter int
 	shift, delay time.Duration
+	// These keep a number at that of slot 0.
+	stuckSeq, stuckCounter bool
 }
 
 func (s sending) arrivals() (all []delivery.Arrival) {
@@ -45,6 +47,12 @@ func (s sending) arrivals() (all []delivery.Arrival) {
 		a.Frame = mdi.Frame{
 			Protocol: mdi.ProtocolEDI, Period: period, Counter: counter, CounterModulus: 5000, Phase: int(counter % 8), Cycle: 8,
 			Time: epoch.Add(time.Duration(slot)*period + lead + s.shift),
+		}
+		if s.stuckSeq {
+			a.Header.Seq = uint16(s.seq)
+		}
+		if s.stuckCounter {
+			a.Frame.Counter = uint64(s.counter)
 		}
 		all = append(all, a)
 	}
@@ -191,5 +199,18 @@ func TestARestartWithLessLeadRepeatsNoAirTime(t *testing.T) {
 	d := live(playout.Policy{}, release.Rule{Stamps: true}, sending{name: 'm', to: 99}, restart)
 	if d.String() != "m0-99 n120-199" || d.lost != 0 {
 		t.Errorf("got %s and %d lost", d, d.lost)
+	}
+}
+
+func TestANumberThatDoesNotCountCostsNoFrame(t *testing.T) {
+	for _, rule := range []release.Rule{{}, {Stamps: true}, {Delay: time.Second}} {
+		for _, stuck := range []sending{{stuckSeq: true}, {stuckCounter: true}} {
+			first, restart := stuck, stuck
+			first.name, first.to = 'm', 99
+			restart.name, restart.from, restart.to, restart.seq, restart.counter = 'r', 150, 249, 7000, 2000
+			if d := live(playout.Policy{}, rule, first, restart); d.String() != "m0-99 r150-249" {
+				t.Errorf("%+v under %+v: got %v", stuck, rule, d)
+			}
+		}
 	}
 }

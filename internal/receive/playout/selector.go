@@ -286,7 +286,8 @@ func (b *Buffer) recovered(l *line) bool {
 	if l.leftFor != Silence {
 		since = max(since, l.left) // under timed release, a silence is long over when it is left for
 	}
-	if b.now-since < b.hold() || t.rival {
+	fallsBehind := t.head.began-t.head.born > newDelay
+	if b.now-since < b.hold() || t.rival || fallsBehind {
 		return false
 	}
 	if ahead := t.gaps.After(t.next); b.On.Loss && b.Schedule.Timed() && len(ahead) > 0 && b.now-ahead[0].Found > lossGrace {
