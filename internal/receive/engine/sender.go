@@ -260,7 +260,8 @@ func (s *ages) note(key uint16, u *Unit, now time.Time) {
 		*s = make(ages, kept)
 	}
 	a := &(*s)[key%kept]
-	if a.key != key || now.Sub(a.read) > remembered {
+	// Fragments that came far apart may be of two packets, and none must seem older than it is.
+	if a.key != key || now.Sub(a.read)+a.first-u.Age > time.Second {
 		*a = age{key: key, read: now, first: u.Age}
 	}
 	a.last, a.held = u.Age, max(a.held, u.Held)

@@ -503,8 +503,11 @@ func (b *Buffer) noteJoint(t *track, f *frame, x *fit) {
 	if !x.counted {
 		t.seams++
 	}
-	if !paused && !looped && !t.loops() {
-		t.rhythm = release.Smoother{}
+	if looped || t.loops() {
+		return
+	}
+	t.rhythm = release.Smoother{}
+	if !paused {
 		f.NewRun = true
 		f.lap++
 	}

@@ -69,7 +69,7 @@ func (b *Buffer) missedByTime(o *offer) int64 {
 	switch {
 	case o.places == 1 && o.basis == byNumber && f.modulus != 0 && seqnum.Mod(f.counter-last.counter, f.modulus) == 1 && (f.track.head.rushed || tick(places)*f.period < skew):
 		return 0
-	case f.modulus != 0 && (isStamped && counted == byStamp || (tick(most-counted)*f.period).Abs() < jitter+lag+tick(most)*f.period/drift):
+	case f.modulus != 0 && (isStamped && counted == byStamp || (tick(most-counted)*f.period).Abs() < 2*jitter+lag):
 		return max(counted-1, 0)
 	case isStamped && f.track.hasSoundStamps() && byStamp >= 1 && tick(byStamp-most)*f.period < newDelay+lag:
 		return byStamp - 1

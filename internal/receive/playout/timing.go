@@ -64,7 +64,7 @@ func (t *track) keepClock(f *frame) {
 			t.delayed = f.place
 		case since >= max(time.Second, 2*f.period):
 			f.born = f.began
-		case since >= newDelay:
+		case since >= newDelay && (f.began-t.delayed.began-since).Abs() <= jitter/2:
 			f.rushed, f.paused = false, true
 		}
 	}

@@ -336,8 +336,12 @@ func (o *Orderer) leave(r *run) {
 	if o.current == nil || o.lastOut == r {
 		o.current = r
 	}
+	between := framesBetween(&o.lastFrame, &p.Frame)
+	if p.NewRun && o.lastOut == o.current && o.lastOut.held.Len() == 0 && r.held.Len() > 0 && between < math.MaxInt32 {
+		lost = between // counter and stamp run on across the restart
+	}
 	o.lastOut = r
-	p.LostBefore = int(min(lost, framesBetween(&o.lastFrame, &p.Frame)))
+	p.LostBefore = int(min(lost, between))
 	o.lastFrame = p.Frame
 	o.emit(&p.Arrival)
 }

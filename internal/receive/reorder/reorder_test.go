@@ -3,6 +3,7 @@ package reorder_test
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -102,5 +103,40 @@ func TestAJumpOfSEQAloneIsNoLoss(t *testing.T) {
 	o.Release(0, delivery.Flushing)
 	if fmt.Sprint(lost) != "[0 0 0 0 3]" {
 		t.Errorf("lost before each: %v", lost)
+	}
+}
+
+func TestAFileKeepsItsOrderWhereSEQGoesBackAndTheFramesGoOn(t *testing.T) {
+	const period = 400 * time.Millisecond
+	type stretch struct{ seq, slot, frames int }
+	for name, stretches := range map[string][]stretch{
+		"a change to a spare":  {{20, 0, 13}, {13, 13, 20}},
+		"a restart":            {{5, 0, 10}, {0, 13, 18}},
+		"restart upon restart": {{9, 0, 6}, {0, 8, 7}, {0, 17, 12}, {0, 30, 5}},
+	} {
+		for _, stamped := range []bool{true, false} {
+			var want, got []uint64
+			lost := 0
+			o := reorder.New(&reorder.Site{Offline: true, Room: 1 << 20}, func(a *delivery.Arrival) {
+				got, lost = append(got, a.Frame.Counter), lost+a.LostBefore
+			})
+			for _, s := range stretches {
+				for i := range s.frames {
+					slot := s.slot + i
+					a := delivery.Arrival{Digest: uint64(slot+1) * 0x9E3779B97F4A7C15}
+					a.Header.Seq, a.Frame = uint16(s.seq+i), mdi.Frame{Counter: uint64(slot), CounterModulus: 1 << 32, Period: period}
+					if stamped {
+						a.Frame.Time = time.Unix(1e9, 0).Add(time.Duration(slot) * period)
+					}
+					want = append(want, a.Frame.Counter)
+					o.Add(&a, 0)
+					o.Release(0, delivery.Decided)
+				}
+			}
+			o.Release(0, delivery.Flushing)
+			if missing := int(want[len(want)-1]) + 1 - len(want); !slices.Equal(got, want) || stamped && lost != missing {
+				t.Errorf("%s, stamped %t: got %v with %d lost, want %d lost", name, stamped, got, lost, missing)
+			}
+		}
 	}
 }

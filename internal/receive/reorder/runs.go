@@ -11,6 +11,7 @@ import (
 	"github.com/dcp/dcp/internal/receive/seen"
 	"github.com/dcp/dcp/internal/reuse"
 	"github.com/dcp/dcp/internal/seqnum"
+	"github.com/dcp/dcp/pkg/mdi"
 )
 
 const (
@@ -48,7 +49,29 @@ type run struct {
 type sighting struct {
 	pos, taken  int64
 	began, sent tick
-	stamp       time.Time
+	frame       mdi.Frame
+}
+
+func (o *Orderer) sightingOf(p *packet, pos int64) sighting {
+	return sighting{pos, o.taken, p.Began, p.sent(), p.Frame}
+}
+
+// precedes reports whether a frame is later than this one although its SEQ lies behind, as after a
+// restart or a change of multiplexer.
+func (s *sighting) precedes(f *mdi.Frame, pos int64) bool {
+	modulus := int64(f.CounterModulus)
+	if pos >= s.pos || modulus == 0 || f.CounterModulus != s.frame.CounterModulus {
+		return false
+	}
+	counted := int64(f.Counter) - int64(s.frame.Counter)
+	if seqnum.Mod(counted-(pos-s.pos), modulus) == 0 {
+		return false
+	}
+	if !f.Time.IsZero() && !s.frame.Time.IsZero() {
+		return f.Time.After(s.frame.Time)
+	}
+	counted = seqnum.Nearest(counted, 0, modulus)
+	return counted > 0 || counted < pos-s.pos
 }
 
 // A path is one source of a run.
@@ -263,6 +286,9 @@ func (o *Orderer) fitTo(r *run, p *packet) fit {
 	if jump, explained := o.outage(r, p); explained && (r == o.current || o.current == nil) {
 		return fit{verdict: fits, run: r, pos: r.latest.pos + jump, miss: seqnum.Reorder, explained: true}
 	}
+	if !o.ByCounter && r.latest.precedes(&p.Frame, x.pos) {
+		return x
+	}
 	expected := r.latest.pos + o.taken - r.latest.taken + 1
 	if !o.Offline && o.period >= time.Millisecond {
 		expected = r.latest.pos + int64((p.sent()-r.latest.sent+o.period/2)/o.period)
@@ -333,10 +359,10 @@ func (o *Orderer) outage(r *run, p *packet) (jump int64, explained bool) {
 		return 0, false
 	}
 	period := p.Frame.Period
-	if !p.Frame.Time.IsZero() && !r.latest.stamp.IsZero() {
+	if !p.Frame.Time.IsZero() && !r.latest.frame.Time.IsZero() {
 		// Stamps that agree to the frame know better than arrivals, which a backlog shifts. EDI's
 		// counter alone wraps in two minutes, which a step of the stamps can match.
-		apart := p.Frame.Time.Sub(r.latest.stamp).Round(period)
+		apart := p.Frame.Time.Sub(r.latest.frame.Time).Round(period)
 		if jump = int64(apart / period); (jump-step)%p.modulus == 0 && (p.modulus >= 1<<16 || apart <= 2*silence+recent) {
 			return jump, jump > seqnum.Reorder && jump < math.MaxInt32 && r.latest.pos+jump > r.head
 		}
@@ -378,7 +404,7 @@ func (o *Orderer) open(p *packet) *run {
 func (o *Orderer) setApart(p *packet) {
 	from, r := p.run, o.open(p)
 	from.moveTail(p.pos, r, p.number)
-	r.latest = sighting{p.number, o.taken, p.Began, p.sent(), p.Frame.Time}
+	r.latest = o.sightingOf(p, p.number)
 	r.started = true
 }
 
@@ -458,7 +484,7 @@ func (o *Orderer) hold(p *packet, x fit) {
 		if r.length > 0 && !p.sudden {
 			o.measure(x.pos-r.latest.pos, p.sent()-r.latest.sent)
 		}
-		r.latest = sighting{x.pos, o.taken, p.Began, p.sent(), p.Frame.Time}
+		r.latest = o.sightingOf(p, x.pos)
 		if !p.sudden && x.pos-r.head <= smallStep {
 			r.earlier = r.latest
 		}

@@ -123,7 +123,7 @@ func (r *Requester) Push(dst [][]byte, now time.Time, datagram []byte) ([][]byte
 		return append(dst, datagram), nil
 	}
 	// A stray may have led the tracker past where the sender stands.
-	goesOn := r.tracker != nil && r.held == nil && u.Pseq-r.latest <= seqnum.Reorder
+	goesOn := r.tracker != nil && r.held == nil && (u.Pseq-r.latest <= seqnum.Reorder || seqnum.Ahead(r.tracker.base, r.latest) > 1)
 	r.noteNumber(u.Pseq)
 	r.session.heard(now, len(datagram))
 	if r.tracker != nil {
