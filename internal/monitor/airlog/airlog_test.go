@@ -116,6 +116,21 @@ func TestEachOutageHasItsStartLengthAndCause(t *testing.T) {
 	})
 }
 
+func TestASwitchIsNotBlamedForTheSilenceOfBothInputs(t *testing.T) {
+	const places = 10
+	for want, spareCame := range map[Cause]time.Duration{Silent: (places + 1) * period, Switch: period} {
+		var l Ledger
+		main, spare := frameOf("main"), frameOf("spare")
+		main.Time = time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
+		spare.Time, spare.NewRun, spare.LostBefore = main.Time.Add(spareCame), true, places
+		back := main.Time.Add((places + 1) * period)
+		l.Begin(main.Time, true)
+		l.Add(main.Time, &main)
+		l.Add(back, &spare)
+		expectOutages(t, Summarise(l.Take(back), main.Time, back, back), "00:00:00.4 4s, "+want.Words()+" (10 missed)")
+	}
+}
+
 func TestTheWaitOfTheFirstFramesIsNotBlamedOnTheInputs(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		state := t.TempDir()

@@ -23,7 +23,8 @@ const (
 	// Switch is a change to another input's multiplexer, and Restart one of the multiplexer itself.
 	Switch  Cause = "switch"
 	Restart Cause = "restart"
-	// Silent means that no input delivered, for long or between two frames that follow each other.
+	// Silent means that no input delivered, for long, until a spare came back, or between two frames
+	// that follow each other.
 	Silent Cause = "silent"
 	// Reopened is a change of settings, or a failure, after which the inputs were opened anew.
 	Reopened Cause = "reopened"

@@ -15,6 +15,8 @@ const (
 	// switchAfter frames in a row from another input are a switch. Fewer only fill a gap.
 	switchAfter = 3
 	maxText     = 500
+	// longestSwitch is the most air time that a change to a working input costs.
+	longestSwitch = time.Second
 )
 
 // A Ledger accounts for every place of one stream. It is a state machine, and reads no clock.
@@ -39,9 +41,10 @@ type Ledger struct {
 	wasFrozen bool
 
 	period time.Duration
-	// stamp is the last packet's, and input the last real frame's.
-	stamp time.Time
-	input string
+	// stamp is the last packet's. input and arrived are the last real frame's.
+	stamp   time.Time
+	input   string
+	arrived time.Time
 	// A payload without a period gets the mean of its steps.
 	steps     int64
 	stepsTook time.Duration
@@ -83,8 +86,8 @@ func (l *Ledger) Add(now time.Time, p *dcp.Packet) {
 		missed, cause = max(lost, 0), Loss
 	}
 	if missed > 0 || !p.Filler && l.covered > 0 {
-		l.extend(l.causeOf(p, cause, now), now).Missed += missed
 		l.covered += missed
+		l.extend(l.causeOf(p, cause, now), now).Missed += missed
 	}
 
 	end := now.Add(l.period)
@@ -100,7 +103,7 @@ func (l *Ledger) Add(now time.Time, p *dcp.Packet) {
 	}
 	l.covered++
 	if !p.Filler {
-		l.covered = 0
+		l.covered, l.arrived = 0, p.Time
 		l.followInput(now, p.Input)
 	}
 	l.aired, l.reopened, l.awaited, l.counted = true, false, false, 0
@@ -156,7 +159,7 @@ func (l *Ledger) causeOf(p *dcp.Packet, cause Cause, now time.Time) Cause {
 	case l.reopened:
 		return Reopened
 	case p.NewRun && l.switches && p.Input != l.input:
-		return Switch
+		return l.causeOfSwitch(p)
 	case p.NewRun:
 		return Restart
 	case p.DroppedBefore > 0:
@@ -164,6 +167,16 @@ func (l *Ledger) causeOf(p *dcp.Packet, cause Cause, now time.Time) Cause {
 	default:
 		return cause
 	}
+}
+
+// causeOfSwitch tells a change that has cost frames from one that has ended a silence of all inputs.
+// The receiver keeps what a spare brings, so the first frame of one that was working is old.
+func (l *Ledger) causeOfSwitch(p *dcp.Packet) Cause {
+	offAir, noArrival := time.Duration(l.covered)*l.period, p.Time.Sub(l.arrived)-l.period
+	if p.DroppedBefore == 0 && min(offAir, noArrival) > longestSwitch {
+		return Silent
+	}
+	return Switch
 }
 
 // causeOfSilence does not blame the inputs if the process itself has stood still.

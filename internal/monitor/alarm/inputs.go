@@ -50,7 +50,7 @@ func sampleOf(now time.Time, s *report.Stream, in *report.Input) pathSample {
 type pathHistory struct {
 	samples []pathSample
 	// flowingSince is when it last began to bring DCP. What it missed before that is
-	// the business of path_down, silent or standby, or no fault of its own.
+	// the business of path_down, silent, standby or loss, or no fault of its own.
 	flowingSince time.Time
 }
 

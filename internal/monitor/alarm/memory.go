@@ -29,26 +29,42 @@ type memory struct {
 	}
 }
 
-// An outage is a time without the feed that silent or standby tells of. Its frames are counted
-// as lost only with the first packet after it.
+// shortestOutage is the least air time whose loss at a stroke is an outage, and no sign of a bad path.
+const shortestOutage = time.Second
+
+// An outage is a time without the feed. Its frames are counted as lost only with the first packet
+// after it. One alarm tells of it: silent or standby, or else loss. Rates and shares then begin anew.
 type outage struct {
+	// lasts means that silent or standby is telling of it.
 	lasts bool
 	// justEnded means that the present report is the first to count it, with lost packets.
 	justEnded bool
-	lost      uint64
-	before    report.Packets
+	// lost is how many of those silent or standby has accounted for.
+	lost   uint64
+	before report.Packets
+	paused bool
 }
 
 func (o *outage) follow(s *report.Stream) {
 	isOut := s.State == report.Silent || s.Grid != nil && s.Grid.OnStandby
 	wasOut := o.lasts || report.Growth(o.before.Standby, s.Packets.Standby) > 0
-	o.justEnded = wasOut && !isOut && report.Growth(o.before.Delivered, s.Packets.Delivered) > 0
-	o.lasts = isOut || wasOut && !o.justEnded
+	isBack := !isOut && report.Growth(o.before.Delivered, s.Packets.Delivered) > 0
+	lost := report.Growth(o.before.Lost, s.Packets.Lost)
+	o.justEnded = isBack && (wasOut || o.paused && lost > 0 || airTime(s, lost) >= shortestOutage)
+	o.lasts = isOut || wasOut && !isBack
 	o.lost = 0
-	if o.justEnded {
-		o.lost = report.Growth(o.before.Lost, s.Packets.Lost)
+	if wasOut && isBack {
+		o.lost = lost
 	}
-	o.before = s.Packets
+	o.before, o.paused = s.Packets, s.IdleSeconds >= flowingWithin.Seconds()
+}
+
+// airTime is zero if the stream's rate is unknown.
+func airTime(s *report.Stream, packets uint64) time.Duration {
+	if s.Payload == nil || s.Payload.NominalRate == 0 {
+		return 0
+	}
+	return time.Duration(float64(packets) / s.Payload.NominalRate * float64(time.Second))
 }
 
 func (m *memory) noteStandstill(last, now time.Time) {
@@ -96,7 +112,7 @@ func (m *memory) remember(now time.Time, s report.Stream) {
 	}
 	m.outage.follow(&s)
 	maps.DeleteFunc(m.counters, func(_ key, c *counter) bool { return now.Sub(c.seen) > window })
-	if s.State != report.Running || len(m.recent) > 0 && s.Packets.Delivered < m.recent[len(m.recent)-1].packets.Delivered {
+	if s.State != report.Running || m.outage.justEnded || len(m.recent) > 0 && s.Packets.Delivered < m.recent[len(m.recent)-1].packets.Delivered {
 		m.recent = m.recent[:0]
 	}
 	if s.State == report.Running {

@@ -1,6 +1,7 @@
 package alarm
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -124,6 +125,32 @@ func TestAnOutageIsToldOnce(t *testing.T) {
 	} {
 		if got := story(trouble); got != want {
 			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
+
+func TestAShortOutageRaisesOnlyLoss(t *testing.T) {
+	// Timed release holds the frames for two seconds, so the output's gap lags the inputs'.
+	const lag = 2
+	for length := 1; length < 5; length++ {
+		ends := 100 + lag + length
+		got := story(func(second int, s *report.Stream) {
+			if second >= 100 && second < 100+length {
+				for i := range s.Inputs {
+					s.Inputs[i].Fragments -= 400
+					s.Inputs[i].Whole -= 42
+				}
+			}
+			if second >= 100+lag && second < ends {
+				s.Packets.Delivered -= 42
+				s.IdleSeconds = float64(second - 99 - lag)
+			}
+			if second == ends {
+				s.Packets.Lost += 42 * uint64(length)
+			}
+		})
+		if want := fmt.Sprintf("%d+loss %d-loss", ends, ends+31); got != want {
+			t.Errorf("after %d s: got %q, want %q", length, got, want)
 		}
 	}
 }
