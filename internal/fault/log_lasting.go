@@ -160,13 +160,12 @@ func (l *Lasting) total(now time.Time) {
 	s.timer.Reset(s.next().Sub(now))
 }
 
-// finish logs a warning, so that whoever saw the start sees the end.
 func (l *Lasting) finish() {
 	s := l.spell
 	s.timer.Stop()
 	l.spell, l.ended = nil, time.Now()
 	if !s.once {
-		l.log.Warn("no longer "+l.what, "count", s.count, "for", rounded(s.last.Sub(s.began)))
+		l.log.InfoContext(Relief(), "no longer "+l.what, "count", s.count, "for", rounded(s.last.Sub(s.began)))
 	}
 }
 

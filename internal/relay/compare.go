@@ -3,6 +3,8 @@ package relay
 import (
 	"context"
 	"log/slog"
+
+	"github.com/dcp/dcp/internal/fault"
 )
 
 // onlyCompares reports whether nothing takes the stream that the receiver merges from the inputs.
@@ -23,7 +25,7 @@ func (l receiverLog) Handle(ctx context.Context, record slog.Record) error {
 	for attr := range record.Attrs {
 		isOfInput = isOfInput || attr.Key == "input"
 	}
-	if record.Level == slog.LevelWarn && !isOfInput && l.run.Job().onlyCompares() {
+	if (record.Level == slog.LevelWarn || fault.IsRelief(ctx)) && !isOfInput && l.run.Job().onlyCompares() {
 		return nil
 	}
 	return l.Handler.Handle(ctx, record)

@@ -81,14 +81,18 @@ func (c *counts) close() {
 // tell passes an event on to the caller and the log.
 func (c *counts) tell(level slog.Level, e Event) {
 	c.events.add(e)
-	c.log.Log(context.Background(), level, e.String())
+	ctx := context.Background()
+	if e.Kind == StandbyEnded {
+		ctx = fault.Relief()
+	}
+	c.log.Log(ctx, level, e.String())
 }
 
 func (c *counts) delivered(d *engine.Delivery, input string) {
 	if d.Standby && !c.onStandby {
 		c.tell(slog.LevelError, Event{Kind: StandbyBegan})
 	} else if c.onStandby && !d.Standby {
-		c.tell(slog.LevelWarn, Event{Kind: StandbyEnded, Input: input})
+		c.tell(slog.LevelInfo, Event{Kind: StandbyEnded, Input: input})
 	}
 	c.onStandby = d.Standby
 	if d.Standby {

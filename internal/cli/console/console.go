@@ -52,11 +52,7 @@ func newConsole(dst io.Writer, level slog.Level, width func() int) *Console {
 	if width() <= 0 {
 		writer.TimeFormat = time.DateTime // a log that is kept spans days
 	}
-	least := zerolog.InfoLevel
-	if level > slog.LevelInfo {
-		least = zerolog.WarnLevel
-	}
-	c.Log = slog.New(zerolog.NewSlogHandler(zerolog.New(writer).Level(least)))
+	c.Log = slog.New(levelFilter{zerolog.NewSlogHandler(zerolog.New(writer).Level(zerolog.InfoLevel)), level})
 	c.queue.dst, c.queue.log = dst, c.Log
 	return c
 }
@@ -65,12 +61,13 @@ func newConsole(dst io.Writer, level slog.Level, width func() int) *Console {
 // and msg, and never a status line.
 func NewJSON(dst io.Writer, level slog.Level) *Console {
 	c := &Console{width: func() int { return 0 }, escape: PrintableJSON}
-	c.Log = slog.New(slog.NewJSONHandler(c, &slog.HandlerOptions{Level: level, ReplaceAttr: func(_ []string, a slog.Attr) slog.Attr {
+	handler := slog.NewJSONHandler(c, &slog.HandlerOptions{ReplaceAttr: func(_ []string, a slog.Attr) slog.Attr {
 		if a.Value.Kind() == slog.KindString {
 			a.Value = slog.StringValue(abridge(a.Value.String()))
 		}
 		return a
-	}}))
+	}})
+	c.Log = slog.New(levelFilter{handler, level})
 	c.queue.dst, c.queue.log = dst, c.Log
 	return c
 }

@@ -11,6 +11,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/testenv"
 )
 
@@ -118,6 +119,23 @@ func TestJSONLinesKeepTextFromTheWireHarmless(t *testing.T) {
 		err := json.Unmarshal([]byte(output.String()), &line)
 		if err != nil || line.Msg != label || line.Level != "WARN" || line.Count != 3 || line.Time.IsZero() || Printable(output.String()) != output.String() {
 			t.Fatalf("%v: %q", err, output.String())
+		}
+	})
+}
+
+func TestTheEndOfAFaultIsNoWarningButAQuietLogHasIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var output strings.Builder
+		c := newConsole(&output, slog.LevelWarn, func() int { return 0 })
+		log := c.Log.With("input", "a")
+		log.Info("hidden")
+		broken := fault.NewLasting(log, "disconnected")
+		broken.Begin("")
+		broken.End()
+		c.Flush()
+		got := output.String()
+		if !strings.Contains(got, "WRN disconnected") || !strings.Contains(got, "INF no longer disconnected") || strings.Contains(got, "hidden") {
+			t.Error(got)
 		}
 	})
 }

@@ -84,7 +84,7 @@ func (h eventHandler) Handle(_ context.Context, record slog.Record) error {
 		case "alarm":
 			ev.Text = strings.ReplaceAll(value, "_", " ") + " " + ev.Text
 			if strings.HasPrefix(record.Message, clearedText) {
-				ev.Level = "CLEARED" // the log has it as a warning, for --quiet
+				ev.Level = "CLEARED"
 			}
 		case incident.LogKey:
 			ev.Incident = value

@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/dcp/dcp/internal/fault"
 	"github.com/dcp/dcp/internal/monitor/alarm"
 	"github.com/dcp/dcp/internal/monitor/hub"
 	"github.com/dcp/dcp/internal/monitor/report"
@@ -129,15 +130,15 @@ func (m *Monitor) announce(stream string, change alarm.Change, now time.Time) {
 	if change.Subject != "" {
 		attrs = append(attrs, slog.String("subject", change.Subject))
 	}
-	// Clearing is a warning too, so that --quiet shows both ends.
-	level, message := slog.LevelWarn, clearedText+now.Sub(change.Since).Round(time.Second).String()
-	if change.Raised {
-		message = "alarm raised: " + change.Text
-		if change.Severity == alarm.Critical {
-			level = slog.LevelError
-		}
+	if !change.Raised {
+		m.log.LogAttrs(fault.Relief(), slog.LevelInfo, clearedText+now.Sub(change.Since).Round(time.Second).String(), attrs...)
+		return
 	}
-	m.log.LogAttrs(context.Background(), level, message, attrs...)
+	level := slog.LevelWarn
+	if change.Severity == alarm.Critical {
+		level = slog.LevelError
+	}
+	m.log.LogAttrs(context.Background(), level, "alarm raised: "+change.Text, attrs...)
 }
 
 func (m *Monitor) publish(process report.Process, now time.Time) {
