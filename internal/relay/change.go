@@ -94,6 +94,9 @@ func (r *Run) Change(next Job, orders dcp.Orders) error {
 	if trust := next.trust(); trust != nil {
 		err = errors.Join(err, r.receiver.SetTrust(*trust))
 	}
+	if hint := next.ReleaseHint(); hint != "" && hint != r.Job().ReleaseHint() {
+		r.Console.Log.Warn(hint)
+	}
 	if ended := finishParts(r.commit(&next, parts)); ended != nil {
 		r.Console.Log.Error(ended.Error())
 	}

@@ -58,6 +58,14 @@ func (j *Job) OnlyLinksIn() bool {
 // Timed reports whether packets are held until a time.
 func (j *Job) Timed() bool { return j.Release != nil || j.Delay != 0 }
 
+// ReleaseHint returns a warning if the release seems to lack its minus, or else "".
+func (j *Job) ReleaseHint() string {
+	if orZero(j.Release) <= 0 {
+		return ""
+	}
+	return fmt.Sprintf("release is %v, so each frame leaves after its time on air; for a modulator write -%[1]v", *j.Release)
+}
+
 // Watched leaves out a job that only converts files, which nobody watches and which is to be fast.
 func (j *Job) Watched() bool { return j.LiveInput() || j.Speed() != 0 || j.Timed() }
 

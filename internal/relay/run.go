@@ -109,6 +109,9 @@ func (r *Run) Open(orders dcp.Orders, openSender func(dcp.SenderConfig, ...trans
 	if err != nil {
 		return errors.Join(err, r.receiver.Close())
 	}
+	if hint := j.ReleaseHint(); hint != "" {
+		r.Console.Log.Warn(hint)
+	}
 	r.opened.Store(true)
 	return nil
 }

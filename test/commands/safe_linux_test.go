@@ -248,6 +248,7 @@ func TestPlainSpellingsAreTaken(t *testing.T) {
 
 	const check = "dcp-recv --check -i udp://127.0.0.1:0 -o a.af --release "
 	s.run(check+"500ms").says("warning: release is 500ms", "is valid")
+	s.run("dcp-recv -i gen:mdi -o late.af --for 100ms --release 500ms").says("WRN release is 500ms")
 	if said := s.run(check + "\u2013500ms").stderr.String(); strings.Contains(said, "warning") {
 		t.Error(said)
 	}

@@ -153,8 +153,8 @@ func advice(j relay.Job) (notes []string) {
 			notes = append(notes, note)
 		}
 	}
-	if j.Release != nil && *j.Release > 0 {
-		notes = append(notes, fmt.Sprintf("release is %v, so each frame leaves after its time on air; for a modulator write -%[1]v", *j.Release))
+	if note := j.ReleaseHint(); note != "" {
+		notes = append(notes, note)
 	}
 	return notes
 }
