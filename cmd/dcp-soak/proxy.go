@@ -32,8 +32,8 @@ func proxyCommand() *cli.Command {
 		UsageText: "dcp-soak proxy -i udp://127.0.0.1:9000 -o udp://127.0.0.1:9001 --loss 5% --for 10m\n" +
 			"dcp-soak proxy -i tcp://127.0.0.1:9000 -o tcp://127.0.0.1:9001 --stall '2s every 1m' --cut 'at 5m'",
 		Description: `Passes datagrams from the input to the output, and replies back to the latest sender, over
-a bad link. The report says how many packets a flawless receiver has had: hold that against
-the count of the device under test.
+a bad link. The report says how many packets survived it, whole or repairable: hold that
+against the count of the device under test.
 
 On TCP the input connects and the output listens, unless end= says the reverse. The link has
 only --stall, --cut, --delay and --rate, and the report counts connections and bytes.

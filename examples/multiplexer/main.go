@@ -1,6 +1,7 @@
 // Multiplexer sends a signed DRM feed with one service, on the grid, until it is interrupted:
 //
-//	go run ./examples/multiplexer studio.key 'dcp.udp.pft://127.0.0.1:9998?fec=2'
+//	dcp-send --new-key studio
+//	go run ./examples/multiplexer studio 'dcp.udp.pft://127.0.0.1:9998?fec=2'
 package main
 
 import (

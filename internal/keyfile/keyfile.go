@@ -26,13 +26,17 @@ const (
 
 	privateKeyType = "PRIVATE KEY"
 	publicKeyType  = "PUBLIC KEY"
+	publicSuffix   = ".pub"
 )
 
 // Read returns the text of a file, without any byte order mark.
-func Read(path string) ([]byte, error) {
+func Read(path string) ([]byte, error) { return read("file", path) }
+
+// read says what sort of file is missing, since its name may have to be withheld.
+func read(sort, path string) ([]byte, error) {
 	info, err := os.Stat(path)
 	if err != nil {
-		return nil, fmt.Errorf("%s cannot be opened: %w", nameOfAbsent(path), errors.Unwrap(err))
+		return nil, fmt.Errorf("the %s cannot be opened: %w", nameOfAbsent(sort, path), errors.Unwrap(err))
 	}
 	// Opening a FIFO would wait for its writer.
 	if !info.Mode().IsRegular() {
@@ -54,11 +58,11 @@ func Read(path string) ([]byte, error) {
 var keyFileName = regexp.MustCompile(`(?i)^[\pL\pN_./\\: -]+\.(pub|pem|key|crt|cer|secret|token|txt)$`)
 
 // nameOfAbsent allows for the secret itself, typed in the file's place.
-func nameOfAbsent(path string) string {
+func nameOfAbsent(sort, path string) string {
 	if secret.Harmless(path) || keyFileName.MatchString(path) {
-		return "the file " + path
+		return sort + " " + path
 	}
-	return "its file"
+	return sort
 }
 
 var usualType = regexp.MustCompile(`^[A-Z0-9 ]{1,40}$`)
@@ -82,8 +86,8 @@ func Exposure(path string) string {
 	return fmt.Sprintf("other users can read the secret in %s: run chmod o-r on it", path)
 }
 
-func blocks(path string) (all []*pem.Block, err error) {
-	text, err := Read(path)
+func blocks(sort, path string) (all []*pem.Block, err error) {
+	text, err := read(sort, path)
 	if err != nil {
 		return nil, err
 	}
@@ -102,7 +106,7 @@ func blocks(path string) (all []*pem.Block, err error) {
 
 // PrivateKey reads a key as openssl genpkey -algorithm ed25519 writes it.
 func PrivateKey(path string) (ed25519.PrivateKey, error) {
-	all, err := blocks(path)
+	all, err := blocks("private key file", path)
 	if err != nil {
 		return nil, err
 	}
@@ -122,13 +126,13 @@ func PrivateKey(path string) (ed25519.PrivateKey, error) {
 
 // PublicKeys reads one or more keys as openssl pkey -pubout writes them.
 func PublicKeys(path string) (keys []ed25519.PublicKey, err error) {
-	all, err := blocks(path)
+	all, err := blocks("public key file", path)
 	if err != nil {
 		return nil, err
 	}
 	for i, block := range all {
 		if block.Type != publicKeyType {
-			return nil, fmt.Errorf("%s holds a %s, but only a %s belongs there; openssl pkey -pubout makes it", path, typeOf(block), publicKeyType)
+			return nil, fmt.Errorf("%s holds a %s, but only a %s belongs there; %s", path, typeOf(block), publicKeyType, wayToPublic(path))
 		}
 		parsed, _ := x509.ParsePKIXPublicKey(block.Bytes) // the next line tells
 		key, ok := parsed.(ed25519.PublicKey)
@@ -138,6 +142,14 @@ func PublicKeys(path string) (keys []ed25519.PublicKey, err error) {
 		keys = append(keys, key)
 	}
 	return keys, nil
+}
+
+// wayToPublic says how to get the public half of the key in a file.
+func wayToPublic(path string) string {
+	if _, err := os.Stat(path + publicSuffix); err == nil {
+		return "use " + path + publicSuffix
+	}
+	return "openssl pkey -pubout makes it"
 }
 
 // Generate writes a new private key to path, and its public key to path.pub. It
@@ -155,7 +167,7 @@ func Generate(path string) (ed25519.PublicKey, error) {
 	if err := create(path, 0o600, &pem.Block{Type: privateKeyType, Bytes: privateDER}); err != nil {
 		return nil, err
 	}
-	if err := create(path+".pub", 0o644, &pem.Block{Type: publicKeyType, Bytes: publicDER}); err != nil {
+	if err := create(path+publicSuffix, 0o644, &pem.Block{Type: publicKeyType, Bytes: publicDER}); err != nil {
 		return nil, errors.Join(err, os.Remove(path))
 	}
 	return public, nil

@@ -50,6 +50,23 @@ func TestTheWrongFileIsNamedButNotQuoted(t *testing.T) {
 	}
 }
 
+func TestAMistakenNameGetsAdvice(t *testing.T) {
+	t.Chdir(t.TempDir())
+	testenv.Must(keyfile.Generate("studio"))
+	testenv.Must(keyfile.Generate("lone"))
+	testenv.Check(t, os.Remove("lone.pub"))
+	for path, want := range map[string]string{
+		"studio.pbu": "the public key file cannot be opened",
+		"studoi.pub": "the public key file studoi.pub cannot be opened",
+		"studio":     "; use studio.pub",
+		"lone":       "; openssl pkey -pubout",
+	} {
+		if _, err := keyfile.PublicKeys(path); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("want %q, got %v", want, err)
+		}
+	}
+}
+
 func FuzzPublicKeys(f *testing.F) {
 	private, public := newPair(f)
 	f.Add(public)

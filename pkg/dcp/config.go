@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"math"
+	"strings"
 	"time"
 
 	"github.com/dcp/dcp/internal/inside"
@@ -102,6 +103,17 @@ const (
 	// with live audio.
 	SwitchOnAudio
 )
+
+// String returns the causes as --switch-on takes them, such as "silence,loss", or "none".
+func (c SwitchCauses) String() string {
+	var words []string
+	for bit, word := range []string{"silence", "late", "loss", "unfit", "audio"} {
+		if c&(1<<bit) != 0 {
+			words = append(words, word)
+		}
+	}
+	return cmp.Or(strings.Join(words, ","), "none")
+}
 
 func (c ReceiverConfig) policy() playout.Policy {
 	p := playout.Policy{After: c.SwitchAfter, Hold: c.SwitchHold, Expect: c.Expect, Fill: c.Fill}

@@ -103,8 +103,11 @@ func checkMaxPacket(size int) error {
 
 func parseAll(texts []string) ([]transport.Address, error) {
 	var addresses []transport.Address
-	for _, text := range texts {
+	for i, text := range texts {
 		address, err := transport.ParseAddress(text)
+		if err != nil && len(texts) > 1 { // its text may hold a secret
+			return nil, fmt.Errorf("address %d of %d: %w", i+1, len(texts), err)
+		}
 		if err != nil {
 			return nil, err
 		}

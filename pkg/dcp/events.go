@@ -1,6 +1,7 @@
 package dcp
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -26,6 +27,13 @@ const (
 	// StandbyEnded comes with the feed's first frame after that.
 	StandbyEnded
 )
+
+var eventKindNames = map[EventKind]string{
+	Switched: "switched", Overruled: "overruled", Lost: "lost", StandbyBegan: "standby_began", StandbyEnded: "standby_ended",
+}
+
+// String returns one word, such as "switched" or "standby_began".
+func (k EventKind) String() string { return cmp.Or(eventKindNames[k], "unknown") }
 
 // An Event is a change in what a [Receiver] delivers.
 type Event struct {

@@ -1,6 +1,7 @@
 package dcp_test
 
 import (
+	"fmt"
 	"slices"
 	"testing"
 	"testing/synctest"
@@ -94,5 +95,12 @@ func TestEventsThatNobodyReadsMakeWayForNewOnes(t *testing.T) {
 		if e.Kind != dcp.Lost || e.Packets != 1 || e.Number != uint64(gaps-dcp.MaxEvents+1+i) {
 			t.Errorf("event %d is %#v", i, e)
 		}
+	}
+}
+
+func TestKindsAndCausesPrintAsWords(t *testing.T) {
+	got := fmt.Sprint(dcp.Switched, dcp.StandbyEnded, dcp.EventKind(99), dcp.SwitchOnAudio, dcp.SwitchOnSilence|dcp.SwitchOnLoss, dcp.SwitchCauses(0))
+	if want := "switched standby_ended unknown audio silence,loss none"; got != want {
+		t.Errorf("got %q, want %q", got, want)
 	}
 }

@@ -3,7 +3,6 @@ package mdi
 import (
 	"encoding/binary"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/dcp/dcp/pkg/tag"
@@ -63,8 +62,8 @@ func (b Builder) frame(counter uint32, turn, phase int, onAir time.Time, streams
 		items = append(items, sdc)
 	}
 	items = append(items, tag.New("sdci", description.Body), tag.New("robm", []byte{byte(b.Mode)}))
-	if !slices.EqualFunc(streams, b.Multiplex.Streams, func(data []byte, s Stream) bool { return len(data) == s.Size() }) {
-		return tag.Packet{}, fmt.Errorf("%w: the streams are not the %v of the multiplex", ErrSize, b.Multiplex.Streams)
+	if err := b.checkSizes(streams); err != nil {
+		return tag.Packet{}, err
 	}
 	for i, data := range streams {
 		items = append(items, tag.New(streamNames[i], data))
@@ -75,6 +74,18 @@ func (b Builder) frame(counter uint32, turn, phase int, onAir time.Time, streams
 		items = append(items, tag.New("tist", stamp))
 	}
 	return tag.Packet{Items: items}, nil
+}
+
+func (b Builder) checkSizes(streams [][]byte) error {
+	if len(streams) != len(b.Multiplex.Streams) {
+		return fmt.Errorf("%w: the number of streams is %d, where the multiplex has %d", ErrSize, len(streams), len(b.Multiplex.Streams))
+	}
+	for i, s := range b.Multiplex.Streams {
+		if len(streams[i]) != s.Size() {
+			return fmt.Errorf("%w: stream %d has %d bytes, where the multiplex gives it %d", ErrSize, i, len(streams[i]), s.Size())
+		}
+	}
+	return nil
 }
 
 // channel completes the Channel, and checks that it carries the multiplex.

@@ -70,17 +70,29 @@ func TestBuiltFramesAreOnTheGridAndNameEveryService(t *testing.T) {
 
 func TestBuilderRefusesWhatCannotGoOnAir(t *testing.T) {
 	for want, spoil := range map[string]func(*Builder){
-		"0 services":           func(b *Builder) { b.Services = nil },
-		"no such channel":      func(b *Builder) { b.Channel.Occupancy = 7 },
-		"4100 bytes, where":    func(b *Builder) { b.Multiplex.Streams[0].PartB = 4000 },
-		"the streams are not":  func(b *Builder) { b.Multiplex.Streams[0].PartB = 401 },
-		"a field of the FAC":   func(b *Builder) { b.Services[0].ID = 1 << 24 },
-		"the SDC has room for": func(b *Builder) { b.Entities = slices.Repeat([]Entity{TimeEntity(newYear)}, 20) },
+		"0 services":             func(b *Builder) { b.Services = nil },
+		"no such channel":        func(b *Builder) { b.Channel.Occupancy = 7 },
+		"4100 bytes, where":      func(b *Builder) { b.Multiplex.Streams[0].PartB = 4000 },
+		"stream 0 has 400 bytes": func(b *Builder) { b.Multiplex.Streams[0].PartB = 401 },
+		"a field of the FAC":     func(b *Builder) { b.Services[0].ID = 1 << 24 },
+		"the SDC has room for":   func(b *Builder) { b.Entities = slices.Repeat([]Entity{TimeEntity(newYear)}, 20) },
 	} {
 		b := twoStreams(RobustnessB, FACService{ID: 1})
 		spoil(&b)
 		_, err := b.Frame(1, make([]byte, 400), make([]byte, 100))
 		if !errors.Is(err, ErrSize) && !errors.Is(err, ErrValue) || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestAStreamOfTheWrongSizeIsNamed(t *testing.T) {
+	for want, streams := range map[string][][]byte{
+		"stream 1 has 99 bytes, where the multiplex gives it 100": {make([]byte, 400), make([]byte, 99)},
+		"the number of streams is 1, where the multiplex has 2":   {make([]byte, 400)},
+	} {
+		_, err := twoStreams(RobustnessB, FACService{ID: 1}).Frame(1, streams...)
+		if !errors.Is(err, ErrSize) || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}

@@ -155,7 +155,7 @@ func TestOrdinaryMistakesAreNamed(t *testing.T) {
 	for flags, want := range map[string]string{
 		"-i gen:mdi --trust studio.crt":                          "studio.crt holds a CERTIFICATE, but",
 		"-i gen:mdi --sign studio.pub":                           "studio.pub holds a PUBLIC KEY, but",
-		"-i gen:mdi --trust studio.pub --trust keys/standby.pub": "--trust (number 2): the file keys/standby.pub cannot",
+		"-i gen:mdi --trust studio.pub --trust keys/standby.pub": "--trust (number 2): the public key file keys/standby.pub cannot",
 		"--on-alarm http://127.0.0.1:4151x/":                     "port is not a number",
 		"--on-alarm http://127.0.0.1:65536/":                     "port is not a number",
 		"-i udp://127.0.0.1:41102x":                              "port is not a number",

@@ -115,7 +115,8 @@ func (r *Report) packets() string {
 	if r.Lost > 0 {
 		lost = list(" ", fmt.Sprintf("%d lost (%s)", r.Lost, share(r.Lost, r.Lost+r.Delivered)), r.Gaps.text("gap"))
 	}
-	return list(", ", fmt.Sprintf("%d delivered", r.Delivered), r.marked(), some(r.Repaired, "repaired"), some(r.Duplicate, "duplicate"), some(r.Late, "late"), some(r.Foreign, "foreign"), lost)
+	delivered := list(", including ", fmt.Sprintf("%d delivered", r.Delivered), r.marked())
+	return list(", ", delivered, some(r.Repaired, "repaired"), some(r.Duplicate, "duplicate"), some(r.Late, "late"), some(r.Foreign, "foreign"), lost)
 }
 
 // marked tells of the frames that stand in for the multiplexer's.

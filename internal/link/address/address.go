@@ -168,11 +168,18 @@ func (a *Address) cutNumbers(text string) (string, error) {
 		}
 		n, err := quantity.Int(digits, 0, 0xFFFF)
 		if err != nil {
-			return "", fmt.Errorf("the number behind its colon: %w", err)
+			return "", fmt.Errorf("the %s behind its colon: %w", a.numberName(), err)
 		}
 		*field, text = Some(uint16(n)), text[:colon]
 	}
 	return text, nil
+}
+
+func (a *Address) numberName() string {
+	if a.isNetwork() {
+		return "port"
+	}
+	return "number"
 }
 
 // wrongPort matches a host with something behind its colon.

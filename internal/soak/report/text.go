@@ -95,7 +95,7 @@ func (r Report) conclusion() string {
 	case r.TCP != nil:
 		text = fmt.Sprintf("%d bytes went through; the receiver's own count tells what it made of them", r.bytes())
 	case r.Delivery == nil:
-		text = fmt.Sprintf("a flawless receiver has had %d of the %d packets", r.Delivered, r.Sent)
+		text = fmt.Sprintf("%d of the %d packets survived the link; the device under test should count %[1]d", r.Delivered, r.Sent)
 	case r.Excused > 0:
 		text = fmt.Sprintf("kernel drops excuse %d recoverable packets that were not delivered; a quieter machine would prove more", r.Excused)
 	case r.Late > 0:
