@@ -132,3 +132,20 @@ func TestLayoutsTellConfigurationsApart(t *testing.T) {
 		seen[first] = true
 	}
 }
+
+func TestALayoutIsInWords(t *testing.T) {
+	frame := testenv.Must(twoStreams(RobustnessB, FACService{Audio: true}).Frame(0, make([]byte, 400), make([]byte, 100)))
+	const want = "DRM mode B, 10 kHz, 64-QAM (MSC mode 0, SDC mode 0), long interleaver, 1 audio and 0 data services, " +
+		"protection 0/1/0, streams of 0+400 10+90 bytes"
+	if got, _ := LayoutOf(testenv.Must(frame.Append(nil))); got.String() != want {
+		t.Error(got)
+	}
+}
+
+func BenchmarkLayoutOf(b *testing.B) {
+	frame := signalFrames(Signal{}, 1)[0]
+	b.ReportAllocs()
+	for b.Loop() {
+		LayoutOf(frame)
+	}
+}

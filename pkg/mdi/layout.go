@@ -2,7 +2,9 @@ package mdi
 
 import (
 	"fmt"
+	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/dcp/dcp/internal/inspect/dab"
 )
@@ -18,9 +20,14 @@ type Layout struct {
 
 func (l Layout) String() string { return l.System + " " + l.Configuration }
 
+// readers keep their room for items. What one remembers of a FAC does not count in a sound frame.
+var readers = sync.Pool{New: func() any { return new(Reader) }}
+
 // LayoutOf reads an encoded TAG packet. It reports false unless that is a sound frame of MDI or EDI.
 func LayoutOf(tagPacket []byte) (Layout, bool) {
-	switch r := new(Reader).Read(tagPacket); {
+	reader := readers.Get().(*Reader)
+	defer readers.Put(reader)
+	switch r := reader.Read(tagPacket); {
 	case r.Protocol == ProtocolMDI && r.DRM.FACError == nil && r.DRM.HasMultiplex && r.DRM.HasRobustness:
 		return drmLayout(r.DRM), true
 	case r.Protocol == ProtocolEDI && r.Mode != "":
@@ -37,14 +44,17 @@ func drmLayout(d DRMSignalling) Layout {
 		interleaver = "short"
 	}
 	audio, data := c.ServiceCounts()
-	text := fmt.Sprintf("mode %s, %s, %s (MSC mode %d, SDC mode %d), %s interleaver, %d audio and %d data services, protection %d/%d/%d, streams of",
-		d.Robustness, c.Bandwidth(), c.Modulation(), c.MSCMode, c.SDCMode, interleaver, audio, data,
-		m.ProtectionA, m.ProtectionB, m.ProtectionHierarchical)
-	words := []string{text}
+	// The grid asks for every frame, and package fmt would take most of the time.
+	n := strconv.Itoa
+	var streams []byte
 	for _, s := range m.Streams {
-		words = append(words, fmt.Sprintf("%d+%d", s.PartA, s.PartB))
+		streams = append(streams, " "+n(s.PartA)+"+"+n(s.PartB)...)
 	}
-	return Layout{"DRM", strings.Join(words, " ") + " bytes"}
+	return Layout{"DRM", "mode " + d.Robustness.String() + ", " + c.Bandwidth() + ", " + c.Modulation() +
+		" (MSC mode " + n(c.MSCMode) + ", SDC mode " + n(c.SDCMode) + "), " + interleaver + " interleaver, " +
+		n(audio) + " audio and " + n(data) + " data services, " +
+		"protection " + n(m.ProtectionA) + "/" + n(m.ProtectionB) + "/" + n(m.ProtectionHierarchical) +
+		", streams of" + string(streams) + " bytes"}
 }
 
 func dabLayout(r *Reading) Layout {
