@@ -95,7 +95,7 @@ type Reassembler struct {
 	// expired is when the timers were last served.
 	expired moment
 	// heard is when the last fragment came.
-	heard time.Time
+	heard   time.Time
 	stats   Stats
 	paths   []*path
 	byInput map[int]*path

@@ -251,11 +251,12 @@ func (b *Buffer) standsInFrom(o, own *offer) tick {
 	if b.On.Silence && own.frame == nil {
 		// A spare that was silent too may merely be the first to be read.
 		from = max(b.silentAt(active), f.track.woken+b.silence(f.period))
-		if onTime {
+		switch {
+		case onTime:
 			from = min(from, max(b.silentAt(active), b.due(f)))
-		} else if o.basis != byNumber {
+		case o.basis != byNumber:
 			from = max(from, b.silentAt(f.track)) // it breaks the run, so it waits for the change if one can come
-		} else {
+		default:
 			from = max(from, b.silentAt(active)+f.period/2) // the change takes as long
 		}
 	}

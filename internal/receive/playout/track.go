@@ -155,7 +155,7 @@ type track struct {
 	health
 }
 
-// A timeline is what a track knows of time; see timing.go.
+// A timeline is what a track knows of time; see timing.go and stamps.go.
 type timeline struct {
 	// anchor is the newest frame whose stamp is borne out, if anchored. doubts are the
 	// frames since then whose stamps are not.
@@ -182,7 +182,7 @@ type leapCount struct {
 	leaps       tick
 }
 
-// health is what a track has shown of faults; see selector.go.
+// health is what a track has shown of faults; see health.go.
 type health struct {
 	// lateFrames have been late from lateSince until lateUntil, the last lateInARow without a break.
 	lateSince, lateUntil   tick

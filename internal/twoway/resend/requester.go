@@ -74,7 +74,7 @@ type Requester struct {
 
 	held            [][]byte
 	came            map[*byte]time.Time // when each unit of the latest hold came, by its first byte
-	arrival time.Time // of the datagram at hand, if that is known to be before now
+	arrival         time.Time           // of the datagram at hand, if that is known to be before now
 	heldBytes       int
 	passedOn        int // how many of held have been passed on already; see startedElsewhere
 	heldSince       time.Time
