@@ -315,7 +315,7 @@ func (o *Orderer) fitTo(r *run, p *packet) fit {
 		}
 	case givenUp && (o.now-gap.Found <= memory || x.miss <= smallStep):
 		x.verdict = overdue
-	case x.pos < r.first && !o.Offline && (r.first-x.pos <= seqnum.Reorder && o.now-r.opened < 2*o.Wait || w == nil && o.now-r.used < working && r.first-x.pos <= smallStep):
+	case x.pos < r.first && !o.Offline && o.liesBeforeStart(r, w, r.first-x.pos):
 		x.verdict = overdue
 	case o.ByCounter && p.Frame.CounterModulus != 0 && r.head-x.pos <= fileMemory && x.pos >= r.first:
 		if id, had := o.brought.Find(p.counterKey()); !had || id != r.id {
@@ -332,6 +332,13 @@ func (o *Orderer) hasLeft(r *run, w *path) bool {
 	}
 	since := o.current.path(w.source)
 	return since != nil && since.heard-w.heard >= working
+}
+
+// liesBeforeStart reports whether a live packet so many numbers before a run's first is of its
+// past: the run is young, or the path has so far only lagged behind it.
+func (o *Orderer) liesBeforeStart(r *run, w *path, by int64) bool {
+	age, lags := o.now-r.opened, w == nil || w.fed == -delivery.Never
+	return by <= seqnum.Reorder && (age < 2*o.Wait || lags && age < working) || w == nil && o.now-r.used < working && by <= smallStep
 }
 
 // overtakenBy reports whether a position before a run's first can be part of it. A fast live
@@ -436,7 +443,8 @@ func (r *run) moveTail(pos int64, to *run, at int64) {
 	}
 	for _, p := range held[i:] {
 		r.length--
-		to.enrol(p)
+		w := to.enrol(p)
+		w.fed = max(w.fed, p.sent())
 		to.insert(p, at+p.pos-pos)
 	}
 }
