@@ -146,6 +146,8 @@ func (t *track) judgeBehind(f *frame, x *fit, w witnesses) verdict {
 	case x.foretold:
 	case age > newDelay && w.pastPlace > age/2 && w.pastPlace < age+sameClock:
 		return misfit // it has been stamped after the head, so it is a restart's
+	case w.pastPlace < -longestBacklog && (!w.isMember || age > skew):
+		return echo // a stray from another day has found a gap
 	case !isWithin && t.next == unbegun && f.began-t.first.began > burstTime:
 		return echo
 	case !isPlausible && w.pastHead <= 0:
@@ -254,10 +256,10 @@ func (t *track) slotOf(f *frame, pos int64) int64 {
 		return near.slot + step
 	}
 	elapsed := inFrames(f.began-near.born, near.period)
-	if counted := seqnum.Mod(f.counter-near.counter, near.modulus); counted >= 1 && counted <= step {
+	if counted := seqnum.Nearest(f.counter-near.counter, elapsed, near.modulus); counted > step && tick(counted-elapsed)*near.period <= time.Second {
 		return near.slot + counted
 	}
-	if counted := seqnum.Nearest(f.counter-near.counter, elapsed, near.modulus); counted > step && tick(counted-elapsed)*near.period <= time.Second {
+	if counted := seqnum.Mod(f.counter-near.counter, near.modulus); counted >= 1 && counted <= step {
 		return near.slot + counted
 	}
 	return near.slot + step

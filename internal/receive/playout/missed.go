@@ -69,6 +69,8 @@ func (b *Buffer) missedByTime(o *offer) int64 {
 	switch {
 	case o.places == 1 && o.basis == byNumber && f.modulus != 0 && seqnum.Mod(f.counter-last.counter, f.modulus) == 1 && (f.track.head.rushed || tick(places)*f.period < skew):
 		return 0
+	case isStamped && byStamp >= 1 && byStamp == most:
+		return byStamp - 1
 	case f.modulus != 0 && (isStamped && counted == byStamp || (tick(most-counted)*f.period).Abs() < 2*jitter+lag):
 		return max(counted-1, 0)
 	case isStamped && f.track.hasSoundStamps() && byStamp >= 1 && tick(byStamp-most)*f.period < newDelay+lag:

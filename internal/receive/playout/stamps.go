@@ -95,7 +95,7 @@ func (b *Buffer) doubt(t *track, f *frame, agreeing int) {
 	ahead := f.stamp - slot
 	delay := f.began - t.anchor.born - (slot - t.anchor.air)
 	switch {
-	case b.Schedule.FarAhead(slot) && !b.Schedule.FarAhead(f.stamp):
+	case b.isTimelier(f, slot):
 	case ahead > 0 && delay > ahead/2:
 		f.born = min(f.began, f.began-delay+ahead)
 	case ahead < 0 || agreeing == 0:
@@ -103,6 +103,13 @@ func (b *Buffer) doubt(t *track, f *frame, agreeing int) {
 		return
 	}
 	b.revise(t, f)
+}
+
+// isTimelier reports whether a frame's own stamp can be waited for, and its slot's is hopeless.
+func (b *Buffer) isTimelier(f *frame, slot tick) bool {
+	own, usable := b.Schedule.Due(f.stamp)
+	isSoon := b.Schedule.Stamps && own > f.began && own-f.began < excursion && f.stamp-slot-(own-f.began) > excursion
+	return usable && (b.Schedule.FarAhead(slot) || isSoon)
 }
 
 func (b *Buffer) noteJump(t *track, f *frame) {

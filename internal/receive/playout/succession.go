@@ -114,7 +114,7 @@ func (b *Buffer) takesOver(t *track) bool {
 	if f.timed && !f.late {
 		tailEnds = min(tailEnds, b.due(f))
 	}
-	if b.Mode == Merge || !t.sharesSource(current) {
+	if b.Mode == Merge || !t.sharesSource(current) || t.head.rushed {
 		tailEnds = max(tailEnds, t.woken+readingTime)
 	}
 	return b.waited(max(b.silentAt(current), tailEnds))
