@@ -59,12 +59,13 @@ func (e *Engine) pushOne(in *input, u *Unit) (int, error) {
 	}
 	if b[0] != pft.Sync[0] {
 		from := e.senderOf(in, u.Peer, pft.Address{})
-		e.keepAges(from, bareKey(b))
+		key := bareKey(b)
+		e.keepAges(from, key)
 		n, err := in.pool.PushPacket(e.now, from.poolInput, b)
 		if err == nil {
 			in.stats.Packets++
 			in.heard = e.now
-			from.ages.note(bareKey(b), u, e.now)
+			from.ages.note(key, u, e.now)
 		}
 		return n, err
 	}

@@ -133,7 +133,7 @@ func (b *Buffer) between(first *track, from *place, second *track, to *place) di
 	stamped := to.air != release.NoStamp && from.air != release.NoStamp && second.hasSoundStamps()
 	if stamped {
 		step := to.air - from.air
-		byStamp := inFrames(step-1, period)
+		byStamp := inFrames(step-1, period) // exactly half a frame rounds down
 		if modulus != 0 {
 			counted = seqnum.Nearest(counted, byStamp, modulus)
 			offset = step - tick(counted)*period

@@ -104,14 +104,15 @@ func (b *Buffer) fitTo(t *track, f *frame, isMember bool) fit {
 	if !x.foretold && x.pos < head.pos {
 		x.foretold = head.foretells(stamp, x.slot) || t.neighbour(x.pos).bearsOut(stamp, x.slot) || t.former.foretells(stamp, x.slot)
 	}
-	x.vacant = !x.jointed && x.pos >= t.next && !t.has(x.pos)
+	isTaken := t.has(x.pos)
+	x.vacant = !x.jointed && x.pos >= t.next && !isTaken
 	isStamped := stamp != release.NoStamp && head.air != release.NoStamp && !t.loops() && !x.jointed
 	w := witnesses{isMember: isMember, isStamped: isStamped}
 	if isStamped {
 		w.pastHead, w.pastPlace = stamp-head.air, stamp-airFrom(head, x.slot)
 		x.fresh = (w.pastPlace + x.lead).Abs() <= jitter+2*head.period
 	}
-	switch isTaken := t.has(x.pos); {
+	switch {
 	case t.signer != 0 && (x.pos < t.next || isTaken):
 		x.verdict = overdue
 	case t.signer != 0:

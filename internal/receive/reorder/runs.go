@@ -187,8 +187,9 @@ func (o *Orderer) takeCopy(r *run, p *packet) {
 	if before := o.followed(p); before != nil && before != r && r.started && !before.rival {
 		// The path has brought what comes before this packet. That is a restart which the packet
 		// has overtaken, or else the run's past.
-		if _, isHeld := r.search(seqnum.Nearest(p.number, r.head, p.modulus)); isHeld {
-			r.moveTail(seqnum.Nearest(p.number, r.head, p.modulus), before, seqnum.Nearest(p.number, before.head, p.modulus))
+		place := seqnum.Nearest(p.number, r.head, p.modulus)
+		if _, isHeld := r.search(place); isHeld {
+			r.moveTail(place, before, seqnum.Nearest(p.number, before.head, p.modulus))
 			return
 		}
 		o.join(before, r)
