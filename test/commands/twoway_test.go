@@ -20,17 +20,15 @@ import (
 type tap struct {
 	conn    *net.UDPConn
 	running sync.WaitGroup
-	pcap    bytes.Buffer
-	// fragments and messages count the two kinds in pcap.
-	fragments, messages int
+	// datagrams are in the order of their arrival.
+	datagrams [][]byte
 }
 
 func newTap(t *testing.T, listenerAddress string) *tap {
 	p := &tap{conn: testenv.Must(net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)}))}
 	t.Cleanup(p.close)
 	_ = p.conn.SetReadBuffer(4 << 20) // with less, there is more to resend
-	testenv.Check(t, capture.WriteHeader(&p.pcap))
-	recorder, loss := testenv.Must(capture.NewWriter(&p.pcap, 9998)), netem.NewRandomLoss(0.2, 1)
+	loss := netem.NewRandomLoss(0.2, 1)
 	p.running.Go(func() {
 		listener, caller := netip.MustParseAddrPort(listenerAddress), netip.AddrPort{}
 		for buffer := make([]byte, 1<<16); ; {
@@ -42,12 +40,7 @@ func newTap(t *testing.T, listenerAddress string) *tap {
 			if from != listener {
 				to, caller = listener, from
 			}
-			_ = recorder.Write(time.Now(), buffer[:n]) // a buffer takes all
-			if control.Is(buffer[:n]) {
-				p.messages++
-			} else {
-				p.fragments++
-			}
+			p.datagrams = append(p.datagrams, bytes.Clone(buffer[:n]))
 			if !loss.Drop() {
 				_, _ = p.conn.WriteToUDPAddrPort(buffer[:n], to) // one more loss
 			}
@@ -59,6 +52,16 @@ func newTap(t *testing.T, listenerAddress string) *tap {
 func (p *tap) close() {
 	_ = p.conn.Close() // it may have been closed
 	p.running.Wait()
+}
+
+func (s shell) writeCapture(file string, datagrams [][]byte) {
+	var pcap bytes.Buffer
+	testenv.Check(s.t, capture.WriteHeader(&pcap))
+	recorder := testenv.Must(capture.NewWriter(&pcap, 9998))
+	for _, datagram := range datagrams {
+		testenv.Check(s.t, recorder.Write(time.Now(), datagram))
+	}
+	s.write(file, pcap.Bytes())
 }
 
 func (s shell) expectSavedStream(want []byte) {
@@ -84,10 +87,26 @@ func TestResendOverALossyLink(t *testing.T) {
 	sh.expectSavedStream(want)
 
 	link.close()
-	sh.write("link.pcap", link.pcap.Bytes())
-	if fragments, _, packets, bad := sh.tshark("link.pcap"); fragments != link.fragments || packets < 40+link.messages || link.messages == 0 || bad != 0 {
-		t.Errorf("tshark finds %d of %d fragments and %d packets good, with %d control messages; %d checks fail", fragments, link.fragments, packets, link.messages, bad)
+	// tshark takes resent fragments for a further packet, and fails that if one is missing.
+	// So it gets only what is new, which a resend with other bytes would be.
+	var distinct [][]byte
+	messages, seen := 0, map[string]bool{}
+	for _, datagram := range link.datagrams {
+		if control.Is(datagram) {
+			messages++
+		} else if seen[string(datagram)] {
+			continue
+		}
+		seen[string(datagram)] = true
+		distinct = append(distinct, datagram)
 	}
+	sh.writeCapture("distinct.pcap", distinct)
+	const sent = 40 * 6
+	fragments, _, packets, bad := sh.tshark("distinct.pcap")
+	if fragments != sent || packets != 40+messages || messages == 0 || bad != 0 {
+		t.Errorf("tshark finds %d of %d fragments and %d packets good, with %d control messages; %d checks fail", fragments, sent, packets, messages, bad)
+	}
+	sh.writeCapture("link.pcap", link.datagrams)
 	if malformed := sh.run("tshark -n -r link.pcap -d udp.port==9998,dcp-etsi -Y _ws.malformed&&!dcp-pft").stdout.String(); malformed != "" {
 		t.Errorf("tshark cannot read these control messages:\n%s", malformed)
 	}
