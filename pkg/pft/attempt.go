@@ -101,7 +101,7 @@ func (r *Reassembler) conclude(e *entry, s *fragmentSet) {
 // packet, proven or not.
 func (r *Reassembler) attempt(e *entry, s *fragmentSet, minSpare int) bool {
 	before := r.solver.work
-	found, pooled, start := r.bestSolution(e, s, minSpare)
+	found, pooled, from := r.bestSolution(e, s, minSpare)
 	e.work += r.solver.work - before
 	if found.bytes == nil {
 		return false
@@ -130,7 +130,7 @@ func (r *Reassembler) attempt(e *entry, s *fragmentSet, minSpare int) bool {
 	}
 	r.Recycle(place.Bytes)
 	place.Packet = Packet{
-		Bytes: found.bytes, Header: found.header, Input: e.input, Time: start, Ready: r.now.time,
+		Bytes: found.bytes, Header: found.header, Input: from.input, Time: from.time, Ready: r.now.time,
 		Fragmented: true, Pseq: e.pseq, Address: e.address, Pooled: pooled,
 	}
 	if found.proven {
@@ -166,7 +166,7 @@ func (u unproven) supersededBy(s *fragmentSet) bool {
 
 // bestSolution tries s alone, then each reading of its conflicts, then s pooled
 // with other inputs. The bytes of the result are a copy.
-func (r *Reassembler) bestSolution(e *entry, s *fragmentSet, minSpare int) (best solution, pooled bool, start time.Time) {
+func (r *Reassembler) bestSolution(e *entry, s *fragmentSet, minSpare int) (best solution, pooled bool, from beginning) {
 	try := func(views []view) bool {
 		found := r.solver.solve(views, minSpare, r.requiredCheck(e, views))
 		if r.solver.tooLarge {
@@ -174,7 +174,7 @@ func (r *Reassembler) bestSolution(e *entry, s *fragmentSet, minSpare int) (best
 		}
 		if found.bytes != nil && !r.isOfEarlierUse(s, views, found.bytes) && (found.proven || best.bytes == nil) {
 			r.Recycle(best.bytes)
-			best, pooled, start = found, len(views) > 1, r.startOf(s, views)
+			best, pooled, from = found, len(views) > 1, r.beginningOf(s, views)
 			best.bytes = r.recycler.buffers.Clone(found.bytes)
 		}
 		return best.proven
@@ -186,7 +186,7 @@ func (r *Reassembler) bestSolution(e *entry, s *fragmentSet, minSpare int) (best
 	if try(alone(pickCurrent)) ||
 		s.generation > 0 && try(alone(pickNewest)) ||
 		s.replaced != nil && try(alone(pickFirst)) {
-		return best, false, start
+		return best, false, from
 	}
 	if all := r.pooledViews(e, s); len(all) > 1 && !try(all) {
 		slices.Reverse(all) // the wrong bytes may be those of s
@@ -205,7 +205,7 @@ func (r *Reassembler) bestSolution(e *entry, s *fragmentSet, minSpare int) (best
 			}
 		}
 	}
-	return best, pooled, start
+	return best, pooled, from
 }
 
 // isOfEarlierUse reports whether a repair has overruled the present fragments of s in favour of
@@ -255,14 +255,25 @@ func (r *Reassembler) finish(e *entry, place *slot, s *fragmentSet, usedFEC bool
 	r.watchOutcome(e, &place.Packet, sets, usedFEC)
 }
 
-// startOf returns when a packet that the views have made up began to come. A lone fragment
-// may be a stranger's, and a set that had long been idle when s began the rest of an earlier packet.
-func (r *Reassembler) startOf(s *fragmentSet, views []view) time.Time {
-	start := s.began.time
+// A beginning is when a packet began to come, and the input that it is credited to.
+type beginning struct {
+	time  time.Time
+	input int
+}
+
+// beginningOf is for a packet that the views have made up. A lone fragment may be a stranger's, or
+// a restart's that happens to fit. A set that had long been idle when s began may be the rest of an
+// earlier packet.
+func (r *Reassembler) beginningOf(s *fragmentSet, views []view) beginning {
+	from := beginning{s.began.time, s.input}
 	for _, v := range views {
-		if v.held > 1 && v.began.time.Before(start) && s.began.time.Sub(v.touched.time) <= max(r.config.Wait, time.Second) {
-			start = v.began.time
+		switch {
+		case v.held <= 1 || !v.began.time.Before(from.time):
+		case s.began.time.Sub(v.touched.time) <= max(r.config.Wait, time.Second):
+			from.time = v.began.time
+		case s.held < v.held:
+			from.input = v.input
 		}
 	}
-	return start
+	return from
 }

@@ -58,7 +58,7 @@ func (e *Engine) pushOne(in *input, u *Unit) (int, error) {
 		return 0, fault.NotDCP
 	}
 	if b[0] != pft.Sync[0] {
-		from := e.senderOf(in, u.Peer, pft.Address{})
+		from := e.senderOf(in, u.Peer, &pft.Header{})
 		key := bareKey(b)
 		e.keepAges(from, key)
 		n, err := in.pool.PushPacket(e.now, from.poolInput, b)
@@ -78,7 +78,7 @@ func (e *Engine) pushOne(in *input, u *Unit) (int, error) {
 	case !in.filter.Accepts(f.Address):
 		err = fault.Filtered
 	default:
-		from := e.senderOf(in, u.Peer, f.Address)
+		from := e.senderOf(in, u.Peer, &f.Header)
 		e.keepAges(from, f.Pseq)
 		err = in.pool.Push(e.now, from.poolInput, f)
 		if err == nil {

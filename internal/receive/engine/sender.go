@@ -93,24 +93,26 @@ type sender struct {
 	// silent when another appeared, lest its remains be spliced with the packets of a restart.
 	isolated     bool
 	foreignUntil time.Time
-	ages         ages
+	// pseq is that of its last fragment.
+	pseq uint16
+	ages ages
 	replay
 }
 
 // inputOf returns the input that a number in the reassembler belongs to.
 func inputOf(poolInput int) int { return poolInput % MaxInputs }
 
-// senderOf returns the sender of a unit, new if need be.
-func (e *Engine) senderOf(in *input, peer netip.AddrPort, address pft.Address) *sender {
+// senderOf returns the sender of a unit, new if need be. A bare packet has the zero header.
+func (e *Engine) senderOf(in *input, peer netip.AddrPort, h *pft.Header) *sender {
 	if !in.oneSender() && e.config.Trust == nil {
 		peer = netip.AddrPort{}
 	}
 	s := in.lastSender
-	if s == nil || s.peer != peer || s.address != address {
-		s = e.findSender(in, peer, address)
+	if s == nil || s.peer != peer || s.address != h.Address {
+		s = e.findSender(in, peer, h)
 		in.lastSender = s
 	}
-	s.heard = e.now
+	s.heard, s.pseq = e.now, h.Pseq
 	if s.isolated && !e.now.Before(s.foreignUntil) {
 		s.isolated = false
 		e.isolate(s)
@@ -118,7 +120,8 @@ func (e *Engine) senderOf(in *input, peer netip.AddrPort, address pft.Address) *
 	return s
 }
 
-func (e *Engine) findSender(in *input, peer netip.AddrPort, address pft.Address) *sender {
+func (e *Engine) findSender(in *input, peer netip.AddrPort, h *pft.Header) *sender {
+	address := h.Address
 	for _, s := range in.senders {
 		if s.peer == peer && s.address == address {
 			return s
@@ -132,7 +135,7 @@ func (e *Engine) findSender(in *input, peer netip.AddrPort, address pft.Address)
 	rank := in.freeRank(address)
 	in.ranks = max(in.ranks, rank+1)
 	for _, other := range in.senders {
-		if other.address == address && e.now.Sub(other.heard) >= e.site.Wait {
+		if other.address == address && e.now.Sub(other.heard) >= e.site.Wait && !other.isCarriedOnBy(peer, h) {
 			other.isolated = true
 			e.isolate(other)
 		}
@@ -144,6 +147,13 @@ func (e *Engine) findSender(in *input, peer netip.AddrPort, address pft.Address)
 	}
 	e.isolate(s)
 	return s
+}
+
+// isCarriedOnBy reports whether another port of a sender's machine begins in the middle of one of
+// its last packets, as after a NAT's change and unlike a restart.
+func (s *sender) isCarriedOnBy(peer netip.AddrPort, h *pft.Header) bool {
+	const interleaved = 4
+	return peer.Addr() == s.peer.Addr() && h.Index > 0 && s.pseq-h.Pseq <= interleaved
 }
 
 // freeRank makes room for a sender, and returns the lowest rank that its PFT address has free.

@@ -123,7 +123,7 @@ func (b *Buffer) takeCopy(l *line, f *frame, id uint16, x *fit) bool {
 	for _, t := range slices.Clone(l.tracks) {
 		if isNewcomer && t != owner && t.stage != chosen && len(t.members) == 1 && t.member(f.source()) != nil && t.queue.Len() > 0 {
 			isLater := t.head.air != release.NoStamp && owner.head.air != release.NoStamp && t.head.air > owner.head.air
-			if owner.stage == chosen && !isLater || b.fitTo(owner, t.front(), true).verdict > echo {
+			if owner.stage == chosen && !isLater && t.paced < proofFrames || b.fitTo(owner, t.front(), true).verdict > echo {
 				b.merge(t, owner)
 			}
 		}
@@ -267,14 +267,14 @@ func (b *Buffer) add(f *frame, x fit) {
 func (b *Buffer) noteJoint(t *track, f *frame, x *fit) {
 	t.joint, t.jointed = t.head, true
 	// A pause leaves SEQ as it was, and the seam of a loop the pace too.
-	paused := x.counted && f.seq == t.head.seq+1
+	paused := x.counted && f.pos == t.head.pos+1 && f.seq == t.head.seq+1
 	if b.Mode != Merge {
 		// Multiplexers that stand in for each other count by the clock, through a pause too.
 		places := f.slot - t.head.slot
 		if x.counted {
-			places = seqnum.Mod(f.counter-t.head.counter, f.modulus)
+			places = max(places, seqnum.Mod(f.counter-t.head.counter, f.modulus))
 		}
-		paused = seqnum.Follows(f.seq, t.head.seq, int(min(places-1, seqnum.MaxGap)))
+		paused = b.mayHavePaused(int64(f.seq-t.head.seq), places)
 	}
 	looped := !x.counted && f.seq == t.head.seq+1 && -x.lead <= t.head.period
 	if !x.counted {

@@ -93,7 +93,7 @@ func (b *Buffer) bestFit(l *line, f *frame) (best fit) {
 // fitTo judges a frame against one track. The word of a member counts for more.
 func (b *Buffer) fitTo(t *track, f *frame, isMember bool) fit {
 	x := fit{verdict: misfit, track: t}
-	if t.sealed || t.ordered || !t.locate(f, isMember, &x) {
+	if t.sealed || t.ordered || !b.locate(t, f, isMember, &x) {
 		return x
 	}
 	head := &t.head
@@ -191,7 +191,7 @@ func (t *track) judgeAhead(x *fit, w witnesses) verdict {
 
 // locate finds a frame's position by its numbers. SEQ and counter agree on it, or else a
 // member carries on with one of them, as behind a switch or in a loop.
-func (t *track) locate(f *frame, isMember bool, x *fit) bool {
+func (b *Buffer) locate(t *track, f *frame, isMember bool, x *fit) bool {
 	if t.signer != 0 || f.Signature.Run != 0 {
 		x.pos = f.Signature.Position
 		return t.signer == f.Signature.Run
@@ -224,17 +224,28 @@ func (t *track) locate(f *frame, isMember bool, x *fit) bool {
 		}
 	}
 	bySeq, byCount := int64(f.seq-head.seq), seqnum.Nearest(f.counter-head.counter, byStamp, head.modulus)
-	keepsTime := byCount <= smallStep || bySeq == 1 && (tick(byCount-byClock)*head.period).Abs() <= max(jitter, head.period)
-	counted := t.foretells(stamp, head.slot+byCount) || stamp == release.NoStamp && byCount >= 1 && keepsTime
+	mayHavePaused := b.mayHavePaused(bySeq, byCount)
+	keepsTime := mayHavePaused && (tick(byCount-byClock)*head.period).Abs() <= max(jitter, head.period)
+	counted := t.foretells(stamp, head.slot+byCount) || keepsTime || stamp == release.NoStamp && byCount >= 1 && byCount <= smallStep
 	followsOn := bySeq >= 1 && (bySeq <= smallStep || (tick(bySeq-byClock)*head.period).Abs() <= jitter+head.period)
 	x.jointed, x.counted = true, counted && !t.loops() && (byCount > 0 || !followsOn && tick(-byCount)*head.period <= longestBacklog)
 	x.pos = head.pos + byCount
-	if bySeq == 1 || !x.counted {
+	if bySeq == 1 && mayHavePaused || !x.counted {
 		x.pos = head.pos + bySeq // it has paused, or its recording begins again
 	}
 	// A new track takes no break, which would prove it by another run's frames, but a number may be stuck.
 	isStuck := t.stage != chosen && (f.seq == head.seq || f.counter == head.counter) && (stamp == release.NoStamp || head.foretells(stamp, head.slot+1))
 	return isMember && (t == t.line.current || isStuck) && (x.counted && byCount != 0 || followsOn)
+}
+
+// mayHavePaused reports whether SEQ may have stood still while the counter followed the clock, as
+// it does in multiplexers that stand in for each other. With a lone one, a short skip is rather
+// a restart, whose first frames may yet come.
+func (b *Buffer) mayHavePaused(bySeq, byCount int64) bool {
+	if b.Mode == Merge {
+		return bySeq == 1 && byCount > smallStep
+	}
+	return bySeq >= 1 && bySeq < byCount
 }
 
 // stepTo returns how far SEQ has moved to another frame, taking the wrap that comes closest

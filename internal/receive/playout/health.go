@@ -68,6 +68,9 @@ func (b *Buffer) noteHealth(t *track, f *frame) {
 	if b.active != nil && t.line != b.active && t == t.line.current {
 		b.compare(t.line)
 	}
+	if f.isDelayed() {
+		t.troubled = b.now
+	}
 	b.countLosses(t)
 	if !b.cameLate(t, f) {
 		t.lateInARow = 0

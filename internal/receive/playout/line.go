@@ -37,6 +37,17 @@ func (l *line) remove(t *track) {
 	l.tracks = slices.DeleteFunc(l.tracks, func(other *track) bool { return other == t })
 }
 
+// heard is when its multiplexer last brought a new frame, if only of a restart that has yet to prove itself.
+func (l *line) heard() tick {
+	at := l.current.heard
+	for _, t := range l.tracks {
+		if t.heard > at && t.stage != chosen && !t.rival && t.rank.machine == l.current.rank.machine && t.countsOn() {
+			at = t.heard
+		}
+	}
+	return at
+}
+
 // track returns the track with that id, or nil.
 func (l *line) track(id uint16) *track {
 	for _, t := range l.tracks {
@@ -93,6 +104,10 @@ func (b *Buffer) review(l *line) bool {
 				continue // it may be a faster path, or the same one under a new address
 			}
 		}
+		if earlier := b.beginningOf(t); earlier != nil {
+			b.merge(t, earlier)
+			return true
+		}
 		b.dropOutlived(t)
 		switch {
 		case t.queue.Len() == 0 && t.stage == unproved && b.now-t.heard > keptFor:
@@ -140,6 +155,34 @@ func (b *Buffer) adopts(t *track, x *fit) bool {
 	return b.waited(b.silentAt(current))
 }
 
+// beginningOf returns the track that has the first frames of a stream, if an outage has kept those
+// from proving anything: their numbers and their clock both lead to it.
+func (b *Buffer) beginningOf(t *track) *track {
+	f := t.front()
+	if t.stage != proved || t.rival || f == nil {
+		return nil
+	}
+	for _, earlier := range t.line.tracks {
+		if earlier.stage != unproved || earlier.rival || earlier.echo || earlier.front() == nil {
+			continue
+		}
+		x, head := b.fitTo(earlier, f, false), &earlier.head
+		if x.verdict != possible || x.jointed || x.lead.Abs() > jitter+(f.began-head.began)/drift {
+			continue
+		}
+		// Strays can have just those numbers, but not the stamps, a connection, or a port that is new with the restart.
+		s := earlier.front().source()
+		isBorneOut := slices.ContainsFunc(t.members, s.sharesMachine) && (t.line.current.member(s) == nil || earlier.front().Preroll)
+		if f.stamp != release.NoStamp && head.stamp != release.NoStamp {
+			isBorneOut = (f.stamp - f.born - head.stamp + head.born).Abs() <= sameClock
+		}
+		if isBorneOut {
+			return earlier
+		}
+	}
+	return nil
+}
+
 // leadsUpTo reports whether a track's frames end just before the first of another, and come from its sender.
 func (t *track) leadsUpTo(other *track, x *fit) bool {
 	s := t.front().source()
@@ -175,7 +218,8 @@ func (b *Buffer) dropOutlived(t *track) {
 		case b.isReplay(t):
 			b.discard(t, delivery.Foreign)
 		case b.outranks(t, current):
-			if t.displaces(current) || f.follows(&current.passed) && !b.expired(f) || current.next == unbegun {
+			hasAired := t.line != b.active || b.last.track == current
+			if t.displaces(current) || (f.follows(&current.passed) || !hasAired) && !b.expired(f) || current.next == unbegun {
 				return
 			}
 			b.refuse(t)
@@ -195,7 +239,7 @@ func (b *Buffer) dropOutlived(t *track) {
 // follows reports whether a frame comes after one of another sender: by air time if their
 // stamps can be compared, and else by arrival.
 func (p *place) follows(other *place) bool {
-	if p.air != release.NoStamp && other.air != release.NoStamp && (p.air-p.born-other.air+other.born).Abs() <= sameClock {
+	if p.air != release.NoStamp && p.air == p.stamp && other.air != release.NoStamp && (p.air-p.born-other.air+other.born).Abs() <= sameClock {
 		return p.air > other.air+p.period/2 || p.born > other.born
 	}
 	return p.began >= other.began

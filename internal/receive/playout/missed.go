@@ -71,7 +71,7 @@ func (b *Buffer) missedByTime(o *offer) int64 {
 		return 0
 	case isStamped && byStamp >= 1 && byStamp == most:
 		return byStamp - 1
-	case f.modulus != 0 && (isStamped && counted == byStamp || (tick(most-counted)*f.period).Abs() < 2*jitter+lag):
+	case f.modulus != 0 && (isStamped && counted == byStamp || !isStamped && (tick(most-counted)*f.period).Abs() < 2*jitter+lag):
 		return max(counted-1, 0)
 	case isStamped && f.track.hasSoundStamps() && byStamp >= 1 && tick(byStamp-most)*f.period < newDelay+lag:
 		return byStamp - 1

@@ -157,7 +157,9 @@ func (b *Buffer) failover() (best *line, cause Cause) {
 	}
 	unfit := b.On.Unfit && b.active.input != b.Forced && a.unfit()
 	dead := b.On.Audio && b.active.input != b.Forced && a.deadAudio()
-	if places == 1 && !f.late && !unfit && !dead && !a.rival {
+	// A delay follows a link that falls behind, so its frames are never late by that.
+	lags := b.On.Lateness && !b.Schedule.Stamps && b.isLate(a)
+	if places == 1 && !f.late && !lags && !unfit && !dead && !a.rival {
 		return nil, ""
 	}
 	for _, l := range b.lines {
@@ -193,7 +195,7 @@ func (b *Buffer) faultBeside(l *line, places int64) Cause {
 	a, t := b.active.current, l.current
 	silence := b.silence(a.head.period)
 	// Silence counts only while the other delivers. A burst spans no time, so a backlog never wins.
-	outlasted := t.heard - max(a.heard, t.resumed-t.head.period)
+	outlasted := t.heard - max(b.active.heard(), t.resumed-t.head.period)
 	switch {
 	case b.active.input == NoInput && places == 0 || b.active.input != NoInput && b.disables(b.active.input):
 		if b.alive(t) || t.queue.Len() > 0 {
@@ -276,8 +278,7 @@ func (b *Buffer) recovered(l *line) bool {
 	if l.leftFor != Silence {
 		since = max(since, l.left) // under timed release, a silence is long over when it is left for
 	}
-	fallsBehind := t.head.began-t.head.born > newDelay
-	if b.now-since < b.hold() || t.rival || fallsBehind {
+	if b.now-since < b.hold() || t.rival {
 		return false
 	}
 	if ahead := t.gaps.After(t.next); b.On.Loss && b.Schedule.Timed() && len(ahead) > 0 && b.now-ahead[0].Found > lossGrace {
@@ -316,7 +317,7 @@ func (b *Buffer) plan(l *line, cause Cause) {
 		b.awaited = p.began - tick(places-1)*p.period + jitter // it may have been overtaken
 	case f != nil && b.Schedule.Stamps && f.timed && !f.late && b.due(f) < b.now && !isStuck:
 		// Its time has passed while the other's frame for that place is yet to leave.
-	case f != nil || cause == Forced || isStuck && b.Schedule.Timed():
+	case f != nil || isStuck && (cause == Forced || b.Schedule.Timed()):
 		b.change(l, cause)
 	case !slices.ContainsFunc(l.tracks, func(restart *track) bool { return restart.heard > t.heard && !restart.rival }):
 		b.awaited = t.heard + tick(1-places)*p.period + jitter

@@ -120,11 +120,12 @@ func (b *Buffer) noteJump(t *track, f *frame) {
 		b.Schedule.Jumps++
 	}
 	// Stamps that have been far off and come back were wild, and must not set any frame's time.
-	if t.former.foretells(f.stamp, f.slot) && (airFrom(&t.anchor, f.slot)-f.stamp).Abs() > excursion {
+	left := t.anchor
+	if t.former.foretells(f.stamp, f.slot) && (airFrom(&left, f.slot)-f.stamp).Abs() > excursion {
 		t.anchor = t.former
 		b.revise(t, f)
 	}
-	t.former = t.anchor
+	t.former = left
 }
 
 func (b *Buffer) setAnchor(t *track, f *frame) {

@@ -11,8 +11,9 @@ import (
 )
 
 const (
-	// reclaimAfter is how long a senior track must work again to take its line back.
-	reclaimAfter = 500 * time.Millisecond
+	// reclaimAfter is how long a senior track must work again to take its line back. With the
+	// end of a backlog that is still on time, that makes half a second of clean frames.
+	reclaimAfter = 500*time.Millisecond - 2*jitter
 	// signedApart is by how much two runs' times of signing must differ for the older to be a replay.
 	signedApart = 10 * time.Second
 )
@@ -74,7 +75,7 @@ func (b *Buffer) mayFollow(t *track) bool {
 	if t.displaces(l.current) {
 		return true
 	}
-	if t.stage == unproved && (b.urgency < delivery.Draining || t.streak < proofFrames) {
+	if t.stage == unproved && (b.urgency < delivery.Draining || t.streak < proofFrames) || t.mayBeTail() {
 		return false
 	}
 	// One that counts on from the feed is the likelier restart, and has its time to show that.
@@ -86,6 +87,16 @@ func (b *Buffer) mayFollow(t *track) bool {
 	}
 	// Where a spare works, nobody unknown goes on air before it has had its chance.
 	return !t.rival && (!isStranger || l != b.active || b.Mode != Switch || !b.On.Silence) || !b.anotherWorks(l)
+}
+
+// mayBeTail reports whether all that a former track has brought may be the end of a run that has
+// since restarted: a backlog, which spans no time, or what a slower path still had on its way.
+func (t *track) mayBeTail() bool {
+	current := t.line.current
+	if t.stage != chosen || current.next == unbegun || t.head.born > current.first.born+jitter {
+		return false
+	}
+	return t.head.trails || t.heard-t.resumed < t.head.period/2
 }
 
 // takesOver reports whether the turn of a track that may follow has come.
@@ -173,7 +184,17 @@ func (t *track) beginsFalsely() bool {
 	}
 	isOld := f.stamp != release.NoStamp && old.head.air != release.NoStamp && old.head.air-f.stamp > longestBacklog
 	return isOld && t.signer == 0 && t.head.stamp != release.NoStamp && t.head.stamp-f.stamp > longestBacklog ||
-		t.rank.machine > old.rank.machine && old.heard >= f.Whole
+		old.heard >= f.Whole && (t.rank.machine > old.rank.machine || t.beganTooSoon())
+}
+
+// beganTooSoon reports whether a track's first frame was made with the current one's last, which
+// leaves no time for a restart. Only a path that has brought both can show that.
+func (t *track) beganTooSoon() bool {
+	old, f := t.line.current, t.front()
+	isSamePath := func(m member) bool {
+		return f.source().sharesMachine(m) && m.source != f.source() && t.first.began-m.heard < jitter+f.period
+	}
+	return t.bornAt(&t.first) < old.head.born+f.period/2 && slices.ContainsFunc(old.members, isSamePath)
 }
 
 // carriesOn reports whether SEQ and counter of a frame of another track count on from here, and by how much.

@@ -66,7 +66,12 @@ func (t *track) keepClock(f *frame) {
 		f.born = f.began
 	}
 	f.born = min(f.born, f.began)
+	m := t.member(f.source())
+	flowedOn := m != nil && m.heard > t.heard && f.Whole-m.heard < f.period+jitter
+	f.trails = f.isDelayed() && (t.head.trails || flowedOn && !t.head.isDelayed())
 }
+
+func (p *place) isDelayed() bool { return p.began-p.born > newDelay }
 
 // keepRhythm finds a frame's beat. One that comes long after its beat ends a pause of the
 // sender and starts a new rhythm, unless the next comes in a rush and shows a stall of the link.
@@ -78,6 +83,11 @@ func (b *Buffer) keepRhythm(t *track, f *frame) {
 			near = &t.queue.Items()[i].place
 		}
 		f.beat = near.beat + tick(f.slot-near.slot)*f.period
+		// Where a faster path has quickened the rhythm, a slower one's last frames are on time by the old.
+		before := t.neighbour(f.pos)
+		if soonest := f.Ready - b.Schedule.Delay; before.pos < f.pos && soonest <= min(near.beat, before.beat+tick(f.slot-before.slot)*f.period) {
+			f.beat = max(f.beat, soonest)
+		}
 		return
 	}
 	wasStalled := t.rhythm.Stalled()
@@ -106,10 +116,10 @@ func (b *Buffer) keepRhythm(t *track, f *frame) {
 	}
 	if !wasStalled && t.rhythm.Stalled() {
 		t.stalled, t.stallBeat = f.pos, f.beat
-		if f.lag < jitter || f.began-f.beat > f.lag+burstTime {
-			f.beat = f.began
+		if f.trails {
+			f.beat = max(f.beat, f.Ready-b.Schedule.Delay)
 		} else {
-			f.beat = max(f.beat, f.Ready-b.Schedule.Delay) // a slower path has stood in
+			f.beat = f.began
 		}
 	}
 }

@@ -51,7 +51,8 @@ type place struct {
 	lag tick
 	// rushed means that it came sooner after the frame before than a sender makes them.
 	// paused means that it has come as late as the frames before it, which its track's clock has yet to follow.
-	rushed, paused bool
+	// trails means that it is late because a slower path has stood in, and not for a pause.
+	rushed, paused, trails bool
 	// lap counts the restarts within its track.
 	lap int
 	// leapSeconds is the sender's count of them.
