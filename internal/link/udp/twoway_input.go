@@ -169,13 +169,13 @@ func (s *twoWaySource) take(now time.Time, unit endpoint.Unit) {
 	}
 	s.passed, err = s.sources.Push(s.passed, now, resend.Datagram{Bytes: unit.Bytes, Peer: unit.Peer, Via: endpoint.ControlOf(unit), Came: unit.Time})
 	s.countMalformed(unit.Peer, err)
-	s.pass(cmp.Or(unit.Time, now))
+	s.pass(now)
 }
 
 // pass queues what the sources have let through. A datagram keeps its time of arrival, even if it was held back.
-func (s *twoWaySource) pass(arrival time.Time) {
+func (s *twoWaySource) pass(now time.Time) {
 	for _, d := range s.passed {
-		s.units = append(s.units, endpoint.Unit{Bytes: d.Bytes, Time: cmp.Or(d.Came, arrival), Peer: d.Peer})
+		s.units = append(s.units, endpoint.Unit{Bytes: d.Bytes, Time: cmp.Or(d.Came, now), Peer: d.Peer, Held: now.Sub(cmp.Or(d.Kept, now))})
 	}
 	clear(s.passed)
 	s.passed = s.passed[:0]

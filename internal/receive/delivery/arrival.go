@@ -38,6 +38,12 @@ type Signature struct {
 	Time     time.Time
 }
 
+// At is the time of signing as a timestamp.
+func (s *Signature) At() time.Duration { return s.Time.Sub(time.Unix(0, 0)) }
+
+// SignedAge is how long a packet took from its signer, plus a constant that is the same for all.
+func (a *Arrival) SignedAge() time.Duration { return a.Began - a.Signature.At() }
+
 // A Fate is what has become of a packet that was handed in.
 type Fate uint8
 

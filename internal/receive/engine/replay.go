@@ -73,11 +73,9 @@ type recording struct {
 	age tick
 }
 
-func (e *Engine) signedAge(a *delivery.Arrival) tick { return a.Began - a.Signature.Time.Sub(e.epoch) }
-
 // isPlayed reports whether a packet is from a signed recording, although it may not have come before.
 func (l *lane) isPlayed(a *delivery.Arrival) bool {
-	return l.played.run != 0 && l.played.run == a.Signature.Run && (l.engine.signedAge(a)-l.played.age).Abs() < replaySilence/2
+	return l.played.run != 0 && l.played.run == a.Signature.Run && (a.SignedAge()-l.played.age).Abs() < replaySilence/2
 }
 
 // holdsReplay is for a packet that has come before. It reports whether that may be from a
@@ -103,7 +101,7 @@ func (l *lane) holdsReplay(a *delivery.Arrival, from *sender) bool {
 	}
 	if a.Signature.Run != 0 {
 		e.stats.Duplicate += uint64(len(from.again))
-		l.played, from.again = recording{a.Signature.Run, e.signedAge(a)}, nil
+		l.played, from.again = recording{a.Signature.Run, a.SignedAge()}, nil
 		return true
 	}
 	l.forget(a.Input)

@@ -252,7 +252,9 @@ func (b *Buffer) Prioritise() {
 func (b *Buffer) Disable() {
 	for _, l := range b.lines {
 		// A lone feed may yet come by another path, whose copies would count as duplicates.
-		isShared := b.Mode == Merge && !slices.ContainsFunc(l.tracks, func(t *track) bool { return t != l.current && b.alive(t) })
+		isShared := b.Mode == Merge && !slices.ContainsFunc(l.tracks, func(t *track) bool {
+			return b.alive(t) && (t.rival || t.rank.machine != l.current.rank.machine)
+		})
 		for _, t := range slices.Clone(l.tracks) {
 			if isShared || slices.ContainsFunc(t.members, func(m member) bool { return !b.disables(m.input) }) {
 				continue
@@ -263,6 +265,9 @@ func (b *Buffer) Disable() {
 					l.history.Add(f.Digest, noTrack)
 				}
 				l.remove(t)
+			}
+			if t.rank.machine > l.current.rank.machine {
+				b.refuseAll(t)
 			}
 			b.discardAll(t, delivery.Unneeded)
 		}

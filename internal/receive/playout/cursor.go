@@ -100,7 +100,7 @@ func (b *Buffer) gapHasPassed(t *track, d distance) bool {
 // may leave empty, once its time has passed: that line is forced, the stream has yet to begin,
 // or nothing may leave late.
 func (b *Buffer) takesNoStandIn(f *frame) bool {
-	return b.Mode == Switch && b.active != nil && (b.active.input == b.Forced || f.timed && (b.Schedule.DropLate || b.last.track == nil && b.works(b.active)))
+	return b.Mode == Switch && b.active != nil && (b.isPinned() || f.timed && (b.Schedule.DropLate || b.last.track == nil && b.works(b.active)))
 }
 
 // isPast reports whether a spare's frame would be late by now.
@@ -154,7 +154,7 @@ func (b *Buffer) advance() bool {
 			return true
 		}
 	}
-	if o.frame == nil || !b.reached(o.due) {
+	if o.frame == nil || o.frame.late && b.Schedule.DropLate || !b.reached(o.due) {
 		return false
 	}
 	if !o.frame.timed && b.planned != nil && !b.waited(b.awaited) {
@@ -197,7 +197,7 @@ func (b *Buffer) offerOf(l *line) offer {
 // line cannot fill in time.
 func (b *Buffer) bestOffer() offer {
 	own := b.offerOf(b.active)
-	if len(b.lines) == 1 || own.ahead == 1 && !own.frame.late || b.last.track == nil || b.Mode == Switch && b.active.input == b.Forced && b.Forced != NoInput {
+	if len(b.lines) == 1 || own.ahead == 1 && !own.frame.late || b.last.track == nil || b.isPinned() {
 		return own
 	}
 	best, from := own, own.from
@@ -303,6 +303,10 @@ func (b *Buffer) send(o *offer) {
 		b.Filled++
 	}
 	b.passedOver++
+	b.enforced = nil
+	if t.line.input == b.Forced {
+		b.enforced = t.line
+	}
 	b.tally(f)
 	b.follow(f)
 	b.last, b.leftAt = mark{f.place, t}, b.now

@@ -62,10 +62,13 @@ func (b *Buffer) fromCursor(t *track, p *place) distance {
 				return b.acrossPause(t, p, places)
 			}
 		}
+		if b.fillers > 0 && p.air == release.NoStamp && p.lap > last.lap && p.followsPause(&last.place) {
+			places = max(places, inFrames(p.began-last.born, p.period)) // a restart has only taken up the counter where it stood
+		}
 		return distance{places: max(places, min(p.pos-last.pos, 1)), basis: byNumber}
 	}
 	d := b.between(last.track, &last.place, t, p)
-	namesPlace := p.air != release.NoStamp && t.hasSoundStamps() && (p.air-airFrom(&last.place, last.slot+d.places)).Abs() <= 2*time.Millisecond
+	namesPlace := p.air != release.NoStamp && t.hasSoundStamps() && (p.air-airFrom(&last.place, last.slot+d.places)).Abs() <= exactStamp
 	// A filler has had the place of a restart's frame only if its stamp names that, or it has none.
 	isSettled := d.places > int64(b.fillers) || p.air == release.NoStamp && last.air == release.NoStamp || namesPlace
 	// Where counter, stamp and clock all name a place that has gone out, a restart has it no more.

@@ -24,7 +24,7 @@
 // slow one. Strays never get that. It takes over when the current track has played out and
 // been silent. If it began in that silence, it is a restart and loses no frame. If it ran
 // beside the feed, it is a rival, and has to go on for as long again. A senior track that
-// comes back takes the line again after half a second.
+// comes back takes the line again within half a second, but never by a backlog alone.
 //
 // # The selector (selector.go, health.go)
 //

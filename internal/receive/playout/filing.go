@@ -72,7 +72,7 @@ func (b *Buffer) Hear(input int, at tick) {
 
 func (b *Buffer) receive(a *delivery.Arrival, input int, now tick) (*line, *frame) {
 	b.setTime(now)
-	if a.Ready-a.Whole > thawAfter {
+	if a.Ready-a.Whole-a.Held > thawAfter {
 		b.noteThaw()
 	}
 	b.arrivals++
@@ -104,7 +104,7 @@ func (b *Buffer) takeCopy(l *line, f *frame, id uint16, x *fit) bool {
 			owner.enrol(f.source(), f.Whole)
 		}
 		// Two runs may well have signed the same, as when a recording is played twice.
-		return x.verdict != overdue && (owner == nil || owner.stage != chosen || f.Signature.Time.Sub(time.Unix(0, 0))-owner.signed > skew)
+		return x.verdict != overdue && (owner == nil || owner.stage != chosen || f.Signature.At()-owner.signed > skew)
 	}
 	if x.verdict == certain && !x.jointed && x.track.stage == chosen && (owner == nil || owner.stage != chosen && b.mayBePartOf(owner, x.track)) {
 		// The feed's own path has brought it, so the other track was a faster path.
@@ -256,8 +256,8 @@ func (b *Buffer) add(f *frame, x fit) {
 	}
 	if isHead {
 		t.head = f.place
-		t.signed = f.Signature.Time.Sub(time.Unix(0, 0))
-		t.age = min(t.age+f.period/drift, f.began-t.signed)
+		t.signed = f.Signature.At()
+		t.age = min(t.age+f.period/drift, f.SignedAge())
 		b.hear(t, f.Whole)
 		b.noteHealth(t, f)
 	}

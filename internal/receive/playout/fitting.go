@@ -161,8 +161,8 @@ func (t *track) judgeBehind(f *frame, x *fit, w witnesses) verdict {
 		return certain
 	case t.stage == unproved:
 		return misfit // strays have given up no place
-	case !w.isMember && !x.foretold && age > skew/2:
-		return echo // no path is that slow, so it may be a restart
+	case !w.isMember && !x.foretold && (age > skew/2 || !isWithin && age > newDelay):
+		return echo // it is a restart's, unless its path turns out to be that slow
 	}
 	return overdue
 }

@@ -134,8 +134,11 @@ func (t *track) sharesSource(other *track) bool {
 func (b *Buffer) adopts(t *track, x *fit) bool {
 	current, f := t.line.current, t.front()
 	onTime := x.foretold || x.lead <= max(jitter, f.period)
-	step, disputed := x.pos-current.head.pos, x.jointed && !x.counted || f.stamp != release.NoStamp && !x.foretold && !x.fresh && !current.loops()
+	step := x.pos - current.head.pos
 	isOfOtherTime := f.stamp != release.NoStamp && current.anchored && (f.stamp-current.anchor.air).Abs() > longestBacklog
+	// Numbers and clock together outweigh a stamp that is only somewhat off.
+	stampObjects := f.stamp != release.NoStamp && !x.foretold && !x.fresh && !current.loops() && (isOfOtherTime || x.lead.Abs() > jitter)
+	disputed := x.jointed && !x.counted || stampObjects
 	// The longer the gap, the more strays would fit into it, so the clock must agree too.
 	isExpected := t.rank.machine == current.rank.machine && (-x.lead <= max(skew, tick(step)*f.period/16) || x.fresh || t.sharesSource(current) && tick(step)*f.period <= keptFor)
 	switch {
@@ -149,7 +152,8 @@ func (b *Buffer) adopts(t *track, x *fit) bool {
 		return false
 	case onTime && t.stage == proved && current.heard <= t.resumed:
 		return true
-	case f.timed && !f.late && onTime && current.queue.Len() == 0 && b.reached(b.due(f)-f.period*tick(x.slot-current.head.slot-1)):
+	}
+	if due, timed := b.timeFor(&current.head); timed && onTime && current.queue.Len() == 0 && b.reached(due+f.period) {
 		return true
 	}
 	return b.waited(b.silentAt(current))

@@ -44,6 +44,8 @@ func (b *Buffer) missedInRun(f *frame) int64 {
 	byStamp, isStamped := last.stampsTo(&f.place)
 	if isStamped {
 		byTime = min(byTime, byStamp)
+	} else {
+		byTime -= int64(jitter / f.period) // only what is sure is counted
 	}
 	more := tick(byTime-places) * f.period
 	if places > 1 && more > time.Second && (isStamped || tick(places)*f.period > keptFor || more > excursion && !head.rushed) {
@@ -60,7 +62,7 @@ func (b *Buffer) missedByTime(o *offer) int64 {
 	to := f.track.bornAt(&f.place)
 	most := inFrames(to-last.track.bornAt(&last.place), f.period)
 	places := most
-	if !last.rushed && last.began-last.born > newDelay+last.lag || f.track.head.rushed {
+	if !last.backlog && last.began-last.born > newDelay+last.lag || f.track.head.rushed {
 		// The old run's clock may not have followed a pause, or the new run be part of the same backlog.
 		places = inFrames(to-last.began, f.period)
 	}

@@ -30,6 +30,14 @@ type selector struct {
 	awaited tick
 	// overruled is the forced line if it was left for its silence.
 	overruled *line
+	// enforced is the forced line once it has had a frame on air under the order.
+	enforced *line
+}
+
+// isPinned reports whether nothing may stand in for the active line. An order to take one that
+// has already failed keeps no working spare off the air.
+func (b *Buffer) isPinned() bool {
+	return b.Mode == Switch && b.active != nil && b.Forced != NoInput && b.active.input == b.Forced && (b.enforced == b.active || b.last.track == nil)
 }
 
 // Active returns the number of the input that a switch takes, or NoInput.
@@ -202,7 +210,7 @@ func (b *Buffer) faultBeside(l *line, places int64) Cause {
 			return Disabled
 		}
 		return ""
-	case b.active.input == b.Forced:
+	case b.isPinned():
 		if places == 0 && b.now-max(a.heard, min(a.copied(), a.heard+jitter)) >= forcedSilence && outlasted >= silence && b.waited(0) {
 			return Silence
 		}
@@ -213,7 +221,7 @@ func (b *Buffer) faultBeside(l *line, places int64) Cause {
 		return Silence
 	case b.On.Silence && places > 1 && b.bridges(t, places):
 		return Silence
-	case !b.alive(t):
+	case !b.alive(t) || b.active.input == b.Forced:
 		return ""
 	case b.On.Lateness && b.isLate(a) && b.now-t.lateUntil > time.Second && t.heard-t.resumed >= silence && b.isAtHand(l):
 		return Lateness
@@ -221,7 +229,7 @@ func (b *Buffer) faultBeside(l *line, places int64) Cause {
 		// Within the hold time of the last change, only a line that has lost nothing is better.
 		ours, _, newest := b.losses(a, b.changed)
 		theirs, _, _ := b.losses(t, -never)
-		goesOn := places > 1 || b.now-newest < max(time.Second, cleanFrames*a.head.period)
+		goesOn := places > 1 && b.now-a.front().Ready >= lossGrace || b.now-newest < max(time.Second, cleanFrames*a.head.period)
 		if goesOn && (theirs == 0 || 2*theirs <= ours && b.now-b.changed >= b.hold()) {
 			return Loss
 		}
@@ -317,7 +325,7 @@ func (b *Buffer) plan(l *line, cause Cause) {
 		b.awaited = p.began - tick(places-1)*p.period + jitter // it may have been overtaken
 	case f != nil && b.Schedule.Stamps && f.timed && !f.late && b.due(f) < b.now && !isStuck:
 		// Its time has passed while the other's frame for that place is yet to leave.
-	case f != nil || isStuck && (cause == Forced || b.Schedule.Timed()):
+	case f != nil || cause == Forced && (places == 0 || isStuck) || isStuck && b.Schedule.Timed():
 		b.change(l, cause)
 	case !slices.ContainsFunc(l.tracks, func(restart *track) bool { return restart.heard > t.heard && !restart.rival }):
 		b.awaited = t.heard + tick(1-places)*p.period + jitter

@@ -11,6 +11,8 @@ const (
 	maxDoubts = 8
 	// excursion is the least by which stamps must come back for the held ones to be retimed.
 	excursion = 5 * time.Second
+	// exactStamp allows for MDI's stamps, which count whole milliseconds.
+	exactStamp = 2 * time.Millisecond
 )
 
 // foretells reports whether a stamp lies where a frame's own puts that slot.
@@ -39,8 +41,22 @@ func (t *track) hasSoundStamps() bool {
 // airFrom is the time that another frame's stamp gives a slot.
 func airFrom(p *place, slot int64) tick { return p.air + tick(slot-p.slot)*p.period }
 
-// believe sets a frame's air time, and revises that of the frames before it which were in doubt.
+// believe sets a frame's air time. Among exact stamps, one that is a little early is wrong too.
 func (b *Buffer) believe(t *track, f *frame) {
+	if !t.anchored || !t.anchor.foretells(f.stamp, f.slot) {
+		b.weighStamp(t, f)
+		return
+	}
+	slot, wasExact := airFrom(&t.anchor, f.slot), t.exact
+	t.exact = (f.stamp - slot).Abs() <= exactStamp
+	b.weighStamp(t, f)
+	if wasExact && !t.exact {
+		f.air = max(f.air, slot)
+	}
+}
+
+// weighStamp finds a frame's air time, and revises that of the frames before it which were in doubt.
+func (b *Buffer) weighStamp(t *track, f *frame) {
 	f.air = f.stamp
 	if t.anchored && f.pos < t.anchor.pos {
 		near := t.neighbour(f.pos)

@@ -50,11 +50,13 @@ func (t *track) keepClock(f *frame) {
 	f.rushed = f.pos < t.head.pos || f.began-t.head.began < f.period/2
 	if f.pos > t.head.pos {
 		f.born += f.period / drift
+		f.backlog = t.head.backlog && f.rushed
 		since := tick(f.slot-t.delayed.slot) * f.period
 		switch {
 		case f.began-f.born <= newDelay:
 			t.delayed = place{began: -never}
 		case (f.began - t.delayed.began - since).Abs() > newDelay/2:
+			f.backlog = t.head.isDelayed() && f.began-t.delayed.began < since
 			t.delayed = f.place
 		case since >= max(time.Second, 2*f.period):
 			f.born = f.began
@@ -96,7 +98,7 @@ func (b *Buffer) keepRhythm(t *track, f *frame) {
 		limit = min(limit, max(limit/4, jitter)+f.lag) // only time can show a restart here
 	}
 	f.beat = t.rhythm.Next(f.began, f.Frame.Period, max(step, 1), limit)
-	if f.modulus == 0 && step > 1 && t.rhythm.Stalled() {
+	if (f.modulus == 0 && step > 1 || tick(step)*f.period > keptFor) && t.rhythm.Stalled() {
 		t.rhythm = release.Smoother{} // the gap may be a restart's, and the rush behind it a preroll
 		f.beat = t.rhythm.Next(f.began, f.Frame.Period, 1, limit)
 	}

@@ -52,7 +52,8 @@ type place struct {
 	// rushed means that it came sooner after the frame before than a sender makes them.
 	// paused means that it has come as late as the frames before it, which its track's clock has yet to follow.
 	// trails means that it is late because a slower path has stood in, and not for a pause.
-	rushed, paused, trails bool
+	// backlog means that it is late, and by less than the frames before it.
+	rushed, paused, trails, backlog bool
 	// lap counts the restarts within its track.
 	lap int
 	// leapSeconds is the sender's count of them.
@@ -163,6 +164,8 @@ type timeline struct {
 	anchor   place
 	anchored bool
 	doubts   []place
+	// exact means that the last stamp which the anchor foretold was just that.
+	exact bool
 	// former is the anchor from before the last jump.
 	former place
 	// The stream and the clock have moved apart from leapCount since leapSince, if that is not zero.
@@ -255,11 +258,11 @@ func (t *track) knows(s source) bool {
 		return true
 	}
 	isBusy := slices.ContainsFunc(t.members, func(m member) bool { return m.input == s.input && t.heard-m.heard < time.Second })
-	if isBusy || t.rival || t.stage == unproved || t.rank.machine > t.line.current.rank.machine {
+	if t.rival || t.stage == unproved || t.rank.machine > t.line.current.rank.machine {
 		return false
 	}
 	return slices.ContainsFunc(t.line.tracks, func(earlier *track) bool {
-		return earlier.stage == chosen && !earlier.rival && slices.ContainsFunc(earlier.members, s.sharesMachine)
+		return earlier.stage == chosen && !earlier.rival && (earlier.member(s) != nil || !isBusy && slices.ContainsFunc(earlier.members, s.sharesMachine))
 	})
 }
 

@@ -72,9 +72,7 @@ type Requester struct {
 	tracker  *tracker // nil until the sender has answered
 	previous *tracker // of the run before
 
-	held            [][]byte
-	came            map[*byte]time.Time // when each unit of the latest hold came, by its first byte
-	arrival         time.Time           // of the datagram at hand, if that is known to be before now
+	held            []Datagram
 	heldBytes       int
 	passedOn        int // how many of held have been passed on already; see startedElsewhere
 	heldSince       time.Time
@@ -113,25 +111,25 @@ func (r *Requester) noteNumber(number uint16) {
 // Push takes a datagram from the source, and appends to dst what the engine is
 // to have now, in one go: as a rule the datagram itself. It copies what it
 // holds back. An error means a malformed control message.
-func (r *Requester) Push(dst [][]byte, now time.Time, datagram []byte) ([][]byte, error) {
+func (r *Requester) Push(dst []Datagram, now time.Time, d Datagram) ([]Datagram, error) {
 	r.now = now
-	if control.Is(datagram) {
-		return r.pushResponse(dst, now, datagram)
+	if control.Is(d.Bytes) {
+		return r.pushResponse(dst, now, d.Bytes)
 	}
-	u, ok := parseUnit(datagram)
+	u, ok := parseUnit(d.Bytes)
 	if !ok || !r.config.Filter.Accepts(u.Address) {
-		return append(dst, datagram), nil
+		return append(dst, d), nil
 	}
 	// A stray may have led the tracker past where the sender stands.
 	goesOn := r.tracker != nil && r.held == nil && (u.Pseq-r.latest <= seqnum.Reorder || seqnum.Ahead(r.tracker.base, r.latest) > 1)
 	r.noteNumber(u.Pseq)
-	r.session.heard(now, len(datagram))
+	r.session.heard(now, len(d.Bytes))
 	if r.tracker != nil {
 		r.tracker.forget(now)
 	}
 	tracked := r.tracker != nil && r.tracker.covers(u.Pseq)
 	if !tracked && (goesOn || !r.mayBeginRun(now, u.Pseq)) {
-		return append(dst, datagram), nil
+		return append(dst, d), nil
 	}
 	if tracked {
 		if r.reused > 0 && seqnum.Ahead(u.Pseq, r.tracker.next()) >= 0 {
@@ -149,16 +147,15 @@ func (r *Requester) Push(dst [][]byte, now time.Time, datagram []byte) ([][]byte
 			}
 			r.tracker.add(now, u)
 			if !r.awaitsHead {
-				return append(dst, datagram), nil
+				return append(dst, d), nil
 			}
 		}
 	}
 	if r.held == nil {
-		r.heldSince, r.came = now, map[*byte]time.Time{}
+		r.heldSince = now
 	}
-	kept := bytes.Clone(datagram)
-	r.held, r.came[&kept[0]] = append(r.held, kept), cmp.Or(r.arrival, now)
-	r.heldBytes = r.heldBytes + len(datagram) + unitCost
+	r.held = append(r.held, Datagram{Bytes: bytes.Clone(d.Bytes), Peer: d.Peer, Came: cmp.Or(d.Came, now), Kept: now})
+	r.heldBytes += len(d.Bytes) + unitCost
 	return r.releaseIfDue(dst, now), nil
 }
 
@@ -173,7 +170,7 @@ func (r *Requester) mayBeginRun(now time.Time, number uint16) bool {
 	return !r.session.unresponsive(now) && (!straggles || now.Sub(r.tracker.began) > r.timing.wait+r.timing.span+copyWindow)
 }
 
-func (r *Requester) pushResponse(dst [][]byte, now time.Time, datagram []byte) ([][]byte, error) {
+func (r *Requester) pushResponse(dst []Datagram, now time.Time, datagram []byte) ([]Datagram, error) {
 	m, err := control.Parse(datagram)
 	if err != nil {
 		return dst, err
@@ -243,8 +240,8 @@ func (r *Requester) resume(now time.Time, s status) {
 // next one to be sent.
 func (r *Requester) firstHeld(s status) uint16 {
 	first := s.last + 1
-	for _, datagram := range r.held {
-		if u, _ := parseUnit(datagram); seqnum.Ahead(u.Pseq, first) < 0 && seqnum.Near(u.Pseq, s.last, maxPackets) {
+	for _, d := range r.held {
+		if u, _ := parseUnit(d.Bytes); seqnum.Ahead(u.Pseq, first) < 0 && seqnum.Near(u.Pseq, s.last, maxPackets) {
 			first = u.Pseq
 		}
 	}
@@ -259,8 +256,8 @@ func (r *Requester) track(now time.Time, first uint16) {
 }
 
 func (r *Requester) trackHeld(now time.Time) {
-	for _, datagram := range r.held {
-		if u, _ := parseUnit(datagram); r.tracker.covers(u.Pseq) {
+	for _, d := range r.held {
+		if u, _ := parseUnit(d.Bytes); r.tracker.covers(u.Pseq) {
 			r.tracker.packetFor(now, u.Pseq).unitSums.note(u)
 			r.tracker.add(now, u)
 		}
@@ -276,7 +273,7 @@ func (r *Requester) holdEnds() time.Time {
 	return r.heldSince.Add(min(r.timing.wait, max(r.timing.wait/2, pft.DefaultWait), firstAnswerTimeout))
 }
 
-func (r *Requester) releaseIfDue(dst [][]byte, now time.Time) [][]byte {
+func (r *Requester) releaseIfDue(dst []Datagram, now time.Time) []Datagram {
 	headIsIn := r.awaitsHead && (len(r.tracker.packets) == 0 || r.tracker.packets[0].done)
 	if r.held != nil && (headIsIn || r.heldBytes > maxHeldBytes || !now.Before(r.holdEnds())) {
 		return r.Flush(dst)
@@ -297,7 +294,7 @@ func (r *Requester) startedElsewhere() bool {
 }
 
 // Flush appends what is held back to dst. Call it when the input ends.
-func (r *Requester) Flush(dst [][]byte) [][]byte {
+func (r *Requester) Flush(dst []Datagram) []Datagram {
 	if r.held == nil {
 		return dst
 	}
@@ -305,13 +302,13 @@ func (r *Requester) Flush(dst [][]byte) [][]byte {
 		r.tracker.suppressMissingHead()
 	}
 	// After a restart, the engine takes the first packet that it sees for the head.
-	first, _ := parseUnit(r.held[0])
-	place := func(datagram []byte) int {
-		u, _ := parseUnit(datagram)
+	first, _ := parseUnit(r.held[0].Bytes)
+	place := func(d Datagram) int {
+		u, _ := parseUnit(d.Bytes)
 		return seqnum.Ahead(u.Pseq, first.Pseq)
 	}
 	rest := r.held[r.passedOn:]
-	slices.SortStableFunc(rest, func(a, b []byte) int { return place(a) - place(b) })
+	slices.SortStableFunc(rest, func(a, b Datagram) int { return place(a) - place(b) })
 	r.passedUntracked = !r.awaitsHead
 	dst = append(dst, rest...)
 	r.held = nil
@@ -325,7 +322,7 @@ func (r *Requester) Flush(dst [][]byte) [][]byte {
 
 // Poll appends to dst as Push does, and returns the requests to send to the
 // source. Call it whenever the Deadline has come.
-func (r *Requester) Poll(dst [][]byte, now time.Time) (units, requests [][]byte) {
+func (r *Requester) Poll(dst []Datagram, now time.Time) (units []Datagram, requests [][]byte) {
 	r.now = now
 	var next round
 	if due, ok := r.wantsDue(); ok && !now.Before(due) {

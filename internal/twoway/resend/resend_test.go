@@ -106,8 +106,8 @@ func TestADamagedCopyHoldsTheStreamOnlyUntilItGoesOn(t *testing.T) {
 	r, _, _ := answered(t, RequesterConfig{}, fragment(0))
 	damaged := fragment(0)
 	damaged[len(damaged)-1]++
-	units, _ := r.Push(nil, epoch, damaged) // neither is a control message
-	units, _ = r.Push(units, epoch, fragment(1))
+	units, _ := r.Push(nil, epoch, Datagram{Bytes: damaged}) // neither is a control message
+	units, _ = r.Push(units, epoch, Datagram{Bytes: fragment(1)})
 	if len(units) != 2 {
 		t.Errorf("%d of 2 units were passed on", len(units))
 	}
@@ -217,7 +217,7 @@ func TestAPlainSenderIsHardlyAsked(t *testing.T) {
 
 func TestAnUnknownSourceGetsNoMoreThanItSent(t *testing.T) {
 	r, packet, sent := NewRequester(RequesterConfig{}, epoch), scenario{size: 174}.packet(0), 0
-	_, _ = r.Push(nil, epoch, packet) // it is no control message
+	_, _ = r.Push(nil, epoch, Datagram{Bytes: packet}) // it is no control message
 	for now, ok := r.Deadline(); ok; now, ok = r.Deadline() {
 		_, requests := r.Poll(nil, now)
 		sent += len(slices.Concat(requests...))
@@ -233,10 +233,10 @@ func answered(t testing.TB, config RequesterConfig, first []byte) (*Requester, *
 	responder := NewResponder(ResponderConfig{}, history)
 	history.Add(epoch, first)
 	responder.Sent(epoch, len(first))
-	_, _ = r.Push(nil, epoch, first) // it is no control message
+	_, _ = r.Push(nil, epoch, Datagram{Bytes: first}) // it is no control message
 	_, requests := r.Poll(nil, epoch)
 	_, response, _ := responder.Handle(epoch, netip.AddrPort{}, requests[0])
-	if units, err := r.Push(nil, epoch, response); err != nil || len(units) != 1 || len(response) != responseSize {
+	if units, err := r.Push(nil, epoch, Datagram{Bytes: response}); err != nil || len(units) != 1 || len(response) != responseSize {
 		t.Fatalf("a response of %d bytes let %d units through: %v", len(response), len(units), err)
 	}
 	return r, history, responder
@@ -248,7 +248,7 @@ func TestWhatAnotherInputBroughtIsNotAskedFor(t *testing.T) {
 		true:  {501, wholePackets, 2}, // that SEQ may be the old run's
 	} {
 		r, _, _ := answered(t, RequesterConfig{Restarted: restarted}, fragment(0))
-		_, _ = r.Push(nil, epoch, fragment(3)) // it is no control message
+		_, _ = r.Push(nil, epoch, Datagram{Bytes: fragment(3)}) // it is no control message
 		r.Completed(epoch, 65531, 0)
 		_, requests := r.Poll(nil, epoch.Add(10*time.Millisecond))
 		if len(requests) != 1 {
@@ -361,7 +361,7 @@ func FuzzBothEnds(f *testing.F) {
 			if u, ok := parseUnit(datagram); ok && step[0]%3 == 0 && r.tracker.covers(u.Pseq) && r.tracker.packetFor(now, u.Pseq).suppressed {
 				barred++
 			}
-			units, _ := r.Push(nil, now, datagram)
+			units, _ := r.Push(nil, now, Datagram{Bytes: datagram})
 			units, requests := r.Poll(units, now)
 			out += len(units)
 			for _, request := range requests {

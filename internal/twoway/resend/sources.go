@@ -39,6 +39,8 @@ type Datagram struct {
 	Via []byte
 	// Came, unless zero, is when it reached this host. One that has been held back has it.
 	Came time.Time
+	// Kept, unless zero, is since when it has been held back.
+	Kept time.Time
 }
 
 // Sources has a [Requester] for each peer that sends to one input.
@@ -58,7 +60,6 @@ type Sources struct {
 	// strangerFetches counts towards maxStrangerFetches.
 	strangerFetches peak[int]
 
-	passed   [][]byte
 	requests []Datagram     // of sources that have been displaced
 	gone     RequesterStats // of those that have been forgotten
 }
@@ -104,15 +105,13 @@ func (s *Sources) Push(dst []Datagram, now time.Time, d Datagram) ([]Datagram, e
 		from.weight = from.weightAt(now) + float64(len(d.Bytes))
 		from.heard = now
 	}
-	var err error
-	from.arrival = d.Came
-	s.passed, err = from.Push(s.passed, now, d.Bytes)
+	dst, err := from.Push(dst, now, d)
 	from.isSender = from.isSender || answers || !from.session.answered.IsZero()
 	if from.isSender {
 		s.config.Restarted = true
 		s.senderHeard = later(s.senderHeard, from.heard)
 	}
-	return s.pass(dst, from), err
+	return dst, err
 }
 
 func (s *Sources) find(peer netip.AddrPort) *source {
@@ -166,26 +165,12 @@ func (s *Sources) makeRoom(dst []Datagram, now time.Time) []Datagram {
 	return s.forget(dst, func(from *source) bool { return from == least })
 }
 
-func (s *Sources) pass(dst []Datagram, from *source) []Datagram {
-	for _, unit := range s.passed {
-		d := Datagram{Bytes: unit, Peer: from.peer}
-		if len(unit) > 0 {
-			d.Came = from.came[&unit[0]]
-		}
-		dst = append(dst, d)
-	}
-	clear(s.passed)
-	s.passed = s.passed[:0]
-	return dst
-}
-
 func (s *Sources) forget(dst []Datagram, which func(*source) bool) []Datagram {
 	s.sources = slices.DeleteFunc(s.sources, func(from *source) bool {
 		if !which(from) {
 			return false
 		}
-		s.passed = from.Flush(s.passed)
-		dst = s.pass(dst, from)
+		dst = from.Flush(dst)
 		s.gone.add(from.Stats())
 		if number, ok := from.Latest(); ok && from.isSender {
 			s.lastNumbers = append(s.lastNumbers[max(len(s.lastNumbers)+1-maxSources, 0):], number)
@@ -214,14 +199,13 @@ func (s *Sources) Poll(dst []Datagram, now time.Time) (units, requests []Datagra
 }
 
 func (s *Sources) poll(dst []Datagram, now time.Time, from *source) []Datagram {
-	var requests [][]byte
-	s.passed, requests = from.Poll(s.passed, now)
+	dst, requests := from.Poll(dst, now)
 	for _, request := range requests {
 		if from.isSender || s.mayAskStranger(now) {
 			s.requests = append(s.requests, Datagram{Bytes: request, Peer: from.peer, Via: from.via})
 		}
 	}
-	return s.pass(dst, from)
+	return dst
 }
 
 func (s *Sources) mayAskStranger(now time.Time) bool {

@@ -77,7 +77,7 @@ func TestOnlyANewRunIsHeldBack(t *testing.T) {
 	} {
 		r := NewRequester(c.config, epoch)
 		r.MayContinue(c.others...)
-		passed, err := r.Push(nil, epoch, nearby.packet(100)) // SEQ 94
+		passed, err := r.Push(nil, epoch, Datagram{Bytes: nearby.packet(100)}) // SEQ 94
 		if err != nil || (len(passed) == 0) != c.held || len(r.Flush(passed)) != 1 {
 			t.Errorf("%s: %d units passed at once, or not one in all; %v", name, len(passed), err)
 		}
