@@ -93,7 +93,7 @@ func New(config Config, epoch time.Time) *Engine {
 	wait := cmp.Or(config.Wait, pft.DefaultWait)
 	e.site = playout.Site{
 		Policy: config.Policy, Continuity: config.Continuity, Wait: wait, Forced: playout.NoInput,
-		Schedule: release.NewSchedule(config.Release, epoch), Discard: e.discard, Overtook: e.overtook,
+		Schedule: release.NewSchedule(config.Release, epoch), Discard: e.discard, Disown: e.countForeign, Overtook: e.overtook,
 	}
 	e.ordering = reorder.Site{
 		Offline: config.Offline, ByCounter: config.Policy.Mode == playout.ByCounter, Wait: wait,

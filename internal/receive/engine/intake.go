@@ -196,12 +196,18 @@ func (e *Engine) discard(a *delivery.Arrival, why delivery.Refusal) {
 		return
 	}
 	if why == delivery.Foreign {
-		e.stats.Foreign++
-		e.stats.ForeignPeer = a.Peer
-		in.stats.Foreign++
-		in.stats.ForeignPeer = a.Peer
+		e.countForeign(a.Input, a.Peer, 1)
 	}
 	in.pool.Recycle(a.Bytes)
+}
+
+func (e *Engine) countForeign(input int, peer netip.AddrPort, packets uint64) {
+	e.stats.Foreign += packets
+	e.stats.ForeignPeer = peer
+	if in := e.inputs[input]; in != nil {
+		in.stats.Foreign += packets
+		in.stats.ForeignPeer = peer
+	}
 }
 
 // overtook reports whether a packet that was sent before the one at hand may be in reassembly.

@@ -82,7 +82,7 @@ func (l *lane) isPlayed(a *delivery.Arrival) bool {
 // recording which is played again, and so has been kept.
 func (l *lane) holdsReplay(a *delivery.Arrival, from *sender) bool {
 	e := l.engine
-	if e.config.Offline || a.Ready-l.fed < replaySilence || from.rewound <= l.fed {
+	if e.config.Offline || a.Whole-l.fed < replaySilence || from.rewound <= l.fed {
 		return false
 	}
 	pace := cmp.Or(a.Frame.Period, from.in.pace.mean)

@@ -271,7 +271,7 @@ func (s *ages) note(key uint16, u *Unit, now time.Time) {
 	}
 	a := &(*s)[key%kept]
 	// Fragments that came far apart may be of two packets, and none must seem older than it is.
-	if a.key != key || now.Sub(a.read)+a.first-u.Age > time.Second {
+	if a.key != key || now.Sub(a.read)+a.first-u.Age > pft.DefaultWait {
 		*a = age{key: key, read: now, first: u.Age}
 	}
 	a.last, a.held = u.Age, max(a.held, u.Held)

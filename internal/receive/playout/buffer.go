@@ -176,6 +176,9 @@ func (b *Buffer) makeRoom() bool {
 // discard takes a track's first frame out for good.
 func (b *Buffer) discard(t *track, why delivery.Refusal) {
 	f := b.pop(t)
+	if why == delivery.Unneeded {
+		t.unneeded++
+	}
 	b.Discard(&f.Arrival, why)
 	b.release(f)
 }

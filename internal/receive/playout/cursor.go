@@ -20,9 +20,9 @@ type mark struct {
 
 // A cursor is where the air stands.
 type cursor struct {
-	// last is the last real frame that went out, at leftAt.
-	last   mark
-	leftAt tick
+	// last is the last real frame that went out. It was to leave at lastDue, and did at leftAt.
+	last            mark
+	lastDue, leftAt tick
 	// dropped counts the frames since then that came too late. counted of them are in the
 	// Stats; a spare may yet stand in for the others.
 	dropped, counted int64
@@ -58,12 +58,17 @@ func (b *Buffer) prune(l *line) {
 			b.discard(t, delivery.Unneeded)
 		case f.late && b.Schedule.DropLate && b.gapHasPassed(t, d) || b.missesStart(f):
 			b.drop(t)
-		case l != b.active && (b.expired(f) || b.takesNoStandIn(f) && b.isPast(f)):
+		case l != b.active && (b.expired(f) || b.takesNoStandIn(f) && b.isPast(f) || b.isOutOfReach(f, d)):
 			b.discard(t, delivery.Unneeded)
 		default:
 			return
 		}
 	}
+}
+
+// isOutOfReach reports whether the air goes on without a frame that would expire before its turn.
+func (b *Buffer) isOutOfReach(f *frame, d distance) bool {
+	return b.Mode == ByCounter && d.basis == byNumber && tick(d.places)*f.period > keptFor && f.born < b.last.born
 }
 
 // passedAs is what a frame counts as that the air has gone past. Another machine is foreign on an
@@ -160,7 +165,8 @@ func (b *Buffer) advance() bool {
 	if !o.frame.timed && b.planned != nil && !b.waited(b.awaited) {
 		return false
 	}
-	if o.from > -never && (!b.waited(o.from) || !b.decided()) {
+	gapIsLost := b.Schedule.Stamps && b.Schedule.DropLate && o.frame.timed && o.from <= o.due
+	if o.from > -never && (!gapIsLost && !b.waited(o.from) || !b.decided()) {
 		return false
 	}
 	b.send(&o)
@@ -210,8 +216,9 @@ func (b *Buffer) bestOffer() offer {
 			continue
 		}
 		if own.frame != nil && o.ahead < own.ahead && o.frame.timed && (!b.Schedule.Stamps || o.frame.air == release.NoStamp) {
-			// Under a delay it takes its place in the active line's rhythm.
-			o.due = min(o.due, own.due-tick(own.ahead-o.ahead)*o.frame.period)
+			// Under a delay it takes its place in the active line's rhythm, as far as that is the air's.
+			byLast := b.lastDue + tick(o.places)*o.frame.period
+			o.due = min(o.due, max(own.due-tick(own.ahead-o.ahead)*o.frame.period, byLast))
 		}
 		isBetter := o.ahead < best.ahead || o.ahead == best.ahead && best.frame.late && !o.frame.late && (b.On.Lateness || b.Mode == ByCounter)
 		allowed := b.standsInFrom(&o, &own)
@@ -309,7 +316,7 @@ func (b *Buffer) send(o *offer) {
 	}
 	b.tally(f)
 	b.follow(f)
-	b.last, b.leftAt = mark{f.place, t}, b.now
+	b.last, b.lastDue, b.leftAt = mark{f.place, t}, o.due, b.now
 	b.dropped, b.counted = 0, 0
 	b.release(f)
 }

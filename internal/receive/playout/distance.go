@@ -54,7 +54,7 @@ func (b *Buffer) fromCursor(t *track, p *place) distance {
 		places := p.slot - last.slot
 		if p.air != release.NoStamp && last.air != release.NoStamp && (len(b.lines) > 1 || b.fillers > 0) && !last.foretells(p.stamp, p.slot) {
 			// A sender that has paused has left air time out. One whose stamps have jumped has not.
-			byStamp := inFrames(p.air-last.air, p.period)
+			byStamp := int64((p.air - last.air + exactStamp) / p.period)
 			if b.fillers > 0 || inFrames(p.began-last.born, p.period) > (places+byStamp)/2 {
 				places = max(places, byStamp)
 			}

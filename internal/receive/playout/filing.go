@@ -121,11 +121,15 @@ func (b *Buffer) takeCopy(l *line, f *frame, id uint16, x *fit) bool {
 	owner.enrol(f.source(), f.Whole)
 	// What the source brought before it reached this run is of the same run, or of its past.
 	for _, t := range slices.Clone(l.tracks) {
-		if isNewcomer && t != owner && t.stage != chosen && len(t.members) == 1 && t.member(f.source()) != nil && t.queue.Len() > 0 {
-			isLater := t.head.air != release.NoStamp && owner.head.air != release.NoStamp && t.head.air > owner.head.air
-			if owner.stage == chosen && !isLater && t.paced < proofFrames || b.fitTo(owner, t.front(), true).verdict > echo {
-				b.merge(t, owner)
-			}
+		if t == owner || t.stage == chosen || t.member(f.source()) == nil || t.queue.Len() == 0 {
+			continue
+		}
+		step, agree := t.head.stepTo(&f.place, 0)
+		leadsIn := owner.stage == chosen && agree && step >= 1 && step <= smallStep
+		isLater := t.head.air != release.NoStamp && owner.head.air != release.NoStamp && t.head.air > owner.head.air
+		isPast := owner.stage == chosen && !isLater && t.paced < proofFrames
+		if leadsIn || isNewcomer && len(t.members) == 1 && (isPast || b.fitTo(owner, t.front(), true).verdict > echo) {
+			b.merge(t, owner)
 		}
 	}
 	return false
@@ -266,6 +270,7 @@ func (b *Buffer) add(f *frame, x fit) {
 // noteJoint marks a restart where SEQ has begun anew and the frames go on.
 func (b *Buffer) noteJoint(t *track, f *frame, x *fit) {
 	t.joint, t.jointed = t.head, true
+	t.exact = false
 	// A pause leaves SEQ as it was, and the seam of a loop the pace too.
 	paused := x.counted && f.pos == t.head.pos+1 && f.seq == t.head.seq+1
 	if b.Mode != Merge {

@@ -242,7 +242,7 @@ func (b *Buffer) locate(t *track, f *frame, isMember bool, x *fit) bool {
 // it does in multiplexers that stand in for each other. With a lone one, a short skip is rather
 // a restart, whose first frames may yet come.
 func (b *Buffer) mayHavePaused(bySeq, byCount int64) bool {
-	if b.Mode == Merge {
+	if b.Mode == Merge || len(b.Priority) == 1 {
 		return bySeq == 1 && byCount > smallStep
 	}
 	return bySeq >= 1 && bySeq < byCount

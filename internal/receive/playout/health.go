@@ -72,7 +72,8 @@ func (b *Buffer) noteHealth(t *track, f *frame) {
 		t.troubled = b.now
 	}
 	b.countLosses(t)
-	if !b.cameLate(t, f) {
+	f.lags = b.cameLate(t, f)
+	if !f.lags {
 		t.lateInARow = 0
 		return
 	}

@@ -176,9 +176,10 @@ func (b *Buffer) beginningOf(t *track) *track {
 		}
 		// Strays can have just those numbers, but not the stamps, a connection, or a port that is new with the restart.
 		s := earlier.front().source()
-		isBorneOut := slices.ContainsFunc(t.members, s.sharesMachine) && (t.line.current.member(s) == nil || earlier.front().Preroll)
+		current := t.line.current
+		isBorneOut := earlier.rank.machine == current.rank.machine && (current.member(s) == nil || earlier.front().Preroll)
 		if f.stamp != release.NoStamp && head.stamp != release.NoStamp {
-			isBorneOut = (f.stamp - f.born - head.stamp + head.born).Abs() <= sameClock
+			isBorneOut = f.isOfSameTime(head)
 		}
 		if isBorneOut {
 			return earlier

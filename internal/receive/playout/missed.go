@@ -59,25 +59,26 @@ func (b *Buffer) missedInRun(f *frame) int64 {
 func (b *Buffer) missedByTime(o *offer) int64 {
 	f := o.frame
 	last, lag := &b.last, f.lag
-	to := f.track.bornAt(&f.place)
-	most := inFrames(to-last.track.bornAt(&last.place), f.period)
-	places := most
-	if !last.backlog && last.began-last.born > newDelay+last.lag || f.track.head.rushed {
-		// The old run's clock may not have followed a pause, or the new run be part of the same backlog.
-		places = inFrames(to-last.began, f.period)
+	from, to := last.track.bornAt(&last.place), f.track.bornAt(&f.place)
+	most := inFrames(to-from, f.period)
+	if last.isDelayed() && !last.backlog && !last.trails || f.began-last.began < burstTime {
+		from = last.began // its clock may not have followed a pause, or both be part of one backlog
 	}
+	places := inFrames(to-from, f.period)
+	slack := int64((newDelay + lag) / f.period)
 	byStamp, isStamped := last.stampsTo(&f.place)
+	isStamped = isStamped && f.track.hasSoundStamps()
 	counted := seqnum.Nearest(f.counter-last.counter, most, max(f.modulus, 1))
 	switch {
 	case o.places == 1 && o.basis == byNumber && f.modulus != 0 && seqnum.Mod(f.counter-last.counter, f.modulus) == 1 && (f.track.head.rushed || tick(places)*f.period < skew):
 		return 0
-	case isStamped && byStamp >= 1 && byStamp == most:
-		return byStamp - 1
-	case f.modulus != 0 && (isStamped && counted == byStamp || !isStamped && (tick(most-counted)*f.period).Abs() < 2*jitter+lag):
+	case isStamped && byStamp == counted:
 		return max(counted-1, 0)
-	case isStamped && f.track.hasSoundStamps() && byStamp >= 1 && tick(byStamp-most)*f.period < newDelay+lag:
+	case isStamped && byStamp >= max(places-slack, 1) && byStamp <= inFrames(f.began-last.born, f.period)+slack:
 		return byStamp - 1
-	case tick(places-1)*f.period < newDelay+lag:
+	case !isStamped && f.modulus != 0 && (tick(most-counted)*f.period).Abs() < 2*jitter+lag:
+		return max(counted-1, 0)
+	case places-1 <= slack:
 		return 0 // arrivals alone cannot tell a short break from a slower path
 	}
 	return places - 1

@@ -112,6 +112,8 @@ type Site struct {
 	Schedule *release.Schedule
 	// Discard gets each frame that was kept and will not go out. The bytes are its own.
 	Discard func(a *delivery.Arrival, why delivery.Refusal)
+	// Disown is told of frames that were discarded as unneeded, and have turned out to be foreign.
+	Disown func(input int, peer netip.AddrPort, frames uint64)
 	// Admit, unless nil, has the last word on a frame, before the grid changes its bytes.
 	Admit func(a *delivery.Arrival) bool
 	// Overtook reports whether a packet that was sent before that one may still be in reassembly.

@@ -37,7 +37,7 @@ type selector struct {
 // isPinned reports whether nothing may stand in for the active line. An order to take one that
 // has already failed keeps no working spare off the air.
 func (b *Buffer) isPinned() bool {
-	return b.Mode == Switch && b.active != nil && b.Forced != NoInput && b.active.input == b.Forced && (b.enforced == b.active || b.last.track == nil)
+	return b.Mode == Switch && b.active != nil && b.Forced != NoInput && b.active.input == b.Forced && (b.enforced == b.active || b.last.track == nil || b.alive(b.active.current))
 }
 
 // Active returns the number of the input that a switch takes, or NoInput.
@@ -49,7 +49,10 @@ func (b *Buffer) Active() int {
 }
 
 // Overruled reports whether another input is on air because the forced one fell silent.
-func (b *Buffer) Overruled() bool { return b.overruled != nil && b.overruled.input == b.Forced }
+func (b *Buffer) Overruled() bool {
+	l := b.lineOf(b.Forced)
+	return b.Mode == Switch && b.Forced != NoInput && l != nil && l != b.active && (l == b.overruled || b.now-l.current.heard >= forcedSilence)
+}
 
 func (b *Buffer) onAir() *track {
 	if b.active == nil {
@@ -140,7 +143,7 @@ func (b *Buffer) chooseFirst() {
 }
 
 func (b *Buffer) change(to *line, cause Cause) {
-	if b.active.input == b.Forced && b.Forced != NoInput {
+	if b.isPinned() {
 		b.overruled = b.active
 	} else if !b.Overruled() || to == b.overruled {
 		b.overruled = nil
@@ -166,7 +169,7 @@ func (b *Buffer) failover() (best *line, cause Cause) {
 	unfit := b.On.Unfit && b.active.input != b.Forced && a.unfit()
 	dead := b.On.Audio && b.active.input != b.Forced && a.deadAudio()
 	// A delay follows a link that falls behind, so its frames are never late by that.
-	lags := b.On.Lateness && !b.Schedule.Stamps && b.isLate(a)
+	lags := f != nil && f.lags && !b.Schedule.Stamps
 	if places == 1 && !f.late && !lags && !unfit && !dead && !a.rival {
 		return nil, ""
 	}
@@ -210,6 +213,8 @@ func (b *Buffer) faultBeside(l *line, places int64) Cause {
 			return Disabled
 		}
 		return ""
+	case b.Schedule.Stamps && b.Schedule.DropLate && b.isLate(t):
+		return "" // all its frames would be dropped
 	case b.isPinned():
 		if places == 0 && b.now-max(a.heard, min(a.copied(), a.heard+jitter)) >= forcedSilence && outlasted >= silence && b.waited(0) {
 			return Silence

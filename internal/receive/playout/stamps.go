@@ -33,6 +33,11 @@ func (p *place) bearsOut(stamp tick, slot int64) bool {
 	return p.air == p.stamp && p.foretells(stamp, slot)
 }
 
+// isOfSameTime reports whether two frames' stamps are about as far ahead of their arrival.
+func (p *place) isOfSameTime(other *place) bool {
+	return p.stamp != release.NoStamp && other.stamp != release.NoStamp && (p.stamp-p.born-other.stamp+other.born).Abs() <= sameClock
+}
+
 // hasSoundStamps reports whether nothing speaks against a track's stamps.
 func (t *track) hasSoundStamps() bool {
 	return t.anchored || len(t.doubts) < 2 || t.doubts[0].foretells(t.head.stamp, t.head.slot)
@@ -41,7 +46,7 @@ func (t *track) hasSoundStamps() bool {
 // airFrom is the time that another frame's stamp gives a slot.
 func airFrom(p *place, slot int64) tick { return p.air + tick(slot-p.slot)*p.period }
 
-// believe sets a frame's air time. Among exact stamps, one that is a little early is wrong too.
+// believe sets a frame's air time. Among exact stamps, one that is a little off is in doubt too.
 func (b *Buffer) believe(t *track, f *frame) {
 	if !t.anchored || !t.anchor.foretells(f.stamp, f.slot) {
 		b.weighStamp(t, f)
@@ -49,9 +54,10 @@ func (b *Buffer) believe(t *track, f *frame) {
 	}
 	slot, wasExact := airFrom(&t.anchor, f.slot), t.exact
 	t.exact = (f.stamp - slot).Abs() <= exactStamp
-	b.weighStamp(t, f)
 	if wasExact && !t.exact {
-		f.air = max(f.air, slot)
+		f.air = max(f.stamp, slot)
+	} else {
+		b.weighStamp(t, f)
 	}
 }
 
@@ -168,6 +174,8 @@ func (b *Buffer) revise(t *track, f *frame) {
 	carriesOn := t.anchored && line.foretells(f.stamp, f.slot)
 	for _, held := range t.queue.Items()[from:] {
 		switch {
+		case carriesOn && t.exact && held != f:
+			held.air = airFrom(line, held.slot)
 		case b.keepsSlot(t, &held.place) && f.foretells(held.stamp, held.slot):
 			held.air = airFrom(&t.anchor, held.slot)
 		case f.foretells(held.stamp, held.slot):
@@ -178,7 +186,7 @@ func (b *Buffer) revise(t *track, f *frame) {
 			held.air = airFrom(line, held.slot)
 		case isTimely && (held.air-airFrom(&f.place, held.slot)).Abs() > excursion:
 			held.air = airFrom(&f.place, held.slot)
-		case !t.anchored && t.queue.Len() <= proofFrames+1 && held.pos == t.first.pos && !b.keepsLead(held):
+		case !t.anchored && (usable || !b.Schedule.Stamps) && t.queue.Len() <= proofFrames+1 && held.pos == t.first.pos && !b.followsRunBefore(t):
 			held.air = max(held.air, airFrom(&f.place, held.slot)) // nothing bears the first stamp out
 		}
 		b.judgeLateness(held)
@@ -188,9 +196,13 @@ func (b *Buffer) revise(t *track, f *frame) {
 	}
 }
 
-// keepsLead reports whether a frame is stamped as far ahead of its arrival as the last one on air.
-func (b *Buffer) keepsLead(f *frame) bool {
-	return b.last.track != nil && b.last.air != release.NoStamp && (f.air-f.born-b.last.air+b.last.born).Abs() < newDelay
+// followsRunBefore reports whether there is a run before a track, and its stamps lead up to the track's first.
+func (b *Buffer) followsRunBefore(t *track) bool {
+	before := b.last
+	if current := t.line.current; current != t {
+		before = mark{current.head, current}
+	}
+	return before.track != nil && before.air != release.NoStamp && t.first.stamp-before.air > max(t.first.born-before.born-newDelay, before.period/2)
 }
 
 // followsPause reports whether a frame came far later than an earlier one foretells. That may be a stall too.

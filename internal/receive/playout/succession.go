@@ -96,7 +96,7 @@ func (t *track) mayBeTail() bool {
 	if t.stage != chosen || current.next == unbegun || t.head.born > current.first.born+jitter {
 		return false
 	}
-	return t.head.trails || t.heard-t.resumed < t.head.period/2
+	return t.head.trails || t.resumed < current.first.began || t.heard-t.resumed < t.head.period/2
 }
 
 // takesOver reports whether the turn of a track that may follow has come.
@@ -164,6 +164,7 @@ func (b *Buffer) succeed(t *track) {
 	if b.outranks(t, old) {
 		t.rival = false
 		old.rival = true
+		b.disown(old)
 	}
 	t.stage, t.echo = chosen, false
 	if old.streak < proofFrames && old.head.pos-old.first.pos < proofFrames {
@@ -173,6 +174,14 @@ func (b *Buffer) succeed(t *track) {
 		old.sealed = true
 	}
 	b.refuseAll(old)
+}
+
+// disown counts what a rival has brought while it passed for a restart.
+func (b *Buffer) disown(t *track) {
+	if t.unneeded > 0 {
+		b.Disown(t.members[0].input, t.members[0].peer, t.unneeded)
+		t.unneeded = 0
+	}
 }
 
 // beginsFalsely reports whether the first frame of a track that takes over is no part of that. Another
@@ -194,7 +203,7 @@ func (t *track) beganTooSoon() bool {
 	isSamePath := func(m member) bool {
 		return f.source().sharesMachine(m) && m.source != f.source() && t.first.began-m.heard < jitter+f.period
 	}
-	return t.bornAt(&t.first) < old.head.born+f.period/2 && slices.ContainsFunc(old.members, isSamePath)
+	return t.bornAt(&t.first) < old.head.born+f.period/2 && !old.head.isDelayed() && slices.ContainsFunc(old.members, isSamePath)
 }
 
 // carriesOn reports whether SEQ and counter of a frame of another track count on from here, and by how much.

@@ -69,11 +69,15 @@ func (t *track) keepClock(f *frame) {
 	}
 	f.born = min(f.born, f.began)
 	m := t.member(f.source())
-	flowedOn := m != nil && m.heard > t.heard && f.Whole-m.heard < f.period+jitter
-	f.trails = f.isDelayed() && (t.head.trails || flowedOn && !t.head.isDelayed())
+	flowedOn := m != nil && m.heard > t.heard && m.heard < f.Whole && f.Whole-m.heard < f.period+jitter
+	isUsualLag := (f.delay() - f.lag).Abs() <= jitter
+	f.trails = f.isDelayed() && (t.head.trails && f.delay()-t.head.delay() <= jitter || isUsualLag || flowedOn && !t.head.isDelayed())
 }
 
-func (p *place) isDelayed() bool { return p.began-p.born > newDelay }
+// delay is how much later a frame came than its track's clock foretold.
+func (p *place) delay() tick { return p.began - p.born }
+
+func (p *place) isDelayed() bool { return p.delay() > newDelay }
 
 // keepRhythm finds a frame's beat. One that comes long after its beat ends a pause of the
 // sender and starts a new rhythm, unless the next comes in a rush and shows a stall of the link.
@@ -97,8 +101,13 @@ func (b *Buffer) keepRhythm(t *track, f *frame) {
 	if f.modulus == 0 || t.rhythm.Young() {
 		limit = min(limit, max(limit/4, jitter)+f.lag) // only time can show a restart here
 	}
+	if f.trails && !wasStalled {
+		// A slower path that stands in for a moment changes no rhythm, and loses no frame by it.
+		f.beat = max(t.rhythm.Next(f.born, f.Frame.Period, max(step, 1), limit), f.Ready-b.Schedule.Delay)
+		return
+	}
 	f.beat = t.rhythm.Next(f.began, f.Frame.Period, max(step, 1), limit)
-	if (f.modulus == 0 && step > 1 || tick(step)*f.period > keptFor) && t.rhythm.Stalled() {
+	if (f.modulus == 0 && step > 1 || tick(step-1)*f.period > limit) && t.rhythm.Stalled() {
 		t.rhythm = release.Smoother{} // the gap may be a restart's, and the rush behind it a preroll
 		f.beat = t.rhythm.Next(f.began, f.Frame.Period, 1, limit)
 	}
@@ -118,11 +127,7 @@ func (b *Buffer) keepRhythm(t *track, f *frame) {
 	}
 	if !wasStalled && t.rhythm.Stalled() {
 		t.stalled, t.stallBeat = f.pos, f.beat
-		if f.trails {
-			f.beat = max(f.beat, f.Ready-b.Schedule.Delay)
-		} else {
-			f.beat = f.began
-		}
+		f.beat = f.began
 	}
 }
 

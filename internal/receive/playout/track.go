@@ -72,6 +72,8 @@ type frame struct {
 	timed  bool
 	// aside marks a packet among the frames that is none itself.
 	aside bool
+	// lags means that it came after its time, or long after a spare's.
+	lags bool
 	// overtook means that an earlier packet may be in reassembly.
 	overtook bool
 	// layout is its configuration, if it is DRM under the grid.
@@ -131,6 +133,8 @@ type track struct {
 	echo bool
 	// ordered means that its packets come in order, and sealed that it takes no more.
 	ordered, sealed bool
+	// unneeded counts its frames that were discarded as that.
+	unneeded uint64
 	// aligned means that it has been seen aligned with a track of another line.
 	aligned bool
 
@@ -323,7 +327,8 @@ func (t *track) insert(f *frame) {
 func (t *track) prove(f *frame) {
 	step := f.slot - t.head.slot
 	t.streak++
-	keepsTime := t.head.foretells(f.stamp, f.slot) || step <= seqnum.Reorder && (f.began-t.head.began-tick(step)*f.period).Abs() <= jitter/2
+	// Strays can carry on from each other across a gap, but not on the feed's own clock.
+	keepsTime := t.head.foretells(f.stamp, f.slot) && f.isOfSameTime(&t.line.current.head)
 	if step > smallStep && !keepsTime {
 		t.streak = 1
 	}

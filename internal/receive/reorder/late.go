@@ -41,6 +41,19 @@ func (o *Orderer) settleLate(urgency delivery.Urgency) tick {
 	return delivery.Never
 }
 
+// confirmLate is for a source that has gone on to bring a copy from a run. Its late packets of that
+// run were the past, and no restart.
+func (o *Orderer) confirmLate(r *run, s source) {
+	o.late = slices.DeleteFunc(o.late, func(p *packet) bool {
+		isPast := p.run == r && p.source == s
+		if isPast {
+			o.Late++
+			o.Discard(&p.Arrival, delivery.Unneeded)
+		}
+		return isPast
+	})
+}
+
 // keepsComingLate reports whether nothing but late packets have come for so long that they must
 // be a new run.
 func (o *Orderer) keepsComingLate(p *packet) bool {

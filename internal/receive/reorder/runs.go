@@ -31,7 +31,7 @@ type run struct {
 	first, next, head int64
 	givenUp           seen.Gaps
 	paths             []path
-	// copier is the address that has last brought a copy, as a slower path on the same input does.
+	// copier is the address that has last brought a copy from well behind, as a slower path on the same input does.
 	copier netip.AddrPort
 	length int
 	// started means that its first packet is settled, and rival that one has been refused.
@@ -194,7 +194,10 @@ func (o *Orderer) takeCopy(r *run, p *packet) {
 		}
 		o.join(before, r)
 	}
-	r.copier = p.Via
+	o.confirmLate(r, p.source)
+	if r.head-seqnum.Nearest(p.number, r.head, p.modulus) > 1 {
+		r.copier = p.Via
+	}
 	isNewcomer := r.path(p.source) == nil
 	o.note(r, p)
 	for _, other := range slices.Clone(o.runs) {
@@ -351,11 +354,11 @@ func (o *Orderer) overtakenBy(r *run, pos int64) bool {
 // hasEnded reports whether a later run has begun to leave, which the packet's path has yet to reach.
 func (o *Orderer) hasEnded(r *run, p *packet) bool {
 	later := o.lastOut
-	if o.Offline || !r.started || later == r || later == nil || later.length <= 1 {
+	if o.Offline || !r.started || later == r || later == nil {
 		return false
 	}
 	w := later.path(p.source)
-	isBehind := w == nil || w.fed == -delivery.Never || p.Via.IsValid() && p.Via == r.copier && p.Via != later.copier && p.Via != w.address
+	isBehind := later.length > 1 && (w == nil || w.fed == -delivery.Never) || p.Via.IsValid() && p.Via == r.copier && p.Via != later.copier
 	return isBehind && o.now-later.used < working && later.sent > r.sent
 }
 
