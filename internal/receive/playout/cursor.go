@@ -253,7 +253,7 @@ func (b *Buffer) standsInFrom(o, own *offer) tick {
 	}
 	isAway := !b.alive(active) || onTime && own.frame == nil && active.heard-active.resumed < b.silence(f.period)
 	if f.track == b.last.track && (own.ahead > 1 && own.frame != nil || isAway && b.On.Silence) {
-		return -never // it has the air, and nothing else is there
+		return f.Ready // it has the air, and nothing else is there once the sockets have been read
 	}
 	if b.On.Silence && own.frame == nil {
 		// A spare that was silent too may merely be the first to be read.
@@ -317,6 +317,7 @@ func (b *Buffer) send(o *offer) {
 	b.tally(f)
 	b.follow(f)
 	b.last, b.lastDue, b.leftAt = mark{f.place, t}, o.due, b.now
+	t.line.aired = b.last
 	b.dropped, b.counted = 0, 0
 	b.release(f)
 }

@@ -1,6 +1,7 @@
 package playout
 
 import (
+	"slices"
 	"time"
 
 	"github.com/dcp/dcp/internal/receive/delivery"
@@ -67,6 +68,9 @@ func (b *Buffer) fromCursor(t *track, p *place) distance {
 		}
 		return distance{places: max(places, min(p.pos-last.pos, 1)), basis: byNumber}
 	}
+	if b.wasStoodInFor(t, p) {
+		return distance{basis: byNumber}
+	}
 	d := b.between(last.track, &last.place, t, p)
 	namesPlace := p.air != release.NoStamp && t.hasSoundStamps() && (p.air-airFrom(&last.place, last.slot+d.places)).Abs() <= exactStamp
 	// A filler has had the place of a restart's frame only if its stamp names that, or it has none.
@@ -89,6 +93,18 @@ func (b *Buffer) fromCursor(t *track, p *place) distance {
 		}
 	}
 	return distance{places: max(d.places, 1), basis: bySuccession}
+}
+
+// wasStoodInFor reports whether an aligned multiplexer has had a frame's place, before a third sender had the air.
+func (b *Buffer) wasStoodInFor(t *track, p *place) bool {
+	return t.aligned && slices.ContainsFunc(b.lines, func(l *line) bool {
+		other := l.aired.track
+		if l == t.line || other == nil || other == b.last.track || !other.aligned {
+			return false
+		}
+		d := b.between(other, &l.aired.place, t, p)
+		return d.basis == byNumber && d.places <= 0
+	})
 }
 
 // isAsStamped reports whether a frame's stamp is believed, and of the same clock as another's.
@@ -120,7 +136,7 @@ func (b *Buffer) between(first *track, from *place, second *track, to *place) di
 	period := to.period
 	byClock := inFrames(second.bornAt(to)-first.bornAt(from), period)
 	// A backlog makes a frame look younger than it is, and nothing makes it look older.
-	steady := b.alive(second) && second.heard-second.resumed >= time.Second
+	steady := b.alive(second) && (second.heard-second.resumed >= time.Second || first.line == second.line && second.paced >= 2 && period >= slowPeriod)
 	sane := func(places int64, limit, backlog tick) bool {
 		off := tick(places-byClock) * period
 		return off <= limit && (-off <= limit || !steady && -off <= backlog)

@@ -25,6 +25,8 @@ type line struct {
 	// history tags each packet with the id of its track.
 	history seen.Packets
 
+	// aired is the last of its frames that went out.
+	aired mark
 	// left is when the selector last left it, and leftFor why.
 	left      tick
 	leftFor   Cause
@@ -174,10 +176,12 @@ func (b *Buffer) beginningOf(t *track) *track {
 		if x.verdict != possible || x.jointed || x.lead.Abs() > jitter+(f.began-head.began)/drift {
 			continue
 		}
-		// Strays can have just those numbers, but not the stamps, a connection, or a port that is new with the restart.
+		// Strays that count like the old run can have just those numbers, but not the stamps, a
+		// connection, or a port that is new with the restart.
 		s := earlier.front().source()
 		current := t.line.current
-		isBorneOut := earlier.rank.machine == current.rank.machine && (current.member(s) == nil || earlier.front().Preroll)
+		_, countsAlike := current.head.stepTo(head, 0)
+		isBorneOut := earlier.rank.machine == current.rank.machine && (!countsAlike || current.member(s) == nil || earlier.front().Preroll)
 		if f.stamp != release.NoStamp && head.stamp != release.NoStamp {
 			isBorneOut = f.isOfSameTime(head)
 		}

@@ -74,7 +74,7 @@ func (b *Buffer) missedByTime(o *offer) int64 {
 		return 0
 	case isStamped && byStamp == counted:
 		return max(counted-1, 0)
-	case isStamped && byStamp >= max(places-slack, 1) && byStamp <= inFrames(f.began-last.born, f.period)+slack:
+	case isStamped && byStamp >= 1 && (byStamp >= places-slack || f.track.paced < proofFrames) && byStamp <= inFrames(f.began-last.born, f.period)+slack:
 		return byStamp - 1
 	case !isStamped && f.modulus != 0 && (tick(most-counted)*f.period).Abs() < 2*jitter+lag:
 		return max(counted-1, 0)

@@ -184,7 +184,7 @@ func (b *Buffer) failover() (best *line, cause Cause) {
 		if why == "" && dead && b.alive(l.current) && l.current.judge != nil && l.current.judge.LiveAudio() {
 			why = DeadAudio
 		}
-		if why != "" && (best == nil || !b.clean(best.current) && b.clean(l.current)) {
+		if why != "" && (best == nil || b.isReadier(l, best)) {
 			best, cause = l, why
 		}
 	}
@@ -193,11 +193,18 @@ func (b *Buffer) failover() (best *line, cause Cause) {
 		if l == best || cause != Silence {
 			break
 		}
-		if l != b.active && b.works(l) && (b.clean(l.current) || l.current == b.last.track) && l.current.heard > a.heard {
+		if l != b.active && b.works(l) && (b.clean(l.current) || l.current == b.last.track) && l.current.heard > a.heard && !b.isReadier(best, l) {
 			return l, cause
 		}
 	}
 	return best, cause
+}
+
+// isReadier reports whether a line is the better one to change to: it loses nothing, or else is
+// not behind the air.
+func (b *Buffer) isReadier(l, other *line) bool {
+	hasFrame := func(l *line) bool { return l.current.front() != nil || l.current == b.last.track }
+	return cmp.Or(compareBool(b.clean(l.current), b.clean(other.current)), compareBool(hasFrame(l), hasFrame(other))) > 0
 }
 
 // faultBeside returns the fault that the active line has and another has not. The active

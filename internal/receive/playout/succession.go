@@ -46,7 +46,7 @@ func (t *track) precedes(other *track) bool {
 		compareBool(t.rival, other.rival),
 		cmp.Compare(t.rank.machine, other.rank.machine),
 		compareBool(overlap && other.sharesSource(current), overlap && t.sharesSource(current)),
-		compareBool(other.countsOn(), t.countsOn()),
+		compareBool(overlap && other.countsOn(), overlap && t.countsOn()),
 		cmp.Compare(t.front().born, other.front().born),
 	) < 0
 }
@@ -103,7 +103,7 @@ func (t *track) mayBeTail() bool {
 func (b *Buffer) takesOver(t *track) bool {
 	current, f := t.line.current, t.front()
 	silence, old := b.silence(current.head.period), current.front()
-	isBack := b.alive(t) && (t.heard-t.resumed >= reclaimAfter && (old == nil || old.born >= f.born || t.line != b.active) || t.stage == chosen && current.next == unbegun)
+	isBack := b.alive(t) && (t.heard-t.resumed >= reclaimAfter && (old == nil || old.born >= f.born || t.line != b.active) || t.stage == chosen && (current.next == unbegun || b.last.track == t && t.head.born > current.first.born))
 	if t.displaces(current) || isBack && b.outranks(t, current) {
 		return true
 	}
@@ -193,7 +193,8 @@ func (t *track) beginsFalsely() bool {
 	}
 	isOld := f.stamp != release.NoStamp && old.head.air != release.NoStamp && old.head.air-f.stamp > longestBacklog
 	return isOld && t.signer == 0 && t.head.stamp != release.NoStamp && t.head.stamp-f.stamp > longestBacklog ||
-		old.heard >= f.Whole && (t.rank.machine > old.rank.machine || t.beganTooSoon())
+		t.rank.machine > old.rank.machine && old.heard >= t.first.began && old.heard+jitter >= f.Whole ||
+		old.heard >= f.Whole && t.beganTooSoon()
 }
 
 // beganTooSoon reports whether a track's first frame was made with the current one's last, which

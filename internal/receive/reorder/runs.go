@@ -103,6 +103,10 @@ func (r *run) path(s source) *path {
 	return nil
 }
 
+func (r *run) isCopiedBy(address netip.AddrPort) bool {
+	return address.IsValid() && address == r.copier
+}
+
 // isLone reports whether a packet is far out on its own.
 func (r *run) isLone(p *packet) bool {
 	held := r.held.Items()
@@ -358,7 +362,7 @@ func (o *Orderer) hasEnded(r *run, p *packet) bool {
 		return false
 	}
 	w := later.path(p.source)
-	isBehind := later.length > 1 && (w == nil || w.fed == -delivery.Never) || p.Via.IsValid() && p.Via == r.copier && p.Via != later.copier
+	isBehind := later.length > 1 && (w == nil || w.fed == -delivery.Never) || r.isCopiedBy(p.Via) && !later.isCopiedBy(p.Via)
 	return isBehind && o.now-later.used < working && later.sent > r.sent
 }
 
