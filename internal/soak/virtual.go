@@ -95,17 +95,17 @@ func (v *virtual) departed(path int, planned []byte) []byte {
 }
 
 func (v *virtual) arrive(path int, datagram []byte) error {
-	units := [][]byte{datagram}
+	units := []resend.Datagram{{Bytes: datagram}}
 	if v.config.Resend {
-		units, _ = v.resenders[path].requester.Push(units[:0], v.time(), datagram)
+		units, _ = v.resenders[path].requester.Push(units[:0], v.time(), units[0])
 	}
 	v.push(path, units)
 	return nil
 }
 
-func (v *virtual) push(path int, units [][]byte) {
+func (v *virtual) push(path int, units []resend.Datagram) {
 	for _, unit := range units {
-		_ = v.engine.Push(v.time(), path, unit)
+		_ = v.engine.Push(v.time(), path, unit.Bytes)
 	}
 	if v.stepwise {
 		v.ready = v.engine.Collect(v.ready, v.time())
@@ -125,7 +125,7 @@ func (v *virtual) request(path int, datagram []byte) error {
 func (v *virtual) talk(path int) (answers, requests [][]byte) {
 	r := v.resenders[path]
 	if due, ok := r.requester.Deadline(); ok && !due.After(v.time()) {
-		var units [][]byte
+		var units []resend.Datagram
 		units, requests = r.requester.Poll(nil, v.time())
 		v.push(path, units)
 	}

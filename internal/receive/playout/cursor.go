@@ -253,7 +253,12 @@ func (b *Buffer) standsInFrom(o, own *offer) tick {
 	}
 	isAway := !b.alive(active) || onTime && own.frame == nil && active.heard-active.resumed < b.silence(f.period)
 	if f.track == b.last.track && (own.ahead > 1 && own.frame != nil || isAway && b.On.Silence) {
-		return f.Ready // it has the air, and nothing else is there once the sockets have been read
+		// It has the air, and nothing else is there. After a freeze, the active line's frames may
+		// lie in their socket, and are worth the wait if they would not break the run.
+		if o.frame.track.aligned {
+			return f.Ready
+		}
+		return -never
 	}
 	if b.On.Silence && own.frame == nil {
 		// A spare that was silent too may merely be the first to be read.
@@ -306,6 +311,9 @@ func (b *Buffer) send(o *offer) {
 
 	if b.Mode == ByCounter {
 		b.active = t.line
+		if last := b.last.track; last != nil && last.line != t.line && o.basis == byNumber && o.places == 1 {
+			last.aligned, t.aligned = true, true
+		}
 	} else if t.line != b.active {
 		b.Filled++
 	}

@@ -193,8 +193,7 @@ func (t *track) beginsFalsely() bool {
 	}
 	isOld := f.stamp != release.NoStamp && old.head.air != release.NoStamp && old.head.air-f.stamp > longestBacklog
 	return isOld && t.signer == 0 && t.head.stamp != release.NoStamp && t.head.stamp-f.stamp > longestBacklog ||
-		t.rank.machine > old.rank.machine && old.heard >= t.first.began && old.heard+jitter >= f.Whole ||
-		old.heard >= f.Whole && t.beganTooSoon()
+		old.heard >= f.Whole && (t.rank.machine > old.rank.machine || t.beganTooSoon())
 }
 
 // beganTooSoon reports whether a track's first frame was made with the current one's last, which

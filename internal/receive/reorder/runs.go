@@ -323,7 +323,7 @@ func (o *Orderer) fitTo(r *run, p *packet) fit {
 		}
 	case givenUp && (o.now-gap.Found <= memory || x.miss <= smallStep):
 		x.verdict = overdue
-	case x.pos < r.first && !o.Offline && o.liesBeforeStart(r, w, r.first-x.pos):
+	case x.pos < r.first && !o.Offline && o.liesBeforeStart(r, p, r.first-x.pos):
 		x.verdict = overdue
 	case o.ByCounter && p.Frame.CounterModulus != 0 && r.head-x.pos <= fileMemory && x.pos >= r.first:
 		if id, had := o.brought.Find(p.counterKey()); !had || id != r.id {
@@ -344,8 +344,9 @@ func (o *Orderer) hasLeft(r *run, w *path) bool {
 
 // liesBeforeStart reports whether a live packet so many numbers before a run's first is of its
 // past: the run is young, or the path has so far only lagged behind it.
-func (o *Orderer) liesBeforeStart(r *run, w *path, by int64) bool {
-	age, lags := o.now-r.opened, w == nil || w.fed == -delivery.Never
+func (o *Orderer) liesBeforeStart(r *run, p *packet, by int64) bool {
+	w := r.path(p.source)
+	age, lags := o.now-r.opened, w == nil || w.fed == -delivery.Never || w.address.Addr() != p.Via.Addr()
 	return by <= seqnum.Reorder && (age < 2*o.Wait || lags && age < working) || w == nil && o.now-r.used < working && by <= smallStep
 }
 
