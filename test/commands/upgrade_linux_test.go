@@ -292,16 +292,22 @@ func TestOrdersChangesAndTheUnitOutlastAnUpgrade(t *testing.T) {
 
 const slowProgram = "#!/bin/sh\ni=0; while [ $i -lt 400000 ]; do i=$((i+1)); done; echo dcp handover 1"
 
-func TestARefusedUpgradeLeavesTheOldProgramOnAir(t *testing.T) {
-	t.Parallel()
-	s := newControlShell(t)
-	const config = "status = 0\ncontrol = 'token'\n[stream.air]\nin = 'udp://127.0.0.1:0'\nout = 'tcp://127.0.0.1:0'\nrelease = '-1500ms'\n"
+// relayOnAir starts a relay with a feed, and returns once frames reach its modulator.
+func (s shell) relayOnAir(config string) (*process, *modulator) {
 	s.write("dcp.toml", []byte(config))
 	relay := s.installedCommand("--config dcp.toml").start()
 	relay.showLogOnFailure()
 	s.start("dcp-send -i gen:mdi?mode=E -o udp://" + relay.logged(`listening on (\S+) .*input=`))
 	air := relay.dialOutput()
 	air.awaitMore(3)
+	return relay, air
+}
+
+func TestARefusedUpgradeLeavesTheOldProgramOnAir(t *testing.T) {
+	t.Parallel()
+	s := newControlShell(t)
+	const config = "status = 0\ncontrol = 'token'\n[stream.air]\nin = 'udp://127.0.0.1:0'\nout = 'tcp://127.0.0.1:0'\nrelease = '-1500ms'\n"
+	relay, air := s.relayOnAir(config)
 
 	s.write("dcp.toml", []byte(config+"wiat = '1s'\n"))
 	relay.askToUpgrade()
@@ -377,12 +383,7 @@ func TestAnUpgradeChangesTheProgramAndNothingElse(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			s := newControlShell(t)
-			s.write("dcp.toml", []byte(config))
-			relay := s.installedCommand("--config dcp.toml").start()
-			relay.showLogOnFailure()
-			s.start("dcp-send -i gen:mdi?mode=E -o udp://" + relay.logged(`listening on (\S+) .*input=`))
-			air := relay.dialOutput()
-			air.awaitMore(3)
+			relay, air := s.relayOnAir(config)
 			refuse(s, relay)
 			air.awaitMore(3)
 			s.upgrade(relay, relay.askToUpgrade)

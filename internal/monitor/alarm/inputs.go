@@ -21,6 +21,8 @@ type pathSample struct {
 	fragments, missing uint64
 	// junk was no valid DCP, and late frames of the stream were dropped.
 	junk, late uint64
+	// disabled means that it was so, if only for a part of the time.
+	disabled bool
 }
 
 const (
@@ -33,7 +35,7 @@ const (
 func sampleOf(now time.Time, s *report.Stream, in *report.Input) pathSample {
 	p := pathSample{
 		at: now, whole: in.Whole, due: s.Packets.Delivered + s.Packets.Lost, bytes: in.Bytes, units: in.Packets + in.Fragments,
-		fragments: in.Fragments, missing: in.MissingFragments, late: s.Missed() - s.Packets.Lost,
+		fragments: in.Fragments, missing: in.MissingFragments, late: s.Missed() - s.Packets.Lost, disabled: in.Disabled,
 	}
 	for cause, count := range in.Faults {
 		switch cause := fault.Cause(cause); {
@@ -91,7 +93,7 @@ func (h pathHistory) since(from time.Time) pathSample {
 				whole: report.Growth(first.whole, last.whole), due: report.Growth(first.due, last.due), bytes: last.bytes - first.bytes,
 				units: report.Growth(first.units, last.units), refused: report.Growth(first.refused, last.refused),
 				fragments: report.Growth(first.fragments, last.fragments), missing: report.Growth(first.missing, last.missing),
-				junk: report.Growth(first.junk, last.junk), late: report.Growth(first.late, last.late),
+				junk: report.Growth(first.junk, last.junk), late: report.Growth(first.late, last.late), disabled: first.disabled,
 			}
 		}
 	}
@@ -135,7 +137,7 @@ func (b *Board) judgePathLoss(id string) {
 func (b *Board) Trouble(in report.Input) string {
 	lately := b.paths[in.ID].since(b.now.Add(-report.SilentAfter))
 	switch share, text := b.worstLoss(in.ID); {
-	case in.Disabled || lately.bytes == 0:
+	case in.Disabled || lately.disabled || lately.bytes == 0:
 		return ""
 	case lately.whole == 0 || lately.refused > 0:
 		return diagnose(in, lately)
@@ -151,7 +153,11 @@ func (b *Board) Trouble(in report.Input) string {
 // whySilent has the receiver's own diagnosis until a stream has worked, and after that
 // goes by what each input has brought in the silence.
 func (b *Board) whySilent(s report.Stream) string {
-	reasons := append([]string{fmt.Sprintf("no packet for %.0f s", s.IdleSeconds)}, s.Diagnosis...)
+	idle := s.IdleSeconds
+	if b.stoodStill() {
+		idle = max(idle, b.standstill.length.Seconds())
+	}
+	reasons := append([]string{fmt.Sprintf("no packet for %.0f s", idle)}, s.Diagnosis...)
 	if s.Diagnosis == nil && !b.stoodStill() {
 		for _, in := range s.Inputs {
 			reasons = append(reasons, in.ID+": "+diagnose(in, b.paths[in.ID].since(b.now.Add(-report.SilentAfter/2))))
@@ -164,6 +170,8 @@ func diagnose(in report.Input, lately pathSample) string {
 	switch {
 	case in.Disabled:
 		return "an operator has disabled it"
+	case lately.disabled:
+		return "it was disabled until a moment ago"
 	case lately.refused > 0:
 		return "packets come, but their signatures are refused"
 	case lately.whole > 0 && lately.late > 0:

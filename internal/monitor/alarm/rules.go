@@ -22,7 +22,9 @@ func (b *Board) judgeStream(s report.Stream) {
 	}
 	flowing := s.State == report.Running && s.IdleSeconds < flowingWithin.Seconds()
 	b.judge(streamFailed, "", s.Error != "", func() string { return s.Error })
-	b.judgeWithHysteresis(silent, "", s.State == report.Silent, flowing, func() string { return b.whySilent(s) })
+	// After a freeze, the backlog may have ended the silence before this report was made.
+	overslept := b.standstill.ended.Equal(b.now) && b.standstill.length > report.SilentAfter+time.Second
+	b.judgeWithHysteresis(silent, "", s.State == report.Silent || overslept, flowing, func() string { return b.whySilent(s) })
 	b.judge(unfit, "", flowing && s.Unfit != "", func() string { return s.Unfit })
 	for _, part := range s.Impaired {
 		b.judge(impaired, part.Setting, true, func() string { return "the stream runs without --" + part.Setting + ": " + part.Cause })

@@ -88,6 +88,31 @@ func TestARelayThatStoodStillBlamesNoSender(t *testing.T) {
 	}
 }
 
+func TestAFreezeIsToldAlthoughItsBacklogHasEndedTheSilence(t *testing.T) {
+	s := report.Stream{State: report.Running}
+	var board Board
+	board.Update(time.Unix(100, 0), s)
+	board.Update(time.Unix(112, 0), s)
+	if raised := board.Raised(); len(raised) != 1 || !strings.HasPrefix(raised[0].Text, "no packet for 12 s") {
+		t.Error(raised)
+	}
+}
+
+func TestAnInputThatWasJustEnabledIsNotBlamed(t *testing.T) {
+	s := report.Stream{State: report.Running, Inputs: []report.Input{{Endpoint: report.Endpoint{ID: "a", State: report.Up}, Disabled: true}}}
+	var board Board
+	for second := range int64(6) {
+		s.Inputs[0].Bytes += 1000
+		if second == 5 {
+			s.Inputs[0].Disabled, s.State, s.IdleSeconds = false, report.Silent, 5
+		}
+		board.Update(time.Unix(100+second, 0), s)
+	}
+	if text := board.Raised()[0].Text; !strings.Contains(text, "disabled until") {
+		t.Error(text)
+	}
+}
+
 func TestAnOutageIsToldOnce(t *testing.T) {
 	// Nothing comes from second 100 to 109. The standby programme then holds the air until 114.
 	outage := func(second int, s *report.Stream, standby bool) {

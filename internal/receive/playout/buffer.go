@@ -80,6 +80,22 @@ func (b *Buffer) setTime(now tick) {
 	b.now = now
 	if now-b.wake > thawAfter {
 		b.noteThaw()
+		b.noteOverslept()
+		b.wake = now
+	}
+}
+
+// noteOverslept makes the frames late whose time has passed while the process stood still.
+func (b *Buffer) noteOverslept() {
+	for _, l := range b.lines {
+		for _, t := range l.tracks {
+			for _, f := range t.queue.Items() {
+				if due := b.due(f); f.timed && !f.late && due > b.played && b.now-due > thawAfter {
+					f.Ready = b.now
+					b.judgeLateness(f)
+				}
+			}
+		}
 	}
 }
 

@@ -76,8 +76,10 @@ func (b *Buffer) fromCursor(t *track, p *place) distance {
 	// A filler has had the place of a restart's frame only if its stamp names that, or it has none.
 	isSettled := d.places > int64(b.fillers) || p.air == release.NoStamp && last.air == release.NoStamp || namesPlace
 	// Where counter, stamp and clock all name a place that has gone out, a restart has it no more.
-	hasAired := d.basis == byNumber && b.Schedule.Stamps && namesPlace && !p.late && !last.late
-	if last.track.line != t.line || hasAired || d.basis > byArrival && d.places >= 1 && isSettled {
+	isTaken := d.basis == byNumber && b.Schedule.Stamps && namesPlace && !p.late && !last.late
+	// Nor has a run that comes back, and is no restart, the air time that another sender has had meanwhile.
+	isTaken = isTaken || t.hasAired && d.basis >= byAirTime && d.places <= 0 && b.Schedule.Stamps && namesPlace && !last.late
+	if last.track.line != t.line || isTaken || d.basis > byArrival && d.places >= 1 && isSettled {
 		return d
 	}
 	// A restart may put stamps and counters back. Its frames must still go out, unless another

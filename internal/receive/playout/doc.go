@@ -5,7 +5,7 @@
 // nothing until it is chosen, and the choice is made when the next frame is needed. By then
 // the doubt has usually gone.
 //
-// # Tracks (fitting.go, filing.go, track.go, stamps.go, leaps.go, timing.go)
+// # Tracks (fitting.go, filing.go, track.go, members.go, stamps.go, leaps.go, timing.go)
 //
 // A track is one run of one multiplexer, by whatever paths it comes. SEQ and frame counter
 // together give a frame its position there; under a signature, the signed counter does. The
@@ -17,7 +17,7 @@
 // it, or while a pause or a second frame suggests that the stamps have moved forward. Any
 // other frame gets the time that its place in the track gives it.
 //
-// # Lines (line.go, succession.go)
+// # Lines (line.go, review.go, succession.go)
 //
 // A line is the tracks of one input or, where inputs are merged, of all. One of them is
 // current. Another needs proof that it is a stream: three frames, or two at the pace of a
@@ -26,13 +26,13 @@
 // beside the feed, it is a rival, and has to go on for as long again. A senior track that
 // comes back takes the line again within half a second, but never by a backlog alone.
 //
-// # The selector (selector.go, health.go)
+// # The selector (selector.go, planning.go, health.go)
 //
 // Under a switch, one line is active. It is left where it has no good frame for the next
 // place, and only for a lasting fault that another line has not. A return is planned: it
 // waits for the hold time, and then for the start of a super frame.
 //
-// # The cursor (cursor.go, distance.go, filler.go, missed.go)
+// # The cursor (cursor.go, pruning.go, distance.go, filler.go, missed.go)
 //
 // The cursor is the last frame that went out. It only moves forward: within a track by
 // position, between the tracks of a line by succession, and between lines by air time. Each

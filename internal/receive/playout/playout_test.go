@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -68,6 +69,17 @@ type day struct {
 }
 
 func live(policy playout.Policy, rule release.Rule, sendings ...sending) *day {
+	return liveFrozen(policy, rule, 0, 0, sendings...)
+}
+
+// liveFrozen has the process stand still from one moment until another, timers and all.
+func liveFrozen(policy playout.Policy, rule release.Rule, from, until time.Duration, sendings ...sending) *day {
+	thawed := func(at time.Duration) time.Duration {
+		if at >= from {
+			return max(at, until)
+		}
+		return at
+	}
 	d := &day{Site: playout.Site{
 		Policy: policy, Wait: 250 * ms, Room: 1 << 20, Forced: playout.NoInput, Priority: []int{0, 1}, Schedule: release.NewSchedule(rule, epoch),
 	}}
@@ -76,6 +88,7 @@ func live(policy playout.Policy, rule release.Rule, sendings ...sending) *day {
 			d.foreign++
 		}
 	}
+	d.Disown = func(_ int, _ netip.AddrPort, frames uint64) { d.foreign += int(frames) }
 	var arrivals []delivery.Arrival
 	for _, s := range sendings {
 		arrivals = append(arrivals, s.arrivals()...)
@@ -89,8 +102,9 @@ func live(policy playout.Policy, rule release.Rule, sendings ...sending) *day {
 		}
 	}
 	for _, a := range arrivals {
-		for b.Deadline() < a.Ready {
-			play(b.Deadline())
+		a.Ready = thawed(a.Ready)
+		for thawed(b.Deadline()) < a.Ready {
+			play(thawed(b.Deadline()))
 		}
 		b.File(&a, d.Schedule.Observe(epoch.Add(a.Ready)))
 		play(a.Ready)
@@ -199,6 +213,42 @@ func TestARestartWithLessLeadRepeatsNoAirTime(t *testing.T) {
 	d := live(playout.Policy{}, release.Rule{Stamps: true}, sending{name: 'm', to: 99}, restart)
 	if d.String() != "m0-99 n120-199" || d.lost != 0 {
 		t.Errorf("got %s and %d lost", d, d.lost)
+	}
+}
+
+func TestAFeedThatComesBackRepeatsNoAirTimeOfAnotherSender(t *testing.T) {
+	// The other sends each place 125 frames sooner. The feed stands still, and then catches up.
+	other := sending{name: 'x', from: 50, to: 599, seq: 500, counter: 125, shift: 125 * period, delay: ms}
+	sent := []sending{{name: 'm', to: 99}, other, {name: 'm', from: 500, to: 699}}
+	for slot := 100; slot < 500; slot++ {
+		sent = append(sent, sending{name: 'm', from: slot, to: slot, delay: time.Duration(500-slot)*period - ms})
+	}
+	d := live(playout.Policy{}, release.Rule{Stamps: true}, sent...)
+	last := -1
+	for _, frame := range d.frames {
+		place := testenv.Must(strconv.Atoi(frame[1:]))
+		if frame[0] == 'x' {
+			place += 125
+		}
+		if place <= last {
+			t.Fatalf("%s has the place %d, after %d: %s", frame, place, last, d)
+		}
+		last = place
+	}
+	if got := d.String(); !strings.Contains(got, " x") || !strings.HasSuffix(got, "-699") {
+		t.Errorf("got %s", got)
+	}
+}
+
+func TestFramesHeldThroughAFreezeAreLate(t *testing.T) {
+	feed := sending{name: 'm', to: 699}
+	d := liveFrozen(playout.Policy{}, release.Rule{Stamps: true, DropLate: true}, 100*period+lead, 600*period+lead, feed)
+	if d.String() != "m0-99 m600-699" || d.lost != 500 {
+		t.Errorf("dropping: got %s and %d lost", d, d.lost)
+	}
+	d = liveFrozen(playout.Policy{}, release.Rule{Stamps: true}, 100*period+lead, 600*period+lead, feed)
+	if d.String() != "m0-699" || d.Schedule.Late != 500 {
+		t.Errorf("sending: got %s and %d late", d, d.Schedule.Late)
 	}
 }
 

@@ -122,7 +122,7 @@ func (s *stream) obey(order control.Order) error {
 			return fmt.Errorf("that is the last input that is enabled; %w", control.ErrOffAir)
 		}
 		if working && !anyWorks(r, orders) {
-			return fmt.Errorf("what would be left has brought no packet for %v; %w", worksWithin, control.ErrOffAir)
+			return fmt.Errorf("no input that could then go on air has brought a packet for %v; %w", worksWithin, control.ErrOffAir)
 		}
 	}
 	if err := r.Receiver().Obey(orders); err != nil {
