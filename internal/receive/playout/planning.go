@@ -75,7 +75,7 @@ func (b *Buffer) plan(l *line, cause Cause) {
 		b.awaited = p.began - tick(places-1)*p.period + jitter // it may have been overtaken
 	case f != nil && b.Schedule.Stamps && f.timed && !f.late && b.due(f) < b.now && !isStuck:
 		// Its time has passed while the other's frame for that place is yet to leave.
-	case f != nil || cause == Forced && (places == 0 || isStuck) || isStuck && b.Schedule.Timed():
+	case f != nil || cause == Forced || isStuck && b.Schedule.Timed():
 		b.change(l, cause)
 	case !slices.ContainsFunc(l.tracks, func(restart *track) bool { return restart.heard > t.heard && !restart.rival }):
 		b.awaited = t.heard + tick(1-places)*p.period + jitter

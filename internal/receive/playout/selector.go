@@ -29,7 +29,7 @@ type selector struct {
 	awaited tick
 	// overruled is the forced line if it was left for its silence.
 	overruled *line
-	// enforced is the forced line once it has had a frame on air under the order.
+	// enforced is the forced line once the order has moved the switch to it, or it has had a frame on air.
 	enforced *line
 }
 
@@ -153,6 +153,9 @@ func (b *Buffer) change(to *line, cause Cause) {
 	}
 	b.active.alignment = Alignment{Known: to.alignment.Known, Aligned: to.alignment.Aligned, Offset: -to.alignment.Offset}
 	b.active, b.changed, b.planned = to, b.now, nil
+	if cause == Forced {
+		b.enforced = to
+	}
 	b.Switches++
 	b.SwitchCause = cause
 }
@@ -202,8 +205,10 @@ func (b *Buffer) failover() (best *line, cause Cause) {
 // isReadier reports whether a line is the better one to change to: it loses nothing, or else is
 // not behind the air.
 func (b *Buffer) isReadier(l, other *line) bool {
-	hasFrame := func(l *line) bool { return l.current.front() != nil || l.current == b.last.track }
-	return cmp.Or(compareBool(b.clean(l.current), b.clean(other.current)), compareBool(hasFrame(l), hasFrame(other))) > 0
+	hasAir := func(l *line) bool { return l.current == b.last.track }
+	isClean := func(l *line) bool { return b.clean(l.current) || hasAir(l) && l.priority < b.active.priority }
+	hasFrame := func(l *line) bool { return l.current.front() != nil || hasAir(l) }
+	return cmp.Or(compareBool(isClean(l), isClean(other)), compareBool(hasFrame(l), hasFrame(other))) > 0
 }
 
 // faultBeside returns the fault that the active line has and another has not. The active

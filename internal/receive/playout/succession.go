@@ -203,7 +203,8 @@ func (t *track) beganTooSoon() bool {
 	isSamePath := func(m member) bool {
 		return f.source().sharesMachine(m) && m.source != f.source() && t.first.began-m.heard < jitter+f.period
 	}
-	return t.bornAt(&t.first) < old.head.born+f.period/2 && !old.head.isDelayed() && slices.ContainsFunc(old.members, isSamePath)
+	keptPace := !old.head.isDelayed() && old.heard-old.resumed >= burstTime
+	return keptPace && !t.rank.before(old.rank) && t.bornAt(&t.first) < old.head.born+f.period/2 && slices.ContainsFunc(old.members, isSamePath)
 }
 
 // carriesOn reports whether SEQ and counter of a frame of another track count on from here, and by how much.

@@ -41,11 +41,11 @@ func (o *Orderer) settleLate(urgency delivery.Urgency) tick {
 	return delivery.Never
 }
 
-// confirmLate is for a source that has gone on to bring a copy from a run. Its late packets of that
+// confirmLate is for an address that has gone on to bring a copy from a run. Its late packets of that
 // run were the past, and no restart.
-func (o *Orderer) confirmLate(r *run, s source) {
+func (o *Orderer) confirmLate(r *run, copied *packet) {
 	o.late = slices.DeleteFunc(o.late, func(p *packet) bool {
-		isPast := p.run == r && p.source == s
+		isPast := p.run == r && p.source == copied.source && p.Via == copied.Via
 		if isPast {
 			o.Late++
 			o.Discard(&p.Arrival, delivery.Unneeded)

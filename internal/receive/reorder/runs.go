@@ -198,7 +198,7 @@ func (o *Orderer) takeCopy(r *run, p *packet) {
 		}
 		o.join(before, r)
 	}
-	o.confirmLate(r, p.source)
+	o.confirmLate(r, p)
 	if r.head-seqnum.Nearest(p.number, r.head, p.modulus) > 1 {
 		r.copier = p.Via
 	}
