@@ -154,7 +154,7 @@ func (b *Buffer) standsInFrom(o, own *offer) tick {
 	if f.track == b.last.track && (own.ahead > 1 && own.frame != nil || isAway && b.On.Silence) {
 		// It has the air, and nothing else is there. After a freeze, the active line's frames may
 		// lie in their socket, and are worth the wait if they would not break the run.
-		if o.frame.track.aligned {
+		if f.track.aligned {
 			return f.Ready
 		}
 		return -never

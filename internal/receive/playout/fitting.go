@@ -141,10 +141,13 @@ type witnesses struct {
 func (t *track) judgeBehind(f *frame, x *fit, w witnesses) verdict {
 	age, isWithin, isOpen := -x.lead, x.pos > t.first.pos, x.pos >= t.next
 	// It is no older than a path or a backlog can make it.
-	inReach := age <= skew || isWithin && age <= reach
+	wasOvertaken := w.isMember && t.first.pos-x.pos <= smallStep && (f.began-t.first.began).Abs() <= jitter
+	inReach := age <= skew || (isWithin || wasOvertaken) && age <= reach
 	isPlausible := age.Abs() <= jitter && isWithin || inReach && (w.pastHead <= 0 || isOpen && (w.isMember && isWithin || age <= skew))
 	switch {
 	case x.foretold:
+	case !isWithin && x.lead > skew:
+		return misfit // it came before it can have been made
 	case age > newDelay && w.pastPlace > age/2 && w.pastPlace < age+sameClock:
 		return misfit // it has been stamped after the head, so it is a restart's
 	case w.pastPlace < -longestBacklog && (!w.isMember || age > skew):

@@ -65,7 +65,7 @@ func (b *Buffer) missedByTime(o *offer) int64 {
 		from = last.began // its clock may not have followed a pause, or both be part of one backlog
 	}
 	places := inFrames(to-from, f.period)
-	slack := int64((newDelay + lag) / f.period)
+	slack := int64(max(newDelay, 2*jitter+lag) / f.period)
 	byStamp, isStamped := last.stampsTo(&f.place)
 	isStamped = isStamped && f.track.hasSoundStamps()
 	counted := seqnum.Nearest(f.counter-last.counter, most, max(f.modulus, 1))

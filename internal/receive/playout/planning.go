@@ -13,8 +13,9 @@ func (b *Buffer) wanted() (*line, Cause) {
 		if l == nil || l == b.active || !b.works(l) || l == b.overruled && !b.recovered(l) {
 			return nil, ""
 		}
-		if t := l.current; t.queue.Len() == 0 && t.heard-t.resumed < b.silence(t.head.period) {
-			return nil, "" // all that it has shown may be a stale backlog
+		t := l.current
+		if t.queue.Len() == 0 && (t.heard-t.resumed < b.silence(t.head.period) || b.now-t.heard > t.head.period+jitter) {
+			return nil, "" // all that it has shown may be a stale backlog, or it may just have failed
 		}
 		return l, Forced
 	}
@@ -68,7 +69,7 @@ func (b *Buffer) plan(l *line, cause Cause) {
 	isStuck := b.passedOver >= patience
 	switch {
 	case d.basis == unknown:
-	case b.active.current.queue.Len() == 0 && !b.alive(b.active.current):
+	case b.active.current.queue.Len() == 0 && (!b.alive(b.active.current) || b.Schedule.DropLate && b.isLate(b.active.current)):
 		b.change(l, cause)
 	case places > smallStep || b.passedOver < 2*patience && seqnum.Mod(int64(p.phase)-places+1, int64(max(p.cycle, 1))) != 0:
 	case places > 1:

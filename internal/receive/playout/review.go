@@ -83,7 +83,7 @@ func (b *Buffer) adopts(t *track, x *fit) bool {
 }
 
 // beginningOf returns the track that has the first frames of a stream, if an outage has kept those
-// from proving anything: their numbers and their clock both lead to it.
+// from proving anything: their numbers lead to it.
 func (b *Buffer) beginningOf(t *track) *track {
 	f := t.front()
 	if t.stage != proved || t.rival || f == nil {
@@ -94,7 +94,7 @@ func (b *Buffer) beginningOf(t *track) *track {
 			continue
 		}
 		x, head := b.fitTo(earlier, f, false), &earlier.head
-		if x.verdict != possible || x.jointed || x.lead.Abs() > jitter+(f.began-head.began)/drift {
+		if !x.vacant || x.pos <= head.pos || f.began <= head.began || x.lead > skew {
 			continue
 		}
 		// Strays that count like the old run can have just those numbers, but not the stamps, a
@@ -106,7 +106,8 @@ func (b *Buffer) beginningOf(t *track) *track {
 		if f.stamp != release.NoStamp && head.stamp != release.NoStamp {
 			isBorneOut = f.isOfSameTime(head)
 		}
-		if isBorneOut {
+		keepsTime := x.lead.Abs() <= jitter+(f.began-head.began)/drift
+		if isBorneOut && (keepsTime || !countsAlike) {
 			return earlier
 		}
 	}

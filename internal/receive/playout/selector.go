@@ -239,6 +239,8 @@ func (b *Buffer) faultBeside(l *line, places int64) Cause {
 		return Silence
 	case !b.alive(t) || b.active.input == b.Forced:
 		return ""
+	case places == 0 && b.hasRunAhead(t) && b.waited(0):
+		return Silence
 	case b.On.Lateness && b.isLate(a) && b.now-t.lateUntil > time.Second && t.heard-t.resumed >= silence && b.isAtHand(l):
 		return Lateness
 	case b.On.Loss && places != 1 && b.isLossy(a, b.changed) && (b.offerOf(l).ahead <= cmp.Or(places, smallStep) || t.queue.Len() == 0):
@@ -251,6 +253,13 @@ func (b *Buffer) faultBeside(l *line, places int64) Cause {
 		}
 	}
 	return ""
+}
+
+// hasRunAhead reports whether a spare has stood in so far that going back would leave a hole.
+func (b *Buffer) hasRunAhead(t *track) bool {
+	a := b.active.current
+	standsIn := t == b.last.track && b.leftAt > b.changed && t.front() != nil
+	return standsIn && tick(-b.fromCursor(a, &a.head).places)*a.head.period > b.silence(a.head.period)
 }
 
 // isAtHand reports whether a change to a line would leave no long gap that the other could fill.

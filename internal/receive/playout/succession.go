@@ -151,6 +151,9 @@ func (b *Buffer) succeed(t *track) {
 	l.current = t
 	if t.stage == chosen && old.next == unbegun && t.head.born <= old.first.born {
 		old.stage = proved // a slower path has brought the end of the run before, so its turn is yet to come
+		for _, held := range old.queue.Items() {
+			held.NewRun = held.NewRun && held.lap > 0
+		}
 		return
 	}
 	if t.displaces(old) && (b.last.track == nil || b.last.track == old) {

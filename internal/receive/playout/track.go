@@ -320,7 +320,7 @@ func (t *track) standing() delivery.Standing {
 
 // refusal is what a frame of the track counts as if it is discarded.
 func (t *track) refusal() delivery.Refusal {
-	if t == t.line.current || t.stage == chosen && !t.rival || t.echo {
+	if t == t.line.current || !t.rival && (t.stage == chosen || t.stage == proved && t.rank.before(t.line.current.rank)) || t.echo {
 		return delivery.Unneeded
 	}
 	return delivery.Foreign
