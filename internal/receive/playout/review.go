@@ -63,7 +63,7 @@ func (b *Buffer) adopts(t *track, x *fit) bool {
 	stampObjects := f.stamp != release.NoStamp && !x.foretold && !x.fresh && !current.loops() && (isOfOtherTime || x.lead.Abs() > jitter)
 	disputed := x.jointed && !x.counted || stampObjects
 	// The longer the gap, the more strays would fit into it, so the clock must agree too.
-	isExpected := t.rank.machine == current.rank.machine && (-x.lead <= max(skew, tick(step)*f.period/16) || x.fresh || t.sharesSource(current) && tick(step)*f.period <= keptFor)
+	isExpected := t.rank.machine == current.rank.machine && (-x.lead <= max(time.Second, tick(step)*f.period/16) || x.fresh || t.sharesSource(current) && tick(step)*f.period <= keptFor)
 	switch {
 	case x.verdict != overdue && x.pos < current.first.pos && (isOfOtherTime || t.stage != proved && !x.foretold && !t.leadsUpTo(current, x)):
 		return false // a stray that lies just before a restart's numbers

@@ -239,7 +239,7 @@ func (b *Buffer) faultBeside(l *line, places int64) Cause {
 		return Silence
 	case !b.alive(t) || b.active.input == b.Forced:
 		return ""
-	case places == 0 && b.hasRunAhead(t) && b.waited(0):
+	case places == 0 && b.hasRunAhead(t):
 		return Silence
 	case b.On.Lateness && b.isLate(a) && b.now-t.lateUntil > time.Second && t.heard-t.resumed >= silence && b.isAtHand(l):
 		return Lateness
@@ -259,7 +259,8 @@ func (b *Buffer) faultBeside(l *line, places int64) Cause {
 func (b *Buffer) hasRunAhead(t *track) bool {
 	a := b.active.current
 	standsIn := t == b.last.track && b.leftAt > b.changed && t.front() != nil
-	return standsIn && tick(-b.fromCursor(a, &a.head).places)*a.head.period > b.silence(a.head.period)
+	flows := b.alive(a) && a.heard > b.thawed+readingTime && a.heard-a.resumed >= a.head.period/2
+	return standsIn && flows && tick(-b.fromCursor(a, &a.head).places)*a.head.period > b.silence(a.head.period)
 }
 
 // isAtHand reports whether a change to a line would leave no long gap that the other could fill.

@@ -127,7 +127,11 @@ func (b *Buffer) keepRhythm(t *track, f *frame) {
 	}
 	if !wasStalled && t.rhythm.Stalled() {
 		t.stalled, t.stallBeat = f.pos, f.beat
-		f.beat = f.began
+		if f.lag < jitter || f.began-f.beat > f.lag+burstTime {
+			f.beat = f.began
+		} else {
+			f.beat = max(f.beat, f.Ready-b.Schedule.Delay) // its path is known to be that slow
+		}
 	}
 }
 

@@ -283,8 +283,11 @@ func (t *track) insert(f *frame) {
 func (t *track) prove(f *frame) {
 	step := f.slot - t.head.slot
 	t.streak++
-	// Strays can carry on from each other across a gap, but not on the feed's own clock.
-	keepsTime := t.head.foretells(f.stamp, f.slot) && f.isOfSameTime(&t.line.current.head)
+	// Strays can carry on from each other across a gap. But they count like the feed, and have other stamps.
+	feed := &t.line.current.head
+	_, countsAlike := feed.stepTo(&f.place, 0)
+	keepsPace := step <= seqnum.Reorder && (f.began-t.head.began-tick(step)*f.period).Abs() <= jitter/2
+	keepsTime := t.head.foretells(f.stamp, f.slot) && f.isOfSameTime(feed) || keepsPace && f.stamp == release.NoStamp && !countsAlike
 	if step > smallStep && !keepsTime {
 		t.streak = 1
 	}
