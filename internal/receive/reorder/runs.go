@@ -323,6 +323,8 @@ func (o *Orderer) fitTo(r *run, p *packet) fit {
 		}
 	case givenUp && (o.now-gap.Found <= memory || x.miss <= smallStep):
 		x.verdict = overdue
+	case !o.Offline && x.pos >= r.first && r.head-x.pos <= seqnum.Reorder && r.isCopiedBy(p.Via) && w != nil && w.address != p.Via:
+		x.verdict = overdue // a slower path still brings a run whose numbers a restart has taken up
 	case x.pos < r.first && !o.Offline && o.liesBeforeStart(r, p, r.first-x.pos):
 		x.verdict = overdue
 	case o.ByCounter && p.Frame.CounterModulus != 0 && r.head-x.pos <= fileMemory && x.pos >= r.first:
