@@ -41,8 +41,8 @@ type Packet struct {
 	Fragmented bool
 	Pseq       uint16
 	Address    Address
-	// Input is the number of the input that completed the packet, or that has long had most of it. Time is
-	// when the packet's first fragment arrived there.
+	// Input is the number of the input that completed the packet, or that has long had most of it.
+	// Time is when the packet's first fragment arrived there.
 	Input int
 	Time  time.Time
 	// Ready is when the packet became recoverable, which is before any wait for proof.

@@ -240,7 +240,7 @@ func (b *Buffer) tally(f *frame) {
 	case s.FarAheadOfClock(f.stamp):
 		s.Stats.FarAhead++
 		return
-	case f.stamp != f.air:
+	case (f.stamp - f.air).Abs() > f.period/4:
 		s.Jumps++
 	}
 	if f.timed {

@@ -3,6 +3,7 @@ package playout_test
 import (
 	"cmp"
 	"fmt"
+	"math/rand/v2"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -203,6 +204,24 @@ func TestEachFrameKeepsItsOwnTime(t *testing.T) {
 			if left != want {
 				t.Fatalf("%s: frame %d left at %v, not %v", name, slot, left, want)
 			}
+		}
+	}
+}
+
+func TestStampsThatScatterAreNoJumps(t *testing.T) {
+	const scatter = 2500 * time.Microsecond
+	random := rand.New(rand.NewPCG(1, 2))
+	var sent []sending
+	for slot := range 500 {
+		sent = append(sent, sending{name: 'm', from: slot, to: slot, shift: time.Duration(random.Int64N(int64(2*scatter))) - scatter})
+	}
+	d := live(playout.Policy{}, release.Rule{Stamps: true}, sent...)
+	if d.String() != "m0-499" || d.Schedule.Jumps != 0 {
+		t.Fatalf("got %s and %d jumps", d, d.Schedule.Jumps)
+	}
+	for slot, left := range d.left {
+		if off := left - time.Duration(slot)*period - lead; off.Abs() > scatter {
+			t.Fatalf("frame %d left %v off its slot", slot, off)
 		}
 	}
 }
