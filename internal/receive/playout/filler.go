@@ -53,7 +53,7 @@ func (b *Buffer) fillerDue(o *offer) tick {
 		return max(o.from, o.due-tick(o.ahead-1)*last.period, o.frame.Ready)
 	}
 	isOverdue := b.now-due > last.period+readingTime && (o.frame == nil || b.Schedule.Stamps && o.frame.late)
-	if !timed || last.late && o.frame == nil || isOverdue && b.urgency < delivery.Flushing || last.track.ordered && o.frame == nil || o.frame == nil && b.awaitsTakeover(due) {
+	if !timed || isOverdue && b.urgency < delivery.Flushing || o.frame == nil && (last.late || last.track.ordered || b.awaitsTakeover(due)) {
 		return never
 	}
 	return due

@@ -11,10 +11,10 @@ func (t *track) knows(s source) bool {
 	if t.member(s) != nil {
 		return true
 	}
-	isBusy := slices.ContainsFunc(t.members, func(m member) bool { return m.input == s.input && t.heard-m.heard < time.Second })
 	if t.rival || t.stage == unproved || t.rank.machine > t.line.current.rank.machine {
 		return false
 	}
+	isBusy := slices.ContainsFunc(t.members, func(m member) bool { return m.input == s.input && t.heard-m.heard < time.Second })
 	return slices.ContainsFunc(t.line.tracks, func(earlier *track) bool {
 		return earlier.stage == chosen && !earlier.rival && (earlier.member(s) != nil || !isBusy && slices.ContainsFunc(earlier.members, s.sharesMachine))
 	})

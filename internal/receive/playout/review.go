@@ -194,7 +194,7 @@ func (b *Buffer) ranBeside(t *track) bool {
 	}
 	// What the old run brings long after its time says nothing of its life.
 	overlap := current.head.born - f.born
-	if current.head.paused && current.head.began-current.head.born > time.Second {
+	if current.head.paused && current.head.delay() > time.Second {
 		overlap = current.head.began - current.head.lag - f.born
 	}
 	switch {

@@ -53,7 +53,7 @@ func (t *track) keepClock(f *frame) {
 		f.backlog = t.head.backlog && f.rushed
 		since := tick(f.slot-t.delayed.slot) * f.period
 		switch {
-		case f.began-f.born <= newDelay:
+		case !f.isDelayed():
 			t.delayed = place{began: -never}
 		case (f.began - t.delayed.began - since).Abs() > newDelay/2:
 			f.backlog = t.head.isDelayed() && f.began-t.delayed.began < since
@@ -68,10 +68,15 @@ func (t *track) keepClock(f *frame) {
 		f.born = f.began
 	}
 	f.born = min(f.born, f.began)
+	f.trails = f.isDelayed() && t.cameBySlowerPath(f)
+}
+
+// cameBySlowerPath reports whether its path explains a frame's delay, so that the sender need not have paused.
+func (t *track) cameBySlowerPath(f *frame) bool {
 	m := t.member(f.source())
 	flowedOn := m != nil && m.heard > t.heard && m.heard < f.Whole && f.Whole-m.heard < f.period+jitter
 	isUsualLag := (f.delay() - f.lag).Abs() <= jitter
-	f.trails = f.isDelayed() && (t.head.trails && f.delay()-t.head.delay() <= jitter || isUsualLag || flowedOn && !t.head.isDelayed())
+	return t.head.trails && f.delay()-t.head.delay() <= jitter || isUsualLag || flowedOn && !t.head.isDelayed()
 }
 
 // delay is how much later a frame came than its track's clock foretold.

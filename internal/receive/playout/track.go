@@ -283,12 +283,7 @@ func (t *track) insert(f *frame) {
 func (t *track) prove(f *frame) {
 	step := f.slot - t.head.slot
 	t.streak++
-	// Strays can carry on from each other across a gap. But they count like the feed, and have other stamps.
-	feed := &t.line.current.head
-	_, countsAlike := feed.stepTo(&f.place, 0)
-	keepsPace := step <= seqnum.Reorder && (f.began-t.head.began-tick(step)*f.period).Abs() <= jitter/2
-	keepsTime := t.head.foretells(f.stamp, f.slot) && f.isOfSameTime(feed) || keepsPace && f.stamp == release.NoStamp && !countsAlike
-	if step > smallStep && !keepsTime {
+	if step > smallStep && !t.keepsTimeAcross(step, f) {
 		t.streak = 1
 	}
 	if step > 0 {
@@ -306,6 +301,15 @@ func (t *track) prove(f *frame) {
 	if isStream {
 		t.stage = max(t.stage, proved)
 	}
+}
+
+// keepsTimeAcross reports whether a frame carries the track on after a gap. Strays can carry on
+// from each other too. But they count like the feed, and have other stamps.
+func (t *track) keepsTimeAcross(step int64, f *frame) bool {
+	feed := &t.line.current.head
+	_, countsAlike := feed.stepTo(&f.place, 0)
+	keepsPace := step <= seqnum.Reorder && (f.began-t.head.began-tick(step)*f.period).Abs() <= jitter/2
+	return t.head.foretells(f.stamp, f.slot) && f.isOfSameTime(feed) || keepsPace && f.stamp == release.NoStamp && !countsAlike
 }
 
 // standing takes a track that has been forgotten for part of the feed's past.

@@ -267,7 +267,7 @@ func (o *Orderer) start(r *run) {
 
 // precedes reports whether a live packet that came after a run's first was sent before it.
 func (o *Orderer) precedes(p *packet, r *run) bool {
-	return !o.Offline && (p.run.isCopiedBy(p.Via) && !r.isCopiedBy(p.Via) || p.sent()-r.front().sent() <= o.Wait/2 && (r.length > 1 || r.path(p.source) == nil))
+	return !o.Offline && (p.run.copierTrails(p.Via, r) || p.sent()-r.front().sent() <= o.Wait/2 && (r.length > 1 || r.path(p.source) == nil))
 }
 
 // giveUp ends the wait of a packet.

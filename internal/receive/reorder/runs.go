@@ -107,6 +107,11 @@ func (r *run) isCopiedBy(address netip.AddrPort) bool {
 	return address.IsValid() && address == r.copier
 }
 
+// copierTrails reports whether an address brings copies of this run, and none of a later one yet.
+func (r *run) copierTrails(address netip.AddrPort, later *run) bool {
+	return r.isCopiedBy(address) && !later.isCopiedBy(address)
+}
+
 // isLone reports whether a packet is far out on its own.
 func (r *run) isLone(p *packet) bool {
 	held := r.held.Items()
@@ -365,7 +370,7 @@ func (o *Orderer) hasEnded(r *run, p *packet) bool {
 		return false
 	}
 	w := later.path(p.source)
-	isBehind := later.length > 1 && (w == nil || w.fed == -delivery.Never) || r.isCopiedBy(p.Via) && !later.isCopiedBy(p.Via)
+	isBehind := later.length > 1 && (w == nil || w.fed == -delivery.Never) || r.copierTrails(p.Via, later)
 	return isBehind && o.now-later.used < working && later.sent > r.sent
 }
 
